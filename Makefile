@@ -1,0 +1,27 @@
+PYTHON ?= python3
+BIN := .venv/bin
+LAYERS := agents coordination core network scenarios
+TREE := build/tree
+
+.PHONY: demo test lint
+
+demo: .venv/installed
+	$(BIN)/hearthgrid compare athens-5
+
+test: .venv/installed
+	$(BIN)/pytest -q -n 2
+
+# mypy and import-linter need the package as one tree, so its folders are linked under build/.
+lint: .venv/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	rm -rf $(TREE) && mkdir -p $(TREE)/hearthgrid
+	cd $(TREE)/hearthgrid && ln -s ../../../hearthgrid/*.py $(addprefix ../../../,$(LAYERS)) .
+	cd $(TREE) && ../../$(BIN)/mypy --config-file ../../pyproject.toml hearthgrid ../../scripts
+	cd $(TREE) && ../../$(BIN)/lint-imports --config ../../pyproject.toml --no-cache
+
+.venv/installed: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "hearthgrid needs Python 3.11 or later: try make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@

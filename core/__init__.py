@@ -1,0 +1,1 @@
+"""Time, errors, settings, and the path from Pyomo to HiGHS."""

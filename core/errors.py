@@ -1,0 +1,76 @@
+"""The errors that hearthgrid raises on purpose."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+
+class HearthgridError(Exception):
+    """Base of all errors whose message is meant for the user."""
+
+
+class InputError(HearthgridError, ValueError):
+    """Something that the user gave cannot be used."""
+
+
+class AuditError(HearthgridError):
+    """A simulated step broke a balance or a limit, so no result is reported."""
+
+
+class SolverError(HearthgridError):
+    """The solver returned no usable plan."""
+
+
+@dataclass(frozen=True)
+class Mistake:
+    """One fault in a scenario: where it is, what is wrong, and what to do."""
+
+    key: str
+    message: str
+    suggestion: str = ""
+    line: int | None = None
+
+    def __str__(self) -> str:
+        place = self.key if self.line is None else f"{self.key} (line {self.line})"
+        return f"{place}: {self.message}. {self.suggestion}".rstrip()
+
+
+class ScenarioError(InputError):
+    """All the mistakes in one scenario."""
+
+    def __init__(self, source: str, mistakes: Iterable[Mistake]) -> None:
+        self.source = source
+        self.mistakes = tuple(mistakes)
+        super().__init__(source, self.mistakes)
+
+    def __str__(self) -> str:
+        count = len(self.mistakes)
+        heading = f"{self.source} has {count} mistake{'' if count == 1 else 's'}:"
+        return "\n".join([heading, *(f"  - {mistake}" for mistake in self.mistakes)])
+
+
+class BadValueError(InputError):
+    """A fault found by code that does not know the key; its caller adds that."""
+
+    def __init__(self, message: str, suggestion: str) -> None:
+        super().__init__(message, suggestion)
+        self.message = message
+        self.suggestion = suggestion
+
+    def __str__(self) -> str:
+        return f"{self.message}. {self.suggestion}"
+
+
+def closest(word: str, choices: Iterable[str]) -> str | None:
+    """The choice that `word` is most likely a typo of."""
+    by_folded = {choice.casefold(): choice for choice in choices}
+    matches = get_close_matches(word.casefold(), by_folded, n=1)
+    return by_folded[matches[0]] if matches else None
+
+
+def suggest(word: str, choices: Iterable[str], most: int = 12) -> str:
+    """A sentence that points from a wrong name to the right ones."""
+    choices = list(choices)
+    if match := closest(word, choices):
+        return f"Did you mean '{match}'?"
+    return f"Choose from: {', '.join(choices[:most])}{', ...' if len(choices) > most else ''}."

@@ -1,0 +1,127 @@
+"""HiGHS as a linear solver that stays alive between steps."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from hearthgrid.core.errors import SolverError
+from hearthgrid.core.program import Program
+from hearthgrid.core.series import Floats
+
+_Status = highspy.HighsModelStatus
+
+
+def new_highs(
+    matrix: sparse.csc_array,
+    objective: Floats,
+    bounds: tuple[Floats, Floats],
+    row_bounds: tuple[Floats, Floats],
+) -> Any:
+    lp = highspy.HighsLp()
+    lp.num_row_, lp.num_col_ = matrix.shape
+    lp.col_cost_ = objective
+    lp.col_lower_, lp.col_upper_ = bounds
+    lp.row_lower_, lp.row_upper_ = row_bounds
+    lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("threads", 1)
+    highs.passModel(lp)
+    return highs
+
+
+@dataclass
+class LpSolution:
+    """An optimum, in the layout of its program's arrays."""
+
+    values: Floats
+    objective: float
+    _raw: Any
+    _order: Any
+    _unit: float
+
+    @cached_property
+    def reduced_costs(self) -> Floats:
+        return self._in_window_order(self._raw.col_dual)
+
+    @cached_property
+    def row_prices(self) -> Floats:
+        """What the objective gains for each unit added to a row's right-hand side."""
+        return self._in_window_order(self._raw.row_dual)
+
+    def _in_window_order(self, duals: list[float]) -> Floats:
+        ring = np.fromiter(duals, np.float64, len(duals)).reshape(-1, len(self._order))
+        return ring[:, self._order] * self._unit
+
+
+class WarmLp:
+    """The linear relaxation of a program.
+
+    A moment in time keeps its slot in HiGHS for as long as it is in the window. When the window moves on,
+    only the slots at its two ends change, and the last basis is still nearly optimal.
+    """
+
+    def __init__(self, program: Program, money_unit: float) -> None:
+        self._program = program
+        self._unit = money_unit  # HiGHS's tolerances are absolute, so it gets costs near 1 in any currency.
+        self._highs: Any = None
+        self._window = (-1, -1)
+
+    def solve(self, objective: Floats, lower: Floats, upper: Floats) -> LpSolution | None:
+        """The optimum, or None if the bounds leave no solution."""
+        self._load(objective, lower, upper)
+        highs = self._highs
+        highs.run()
+        if highs.getModelStatus() not in (_Status.kOptimal, _Status.kInfeasible):
+            highs.clearSolver()  # A stale basis can be ill-conditioned.
+            highs.run()
+        status = highs.getModelStatus()
+        if status == _Status.kInfeasible:
+            return None
+        if status != _Status.kOptimal:
+            raise SolverError(f"HiGHS stopped with status '{highs.modelStatusToString(status)}'")
+        raw = highs.getSolution()
+        ring = np.fromiter(raw.col_value, np.float64, objective.size).reshape(objective.shape)
+        values = ring.take(self._from_ring, axis=1)
+        return LpSolution(values, highs.getObjectiveValue() * self._unit, raw, self._from_ring, self._unit)
+
+    def _load(self, objective: Floats, lower: Floats, upper: Floats) -> None:
+        program = self._program
+        if self._window != (program.now, program.steps):
+            self._turn_ring()
+        cost = self._on_ring(objective) / self._unit
+        bounds = self._on_ring(lower), self._on_ring(upper)
+        if self._highs is None:
+            self._highs = new_highs(program.matrix, cost, bounds, self._row_bounds)
+        else:
+            changed = np.flatnonzero(cost != self._cost).astype(np.int32)
+            if len(changed):
+                self._highs.changeColsCost(len(changed), changed, cost[changed])
+            _send_changes(self._highs.changeColsBounds, self._bounds, bounds)
+        self._cost: Floats = cost
+        self._bounds: tuple[Floats, Floats] = bounds
+
+    def _turn_ring(self) -> None:
+        program = self._program
+        self._window = program.now, program.steps
+        slots = np.arange(program.slots)
+        self._from_ring = (slots + program.now) % program.slots
+        self._to_ring = (slots - program.now) % program.slots
+        lower, upper = program.row_bounds()
+        row_bounds = self._on_ring(lower), self._on_ring(upper)
+        if self._highs is not None:
+            _send_changes(self._highs.changeRowsBounds, self._row_bounds, row_bounds)
+        self._row_bounds: tuple[Floats, Floats] = row_bounds
+
+    def _on_ring(self, array: Floats) -> Floats:
+        return array.take(self._to_ring, axis=1).ravel()
+
+
+def _send_changes(send: Any, old: tuple[Floats, Floats], new: tuple[Floats, Floats]) -> None:
+    changed = np.flatnonzero((old[0] != new[0]) | (old[1] != new[1])).astype(np.int32)
+    if len(changed):
+        send(len(changed), changed, new[0][changed], new[1][changed])

@@ -1,0 +1,82 @@
+"""Branch and bound on one window of a program."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import highspy
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from hearthgrid.core.highs import new_highs
+from hearthgrid.core.program import FLOW_TOLERANCE, Clash, Program
+from hearthgrid.core.series import Floats
+
+
+@dataclass(frozen=True)
+class Milp:
+    """A window as flat arrays: the program's columns, then one switch for each flow in a known clash."""
+
+    matrix: sparse.csc_array
+    objective: Floats
+    bounds: tuple[Floats, Floats]
+    row_bounds: tuple[Floats, Floats]
+    is_integer: NDArray[np.bool_]
+    switched: list[int]
+
+    def extend(self, values: Floats) -> Floats:
+        """A solution of the program, with its switches."""
+        flat = values.ravel()
+        return np.concatenate([flat, flat[self.switched] > FLOW_TOLERANCE])
+
+
+def build_milp(program: Program, objective: Floats, clashes: Collection[Clash]) -> Milp:
+    """For each clash: `flow <= upper bound * switch`, and not all of its switches are on."""
+    upper = program.upper.ravel()
+    groups = [[variable * program.slots + step for variable in group] for group, step in sorted(clashes)]
+    switched = sorted({column for group in groups for column in group})
+    switch_of = {column: upper.size + number for number, column in enumerate(switched)}
+    count = len(switched)
+    extra = sparse.dok_array((count + len(groups), upper.size + count))
+    for row, column in enumerate(switched):
+        extra[row, column], extra[row, switch_of[column]] = 1.0, -upper[column]
+    for row, group in enumerate(groups, start=count):
+        for column in group:
+            extra[row, switch_of[column]] = 1.0
+    extra_upper = np.array([0.0] * count + [len(group) - 1.0 for group in groups])
+
+    padding = sparse.csc_array((program.matrix.shape[0], count))
+    is_integer = np.zeros(program.upper.shape, bool)
+    is_integer[program.integers, : program.steps] = True
+    row_lower, row_upper = program.row_bounds()
+    return Milp(
+        matrix=sparse.vstack([sparse.hstack([program.matrix, padding]), extra], format="csc"),
+        objective=np.append(objective, np.zeros(count)),
+        bounds=(np.append(program.lower, np.zeros(count)), np.append(upper, np.ones(count))),
+        row_bounds=(
+            np.append(row_lower, np.full(len(extra_upper), -np.inf)),
+            np.append(row_upper, extra_upper),
+        ),
+        is_integer=np.append(is_integer, np.ones(count, bool)),
+        switched=switched,
+    )
+
+
+def branch_and_bound(
+    milp: Milp, start: Floats, *, money_unit: float, gap: float, seconds: float
+) -> tuple[Floats, float]:
+    """The best solution found from the feasible `start`, and a lower bound on the optimum."""
+    highs = new_highs(milp.matrix, milp.objective / money_unit, milp.bounds, milp.row_bounds)
+    whole = np.flatnonzero(milp.is_integer).astype(np.int32)
+    highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), np.uint8))
+    highs.setOptionValue("mip_rel_gap", gap)
+    highs.setOptionValue("time_limit", seconds)
+    incumbent = highspy.HighsSolution()
+    incumbent.col_value = start.tolist()
+    highs.setSolution(incumbent)
+    highs.run()
+    info, status = highs.getInfo(), highspy.HighsModelStatus
+    if highs.getModelStatus() not in (status.kOptimal, status.kTimeLimit):
+        return start, -np.inf
+    found = info.primal_solution_status == highspy.kSolutionStatusFeasible
+    return np.array(highs.getSolution().col_value) if found else start, info.mip_dual_bound * money_unit

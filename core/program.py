@@ -1,0 +1,145 @@
+"""A mixed-integer program over a horizon: stencils joined and repeated, with this window's numbers."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import sparse
+
+from hearthgrid.core.series import Floats
+from hearthgrid.core.stencil import Stencil
+
+FLOW_TOLERANCE = 1e-7
+
+Clash = tuple[tuple[int, ...], int]
+"""Variables that are all positive in a step, though one of them has to be zero; and that step."""
+
+
+@dataclass(frozen=True)
+class Part:
+    """A stencil in a program. `shared` maps its variables to the (part, variable) that they are one with."""
+
+    stencil: Stencil
+    shared: Mapping[str, tuple[str, str]] = field(default_factory=dict)
+
+
+class Program:
+    """Arrays with a line for each variable and a slot for each step.
+
+    The slots form a ring. Slot 0 is the present, and slots -1, -2, ... hold the past that the equations
+    look back on. Slots outside the window are pinned and their equations lifted, so a horizon shrinks
+    without a new matrix, and moves on by turning the ring (see `WarmLp`).
+
+    The objective has two parts: `cost` is money that changes hands, and `penalty` only steers.
+    """
+
+    def __init__(self, parts: Mapping[str, Part], horizon: int) -> None:
+        numbers: dict[tuple[str, str], int] = {}
+        self._variables: dict[str, dict[str, int]] = {}
+        for owner, part in parts.items():
+            self._variables[owner] = {
+                name: numbers.setdefault(part.shared.get(name, (owner, name)), len(numbers))
+                for name in part.stencil.variable_names
+            }
+        stencils = {owner: part.stencil for owner, part in parts.items()}
+        self.variable_keys = list(numbers)
+        self.row_keys = [(owner, name) for owner, stencil in stencils.items() for name in stencil.row_names]
+        self.row_lower = np.concatenate([stencil.row_lower for stencil in stencils.values()])
+        self.row_upper = np.concatenate([stencil.row_upper for stencil in stencils.values()])
+        self.past = max(int(stencil.lag.max(initial=0)) for stencil in stencils.values())
+        self.slots = horizon + self.past
+        self.matrix = self._repeat(stencils)
+
+        integers, pairs = [], []
+        for owner, stencil in stencils.items():
+            number = self._variables[owner]
+            integers += [n for n, whole in zip(number.values(), stencil.is_integer, strict=True) if whole]
+            pairs += [(number[first], number[second]) for first, second in stencil.exclusive]
+        self.integers = np.array(integers, np.int64)
+        self._pairs = np.array(pairs, np.int64).reshape(-1, 2)
+        self.clash_finders: list[Callable[[Floats], Iterator[Clash]]] = []
+
+        self.lower, self.upper, self.cost, self.penalty = np.zeros((4, len(numbers), self.slots))
+        self.now = 0
+        self.steps = horizon
+
+    def _repeat(self, stencils: Mapping[str, Stencil]) -> sparse.csc_array:
+        slot = np.arange(self.slots)
+        rows, columns, values = [], [], []
+        first_row = 0
+        for owner, stencil in stencils.items():
+            variable = np.array(list(self._variables[owner].values()), np.int64)[stencil.variable]
+            rows.append((first_row + stencil.row[:, None]) * self.slots + slot)
+            columns.append(variable[:, None] * self.slots + (slot - stencil.lag[:, None]) % self.slots)
+            values.append(np.repeat(stencil.coefficient, self.slots))
+            first_row += len(stencil.row_names)
+        return sparse.csc_array(
+            (np.concatenate(values), (np.concatenate(rows).ravel(), np.concatenate(columns).ravel())),
+            shape=(first_row * self.slots, len(self.variable_keys) * self.slots),
+        )
+
+    def open_window(self, now: int, steps: int) -> None:
+        """Forget the last window's numbers, and begin one of `steps` steps at step `now`."""
+        self.now, self.steps = now, steps
+        for array in (self.lower, self.upper, self.cost, self.penalty):
+            array.fill(0.0)
+
+    def variables(self, owner: str) -> "Variables":
+        return Variables(self, self._variables[owner])
+
+    def row_bounds(self) -> tuple[Floats, Floats]:
+        in_window = np.arange(self.slots) < self.steps
+        return (
+            np.where(in_window, self.row_lower[:, None], -np.inf),
+            np.where(in_window, self.row_upper[:, None], np.inf),
+        )
+
+    def clashes(self, values: Floats) -> list[Clash]:
+        flows = values[:, : self.steps]
+        overlap = np.minimum(flows[self._pairs[:, 0]], flows[self._pairs[:, 1]]) > FLOW_TOLERANCE
+        found: list[Clash] = [(tuple(self._pairs[pair]), step) for pair, step in np.argwhere(overlap)]
+        return found + [clash for find in self.clash_finders for clash in find(flows)]
+
+
+class Variables:
+    """The variables of one part of a program, by name."""
+
+    def __init__(self, program: Program, numbers: Mapping[str, int]) -> None:
+        self.program = program
+        self.numbers = numbers
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.numbers
+
+    def within(self, block: str) -> "Variables":
+        """The variables of one Pyomo block, without its name in front."""
+        prefix = f"{block}."
+        inside = {name.removeprefix(prefix): n for name, n in self.numbers.items() if name.startswith(prefix)}
+        return Variables(self.program, inside)
+
+    def allow(
+        self,
+        name: str,
+        upper: Floats | float,
+        *,
+        lower: Floats | float = 0.0,
+        cost: Floats | float = 0.0,
+        penalty: Floats | float = 0.0,
+    ) -> None:
+        """Set a variable's bounds, and its objective per unit, in each step of the window."""
+        program = self.program
+        cells = self.numbers[name], slice(program.steps)
+        program.lower[cells], program.upper[cells] = lower, upper
+        program.cost[cells], program.penalty[cells] = cost, penalty
+
+    def fix(self, name: str, value: Floats | float) -> None:
+        self.allow(name, value, lower=value)
+
+    def recall(self, name: str, history: Floats | float, *, penalty: float = 0.0) -> None:
+        """Set a variable's values before the window, oldest first."""
+        cells = self.numbers[name], slice(-np.size(history), None)
+        self.program.lower[cells] = self.program.upper[cells] = history
+        self.program.penalty[cells] = penalty
+
+    def read(self, name: str, values: Floats) -> Floats:
+        return values[self.numbers[name], : self.program.steps]

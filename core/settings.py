@@ -1,0 +1,41 @@
+"""The base class and field types of everything that a scenario sets."""
+
+from datetime import timedelta
+from typing import Annotated
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+
+from hearthgrid.core.errors import BadValueError
+from hearthgrid.core.timegrid import parse_duration
+
+# Condensing appliances pass 1 because efficiencies refer to the gas's lower heating value.
+BEST_GAS_EFFICIENCY = 1.09
+
+
+class Settings(BaseModel):
+    """Frozen values that reject unknown keys."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, arbitrary_types_allowed=True)
+
+
+def _share(what: str, lowest: float, highest: float) -> AfterValidator:
+    def check(value: float) -> float:
+        if lowest <= value <= highest:
+            return value
+        if value > 1.5 * highest and value <= 100 * highest:
+            hint = f"If you mean {value:g}%, write {value / 100:g}."
+        else:
+            hint = f"Give a fraction from {lowest:g} to {highest:g}."
+        raise BadValueError(f"{value:g} makes no sense as {what}", hint)
+
+    return AfterValidator(check)
+
+
+# Strict, so that `true` or '3' is not taken for a number. The limit keeps the solver's arithmetic sound.
+Number = Annotated[float, Field(strict=True, ge=-1e9, le=1e9)]
+NonNegative = Annotated[float, Field(strict=True, ge=0, le=1e9)]
+Positive = Annotated[float, Field(strict=True, gt=0, le=1e9)]
+Efficiency = Annotated[Number, _share("an efficiency", 0.01, 1)]
+GasEfficiency = Annotated[Number, _share("an efficiency", 0.01, BEST_GAS_EFFICIENCY)]
+Loss = Annotated[Number, _share("a loss", 0, 0.99)]
+Duration = Annotated[timedelta, BeforeValidator(parse_duration)]

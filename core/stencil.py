@@ -1,0 +1,73 @@
+"""From Pyomo to coefficients.
+
+Every step of a horizon obeys the same equations, so a model is written for one step only:
+`level[t]` is that step and `level[t - 1]` the one before. Pyomo compiles it once into a stencil,
+which `Program` repeats along a horizon of any length. Demand, prices, limits and state are not in the
+stencil. They enter later, as the bounds and costs of its variables.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pyomo.core import Block, ConcreteModel, NonPositiveIntegers, Reals, Var
+from pyomo.core import Integers as WholeNumbers
+from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
+
+from hearthgrid.core.series import Floats, Ints
+
+t = 0
+"""The step for which equations are written."""
+
+PyomoBlock = Any
+Expression = Any
+
+
+def per_step(*, integer: bool = False) -> Var:
+    """A variable with one value in each step. It is zero until a window gives it bounds."""
+    return Var(NonPositiveIntegers, dense=False, domain=WholeNumbers if integer else Reals)
+
+
+def never_both(block: PyomoBlock, first: Var, second: Var) -> None:
+    """Forbid that two flows are positive in one step. The solver adds a binary only where it has to."""
+    block.exclusive = (first, second)
+
+
+@dataclass(frozen=True, eq=False)
+class Stencil:
+    """One step's equations. Entry `i` is `coefficient[i] * variable[i]`, `lag[i]` steps ago, in `row[i]`."""
+
+    variable_names: tuple[str, ...]
+    row_names: tuple[str, ...]
+    is_integer: tuple[bool, ...]
+    exclusive: tuple[tuple[str, str], ...]
+    row: Ints
+    variable: Ints
+    lag: Ints
+    coefficient: Floats
+    row_lower: Floats
+    row_upper: Floats
+
+
+def compile_stencil(model: ConcreteModel) -> Stencil:
+    form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM)
+    variables = list(model.component_objects(Var))
+    position = {id(variable): index for index, variable in enumerate(variables)}
+    column_variable = np.array([position[id(column.parent_component())] for column in form.columns], np.int64)
+    column_lag = np.array([-column.index() for column in form.columns], np.int64)
+    matrix = form.A.tocoo()
+    sense = np.array([row.bound_type for row in form.rows])
+    blocks = [model, *model.component_data_objects(Block)]
+    pairs = [block.exclusive for block in blocks if hasattr(block, "exclusive")]
+    return Stencil(
+        variable_names=tuple(variable.name for variable in variables),
+        row_names=tuple(row.constraint.name for row in form.rows),
+        is_integer=tuple(variable[t].is_integer() for variable in variables),
+        exclusive=tuple((first.name, second.name) for first, second in pairs),
+        row=matrix.row.astype(np.int64),
+        variable=column_variable[matrix.col],
+        lag=column_lag[matrix.col],
+        coefficient=matrix.data.astype(np.float64),
+        row_lower=np.where(sense <= 0, form.rhs, -np.inf),
+        row_upper=np.where(sense >= 0, form.rhs, np.inf),
+    )

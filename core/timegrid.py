@@ -1,0 +1,69 @@
+"""Durations, and the grid of equal steps on which a simulation runs."""
+
+import math
+import re
+from dataclasses import dataclass
+from datetime import timedelta
+
+import pandas as pd
+
+from hearthgrid.core.errors import BadValueError
+
+HOUR = timedelta(hours=1)
+DAY = timedelta(days=1)
+
+_UNITS = {"d": DAY, "h": HOUR, "min": timedelta(minutes=1), "s": timedelta(seconds=1)}
+_TERM = r"(\d+(?:\.\d+)?)\s*(d|h|min|s)\s*"
+_LONGEST = 100 * 366 * DAY
+
+
+def parse_duration(text: object) -> timedelta:
+    """Read `45min`, `2h`, `7d` or `1h30min`. A day is always 24 hours."""
+    if isinstance(text, timedelta) and text >= timedelta(0):
+        return text
+    if type(text) is int and text == 0:
+        return timedelta(0)
+    if not isinstance(text, str) or not re.fullmatch(f"(?:{_TERM})+", text.strip()):
+        raise BadValueError(f"{text!r} is not a duration", "Write a number and a unit: 45min, 2h or 7d.")
+    seconds = sum(float(count) * _UNITS[unit].total_seconds() for count, unit in re.findall(_TERM, text))
+    if seconds > _LONGEST.total_seconds():
+        raise BadValueError(f"{text} is more than a century", "Check the unit.")
+    return timedelta(seconds=seconds)
+
+
+def format_duration(duration: timedelta) -> str:
+    """The text that `parse_duration` reads back, in the largest unit that fits."""
+    for unit, length in _UNITS.items():
+        if not duration % length:
+            return f"{duration // length}{unit}"
+    return f"{duration.total_seconds():f}s"
+
+
+def steps_in(duration: timedelta, step_h: float) -> int:
+    """How many steps cover a duration, rounded up."""
+    return math.ceil(duration / HOUR / step_h - 1e-9)
+
+
+@dataclass(frozen=True)
+class TimeGrid:
+    """Equal steps of elapsed time. Clock changes only affect how they are shown."""
+
+    start: pd.Timestamp
+    step: timedelta
+    steps: int
+
+    @property
+    def step_h(self) -> float:
+        return self.step / HOUR
+
+    def time_at(self, step: int) -> pd.Timestamp:
+        """Local time at which a step begins."""
+        return self.start + step * self.step
+
+    def times(self, first: int, stop: int) -> pd.DatetimeIndex:
+        """Local times at which the steps `first` to `stop - 1` begin."""
+        start_utc = self.time_at(first).tz_convert("UTC")
+        return pd.date_range(start_utc, periods=stop - first, freq=self.step).tz_convert(self.start.tz)
+
+    def label(self, step: int) -> str:
+        return f"{self.time_at(step):%Y-%m-%d %H:%M %Z}"

@@ -1,0 +1,1 @@
+"""Lines, pipes and the flows on them."""

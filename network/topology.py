@@ -1,0 +1,126 @@
+"""The lines and pipes of a neighbourhood, as graphs."""
+
+import math
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Literal
+
+import networkx as nx
+from pydantic import Field
+
+from hearthgrid.core.settings import Loss, NonNegative, Settings
+
+Carrier = Literal["power", "heat"]
+CARRIERS: tuple[Carrier, ...] = ("power", "heat")
+Name = Annotated[str, Field(coerce_numbers_to_str=True)]
+
+
+class Link(Settings):
+    """A power line, which works both ways, or a heat pipe, which works one way."""
+
+    source: Name = Field(alias="from", description="the dwelling or hub at one end")
+    target: Name = Field(alias="to", description="the dwelling or hub at the other end")
+    max_kw: NonNegative | None = Field(None, description="limit at the sending end")
+    loss: Loss = Field(0.0, description="share of what is sent that does not arrive")
+
+    @property
+    def efficiency(self) -> float:
+        return 1.0 - self.loss
+
+    @property
+    def limit_kw(self) -> float:
+        return math.inf if self.max_kw is None else self.max_kw
+
+
+@dataclass(frozen=True)
+class Reach:
+    """What a site can exchange with its neighbours, as seen from the site.
+
+    `resale_efficiency` is the least share of power that survives the trip to another grid connection,
+    or None if the lines lead to no other connection.
+    """
+
+    power_kw: float = 0.0
+    heat_in_kw: float = 0.0
+    heat_out_kw: float = 0.0
+    resale_efficiency: float | None = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Sites by name, the links between them, and which sites meet the public grid.
+
+    `ceiling_kw` is a flow that no link can reach. It stands in for "no limit" where a solver needs a number.
+    """
+
+    sites: Sequence[str]
+    lines: Sequence[Link]
+    pipes: Sequence[Link]
+    connected: Collection[str]
+    ceiling_kw: float
+
+    @cached_property
+    def line_graph(self) -> nx.MultiGraph:
+        """Each edge's key is the line's position in `lines`."""
+        return self._graph(nx.MultiGraph(), self.lines)
+
+    @cached_property
+    def pipe_graph(self) -> nx.MultiDiGraph:
+        return self._graph(nx.MultiDiGraph(), self.pipes)
+
+    def _graph(self, graph: nx.MultiGraph, links: Sequence[Link]) -> nx.MultiGraph:
+        graph.add_nodes_from(self.sites)
+        for number, link in enumerate(links):
+            graph.add_edge(
+                link.source, link.target, number, kw=self.capacity_kw(link), decay=-math.log(link.efficiency)
+            )
+        return graph
+
+    def capacity_kw(self, link: Link) -> float:
+        return min(link.limit_kw, self.ceiling_kw)
+
+    def reach(self, site: str) -> Reach:
+        power_kw = self.line_graph.degree(site, weight="kw")
+        return Reach(
+            power_kw=power_kw,
+            heat_in_kw=self.pipe_graph.in_degree(site, weight="kw"),
+            heat_out_kw=self.pipe_graph.out_degree(site, weight="kw"),
+            resale_efficiency=self._resale_efficiency[site] if power_kw else 1.0,
+        )
+
+    @cached_property
+    def _resale_efficiency(self) -> dict[str, float | None]:
+        result: dict[str, float | None] = {}
+        for island in nx.connected_components(self.line_graph):
+            connections = sorted(site for site in island if site in self.connected)
+            efficiency = None
+            if len(connections) > 1:
+                decay = nx.single_source_dijkstra_path_length(self.line_graph, connections[0], weight="decay")
+                efficiency = math.exp(-2 * max(decay.values()))
+            result.update(dict.fromkeys(island, efficiency))
+        return result
+
+    def supply_lines(self, dwellings: Collection[str]) -> set[int]:
+        """The lines that dwellings without a connection of their own need to reach the public grid."""
+        needed: set[int] = set()
+        unconnected = self.line_graph.subgraph(site for site in self.sites if site not in self.connected)
+        for island in nx.connected_components(unconnected):
+            edges = list(self.line_graph.edges(island, keys=True))
+            if any(site in dwellings for site in island) and any(
+                end in self.connected for _, end, _ in edges
+            ):
+                needed.update(number for _, _, number in edges)
+        return needed
+
+    def unshared(self, dwellings: Collection[str]) -> "Network":
+        """The same network with all pipes shut, and all lines but the supply lines."""
+        needed = self.supply_lines(dwellings)
+        lines = [line if number in needed else _shut(line) for number, line in enumerate(self.lines)]
+        return Network(
+            self.sites, lines, [_shut(pipe) for pipe in self.pipes], self.connected, self.ceiling_kw
+        )
+
+
+def _shut(link: Link) -> Link:
+    return link.model_copy(update={"max_kw": 0.0})
