@@ -1,0 +1,1 @@
+"""Controllers turn what a dwelling knows into set-points."""

@@ -1,0 +1,50 @@
+"""What the optimiser needs of every device."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable
+from typing import NamedTuple
+
+from hearthgrid.agents.signals import Outlook, Schedule, Terms
+from hearthgrid.core.program import Variables
+from hearthgrid.core.series import Floats
+from hearthgrid.core.settings import Settings
+from hearthgrid.core.stencil import Expression
+
+
+class Injection(NamedTuple):
+    """A device's share in its site's balances, as Pyomo expressions in kW."""
+
+    power_out: Expression = 0
+    power_in: Expression = 0
+    heat_out: Expression = 0
+
+
+class Equations(NamedTuple):
+    """`write(block, *arguments)` fills a Pyomo block. Sites whose equations are equal share one stencil."""
+
+    write: Callable[..., Injection]
+    arguments: tuple[Hashable, ...] = ()
+
+
+class Device(Settings, ABC):
+    @abstractmethod
+    def equations(self, terms: Terms) -> Equations:
+        """The part of the model that never changes."""
+
+    @abstractmethod
+    def load(self, variables: Variables, outlook: Outlook) -> None:
+        """Set the bounds and costs of the device's variables for one window."""
+
+    @abstractmethod
+    def schedule(self, variables: Variables, values: Floats, outlook: Outlook) -> Schedule:
+        """Read the device's set-points from a solution."""
+
+    def most_power_out_kw(self, outlook: Outlook) -> Floats | float:
+        return 0.0
+
+    def most_power_in_kw(self) -> float:
+        return 0.0
+
+
+def clip(value: float, lowest: float, highest: float) -> float:
+    return max(lowest, min(highest, value))

@@ -1,0 +1,66 @@
+"""A hot-water tank.
+
+    level[t] = kept * level[t-1] + gain * charge[t],    -max_discharge_kw <= charge <= max_charge_kw
+
+`kept` and `gain` solve the standing loss exactly over one step, so results do not depend on the step's length.
+"""
+
+import math
+
+from pydantic import Field
+from pyomo.core import Constraint
+
+from hearthgrid.agents.devices.base import Equations, Injection
+from hearthgrid.agents.devices.store import LevelShape, Store, add_level
+from hearthgrid.agents.signals import Outlook, Schedule, Terms
+from hearthgrid.core.program import Variables
+from hearthgrid.core.series import Floats
+from hearthgrid.core.settings import Loss, NonNegative
+from hearthgrid.core.stencil import PyomoBlock, per_step, t
+
+
+def _write(block: PyomoBlock, shape: LevelShape, kept: float, gain_h: float) -> Injection:
+    before_kwh, after_kwh = add_level(block, shape)
+    block.charge_kw = per_step()
+    block.balance = Constraint(expr=after_kwh == kept * before_kwh + gain_h * block.charge_kw[t])
+    return Injection(heat_out=-block.charge_kw[t])
+
+
+class Tank(Store):
+    loss_per_hour: Loss = Field(0.0, description="share of the content lost in an hour")
+    max_charge_kw: NonNegative | None = Field(None, description="limit on heat put in")
+    max_discharge_kw: NonNegative | None = Field(None, description="limit on heat taken out")
+
+    @property
+    def rate_limits_kw(self) -> tuple[float, float]:
+        """The lowest and the highest charge."""
+        return (
+            -math.inf if self.max_discharge_kw is None else -self.max_discharge_kw,
+            math.inf if self.max_charge_kw is None else self.max_charge_kw,
+        )
+
+    def dynamics(self, step_h: float) -> tuple[float, float]:
+        """`kept` and `gain`."""
+        decay = -math.log1p(-self.loss_per_hour) * step_h
+        return math.exp(-decay), step_h * -math.expm1(-decay) / decay if decay else step_h
+
+    def equations(self, terms: Terms) -> Equations:
+        return Equations(_write, (self.level_shape(terms), *self.dynamics(terms.step_h)))
+
+    def load(self, variables: Variables, outlook: Outlook) -> None:
+        self.load_level(variables, outlook.window, outlook.state.tank_kwh, outlook.stored_heat_per_kwh)
+        lowest_kw, highest_kw = self.rate_limits_kw
+        variables.allow("charge_kw", highest_kw, lower=lowest_kw)
+
+    def schedule(self, variables: Variables, values: Floats, outlook: Outlook) -> Schedule:
+        return {}  # The tank takes whatever the heat balance leaves.
+
+    def charge_range_kw(self, level_kwh: float, step_h: float) -> tuple[float, float]:
+        kept, gain_h = self.dynamics(step_h)
+        lowest_kw, highest_kw = self.rate_limits_kw
+        room_kwh = max(0.0, self.capacity_kwh - kept * level_kwh)
+        return max(lowest_kw, -kept * level_kwh / gain_h), min(highest_kw, room_kwh / gain_h)
+
+    def level_after(self, level_kwh: float, charge_kw: float, step_h: float) -> float:
+        kept, gain_h = self.dynamics(step_h)
+        return max(0.0, kept * level_kwh + gain_h * charge_kw)

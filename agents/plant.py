@@ -1,0 +1,124 @@
+"""What one site's devices really do in a step. Plain arithmetic, which shares nothing with the optimiser."""
+
+from dataclasses import dataclass
+
+from hearthgrid.agents.devices.base import clip
+from hearthgrid.agents.devices.chp import ChpStep
+from hearthgrid.agents.signals import Setpoints, State
+from hearthgrid.agents.site import Site
+from hearthgrid.network.power_flow import NEGLIGIBLE_KW
+
+_NO_CHP = ChpStep(False, False, False, float("inf"), 0.0, 0.0)
+
+
+@dataclass(slots=True)
+class Reading:
+    """A site's meters for one step. Powers are means over the step, and levels are those at its end."""
+
+    electricity_kw: float = 0.0
+    heat_kw: float = 0.0
+    import_kw: float = 0.0
+    export_kw: float = 0.0
+    to_lines_kw: float = 0.0
+    to_pipes_kw: float = 0.0
+    chp_on: bool = False
+    chp_started: bool = False
+    chp_kw: float = 0.0
+    chp_heat_kw: float = 0.0
+    chp_gas_kw: float = 0.0
+    boiler_heat_kw: float = 0.0
+    boiler_gas_kw: float = 0.0
+    heat_pump_kw: float = 0.0
+    heat_pump_heat_kw: float = 0.0
+    pv_kw: float = 0.0
+    pv_curtailed_kw: float = 0.0
+    battery_charge_kw: float = 0.0
+    battery_kwh: float = 0.0
+    tank_charge_kw: float = 0.0
+    tank_kwh: float = 0.0
+    unmet_electricity_kw: float = 0.0
+    unmet_heat_kw: float = 0.0
+    dumped_electricity_kw: float = 0.0
+    dumped_heat_kw: float = 0.0
+
+
+class SiteStep:
+    """One site during one step: set-points within limits first, then the heat balance, then the power balance."""
+
+    def __init__(self, site: Site, state: State, setpoints: Setpoints, now: int, step_h: float) -> None:
+        self.site, self._state, self._setpoints, self._step_h = site, state, setpoints, step_h
+        self.chp = site.chp.step(state, setpoints, step_h) if site.chp else _NO_CHP
+        self.battery_range_kw = (
+            site.battery.charge_range_kw(state.battery_kwh, step_h) if site.battery else (0, 0)
+        )
+        self.pv_available_kw = site.pv_output_kw.at(now)
+        self.reading = Reading(
+            electricity_kw=site.electricity_kw.at(now),
+            heat_kw=site.heat_kw.at(now),
+            chp_on=self.chp.on,
+            chp_started=self.chp.started,
+            chp_kw=clip(setpoints.chp_kw, self.chp.lowest_kw, self.chp.highest_kw),
+            heat_pump_kw=clip(setpoints.heat_pump_kw, 0.0, site.heat_pump.max_kw) if site.heat_pump else 0.0,
+            pv_kw=clip(setpoints.pv_limit_kw, 0.0, self.pv_available_kw),
+            battery_charge_kw=clip(setpoints.battery_charge_kw, *self.battery_range_kw),
+        )
+
+    def balance_heat(self, arriving_kw: float, asked_kw: float, *, may_use_power: bool) -> float:
+        """Returns the heat sent on to neighbours.
+
+        The tank takes the difference between supply and demand, then the boiler, then the heat pump.
+        A surplus that is left is dumped. A shortfall first cuts what is sent on, and then goes unmet.
+        """
+        site, reading = self.site, self.reading
+        reading.chp_heat_kw = reading.chp_kw * site.chp.heat_ratio if site.chp else 0.0
+        pump_kw = site.heat_pump.heat_kw(reading.heat_pump_kw) if site.heat_pump else 0.0
+        boiler_kw = clip(self._setpoints.boiler_kw, 0.0, site.boiler.max_kw) if site.boiler else 0.0
+        spare_kw = reading.chp_heat_kw + pump_kw + boiler_kw + arriving_kw - reading.heat_kw - asked_kw
+
+        if site.tank:
+            reading.tank_charge_kw = clip(
+                spare_kw, *site.tank.charge_range_kw(self._state.tank_kwh, self._step_h)
+            )
+            spare_kw -= reading.tank_charge_kw
+        if site.boiler and abs(spare_kw) > NEGLIGIBLE_KW:
+            adjusted_kw = clip(boiler_kw - spare_kw, 0.0, site.boiler.max_kw)
+            spare_kw, boiler_kw = spare_kw + adjusted_kw - boiler_kw, adjusted_kw
+        if site.heat_pump and may_use_power and abs(spare_kw) > NEGLIGIBLE_KW:
+            reading.heat_pump_kw = clip((pump_kw - spare_kw) / site.heat_pump.cop, 0.0, site.heat_pump.max_kw)
+            adjusted_kw = site.heat_pump.heat_kw(reading.heat_pump_kw)
+            spare_kw, pump_kw = spare_kw + adjusted_kw - pump_kw, adjusted_kw
+
+        sent_kw = clip(asked_kw + spare_kw, 0.0, asked_kw)
+        spare_kw += asked_kw - sent_kw
+        reading.boiler_heat_kw, reading.heat_pump_heat_kw = boiler_kw, pump_kw
+        reading.to_pipes_kw = sent_kw - arriving_kw
+        reading.dumped_heat_kw = spare_kw if spare_kw > NEGLIGIBLE_KW else 0.0
+        reading.unmet_heat_kw = -spare_kw if spare_kw < -NEGLIGIBLE_KW else 0.0
+        return sent_kw
+
+    @property
+    def spare_power_kw(self) -> float:
+        reading = self.reading
+        return (
+            reading.chp_kw
+            + reading.pv_kw
+            - reading.electricity_kw
+            - reading.heat_pump_kw
+            - reading.battery_charge_kw
+        )
+
+    def finish(self) -> State:
+        """Fill in what follows from the balanced flows, and return the next state."""
+        site, reading, state = self.site, self.reading, self._state
+        reading.pv_curtailed_kw = self.pv_available_kw - reading.pv_kw
+        if site.chp:
+            reading.chp_gas_kw = site.chp.gas_kw(reading.chp_kw, self.chp.warming)
+        if site.boiler:
+            reading.boiler_gas_kw = site.boiler.gas_kw(reading.boiler_heat_kw)
+        if site.tank:
+            reading.tank_kwh = site.tank.level_after(state.tank_kwh, reading.tank_charge_kw, self._step_h)
+        if site.battery:
+            reading.battery_kwh = site.battery.level_after(
+                state.battery_kwh, reading.battery_charge_kw, self._step_h
+            )
+        return State(reading.tank_kwh, reading.battery_kwh, self.chp.on, self.chp.steps_since_switch)

@@ -1,0 +1,134 @@
+"""One site's part of an optimisation problem: its devices, its two balances and its two ports.
+
+    devices' power + net import + unmet - dumped = electricity demand + power port
+    devices' heat               + unmet - dumped = heat demand + heat port
+
+A port is what the site hands to the network. `unmet` and `dumped` are penalised, so a plan always exists.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from pyomo.core import Block, ConcreteModel, Constraint
+
+from hearthgrid.agents.devices.base import Equations
+from hearthgrid.agents.grid import load_grid, trace_exports, write_grid
+from hearthgrid.agents.signals import Outlook, Schedule, Terms
+from hearthgrid.agents.site import Site
+from hearthgrid.core.program import Part, Program
+from hearthgrid.core.series import Floats
+from hearthgrid.core.stencil import Expression, Stencil, compile_stencil, per_step, t
+from hearthgrid.network.problem import port_variable
+from hearthgrid.network.topology import Carrier, Reach
+
+_SOURCES = ("chp", "battery", "pv")
+
+
+@lru_cache(maxsize=1024)
+def _stencil(
+    devices: tuple[tuple[str, Equations], ...],
+    ports: tuple[Carrier, ...],
+    *,
+    has_heat: bool,
+    has_grid: bool,
+    traces_exports: bool,
+    may_pass_on: bool,
+) -> Stencil:
+    model = ConcreteModel()
+    injections = {}
+    for name, equations in devices:
+        model.add_component(name, Block())
+        injections[name] = equations.write(model.component(name), *equations.arguments)
+
+    def add_balance(carrier: Carrier, supply_kw: Expression) -> None:
+        block = Block()
+        model.add_component(carrier, block)
+        block.demand_kw, block.unmet_kw, block.dumped_kw = per_step(), per_step(), per_step()
+        if carrier in ports:
+            model.add_component(port_variable(carrier), per_step())
+            supply_kw = supply_kw - model.component(port_variable(carrier))[t]
+        block.balance = Constraint(
+            expr=supply_kw + block.unmet_kw[t] - block.dumped_kw[t] - block.demand_kw[t] == 0
+        )
+
+    power_in_kw = sum(injection.power_in for injection in injections.values())
+    supply_kw = sum(injection.power_out for injection in injections.values()) - power_in_kw
+    if has_grid:
+        model.grid = Block()
+        supply_kw = supply_kw + write_grid(model.grid)
+    add_balance("power", supply_kw)
+    if has_heat:
+        add_balance("heat", sum(injection.heat_out for injection in injections.values()))
+    if has_grid and traces_exports:
+        sources = {name: injections[name].power_out for name in _SOURCES if name in injections}
+        trace_exports(model.grid, sources, model.power.demand_kw[t] + power_in_kw if may_pass_on else None)
+    return compile_stencil(model)
+
+
+class SiteProblem:
+    """Writes a site's outlook into a program, and reads its schedule from the solution."""
+
+    def __init__(self, name: str, site: Site, reach: Reach, terms: Terms, *, is_hub: bool = False) -> None:
+        self.name, self.site, self._reach = name, site, reach
+        reached: dict[Carrier, float] = {
+            "power": reach.power_kw,
+            "heat": 0.0 if is_hub else reach.heat_in_kw + reach.heat_out_kw,
+        }
+        self.ports = tuple(carrier for carrier, kw in reached.items() if kw)
+        self.part = Part(
+            _stencil(
+                tuple((key, device.equations(terms)) for key, device in site.devices.items()),
+                self.ports,
+                has_heat=not is_hub,
+                has_grid=site.grid is not None,
+                traces_exports=terms.prices_exports_by_source,
+                may_pass_on=bool(reach.power_kw) and not is_hub,
+            )
+        )
+
+    def attach(self, program: Program) -> None:
+        self.variables = program.variables(self.name)
+        self._devices = [(device, self.variables.within(key)) for key, device in self.site.devices.items()]
+        self._grid = self.variables.within("grid")
+
+    def load(self, outlook: Outlook) -> None:
+        self.outlook = outlook
+        variables, reach, terms = self.variables, self._reach, outlook.window.terms
+        most_spare_kw, most_used_kw = -outlook.electricity_kw, outlook.electricity_kw
+        for device, own in self._devices:
+            device.load(own, outlook)
+            most_spare_kw = most_spare_kw + device.most_power_out_kw(outlook)
+            most_used_kw = most_used_kw + device.most_power_in_kw()
+
+        balances = {"power": outlook.electricity_kw, "heat": outlook.heat_kw}
+        for carrier, demand_kw in balances.items():
+            if f"{carrier}.demand_kw" in variables:
+                variables.fix(f"{carrier}.demand_kw", demand_kw)
+                unmet_kw = np.maximum(demand_kw, 0.0)
+                variables.allow(
+                    f"{carrier}.unmet_kw", unmet_kw, penalty=terms.unmet_penalty_per_kwh * terms.step_h
+                )
+                variables.allow(
+                    f"{carrier}.dumped_kw", np.inf, penalty=terms.dump_penalty_per_kwh * terms.step_h
+                )
+        if "power" in self.ports:
+            variables.allow(port_variable("power"), reach.power_kw, lower=-reach.power_kw)
+        if "heat" in self.ports:
+            variables.allow(port_variable("heat"), reach.heat_out_kw, lower=-reach.heat_in_kw)
+        if self.site.grid:
+            load_grid(
+                self.site.grid,
+                self._grid,
+                outlook.window,
+                reach,
+                sources=[name for name in _SOURCES if name in self.site.devices],
+                most_used_kw=most_used_kw,
+                most_spare_kw=most_spare_kw,
+            )
+
+    def schedule(self, values: Floats) -> Schedule:
+        return {
+            field: planned
+            for device, own in self._devices
+            for field, planned in device.schedule(own, values, self.outlook).items()
+        }

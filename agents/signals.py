@@ -1,0 +1,108 @@
+"""What goes into a controller, and what comes out."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from hearthgrid.agents.tariff import Prices
+from hearthgrid.core.series import Floats
+
+Terminal = Literal["value", "restore", "free"]
+
+
+@dataclass(frozen=True, slots=True)
+class State:
+    """What a dwelling carries from one step to the next."""
+
+    tank_kwh: float = 0.0
+    battery_kwh: float = 0.0
+    chp_on: bool = False
+    chp_steps_since_switch: float = math.inf
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Setpoints:
+    """What a controller asks of a dwelling's devices for one step. The plant keeps each to its limits.
+
+    `chp_kw` and `heat_pump_kw` are electric, and `boiler_kw` is heat. A negative `battery_charge_kw`
+    discharges. Unless `chp_on` says otherwise, the CHP is on when `chp_kw` is positive.
+    """
+
+    chp_kw: float = 0.0
+    chp_on: bool | None = None
+    boiler_kw: float = 0.0
+    heat_pump_kw: float = 0.0
+    battery_charge_kw: float = 0.0
+    pv_limit_kw: float = math.inf
+
+
+Schedule = Mapping[str, Floats]
+"""Fields of `Setpoints`, with a value for each step of a window."""
+
+
+def setpoints_at(schedule: Schedule, step: int) -> Setpoints:
+    return Setpoints(**{name: values[step].item() for name, values in schedule.items()})
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The rules under which every site plans, for the whole run.
+
+    `money_unit` is the highest price of a kWh. Penalties are multiples of it, so that they rank in the same
+    way in any currency: rather miss a store's target than dump energy, and rather dump than leave demand unmet.
+    """
+
+    step_h: float
+    horizon_steps: int
+    last_step: int
+    terminal: Terminal
+    money_unit: float
+    prices_exports_by_source: bool
+
+    @classmethod
+    def for_prices(
+        cls, prices: Prices, *, step_h: float, horizon_steps: int, last_step: int, terminal: Terminal
+    ) -> "Terms":
+        exports = np.stack([prices.export_per_kwh, prices.export_pv_per_kwh, prices.export_chp_per_kwh])
+        # A CHP burns about three kWh of gas for one of electricity.
+        highest = max(np.abs(kwh).max() for kwh in (prices.import_per_kwh, exports, 3 * prices.gas_per_kwh))
+        invites_resale = (np.maximum(exports, 0.0) > prices.import_per_kwh).any()
+        by_source = bool(invites_resale or (exports != prices.export_per_kwh).any())
+        return cls(step_h, horizon_steps, last_step, terminal, float(highest) or 1.0, by_source)
+
+    @property
+    def target_penalty_per_kwh(self) -> float:
+        return 50 * self.money_unit
+
+    @property
+    def dump_penalty_per_kwh(self) -> float:
+        return 100 * self.money_unit
+
+    @property
+    def unmet_penalty_per_kwh(self) -> float:
+        return 1000 * self.money_unit
+
+
+@dataclass(frozen=True)
+class Window:
+    """The steps that are planned at once, from step `now` on. Prices are known in advance."""
+
+    terms: Terms
+    now: int
+    steps: int
+    prices: Prices
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """What one site knows when it plans: its state, and its own forecasts for the window."""
+
+    window: Window
+    state: State
+    electricity_kw: Floats
+    heat_kw: Floats
+    pv_kw: Floats
+    stored_heat_per_kwh: float

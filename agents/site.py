@@ -1,0 +1,86 @@
+"""Dwellings and hubs, as a scenario describes them."""
+
+from functools import cached_property
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
+
+from hearthgrid.agents.devices.base import Device
+from hearthgrid.agents.devices.battery import Battery
+from hearthgrid.agents.devices.boiler import Boiler
+from hearthgrid.agents.devices.chp import Chp
+from hearthgrid.agents.devices.heat_pump import HeatPump
+from hearthgrid.agents.devices.pv import Pv
+from hearthgrid.agents.devices.tank import Tank
+from hearthgrid.agents.grid import Grid
+from hearthgrid.agents.signals import State
+from hearthgrid.agents.tariff import Prices
+from hearthgrid.core.errors import BadValueError
+from hearthgrid.core.series import ZERO, Series
+from hearthgrid.core.settings import Settings
+
+
+def _grid_or_false(value: Any) -> Any:
+    if isinstance(value, bool):
+        return Grid() if value else None
+    if isinstance(value, dict | Grid):
+        return value
+    raise BadValueError(
+        "it is empty" if value is None else f"{value!r} is not a grid connection",
+        "Write true, false, or {max_import_kw: ..., max_export_kw: ...}.",
+    )
+
+
+Connection = Annotated[Grid | None, BeforeValidator(_grid_or_false)]
+
+
+class Site(Settings):
+    """A dwelling. A hub is simulated as a site without demand."""
+
+    electricity_kw: Series = Field(ZERO, description="electricity demand")
+    heat_kw: Series = Field(ZERO, description="heat demand")
+    chp: Chp | None = None
+    boiler: Boiler | None = None
+    heat_pump: HeatPump | None = None
+    tank: Tank | None = None
+    battery: Battery | None = None
+    pv: Pv | None = None
+    grid: Connection = Field(Grid(), description="its own connection; false for none")
+    controller: str | None = Field(None, description="its controller, if not that of `control`")
+
+    @cached_property
+    def devices(self) -> dict[str, Device]:
+        return {name: value for name, value in self if isinstance(value, Device)}
+
+    def replaced(self, **fields: Any) -> "Site":
+        return Site.model_construct(**{**dict(self), **fields})
+
+    @property
+    def pv_output_kw(self) -> Series:
+        return self.pv.output_kw if self.pv else ZERO
+
+    @property
+    def initial_state(self) -> State:
+        return State(
+            tank_kwh=self.tank.start_kwh if self.tank else 0.0,
+            battery_kwh=self.battery.start_kwh if self.battery else 0.0,
+        )
+
+    def stored_heat_per_kwh(self, prices: Prices) -> float:
+        """Just under the cost of the cheapest plain heat, so that no boiler fills a tank for the credit."""
+        costs = []
+        if prices.mean_gas_per_kwh:
+            costs.append(prices.mean_gas_per_kwh / max(1.0, self.boiler.efficiency if self.boiler else 1.0))
+        if self.heat_pump:
+            costs.append(prices.mean_import_per_kwh / self.heat_pump.cop)
+        return 0.99 * max(0.0, min(costs, default=0.0))
+
+
+class Hub(Settings):
+    """A node without demand."""
+
+    battery: Battery | None = None
+    grid: Connection = Field(None, description="its connection, if it has one")
+
+    def as_site(self) -> Site:
+        return Site().replaced(battery=self.battery, grid=self.grid)

@@ -1,0 +1,68 @@
+"""What energy costs, and what it emits."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from pydantic import Field
+
+from hearthgrid.core.series import ZERO, Floats, Series
+from hearthgrid.core.settings import NonNegative, Settings
+
+
+class Tariff(Settings):
+    import_per_kwh: Series = Field(description="price of electricity from the grid")
+    export_per_kwh: Series = Field(ZERO, description="price paid for electricity fed into the grid")
+    export_pv_per_kwh: Series | None = Field(None, description="export price of a dwelling's own PV power")
+    export_chp_per_kwh: Series | None = Field(None, description="export price of a dwelling's own CHP power")
+    gas_per_kwh: Series | None = Field(None, description="price of gas; needed with a boiler or a CHP")
+    carbon_tax_per_kg: NonNegative = Field(0.0, description="tax on the CO2 of gas and of imported power")
+
+    def export_price(self, source: str) -> Series:
+        """The price for power from the device with this key."""
+        return {"pv": self.export_pv_per_kwh, "chp": self.export_chp_per_kwh}.get(
+            source
+        ) or self.export_per_kwh
+
+
+class Factors(Settings):
+    grid_co2_kg_per_kwh: Series = Field(Series.constant(0.4), description="CO2 of imported electricity")
+    gas_co2_kg_per_kwh: NonNegative = Field(0.2, description="CO2 of gas burned")
+    grid_primary_energy: NonNegative = Field(2.1, description="kWh of primary energy per kWh imported")
+    gas_primary_energy: NonNegative = Field(1.0, description="kWh of primary energy per kWh of gas")
+
+
+@dataclass(frozen=True)
+class Prices:
+    """Prices for each step of a window, with the carbon tax included."""
+
+    import_per_kwh: Floats
+    export_per_kwh: Floats
+    export_pv_per_kwh: Floats
+    export_chp_per_kwh: Floats
+    gas_per_kwh: Floats
+
+    def export_price(self, source: str) -> Floats:
+        return {"pv": self.export_pv_per_kwh, "chp": self.export_chp_per_kwh}.get(source, self.export_per_kwh)
+
+    @cached_property
+    def mean_import_per_kwh(self) -> float:
+        return float(self.import_per_kwh.mean())
+
+    @cached_property
+    def mean_gas_per_kwh(self) -> float:
+        return float(self.gas_per_kwh.mean())
+
+
+def prices_between(tariff: Tariff, factors: Factors, first: int, stop: int) -> Prices:
+    tax = tariff.carbon_tax_per_kg
+    gas = tariff.gas_per_kwh
+    return Prices(
+        import_per_kwh=tariff.import_per_kwh.between(first, stop)
+        + tax * factors.grid_co2_kg_per_kwh.between(first, stop),
+        export_per_kwh=tariff.export_per_kwh.between(first, stop),
+        export_pv_per_kwh=tariff.export_price("pv").between(first, stop),
+        export_chp_per_kwh=tariff.export_price("chp").between(first, stop),
+        gas_per_kwh=gas.between(first, stop) + tax * factors.gas_co2_kg_per_kwh
+        if gas
+        else ZERO.between(first, stop),
+    )

@@ -1,0 +1,1 @@
+"""How the agents' models become set-points: conventional, independent, central or distributed."""

@@ -1,0 +1,38 @@
+"""One coordinator knows everything, and solves the joint problem."""
+
+from hearthgrid.agents.controllers.mpc import Quality
+from hearthgrid.agents.signals import Window
+from hearthgrid.coordination.base import Decision, Neighbourhood
+from hearthgrid.core.program import Program
+from hearthgrid.core.solver import Solver
+from hearthgrid.network.problem import NETWORK, NetworkProblem
+
+
+class Central:
+    def __init__(self, neighbourhood: Neighbourhood) -> None:
+        terms = neighbourhood.terms
+        self._problems = neighbourhood.joint_problems()
+        ports = [(problem.name, carrier) for problem in self._problems.values() for carrier in problem.ports]
+        self._network = NetworkProblem(neighbourhood.network, ports)
+        parts = {problem.name: problem.part for problem in self._problems.values()}
+        self._program = Program({**parts, NETWORK: self._network.part}, terms.horizon_steps)
+        for problem in self._problems.values():
+            problem.attach(self._program)
+        self._network.attach(self._program)
+        self._solver = Solver(self._program, neighbourhood.effort, terms.money_unit)
+
+    def decide(self, window: Window) -> Decision:
+        program = self._program
+        program.open_window(window.now, window.steps)
+        for agent, problem in self._problems.items():
+            problem.load(agent.outlook)
+        self._network.load(window.terms.money_unit)
+        solution = self._solver.solve(program.cost + program.penalty)
+        return Decision(
+            schedules={
+                problem.name: problem.schedule(solution.values) for problem in self._problems.values()
+            },
+            flows=self._network.flows(solution.values),
+            quality=Quality.of(program, solution),
+            messages=2 * len(self._problems),
+        )

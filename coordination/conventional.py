@@ -1,0 +1,29 @@
+"""The baseline: power from the grid, heat from boilers, and nothing to decide."""
+
+from hearthgrid.agents.devices.boiler import Boiler
+from hearthgrid.agents.signals import Window
+from hearthgrid.agents.site import Site
+from hearthgrid.coordination.base import Decision, Neighbourhood
+from hearthgrid.network.problem import Flows
+
+
+def conventional_site(site: Site, stand_in_efficiency: float, *, has_gas: bool) -> Site:
+    """A site without its equipment.
+
+    One that needs heat and has no boiler is lent one. Where there is no gas, it keeps its heat pump.
+    """
+    boiler = site.boiler
+    if boiler is None and has_gas and site.heat_kw.peak:
+        boiler = Boiler(max_kw=site.heat_kw.peak, efficiency=stand_in_efficiency)
+    kept = {"boiler": boiler} if has_gas else {"heat_pump": site.heat_pump}
+    return site.replaced(**{**dict.fromkeys(site.devices), **kept})
+
+
+class Conventional:
+    """The plant's own rules do all the work: the boiler follows demand, and the grid takes the rest."""
+
+    def __init__(self, neighbourhood: Neighbourhood) -> None:
+        self._network = neighbourhood.network
+
+    def decide(self, window: Window) -> Decision:
+        return Decision({}, Flows.none(self._network, window.steps))

@@ -1,0 +1,59 @@
+"""Simulate neighbourhood microgrids under central and distributed model predictive control.
+
+The names in `__all__` are the public API. They are imported on first use, so that `--help` answers at once.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from hearthgrid.agents.controllers.custom import Observation
+    from hearthgrid.agents.signals import Setpoints
+    from hearthgrid.api import check, compare, generate, init, list_scenarios, plan, run
+    from hearthgrid.core.errors import HearthgridError, InputError, ScenarioError
+    from hearthgrid.results import Comparison, Result, load_results
+    from hearthgrid.scenarios.loading import load_scenario
+    from hearthgrid.scenarios.schema import Scenario
+
+__all__ = [
+    "Comparison",
+    "HearthgridError",
+    "InputError",
+    "Observation",
+    "Result",
+    "Scenario",
+    "ScenarioError",
+    "Setpoints",
+    "check",
+    "compare",
+    "generate",
+    "init",
+    "list_scenarios",
+    "load_results",
+    "load_scenario",
+    "plan",
+    "run",
+]
+
+_MODULES = {
+    "agents.controllers.custom": ("Observation",),
+    "agents.signals": ("Setpoints",),
+    "api": ("check", "compare", "generate", "init", "list_scenarios", "plan", "run"),
+    "core.errors": ("HearthgridError", "InputError", "ScenarioError"),
+    "results": ("Comparison", "Result", "load_results"),
+    "scenarios.loading": ("load_scenario",),
+    "scenarios.schema": ("Scenario",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version(__name__)
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

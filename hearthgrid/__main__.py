@@ -1,0 +1,3 @@
+from hearthgrid.cli import main
+
+main()

@@ -1,0 +1,174 @@
+"""The Python function behind each command."""
+
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from hearthgrid.agents.controllers.custom import Controller
+from hearthgrid.core.errors import InputError, suggest
+from hearthgrid.folder import new_folder, write_summary
+from hearthgrid.results import Comparison, Result, load_run
+from hearthgrid.scenarios import bundled
+from hearthgrid.scenarios.generator import generate_street
+from hearthgrid.scenarios.loading import ScenarioLike, load_scenario
+from hearthgrid.scenarios.schema import COORDINATIONS, Scenario
+from hearthgrid.scenarios.yaml_tree import dump_yaml, parse_yaml
+from hearthgrid.simulation import Progress, Simulation
+
+Overrides = Mapping[str, Any] | None
+Controllers = Mapping[str, Controller | type[Any]] | None
+Place = str | PathLike[str] | None
+
+
+def run(
+    scenario: ScenarioLike,
+    overrides: Overrides = None,
+    *,
+    controllers: Controllers = None,
+    out: Place = None,
+    csv: bool = False,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> Result:
+    """Simulate in closed loop: forecast, plan, apply the first step, and repeat.
+
+    `controllers` maps dwellings to controllers of your own. `out` is a folder for the results, with the
+    tables as CSV too if `csv` is set. `progress(coordination, done, steps)` is called after each step.
+    """
+    loaded = load_scenario(scenario, overrides)
+    own = _checked(controllers, loaded)
+    return _carry_out(
+        Simulation(loaded, loaded.settings.control.coordination, own, progress=progress), out, csv, overwrite
+    )
+
+
+def plan(
+    scenario: ScenarioLike,
+    overrides: Overrides = None,
+    *,
+    out: Place = None,
+    csv: bool = False,
+    overwrite: bool = False,
+) -> Result:
+    """Optimise the whole time span at once, with perfect foresight, and replay the plan through the plant."""
+    loaded = load_scenario(scenario, overrides)
+    return _carry_out(
+        Simulation(loaded, loaded.settings.control.coordination, plan_once=True), out, csv, overwrite
+    )
+
+
+def compare(
+    scenario: ScenarioLike,
+    overrides: Overrides = None,
+    *,
+    coordinations: Sequence[str] = COORDINATIONS,
+    controllers: Controllers = None,
+    out: Place = None,
+    csv: bool = False,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> Comparison:
+    """`run` under each coordination. Savings are measured against the first."""
+    known = {name: name for name in COORDINATIONS}
+    for name in coordinations or [""]:
+        if name not in known:
+            raise InputError(f"There is no coordination '{name}'. {suggest(name, known)}")
+    loaded = load_scenario(scenario, overrides)
+    own = _checked(controllers, loaded)
+    simulations = {name: Simulation(loaded, known[name], own, progress=progress) for name in coordinations}  # type: ignore[index]
+    if out is None:
+        _refuse_csv(csv)
+        return Comparison({name: simulation.in_memory() for name, simulation in simulations.items()})
+    with new_folder(Path(out), overwrite=overwrite) as folder:
+        for name, simulation in simulations.items():
+            simulation.into(folder / name, csv=csv)
+        write_summary(folder, "compare", {"coordinations": list(simulations)})
+    return Comparison({name: load_run(Path(out) / name) for name in simulations})
+
+
+def check(scenario: ScenarioLike, overrides: Overrides = None) -> pd.DataFrame:
+    """Validate a scenario, and show what was understood: a row for each dwelling and hub."""
+    loaded = load_scenario(scenario, overrides)
+    steps, step_h = loaded.time.steps, loaded.time.step_h
+    rows = {
+        name: {
+            "electricity_kwh": site.electricity_kw.between(0, steps).sum() * step_h,
+            "heat_kwh": site.heat_kw.between(0, steps).sum() * step_h,
+            "pv_kwh": site.pv_output_kw.between(0, steps).sum() * step_h,
+            "grid": site.grid is not None,
+            "devices": ", ".join(site.devices),
+        }
+        for name, site in loaded.sites.items()
+    }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("site")
+
+
+def list_scenarios() -> pd.Series:
+    """The bundled scenarios' descriptions, by name."""
+    texts = {name: bundled.path_of(name).read_text(encoding="utf-8") for name in bundled.names()}
+    return pd.Series(
+        {name: parse_yaml(text).data["description"] for name, text in texts.items()}, name="description"
+    )
+
+
+def init(name: str, out: Place = None, *, overwrite: bool = False) -> Path:
+    """Copy a bundled scenario, to `NAME.yaml` unless `out` names a file."""
+    text = bundled.path_of(name).read_text(encoding="utf-8")
+    return _write_new(Path(out or f"{name}.yaml"), text, overwrite)
+
+
+def generate(
+    dwellings: int, *, layout: str = "star", seed: int = 0, out: Place = None, overwrite: bool = False
+) -> dict[str, Any]:
+    """A mixed street as a dictionary that you can edit and run. `out` also saves it as a file."""
+    street = generate_street(dwellings, layout, seed)
+    if out is not None:
+        _write_new(Path(out), dump_yaml(street), overwrite)
+    return street
+
+
+def _carry_out(simulation: Simulation, out: Place, csv: bool, overwrite: bool) -> Result:
+    if out is None:
+        _refuse_csv(csv)
+        return simulation.in_memory()
+    with new_folder(Path(out), overwrite=overwrite) as folder:
+        simulation.into(folder, csv=csv)
+    return load_run(Path(out))
+
+
+def _refuse_csv(csv: bool) -> None:
+    if csv:
+        raise InputError("CSV tables need a folder. Add --out DIR.")
+
+
+def _checked(controllers: Controllers, scenario: Scenario) -> Mapping[str, Controller | type[Any]]:
+    if not isinstance(controllers, Mapping | None):
+        raise InputError(
+            "`controllers` maps dwellings to controllers, as in controllers={'h1': my_controller}."
+        )
+    dwellings = scenario.settings.dwellings
+    for name, controller in (controllers or {}).items():
+        if name not in dwellings:
+            raise InputError(f"There is no dwelling '{name}' to control. {suggest(str(name), dwellings)}")
+        if not callable(controller):
+            raise InputError(
+                f"The controller of '{name}' is not callable. It takes an Observation and returns Setpoints."
+            )
+    return controllers or {}
+
+
+def _write_new(file: Path, text: str, overwrite: bool) -> Path:
+    try:
+        file.parent.mkdir(parents=True, exist_ok=True)
+        with file.open("w" if overwrite else "x", encoding="utf-8") as stream:
+            stream.write(text)
+    except FileExistsError:
+        raise InputError(
+            f"{file} already exists. Name another file with --out, or add --overwrite."
+        ) from None
+    except OSError as error:
+        raise InputError(f"Cannot write {file}: {error.strerror}.") from None
+    return file

@@ -1,0 +1,157 @@
+"""Checks every balance and limit on every step, from the meter readings and the scenario alone.
+
+It calls none of the plant's code, and keeps its own record of levels and switching times.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from hearthgrid.agents.plant import Reading
+from hearthgrid.agents.site import Site
+from hearthgrid.core.errors import AuditError
+from hearthgrid.core.timegrid import HOUR, TimeGrid
+from hearthgrid.network.topology import Network
+
+TOLERANCE = 1e-6
+"""In kW or kWh."""
+
+Range = tuple[str, float, float, float]
+"""What is checked, its value, and the lowest and the highest that it may be."""
+
+
+@dataclass
+class _History:
+    tank_kwh: float
+    battery_kwh: float
+    chp_on: bool = False
+    chp_hours_since_switch: float = math.inf
+
+
+def _equal(what: str, value: float, expected: float) -> Range:
+    return what, value, expected, expected
+
+
+class Audit:
+    def __init__(self, sites: Mapping[str, Site], network: Network, time: TimeGrid) -> None:
+        self._sites, self._network, self._time, self._step_h = sites, network, time, time.step_h
+        states = {name: site.initial_state for name, site in sites.items()}
+        self._history = {name: _History(state.tank_kwh, state.battery_kwh) for name, state in states.items()}
+
+    def check(
+        self, now: int, readings: Mapping[str, Reading], line_kw: Sequence[float], pipe_kw: Sequence[float]
+    ) -> None:
+        self._require(now, "the network", self._links(readings, line_kw, pipe_kw))
+        for name, site in self._sites.items():
+            reading, history = readings[name], self._history[name]
+            self._require(now, name, _balances(site, reading, now))
+            self._require(now, name, _converters(site, reading, now))
+            self._require(now, name, _stores(site, reading, history, self._step_h))
+            self._require(now, name, _chp(site, reading, history, self._step_h))
+            since_h = history.chp_hours_since_switch if reading.chp_on == history.chp_on else 0.0
+            self._history[name] = _History(
+                reading.tank_kwh, reading.battery_kwh, reading.chp_on, since_h + self._step_h
+            )
+
+    def _require(self, now: int, place: str, ranges: Iterator[Range]) -> None:
+        for what, value, lowest, highest in ranges:
+            if not lowest - TOLERANCE <= value <= highest + TOLERANCE:
+                raise AuditError(
+                    f"The audit failed for {place} at {self._time.label(now)}: {what} is {value:.9g}, outside "
+                    f"{lowest:.9g} to {highest:.9g}. This is a fault in hearthgrid: please report it with the scenario."
+                )
+
+    def _links(
+        self, readings: Mapping[str, Reading], line_kw: Sequence[float], pipe_kw: Sequence[float]
+    ) -> Iterator[Range]:
+        for kind, links, flows_kw in (
+            ("line", self._network.lines, line_kw),
+            ("pipe", self._network.pipes, pipe_kw),
+        ):
+            handed_kw = dict.fromkeys(readings, 0.0)
+            for link, kw in zip(links, flows_kw, strict=True):
+                yield f"the flow on a {kind}", kw, -link.limit_kw if kind == "line" else 0.0, link.limit_kw
+                sender, receiver = (link.source, link.target) if kw >= 0 else (link.target, link.source)
+                handed_kw[sender] += abs(kw)
+                handed_kw[receiver] -= abs(kw) * (1 - link.loss)
+            for name, reading in readings.items():
+                metered_kw = reading.to_lines_kw if kind == "line" else reading.to_pipes_kw
+                yield _equal(f"what {name} hands to its {kind}s", metered_kw, handed_kw[name])
+
+
+def _balances(site: Site, meter: Reading, now: int) -> Iterator[Range]:
+    supplied_kw = meter.import_kw + meter.chp_kw + meter.pv_kw + meter.unmet_electricity_kw
+    used_kw = meter.export_kw + meter.heat_pump_kw + meter.battery_charge_kw + meter.to_lines_kw
+    yield _equal(
+        "the power left for demand", supplied_kw - used_kw - meter.dumped_electricity_kw, meter.electricity_kw
+    )
+    supplied_kw = meter.chp_heat_kw + meter.boiler_heat_kw + meter.heat_pump_heat_kw + meter.unmet_heat_kw
+    used_kw = meter.tank_charge_kw + meter.to_pipes_kw + meter.dumped_heat_kw
+    yield _equal("the heat left for demand", supplied_kw - used_kw, meter.heat_kw)
+    yield _equal("electricity demand", meter.electricity_kw, site.electricity_kw.at(now))
+    yield _equal("heat demand", meter.heat_kw, site.heat_kw.at(now))
+    yield "unmet electricity", meter.unmet_electricity_kw, 0.0, meter.electricity_kw
+    yield "unmet heat", meter.unmet_heat_kw, 0.0, meter.heat_kw
+    yield "dumped electricity", meter.dumped_electricity_kw, 0.0, meter.chp_kw
+    yield "dumped heat", meter.dumped_heat_kw, 0.0, math.inf
+    yield "the import", meter.import_kw, 0.0, site.grid.import_limit_kw if site.grid else 0.0
+    yield "the export", meter.export_kw, 0.0, site.grid.export_limit_kw if site.grid else 0.0
+    yield _equal("buying while selling", min(meter.import_kw, meter.export_kw), 0.0)
+
+
+def _converters(site: Site, meter: Reading, now: int) -> Iterator[Range]:
+    boiler, pump = site.boiler, site.heat_pump
+    yield "the boiler's heat", meter.boiler_heat_kw, 0.0, boiler.max_kw if boiler else 0.0
+    yield _equal(
+        "the boiler's gas", meter.boiler_gas_kw, meter.boiler_heat_kw / boiler.efficiency if boiler else 0.0
+    )
+    yield "the heat pump's power", meter.heat_pump_kw, 0.0, pump.max_kw if pump else 0.0
+    yield _equal(
+        "the heat pump's heat", meter.heat_pump_heat_kw, meter.heat_pump_kw * pump.cop if pump else 0.0
+    )
+    sun_kw = site.pv_output_kw.at(now)
+    yield "PV power", meter.pv_kw, 0.0, sun_kw
+    yield _equal("curtailed PV", meter.pv_curtailed_kw, sun_kw - meter.pv_kw)
+
+
+def _stores(site: Site, meter: Reading, before: _History, step_h: float) -> Iterator[Range]:
+    if tank := site.tank:
+        kept = (1 - tank.loss_per_hour) ** step_h
+        effective_h = step_h * (kept - 1) / math.log(kept) if kept < 1 else step_h
+        yield _equal(
+            "the tank's level", meter.tank_kwh, kept * before.tank_kwh + effective_h * meter.tank_charge_kw
+        )
+        yield "the tank's level", meter.tank_kwh, 0.0, max(tank.capacity_kwh, before.tank_kwh)
+        yield "the tank's charge", meter.tank_charge_kw, *tank.rate_limits_kw
+    else:
+        yield _equal("the use of an absent tank", abs(meter.tank_charge_kw) + abs(meter.tank_kwh), 0.0)
+    if battery := site.battery:
+        stored_kwh = max(0.0, meter.battery_charge_kw) * step_h * battery.charge_efficiency
+        drawn_kwh = max(0.0, -meter.battery_charge_kw) * step_h / battery.discharge_efficiency
+        yield _equal("the battery's level", meter.battery_kwh, before.battery_kwh + stored_kwh - drawn_kwh)
+        yield "the battery's level", meter.battery_kwh, 0.0, max(battery.capacity_kwh, before.battery_kwh)
+        yield "the battery's charge", meter.battery_charge_kw, -battery.max_kw, battery.max_kw
+    else:
+        yield _equal(
+            "the use of an absent battery", abs(meter.battery_charge_kw) + abs(meter.battery_kwh), 0.0
+        )
+
+
+def _chp(site: Site, meter: Reading, before: _History, step_h: float) -> Iterator[Range]:
+    chp = site.chp
+    yield _equal("the CHP's start", meter.chp_started, meter.chp_on and not before.chp_on)
+    if chp is None:
+        use = meter.chp_on + abs(meter.chp_kw) + abs(meter.chp_heat_kw) + abs(meter.chp_gas_kw)
+        yield _equal("the use of an absent CHP", use, 0.0)
+        return
+    running_h = before.chp_hours_since_switch
+    if meter.chp_on != before.chp_on:
+        least = max(chp.min_up, chp.startup_time) if before.chp_on else chp.min_down
+        yield "the time between the CHP's switches, in hours,", running_h, least / HOUR, math.inf
+        running_h = 0.0
+    is_warming = meter.chp_on and running_h < chp.startup_time / HOUR - TOLERANCE
+    is_producing = meter.chp_on and not is_warming
+    yield "the CHP's power", meter.chp_kw, chp.min_kw * is_producing, chp.max_kw * is_producing
+    fuel_kw = meter.chp_kw / chp.electric_efficiency
+    yield _equal("the CHP's gas", meter.chp_gas_kw, fuel_kw + chp.startup_gas_kw * is_warming)
+    yield _equal("the CHP's heat", meter.chp_heat_kw, fuel_kw * chp.thermal_efficiency)

@@ -1,0 +1,181 @@
+"""Tables and progress bars for the terminal. Markup is off, so that users' names stay text."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+
+import pandas as pd
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn, TimeRemainingColumn
+from rich.table import Table
+
+from hearthgrid import simulation
+from hearthgrid.core.timegrid import format_duration
+from hearthgrid.results import Comparison, Result
+from hearthgrid.scenarios.schema import Scenario
+
+_MOST_SITES = 30
+_MOST_SHORTFALLS = 8
+
+# Key, label and format. A row whose label is indented is left out where it is zero throughout.
+_SECTIONS = (
+    (
+        ("total_cost", "Total cost", ",.2f"),
+        ("cost_chp", "  CHP", ",.2f"),
+        ("cost_boiler", "  Boilers", ",.2f"),
+        ("cost_heat_pump", "  Heat pumps", ",.2f"),
+        ("cost_tank", "  Tanks", ",.2f"),
+        ("cost_battery", "  Batteries", ",.2f"),
+        ("cost_pv", "  PV", ",.2f"),
+        ("cost_carbon_tax", "  Carbon tax", ",.2f"),
+        ("cost_import", "  Electricity bought", ",.2f"),
+        ("cost_export", "  Electricity sold", ",.2f"),
+        ("lower_bound", "Lower bound", ",.2f"),
+        ("adjusted_cost", "Cost net of stores", ",.2f"),
+        ("saving", "Saving", ".1%"),
+    ),
+    (
+        ("co2_kg", "CO2, kg", ",.1f"),
+        ("primary_energy_kwh", "Primary energy, kWh", ",.1f"),
+        ("self_sufficiency", "Self-sufficiency", ".1%"),
+        ("peak_import_kw", "Peak import, kW", ",.1f"),
+        ("chp_starts", "CHP starts", ",.0f"),
+        ("stored_energy_change_kwh", "Stored change, kWh", ",.2f"),
+        ("unmet_heat_kwh", "Unmet heat, kWh", ",.2f"),
+        ("unmet_electricity_kwh", "Unmet power, kWh", ",.2f"),
+        ("dumped_heat_kwh", "Dumped heat, kWh", ",.2f"),
+        ("dumped_electricity_kwh", "Dumped power, kWh", ",.2f"),
+    ),
+    (
+        ("relative_gap", "Gap to bound", ".2%"),
+        ("median_iterations", "Median iterations", ",.0f"),
+        ("messages", "Messages", ",.0f"),
+        ("simulation_s", "Run time, s", ",.1f"),
+    ),
+)
+_SITE_COLUMNS = (
+    ("total_cost", "Cost", ",.2f"),
+    ("co2_kg", "CO2, kg", ",.1f"),
+    ("import_kwh", "Import, kWh", ",.1f"),
+    ("export_kwh", "Export, kWh", ",.1f"),
+    ("gas_kwh", "Gas, kWh", ",.1f"),
+    ("chp_starts", "Starts", ",.0f"),
+)
+
+
+def _console(*, stderr: bool = False) -> Console:
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+
+
+def _number(value: float | None, spec: str) -> str:
+    return "-" if pd.isna(value) else format(value, f"z{spec}")
+
+
+def _table(first: str, *others: str) -> Table:
+    """Cells fold where the terminal is narrow: a number is never cut short."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    table.add_column(first, overflow="fold")
+    for header in others:
+        table.add_column(header, justify="right", overflow="fold")
+    return table
+
+
+def show_heading(scenario: Scenario) -> None:
+    time, count = scenario.time, len(scenario.settings.dwellings)
+    _console().print(
+        f"{scenario.name}: {count} dwelling{'s' * (count != 1)}, "
+        f"{time.steps:,} step{'s' * (time.steps != 1)} of {format_duration(time.step)} from {time.label(0)}",
+        style="bold",
+    )
+
+
+def show_figures(figures: pd.DataFrame) -> None:
+    table = _table("", *figures.columns)
+    for section in _SECTIONS:
+        for key, label, spec in section:
+            if key in figures.index and (figures.loc[key].any() or not label.startswith(" ")):
+                cells = (_number(value, spec) for value in figures.loc[key])
+                table.add_row(label, *cells, style="bold" if key == "total_cost" else None)
+        table.add_section()
+    _console().print(table)
+
+
+def show_result(result: Result) -> None:
+    show_figures(result.summary.to_frame())
+    table = _table("Site", *(label for _, label, _ in _SITE_COLUMNS))
+    for name, site in result.by_site.head(_MOST_SITES).iterrows():
+        table.add_row(str(name), *(_number(site[key], spec) for key, _, spec in _SITE_COLUMNS))
+    _print_sites(table, len(result.by_site))
+
+
+def show_sites(sites: pd.DataFrame) -> None:
+    table = _table("Site", "Power, kWh", "Heat, kWh", "PV, kWh", "Grid")
+    table.add_column("Devices")
+    for name, site in sites.head(_MOST_SITES).iterrows():
+        totals = (_number(site[key], ",.1f") for key in ("electricity_kwh", "heat_kwh", "pv_kwh"))
+        table.add_row(str(name), *totals, "yes" if site["grid"] else "no", site["devices"])
+    _print_sites(table, len(sites))
+
+
+def _print_sites(table: Table, count: int) -> None:
+    if count > _MOST_SITES:
+        table.caption = f"and {count - _MOST_SITES:,} more: --json has them all"
+    _console().print(table)
+
+
+def show_descriptions(descriptions: pd.Series) -> None:
+    table = _table("Name")
+    table.add_column("Description")
+    for name, description in descriptions.items():
+        table.add_row(name, description)
+    _console().print(table)
+
+
+def tell(message: str, style: str | None = None) -> None:
+    _console(stderr=True).print(message, style=style, soft_wrap=True)
+
+
+def show_warnings(results: Comparison | Mapping[str, Result], already_told: tuple[str, ...]) -> None:
+    for note in dict.fromkeys(note for result in results.values() for note in result.notes):
+        if note not in already_told:
+            tell(f"Note: {note}", "cyan")
+    for coordination, result in results.items():
+        shortfalls = result.shortfalls
+        for row in shortfalls.head(_MOST_SHORTFALLS).itertuples():
+            tell(
+                f"Warning ({coordination}): {row.site} has {row.kwh:.4g} kWh of {row.kind.replace('_', ' ')} in "
+                f"{row.steps} step{'s' * (row.steps != 1)}, first at {row.first}, at worst {row.worst_kw:.3g} kW.",
+                "yellow",
+            )
+        if len(shortfalls) > _MOST_SHORTFALLS:
+            tell(
+                f"Warning ({coordination}): {len(shortfalls) - _MOST_SHORTFALLS} smaller ones are in --json.",
+                "yellow",
+            )
+
+
+@contextmanager
+def progress_bar() -> Iterator[simulation.Progress]:
+    console = _console(stderr=True)
+    columns = (
+        TextColumn("{task.description}"),
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeRemainingColumn(),
+        "left",
+    )
+    tasks: dict[str, TaskID] = {}
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+
+        def report(coordination: str, done: int, steps: int) -> None:
+            if coordination not in tasks:
+                tasks[coordination] = bar.add_task(coordination, total=steps)
+            bar.update(tasks[coordination], completed=done)
+
+        yield report
+
+
+@contextmanager
+def spinner(activity: str) -> Iterator[None]:
+    with _console(stderr=True).status(activity):
+        yield

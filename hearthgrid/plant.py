@@ -1,0 +1,96 @@
+"""The physical neighbourhood: applies set-points to actual demand, whatever the plan expected."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+
+from hearthgrid.agents.plant import SiteStep
+from hearthgrid.agents.tariff import Tariff
+from hearthgrid.network.heat_flow import HeatFlow
+from hearthgrid.network.power_flow import PowerFlow, Reserve
+from hearthgrid.network.topology import Network
+
+Sites = Mapping[str, SiteStep]
+
+
+class Plant:
+    def __init__(self, network: Network, tariff: Tariff) -> None:
+        self._heat, self._power = HeatFlow(network), PowerFlow(network)
+        self._tariff = tariff
+
+    def apply(
+        self, sites: Sites, now: int, line_kw: Sequence[float], pipe_kw: Sequence[float]
+    ) -> tuple[list[float], list[float]]:
+        """Balance all sites, starting from the planned flows. Returns the real flows on lines and on pipes."""
+
+        def balance_heat(name: str, arriving_kw: float, asked_kw: float, *, may_use_power: bool) -> float:
+            return sites[name].balance_heat(arriving_kw, asked_kw, may_use_power=may_use_power)
+
+        heat_kw = self._heat.carry(pipe_kw, partial(balance_heat, may_use_power=True))
+        grid = Reserve(shared=False)
+        for name, step in sites.items():
+            if step.site.grid:
+                grid.offer(name, up_kw=step.site.grid.import_limit_kw, down_kw=step.site.grid.export_limit_kw)
+        self._power.start(line_kw, {name: step.spare_power_kw for name, step in sites.items()})
+        self._power.take_locally(grid)
+        if self._power.unbalanced():
+            self._meet_limits(sites, grid)
+            heat_kw = self._heat.carry(pipe_kw, partial(balance_heat, may_use_power=False))
+        self._curtail_at_negative_prices(sites, grid, now)
+
+        for name, kw in grid.used_kw.items():
+            sites[name].reading.import_kw, sites[name].reading.export_kw = max(0.0, kw), max(0.0, -kw)
+        for name, kw in self._power.sent_kw().items():
+            sites[name].reading.to_lines_kw = kw
+        return self._power.line_kw, heat_kw
+
+    def _meet_limits(self, sites: Sites, grid: Reserve) -> None:
+        """Where the nearest connection cannot take the rest, turn to other means, the least harmful first."""
+        more_pv, battery, less_pv, chp, heat_pump, last_resort = (Reserve() for _ in range(6))
+        for name, step in sites.items():
+            reading, (lowest_kw, highest_kw) = step.reading, step.battery_range_kw
+            more_pv.offer(name, up_kw=step.pv_available_kw - reading.pv_kw)
+            charge_kw = reading.battery_charge_kw
+            battery.offer(name, up_kw=charge_kw - lowest_kw, down_kw=highest_kw - charge_kw)
+            less_pv.offer(name, down_kw=reading.pv_kw)
+            chp.offer(
+                name, up_kw=step.chp.highest_kw - reading.chp_kw, down_kw=reading.chp_kw - step.chp.lowest_kw
+            )
+            heat_pump.offer(name, up_kw=reading.heat_pump_kw)
+            last_resort.offer(name, up_kw=reading.electricity_kw, down_kw=step.chp.lowest_kw)
+        self._power.match()
+        for reserve in (grid, more_pv, battery, less_pv, chp, heat_pump, last_resort):
+            for name in self._power.unbalanced():
+                self._power.draw_on(reserve, name)
+        for name, step in sites.items():
+            reading = step.reading
+            reading.pv_kw += more_pv.used_kw[name] + less_pv.used_kw[name]
+            reading.battery_charge_kw -= battery.used_kw[name]
+            reading.chp_kw += chp.used_kw[name]
+            reading.heat_pump_kw -= heat_pump.used_kw[name]
+            reading.unmet_electricity_kw = max(0.0, last_resort.used_kw[name])
+            reading.dumped_electricity_kw = max(0.0, -last_resort.used_kw[name])
+
+    def _curtail_at_negative_prices(self, sites: Sites, grid: Reserve, now: int) -> None:
+        """No inverter pays to export: first a connection's own PV gives way, then that of the sites behind it."""
+        price = {source: self._tariff.export_price(source).at(now) for source in ("pv", "chp", "battery")}
+        if min(price.values()) >= 0:
+            return
+        own, behind = Reserve(), Reserve()
+        for name, step in sites.items():
+            reading = step.reading
+            if name not in grid.used_kw:
+                if reading.pv_kw and price["battery"] < 0:
+                    behind.offer(name, down_kw=reading.pv_kw)
+                continue
+            delivered_kw = {"pv": reading.pv_kw, "chp": reading.chp_kw, "battery": -reading.battery_charge_kw}
+            paid_kw = sum(max(0.0, kw) for source, kw in delivered_kw.items() if price[source] >= 0)
+            unwanted_kw = max(0.0, -grid.used_kw[name] - paid_kw)
+            grid.used_kw[name] += unwanted_kw
+            self._power.surplus_kw[name] += unwanted_kw
+            own.offer(name, down_kw=reading.pv_kw if price["pv"] < 0 else 0.0)
+        self._power.take_locally(own)
+        for name in self._power.unbalanced():
+            self._power.draw_on(behind, name)
+        self._power.take_locally(grid)
+        for name, kw in (own.used_kw | behind.used_kw).items():
+            sites[name].reading.pv_kw += kw

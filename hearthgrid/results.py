@@ -1,0 +1,126 @@
+"""Results as pandas objects, whether fresh or loaded from a folder."""
+
+from collections.abc import Callable, Iterator, Mapping
+from copy import deepcopy
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from hearthgrid.core.errors import InputError
+from hearthgrid.folder import read_summary
+
+_SHORTFALL_COLUMNS = ["site", "kind", "first", "steps", "kwh", "worst_kw"]
+
+
+class Result:
+    """One simulated run. `result["total_cost"]` is short for `result.summary["total_cost"]`."""
+
+    def __init__(self, data: dict[str, Any], read_table: Callable[[str], pd.DataFrame]) -> None:
+        self._data, self._read_table = data, read_table
+
+    def __repr__(self) -> str:
+        return (
+            f"<Result of '{self['scenario']}', {self['coordination']}: total_cost {self['total_cost']:.2f}>"
+        )
+
+    def __getitem__(self, key: str) -> Any:
+        return self.summary[key]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything but the tables, as `--json` prints it."""
+        return deepcopy(self._data)
+
+    @cached_property
+    def summary(self) -> pd.Series:
+        """The neighbourhood's figures."""
+        figures = {key: value for key, value in self._data.items() if not isinstance(value, dict | list)}
+        return pd.Series(figures, dtype=object, name=self._data["coordination"])
+
+    @cached_property
+    def by_site(self) -> pd.DataFrame:
+        """The same figures, with a row for each dwelling and hub."""
+        sites = self._data["dwellings"] | self._data["hubs"]
+        return pd.DataFrame.from_dict(sites, orient="index").rename_axis("site")
+
+    @property
+    def shortfalls(self) -> pd.DataFrame:
+        """Unmet and dumped energy: where, from when, and how much."""
+        return pd.DataFrame(self._data["shortfalls"], columns=_SHORTFALL_COLUMNS)
+
+    @property
+    def notes(self) -> list[str]:
+        """What was assumed, rounded or repaired."""
+        return list(self._data["notes"])
+
+    @cached_property
+    def sites(self) -> pd.DataFrame:
+        """A row for each step and site: flows, levels and costs."""
+        return self._read_table("sites")
+
+    @cached_property
+    def links(self) -> pd.DataFrame:
+        """A row for each step and line or pipe."""
+        return self._read_table("links")
+
+    @cached_property
+    def steps(self) -> pd.DataFrame:
+        """A row for each step: iterations, messages, solve time and gap."""
+        return self._read_table("steps")
+
+
+class Comparison(Mapping[str, Result]):
+    """The results of one scenario by coordination."""
+
+    def __init__(self, results: Mapping[str, Result]) -> None:
+        self._results = dict(results)
+
+    def __getitem__(self, coordination: str) -> Result:
+        return self._results[coordination]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._results)
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+    def __repr__(self) -> str:
+        return repr(self.table)
+
+    def to_dict(self) -> dict[str, Any]:
+        """As `--json` prints it."""
+        return {name: result.to_dict() for name, result in self.items()}
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """A column for each coordination. `saving` is the share of the first one's adjusted cost that it saves."""
+        table = pd.DataFrame({name: result.summary for name, result in self.items()})
+        table = table.drop(["scenario", "coordination"]).astype(float)
+        baseline = table.loc["adjusted_cost"].iloc[0]
+        table.loc["saving"] = (
+            (baseline - table.loc["adjusted_cost"]) / abs(baseline) if baseline else float("nan")
+        )
+        return table
+
+
+def load_run(folder: Path) -> Result:
+    folder = folder.resolve()
+    stored = read_summary(folder)
+
+    def read_table(name: str) -> pd.DataFrame:
+        # Tables are read on first use, and by then another run may have taken the folder.
+        if read_summary(folder) != stored:
+            raise InputError(f"{folder} was overwritten after this result was loaded. Load it again.")
+        return pd.read_parquet(folder / f"{name}.parquet")
+
+    return Result(stored["result"], read_table)
+
+
+def load_results(folder: str | PathLike[str]) -> Result | Comparison:
+    """Open a folder that `run`, `plan` or `compare` wrote."""
+    stored = read_summary(Path(folder))
+    if stored["kind"] == "compare":
+        return Comparison({name: load_run(Path(folder) / name) for name in stored["coordinations"]})
+    return load_run(Path(folder))

@@ -1,0 +1,102 @@
+"""The figures of a whole run, for each site and for the neighbourhood."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hearthgrid.accounts import COSTS, Columns
+from hearthgrid.agents.site import Site
+from hearthgrid.agents.tariff import prices_between
+from hearthgrid.core.series import Floats
+from hearthgrid.scenarios.schema import Scenario
+
+_AMOUNTS = ("total_cost", *COSTS, "co2_kg", "primary_energy_kwh")
+_TROUBLES = ("unmet_electricity", "unmet_heat", "dumped_electricity", "dumped_heat")
+_ENERGIES = ("electricity", "heat", "import", "export", "chp", "heat_pump", "pv", "pv_curtailed", *_TROUBLES)
+
+
+class Totals:
+    def __init__(self, scenario: Scenario, sites: Mapping[str, Site]) -> None:
+        self._scenario, self._sites = scenario, sites
+        self._sums: dict[str, Floats] = defaultdict(lambda: np.zeros(len(sites)))
+        self._peak_import_kw = np.zeros(len(sites))
+        self._joint_peak_import_kw = 0.0
+        self._troubles: dict[tuple[str, str], dict[str, Any]] = {}
+        self._solving: dict[str, float] = defaultdict(float)
+        self._iterations: list[int] = []
+
+    def add(self, first: int, columns: Columns, steps: pd.DataFrame) -> None:
+        step_h = self._scenario.time.step_h
+        amounts = {name: columns[name] for name in _AMOUNTS}
+        amounts |= {f"{name}_kwh": columns[f"{name}_kw"] * step_h for name in _ENERGIES}
+        amounts["gas_kwh"] = (columns["chp_gas_kw"] + columns["boiler_gas_kw"]) * step_h
+        amounts["chp_starts"] = columns["chp_started"]
+        amounts["inflow_kwh"] = (
+            np.maximum(0.0, columns["import_kw"] - columns["export_kw"] - columns["to_lines_kw"]) * step_h
+        )
+        for name, values in amounts.items():
+            self._sums[name] += values.sum(axis=0)
+        self._peak_import_kw = np.maximum(self._peak_import_kw, columns["import_kw"].max(axis=0))
+        self._joint_peak_import_kw = max(self._joint_peak_import_kw, columns["import_kw"].sum(axis=1).max())
+        self._levels_kwh = columns["tank_kwh"][-1], columns["battery_kwh"][-1]
+        for kind in _TROUBLES:
+            self._note_trouble(kind, first, columns[f"{kind}_kw"])
+        for name in ("messages", "solve_s", "gap", "planned_cost"):
+            self._solving[name] += float(steps[name].abs().sum())
+        self._iterations += steps["iterations"][steps["gap"].notna()].tolist()
+
+    def _note_trouble(self, kind: str, first: int, kw: Floats) -> None:
+        time, names = self._scenario.time, list(self._sites)
+        for site in np.flatnonzero(kw.any(axis=0)):
+            steps = np.flatnonzero(kw[:, site])
+            blank = {"site": names[site], "kind": kind, "first": time.label(first + steps[0]), "steps": 0}
+            trouble = self._troubles.setdefault((names[site], kind), {**blank, "kwh": 0.0, "worst_kw": 0.0})
+            trouble["steps"] += len(steps)
+            trouble["kwh"] += float(kw[:, site].sum() * time.step_h)
+            trouble["worst_kw"] = max(trouble["worst_kw"], float(kw[:, site].max()))
+
+    def summary(self) -> dict[str, Any]:
+        """Plain data, as `--json` prints it."""
+        by_site = pd.DataFrame(self._sums, index=list(self._sites))
+        by_site["stored_energy_change_kwh"], worth = self._stored_change()
+        by_site.insert(1, "adjusted_cost", by_site["total_cost"] - worth)
+        whole = {**by_site.sum(), "peak_import_kw": self._joint_peak_import_kw}
+        whole["inflow_kwh"] = whole["import_kwh"]
+        by_site["peak_import_kw"] = self._peak_import_kw
+        sites = {name: _figures(row) for name, row in by_site.to_dict("index").items()}
+        settings, solving = self._scenario.settings, self._solving
+        return {
+            **_figures(whole),
+            "solve_s": solving["solve_s"],
+            "messages": int(solving["messages"]),
+            "median_iterations": float(np.median(self._iterations or [0])),
+            "relative_gap": solving["gap"] / solving["planned_cost"] if solving["planned_cost"] else None,
+            "dwellings": {name: sites[name] for name in settings.dwellings},
+            "hubs": {name: sites[name] for name in settings.hubs},
+            "shortfalls": sorted(self._troubles.values(), key=lambda trouble: -trouble["kwh"]),
+        }
+
+    def _stored_change(self) -> tuple[Floats, Floats]:
+        """In kWh, and valued as `terminal: value` does, at the run's mean prices."""
+        settings = self._scenario.settings
+        prices = prices_between(settings.tariff, settings.factors, 0, self._scenario.time.steps)
+        sites = self._sites.values()
+        tank_kwh = self._levels_kwh[0] - [site.initial_state.tank_kwh for site in sites]
+        battery_kwh = self._levels_kwh[1] - [site.initial_state.battery_kwh for site in sites]
+        heat_worth = [site.stored_heat_per_kwh(prices) for site in sites]
+        power_worth = [site.battery.worth_per_kwh(prices) if site.battery else 0.0 for site in sites]
+        return tank_kwh + battery_kwh, tank_kwh * heat_worth + battery_kwh * power_worth
+
+
+def _figures(sums: Mapping[str, float]) -> dict[str, float | None]:
+    figures: dict[str, float | None] = {
+        name: float(value) for name, value in sums.items() if name != "inflow_kwh"
+    }
+    used_kwh = sums["electricity_kwh"] + sums["heat_pump_kwh"]
+    not_own_kwh = sums["inflow_kwh"] + sums["unmet_electricity_kwh"]
+    figures["self_sufficiency"] = float(max(0.0, 1 - not_own_kwh / used_kwh)) if used_kwh else None
+    figures["chp_starts"] = round(sums["chp_starts"])
+    return figures

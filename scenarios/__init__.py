@@ -1,0 +1,1 @@
+"""Scenario files, the data that they point to, and the bundled examples."""

@@ -1,0 +1,151 @@
+"""Checks that span several keys.
+
+The mistakes are found on the plain data, so that they are listed along with those of single keys.
+"""
+
+from collections.abc import Iterator
+from datetime import timedelta
+from typing import Any
+
+import networkx as nx
+
+from hearthgrid.agents.site import Site
+from hearthgrid.agents.tariff import Tariff
+from hearthgrid.core.errors import closest, suggest
+from hearthgrid.core.series import Series
+from hearthgrid.core.timegrid import DAY, format_duration, steps_in
+from hearthgrid.scenarios.findings import Findings
+from hearthgrid.scenarios.resolve import mapping_at
+from hearthgrid.scenarios.schema import Control, ScenarioSettings, Time
+
+_LONGEST_HORIZON_STEPS = 40_000
+
+
+def check_structure(data: dict[str, Any], findings: Findings) -> None:
+    dwellings, hubs = mapping_at(data, "dwellings"), mapping_at(data, "hubs")
+    for section, names in (("dwellings", dwellings), ("hubs", hubs)):
+        for name in names:
+            if not name.strip() or not name.isprintable():
+                findings.mistake(section, f"{name!r} cannot be a name", "Use visible characters.")
+    for name in hubs.keys() & dwellings.keys():
+        findings.mistake(f"hubs.{name}", "a dwelling has the same name", "Rename one of the two.")
+    names = [*dwellings, *hubs]
+    lines, pipes = (_graph(data, section, names, findings) for section in ("lines", "pipes"))
+
+    def having(*keys: str) -> set[str]:
+        """Misspelt keys count too, since their own mistake is reported already."""
+        return {
+            name
+            for name in names
+            for key, value in mapping_at(dwellings if name in dwellings else hubs, name).items()
+            if value is not None
+            and value is not False
+            and (key if key in Site.model_fields else closest(key, keys)) in keys
+        }
+
+    connected = having("grid") | {name for name in dwellings if "grid" not in mapping_at(dwellings, name)}
+    heated = _downstream(pipes, having("boiler", "chp", "heat_pump"))
+    powered = _downstream(lines.to_undirected(), connected | having("chp", "pv", "battery"))
+    for name in dwellings:
+        dwelling, key = mapping_at(dwellings, name), f"dwellings.{name}"
+        if name not in heated and _has_demand(dwelling.get("heat_kw")):
+            hint = "Add a boiler, a heat_pump or a chp, or a pipe from a dwelling that has one."
+            findings.mistake(key, "it has heat demand and no way to get heat", hint)
+        if name not in powered and _has_demand(dwelling.get("electricity_kw")):
+            hint = "Remove `grid: false`, or add a line that leads to a grid connection."
+            findings.mistake(key, "it has electricity demand and no way to get power", hint)
+        if dwelling.get("controller") not in (None, "mpc"):
+            hint = "Write mpc, or pass your own to hearthgrid.run(controllers=...)."
+            findings.mistake(f"{key}.controller", f"there is no controller {dwelling['controller']!r}", hint)
+    tariff = mapping_at(data, "tariff")
+    has_price = tariff.get("gas_per_kwh") is not None or closest(
+        "gas_per_kwh", tariff.keys() - Tariff.model_fields.keys()
+    )
+    if tariff and not has_price and having("boiler", "chp"):
+        findings.mistake(
+            "tariff.gas_per_kwh", "the key is missing", "Add it: boilers and CHP units burn gas."
+        )
+
+
+def _has_demand(series: Any) -> bool:
+    return isinstance(series, Series) and series.peak > 0
+
+
+def _graph(data: dict[str, Any], section: str, names: list[str], findings: Findings) -> nx.DiGraph:
+    graph = nx.DiGraph()
+    graph.add_nodes_from(names)
+    for index, link in enumerate(data[section] if isinstance(data.get(section), list) else []):
+        ends = {
+            end: str(link[end])
+            for end in ("from", "to")
+            if isinstance(link, dict) and link.get(end) is not None
+        }
+        for end, name in ends.items():
+            if names and name not in graph:
+                findings.mistake(
+                    f"{section}.{index}.{end}", f"there is no dwelling or hub '{name}'", suggest(name, names)
+                )
+                ends[end] = closest(name, names) or name
+        if len(ends) == 2 and str(link["from"]) == str(link["to"]):
+            findings.mistake(
+                f"{section}.{index}", f"it leads from '{ends['to']}' to itself", "Name two different sites."
+            )
+        elif len(ends) == 2 and all(name in graph for name in ends.values()):
+            graph.add_edge(ends["from"], ends["to"])
+    return graph
+
+
+def _downstream(graph: nx.Graph, sources: set[str]) -> set[str]:
+    return {name for layer in nx.bfs_layers(graph, list(sources)) for name in layer}
+
+
+def check_timing(time: Time, control: Control, findings: Findings) -> bool:
+    """Whether the horizon is short enough to read data for."""
+    steps = control.horizon_steps(time.grid.step_h)
+    if control.forecast == "yesterday" and DAY % time.step:
+        findings.mistake("control.forecast", "yesterday needs a step that divides a day", "Change time.step.")
+    if steps > _LONGEST_HORIZON_STEPS:
+        findings.mistake(
+            "control.horizon", f"it has {steps:,} steps", f"Give at most {_LONGEST_HORIZON_STEPS:,}."
+        )
+    return steps <= _LONGEST_HORIZON_STEPS
+
+
+def remarks(settings: ScenarioSettings) -> Iterator[tuple[str, str]]:
+    """Keys that are accepted, but not quite as written, with what becomes of them."""
+    time, control = settings.time, settings.control
+
+    def rounded(key: str, duration: timedelta) -> Iterator[tuple[str, str]]:
+        if duration % time.step:
+            given, step = format_duration(duration), format_duration(time.step)
+            used = format_duration(steps_in(duration, time.grid.step_h) * time.step)
+            yield key, f"{given} is no multiple of the {step} step, and is rounded up to {used}"
+
+    if isinstance(control.horizon, int):
+        yield (
+            "control.horizon",
+            f"{control.horizon} is read as steps: {format_duration(control.horizon * time.step)}",
+        )
+    else:
+        yield from rounded("control.horizon", control.horizon)
+    for section, sites in (("dwellings", settings.dwellings), ("hubs", settings.hubs)):
+        for name, site in sites.items():
+            for kind in ("tank", "battery"):
+                store, key = getattr(site, kind, None), f"{section}.{name}.{kind}.initial_kwh"
+                if store and store.start_kwh > store.capacity_kwh + 1e-6:
+                    yield key, "the store starts above its capacity, and is steered back"
+                if store and (store.initial_kwh or 0.0) < -1e-6:
+                    yield key, "the level is below zero, so the store starts empty"
+    for name, dwelling in settings.dwellings.items():
+        for field in ("min_up", "min_down", "startup_time") if dwelling.chp else ():
+            yield from rounded(f"dwellings.{name}.chp.{field}", getattr(dwelling.chp, field))
+        for source in ("pv", "chp"):
+            if (
+                source in dwelling.devices
+                and not dwelling.grid
+                and getattr(settings.tariff, f"export_{source}_per_kwh")
+            ):
+                yield (
+                    f"dwellings.{name}.{source}",
+                    f"without a grid of its own it never earns export_{source}_per_kwh",
+                )

@@ -1,0 +1,123 @@
+"""Collects what is wrong with a scenario, and turns pydantic's errors into plain words."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any, TypeVar, get_args
+
+from pydantic import ValidationError
+
+from hearthgrid.core.errors import BadValueError, Mistake, closest, suggest
+from hearthgrid.core.settings import Settings
+from hearthgrid.scenarios.yaml_tree import join_key
+
+S = TypeVar("S", bound=Settings)
+
+_EXPECTED = {
+    "float_type": ("a number", "Write it with a decimal point, and without quotes or a unit."),
+    "finite_number": ("a finite number", "To have no limit, leave the key out."),
+    "int_type": ("a whole number", "Write digits only."),
+    "string_type": ("text", "Put it in quotes."),
+    "list_type": ("a list", "Begin each entry with a dash."),
+    "dict_type": ("a mapping", "Write `name: {...}` for each entry."),
+    "model_type": ("a mapping", "Write `{key: value, ...}`."),
+}
+
+
+class Findings:
+    """Mistakes stop a scenario, and notes go with its results."""
+
+    def __init__(self, lines: Mapping[str, int]) -> None:
+        self._lines = lines
+        self._mistakes: list[Mistake] = []
+        self._notes: dict[str, list[str]] = {}
+
+    def add(self, mistake: Mistake) -> None:
+        key = mistake.key
+        while key and key not in self._lines:
+            key = key.rpartition(".")[0]
+        self._mistakes.append(mistake if mistake.line else replace(mistake, line=self._lines.get(key)))
+
+    def mistake(self, key: str, message: str, suggestion: str) -> None:
+        self.add(Mistake(key, message, suggestion))
+
+    def note(self, key: str, message: str) -> None:
+        self._notes.setdefault(message, []).append(key)
+
+    @property
+    def mistakes(self) -> list[Mistake]:
+        return sorted(dict.fromkeys(self._mistakes), key=lambda mistake: mistake.line or 0)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """One line for each message, however many keys share it."""
+        return tuple(
+            f"{keys[0]}{f' and {len(keys) - 1} more' if len(keys) > 1 else ''}: {message}."
+            for message, keys in self._notes.items()
+        )
+
+    @contextmanager
+    def at(self, key: str) -> Iterator[None]:
+        """Record a bad value under this key, and carry on after the block."""
+        try:
+            yield
+        except BadValueError as error:
+            self.mistake(key, error.message, error.suggestion)
+
+    def validate(self, schema: type[S], data: Any, key: str) -> S | None:
+        try:
+            return schema.model_validate(data)
+        except ValidationError as error:
+            for mistake in _explain(schema, error.errors(), key):
+                self.add(mistake)
+            return None
+
+
+def _explain(schema: type[Settings], errors: Sequence[Any], prefix: str) -> Iterator[Mistake]:
+    meant = {
+        (*error["loc"][:-1], closest(str(error["loc"][-1]), _fields_at(schema, error["loc"][:-1])))
+        for error in errors
+        if error["type"] == "extra_forbidden"
+    }
+    for error in errors:
+        # A key that is missing because of a typo is one mistake, not two.
+        if error["type"] != "missing" or error["loc"] not in meant:
+            key = ".".join(map(str, error["loc"]))
+            yield Mistake(join_key(prefix, key) if key else prefix, *_words(schema, error))
+
+
+def _words(schema: type[Settings], error: Any) -> tuple[str, str]:
+    kind, location, context = error["type"], error["loc"], error.get("ctx", {})
+    given = "an empty value" if error["input"] is None else f"{error['input']!r:.60}"
+    if isinstance(context.get("error"), BadValueError):
+        return context["error"].message, context["error"].suggestion
+    if kind == "extra_forbidden":
+        return "unknown key", suggest(str(location[-1]), _fields_at(schema, location[:-1]), most=20)
+    if kind == "missing":
+        meaning = _fields_at(schema, location[:-1])[location[-1]].description
+        return "the key is missing", f"Add it{f': {meaning}' if meaning else ''}."
+    if kind == "literal_error":
+        return f"{given} is not a choice", suggest(
+            str(error["input"]), re.findall("'(.*?)'", context["expected"])
+        )
+    if kind in _EXPECTED:
+        return f"{given} is not {_EXPECTED[kind][0]}", _EXPECTED[kind][1]
+    if kind == "too_short":
+        return "it is empty", "Add at least one entry."
+    return f"{given} is not allowed", error["msg"].replace("Input should", "It must") + "."
+
+
+def _fields_at(schema: type[Settings], location: Sequence[str | int]) -> dict[Any, Any]:
+    """The fields of the settings at a location, by the names that files use."""
+    fields = {field.alias or name: field for name, field in schema.model_fields.items()}
+    if not location:
+        return fields
+    annotation = fields[str(location[0])].annotation
+    inner = next(kind for kind in (annotation, *get_args(annotation)) if _is_settings(kind))
+    is_collection = getattr(annotation, "__origin__", None) in (dict, list)
+    return _fields_at(inner, location[2 if is_collection else 1 :])
+
+
+def _is_settings(kind: Any) -> bool:
+    return isinstance(kind, type) and not get_args(kind) and issubclass(kind, Settings)

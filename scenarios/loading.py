@@ -1,0 +1,106 @@
+"""From a file, a bundled name or a dictionary to a checked scenario."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from hearthgrid.core.errors import BadValueError, InputError, Mistake, ScenarioError, closest
+from hearthgrid.core.timegrid import DAY, steps_in
+from hearthgrid.scenarios import bundled
+from hearthgrid.scenarios.checks import check_structure, check_timing, remarks
+from hearthgrid.scenarios.findings import Findings
+from hearthgrid.scenarios.intervals import Span
+from hearthgrid.scenarios.overrides import apply_override, plain_copy
+from hearthgrid.scenarios.resolve import resolve_series
+from hearthgrid.scenarios.schema import Control, Scenario, ScenarioSettings, Time
+from hearthgrid.scenarios.series_reader import SeriesReader
+from hearthgrid.scenarios.text import read_text
+from hearthgrid.scenarios.yaml_tree import parse_yaml
+
+ScenarioLike = Scenario | Mapping[str, Any] | str | PathLike[str]
+
+
+@dataclass(frozen=True)
+class _Source:
+    """A scenario as it was written, kept so that it can be loaded again with changes."""
+
+    label: str
+    data: dict[str, Any]
+    folder: Path
+    lines: dict[str, int] = field(default_factory=dict)
+    mistakes: tuple[Mistake, ...] = ()
+
+
+def load_scenario(scenario: ScenarioLike, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """Read and check a scenario.
+
+    `scenario` is a YAML file, a bundled name, a dictionary with the same keys, or a scenario loaded before.
+    In a dictionary any series may be a pandas Series. `overrides` maps dotted keys to new values.
+    Raises `ScenarioError`, which lists every mistake.
+    """
+    if isinstance(scenario, Scenario):
+        return _build(scenario.source, overrides) if overrides else scenario
+    if isinstance(scenario, Mapping):
+        return _build(_Source("The scenario", dict(scenario), Path.cwd()), overrides or {})
+    if not isinstance(scenario, str | PathLike):
+        raise InputError(
+            f"A {type(scenario).__name__} is not a scenario. Give a path, a name or a dictionary."
+        )
+    return _build(_read(Path(scenario)), overrides or {})
+
+
+def _read(path: Path) -> _Source:
+    label = str(path)
+    if not path.is_file():
+        if label not in bundled.names():
+            files = [str(file) for file in path.parent.glob("*.y*ml")]
+            match = closest(label, [*bundled.names(), *files])
+            hint = f"Did you mean '{match}'?" if match else "`hearthgrid list` shows the bundled ones."
+            raise InputError(f"There is no scenario file or bundled scenario '{label}'. {hint}")
+        path = bundled.path_of(label)
+    try:
+        tree = parse_yaml(read_text(path))
+    except BadValueError as error:
+        raise InputError(f"{label}: {error}") from None
+    if not isinstance(tree.data, dict):
+        raise InputError(f"{label} holds no scenario. `hearthgrid init athens-5` writes one to start from.")
+    return _Source(
+        label, {"name": path.stem, **tree.data}, path.resolve().parent, tree.lines, tuple(tree.mistakes)
+    )
+
+
+def _build(source: _Source, overrides: Mapping[str, Any]) -> Scenario:
+    findings = Findings(source.lines)
+    for mistake in source.mistakes:
+        findings.add(mistake)
+    written = plain_copy(source.data)
+    for key, value in overrides.items():
+        with findings.at(key):
+            apply_override(written, key, value)
+
+    data = plain_copy(written)
+    seed = data.get("seed")
+    reader = SeriesReader(
+        _span(data, findings), source.folder, abs(seed) if type(seed) is int else 0, findings
+    )
+    resolve_series(data, reader, findings)
+    check_structure(data, findings)
+    settings = findings.validate(ScenarioSettings, data, "")
+    if settings is None or findings.mistakes:
+        raise ScenarioError(source.label, findings.mistakes)
+    for key, remark in remarks(settings):
+        findings.note(key, remark)
+    return Scenario(settings, findings.notes, replace(source, data=written))
+
+
+def _span(data: dict[str, Any], findings: Findings) -> Span | None:
+    unreported = Findings({})  # The whole schema reports these mistakes later.
+    time = unreported.validate(Time, data.get("time"), "time")
+    control = unreported.validate(Control, data.get("control", {}), "control") or Control(horizon=1)
+    if time is None:
+        return None
+    step_h = time.grid.step_h
+    ahead = control.horizon_steps(step_h) if check_timing(time, control, findings) else 0
+    return Span(time.grid, steps_in(DAY, step_h), ahead)

@@ -1,0 +1,80 @@
+"""Demand from an annual total: a standard shape, varied from home to home.
+
+The shapes are the German BDEW standard profiles, as demandlib gives them: H25 for electricity, and for heat
+that of a single-family house with hot water, which follows the temperature of a typical year.
+"""
+
+from functools import lru_cache
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hearthgrid.core.series import Floats
+from hearthgrid.scenarios.intervals import Intervals, Span
+from hearthgrid.scenarios.typical_year import TypicalYear
+
+Demand = Literal["electricity", "heat"]
+
+_QUARTER_S = 900
+_QUARTERS_A_DAY = 96
+_HABIT_QUARTERS = 3.0
+
+
+class _Spread(NamedTuple):
+    """Standard deviations of the logarithm of demand."""
+
+    day: float
+    hour: float
+    quarter: float
+
+
+_SPREAD = {"electricity": _Spread(0.15, 0.35, 0.35), "heat": _Spread(0.08, 0.2, 0.1)}
+
+
+def generate_demand(
+    demand: Demand,
+    annual_kwh: float,
+    span: Span,
+    weather: TypicalYear | None,
+    variation: float,
+    seed: list[int],
+) -> Intervals:
+    """Each calendar year adds up to `annual_kwh`, and a day's values do not depend on the span asked for."""
+    zone = span.time.start.tz
+    years = range(span.time.time_at(-span.past).year, span.time.time_at(span.steps - span.past).year + 1)
+    early_or_late = round(variation * np.random.default_rng(seed).normal(0.0, _HABIT_QUARTERS))
+    parts = []
+    for year in years:
+        shape = np.roll(_standard_shape(demand, year, str(zone), weather), early_or_late)
+        varied = shape * _noise(len(shape), _SPREAD[demand], variation, np.random.default_rng([*seed, year]))
+        parts.append(varied * (annual_kwh * 3600 / _QUARTER_S / varied.sum()))
+    start = pd.Timestamp(year=years[0], month=1, day=1, tz=zone)
+    return Intervals(int(start.timestamp()), _QUARTER_S, np.concatenate(parts))
+
+
+def _noise(count: int, spread: _Spread, variation: float, generator: np.random.Generator) -> Floats:
+    logarithm = np.zeros(count)
+    for deviation, quarters in zip(spread, (_QUARTERS_A_DAY, 4, 1), strict=True):
+        logarithm += generator.normal(0.0, deviation, count // quarters + 1).repeat(quarters)[:count]
+    return np.exp(variation * logarithm)
+
+
+@lru_cache(maxsize=16)
+def _standard_shape(demand: Demand, year: int, timezone: str, weather: TypicalYear | None) -> Floats:
+    """A value for each quarter of an hour that elapses in a year, following the local clock."""
+    from demandlib import bdew
+
+    clock = pd.date_range(str(year), str(year + 1), freq="15min", inclusive="left")
+    if weather is None:
+        by_clock = bdew.H25(clock).to_numpy()
+    else:
+        hours = pd.date_range(str(year), str(year + 1), freq="h", inclusive="left")
+        # The profile is defined for daily means from -20 to just under 40 degrees.
+        temperature = pd.Series(weather.temperature_c[weather.hours_of(hours)].clip(-19.9, 39.0), hours)
+        building = bdew.HeatBuilding(
+            hours, temperature=temperature, shlp_type="EFH", building_class=5, wind_class=0
+        )
+        by_clock = building.get_normalized_bdew_profile().to_numpy().repeat(4)
+    elapsed = pd.date_range(str(year), str(year + 1), freq="15min", inclusive="left", tz=timezone)
+    return np.asarray(by_clock[clock.get_indexer(elapsed.tz_localize(None))], np.float64)

@@ -1,0 +1,232 @@
+"""The keys of a scenario. Devices, sites, links and the tariff keep their settings with their own code."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from functools import cached_property
+from typing import Annotated, Any, Literal, get_args
+from zoneinfo import ZoneInfo, available_timezones
+
+import pandas as pd
+from pydantic import Field, ValidationInfo, field_validator
+
+from hearthgrid.agents.forecasting import FORECASTERS
+from hearthgrid.agents.signals import Terminal
+from hearthgrid.agents.site import Hub, Site
+from hearthgrid.agents.tariff import Factors, Tariff
+from hearthgrid.core.errors import BadValueError, closest, suggest
+from hearthgrid.core.series import Series
+from hearthgrid.core.settings import Duration, GasEfficiency, Settings
+from hearthgrid.core.timegrid import DAY, TimeGrid, format_duration, parse_duration, steps_in
+from hearthgrid.network.topology import Link, Name, Network
+
+FORMAT_VERSION = 1
+MOST_STEPS = 2_000_000
+
+CoordinationName = Literal["conventional", "independent", "central", "distributed"]
+COORDINATIONS: tuple[CoordinationName, ...] = get_args(CoordinationName)
+Seed = Annotated[int, Field(strict=True, ge=0)]
+
+
+def check_timezone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        match = closest(name, sorted(available_timezones()))
+        hint = f"Did you mean '{match}'?" if match else "Give a name such as Europe/Amsterdam or UTC."
+        raise BadValueError(f"'{name}' is not a time zone", hint) from None
+    return name
+
+
+class Time(Settings):
+    timezone: str = Field("UTC", description="the zone of clock times, such as Europe/Amsterdam")
+    start: pd.Timestamp = Field(description="local time of the first step, such as '2025-01-15 00:00'")
+    step: Duration = Field(description="length of a step")
+    duration: Duration = Field(description="elapsed time to simulate")
+
+    _known_zone = field_validator("timezone")(check_timezone)
+
+    @field_validator("start", mode="before")
+    @classmethod
+    def _local_start(cls, value: Any, info: ValidationInfo) -> pd.Timestamp:
+        try:
+            start = pd.Timestamp(value if isinstance(value, datetime) else datetime.fromisoformat(str(value)))
+        except ValueError:
+            raise BadValueError(
+                f"{value!r} is not a date and time", "Write it as '2025-01-15 00:00'."
+            ) from None
+        if not 1900 <= start.year <= 2150:
+            raise BadValueError(f"the year {start.year} is out of range", "Give one from 1900 to 2150.")
+        zone = info.data.get("timezone", "UTC")
+        local = (
+            start.tz_convert(zone)
+            if start.tz
+            else start.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
+        )
+        if local is pd.NaT:
+            raise BadValueError(
+                f"a clock change in {zone} skips or repeats {value}", f"Add the offset: '{value}+01:00'."
+            )
+        return local
+
+    @field_validator("step")
+    @classmethod
+    def _usable_step(cls, step: timedelta) -> timedelta:
+        if not timedelta(seconds=1) <= step <= DAY or step.microseconds:
+            raise BadValueError(
+                f"{format_duration(step)} cannot be a step", "Give whole seconds, from 1s to 1d."
+            )
+        return step
+
+    @field_validator("duration")
+    @classmethod
+    def _whole_steps(cls, duration: timedelta, info: ValidationInfo) -> timedelta:
+        step = info.data.get("step")
+        if step and (duration % step or not duration):
+            raise BadValueError(
+                f"{format_duration(duration)} is not a whole number of {format_duration(step)} steps",
+                f"Use {format_duration((duration // step + 1) * step)}.",
+            )
+        if step and duration // step > MOST_STEPS:
+            raise BadValueError(
+                f"that is more than {MOST_STEPS:,} steps", "Shorten it, or lengthen the step."
+            )
+        return duration
+
+    @cached_property
+    def grid(self) -> TimeGrid:
+        return TimeGrid(self.start, self.step, self.duration // self.step)
+
+
+class Control(Settings):
+    coordination: CoordinationName = Field("central", description="who plans with whom")
+    controller: Literal["mpc"] = Field("mpc", description="the controller of dwellings that name none")
+    horizon: timedelta | int = Field(
+        DAY, description="how far each plan looks ahead: a duration, or a number of steps"
+    )
+    forecast: str = Field("perfect", description="how demand and PV are foreseen")
+    effort: Literal["fast", "exact"] = Field("fast", description="heuristic search, or branch and bound")
+    terminal: Terminal = Field("value", description="how stores are treated at the end of a horizon")
+    gap: Annotated[
+        float, Field(strict=True, ge=0, lt=1, description="relative gap at which `exact` stops")
+    ] = 1e-4
+    time_limit: Duration | None = Field(None, description="longest branch and bound for one plan")
+    max_iterations: Annotated[
+        int, Field(strict=True, ge=1, description="most ADMM iterations for one plan")
+    ] = 300
+    conventional_boiler_efficiency: GasEfficiency = Field(
+        0.9, description="of the boiler that `conventional` lends to a dwelling without one"
+    )
+
+    @field_validator("horizon", mode="before")
+    @classmethod
+    def _looks_ahead(cls, value: Any) -> timedelta | int:
+        horizon = value if type(value) is int else parse_duration(value)
+        if not horizon or (isinstance(horizon, int) and horizon < 0):
+            raise BadValueError("a plan needs at least one step", "Give a duration such as 24h.")
+        return horizon
+
+    @field_validator("forecast")
+    @classmethod
+    def _known_forecast(cls, name: str) -> str:
+        if name not in FORECASTERS:
+            raise BadValueError(f"there is no forecast '{name}'", suggest(name, FORECASTERS))
+        return name
+
+    def horizon_steps(self, step_h: float) -> int:
+        return self.horizon if isinstance(self.horizon, int) else steps_in(self.horizon, step_h)
+
+
+class ScenarioSettings(Settings):
+    format_version: Annotated[int, Field(strict=True, ge=1, description="version of the file format")] = (
+        FORMAT_VERSION
+    )
+    name: Name = Field("scenario", description="shown in results")
+    description: str = Field("", description="free text")
+    seed: Seed = Field(0, description="seed of generated profiles")
+    time: Time
+    control: Control = Control()
+    tariff: Tariff
+    factors: Factors = Factors()
+    weather: Any = Field(None, description="for PV panels and generated heat demand")
+    dwellings: dict[str, Site] = Field(min_length=1)
+    hubs: dict[str, Hub] = {}
+    lines: list[Link] = []
+    pipes: list[Link] = []
+
+    @field_validator("format_version")
+    @classmethod
+    def _not_newer(cls, version: int) -> int:
+        if version > FORMAT_VERSION:
+            raise BadValueError(f"this release reads formats up to {FORMAT_VERSION}", "Upgrade hearthgrid.")
+        return version
+
+
+def series_in(value: Any, key: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Series]]:
+    """Every series under some settings, with its key."""
+    if isinstance(value, Series):
+        yield key, value
+    elif isinstance(value, Settings | dict):
+        for name, inner in dict(value).items():
+            yield from series_in(inner, (*key, name))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scenario:
+    """A checked scenario with all its data read. Make one with `hearthgrid.load_scenario`.
+
+    `notes` says what was assumed, rounded or repaired on the way.
+    """
+
+    settings: ScenarioSettings
+    notes: tuple[str, ...]
+    source: Any
+
+    def __repr__(self) -> str:
+        return f"<Scenario '{self.name}': {len(self.settings.dwellings)} dwellings, {self.time.steps} steps>"
+
+    @property
+    def name(self) -> str:
+        return self.settings.name
+
+    @property
+    def time(self) -> TimeGrid:
+        return self.settings.time.grid
+
+    @cached_property
+    def sites(self) -> dict[str, Site]:
+        return {
+            **self.settings.dwellings,
+            **{name: hub.as_site() for name, hub in self.settings.hubs.items()},
+        }
+
+    @cached_property
+    def steps_with_data(self) -> int:
+        """The simulated steps, and as many after them as a horizon can use and every series covers."""
+        wanted = self.time.steps + self.settings.control.horizon_steps(self.time.step_h) - 1
+        return int(min(wanted, *(series.end for _, series in series_in(self.settings))))
+
+    @cached_property
+    def network(self) -> Network:
+        total_kw = sum(_largest_flow_kw(site, self.time.step_h) for site in self.sites.values())
+        connected = {name for name, site in self.sites.items() if site.grid}
+        links = [*self.settings.lines, *self.settings.pipes]
+        # Room for losses on the way. A path can lose no more than all links together.
+        surviving = max(0.01, math.prod(link.efficiency for link in links))
+        ceiling_kw = 1.0 + total_kw / surviving
+        return Network(list(self.sites), self.settings.lines, self.settings.pipes, connected, ceiling_kw)
+
+
+def _largest_flow_kw(site: Site, step_h: float) -> float:
+    """More than the site can give or take, of power or of heat."""
+    return (
+        site.electricity_kw.peak
+        + site.heat_kw.peak
+        + site.pv_output_kw.peak
+        + (site.chp.max_kw * (1 + site.chp.heat_ratio) if site.chp else 0.0)
+        + (site.boiler.max_kw if site.boiler else 0.0)
+        + (site.heat_pump.max_kw * site.heat_pump.cop if site.heat_pump else 0.0)
+        + (site.battery.max_kw if site.battery else 0.0)
+        + (site.tank.capacity_kwh / step_h if site.tank else 0.0)
+    )
