@@ -72,17 +72,14 @@ class SiteStep:
         site, reading = self.site, self.reading
         reading.chp_heat_kw = reading.chp_kw * site.chp.heat_ratio if site.chp else 0.0
         pump_kw = site.heat_pump.heat_kw(reading.heat_pump_kw) if site.heat_pump else 0.0
-        boiler_kw = clip(self._setpoints.boiler_kw, 0.0, site.boiler.max_kw) if site.boiler else 0.0
-        spare_kw = reading.chp_heat_kw + pump_kw + boiler_kw + arriving_kw - reading.heat_kw - asked_kw
-
-        if site.tank:
-            reading.tank_charge_kw = clip(
-                spare_kw, *site.tank.charge_range_kw(self._state.tank_kwh, self._step_h)
-            )
-            spare_kw -= reading.tank_charge_kw
-        if site.boiler and abs(spare_kw) > NEGLIGIBLE_KW:
-            adjusted_kw = clip(boiler_kw - spare_kw, 0.0, site.boiler.max_kw)
-            spare_kw, boiler_kw = spare_kw + adjusted_kw - boiler_kw, adjusted_kw
+        spare_kw = reading.chp_heat_kw + pump_kw + arriving_kw - reading.heat_kw - asked_kw
+        tank_range_kw = site.tank.charge_range_kw(self._state.tank_kwh, self._step_h) if site.tank else (0.0, 0.0)
+        boiler_kw = 0.0
+        if site.boiler and (self.chp.on or not site.boiler.only_with_chp):
+            useful_kw = tank_range_kw[0] - spare_kw, tank_range_kw[1] - spare_kw
+            boiler_kw = site.boiler.output_kw(self._setpoints.boiler_kw, *useful_kw)
+        reading.tank_charge_kw = clip(spare_kw + boiler_kw, *tank_range_kw)
+        spare_kw += boiler_kw - reading.tank_charge_kw
         if site.heat_pump and may_use_power and abs(spare_kw) > NEGLIGIBLE_KW:
             reading.heat_pump_kw = clip((pump_kw - spare_kw) / site.heat_pump.cop, 0.0, site.heat_pump.max_kw)
             adjusted_kw = site.heat_pump.heat_kw(reading.heat_pump_kw)
@@ -121,4 +118,4 @@ class SiteStep:
             reading.battery_kwh = site.battery.level_after(
                 state.battery_kwh, reading.battery_charge_kw, self._step_h
             )
-        return State(reading.tank_kwh, reading.battery_kwh, self.chp.on, self.chp.steps_since_switch)
+        return State(reading.tank_kwh, reading.battery_kwh, self.chp.on, self.chp.steps_since_switch, reading.chp_kw)

@@ -31,6 +31,7 @@ def _stencil(
     *,
     has_heat: bool,
     has_grid: bool,
+    boiler_needs_chp: bool,
     traces_exports: bool,
     may_pass_on: bool,
 ) -> Stencil:
@@ -59,6 +60,8 @@ def _stencil(
     add_balance("power", supply_kw)
     if has_heat:
         add_balance("heat", sum(injection.heat_out for injection in injections.values()))
+    if boiler_needs_chp:
+        model.boiler.needs_chp = Constraint(expr=model.boiler.lit[t] <= model.chp.on[t])
     if has_grid and traces_exports:
         sources = {name: injections[name].power_out for name in _SOURCES if name in injections}
         trace_exports(model.grid, sources, model.power.demand_kw[t] + power_in_kw if may_pass_on else None)
@@ -81,6 +84,7 @@ class SiteProblem:
                 self.ports,
                 has_heat=not is_hub,
                 has_grid=site.grid is not None,
+                boiler_needs_chp=bool(site.boiler and site.boiler.only_with_chp),
                 traces_exports=terms.prices_exports_by_source,
                 may_pass_on=bool(reach.power_kw) and not is_hub,
             )

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -21,6 +22,7 @@ class State:
     battery_kwh: float = 0.0
     chp_on: bool = False
     chp_steps_since_switch: float = math.inf
+    chp_kw: float = 0.0
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -94,6 +96,13 @@ class Window:
     now: int
     steps: int
     prices: Prices
+
+    @cached_property
+    def typical_price(self) -> float:
+        """The scale of what a kWh of electricity is worth in this window. Never zero."""
+        prices = self.prices
+        usual = max(np.abs(prices.import_per_kwh).mean(), np.abs(prices.gas_per_kwh).mean())
+        return float(max(usual, 0.01 * self.terms.money_unit))
 
 
 @dataclass(frozen=True)

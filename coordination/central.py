@@ -1,5 +1,6 @@
 """One coordinator knows everything, and solves the joint problem."""
 
+from hearthgrid.agents.commitment.proposer import proposers_for
 from hearthgrid.agents.controllers.mpc import Quality
 from hearthgrid.agents.signals import Window
 from hearthgrid.coordination.base import Decision, Neighbourhood
@@ -19,7 +20,8 @@ class Central:
         for problem in self._problems.values():
             problem.attach(self._program)
         self._network.attach(self._program)
-        self._solver = Solver(self._program, neighbourhood.effort, terms.money_unit)
+        proposers = proposers_for(list(self._problems.values()), terms.step_h)
+        self._solver = Solver(self._program, neighbourhood.effort, terms.money_unit, proposers)
 
     def decide(self, window: Window) -> Decision:
         program = self._program

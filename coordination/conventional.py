@@ -10,9 +10,10 @@ from hearthgrid.network.problem import Flows
 def conventional_site(site: Site, stand_in_efficiency: float, *, has_gas: bool) -> Site:
     """A site without its equipment.
 
-    One that needs heat and has no boiler is lent one. Where there is no gas, it keeps its heat pump.
+    Its boiler modulates freely, having no tank or engine left. One that needs heat and has no boiler is lent
+    one. Where there is no gas, it keeps its heat pump.
     """
-    boiler = site.boiler
+    boiler = site.boiler and site.boiler.model_copy(update={"min_kw": 0.0, "only_with_chp": False})
     if boiler is None and has_gas and site.heat_kw.peak:
         boiler = Boiler(max_kw=site.heat_kw.peak, efficiency=stand_in_efficiency)
     kept = {"boiler": boiler} if has_gas else {"heat_pump": site.heat_pump}

@@ -67,7 +67,9 @@ class Program:
         slot = np.arange(self.slots)
         rows, columns, values = [], [], []
         first_row = 0
+        self.first_row: dict[str, int] = {}
         for owner, stencil in stencils.items():
+            self.first_row[owner] = first_row
             variable = np.array(list(self._variables[owner].values()), np.int64)[stencil.variable]
             rows.append((first_row + stencil.row[:, None]) * self.slots + slot)
             columns.append(variable[:, None] * self.slots + (slot - stencil.lag[:, None]) % self.slots)

@@ -1,7 +1,9 @@
 """Find a plan for a program's current window, and a lower bound on the best one."""
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -10,6 +12,7 @@ from hearthgrid.core.errors import SolverError
 from hearthgrid.core.highs import LpSolution, WarmLp
 from hearthgrid.core.milp import branch_and_bound, build_milp
 from hearthgrid.core.program import Clash, Program
+from hearthgrid.core.search import Proposer, Search
 from hearthgrid.core.series import Floats
 
 _WHOLE_TOLERANCE = 1e-6
@@ -38,10 +41,9 @@ class Solver:
     because each is close to what it was a step ago and far from the other.
     """
 
-    def __init__(self, program: Program, effort: Effort, money_unit: float) -> None:
+    def __init__(self, program: Program, effort: Effort, money_unit: float, proposers: Sequence[Proposer] = ()) -> None:
         self.program = program
-        self._effort = effort
-        self._unit = money_unit
+        self._effort, self._unit, self._proposers = effort, money_unit, proposers
         self._relaxed = WarmLp(program, money_unit)
         self._fixed = WarmLp(program, money_unit) if len(program.integers) else self._relaxed
         self._last: tuple[int, Floats] | None = None
@@ -50,18 +52,32 @@ class Solver:
         """The optimum with fractional integers and clashes allowed, which is a lower bound."""
         return _solved(self._relaxed.solve(objective, self.program.lower, self.program.upper))
 
-    def solve(self, objective: Floats) -> Solution:
+    def solve(self, objective: Floats, *, thorough: bool = True) -> Solution:
+        """Without `thorough`, the fast search leaves out its local search."""
+        program = self.program
         deadline = time.perf_counter() + self._effort.seconds
         relaxed = self.relax(objective)
-        if self._is_whole(relaxed.values) and not self.program.clashes(relaxed.values):
-            best = Solution(relaxed.values, relaxed.objective, relaxed.objective)
-        else:
-            found = self._search(objective, relaxed)
-            best = Solution(found.values, found.objective, relaxed.objective)
-            if self._effort.level == "exact":
-                best = self._prove(objective, best, set(self.program.clashes(relaxed.values)), deadline)
-        self._last = self.program.now, self.pattern_of(best.values)
+        clashes = program.clashes(relaxed.values)
+        found: LpSolution | None = relaxed
+        if not self._is_whole(relaxed.values):
+            search = Search(objective, self._proposers, partial(self.follow, objective), self.pattern_of)
+            found = search.run(relaxed, self.last_pattern(), thorough=thorough)
+        elif clashes:
+            found = self.follow(objective, self.pattern_of(relaxed.values))
+        plan = _solved(found)
+        best = Solution(plan.values, plan.objective, relaxed.objective)
+        if self._effort.level == "exact":
+            best = self._prove(objective, best, set(clashes), deadline)
+        self._last = program.now, self.pattern_of(best.values)
         return best
+
+    def last_pattern(self) -> Floats | None:
+        """The last plan's pattern, shifted to this window. New steps repeat its end."""
+        if self._last is None:
+            return None
+        then, pattern = self._last
+        steps = np.arange(self.program.steps) + self.program.now - then
+        return pattern[:, np.minimum(steps, pattern.shape[1] - 1)]
 
     def pattern_of(self, values: Floats) -> Floats:
         """The integer variables of a solution, over the window."""
@@ -87,35 +103,6 @@ class Solver:
     def _is_whole(self, values: Floats) -> bool:
         integers = values[self.program.integers]
         return bool((np.abs(integers - integers.round()) <= _WHOLE_TOLERANCE).all())
-
-    def _search(self, objective: Floats, relaxed: LpSolution) -> LpSolution:
-        starts = [np.empty((len(self.program.integers), 0))]
-        if self._last is not None and len(self.program.integers):
-            then, pattern = self._last
-            starts.append(pattern[:, self.program.now - then :][:, : self.program.steps])
-        plans = [plan for start in starts if (plan := self._dive(objective, start))]
-        return _solved(min(plans, key=lambda plan: plan.objective, default=None))
-
-    def _dive(self, objective: Floats, start: Floats) -> LpSolution | None:
-        """Complete a pattern: fix the earliest fractional integer to its cheaper side, and repeat."""
-        program = self.program
-        lower, upper = program.lower.copy(), program.upper.copy()
-        cells = program.integers, slice(start.shape[1])
-        lower[cells] = upper[cells] = start
-        solution = self._fixed.solve(objective, lower, upper)
-        while solution and not self._is_whole(solution.values):
-            integers = solution.values[program.integers]
-            step, unit = np.argwhere(np.abs(integers - integers.round()).T > _WHOLE_TOLERANCE)[0]
-            cell = program.integers[unit], step
-            sides = []
-            for side in (np.floor(solution.values[cell]), np.ceil(solution.values[cell])):
-                lower[cell] = upper[cell] = side
-                if tried := self._fixed.solve(objective, lower, upper):
-                    sides.append(tried)
-            solution = min(sides, key=lambda plan: plan.objective, default=None)
-            if solution:
-                lower[cell] = upper[cell] = solution.values[cell].round()
-        return solution and self.follow(objective, self.pattern_of(solution.values))
 
     def _prove(self, objective: Floats, best: Solution, clashes: set[Clash], deadline: float) -> Solution:
         """Branch and bound, with a binary for each clash that some optimum has shown."""

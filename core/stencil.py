@@ -48,6 +48,16 @@ class Stencil:
     row_lower: Floats
     row_upper: Floats
 
+    def variables_in(self, row: int) -> dict[str, float]:
+        """The coefficients of a row in the present step, by variable."""
+        entries = np.flatnonzero((self.row == row) & (self.lag == 0))
+        return {self.variable_names[self.variable[entry]]: float(self.coefficient[entry]) for entry in entries}
+
+    def rows_of(self, name: str) -> dict[int, float]:
+        """The coefficients of a variable in the present step, by row."""
+        by_row = (self.variables_in(row) for row in range(len(self.row_names)))
+        return {row: coefficients[name] for row, coefficients in enumerate(by_row) if name in coefficients}
+
 
 def compile_stencil(model: ConcreteModel) -> Stencil:
     form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM)

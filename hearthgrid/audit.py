@@ -26,6 +26,7 @@ class _History:
     battery_kwh: float
     chp_on: bool = False
     chp_hours_since_switch: float = math.inf
+    chp_kw: float = 0.0
 
 
 def _equal(what: str, value: float, expected: float) -> Range:
@@ -50,7 +51,7 @@ class Audit:
             self._require(now, name, _chp(site, reading, history, self._step_h))
             since_h = history.chp_hours_since_switch if reading.chp_on == history.chp_on else 0.0
             self._history[name] = _History(
-                reading.tank_kwh, reading.battery_kwh, reading.chp_on, since_h + self._step_h
+                reading.tank_kwh, reading.battery_kwh, reading.chp_on, since_h + self._step_h, reading.chp_kw
             )
 
     def _require(self, now: int, place: str, ranges: Iterator[Range]) -> None:
@@ -101,7 +102,10 @@ def _balances(site: Site, meter: Reading, now: int) -> Iterator[Range]:
 
 def _converters(site: Site, meter: Reading, now: int) -> Iterator[Range]:
     boiler, pump = site.boiler, site.heat_pump
-    yield "the boiler's heat", meter.boiler_heat_kw, 0.0, boiler.max_kw if boiler else 0.0
+    if boiler and meter.boiler_heat_kw and (meter.chp_on or not boiler.only_with_chp):
+        yield "the boiler's heat", meter.boiler_heat_kw, boiler.min_kw, boiler.max_kw
+    else:
+        yield _equal("the heat of a boiler that cannot run", meter.boiler_heat_kw, 0.0)
     yield _equal(
         "the boiler's gas", meter.boiler_gas_kw, meter.boiler_heat_kw / boiler.efficiency if boiler else 0.0
     )
@@ -152,6 +156,13 @@ def _chp(site: Site, meter: Reading, before: _History, step_h: float) -> Iterato
     is_warming = meter.chp_on and running_h < chp.startup_time / HOUR - TOLERANCE
     is_producing = meter.chp_on and not is_warming
     yield "the CHP's power", meter.chp_kw, chp.min_kw * is_producing, chp.max_kw * is_producing
+    if chp.levels_kw and is_producing:
+        yield _equal("the CHP's distance from a level", min(abs(meter.chp_kw - kw) for kw in chp.levels_kw), 0.0)
+    if chp.ramp_kw_per_min:
+        ramp_kw = chp.ramp_kw_per_min * step_h * 60
+        if min(meter.chp_kw, before.chp_kw) == 0:
+            ramp_kw = max(ramp_kw, min(chp.levels_kw, default=chp.min_kw))
+        yield "the CHP's change of power", meter.chp_kw - before.chp_kw, -ramp_kw, ramp_kw
     fuel_kw = meter.chp_kw / chp.electric_efficiency
     yield _equal("the CHP's gas", meter.chp_gas_kw, fuel_kw + chp.startup_gas_kw * is_warming)
     yield _equal("the CHP's heat", meter.chp_heat_kw, fuel_kw * chp.thermal_efficiency)

@@ -82,6 +82,7 @@ class NetworkProblem:
             block.kw = per_step()
             arriving[site, carrier].append(block.kw[t])
             shared[block.kw.name] = site, port_variable(carrier)
+        self.balance_rows = {node: row for row, node in enumerate(arriving)}
         terms = list(arriving.values())
         model.balance = Constraint(range(len(terms)), rule=lambda _, node: quicksum(terms[node]) == 0)
         self.part = Part(compile_stencil(model), shared)

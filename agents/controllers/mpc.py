@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hearthgrid.agents.commitment.proposer import proposers_for
 from hearthgrid.agents.problem import SiteProblem
 from hearthgrid.agents.signals import Outlook, Schedule, Terms
 from hearthgrid.core.program import Program
@@ -32,7 +33,7 @@ class Mpc:
         self._problem = problem
         self._program = Program({problem.name: problem.part}, terms.horizon_steps)
         problem.attach(self._program)
-        self._solver = Solver(self._program, effort, terms.money_unit)
+        self._solver = Solver(self._program, effort, terms.money_unit, proposers_for([problem], terms.step_h))
 
     def plan(self, outlook: Outlook) -> tuple[Schedule, Quality]:
         program = self._program

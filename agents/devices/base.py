@@ -4,7 +4,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
 from typing import NamedTuple
 
+from pydantic import ValidationInfo
+
 from hearthgrid.agents.signals import Outlook, Schedule, Terms
+from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.program import Variables
 from hearthgrid.core.series import Floats
 from hearthgrid.core.settings import Settings
@@ -44,6 +47,12 @@ class Device(Settings, ABC):
 
     def most_power_in_kw(self) -> float:
         return 0.0
+
+
+def not_above_max_kw(min_kw: float, info: ValidationInfo) -> float:
+    if min_kw > info.data.get("max_kw", min_kw):
+        raise BadValueError(f"{min_kw:g} is above max_kw", f"Give at most {info.data['max_kw']:g}.")
+    return min_kw
 
 
 def clip(value: float, lowest: float, highest: float) -> float:

@@ -9,17 +9,20 @@
     gas = power / electric_efficiency + startup_gas_kw * warming
 
 The up time counts from the switch, so it includes the start-up phase, which is never broken off.
+With `levels_kw`, a producing unit picks one of them. With a ramp limit, power changes by at most that much from
+step to step, also from and to zero; but a unit may always start at, and stop from, its lowest output.
 """
 
 from datetime import timedelta
 from functools import lru_cache
+from operator import mul
 from typing import NamedTuple
 
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator
-from pyomo.core import Constraint
+from pyomo.core import Block, Constraint
 
-from hearthgrid.agents.devices.base import Device, Equations, Injection
+from hearthgrid.agents.devices.base import Device, Equations, Injection, not_above_max_kw
 from hearthgrid.agents.signals import Outlook, Schedule, Setpoints, State, Terms
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.program import Variables
@@ -27,6 +30,8 @@ from hearthgrid.core.series import Floats
 from hearthgrid.core.settings import BEST_GAS_EFFICIENCY, Duration, Efficiency, NonNegative, Positive
 from hearthgrid.core.stencil import Expression, PyomoBlock, per_step, t
 from hearthgrid.core.timegrid import steps_in
+
+_ROUNDING_KW = 5e-7
 
 
 class Timing(NamedTuple):
@@ -54,28 +59,58 @@ def _timing(min_up: timedelta, min_down: timedelta, startup: timedelta, step_h: 
     return Timing(max(1, up, warming), max(1, down), warming)
 
 
-def _write(block: PyomoBlock, timing: Timing, min_kw: float, max_kw: float, heat_ratio: float) -> Injection:
+class Output(NamedTuple):
+    """What it can deliver, in kW. `ramp_kw` is per step."""
+
+    min_kw: float
+    max_kw: float
+    levels_kw: tuple[float, ...]
+    ramp_kw: float
+
+    @property
+    def jump_kw(self) -> float:
+        """The highest output in the first and in the last step of a run."""
+        return max(self.min_kw, self.ramp_kw)
+
+
+def _write(block: PyomoBlock, timing: Timing, output: Output, heat_ratio: float) -> Injection:
     block.on, block.start, block.power_kw = per_step(integer=True), per_step(), per_step()
+    power_kw = block.power_kw
 
     def starts_in_last(steps: int) -> Expression:
         return sum(block.start[t - ago] for ago in range(steps))
 
+    def producing(step: int) -> Expression:
+        return block.on[step] - block.warming[step] if timing.startup else block.on[step]
+
     block.switch = Constraint(expr=block.start[t] >= block.on[t] - block.on[t - 1])
     block.min_up = Constraint(expr=starts_in_last(timing.up) <= block.on[t])
     block.min_down = Constraint(expr=starts_in_last(timing.down) <= 1 - block.on[t - timing.down])
-    producing = block.on[t]
     if timing.startup:
         block.warming = per_step()
         block.startup = Constraint(expr=block.warming[t] == starts_in_last(timing.startup))
-        producing = block.on[t] - block.warming[t]
-    block.min_load = Constraint(expr=block.power_kw[t] >= min_kw * producing)
-    block.max_load = Constraint(expr=block.power_kw[t] <= max_kw * producing)
-    return Injection(power_out=block.power_kw[t], heat_out=heat_ratio * block.power_kw[t])
+    if output.levels_kw:
+        block.level = Block(range(len(output.levels_kw)))
+        for level in block.level.values():
+            level.chosen = per_step(integer=True)
+        chosen = [level.chosen[t] for level in block.level.values()]
+        block.one_level = Constraint(expr=sum(chosen) == producing(t))
+        block.at_level = Constraint(expr=power_kw[t] == sum(map(mul, output.levels_kw, chosen)))
+    else:
+        block.min_load = Constraint(expr=power_kw[t] >= output.min_kw * producing(t))
+        block.max_load = Constraint(expr=power_kw[t] <= output.max_kw * producing(t))
+    if output.ramp_kw < output.max_kw:
+        for name, high, low in (("ramp_up", t, t - 1), ("ramp_down", t - 1, t)):
+            allowed_kw = output.jump_kw * producing(high) - (output.jump_kw - output.ramp_kw) * producing(low)
+            block.add_component(name, Constraint(expr=power_kw[high] - power_kw[low] <= allowed_kw))
+    return Injection(power_out=power_kw[t], heat_out=heat_ratio * power_kw[t])
 
 
 class Chp(Device):
     max_kw: Positive = Field(description="highest electric output")
     min_kw: NonNegative = Field(0.0, description="lowest electric output while it produces")
+    levels_kw: list[Positive] = Field([], description="the only outputs at which it runs, if it cannot modulate")
+    ramp_kw_per_min: Positive | None = Field(None, description="limit on the change of its electric output")
     electric_efficiency: Efficiency = Field(description="electricity per unit of gas")
     thermal_efficiency: Efficiency = Field(description="heat per unit of gas")
     min_up: Duration = Field(timedelta(0), description="shortest time on, start-up included")
@@ -87,12 +122,15 @@ class Chp(Device):
     start_cost: NonNegative = Field(0.0, description="cost of each start")
     maintenance_per_kwh: NonNegative = Field(0.0, description="cost per kWh of electricity")
 
-    @field_validator("min_kw")
+    _min_under_max = field_validator("min_kw")(not_above_max_kw)
+
+    @field_validator("levels_kw")
     @classmethod
-    def _under_max(cls, min_kw: float, info: ValidationInfo) -> float:
-        if min_kw > info.data.get("max_kw", np.inf):
-            raise BadValueError(f"{min_kw:g} is above max_kw", f"Give at most {info.data['max_kw']:g}.")
-        return min_kw
+    def _within_range(cls, levels_kw: list[float], info: ValidationInfo) -> list[float]:
+        min_kw, max_kw = info.data.get("min_kw", 0.0), info.data.get("max_kw", np.inf)
+        if not all(min_kw <= level <= max_kw for level in levels_kw):
+            raise BadValueError("a level lies outside min_kw to max_kw", f"Give {min_kw:g} to {max_kw:g}.")
+        return sorted(set(levels_kw))
 
     @field_validator("thermal_efficiency")
     @classmethod
@@ -119,8 +157,12 @@ class Chp(Device):
     def timing(self, step_h: float) -> Timing:
         return _timing(self.min_up, self.min_down, self.startup_time, step_h)
 
+    def output(self, step_h: float) -> Output:
+        ramp_kw = min(self.max_kw, (self.ramp_kw_per_min or np.inf) * 60 * step_h)
+        return Output(min(self.levels_kw, default=self.min_kw), self.max_kw, tuple(self.levels_kw), ramp_kw)
+
     def equations(self, terms: Terms) -> Equations:
-        return Equations(_write, (self.timing(terms.step_h), self.min_kw, self.max_kw, self.heat_ratio))
+        return Equations(_write, (self.timing(terms.step_h), self.output(terms.step_h), self.heat_ratio))
 
     def load(self, variables: Variables, outlook: Outlook) -> None:
         step_h, gas_per_kwh, state = (
@@ -135,6 +177,10 @@ class Chp(Device):
         variables.allow("power_kw", self.max_kw, cost=per_kwh * step_h)
         if timing.startup:
             variables.allow("warming", 1.0, cost=self.startup_gas_kw * gas_per_kwh * step_h)
+            variables.recall("warming", state.chp_on and state.chp_steps_since_switch <= timing.startup)
+        for level in range(len(self.levels_kw)):
+            variables.allow(f"level[{level}].chosen", 1.0)
+        variables.recall("power_kw", state.chp_kw)
         steps_ago = np.arange(max(timing.up - 1, timing.down), 0, -1)
         variables.recall("on", 1.0 * ((steps_ago <= state.chp_steps_since_switch) == state.chp_on))
         variables.recall("start", 1.0 * (steps_ago == state.chp_steps_since_switch) * state.chp_on)
@@ -146,15 +192,21 @@ class Chp(Device):
         return self.max_kw
 
     def step(self, state: State, setpoints: Setpoints, step_h: float) -> ChpStep:
-        timing = self.timing(step_h)
+        timing, output = self.timing(step_h), self.output(step_h)
         wanted = setpoints.chp_kw > 0 if setpoints.chp_on is None else bool(setpoints.chp_on)
-        may_switch = state.chp_steps_since_switch >= (timing.up if state.chp_on else timing.down)
-        switches = may_switch and wanted != state.chp_on
+        has_waited = state.chp_steps_since_switch >= (timing.up if state.chp_on else timing.down)
+        switches = wanted != state.chp_on and has_waited and state.chp_kw <= output.jump_kw + _ROUNDING_KW
         on = state.chp_on != switches
         steps = 1 if switches else state.chp_steps_since_switch + 1
         warming = on and steps <= timing.startup
-        lowest_kw, highest_kw = (self.min_kw, self.max_kw) if on and not warming else (0.0, 0.0)
-        return ChpStep(on, on and switches, warming, steps, lowest_kw, highest_kw)
+        if warming or not on:
+            return ChpStep(on, on and switches, warming, steps, 0.0, 0.0)
+        lowest_kw = max(output.min_kw, state.chp_kw - output.ramp_kw)
+        highest_kw = min(output.max_kw, max(output.jump_kw, state.chp_kw + output.ramp_kw))
+        if output.levels_kw:
+            open_kw = [kw for kw in output.levels_kw if lowest_kw - _ROUNDING_KW <= kw <= highest_kw + _ROUNDING_KW]
+            lowest_kw = highest_kw = min(open_kw, key=lambda kw: abs(kw - setpoints.chp_kw))
+        return ChpStep(on, switches, warming, steps, lowest_kw, highest_kw)
 
     def gas_kw(self, power_kw: float, warming: bool) -> float:
         return self.startup_gas_kw if warming else power_kw / self.electric_efficiency

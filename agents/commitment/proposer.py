@@ -1,0 +1,148 @@
+"""Proposes on/off patterns for one site, from the marginal prices of a solved linear program."""
+
+import numpy as np
+
+from hearthgrid.agents.commitment.paths import Costs, Equipment, cheapest_path
+from hearthgrid.agents.devices.chp import Output, Timing
+from hearthgrid.agents.devices.tank import Tank
+from hearthgrid.agents.problem import SiteProblem
+from hearthgrid.agents.site import Site
+from hearthgrid.core.highs import LpSolution
+from hearthgrid.core.local_search import Switchable
+from hearthgrid.core.series import Floats
+from hearthgrid.network.problem import port_variable
+from hearthgrid.network.topology import CARRIERS, Carrier
+
+_MODELLED = ("chp.power_kw", "boiler.heat_kw", "tank.charge_kw")
+# These also stand in other equations, so their price is only known at the margin.
+_COUPLED = ("battery.charge_kw", "battery.discharge_kw", "heat_pump.power_kw", *map(port_variable, CARRIERS))
+_PRICED = ("chp.power_kw", "chp.start", "chp.warming", "boiler.heat_kw", "tank.kept_kwh")
+_NO_TANK = Tank(capacity_kwh=0.0)
+
+
+def _equipment(site: Site, step_h: float) -> Equipment:
+    chp, boiler, tank = site.chp, site.boiler, site.tank or _NO_TANK
+    timing, output = (chp.timing(step_h), chp.output(step_h)) if chp else (Timing(1, 1, 0), Output(0.0, 0.0, (), 0.0))
+    ranges_kw = [(kw, kw) for kw in output.levels_kw] or [(output.min_kw, output.max_kw)]
+    return Equipment(
+        *timing,
+        np.array([(0.0, 0.0), *(ranges_kw if chp else [])], np.float64),
+        float(output.ramp_kw),
+        float(output.jump_kw),
+        chp.heat_ratio if chp else 1.0,
+        float(boiler.min_kw if boiler else 0),
+        float(boiler.max_kw if boiler else 0),
+        bool(boiler and boiler.only_with_chp),
+        float(tank.capacity_kwh),
+        *map(float, (*tank.dynamics(step_h), *tank.rate_limits_kw)),
+        float(output.max_kw or (boiler.min_kw if boiler else 1)),
+    )
+
+
+class _Balance:
+    """The sources in one of a site's balances that the paths do not model themselves."""
+
+    def __init__(self, problem: SiteProblem, carrier: Carrier) -> None:
+        stencil, numbers = problem.part.stencil, problem.variables.numbers
+        row = stencil.row_names.index(f"{carrier}.balance")
+        self.row = problem.variables.program.first_row[problem.name] + row
+        share = stencil.variables_in(row)
+        names = [name for name in share if name not in _MODELLED]
+        self._numbers = np.array([numbers[name] for name in names])
+        self._share = np.array([[share[name]] for name in names])
+        self._coupled = [index for index, name in enumerate(names) if name in _COUPLED]
+        self._port = [index for index, name in enumerate(names) if name == port_variable(carrier)]
+        # A heat pump is dispatched as a source of heat, so the power balance takes it as it stands.
+        self._given = [index for index, name in enumerate(names) if (carrier, name) == ("power", "heat_pump.power_kw")]
+        sold = numbers.get("grid.source[chp].sold_kw")
+        self._premium = (names.index("grid.export_kw"), sold) if sold is not None and carrier == "power" else None
+        self._program = problem.variables.program
+
+    @property
+    def is_coupled(self) -> bool:
+        return bool(self._coupled)
+
+    def offers(self, objective: Floats, solution: LpSolution, stiffness: float, port_stiffness: Floats | float) -> Floats:
+        program = self._program
+        cells = self._numbers, slice(program.steps)
+        price = objective[cells] / self._share
+        ends_kw = program.lower[cells] * self._share, program.upper[cells] * self._share
+        present_kw, stiff = solution.values[cells] * self._share, np.zeros(price.shape)
+        lowest_kw, highest_kw = np.minimum(*ends_kw), np.maximum(*ends_kw)
+        if self._coupled:
+            marginal = solution.row_prices[self.row, : program.steps] + solution.reduced_costs[cells] / self._share
+            price[self._coupled], stiff[self._coupled] = marginal[self._coupled], stiffness
+            stiff[self._port] = port_stiffness
+            lowest_kw[self._given] = highest_kw[self._given] = present_kw[self._given]
+        if self._premium:
+            export, sold = self._premium
+            price[export] -= objective[sold, : program.steps]
+        return np.array([price, lowest_kw, highest_kw, present_kw, stiff])
+
+
+class PathProposer:
+    """`port_stiffness` is how fast the neighbours' price moves with each kW, where the caller knows that."""
+
+    def __init__(self, problem: SiteProblem, step_h: float) -> None:
+        self._problem, self._program = problem, problem.variables.program
+        self._unit = _equipment(problem.site, step_h)
+        self._power, self._heat = _Balance(problem, "power"), _Balance(problem, "heat")
+        self.is_coupled = self._power.is_coupled or self._heat.is_coupled
+        stencil = problem.part.stencil
+        self._switches = [name for name, whole in zip(stencil.variable_names, stencil.is_integer, strict=True) if whole]
+        self.rows = np.searchsorted(self._program.integers, [problem.variables.numbers[name] for name in self._switches])
+        uses = stencil.rows_of("chp.power_kw")
+        outside = {row: share for row, share in uses.items() if not stencil.row_names[row].startswith("chp.")}
+        self._power_rows = self._program.first_row[problem.name] + np.array(list(outside), np.int64)
+        self._power_shares = np.array(list(outside.values()))
+        self.port_stiffness: dict[Carrier, Floats] = {}
+
+    def propose(self, objective: Floats, solution: LpSolution, caution: float) -> Floats:
+        """With more `caution`, the pattern asks less of the battery, the heat pump and the neighbours."""
+        program, outlook = self._program, self._problem.outlook
+        terms, state, steps = outlook.window.terms, outlook.state, program.steps
+        stiffness = caution * outlook.window.typical_price * terms.step_h / self._unit.size_kw
+
+        heat_worth = solution.row_prices[self._heat.row, :steps] / terms.step_h
+        heat_worth[-1] = 0.0
+        costs = Costs(
+            self._power.offers(objective, solution, stiffness, self.port_stiffness.get("power", stiffness)),
+            self._heat.offers(objective, solution, stiffness / 3, self.port_stiffness.get("heat", stiffness / 3)),
+            *(self._line(objective, name) for name in _PRICED),
+            self._line(program.lower, "tank.kept_kwh"),
+            np.full(steps, terms.target_penalty_per_kwh),
+            heat_worth,
+        )
+        since_switch = int(min(state.chp_steps_since_switch, program.slots))
+        on, output, lit = cheapest_path(
+            self._unit, costs, state.chp_on, since_switch, float(state.tank_kwh), float(state.chp_kw)
+        )
+        levels = {f"chp.level[{level}].chosen": output == level + 1 for level in range(len(self._switches))}
+        by_name = {"chp.on": on, "boiler.lit": lit, **levels}
+        return np.array([by_name[name] for name in self._switches], np.float64)
+
+    def switchable(self, objective: Floats) -> Switchable | None:
+        if self._switches != ["chp.on"]:
+            return None
+        unit, state, steps = self._unit, self._problem.outlook.state, self._program.steps
+        power, start, warming = (self._line(objective, f"chp.{name}") for name in ("power_kw", "start", "warming"))
+        warmed_at = np.minimum(np.arange(steps + 1) + unit.startup, steps)
+        warming_until = np.append(0.0, warming.cumsum())
+        starting = np.append(start, 0.0) + warming_until[warmed_at] - warming_until
+
+        def switching_costs(solution: LpSolution) -> Floats:
+            margin = power - self._power_shares @ solution.row_prices[self._power_rows, :steps]
+            producing_until = np.append(0.0, np.outer(unit.outputs_kw[1], margin).min(axis=0).cumsum())
+            return np.array([producing_until, starting - producing_until[warmed_at]])
+
+        since_switch = int(min(state.chp_steps_since_switch, self._program.slots))
+        return Switchable(int(self.rows[0]), state.chp_on, since_switch, (unit.down, unit.up), switching_costs)
+
+    def _line(self, array: Floats, name: str) -> Floats:
+        """A variable's entries over the window; zeros if the site has no such variable."""
+        variables = self._problem.variables
+        return variables.read(name, array) if name in variables else np.zeros(self._program.steps)
+
+
+def proposers_for(problems: list[SiteProblem], step_h: float) -> list[PathProposer]:
+    return [PathProposer(problem, step_h) for problem in problems if any(problem.part.stencil.is_integer)]

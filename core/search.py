@@ -1,0 +1,103 @@
+"""`effort: fast`: pick on/off patterns cheaply, and price each with a linear program."""
+
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+import numpy as np
+
+from hearthgrid.core.highs import LpSolution
+from hearthgrid.core.local_search import LocalSearch, Switchable
+from hearthgrid.core.series import Floats, Ints
+
+_GOOD_ENOUGH = 5e-4
+_USUAL_CAUTION = 0.6
+_OTHER_CAUTIONS = (0.05, 3.0)
+_TRIES_FROM_COLD = 100
+_TRIES_WHEN_WARM = 4
+
+
+class Proposer(Protocol):
+    """Knows one site's integer variables, which are the `rows` of a pattern."""
+
+    rows: Ints
+
+    @property
+    def is_coupled(self) -> bool:
+        """Whether its proposals depend on marginal prices, and so can be improved on."""
+
+    def propose(self, objective: Floats, solution: LpSolution, caution: float) -> Floats:
+        """A pattern that obeys the site's rules."""
+
+    def switchable(self, objective: Floats) -> Switchable | None:
+        """Its unit for the local search, if a single line of the pattern describes it."""
+
+
+class Search:
+    """The search in one window."""
+
+    def __init__(
+        self,
+        objective: Floats,
+        proposers: Sequence[Proposer],
+        follow: Callable[[Floats], LpSolution | None],
+        pattern_of: Callable[[Floats], Floats],
+    ) -> None:
+        self._objective, self._proposers = objective, proposers
+        self._follow, self._pattern_of = follow, pattern_of
+        self._tried: dict[bytes, LpSolution | None] = {}
+
+    def run(self, relaxed: LpSolution, last_pattern: Floats | None, *, thorough: bool) -> LpSolution | None:
+        """`last_pattern` is the last window's, shifted. Without one, the search makes more starts."""
+        proposal = self._price(self._proposal(relaxed, _USUAL_CAUTION))
+        if not any(proposer.is_coupled for proposer in self._proposers) or self._is_good(proposal, relaxed):
+            return proposal
+        if last_pattern is None and thorough:
+            others = [self._proposal(relaxed, caution) for caution in _OTHER_CAUTIONS]
+        else:
+            others = [] if last_pattern is None else [last_pattern]
+        starts = sorted(filter(None, [proposal, *map(self._price, others)]), key=lambda plan: plan.objective)
+        if not starts or not thorough:
+            return next(iter(starts), None)
+        best = starts[0]
+        units = [unit for proposer in self._proposers if (unit := proposer.switchable(self._objective))]
+        if len(units) < len(self._proposers):
+            best = self._propose_again(best)
+            starts = [best]
+        if units:
+            local = LocalSearch(units, self._price)
+            for plan in filter(None, self._tried.values()):
+                local.learn(self._pattern_of(plan.values), plan)
+            tries = len(units) * (_TRIES_FROM_COLD if last_pattern is None else _TRIES_WHEN_WARM)
+            for start in starts if last_pattern is None else starts[:1]:
+                if not self._is_good(best, relaxed):
+                    best = min(best, local.descend(self._pattern_of(start.values), start, tries), key=_objective)
+        return best
+
+    def _proposal(self, solution: LpSolution, caution: float) -> Floats:
+        pattern = self._pattern_of(solution.values)
+        for proposer in self._proposers:
+            pattern[proposer.rows] = proposer.propose(self._objective, solution, caution)
+        return pattern
+
+    def _propose_again(self, best: LpSolution) -> LpSolution:
+        """Site by site, at the prices of the best plan so far."""
+        for caution in (_USUAL_CAUTION, *_OTHER_CAUTIONS):
+            for proposer in self._proposers:
+                pattern = self._pattern_of(best.values)
+                pattern[proposer.rows] = proposer.propose(self._objective, best, caution)
+                best = min(best, self._price(pattern) or best, key=_objective)
+        return best
+
+    def _price(self, pattern: Floats) -> LpSolution | None:
+        key = pattern.astype(np.int8).tobytes()
+        if key not in self._tried:
+            self._tried[key] = self._follow(pattern)
+        return self._tried[key]
+
+    @staticmethod
+    def _is_good(plan: LpSolution | None, relaxed: LpSolution) -> bool:
+        return plan is not None and plan.objective - relaxed.objective <= _GOOD_ENOUGH * abs(plan.objective)
+
+
+def _objective(plan: LpSolution) -> float:
+    return plan.objective
