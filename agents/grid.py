@@ -6,7 +6,7 @@ Where the tariff prices exports by source, or would reward buying in order to se
     passed_on >= import - own use
 
 `sold` earns its source's price, and the rest of the export the lowest one. Power that is bought for
-neighbours (`passed_on`), or sold for them, is penalised by just the margin that a resale would earn.
+neighbours (`passed_on`), or sold for them, is penalised by a little more than that a resale would earn.
 Without that, two houses on one line would print money.
 """
 
@@ -86,7 +86,7 @@ def load_grid(
             return np.zeros(window.steps)
         # At a negative price, it is the loss on the way that pays.
         margin = np.maximum(price, price * reach.resale_efficiency) - prices.import_per_kwh
-        return np.where(margin > 0, margin + 1e-4 * window.terms.money_unit, 0.0) * step_h
+        return np.where(margin > 0, margin + 0.05 * window.terms.money_unit, 0.0) * step_h
 
     lowest = np.min([prices.export_price(source) for source in sources] or [prices.export_per_kwh], axis=0)
     lowest = np.minimum(lowest, prices.export_per_kwh)

@@ -73,7 +73,9 @@ class SiteStep:
         reading.chp_heat_kw = reading.chp_kw * site.chp.heat_ratio if site.chp else 0.0
         pump_kw = site.heat_pump.heat_kw(reading.heat_pump_kw) if site.heat_pump else 0.0
         spare_kw = reading.chp_heat_kw + pump_kw + arriving_kw - reading.heat_kw - asked_kw
-        tank_range_kw = site.tank.charge_range_kw(self._state.tank_kwh, self._step_h) if site.tank else (0.0, 0.0)
+        tank_range_kw = (
+            site.tank.charge_range_kw(self._state.tank_kwh, self._step_h) if site.tank else (0.0, 0.0)
+        )
         boiler_kw = 0.0
         if site.boiler and (self.chp.on or not site.boiler.only_with_chp):
             useful_kw = tank_range_kw[0] - spare_kw, tank_range_kw[1] - spare_kw
@@ -118,4 +120,6 @@ class SiteStep:
             reading.battery_kwh = site.battery.level_after(
                 state.battery_kwh, reading.battery_charge_kw, self._step_h
             )
-        return State(reading.tank_kwh, reading.battery_kwh, self.chp.on, self.chp.steps_since_switch, reading.chp_kw)
+        return State(
+            reading.tank_kwh, reading.battery_kwh, self.chp.on, self.chp.steps_since_switch, reading.chp_kw
+        )

@@ -50,10 +50,10 @@ class Site(Settings):
 
     @cached_property
     def devices(self) -> dict[str, Device]:
-        return {name: value for name, value in self if isinstance(value, Device)}
+        return {name: value for name, value in self.by_key().items() if isinstance(value, Device)}
 
     def replaced(self, **fields: Any) -> "Site":
-        return Site.model_construct(**{**dict(self), **fields})
+        return Site.model_construct(**{**self.by_key(), **fields})
 
     @property
     def pv_output_kw(self) -> Series:

@@ -1,81 +1,179 @@
-import os
-from dataclasses import dataclass, replace
-import numpy as np
-from hearthgrid.coordination.messages import *
-from hearthgrid.network.clearing import *
-def P(k,d): return type(d)(os.environ.get(k,d))
+"""The ADMM iteration on the sites' ports.
 
-@dataclass
+    each site:    offer = argmin  own cost - price * port + weight / 2 * (port - trade) ** 2
+    the network:  trade = the balanced trades nearest to the offers
+                  price += weight * (trade - offer)
+
+Weights need no tuning. They start from the tariff and the size of a port's trades, and then adapt in each step
+of each port: up where an offer does not budge, and down where a trade keeps drifting one way.
+"""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from hearthgrid.coordination.messages import Ask, Quote, Traders
+from hearthgrid.core.program import moved_on
+from hearthgrid.core.series import Floats
+from hearthgrid.network.clearing import Cleared, Clearing, Offers
+from hearthgrid.network.problem import Port
+from hearthgrid.network.topology import Carrier
+
+# A trade that is off by its port's usual size moves the price by this share of a typical price.
+_POWER_WEIGHT, _HEAT_WEIGHT = 0.15, 0.1
+_HEAT_WORTH = 0.3
+_GRAIN = 0.01
+_SMALLEST_SIZE_KW = 0.05
+_STIFFEN, _SOFTEN, _FORGET = 1.6, 3.0, 0.95
+_LEAST_BOOST, _MOST_BOOST = 0.2, 1e4
+
+
+@dataclass(frozen=True)
 class Market:
-    now:int; opening:dict; typical_price:float; mismatch_penalty:float
-@dataclass
-class Deal:
-    flows:object; gap:float; iterations:int; settling_rounds:int; messages:int
-@dataclass
-class St:
-    z:object; lam:object; boost:object; size:object; r:object=None; cleared:object=None; x:object=None; cost:float=0; dz:object=None
-class Coordinator:
-    def __init__(s, network, ports, H, unit, max_it):
-        s.cl=Clearing(network,ports,H,unit); s.ports=ports; s.max_it=max_it
-        s.rows={}
-        for i,(n,c) in enumerate(ports): s.rows[n]=slice(s.rows[n].start if n in s.rows else i,i+1)
-        s.heat=np.array([c=='heat' for _,c in ports]); s.rel=None; s.com=None
-    def rho(s,st): return (np.where(s.heat,P('KH',.1),P('KP',.2))*s.m.typical_price/st.size)[:,None]*st.boost
-    def ask(s,ask,st,lam=None):
-        w=s.rho(st); g=P('G',.01)*st.size; lam=st.lam if lam is None else lam
-        rep=s.tr.exchange({n:Quote(ask,lam[r],st.z[r],w[r],g[r]) for n,r in s.rows.items()}); s.msg+=2*len(rep)
-        s.costs=np.array([r.cost for r in rep.values()])
-        return np.vstack([r.port_kw for r in rep.values()]), s.costs.sum(), np.abs(s.costs).sum()
-    def it(s,ask,st):
-        x,cost,S=s.ask(ask,st); w=s.rho(st); a=P('A',1.0); s.n+=1
-        c=s.cl.clear(Offers(a*x+(1-a)*st.z,st.lam,w,P('G',.01)*st.size),s.m.now)
-        r=x-c.trade_kw; dz=c.trade_kw-st.z
-        pr=(np.abs(r)*np.maximum(np.abs(c.price),np.where(s.heat,.3,1)[:,None]*s.m.typical_price)).sum()/S; du=(w*np.abs(dz)*st.size[:,None]).sum()/S
-        if st.r is not None:
-            g=P('G',.01)*st.size[:,None]*P('GB',.3); M=P('M',3.)
-            up=(np.abs(r)>M*np.abs(dz))&(np.abs(r)>g)&(r*st.r>0)
-            dn=(np.abs(dz)>M*np.abs(r))&(np.abs(dz)>g)&(dz*st.dz>0)
-            st.boost=np.clip(np.where(up,st.boost*P('U',1.5),np.where(dn,st.boost/P('D',1.5),st.boost**P('BK',.9))),P('BL',.2),1e4)
-        st.r=r; st.dz=dz; st.z=c.trade_kw; st.lam=c.price; st.cleared=c; st.x=x; st.cost=cost
-        st.est=cost+(c.price*-r).sum()
-        size=np.sqrt((st.z**2).mean(1))
-        for m in (s.heat,~s.heat):
-            if m.any(): size[m]=np.maximum(size[m],max(np.median(size[m]),.05))
-        st.size=st.size**.7*size**.3
-        if P('V',0): print(ask.name,s.n,'%.4f est %.4f pr %.5f du %.5f'%(cost,st.est,pr,du),st.boost.max().round(1),st.boost.min().round(2))
-        return max(pr,du*P('DW',1.))
-    def run(s,ask,st,n,tol):
-        for _ in range(n):
-            if s.it(ask,st)<tol: return True
-        return False
-    def shift(s,st,H):
-        k=np.minimum(np.arange(H)+1,st.z.shape[1]-1)
-        return St(st.z[:,k],st.lam[:,k],st.boost[:,k],st.size)
-    def negotiate(s,tr,m):
-        s.tr,s.m,s.n,s.msg=tr,m,0,0
-        lam=np.array([m.opening[c] for _,c in s.ports]); H=lam.shape[1]
-        cold=s.rel is None
-        rel=s.rel=St(0*lam,lam,0*lam+1,np.ones(len(lam))) if cold else s.shift(s.rel,H)
-        s.run(Ask.RELAX,rel,P('NR',100) if cold else P('WR',4),P('TR',1e-3))
-        bound=s.ask(Ask.BOUND,rel)[1]-s.cl.best_profit(rel.cleared.node_price)
-        st=replace(rel) if cold or P('FR',0) else s.shift(s.com,H)
-        if cold:
-            for k in range(P('NC',5)):
-                s.it(Ask.COMMIT,st); s.run(Ask.ADJUST,st,P('NA',5),P('TA',1e-3))
-            s.run(Ask.ADJUST,st,P('NF',60),P('TA',1e-3))
-        else:
-            s.run(Ask.ADJUST,st,P('W0',2),P('TW',3e-3))
-            for k in range(P('WC',1)):
-                s.it(Ask.COMMIT,st); s.run(Ask.ADJUST,st,P('WA',12),P('TW',3e-3))
-        s.com=replace(st)
-        w=s.rho(st); rounds=0; c=st.cleared
-        while True:
-            st.z=c.trade_kw
-            x,cost,_=s.ask(Ask.SETTLE,st); rounds+=1
-            off=np.abs(x-st.z)>1e-7
-            if P('V',0): print('settle',cost,np.abs(x-st.z).sum(),off.sum())
-            if not off.any() or rounds>=P('NS',12): break
-            w=np.where(off,np.minimum(w*1e3,s.rho(st)*1e9),w)
-            c=s.cl.clear(Offers(x,0*x,w,P('G',.01)*st.size),m.now)
-        mis=np.abs(x-st.z); s.mis=mis.sum()
-        return Deal(s.cl.flows(c),max(0,cost-bound+(mis*(mis>1e-7)).sum()*m.mismatch_penalty*P('MP',0)),s.n,rounds,s.msg)
+    """What the public tariff says about a window, in money per kW held for a step."""
+
+    now: int
+    opening_price: Mapping[Carrier, Floats]
+    typical_price: float
+    mismatch_penalty: float
+
+
+@dataclass(frozen=True)
+class Consensus:
+    """Where the iteration stands. Arrays are by port and step, except `size_kw` by port and `costs` by site."""
+
+    trade_kw: Floats
+    price: Floats
+    boost: Floats
+    size_kw: Floats
+    offer_kw: Floats
+    drift_kw: Floats
+    costs: Floats = field(default_factory=lambda: np.zeros(0))
+    cleared: Cleared | None = None
+    error: float = np.inf
+
+    @classmethod
+    def opening(cls, price: Floats) -> "Consensus":
+        nothing = np.zeros(price.shape)
+        return cls(nothing, price, np.ones(price.shape), np.ones(len(price)), nothing, nothing)
+
+    def moved_on(self, steps: int) -> "Consensus":
+        """A warm start for the next window."""
+        trade_kw, price, boost = (
+            moved_on(values, steps) for values in (self.trade_kw, self.price, self.boost)
+        )
+        return Consensus(trade_kw, price, boost, self.size_kw, trade_kw, 0 * trade_kw)
+
+
+class Admm:
+    """The rounds of messages in one window."""
+
+    def __init__(
+        self, ports: list[Port], clearing: Clearing, traders: Traders, market: Market, limit: int
+    ) -> None:
+        self.clearing, self._traders, self.market, self._limit = clearing, traders, market, limit
+        self.is_heat = np.array([[carrier == "heat"] for _, carrier in ports])
+        self._rows: dict[str, slice] = {}
+        for row, (site, _) in enumerate(ports):
+            self._rows[site] = slice(self._rows[site].start if site in self._rows else row, row + 1)
+        self.iterations = self.messages = 0
+        self.trial_costs: dict[str, float] = {}
+        self.can_try: list[str] = []
+
+    @property
+    def iterations_left(self) -> int:
+        return self._limit - self.iterations
+
+    def weight(self, state: Consensus) -> Floats:
+        share = np.where(self.is_heat, _HEAT_WEIGHT, _POWER_WEIGHT)
+        return np.asarray(share * self.market.typical_price / state.size_kw[:, None] * state.boost)
+
+    def ask(
+        self, ask: Ask, state: Consensus, *, only: Collection[str] | None = None, least_gain: float = 0.0
+    ) -> tuple[Floats, Floats]:
+        """Offers by port, and costs by site. With `only`, the other sites are asked to adjust."""
+        weight, grain_kw = self.weight(state), _GRAIN * state.size_kw
+        quotes = {
+            site: Quote(
+                ask if only is None or site in only else Ask.ADJUST,
+                state.price[rows],
+                state.trade_kw[rows],
+                weight[rows],
+                state.boost[rows],
+                grain_kw[rows],
+                least_gain,
+                self.trial_costs.pop(site, None),
+            )
+            for site, rows in self._rows.items()
+        }
+        replies = self._traders.exchange(quotes)
+        self.messages += 2 * len(quotes)
+        self.can_try = [site for site in quotes if replies[site].can_try]
+        return np.vstack([replies[site].port_kw for site in quotes]), np.array(
+            [replies[site].cost for site in quotes]
+        )
+
+    def clear(self, state: Consensus, offer_kw: Floats, price: Floats, weight: Floats) -> Cleared:
+        return self.clearing.clear(Offers(offer_kw, price, weight, _GRAIN * state.size_kw), self.market.now)
+
+    def iterate(
+        self, ask: Ask, state: Consensus, *, only: Collection[str] | None = None, least_gain: float = 0.0
+    ) -> Consensus:
+        self.iterations += 1
+        offer_kw, costs = self.ask(ask, state, only=only, least_gain=least_gain)
+        weight = self.weight(state)
+        cleared = self.clear(state, offer_kw, state.price, weight)
+        reached = replace(
+            state,
+            trade_kw=cleared.trade_kw,
+            price=cleared.price,
+            offer_kw=offer_kw,
+            drift_kw=cleared.trade_kw - state.trade_kw,
+            costs=costs,
+            cleared=cleared,
+        )
+        return replace(
+            reached,
+            error=self._error(reached, weight),
+            boost=self._boost(state, reached),
+            size_kw=self._size_kw(reached),
+        )
+
+    def converge(self, ask: Ask, state: Consensus, tolerance: float, most_iterations: int) -> Consensus:
+        for _ in range(min(most_iterations, self.iterations_left)):
+            state = self.iterate(ask, state)
+            if state.error <= tolerance:
+                break
+        return state
+
+    def money_at_stake(self, state: Consensus) -> float:
+        """The sites' costs, within limits that keep penalties and near-zero costs from setting the scale."""
+        sized = self.market.typical_price * state.size_kw.sum() * state.price.shape[1]
+        return float(np.clip(np.abs(state.costs).sum(), 0.1 * sized, 3 * sized))
+
+    def _error(self, state: Consensus, weight: Floats) -> float:
+        """The worth of the mismatch or of the drift, whichever is greater, as a share of the money at stake."""
+        worth = np.maximum(
+            np.abs(state.price), np.where(self.is_heat, _HEAT_WORTH, 1.0) * self.market.typical_price
+        )
+        mismatch = np.vdot(worth, np.abs(state.offer_kw - state.trade_kw))
+        drift = np.vdot(weight * state.size_kw[:, None], np.abs(state.drift_kw))
+        return float(max(mismatch, drift)) / self.money_at_stake(state)
+
+    def _boost(self, before: Consensus, after: Consensus) -> Floats:
+        mismatch_kw, drift_kw = after.offer_kw - after.trade_kw, after.drift_kw
+        noise_kw = 0.2 * _GRAIN * after.size_kw[:, None]
+        is_stuck = np.abs(mismatch_kw) > np.maximum(3 * np.abs(drift_kw), noise_kw)
+        is_stuck &= mismatch_kw * (before.offer_kw - before.trade_kw) > 0
+        is_drifting = np.abs(drift_kw) > np.maximum(3 * np.abs(mismatch_kw), noise_kw)
+        is_drifting &= drift_kw * before.drift_kw > 0
+        boost = np.where(is_drifting, before.boost / _SOFTEN, before.boost**_FORGET)
+        return np.clip(np.where(is_stuck, before.boost * _STIFFEN, boost), _LEAST_BOOST, _MOST_BOOST)
+
+    def _size_kw(self, state: Consensus) -> Floats:
+        size_kw = np.sqrt((state.trade_kw**2).mean(axis=1))
+        for alike in (self.is_heat[:, 0], ~self.is_heat[:, 0]):
+            if alike.any():
+                size_kw[alike] = np.maximum(size_kw[alike], max(np.median(size_kw[alike]), _SMALLEST_SIZE_KW))
+        return np.asarray(state.size_kw**0.7 * size_kw**0.3)

@@ -20,6 +20,7 @@ class Neighbourhood:
     terms: Terms
     effort: Effort
     max_iterations: int
+    plans_once: bool
 
     def joint_problems(self) -> dict[SiteAgent, SiteProblem]:
         problems = {

@@ -25,11 +25,13 @@ class Central:
 
     def decide(self, window: Window) -> Decision:
         program = self._program
+        if not self._problems:
+            return Decision({}, self._network.flows(program.lower[:, : window.steps]))
         program.open_window(window.now, window.steps)
         for agent, problem in self._problems.items():
             problem.load(agent.outlook)
         self._network.load(window.terms.money_unit)
-        solution = self._solver.solve(program.cost + program.penalty)
+        solution = self._solver.solve_next(program.cost + program.penalty)
         return Decision(
             schedules={
                 problem.name: problem.schedule(solution.values) for problem in self._problems.values()

@@ -13,8 +13,10 @@ class Ask(Enum):
     """Plan with fractional on/off decisions."""
     COMMIT = auto()
     """Choose when the units run."""
+    TRY = auto()
+    """Run the units differently, on trial, if that promises a gain."""
     ADJUST = auto()
-    """Plan again, with the units running as committed."""
+    """Plan again, with the units running as they are."""
     SETTLE = auto()
     """Accept the trades, or name the nearest that the site can honour."""
     BOUND = auto()
@@ -29,7 +31,13 @@ class Quote:
     price: Floats
     trade_kw: Floats
     weight: Floats
+    boost: Floats
+    """The factor in `weight` that comes from adapting it."""
     grain_kw: Floats
+    least_gain: float
+    """The smallest gain that is worth a trial."""
+    trial_cost: float | None
+    """What the site's last trial added to the neighbourhood's cost. It stands if that is negative."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +46,8 @@ class Reply:
 
     port_kw: Floats
     cost: float
+    can_try: bool = False
+    """Whether the site has other patterns to try; in answer to `TRY`, whether it is trying one."""
 
 
 class Traders(Protocol):

@@ -7,6 +7,7 @@ import numpy as np
 from hearthgrid.agents.commitment.proposer import proposers_for
 from hearthgrid.agents.problem import SiteProblem
 from hearthgrid.agents.signals import Outlook, Schedule, Terms
+from hearthgrid.coordination.commitment import Commitment
 from hearthgrid.coordination.messages import Ask, Quote, Reply
 from hearthgrid.core.program import Program
 from hearthgrid.core.series import Floats
@@ -18,45 +19,56 @@ class Trader:
     def __init__(self, problem: SiteProblem, terms: Terms, effort: Effort) -> None:
         self._problem, self._terms = problem, terms
         self.ports = [(problem.name, carrier) for carrier in problem.ports]
-        self._program = Program({problem.name: problem.part, **penalty_parts(self.ports)}, terms.horizon_steps)
+        self._program = Program(
+            {problem.name: problem.part, **penalty_parts(self.ports)}, terms.horizon_steps
+        )
         problem.attach(self._program)
         self._penalty = PortPenalty(self._program, self.ports)
         self._proposers = proposers_for([problem], terms.step_h)
         self._solver = Solver(self._program, effort, terms.money_unit, self._proposers)
+        self._commitment = Commitment(self._solver, self._proposers)
 
     def open_window(self, outlook: Outlook) -> None:
         program = self._program
         program.open_window(outlook.window.now, outlook.window.steps)
         self._problem.load(outlook)
         self._own_objective = program.cost + program.penalty
-        self._pattern = self._solver.last_pattern()
+        self._commitment.open_window()
 
     def reply(self, quote: Quote) -> Reply:
-        cells = self._penalty.ports, slice(self._program.steps)
-        objective = self._own_objective.copy()
-        objective[cells] = -quote.price
+        commitment, cells = self._commitment, (self._penalty.ports, slice(self._program.steps))
+        if quote.trial_cost is not None:
+            commitment.conclude(quote.trial_cost)
+        objective = self._objective(quote, quote.weight)
         if quote.ask is Ask.BOUND:
-            self._penalty.hold(objective, quote.trade_kw, 0.0)
             return Reply(quote.trade_kw, self._solver.relax(objective).objective)
-        if quote.ask is Ask.SETTLE:
-            # Dearer than any energy, and cheaper than any slack.
-            self._penalty.hold(objective, quote.trade_kw, 10 * self._terms.money_unit * self._terms.step_h)
-        else:
-            self._penalty.pull(objective, quote.trade_kw, quote.weight, quote.grain_kw)
-        self._values = self._solve(objective, quote)
-        return Reply(self._values[cells], float(np.vdot(self._own_objective, self._values)))
+        can_try = bool(self._proposers)
+        if quote.ask is Ask.TRY:
+            # A boost shows where the last trades were tight, which says less about quite different ones.
+            can_try = commitment.begin_trial(
+                self._objective(quote, quote.weight / np.sqrt(quote.boost)), quote.least_gain
+            )
+        decide = {Ask.RELAX: commitment.relax, Ask.COMMIT: commitment.choose}.get(
+            quote.ask, commitment.follow
+        )
+        self._values = decide(objective)
+        return Reply(self._values[cells], float(np.vdot(self._own_objective, self._values)), can_try)
 
-    def _solve(self, objective: Floats, quote: Quote) -> Floats:
-        if quote.ask is Ask.RELAX:
-            return self._solver.relax(objective).values
-        if quote.ask is not Ask.COMMIT and self._pattern is not None:
-            if plan := self._solver.follow(objective, self._pattern):
-                return plan.values
+    def _objective(self, quote: Quote, weight: Floats) -> Floats:
+        terms = self._terms
+        objective = self._own_objective.copy()
+        objective[self._penalty.ports, : self._program.steps] = -quote.price
+        steepest_per_kwh = 2 * terms.unmet_penalty_per_kwh
+        if quote.ask is Ask.BOUND:
+            steepest_per_kwh = 0.0
+        elif quote.ask is Ask.SETTLE:
+            # Honouring a trade is worth any price of energy, but no slack.
+            objective[self._penalty.ports] = 0.0
+            weight, steepest_per_kwh = np.full(weight.shape, np.inf), 10 * terms.money_unit
+        self._penalty.pull(objective, quote.trade_kw, weight, quote.grain_kw, steepest_per_kwh * terms.step_h)
         for proposer in self._proposers:
-            proposer.port_stiffness = dict(zip(self._problem.ports, quote.weight, strict=True))
-        values = self._solver.solve(objective, thorough=False).values
-        self._pattern = self._solver.pattern_of(values)
-        return values
+            proposer.port_stiffness = dict(zip(self._problem.ports, weight, strict=True))
+        return objective
 
     def schedule(self) -> Schedule:
         return self._problem.schedule(self._values)

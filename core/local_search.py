@@ -5,14 +5,14 @@ cost of every other pattern (a Benders cut), so most moves are ruled out without
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hearthgrid.core.highs import LpSolution
+from hearthgrid.core.jit import compiled
 from hearthgrid.core.series import Floats, Ints
 
-_LEAST_GAIN = 1e-4
 _FARTHEST_STEPS = 48
 
 
@@ -20,15 +20,27 @@ _FARTHEST_STEPS = 48
 class Switchable:
     """A unit in one window. `row` is its line in a pattern, and `least_steps` how long it stays off and on.
 
-    `switching_costs(solution)[state, step]` is what it costs, at that solution's prices, to switch to a state
-    in a step. The costs of a pattern's switches add up to its own, if a last run is closed after the last step.
+    `margins(solution)` is what producing costs in each step at that solution's prices, net of what it earns.
     """
 
     row: int
     is_on: bool
     steps_since_switch: int
     least_steps: tuple[int, int]
-    switching_costs: Callable[[LpSolution], Floats]
+    startup_steps: int
+    start_cost: Floats
+    warming_cost: Floats
+    margins: Callable[[LpSolution], Floats]
+
+    def switching_costs(self, margins: Floats) -> Floats:
+        """By new state and step. A pattern costs the sum over its switches, with a last run closed at the end."""
+        producing_until, warming_until = (
+            np.append(0.0, margins.cumsum()),
+            np.append(0.0, self.warming_cost.cumsum()),
+        )
+        warmed_at = np.minimum(np.arange(len(margins) + 1) + self.startup_steps, len(margins))
+        starting = np.append(self.start_cost, 0.0) + warming_until[warmed_at] - warming_until
+        return np.array([producing_until, starting - producing_until[warmed_at]])
 
     def _switches(self, on: Floats) -> list[int]:
         return list(np.flatnonzero(np.diff(on, prepend=self.is_on)))
@@ -69,13 +81,24 @@ class Switchable:
                 )
                 columns = np.broadcast_arrays(state, start, stop, old_start, old_stop, changed)
                 found.append(np.array(columns)[:, is_valid])
-        return np.concatenate(found, axis=1)
+        return np.ascontiguousarray(np.concatenate(found, axis=1))
 
 
-def _change_in_cost(costs: Floats, moves: Ints) -> Floats:
-    state, start, stop, old_start, old_stop, _ = moves
-    added = costs[:, 1 - state, start] + costs[:, state, stop]
-    return np.asarray(added - costs[:, 1 - state, old_start] - costs[:, state, old_stop])
+@compiled
+def _raise_bounds(bounds: Floats, moves: Ints, costs: Floats, present: Floats) -> None:
+    """`costs` has each cut's switching costs, and `present` its value before the move."""
+    for move in range(len(bounds)):
+        state, start, stop, old_start, old_stop = (
+            moves[0, move],
+            moves[1, move],
+            moves[2, move],
+            moves[3, move],
+            moves[4, move],
+        )
+        for cut in range(len(present)):
+            added = costs[cut, 1 - state, start] + costs[cut, state, stop]
+            removed = costs[cut, 1 - state, old_start] + costs[cut, state, old_stop]
+            bounds[move] = max(bounds[move], present[cut] + added - removed)
 
 
 class LocalSearch:
@@ -87,19 +110,24 @@ class LocalSearch:
         self._constants: list[float] = []
 
     def learn(self, pattern: Floats, solution: LpSolution) -> None:
-        costs = np.array([unit.switching_costs(solution) for unit in self._units])
-        own = sum(unit.cost_of(pattern[unit.row], cost) for unit, cost in zip(self._units, costs, strict=True))
-        self._costs.append(costs)
-        self._constants.append(solution.objective - float(own))
+        self.add_cut(pattern, solution.objective, [unit.margins(solution) for unit in self._units])
 
-    def descend(self, pattern: Floats, best: LpSolution, tries: int) -> LpSolution:
+    def add_cut(self, pattern: Floats, cost: float, margins: Sequence[Floats]) -> None:
+        """No pattern costs less than `cost`, plus what it differs from `pattern` by at these margins."""
+        costs = np.array([unit.switching_costs(own) for unit, own in zip(self._units, margins, strict=True)])
+        own = sum(
+            unit.cost_of(pattern[unit.row], cost) for unit, cost in zip(self._units, costs, strict=True)
+        )
+        self._costs.append(costs)
+        self._constants.append(cost - float(own))
+
+    def descend(self, pattern: Floats, best: LpSolution, tries: int, least_gain: float) -> LpSolution:
         """Try the most promising small move, keep it if it is cheaper, and repeat until none promises a gain."""
         moves = [unit.moves(pattern[unit.row]) for unit in self._units]
         bounds, cuts_used = [np.full(own.shape[1], -np.inf) for own in moves], 0
         for _ in range(tries):
             self._tighten(pattern, moves, bounds, cuts_used)
             cuts_used = len(self._constants)
-            least_gain = _LEAST_GAIN * abs(best.objective) + 1e-12
             # Bounds flatter large moves, so small ones go first.
             promise = [
                 np.where(best.objective - bound > least_gain, (best.objective - bound) / own[5] ** 2, 0.0)
@@ -109,7 +137,7 @@ class LocalSearch:
             if not promise[unit].any():
                 break
             move = promise[unit].argmax()
-            bounds[unit][move] = np.inf
+            bound, bounds[unit][move] = bounds[unit][move], np.inf
             state, start, stop, old_start, old_stop, _ = moves[unit][:, move]
             moved, row = pattern.copy(), self._units[unit].row
             moved[row, old_start:old_stop] = state
@@ -118,7 +146,8 @@ class LocalSearch:
                 continue
             self.learn(moved, solution)
             if solution.objective < best.objective - 1e-3 * least_gain:
-                pattern, best = moved, solution
+                # A cut that was added from outside can know better than the price.
+                pattern, best = moved, replace(solution, objective=max(solution.objective, bound))
                 moves[unit] = self._units[unit].moves(pattern[row])
                 bounds, cuts_used = [np.full(own.shape[1], -np.inf) for own in moves], 0
         return best
@@ -126,9 +155,15 @@ class LocalSearch:
     def _tighten(self, pattern: Floats, moves: list[Ints], bounds: list[Floats], first_cut: int) -> None:
         if first_cut == len(self._constants):
             return
-        by_unit = np.stack(self._costs[first_cut:], axis=1)
-        present = np.array(self._constants[first_cut:])
-        for unit, costs in zip(self._units, by_unit, strict=True):
-            present += unit.cost_of(pattern[unit.row], costs)
+        by_unit, present = np.stack(self._costs[first_cut:], axis=1), self._cuts_at(pattern, first_cut)
         for costs, own, bound in zip(by_unit, moves, bounds, strict=True):
-            np.maximum(bound, (present[:, None] + _change_in_cost(costs, own)).max(axis=0), out=bound)
+            _raise_bounds(bound, own, costs, present)
+
+    def bound(self, pattern: Floats) -> float:
+        return float(self._cuts_at(pattern, 0).max())
+
+    def _cuts_at(self, pattern: Floats, first_cut: int) -> Floats:
+        by_unit = zip(self._units, np.stack(self._costs[first_cut:], axis=1), strict=True)
+        return np.array(self._constants[first_cut:]) + sum(
+            unit.cost_of(pattern[unit.row], own) for unit, own in by_unit
+        )

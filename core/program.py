@@ -15,6 +15,11 @@ Clash = tuple[tuple[int, ...], int]
 """Variables that are all positive in a step, though one of them has to be zero; and that step."""
 
 
+def moved_on(values: Floats, steps: int) -> Floats:
+    """Values by step, shifted to the next window. A new last step repeats the old one."""
+    return values[..., np.minimum(np.arange(steps) + 1, values.shape[-1] - 1)]
+
+
 @dataclass(frozen=True)
 class Part:
     """A stencil in a program. `shared` maps its variables to the (part, variable) that they are one with."""

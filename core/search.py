@@ -9,9 +9,11 @@ from hearthgrid.core.highs import LpSolution
 from hearthgrid.core.local_search import LocalSearch, Switchable
 from hearthgrid.core.series import Floats, Ints
 
+CAUTIONS = (0.6, 0.05, 3.0)
+"""For proposals. The first is the usual one."""
+
 _GOOD_ENOUGH = 5e-4
-_USUAL_CAUTION = 0.6
-_OTHER_CAUTIONS = (0.05, 3.0)
+_LEAST_GAIN = 1e-4
 _TRIES_FROM_COLD = 100
 _TRIES_WHEN_WARM = 4
 
@@ -48,11 +50,11 @@ class Search:
 
     def run(self, relaxed: LpSolution, last_pattern: Floats | None, *, thorough: bool) -> LpSolution | None:
         """`last_pattern` is the last window's, shifted. Without one, the search makes more starts."""
-        proposal = self._price(self._proposal(relaxed, _USUAL_CAUTION))
+        proposal = self._price(self._proposal(relaxed, CAUTIONS[0]))
         if not any(proposer.is_coupled for proposer in self._proposers) or self._is_good(proposal, relaxed):
             return proposal
         if last_pattern is None and thorough:
-            others = [self._proposal(relaxed, caution) for caution in _OTHER_CAUTIONS]
+            others = [self._proposal(relaxed, caution) for caution in CAUTIONS[1:]]
         else:
             others = [] if last_pattern is None else [last_pattern]
         starts = sorted(filter(None, [proposal, *map(self._price, others)]), key=lambda plan: plan.objective)
@@ -70,7 +72,10 @@ class Search:
             tries = len(units) * (_TRIES_FROM_COLD if last_pattern is None else _TRIES_WHEN_WARM)
             for start in starts if last_pattern is None else starts[:1]:
                 if not self._is_good(best, relaxed):
-                    best = min(best, local.descend(self._pattern_of(start.values), start, tries), key=_objective)
+                    found = local.descend(
+                        self._pattern_of(start.values), start, tries, _LEAST_GAIN * abs(best.objective)
+                    )
+                    best = min(best, found, key=_objective)
         return best
 
     def _proposal(self, solution: LpSolution, caution: float) -> Floats:
@@ -81,7 +86,7 @@ class Search:
 
     def _propose_again(self, best: LpSolution) -> LpSolution:
         """Site by site, at the prices of the best plan so far."""
-        for caution in (_USUAL_CAUTION, *_OTHER_CAUTIONS):
+        for caution in CAUTIONS:
             for proposer in self._proposers:
                 pattern = self._pattern_of(best.values)
                 pattern[proposer.rows] = proposer.propose(self._objective, best, caution)

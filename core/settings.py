@@ -1,7 +1,7 @@
 """The base class and field types of everything that a scenario sets."""
 
 from datetime import timedelta
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
@@ -16,6 +16,10 @@ class Settings(BaseModel):
     """Frozen values that reject unknown keys."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, arbitrary_types_allowed=True)
+
+    def by_key(self) -> dict[str, Any]:
+        """The values under the keys that files use."""
+        return {field.alias or name: getattr(self, name) for name, field in type(self).model_fields.items()}
 
 
 def _share(what: str, lowest: float, highest: float) -> AfterValidator:

@@ -11,7 +11,7 @@ import numpy as np
 from hearthgrid.core.errors import SolverError
 from hearthgrid.core.highs import LpSolution, WarmLp
 from hearthgrid.core.milp import branch_and_bound, build_milp
-from hearthgrid.core.program import Clash, Program
+from hearthgrid.core.program import Clash, Program, moved_on
 from hearthgrid.core.search import Proposer, Search
 from hearthgrid.core.series import Floats
 
@@ -41,19 +41,21 @@ class Solver:
     because each is close to what it was a step ago and far from the other.
     """
 
-    def __init__(self, program: Program, effort: Effort, money_unit: float, proposers: Sequence[Proposer] = ()) -> None:
+    def __init__(
+        self, program: Program, effort: Effort, money_unit: float, proposers: Sequence[Proposer] = ()
+    ) -> None:
         self.program = program
         self._effort, self._unit, self._proposers = effort, money_unit, proposers
         self._relaxed = WarmLp(program, money_unit)
         self._fixed = WarmLp(program, money_unit) if len(program.integers) else self._relaxed
-        self._last: tuple[int, Floats] | None = None
+        self._last: Floats | None = None
 
     def relax(self, objective: Floats) -> LpSolution:
         """The optimum with fractional integers and clashes allowed, which is a lower bound."""
         return _solved(self._relaxed.solve(objective, self.program.lower, self.program.upper))
 
-    def solve(self, objective: Floats, *, thorough: bool = True) -> Solution:
-        """Without `thorough`, the fast search leaves out its local search."""
+    def solve(self, objective: Floats, known: Floats | None = None, *, thorough: bool = True) -> Solution:
+        """`known` is a pattern to start from. Without `thorough`, the fast search leaves out its local search."""
         program = self.program
         deadline = time.perf_counter() + self._effort.seconds
         relaxed = self.relax(objective)
@@ -61,23 +63,22 @@ class Solver:
         found: LpSolution | None = relaxed
         if not self._is_whole(relaxed.values):
             search = Search(objective, self._proposers, partial(self.follow, objective), self.pattern_of)
-            found = search.run(relaxed, self.last_pattern(), thorough=thorough)
+            found = search.run(relaxed, known, thorough=thorough)
         elif clashes:
             found = self.follow(objective, self.pattern_of(relaxed.values))
         plan = _solved(found)
         best = Solution(plan.values, plan.objective, relaxed.objective)
         if self._effort.level == "exact":
             best = self._prove(objective, best, set(clashes), deadline)
-        self._last = program.now, self.pattern_of(best.values)
         return best
 
-    def last_pattern(self) -> Floats | None:
-        """The last plan's pattern, shifted to this window. New steps repeat its end."""
-        if self._last is None:
-            return None
-        then, pattern = self._last
-        steps = np.arange(self.program.steps) + self.program.now - then
-        return pattern[:, np.minimum(steps, pattern.shape[1] - 1)]
+    def solve_next(self, objective: Floats) -> Solution:
+        """Solve the window after the last one, starting from that one's pattern."""
+        solution = self.solve(
+            objective, None if self._last is None else moved_on(self._last, self.program.steps)
+        )
+        self._last = self.pattern_of(solution.values)
+        return solution
 
     def pattern_of(self, values: Floats) -> Floats:
         """The integer variables of a solution, over the window."""

@@ -157,7 +157,9 @@ def _chp(site: Site, meter: Reading, before: _History, step_h: float) -> Iterato
     is_producing = meter.chp_on and not is_warming
     yield "the CHP's power", meter.chp_kw, chp.min_kw * is_producing, chp.max_kw * is_producing
     if chp.levels_kw and is_producing:
-        yield _equal("the CHP's distance from a level", min(abs(meter.chp_kw - kw) for kw in chp.levels_kw), 0.0)
+        yield _equal(
+            "the CHP's distance from a level", min(abs(meter.chp_kw - kw) for kw in chp.levels_kw), 0.0
+        )
     if chp.ramp_kw_per_min:
         ramp_kw = chp.ramp_kw_per_min * step_h * 60
         if min(meter.chp_kw, before.chp_kw) == 0:

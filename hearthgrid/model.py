@@ -90,7 +90,7 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
         seconds = float("inf") if control.time_limit is None else control.time_limit.total_seconds()
         effort = Effort(control.effort, control.gap, seconds)
         self._coordination = _COORDINATIONS[coordination](
-            Neighbourhood(self.site_agents, network, self._terms, effort, control.max_iterations)
+            Neighbourhood(self.site_agents, network, self._terms, effort, control.max_iterations, plan_once)
         )
         self._plant = Plant(network, settings.tariff)
         self._audit = Audit(self.sites, network, grid)

@@ -47,16 +47,24 @@ class Clearing:
     def __init__(self, network: Network, ports: list[Port], horizon_steps: int, money_unit: float) -> None:
         self._ports = ports
         self._lines = len(network.lines)
-        links = [(carrier, link) for carrier, own in zip(CARRIERS, (network.lines, network.pipes), strict=True) for link in own]
+        links = [
+            (carrier, link)
+            for carrier, own in zip(CARRIERS, (network.lines, network.pipes), strict=True)
+            for link in own
+        ]
         ends = [((link.source, carrier), (link.target, carrier)) for carrier, link in links]
         self._nodes = list(dict.fromkeys([*ports, *(node for pair in ends for node in pair)]))
         number = {node: index for index, node in enumerate(self._nodes)}
-        self._source, self._target = (np.array([number[pair[end]] for pair in ends], np.int64) for end in (0, 1))
+        self._source, self._target = (
+            np.array([number[pair[end]] for pair in ends], np.int64) for end in (0, 1)
+        )
         self._efficiency = np.array([link.efficiency for _, link in links])
         self._forward_kw = np.array([network.capacity_kw(link) for _, link in links])
         self._backward_kw = self._forward_kw * (np.arange(len(links)) < self._lines)
         leaves, arrives = (
-            sparse.csr_array((np.ones(len(links)), (end, np.arange(len(links)))), (len(number), len(links)))[: len(ports)]
+            sparse.csr_array((np.ones(len(links)), (end, np.arange(len(links)))), (len(number), len(links)))[
+                : len(ports)
+            ]
             for end in (self._source, self._target)
         )
         self._handed_forward = leaves - arrives * self._efficiency
@@ -64,7 +72,9 @@ class Clearing:
 
         graph = nx.MultiGraph()
         graph.add_nodes_from(range(len(number)))
-        graph.add_edges_from((self._source[link], self._target[link], link) for link in np.flatnonzero(self._forward_kw))
+        graph.add_edges_from(
+            (self._source[link], self._target[link], link) for link in np.flatnonzero(self._forward_kw)
+        )
         self._is_forest = nx.is_forest(graph)
         if self._is_forest:
             self._arrange_forest(graph)
@@ -92,7 +102,9 @@ class Clearing:
 
     def clear(self, offers: Offers, now: int) -> Cleared:
         link_kw, node_price = self._clear_forest(offers) if self._is_forest else self._mesh.clear(offers, now)
-        trade_kw = self._handed_forward @ np.maximum(link_kw, 0) + self._handed_backward @ np.maximum(-link_kw, 0)
+        trade_kw = self._handed_forward @ np.maximum(link_kw, 0) + self._handed_backward @ np.maximum(
+            -link_kw, 0
+        )
         return Cleared(trade_kw, link_kw, node_price)
 
     def _clear_forest(self, offers: Offers) -> tuple[Floats, Floats]:
@@ -102,7 +114,13 @@ class Clearing:
         hint[:] = np.median(offers.price, axis=0)
         order, is_child = self._order, self._parent >= 0
         node_price[order], up_kw = clear_forest(
-            self._parent, self._efficiency[self._link_of], self._up_kw, self._down_kw, base_kw[order], slope[order], hint[order]
+            self._parent,
+            self._efficiency[self._link_of],
+            self._up_kw,
+            self._down_kw,
+            base_kw[order],
+            slope[order],
+            hint[order],
         )
         link_kw = np.zeros((len(self._source), steps))
         link_kw[self._link_of[is_child]] = np.where(self._leads_up[:, None], up_kw, -up_kw)[is_child]
@@ -113,7 +131,11 @@ class Clearing:
 
     def best_profit(self, node_price: Floats) -> float:
         """The most that the network could earn by buying and selling at these prices: its Lagrangian term."""
-        at_source, at_target, efficiency = node_price[self._source], node_price[self._target], self._efficiency[:, None]
+        at_source, at_target, efficiency = (
+            node_price[self._source],
+            node_price[self._target],
+            self._efficiency[:, None],
+        )
         forward = self._forward_kw[:, None] * (efficiency * at_target - at_source)
         backward = self._backward_kw[:, None] * (efficiency * at_source - at_target)
         return float(np.maximum(0.0, np.maximum(forward, backward)).sum())
@@ -122,7 +144,9 @@ class Clearing:
 class _Mesh:
     """Links that form rings are cleared by a linear program, with the penalty in pieces."""
 
-    def __init__(self, network: Network, ports: list[Port], nodes: list[Port], horizon_steps: int, money_unit: float) -> None:
+    def __init__(
+        self, network: Network, ports: list[Port], nodes: list[Port], horizon_steps: int, money_unit: float
+    ) -> None:
         self._problem, self._money_unit = NetworkProblem(network, ports), money_unit
         self._program = Program({NETWORK: self._problem.part, **penalty_parts(ports)}, horizon_steps)
         self._problem.attach(self._program)
@@ -138,7 +162,7 @@ class _Mesh:
         program.lower[cells], program.upper[cells] = -np.inf, np.inf
         objective = program.penalty.copy()
         objective[cells] = offers.price
-        self._penalty.pull(objective, offers.kw, offers.weight, offers.grain_kw)
+        self._penalty.pull(objective, offers.kw, offers.weight, offers.grain_kw, 1e9 * self._money_unit)
         solution = self._solver.follow(objective, np.empty((0, steps)))
         assert solution, "no flow at all is always possible"
         flows = self._problem.flows(solution.values)

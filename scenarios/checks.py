@@ -43,7 +43,9 @@ def check_structure(data: dict[str, Any], findings: Findings) -> None:
             and (key if key in Site.model_fields else closest(key, keys)) in keys
         }
 
-    connected = having("grid") | {name for name in dwellings if "grid" not in mapping_at(dwellings, name)}
+    connected = having("grid") | {
+        name for name in dwellings if mapping_at(dwellings, name).get("grid") is None
+    }
     with_chp = having("chp")
     heated = _downstream(pipes, having("boiler", "chp", "heat_pump"))
     powered = _downstream(lines.to_undirected(), connected | having("chp", "pv", "battery"))
@@ -56,7 +58,9 @@ def check_structure(data: dict[str, Any], findings: Findings) -> None:
             hint = "Remove `grid: false`, or add a line that leads to a grid connection."
             findings.mistake(key, "it has electricity demand and no way to get power", hint)
         if mapping_at(dwelling, "boiler").get("only_with_chp") is True and name not in with_chp:
-            findings.mistake(f"{key}.boiler.only_with_chp", "the dwelling has no chp", "Add one, or remove the key.")
+            findings.mistake(
+                f"{key}.boiler.only_with_chp", "the dwelling has no chp", "Add one, or remove the key."
+            )
         if dwelling.get("controller") not in (None, "mpc"):
             hint = "Write mpc, or pass your own to hearthgrid.run(controllers=...)."
             findings.mistake(f"{key}.controller", f"there is no controller {dwelling['controller']!r}", hint)

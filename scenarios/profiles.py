@@ -4,6 +4,7 @@ The shapes are the German BDEW standard profiles, as demandlib gives them: H25 f
 that of a single-family house with hot water, which follows the temperature of a typical year.
 """
 
+import warnings
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
@@ -46,7 +47,7 @@ def generate_demand(
     early_or_late = round(variation * np.random.default_rng(seed).normal(0.0, _HABIT_QUARTERS))
     parts = []
     for year in years:
-        shape = np.roll(_standard_shape(demand, year, str(zone), weather), early_or_late)
+        shape = np.roll(_standard_shape(year, str(zone), weather), early_or_late)
         varied = shape * _noise(len(shape), _SPREAD[demand], variation, np.random.default_rng([*seed, year]))
         parts.append(varied * (annual_kwh * 3600 / _QUARTER_S / varied.sum()))
     start = pd.Timestamp(year=years[0], month=1, day=1, tz=zone)
@@ -61,20 +62,27 @@ def _noise(count: int, spread: _Spread, variation: float, generator: np.random.G
 
 
 @lru_cache(maxsize=16)
-def _standard_shape(demand: Demand, year: int, timezone: str, weather: TypicalYear | None) -> Floats:
-    """A value for each quarter of an hour that elapses in a year, following the local clock."""
+def _standard_shape(year: int, timezone: str, weather: TypicalYear | None) -> Floats:
+    """A value for each quarter of an hour that elapses in a year, by the local clock. With weather, it is heat."""
+    clock = pd.date_range(str(year), str(year + 1), freq="15min", inclusive="left")
+    with warnings.catch_warnings():
+        warnings.simplefilter(
+            "ignore", DeprecationWarning
+        )  # demandlib's use of pandas is not the user's concern.
+        by_clock = _by_clock(clock, weather)
+    elapsed = pd.date_range(str(year), str(year + 1), freq="15min", inclusive="left", tz=timezone)
+    return by_clock[clock.get_indexer(elapsed.tz_localize(None))]
+
+
+def _by_clock(clock: pd.DatetimeIndex, weather: TypicalYear | None) -> Floats:
     from demandlib import bdew
 
-    clock = pd.date_range(str(year), str(year + 1), freq="15min", inclusive="left")
     if weather is None:
-        by_clock = bdew.H25(clock).to_numpy()
-    else:
-        hours = pd.date_range(str(year), str(year + 1), freq="h", inclusive="left")
-        # The profile is defined for daily means from -20 to just under 40 degrees.
-        temperature = pd.Series(weather.temperature_c[weather.hours_of(hours)].clip(-19.9, 39.0), hours)
-        building = bdew.HeatBuilding(
-            hours, temperature=temperature, shlp_type="EFH", building_class=5, wind_class=0
-        )
-        by_clock = building.get_normalized_bdew_profile().to_numpy().repeat(4)
-    elapsed = pd.date_range(str(year), str(year + 1), freq="15min", inclusive="left", tz=timezone)
-    return np.asarray(by_clock[clock.get_indexer(elapsed.tz_localize(None))], np.float64)
+        return np.asarray(bdew.H25(clock), np.float64)
+    hours = clock[::4]
+    # The profile is defined for daily means from -20 to just under 40 degrees.
+    temperature = pd.Series(weather.temperature_c[weather.hours_of(hours)].clip(-19.9, 39.0), hours)
+    building = bdew.HeatBuilding(
+        hours, temperature=temperature, shlp_type="EFH", building_class=5, wind_class=0
+    )
+    return np.asarray(building.get_normalized_bdew_profile(), np.float64).repeat(4)

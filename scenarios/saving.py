@@ -31,10 +31,8 @@ def save_scenario(scenario: Scenario, folder: Path) -> None:
             unit = _UNITS[MEANINGS[key.rpartition(".")[2]].quantity]
             return {"file": INPUTS_FILE, "column": column, **unit, "origin": value.origin or "a list"}
         if isinstance(value, Settings):
-            fields = type(value).model_fields
             value = {
-                fields[name].alias or name: False if name == "grid" and not inner else inner
-                for name, inner in value
+                name: inner or False if name == "grid" else inner for name, inner in value.by_key().items()
             }
         if isinstance(value, dict):
             return {

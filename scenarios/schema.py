@@ -114,7 +114,7 @@ class Control(Settings):
     time_limit: Duration | None = Field(None, description="longest branch and bound for one plan")
     max_iterations: Annotated[
         int, Field(strict=True, ge=1, description="most ADMM iterations for one plan")
-    ] = 300
+    ] = 1000
     conventional_boiler_efficiency: GasEfficiency = Field(
         0.9, description="of the boiler that `conventional` lends to a dwelling without one"
     )
@@ -168,7 +168,7 @@ def series_in(value: Any, key: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str
     if isinstance(value, Series):
         yield key, value
     elif isinstance(value, Settings | dict):
-        for name, inner in dict(value).items():
+        for name, inner in (value.by_key() if isinstance(value, Settings) else value).items():
             yield from series_in(inner, (*key, name))
 
 

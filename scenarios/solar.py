@@ -52,7 +52,7 @@ class Sky:
         )
         position = solarposition.get_solarposition(middles, self.latitude, self.longitude)
         zenith, azimuth = position["zenith"].to_numpy(), position["azimuth"].to_numpy()
-        day = middles.dayofyear.to_numpy()
+        day = middles.day_of_year.to_numpy()
         parts = irradiance.erbs(sun.values, zenith, day)
         on_plane = irradiance.get_total_irradiance(
             tilt_deg,

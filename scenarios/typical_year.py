@@ -35,7 +35,7 @@ class TypicalYear:
 
     def hours_of(self, clock: pd.DatetimeIndex) -> Ints:
         """Where in the year some clock times fall. A leap day repeats 28 February."""
-        day = clock.dayofyear - 1 - (clock.is_leap_year & (clock.dayofyear >= 60))
+        day = clock.day_of_year - 1 - (clock.is_leap_year & (clock.day_of_year >= 60))
         return np.asarray(24 * day + clock.hour, np.int64)
 
     def hours_at(self, times_utc: pd.DatetimeIndex) -> Ints:

@@ -64,7 +64,9 @@ class Costs(NamedTuple):
 
 
 @compiled
-def _heat_curves(unit: Equipment, costs: Costs, step: int, scratch: Floats, curves: Floats, points: Ints) -> int:
+def _heat_curves(
+    unit: Equipment, costs: Costs, step: int, scratch: Floats, curves: Floats, points: Ints
+) -> int:
     """The cost of each charge of the tank, by output and burner off or on. Leaves the power curve in scratch[0]."""
     power, pieces, order = scratch[0], scratch[1], scratch[2, :, 0]
     count, base_kw, base_cost = cut_into_pieces(costs.power_offers, step, unit.size_kw, pieces)
@@ -77,9 +79,14 @@ def _heat_curves(unit: Equipment, costs: Costs, step: int, scratch: Floats, curv
             # What the CHP makes, the site's other sources of power need not.
             width_kw = min(highest_kw, -power[point - 1, KW]) - max(lowest_kw, -power[point, KW])
             if width_kw > 1e-9:
-                worth = (power[point, COST] - power[point - 1, COST]) / (power[point, KW] - power[point - 1, KW])
+                worth = (power[point, COST] - power[point - 1, COST]) / (
+                    power[point, KW] - power[point - 1, KW]
+                )
                 pieces[count, PIECE_PRICE] = (costs.chp[step] - worth) / unit.heat_ratio
-                pieces[count, WIDTH_KW], pieces[count, CHP_KW_PER_KW] = width_kw * unit.heat_ratio, 1 / unit.heat_ratio
+                pieces[count, WIDTH_KW], pieces[count, CHP_KW_PER_KW] = (
+                    width_kw * unit.heat_ratio,
+                    1 / unit.heat_ratio,
+                )
                 count += 1
         kw = base_kw + unit.heat_ratio * lowest_kw
         cost = base_cost + costs.chp[step] * lowest_kw + point_at(power, power_points, -lowest_kw)[0]
@@ -102,10 +109,16 @@ def cheapest_path(
     bands = _BANDS if unit.capacity_kwh > 0 else 1
     bands_per_kwh = (bands - 1) / max(unit.capacity_kwh, level_kwh, 1e-9)
     room = PIECES_PER_OFFER * (costs.power_offers.shape[1] + costs.heat_offers.shape[1]) + 4
-    scratch, curves, points = np.zeros((3, room, 3)), np.zeros((outputs, 2, room, 3)), np.zeros((outputs, 2), np.int64)
+    scratch, curves, points = (
+        np.zeros((3, room, 3)),
+        np.zeros((outputs, 2, room, 3)),
+        np.zeros((outputs, 2), np.int64),
+    )
     came_from, choice = np.zeros((steps, modes * bands), np.int32), np.zeros((steps, modes * bands), np.int16)
     paths, grown = np.full((modes * bands, 4), np.inf), np.full((modes * bands, 4), np.inf)
-    first = min(unit.down + steps_since_switch, modes) - 1 if is_on else min(steps_since_switch, unit.down) - 1
+    first = (
+        min(unit.down + steps_since_switch, modes) - 1 if is_on else min(steps_since_switch, unit.down) - 1
+    )
     paths[first * bands, :] = 0.0, 0.0, level_kwh, chp_kw
 
     for step in range(steps):
@@ -123,28 +136,45 @@ def cheapest_path(
             may_switch = may_stop if was_on else mode == unit.down - 1 and outputs > 1
             for switches in range(2 if may_switch else 1):
                 on = was_on != bool(switches)
-                next_mode = (unit.down if on else 0) if switches else min(mode + 1, (modes if on else unit.down) - 1)
+                next_mode = (
+                    (unit.down if on else 0) if switches else min(mode + 1, (modes if on else unit.down) - 1)
+                )
                 produces = next_mode - unit.down >= unit.startup
                 fixed = paths[path, _COST] + (costs.start[step] if on and switches else 0.0)
                 fixed += costs.warming[step] if on and not produces else 0.0
                 may_burn = unit.burner_max_kw > 0 and (on or not unit.burner_needs_chp)
                 least_kw, most_kw = before_kw - unit.ramp_kw, max(unit.jump_kw, before_kw + unit.ramp_kw)
                 for output in range(1 if produces else 0, outputs if produces else 1):
-                    if unit.outputs_kw[output, 0] > most_kw + 1e-7 or (output and unit.outputs_kw[output, 1] < least_kw - 1e-7):
+                    if unit.outputs_kw[output, 0] > most_kw + 1e-7 or (
+                        output and unit.outputs_kw[output, 1] < least_kw - 1e-7
+                    ):
                         continue
                     for lit in range(1 if may_burn and unit.burner_min_kw == 0 else 0, 2 if may_burn else 1):
                         curve, count = curves[output, lit], points[output, lit]
                         # Worth trying: each bend of the curve, an empty tank, a full one, and its target.
                         for point in range(-3 if target_kwh > 0 else -2, count):
                             if point >= 0:
-                                kw, cost, power_kw = curve[point, KW], curve[point, COST], curve[point, CHP_KW]
+                                kw, cost, power_kw = (
+                                    curve[point, KW],
+                                    curve[point, COST],
+                                    curve[point, CHP_KW],
+                                )
                             else:
-                                kw = (target_kwh - left_kwh) / unit.gain_h if point == -3 else lowest_kw if point == -2 else highest_kw
+                                kw = (
+                                    (target_kwh - left_kwh) / unit.gain_h
+                                    if point == -3
+                                    else lowest_kw
+                                    if point == -2
+                                    else highest_kw
+                                )
                                 cost, power_kw = point_at(curve, count, kw)
                             if output and not least_kw <= power_kw <= most_kw:
                                 allowed_kw = min(max(power_kw, least_kw), most_kw)
                                 kw += unit.heat_ratio * (allowed_kw - power_kw)
-                                cost += costs.chp[step] * (allowed_kw - power_kw) - point_at(scratch[0], power_points, -power_kw)[0]
+                                cost += (
+                                    costs.chp[step] * (allowed_kw - power_kw)
+                                    - point_at(scratch[0], power_points, -power_kw)[0]
+                                )
                                 cost += point_at(scratch[0], power_points, -allowed_kw)[0]
                                 power_kw = allowed_kw
                                 if point < 0 and not lowest_kw <= kw <= highest_kw:
@@ -154,12 +184,19 @@ def cheapest_path(
                             if not lowest_kw - 1e-9 <= kw <= highest_kw + 1e-9:
                                 continue
                             level = max(0.0, left_kwh + unit.gain_h * kw)
-                            cost += fixed + costs.level[step] * level + costs.short[step] * max(0.0, target_kwh - level)
+                            cost += (
+                                fixed
+                                + costs.level[step] * level
+                                + costs.short[step] * max(0.0, target_kwh - level)
+                            )
                             score = cost - costs.heat_worth[step] * level
                             place = next_mode * bands + min(bands - 1, int(level * bands_per_kwh + 0.5))
                             if score < grown[place, _SCORE]:
                                 grown[place, _SCORE], grown[place, _COST] = score, cost
-                                grown[place, _LEVEL], grown[place, _POWER] = level, power_kw if output else 0.0
+                                grown[place, _LEVEL], grown[place, _POWER] = (
+                                    level,
+                                    power_kw if output else 0.0,
+                                )
                                 came_from[step, place], choice[step, place] = path, 2 * output + lit
         paths, grown = grown, paths
 

@@ -22,7 +22,9 @@ _NO_TANK = Tank(capacity_kwh=0.0)
 
 def _equipment(site: Site, step_h: float) -> Equipment:
     chp, boiler, tank = site.chp, site.boiler, site.tank or _NO_TANK
-    timing, output = (chp.timing(step_h), chp.output(step_h)) if chp else (Timing(1, 1, 0), Output(0.0, 0.0, (), 0.0))
+    timing, output = (
+        (chp.timing(step_h), chp.output(step_h)) if chp else (Timing(1, 1, 0), Output(0.0, 0.0, (), 0.0))
+    )
     ranges_kw = [(kw, kw) for kw in output.levels_kw] or [(output.min_kw, output.max_kw)]
     return Equipment(
         *timing,
@@ -53,16 +55,22 @@ class _Balance:
         self._coupled = [index for index, name in enumerate(names) if name in _COUPLED]
         self._port = [index for index, name in enumerate(names) if name == port_variable(carrier)]
         # A heat pump is dispatched as a source of heat, so the power balance takes it as it stands.
-        self._given = [index for index, name in enumerate(names) if (carrier, name) == ("power", "heat_pump.power_kw")]
+        self._given = [
+            index for index, name in enumerate(names) if (carrier, name) == ("power", "heat_pump.power_kw")
+        ]
         sold = numbers.get("grid.source[chp].sold_kw")
-        self._premium = (names.index("grid.export_kw"), sold) if sold is not None and carrier == "power" else None
+        self._premium = (
+            (names.index("grid.export_kw"), sold) if sold is not None and carrier == "power" else None
+        )
         self._program = problem.variables.program
 
     @property
     def is_coupled(self) -> bool:
         return bool(self._coupled)
 
-    def offers(self, objective: Floats, solution: LpSolution, stiffness: float, port_stiffness: Floats | float) -> Floats:
+    def offers(
+        self, objective: Floats, solution: LpSolution, stiffness: float, port_stiffness: Floats | float
+    ) -> Floats:
         program = self._program
         cells = self._numbers, slice(program.steps)
         price = objective[cells] / self._share
@@ -70,7 +78,9 @@ class _Balance:
         present_kw, stiff = solution.values[cells] * self._share, np.zeros(price.shape)
         lowest_kw, highest_kw = np.minimum(*ends_kw), np.maximum(*ends_kw)
         if self._coupled:
-            marginal = solution.row_prices[self.row, : program.steps] + solution.reduced_costs[cells] / self._share
+            marginal = (
+                solution.row_prices[self.row, : program.steps] + solution.reduced_costs[cells] / self._share
+            )
             price[self._coupled], stiff[self._coupled] = marginal[self._coupled], stiffness
             stiff[self._port] = port_stiffness
             lowest_kw[self._given] = highest_kw[self._given] = present_kw[self._given]
@@ -89,8 +99,12 @@ class PathProposer:
         self._power, self._heat = _Balance(problem, "power"), _Balance(problem, "heat")
         self.is_coupled = self._power.is_coupled or self._heat.is_coupled
         stencil = problem.part.stencil
-        self._switches = [name for name, whole in zip(stencil.variable_names, stencil.is_integer, strict=True) if whole]
-        self.rows = np.searchsorted(self._program.integers, [problem.variables.numbers[name] for name in self._switches])
+        self._switches = [
+            name for name, whole in zip(stencil.variable_names, stencil.is_integer, strict=True) if whole
+        ]
+        self.rows = np.searchsorted(
+            self._program.integers, [problem.variables.numbers[name] for name in self._switches]
+        )
         uses = stencil.rows_of("chp.power_kw")
         outside = {row: share for row, share in uses.items() if not stencil.row_names[row].startswith("chp.")}
         self._power_rows = self._program.first_row[problem.name] + np.array(list(outside), np.int64)
@@ -107,7 +121,9 @@ class PathProposer:
         heat_worth[-1] = 0.0
         costs = Costs(
             self._power.offers(objective, solution, stiffness, self.port_stiffness.get("power", stiffness)),
-            self._heat.offers(objective, solution, stiffness / 3, self.port_stiffness.get("heat", stiffness / 3)),
+            self._heat.offers(
+                objective, solution, stiffness / 3, self.port_stiffness.get("heat", stiffness / 3)
+            ),
             *(self._line(objective, name) for name in _PRICED),
             self._line(program.lower, "tank.kept_kwh"),
             np.full(steps, terms.target_penalty_per_kwh),
@@ -125,18 +141,19 @@ class PathProposer:
         if self._switches != ["chp.on"]:
             return None
         unit, state, steps = self._unit, self._problem.outlook.state, self._program.steps
-        power, start, warming = (self._line(objective, f"chp.{name}") for name in ("power_kw", "start", "warming"))
-        warmed_at = np.minimum(np.arange(steps + 1) + unit.startup, steps)
-        warming_until = np.append(0.0, warming.cumsum())
-        starting = np.append(start, 0.0) + warming_until[warmed_at] - warming_until
+        power, start, warming = (
+            self._line(objective, f"chp.{name}") for name in ("power_kw", "start", "warming")
+        )
 
-        def switching_costs(solution: LpSolution) -> Floats:
-            margin = power - self._power_shares @ solution.row_prices[self._power_rows, :steps]
-            producing_until = np.append(0.0, np.outer(unit.outputs_kw[1], margin).min(axis=0).cumsum())
-            return np.array([producing_until, starting - producing_until[warmed_at]])
+        def margins(solution: LpSolution) -> Floats:
+            per_kw = power - self._power_shares @ solution.row_prices[self._power_rows, :steps]
+            return np.asarray(np.outer(unit.outputs_kw[1], per_kw).min(axis=0))
 
         since_switch = int(min(state.chp_steps_since_switch, self._program.slots))
-        return Switchable(int(self.rows[0]), state.chp_on, since_switch, (unit.down, unit.up), switching_costs)
+        least_steps = unit.down, unit.up
+        return Switchable(
+            int(self.rows[0]), state.chp_on, since_switch, least_steps, unit.startup, start, warming, margins
+        )
 
     def _line(self, array: Floats, name: str) -> Floats:
         """A variable's entries over the window; zeros if the site has no such variable."""

@@ -39,5 +39,5 @@ class Mpc:
         program = self._program
         program.open_window(outlook.window.now, outlook.window.steps)
         self._problem.load(outlook)
-        solution = self._solver.solve(program.cost + program.penalty)
+        solution = self._solver.solve_next(program.cost + program.penalty)
         return self._problem.schedule(solution.values), Quality.of(program, solution)

@@ -109,7 +109,9 @@ def _write(block: PyomoBlock, timing: Timing, output: Output, heat_ratio: float)
 class Chp(Device):
     max_kw: Positive = Field(description="highest electric output")
     min_kw: NonNegative = Field(0.0, description="lowest electric output while it produces")
-    levels_kw: list[Positive] = Field([], description="the only outputs at which it runs, if it cannot modulate")
+    levels_kw: list[Positive] = Field(
+        [], description="the only outputs at which it runs, if it cannot modulate"
+    )
     ramp_kw_per_min: Positive | None = Field(None, description="limit on the change of its electric output")
     electric_efficiency: Efficiency = Field(description="electricity per unit of gas")
     thermal_efficiency: Efficiency = Field(description="heat per unit of gas")
@@ -204,7 +206,9 @@ class Chp(Device):
         lowest_kw = max(output.min_kw, state.chp_kw - output.ramp_kw)
         highest_kw = min(output.max_kw, max(output.jump_kw, state.chp_kw + output.ramp_kw))
         if output.levels_kw:
-            open_kw = [kw for kw in output.levels_kw if lowest_kw - _ROUNDING_KW <= kw <= highest_kw + _ROUNDING_KW]
+            open_kw = [
+                kw for kw in output.levels_kw if lowest_kw - _ROUNDING_KW <= kw <= highest_kw + _ROUNDING_KW
+            ]
             lowest_kw = highest_kw = min(open_kw, key=lambda kw: abs(kw - setpoints.chp_kw))
         return ChpStep(on, switches, warming, steps, lowest_kw, highest_kw)
 

@@ -1,0 +1,61 @@
+from dataclasses import fields, replace
+
+import pytest
+
+import hearthgrid
+from hearthgrid.agents.plant import Reading
+from hearthgrid.audit import Audit
+from hearthgrid.core.errors import AuditError
+from hearthgrid.model import NeighbourhoodModel
+from support import BOILER, CHP, house
+
+
+@pytest.fixture(scope="module")
+def first_step():
+    scenario = hearthgrid.load_scenario(hearthgrid.generate(4))
+    model = NeighbourhoodModel(scenario, "central", {})
+    model.step()
+    return scenario, dict(zip(scenario.sites, model.record.readings, strict=True)), model.record
+
+
+def audit_of(scenario):
+    return Audit(scenario.sites, scenario.network, scenario.time)
+
+
+@pytest.mark.parametrize("meter", [field.name for field in fields(Reading)])
+def test_a_small_error_in_any_meter_of_any_site_is_caught(first_step, meter):
+    scenario, readings, record = first_step
+    audit_of(scenario).check(0, readings, record.line_kw, record.pipe_kw)
+    for name, reading in readings.items():
+        value = getattr(reading, meter)
+        wrong = replace(reading, **{meter: not value if isinstance(value, bool) else value + 1e-4})
+        with pytest.raises(AuditError, match="2025-01-15 00:00"):
+            audit_of(scenario).check(0, readings | {name: wrong}, record.line_kw, record.pipe_kw)
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "what"),
+    [
+        ("chp.min_up", "2h", "between the CHP's switches"),
+        ("chp.min_down", "2h", "between the CHP's switches"),
+        ("chp.startup_time", "1h", "CHP's power"),
+        ("chp.min_kw", 1.8, "CHP's power"),
+        ("chp.levels_kw", [1, 2], "level"),
+        ("chp.ramp_kw_per_min", 0.01, "change of power"),
+        ("boiler.max_kw", 3, "boiler"),
+        ("boiler.min_kw", 3, "boiler"),
+        ("boiler.only_with_chp", True, "boiler"),
+        ("grid.max_import_kw", 0.9, "import"),
+        ("grid.max_export_kw", 0.4, "export"),
+    ],
+)
+def test_a_balanced_run_fails_the_audit_of_a_stricter_scenario(key, value, what):
+    scenario = hearthgrid.load_scenario(house(3, electricity_kw=1, heat_kw=4, boiler=BOILER, chp=CHP))
+    model = NeighbourhoodModel(
+        scenario, "independent", {"a": lambda seen: hearthgrid.Setpoints(chp_kw=1.5 * (seen.time.hour != 1))}
+    )
+    audit = audit_of(hearthgrid.load_scenario(scenario, {f"dwellings.a.{key}": value}))
+    with pytest.raises(AuditError, match=what):
+        for now in range(3):
+            model.step()
+            audit.check(now, {"a": model.record.readings[0]}, [], [])

@@ -1,0 +1,50 @@
+import dataclasses
+
+import numpy as np
+import pytest
+from hypothesis import given
+from pytest import approx
+
+import hearthgrid
+from hearthgrid.coordination.messages import Reply
+from support import random_street, seeds
+
+DISTRIBUTED = {"control.coordination": "distributed"}
+
+
+@given(seeds)
+def test_trades_balance_exactly_after_one_iteration_and_the_gap_is_real(seed):
+    scenario = hearthgrid.load_scenario(random_street(seed), {"control.terminal": "free"})
+    result = hearthgrid.plan(scenario, DISTRIBUTED | {"control.max_iterations": 1})
+    optimum = hearthgrid.plan(scenario, {"control.effort": "exact"})["total_cost"]
+    handed = result.sites.groupby("time")[["to_lines_kw", "to_pipes_kw"]].sum().sum(axis=1)
+    assert handed.to_numpy() == approx(result.links.groupby("time")["lost_kw"].sum().to_numpy(), abs=1e-9)
+    assert result.steps["iterations"][0] == 1
+    assert result["unmet_heat_kwh"] == result["unmet_electricity_kwh"] == 0
+    assert result["lower_bound"] <= optimum + 1e-4
+
+
+@pytest.mark.parametrize("limit", [1, 2, 7])
+def test_the_iteration_limit_holds_in_every_step(limit):
+    overrides = {"time.duration": "3h", "control.max_iterations": limit}
+    steps = hearthgrid.run(hearthgrid.generate(4, layout="feeder"), DISTRIBUTED | overrides).steps
+    assert steps["iterations"].between(1, limit).all()
+    assert (steps["messages"] >= 2 * 5 * (steps["iterations"] + steps["settling_rounds"])).all()
+    assert (steps["solve_s"] > 0).all()
+    assert np.isfinite(steps["gap"]).all()
+    assert (steps["planned_cost"] - steps["gap"]).tolist() == approx(steps["lower_bound"].tolist())
+
+
+def test_a_reply_holds_only_port_schedules_one_cost_and_a_flag():
+    """The import rules keep the coordinator from the agents' code, and this keeps their data out of its post."""
+    assert [field.name for field in dataclasses.fields(Reply)] == ["port_kw", "cost", "can_try"]
+
+
+@pytest.mark.parametrize("layout", ["star", "feeder"])
+def test_closed_loop_cost_is_near_central_and_below_independent(layout):
+    overrides = {"time.step": "1h", "control.terminal": "restore", "control.horizon": "12h"}
+    cost = hearthgrid.compare(hearthgrid.generate(8, layout=layout, seed=1), overrides).table.loc[
+        "adjusted_cost"
+    ]
+    assert cost["distributed"] == approx(cost["central"], rel=0.01)
+    assert cost["distributed"] < cost["independent"] < cost["conventional"]

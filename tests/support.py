@@ -1,0 +1,133 @@
+"""Small scenarios for tests."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import strategies as st
+
+import hearthgrid
+
+SHARED = Path(__file__).parents[2] / "shared"
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the shared data folder is absent")
+
+BOILER = {"max_kw": 20, "efficiency": 0.8}
+# With gas at 0.06: a kWh of electricity burns 0.24 and comes with 2 kWh of heat, worth 0.15 from the boiler.
+CHP = {"max_kw": 2, "min_kw": 1, "electric_efficiency": 0.25, "thermal_efficiency": 0.5}
+
+
+def street(steps, dwellings, *, step_min=60, tariff=None, control=None, **rest):
+    return {
+        "time": {"start": "2025-01-15 00:00", "duration": f"{steps * step_min}min", "step": f"{step_min}min"},
+        "control": {"terminal": "free", "effort": "exact", "gap": 0.0, **(control or {})},
+        "tariff": {"import_per_kwh": 0.3, "export_per_kwh": 0.0, "gas_per_kwh": 0.06, **(tariff or {})},
+        "dwellings": dwellings,
+        **rest,
+    }
+
+
+def house(steps, *, step_min=60, tariff=None, control=None, **dwelling):
+    return street(steps, {"a": dwelling}, step_min=step_min, tariff=tariff, control=control)
+
+
+def column(result, name, site="a"):
+    return result.sites.loc[result.sites["site"] == site, name].tolist()
+
+
+def mistakes_in(scenario, overrides=None):
+    with pytest.raises(hearthgrid.ScenarioError) as caught:
+        hearthgrid.load_scenario(scenario, overrides)
+    assert all(mistake.suggestion for mistake in caught.value.mistakes)
+    return {mistake.key: str(mistake) for mistake in caught.value.mistakes}
+
+
+def random_street(seed, *, harsh=False, steps=8, most_homes=4):
+    """Any mix of devices and links. A harsh one adds tight limits, odd prices and homes that cannot be served."""
+    rng = np.random.default_rng(seed)
+
+    def between(lowest, highest, size=None):
+        return np.round(rng.uniform(lowest, highest, size), 2).tolist()
+
+    def chance(probability):
+        return bool(rng.random() < probability)
+
+    def store():
+        capacity = between(1, 6)
+        return {"capacity_kwh": capacity, "initial_kwh": capacity * between(0, 1.2 if harsh else 1)}
+
+    def battery():
+        efficiencies = {"charge_efficiency": between(0.8, 1), "discharge_efficiency": between(0.8, 1)}
+        return {**store(), "max_kw": between(0.5, 3), **efficiencies}
+
+    def grid():
+        return (
+            {"max_import_kw": between(0, 4), "max_export_kw": between(0, 2)}
+            if harsh and chance(0.6)
+            else True
+        )
+
+    def chp():
+        unit = {"max_kw": between(1.5, 3), "min_kw": between(0, 1), "start_cost": between(0, 0.1)}
+        unit |= {"electric_efficiency": between(0.2, 0.35), "thermal_efficiency": between(0.5, 0.65)}
+        unit |= {
+            "min_up": f"{rng.integers(0, 4)}h",
+            "min_down": f"{rng.integers(0, 3)}h",
+            "maintenance_per_kwh": 0.01,
+        }
+        if chance(0.3):
+            unit |= {"startup_time": "1h", "startup_gas_kw": 0.5}
+        if chance(0.2):
+            unit["ramp_kw_per_min"] = between(0.4, 1.2) / 60
+        if chance(0.2):
+            unit["levels_kw"] = [1.0, 1.5]
+        return unit
+
+    def home():
+        made = {"electricity_kw": between(0, 2, steps), "heat_kw": between(0, 4, steps), "grid": grid()}
+        made["boiler"] = {"max_kw": between(1, 5) if harsh else 10, "efficiency": between(0.8, 1)}
+        if chance(0.5):
+            made["chp"] = chp()
+        if chance(0.7):
+            made["tank"] = {**store(), "loss_per_hour": between(0, 0.05), "maintenance_per_kwh_hour": 0.001}
+            made["tank"] |= (
+                {"max_charge_kw": between(1, 3), "max_discharge_kw": between(1, 3)} if chance(0.3) else {}
+            )
+        if harsh and chance(0.3):
+            made["boiler"] |= {"min_kw": between(0, 1), "only_with_chp": "chp" in made and chance(0.5)}
+        if chance(0.3):
+            made["heat_pump"] = {
+                "max_kw": between(0.5, 2),
+                "cop": between(2, 4),
+                "maintenance_per_kwh": 0.002,
+            }
+        if chance(0.4):
+            made["pv"] = {"output_kw": between(0, 4, steps), "maintenance_per_kwh": 0.003}
+        if chance(0.4):
+            made["battery"] = battery()
+        return made
+
+    def link(source, target):
+        made = {"from": source, "to": target, "loss": between(0, 0.06) if chance(0.8) else 0}
+        return made | ({"max_kw": between(0.5, 4) if harsh else between(25, 30)} if chance(0.7) else {})
+
+    homes = {f"h{number}": home() for number in range(rng.integers(1, most_homes + 1))}
+    names, is_feeder = list(homes), chance(0.4)
+    hub = {"grid": grid() if is_feeder else False} | ({"battery": battery()} if chance(0.5) else {})
+    for made in homes.values():
+        made["grid"] = False if is_feeder else made["grid"]
+    sites = ["hub", *names]
+    lines = [link(name, sites[rng.integers(0, number + 1)]) for number, name in enumerate(names)]
+    pairs = [(source, target) for source in names for target in names if source != target]
+    lines += [link(*pair) for pair in pairs if chance(0.08)]
+    tariff = {"import_per_kwh": between(0.15, 0.4, steps), "export_per_kwh": between(0, 0.1)}
+    tariff |= {"gas_per_kwh": between(0.04, 0.09), "carbon_tax_per_kg": between(0, 0.05)}
+    if harsh and chance(0.5):
+        tariff |= {"import_per_kwh": between(-0.1, 0.4, steps), "export_per_kwh": between(-0.15, 0.15, steps)}
+    if harsh and chance(0.3):
+        tariff |= {"export_pv_per_kwh": between(-0.1, 0.6), "export_chp_per_kwh": between(0, 0.2)}
+    control = {"effort": "fast", "horizon": "4h", "terminal": str(rng.choice(["free", "restore", "value"]))}
+    pipes = [link(*pair) for pair in pairs if chance(0.25)]
+    return street(steps, homes, tariff=tariff, control=control, hubs={"hub": hub}, lines=lines, pipes=pipes)
+
+
+seeds = st.integers(0, 2**32 - 1)
