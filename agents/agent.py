@@ -47,9 +47,7 @@ class SiteAgent(mesa.Agent):  # type: ignore[misc]
         self.outlook = Outlook(window, self.state, electricity_kw, heat_kw, pv_kw, worth)
         if self.controller:
             time = self._time.time_at(window.now)
-            seen = Observation(
-                self.name, site, time, step_h, self.state, electricity_kw, heat_kw, pv_kw, window.prices
-            )
+            seen = Observation(self.name, site, time, step_h, self.state, electricity_kw, heat_kw, pv_kw, window.prices)
             self.setpoints = ask(self.controller, seen)
             self.outlook = self._as_a_load(self.outlook)
 

@@ -45,18 +45,14 @@ def write_grid(block: PyomoBlock) -> Expression:
     return block.import_kw[t] - block.export_kw[t]
 
 
-def trace_exports(
-    block: PyomoBlock, sources: Mapping[str, Expression], own_use_kw: Expression | None
-) -> None:
+def trace_exports(block: PyomoBlock, sources: Mapping[str, Expression], own_use_kw: Expression | None) -> None:
     block.source = Block(list(sources))
     for name, delivered_kw in sources.items():
         source = block.source[name]
         source.sold_kw = per_step()
         source.limit = Constraint(expr=source.sold_kw[t] <= delivered_kw)
     if sources:
-        block.sales = Constraint(
-            expr=sum(block.source[name].sold_kw[t] for name in sources) <= block.export_kw[t]
-        )
+        block.sales = Constraint(expr=sum(block.source[name].sold_kw[t] for name in sources) <= block.export_kw[t])
     if own_use_kw is not None:
         block.passed_on_kw = per_step()
         block.own_use = Constraint(expr=block.passed_on_kw[t] >= block.import_kw[t] - own_use_kw)

@@ -48,9 +48,7 @@ class SiteStep:
     def __init__(self, site: Site, state: State, setpoints: Setpoints, now: int, step_h: float) -> None:
         self.site, self._state, self._setpoints, self._step_h = site, state, setpoints, step_h
         self.chp = site.chp.step(state, setpoints, step_h) if site.chp else _NO_CHP
-        self.battery_range_kw = (
-            site.battery.charge_range_kw(state.battery_kwh, step_h) if site.battery else (0, 0)
-        )
+        self.battery_range_kw = site.battery.charge_range_kw(state.battery_kwh, step_h) if site.battery else (0, 0)
         self.pv_available_kw = site.pv_output_kw.at(now)
         self.reading = Reading(
             electricity_kw=site.electricity_kw.at(now),
@@ -73,9 +71,7 @@ class SiteStep:
         reading.chp_heat_kw = reading.chp_kw * site.chp.heat_ratio if site.chp else 0.0
         pump_kw = site.heat_pump.heat_kw(reading.heat_pump_kw) if site.heat_pump else 0.0
         spare_kw = reading.chp_heat_kw + pump_kw + arriving_kw - reading.heat_kw - asked_kw
-        tank_range_kw = (
-            site.tank.charge_range_kw(self._state.tank_kwh, self._step_h) if site.tank else (0.0, 0.0)
-        )
+        tank_range_kw = site.tank.charge_range_kw(self._state.tank_kwh, self._step_h) if site.tank else (0.0, 0.0)
         boiler_kw = 0.0
         if site.boiler and (self.chp.on or not site.boiler.only_with_chp):
             useful_kw = tank_range_kw[0] - spare_kw, tank_range_kw[1] - spare_kw
@@ -99,11 +95,7 @@ class SiteStep:
     def spare_power_kw(self) -> float:
         reading = self.reading
         return (
-            reading.chp_kw
-            + reading.pv_kw
-            - reading.electricity_kw
-            - reading.heat_pump_kw
-            - reading.battery_charge_kw
+            reading.chp_kw + reading.pv_kw - reading.electricity_kw - reading.heat_pump_kw - reading.battery_charge_kw
         )
 
     def finish(self) -> State:
@@ -117,9 +109,5 @@ class SiteStep:
         if site.tank:
             reading.tank_kwh = site.tank.level_after(state.tank_kwh, reading.tank_charge_kw, self._step_h)
         if site.battery:
-            reading.battery_kwh = site.battery.level_after(
-                state.battery_kwh, reading.battery_charge_kw, self._step_h
-            )
-        return State(
-            reading.tank_kwh, reading.battery_kwh, self.chp.on, self.chp.steps_since_switch, reading.chp_kw
-        )
+            reading.battery_kwh = site.battery.level_after(state.battery_kwh, reading.battery_charge_kw, self._step_h)
+        return State(reading.tank_kwh, reading.battery_kwh, self.chp.on, self.chp.steps_since_switch, reading.chp_kw)

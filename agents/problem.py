@@ -48,9 +48,7 @@ def _stencil(
         if carrier in ports:
             model.add_component(port_variable(carrier), per_step())
             supply_kw = supply_kw - model.component(port_variable(carrier))[t]
-        block.balance = Constraint(
-            expr=supply_kw + block.unmet_kw[t] - block.dumped_kw[t] - block.demand_kw[t] == 0
-        )
+        block.balance = Constraint(expr=supply_kw + block.unmet_kw[t] - block.dumped_kw[t] - block.demand_kw[t] == 0)
 
     power_in_kw = sum(injection.power_in for injection in injections.values())
     supply_kw = sum(injection.power_out for injection in injections.values()) - power_in_kw
@@ -109,12 +107,8 @@ class SiteProblem:
             if f"{carrier}.demand_kw" in variables:
                 variables.fix(f"{carrier}.demand_kw", demand_kw)
                 unmet_kw = np.maximum(demand_kw, 0.0)
-                variables.allow(
-                    f"{carrier}.unmet_kw", unmet_kw, penalty=terms.unmet_penalty_per_kwh * terms.step_h
-                )
-                variables.allow(
-                    f"{carrier}.dumped_kw", np.inf, penalty=terms.dump_penalty_per_kwh * terms.step_h
-                )
+                variables.allow(f"{carrier}.unmet_kw", unmet_kw, penalty=terms.unmet_penalty_per_kwh * terms.step_h)
+                variables.allow(f"{carrier}.dumped_kw", np.inf, penalty=terms.dump_penalty_per_kwh * terms.step_h)
         if "power" in self.ports:
             variables.allow(port_variable("power"), reach.power_kw, lower=-reach.power_kw)
         if "heat" in self.ports:

@@ -19,9 +19,7 @@ class Tariff(Settings):
 
     def export_price(self, source: str) -> Series:
         """The price for power from the device with this key."""
-        return {"pv": self.export_pv_per_kwh, "chp": self.export_chp_per_kwh}.get(
-            source
-        ) or self.export_per_kwh
+        return {"pv": self.export_pv_per_kwh, "chp": self.export_chp_per_kwh}.get(source) or self.export_per_kwh
 
 
 class Factors(Settings):
@@ -62,7 +60,5 @@ def prices_between(tariff: Tariff, factors: Factors, first: int, stop: int) -> P
         export_per_kwh=tariff.export_per_kwh.between(first, stop),
         export_pv_per_kwh=tariff.export_price("pv").between(first, stop),
         export_chp_per_kwh=tariff.export_price("chp").between(first, stop),
-        gas_per_kwh=gas.between(first, stop) + tax * factors.gas_co2_kg_per_kwh
-        if gas
-        else ZERO.between(first, stop),
+        gas_per_kwh=gas.between(first, stop) + tax * factors.gas_co2_kg_per_kwh if gas else ZERO.between(first, stop),
     )

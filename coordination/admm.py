@@ -60,18 +60,14 @@ class Consensus:
 
     def moved_on(self, steps: int) -> "Consensus":
         """A warm start for the next window."""
-        trade_kw, price, boost = (
-            moved_on(values, steps) for values in (self.trade_kw, self.price, self.boost)
-        )
+        trade_kw, price, boost = (moved_on(values, steps) for values in (self.trade_kw, self.price, self.boost))
         return Consensus(trade_kw, price, boost, self.size_kw, trade_kw, 0 * trade_kw)
 
 
 class Admm:
     """The rounds of messages in one window."""
 
-    def __init__(
-        self, ports: list[Port], clearing: Clearing, traders: Traders, market: Market, limit: int
-    ) -> None:
+    def __init__(self, ports: list[Port], clearing: Clearing, traders: Traders, market: Market, limit: int) -> None:
         self.clearing, self._traders, self.market, self._limit = clearing, traders, market, limit
         self.is_heat = np.array([[carrier == "heat"] for _, carrier in ports])
         self._rows: dict[str, slice] = {}
@@ -110,9 +106,7 @@ class Admm:
         replies = self._traders.exchange(quotes)
         self.messages += 2 * len(quotes)
         self.can_try = [site for site in quotes if replies[site].can_try]
-        return np.vstack([replies[site].port_kw for site in quotes]), np.array(
-            [replies[site].cost for site in quotes]
-        )
+        return np.vstack([replies[site].port_kw for site in quotes]), np.array([replies[site].cost for site in quotes])
 
     def clear(self, state: Consensus, offer_kw: Floats, price: Floats, weight: Floats) -> Cleared:
         return self.clearing.clear(Offers(offer_kw, price, weight, _GRAIN * state.size_kw), self.market.now)
@@ -154,12 +148,10 @@ class Admm:
 
     def _error(self, state: Consensus, weight: Floats) -> float:
         """The worth of the mismatch or of the drift, whichever is greater, as a share of the money at stake."""
-        worth = np.maximum(
-            np.abs(state.price), np.where(self.is_heat, _HEAT_WORTH, 1.0) * self.market.typical_price
-        )
+        worth = np.maximum(np.abs(state.price), np.where(self.is_heat, _HEAT_WORTH, 1.0) * self.market.typical_price)
         mismatch = np.vdot(worth, np.abs(state.offer_kw - state.trade_kw))
         drift = np.vdot(weight * state.size_kw[:, None], np.abs(state.drift_kw))
-        return float(max(mismatch, drift)) / self.money_at_stake(state)
+        return max(float(mismatch), float(drift)) / self.money_at_stake(state)
 
     def _boost(self, before: Consensus, after: Consensus) -> Floats:
         mismatch_kw, drift_kw = after.offer_kw - after.trade_kw, after.drift_kw

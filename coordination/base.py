@@ -23,9 +23,7 @@ class Neighbourhood:
     plans_once: bool
 
     def joint_problems(self) -> dict[SiteAgent, SiteProblem]:
-        problems = {
-            agent: agent.joint_problem(self.network.reach(agent.name), self.terms) for agent in self.agents
-        }
+        problems = {agent: agent.joint_problem(self.network.reach(agent.name), self.terms) for agent in self.agents}
         return {agent: problem for agent, problem in problems.items() if problem}
 
 

@@ -79,9 +79,7 @@ class Commitment:
         search.learn(present, base)
         for lesson in self._lessons:
             search.add_cut(present, base.objective + lesson.slack, [lesson.margins])
-        for (seen, solution), caution in product(
-            [(objective, base), *self._relaxed], CAUTIONS[: 1 if unit else None]
-        ):
+        for (seen, solution), caution in product([(objective, base), *self._relaxed], CAUTIONS[: 1 if unit else None]):
             pattern = proposer.propose(seen, solution, caution)
             if _key(pattern) not in self._refused and (plan := solver.follow(objective, pattern)):
                 search.learn(pattern, plan)
@@ -101,9 +99,7 @@ class Commitment:
         if unit:
             margins = unit.margins(self._plan)
             self._lessons.append(
-                _Lesson(
-                    self._solver.program.now, margins, added_cost - _difference(unit, margins, tried, before)
-                )
+                _Lesson(self._solver.program.now, margins, added_cost - _difference(unit, margins, tried, before))
             )
         if added_cost >= 0:
             self._refused.add(_key(tried))

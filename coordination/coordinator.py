@@ -47,13 +47,7 @@ class _Settlement:
 
 class Coordinator:
     def __init__(
-        self,
-        network: Network,
-        ports: list[Port],
-        clearing: Clearing,
-        *,
-        max_iterations: int,
-        plans_once: bool,
+        self, network: Network, ports: list[Port], clearing: Clearing, *, max_iterations: int, plans_once: bool
     ) -> None:
         self._ports, self._clearing, self._trials = ports, clearing, Trials(network, ports)
         self._max_iterations, self._plans_once = max_iterations, plans_once
@@ -74,9 +68,7 @@ class Coordinator:
         else:
             most = min(_WARM_RELAXED_ITERATIONS, relaxed_iterations) if self._units else 0
             self._relaxed = admm.converge(Ask.RELAX, self._relaxed.moved_on(steps), _COLD_TOLERANCE, most)
-            state = admm.converge(
-                Ask.ADJUST, self._committed.moved_on(steps), _WARM_TOLERANCE, _WARM_ITERATIONS
-            )
+            state = admm.converge(Ask.ADJUST, self._committed.moved_on(steps), _WARM_TOLERANCE, _WARM_ITERATIONS)
             if market.now % min(3, max(1, steps // _TRIAL_STEPS_IN_A_HORIZON)) == 0:
                 state = self._trials.hold(admm, state, self._units, _TRIALS_IN_A_STEP)
         bound = _lower_bound(admm, self._relaxed if self._relaxed.cleared else state)
@@ -93,11 +85,7 @@ class Coordinator:
         self._committed = state
         cost = settlement.cost + market.mismatch_penalty * settlement.mismatch_kw.sum()
         return Deal(
-            self._clearing.flows(settlement.cleared),
-            max(0.0, cost - bound),
-            admm.iterations,
-            rounds,
-            admm.messages,
+            self._clearing.flows(settlement.cleared), max(0.0, cost - bound), admm.iterations, rounds, admm.messages
         )
 
     def _commit(self, admm: Admm, state: Consensus) -> Consensus:
@@ -106,11 +94,7 @@ class Coordinator:
             state = admm.iterate(Ask.COMMIT, state)
             self._units = admm.can_try
             state = admm.converge(Ask.ADJUST, state, _COLD_TOLERANCE, _ITERATIONS_BETWEEN)
-            if (
-                not self._units
-                or state.error <= _COLD_TOLERANCE
-                or admm.iterations_left < 2 * _ITERATIONS_BETWEEN
-            ):
+            if not self._units or state.error <= _COLD_TOLERANCE or admm.iterations_left < 2 * _ITERATIONS_BETWEEN:
                 break
         state = admm.converge(Ask.ADJUST, state, _WARM_TOLERANCE, _COLD_ITERATIONS // 3)
         state = self._trials.hold(
@@ -127,15 +111,11 @@ class Coordinator:
     def _repair(self, admm: Admm, state: Consensus, settlement: _Settlement, stuck: set[str]) -> Consensus:
         """Units whose pattern the neighbours cannot absorb choose again, holding to the trades that failed."""
         has_failed = settlement.mismatch_kw.any(axis=1, keepdims=True)
-        firm = replace(
-            state, trade_kw=settlement.cleared.trade_kw, boost=np.where(has_failed, _FIRMER**2, 1.0)
-        )
+        firm = replace(state, trade_kw=settlement.cleared.trade_kw, boost=np.where(has_failed, _FIRMER**2, 1.0))
         offer_kw, costs = admm.ask(Ask.COMMIT, firm, only=stuck)
         usual_price = np.array([admm.market.opening_price[carrier] for _, carrier in self._ports])
         calm = replace(
-            state,
-            boost=np.where(has_failed, 1.0, state.boost),
-            price=np.where(has_failed, usual_price, state.price),
+            state, boost=np.where(has_failed, 1.0, state.boost), price=np.where(has_failed, usual_price, state.price)
         )
         cleared = admm.clear(calm, offer_kw, calm.price, admm.weight(calm))
         calm = replace(calm, offer_kw=offer_kw, trade_kw=cleared.trade_kw, costs=costs, cleared=cleared)
@@ -161,9 +141,6 @@ def _settle(admm: Admm, state: Consensus) -> _Settlement:
         has_stalled = rounds > 4 and mismatch_kw.sum() > 0.9 * left_kw
         if not mismatch_kw.any() or has_stalled or rounds == _SETTLING_ROUNDS:
             break
-        weight, left_kw = (
-            np.where(mismatch_kw > 0, np.minimum(weight * _FIRMER, firmest), weight),
-            mismatch_kw.sum(),
-        )
+        weight, left_kw = (np.where(mismatch_kw > 0, np.minimum(weight * _FIRMER, firmest), weight), mismatch_kw.sum())
         cleared = admm.clear(state, offer_kw, np.zeros(offer_kw.shape), weight)
     return _Settlement(cleared, mismatch_kw, float(costs.sum()), rounds)

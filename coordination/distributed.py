@@ -15,13 +15,9 @@ class Distributed:
         terms, effort = neighbourhood.terms, neighbourhood.effort
         self._network = neighbourhood.network
         problems = neighbourhood.joint_problems()
-        self._loners = {
-            agent: Mpc(problem, terms, effort) for agent, problem in problems.items() if not problem.ports
-        }
+        self._loners = {agent: Mpc(problem, terms, effort) for agent, problem in problems.items() if not problem.ports}
         self._members = [agent for agent, problem in problems.items() if problem.ports]
-        self._traders = LocalTraders(
-            {agent.name: Trader(problems[agent], terms, effort) for agent in self._members}
-        )
+        self._traders = LocalTraders({agent.name: Trader(problems[agent], terms, effort) for agent in self._members})
         ports = [port for trader in self._traders.values() for port in trader.ports]
         self._coordinator = None
         if ports:
@@ -46,8 +42,7 @@ class Distributed:
         return Decision(
             schedules=schedules | {name: trader.schedule() for name, trader in self._traders.items()},
             flows=deal.flows,
-            quality=quality
-            + Quality(sum(trader.planned_cost() for trader in self._traders.values()), deal.gap),
+            quality=quality + Quality(sum(trader.planned_cost() for trader in self._traders.values()), deal.gap),
             iterations=deal.iterations,
             settling_rounds=deal.settling_rounds,
             messages=deal.messages,
@@ -59,10 +54,7 @@ def _market(window: Window) -> Market:
     prices, terms = window.prices, window.terms
     return Market(
         now=window.now,
-        opening_price={
-            "power": prices.import_per_kwh * terms.step_h,
-            "heat": prices.gas_per_kwh * terms.step_h,
-        },
+        opening_price={"power": prices.import_per_kwh * terms.step_h, "heat": prices.gas_per_kwh * terms.step_h},
         typical_price=window.typical_price * terms.step_h,
         mismatch_penalty=terms.unmet_penalty_per_kwh * terms.step_h,
     )

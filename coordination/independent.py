@@ -46,7 +46,5 @@ def _borrowed_grids(neighbourhood: Neighbourhood) -> dict[str, Grid]:
         )
         for site in island if grids else ():
             line_kw = network.reach(site).power_kw
-            borrowed[site] = Grid(
-                max_import_kw=min(line_kw, import_kw), max_export_kw=min(line_kw, export_kw)
-            )
+            borrowed[site] = Grid(max_import_kw=min(line_kw, import_kw), max_export_kw=min(line_kw, export_kw))
     return borrowed

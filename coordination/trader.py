@@ -14,14 +14,15 @@ from hearthgrid.core.series import Floats
 from hearthgrid.core.solver import Effort, Solver
 from hearthgrid.network.port_penalty import PortPenalty, penalty_parts
 
+# If no pattern gains at the quoted weights, a site looks again as if the neighbours were more yielding.
+_DARING = (1.0, 0.25)
+
 
 class Trader:
     def __init__(self, problem: SiteProblem, terms: Terms, effort: Effort) -> None:
         self._problem, self._terms = problem, terms
         self.ports = [(problem.name, carrier) for carrier in problem.ports]
-        self._program = Program(
-            {problem.name: problem.part, **penalty_parts(self.ports)}, terms.horizon_steps
-        )
+        self._program = Program({problem.name: problem.part, **penalty_parts(self.ports)}, terms.horizon_steps)
         problem.attach(self._program)
         self._penalty = PortPenalty(self._program, self.ports)
         self._proposers = proposers_for([problem], terms.step_h)
@@ -45,12 +46,11 @@ class Trader:
         can_try = bool(self._proposers)
         if quote.ask is Ask.TRY:
             # A boost shows where the last trades were tight, which says less about quite different ones.
-            can_try = commitment.begin_trial(
-                self._objective(quote, quote.weight / np.sqrt(quote.boost)), quote.least_gain
+            weight = quote.weight / np.sqrt(quote.boost)
+            can_try = any(
+                commitment.begin_trial(self._objective(quote, weight * share), quote.least_gain) for share in _DARING
             )
-        decide = {Ask.RELAX: commitment.relax, Ask.COMMIT: commitment.choose}.get(
-            quote.ask, commitment.follow
-        )
+        decide = {Ask.RELAX: commitment.relax, Ask.COMMIT: commitment.choose}.get(quote.ask, commitment.follow)
         self._values = decide(objective)
         return Reply(self._values[cells], float(np.vdot(self._own_objective, self._values)), can_try)
 

@@ -55,11 +55,7 @@ class Trials:
 
     def _judge(self, admm: Admm, before: Consensus, after: Consensus, trying: list[str]) -> Consensus:
         earned = ~admm.is_heat * (before.price + after.price) / 2 * (after.offer_kw - before.offer_kw)
-        added = (
-            self._cost(admm, after)
-            - self._cost(admm, before)
-            - np.bincount(self._of_port, earned.sum(axis=1))
-        )
+        added = self._cost(admm, after) - self._cost(admm, before) - np.bincount(self._of_port, earned.sum(axis=1))
         admm.trial_costs = {site: float(added[self._island[site]]) for site in trying}
         failed = [self._island[site] for site, cost in admm.trial_costs.items() if cost >= 0]
         if len(failed) in (0, len(trying)):
@@ -78,6 +74,4 @@ class Trials:
         """By island, with what it would take to mend its mismatch of heat."""
         missing_kw = admm.is_heat * (state.trade_kw - state.offer_kw)
         mending = state.price * missing_kw + _DOUBT * admm.market.typical_price * np.abs(missing_kw)
-        return np.asarray(
-            np.bincount(self._of_site, state.costs) + np.bincount(self._of_port, mending.sum(axis=1))
-        )
+        return np.asarray(np.bincount(self._of_site, state.costs) + np.bincount(self._of_port, mending.sum(axis=1)))

@@ -16,10 +16,7 @@ _Status = highspy.HighsModelStatus
 
 
 def new_highs(
-    matrix: sparse.csc_array,
-    objective: Floats,
-    bounds: tuple[Floats, Floats],
-    row_bounds: tuple[Floats, Floats],
+    matrix: sparse.csc_array, objective: Floats, bounds: tuple[Floats, Floats], row_bounds: tuple[Floats, Floats]
 ) -> Any:
     lp = highspy.HighsLp()
     lp.num_row_, lp.num_col_ = matrix.shape

@@ -34,10 +34,7 @@ class Switchable:
 
     def switching_costs(self, margins: Floats) -> Floats:
         """By new state and step. A pattern costs the sum over its switches, with a last run closed at the end."""
-        producing_until, warming_until = (
-            np.append(0.0, margins.cumsum()),
-            np.append(0.0, self.warming_cost.cumsum()),
-        )
+        producing_until, warming_until = (np.append(0.0, margins.cumsum()), np.append(0.0, self.warming_cost.cumsum()))
         warmed_at = np.minimum(np.arange(len(margins) + 1) + self.startup_steps, len(margins))
         starting = np.append(self.start_cost, 0.0) + warming_until[warmed_at] - warming_until
         return np.array([producing_until, starting - producing_until[warmed_at]])
@@ -46,9 +43,9 @@ class Switchable:
         return list(np.flatnonzero(np.diff(on, prepend=self.is_on)))
 
     def cost_of(self, on: Floats, costs: Floats) -> Floats:
-        closed = np.append(on, 0).astype(np.int64)
+        closed = np.append(on, 0.0)
         switches = self._switches(closed)
-        return np.asarray(costs[..., closed[switches], switches].sum(axis=-1))
+        return np.asarray(costs[..., closed[switches].astype(np.int64), switches].sum(axis=-1))
 
     def moves(self, on: Floats) -> Ints:
         """Columns of (state, start, stop, old start, old stop, steps changed), all within the minimum times.
@@ -115,9 +112,7 @@ class LocalSearch:
     def add_cut(self, pattern: Floats, cost: float, margins: Sequence[Floats]) -> None:
         """No pattern costs less than `cost`, plus what it differs from `pattern` by at these margins."""
         costs = np.array([unit.switching_costs(own) for unit, own in zip(self._units, margins, strict=True)])
-        own = sum(
-            unit.cost_of(pattern[unit.row], cost) for unit, cost in zip(self._units, costs, strict=True)
-        )
+        own = sum(unit.cost_of(pattern[unit.row], cost) for unit, cost in zip(self._units, costs, strict=True))
         self._costs.append(costs)
         self._constants.append(cost - float(own))
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
@@ -53,30 +54,40 @@ def build_milp(program: Program, objective: Floats, clashes: Collection[Clash]) 
         matrix=sparse.vstack([sparse.hstack([program.matrix, padding]), extra], format="csc"),
         objective=np.append(objective, np.zeros(count)),
         bounds=(np.append(program.lower, np.zeros(count)), np.append(upper, np.ones(count))),
-        row_bounds=(
-            np.append(row_lower, np.full(len(extra_upper), -np.inf)),
-            np.append(row_upper, extra_upper),
-        ),
+        row_bounds=(np.append(row_lower, np.full(len(extra_upper), -np.inf)), np.append(row_upper, extra_upper)),
         is_integer=np.append(is_integer, np.ones(count, bool)),
         switched=switched,
     )
 
 
-def branch_and_bound(
-    milp: Milp, start: Floats, *, money_unit: float, gap: float, seconds: float
-) -> tuple[Floats, float]:
-    """The best solution found from the feasible `start`, and a lower bound on the optimum."""
+class Limits(NamedTuple):
+    """When branch and bound stops. A limit on nodes, unlike one on time, gives the same result on any machine."""
+
+    gap: float
+    seconds: float
+    nodes: int | None
+
+
+def highs_for(milp: Milp, money_unit: float) -> Any:
     highs = new_highs(milp.matrix, milp.objective / money_unit, milp.bounds, milp.row_bounds)
     whole = np.flatnonzero(milp.is_integer).astype(np.int32)
     highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), np.uint8))
-    highs.setOptionValue("mip_rel_gap", gap)
-    highs.setOptionValue("time_limit", seconds)
+    return highs
+
+
+def branch_and_bound(milp: Milp, start: Floats, money_unit: float, limits: Limits) -> tuple[Floats, float]:
+    """The best solution found from the feasible `start`, and a lower bound on the optimum."""
+    highs = highs_for(milp, money_unit)
+    highs.setOptionValue("mip_rel_gap", limits.gap)
+    highs.setOptionValue("time_limit", limits.seconds)
+    if limits.nodes:
+        highs.setOptionValue("mip_max_nodes", limits.nodes)
     incumbent = highspy.HighsSolution()
     incumbent.col_value = start.tolist()
     highs.setSolution(incumbent)
     highs.run()
     info, status = highs.getInfo(), highspy.HighsModelStatus
-    if highs.getModelStatus() not in (status.kOptimal, status.kTimeLimit):
+    if highs.getModelStatus() not in (status.kOptimal, status.kTimeLimit, status.kSolutionLimit):
         return start, -np.inf
     found = info.primal_solution_status == highspy.kSolutionStatusFeasible
     return np.array(highs.getSolution().col_value) if found else start, info.mip_dual_bound * money_unit

@@ -10,12 +10,14 @@ import numpy as np
 
 from hearthgrid.core.errors import SolverError
 from hearthgrid.core.highs import LpSolution, WarmLp
-from hearthgrid.core.milp import branch_and_bound, build_milp
+from hearthgrid.core.milp import Limits, branch_and_bound, build_milp
+from hearthgrid.core.other_solvers import HIGHS, solve_through_pyomo
 from hearthgrid.core.program import Clash, Program, moved_on
 from hearthgrid.core.search import Proposer, Search
 from hearthgrid.core.series import Floats
 
-_WHOLE_TOLERANCE = 1e-6
+_WHOLE_TOLERANCE = 1e-9
+_FALLBACK_GAP, _FALLBACK_NODES = 5e-3, 100
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,8 @@ class Effort:
     level: Literal["fast", "exact"] = "fast"
     gap: float = 1e-4
     seconds: float = np.inf
+    solver: str = HIGHS
+    nodes: int | None = None
 
 
 @dataclass(frozen=True)
@@ -41,14 +45,13 @@ class Solver:
     because each is close to what it was a step ago and far from the other.
     """
 
-    def __init__(
-        self, program: Program, effort: Effort, money_unit: float, proposers: Sequence[Proposer] = ()
-    ) -> None:
+    def __init__(self, program: Program, effort: Effort, money_unit: float, proposers: Sequence[Proposer] = ()) -> None:
         self.program = program
         self._effort, self._unit, self._proposers = effort, money_unit, proposers
         self._relaxed = WarmLp(program, money_unit)
         self._fixed = WarmLp(program, money_unit) if len(program.integers) else self._relaxed
         self._last: Floats | None = None
+        self.clashes: set[Clash] = set()
 
     def relax(self, objective: Floats) -> LpSolution:
         """The optimum with fractional integers and clashes allowed, which is a lower bound."""
@@ -68,15 +71,22 @@ class Solver:
             found = self.follow(objective, self.pattern_of(relaxed.values))
         plan = _solved(found)
         best = Solution(plan.values, plan.objective, relaxed.objective)
+        self.clashes = set(clashes)
         if self._effort.level == "exact":
-            best = self._prove(objective, best, set(clashes), deadline)
+            return self._prove(objective, best, self._effort, deadline)
+        if thorough and (clashes or self._slack(plan) > self._slack(relaxed) + 1e-3 * self._unit):
+            # The search does not weigh which side of a clash to keep, and may have missed a way round a slack.
+            return self._prove(objective, best, Effort("exact", _FALLBACK_GAP, nodes=_FALLBACK_NODES), deadline)
         return best
+
+    def _slack(self, plan: LpSolution) -> float:
+        """The penalties for unmet and dumped energy and for missed targets, which dwarf all others."""
+        penalty = self.program.penalty[:, : self.program.steps]
+        return float(np.vdot(penalty * (penalty > 1.5 * self._unit), plan.values[:, : self.program.steps]))
 
     def solve_next(self, objective: Floats) -> Solution:
         """Solve the window after the last one, starting from that one's pattern."""
-        solution = self.solve(
-            objective, None if self._last is None else moved_on(self._last, self.program.steps)
-        )
+        solution = self.solve(objective, None if self._last is None else moved_on(self._last, self.program.steps))
         self._last = self.pattern_of(solution.values)
         return solution
 
@@ -105,16 +115,18 @@ class Solver:
         integers = values[self.program.integers]
         return bool((np.abs(integers - integers.round()) <= _WHOLE_TOLERANCE).all())
 
-    def _prove(self, objective: Floats, best: Solution, clashes: set[Clash], deadline: float) -> Solution:
+    def _prove(self, objective: Floats, best: Solution, effort: Effort, deadline: float) -> Solution:
         """Branch and bound, with a binary for each clash that some optimum has shown."""
-        program = self.program
-        while not self._is_proven(best) and (seconds := deadline - time.perf_counter()) > 0:
+        program, clashes = self.program, self.clashes
+        while not self._is_proven(best, effort.gap) and (seconds := deadline - time.perf_counter()) > 0:
             milp = build_milp(program, objective, clashes)
             if not milp.is_integer.any():
                 break
-            flat, bound = branch_and_bound(
-                milp, milp.extend(best.values), money_unit=self._unit, gap=self._effort.gap, seconds=seconds
-            )
+            start, limits = milp.extend(best.values), Limits(effort.gap, seconds, effort.nodes)
+            if effort.solver == HIGHS:
+                flat, bound = branch_and_bound(milp, start, self._unit, limits)
+            else:
+                flat, bound = solve_through_pyomo(effort.solver, milp, start, self._unit, limits)
             values = flat[: objective.size].reshape(objective.shape)
             upper = program.upper.copy()
             upper.flat[np.array(milp.switched, int)[flat[objective.size :] < 0.5]] = 0.0
@@ -128,8 +140,8 @@ class Solver:
             clashes |= {(group, step) for group, _ in new for step in range(program.steps)}
         return best
 
-    def _is_proven(self, solution: Solution) -> bool:
-        slack = self._effort.gap * abs(solution.objective) + 1e-6 * self._unit
+    def _is_proven(self, solution: Solution, gap: float) -> bool:
+        slack = gap * abs(solution.objective) + 1e-6 * self._unit
         return solution.objective - solution.bound <= slack
 
 

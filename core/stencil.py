@@ -51,9 +51,7 @@ class Stencil:
     def variables_in(self, row: int) -> dict[str, float]:
         """The coefficients of a row in the present step, by variable."""
         entries = np.flatnonzero((self.row == row) & (self.lag == 0))
-        return {
-            self.variable_names[self.variable[entry]]: float(self.coefficient[entry]) for entry in entries
-        }
+        return {self.variable_names[self.variable[entry]]: float(self.coefficient[entry]) for entry in entries}
 
     def rows_of(self, name: str) -> dict[int, float]:
         """The coefficients of a variable in the present step, by row."""

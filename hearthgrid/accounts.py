@@ -42,18 +42,13 @@ class Accounts:
             return series.between(first, stop)[:, None]
 
         gas_price = by_step(tariff.gas_per_kwh or ZERO)
-        gas_kwh, import_kwh = (
-            (meter["chp_gas_kw"] + meter["boiler_gas_kw"]) * step_h,
-            meter["import_kw"] * step_h,
-        )
+        gas_kwh, import_kwh = ((meter["chp_gas_kw"] + meter["boiler_gas_kw"]) * step_h, meter["import_kw"] * step_h)
         co2_kg = gas_kwh * factors.gas_co2_kg_per_kwh + import_kwh * by_step(factors.grid_co2_kg_per_kwh)
         export_prices = {source: by_step(tariff.export_price(source)) for source in ("pv", "chp", "battery")}
         costs = {
             "cost_chp": (meter["chp_gas_kw"] * gas_price + meter["chp_kw"] * self._rate("chp")) * step_h
             + meter["chp_started"] * self._rate("chp", "start_cost"),
-            "cost_boiler": (
-                meter["boiler_gas_kw"] * gas_price + meter["boiler_heat_kw"] * self._rate("boiler")
-            )
+            "cost_boiler": (meter["boiler_gas_kw"] * gas_price + meter["boiler_heat_kw"] * self._rate("boiler"))
             * step_h,
             "cost_heat_pump": meter["heat_pump_kw"] * self._rate("heat_pump") * step_h,
             "cost_tank": meter["tank_kwh"] * self._rate("tank", "maintenance_per_kwh_hour") * step_h,
@@ -61,15 +56,13 @@ class Accounts:
             "cost_pv": meter["pv_kw"] * self._rate("pv") * step_h,
             "cost_carbon_tax": co2_kg * tariff.carbon_tax_per_kg,
             "cost_import": import_kwh * by_step(tariff.import_per_kwh),
-            "cost_export": 0.0
-            - self._income_per_h(meter, export_prices, by_step(tariff.export_per_kwh)) * step_h,
+            "cost_export": 0.0 - self._income_per_h(meter, export_prices, by_step(tariff.export_per_kwh)) * step_h,
         }
         return {
             "total_cost": np.sum(list(costs.values()), axis=0),
             **costs,
             "co2_kg": co2_kg,
-            "primary_energy_kwh": gas_kwh * factors.gas_primary_energy
-            + import_kwh * factors.grid_primary_energy,
+            "primary_energy_kwh": gas_kwh * factors.gas_primary_energy + import_kwh * factors.grid_primary_energy,
         }
 
     def _income_per_h(self, meter: Columns, prices: Mapping[str, Floats], general_price: Floats) -> Floats:
@@ -83,9 +76,7 @@ class Accounts:
         price = np.where(owns, np.stack(list(prices.values())), general_price)
         lowest = np.minimum(price.min(axis=0), general_price)
         best_first = np.argsort(-price, axis=0)
-        offered_kw = np.take_along_axis(
-            np.stack([delivered_kw[source] for source in prices]), best_first, axis=0
-        )
+        offered_kw = np.take_along_axis(np.stack([delivered_kw[source] for source in prices]), best_first, axis=0)
         sold_kw = np.diff(np.minimum(offered_kw.cumsum(axis=0), meter["export_kw"]), axis=0, prepend=0.0)
         premium = np.take_along_axis(price, best_first, axis=0) - lowest
         return np.asarray(meter["export_kw"] * lowest + (sold_kw * premium).sum(axis=0))

@@ -9,6 +9,7 @@ import pandas as pd
 
 from hearthgrid.agents.controllers.custom import Controller
 from hearthgrid.core.errors import InputError, suggest
+from hearthgrid.core.problem_file import SUFFIXES
 from hearthgrid.folder import new_folder, write_summary
 from hearthgrid.results import Comparison, Result, load_run
 from hearthgrid.scenarios import bundled
@@ -52,12 +53,21 @@ def plan(
     out: Place = None,
     csv: bool = False,
     overwrite: bool = False,
+    write_problem: Place = None,
 ) -> Result:
-    """Optimise the whole time span at once, with perfect foresight, and replay the plan through the plant."""
+    """Optimise the whole time span at once, with perfect foresight, and replay the plan through the plant.
+
+    `write_problem` names an `.lp` or `.mps` file for the central problem.
+    """
     loaded = load_scenario(scenario, overrides)
-    return _carry_out(
-        Simulation(loaded, loaded.settings.control.coordination, plan_once=True), out, csv, overwrite
-    )
+    coordination, file = loaded.settings.control.coordination, Path(write_problem) if write_problem else None
+    if file and coordination != "central":
+        raise InputError("Only central control has one problem to write. Set control.coordination=central.")
+    if file and (file.suffix not in SUFFIXES or not file.parent.is_dir()):
+        raise InputError(f"Cannot write {file}. Name an .lp or .mps file in a folder that exists.")
+    if file and file.exists() and not overwrite:
+        raise InputError(f"{file} already exists. Name another file, or add --overwrite.")
+    return _carry_out(Simulation(loaded, coordination, plan_once=True, problem_file=file), out, csv, overwrite)
 
 
 def compare(
@@ -109,9 +119,7 @@ def check(scenario: ScenarioLike, overrides: Overrides = None) -> pd.DataFrame:
 def list_scenarios() -> pd.Series:
     """The bundled scenarios' descriptions, by name."""
     texts = {name: bundled.path_of(name).read_text(encoding="utf-8") for name in bundled.names()}
-    return pd.Series(
-        {name: parse_yaml(text).data["description"] for name, text in texts.items()}, name="description"
-    )
+    return pd.Series({name: parse_yaml(text).data["description"] for name, text in texts.items()}, name="description")
 
 
 def init(name: str, out: Place = None, *, overwrite: bool = False) -> Path:
@@ -146,9 +154,7 @@ def _refuse_csv(csv: bool) -> None:
 
 def _checked(controllers: Controllers, scenario: Scenario) -> Mapping[str, Controller | type[Any]]:
     if not isinstance(controllers, Mapping | None):
-        raise InputError(
-            "`controllers` maps dwellings to controllers, as in controllers={'h1': my_controller}."
-        )
+        raise InputError("`controllers` maps dwellings to controllers, as in controllers={'h1': my_controller}.")
     dwellings = scenario.settings.dwellings
     for name, controller in (controllers or {}).items():
         if name not in dwellings:
@@ -166,9 +172,7 @@ def _write_new(file: Path, text: str, overwrite: bool) -> Path:
         with file.open("w" if overwrite else "x", encoding="utf-8") as stream:
             stream.write(text)
     except FileExistsError:
-        raise InputError(
-            f"{file} already exists. Name another file with --out, or add --overwrite."
-        ) from None
+        raise InputError(f"{file} already exists. Name another file with --out, or add --overwrite.") from None
     except OSError as error:
         raise InputError(f"Cannot write {file}: {error.strerror}.") from None
     return file

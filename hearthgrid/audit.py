@@ -65,10 +65,7 @@ class Audit:
     def _links(
         self, readings: Mapping[str, Reading], line_kw: Sequence[float], pipe_kw: Sequence[float]
     ) -> Iterator[Range]:
-        for kind, links, flows_kw in (
-            ("line", self._network.lines, line_kw),
-            ("pipe", self._network.pipes, pipe_kw),
-        ):
+        for kind, links, flows_kw in (("line", self._network.lines, line_kw), ("pipe", self._network.pipes, pipe_kw)):
             handed_kw = dict.fromkeys(readings, 0.0)
             for link, kw in zip(links, flows_kw, strict=True):
                 yield f"the flow on a {kind}", kw, -link.limit_kw if kind == "line" else 0.0, link.limit_kw
@@ -83,9 +80,7 @@ class Audit:
 def _balances(site: Site, meter: Reading, now: int) -> Iterator[Range]:
     supplied_kw = meter.import_kw + meter.chp_kw + meter.pv_kw + meter.unmet_electricity_kw
     used_kw = meter.export_kw + meter.heat_pump_kw + meter.battery_charge_kw + meter.to_lines_kw
-    yield _equal(
-        "the power left for demand", supplied_kw - used_kw - meter.dumped_electricity_kw, meter.electricity_kw
-    )
+    yield _equal("the power left for demand", supplied_kw - used_kw - meter.dumped_electricity_kw, meter.electricity_kw)
     supplied_kw = meter.chp_heat_kw + meter.boiler_heat_kw + meter.heat_pump_heat_kw + meter.unmet_heat_kw
     used_kw = meter.tank_charge_kw + meter.to_pipes_kw + meter.dumped_heat_kw
     yield _equal("the heat left for demand", supplied_kw - used_kw, meter.heat_kw)
@@ -106,13 +101,9 @@ def _converters(site: Site, meter: Reading, now: int) -> Iterator[Range]:
         yield "the boiler's heat", meter.boiler_heat_kw, boiler.min_kw, boiler.max_kw
     else:
         yield _equal("the heat of a boiler that cannot run", meter.boiler_heat_kw, 0.0)
-    yield _equal(
-        "the boiler's gas", meter.boiler_gas_kw, meter.boiler_heat_kw / boiler.efficiency if boiler else 0.0
-    )
+    yield _equal("the boiler's gas", meter.boiler_gas_kw, meter.boiler_heat_kw / boiler.efficiency if boiler else 0.0)
     yield "the heat pump's power", meter.heat_pump_kw, 0.0, pump.max_kw if pump else 0.0
-    yield _equal(
-        "the heat pump's heat", meter.heat_pump_heat_kw, meter.heat_pump_kw * pump.cop if pump else 0.0
-    )
+    yield _equal("the heat pump's heat", meter.heat_pump_heat_kw, meter.heat_pump_kw * pump.cop if pump else 0.0)
     sun_kw = site.pv_output_kw.at(now)
     yield "PV power", meter.pv_kw, 0.0, sun_kw
     yield _equal("curtailed PV", meter.pv_curtailed_kw, sun_kw - meter.pv_kw)
@@ -122,9 +113,7 @@ def _stores(site: Site, meter: Reading, before: _History, step_h: float) -> Iter
     if tank := site.tank:
         kept = (1 - tank.loss_per_hour) ** step_h
         effective_h = step_h * (kept - 1) / math.log(kept) if kept < 1 else step_h
-        yield _equal(
-            "the tank's level", meter.tank_kwh, kept * before.tank_kwh + effective_h * meter.tank_charge_kw
-        )
+        yield _equal("the tank's level", meter.tank_kwh, kept * before.tank_kwh + effective_h * meter.tank_charge_kw)
         yield "the tank's level", meter.tank_kwh, 0.0, max(tank.capacity_kwh, before.tank_kwh)
         yield "the tank's charge", meter.tank_charge_kw, *tank.rate_limits_kw
     else:
@@ -136,9 +125,7 @@ def _stores(site: Site, meter: Reading, before: _History, step_h: float) -> Iter
         yield "the battery's level", meter.battery_kwh, 0.0, max(battery.capacity_kwh, before.battery_kwh)
         yield "the battery's charge", meter.battery_charge_kw, -battery.max_kw, battery.max_kw
     else:
-        yield _equal(
-            "the use of an absent battery", abs(meter.battery_charge_kw) + abs(meter.battery_kwh), 0.0
-        )
+        yield _equal("the use of an absent battery", abs(meter.battery_charge_kw) + abs(meter.battery_kwh), 0.0)
 
 
 def _chp(site: Site, meter: Reading, before: _History, step_h: float) -> Iterator[Range]:
@@ -157,9 +144,7 @@ def _chp(site: Site, meter: Reading, before: _History, step_h: float) -> Iterato
     is_producing = meter.chp_on and not is_warming
     yield "the CHP's power", meter.chp_kw, chp.min_kw * is_producing, chp.max_kw * is_producing
     if chp.levels_kw and is_producing:
-        yield _equal(
-            "the CHP's distance from a level", min(abs(meter.chp_kw - kw) for kw in chp.levels_kw), 0.0
-        )
+        yield _equal("the CHP's distance from a level", min(abs(meter.chp_kw - kw) for kw in chp.levels_kw), 0.0)
     if chp.ramp_kw_per_min:
         ramp_kw = chp.ramp_kw_per_min * step_h * 60
         if min(meter.chp_kw, before.chp_kw) == 0:

@@ -18,13 +18,10 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 
 ScenarioName = Annotated[str, typer.Argument(metavar="SCENARIO", help="A YAML file, or a bundled name.")]
 Assignments = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Change a key, such as control.horizon=12h."),
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key, such as control.horizon=12h.")
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object, and all else on stderr.")]
-Folder = Annotated[
-    Path | None, typer.Option("--out", metavar="DIR", help="Write the results to this folder.")
-]
+Folder = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Write the results to this folder.")]
 Csv = Annotated[bool, typer.Option("--csv", help="Write the tables as CSV too.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what an earlier command wrote there.")]
 
@@ -37,9 +34,7 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
-    ] = False,
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
 ) -> None:
     """Simulate neighbourhood microgrids under central and distributed control.
 
@@ -90,6 +85,7 @@ def plan(
     out: Folder = None,
     csv: Csv = False,
     overwrite: Overwrite = False,
+    write_problem: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the problem as .lp or .mps.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Optimise the whole time span at once, and replay the plan through the plant."""
@@ -97,7 +93,7 @@ def plan(
 
     loaded = _load(scenario, assignments)
     with display.spinner("Planning"):
-        result = hearthgrid.plan(loaded, out=out, csv=csv, overwrite=overwrite)
+        result = hearthgrid.plan(loaded, out=out, csv=csv, overwrite=overwrite, write_problem=write_problem)
     _report(loaded, result, out, as_json)
 
 
@@ -110,9 +106,7 @@ def check(scenario: ScenarioName, assignments: Assignments = None, as_json: AsJs
     sites = hearthgrid.check(loaded)
     if as_json:
         steps, notes = loaded.time.steps, list(loaded.notes)
-        _print_json(
-            {"scenario": loaded.name, "steps": steps, "sites": sites.to_dict("index"), "notes": notes}
-        )
+        _print_json({"scenario": loaded.name, "steps": steps, "sites": sites.to_dict("index"), "notes": notes})
     else:
         display.show_heading(loaded)
         display.show_sites(sites)
@@ -134,9 +128,7 @@ def list_scenarios(as_json: AsJson = False) -> None:
 @app.command()
 def init(
     name: Annotated[str, typer.Argument(help="A bundled scenario.")],
-    out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Where to write it, if not NAME.yaml.")
-    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Where to write it, if not NAME.yaml.")] = None,
     overwrite: Overwrite = False,
     as_json: AsJson = False,
 ) -> None:

@@ -149,21 +149,14 @@ def show_warnings(results: Comparison | Mapping[str, Result], already_told: tupl
             )
         if len(shortfalls) > _MOST_SHORTFALLS:
             tell(
-                f"Warning ({coordination}): {len(shortfalls) - _MOST_SHORTFALLS} smaller ones are in --json.",
-                "yellow",
+                f"Warning ({coordination}): {len(shortfalls) - _MOST_SHORTFALLS} smaller ones are in --json.", "yellow"
             )
 
 
 @contextmanager
 def progress_bar() -> Iterator[simulation.Progress]:
     console = _console(stderr=True)
-    columns = (
-        TextColumn("{task.description}"),
-        BarColumn(),
-        MofNCompleteColumn(),
-        TimeRemainingColumn(),
-        "left",
-    )
+    columns = (TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(), "left")
     tasks: dict[str, TaskID] = {}
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
 

@@ -22,18 +22,7 @@ FORMAT_VERSION = 1
 SUMMARY_FILE = "summary.json"
 TABLES = ("sites", "links", "steps")
 
-_PACKAGES = (
-    "hearthgrid",
-    "mesa",
-    "pyomo",
-    "highspy",
-    "networkx",
-    "numpy",
-    "scipy",
-    "pandas",
-    "pvlib",
-    "demandlib",
-)
+_PACKAGES = ("hearthgrid", "mesa", "pyomo", "highspy", "networkx", "numpy", "scipy", "pandas", "pvlib", "demandlib")
 _OWN_FILES = (
     SUMMARY_FILE,
     SCENARIO_FILE,
@@ -72,9 +61,7 @@ def new_folder(target: Path, *, overwrite: bool) -> Iterator[Path]:
             raise InputError(f"{target} is a file. Name a new folder for the results.")
         if target.exists() and any(target.iterdir()):
             if not overwrite:
-                raise InputError(
-                    f"{target} already exists and is not empty. Name another folder, or add --overwrite."
-                )
+                raise InputError(f"{target} already exists and is not empty. Name another folder, or add --overwrite.")
             read_summary(target)
         target = target.resolve()
         target.parent.mkdir(parents=True, exist_ok=True)
@@ -125,9 +112,7 @@ class TableWriter:
             self._writers[name] = pq.ParquetWriter(self._folder / f"{name}.parquet", table.schema)
         self._writers[name].write_table(table)
         if self._csv:
-            names = {
-                column: rows[column].map(_as_text) for column in ("site", "from", "to") if column in rows
-            }
+            names = {column: rows[column].map(_as_text) for column in ("site", "from", "to") if column in rows}
             rows.assign(**names).to_csv(self._folder / f"{name}.csv", mode="a", header=is_first, index=False)
 
     def close(self) -> None:

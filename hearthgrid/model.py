@@ -55,7 +55,7 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
     ) -> None:
         super().__init__(rng=scenario.settings.seed)
         settings, control, grid = scenario.settings, scenario.settings.control, scenario.time
-        self.scenario, self.coordination_name, self._plan_once = scenario, coordination, plan_once
+        self.scenario, self._plan_once = scenario, plan_once
         self.now = 0
         self.sites = _sites_under(coordination, scenario)
         forecaster = FORECASTERS["perfect" if plan_once else control.forecast]
@@ -78,9 +78,7 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
         self._terms = Terms.for_prices(
             prices_between(settings.tariff, settings.factors, 0, self._data_end),
             step_h=grid.step_h,
-            horizon_steps=grid.steps
-            if plan_once
-            else min(control.horizon_steps(grid.step_h), self._data_end),
+            horizon_steps=grid.steps if plan_once else min(control.horizon_steps(grid.step_h), self._data_end),
             last_step=grid.steps - 1,
             terminal=control.terminal,
         )
@@ -88,8 +86,8 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
         if coordination in ("conventional", "independent"):
             network = network.unshared(settings.dwellings)
         seconds = float("inf") if control.time_limit is None else control.time_limit.total_seconds()
-        effort = Effort(control.effort, control.gap, seconds)
-        self._coordination = _COORDINATIONS[coordination](
+        effort = Effort(control.effort, control.gap, seconds, control.solver)
+        self.coordination = _COORDINATIONS[coordination](
             Neighbourhood(self.site_agents, network, self._terms, effort, control.max_iterations, plan_once)
         )
         self._plant = Plant(network, settings.tariff)
@@ -100,7 +98,7 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
         if self.now == 0 or not self._plan_once:
             window = self._observe()
             started = time.perf_counter()
-            self.decision = decision = self._coordination.decide(window)
+            self.decision = decision = self.coordination.decide(window)
             solve_s = time.perf_counter() - started
         readings, line_kw, pipe_kw = self._act(self.now if self._plan_once else 0)
         self._audit.check(self.now, readings, line_kw, pipe_kw)
@@ -132,7 +130,7 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
 
     def close(self) -> None:
         """Free the solvers now. The garbage collector cannot see how much memory they hold."""
-        del self._coordination
+        del self.coordination
 
 
 def _sites_under(coordination: CoordinationName, scenario: Scenario) -> dict[str, Site]:
@@ -140,6 +138,4 @@ def _sites_under(coordination: CoordinationName, scenario: Scenario) -> dict[str
         return scenario.sites
     efficiency = scenario.settings.control.conventional_boiler_efficiency
     has_gas = scenario.settings.tariff.gas_per_kwh is not None
-    return {
-        name: conventional_site(site, efficiency, has_gas=has_gas) for name, site in scenario.sites.items()
-    }
+    return {name: conventional_site(site, efficiency, has_gas=has_gas) for name, site in scenario.sites.items()}

@@ -52,9 +52,7 @@ class Plant:
             charge_kw = reading.battery_charge_kw
             battery.offer(name, up_kw=charge_kw - lowest_kw, down_kw=highest_kw - charge_kw)
             less_pv.offer(name, down_kw=reading.pv_kw)
-            chp.offer(
-                name, up_kw=step.chp.highest_kw - reading.chp_kw, down_kw=reading.chp_kw - step.chp.lowest_kw
-            )
+            chp.offer(name, up_kw=step.chp.highest_kw - reading.chp_kw, down_kw=reading.chp_kw - step.chp.lowest_kw)
             heat_pump.offer(name, up_kw=reading.heat_pump_kw)
             last_resort.offer(name, up_kw=reading.electricity_kw, down_kw=step.chp.lowest_kw)
         self._power.match()

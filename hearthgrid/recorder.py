@@ -42,11 +42,7 @@ class Recorder:
         self._flows.append(record.line_kw + record.pipe_kw)
         decision = record.decision
         counts = [getattr(decision, name, 0) for name in _COUNTS]
-        cost, gap = (
-            (decision.quality.cost, decision.quality.gap)
-            if decision and decision.quality
-            else (np.nan, np.nan)
-        )
+        cost, gap = (decision.quality.cost, decision.quality.gap) if decision and decision.quality else (np.nan, np.nan)
         self._solves.append((*counts, record.solve_s, cost, cost - gap, gap))
         if len(self._meters) * len(self._names) >= _ROWS_IN_A_BATCH:
             self.flush()
@@ -58,9 +54,7 @@ class Recorder:
         times = self._scenario.time.times(first, stop).as_unit("us")
         meters = dict(zip(_METERS, np.moveaxis(np.stack(self._meters), 2, 0), strict=True))
         columns = meters | self._accounts.price(meters, first, stop)
-        steps = pd.DataFrame(
-            self._solves, columns=[*_COUNTS, "solve_s", "planned_cost", "lower_bound", "gap"]
-        )
+        steps = pd.DataFrame(self._solves, columns=[*_COUNTS, "solve_s", "planned_cost", "lower_bound", "gap"])
         steps.insert(0, "time", times)
         self.totals.add(first, columns, steps)
         self._sink("sites", self._site_table(times, columns))
@@ -69,12 +63,8 @@ class Recorder:
         self._first, self._meters, self._flows, self._solves = stop, [], [], []
 
     def _site_table(self, times: pd.DatetimeIndex, columns: Columns) -> pd.DataFrame:
-        values = {
-            name: array.ravel().astype(bool if name in _FLAGS else float) for name, array in columns.items()
-        }
-        return pd.DataFrame(
-            {"time": times.repeat(len(self._names)), "site": self._names * len(times), **values}
-        )
+        values = {name: array.ravel().astype(bool if name in _FLAGS else float) for name, array in columns.items()}
+        return pd.DataFrame({"time": times.repeat(len(self._names)), "site": self._names * len(times), **values})
 
     def _link_table(self, times: pd.DatetimeIndex) -> pd.DataFrame:
         lines, pipes = self._scenario.settings.lines, self._scenario.settings.pipes

@@ -22,9 +22,7 @@ class Result:
         self._data, self._read_table = data, read_table
 
     def __repr__(self) -> str:
-        return (
-            f"<Result of '{self['scenario']}', {self['coordination']}: total_cost {self['total_cost']:.2f}>"
-        )
+        return f"<Result of '{self['scenario']}', {self['coordination']}: total_cost {self['total_cost']:.2f}>"
 
     def __getitem__(self, key: str) -> Any:
         return self.summary[key]
@@ -99,9 +97,7 @@ class Comparison(Mapping[str, Result]):
         table = pd.DataFrame({name: result.summary for name, result in self.items()})
         table = table.drop(["scenario", "coordination"]).astype(float)
         baseline = table.loc["adjusted_cost"].iloc[0]
-        table.loc["saving"] = (
-            (baseline - table.loc["adjusted_cost"]) / abs(baseline) if baseline else float("nan")
-        )
+        table.loc["saving"] = (baseline - table.loc["adjusted_cost"]) / abs(baseline) if baseline else float("nan")
         return table
 
 

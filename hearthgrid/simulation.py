@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from hearthgrid.agents.controllers.custom import Controller
+from hearthgrid.coordination.central import Central
 from hearthgrid.folder import TABLES, TableWriter, write_summary
 from hearthgrid.model import NeighbourhoodModel
 from hearthgrid.recorder import Recorder, TableSink
@@ -30,6 +31,7 @@ class Simulation:
     controllers: Mapping[str, Controller | type[Any]] = field(default_factory=dict)
     plan_once: bool = False
     progress: Progress | None = None
+    problem_file: Path | None = None
 
     def in_memory(self) -> Result:
         batches: dict[str, list[pd.DataFrame]] = {name: [] for name in TABLES}
@@ -41,9 +43,7 @@ class Simulation:
         folder.mkdir(exist_ok=True)
         settings = self.scenario.settings
         control = settings.control.model_copy(update={"coordination": self.coordination})
-        save_scenario(
-            replace(self.scenario, settings=settings.model_copy(update={"control": control})), folder
-        )
+        save_scenario(replace(self.scenario, settings=settings.model_copy(update={"control": control})), folder)
         with closing(TableWriter(folder, csv=csv)) as writer:
             summary = self._run(writer.append)
         write_summary(folder, "plan" if self.plan_once else "run", {"result": summary})
@@ -65,15 +65,15 @@ class Simulation:
                 report(self.coordination, model.now, steps)
             recorder.flush()
             simulation_s = time.perf_counter() - started
+            if self.problem_file and isinstance(model.coordination, Central):
+                model.coordination.write_problem(self.problem_file)
         summary = {
             "scenario": self.scenario.name,
             "coordination": self.coordination,
             "steps": steps,
             "simulation_s": simulation_s,
             **recorder.totals.summary(),
-            "controllers": {
-                name: getattr(own, "__name__", type(own).__name__) for name, own in controllers.items()
-            },
+            "controllers": {name: getattr(own, "__name__", type(own).__name__) for name, own in controllers.items()},
             "notes": [*self.scenario.notes, *self._notes(model)],
         }
         if self.plan_once:
@@ -81,9 +81,7 @@ class Simulation:
         return summary
 
     def _lower_bound(self, total_cost: float, model: NeighbourhoodModel) -> float:
-        if self.coordination == "independent" and self.scenario.network.supply_lines(
-            self.scenario.settings.dwellings
-        ):
+        if self.coordination == "independent" and self.scenario.network.supply_lines(self.scenario.settings.dwellings):
             # Dwellings behind one connection net against each other, which none of their own bounds allows for.
             joint = replace(self, coordination="central", progress=None)
             return min(total_cost, float(joint._run(lambda *_: None)["lower_bound"]))
@@ -92,9 +90,7 @@ class Simulation:
 
     def _notes(self, model: NeighbourhoodModel) -> list[str]:
         control, notes = self.scenario.settings.control, []
-        lent = [
-            name for name, site in model.sites.items() if site.boiler and not self.scenario.sites[name].boiler
-        ]
+        lent = [name for name, site in model.sites.items() if site.boiler and not self.scenario.sites[name].boiler]
         if lent:
             who = ", ".join(lent[:5]) + (f" and {len(lent) - 5} more" if len(lent) > 5 else "")
             notes.append(

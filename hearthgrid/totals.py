@@ -92,9 +92,7 @@ class Totals:
 
 
 def _figures(sums: Mapping[str, float]) -> dict[str, float | None]:
-    figures: dict[str, float | None] = {
-        name: float(value) for name, value in sums.items() if name != "inflow_kwh"
-    }
+    figures: dict[str, float | None] = {name: float(value) for name, value in sums.items() if name != "inflow_kwh"}
     used_kwh = sums["electricity_kwh"] + sums["heat_pump_kwh"]
     not_own_kwh = sums["inflow_kwh"] + sums["unmet_electricity_kwh"]
     figures["self_sufficiency"] = float(max(0.0, 1 - not_own_kwh / used_kwh)) if used_kwh else None

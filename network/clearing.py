@@ -55,9 +55,7 @@ class Clearing:
         ends = [((link.source, carrier), (link.target, carrier)) for carrier, link in links]
         self._nodes = list(dict.fromkeys([*ports, *(node for pair in ends for node in pair)]))
         number = {node: index for index, node in enumerate(self._nodes)}
-        self._source, self._target = (
-            np.array([number[pair[end]] for pair in ends], np.int64) for end in (0, 1)
-        )
+        self._source, self._target = (np.array([number[pair[end]] for pair in ends], np.int64) for end in (0, 1))
         self._efficiency = np.array([link.efficiency for _, link in links])
         self._forward_kw = np.array([network.capacity_kw(link) for _, link in links])
         self._backward_kw = self._forward_kw * (np.arange(len(links)) < self._lines)
@@ -102,9 +100,7 @@ class Clearing:
 
     def clear(self, offers: Offers, now: int) -> Cleared:
         link_kw, node_price = self._clear_forest(offers) if self._is_forest else self._mesh.clear(offers, now)
-        trade_kw = self._handed_forward @ np.maximum(link_kw, 0) + self._handed_backward @ np.maximum(
-            -link_kw, 0
-        )
+        trade_kw = self._handed_forward @ np.maximum(link_kw, 0) + self._handed_backward @ np.maximum(-link_kw, 0)
         return Cleared(trade_kw, link_kw, node_price)
 
     def _clear_forest(self, offers: Offers) -> tuple[Floats, Floats]:

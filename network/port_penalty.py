@@ -34,8 +34,7 @@ def _stencil() -> Stencil:
 def penalty_parts(ports: list[Port]) -> dict[str, Part]:
     """Parts to add to a program that has these ports. No site's name can hold the line break in theirs."""
     return {
-        f"{site}\n{carrier}": Part(_stencil(), {"port_kw": (site, port_variable(carrier))})
-        for site, carrier in ports
+        f"{site}\n{carrier}": Part(_stencil(), {"port_kw": (site, port_variable(carrier))}) for site, carrier in ports
     }
 
 
@@ -48,19 +47,13 @@ class PortPenalty:
         self.ports = np.array([part["port_kw"] for part in numbers], np.int64)
         self._centres = np.array([part["centre_kw"] for part in numbers], np.int64)
         names = [[f"piece[{piece}].{side}_kw" for piece in range(_PIECES)] for side in ("above", "below")]
-        self._pieces = np.array(
-            [[[part[name] for name in side] for side in names] for part in numbers], np.int64
-        )
+        self._pieces = np.array([[[part[name] for name in side] for side in names] for part in numbers], np.int64)
         self._pieces = self._pieces.reshape(len(ports), 2, _PIECES)
 
-    def pull(
-        self, objective: Floats, centre_kw: Floats, weight: Floats, grain_kw: Floats, steepest: float
-    ) -> None:
+    def pull(self, objective: Floats, centre_kw: Floats, weight: Floats, grain_kw: Floats, steepest: float) -> None:
         """Add the penalty to an objective. `grain_kw` is the width of each port's first piece."""
         program, window = self._program, slice(self._program.steps)
         grain_kw = grain_kw[:, None, None, None]
         program.lower[self._centres, window] = program.upper[self._centres, window] = centre_kw
         program.upper[self._pieces, window] = grain_kw * _WIDTHS[:, None]
-        objective[self._pieces, window] = np.minimum(
-            weight[:, None, None] * grain_kw * _MIDDLES[:, None], steepest
-        )
+        objective[self._pieces, window] = np.minimum(weight[:, None, None] * grain_kw * _MIDDLES[:, None], steepest)

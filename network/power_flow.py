@@ -51,9 +51,7 @@ class PowerFlow:
 
     def _paths_to_grid(self, network: Network) -> list[tuple[str, int, str]]:
         """For each unconnected site, farthest first: the next line and site on its way to the grid."""
-        graph = nx.Graph(
-            (line.source, line.target, {"n": n}) for n, line in enumerate(self._lines) if line.limit_kw
-        )
+        graph = nx.Graph((line.source, line.target, {"n": n}) for n, line in enumerate(self._lines) if line.limit_kw)
         root = object()
         graph.add_node(root)
         graph.add_edges_from((root, site) for site in network.sites if site in network.connected)
@@ -64,8 +62,7 @@ class PowerFlow:
         """Put the planned flows on the lines, and pass what is left at unconnected sites towards the grid."""
         self.surplus_kw = surplus_kw
         self.line_kw = [
-            max(-line.limit_kw, min(line.limit_kw, kw))
-            for line, kw in zip(self._lines, planned_kw, strict=True)
+            max(-line.limit_kw, min(line.limit_kw, kw)) for line, kw in zip(self._lines, planned_kw, strict=True)
         ]
         for site, taken_kw in self.sent_kw().items():
             surplus_kw[site] -= taken_kw
@@ -76,10 +73,7 @@ class PowerFlow:
 
     def sent_kw(self) -> dict[str, float]:
         """What each site hands to the lines."""
-        return {
-            site: sum(self._draw_kw(site, number) for number, _ in exits)
-            for site, exits in self._exits.items()
-        }
+        return {site: sum(self._draw_kw(site, number) for number, _ in exits) for site, exits in self._exits.items()}
 
     def unbalanced(self) -> list[str]:
         return [site for site, kw in self.surplus_kw.items() if abs(kw) > NEGLIGIBLE_KW]
@@ -139,9 +133,7 @@ class PowerFlow:
         kw = surplus_kw
         for site, number in path:
             draw_kw = self._draw_kw(site, number)
-            kw = self._far_draw_kw(number, draw_kw) - self._far_draw_kw(
-                number, draw_kw + self._fit(site, number, kw)
-            )
+            kw = self._far_draw_kw(number, draw_kw) - self._far_draw_kw(number, draw_kw + self._fit(site, number, kw))
         arrived_kw = kw = max(-room_kw, min(room_kw, kw))
         for site, number in reversed(path):
             line, old_kw = self._lines[number], self._draw_kw(site, number)

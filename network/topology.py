@@ -107,9 +107,7 @@ class Network:
         unconnected = self.line_graph.subgraph(site for site in self.sites if site not in self.connected)
         for island in nx.connected_components(unconnected):
             edges = list(self.line_graph.edges(island, keys=True))
-            if any(site in dwellings for site in island) and any(
-                end in self.connected for _, end, _ in edges
-            ):
+            if any(site in dwellings for site in island) and any(end in self.connected for _, end, _ in edges):
                 needed.update(number for _, _, number in edges)
         return needed
 
@@ -117,9 +115,7 @@ class Network:
         """The same network with all pipes shut, and all lines but the supply lines."""
         needed = self.supply_lines(dwellings)
         lines = [line if number in needed else _shut(line) for number, line in enumerate(self.lines)]
-        return Network(
-            self.sites, lines, [_shut(pipe) for pipe in self.pipes], self.connected, self.ceiling_kw
-        )
+        return Network(self.sites, lines, [_shut(pipe) for pipe in self.pipes], self.connected, self.ceiling_kw)
 
 
 def _shut(link: Link) -> Link:

@@ -54,9 +54,7 @@ def _add(first: Floats, second: Floats) -> Floats:
 
 
 @compiled
-def _one_way(
-    curve: Floats, lowest_kw: float, highest_kw: float, gain: float, seen: Floats, count: int
-) -> int:
+def _one_way(curve: Floats, lowest_kw: float, highest_kw: float, gain: float, seen: Floats, count: int) -> int:
     """Append the part of a curve between two flows to `seen`, as it looks from the link's other end."""
     lowest_kw, highest_kw = max(lowest_kw, min(0.0, curve[0, 1])), min(highest_kw, max(0.0, curve[-1, 1]))
     if highest_kw <= lowest_kw:
@@ -94,13 +92,7 @@ def _across_link(curve: Floats, efficiency: float, up_kw: float, down_kw: float)
 
 @compiled
 def clear_forest(
-    parent: Ints,
-    efficiency: Floats,
-    up_kw: Floats,
-    down_kw: Floats,
-    base_kw: Floats,
-    slope: Floats,
-    hint: Floats,
+    parent: Ints, efficiency: Floats, up_kw: Floats, down_kw: Floats, base_kw: Floats, slope: Floats, hint: Floats
 ) -> tuple[Floats, Floats]:
     """Prices, and flows towards the root at their sending end, by site and step.
 
@@ -144,9 +136,7 @@ def clear_forest(
                 while after < len(curve) and curve[after, 0] < near:
                     after += 1
                 arriving_kw = _kw_at(curve, near, after)
-                gain = (
-                    1.0 if arriving_kw == 0 else efficiency[site] if arriving_kw > 0 else 1 / efficiency[site]
-                )
+                gain = 1.0 if arriving_kw == 0 else efficiency[site] if arriving_kw > 0 else 1 / efficiency[site]
                 supplied_kw = arriving_kw / gain
                 flow_kw[site, step] = supplied_kw if arriving_kw > 0 else arriving_kw
                 near *= gain if near > 0 else 1.0

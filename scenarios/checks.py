@@ -23,8 +23,8 @@ _LONGEST_HORIZON_STEPS = 40_000
 
 def check_structure(data: dict[str, Any], findings: Findings) -> None:
     dwellings, hubs = mapping_at(data, "dwellings"), mapping_at(data, "hubs")
-    for section, names in (("dwellings", dwellings), ("hubs", hubs)):
-        for name in names:
+    for section, sites in (("dwellings", dwellings), ("hubs", hubs)):
+        for name in sites:
             if not name.strip() or not name.isprintable():
                 findings.mistake(section, f"{name!r} cannot be a name", "Use visible characters.")
     for name in hubs.keys() & dwellings.keys():
@@ -43,9 +43,7 @@ def check_structure(data: dict[str, Any], findings: Findings) -> None:
             and (key if key in Site.model_fields else closest(key, keys)) in keys
         }
 
-    connected = having("grid") | {
-        name for name in dwellings if mapping_at(dwellings, name).get("grid") is None
-    }
+    connected = having("grid") | {name for name in dwellings if mapping_at(dwellings, name).get("grid") is None}
     with_chp = having("chp")
     heated = _downstream(pipes, having("boiler", "chp", "heat_pump"))
     powered = _downstream(lines.to_undirected(), connected | having("chp", "pv", "battery"))
@@ -58,9 +56,7 @@ def check_structure(data: dict[str, Any], findings: Findings) -> None:
             hint = "Remove `grid: false`, or add a line that leads to a grid connection."
             findings.mistake(key, "it has electricity demand and no way to get power", hint)
         if mapping_at(dwelling, "boiler").get("only_with_chp") is True and name not in with_chp:
-            findings.mistake(
-                f"{key}.boiler.only_with_chp", "the dwelling has no chp", "Add one, or remove the key."
-            )
+            findings.mistake(f"{key}.boiler.only_with_chp", "the dwelling has no chp", "Add one, or remove the key.")
         if dwelling.get("controller") not in (None, "mpc"):
             hint = "Write mpc, or pass your own to hearthgrid.run(controllers=...)."
             findings.mistake(f"{key}.controller", f"there is no controller {dwelling['controller']!r}", hint)
@@ -69,9 +65,7 @@ def check_structure(data: dict[str, Any], findings: Findings) -> None:
         "gas_per_kwh", tariff.keys() - Tariff.model_fields.keys()
     )
     if tariff and not has_price and having("boiler", "chp"):
-        findings.mistake(
-            "tariff.gas_per_kwh", "the key is missing", "Add it: boilers and CHP units burn gas."
-        )
+        findings.mistake("tariff.gas_per_kwh", "the key is missing", "Add it: boilers and CHP units burn gas.")
 
 
 def _has_demand(series: Any) -> bool:
@@ -82,11 +76,7 @@ def _graph(data: dict[str, Any], section: str, names: list[str], findings: Findi
     graph = nx.DiGraph()
     graph.add_nodes_from(names)
     for index, link in enumerate(data[section] if isinstance(data.get(section), list) else []):
-        ends = {
-            end: str(link[end])
-            for end in ("from", "to")
-            if isinstance(link, dict) and link.get(end) is not None
-        }
+        ends = {end: str(link[end]) for end in ("from", "to") if isinstance(link, dict) and link.get(end) is not None}
         for end, name in ends.items():
             if names and name not in graph:
                 findings.mistake(
@@ -112,9 +102,7 @@ def check_timing(time: Time, control: Control, findings: Findings) -> bool:
     if control.forecast == "yesterday" and DAY % time.step:
         findings.mistake("control.forecast", "yesterday needs a step that divides a day", "Change time.step.")
     if steps > _LONGEST_HORIZON_STEPS:
-        findings.mistake(
-            "control.horizon", f"it has {steps:,} steps", f"Give at most {_LONGEST_HORIZON_STEPS:,}."
-        )
+        findings.mistake("control.horizon", f"it has {steps:,} steps", f"Give at most {_LONGEST_HORIZON_STEPS:,}.")
     return steps <= _LONGEST_HORIZON_STEPS
 
 
@@ -129,10 +117,7 @@ def remarks(settings: ScenarioSettings) -> Iterator[tuple[str, str]]:
             yield key, f"{given} is no multiple of the {step} step, and is rounded up to {used}"
 
     if isinstance(control.horizon, int):
-        yield (
-            "control.horizon",
-            f"{control.horizon} is read as steps: {format_duration(control.horizon * time.step)}",
-        )
+        yield ("control.horizon", f"{control.horizon} is read as steps: {format_duration(control.horizon * time.step)}")
     else:
         yield from rounded("control.horizon", control.horizon)
     for section, sites in (("dwellings", settings.dwellings), ("hubs", settings.hubs)):

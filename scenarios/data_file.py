@@ -25,8 +25,7 @@ class DataFile:
         self.columns = [str(name) for name in self._table.columns]
         if len(self.columns) < 2 or self._table.empty:
             raise BadValueError(
-                f"{path.name} holds no table",
-                "It needs a header line, a column of times and a column of values.",
+                f"{path.name} holds no table", "It needs a header line, a column of times and a column of values."
             )
 
     def _column(self, name: str) -> pd.Series:
@@ -60,9 +59,7 @@ class DataFile:
         is_bad = ~np.isfinite(numbers) & ~is_blank
         if is_bad.any():
             line = is_bad.idxmax()
-            raise BadValueError(
-                f"'{cells[line]}' on line {line} is not a number", "Correct it, or leave it blank."
-            )
+            raise BadValueError(f"'{cells[line]}' on line {line} is not a number", "Correct it, or leave it blank.")
         return np.asarray(numbers, np.float64)
 
 
@@ -97,7 +94,7 @@ def _read_csv(path: Path) -> pd.DataFrame:
     delimiter = next((mark for mark in ";\t" if mark in header_line), ",")
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
-        rows = {reader.line_num: row for row in reader if any(row) and "".join(row).strip()}
+        rows = dict((reader.line_num, row) for row in reader if "".join(row).strip())  # noqa: C402
     except csv.Error as error:
         raise BadValueError(f"line {reader.line_num} is not CSV ({error})", "Check its quotes.") from None
     header = [name.strip() for name in rows.pop(min(rows), [])] if rows else []

@@ -11,9 +11,7 @@ from hearthgrid.scenarios.schema import FORMAT_VERSION
 LAYOUTS = ("star", "feeder")
 MOST_DWELLINGS = 100_000
 _HOMES_PER_FEEDER = 25
-_IMPORT_BY_HOUR = (
-    [0.19] * 6 + [0.22, 0.27, 0.28, 0.25] + [0.22] * 6 + [0.27, 0.34, 0.37, 0.34, 0.28, 0.24, 0.21, 0.19]
-)
+_IMPORT_BY_HOUR = [0.19] * 6 + [0.22, 0.27, 0.28, 0.25] + [0.22] * 6 + [0.27, 0.34, 0.37, 0.34, 0.28, 0.24, 0.21, 0.19]
 
 
 def generate_street(dwellings: int, layout: str, seed: int) -> dict[str, Any]:
@@ -42,18 +40,9 @@ def generate_street(dwellings: int, layout: str, seed: int) -> dict[str, Any]:
         "name": f"{layout}-{dwellings}",
         "description": f"A generated street of {dwellings} homes, with a synthetic tariff.",
         "seed": seed,
-        "time": {
-            "start": "2025-01-15 00:00",
-            "duration": "1d",
-            "step": "30min",
-            "timezone": "Europe/Amsterdam",
-        },
+        "time": {"start": "2025-01-15 00:00", "duration": "1d", "step": "30min", "timezone": "Europe/Amsterdam"},
         "control": {"horizon": "24h"},
-        "tariff": {
-            "import_per_kwh": {"daily": list(_IMPORT_BY_HOUR)},
-            "export_per_kwh": 0.07,
-            "gas_per_kwh": 0.08,
-        },
+        "tariff": {"import_per_kwh": {"daily": list(_IMPORT_BY_HOUR)}, "export_per_kwh": 0.07, "gas_per_kwh": 0.08},
         "weather": {"reference": "essen"},
         "dwellings": homes,
         **(_star(names) if layout == "star" else _feeder(homes)),
@@ -90,20 +79,12 @@ def _home(kind: int, generator: np.random.Generator) -> dict[str, Any]:
         home["pv"] = {"peak_kw": _draw(generator, 3, 6), "azimuth_deg": azimuth_deg, "system_loss": 0.14}
         home["battery"] = _battery(_draw(generator, 4, 8), 2.5)
     elif kind == 2:
-        home["heat_pump"] = {
-            "max_kw": _draw(generator, 1.2, 1.8),
-            "cop": float(generator.choice([2.8, 3.1, 3.4])),
-        }
+        home["heat_pump"] = {"max_kw": _draw(generator, 1.2, 1.8), "cop": float(generator.choice([2.8, 3.1, 3.4]))}
     return home
 
 
 def _battery(capacity_kwh: float, max_kw: float) -> dict[str, float]:
-    return {
-        "capacity_kwh": capacity_kwh,
-        "max_kw": max_kw,
-        "charge_efficiency": 0.94,
-        "discharge_efficiency": 0.94,
-    }
+    return {"capacity_kwh": capacity_kwh, "max_kw": max_kw, "charge_efficiency": 0.94, "discharge_efficiency": 0.94}
 
 
 def _star(names: list[str]) -> dict[str, Any]:

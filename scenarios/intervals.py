@@ -52,9 +52,7 @@ class Intervals:
         if not len(gaps):
             raise BadValueError("there are fewer than two rows with a time", "Give a row for each interval.")
         if not gaps.all():
-            raise BadValueError(
-                f"{starts[gaps.argmin()]:%Y-%m-%d %H:%M} has two rows", "Keep one row for each time."
-            )
+            raise BadValueError(f"{starts[gaps.argmin()]:%Y-%m-%d %H:%M} has two rows", "Keep one row for each time.")
         lengths, counts = np.unique(gaps, return_counts=True)
         length_s = int(lengths[counts.argmax()])
         if (gaps % length_s).any():
@@ -65,9 +63,7 @@ class Intervals:
             )
         positions = (seconds - seconds[0]) // length_s
         if positions[-1] > 100 * len(seconds) + 1_000_000:
-            raise BadValueError(
-                f"the times run from {starts[0]} to {starts[-1]}", "Check for a mistyped date."
-            )
+            raise BadValueError(f"the times run from {starts[0]} to {starts[-1]}", "Check for a mistyped date.")
         regular = np.full(positions[-1] + 1, np.nan)
         regular[positions] = values[order]
         return cls(int(seconds[0]), length_s, regular)
@@ -85,9 +81,7 @@ class Intervals:
         is_known = (source >= 0) & (source < len(self.values))
         pieces = np.where(is_known, self.values[np.where(is_known, source, 0)], np.nan)
         target = np.searchsorted(edges_s, cuts_s[:-1], side="right") - 1
-        return np.asarray(
-            np.bincount(target, pieces * (np.diff(cuts_s) / np.diff(edges_s)[target])), np.float64
-        )
+        return np.asarray(np.bincount(target, pieces * (np.diff(cuts_s) / np.diff(edges_s)[target])), np.float64)
 
     def with_gaps_filled(self, longest_s: float) -> "Intervals":
         """Interpolate over gaps that are no longer than this."""

@@ -45,9 +45,7 @@ def load_scenario(scenario: ScenarioLike, overrides: Mapping[str, Any] | None = 
     if isinstance(scenario, Mapping):
         return _build(_Source("The scenario", dict(scenario), Path.cwd()), overrides or {})
     if not isinstance(scenario, str | PathLike):
-        raise InputError(
-            f"A {type(scenario).__name__} is not a scenario. Give a path, a name or a dictionary."
-        )
+        raise InputError(f"A {type(scenario).__name__} is not a scenario. Give a path, a name or a dictionary.")
     return _build(_read(Path(scenario)), overrides or {})
 
 
@@ -66,9 +64,7 @@ def _read(path: Path) -> _Source:
         raise InputError(f"{label}: {error}") from None
     if not isinstance(tree.data, dict):
         raise InputError(f"{label} holds no scenario. `hearthgrid init athens-5` writes one to start from.")
-    return _Source(
-        label, {"name": path.stem, **tree.data}, path.resolve().parent, tree.lines, tuple(tree.mistakes)
-    )
+    return _Source(label, {"name": path.stem, **tree.data}, path.resolve().parent, tree.lines, tuple(tree.mistakes))
 
 
 def _build(source: _Source, overrides: Mapping[str, Any]) -> Scenario:
@@ -82,9 +78,7 @@ def _build(source: _Source, overrides: Mapping[str, Any]) -> Scenario:
 
     data = plain_copy(written)
     seed = data.get("seed")
-    reader = SeriesReader(
-        _span(data, findings), source.folder, abs(seed) if type(seed) is int else 0, findings
-    )
+    reader = SeriesReader(_span(data, findings), source.folder, abs(seed) if type(seed) is int else 0, findings)
     resolve_series(data, reader, findings)
     check_structure(data, findings)
     settings = findings.validate(ScenarioSettings, data, "")

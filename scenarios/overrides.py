@@ -54,9 +54,7 @@ def apply_override(data: dict[str, Any], key: str, value: Any) -> None:
             parent[name] = {}
         parent, depth = parent[name], depth + 1
         if not isinstance(parent, dict | list):
-            raise BadValueError(
-                f"'{name}' is a single value, with no keys under it", f"Set '{name}' as a whole."
-            )
+            raise BadValueError(f"'{name}' is a single value, with no keys under it", f"Set '{name}' as a whole.")
 
 
 def _next_key(parent: Any, parts: list[str]) -> tuple[Any, list[str]]:

@@ -34,12 +34,7 @@ _SPREAD = {"electricity": _Spread(0.15, 0.35, 0.35), "heat": _Spread(0.08, 0.2, 
 
 
 def generate_demand(
-    demand: Demand,
-    annual_kwh: float,
-    span: Span,
-    weather: TypicalYear | None,
-    variation: float,
-    seed: list[int],
+    demand: Demand, annual_kwh: float, span: Span, weather: TypicalYear | None, variation: float, seed: list[int]
 ) -> Intervals:
     """Each calendar year adds up to `annual_kwh`, and a day's values do not depend on the span asked for."""
     zone = span.time.start.tz
@@ -66,12 +61,10 @@ def _standard_shape(year: int, timezone: str, weather: TypicalYear | None) -> Fl
     """A value for each quarter of an hour that elapses in a year, by the local clock. With weather, it is heat."""
     clock = pd.date_range(str(year), str(year + 1), freq="15min", inclusive="left")
     with warnings.catch_warnings():
-        warnings.simplefilter(
-            "ignore", DeprecationWarning
-        )  # demandlib's use of pandas is not the user's concern.
+        warnings.simplefilter("ignore", DeprecationWarning)  # demandlib's use of pandas is not the user's concern.
         by_clock = _by_clock(clock, weather)
     elapsed = pd.date_range(str(year), str(year + 1), freq="15min", inclusive="left", tz=timezone)
-    return by_clock[clock.get_indexer(elapsed.tz_localize(None))]
+    return np.asarray(by_clock[clock.get_indexer(elapsed.tz_localize(None))])
 
 
 def _by_clock(clock: pd.DatetimeIndex, weather: TypicalYear | None) -> Floats:
@@ -82,7 +75,5 @@ def _by_clock(clock: pd.DatetimeIndex, weather: TypicalYear | None) -> Floats:
     hours = clock[::4]
     # The profile is defined for daily means from -20 to just under 40 degrees.
     temperature = pd.Series(weather.temperature_c[weather.hours_of(hours)].clip(-19.9, 39.0), hours)
-    building = bdew.HeatBuilding(
-        hours, temperature=temperature, shlp_type="EFH", building_class=5, wind_class=0
-    )
+    building = bdew.HeatBuilding(hours, temperature=temperature, shlp_type="EFH", building_class=5, wind_class=0)
     return np.asarray(building.get_normalized_bdew_profile(), np.float64).repeat(4)

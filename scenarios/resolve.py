@@ -55,9 +55,7 @@ def resolve_series(data: dict[str, Any], reader: SeriesReader, findings: Finding
         resolve_in(dwelling, key)
         pv = mapping_at(dwelling, "pv")
         resolve_in(pv, f"{key}.pv")
-        panel_data = {
-            field: pv.pop(field) for field in list(pv) if closest(field, _PV_KEYS) in Panels.model_fields
-        }
+        panel_data = {field: pv.pop(field) for field in list(pv) if closest(field, _PV_KEYS) in Panels.model_fields}
         if not panel_data:
             continue
         if "output_kw" in pv:
@@ -66,20 +64,14 @@ def resolve_series(data: dict[str, Any], reader: SeriesReader, findings: Finding
         pv["output_kw"] = ZERO
         panels = findings.validate(Panels, panel_data, f"{key}.pv")
         if data.get("weather") is None:
-            findings.mistake(
-                f"{key}.pv", "panels need weather", "Add `weather: {reference: essen}`, or an EPW file."
-            )
+            findings.mistake(f"{key}.pv", "panels need weather", "Add `weather: {reference: essen}`, or an EPW file.")
         elif panels and sky:
-            pv["output_kw"] = reader.on_steps(
-                sky.output_kw(panels), f"{panels.peak_kw:g} kW of panels and the weather"
-            )
+            pv["output_kw"] = reader.on_steps(sky.output_kw(panels), f"{panels.peak_kw:g} kW of panels and the weather")
 
 
 def _read_weather(given: Any, reader: SeriesReader, findings: Findings) -> Sky | None:
     if not isinstance(given, dict):
-        raise BadValueError(
-            f"{given!r:.40} is not a mapping", "Write {reference: essen} or {file: place.epw}."
-        )
+        raise BadValueError(f"{given!r:.40} is not a mapping", "Write {reference: essen} or {file: place.epw}.")
     if "file" in given:
         epw = findings.validate(EpwWeather, given, "weather")
         reader.typical_year = epw_year(reader.folder / epw.file) if epw else None

@@ -31,13 +31,9 @@ def save_scenario(scenario: Scenario, folder: Path) -> None:
             unit = _UNITS[MEANINGS[key.rpartition(".")[2]].quantity]
             return {"file": INPUTS_FILE, "column": column, **unit, "origin": value.origin or "a list"}
         if isinstance(value, Settings):
-            value = {
-                name: inner or False if name == "grid" else inner for name, inner in value.by_key().items()
-            }
+            value = {name: inner or False if name == "grid" else inner for name, inner in value.by_key().items()}
         if isinstance(value, dict):
-            return {
-                name: plain(inner, join_key(key, name)) for name, inner in value.items() if inner is not None
-            }
+            return {name: plain(inner, join_key(key, name)) for name, inner in value.items() if inner is not None}
         if isinstance(value, list):
             return [plain(inner, key) for inner in value]
         if isinstance(value, pd.Timestamp):
@@ -49,9 +45,6 @@ def save_scenario(scenario: Scenario, folder: Path) -> None:
     (folder / SCENARIO_FILE).write_text(dump_yaml(data), encoding="utf-8")
     if columns:
         table = pd.DataFrame(columns)
-        first, stop = (
-            table.index.min(),
-            table.index.max() + 2,
-        )  # A last, empty row shows the interval's length.
+        first, stop = (table.index.min(), table.index.max() + 2)  # A last, empty row shows the interval's length.
         table = table.reindex(range(first, stop)).set_axis(scenario.time.times(first, stop).rename("time"))
         table.reset_index().to_parquet(folder / INPUTS_FILE, index=False)

@@ -16,6 +16,7 @@ from hearthgrid.agents.signals import Terminal
 from hearthgrid.agents.site import Hub, Site
 from hearthgrid.agents.tariff import Factors, Tariff
 from hearthgrid.core.errors import BadValueError, closest, suggest
+from hearthgrid.core.other_solvers import HIGHS, find_solver
 from hearthgrid.core.series import Series
 from hearthgrid.core.settings import Duration, GasEfficiency, Settings
 from hearthgrid.core.timegrid import DAY, TimeGrid, format_duration, parse_duration, steps_in
@@ -53,17 +54,11 @@ class Time(Settings):
         try:
             start = pd.Timestamp(value if isinstance(value, datetime) else datetime.fromisoformat(str(value)))
         except ValueError:
-            raise BadValueError(
-                f"{value!r} is not a date and time", "Write it as '2025-01-15 00:00'."
-            ) from None
+            raise BadValueError(f"{value!r} is not a date and time", "Write it as '2025-01-15 00:00'.") from None
         if not 1900 <= start.year <= 2150:
             raise BadValueError(f"the year {start.year} is out of range", "Give one from 1900 to 2150.")
         zone = info.data.get("timezone", "UTC")
-        local = (
-            start.tz_convert(zone)
-            if start.tz
-            else start.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
-        )
+        local = start.tz_convert(zone) if start.tz else start.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
         if local is pd.NaT:
             raise BadValueError(
                 f"a clock change in {zone} skips or repeats {value}", f"Add the offset: '{value}+01:00'."
@@ -74,9 +69,7 @@ class Time(Settings):
     @classmethod
     def _usable_step(cls, step: timedelta) -> timedelta:
         if not timedelta(seconds=1) <= step <= DAY or step.microseconds:
-            raise BadValueError(
-                f"{format_duration(step)} cannot be a step", "Give whole seconds, from 1s to 1d."
-            )
+            raise BadValueError(f"{format_duration(step)} cannot be a step", "Give whole seconds, from 1s to 1d.")
         return step
 
     @field_validator("duration")
@@ -89,9 +82,7 @@ class Time(Settings):
                 f"Use {format_duration((duration // step + 1) * step)}.",
             )
         if step and duration // step > MOST_STEPS:
-            raise BadValueError(
-                f"that is more than {MOST_STEPS:,} steps", "Shorten it, or lengthen the step."
-            )
+            raise BadValueError(f"that is more than {MOST_STEPS:,} steps", "Shorten it, or lengthen the step.")
         return duration
 
     @cached_property
@@ -102,19 +93,14 @@ class Time(Settings):
 class Control(Settings):
     coordination: CoordinationName = Field("central", description="who plans with whom")
     controller: Literal["mpc"] = Field("mpc", description="the controller of dwellings that name none")
-    horizon: timedelta | int = Field(
-        DAY, description="how far each plan looks ahead: a duration, or a number of steps"
-    )
+    horizon: timedelta | int = Field(DAY, description="how far each plan looks ahead: a duration, or a number of steps")
     forecast: str = Field("perfect", description="how demand and PV are foreseen")
     effort: Literal["fast", "exact"] = Field("fast", description="heuristic search, or branch and bound")
     terminal: Terminal = Field("value", description="how stores are treated at the end of a horizon")
-    gap: Annotated[
-        float, Field(strict=True, ge=0, lt=1, description="relative gap at which `exact` stops")
-    ] = 1e-4
+    gap: Annotated[float, Field(strict=True, ge=0, lt=1, description="relative gap at which `exact` stops")] = 1e-4
+    solver: str = Field(HIGHS, description="for the branch and bound of `exact`: highs, scip, gurobi, cplex, ...")
     time_limit: Duration | None = Field(None, description="longest branch and bound for one plan")
-    max_iterations: Annotated[
-        int, Field(strict=True, ge=1, description="most ADMM iterations for one plan")
-    ] = 1000
+    max_iterations: Annotated[int, Field(strict=True, ge=1, description="most ADMM iterations for one plan")] = 1000
     conventional_boiler_efficiency: GasEfficiency = Field(
         0.9, description="of the boiler that `conventional` lends to a dwelling without one"
     )
@@ -126,6 +112,15 @@ class Control(Settings):
         if not horizon or (isinstance(horizon, int) and horizon < 0):
             raise BadValueError("a plan needs at least one step", "Give a duration such as 24h.")
         return horizon
+
+    @field_validator("solver")
+    @classmethod
+    def _usable_solver(cls, name: str, info: ValidationInfo) -> str:
+        if name != HIGHS and info.data.get("effort") == "fast":
+            raise BadValueError("the fast search always uses HiGHS", "Set control.effort to exact as well.")
+        if name != HIGHS:
+            find_solver(name)
+        return name
 
     @field_validator("forecast")
     @classmethod
@@ -139,9 +134,7 @@ class Control(Settings):
 
 
 class ScenarioSettings(Settings):
-    format_version: Annotated[int, Field(strict=True, ge=1, description="version of the file format")] = (
-        FORMAT_VERSION
-    )
+    format_version: Annotated[int, Field(strict=True, ge=1, description="version of the file format")] = FORMAT_VERSION
     name: Name = Field("scenario", description="shown in results")
     description: str = Field("", description="free text")
     seed: Seed = Field(0, description="seed of generated profiles")
@@ -151,9 +144,9 @@ class ScenarioSettings(Settings):
     factors: Factors = Factors()
     weather: Any = Field(None, description="for PV panels and generated heat demand")
     dwellings: dict[str, Site] = Field(min_length=1)
-    hubs: dict[str, Hub] = {}
-    lines: list[Link] = []
-    pipes: list[Link] = []
+    hubs: dict[str, Hub] = Field({})
+    lines: list[Link] = Field([])
+    pipes: list[Link] = Field([])
 
     @field_validator("format_version")
     @classmethod
@@ -196,10 +189,7 @@ class Scenario:
 
     @cached_property
     def sites(self) -> dict[str, Site]:
-        return {
-            **self.settings.dwellings,
-            **{name: hub.as_site() for name, hub in self.settings.hubs.items()},
-        }
+        return {**self.settings.dwellings, **{name: hub.as_site() for name, hub in self.settings.hubs.items()}}
 
     @cached_property
     def steps_with_data(self) -> int:

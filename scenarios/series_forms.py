@@ -21,13 +21,9 @@ class FromFile(Scaled):
     column: Name | None = Field(None, description="header of the values; needed if there are several")
     unit: str | None = Field(None, description="W, kW, MW, Wh, kWh, MWh, m3, or a price such as EUR/MWh")
     time_column: Name | None = Field(None, description="header of the intervals' starts; the first if absent")
-    timezone: str | None = Field(
-        None, description="zone of times without an offset; the scenario's if absent"
-    )
+    timezone: str | None = Field(None, description="zone of times without an offset; the scenario's if absent")
     date_order: DateOrder | None = Field(None, description="for dates such as 01/02/2025")
-    decimal: Literal[".", ","] | None = Field(
-        None, description="the decimal mark, where the file leaves it open"
-    )
+    decimal: Literal[".", ","] | None = Field(None, description="the decimal mark, where the file leaves it open")
     kwh_per_m3: Positive = Field(10.57, description="energy in gas")
     fill_gaps: Duration | None = Field(None, description="longest gap to fill by interpolation")
     origin: str = Field("", description="free text on where the data come from")
@@ -39,9 +35,7 @@ class FromFile(Scaled):
 
 
 class Daily(Scaled):
-    daily: list[Number] = Field(
-        min_length=1, description="equal parts of the day by the local clock, from 00:00"
-    )
+    daily: list[Number] = Field(min_length=1, description="equal parts of the day by the local clock, from 00:00")
 
     @field_validator("daily")
     @classmethod
@@ -53,9 +47,7 @@ class Daily(Scaled):
 
 class Annual(Settings):
     annual_kwh: NonNegative = Field(description="total in each calendar year")
-    variation: Annotated[
-        float, Field(strict=True, ge=0, le=3, description="0 is the bare standard profile")
-    ] = 1.0
+    variation: Annotated[float, Field(strict=True, ge=0, le=3, description="0 is the bare standard profile")] = 1.0
     seed: Seed | None = Field(None, description="replaces the scenario's seed and the dwelling's name")
 
 

@@ -61,9 +61,7 @@ class SeriesReader:
         if isinstance(given, list | np.ndarray | pd.Series):
             return self._from_list(_numbers(given), key)
         if not isinstance(given, dict):
-            raise BadValueError(
-                "it is empty" if given is None else f"{given!r:.40} is not a series", _FORMS_HINT
-            )
+            raise BadValueError("it is empty" if given is None else f"{given!r:.40} is not a series", _FORMS_HINT)
         marker = next((name for name in _FORMS if name in given), None)
         marker = marker or next(filter(None, (closest(name, _FORMS) for name in given)), None)
         if marker is None:
@@ -73,11 +71,7 @@ class SeriesReader:
             return None
         if isinstance(form, Annual):
             return self._generate(form, key, meaning, self.span)
-        series = (
-            self._from_file(form, key, meaning)
-            if isinstance(form, FromFile)
-            else self._daily(form, self.span)
-        )
+        series = self._from_file(form, key, meaning) if isinstance(form, FromFile) else self._daily(form, self.span)
         return Series(series.values * form.scale + form.add, series.past, origin=series.origin)
 
     def _check_values(self, series: Series, meaning: Meaning) -> None:
@@ -87,13 +81,9 @@ class SeriesReader:
             return f"{series.values[index]:g}{when}"
 
         if (is_bad := ~(np.abs(series.values) <= _LARGEST)).any():
-            raise BadValueError(
-                f"it is {first(is_bad)}".replace("nan", "NaN"), "Give a number for every step."
-            )
+            raise BadValueError(f"it is {first(is_bad)}".replace("nan", "NaN"), "Give a number for every step.")
         if not meaning.may_be_negative and (is_bad := series.values < 0).any():
-            raise BadValueError(
-                f"it is negative: {first(is_bad)}", "Give generation as `pv`, apart from demand."
-            )
+            raise BadValueError(f"it is negative: {first(is_bad)}", "Give generation as `pv`, apart from demand.")
 
     def _from_list(self, values: Floats, key: str) -> Series:
         steps = self.span.time.steps if self.span else len(values)
@@ -104,17 +94,13 @@ class SeriesReader:
                 "Give one value for each step, or {daily: [...]} to repeat a day.",
             )
         if len(values) > steps:
-            self._findings.note(
-                key, f"{len(values)} values for {steps} steps; the rest only serve to look ahead"
-            )
+            self._findings.note(key, f"{len(values)} values for {steps} steps; the rest only serve to look ahead")
         return Series(values)
 
     def _from_pandas(self, given: pd.Series, key: str) -> Series:
         return self.on_steps(self._intervals(given.index, _numbers(given), None, key), "a pandas series")
 
-    def _intervals(
-        self, times: pd.DatetimeIndex, values: Floats, timezone: str | None, key: str
-    ) -> Intervals:
+    def _intervals(self, times: pd.DatetimeIndex, values: Floats, timezone: str | None, key: str) -> Intervals:
         assert self.span
         if times.hasnans:
             raise BadValueError("a row has no time", "Drop it, or give it one.")
@@ -133,9 +119,7 @@ class SeriesReader:
         time_column = form.time_column or file.columns[0]
         others = [name for name in file.columns if name and name != time_column]
         if form.column is None and len(others) != 1:
-            raise BadValueError(
-                "the file has several columns", f"Set `column` to one of: {', '.join(others[:12])}."
-            )
+            raise BadValueError("the file has several columns", f"Set `column` to one of: {', '.join(others[:12])}.")
         column = form.column or others[0]
         numbers = file.numbers(column, form.decimal)
         data = self._intervals(file.times(time_column, form.date_order), numbers, form.timezone, key)
@@ -148,25 +132,17 @@ class SeriesReader:
         assert self.span
         gaps = np.flatnonzero(np.isnan(data.means(self._edges_s)[self.span.past :][: self.span.time.steps]))
         if len(gaps):
-            self._findings.note(
-                key, f"gaps in {len(gaps)} steps were filled, from {self.span.time.label(gaps[0])}"
-            )
+            self._findings.note(key, f"gaps in {len(gaps)} steps were filled, from {self.span.time.label(gaps[0])}")
         return series
 
-    def _unit_factor(
-        self, form: FromFile, column: str, key: str, meaning: Meaning, interval_h: float
-    ) -> float:
+    def _unit_factor(self, form: FromFile, column: str, key: str, meaning: Meaning, interval_h: float) -> float:
         unit = form.unit or units.unit_in(column, meaning.quantity)
         if unit is None and meaning.quantity == "power":
-            raise BadValueError(
-                f"the unit of '{column}' is unknown", "Set `unit` to W, kW, Wh, kWh, MWh or m3."
-            )
+            raise BadValueError(f"the unit of '{column}' is unknown", "Set `unit` to W, kW, Wh, kWh, MWh or m3.")
         if unit is None and meaning.quantity == "price":
             self._findings.note(key, "the file names no unit, so it is read as a price per kWh")
         if unit == "m3" and "kwh_per_m3" not in form.model_fields_set:
-            self._findings.note(
-                key, f"a m3 of gas counts as {form.kwh_per_m3} kWh; set kwh_per_m3 to change that"
-            )
+            self._findings.note(key, f"a m3 of gas counts as {form.kwh_per_m3} kWh; set kwh_per_m3 to change that")
         return units.factor(unit, meaning.quantity, interval_h, form.kwh_per_m3) if unit else 1.0
 
     def _daily(self, form: Daily, span: Span) -> Series:
@@ -175,22 +151,16 @@ class SeriesReader:
         starts = span.covering(f"{length_min}min")
         clock = starts.tz_convert(span.time.start.tz)
         values = np.array(form.daily)[(clock.hour * 60 + clock.minute) // part_min]
-        return self.on_steps(
-            Intervals(int(starts[0].timestamp()), int(length_min) * 60, values), "a daily pattern"
-        )
+        return self.on_steps(Intervals(int(starts[0].timestamp()), int(length_min) * 60, values), "a daily pattern")
 
     def _generate(self, form: Annual, key: str, meaning: Meaning, span: Span) -> Series:
         if meaning.demand is None:
-            raise BadValueError(
-                "only demand can come from an annual total", "Give a number, a list or a file."
-            )
+            raise BadValueError("only demand can come from an annual total", "Give a number, a list or a file.")
         weather = None
         if meaning.demand == "heat":
             weather = self.typical_year or reference_year(DEFAULT_REFERENCE)
             if self.typical_year is None:
-                self._findings.note(
-                    key, f"it follows the reference year '{DEFAULT_REFERENCE}'; see `weather`"
-                )
+                self._findings.note(key, f"it follows the reference year '{DEFAULT_REFERENCE}'; see `weather`")
         own = self._seed if form.seed is None else form.seed
         seed = [own, zlib.crc32((key if form.seed is None else meaning.demand).encode())]
         data = generate_demand(meaning.demand, form.annual_kwh, span, weather, form.variation, seed)
@@ -224,11 +194,7 @@ def _numbers(given: Any) -> Floats:
     if isinstance(given, list):
         for position, value in enumerate(given, start=1):
             if value is not None and type(value) not in (int, float):
-                raise BadValueError(
-                    f"value {position}, {value!r:.40}, is not a number", "Give plain numbers only."
-                )
+                raise BadValueError(f"value {position}, {value!r:.40}, is not a number", "Give plain numbers only.")
     elif given.ndim != 1 or given.dtype.kind not in "fiu":
-        raise BadValueError(
-            f"it holds {given.dtype} in {given.ndim} dimensions", "Give one column of numbers."
-        )
+        raise BadValueError(f"it holds {given.dtype} in {given.ndim} dimensions", "Give one column of numbers.")
     return np.array(given, np.float64)

@@ -17,9 +17,7 @@ _POWER_PER_KELVIN = -0.004
 class Panels(Settings):
     peak_kw: NonNegative = Field(description="rated power")
     tilt_deg: Annotated[float, Field(strict=True, ge=0, le=90, description="0 is flat")] = 35.0
-    azimuth_deg: Annotated[float, Field(strict=True, ge=0, le=360, description="90 is east, 180 south")] = (
-        180.0
-    )
+    azimuth_deg: Annotated[float, Field(strict=True, ge=0, le=360, description="90 is east, 180 south")] = 180.0
     system_loss: Loss = Field(0.0, description="share lost in wiring, inverter and dirt; 0.14 is typical")
 
 
@@ -47,9 +45,7 @@ class Sky:
         from pvlib import irradiance, pvsystem, solarposition, temperature
 
         sun = self.irradiance_w_per_m2
-        middles = pd.to_datetime(
-            sun.start_s + sun.length_s * (np.arange(len(sun.values)) + 0.5), unit="s", utc=True
-        )
+        middles = pd.to_datetime(sun.start_s + sun.length_s * (np.arange(len(sun.values)) + 0.5), unit="s", utc=True)
         position = solarposition.get_solarposition(middles, self.latitude, self.longitude)
         zenith, azimuth = position["zenith"].to_numpy(), position["azimuth"].to_numpy()
         day = middles.day_of_year.to_numpy()

@@ -15,12 +15,8 @@ _MARKS = {
 
 def require_file(path: Path) -> None:
     if not path.is_file():
-        siblings = (
-            [file.name for file in path.parent.iterdir() if file.is_file()] if path.parent.is_dir() else []
-        )
-        hint = (
-            suggest(path.name, sorted(siblings)) if siblings else "Paths are relative to the scenario file."
-        )
+        siblings = [file.name for file in path.parent.iterdir() if file.is_file()] if path.parent.is_dir() else []
+        hint = suggest(path.name, sorted(siblings)) if siblings else "Paths are relative to the scenario file."
         raise BadValueError(f"there is no file {path}", hint)
 
 

@@ -22,9 +22,7 @@ def parse_times(cells: pd.Series, order: DateOrder | None) -> pd.DatetimeIndex:
         raise _unreadable(cells, has_offset != has_offset.iloc[0], "Give all times an offset, or none.")
     times = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=bool(has_offset.any()))
     if times.isna().any():
-        raise _unreadable(
-            cells, times.isna(), "Write times as 2025-01-15 13:00, or name another `time_column`."
-        )
+        raise _unreadable(cells, times.isna(), "Write times as 2025-01-15 13:00, or name another `time_column`.")
     return pd.DatetimeIndex(times)
 
 

@@ -46,13 +46,9 @@ class TypicalYear:
 def reference_year(name: str) -> TypicalYear:
     if name not in REFERENCES:
         raise BadValueError(f"there is no reference year '{name}'", suggest(name, REFERENCES, most=15))
-    file = (
-        files("demandlib") / "vdi" / "resources_weather" / f"TRY2010_{REFERENCES.index(name) + 1:02}_Jahr.dat"
-    )
+    file = files("demandlib") / "vdi" / "resources_weather" / f"TRY2010_{REFERENCES.index(name) + 1:02}_Jahr.dat"
     header, _, body = file.read_text("utf-8").partition("***")
-    latitude, longitude = (
-        int(whole) + int(minutes) / 60 for whole, minutes in re.findall(r"(\d+)°\s*(\d+)'", header)
-    )
+    latitude, longitude = (int(whole) + int(minutes) / 60 for whole, minutes in re.findall(r"(\d+)°\s*(\d+)'", header))
     temperature_c, direct, diffuse = np.loadtxt(io.StringIO(body), usecols=(8, 13, 14), unpack=True)
     return TypicalYear(latitude, longitude, 1.0, temperature_c, direct + diffuse)
 

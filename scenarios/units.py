@@ -29,9 +29,7 @@ def factor(unit: str, quantity: Quantity, interval_h: float, kwh_per_m3: float) 
     if quantity == "price":
         price = _PRICE.fullmatch(unit)
         if not price:
-            raise BadValueError(
-                f"'{unit}' is not a unit of price", "Write EUR/kWh or EUR/MWh, in any currency."
-            )
+            raise BadValueError(f"'{unit}' is not a unit of price", "Write EUR/kWh or EUR/MWh, in any currency.")
         return (0.01 if price[1] else 1.0) * (1e-3 if price[2].lower() == "mwh" else 1.0)
     factors = _KW | {name: kwh / interval_h for name, kwh in {**_KWH, "m3": kwh_per_m3}.items()}
     if unit not in factors:

@@ -41,9 +41,7 @@ def parse_yaml(text: str) -> YamlTree:
             f"it is not valid YAML{line} ({error.problem})", "Check brackets, and indent with spaces."
         ) from None
     except yaml.YAMLError as error:
-        raise BadValueError(
-            f"it is not valid YAML ({str(error).splitlines()[0]})", "Save it as plain text."
-        ) from None
+        raise BadValueError(f"it is not valid YAML ({str(error).splitlines()[0]})", "Save it as plain text.") from None
     reader = _Reader()
     reader.tree.data = reader.read(root, "", 0) if root else None
     return reader.tree
@@ -110,12 +108,8 @@ class _Dumper(yaml.SafeDumper):
 
 
 # Quote any text that `_scalar` would take for a number.
-_Dumper.add_implicit_resolver(
-    "tag:yaml.org,2002:float", re.compile(f"{_FLOAT.pattern}$"), list("-+0123456789.")
-)  # type: ignore[no-untyped-call]
+_Dumper.add_implicit_resolver("tag:yaml.org,2002:float", re.compile(f"{_FLOAT.pattern}$"), list("-+0123456789."))
 
 
 def dump_yaml(data: Any) -> str:
-    return yaml.dump(
-        data, Dumper=_Dumper, sort_keys=False, default_flow_style=None, allow_unicode=True, width=110
-    )
+    return yaml.dump(data, Dumper=_Dumper, sort_keys=False, default_flow_style=None, allow_unicode=True, width=110)

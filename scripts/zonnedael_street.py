@@ -20,19 +20,13 @@ CUSTOMERS = (
 FILE_NAME = "Zonnedael - slimme meter dataset - 2013 - {}.csv"
 
 
-def measured_street(
-    folder: Path, homes: int, start: str, duration: str, layout: str = "star"
-) -> dict[str, Any]:
+def measured_street(folder: Path, homes: int, start: str, duration: str, layout: str = "star") -> dict[str, Any]:
     street = hearthgrid.generate(homes, layout=layout, seed=1)
     street |= {"name": f"zonnedael-{homes}", "description": "Measured demand, with generated devices."}
     street["time"] |= {"start": start, "duration": duration, "step": "1h"}
     for home, customer in zip(street["dwellings"].values(), CUSTOMERS[:homes], strict=True):
         column = f"Klant {customer}"
-        home["electricity_kw"] = {
-            "file": folder / FILE_NAME.format("Levering"),
-            "column": column,
-            "unit": "Wh",
-        }
+        home["electricity_kw"] = {"file": folder / FILE_NAME.format("Levering"), "column": column, "unit": "Wh"}
         # The meter counts gas, of which the home's own boiler is taken to have made 90% into heat.
         home["heat_kw"] = {"file": folder / FILE_NAME.format("Slimme meter"), "column": column, "unit": "m3"}
         home["heat_kw"] |= {"kwh_per_m3": 10.57, "scale": 0.9, "fill_gaps": "3h"}

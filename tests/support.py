@@ -60,20 +60,12 @@ def random_street(seed, *, harsh=False, steps=8, most_homes=4):
         return {**store(), "max_kw": between(0.5, 3), **efficiencies}
 
     def grid():
-        return (
-            {"max_import_kw": between(0, 4), "max_export_kw": between(0, 2)}
-            if harsh and chance(0.6)
-            else True
-        )
+        return {"max_import_kw": between(0, 4), "max_export_kw": between(0, 2)} if harsh and chance(0.6) else True
 
     def chp():
         unit = {"max_kw": between(1.5, 3), "min_kw": between(0, 1), "start_cost": between(0, 0.1)}
         unit |= {"electric_efficiency": between(0.2, 0.35), "thermal_efficiency": between(0.5, 0.65)}
-        unit |= {
-            "min_up": f"{rng.integers(0, 4)}h",
-            "min_down": f"{rng.integers(0, 3)}h",
-            "maintenance_per_kwh": 0.01,
-        }
+        unit |= {"min_up": f"{rng.integers(0, 4)}h", "min_down": f"{rng.integers(0, 3)}h", "maintenance_per_kwh": 0.01}
         if chance(0.3):
             unit |= {"startup_time": "1h", "startup_gas_kw": 0.5}
         if chance(0.2):
@@ -89,17 +81,11 @@ def random_street(seed, *, harsh=False, steps=8, most_homes=4):
             made["chp"] = chp()
         if chance(0.7):
             made["tank"] = {**store(), "loss_per_hour": between(0, 0.05), "maintenance_per_kwh_hour": 0.001}
-            made["tank"] |= (
-                {"max_charge_kw": between(1, 3), "max_discharge_kw": between(1, 3)} if chance(0.3) else {}
-            )
+            made["tank"] |= {"max_charge_kw": between(1, 3), "max_discharge_kw": between(1, 3)} if chance(0.3) else {}
         if harsh and chance(0.3):
             made["boiler"] |= {"min_kw": between(0, 1), "only_with_chp": "chp" in made and chance(0.5)}
         if chance(0.3):
-            made["heat_pump"] = {
-                "max_kw": between(0.5, 2),
-                "cop": between(2, 4),
-                "maintenance_per_kwh": 0.002,
-            }
+            made["heat_pump"] = {"max_kw": between(0.5, 2), "cop": between(2, 4), "maintenance_per_kwh": 0.002}
         if chance(0.4):
             made["pv"] = {"output_kw": between(0, 4, steps), "maintenance_per_kwh": 0.003}
         if chance(0.4):

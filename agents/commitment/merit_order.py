@@ -31,14 +31,9 @@ def cut_into_pieces(offers: Floats, step: int, size_kw: float, pieces: Floats) -
         base_kw += start_kw
         base_cost += price * start_kw
         for bend in range(0 if stiffness > 0 else len(_BENDS), len(_BENDS) + 1):
-            stop_kw = (
-                min(highest_kw, present_kw + _BENDS[bend] * size_kw) if bend < len(_BENDS) else highest_kw
-            )
+            stop_kw = min(highest_kw, present_kw + _BENDS[bend] * size_kw) if bend < len(_BENDS) else highest_kw
             if stop_kw > start_kw:
-                near_kw, far_kw = (
-                    max(start_kw - present_kw, -1.5 * size_kw),
-                    min(stop_kw - present_kw, 1.5 * size_kw),
-                )
+                near_kw, far_kw = (max(start_kw - present_kw, -1.5 * size_kw), min(stop_kw - present_kw, 1.5 * size_kw))
                 pieces[count, PIECE_PRICE] = price + stiffness * (near_kw + far_kw) / 2
                 pieces[count, WIDTH_KW], pieces[count, CHP_KW_PER_KW] = stop_kw - start_kw, 0.0
                 count, start_kw = count + 1, stop_kw

@@ -64,9 +64,7 @@ class Costs(NamedTuple):
 
 
 @compiled
-def _heat_curves(
-    unit: Equipment, costs: Costs, step: int, scratch: Floats, curves: Floats, points: Ints
-) -> int:
+def _heat_curves(unit: Equipment, costs: Costs, step: int, scratch: Floats, curves: Floats, points: Ints) -> int:
     """The cost of each charge of the tank, by output and burner off or on. Leaves the power curve in scratch[0]."""
     power, pieces, order = scratch[0], scratch[1], scratch[2, :, 0]
     count, base_kw, base_cost = cut_into_pieces(costs.power_offers, step, unit.size_kw, pieces)
@@ -79,9 +77,7 @@ def _heat_curves(
             # What the CHP makes, the site's other sources of power need not.
             width_kw = min(highest_kw, -power[point - 1, KW]) - max(lowest_kw, -power[point, KW])
             if width_kw > 1e-9:
-                worth = (power[point, COST] - power[point - 1, COST]) / (
-                    power[point, KW] - power[point - 1, KW]
-                )
+                worth = (power[point, COST] - power[point - 1, COST]) / (power[point, KW] - power[point - 1, KW])
                 pieces[count, PIECE_PRICE] = (costs.chp[step] - worth) / unit.heat_ratio
                 pieces[count, WIDTH_KW], pieces[count, CHP_KW_PER_KW] = (
                     width_kw * unit.heat_ratio,
@@ -116,9 +112,7 @@ def cheapest_path(
     )
     came_from, choice = np.zeros((steps, modes * bands), np.int32), np.zeros((steps, modes * bands), np.int16)
     paths, grown = np.full((modes * bands, 4), np.inf), np.full((modes * bands, 4), np.inf)
-    first = (
-        min(unit.down + steps_since_switch, modes) - 1 if is_on else min(steps_since_switch, unit.down) - 1
-    )
+    first = min(unit.down + steps_since_switch, modes) - 1 if is_on else min(steps_since_switch, unit.down) - 1
     paths[first * bands, :] = 0.0, 0.0, level_kwh, chp_kw
 
     for step in range(steps):
@@ -136,9 +130,7 @@ def cheapest_path(
             may_switch = may_stop if was_on else mode == unit.down - 1 and outputs > 1
             for switches in range(2 if may_switch else 1):
                 on = was_on != bool(switches)
-                next_mode = (
-                    (unit.down if on else 0) if switches else min(mode + 1, (modes if on else unit.down) - 1)
-                )
+                next_mode = (unit.down if on else 0) if switches else min(mode + 1, (modes if on else unit.down) - 1)
                 produces = next_mode - unit.down >= unit.startup
                 fixed = paths[path, _COST] + (costs.start[step] if on and switches else 0.0)
                 fixed += costs.warming[step] if on and not produces else 0.0
@@ -154,11 +146,7 @@ def cheapest_path(
                         # Worth trying: each bend of the curve, an empty tank, a full one, and its target.
                         for point in range(-3 if target_kwh > 0 else -2, count):
                             if point >= 0:
-                                kw, cost, power_kw = (
-                                    curve[point, KW],
-                                    curve[point, COST],
-                                    curve[point, CHP_KW],
-                                )
+                                kw, cost, power_kw = (curve[point, KW], curve[point, COST], curve[point, CHP_KW])
                             else:
                                 kw = (
                                     (target_kwh - left_kwh) / unit.gain_h
@@ -184,19 +172,12 @@ def cheapest_path(
                             if not lowest_kw - 1e-9 <= kw <= highest_kw + 1e-9:
                                 continue
                             level = max(0.0, left_kwh + unit.gain_h * kw)
-                            cost += (
-                                fixed
-                                + costs.level[step] * level
-                                + costs.short[step] * max(0.0, target_kwh - level)
-                            )
+                            cost += fixed + costs.level[step] * level + costs.short[step] * max(0.0, target_kwh - level)
                             score = cost - costs.heat_worth[step] * level
                             place = next_mode * bands + min(bands - 1, int(level * bands_per_kwh + 0.5))
                             if score < grown[place, _SCORE]:
                                 grown[place, _SCORE], grown[place, _COST] = score, cost
-                                grown[place, _LEVEL], grown[place, _POWER] = (
-                                    level,
-                                    power_kw if output else 0.0,
-                                )
+                                grown[place, _LEVEL], grown[place, _POWER] = (level, power_kw if output else 0.0)
                                 came_from[step, place], choice[step, place] = path, 2 * output + lit
         paths, grown = grown, paths
 

@@ -16,28 +16,32 @@ from hearthgrid.network.topology import CARRIERS, Carrier
 _MODELLED = ("chp.power_kw", "boiler.heat_kw", "tank.charge_kw")
 # These also stand in other equations, so their price is only known at the margin.
 _COUPLED = ("battery.charge_kw", "battery.discharge_kw", "heat_pump.power_kw", *map(port_variable, CARRIERS))
-_PRICED = ("chp.power_kw", "chp.start", "chp.warming", "boiler.heat_kw", "tank.kept_kwh")
 _NO_TANK = Tank(capacity_kwh=0.0)
 
 
 def _equipment(site: Site, step_h: float) -> Equipment:
     chp, boiler, tank = site.chp, site.boiler, site.tank or _NO_TANK
-    timing, output = (
-        (chp.timing(step_h), chp.output(step_h)) if chp else (Timing(1, 1, 0), Output(0.0, 0.0, (), 0.0))
-    )
+    timing, output = (chp.timing(step_h), chp.output(step_h)) if chp else (Timing(1, 1, 0), Output(0.0, 0.0, (), 0.0))
     ranges_kw = [(kw, kw) for kw in output.levels_kw] or [(output.min_kw, output.max_kw)]
+    (kept, gain_h), (lowest_charge_kw, highest_charge_kw) = tank.dynamics(step_h), tank.rate_limits_kw
+    burner_min_kw = boiler.min_kw if boiler else 0.0
     return Equipment(
-        *timing,
-        np.array([(0.0, 0.0), *(ranges_kw if chp else [])], np.float64),
-        float(output.ramp_kw),
-        float(output.jump_kw),
-        chp.heat_ratio if chp else 1.0,
-        float(boiler.min_kw if boiler else 0),
-        float(boiler.max_kw if boiler else 0),
-        bool(boiler and boiler.only_with_chp),
-        float(tank.capacity_kwh),
-        *map(float, (*tank.dynamics(step_h), *tank.rate_limits_kw)),
-        float(output.max_kw or (boiler.min_kw if boiler else 1)),
+        up=timing.up,
+        down=timing.down,
+        startup=timing.startup,
+        outputs_kw=np.array([(0.0, 0.0), *(ranges_kw if chp else [])]),
+        ramp_kw=output.ramp_kw,
+        jump_kw=output.jump_kw,
+        heat_ratio=chp.heat_ratio if chp else 1.0,
+        burner_min_kw=burner_min_kw,
+        burner_max_kw=boiler.max_kw if boiler else 0.0,
+        burner_needs_chp=bool(boiler and boiler.only_with_chp),
+        capacity_kwh=tank.capacity_kwh,
+        kept=kept,
+        gain_h=gain_h,
+        lowest_charge_kw=lowest_charge_kw,
+        highest_charge_kw=highest_charge_kw,
+        size_kw=output.max_kw or burner_min_kw,
     )
 
 
@@ -55,13 +59,9 @@ class _Balance:
         self._coupled = [index for index, name in enumerate(names) if name in _COUPLED]
         self._port = [index for index, name in enumerate(names) if name == port_variable(carrier)]
         # A heat pump is dispatched as a source of heat, so the power balance takes it as it stands.
-        self._given = [
-            index for index, name in enumerate(names) if (carrier, name) == ("power", "heat_pump.power_kw")
-        ]
+        self._given = [index for index, name in enumerate(names) if (carrier, name) == ("power", "heat_pump.power_kw")]
         sold = numbers.get("grid.source[chp].sold_kw")
-        self._premium = (
-            (names.index("grid.export_kw"), sold) if sold is not None and carrier == "power" else None
-        )
+        self._premium = (names.index("grid.export_kw"), sold) if sold is not None and carrier == "power" else None
         self._program = problem.variables.program
 
     @property
@@ -78,9 +78,7 @@ class _Balance:
         present_kw, stiff = solution.values[cells] * self._share, np.zeros(price.shape)
         lowest_kw, highest_kw = np.minimum(*ends_kw), np.maximum(*ends_kw)
         if self._coupled:
-            marginal = (
-                solution.row_prices[self.row, : program.steps] + solution.reduced_costs[cells] / self._share
-            )
+            marginal = solution.row_prices[self.row, : program.steps] + solution.reduced_costs[cells] / self._share
             price[self._coupled], stiff[self._coupled] = marginal[self._coupled], stiffness
             stiff[self._port] = port_stiffness
             lowest_kw[self._given] = highest_kw[self._given] = present_kw[self._given]
@@ -99,9 +97,7 @@ class PathProposer:
         self._power, self._heat = _Balance(problem, "power"), _Balance(problem, "heat")
         self.is_coupled = self._power.is_coupled or self._heat.is_coupled
         stencil = problem.part.stencil
-        self._switches = [
-            name for name, whole in zip(stencil.variable_names, stencil.is_integer, strict=True) if whole
-        ]
+        self._switches = [name for name, whole in zip(stencil.variable_names, stencil.is_integer, strict=True) if whole]
         self.rows = np.searchsorted(
             self._program.integers, [problem.variables.numbers[name] for name in self._switches]
         )
@@ -119,15 +115,19 @@ class PathProposer:
 
         heat_worth = solution.row_prices[self._heat.row, :steps] / terms.step_h
         heat_worth[-1] = 0.0
+        power_stiffness = self.port_stiffness.get("power", stiffness)
+        heat_stiffness = self.port_stiffness.get("heat", stiffness / 3)
         costs = Costs(
-            self._power.offers(objective, solution, stiffness, self.port_stiffness.get("power", stiffness)),
-            self._heat.offers(
-                objective, solution, stiffness / 3, self.port_stiffness.get("heat", stiffness / 3)
-            ),
-            *(self._line(objective, name) for name in _PRICED),
-            self._line(program.lower, "tank.kept_kwh"),
-            np.full(steps, terms.target_penalty_per_kwh),
-            heat_worth,
+            power_offers=self._power.offers(objective, solution, stiffness, power_stiffness),
+            heat_offers=self._heat.offers(objective, solution, stiffness / 3, heat_stiffness),
+            chp=self._line(objective, "chp.power_kw"),
+            start=self._line(objective, "chp.start"),
+            warming=self._line(objective, "chp.warming"),
+            burner=self._line(objective, "boiler.heat_kw"),
+            level=self._line(objective, "tank.kept_kwh"),
+            target_kwh=self._line(program.lower, "tank.kept_kwh"),
+            short=np.full(steps, terms.target_penalty_per_kwh),
+            heat_worth=heat_worth,
         )
         since_switch = int(min(state.chp_steps_since_switch, program.slots))
         on, output, lit = cheapest_path(
@@ -141,9 +141,7 @@ class PathProposer:
         if self._switches != ["chp.on"]:
             return None
         unit, state, steps = self._unit, self._problem.outlook.state, self._program.steps
-        power, start, warming = (
-            self._line(objective, f"chp.{name}") for name in ("power_kw", "start", "warming")
-        )
+        power, start, warming = (self._line(objective, f"chp.{name}") for name in ("power_kw", "start", "warming"))
 
         def margins(solution: LpSolution) -> Floats:
             per_kw = power - self._power_shares @ solution.row_prices[self._power_rows, :steps]

@@ -37,9 +37,7 @@ def ask(controller: Controller, observation: Observation) -> Setpoints:
     setpoints = controller(observation)
 
     def refusal(reason: str) -> InputError:
-        return InputError(
-            f"The controller of '{observation.name}' at {observation.time:%Y-%m-%d %H:%M} {reason}."
-        )
+        return InputError(f"The controller of '{observation.name}' at {observation.time:%Y-%m-%d %H:%M} {reason}.")
 
     if not isinstance(setpoints, Setpoints):
         raise refusal(f"returned {type(setpoints).__name__}, not hearthgrid.Setpoints")

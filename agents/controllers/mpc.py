@@ -20,9 +20,7 @@ class Quality:
 
     @classmethod
     def of(cls, program: Program, solution: Solution) -> "Quality":
-        return cls(
-            float(np.vdot(program.cost, solution.values)), max(0.0, solution.objective - solution.bound)
-        )
+        return cls(float(np.vdot(program.cost, solution.values)), max(0.0, solution.objective - solution.bound))
 
     def __add__(self, other: "Quality") -> "Quality":
         return Quality(self.cost + other.cost, self.gap + other.gap)

@@ -21,9 +21,7 @@ from hearthgrid.core.stencil import PyomoBlock, never_both, per_step, t
 def _write(block: PyomoBlock, shape: LevelShape, in_h: float, out_h: float) -> Injection:
     before_kwh, after_kwh = add_level(block, shape)
     block.charge_kw, block.discharge_kw = per_step(), per_step()
-    block.balance = Constraint(
-        expr=after_kwh == before_kwh + in_h * block.charge_kw[t] - out_h * block.discharge_kw[t]
-    )
+    block.balance = Constraint(expr=after_kwh == before_kwh + in_h * block.charge_kw[t] - out_h * block.discharge_kw[t])
     never_both(block, block.charge_kw, block.discharge_kw)
     return Injection(power_out=block.discharge_kw[t], power_in=block.charge_kw[t])
 
@@ -31,9 +29,7 @@ def _write(block: PyomoBlock, shape: LevelShape, in_h: float, out_h: float) -> I
 class Battery(Store):
     max_kw: NonNegative = Field(description="limit on charge and discharge, at the terminals")
     charge_efficiency: Efficiency = Field(1.0, description="share of the charge that is stored")
-    discharge_efficiency: Efficiency = Field(
-        1.0, description="share of what leaves the store that is delivered"
-    )
+    discharge_efficiency: Efficiency = Field(1.0, description="share of what leaves the store that is delivered")
 
     def worth_per_kwh(self, prices: Prices) -> float:
         """Just under the import that a stored kWh avoids, so that using it beats keeping it at a flat price."""
@@ -50,9 +46,7 @@ class Battery(Store):
         variables.allow("discharge_kw", self.max_kw)
 
     def schedule(self, variables: Variables, values: Floats, outlook: Outlook) -> Schedule:
-        return {
-            "battery_charge_kw": variables.read("charge_kw", values) - variables.read("discharge_kw", values)
-        }
+        return {"battery_charge_kw": variables.read("charge_kw", values) - variables.read("discharge_kw", values)}
 
     def most_power_out_kw(self, outlook: Outlook) -> float:
         return self.max_kw
@@ -68,7 +62,5 @@ class Battery(Store):
         )
 
     def level_after(self, level_kwh: float, charge_kw: float, step_h: float) -> float:
-        stored_kw = (
-            charge_kw * self.charge_efficiency if charge_kw > 0 else charge_kw / self.discharge_efficiency
-        )
+        stored_kw = charge_kw * self.charge_efficiency if charge_kw > 0 else charge_kw / self.discharge_efficiency
         return max(0.0, level_kwh + stored_kw * step_h)

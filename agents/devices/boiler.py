@@ -33,9 +33,7 @@ class Boiler(Device):
     max_kw: NonNegative = Field(description="highest heat output")
     min_kw: NonNegative = Field(0.0, description="lowest heat output while it burns")
     efficiency: GasEfficiency = Field(description="heat per unit of gas")
-    only_with_chp: Annotated[bool, Field(strict=True, description="it may burn only while the CHP is on")] = (
-        False
-    )
+    only_with_chp: Annotated[bool, Field(strict=True, description="it may burn only while the CHP is on")] = False
     maintenance_per_kwh: NonNegative = Field(0.0, description="cost per kWh of heat")
 
     _min_under_max = field_validator("min_kw")(not_above_max_kw)
@@ -58,9 +56,7 @@ class Boiler(Device):
     def output_kw(self, asked_kw: float, needed_kw: float, usable_kw: float) -> float:
         """The output nearest the set-point that covers what is needed, and if it can, is no more than is usable."""
         heat_kw = clip(asked_kw, needed_kw, usable_kw)
-        if heat_kw <= FLOW_TOLERANCE or (
-            usable_kw < self.min_kw - FLOW_TOLERANCE and needed_kw <= FLOW_TOLERANCE
-        ):
+        if heat_kw <= FLOW_TOLERANCE or (usable_kw < self.min_kw - FLOW_TOLERANCE and needed_kw <= FLOW_TOLERANCE):
             return 0.0
         return clip(heat_kw, self.min_kw, self.max_kw)
 

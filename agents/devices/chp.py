@@ -109,17 +109,13 @@ def _write(block: PyomoBlock, timing: Timing, output: Output, heat_ratio: float)
 class Chp(Device):
     max_kw: Positive = Field(description="highest electric output")
     min_kw: NonNegative = Field(0.0, description="lowest electric output while it produces")
-    levels_kw: list[Positive] = Field(
-        [], description="the only outputs at which it runs, if it cannot modulate"
-    )
+    levels_kw: list[Positive] = Field([], description="the only outputs at which it runs, if it cannot modulate")
     ramp_kw_per_min: Positive | None = Field(None, description="limit on the change of its electric output")
     electric_efficiency: Efficiency = Field(description="electricity per unit of gas")
     thermal_efficiency: Efficiency = Field(description="heat per unit of gas")
     min_up: Duration = Field(timedelta(0), description="shortest time on, start-up included")
     min_down: Duration = Field(timedelta(0), description="shortest time off")
-    startup_time: Duration = Field(
-        timedelta(0), description="time after a start in which it delivers nothing"
-    )
+    startup_time: Duration = Field(timedelta(0), description="time after a start in which it delivers nothing")
     startup_gas_kw: NonNegative = Field(0.0, description="gas burned during that time")
     start_cost: NonNegative = Field(0.0, description="cost of each start")
     maintenance_per_kwh: NonNegative = Field(0.0, description="cost per kWh of electricity")
@@ -167,11 +163,7 @@ class Chp(Device):
         return Equations(_write, (self.timing(terms.step_h), self.output(terms.step_h), self.heat_ratio))
 
     def load(self, variables: Variables, outlook: Outlook) -> None:
-        step_h, gas_per_kwh, state = (
-            outlook.window.terms.step_h,
-            outlook.window.prices.gas_per_kwh,
-            outlook.state,
-        )
+        step_h, gas_per_kwh, state = (outlook.window.terms.step_h, outlook.window.prices.gas_per_kwh, outlook.state)
         timing = self.timing(step_h)
         per_kwh = gas_per_kwh / self.electric_efficiency + self.maintenance_per_kwh
         variables.allow("on", 1.0)
@@ -206,9 +198,7 @@ class Chp(Device):
         lowest_kw = max(output.min_kw, state.chp_kw - output.ramp_kw)
         highest_kw = min(output.max_kw, max(output.jump_kw, state.chp_kw + output.ramp_kw))
         if output.levels_kw:
-            open_kw = [
-                kw for kw in output.levels_kw if lowest_kw - _ROUNDING_KW <= kw <= highest_kw + _ROUNDING_KW
-            ]
+            open_kw = [kw for kw in output.levels_kw if lowest_kw - _ROUNDING_KW <= kw <= highest_kw + _ROUNDING_KW]
             lowest_kw = highest_kw = min(open_kw, key=lambda kw: abs(kw - setpoints.chp_kw))
         return ChpStep(on, switches, warming, steps, lowest_kw, highest_kw)
 

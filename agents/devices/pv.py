@@ -24,9 +24,7 @@ class Pv(Device):
         return Equations(_write)
 
     def load(self, variables: Variables, outlook: Outlook) -> None:
-        variables.allow(
-            "power_kw", outlook.pv_kw, cost=self.maintenance_per_kwh * outlook.window.terms.step_h
-        )
+        variables.allow("power_kw", outlook.pv_kw, cost=self.maintenance_per_kwh * outlook.window.terms.step_h)
 
     def schedule(self, variables: Variables, values: Floats, outlook: Outlook) -> Schedule:
         # Only a plan that curtails sets a limit. Sun that the forecast missed is welcome.

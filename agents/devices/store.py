@@ -52,9 +52,7 @@ class Store(Device):
         if level is None or capacity is None:
             return level
         if not _LOWEST_START * capacity - 1e-6 <= level <= _HIGHEST_START * capacity + 1e-6:
-            raise BadValueError(
-                f"{level:g} kWh is far outside a store of {capacity:g} kWh", f"Give 0 to {capacity:g}."
-            )
+            raise BadValueError(f"{level:g} kWh is far outside a store of {capacity:g} kWh", f"Give 0 to {capacity:g}.")
         return level
 
     @property
@@ -64,9 +62,7 @@ class Store(Device):
     def level_shape(self, terms: Terms) -> LevelShape:
         return LevelShape(terms.terminal == "restore", self.start_kwh > self.capacity_kwh)
 
-    def load_level(
-        self, variables: Variables, window: Window, level_kwh: float, worth_per_kwh: float
-    ) -> None:
+    def load_level(self, variables: Variables, window: Window, level_kwh: float, worth_per_kwh: float) -> None:
         terms = window.terms
         holding = self.maintenance_per_kwh_hour * terms.step_h
         target_kwh, credit = np.zeros((2, window.steps))

@@ -41,9 +41,7 @@ def test_the_minimum_down_time_bridges_a_short_dip(effort):
 
 @EFFORTS
 def test_a_minimum_time_is_cut_off_at_the_end_of_the_horizon(effort):
-    assert column(hearthgrid.plan(chp_house([0.0, 0.0, 0.5], effort, min_up="5h")), "chp_kw") == approx(
-        [0, 0, 2]
-    )
+    assert column(hearthgrid.plan(chp_house([0.0, 0.0, 0.5], effort, min_up="5h")), "chp_kw") == approx([0, 0, 2])
 
 
 @EFFORTS
@@ -87,18 +85,14 @@ def test_a_burner_with_a_minimum_output_fills_the_tank_in_bursts(effort):
 def test_each_window_remembers_how_long_it_has_been_on_or_off(coordination, step_min):
     """With a horizon of one step, only the carried state can hold the unit."""
     hourly = [0.5, 0.0, 0.0, 0.0, 0.5, 0.5]
-    scenario = chp_house(
-        np.repeat(hourly, 60 // step_min).tolist(), "fast", step_min, min_up="3h", min_down="2h"
-    )
+    scenario = chp_house(np.repeat(hourly, 60 // step_min).tolist(), "fast", step_min, min_up="3h", min_down="2h")
     result = hearthgrid.run(scenario, {"control.horizon": 1, "control.coordination": coordination})
     assert column(result, "chp_kw") == approx(np.repeat([2, 1, 1, 0, 0, 2], 60 // step_min))
     assert result.steps["planned_cost"].sum() == approx(result["total_cost"])
 
 
 def test_each_window_remembers_the_start_up_phase():
-    result = hearthgrid.run(
-        chp_house([0.5] * 5, startup_time="2h", startup_gas_kw=1), {"control.horizon": "3h"}
-    )
+    result = hearthgrid.run(chp_house([0.5] * 5, startup_time="2h", startup_gas_kw=1), {"control.horizon": "3h"})
     assert column(result, "chp_kw") == approx([0, 0, 2, 2, 2])
     assert result["chp_starts"] == 1
 

@@ -32,24 +32,19 @@ def test_each_source_earns_its_own_price_on_no_more_than_it_made(effort):
 @EFFORTS
 def test_a_battery_cannot_sell_grid_power_as_solar(effort):
     battery = {"capacity_kwh": 5, "max_kw": 5, "initial_kwh": 0}
-    result = hearthgrid.plan(
-        house(2, tariff=FEED_IN, control={"effort": effort}, pv={"output_kw": 0}, battery=battery)
-    )
+    result = hearthgrid.plan(house(2, tariff=FEED_IN, control={"effort": effort}, pv={"output_kw": 0}, battery=battery))
     assert result["total_cost"] == approx(0)
 
 
 def test_it_pays_to_store_cheap_power_so_that_all_the_sun_can_be_sold():
     battery = {"capacity_kwh": 5, "max_kw": 5, "initial_kwh": 0}
-    result = hearthgrid.plan(
-        house(2, tariff=FEED_IN, electricity_kw=[0, 3], pv={"output_kw": [0, 1]}, battery=battery)
-    )
+    result = hearthgrid.plan(house(2, tariff=FEED_IN, electricity_kw=[0, 3], pv={"output_kw": [0, 1]}, battery=battery))
     assert result["total_cost"] == approx(3 * 0.11 - 0.55)
 
 
 @pytest.mark.parametrize("coordination", ["central", "distributed"])
 @pytest.mark.parametrize(
-    "tariff",
-    [{"import_per_kwh": 0.11, "export_per_kwh": 0.55}, {"import_per_kwh": -0.1, "export_per_kwh": -0.1}],
+    "tariff", [{"import_per_kwh": 0.11, "export_per_kwh": 0.55}, {"import_per_kwh": -0.1, "export_per_kwh": -0.1}]
 )
 def test_two_houses_on_a_line_cannot_print_money(coordination, tariff):
     lines = [{"from": "a", "to": "b", "max_kw": 10, "loss": 0.01}]
@@ -61,11 +56,7 @@ def test_two_houses_on_a_line_cannot_print_money(coordination, tariff):
 
 def test_pv_is_curtailed_at_a_negative_export_price_and_at_the_export_limit():
     scenario = house(
-        2,
-        tariff={"export_per_kwh": [-0.05, 0.05]},
-        electricity_kw=1,
-        pv={"output_kw": 4},
-        grid={"max_export_kw": 2},
+        2, tariff={"export_per_kwh": [-0.05, 0.05]}, electricity_kw=1, pv={"output_kw": 4}, grid={"max_export_kw": 2}
     )
     result = hearthgrid.run(scenario)
     assert column(result, "pv_kw") == approx([1, 3])

@@ -6,19 +6,11 @@ from pytest import approx
 import hearthgrid
 from support import BOILER, CHP, column, house
 
-BATTERY = {
-    "capacity_kwh": 10,
-    "max_kw": 2,
-    "initial_kwh": 0,
-    "charge_efficiency": 0.9,
-    "discharge_efficiency": 0.8,
-}
+BATTERY = {"capacity_kwh": 10, "max_kw": 2, "initial_kwh": 0, "charge_efficiency": 0.9, "discharge_efficiency": 0.8}
 
 
 def test_a_battery_is_limited_at_its_terminals_and_loses_both_ways():
-    result = hearthgrid.plan(
-        house(2, tariff={"import_per_kwh": [0.1, 0.5]}, electricity_kw=[0, 3], battery=BATTERY)
-    )
+    result = hearthgrid.plan(house(2, tariff={"import_per_kwh": [0.1, 0.5]}, electricity_kw=[0, 3], battery=BATTERY))
     assert column(result, "battery_charge_kw") == approx([2, -1.44])
     assert column(result, "battery_kwh") == approx([1.8, 0])
     assert result["total_cost"] == approx(0.2 + 1.56 * 0.5)
@@ -27,9 +19,7 @@ def test_a_battery_is_limited_at_its_terminals_and_loses_both_ways():
 @pytest.mark.parametrize("effort", ["fast", "exact"])
 def test_a_full_battery_does_not_charge_and_discharge_at_once_at_a_negative_price(effort):
     tariff = {"import_per_kwh": -0.1, "export_per_kwh": -0.2}
-    result = hearthgrid.plan(
-        house(1, tariff=tariff, control={"effort": effort}, battery=BATTERY | {"initial_kwh": 10})
-    )
+    result = hearthgrid.plan(house(1, tariff=tariff, control={"effort": effort}, battery=BATTERY | {"initial_kwh": 10}))
     assert result["total_cost"] == approx(0)
     assert result.steps["planned_cost"][0] == approx(0)
 
@@ -37,11 +27,7 @@ def test_a_full_battery_does_not_charge_and_discharge_at_once_at_a_negative_pric
 def test_a_heat_pump_charges_the_tank_within_its_rate_limits():
     tank = {"capacity_kwh": 10, "initial_kwh": 0, "max_charge_kw": 2, "max_discharge_kw": 3}
     scenario = house(
-        3,
-        tariff={"import_per_kwh": [0.03, 0.06, 0.6]},
-        heat_kw=[0, 0, 5],
-        heat_pump={"max_kw": 5, "cop": 3},
-        tank=tank,
+        3, tariff={"import_per_kwh": [0.03, 0.06, 0.6]}, heat_kw=[0, 0, 5], heat_pump={"max_kw": 5, "cop": 3}, tank=tank
     )
     result = hearthgrid.plan(scenario)
     assert column(result, "tank_kwh") == approx([2, 3, 0])

@@ -37,14 +37,7 @@ def test_help_imports_no_heavy_library():
 
 def test_run_and_plan_print_the_keys_of_the_contract(cli):
     run, plan = (json.loads(cli(command, *SHORT, "--json").out) for command in ("run", "plan"))
-    assert run.keys() >= {
-        "total_cost",
-        "co2_kg",
-        "unmet_heat_kwh",
-        "dumped_heat_kwh",
-        "steps",
-        "simulation_s",
-    }
+    assert run.keys() >= {"total_cost", "co2_kg", "unmet_heat_kwh", "dumped_heat_kwh", "steps", "simulation_s"}
     assert plan.keys() >= {"total_cost", "lower_bound", "unmet_heat_kwh", "solve_s"}
     assert run["steps"] == 8
     assert sum(home["total_cost"] for home in run["dwellings"].values()) == approx(run["total_cost"])
@@ -97,6 +90,4 @@ def test_names_are_not_markup_and_warnings_go_to_stderr(cli, tmp_path):
     )
     output = cli("run", "s.yaml")
     assert "[/red]:smile:" in output.out
-    assert (
-        "[/red]:smile: has 1 kWh of unmet electricity in 1 step, first at 2025-01-15 00:00 UTC" in output.err
-    )
+    assert "[/red]:smile: has 1 kWh of unmet electricity in 1 step, first at 2025-01-15 00:00 UTC" in output.err

@@ -16,40 +16,24 @@ SIMPLE = house(2, electricity_kw=[1, 3], heat_kw=4, boiler=BOILER)
 def test_figures_for_each_dwelling_and_in_total():
     homes = {"a": {"electricity_kw": [2, 1], "pv": {"output_kw": [1, 3]}}, "b": {"electricity_kw": [1, 4]}}
     result = hearthgrid.run(
-        street(
-            2, homes, step_min=30, lines=[{"from": "a", "to": "b"}], control={"coordination": "independent"}
-        )
+        street(2, homes, step_min=30, lines=[{"from": "a", "to": "b"}], control={"coordination": "independent"})
     )
     assert result.by_site["self_sufficiency"].tolist() == approx([2 / 3, 0])
     assert result.by_site["peak_import_kw"].tolist() == [1, 4]
-    assert result.summary[["self_sufficiency", "peak_import_kw", "import_kwh"]].tolist() == approx(
-        [0.25, 4, 3]
-    )
+    assert result.summary[["self_sufficiency", "peak_import_kw", "import_kwh"]].tolist() == approx([0.25, 4, 3])
 
 
 def test_a_shortfall_names_the_dwelling_the_time_and_the_amount():
     result = hearthgrid.run(house(3, heat_kw=[1, 5, 3], boiler={"max_kw": 2, "efficiency": 1}))
     assert result.shortfalls.to_dict("records") == [
-        {
-            "site": "a",
-            "kind": "unmet_heat",
-            "first": "2025-01-15 01:00 UTC",
-            "steps": 2,
-            "kwh": 4,
-            "worst_kw": 3,
-        }
+        {"site": "a", "kind": "unmet_heat", "first": "2025-01-15 01:00 UTC", "steps": 2, "kwh": 4, "worst_kw": 3}
     ]
     assert result["total_cost"] == approx(5 * 0.06)
 
 
 def test_conventional_lends_a_boiler_and_says_so():
     scenario = house(
-        1,
-        electricity_kw=1,
-        heat_kw=1.8,
-        chp=CHP,
-        pv={"output_kw": 5},
-        control={"coordination": "conventional"},
+        1, electricity_kw=1, heat_kw=1.8, chp=CHP, pv={"output_kw": 5}, control={"coordination": "conventional"}
     )
     result = hearthgrid.run(scenario)
     assert result["total_cost"] == approx(0.3 + 2 * 0.06)
@@ -69,18 +53,14 @@ def test_totals_do_not_depend_on_how_the_tables_are_batched(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "scenario",
-    [random_street(3, harsh=True), random_street(4), house(1, electricity_kw=[1]), hearthgrid.generate(4)],
+    "scenario", [random_street(3, harsh=True), random_street(4), house(1, electricity_kw=[1]), hearthgrid.generate(4)]
 )
 def test_a_folder_loads_back_and_its_scenario_runs_again_to_the_same_result(tmp_path, scenario):
     overrides = {"time.timezone": "Europe/Amsterdam"}
     direct = hearthgrid.run(scenario, overrides)
     hearthgrid.run(scenario, overrides, out=tmp_path / "first")
     (tmp_path / "first").rename(tmp_path / "moved")
-    for result in (
-        hearthgrid.load_results(tmp_path / "moved"),
-        hearthgrid.run(tmp_path / "moved" / "scenario.yaml"),
-    ):
+    for result in (hearthgrid.load_results(tmp_path / "moved"), hearthgrid.run(tmp_path / "moved" / "scenario.yaml")):
         pd.testing.assert_frame_equal(result.sites, direct.sites)
         pd.testing.assert_frame_equal(result.links, direct.links)
         pd.testing.assert_frame_equal(result.by_site, direct.by_site)
@@ -92,9 +72,7 @@ def test_a_folder_loads_back_and_its_scenario_runs_again_to_the_same_result(tmp_
 def test_a_comparison_loads_back(tmp_path):
     written = hearthgrid.compare(SIMPLE, out=tmp_path / "out")
     pd.testing.assert_frame_equal(hearthgrid.load_results(tmp_path / "out").table, written.table)
-    assert (
-        hearthgrid.run(tmp_path / "out" / "conventional" / "scenario.yaml")["coordination"] == "conventional"
-    )
+    assert hearthgrid.run(tmp_path / "out" / "conventional" / "scenario.yaml")["coordination"] == "conventional"
 
 
 def test_a_folder_is_only_overwritten_on_request_and_keeps_the_users_own_files(tmp_path):
@@ -142,9 +120,7 @@ def test_a_folder_from_a_newer_release_is_refused(tmp_path):
 
 
 def test_names_stay_text_in_csv_and_unchanged_in_parquet(tmp_path):
-    result = hearthgrid.run(
-        street(1, {"=1+1": {"electricity_kw": [1]}, "../up": {}}), out=tmp_path / "out", csv=True
-    )
+    result = hearthgrid.run(street(1, {"=1+1": {"electricity_kw": [1]}, "../up": {}}), out=tmp_path / "out", csv=True)
     assert pd.read_csv(tmp_path / "out" / "sites.csv")["site"].tolist() == ["'=1+1", "../up"]
     assert result.sites["site"].tolist() == ["=1+1", "../up"]
 

@@ -43,8 +43,6 @@ def test_a_reply_holds_only_port_schedules_one_cost_and_a_flag():
 @pytest.mark.parametrize("layout", ["star", "feeder"])
 def test_closed_loop_cost_is_near_central_and_below_independent(layout):
     overrides = {"time.step": "1h", "control.terminal": "restore", "control.horizon": "12h"}
-    cost = hearthgrid.compare(hearthgrid.generate(8, layout=layout, seed=1), overrides).table.loc[
-        "adjusted_cost"
-    ]
+    cost = hearthgrid.compare(hearthgrid.generate(8, layout=layout, seed=1), overrides).table.loc["adjusted_cost"]
     assert cost["distributed"] == approx(cost["central"], rel=0.01)
     assert cost["distributed"] < cost["independent"] < cost["conventional"]

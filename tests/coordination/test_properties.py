@@ -119,9 +119,7 @@ def test_the_currency_does_not_matter(coordination):
         ):
             settings_[key] *= scale
         return (
-            hearthgrid.plan(street, {"control.coordination": coordination, "control.terminal": "restore"})[
-                "total_cost"
-            ]
+            hearthgrid.plan(street, {"control.coordination": coordination, "control.terminal": "restore"})["total_cost"]
             / scale
         )
 

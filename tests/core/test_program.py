@@ -11,9 +11,7 @@ from hearthgrid.core.stencil import compile_stencil, per_step, t
 def test_a_turning_and_shrinking_window_solves_what_a_fresh_dense_program_does():
     model = ConcreteModel()
     model.stock, model.bought, model.demand = per_step(), per_step(), per_step()
-    model.balance = Constraint(
-        expr=model.stock[t] == 0.9 * model.stock[t - 1] + model.bought[t] - model.demand[t]
-    )
+    model.balance = Constraint(expr=model.stock[t] == 0.9 * model.stock[t - 1] + model.bought[t] - model.demand[t])
     program = Program({"shop": Part(compile_stencil(model))}, horizon=6)
     shop, lp = program.variables("shop"), WarmLp(program, money_unit=3.0)
     rng = np.random.default_rng(1)

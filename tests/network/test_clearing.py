@@ -12,15 +12,11 @@ def random_market(seed, *, rings):
     """One carrier on a random graph, in which some sites are mere junctions."""
     rng = np.random.default_rng(seed)
     sites = [str(number) for number in range(rng.integers(2, 7))]
-    pairs = [
-        rng.permutation([site, rng.choice(sites[:number])]) for number, site in enumerate(sites) if number
-    ]
+    pairs = [rng.permutation([site, rng.choice(sites[:number])]) for number, site in enumerate(sites) if number]
     pairs += [rng.choice(sites, 2, replace=False) for _ in range(rings)]
     links = [
         Link(
-            **{"from": str(a), "to": str(b)},
-            max_kw=float(rng.uniform(0.2, 3)),
-            loss=float(rng.choice([0, 0.05, 0.2])),
+            **{"from": str(a), "to": str(b)}, max_kw=float(rng.uniform(0.2, 3)), loss=float(rng.choice([0, 0.05, 0.2]))
         )
         for a, b in pairs
     ]
@@ -29,16 +25,11 @@ def random_market(seed, *, rings):
     ports = [(site, carrier) for site in sites if site == "0" or rng.random() < 0.7]
     shape = len(ports), 1
     offers = Offers(
-        rng.normal(0, 1.5, shape),
-        rng.uniform(10, 11, shape),
-        rng.uniform(0.2, 1, shape),
-        np.full(len(ports), 0.01),
+        rng.normal(0, 1.5, shape), rng.uniform(10, 11, shape), rng.uniform(0.2, 1, shape), np.full(len(ports), 0.01)
     )
     arcs = [(link.source, link.target, link) for link in links]
     arcs += [(link.target, link.source, link) for link in links if carrier == "power"]
-    handed = np.array(
-        [[(site == a) - (site == b) * link.efficiency for a, b, link in arcs] for site in sites]
-    )
+    handed = np.array([[(site == a) - (site == b) * link.efficiency for a, b, link in arcs] for site in sites])
     has_port = np.array([(site, carrier) in ports for site in sites])
     return (
         Clearing(network, ports, 1, 1.0),
@@ -78,10 +69,7 @@ def test_trades_balance_at_any_prices_and_weights(rings, seed):
     clearing, offers, ports, junctions, bounds = random_market(seed, rings=rings)
     rng = np.random.default_rng(seed)
     wild = Offers(
-        offers.kw,
-        rng.normal(0, 1, offers.kw.shape),
-        10.0 ** rng.uniform(-2, 6, offers.kw.shape),
-        offers.grain_kw,
+        offers.kw, rng.normal(0, 1, offers.kw.shape), 10.0 ** rng.uniform(-2, 6, offers.kw.shape), offers.grain_kw
     )
     cleared = clearing.clear(wild, 0)
     link_kw = cleared.link_kw[:, 0]

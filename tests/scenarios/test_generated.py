@@ -39,9 +39,7 @@ def test_a_home_keeps_its_profile_whatever_the_span_and_the_neighbours():
 
 
 def test_panels_yield_what_such_roofs_do_and_follow_the_sun():
-    roofs = {
-        str(deg): {"pv": {"peak_kw": 1, "azimuth_deg": deg, "system_loss": 0.14}} for deg in (0, 90, 180, 270)
-    }
+    roofs = {str(deg): {"pv": {"peak_kw": 1, "azimuth_deg": deg, "system_loss": 0.14}} for deg in (0, 90, 180, 270)}
     output = hourly(roofs, weather={"reference": "essen"}).xs("pv_output_kw", axis=1, level=1)
     assert 850 < output["180"].sum() < 1050
     assert output["0"].sum() < output["90"].sum() < output["180"].sum()
@@ -75,10 +73,7 @@ def test_an_epw_year_is_laid_onto_the_simulated_dates():
 
 def test_a_file_that_is_not_epw_is_named(tmp_path):
     (tmp_path / "weather.epw").write_text("a,b\n1,2\n")
-    assert (
-        "not an EPW"
-        in mistakes_in(street(1, {"a": {}}, weather={"file": tmp_path / "weather.epw"}))["weather"]
-    )
+    assert "not an EPW" in mistakes_in(street(1, {"a": {}}, weather={"file": tmp_path / "weather.epw"}))["weather"]
 
 
 @pytest.mark.parametrize("layout", ["star", "feeder"])

@@ -76,26 +76,20 @@ def test_all_mistakes_are_listed_at_once_with_key_line_and_suggestion(tmp_path):
     ],
 )
 def test_a_bad_value_is_one_mistake_under_its_own_key(key, value, fragment):
-    found = mistakes_in(
-        house(2, electricity_kw=1, heat_kw=1, boiler=BOILER, tank={"capacity_kwh": 4}), {key: value}
-    )
+    found = mistakes_in(house(2, electricity_kw=1, heat_kw=1, boiler=BOILER, tank={"capacity_kwh": 4}), {key: value})
     assert list(found) == [key]
     assert fragment in found[key]
 
 
 def test_a_misspelt_key_is_not_also_reported_as_missing():
     assert list(mistakes_in(house(1, heat_kw=1, boilr=BOILER))) == ["dwellings.a.boilr"]
-    assert list(mistakes_in(house(1, boiler={"max_kw": 1, "eficiency": 1}))) == [
-        "dwellings.a.boiler.eficiency"
-    ]
+    assert list(mistakes_in(house(1, boiler={"max_kw": 1, "eficiency": 1}))) == ["dwellings.a.boiler.eficiency"]
     assert list(mistakes_in(house(1, heat_kw={"anual_kwh": 1}))) == ["dwellings.a.heat_kw.anual_kwh"]
 
 
 def test_heat_and_power_must_be_able_to_arrive():
     homes = {"a": {"boiler": BOILER}, "b": {"heat_kw": 1}, "c": {"electricity_kw": 1, "grid": False}}
-    found = mistakes_in(
-        street(1, homes, pipes=[{"from": "b", "to": "a"}, {"from": "a", "to": "a"}], hubs={"a": {}})
-    )
+    found = mistakes_in(street(1, homes, pipes=[{"from": "b", "to": "a"}, {"from": "a", "to": "a"}], hubs={"a": {}}))
     assert found.keys() == {"dwellings.b", "dwellings.c", "pipes.1", "hubs.a"}
 
 
@@ -104,18 +98,13 @@ def test_a_minimum_time_is_rounded_up_and_says_so():
         4, step_min=30, tariff={"import_per_kwh": [0.9, 0, 0, 0]}, electricity_kw=2, heat_kw=5, boiler=BOILER
     )
     result = hearthgrid.run(scenario, {"dwellings.a.chp": CHP | {"min_up": "40min"}})
-    assert result.notes == [
-        "dwellings.a.chp.min_up: 40min is no multiple of the 30min step, and is rounded up to 1h."
-    ]
+    assert result.notes == ["dwellings.a.chp.min_up: 40min is no multiple of the 30min step, and is rounded up to 1h."]
     assert result.sites["chp_on"].tolist() == [True, True, False, False]
 
 
 @pytest.mark.parametrize("start", ["2025-03-30 02:30", "2025-10-26 02:30"])
 def test_a_start_inside_a_clock_change_needs_an_offset(start):
-    assert (
-        "offset"
-        in mistakes_in(house(1), {"time.start": start, "time.timezone": "Europe/Amsterdam"})["time.start"]
-    )
+    assert "offset" in mistakes_in(house(1), {"time.start": start, "time.timezone": "Europe/Amsterdam"})["time.start"]
 
 
 @pytest.mark.parametrize("junk", [None, 3, "text", [], [3], {"x": 1}, {}, True])

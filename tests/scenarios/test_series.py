@@ -82,8 +82,7 @@ def test_gaps_are_filled_on_request_and_reported(csv):
     text = "t,kW\n2025-01-15 00:00,1\n2025-01-15 01:00,\n2025-01-15 03:00,4\n2025-01-15 04:00,4\n"
     assert read(csv(text, fill_gaps="2h"), 4) == approx([1, 2, 3, 4])
     assert (
-        "2 steps were filled"
-        in hearthgrid.load_scenario(house(4, electricity_kw=csv(text, fill_gaps="2h"))).notes[0]
+        "2 steps were filled" in hearthgrid.load_scenario(house(4, electricity_kw=csv(text, fill_gaps="2h"))).notes[0]
     )
     assert "missing" in mistakes_in(house(4, electricity_kw=csv(text, fill_gaps="1h")))[KEY]
 
@@ -127,9 +126,7 @@ def test_the_horizon_looks_past_the_run_and_shrinks_where_data_end():
 
 @needs_shared
 def test_the_zonnedael_files_give_their_check_values():
-    power, gas = (
-        next((SHARED / "data" / "homes").glob(f"*- {name}.csv")) for name in ("Levering", "Slimme meter")
-    )
+    power, gas = (next((SHARED / "data" / "homes").glob(f"*- {name}.csv")) for name in ("Levering", "Slimme meter"))
     home = {
         "electricity_kw": {"file": power, "column": "Klant 5", "unit": "Wh"},
         "heat_kw": {"file": gas, "column": "Klant 5", "unit": "m3", "kwh_per_m3": 1, "fill_gaps": "2h"},

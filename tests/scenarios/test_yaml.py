@@ -26,10 +26,7 @@ def test_names_stay_text_in_any_encoding(tmp_path, encoding):
 
 
 def test_what_is_dumped_reads_back():
-    data = {
-        "text": ["1e3", "007", "true", "null", "", "1.5", "a: b", "NULL"],
-        "numbers": [1e-7, 1e22, -3, 0.1],
-    }
+    data = {"text": ["1e3", "007", "true", "null", "", "1.5", "a: b", "NULL"], "numbers": [1e-7, 1e22, -3, 0.1]}
     assert parse_yaml(dump_yaml(data)).data == data
 
 
@@ -41,10 +38,7 @@ def test_what_is_dumped_reads_back():
         ("- 1", "holds no scenario"),
         ("a: &a [*a]", "aliases"),
         ("[" * 100_000, "nest"),
-        (
-            "a0: &a0 [1]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\n" for n in range(12)),
-            "aliases",
-        ),
+        ("a0: &a0 [1]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\n" for n in range(12)), "aliases"),
         ("\0\1\2", "not text"),
     ],
     ids=range(7),
@@ -56,14 +50,10 @@ def test_a_file_that_is_no_scenario_is_refused(tmp_path, text, message):
 
 
 def test_overrides_reach_lists_and_dotted_names_and_leave_the_original_alone():
-    data = street(
-        1, {"no. 1": {"boiler": BOILER}, "b": {"grid": False}}, lines=[{"from": "no. 1", "to": "b"}]
-    )
+    data = street(1, {"no. 1": {"boiler": BOILER}, "b": {"grid": False}}, lines=[{"from": "no. 1", "to": "b"}])
     original = hearthgrid.load_scenario(data)
     assignments = ["lines.0.max_kw=3", "dwellings.no. 1.boiler.max_kw=7", "dwellings.b.grid.max_import_kw=2"]
     changed = hearthgrid.load_scenario(original, parse_overrides(assignments))
     assert (changed.settings.lines[0].max_kw, changed.sites["no. 1"].boiler.max_kw) == (3, 7)
     assert changed.sites["b"].grid.max_import_kw == 2
-    assert (
-        hearthgrid.load_scenario(original, {"seed": 1}).sites["no. 1"].boiler.max_kw == BOILER["max_kw"] == 20
-    )
+    assert hearthgrid.load_scenario(original, {"seed": 1}).sites["no. 1"].boiler.max_kw == BOILER["max_kw"] == 20

@@ -1,0 +1,91 @@
+"""Branch and bound by a solver other than HiGHS, through Pyomo."""
+
+import logging
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from hearthgrid.core.errors import BadValueError
+from hearthgrid.core.milp import Limits, Milp
+from hearthgrid.core.series import Floats
+
+HIGHS = "highs"
+
+# Pyomo's older interfaces have no common names for the relative gap and the time limit.
+_OLDER_OPTIONS = {"cplex": ("mipgap", "timelimit"), "cbc": ("ratio", "sec"), "glpk": ("mipgap", "tmlim")}
+
+
+@cache
+def find_solver(name: str) -> Any:
+    """Its Python package if that is installed, or else its program."""
+    import pyomo.environ as pyomo
+    from pyomo.common.log import LoggingIntercept
+    from pyomo.contrib.solver.common.factory import SolverFactory
+
+    factory = pyomo.SolverFactory if name in _OLDER_OPTIONS else SolverFactory
+    with LoggingIntercept(module="pyomo", level=logging.WARNING):
+        for interface in (f"{name}_direct", name):
+            solver = factory(interface) if interface in factory else None
+            if solver is not None and (solver.available(False) if name in _OLDER_OPTIONS else solver.available()):
+                return solver
+    raise BadValueError(
+        f"the solver '{name}' is unknown or not installed",
+        "Choose highs, scip (pip install pyscipopt), gurobi, xpress, cplex, cbc or glpk.",
+    )
+
+
+def solve_through_pyomo(
+    name: str, milp: Milp, start: Floats, money_unit: float, limits: Limits
+) -> tuple[Floats, float]:
+    """The solver's best solution, or `start` if it found none, and its lower bound."""
+    model, solver = _as_pyomo(milp, money_unit), find_solver(name)
+    seconds = limits.seconds if np.isfinite(limits.seconds) else None
+    if name in _OLDER_OPTIONS:
+        gap_option, time_option = _OLDER_OPTIONS[name]
+        options = {gap_option: limits.gap} | ({time_option: int(np.ceil(seconds))} if seconds else {})
+        results = solver.solve(model, options=options, load_solutions=False)
+        bound, found = results.problem.lower_bound, len(results.solution) > 0
+        if found:
+            model.solutions.load_from(results)
+    else:
+        results = solver.solve(
+            model,
+            rel_gap=limits.gap,
+            time_limit=seconds,
+            load_solutions=False,
+            raise_exception_on_nonoptimal_result=False,
+        )
+        bound, found = results.objective_bound, results.incumbent_objective is not None
+        if found:
+            results.solution_loader.load_vars()
+    values = [own if x.value is None else x.value for x, own in zip(model.x.values(), start, strict=True)]
+    return np.array(values) if found else start, -np.inf if bound is None else bound * money_unit
+
+
+def _as_pyomo(milp: Milp, money_unit: float) -> Any:
+    from pyomo.core import ConcreteModel, Constraint, Integers, Objective, Reals, Var, quicksum
+
+    model, rows = ConcreteModel(), milp.matrix.tocsr()
+    (lower, upper), (row_lower, row_upper) = (
+        [ends.tolist() for ends in pair] for pair in (milp.bounds, milp.row_bounds)
+    )
+    model.x = Var(
+        range(len(lower)),
+        bounds=lambda _, column: (lower[column], upper[column]),
+        domain=lambda _, column: Integers if milp.is_integer[column] else Reals,
+    )
+
+    def weighted(columns: Any, weights: Floats) -> Any:
+        return quicksum(
+            weight * model.x[column] for column, weight in zip(columns.tolist(), weights.tolist(), strict=True)
+        )
+
+    def row_rule(_: Any, row: int) -> Any:
+        entries = slice(*rows.indptr[row : row + 2])
+        return row_lower[row], weighted(rows.indices[entries], rows.data[entries]), row_upper[row]
+
+    model.rows = Constraint(np.flatnonzero(np.isfinite(milp.row_bounds).any(axis=0)).tolist(), rule=row_rule)
+    priced = np.flatnonzero(milp.objective)
+    model.objective = Objective(expr=weighted(priced, milp.objective[priced] / money_unit))
+    return model

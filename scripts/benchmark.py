@@ -1,0 +1,184 @@
+"""Measure time, cost and peak memory, against our own `exact` and against PyPSA.
+
+pip install ".[bench]"
+python scripts/benchmark.py [house central distributed scale length] [--homes ZONNEDAEL_FOLDER]
+
+Each run has a process of its own. Without --homes, generated demand stands in for the measured.
+"""
+
+import argparse
+import multiprocessing
+import resource
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from zonnedael_street import measured_street
+
+import hearthgrid
+
+Row = dict[str, Any]
+SEASONS = {"winter": "01-15", "spring": "04-25", "summer": "07-15"}
+DISTRIBUTED = {"control.coordination": "distributed"}
+EXACT = {"control.effort": "exact"}
+PEER_STEPS, PEER_SECONDS = 2, 60
+
+
+def apart(function: Callable[..., Row], *arguments: Any) -> Row:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_with_memory, function, *arguments).result()
+
+
+def _with_memory(function: Callable[..., Row], *arguments: Any) -> Row:
+    row = function(*arguments)
+    return row | {
+        "MB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // (1024**2 if sys.platform == "darwin" else 1024)
+    }
+
+
+def ours(scenario: Any, overrides: Row) -> Row:
+    hearthgrid.plan(hearthgrid.generate(4), DISTRIBUTED | {"time.duration": "2h"})  # Loads the compiled loops.
+    with tempfile.TemporaryDirectory() as folder:
+        result = hearthgrid.run(scenario, overrides, out=folder)
+        steps = result.steps
+    return {
+        "step_s": result["simulation_s"] / len(steps),
+        "warm_s": steps["solve_s"][1:].mean(),
+        "cost": result["adjusted_cost"],
+        "first_plan": steps["planned_cost"][0],
+        "iterations": steps["iterations"][1:].median(),
+        "rounds": (steps["iterations"] + steps["settling_rounds"])[1:].mean(),
+        "gap": result["relative_gap"],
+        "trouble_kwh": result.shortfalls["kwh"].sum(),
+    }
+
+
+def peer(scenario: Any, overrides: Row) -> Row:
+    from benchmark_peer import rolling_horizon
+
+    times, first_plan = rolling_horizon(hearthgrid.load_scenario(scenario, overrides), PEER_STEPS, PEER_SECONDS)
+    return {"step_s": np.mean(times), "first_plan": first_plan}
+
+
+def closed(scenario: Any, season: str, duration: str) -> Row:
+    """Overrides under which prices end with the run and stores are restored, so that costs compare exactly."""
+    year = hearthgrid.load_scenario(scenario).time.start.year
+    overrides = {"time.start": f"{year}-{SEASONS[season]}", "time.duration": duration, "control.terminal": "restore"}
+    loaded = hearthgrid.load_scenario(scenario, overrides)
+    return overrides | {"tariff.import_per_kwh": loaded.settings.tariff.import_per_kwh.between(0, loaded.time.steps)}
+
+
+def street(count: int, layout: str, homes: Path | None) -> Row:
+    if homes is None:
+        return hearthgrid.generate(count, layout=layout, seed=1)
+    measured = measured_street(homes, count, "2013-01-15", "1d", layout)
+    measured["time"]["step"] = "30min"
+    return measured
+
+
+def against(row: Row, reference: Row, key: str = "cost") -> str:
+    return f"{row[key] / reference[key] - 1:+z.2%}"
+
+
+def house(homes: Path | None) -> Iterator[Row]:
+    for season in SEASONS:
+        overrides = closed("fuel-cell-house", season, "36h")
+        fast, exact = (apart(ours, "fuel-cell-house", overrides | effort) for effort in ({}, EXACT))
+        yield {
+            "Season": season,
+            "Fast, ms a step": 1e3 * fast["step_s"],
+            "Exact, ms a step": 1e3 * exact["step_s"],
+            "Times faster": exact["step_s"] / fast["step_s"],
+            "Cost against exact": against(fast, exact),
+            "MB": fast["MB"],
+        }
+
+
+def central(homes: Path | None) -> Iterator[Row]:
+    cases = (("winter", "star", homes), ("spring", "feeder", None), ("summer", "star", homes))
+    for count, (season, layout, folder) in ((count, case) for count in (5, 20) for case in cases):
+        scenario = street(count, layout, folder)
+        overrides = closed(scenario, season, "25h")
+        fast, other = apart(ours, scenario, overrides), apart(peer, scenario, overrides)
+        exact = apart(ours, scenario, overrides | EXACT | {"control.gap": 1e-3, "control.time_limit": "3s"})
+        # The closed run's horizon shrinks, so a step is timed on one that keeps its 48 steps.
+        timed = apart(ours, scenario, {"time.start": overrides["time.start"], "control.terminal": "restore"})
+        yield {
+            "Case": f"{count} {'measured' if folder else 'generated'}, {layout}, {season}",
+            "Fast, s a step": timed["step_s"],
+            "PyPSA, s a step": other["step_s"],
+            "Times faster": other["step_s"] / timed["step_s"],
+            "First plan against PyPSA": against(fast, other, "first_plan"),
+            "Cost against exact": against(fast, exact),
+            "Exact's own gap": f"{exact['gap']:.2%}",
+            "MB": timed["MB"],
+            "PyPSA, MB": other["MB"],
+        }
+
+
+def distributed(homes: Path | None) -> Iterator[Row]:
+    cases = [(20, "star", "winter", homes), (20, "feeder", "spring", None), (20, "star", "summer", homes)]
+    for count, layout, season, folder in [*cases, (100, "star", "spring", None), (100, "feeder", "winter", None)]:
+        scenario = street(count, layout, folder)
+        scenario["time"]["step"] = "1h"
+        overrides = closed(scenario, season, "36h")
+        joint, split = (apart(ours, scenario, overrides | coordination) for coordination in ({}, DISTRIBUTED))
+        yield {
+            "Case": f"{count} {'measured' if folder else 'generated'}, {layout}, {season}",
+            "Cost against central": against(split, joint),
+            "Median iterations": split["iterations"],
+            "Mean rounds": split["rounds"],
+            "Unmet or dumped, kWh": split["trouble_kwh"],
+            "Distributed, s a step": split["step_s"],
+            "Central, s a step": joint["step_s"],
+        }
+
+
+def scale(homes: Path | None) -> Iterator[Row]:
+    for count in (100, 1000):
+        scenario = street(count, "star", None)
+        for name, coordination in (("distributed", DISTRIBUTED), ("central", {})):
+            row = apart(ours, scenario, {"time.duration": "2h"} | coordination)
+            first_s = 4 * row["step_s"] - 3 * row["warm_s"]
+            yield {
+                "Dwellings": count,
+                "Control": name,
+                "First step, s": first_s,
+                "Next three, s a step": row["warm_s"],
+                "MB": row["MB"],
+            }
+
+
+def length(homes: Path | None) -> Iterator[Row]:
+    for duration, steps in (("876h", 3504), ("365d", 35040)):
+        row = apart(ours, "fuel-cell-house", {"time.start": "2025-01-01", "time.duration": duration})
+        yield {
+            "Simulated": duration,
+            "Run time, s": row["step_s"] * steps,
+            "Unmet or dumped, kWh": row["trouble_kwh"],
+            "MB": row["MB"],
+        }
+
+
+def cell(value: Any) -> str:
+    return (f"{value:,.0f}" if value >= 100 else f"{value:.3g}") if isinstance(value, float) else str(value)
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (house, central, distributed, scale, length)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("parts", nargs="*", default=list(parts))
+    parser.add_argument("--homes", type=Path)
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - parts.keys():
+        parser.error(f"no such part: {', '.join(unknown)}")
+    for name in arguments.parts:
+        print(f"\n{name}\n")
+        for number, row in enumerate(parts[name](arguments.homes)):
+            if not number:
+                print("| " + " | ".join(row) + " |\n" + "|---" * len(row) + "|")
+            print("| " + " | ".join(map(cell, row.values())) + " |", flush=True)
