@@ -20,7 +20,6 @@ from hearthgrid.network.topology import Network
 _COLD_TOLERANCE, _WARM_TOLERANCE = 1e-3, 2e-3
 _COLD_ITERATIONS, _WARM_RELAXED_ITERATIONS, _WARM_ITERATIONS = 100, 3, 14
 _COMMITMENTS, _ITERATIONS_BETWEEN = 5, 5
-_TRIALS_FOR_A_PLAN, _TRIALS_IN_A_STEP = 15, 3
 _TRIAL_STEPS_IN_A_HORIZON = 8
 _SETTLING_ROUNDS, _REPAIRS = 10, 3
 _FIRMER = 1e3
@@ -49,7 +48,7 @@ class Coordinator:
     def __init__(
         self, network: Network, ports: list[Port], clearing: Clearing, *, max_iterations: int, plans_once: bool
     ) -> None:
-        self._ports, self._clearing, self._trials = ports, clearing, Trials(network, ports)
+        self._ports, self._clearing, self._trials = ports, clearing, Trials(network, ports, plans_once=plans_once)
         self._max_iterations, self._plans_once = max_iterations, plans_once
         self._relaxed: Consensus | None = None
         self._committed: Consensus | None = None
@@ -70,7 +69,7 @@ class Coordinator:
             self._relaxed = admm.converge(Ask.RELAX, self._relaxed.moved_on(steps), _COLD_TOLERANCE, most)
             state = admm.converge(Ask.ADJUST, self._committed.moved_on(steps), _WARM_TOLERANCE, _WARM_ITERATIONS)
             if market.now % min(3, max(1, steps // _TRIAL_STEPS_IN_A_HORIZON)) == 0:
-                state = self._trials.hold(admm, state, self._units, _TRIALS_IN_A_STEP)
+                state = self._trials.hold(admm, state, self._units)
         bound = _lower_bound(admm, self._relaxed if self._relaxed.cleared else state)
 
         settlement = _settle(admm, state)
@@ -97,9 +96,7 @@ class Coordinator:
             if not self._units or state.error <= _COLD_TOLERANCE or admm.iterations_left < 2 * _ITERATIONS_BETWEEN:
                 break
         state = admm.converge(Ask.ADJUST, state, _WARM_TOLERANCE, _COLD_ITERATIONS // 3)
-        state = self._trials.hold(
-            admm, state, self._units, _TRIALS_FOR_A_PLAN if self._plans_once else _TRIALS_IN_A_STEP
-        )
+        state = self._trials.hold(admm, state, self._units)
         return admm.converge(
             Ask.ADJUST, state, _COLD_TOLERANCE, _COLD_ITERATIONS if self._plans_once else _WARM_ITERATIONS
         )

@@ -17,7 +17,12 @@ class Distributed:
         problems = neighbourhood.joint_problems()
         self._loners = {agent: Mpc(problem, terms, effort) for agent, problem in problems.items() if not problem.ports}
         self._members = [agent for agent, problem in problems.items() if problem.ports]
-        self._traders = LocalTraders({agent.name: Trader(problems[agent], terms, effort) for agent in self._members})
+        self._traders = LocalTraders(
+            {
+                agent.name: Trader(problems[agent], terms, effort, plans_once=neighbourhood.plans_once)
+                for agent in self._members
+            }
+        )
         ports = [port for trader in self._traders.values() for port in trader.ports]
         self._coordinator = None
         if ports:

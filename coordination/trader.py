@@ -14,12 +14,11 @@ from hearthgrid.core.series import Floats
 from hearthgrid.core.solver import Effort, Solver
 from hearthgrid.network.port_penalty import PortPenalty, penalty_parts
 
-# If no pattern gains at the quoted weights, a site looks again as if the neighbours were more yielding.
-_DARING = (1.0, 0.25)
-
 
 class Trader:
-    def __init__(self, problem: SiteProblem, terms: Terms, effort: Effort) -> None:
+    def __init__(self, problem: SiteProblem, terms: Terms, effort: Effort, *, plans_once: bool) -> None:
+        # In a single plan, a site that sees no gain looks again as if the neighbours were more yielding.
+        self._daring = (1.0, 0.25) if plans_once else (1.0,)
         self._problem, self._terms = problem, terms
         self.ports = [(problem.name, carrier) for carrier in problem.ports]
         self._program = Program({problem.name: problem.part, **penalty_parts(self.ports)}, terms.horizon_steps)
@@ -48,7 +47,8 @@ class Trader:
             # A boost shows where the last trades were tight, which says less about quite different ones.
             weight = quote.weight / np.sqrt(quote.boost)
             can_try = any(
-                commitment.begin_trial(self._objective(quote, weight * share), quote.least_gain) for share in _DARING
+                commitment.begin_trial(self._objective(quote, weight * share), quote.least_gain)
+                for share in self._daring
             )
         decide = {Ask.RELAX: commitment.relax, Ask.COMMIT: commitment.choose}.get(quote.ask, commitment.follow)
         self._values = decide(objective)

@@ -16,30 +16,30 @@ from hearthgrid.network.problem import Port
 from hearthgrid.network.topology import Network
 
 _LEAST_GAIN = 3e-4
-_TOLERANCE = 5e-3
-_MOST_ITERATIONS = 20
 _MENDING_ITERATIONS = 3
 # Heat that is still mismatched may prove to have nowhere to go, so it counts against a trial.
 _DOUBT = 0.3
 
 
 class Trials:
-    def __init__(self, network: Network, ports: list[Port]) -> None:
+    def __init__(self, network: Network, ports: list[Port], *, plans_once: bool) -> None:
+        # A single plan has to be right. A rolling horizon gets another chance a few steps later.
+        self._most_trials, self._iterations, self._tolerance = (15, 40, 2e-3) if plans_once else (3, 20, 5e-3)
         islands = nx.weakly_connected_components(network.pipe_graph)
         self._island = {site: number for number, island in enumerate(islands) for site in island}
         self._of_port = np.array([self._island[site] for site, _ in ports])
         self._of_site = np.array([self._island[site] for site in dict.fromkeys(site for site, _ in ports)])
         self._turn = 0
 
-    def hold(self, admm: Admm, state: Consensus, units: list[str], most_trials: int) -> Consensus:
+    def hold(self, admm: Admm, state: Consensus, units: list[str]) -> Consensus:
         """Hold trials until no unit has one to propose."""
         by_island: dict[int, list[str]] = {}
         for site in units:
             by_island.setdefault(self._island[site], []).append(site)
         turns = max(map(len, by_island.values()), default=0)
         idle_turns = 0
-        for _ in range(most_trials * turns):
-            if idle_turns == turns or admm.iterations_left <= _MOST_ITERATIONS + _MENDING_ITERATIONS:
+        for _ in range(self._most_trials * turns):
+            if idle_turns == turns or admm.iterations_left <= self._iterations + _MENDING_ITERATIONS:
                 break
             self._turn += 1
             asked = {sites[self._turn % len(sites)] for sites in by_island.values()}
@@ -49,7 +49,7 @@ class Trials:
             idle_turns = 0 if trying else idle_turns + 1
             if trying:
                 state = self._judge(
-                    admm, before, admm.converge(Ask.ADJUST, state, _TOLERANCE, _MOST_ITERATIONS), trying
+                    admm, before, admm.converge(Ask.ADJUST, state, self._tolerance, self._iterations), trying
                 )
         return state
 
@@ -68,7 +68,7 @@ class Trials:
             boost=np.where(goes_back, before.boost, after.boost),
             price=np.where(goes_back & admm.is_heat, before.price, after.price),
         )
-        return admm.converge(Ask.ADJUST, mixed, _TOLERANCE, _MENDING_ITERATIONS)
+        return admm.converge(Ask.ADJUST, mixed, self._tolerance, _MENDING_ITERATIONS)
 
     def _cost(self, admm: Admm, state: Consensus) -> Floats:
         """By island, with what it would take to mend its mismatch of heat."""

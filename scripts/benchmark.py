@@ -8,8 +8,7 @@ Each run has a process of its own. Without --homes, generated demand stands in f
 
 import argparse
 import multiprocessing
-import resource
-import sys
+import re
 import tempfile
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
@@ -35,9 +34,10 @@ def apart(function: Callable[..., Row], *arguments: Any) -> Row:
 
 def _with_memory(function: Callable[..., Row], *arguments: Any) -> Row:
     row = function(*arguments)
-    return row | {
-        "MB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // (1024**2 if sys.platform == "darwin" else 1024)
-    }
+    # Linux's getrusage would count the parent's peak too.
+    status = Path("/proc/self/status")
+    peak = re.search(r"VmHWM:\s*(\d+)", status.read_text()) if status.exists() else None
+    return row | {"MB": int(peak[1]) // 1024 if peak else "-"}
 
 
 def ours(scenario: Any, overrides: Row) -> Row:

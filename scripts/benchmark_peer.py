@@ -41,7 +41,7 @@ def rolling_horizon(scenario: hearthgrid.Scenario, steps: int, seconds: float) -
 def _network(scenario: hearthgrid.Scenario, first: int, stop: int, carried: Carried) -> Any:
     network, tariff, step_h = pypsa.Network(), scenario.settings.tariff, scenario.time.step_h
     network.set_snapshots(range(stop - first))
-    network.snapshot_weightings.loc[:, :] = step_h
+    network.snapshot_weightings = network.snapshot_weightings * step_h
 
     def add(kind: str, name: str, **attributes: Any) -> None:
         network.add(kind, name, **(attributes | carried.get(name, {})))
