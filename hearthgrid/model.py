@@ -55,7 +55,7 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
     ) -> None:
         super().__init__(rng=scenario.settings.seed)
         settings, control, grid = scenario.settings, scenario.settings.control, scenario.time
-        self.scenario, self._plan_once = scenario, plan_once
+        self._scenario, self._plan_once = scenario, plan_once
         self.now = 0
         self.sites = _sites_under(coordination, scenario)
         forecaster = FORECASTERS["perfect" if plan_once else control.forecast]
@@ -104,10 +104,10 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
         self._audit.check(self.now, readings, line_kw, pipe_kw)
         self.record = StepRecord(list(readings.values()), line_kw, pipe_kw, decision, solve_s)
         self.now += 1
-        self.running = self.now < self.scenario.time.steps
+        self.running = self.now < self._scenario.time.steps
 
     def _observe(self) -> Window:
-        settings = self.scenario.settings
+        settings = self._scenario.settings
         stop = min(self.now + self._terms.horizon_steps, self._data_end)
         prices = prices_between(settings.tariff, settings.factors, self.now, stop)
         window = Window(self._terms, self.now, stop - self.now, prices)

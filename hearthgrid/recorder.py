@@ -1,6 +1,6 @@
 """Gathers a run's steps into tidy tables, a batch at a time, and keeps its totals."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import fields
 from operator import attrgetter
 
@@ -9,8 +9,10 @@ import pandas as pd
 
 from hearthgrid.accounts import Accounts, Columns
 from hearthgrid.agents.plant import Reading
+from hearthgrid.agents.site import Site
 from hearthgrid.core.series import Floats
-from hearthgrid.model import NeighbourhoodModel, StepRecord
+from hearthgrid.model import StepRecord
+from hearthgrid.scenarios.schema import Scenario
 from hearthgrid.totals import Totals
 
 TableSink = Callable[[str, pd.DataFrame], None]
@@ -24,14 +26,12 @@ _COUNTS = ("iterations", "settling_rounds", "messages")
 
 
 class Recorder:
-    def __init__(self, model: NeighbourhoodModel, sink: TableSink) -> None:
-        self._scenario, self._sink = model.scenario, sink
-        settings = model.scenario.settings
-        self._names = list(model.sites)
-        self._accounts = Accounts(
-            list(model.sites.values()), settings.tariff, settings.factors, model.scenario.time.step_h
-        )
-        self.totals = Totals(model.scenario, model.sites)
+    def __init__(self, scenario: Scenario, sites: Mapping[str, Site], sink: TableSink) -> None:
+        self._scenario, self._sink = scenario, sink
+        settings = scenario.settings
+        self._names = list(sites)
+        self._accounts = Accounts(list(sites.values()), settings.tariff, settings.factors, scenario.time.step_h)
+        self.totals = Totals(scenario, sites)
         self._first = 0
         self._meters: list[Floats] = []
         self._flows: list[list[float]] = []

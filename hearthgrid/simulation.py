@@ -57,7 +57,7 @@ class Simulation:
         with closing(
             NeighbourhoodModel(self.scenario, self.coordination, controllers, plan_once=self.plan_once)
         ) as model:
-            recorder = Recorder(model, sink)
+            recorder = Recorder(self.scenario, model.sites, sink)
             started = time.perf_counter()
             while model.running:
                 model.step()

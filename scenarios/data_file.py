@@ -21,7 +21,8 @@ class DataFile:
 
     def __init__(self, path: Path) -> None:
         self._times: dict[tuple[str, DateOrder | None], pd.DatetimeIndex] = {}
-        self._table = _read_parquet(path) if path.suffix.lower() == ".parquet" else _read_csv(path)
+        is_parquet = path.suffix.lower() == ".parquet"
+        self._table, self._delimiter = (_read_parquet(path), ",") if is_parquet else _read_csv(path)
         self.columns = [str(name) for name in self._table.columns]
         if len(self.columns) < 2 or self._table.empty:
             raise BadValueError(
@@ -51,7 +52,7 @@ class DataFile:
             return np.asarray(cells, np.float64)
         cells = cells.fillna("").astype(str).str.strip()
         is_blank = cells.str.lower().isin(_BLANKS)
-        decimal = decimal or _decimal_mark(cells[~is_blank])
+        decimal = decimal or _decimal_mark(cells, self._delimiter)
         group = r"\." if decimal == "," else ","
         is_grouped = cells.str.match(rf"[-+]?[1-9]\d{{0,2}}({group}\d{{3}})+(\{decimal}\d*)?$")
         plain = cells.mask(is_grouped, cells.str.replace(group, "", regex=True))
@@ -63,15 +64,14 @@ class DataFile:
         return np.asarray(numbers, np.float64)
 
 
-def _decimal_mark(cells: pd.Series) -> str:
+def _decimal_mark(cells: pd.Series, delimiter: str) -> str:
     """The mark that cannot be a thousands separator. `1,234` alone could be either."""
-    marked = cells[cells.str.contains("[.,]")]
-    is_clear = ~marked.str.match(r"[-+]?[1-9]\d{0,2}[.,]\d{3}$")
+    marked = cells[cells.str.fullmatch(r"[-+]?\d*(?:[.,]\d+)+(?:[eE][-+]?\d+)?")]
+    is_clear = ~marked.str.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
     if is_clear.any():
         last_marks = marked[is_clear].str.extract(r"([.,])[^.,]*$")[0]
         return str(last_marks.mode().iloc[0])
-    # Values under a thousand have no separator, so bare whole numbers among them suggest grouping.
-    if marked.empty or (len(marked) == len(cells) and not marked.str.contains(",").any()):
+    if marked.empty or (delimiter == "," and not marked.str.contains(",").any()):
         return "."
     raise BadValueError(
         f"the mark in '{marked.iloc[0]}' on line {marked.index[0]} could be for decimals or for thousands",
@@ -88,7 +88,7 @@ def _read_parquet(path: Path) -> pd.DataFrame:
     return table.reset_index() if isinstance(table.index, pd.DatetimeIndex) else table
 
 
-def _read_csv(path: Path) -> pd.DataFrame:
+def _read_csv(path: Path) -> tuple[pd.DataFrame, str]:
     text = read_text(path)
     header_line = text.lstrip().partition("\n")[0]
     delimiter = next((mark for mark in ";\t" if mark in header_line), ",")
@@ -107,4 +107,4 @@ def _read_csv(path: Path) -> pd.DataFrame:
             )
         row[width:] = []
         row += [""] * (width - len(row))
-    return pd.DataFrame(list(rows.values()), index=list(rows), columns=header, dtype=object)
+    return pd.DataFrame(list(rows.values()), index=list(rows), columns=header, dtype=object), delimiter

@@ -71,6 +71,8 @@ def test_csv_files_of_many_shapes_give_the_same_series(csv, text, keys, encoding
         ("t,kW\n2025-01-15 00:00,1\n2025-01-15 00:00,2\n2025-01-15 01:00,1\n", {}, "two rows"),
         ("t,kW\n2025-01-15 00:00,1\n2025-01-15 00:30,1\n", {}, "too short"),
         ("t,kW\n2025-01-15 00:00,1\n2025-01-15 01:00,NaN\n", {}, "missing"),
+        ("t;W\n2025-01-15 00:00;1.500\n2025-01-15 01:00;2.500\n", {}, "`decimal`"),
+        ("t,kW\n2025-01-15 00:00,1.234\n2025-01-15 01:00,#VALUE!\n", {}, "'#VALUE!' on line 3"),
         ("", {}, "no table"),
     ],
 )
