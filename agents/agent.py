@@ -70,4 +70,6 @@ class SiteAgent(mesa.Agent):  # type: ignore[misc]
         return SiteProblem(self.name, Site().replaced(grid=None), Reach(power_kw=reach.power_kw), terms)
 
     def begin_step(self, now: int) -> SiteStep:
-        return SiteStep(self.site, self.state, self.setpoints, now, self._time.step_h)
+        return SiteStep(
+            self.site, self.state, self.setpoints, now, self._time.step_h, keeps_pv_limit=self.controller is not None
+        )

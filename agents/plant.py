@@ -45,7 +45,10 @@ class Reading:
 class SiteStep:
     """One site during one step: set-points within limits first, then the heat balance, then the power balance."""
 
-    def __init__(self, site: Site, state: State, setpoints: Setpoints, now: int, step_h: float) -> None:
+    def __init__(
+        self, site: Site, state: State, setpoints: Setpoints, now: int, step_h: float, *, keeps_pv_limit: bool
+    ) -> None:
+        self.keeps_pv_limit = keeps_pv_limit
         self.site, self._state, self._setpoints, self._step_h = site, state, setpoints, step_h
         self.chp = site.chp.step(state, setpoints, step_h) if site.chp else _NO_CHP
         self.battery_range_kw = site.battery.charge_range_kw(state.battery_kwh, step_h) if site.battery else (0, 0)

@@ -66,6 +66,15 @@ class Site(Settings):
             battery_kwh=self.battery.start_kwh if self.battery else 0.0,
         )
 
+    def plain_heat_per_kwh(self, prices: Prices) -> float | None:
+        """The mean cost of heat from its boiler or its heat pump, whichever is less."""
+        costs = []
+        if self.boiler:
+            costs.append(prices.mean_gas_per_kwh / self.boiler.efficiency + self.boiler.maintenance_per_kwh)
+        if self.heat_pump:
+            costs.append((prices.mean_import_per_kwh + self.heat_pump.maintenance_per_kwh) / self.heat_pump.cop)
+        return max(0.0, min(costs)) if costs else None
+
     def stored_heat_per_kwh(self, prices: Prices) -> float:
         """Just under the cost of the cheapest plain heat, so that no boiler fills a tank for the credit."""
         costs = []

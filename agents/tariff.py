@@ -24,7 +24,7 @@ class Tariff(Settings):
 
 class Factors(Settings):
     grid_co2_kg_per_kwh: Series = Field(Series.constant(0.4), description="CO2 of imported electricity")
-    gas_co2_kg_per_kwh: NonNegative = Field(0.2, description="CO2 of gas burned")
+    gas_co2_kg_per_kwh: NonNegative = Field(0.2, lt=3, description="CO2 of gas burned")
     grid_primary_energy: NonNegative = Field(2.1, description="kWh of primary energy per kWh imported")
     gas_primary_energy: NonNegative = Field(1.0, description="kWh of primary energy per kWh of gas")
 

@@ -7,15 +7,17 @@ from hearthgrid.coordination.base import Decision, Neighbourhood
 from hearthgrid.network.problem import Flows
 
 
-def conventional_site(site: Site, stand_in_efficiency: float, *, has_gas: bool) -> Site:
+def conventional_site(site: Site, stand_in_efficiency: float, *, has_gas: bool, has_pipe: bool) -> Site:
     """A site without its equipment.
 
     Its boiler modulates freely, having no tank or engine left. One that needs heat and has no boiler is lent
-    one. Where there is no gas, it keeps its heat pump.
+    one, and a backup boiler is enlarged to the peak. Where there is no gas, it keeps its heat pump.
     """
     boiler = site.boiler and site.boiler.model_copy(update={"min_kw": 0.0, "only_with_chp": False})
     if boiler is None and has_gas and site.heat_kw.peak:
         boiler = Boiler(max_kw=site.heat_kw.peak, efficiency=stand_in_efficiency)
+    elif boiler and (has_pipe or site.chp or site.heat_pump or site.tank):
+        boiler = boiler.model_copy(update={"max_kw": max(boiler.max_kw, site.heat_kw.peak)})
     kept = {"boiler": boiler} if has_gas else {"heat_pump": site.heat_pump}
     return site.replaced(**{**dict.fromkeys(site.devices), **kept})
 

@@ -138,4 +138,8 @@ def _sites_under(coordination: CoordinationName, scenario: Scenario) -> dict[str
         return scenario.sites
     efficiency = scenario.settings.control.conventional_boiler_efficiency
     has_gas = scenario.settings.tariff.gas_per_kwh is not None
-    return {name: conventional_site(site, efficiency, has_gas=has_gas) for name, site in scenario.sites.items()}
+    piped = {pipe.target for pipe in scenario.settings.pipes}
+    return {
+        name: conventional_site(site, efficiency, has_gas=has_gas, has_pipe=name in piped)
+        for name, site in scenario.sites.items()
+    }

@@ -6,7 +6,7 @@ from functools import partial
 from hearthgrid.agents.plant import SiteStep
 from hearthgrid.agents.tariff import Tariff
 from hearthgrid.network.heat_flow import HeatFlow
-from hearthgrid.network.power_flow import PowerFlow, Reserve
+from hearthgrid.network.power_flow import NEGLIGIBLE_KW, PowerFlow, Reserve
 from hearthgrid.network.topology import Network
 
 Sites = Mapping[str, SiteStep]
@@ -35,6 +35,7 @@ class Plant:
         if self._power.unbalanced():
             self._meet_limits(sites, grid)
             heat_kw = self._heat.carry(pipe_kw, partial(balance_heat, may_use_power=False))
+        self._use_curtailed_pv(sites, grid, now)
         self._curtail_at_negative_prices(sites, grid, now)
 
         for name, kw in grid.used_kw.items():
@@ -68,9 +69,50 @@ class Plant:
             reading.unmet_electricity_kw = max(0.0, last_resort.used_kw[name])
             reading.dumped_electricity_kw = max(0.0, -last_resort.used_kw[name])
 
+    def _use_curtailed_pv(self, sites: Sites, grid: Reserve, now: int) -> None:
+        """A plan's limit on PV rests on a forecast. It gives way where more PV saves an import or can be sold."""
+        limited = {
+            name: (step, step.site.pv.maintenance_per_kwh)
+            for name, step in sites.items()
+            if step.site.pv and not step.keeps_pv_limit and step.reading.pv_kw < step.pv_available_kw
+        }
+        for is_for_export in (False, True) if limited else ():
+            own_price = behind_price = self._tariff.import_per_kwh.at(now)
+            if is_for_export:
+                price = self._export_prices(now)
+                own_price, behind_price = price["pv"], min(price.values())
+            own, behind = Reserve(), Reserve()
+            for name, (step, upkeep) in limited.items():
+                reserve, worth = (own, own_price) if name in grid.used_kw else (behind, behind_price)
+                if worth >= upkeep:
+                    reserve.offer(name, up_kw=step.pv_available_kw - step.reading.pv_kw)
+            for name, import_kw in grid.used_kw.items():
+                export_room_kw = grid.room_kw(name, 1.0) if import_kw <= NEGLIGIBLE_KW else 0.0
+                room_kw = export_room_kw if is_for_export else max(0.0, import_kw)
+                offered_kw = own.up_kw.get(name, 0.0) + sum(behind.up_kw.values())
+                self._move_to_pv(name, -min(room_kw, offered_kw), grid)
+            self._settle_with_pv(sites, grid, own, behind)
+
+    def _export_prices(self, now: int) -> dict[str, float]:
+        return {source: self._tariff.export_price(source).at(now) for source in ("pv", "chp", "battery")}
+
+    def _move_to_pv(self, name: str, surplus_kw: float, grid: Reserve) -> None:
+        """Take an amount off a connection, and leave it for PV to balance."""
+        grid.used_kw[name] += surplus_kw
+        self._power.surplus_kw[name] += surplus_kw
+
+    def _settle_with_pv(self, sites: Sites, grid: Reserve, own: Reserve, behind: Reserve) -> None:
+        """First a connection's own PV, then that of the sites behind it. The rest goes back to the grid."""
+        self._power.take_locally(own)
+        for name in self._power.unbalanced():
+            self._power.draw_on(behind, name)
+        self._power.take_locally(grid)
+        for name, kw in (own.used_kw | behind.used_kw).items():
+            sites[name].reading.pv_kw += kw
+
     def _curtail_at_negative_prices(self, sites: Sites, grid: Reserve, now: int) -> None:
-        """No inverter pays to export: first a connection's own PV gives way, then that of the sites behind it."""
-        price = {source: self._tariff.export_price(source).at(now) for source in ("pv", "chp", "battery")}
+        """No inverter pays to export."""
+        price = self._export_prices(now)
         if min(price.values()) >= 0:
             return
         own, behind = Reserve(), Reserve()
@@ -82,13 +124,6 @@ class Plant:
                 continue
             delivered_kw = {"pv": reading.pv_kw, "chp": reading.chp_kw, "battery": -reading.battery_charge_kw}
             paid_kw = sum(max(0.0, kw) for source, kw in delivered_kw.items() if price[source] >= 0)
-            unwanted_kw = max(0.0, -grid.used_kw[name] - paid_kw)
-            grid.used_kw[name] += unwanted_kw
-            self._power.surplus_kw[name] += unwanted_kw
+            self._move_to_pv(name, max(0.0, -grid.used_kw[name] - paid_kw), grid)
             own.offer(name, down_kw=reading.pv_kw if price["pv"] < 0 else 0.0)
-        self._power.take_locally(own)
-        for name in self._power.unbalanced():
-            self._power.draw_on(behind, name)
-        self._power.take_locally(grid)
-        for name, kw in (own.used_kw | behind.used_kw).items():
-            sites[name].reading.pv_kw += kw
+        self._settle_with_pv(sites, grid, own, behind)

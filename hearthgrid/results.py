@@ -98,6 +98,9 @@ class Comparison(Mapping[str, Result]):
         table = table.drop(["scenario", "coordination"]).astype(float)
         baseline = table.loc["adjusted_cost"].iloc[0]
         table.loc["saving"] = (baseline - table.loc["adjusted_cost"]) / abs(baseline) if baseline else float("nan")
+        unmet = table.loc[["unmet_heat_kwh", "unmet_electricity_kwh"]]
+        # Leaving demand unmet is no saving.
+        table.loc["saving", (unmet.sub(unmet.iloc[:, 0], axis=0).abs() > 1e-3).any()] = float("nan")
         return table
 
 

@@ -90,12 +90,33 @@ class Simulation:
 
     def _notes(self, model: NeighbourhoodModel) -> list[str]:
         control, notes = self.scenario.settings.control, []
-        lent = [name for name, site in model.sites.items() if site.boiler and not self.scenario.sites[name].boiler]
+        lent, enlarged, short = [], [], []
+        for agent in model.site_agents:
+            site, written = agent.site, self.scenario.sites[agent.name].boiler
+            if site.boiler and written is None:
+                lent.append(agent.name)
+            elif site.boiler and written and site.boiler.max_kw > written.max_kw:
+                enlarged.append(agent.name)
+            levels = (site.tank, agent.state.tank_kwh), (site.battery, agent.state.battery_kwh)
+            if any(store and kwh < min(store.start_kwh, store.capacity_kwh) - 1e-3 for store, kwh in levels):
+                short.append(agent.name)
         if lent:
-            who = ", ".join(lent[:5]) + (f" and {len(lent) - 5} more" if len(lent) > 5 else "")
-            notes.append(
-                f"conventional: a boiler of efficiency {control.conventional_boiler_efficiency} is lent to {who}."
-            )
+            efficiency = control.conventional_boiler_efficiency
+            notes.append(f"conventional: a boiler of efficiency {efficiency} is lent to {_some(lent)}.")
+        if enlarged:
+            notes.append(f"conventional: the boiler is enlarged to the peak demand in {_some(enlarged)}.")
+        if short and control.terminal == "restore":
+            notes.append(f"{self.coordination}: a store ends below its initial level in {_some(short)}.")
         if self.plan_once and control.forecast != "perfect":
             notes.append("control.forecast: a plan knows the whole future, so this is not used.")
+        has_stores = any(site.tank or site.battery for site in model.sites.values())
+        if self.plan_once and control.terminal == "value" and has_stores:
+            notes.append(
+                "control.terminal: under `value` the plan pays to leave energy in store, and the lower bound holds "
+                "only for plans that leave as much. Use `restore` or `free` to bound the total cost."
+            )
         return notes
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")

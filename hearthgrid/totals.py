@@ -80,14 +80,17 @@ class Totals:
         }
 
     def _stored_change(self) -> tuple[Floats, Floats]:
-        """In kWh, and valued as `terminal: value` does, at the run's mean prices."""
+        """In kWh, and valued at what it would cost to replace, at the run's mean prices."""
         settings = self._scenario.settings
         prices = prices_between(settings.tariff, settings.factors, 0, self._scenario.time.steps)
         sites = self._sites.values()
         tank_kwh = self._levels_kwh[0] - [site.initial_state.tank_kwh for site in sites]
         battery_kwh = self._levels_kwh[1] - [site.initial_state.battery_kwh for site in sites]
-        heat_worth = [site.stored_heat_per_kwh(prices) for site in sites]
-        power_worth = [site.battery.worth_per_kwh(prices) if site.battery else 0.0 for site in sites]
+        own_heat = [site.plain_heat_per_kwh(prices) for site in sites]
+        piped_heat = min((cost for cost in own_heat if cost is not None), default=prices.mean_gas_per_kwh)
+        heat_worth = [piped_heat if cost is None else cost for cost in own_heat]
+        import_price = max(0.0, prices.mean_import_per_kwh)
+        power_worth = [site.battery.discharge_efficiency * import_price if site.battery else 0.0 for site in sites]
         return tank_kwh + battery_kwh, tank_kwh * heat_worth + battery_kwh * power_worth
 
 

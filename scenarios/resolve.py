@@ -23,7 +23,7 @@ MEANINGS = {
     "export_pv_per_kwh": _PRICE,
     "export_chp_per_kwh": _PRICE,
     "gas_per_kwh": _PRICE,
-    "grid_co2_kg_per_kwh": Meaning("other"),
+    "grid_co2_kg_per_kwh": Meaning("other", most_kg=3.0),
 }
 _PV_KEYS = (*Panels.model_fields, "output_kw", "maintenance_per_kwh")
 _OPTIONAL = ("export_pv_per_kwh", "export_chp_per_kwh", "gas_per_kwh")

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import cached_property
@@ -9,7 +10,7 @@ from typing import Annotated, Any, Literal, get_args
 from zoneinfo import ZoneInfo, available_timezones
 
 import pandas as pd
-from pydantic import Field, ValidationInfo, field_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from hearthgrid.agents.forecasting import FORECASTERS
 from hearthgrid.agents.signals import Terminal
@@ -47,6 +48,16 @@ class Time(Settings):
     duration: Duration = Field(description="elapsed time to simulate")
 
     _known_zone = field_validator("timezone")(check_timezone)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _zone_for_an_offset(cls, data: Any) -> Any:
+        if isinstance(data, dict) and "timezone" not in data:
+            with suppress(ValueError):
+                data = {**data, "start": datetime.fromisoformat(str(data["start"]))} if "start" in data else data
+            if isinstance(data.get("start"), datetime) and data["start"].utcoffset():
+                raise BadValueError("start has an offset, but clock times would be in UTC", "Set time.timezone.")
+        return data
 
     @field_validator("start", mode="before")
     @classmethod

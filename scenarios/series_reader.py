@@ -17,7 +17,7 @@ from hearthgrid.scenarios.findings import Findings
 from hearthgrid.scenarios.intervals import Intervals, Span, seconds_of
 from hearthgrid.scenarios.profiles import Demand, generate_demand
 from hearthgrid.scenarios.series_forms import Annual, Daily, FromFile
-from hearthgrid.scenarios.timestamps import localise
+from hearthgrid.scenarios.timestamps import localise, zone_in
 from hearthgrid.scenarios.typical_year import DEFAULT_REFERENCE, TypicalYear, reference_year
 
 _FORMS: dict[str, type[FromFile | Daily | Annual]] = {"file": FromFile, "daily": Daily, "annual_kwh": Annual}
@@ -32,6 +32,7 @@ class Meaning:
     quantity: units.Quantity
     may_be_negative: bool = False
     demand: Demand | None = None
+    most_kg: float = np.inf
 
 
 class SeriesReader:
@@ -58,6 +59,9 @@ class SeriesReader:
             return Series.constant(given)
         if isinstance(given, pd.Series) and isinstance(given.index, pd.DatetimeIndex):
             return self._from_pandas(given, key) if self.span else None
+        if isinstance(given, pd.Series) and not pd.api.types.is_integer_dtype(given.index):
+            hint = "Convert the index with pd.to_datetime(..., utc=True), or pass .to_numpy() for one value a step."
+            raise BadValueError(f"its index holds {given.index.dtype}, not times", hint)
         if isinstance(given, list | np.ndarray | pd.Series):
             return self._from_list(_numbers(given), key)
         if not isinstance(given, dict):
@@ -82,6 +86,8 @@ class SeriesReader:
 
         if (is_bad := ~(np.abs(series.values) <= _LARGEST)).any():
             raise BadValueError(f"it is {first(is_bad)}".replace("nan", "NaN"), "Give a number for every step.")
+        if (is_bad := series.values > meaning.most_kg).any():
+            raise BadValueError(f"{first(is_bad)} is too much for kg per kWh", "If it is in grams, scale it by 0.001.")
         if not meaning.may_be_negative and (is_bad := series.values < 0).any():
             raise BadValueError(f"it is negative: {first(is_bad)}", "Give generation as `pv`, apart from demand.")
 
@@ -122,8 +128,12 @@ class SeriesReader:
             raise BadValueError("the file has several columns", f"Set `column` to one of: {', '.join(others[:12])}.")
         column = form.column or others[0]
         numbers = file.numbers(column, form.decimal)
-        data = self._intervals(file.times(time_column, form.date_order), numbers, form.timezone, key)
+        data = self._intervals(
+            file.times(time_column, form.date_order), numbers, form.timezone or zone_in(time_column), key
+        )
         factor = self._unit_factor(form, column, key, meaning, data.length_s / 3600)
+        if units.is_amount(form.unit or units.unit_in(column, meaning.quantity)) and _counts_up(data.values):
+            raise BadValueError(f"'{column}' looks like a meter's running total", "Give the amount in each interval.")
         data = Intervals(data.start_s, data.length_s, data.values * factor)
         origin = form.origin or f"{path.name}, column {column}"
         if form.fill_gaps is None:
@@ -188,6 +198,12 @@ class SeriesReader:
         first_step = unknown[unknown < 0].max(initial=-past - 1) + 1
         stop_step = unknown[unknown > 0].min(initial=len(values) - past)
         return Series(values[past + first_step : past + stop_step], int(-first_step), origin=origin)
+
+
+def _counts_up(values: Floats) -> bool:
+    known = values[~np.isnan(values)]
+    rises = np.diff(known)
+    return len(rises) >= 3 and bool((rises >= 0).all() and 0 < 20 * rises.mean() < known[-1] and (rises > 0).sum() > 2)
 
 
 def _numbers(given: Any) -> Floats:

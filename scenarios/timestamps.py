@@ -1,5 +1,6 @@
 """Dates and clock times in data files."""
 
+import re
 from typing import Literal
 
 import numpy as np
@@ -41,6 +42,14 @@ def _year_first(cells: pd.Series, order: DateOrder | None) -> pd.Series:
 def _unreadable(cells: pd.Series, is_bad: pd.Series, hint: str) -> BadValueError:
     line = is_bad.idxmax()
     return BadValueError(f"'{cells[line]}' on line {line} cannot be read as a time", hint)
+
+
+def zone_in(header: str) -> str | None:
+    """UTC, if the name of a column of times says so."""
+    named = re.search(r"(?<![a-z])(?:utc|gmt)(?![a-z])(\s*[-+]\s*0*[1-9])?", header.casefold())
+    if named and named[1]:
+        raise BadValueError(f"the header '{header}' names an offset", "Set `timezone`; Etc/GMT-1 is UTC+1.")
+    return "UTC" if named else None
 
 
 def localise(times: pd.DatetimeIndex, timezone: str) -> pd.DatetimeIndex:

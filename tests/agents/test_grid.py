@@ -80,3 +80,19 @@ def test_the_carbon_tax_is_charged_and_changes_the_plan():
     untaxed, taxed = hearthgrid.plan(scenario), hearthgrid.plan(scenario, {"tariff.carbon_tax_per_kg": 0.1})
     assert (untaxed["co2_kg"], untaxed["primary_energy_kwh"]) == approx((1.6 + 1.0, 5 + 5))
     assert (taxed["co2_kg"], taxed["cost_carbon_tax"], taxed["total_cost"]) == approx((1.6, 0.16, 0.64))
+
+
+@pytest.mark.parametrize("behind_hub", [False, True])
+@pytest.mark.parametrize(("export_price", "max_export_kw", "pv_kw"), [(-0.05, 9, 0), (0.05, 0, 0), (0.0, 0.5, 0.5)])
+def test_pv_is_not_curtailed_while_importing_or_while_export_is_free(behind_hub, export_price, max_export_kw, pv_kw):
+    demand, grid = [0.5, 1, 1.5, 2], {"max_export_kw": max_export_kw}
+    home = {"electricity_kw": demand, "pv": {"output_kw": 3}, "grid": False if behind_hub else grid}
+    scenario = street(4, {"a": home}, tariff={"export_per_kwh": export_price}, control={"forecast": "yesterday"})
+    if behind_hub:
+        scenario |= {"hubs": {"hub": {"grid": grid}}, "lines": [{"from": "a", "to": "hub"}]}
+    assert column(hearthgrid.run(scenario), "pv_kw") == approx([kw + pv_kw for kw in demand])
+
+
+def test_a_users_own_limit_on_pv_stands():
+    controllers = {"a": lambda _: hearthgrid.Setpoints(pv_limit_kw=1)}
+    assert hearthgrid.run(house(1, electricity_kw=2, pv={"output_kw": 3}), controllers=controllers)["pv_kwh"] == 1

@@ -81,7 +81,7 @@ def test_emptying_the_stores_shows_in_the_adjusted_cost():
     free, restored = hearthgrid.run(idle_stores("free")), hearthgrid.run(idle_stores("restore"))
     assert free["stored_energy_change_kwh"] == approx(-4)
     assert free["total_cost"] == approx(restored["total_cost"] - 1.6 * 0.3 - 2 * 0.075)
-    assert free["adjusted_cost"] == approx(free["total_cost"] + 0.99 * (1.6 * 0.3 + 2 * 0.06))
+    assert free["adjusted_cost"] == approx(restored["total_cost"])
 
 
 def test_what_is_left_in_a_store_is_worth_keeping():

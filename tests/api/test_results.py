@@ -134,3 +134,23 @@ def test_no_model_or_solver_outlives_its_run():
     results = [hearthgrid.compare(random_street(seed)) for seed in range(2)]
     assert alive() <= before
     assert len(results[0]) == 4
+
+
+def test_neither_a_drained_tank_nor_a_cold_house_is_a_saving():
+    drained = hearthgrid.compare(house(4, heat_kw=2, boiler=BOILER, tank={"capacity_kwh": 20}))
+    assert drained.table.loc["saving"].tolist() == approx([0] * 4)
+    piped = street(1, {"a": {"boiler": BOILER}, "b": {"heat_kw": 1}}, pipes=[{"from": "a", "to": "b"}])
+    assert hearthgrid.compare(piped).table.loc["saving"].isna().tolist() == [False, True, False, False]
+
+
+def test_conventional_enlarges_a_backup_boiler_and_says_so():
+    home = {"heat_kw": 8, "heat_pump": {"max_kw": 2, "cop": 3}, "boiler": BOILER | {"max_kw": 3}}
+    result = hearthgrid.run(house(1, control={"coordination": "conventional"}, **home))
+    assert result["total_cost"] == approx(10 * 0.06)
+    assert "enlarged" in result.notes[0]
+
+
+def test_a_store_that_is_not_restored_and_a_bound_that_depends_on_the_stores_are_noted():
+    scenario = house(4, heat_kw=5, boiler=BOILER | {"max_kw": 4}, tank={"capacity_kwh": 10})
+    assert "below its initial level in a" in hearthgrid.plan(scenario, {"control.terminal": "restore"}).notes[0]
+    assert "lower bound" in hearthgrid.plan(scenario, {"control.terminal": "value"}).notes[0]

@@ -46,3 +46,14 @@ def test_closed_loop_cost_is_near_central_and_below_independent(layout):
     cost = hearthgrid.compare(hearthgrid.generate(8, layout=layout, seed=1), overrides).table.loc["adjusted_cost"]
     assert cost["distributed"] == approx(cost["central"], rel=0.01)
     assert cost["distributed"] < cost["independent"] < cost["conventional"]
+
+
+@pytest.mark.parametrize(("step", "duration"), [("5min", "6h"), ("60min", "24h")])
+def test_the_penalty_needs_no_tuning_for_the_length_of_a_step(step, duration):
+    overrides = {"time.start": "2025-01-15 14:00", "time.step": step, "time.duration": duration}
+    scenario = hearthgrid.load_scenario(
+        hearthgrid.generate(4, layout="feeder"), overrides | {"control.terminal": "restore"}
+    )
+    result = hearthgrid.plan(scenario, DISTRIBUTED)
+    assert result["total_cost"] == approx(hearthgrid.plan(scenario)["total_cost"], rel=0.01)
+    assert result.shortfalls.empty

@@ -137,3 +137,31 @@ def test_the_zonnedael_files_give_their_check_values():
     totals = hearthgrid.check(house(8760, **home), {"time.start": "2013-01-01"}).loc["a"]
     assert totals["electricity_kwh"] == approx(2336.712, abs=1e-3)
     assert 0 <= totals["heat_kwh"] - 1265.246 < 0.2  # two blank hours are filled
+
+
+@pytest.mark.parametrize(
+    ("header", "price"),
+    [
+        *((f"Price ({money}/kWh)", 0.3) for money in ("Eurocent", "pence", "öre", "Rp.", "¢", "€ct", "Ct.", "p")),
+        *((header, 0.03) for header in ("price_eur_mwh", "Preis [€/MWh]", "USD per MWh")),
+        ("import_per_kwh", 30),
+    ],
+)
+def test_a_price_is_converted_from_the_unit_in_its_header(csv, header, price):
+    file = csv(f"t,{header}\n2025-01-15 00:00,30\n2025-01-15 01:00,30\n")
+    assert hearthgrid.run(house(1, electricity_kw=1, tariff={"import_per_kwh": file}))["total_cost"] == approx(price)
+
+
+def test_a_header_can_name_utc_and_spell_out_kilowatt_hours(csv):
+    text = "Time (UTC),kW·h\n2025-01-14 23:00,1\n2025-01-14 23:30,2\n"
+    assert read(csv(text), 1, AMSTERDAM) == [3]
+
+
+def test_what_could_only_be_misread_is_refused(csv):
+    totals = csv("t,kWh\n" + "".join(f"2025-01-15 0{hour}:00,{12000 + hour}\n" for hour in range(5)))
+    assert "running total" in mistakes_in(house(2, electricity_kw=totals))[KEY]
+    assert "index" in mistakes_in(house(1, electricity_kw=pd.Series([1.0], ["2025-01-14 00:00"])))[KEY]
+    assert "grams" in mistakes_in(house(1), {"factors.grid_co2_kg_per_kwh": 400})["factors.grid_co2_kg_per_kwh"]
+    assert "timezone" in mistakes_in(house(1), {"time.start": "2025-01-15 00:00+01:00"})["time"]
+    prices = csv("t,fillér/kWh\n2025-01-15 00:00,30\n2025-01-15 01:00,30\n")
+    assert "unit" in mistakes_in(house(1, tariff={"import_per_kwh": prices}))["tariff.import_per_kwh"]
