@@ -56,7 +56,13 @@ class Commitment:
         return solution.values
 
     def choose(self, objective: Floats) -> Floats:
-        values = self._solver.solve(objective, self._pattern, thorough=False).values
+        return self._adopt(self._solver.solve(objective, self._pattern, thorough=False).values)
+
+    def repair(self, objective: Floats) -> Floats:
+        """The trades are held firmly here, which a proposal alone handles badly."""
+        return self._adopt(self._solver.solve(objective).values)
+
+    def _adopt(self, values: Floats) -> Floats:
         self._pattern, self._lessons = self._solver.pattern_of(values), []
         return values
 

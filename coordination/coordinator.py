@@ -23,6 +23,8 @@ _COMMITMENTS, _ITERATIONS_BETWEEN = 5, 5
 _TRIAL_STEPS_IN_A_HORIZON = 8
 _SETTLING_ROUNDS, _REPAIRS = 10, 3
 _FIRMER = 1e3
+# Ports that did settle are stiffened too, so that a repair changes no more of a pattern than it has to.
+_REPAIR_BOOST = 20.0
 
 
 @dataclass(frozen=True)
@@ -108,8 +110,10 @@ class Coordinator:
     def _repair(self, admm: Admm, state: Consensus, settlement: _Settlement, stuck: set[str]) -> Consensus:
         """Units whose pattern the neighbours cannot absorb choose again, holding to the trades that failed."""
         has_failed = settlement.mismatch_kw.any(axis=1, keepdims=True)
-        firm = replace(state, trade_kw=settlement.cleared.trade_kw, boost=np.where(has_failed, _FIRMER**2, 1.0))
-        offer_kw, costs = admm.ask(Ask.COMMIT, firm, only=stuck)
+        firm = replace(
+            state, trade_kw=settlement.cleared.trade_kw, boost=np.where(has_failed, _FIRMER**2, _REPAIR_BOOST)
+        )
+        offer_kw, costs = admm.ask(Ask.REPAIR, firm, only=stuck)
         usual_price = np.array([admm.market.opening_price[carrier] for _, carrier in self._ports])
         calm = replace(
             state, boost=np.where(has_failed, 1.0, state.boost), price=np.where(has_failed, usual_price, state.price)

@@ -13,6 +13,8 @@ class Ask(Enum):
     """Plan with fractional on/off decisions."""
     COMMIT = auto()
     """Choose when the units run."""
+    REPAIR = auto()
+    """Choose again, with a full search, because the trades could not be settled."""
     TRY = auto()
     """Run the units differently, on trial, if that promises a gain."""
     ADJUST = auto()

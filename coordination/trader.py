@@ -50,8 +50,8 @@ class Trader:
                 commitment.begin_trial(self._objective(quote, weight * share), quote.least_gain)
                 for share in self._daring
             )
-        decide = {Ask.RELAX: commitment.relax, Ask.COMMIT: commitment.choose}.get(quote.ask, commitment.follow)
-        self._values = decide(objective)
+        decide = {Ask.RELAX: commitment.relax, Ask.COMMIT: commitment.choose, Ask.REPAIR: commitment.repair}
+        self._values = decide.get(quote.ask, commitment.follow)(objective)
         return Reply(self._values[cells], float(np.vdot(self._own_objective, self._values)), can_try)
 
     def _objective(self, quote: Quote, weight: Floats) -> Floats:
