@@ -18,7 +18,7 @@ lint: .venv/installed
 	rm -rf $(TREE) && mkdir -p $(TREE)/hearthgrid
 	cd $(TREE)/hearthgrid && ln -s ../../../hearthgrid/*.py $(addprefix ../../../,$(LAYERS)) .
 	cd $(TREE) && ../../$(BIN)/mypy --config-file ../../pyproject.toml hearthgrid ../../scripts
-	cd $(TREE) && ../../$(BIN)/lint-imports --config ../../pyproject.toml --no-cache
+	cd $(TREE) && ../../$(BIN)/lint-imports ../../pyproject.toml --no-cache
 
 .venv/installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "hearthgrid needs Python 3.11 or later: try make PYTHON=python3.11")'

@@ -15,5 +15,5 @@ print(results.table.loc[rows].round(2))
 
 extra = -results.table.loc["saving", "distributed"]
 iterations = results["distributed"].steps["iterations"]
-print(f"\nDistributed control costs {extra:+.2%} against central control.")
+print(f"\nDistributed control costs {extra:+z.2%} against central control.")
 print(f"It took {iterations.iloc[0]} iterations in the first step, and a median of {iterations.median():.0f}.")
