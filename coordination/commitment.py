@@ -10,12 +10,10 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
 
-import numpy as np
-
 from hearthgrid.core.highs import LpSolution
 from hearthgrid.core.local_search import LocalSearch, Switchable
 from hearthgrid.core.program import moved_on
-from hearthgrid.core.search import CAUTIONS, Proposer
+from hearthgrid.core.search import CAUTIONS, Proposer, pattern_key
 from hearthgrid.core.series import Floats
 from hearthgrid.core.solver import Solver
 
@@ -87,7 +85,7 @@ class Commitment:
             search.add_cut(present, base.objective + lesson.slack, [lesson.margins])
         for (seen, solution), caution in product([(objective, base), *self._relaxed], CAUTIONS[: 1 if unit else None]):
             pattern = proposer.propose(seen, solution, caution)
-            if _key(pattern) not in self._refused and (plan := solver.follow(objective, pattern)):
+            if pattern_key(pattern) not in self._refused and (plan := solver.follow(objective, pattern)):
                 search.learn(pattern, plan)
                 plan = replace(plan, objective=search.bound(pattern)) if unit else plan
                 best = plan if plan.objective < best.objective else best
@@ -108,7 +106,7 @@ class Commitment:
                 _Lesson(self._solver.program.now, margins, added_cost - _difference(unit, margins, tried, before))
             )
         if added_cost >= 0:
-            self._refused.add(_key(tried))
+            self._refused.add(pattern_key(tried))
             self._pattern = before
         elif unit:
             for lesson in self._lessons:
@@ -120,7 +118,3 @@ class Commitment:
 def _difference(unit: Switchable, margins: Floats, pattern: Floats, other: Floats) -> float:
     costs = unit.switching_costs(margins)
     return float(unit.cost_of(pattern[unit.row], costs) - unit.cost_of(other[unit.row], costs))
-
-
-def _key(pattern: Floats) -> bytes:
-    return pattern.astype(np.int8).tobytes()

@@ -18,6 +18,10 @@ _TRIES_FROM_COLD = 100
 _TRIES_WHEN_WARM = 4
 
 
+def pattern_key(pattern: Floats) -> bytes:
+    return pattern.astype(np.int8).tobytes()
+
+
 class Proposer(Protocol):
     """Knows one site's integer variables, which are the `rows` of a pattern."""
 
@@ -94,7 +98,7 @@ class Search:
         return best
 
     def _price(self, pattern: Floats) -> LpSolution | None:
-        key = pattern.astype(np.int8).tobytes()
+        key = pattern_key(pattern)
         if key not in self._tried:
             self._tried[key] = self._follow(pattern)
         return self._tried[key]

@@ -52,11 +52,12 @@ class Time(Settings):
     @model_validator(mode="before")
     @classmethod
     def _zone_for_an_offset(cls, data: Any) -> Any:
+        offset = None
         if isinstance(data, dict) and "timezone" not in data:
-            with suppress(ValueError):
-                data = {**data, "start": datetime.fromisoformat(str(data["start"]))} if "start" in data else data
-            if isinstance(data.get("start"), datetime) and data["start"].utcoffset():
-                raise BadValueError("start has an offset, but clock times would be in UTC", "Set time.timezone.")
+            with suppress(ValueError):  # An unreadable start is reported under its own key.
+                offset = datetime.fromisoformat(str(data.get("start"))).utcoffset()
+        if offset:
+            raise BadValueError("start has an offset, but clock times would be in UTC", "Set time.timezone.")
         return data
 
     @field_validator("start", mode="before")
