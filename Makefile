@@ -9,7 +9,7 @@ demo: .venv/installed
 	$(BIN)/hearthgrid compare athens-5
 
 test: .venv/installed
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --dist loadgroup
 
 # mypy and import-linter need the package as one tree, so its folders are linked under build/.
 lint: .venv/installed

@@ -6,7 +6,7 @@
 A port is what the site hands to the network. `unmet` and `dumped` are penalised, so a plan always exists.
 """
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from pyomo.core import Block, ConcreteModel, Constraint
@@ -70,21 +70,26 @@ class SiteProblem:
     """Writes a site's outlook into a program, and reads its schedule from the solution."""
 
     def __init__(self, name: str, site: Site, reach: Reach, terms: Terms, *, is_hub: bool = False) -> None:
-        self.name, self.site, self._reach = name, site, reach
+        self.name, self.site, self.reach = name, site.without_series(), reach
+        self._terms, self._is_hub = terms, is_hub
         reached: dict[Carrier, float] = {
             "power": reach.power_kw,
             "heat": 0.0 if is_hub else reach.heat_in_kw + reach.heat_out_kw,
         }
         self.ports = tuple(carrier for carrier, kw in reached.items() if kw)
-        self.part = Part(
+
+    @cached_property
+    def part(self) -> Part:
+        site, terms = self.site, self._terms
+        return Part(
             _stencil(
                 tuple((key, device.equations(terms)) for key, device in site.devices.items()),
                 self.ports,
-                has_heat=not is_hub,
+                has_heat=not self._is_hub,
                 has_grid=site.grid is not None,
                 boiler_needs_chp=bool(site.boiler and site.boiler.only_with_chp),
                 traces_exports=terms.prices_exports_by_source,
-                may_pass_on=bool(reach.power_kw) and not is_hub,
+                may_pass_on=bool(self.reach.power_kw) and not self._is_hub,
             )
         )
 
@@ -95,7 +100,7 @@ class SiteProblem:
 
     def load(self, outlook: Outlook) -> None:
         self.outlook = outlook
-        variables, reach, terms = self.variables, self._reach, outlook.window.terms
+        variables, reach, terms = self.variables, self.reach, outlook.window.terms
         most_spare_kw, most_used_kw = -outlook.electricity_kw, outlook.electricity_kw
         for device, own in self._devices:
             device.load(own, outlook)

@@ -55,6 +55,11 @@ class Site(Settings):
     def replaced(self, **fields: Any) -> "Site":
         return Site.model_construct(**{**self.by_key(), **fields})
 
+    def without_series(self) -> "Site":
+        """For optimisers, which know demand and sunshine only from forecasts."""
+        pv = self.pv and self.pv.model_copy(update={"output_kw": ZERO})
+        return self.replaced(electricity_kw=ZERO, heat_kw=ZERO, pv=pv)
+
     @property
     def pv_output_kw(self) -> Series:
         return self.pv.output_kw if self.pv else ZERO

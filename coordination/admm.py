@@ -15,7 +15,7 @@ import numpy as np
 
 from hearthgrid.coordination.messages import Ask, Quote, Traders
 from hearthgrid.core.program import moved_on
-from hearthgrid.core.series import Floats
+from hearthgrid.core.series import Floats, Memory, dot
 from hearthgrid.network.clearing import Cleared, Clearing, Offers
 from hearthgrid.network.problem import Port
 from hearthgrid.network.topology import Carrier
@@ -27,6 +27,7 @@ _GRAIN = 0.01
 _SMALLEST_SIZE_KW = 0.05
 _STIFFEN, _SOFTEN, _FORGET = 1.6, 3.0, 0.95
 _LEAST_BOOST, _MOST_BOOST = 0.2, 1e4
+_REMEMBERED = ("trade_kw", "price", "boost", "size_kw")
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,14 @@ class Consensus:
         nothing = np.zeros(price.shape)
         return cls(nothing, price, np.ones(price.shape), np.ones(len(price)), nothing, nothing)
 
+    def memory(self) -> Memory:
+        return {name: getattr(self, name).tolist() for name in _REMEMBERED}
+
+    @classmethod
+    def recalled(cls, memory: Memory) -> "Consensus":
+        trade_kw, price, boost, size_kw = (np.array(memory[name], np.float64) for name in _REMEMBERED)
+        return cls(trade_kw, price, boost, size_kw, trade_kw, 0 * trade_kw)
+
     def moved_on(self, steps: int) -> "Consensus":
         """A warm start for the next window."""
         trade_kw, price, boost = (moved_on(values, steps) for values in (self.trade_kw, self.price, self.boost))
@@ -73,7 +82,7 @@ class Admm:
         self._rows: dict[str, slice] = {}
         for row, (site, _) in enumerate(ports):
             self._rows[site] = slice(self._rows[site].start if site in self._rows else row, row + 1)
-        self.iterations = self.messages = 0
+        self.iterations = self.settling_rounds = 0
         self.trial_costs: dict[str, float] = {}
         self.can_try: list[str] = []
 
@@ -104,7 +113,6 @@ class Admm:
             for site, rows in self._rows.items()
         }
         replies = self._traders.exchange(quotes)
-        self.messages += 2 * len(quotes)
         self.can_try = [site for site in quotes if replies[site].can_try]
         return np.vstack([replies[site].port_kw for site in quotes]), np.array([replies[site].cost for site in quotes])
 
@@ -149,9 +157,9 @@ class Admm:
     def _error(self, state: Consensus, weight: Floats) -> float:
         """The worth of the mismatch or of the drift, whichever is greater, as a share of the money at stake."""
         worth = np.maximum(np.abs(state.price), np.where(self.is_heat, _HEAT_WORTH, 1.0) * self.market.typical_price)
-        mismatch = np.vdot(worth, np.abs(state.offer_kw - state.trade_kw))
-        drift = np.vdot(weight * state.size_kw[:, None], np.abs(state.drift_kw))
-        return max(float(mismatch), float(drift)) / self.money_at_stake(state)
+        mismatch = dot(worth, np.abs(state.offer_kw - state.trade_kw))
+        drift = dot(weight * state.size_kw[:, None], np.abs(state.drift_kw))
+        return max(mismatch, drift) / self.money_at_stake(state)
 
     def _boost(self, before: Consensus, after: Consensus) -> Floats:
         mismatch_kw, drift_kw = after.offer_kw - after.trade_kw, after.drift_kw

@@ -1,35 +1,89 @@
 """What every coordination is given, and what it returns."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
+
+import networkx as nx
 
 from hearthgrid.agents.agent import SiteAgent
 from hearthgrid.agents.controllers.mpc import Quality
+from hearthgrid.agents.grid import Grid
 from hearthgrid.agents.problem import SiteProblem
 from hearthgrid.agents.signals import Schedule, Terms, Window
+from hearthgrid.coordination.crew import Crew
+from hearthgrid.coordination.outages import Silence
+from hearthgrid.coordination.planner import Planner
+from hearthgrid.core.series import Memory
 from hearthgrid.core.solver import Effort
 from hearthgrid.network.problem import Flows
-from hearthgrid.network.topology import Network
+from hearthgrid.network.topology import Network, Reach
+
+Plans = dict[str, tuple[Schedule, Quality]]
 
 
 @dataclass(frozen=True)
 class Neighbourhood:
-    agents: Sequence[SiteAgent]
+    """`unshared` is the network as dwellings find it that are on their own."""
+
+    agents: Mapping[str, SiteAgent]
     network: Network
+    unshared: Network
     terms: Terms
     effort: Effort
     max_iterations: int
-    plans_once: bool
+    can_lose_messages: bool
+    crew: Crew
 
-    def joint_problems(self) -> dict[SiteAgent, SiteProblem]:
-        problems = {agent: agent.joint_problem(self.network.reach(agent.name), self.terms) for agent in self.agents}
-        return {agent: problem for agent, problem in problems.items() if problem}
+    @cached_property
+    def joint_problems(self) -> dict[str, SiteProblem]:
+        problems = (agent.joint_problem(self.network.reach(name), self.terms) for name, agent in self.agents.items())
+        return {problem.name: problem for problem in problems if problem}
+
+    @cached_property
+    def own_problems(self) -> dict[str, SiteProblem]:
+        """A dwelling that reaches the grid over lines plans as if it had the lines and connections to itself."""
+        borrowed, problems = self._borrowed_grids(), {}
+        for name, agent in self.agents.items():
+            if not agent.is_hub and agent.controller is None:
+                site = agent.site if agent.site.grid else agent.site.replaced(grid=borrowed.get(name))
+                problems[name] = SiteProblem(name, site, Reach(), self.terms)
+        return problems
+
+    def _borrowed_grids(self) -> dict[str, Grid]:
+        borrowed = {}
+        for island in nx.connected_components(self.unshared.line_graph):
+            grids = [grid for site in sorted(island) if (grid := self.agents[site].site.grid)]
+            import_kw = sum(grid.import_limit_kw for grid in grids)
+            export_kw = sum(grid.export_limit_kw for grid in grids)
+            for site in island if grids else ():
+                if line_kw := self.unshared.reach(site).power_kw:
+                    borrowed[site] = Grid(max_import_kw=min(line_kw, import_kw), max_export_kw=min(line_kw, export_kw))
+        return borrowed
+
+    def employ(self, own: Mapping[str, SiteProblem], joint: Mapping[str, SiteProblem], memory: Memory) -> list[str]:
+        """Give the crew a planner for each site that has a problem, and return their names."""
+        names, patterns = [name for name in self.agents if name in own or name in joint], memory.get("patterns", {})
+        self.crew.employ(
+            {
+                name: Planner(self.terms, self.effort, own.get(name), joint.get(name), patterns.get(name))
+                for name in names
+            }
+        )
+        self.crew.call(Planner.prepare, dict.fromkeys(names))
+        return names
+
+    def planners_memory(self, names: Iterable[str]) -> Memory:
+        return {"patterns": self.crew.call(Planner.pattern, dict.fromkeys(names))}
+
+    def plan_alone(self, names: Iterable[str]) -> Plans:
+        return self.crew.call(Planner.plan_alone, {name: self.agents[name].outlook for name in names})
 
 
 @dataclass(frozen=True)
 class Decision:
-    """A plan for one window. A site without a schedule keeps its own set-points."""
+    """A plan for one window. A site without a schedule is left to its own controller, or to the plant."""
 
     schedules: Mapping[str, Schedule]
     flows: Flows
@@ -37,8 +91,18 @@ class Decision:
     iterations: int = 0
     settling_rounds: int = 0
     messages: int = 0
+    unreachable: frozenset[str] = frozenset()
+
+    @classmethod
+    def of(cls, plans: Plans, flows: Flows, joint: Quality = Quality()) -> "Decision":  # noqa: B008
+        schedules = {name: schedule for name, (schedule, _) in plans.items()}
+        return cls(schedules, flows, sum((quality for _, quality in plans.values()), joint))
 
 
 class Coordination(Protocol):
-    def decide(self, window: Window) -> Decision:
+    """It is made from a `Neighbourhood`, and from the memory of the one before it, which is empty at first."""
+
+    def decide(self, window: Window, silence: Silence) -> Decision:
         """Plan a window, which every agent has just observed."""
+
+    def memory(self) -> Memory: ...

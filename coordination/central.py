@@ -1,47 +1,77 @@
-"""One coordinator knows everything, and solves the joint problem."""
+"""One coordinator knows everything, and solves the joint problem. While it is down, everyone is on their own."""
 
+from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from hearthgrid.agents.commitment.proposer import proposers_for
 from hearthgrid.agents.controllers.mpc import Quality
 from hearthgrid.agents.signals import Window
-from hearthgrid.coordination.base import Decision, Neighbourhood
+from hearthgrid.coordination.base import Decision, Neighbourhood, Plans
+from hearthgrid.coordination.outages import Silence
+from hearthgrid.coordination.planner import pattern_array, plain_pattern
+from hearthgrid.coordination.stand_ins import StandIn, StandIns
 from hearthgrid.core.problem_file import write_problem
 from hearthgrid.core.program import Program
+from hearthgrid.core.series import Memory
 from hearthgrid.core.solver import Solver
-from hearthgrid.network.problem import NETWORK, NetworkProblem
+from hearthgrid.network.problem import NETWORK, Flows, NetworkProblem, port_variable
 
 
 class Central:
-    def __init__(self, neighbourhood: Neighbourhood) -> None:
-        terms = neighbourhood.terms
-        self._problems = neighbourhood.joint_problems()
-        ports = [(problem.name, carrier) for problem in self._problems.values() for carrier in problem.ports]
+    def __init__(self, neighbourhood: Neighbourhood, memory: Memory) -> None:
+        self._street, terms = neighbourhood, neighbourhood.terms
+        self._problems = neighbourhood.joint_problems
+        ports = [(name, carrier) for name, problem in self._problems.items() for carrier in problem.ports]
         self._network = NetworkProblem(neighbourhood.network, ports)
-        parts = {problem.name: problem.part for problem in self._problems.values()}
+        parts = {name: problem.part for name, problem in self._problems.items()}
         self._program = Program({**parts, NETWORK: self._network.part}, terms.horizon_steps)
         for problem in self._problems.values():
             problem.attach(self._program)
         self._network.attach(self._program)
-        proposers = proposers_for(list(self._problems.values()), terms.step_h)
-        self._solver = Solver(self._program, neighbourhood.effort, terms.money_unit, proposers)
+        self._proposers = {name: proposers_for([problem], terms.step_h) for name, problem in self._problems.items()}
+        self._solver = Solver(self._program, neighbourhood.effort, terms.money_unit)
+        self._solver.pattern = pattern_array(memory.get("pattern"))
+        self._stand_ins = StandIns(self._problems, neighbourhood.unshared, memory)
+        fallbacks = neighbourhood.own_problems if neighbourhood.can_lose_messages else {}
+        self._fallbacks = neighbourhood.employ(fallbacks, {}, memory)
+
+    def memory(self) -> Memory:
+        pattern = plain_pattern(self._solver.pattern)
+        return {"pattern": pattern} | self._street.planners_memory(self._fallbacks) | self._stand_ins.memory()
 
     def write_problem(self, file: Path) -> None:
         """The window that was decided last."""
         write_problem(self._program, self._solver.clashes, file)
 
-    def decide(self, window: Window) -> Decision:
-        program = self._program
-        if not self._problems:
-            return Decision({}, self._network.flows(program.lower[:, : window.steps]))
+    def decide(self, window: Window, silence: Silence) -> Decision:
+        street, silent = self._street, silence.dwellings
+        if silence.coordinator:
+            silent = frozenset(name for name, agent in street.agents.items() if not agent.is_hub)
+        alone = street.plan_alone(name for name in self._fallbacks if name in silent)
+        stand_ins = self._stand_ins.for_step(window, silent)
+        if silence.coordinator or len(stand_ins) == len(self._problems):
+            self._solver.pattern = None
+            decision = Decision.of(alone, Flows.none(street.network, window.steps))
+        else:
+            decision = self._solve(window, stand_ins, alone)
+        return replace(decision, unreachable=silent)
+
+    def _solve(self, window: Window, stand_ins: dict[str, StandIn], alone: Plans) -> Decision:
+        program, present = self._program, {name: own for name, own in self._problems.items() if name not in stand_ins}
         program.open_window(window.now, window.steps)
-        for agent, problem in self._problems.items():
-            problem.load(agent.outlook)
+        for name, problem in present.items():
+            problem.load(self._street.agents[name].outlook)
+        for name, stand_in in stand_ins.items():
+            stand_in.load(self._problems[name])
         self._network.load(window.terms.money_unit)
+        self._solver.proposers = [proposer for name in present for proposer in self._proposers[name]]
         solution = self._solver.solve_next(program.cost + program.penalty)
-        return Decision(
-            schedules={problem.name: problem.schedule(solution.values) for problem in self._problems.values()},
-            flows=self._network.flows(solution.values),
-            quality=Quality.of(program, solution),
-            messages=2 * len(self._problems),
-        )
+        for name, problem in present.items():
+            if problem.ports and self._street.can_lose_messages:
+                port_kw = [problem.variables.read(port_variable(carrier), solution.values) for carrier in problem.ports]
+                self._stand_ins.agree(name, np.array(port_kw))
+        plans = {name: (problem.schedule(solution.values), Quality()) for name, problem in present.items()}
+        decision = Decision.of(alone | plans, self._network.flows(solution.values), Quality.of(program, solution))
+        return replace(decision, messages=2 * len(present))

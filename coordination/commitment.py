@@ -33,20 +33,20 @@ class _Lesson:
 class Commitment:
     def __init__(self, solver: Solver, proposers: Sequence[Proposer]) -> None:
         self._solver, self._proposer = solver, next(iter(proposers), None)
-        self._pattern: Floats | None = None
+        self.pattern: Floats | None = None
         self._lessons: list[_Lesson] = []
         self._relaxed: list[tuple[Floats, LpSolution]] = []
 
     def open_window(self) -> None:
-        program = self._solver.program
         self._refused: set[bytes] = set()
         self._relaxed = []
-        self._pattern = None if self._pattern is None else moved_on(self._pattern, program.steps)
-        self._lessons = [
-            replace(lesson, margins=moved_on(lesson.margins, program.steps))
-            for lesson in self._lessons
-            if program.now - lesson.learned_at <= _LESSON_STEPS
-        ]
+        program = self._solver.program
+        self._lessons = [lesson for lesson in self._lessons if program.now - lesson.learned_at <= _LESSON_STEPS]
+        self.move_on(program.steps)
+
+    def move_on(self, steps: int) -> None:
+        self.pattern = None if self.pattern is None else moved_on(self.pattern, steps)
+        self._lessons = [replace(lesson, margins=moved_on(lesson.margins, steps)) for lesson in self._lessons]
 
     def relax(self, objective: Floats) -> Floats:
         solution = self._solver.relax(objective)
@@ -54,18 +54,18 @@ class Commitment:
         return solution.values
 
     def choose(self, objective: Floats) -> Floats:
-        return self._adopt(self._solver.solve(objective, self._pattern, thorough=False).values)
+        return self._adopt(self._solver.solve(objective, self.pattern, thorough=False).values)
 
     def repair(self, objective: Floats) -> Floats:
         """The trades are held firmly here, which a proposal alone handles badly."""
         return self._adopt(self._solver.solve(objective).values)
 
     def _adopt(self, values: Floats) -> Floats:
-        self._pattern, self._lessons = self._solver.pattern_of(values), []
+        self.pattern, self._lessons = self._solver.pattern_of(values), []
         return values
 
     def follow(self, objective: Floats) -> Floats:
-        plan = None if self._pattern is None else self._solver.follow(objective, self._pattern)
+        plan = None if self.pattern is None else self._solver.follow(objective, self.pattern)
         if plan is None:
             return self.choose(objective)
         self._plan = plan
@@ -73,7 +73,7 @@ class Commitment:
 
     def begin_trial(self, objective: Floats, least_gain: float) -> bool:
         """Switch to a pattern that looks better and that no lesson rules out, if there is one."""
-        solver, proposer, present = self._solver, self._proposer, self._pattern
+        solver, proposer, present = self._solver, self._proposer, self.pattern
         assert proposer and present is not None
         best = base = solver.follow(objective, present)
         if best is None or base is None:
@@ -93,12 +93,19 @@ class Commitment:
             best = search.descend(solver.pattern_of(best.values), best, _TRIES, least_gain / 4)
         if best.objective > base.objective - least_gain:
             return False
-        self._before, self._pattern = present, solver.pattern_of(best.values)
+        self._before, self.pattern = present, solver.pattern_of(best.values)
         return True
+
+    def begin_afresh(self, objective: Floats) -> bool:
+        """Switch to the pattern that the relaxation suggests, if that is another one."""
+        assert self.pattern is not None
+        self._before, self._unit = self.pattern, None
+        self.pattern = self._solver.pattern_of(self._solver.solve(objective, thorough=False).values)
+        return pattern_key(self.pattern) != pattern_key(self._before)
 
     def conclude(self, added_cost: float) -> None:
         """Keep the pattern on trial if it lowered the cost, and otherwise go back."""
-        tried, before, unit = self._pattern, self._before, self._unit
+        tried, before, unit = self.pattern, self._before, self._unit
         assert tried is not None
         if unit:
             margins = unit.margins(self._plan)
@@ -107,10 +114,12 @@ class Commitment:
             )
         if added_cost >= 0:
             self._refused.add(pattern_key(tried))
-            self._pattern = before
+            self.pattern = before
         elif unit:
             for lesson in self._lessons:
                 lesson.slack += _difference(unit, lesson.margins, tried, before) - added_cost
+        else:
+            self._lessons = []
         for lesson in self._lessons:
             lesson.slack = min(0.0, lesson.slack)
 

@@ -4,6 +4,8 @@ from hearthgrid.agents.devices.boiler import Boiler
 from hearthgrid.agents.signals import Window
 from hearthgrid.agents.site import Site
 from hearthgrid.coordination.base import Decision, Neighbourhood
+from hearthgrid.coordination.outages import Silence
+from hearthgrid.core.series import Memory
 from hearthgrid.network.problem import Flows
 
 
@@ -25,8 +27,11 @@ def conventional_site(site: Site, stand_in_efficiency: float, *, has_gas: bool, 
 class Conventional:
     """The plant's own rules do all the work: the boiler follows demand, and the grid takes the rest."""
 
-    def __init__(self, neighbourhood: Neighbourhood) -> None:
+    def __init__(self, neighbourhood: Neighbourhood, memory: Memory) -> None:
         self._network = neighbourhood.network
 
-    def decide(self, window: Window) -> Decision:
+    def decide(self, window: Window, silence: Silence) -> Decision:
         return Decision({}, Flows.none(self._network, window.steps))
+
+    def memory(self) -> Memory:
+        return {}

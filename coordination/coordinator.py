@@ -10,10 +10,10 @@ import numpy as np
 
 from hearthgrid.coordination.admm import Admm, Consensus, Market
 from hearthgrid.coordination.messages import Ask, Traders
+from hearthgrid.coordination.settlement import FIRMER, Settlement, settle
 from hearthgrid.coordination.trials import Trials
-from hearthgrid.core.program import FLOW_TOLERANCE
-from hearthgrid.core.series import Floats
-from hearthgrid.network.clearing import Cleared, Clearing
+from hearthgrid.core.series import Floats, Memory
+from hearthgrid.network.clearing import Clearing
 from hearthgrid.network.problem import Flows, Port
 from hearthgrid.network.topology import Network
 
@@ -21,8 +21,8 @@ _COLD_TOLERANCE, _WARM_TOLERANCE = 1e-3, 2e-3
 _COLD_ITERATIONS, _WARM_RELAXED_ITERATIONS, _WARM_ITERATIONS = 100, 3, 14
 _COMMITMENTS, _ITERATIONS_BETWEEN = 5, 5
 _TRIAL_STEPS_IN_A_HORIZON = 8
-_SETTLING_ROUNDS, _REPAIRS = 10, 3
-_FIRMER = 1e3
+_OTHER_STARTS, _FEW_UNITS, _GOOD_GAP = (3.0, 0.3), 8, 0.01
+_REPAIRS = 3
 # Ports that did settle are stiffened too, so that a repair changes no more of a pattern than it has to.
 _REPAIR_BOOST = 20.0
 
@@ -35,15 +35,7 @@ class Deal:
     gap: float
     iterations: int
     settling_rounds: int
-    messages: int
-
-
-@dataclass(frozen=True)
-class _Settlement:
-    cleared: Cleared
-    mismatch_kw: Floats
-    cost: float
-    rounds: int
+    trade_kw: Floats
 
 
 class Coordinator:
@@ -58,10 +50,10 @@ class Coordinator:
 
     def negotiate(self, traders: Traders, market: Market) -> Deal:
         admm = Admm(self._ports, self._clearing, traders, market, self._max_iterations)
-        opening = Consensus.opening(np.array([market.opening_price[carrier] for _, carrier in self._ports]))
-        steps = opening.price.shape[1]
+        steps = len(market.opening_price["power"])
         relaxed_iterations = self._max_iterations // 3
         if self._relaxed is None or self._committed is None:
+            opening = Consensus.opening(self._usual_price(market))
             self._relaxed = admm.converge(
                 Ask.RELAX, opening, _COLD_TOLERANCE, min(_COLD_ITERATIONS, relaxed_iterations)
             )
@@ -70,24 +62,68 @@ class Coordinator:
             most = min(_WARM_RELAXED_ITERATIONS, relaxed_iterations) if self._units else 0
             self._relaxed = admm.converge(Ask.RELAX, self._relaxed.moved_on(steps), _COLD_TOLERANCE, most)
             state = admm.converge(Ask.ADJUST, self._committed.moved_on(steps), _WARM_TOLERANCE, _WARM_ITERATIONS)
-            if market.now % min(3, max(1, steps // _TRIAL_STEPS_IN_A_HORIZON)) == 0:
+            self._units = admm.can_try
+            between_trials = min(3, max(1, steps // _TRIAL_STEPS_IN_A_HORIZON))
+            if market.now % (2 * between_trials) == 0:
+                state = self._trials.restart(admm, state, self._relaxed, self._units)
+            if market.now % between_trials == 0:
                 state = self._trials.hold(admm, state, self._units)
         bound = _lower_bound(admm, self._relaxed if self._relaxed.cleared else state)
 
-        settlement = _settle(admm, state)
-        rounds = settlement.rounds
+        self._committed, settlement = self._close(admm, state)
+        if self._plans_once:
+            settlement = self._best_of_other_starts(admm, self._relaxed, settlement, bound)
+        else:
+            admm.ask(Ask.ACT, self._committed)
+        gap = max(0.0, settlement.cost - bound)
+        return Deal(
+            self._clearing.flows(settlement.cleared),
+            gap,
+            admm.iterations,
+            admm.settling_rounds,
+            settlement.cleared.trade_kw,
+        )
+
+    def memory(self) -> Memory:
+        if self._relaxed is None or self._committed is None:
+            return {}
+        return {"relaxed": self._relaxed.memory(), "committed": self._committed.memory(), "units": self._units}
+
+    def recall(self, memory: Memory) -> None:
+        """Without a memory it starts from cold."""
+        self._relaxed, self._committed = (
+            Consensus.recalled(memory[name]) if memory else None for name in ("relaxed", "committed")
+        )
+        self._units = memory.get("units", [])
+
+    def _usual_price(self, market: Market) -> Floats:
+        return np.array([market.opening_price[carrier] for _, carrier in self._ports])
+
+    def _close(self, admm: Admm, state: Consensus) -> tuple[Consensus, Settlement]:
+        settlement = settle(admm, state)
         for _ in range(_REPAIRS):
             stuck = self._units_with_mismatch(settlement)
             if not stuck:
                 break
             state = self._repair(admm, state, settlement, stuck)
-            settlement = _settle(admm, state)
-            rounds += settlement.rounds + 1
-        self._committed = state
-        cost = settlement.cost + market.mismatch_penalty * settlement.mismatch_kw.sum()
-        return Deal(
-            self._clearing.flows(settlement.cleared), max(0.0, cost - bound), admm.iterations, rounds, admm.messages
-        )
+            settlement = settle(admm, state)
+        return state, settlement
+
+    def _best_of_other_starts(self, admm: Admm, relaxed: Consensus, best: Settlement, bound: float) -> Settlement:
+        """Among few units, one poor pattern weighs heavily. Only a settled cost is sure enough to compare."""
+        latest = best
+        for boost in _OTHER_STARTS if 0 < len(self._units) <= _FEW_UNITS else ():
+            if best.cost - bound <= _GOOD_GAP * abs(best.cost) or admm.iterations_left < 2 * _COLD_ITERATIONS:
+                break
+            if latest is best:
+                admm.ask(Ask.KEEP, relaxed)
+            start = replace(relaxed, boost=np.full(relaxed.boost.shape, boost))
+            fresh = admm.iterate(Ask.RESTART, start, only=set(self._units))
+            _, latest = self._close(admm, self._commit(admm, fresh))
+            best = latest if latest.cost < best.cost else best
+        if latest is not best:
+            admm.ask(Ask.RETURN, relaxed)
+        return best
 
     def _commit(self, admm: Admm, state: Consensus) -> Consensus:
         """From cold. Units choose again a few times, as prices answer to their choices."""
@@ -103,18 +139,19 @@ class Coordinator:
             Ask.ADJUST, state, _COLD_TOLERANCE, _COLD_ITERATIONS if self._plans_once else _WARM_ITERATIONS
         )
 
-    def _units_with_mismatch(self, settlement: _Settlement) -> set[str]:
+    def _units_with_mismatch(self, settlement: Settlement) -> set[str]:
         sites = {site for (site, _), kw in zip(self._ports, settlement.mismatch_kw, strict=True) if kw.any()}
         return sites.intersection(self._units)
 
-    def _repair(self, admm: Admm, state: Consensus, settlement: _Settlement, stuck: set[str]) -> Consensus:
+    def _repair(self, admm: Admm, state: Consensus, settlement: Settlement, stuck: set[str]) -> Consensus:
         """Units whose pattern the neighbours cannot absorb choose again, holding to the trades that failed."""
         has_failed = settlement.mismatch_kw.any(axis=1, keepdims=True)
         firm = replace(
-            state, trade_kw=settlement.cleared.trade_kw, boost=np.where(has_failed, _FIRMER**2, _REPAIR_BOOST)
+            state, trade_kw=settlement.cleared.trade_kw, boost=np.where(has_failed, FIRMER**2, _REPAIR_BOOST)
         )
         offer_kw, costs = admm.ask(Ask.REPAIR, firm, only=stuck)
-        usual_price = np.array([admm.market.opening_price[carrier] for _, carrier in self._ports])
+        admm.settling_rounds += 1
+        usual_price = self._usual_price(admm.market)
         calm = replace(
             state, boost=np.where(has_failed, 1.0, state.boost), price=np.where(has_failed, usual_price, state.price)
         )
@@ -128,20 +165,3 @@ def _lower_bound(admm: Admm, state: Consensus) -> float:
     assert state.cleared
     _, costs = admm.ask(Ask.BOUND, replace(state, price=state.cleared.price))
     return float(costs.sum()) - admm.clearing.best_profit(state.cleared.node_price)
-
-
-def _settle(admm: Admm, state: Consensus) -> _Settlement:
-    """Propose balanced trades. Where a site cannot honour one, hold firmer to what it can, and propose again."""
-    assert state.cleared
-    cleared, weight = state.cleared, admm.weight(state)
-    firmest, left_kw = weight * _FIRMER**3, np.inf
-    for rounds in range(1, _SETTLING_ROUNDS + 1):
-        offer_kw, costs = admm.ask(Ask.SETTLE, replace(state, trade_kw=cleared.trade_kw))
-        mismatch_kw = np.abs(offer_kw - cleared.trade_kw)
-        mismatch_kw[mismatch_kw <= FLOW_TOLERANCE / 2] = 0.0
-        has_stalled = rounds > 4 and mismatch_kw.sum() > 0.9 * left_kw
-        if not mismatch_kw.any() or has_stalled or rounds == _SETTLING_ROUNDS:
-            break
-        weight, left_kw = (np.where(mismatch_kw > 0, np.minimum(weight * _FIRMER, firmest), weight), mismatch_kw.sum())
-        cleared = admm.clear(state, offer_kw, np.zeros(offer_kw.shape), weight)
-    return _Settlement(cleared, mismatch_kw, float(costs.sum()), rounds)

@@ -1,57 +1,94 @@
-"""Each site solves its own problem, and a coordinator that holds only the network makes their trades agree."""
+"""Each site solves its own problem, and a coordinator that holds only the network makes their trades agree.
 
-from hearthgrid.agents.controllers.mpc import Mpc, Quality
+The coordinator knows nothing private, so when it is down a dwelling takes over its part, starting from cold.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from hearthgrid.agents.controllers.mpc import Quality
 from hearthgrid.agents.signals import Window
 from hearthgrid.coordination.admm import Market
 from hearthgrid.coordination.base import Decision, Neighbourhood
 from hearthgrid.coordination.coordinator import Coordinator
-from hearthgrid.coordination.trader import LocalTraders, Trader
+from hearthgrid.coordination.crew import Crew
+from hearthgrid.coordination.messages import Quote, Reply
+from hearthgrid.coordination.outages import Silence
+from hearthgrid.coordination.planner import Planner
+from hearthgrid.coordination.stand_ins import StandIn, StandIns
+from hearthgrid.core.jit import start_numba
+from hearthgrid.core.series import Memory
 from hearthgrid.network.clearing import Clearing
 from hearthgrid.network.problem import Flows
 
 
 class Distributed:
-    def __init__(self, neighbourhood: Neighbourhood) -> None:
-        terms, effort = neighbourhood.terms, neighbourhood.effort
-        self._network = neighbourhood.network
-        problems = neighbourhood.joint_problems()
-        self._loners = {agent: Mpc(problem, terms, effort) for agent, problem in problems.items() if not problem.ports}
-        self._members = [agent for agent, problem in problems.items() if problem.ports]
-        self._traders = LocalTraders(
-            {
-                agent.name: Trader(problems[agent], terms, effort, plans_once=neighbourhood.plans_once)
-                for agent in self._members
-            }
-        )
-        ports = [port for trader in self._traders.values() for port in trader.ports]
+    def __init__(self, neighbourhood: Neighbourhood, memory: Memory) -> None:
+        self._street, terms, network = neighbourhood, neighbourhood.terms, neighbourhood.network
+        problems = neighbourhood.joint_problems
+        self._members = {name: problem for name, problem in problems.items() if problem.ports}
+        loners = {name: problem for name, problem in problems.items() if not problem.ports}
+        self._own = (neighbourhood.own_problems if neighbourhood.can_lose_messages else {}) | loners
+        self._names = neighbourhood.employ(self._own, self._members, memory)
+        self._stand_ins = StandIns(self._members, neighbourhood.unshared, memory)
+        self._was_down = bool(memory.get("was_down"))
+        ports = [(name, carrier) for name, problem in self._members.items() for carrier in problem.ports]
         self._coordinator = None
         if ports:
+            start_numba()
             self._coordinator = Coordinator(
-                self._network,
+                network,
                 ports,
-                Clearing(self._network, ports, terms.horizon_steps, terms.money_unit),
+                Clearing(network, ports, terms.horizon_steps, terms.money_unit, threads=neighbourhood.crew.size),
                 max_iterations=neighbourhood.max_iterations,
-                plans_once=neighbourhood.plans_once,
+                plans_once=neighbourhood.effort.plans_once,
             )
+            self._coordinator.recall(memory.get("coordinator", {}))
 
-    def decide(self, window: Window) -> Decision:
-        plans = {agent.name: mpc.plan(agent.outlook) for agent, mpc in self._loners.items()}
-        schedules = {name: schedule for name, (schedule, _) in plans.items()}
-        quality = sum((quality for _, quality in plans.values()), Quality())
-        if self._coordinator is None:
-            return Decision(schedules, Flows.none(self._network, window.steps), quality)
+    def memory(self) -> Memory:
+        own = {"coordinator": self._coordinator.memory() if self._coordinator else {}, "was_down": self._was_down}
+        return own | self._street.planners_memory(self._names) | self._stand_ins.memory()
 
-        for agent in self._members:
-            self._traders[agent.name].open_window(agent.outlook)
-        deal = self._coordinator.negotiate(self._traders, _market(window))
-        return Decision(
-            schedules=schedules | {name: trader.schedule() for name, trader in self._traders.items()},
-            flows=deal.flows,
-            quality=quality + Quality(sum(trader.planned_cost() for trader in self._traders.values()), deal.gap),
+    def decide(self, window: Window, silence: Silence) -> Decision:
+        street, stand_ins = self._street, self._stand_ins.for_step(window, silence.dwellings)
+        present = [name for name in self._members if name not in stand_ins]
+        alone = street.plan_alone(name for name in self._own if name in stand_ins or name not in self._members)
+        if self._coordinator and (not present or (silence.coordinator and not self._was_down)):
+            self._coordinator.recall({})
+        self._was_down = silence.coordinator
+        if self._coordinator is None or not present:
+            return replace(Decision.of(alone, Flows.none(street.network, window.steps)), unreachable=silence.dwellings)
+
+        street.crew.call(Planner.open_window, {name: street.agents[name].outlook for name in present})
+        post = _Post(street.crew, stand_ins)
+        deal = self._coordinator.negotiate(post, _market(window))
+        row = 0
+        for name, problem in self._members.items() if street.can_lose_messages else ():
+            if name not in stand_ins:
+                self._stand_ins.agree(name, deal.trade_kw[row : row + len(problem.ports)])
+            row += len(problem.ports)
+        plans = alone | street.crew.call(Planner.agreed_plan, dict.fromkeys(present))
+        return replace(
+            Decision.of(plans, deal.flows, Quality(gap=deal.gap)),
             iterations=deal.iterations,
             settling_rounds=deal.settling_rounds,
-            messages=deal.messages,
+            messages=post.messages,
+            unreachable=silence.dwellings,
         )
+
+
+class _Post:
+    """Carries quotes to the sites that can be reached. Stand-ins answer for the others."""
+
+    def __init__(self, crew: Crew, stand_ins: Mapping[str, StandIn]) -> None:
+        self._crew, self._stand_ins = crew, stand_ins
+        self.messages = 0
+
+    def exchange(self, quotes: Mapping[str, Quote]) -> dict[str, Reply]:
+        sent = {name: quote for name, quote in quotes.items() if name not in self._stand_ins}
+        self.messages += 2 * len(sent)
+        assumed = {name: stand_in.reply(quotes[name]) for name, stand_in in self._stand_ins.items()}
+        return self._crew.call(Planner.reply, sent) | assumed
 
 
 def _market(window: Window) -> Market:

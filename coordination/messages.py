@@ -17,10 +17,18 @@ class Ask(Enum):
     """Choose again, with a full search, because the trades could not be settled."""
     TRY = auto()
     """Run the units differently, on trial, if that promises a gain."""
+    RESTART = auto()
+    """Choose afresh when the units run, on trial, as all other sites do."""
     ADJUST = auto()
     """Plan again, with the units running as they are."""
     SETTLE = auto()
     """Accept the trades, or name the nearest that the site can honour."""
+    ACT = auto()
+    """Keep to the settled trades in the present step only. Later ones are negotiated again, so prices guide them."""
+    KEEP = auto()
+    """Remember the settled plan."""
+    RETURN = auto()
+    """Go back to the plan that was kept."""
     BOUND = auto()
     """State the least cost at these prices, for the lower bound."""
 

@@ -1,7 +1,5 @@
 """A site's side of ADMM. Its demand, devices and state stay here."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from hearthgrid.agents.commitment.proposer import proposers_for
@@ -10,38 +8,47 @@ from hearthgrid.agents.signals import Outlook, Schedule, Terms
 from hearthgrid.coordination.commitment import Commitment
 from hearthgrid.coordination.messages import Ask, Quote, Reply
 from hearthgrid.core.program import Program
-from hearthgrid.core.series import Floats
+from hearthgrid.core.series import Floats, dot
 from hearthgrid.core.solver import Effort, Solver
 from hearthgrid.network.port_penalty import PortPenalty, penalty_parts
 
 
 class Trader:
-    def __init__(self, problem: SiteProblem, terms: Terms, effort: Effort, *, plans_once: bool) -> None:
+    def __init__(self, problem: SiteProblem, terms: Terms, effort: Effort) -> None:
         # In a single plan, a site that sees no gain looks again as if the neighbours were more yielding.
-        self._daring = (1.0, 0.25) if plans_once else (1.0,)
+        self._daring = (1.0, 0.25) if effort.plans_once else (1.0,)
         self._problem, self._terms = problem, terms
-        self.ports = [(problem.name, carrier) for carrier in problem.ports]
-        self._program = Program({problem.name: problem.part, **penalty_parts(self.ports)}, terms.horizon_steps)
+        ports = [(problem.name, carrier) for carrier in problem.ports]
+        self._program = Program({problem.name: problem.part, **penalty_parts(ports)}, terms.horizon_steps)
         problem.attach(self._program)
-        self._penalty = PortPenalty(self._program, self.ports)
+        self._penalty = PortPenalty(self._program, ports)
         self._proposers = proposers_for([problem], terms.step_h)
         self._solver = Solver(self._program, effort, terms.money_unit, self._proposers)
-        self._commitment = Commitment(self._solver, self._proposers)
+        self.commitment = Commitment(self._solver, self._proposers)
+        self._values, self.planned_cost = np.zeros(self._program.cost.shape), 0.0
 
     def open_window(self, outlook: Outlook) -> None:
         program = self._program
         program.open_window(outlook.window.now, outlook.window.steps)
         self._problem.load(outlook)
         self._own_objective = program.cost + program.penalty
-        self._commitment.open_window()
+        self.commitment.open_window()
 
     def reply(self, quote: Quote) -> Reply:
-        commitment, cells = self._commitment, (self._penalty.ports, slice(self._program.steps))
+        commitment = self.commitment
         if quote.trial_cost is not None:
             commitment.conclude(quote.trial_cost)
+        if quote.ask is Ask.KEEP:
+            self._kept = self._values, self.planned_cost
+            return self._offer()
+        if quote.ask is Ask.RETURN:
+            self._values, self.planned_cost = self._kept
+            return self._offer()
         objective = self._objective(quote, quote.weight)
         if quote.ask is Ask.BOUND:
             return Reply(quote.trade_kw, self._solver.relax(objective).objective)
+        if quote.ask is Ask.ACT:
+            return self._act(objective)
         can_try = bool(self._proposers)
         if quote.ask is Ask.TRY:
             # A boost shows where the last trades were tight, which says less about quite different ones.
@@ -50,9 +57,24 @@ class Trader:
                 commitment.begin_trial(self._objective(quote, weight * share), quote.least_gain)
                 for share in self._daring
             )
+        elif quote.ask is Ask.RESTART:
+            can_try = commitment.begin_afresh(objective)
         decide = {Ask.RELAX: commitment.relax, Ask.COMMIT: commitment.choose, Ask.REPAIR: commitment.repair}
         self._values = decide.get(quote.ask, commitment.follow)(objective)
-        return Reply(self._values[cells], float(np.vdot(self._own_objective, self._values)), can_try)
+        if quote.ask is Ask.SETTLE:
+            self.planned_cost = dot(self._program.cost, self._values)
+        return self._offer(can_try)
+
+    def _offer(self, can_try: bool = False) -> Reply:
+        port_kw = self._values[self._penalty.ports, : self._program.steps]
+        return Reply(port_kw, dot(self._own_objective, self._values), can_try)
+
+    def _act(self, objective: Floats) -> Reply:
+        program, present = self._program, (self._penalty.ports, 0)
+        program.lower[present] = program.upper[present] = self._values[present]
+        if plan := self._solver.follow(objective, self._solver.pattern_of(self._values)):
+            self._values = plan.values
+        return self._offer()
 
     def _objective(self, quote: Quote, weight: Floats) -> Floats:
         terms = self._terms
@@ -65,6 +87,11 @@ class Trader:
             # Honouring a trade is worth any price of energy, but no slack.
             objective[self._penalty.ports] = 0.0
             weight, steepest_per_kwh = np.full(weight.shape, np.inf), 10 * terms.money_unit
+        elif quote.ask is Ask.ACT:
+            # Prices that have not converged must not tempt a site to use a slack.
+            steepest_per_kwh = 5 * terms.money_unit
+            dearest = steepest_per_kwh * terms.step_h
+            objective[self._penalty.ports] = objective[self._penalty.ports].clip(-dearest, dearest)
         self._penalty.pull(objective, quote.trade_kw, weight, quote.grain_kw, steepest_per_kwh * terms.step_h)
         for proposer in self._proposers:
             proposer.port_stiffness = dict(zip(self._problem.ports, weight, strict=True))
@@ -72,13 +99,3 @@ class Trader:
 
     def schedule(self) -> Schedule:
         return self._problem.schedule(self._values)
-
-    def planned_cost(self) -> float:
-        return float(np.vdot(self._program.cost, self._values))
-
-
-class LocalTraders(dict[str, Trader]):
-    """Traders in this process, by name."""
-
-    def exchange(self, quotes: Mapping[str, Quote]) -> dict[str, Reply]:
-        return {name: self[name].reply(quote) for name, quote in quotes.items()}

@@ -53,6 +53,17 @@ class Trials:
                 )
         return state
 
+    def restart(self, admm: Admm, state: Consensus, relaxed: Consensus, units: list[str]) -> Consensus:
+        """One trial of all units at once, from the relaxation. It finds gains that need several to change."""
+        if not units or admm.iterations_left <= self._iterations + _MENDING_ITERATIONS:
+            return state
+        asked = set(units)
+        fresh = admm.iterate(Ask.RESTART, relaxed, only=asked)
+        trying = [site for site in admm.can_try if site in asked]
+        if not trying:
+            return state
+        return self._judge(admm, state, admm.converge(Ask.ADJUST, fresh, self._tolerance, self._iterations), trying)
+
     def _judge(self, admm: Admm, before: Consensus, after: Consensus, trying: list[str]) -> Consensus:
         earned = ~admm.is_heat * (before.price + after.price) / 2 * (after.offer_kw - before.offer_kw)
         added = self._cost(admm, after) - self._cost(admm, before) - np.bincount(self._of_port, earned.sum(axis=1))

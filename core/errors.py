@@ -1,8 +1,10 @@
 """The errors that hearthgrid raises on purpose."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
+
+MOST_CHOICES = 12
 
 
 class HearthgridError(Exception):
@@ -19,6 +21,18 @@ class AuditError(HearthgridError):
 
 class SolverError(HearthgridError):
     """The solver returned no usable plan."""
+
+
+class WorkerError(HearthgridError):
+    """Ray could not do the work."""
+
+
+class WorkerLostError(WorkerError):
+    """A worker or its node died."""
+
+
+class VersionMismatchError(InputError):
+    """A node of the cluster has other software than this machine."""
 
 
 @dataclass(frozen=True)
@@ -61,6 +75,20 @@ class BadValueError(InputError):
         return f"{self.message}. {self.suggestion}"
 
 
+def printable(text: str) -> str:
+    """For a terminal, which would obey the control characters in a user's text."""
+    return "".join(own if own.isprintable() or own in "\n\u00a0" else ascii(own)[1:-1] for own in text)
+
+
+def first_few(names: Sequence[str]) -> str:
+    """Five names, and how many more there are."""
+    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
+
+
+def listed(choices: Sequence[str], most: int = MOST_CHOICES) -> str:
+    return ", ".join(choices[:most]) + (", ..." if len(choices) > most else "")
+
+
 def closest(word: str, choices: Iterable[str]) -> str | None:
     """The choice that `word` is most likely a typo of."""
     by_folded = {choice.casefold(): choice for choice in choices}
@@ -68,9 +96,9 @@ def closest(word: str, choices: Iterable[str]) -> str | None:
     return by_folded[matches[0]] if matches else None
 
 
-def suggest(word: str, choices: Iterable[str], most: int = 12) -> str:
+def suggest(word: str, choices: Iterable[str], most: int = MOST_CHOICES) -> str:
     """A sentence that points from a wrong name to the right ones."""
     choices = list(choices)
     if match := closest(word, choices):
         return f"Did you mean '{match}'?"
-    return f"Choose from: {', '.join(choices[:most])}{', ...' if len(choices) > most else ''}."
+    return f"Choose from: {listed(choices, most)}."

@@ -159,6 +159,5 @@ class LocalSearch:
 
     def _cuts_at(self, pattern: Floats, first_cut: int) -> Floats:
         by_unit = zip(self._units, np.stack(self._costs[first_cut:], axis=1), strict=True)
-        return np.array(self._constants[first_cut:]) + sum(
-            unit.cost_of(pattern[unit.row], own) for unit, own in by_unit
-        )
+        switching = sum(unit.cost_of(pattern[unit.row], own) for unit, own in by_unit)
+        return np.asarray(np.array(self._constants[first_cut:]) + switching)

@@ -1,6 +1,7 @@
 """Branch and bound by a solver other than HiGHS, through Pyomo."""
 
 import logging
+import os
 from functools import cache
 from typing import Any
 
@@ -44,6 +45,7 @@ def solve_through_pyomo(
     if name in _OLDER_OPTIONS:
         gap_option, time_option = _OLDER_OPTIONS[name]
         options = {gap_option: limits.gap} | ({time_option: int(np.ceil(seconds))} if seconds else {})
+        options |= {"threads": threads} if (threads := _threads()) and name != "glpk" else {}
         results = solver.solve(model, options=options, load_solutions=False)
         bound, found = results.problem.lower_bound, len(results.solution) > 0
         if found:
@@ -53,6 +55,7 @@ def solve_through_pyomo(
             model,
             rel_gap=limits.gap,
             time_limit=seconds,
+            threads=_threads(),
             load_solutions=False,
             raise_exception_on_nonoptimal_result=False,
         )
@@ -61,6 +64,12 @@ def solve_through_pyomo(
             results.solution_loader.load_vars()
     values = [own if x.value is None else x.value for x, own in zip(model.x.values(), start, strict=True)]
     return np.array(values) if found else start, -np.inf if bound is None else bound * money_unit
+
+
+def _threads() -> int | None:
+    """Ray sets this variable to a worker's share of the cores."""
+    allowed = os.environ.get("OMP_NUM_THREADS", "")
+    return int(allowed) if allowed.isdecimal() and int(allowed) else None
 
 
 def _as_pyomo(milp: Milp, money_unit: float) -> Any:

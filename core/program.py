@@ -65,6 +65,8 @@ class Program:
         self.clash_finders: list[Callable[[Floats], Iterator[Clash]]] = []
 
         self.lower, self.upper, self.cost, self.penalty = np.zeros((4, len(numbers), self.slots))
+        self._is_lifted = np.zeros(len(self.row_keys), bool)
+        self._row_counts = {owner: len(stencil.row_names) for owner, stencil in stencils.items()}
         self.now = 0
         self.steps = horizon
 
@@ -90,12 +92,17 @@ class Program:
         self.now, self.steps = now, steps
         for array in (self.lower, self.upper, self.cost, self.penalty):
             array.fill(0.0)
+        self._is_lifted.fill(False)
+
+    def leave_out(self, owner: str) -> None:
+        """Lift a part's equations for this window."""
+        self._is_lifted[self.first_row[owner] : self.first_row[owner] + self._row_counts[owner]] = True
 
     def variables(self, owner: str) -> "Variables":
         return Variables(self, self._variables[owner])
 
     def row_bounds(self) -> tuple[Floats, Floats]:
-        in_window = np.arange(self.slots) < self.steps
+        in_window = (np.arange(self.slots) < self.steps) & ~self._is_lifted[:, None]
         return (
             np.where(in_window, self.row_lower[:, None], -np.inf),
             np.where(in_window, self.row_upper[:, None], np.inf),

@@ -1,7 +1,7 @@
 """`effort: fast`: pick on/off patterns cheaply, and price each with a linear program."""
 
 from collections.abc import Callable, Sequence
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -12,10 +12,25 @@ from hearthgrid.core.series import Floats, Ints
 CAUTIONS = (0.6, 0.05, 3.0)
 """For proposals. The first is the usual one."""
 
-_GOOD_ENOUGH = 5e-4
 _LEAST_GAIN = 1e-4
-_TRIES_FROM_COLD = 100
-_TRIES_WHEN_WARM = 4
+_LEAST_TRIES = 4
+_MANY_UNITS = 4
+
+
+class Patience(NamedTuple):
+    """The gap to the bound at which a search stops, and its tries for each unit without and with a known pattern."""
+
+    gap: float
+    cold_tries: int
+    warm_tries: int
+    trusts_last_pattern: bool = False
+
+    @classmethod
+    def of(cls, units: int, *, plans_once: bool) -> "Patience":
+        """A single plan has to be right; later steps go on with a rolling one. Among many units a try is dear."""
+        if plans_once:
+            return cls(5e-4, 100, 4)
+        return cls(2e-3, 15, 1) if units < _MANY_UNITS else cls(4e-3, 6, 1, trusts_last_pattern=True)
 
 
 def pattern_key(pattern: Floats) -> bytes:
@@ -47,13 +62,17 @@ class Search:
         proposers: Sequence[Proposer],
         follow: Callable[[Floats], LpSolution | None],
         pattern_of: Callable[[Floats], Floats],
+        patience: Patience,
     ) -> None:
-        self._objective, self._proposers = objective, proposers
+        self._objective, self._proposers, self._patience = objective, proposers, patience
         self._follow, self._pattern_of = follow, pattern_of
         self._tried: dict[bytes, LpSolution | None] = {}
 
     def run(self, relaxed: LpSolution, last_pattern: Floats | None, *, thorough: bool) -> LpSolution | None:
         """`last_pattern` is the last window's, shifted. Without one, the search makes more starts."""
+        kept = self._price(last_pattern) if last_pattern is not None and self._patience.trusts_last_pattern else None
+        if self._is_good(kept, relaxed):
+            return kept
         proposal = self._price(self._proposal(relaxed, CAUTIONS[0]))
         if not any(proposer.is_coupled for proposer in self._proposers) or self._is_good(proposal, relaxed):
             return proposal
@@ -73,7 +92,8 @@ class Search:
             local = LocalSearch(units, self._price)
             for plan in filter(None, self._tried.values()):
                 local.learn(self._pattern_of(plan.values), plan)
-            tries = len(units) * (_TRIES_FROM_COLD if last_pattern is None else _TRIES_WHEN_WARM)
+            each = self._patience.cold_tries if last_pattern is None else self._patience.warm_tries
+            tries = max(_LEAST_TRIES, len(units) * each)
             for start in starts if last_pattern is None else starts[:1]:
                 if not self._is_good(best, relaxed):
                     found = local.descend(
@@ -103,9 +123,8 @@ class Search:
             self._tried[key] = self._follow(pattern)
         return self._tried[key]
 
-    @staticmethod
-    def _is_good(plan: LpSolution | None, relaxed: LpSolution) -> bool:
-        return plan is not None and plan.objective - relaxed.objective <= _GOOD_ENOUGH * abs(plan.objective)
+    def _is_good(self, plan: LpSolution | None, relaxed: LpSolution) -> bool:
+        return plan is not None and plan.objective - relaxed.objective <= self._patience.gap * abs(plan.objective)
 
 
 def _objective(plan: LpSolution) -> float:

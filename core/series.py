@@ -1,12 +1,15 @@
 """A quantity with one value for each step."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+Memory = dict[str, Any]
+"""What something carries over a checkpoint, as data that JSON can hold."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,3 +54,8 @@ class Series:
 
 
 ZERO = Series.constant(0.0)
+
+
+def dot(first: Floats, second: Floats) -> float:
+    """Without BLAS, whose threads would spin on the workers' cores, and round differently on each machine."""
+    return float((first * second).sum())

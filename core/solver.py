@@ -13,8 +13,8 @@ from hearthgrid.core.highs import LpSolution, WarmLp
 from hearthgrid.core.milp import Limits, branch_and_bound, build_milp
 from hearthgrid.core.other_solvers import HIGHS, solve_through_pyomo
 from hearthgrid.core.program import Clash, Program, moved_on
-from hearthgrid.core.search import Proposer, Search
-from hearthgrid.core.series import Floats
+from hearthgrid.core.search import Patience, Proposer, Search
+from hearthgrid.core.series import Floats, dot
 
 _WHOLE_TOLERANCE = 1e-9
 _FALLBACK_GAP, _FALLBACK_NODES = 5e-3, 100
@@ -29,6 +29,7 @@ class Effort:
     seconds: float = np.inf
     solver: str = HIGHS
     nodes: int | None = None
+    plans_once: bool = True
 
 
 @dataclass(frozen=True)
@@ -47,10 +48,10 @@ class Solver:
 
     def __init__(self, program: Program, effort: Effort, money_unit: float, proposers: Sequence[Proposer] = ()) -> None:
         self.program = program
-        self._effort, self._unit, self._proposers = effort, money_unit, proposers
+        self._effort, self._unit, self.proposers = effort, money_unit, proposers
         self._relaxed = WarmLp(program, money_unit)
         self._fixed = WarmLp(program, money_unit) if len(program.integers) else self._relaxed
-        self._last: Floats | None = None
+        self.pattern: Floats | None = None
         self.clashes: set[Clash] = set()
 
     def relax(self, objective: Floats) -> LpSolution:
@@ -65,7 +66,8 @@ class Solver:
         clashes = program.clashes(relaxed.values)
         found: LpSolution | None = relaxed
         if not self._is_whole(relaxed.values):
-            search = Search(objective, self._proposers, partial(self.follow, objective), self.pattern_of)
+            patience = Patience.of(len(self.proposers), plans_once=self._effort.plans_once)
+            search = Search(objective, self.proposers, partial(self.follow, objective), self.pattern_of, patience)
             found = search.run(relaxed, known, thorough=thorough)
         elif clashes:
             found = self.follow(objective, self.pattern_of(relaxed.values))
@@ -82,12 +84,12 @@ class Solver:
     def _slack(self, plan: LpSolution) -> float:
         """The penalties for unmet and dumped energy and for missed targets, which dwarf all others."""
         penalty = self.program.penalty[:, : self.program.steps]
-        return float(np.vdot(penalty * (penalty > 1.5 * self._unit), plan.values[:, : self.program.steps]))
+        return dot(penalty * (penalty > 1.5 * self._unit), plan.values[:, : self.program.steps])
 
     def solve_next(self, objective: Floats) -> Solution:
         """Solve the window after the last one, starting from that one's pattern."""
-        solution = self.solve(objective, None if self._last is None else moved_on(self._last, self.program.steps))
-        self._last = self.pattern_of(solution.values)
+        solution = self.solve(objective, None if self.pattern is None else moved_on(self.pattern, self.program.steps))
+        self.pattern = self.pattern_of(solution.values)
         return solution
 
     def pattern_of(self, values: Floats) -> Floats:

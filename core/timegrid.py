@@ -3,7 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 import pandas as pd
 
@@ -37,6 +37,20 @@ def format_duration(duration: timedelta) -> str:
         if not duration % length:
             return f"{duration // length}{unit}"
     return f"{duration.total_seconds():f}s"
+
+
+def parse_moment(value: object, zone: str) -> pd.Timestamp:
+    """A local time, or one with an offset."""
+    try:
+        moment = pd.Timestamp(value if isinstance(value, datetime) else datetime.fromisoformat(str(value)))
+    except ValueError:
+        raise BadValueError(f"{value!r} is not a date and time", "Write it as '2025-01-15 00:00'.") from None
+    if not 1900 <= moment.year <= 2150:
+        raise BadValueError(f"the year {moment.year} is out of range", "Give one from 1900 to 2150.")
+    local = moment.tz_convert(zone) if moment.tz else moment.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
+    if local is pd.NaT:
+        raise BadValueError(f"a clock change in {zone} skips or repeats {value}", f"Add the offset: '{value}+01:00'.")
+    return local
 
 
 def steps_in(duration: timedelta, step_h: float) -> int:

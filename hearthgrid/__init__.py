@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from hearthgrid.agents.controllers.custom import Observation
     from hearthgrid.agents.signals import Setpoints
-    from hearthgrid.api import check, compare, generate, init, list_scenarios, plan, run
+    from hearthgrid.api import check, compare, generate, init, list_scenarios, plan, run, series, sweep
     from hearthgrid.core.errors import HearthgridError, InputError, ScenarioError
     from hearthgrid.results import Comparison, Result, load_results
     from hearthgrid.scenarios.loading import load_scenario
     from hearthgrid.scenarios.schema import Scenario
+    from hearthgrid.series_report import SeriesReport
+    from hearthgrid.sweep_results import Sweep
 
 __all__ = [
     "Comparison",
@@ -23,7 +25,9 @@ __all__ = [
     "Result",
     "Scenario",
     "ScenarioError",
+    "SeriesReport",
     "Setpoints",
+    "Sweep",
     "check",
     "compare",
     "generate",
@@ -33,16 +37,20 @@ __all__ = [
     "load_scenario",
     "plan",
     "run",
+    "series",
+    "sweep",
 ]
 
 _MODULES = {
     "agents.controllers.custom": ("Observation",),
     "agents.signals": ("Setpoints",),
-    "api": ("check", "compare", "generate", "init", "list_scenarios", "plan", "run"),
+    "api": ("check", "compare", "generate", "init", "list_scenarios", "plan", "run", "series", "sweep"),
     "core.errors": ("HearthgridError", "InputError", "ScenarioError"),
     "results": ("Comparison", "Result", "load_results"),
     "scenarios.loading": ("load_scenario",),
     "scenarios.schema": ("Scenario",),
+    "series_report": ("SeriesReport",),
+    "sweep_results": ("Sweep",),
 }
 
 

@@ -8,16 +8,22 @@ from typing import Any
 import pandas as pd
 
 from hearthgrid.agents.controllers.custom import Controller
+from hearthgrid.case import Case
 from hearthgrid.core.errors import InputError, suggest
 from hearthgrid.core.problem_file import SUFFIXES
-from hearthgrid.folder import new_folder, write_summary
-from hearthgrid.results import Comparison, Result, load_run
+from hearthgrid.execution import Command, Progress
+from hearthgrid.parallel import Parallel
+from hearthgrid.results import Comparison, Result
 from hearthgrid.scenarios import bundled
 from hearthgrid.scenarios.generator import generate_street
+from hearthgrid.scenarios.grid import Grid
 from hearthgrid.scenarios.loading import ScenarioLike, load_scenario
-from hearthgrid.scenarios.schema import COORDINATIONS, Scenario
+from hearthgrid.scenarios.schema import COORDINATIONS, CoordinationName, Scenario
 from hearthgrid.scenarios.yaml_tree import dump_yaml, parse_yaml
-from hearthgrid.simulation import Progress, Simulation
+from hearthgrid.series_report import SeriesReport
+from hearthgrid.sweep_results import Sweep
+from hearthgrid.sweeps import Study
+from hearthgrid.workspace import Output
 
 Overrides = Mapping[str, Any] | None
 Controllers = Mapping[str, Controller | type[Any]] | None
@@ -32,18 +38,22 @@ def run(
     out: Place = None,
     csv: bool = False,
     overwrite: bool = False,
+    resume: bool = False,
+    workers: int | None = None,
+    ray_address: str | None = None,
     progress: Progress | None = None,
 ) -> Result:
     """Simulate in closed loop: forecast, plan, apply the first step, and repeat.
 
-    `controllers` maps dwellings to controllers of your own. `out` is a folder for the results, with the
-    tables as CSV too if `csv` is set. `progress(coordination, done, steps)` is called after each step.
+    `controllers` maps dwellings to controllers of your own. `out` is a folder for checkpoints and results, with the
+    tables as CSV too if `csv` is set. `resume` carries on from its last checkpoint. `workers` is the number of
+    processes, by default as many as gain, on the cluster at `ray_address` if that is given.
+    `progress(coordination, done, steps)` is called after each step.
     """
     loaded = load_scenario(scenario, overrides)
-    own = _checked(controllers, loaded)
-    return _carry_out(
-        Simulation(loaded, loaded.settings.control.coordination, own, progress=progress), out, csv, overwrite
-    )
+    case = Case(loaded, loaded.settings.control.coordination)
+    command = Command("run", [case], _checked(controllers, loaded), Parallel(workers, ray_address), progress)
+    return _carry_out(command, out, csv, overwrite, resume)[case.coordination]
 
 
 def plan(
@@ -54,6 +64,8 @@ def plan(
     csv: bool = False,
     overwrite: bool = False,
     write_problem: Place = None,
+    workers: int | None = None,
+    ray_address: str | None = None,
 ) -> Result:
     """Optimise the whole time span at once, with perfect foresight, and replay the plan through the plant.
 
@@ -67,7 +79,9 @@ def plan(
         raise InputError(f"Cannot write {file}. Name an .lp or .mps file in a folder that exists.")
     if file and file.exists() and not overwrite:
         raise InputError(f"{file} already exists. Name another file, or add --overwrite.")
-    return _carry_out(Simulation(loaded, coordination, plan_once=True, problem_file=file), out, csv, overwrite)
+    case = Case(loaded, coordination, plan_once=True)
+    command = Command("plan", [case], {}, Parallel(workers, ray_address), problem_file=file)
+    return _carry_out(command, out, csv, overwrite, resume=False)[coordination]
 
 
 def compare(
@@ -79,24 +93,43 @@ def compare(
     out: Place = None,
     csv: bool = False,
     overwrite: bool = False,
+    resume: bool = False,
+    workers: int | None = None,
+    ray_address: str | None = None,
     progress: Progress | None = None,
 ) -> Comparison:
     """`run` under each coordination. Savings are measured against the first."""
-    known = {name: name for name in COORDINATIONS}
+    known: dict[str, CoordinationName] = {name: name for name in COORDINATIONS}
     for name in coordinations or [""]:
         if name not in known:
             raise InputError(f"There is no coordination '{name}'. {suggest(name, known)}")
     loaded = load_scenario(scenario, overrides)
-    own = _checked(controllers, loaded)
-    simulations = {name: Simulation(loaded, known[name], own, progress=progress) for name in coordinations}  # type: ignore[index]
-    if out is None:
-        _refuse_csv(csv)
-        return Comparison({name: simulation.in_memory() for name, simulation in simulations.items()})
-    with new_folder(Path(out), overwrite=overwrite) as folder:
-        for name, simulation in simulations.items():
-            simulation.into(folder / name, csv=csv)
-        write_summary(folder, "compare", {"coordinations": list(simulations)})
-    return Comparison({name: load_run(Path(out) / name) for name in simulations})
+    cases = [Case(loaded, known[name]) for name in dict.fromkeys(coordinations)]
+    command = Command("compare", cases, _checked(controllers, loaded), Parallel(workers, ray_address), progress)
+    return Comparison(_carry_out(command, out, csv, overwrite, resume))
+
+
+def sweep(
+    scenario: ScenarioLike,
+    vary: Mapping[str, Any] | None = None,
+    *,
+    seeds: int = 1,
+    overrides: Overrides = None,
+    controllers: Controllers = None,
+    out: Place = None,
+    workers: int | None = None,
+    ray_address: str | None = None,
+    progress: Progress | None = None,
+) -> Sweep:
+    """`run` every combination of the values in `vary`, with `seeds` seeds from the scenario's own upwards.
+
+    `vary` maps dotted keys to lists of values, or to dictionaries of values by label. A variant that fails is listed
+    in the result's `failures`. Runs that `out` already holds are not made again.
+    """
+    loaded = load_scenario(scenario, overrides)
+    grid = Grid.of(vary or {}, loaded.settings.seed, seeds)
+    study = Study(loaded, grid, _checked(controllers, loaded), Parallel(workers, ray_address), progress)
+    return study.carry_out(None if out is None else Path(out))
 
 
 def check(scenario: ScenarioLike, overrides: Overrides = None) -> pd.DataFrame:
@@ -114,6 +147,11 @@ def check(scenario: ScenarioLike, overrides: Overrides = None) -> pd.DataFrame:
         for name, site in loaded.sites.items()
     }
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("site")
+
+
+def series(file: str | PathLike[str], **keys: Any) -> SeriesReport:
+    """Read a data file as a scenario would, and show what was understood. `keys` are those of a series from a file."""
+    return SeriesReport({"file": file, **{key: value for key, value in keys.items() if value is not None}})
 
 
 def list_scenarios() -> pd.Series:
@@ -138,18 +176,12 @@ def generate(
     return street
 
 
-def _carry_out(simulation: Simulation, out: Place, csv: bool, overwrite: bool) -> Result:
-    if out is None:
-        _refuse_csv(csv)
-        return simulation.in_memory()
-    with new_folder(Path(out), overwrite=overwrite) as folder:
-        simulation.into(folder, csv=csv)
-    return load_run(Path(out))
-
-
-def _refuse_csv(csv: bool) -> None:
-    if csv:
-        raise InputError("CSV tables need a folder. Add --out DIR.")
+def _carry_out(command: Command, out: Place, csv: bool, overwrite: bool, resume: bool) -> dict[str, Result]:
+    if out is None and (csv or resume):
+        raise InputError(f"{'CSV tables need' if csv else 'Resuming needs'} a folder. Add --out DIR.")
+    if overwrite and resume:
+        raise InputError("--resume carries on and --overwrite starts again. Give one of the two.")
+    return command.in_memory() if out is None else command.into(Output(Path(out), csv, overwrite, resume))
 
 
 def _checked(controllers: Controllers, scenario: Scenario) -> Mapping[str, Controller | type[Any]]:

@@ -5,11 +5,12 @@ It calls none of the plant's code, and keeps its own record of levels and switch
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 from hearthgrid.agents.plant import Reading
 from hearthgrid.agents.site import Site
 from hearthgrid.core.errors import AuditError
+from hearthgrid.core.series import Memory
 from hearthgrid.core.timegrid import HOUR, TimeGrid
 from hearthgrid.network.topology import Network
 
@@ -38,6 +39,12 @@ class Audit:
         self._sites, self._network, self._time, self._step_h = sites, network, time, time.step_h
         states = {name: site.initial_state for name, site in sites.items()}
         self._history = {name: _History(state.tank_kwh, state.battery_kwh) for name, state in states.items()}
+
+    def memory(self) -> Memory:
+        return {name: asdict(history) for name, history in self._history.items()}
+
+    def recall(self, memory: Memory) -> None:
+        self._history |= {name: _History(**history) for name, history in memory.items()}
 
     def check(
         self, now: int, readings: Mapping[str, Reading], line_kw: Sequence[float], pipe_kw: Sequence[float]

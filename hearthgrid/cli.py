@@ -2,13 +2,15 @@
 
 import json
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import hearthgrid
-from hearthgrid.core.errors import HearthgridError, InputError
+from hearthgrid.core.errors import HearthgridError, InputError, printable
 
 if TYPE_CHECKING:
     from hearthgrid.results import Comparison, Result
@@ -24,6 +26,8 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object, and
 Folder = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Write the results to this folder.")]
 Csv = Annotated[bool, typer.Option("--csv", help="Write the tables as CSV too.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what an earlier command wrote there.")]
+Workers = Annotated[int | None, typer.Option(metavar="N", help="How many processes; by default as many as gain.")]
+RayAddress = Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Use this Ray cluster.")]
 
 
 def _print_version(wanted: bool) -> None:
@@ -42,40 +46,33 @@ def _options(
     """
 
 
-@app.command()
-def run(
-    scenario: ScenarioName,
-    assignments: Assignments = None,
-    out: Folder = None,
-    csv: Csv = False,
-    overwrite: Overwrite = False,
-    as_json: AsJson = False,
-) -> None:
-    """Simulate a scenario in closed loop."""
-    from hearthgrid import display
+def _closed_loop(function: str) -> Callable[..., None]:
+    def command(
+        scenario: ScenarioName,
+        assignments: Assignments = None,
+        out: Folder = None,
+        csv: Csv = False,
+        overwrite: Overwrite = False,
+        resume: Annotated[bool, typer.Option("--resume", help="Carry on from the last checkpoint in --out.")] = False,
+        workers: Workers = None,
+        ray_address: RayAddress = None,
+        as_json: AsJson = False,
+    ) -> None:
+        from hearthgrid import display
 
-    loaded = _load(scenario, assignments)
-    with display.progress_bar() as progress:
-        result = hearthgrid.run(loaded, out=out, csv=csv, overwrite=overwrite, progress=progress)
-    _report(loaded, result, out, as_json)
+        loaded = _load(scenario, assignments)
+        options = {"csv": csv, "overwrite": overwrite, "resume": resume, "workers": workers, "ray_address": ray_address}
+        with _hint_at_resuming(out), display.progress_bar() as progress:
+            outcome = getattr(hearthgrid, function)(loaded, out=out, progress=progress, **options)
+        _report(loaded, outcome, out, as_json)
+
+    return command
 
 
-@app.command()
-def compare(
-    scenario: ScenarioName,
-    assignments: Assignments = None,
-    out: Folder = None,
-    csv: Csv = False,
-    overwrite: Overwrite = False,
-    as_json: AsJson = False,
-) -> None:
-    """Run conventional, independent, central and distributed control side by side."""
-    from hearthgrid import display
-
-    loaded = _load(scenario, assignments)
-    with display.progress_bar() as progress:
-        results = hearthgrid.compare(loaded, out=out, csv=csv, overwrite=overwrite, progress=progress)
-    _report(loaded, results, out, as_json)
+app.command("run", help="Simulate a scenario in closed loop.")(_closed_loop("run"))
+app.command("compare", help="Run conventional, independent, central and distributed control side by side.")(
+    _closed_loop("compare")
+)
 
 
 @app.command()
@@ -86,6 +83,8 @@ def plan(
     csv: Csv = False,
     overwrite: Overwrite = False,
     write_problem: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the problem as .lp or .mps.")] = None,
+    workers: Workers = None,
+    ray_address: RayAddress = None,
     as_json: AsJson = False,
 ) -> None:
     """Optimise the whole time span at once, and replay the plan through the plant."""
@@ -93,8 +92,51 @@ def plan(
 
     loaded = _load(scenario, assignments)
     with display.spinner("Planning"):
-        result = hearthgrid.plan(loaded, out=out, csv=csv, overwrite=overwrite, write_problem=write_problem)
+        result = hearthgrid.plan(
+            loaded,
+            out=out,
+            csv=csv,
+            overwrite=overwrite,
+            write_problem=write_problem,
+            workers=workers,
+            ray_address=ray_address,
+        )
     _report(loaded, result, out, as_json)
+
+
+@app.command()
+def sweep(
+    scenario: ScenarioName,
+    vary: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=A,B,C", help="Try these values, such as control.horizon=6h,24h.")
+    ] = None,
+    seeds: Annotated[int, typer.Option(metavar="N", help="Repeat each variant with this many seeds.")] = 1,
+    assignments: Assignments = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Keep the runs here, and do only the missing.")
+    ] = None,
+    workers: Workers = None,
+    ray_address: RayAddress = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run every combination of some values, with means and confidence intervals over seeds."""
+    from hearthgrid import display
+    from hearthgrid.scenarios.overrides import parse_variations
+
+    variations, loaded = parse_variations(vary or []), _load(scenario, assignments)
+    with display.progress_bar() as progress:
+        result = hearthgrid.sweep(
+            loaded, variations, seeds=seeds, out=out, workers=workers, ray_address=ray_address, progress=progress
+        )
+    if as_json:
+        _print_json(result.to_dict())
+    else:
+        display.show_sweep(result)
+    display.show_sweep_remarks(result, already_told=loaded.notes)
+    if out:
+        display.tell(f"The results are in {out}.")
+    if len(result.failures):
+        raise typer.Exit(1)
 
 
 @app.command()
@@ -111,6 +153,40 @@ def check(scenario: ScenarioName, assignments: Assignments = None, as_json: AsJs
         display.show_heading(loaded)
         display.show_sites(sites)
         print("No mistakes found.")
+
+
+@app.command()
+def series(
+    file: Annotated[Path, typer.Argument(help="A meter, price or weather file.")],
+    column: Annotated[list[str] | None, typer.Option(metavar="C", help="A header. Several are added up.")] = None,
+    unit: Annotated[str | None, typer.Option(metavar="U", help="Such as kWh, W, m3 or EUR/MWh.")] = None,
+    timezone: Annotated[str | None, typer.Option(metavar="Z", help="Of times without an offset.")] = None,
+    assignments: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Any other key, such as date_order=day-first."),
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show how a data file is read, and the line to paste into a scenario."""
+    from hearthgrid import display
+    from hearthgrid.scenarios.overrides import apply_override, parse_overrides
+
+    keys = {"column": column[0] if column and len(column) == 1 else column or None, "unit": unit, "timezone": timezone}
+    for key, value in parse_overrides(assignments or []).items():
+        apply_override(keys, key, value)
+    try:
+        report = hearthgrid.series(keys.pop("file", None) or file, **keys)  # type: ignore[arg-type]
+    except InputError as error:
+        options = (
+            ""
+            if "`" not in str(error)
+            else "\nHere, keys are set with --column, --unit, --timezone or --set KEY=VALUE."
+        )
+        raise InputError(f"{error}{options}") from None
+    if as_json:
+        _print_json(report.to_dict())
+    else:
+        display.show_series(report)
 
 
 @app.command("list")
@@ -160,6 +236,18 @@ def _load(scenario: str, assignments: list[str] | None) -> "Scenario":
     return loaded
 
 
+@contextmanager
+def _hint_at_resuming(out: Path | None) -> Iterator[None]:
+    from hearthgrid.workspace import has_progress
+
+    try:
+        yield
+    except BaseException as error:
+        if out and not isinstance(error, InputError) and has_progress(out):
+            print(f"The steps up to the last checkpoint are in {out}. Add --resume to carry on.", file=sys.stderr)
+        raise
+
+
 def _report(scenario: "Scenario", outcome: "Result | Comparison", out: Path | None, as_json: bool) -> None:
     from hearthgrid import display
 
@@ -193,5 +281,5 @@ def main() -> None:
     try:
         app(prog_name="hearthgrid")
     except (HearthgridError, OSError) as error:
-        print(f"Error: {error}", file=sys.stderr)
+        print(f"Error: {printable(str(error))}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,7 +1,8 @@
 """Tables and progress bars for the terminal. Markup is off, so that users' names stay text."""
 
+import sys
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 
 import pandas as pd
 from rich import box
@@ -9,13 +10,17 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn, TimeRemainingColumn
 from rich.table import Table
 
-from hearthgrid import simulation
+from hearthgrid import execution
+from hearthgrid.core.errors import printable
 from hearthgrid.core.timegrid import format_duration
 from hearthgrid.results import Comparison, Result
 from hearthgrid.scenarios.schema import Scenario
+from hearthgrid.series_report import SeriesReport
+from hearthgrid.sweep_results import Sweep
 
 _MOST_SITES = 30
 _MOST_SHORTFALLS = 8
+_MOST_VARIANTS = 100
 
 # Key, label and format. A row whose label is indented is left out where it is zero throughout.
 _SECTIONS = (
@@ -47,6 +52,10 @@ _SECTIONS = (
         ("dumped_electricity_kwh", "Dumped power, kWh", ",.2f"),
     ),
     (
+        ("unreachable_hours", "Unreachable, h", ",.1f"),
+        ("outage_cost", "Cost of outages", ",.2f"),
+    ),
+    (
         ("relative_gap", "Gap to bound", ".2%"),
         ("median_iterations", "Median iterations", ",.0f"),
         ("messages", "Messages", ",.0f"),
@@ -60,6 +69,14 @@ _SITE_COLUMNS = (
     ("export_kwh", "Export, kWh", ",.1f"),
     ("gas_kwh", "Gas, kWh", ",.1f"),
     ("chp_starts", "Starts", ",.0f"),
+)
+_SWEEP_COLUMNS = (
+    ("total_cost", "Cost", ",.2f"),
+    ("adjusted_cost", "Net of stores", ",.2f"),
+    ("co2_kg", "CO2, kg", ",.1f"),
+    ("outage_cost", "Outages", ",.2f"),
+    ("unmet_heat_kwh", "Unmet heat, kWh", ",.2f"),
+    ("unmet_electricity_kwh", "Unmet power, kWh", ",.2f"),
 )
 
 
@@ -83,7 +100,7 @@ def _table(first: str, *others: str) -> Table:
 def show_heading(scenario: Scenario) -> None:
     time, count = scenario.time, len(scenario.settings.dwellings)
     _console().print(
-        f"{scenario.name}: {count} dwelling{'s' * (count != 1)}, "
+        f"{printable(scenario.name)}: {count} dwelling{'s' * (count != 1)}, "
         f"{time.steps:,} step{'s' * (time.steps != 1)} of {format_duration(time.step)} from {time.label(0)}",
         style="bold",
     )
@@ -92,6 +109,8 @@ def show_heading(scenario: Scenario) -> None:
 def show_figures(figures: pd.DataFrame) -> None:
     table = _table("", *figures.columns)
     for section in _SECTIONS:
+        if section[0][0] == "unreachable_hours" and not figures.loc["unreachable_hours"].any():
+            continue
         for key, label, spec in section:
             if key in figures.index and (figures.loc[key].any() or not label.startswith(" ")):
                 cells = (_number(value, spec) for value in figures.loc[key])
@@ -131,8 +150,52 @@ def show_descriptions(descriptions: pd.Series) -> None:
     _console().print(table)
 
 
+def show_sweep(sweep: Sweep) -> None:
+    variants = sweep.table
+    columns = [column for column in _SWEEP_COLUMNS if column[0] in variants and variants[column[0]].any()]
+    table = _table(*map(printable, sweep.keys), "Runs", *(label for _, label, _ in columns))
+    for row in variants.head(_MOST_VARIANTS).to_dict("records"):
+        means = []
+        for key, _, spec in columns:
+            margin = row[f"{key}_ci_high"] - row[key]
+            means.append(_number(row[key], spec) + ("" if pd.isna(margin) else f" ±{margin:{spec}}"))
+        table.add_row(*(printable(str(row[key])) for key in (*sweep.keys, "runs")), *means)
+    remarks = ["± is the 95% confidence interval of the mean"] * bool((variants["runs"] > 1).any())
+    remarks += [f"{len(variants) - _MOST_VARIANTS:,} more are in --json"] * (len(variants) > _MOST_VARIANTS)
+    table.caption = "; ".join(remarks)
+    _console().print(table)
+
+
+def show_sweep_remarks(sweep: Sweep, already_told: tuple[str, ...]) -> None:
+    for note in [note for note in sweep.notes if note not in already_told][:_MOST_SITES]:
+        tell(f"Note: {note}", "cyan")
+    for failure in sweep.failures.head(_MOST_SITES).to_dict("records"):
+        variant = ", ".join(f"{key}={failure[key]}" for key in (*sweep.keys, "seed"))
+        tell(f"Failed ({variant}): {failure['error']}", "red")
+    tell("Runs: " + ", ".join(f"{count:,} {what}" for what, count in sweep.counts.items()) + ".")
+
+
+def show_series(report: SeriesReport) -> None:
+    table = _table("")
+    table.add_column("", overflow="fold")
+    table.show_header = False
+    for key, value in report.summary.items():
+        table.add_row(key, f"{value:,.7g}" if isinstance(value, float) else printable(str(value)))
+    console, gaps = _console(), report.gaps
+    console.print(table)
+    longest = gaps.loc[(gaps["end"] - gaps["start"]).nlargest(_MOST_SHORTFALLS).index].sort_index()
+    for start, end, filled in longest.itertuples(index=False):
+        fate = f"filled ({filled})" if filled else "a run that needs it is refused, unless `long_gaps` is set"
+        console.print(f"Gap from {start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M}: {fate}.", soft_wrap=True)
+    if len(gaps) > len(longest):
+        console.print(f"{len(gaps) - len(longest):,} shorter gaps are in --json.")
+    for note in report.notes:
+        console.print(printable(f"Note: {note}."), style="cyan", soft_wrap=True)
+    console.print(f"\nIn a scenario, with the path relative to its file:\n\n  {report.snippet}", soft_wrap=True)
+
+
 def tell(message: str, style: str | None = None) -> None:
-    _console(stderr=True).print(message, style=style, soft_wrap=True)
+    _console(stderr=True).print(printable(message), style=style, soft_wrap=True)
 
 
 def show_warnings(results: Comparison | Mapping[str, Result], already_told: tuple[str, ...]) -> None:
@@ -154,11 +217,12 @@ def show_warnings(results: Comparison | Mapping[str, Result], already_told: tupl
 
 
 @contextmanager
-def progress_bar() -> Iterator[simulation.Progress]:
+def progress_bar() -> Iterator[execution.Progress]:
     console = _console(stderr=True)
     columns = (TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(), "left")
     tasks: dict[str, TaskID] = {}
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+    bar = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
+    with redirect_stdout(sys.stderr), bar:  # Ray reports a dead worker on stdout.
 
         def report(coordination: str, done: int, steps: int) -> None:
             if coordination not in tasks:
@@ -170,5 +234,5 @@ def progress_bar() -> Iterator[simulation.Progress]:
 
 @contextmanager
 def spinner(activity: str) -> Iterator[None]:
-    with _console(stderr=True).status(activity):
+    with redirect_stdout(sys.stderr), _console(stderr=True).status(activity):
         yield

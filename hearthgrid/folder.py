@@ -1,9 +1,8 @@
-"""Result folders: writing one safely, and what it holds."""
+"""Result folders: what they hold, and how each file is written."""
 
 import json
-import shutil
-import tempfile
-from collections.abc import Iterator
+import os
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
@@ -13,6 +12,7 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
+from filelock import FileLock, Timeout
 
 from hearthgrid.core.errors import InputError
 from hearthgrid.scenarios.saving import INPUTS_FILE, SCENARIO_FILE
@@ -20,6 +20,8 @@ from hearthgrid.scenarios.schema import COORDINATIONS
 
 FORMAT_VERSION = 1
 SUMMARY_FILE = "summary.json"
+CHECKPOINT_FOLDER = "hearthgrid-checkpoint"
+LOCK_FILE = "lock"
 TABLES = ("sites", "links", "steps")
 
 _PACKAGES = ("hearthgrid", "mesa", "pyomo", "highspy", "networkx", "numpy", "scipy", "pandas", "pvlib", "demandlib")
@@ -29,19 +31,45 @@ _OWN_FILES = (
     INPUTS_FILE,
     *(f"{name}.{kind}" for name in TABLES for kind in ("parquet", "csv")),
 )
+_ROWS_IN_A_GROUP = 10_000
+
+
+def read_json(file: Path) -> Any:
+    return json.loads(file.read_text(encoding="utf-8"))
+
+
+def write_json(file: Path, data: Any, *, is_strict: bool = True) -> None:
+    """Strict JSON is indented, and has no `Infinity`."""
+    write_whole(file, json.dumps(data, indent=1 if is_strict else None, allow_nan=not is_strict) + "\n")
+
+
+def write_whole(file: Path, text: str) -> None:
+    """After a crash the file is the old one or the new one, never a part."""
+    draft = file.with_name(f"{file.name}.draft")
+    with draft.open("w", encoding="utf-8", newline="") as stream:
+        stream.write(text)
+        stream.flush()
+        os.fsync(stream.fileno())
+    draft.replace(file)
+
+
+def versions() -> dict[str, str]:
+    return {"python": python_version(), **{package: version(package) for package in _PACKAGES}}
 
 
 def write_summary(folder: Path, kind: str, summary: dict[str, Any]) -> None:
-    versions = {"python": python_version(), **{package: version(package) for package in _PACKAGES}}
-    stored = {"format_version": FORMAT_VERSION, "kind": kind, "versions": versions, **summary}
-    (folder / SUMMARY_FILE).write_text(json.dumps(stored, indent=1, allow_nan=False) + "\n", encoding="utf-8")
+    write_json(
+        folder / SUMMARY_FILE, {"format_version": FORMAT_VERSION, "kind": kind, "versions": versions(), **summary}
+    )
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
     try:
-        stored: dict[str, Any] = json.loads((folder / SUMMARY_FILE).read_text(encoding="utf-8"))
+        stored: dict[str, Any] = read_json(folder / SUMMARY_FILE)
         is_newer, _ = stored["format_version"] > FORMAT_VERSION, stored["versions"]["hearthgrid"]
     except (OSError, ValueError, KeyError, TypeError):
+        if (folder / CHECKPOINT_FOLDER).is_dir():
+            raise InputError(f"The run in {folder} is not finished. Repeat its command with --resume.") from None
         raise InputError(
             f"{folder} is not a result folder: it has no readable {SUMMARY_FILE} from hearthgrid."
         ) from None
@@ -50,47 +78,14 @@ def read_summary(folder: Path) -> dict[str, Any]:
     return stored
 
 
-@contextmanager
-def new_folder(target: Path, *, overwrite: bool) -> Iterator[Path]:
-    """A place to write results, which becomes `target` once the block succeeds.
-
-    Overwriting replaces only the files that hearthgrid wrote, and only when the new ones are complete.
-    """
-    try:
-        if target.exists() and not target.is_dir():
-            raise InputError(f"{target} is a file. Name a new folder for the results.")
-        if target.exists() and any(target.iterdir()):
-            if not overwrite:
-                raise InputError(f"{target} already exists and is not empty. Name another folder, or add --overwrite.")
-            read_summary(target)
-        target = target.resolve()
-        target.parent.mkdir(parents=True, exist_ok=True)
-        staging = Path(tempfile.mkdtemp(prefix=f".{target.name[:40]}-", dir=target.parent))
-    except OSError as error:
-        raise InputError(f"Cannot write to {target}: {error.strerror}.") from None
-    try:
-        yield staging
-    except BaseException:
-        shutil.rmtree(staging)
-        raise
-    if not overwrite and target.exists() and any(target.iterdir()):
-        raise InputError(f"Something else wrote to {target} during the run, so the results are in {staging}.")
-    _remove_results(target)
-    for file in sorted(staging.rglob("*"), key=lambda file: file.name == SUMMARY_FILE):
-        if file.is_file():
-            destination = target / file.relative_to(staging)
-            destination.parent.mkdir(parents=True, exist_ok=True)
-            shutil.move(file, destination)
-    shutil.rmtree(staging)
-
-
-def _remove_results(folder: Path) -> None:
+def remove_results(folder: Path) -> None:
+    """Only the files that hearthgrid wrote."""
     if not (folder / SUMMARY_FILE).exists():
         return
     if read_summary(folder)["kind"] == "compare":
         (folder / SUMMARY_FILE).unlink()
         for part in (folder / name for name in COORDINATIONS):
-            _remove_results(part)
+            remove_results(part)
             if part.is_dir() and not any(part.iterdir()):
                 part.rmdir()
     else:
@@ -98,28 +93,67 @@ def _remove_results(folder: Path) -> None:
             (folder / name).unlink(missing_ok=True)
 
 
-class TableWriter:
-    """Appends rows to a folder's tables, so that they never have to fit in memory."""
+@contextmanager
+def locked(inner: Path) -> Iterator[None]:
+    """Make a folder inside a result folder, and keep other commands out. The lock dies with its process."""
+    lock = FileLock(inner / LOCK_FILE)
+    try:
+        inner.mkdir(parents=True, exist_ok=True)
+        lock.acquire(timeout=0)
+    except Timeout:
+        raise InputError(
+            f"Another command is writing to {inner.parent}. Let it finish, or name another folder."
+        ) from None
+    except NotImplementedError:
+        pass  # Some cluster file systems have no locks.
+    except OSError as error:
+        raise InputError(f"Cannot write to {inner.parent}: {error.strerror}.") from None
+    try:
+        yield
+    finally:
+        lock.release()
 
-    def __init__(self, folder: Path, *, csv: bool) -> None:
-        self._folder, self._csv = folder, csv
-        self._writers: dict[str, pq.ParquetWriter] = {}
 
-    def append(self, name: str, rows: pd.DataFrame) -> None:
-        table = pa.Table.from_pandas(rows, preserve_index=False)
-        is_first = name not in self._writers
-        if is_first:
-            self._writers[name] = pq.ParquetWriter(self._folder / f"{name}.parquet", table.schema)
-        self._writers[name].write_table(table)
-        if self._csv:
-            names = {column: rows[column].map(_as_text) for column in ("site", "from", "to") if column in rows}
-            rows.assign(**names).to_csv(self._folder / f"{name}.csv", mode="a", header=is_first, index=False)
-
-    def close(self) -> None:
-        for writer in self._writers.values():
+def write_table(folder: Path, name: str, batches: Iterable[pd.DataFrame], *, csv: bool) -> None:
+    """A few batches at a time, so that a table never has to fit in memory."""
+    writer = None
+    try:
+        for rows in _grouped(batches):
+            table = pa.Table.from_pandas(rows, preserve_index=False)
+            if csv:
+                with (folder / f"{name}.csv").open("a", encoding="utf-8", newline="") as file:
+                    file.write(as_csv(rows, header=writer is None))
+            writer = writer or pq.ParquetWriter(folder / f"{name}.parquet", table.schema)
+            writer.write_table(table)
+    finally:
+        if writer:
             writer.close()
 
 
-def _as_text(name: str) -> str:
+def add_csv(folder: Path) -> None:
+    for name in TABLES:
+        if not (folder / f"{name}.csv").exists():
+            write_whole(folder / f"{name}.csv", as_csv(pd.read_parquet(folder / f"{name}.parquet")))
+
+
+def _grouped(batches: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
+    group: list[pd.DataFrame] = []
+    count = 0
+    for rows in batches:
+        group.append(rows)
+        if (count := count + len(rows) + 1) >= _ROWS_IN_A_GROUP:
+            yield pd.concat(group, ignore_index=True)
+            group, count = [], 0
+    if group:
+        yield pd.concat(group, ignore_index=True)
+
+
+def as_csv(rows: pd.DataFrame, *, header: bool = True) -> str:
+    texts = [name for name, kind in rows.dtypes.items() if pd.api.types.is_string_dtype(kind)]
+    safe = rows.assign(**{name: rows[name].map(_as_text) for name in texts}).rename(columns=_as_text)
+    return str(safe.to_csv(header=header, index=False))
+
+
+def _as_text(cell: object) -> object:
     """A spreadsheet would run a cell that begins like a formula."""
-    return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell

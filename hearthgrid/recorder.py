@@ -1,6 +1,6 @@
-"""Gathers a run's steps into tidy tables, a batch at a time, and keeps its totals."""
+"""Gathers some consecutive steps into tidy tables."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import fields
 from operator import attrgetter
 
@@ -15,25 +15,19 @@ from hearthgrid.model import StepRecord
 from hearthgrid.scenarios.schema import Scenario
 from hearthgrid.totals import Totals
 
-TableSink = Callable[[str, pd.DataFrame], None]
-"""Takes a table's name, and its next rows."""
-
-_ROWS_IN_A_BATCH = 10_000
 _METERS = [field.name for field in fields(Reading)]
-_FLAGS = [field.name for field in fields(Reading) if field.type is bool]
+_FLAGS = [*(field.name for field in fields(Reading) if field.type is bool), "unreachable"]
 _read_meters = attrgetter(*_METERS)
 _COUNTS = ("iterations", "settling_rounds", "messages")
 
 
 class Recorder:
-    def __init__(self, scenario: Scenario, sites: Mapping[str, Site], sink: TableSink) -> None:
-        self._scenario, self._sink = scenario, sink
+    def __init__(self, scenario: Scenario, sites: Mapping[str, Site], first: int) -> None:
+        self._scenario, self._names, self._first = scenario, list(sites), first
         settings = scenario.settings
-        self._names = list(sites)
         self._accounts = Accounts(list(sites.values()), settings.tariff, settings.factors, scenario.time.step_h)
-        self.totals = Totals(scenario, sites)
-        self._first = 0
         self._meters: list[Floats] = []
+        self._unreachable: list[list[bool]] = []
         self._flows: list[list[float]] = []
         self._solves: list[tuple[float, ...]] = []
 
@@ -44,23 +38,20 @@ class Recorder:
         counts = [getattr(decision, name, 0) for name in _COUNTS]
         cost, gap = (decision.quality.cost, decision.quality.gap) if decision and decision.quality else (np.nan, np.nan)
         self._solves.append((*counts, record.solve_s, cost, cost - gap, gap))
-        if len(self._meters) * len(self._names) >= _ROWS_IN_A_BATCH:
-            self.flush()
+        self._unreachable.append([bool(decision and name in decision.unreachable) for name in self._names])
 
-    def flush(self) -> None:
-        if not self._meters:
-            return
+    def tables(self, totals: Totals) -> dict[str, pd.DataFrame]:
+        """Also adds the steps to the totals."""
         first, stop = self._first, self._first + len(self._meters)
         times = self._scenario.time.times(first, stop).as_unit("us")
         meters = dict(zip(_METERS, np.moveaxis(np.stack(self._meters), 2, 0), strict=True))
-        columns = meters | self._accounts.price(meters, first, stop)
+        columns = (
+            meters | self._accounts.price(meters, first, stop) | {"unreachable": np.array(self._unreachable, float)}
+        )
         steps = pd.DataFrame(self._solves, columns=[*_COUNTS, "solve_s", "planned_cost", "lower_bound", "gap"])
         steps.insert(0, "time", times)
-        self.totals.add(first, columns, steps)
-        self._sink("sites", self._site_table(times, columns))
-        self._sink("links", self._link_table(times))
-        self._sink("steps", steps)
-        self._first, self._meters, self._flows, self._solves = stop, [], [], []
+        totals.add(first, columns, steps)
+        return {"sites": self._site_table(times, columns), "links": self._link_table(times), "steps": steps}
 
     def _site_table(self, times: pd.DatetimeIndex, columns: Columns) -> pd.DataFrame:
         values = {name: array.ravel().astype(bool if name in _FLAGS else float) for name, array in columns.items()}

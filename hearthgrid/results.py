@@ -11,6 +11,7 @@ import pandas as pd
 
 from hearthgrid.core.errors import InputError
 from hearthgrid.folder import read_summary
+from hearthgrid.sweep_results import Sweep
 
 _SHORTFALL_COLUMNS = ["site", "kind", "first", "steps", "kwh", "worst_kw"]
 
@@ -117,9 +118,13 @@ def load_run(folder: Path) -> Result:
     return Result(stored["result"], read_table)
 
 
-def load_results(folder: str | PathLike[str]) -> Result | Comparison:
-    """Open a folder that `run`, `plan` or `compare` wrote."""
+def load_results(folder: str | PathLike[str]) -> Result | Comparison | Sweep:
+    """Open a folder that `run`, `plan`, `compare` or `sweep` wrote."""
     stored = read_summary(Path(folder))
+    if stored["kind"] == "sweep":
+        if "sweep" not in stored:
+            raise InputError(f"The sweep in {folder} is not finished. Repeat its command.")
+        return Sweep(stored["sweep"])
     if stored["kind"] == "compare":
         return Comparison({name: load_run(Path(folder) / name) for name in stored["coordinations"]})
     return load_run(Path(folder))

@@ -1,8 +1,12 @@
-"""Runs a model to its end, and gathers its result in memory or in a folder."""
+"""Runs a case, one leg at a time.
+
+Each leg has a new model, made from the checkpoint at which the last one ended. A run that is resumed, moved to
+another worker or repeated after a crash therefore gives the same numbers as one that is left alone.
+"""
 
 import time
-from collections.abc import Callable, Mapping
-from contextlib import closing
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -10,113 +14,143 @@ from typing import Any
 import pandas as pd
 
 from hearthgrid.agents.controllers.custom import Controller
+from hearthgrid.agents.controllers.identity import controller_name, fresh_copy
+from hearthgrid.case import Case
 from hearthgrid.coordination.central import Central
-from hearthgrid.folder import TABLES, TableWriter, write_summary
+from hearthgrid.coordination.crew import Crew, LocalCrew
+from hearthgrid.coordination.outages import Communication
+from hearthgrid.core.errors import WorkerLostError
+from hearthgrid.core.series import Memory
 from hearthgrid.model import NeighbourhoodModel
-from hearthgrid.recorder import Recorder, TableSink
-from hearthgrid.results import Result
-from hearthgrid.scenarios.saving import save_scenario
-from hearthgrid.scenarios.schema import CoordinationName, Scenario
+from hearthgrid.notes import notes_on
+from hearthgrid.recorder import Recorder
+from hearthgrid.scenarios.overrides import plain_copy
+from hearthgrid.totals import Totals
+from hearthgrid.transcript import ANSWERS, Transcript
 
-Progress = Callable[[str, int, int], None]
-"""Takes the coordination, the steps that are done, and the steps in all."""
+Controllers = Mapping[str, Controller | type[Any]]
+
+_MOST_CRASHES_IN_A_LEG = 5
 
 
 @dataclass(frozen=True)
+class Checkpoint:
+    """Where a run stands, as plain data. It has a `summary` once the run is over."""
+
+    steps_done: int = 0
+    simulation_s: float = 0.0
+    crashes: int = 0
+    model: Memory = field(default_factory=dict)
+    totals: Memory = field(default_factory=dict)
+    summary: dict[str, Any] | None = None
+
+
+@dataclass(frozen=True)
+class Leg:
+    tables: dict[str, pd.DataFrame]
+    end: Checkpoint
+
+
 class Simulation:
-    """A class among the `controllers` gets a new instance for each run."""
+    """A class among the `controllers` gets a new instance."""
 
-    scenario: Scenario
-    coordination: CoordinationName
-    controllers: Mapping[str, Controller | type[Any]] = field(default_factory=dict)
-    plan_once: bool = False
-    progress: Progress | None = None
-    problem_file: Path | None = None
+    def __init__(self, case: Case, controllers: Controllers, problem_file: Path | None = None) -> None:
+        self.case, self._problem_file = case, problem_file
+        given = {} if case.coordination == "conventional" else controllers
+        self.controllers = {name: own() if isinstance(own, type) else own for name, own in given.items()}
 
-    def in_memory(self) -> Result:
-        batches: dict[str, list[pd.DataFrame]] = {name: [] for name in TABLES}
-        summary = self._run(lambda name, rows: batches[name].append(rows))
-        tables = {name: pd.concat(rows, ignore_index=True) for name, rows in batches.items()}
-        return Result(summary, tables.__getitem__)
+    def advance(self, start: Checkpoint, crew: Crew, report: Callable[[int], None] = lambda _: None) -> Leg:
+        """Up to the next checkpoint. `report` is told the steps that are done."""
+        transcript = Transcript(self.controllers, self.case.scenario.time)
+        for crashes in range(_MOST_CRASHES_IN_A_LEG):
+            with suppress(WorkerLostError):
+                return self._leg(replace(start, crashes=start.crashes + crashes), crew, transcript, report)
+        raise WorkerLostError(
+            f"Workers died {_MOST_CRASHES_IN_A_LEG} times in the steps from "
+            f"{self.case.scenario.time.label(start.steps_done)}, perhaps for lack of memory."
+        )
 
-    def into(self, folder: Path, *, csv: bool) -> None:
-        folder.mkdir(exist_ok=True)
-        settings = self.scenario.settings
-        control = settings.control.model_copy(update={"coordination": self.coordination})
-        save_scenario(replace(self.scenario, settings=settings.model_copy(update={"control": control})), folder)
-        with closing(TableWriter(folder, csv=csv)) as writer:
-            summary = self._run(writer.append)
-        write_summary(folder, "plan" if self.plan_once else "run", {"result": summary})
+    def summary(self) -> dict[str, Any]:
+        """The whole run in this process, without its tables."""
+        reached = Checkpoint()
+        while reached.summary is None:
+            reached = self.advance(reached, LocalCrew()).end
+        return reached.summary
 
-    def _run(self, sink: TableSink) -> dict[str, Any]:
-        steps = self.scenario.time.steps
-        report = self.progress or (lambda *_: None)
-        report(self.coordination, 0, steps)
-        given = {} if self.coordination == "conventional" else self.controllers
-        controllers = {name: own() if isinstance(own, type) else own for name, own in given.items()}
-        with closing(
-            NeighbourhoodModel(self.scenario, self.coordination, controllers, plan_once=self.plan_once)
-        ) as model:
-            recorder = Recorder(self.scenario, model.sites, sink)
-            started = time.perf_counter()
-            while model.running:
+    def rehearse(self, answers: Iterable[pd.DataFrame]) -> None:
+        """Bring the controllers to the state that they had after giving these answers."""
+        if self.controllers:
+            transcript = Transcript(self.controllers, self.case.scenario.time)
+            model = NeighbourhoodModel(self.case, transcript.controllers, _Idle(), {})
+            with closing(model):
+                for table in answers:
+                    transcript.go_through(table, model.rehearse)
+
+    def _leg(self, start: Checkpoint, crew: Crew, transcript: Transcript, report: Callable[[int], None]) -> Leg:
+        case, started = self.case, time.perf_counter()
+        with closing(NeighbourhoodModel(case, transcript.controllers, crew, start.model)) as model:
+            started = started if start.steps_done else time.perf_counter()
+            totals = Totals(case.scenario, case.sites, start.totals)
+            recorder = Recorder(case.scenario, case.sites, start.steps_done)
+            while model.running and model.now < start.steps_done + case.leg_steps:
                 model.step()
                 recorder.add(model.record)
-                report(self.coordination, model.now, steps)
-            recorder.flush()
-            simulation_s = time.perf_counter() - started
-            if self.problem_file and isinstance(model.coordination, Central):
-                model.coordination.write_problem(self.problem_file)
+                report(model.now)
+            tables = recorder.tables(totals) | ({ANSWERS: transcript.table()} if self.controllers else {})
+            memory = model.memory()
+            seconds = start.simulation_s + time.perf_counter() - started
+            end = Checkpoint(model.now, seconds, start.crashes, plain_copy(memory), plain_copy(totals.memory()))
+            if model.running:
+                return Leg(tables, end)
+            if self._problem_file and isinstance(model.coordination, Central):
+                model.coordination.write_problem(self._problem_file)
+        return Leg(tables, replace(end, summary=self._summary(end, model, totals, crew.size)))
+
+    def _summary(self, end: Checkpoint, model: NeighbourhoodModel, totals: Totals, workers: int) -> dict[str, Any]:
+        case = self.case
         summary = {
-            "scenario": self.scenario.name,
-            "coordination": self.coordination,
-            "steps": steps,
-            "simulation_s": simulation_s,
-            **recorder.totals.summary(),
-            "controllers": {name: getattr(own, "__name__", type(own).__name__) for name, own in controllers.items()},
-            "notes": [*self.scenario.notes, *self._notes(model)],
+            "scenario": case.scenario.name,
+            "coordination": case.coordination,
+            "steps": end.steps_done,
+            "simulation_s": end.simulation_s,
+            "workers": workers,
+            "worker_crashes": end.crashes,
+            **totals.summary(),
+            "outage_cost": 0.0,
+            "controllers": {name: controller_name(own) for name, own in self.controllers.items()},
+            "notes": notes_on(case, model.site_agents),
         }
-        if self.plan_once:
-            summary["lower_bound"] = self._lower_bound(summary["total_cost"], model)
+        if case.plan_once:
+            summary["lower_bound"] = min(summary["total_cost"], self._lower_bound(model))
         return summary
 
-    def _lower_bound(self, total_cost: float, model: NeighbourhoodModel) -> float:
-        if self.coordination == "independent" and self.scenario.network.supply_lines(self.scenario.settings.dwellings):
+    def _lower_bound(self, model: NeighbourhoodModel) -> float:
+        scenario = self.case.scenario
+        if self.case.coordination == "independent" and scenario.network.supply_lines(scenario.settings.dwellings):
             # Dwellings behind one connection net against each other, which none of their own bounds allows for.
-            joint = replace(self, coordination="central", progress=None)
-            return min(total_cost, float(joint._run(lambda *_: None)["lower_bound"]))
+            return float(Simulation(replace(self.case, coordination="central"), {}).summary()["lower_bound"])
         quality = model.decision.quality
-        return min(total_cost, quality.cost - quality.gap) if quality else total_cost
-
-    def _notes(self, model: NeighbourhoodModel) -> list[str]:
-        control, notes = self.scenario.settings.control, []
-        lent, enlarged, short = [], [], []
-        for agent in model.site_agents:
-            site, written = agent.site, self.scenario.sites[agent.name].boiler
-            if site.boiler and written is None:
-                lent.append(agent.name)
-            elif site.boiler and written and site.boiler.max_kw > written.max_kw:
-                enlarged.append(agent.name)
-            levels = (site.tank, agent.state.tank_kwh), (site.battery, agent.state.battery_kwh)
-            if any(store and kwh < min(store.start_kwh, store.capacity_kwh) - 1e-3 for store, kwh in levels):
-                short.append(agent.name)
-        if lent:
-            efficiency = control.conventional_boiler_efficiency
-            notes.append(f"conventional: a boiler of efficiency {efficiency} is lent to {_some(lent)}.")
-        if enlarged:
-            notes.append(f"conventional: the boiler is enlarged to the peak demand in {_some(enlarged)}.")
-        if short and control.terminal == "restore":
-            notes.append(f"{self.coordination}: a store ends below its initial level in {_some(short)}.")
-        if self.plan_once and control.forecast != "perfect":
-            notes.append("control.forecast: a plan knows the whole future, so this is not used.")
-        has_stores = any(site.tank or site.battery for site in model.sites.values())
-        if self.plan_once and control.terminal == "value" and has_stores:
-            notes.append(
-                "control.terminal: under `value` the plan pays to leave energy in store, and the lower bound holds "
-                "only for plans that leave as much. Use `restore` or `free` to bound the total cost."
-            )
-        return notes
+        return quality.cost - quality.gap if quality else float("inf")
 
 
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
+class _Idle(LocalCrew):
+    """For a model that is never stepped."""
+
+    def call(self, method: object, arguments: object) -> dict[str, Any]:
+        return {}
+
+
+def copies(controllers: Controllers) -> Controllers:
+    return {name: fresh_copy(own) for name, own in controllers.items()}
+
+
+def without_outages(case: Case) -> Case:
+    scenario = case.scenario
+    settings = scenario.settings.model_copy(update={"communication": Communication()})
+    return replace(case, scenario=replace(scenario, settings=settings))
+
+
+def with_outage_cost(summary: dict[str, Any], undisturbed: dict[str, Any]) -> dict[str, Any]:
+    """There is no such cost to give where the outages leave demand unmet."""
+    is_alike = all(abs(summary[key] - undisturbed[key]) <= 1e-3 for key in ("unmet_heat_kwh", "unmet_electricity_kwh"))
+    return summary | {"outage_cost": summary["adjusted_cost"] - undisturbed["adjusted_cost"] if is_alike else None}

@@ -1,6 +1,6 @@
 """The figures of a whole run, for each site and for the neighbourhood."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,7 +10,7 @@ import pandas as pd
 from hearthgrid.accounts import COSTS, Columns
 from hearthgrid.agents.site import Site
 from hearthgrid.agents.tariff import prices_between
-from hearthgrid.core.series import Floats
+from hearthgrid.core.series import Floats, Memory
 from hearthgrid.scenarios.schema import Scenario
 
 _AMOUNTS = ("total_cost", *COSTS, "co2_kg", "primary_energy_kwh")
@@ -19,14 +19,25 @@ _ENERGIES = ("electricity", "heat", "import", "export", "chp", "heat_pump", "pv"
 
 
 class Totals:
-    def __init__(self, scenario: Scenario, sites: Mapping[str, Site]) -> None:
+    def __init__(self, scenario: Scenario, sites: Mapping[str, Site], memory: Memory) -> None:
         self._scenario, self._sites = scenario, sites
         self._sums: dict[str, Floats] = defaultdict(lambda: np.zeros(len(sites)))
-        self._peak_import_kw = np.zeros(len(sites))
-        self._joint_peak_import_kw = 0.0
-        self._troubles: dict[tuple[str, str], dict[str, Any]] = {}
-        self._solving: dict[str, float] = defaultdict(float)
-        self._iterations: list[int] = []
+        self._sums.update({name: np.array(sums, np.float64) for name, sums in memory.get("sums", {}).items()})
+        self._peak_import_kw = np.zeros(len(sites)) + memory.get("peak_import_kw", 0.0)
+        self._joint_peak_import_kw: float = memory.get("joint_peak_import_kw", 0.0)
+        self._troubles = {(trouble["site"], trouble["kind"]): dict(trouble) for trouble in memory.get("troubles", [])}
+        self._solving: dict[str, float] = defaultdict(float, memory.get("solving", {}))
+        self._iterations = Counter({int(count): steps for count, steps in memory.get("iterations", {}).items()})
+
+    def memory(self) -> Memory:
+        return {
+            "sums": {name: sums.tolist() for name, sums in self._sums.items()},
+            "peak_import_kw": self._peak_import_kw.tolist(),
+            "joint_peak_import_kw": self._joint_peak_import_kw,
+            "troubles": list(self._troubles.values()),
+            "solving": self._solving,
+            "iterations": self._iterations,
+        }
 
     def add(self, first: int, columns: Columns, steps: pd.DataFrame) -> None:
         step_h = self._scenario.time.step_h
@@ -34,6 +45,7 @@ class Totals:
         amounts |= {f"{name}_kwh": columns[f"{name}_kw"] * step_h for name in _ENERGIES}
         amounts["gas_kwh"] = (columns["chp_gas_kw"] + columns["boiler_gas_kw"]) * step_h
         amounts["chp_starts"] = columns["chp_started"]
+        amounts["unreachable_hours"] = columns["unreachable"] * step_h
         amounts["inflow_kwh"] = (
             np.maximum(0.0, columns["import_kw"] - columns["export_kw"] - columns["to_lines_kw"]) * step_h
         )
@@ -46,7 +58,7 @@ class Totals:
             self._note_trouble(kind, first, columns[f"{kind}_kw"])
         for name in ("messages", "solve_s", "gap", "planned_cost"):
             self._solving[name] += float(steps[name].abs().sum())
-        self._iterations += steps["iterations"][steps["gap"].notna()].tolist()
+        self._iterations.update(steps["iterations"][steps["gap"].notna()].tolist())
 
     def _note_trouble(self, kind: str, first: int, kw: Floats) -> None:
         time, names = self._scenario.time, list(self._sites)
@@ -72,7 +84,7 @@ class Totals:
             **_figures(whole),
             "solve_s": solving["solve_s"],
             "messages": int(solving["messages"]),
-            "median_iterations": float(np.median(self._iterations or [0])),
+            "median_iterations": float(np.median(list(self._iterations.elements()) or [0])),
             "relative_gap": solving["gap"] / solving["planned_cost"] if solving["planned_cost"] else None,
             "dwellings": {name: sites[name] for name in settings.dwellings},
             "hubs": {name: sites[name] for name in settings.hubs},

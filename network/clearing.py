@@ -5,6 +5,8 @@
 Whatever the offers, the trades balance exactly, because they are computed from flows.
 """
 
+import os
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import networkx as nx
@@ -18,6 +20,8 @@ from hearthgrid.network.port_penalty import PortPenalty, penalty_parts
 from hearthgrid.network.problem import NETWORK, Flows, NetworkProblem, Port
 from hearthgrid.network.topology import CARRIERS, Network
 from hearthgrid.network.tree_clearing import clear_forest
+
+_PORTS_FOR_A_THREAD = 50
 
 
 @dataclass(frozen=True)
@@ -44,8 +48,13 @@ class Cleared:
 
 
 class Clearing:
-    def __init__(self, network: Network, ports: list[Port], horizon_steps: int, money_unit: float) -> None:
+    """Steps are cleared each on its own, so a large forest can share them among `threads`."""
+
+    def __init__(
+        self, network: Network, ports: list[Port], horizon_steps: int, money_unit: float, threads: int = 1
+    ) -> None:
         self._ports = ports
+        self._threads = max(1, min(threads, os.cpu_count() or 1, len(ports) // _PORTS_FOR_A_THREAD))
         self._lines = len(network.lines)
         links = [
             (carrier, link)
@@ -109,15 +118,16 @@ class Clearing:
         base_kw[:count], slope[:count] = offers.kw - offers.price / offers.weight, 1 / offers.weight
         hint[:] = np.median(offers.price, axis=0)
         order, is_child = self._order, self._parent >= 0
-        node_price[order], up_kw = clear_forest(
-            self._parent,
-            self._efficiency[self._link_of],
-            self._up_kw,
-            self._down_kw,
-            base_kw[order],
-            slope[order],
-            hint[order],
-        )
+        links = self._parent, self._efficiency[self._link_of], self._up_kw, self._down_kw
+        supply = base_kw[order], slope[order], hint[order]
+
+        def clear_some(some: Ints) -> tuple[Floats, Floats]:
+            return clear_forest(*links, *(np.ascontiguousarray(own[:, some]) for own in supply))
+
+        first, *others = np.array_split(np.arange(steps), min(steps, self._threads))
+        with ThreadPoolExecutor(self._threads) as pool:
+            later = pool.map(clear_some, others)
+            node_price[order], up_kw = map(np.hstack, zip(clear_some(first), *later, strict=True))
         link_kw = np.zeros((len(self._source), steps))
         link_kw[self._link_of[is_child]] = np.where(self._leads_up[:, None], up_kw, -up_kw)[is_child]
         return link_kw, node_price

@@ -15,10 +15,23 @@ from hearthgrid.core.errors import closest, suggest
 from hearthgrid.core.series import Series
 from hearthgrid.core.timegrid import DAY, format_duration, steps_in
 from hearthgrid.scenarios.findings import Findings
+from hearthgrid.scenarios.intervals import Span
+from hearthgrid.scenarios.limits import LONGEST_HORIZON_STEPS, MOST_DWELLING_STEPS, MOST_DWELLINGS
 from hearthgrid.scenarios.resolve import mapping_at
 from hearthgrid.scenarios.schema import Control, ScenarioSettings, Time
 
-_LONGEST_HORIZON_STEPS = 40_000
+
+def check_size(data: dict[str, Any], span: Span | None, findings: Findings) -> bool:
+    """Whether the street is small enough to read data for."""
+    sites = len(mapping_at(data, "dwellings")) + len(mapping_at(data, "hubs"))
+    if len(mapping_at(data, "dwellings")) > MOST_DWELLINGS or len(mapping_at(data, "hubs")) > MOST_DWELLINGS:
+        findings.mistake("dwellings", f"there are {sites:,} sites", f"Give at most {MOST_DWELLINGS:,}.")
+    elif span and sites * span.steps > MOST_DWELLING_STEPS:
+        hint = f"Keep their product under {MOST_DWELLING_STEPS:,}."
+        findings.mistake("time.duration", f"{sites:,} sites for {span.steps:,} steps are too many", hint)
+    else:
+        return True
+    return False
 
 
 def check_structure(data: dict[str, Any], findings: Findings) -> None:
@@ -101,9 +114,9 @@ def check_timing(time: Time, control: Control, findings: Findings) -> bool:
     steps = control.horizon_steps(time.grid.step_h)
     if control.forecast == "yesterday" and DAY % time.step:
         findings.mistake("control.forecast", "yesterday needs a step that divides a day", "Change time.step.")
-    if steps > _LONGEST_HORIZON_STEPS:
-        findings.mistake("control.horizon", f"it has {steps:,} steps", f"Give at most {_LONGEST_HORIZON_STEPS:,}.")
-    return steps <= _LONGEST_HORIZON_STEPS
+    if steps > LONGEST_HORIZON_STEPS:
+        findings.mistake("control.horizon", f"it has {steps:,} steps", f"Give at most {LONGEST_HORIZON_STEPS:,}.")
+    return steps <= LONGEST_HORIZON_STEPS
 
 
 def remarks(settings: ScenarioSettings) -> Iterator[tuple[str, str]]:
@@ -120,6 +133,11 @@ def remarks(settings: ScenarioSettings) -> Iterator[tuple[str, str]]:
         yield ("control.horizon", f"{control.horizon} is read as steps: {format_duration(control.horizon * time.step)}")
     else:
         yield from rounded("control.horizon", control.horizon)
+    if settings.communication.loss_duration:
+        yield from rounded("communication.loss_duration", settings.communication.loss_duration)
+    for index, outage in enumerate(settings.communication.outages):
+        if not outage.steps(time.grid):
+            yield f"communication.outages.{index}", "no step of the run begins during this outage, so it has no effect"
     for section, sites in (("dwellings", settings.dwellings), ("hubs", settings.hubs)):
         for name, site in sites.items():
             for kind in ("tank", "battery"):

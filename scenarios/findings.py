@@ -32,12 +32,20 @@ class Findings:
         self._lines = lines
         self._mistakes: list[Mistake] = []
         self._notes: dict[str, list[str]] = {}
+        self._stems: dict[str, str] = {}
 
     def add(self, mistake: Mistake) -> None:
         key = mistake.key
-        while key and key not in self._lines:
+        while key and key not in self._lines and key not in self._stems:
             key = key.rpartition(".")[0]
+        if key in self._stems:
+            self._mistakes.append(replace(mistake, message=f"{mistake.message} (from {self._stems[key]})"))
+            return
         self._mistakes.append(mistake if mistake.line else replace(mistake, line=self._lines.get(key)))
+
+    def stems_from(self, key: str, place: str) -> None:
+        """Say where keys come from that are not in the scenario's own file."""
+        self._stems[key] = place
 
     def mistake(self, key: str, message: str, suggestion: str) -> None:
         self.add(Mistake(key, message, suggestion))
@@ -111,7 +119,7 @@ def _fields_at(schema: type[Settings], location: Sequence[str | int]) -> dict[An
     fields = {field.alias or name: field for name, field in schema.model_fields.items()}
     if not location:
         return fields
-    annotation = fields[str(location[0])].annotation
+    annotation: Any = fields[str(location[0])].annotation
     inner = next(kind for kind in (annotation, *get_args(annotation)) if _is_settings(kind))
     is_collection = getattr(annotation, "__origin__", None) in (dict, list)
     return _fields_at(inner, location[2 if is_collection else 1 :])

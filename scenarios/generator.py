@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from hearthgrid.core.errors import InputError, suggest
+from hearthgrid.scenarios.limits import MOST_DWELLINGS
 from hearthgrid.scenarios.schema import FORMAT_VERSION
 
 LAYOUTS = ("star", "feeder")
-MOST_DWELLINGS = 100_000
 _HOMES_PER_FEEDER = 25
 _IMPORT_BY_HOUR = [0.19] * 6 + [0.22, 0.27, 0.28, 0.25] + [0.22] * 6 + [0.27, 0.34, 0.37, 0.34, 0.28, 0.24, 0.21, 0.19]
 

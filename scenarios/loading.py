@@ -9,14 +9,18 @@ from typing import Any
 from hearthgrid.core.errors import BadValueError, InputError, Mistake, ScenarioError, closest
 from hearthgrid.core.timegrid import DAY, steps_in
 from hearthgrid.scenarios import bundled
-from hearthgrid.scenarios.checks import check_structure, check_timing, remarks
+from hearthgrid.scenarios.checks import check_size, check_structure, check_timing, remarks
+from hearthgrid.scenarios.data.files import DataFiles
+from hearthgrid.scenarios.dwellings_table import KEY as TABLE_KEY
+from hearthgrid.scenarios.dwellings_table import expand_table
 from hearthgrid.scenarios.findings import Findings
 from hearthgrid.scenarios.intervals import Span
+from hearthgrid.scenarios.limits import LARGEST_SCENARIO_FILE_MB
 from hearthgrid.scenarios.overrides import apply_override, plain_copy
-from hearthgrid.scenarios.resolve import resolve_series
+from hearthgrid.scenarios.resolve import resolve_outages, resolve_series
 from hearthgrid.scenarios.schema import Control, Scenario, ScenarioSettings, Time
 from hearthgrid.scenarios.series_reader import SeriesReader
-from hearthgrid.scenarios.text import read_text
+from hearthgrid.scenarios.text import decode_file
 from hearthgrid.scenarios.yaml_tree import parse_yaml
 
 ScenarioLike = Scenario | Mapping[str, Any] | str | PathLike[str]
@@ -31,6 +35,8 @@ class _Source:
     folder: Path
     lines: dict[str, int] = field(default_factory=dict)
     mistakes: tuple[Mistake, ...] = ()
+    code_page: str | None = None
+    overrides: tuple[tuple[str, Any], ...] = ()
 
 
 def load_scenario(scenario: ScenarioLike, overrides: Mapping[str, Any] | None = None) -> Scenario:
@@ -49,6 +55,11 @@ def load_scenario(scenario: ScenarioLike, overrides: Mapping[str, Any] | None = 
     return _build(_read(Path(scenario)), overrides or {})
 
 
+def load_variant(scenario: Scenario, overrides: Mapping[str, Any], files: DataFiles) -> Scenario:
+    """Variants that share `files` read each data file once between them."""
+    return _build(scenario.source, overrides, files)
+
+
 def _read(path: Path) -> _Source:
     label = str(path)
     if not path.is_file():
@@ -59,34 +70,56 @@ def _read(path: Path) -> _Source:
             raise InputError(f"There is no scenario file or bundled scenario '{label}'. {hint}")
         path = bundled.path_of(label)
     try:
-        tree = parse_yaml(read_text(path))
+        # Names seed generated demand, so how they are read must never change.
+        text, code_page = decode_file(path, LARGEST_SCENARIO_FILE_MB, may_guess=False)
+        tree = parse_yaml(text)
     except BadValueError as error:
         raise InputError(f"{label}: {error}") from None
     if not isinstance(tree.data, dict):
         raise InputError(f"{label} holds no scenario. `hearthgrid init athens-5` writes one to start from.")
-    return _Source(label, {"name": path.stem, **tree.data}, path.resolve().parent, tree.lines, tuple(tree.mistakes))
+    return _Source(
+        label, {"name": path.stem, **tree.data}, path.resolve().parent, tree.lines, tuple(tree.mistakes), code_page
+    )
 
 
-def _build(source: _Source, overrides: Mapping[str, Any]) -> Scenario:
+def _build(source: _Source, overrides: Mapping[str, Any], files: DataFiles | None = None) -> Scenario:
     findings = Findings(source.lines)
     for mistake in source.mistakes:
         findings.add(mistake)
-    written = plain_copy(source.data)
-    for key, value in overrides.items():
-        with findings.at(key):
-            apply_override(written, key, value)
+    if source.code_page:
+        findings.note(
+            "The file", f"it is not Unicode, and is read as {source.code_page}; if names look wrong, save it as UTF-8"
+        )
+    changes = (*source.overrides, *((key, plain_copy(value)) for key, value in overrides.items()))
+    source = replace(source, data=plain_copy(source.data), overrides=changes)
+    data = plain_copy(source.data)
 
-    data = plain_copy(written)
-    seed = data.get("seed")
-    reader = SeriesReader(_span(data, findings), source.folder, abs(seed) if type(seed) is int else 0, findings)
+    def override(*, of_the_table: bool) -> None:
+        for key, value in changes:
+            if (key.partition(".")[0] == TABLE_KEY) == of_the_table:
+                with findings.at(key):
+                    apply_override(data, key, value)
+
+    override(of_the_table=True)
+    has_table, mistakes_before = bool(data.get(TABLE_KEY)), len(findings.mistakes)
+    expand_table(data, source.folder, findings)
+    if has_table and len(findings.mistakes) > mistakes_before:
+        raise ScenarioError(source.label, findings.mistakes)  # All that names a dwelling would be reported too.
+    override(of_the_table=False)
+
+    seed, span = data.get("seed"), _span(data, findings)
+    if not check_size(data, span, findings):
+        raise ScenarioError(source.label, findings.mistakes)
+    reader = SeriesReader(span, source.folder, abs(seed) if type(seed) is int else 0, findings, files or DataFiles())
     resolve_series(data, reader, findings)
+    resolve_outages(data, reader.span, findings)
     check_structure(data, findings)
     settings = findings.validate(ScenarioSettings, data, "")
     if settings is None or findings.mistakes:
         raise ScenarioError(source.label, findings.mistakes)
     for key, remark in remarks(settings):
         findings.note(key, remark)
-    return Scenario(settings, findings.notes, replace(source, data=written))
+    return Scenario(settings, findings.notes, source)
 
 
 def _span(data: dict[str, Any], findings: Findings) -> Span | None:

@@ -23,25 +23,48 @@ def plain_copy(data: Any) -> Any:
 
 def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
     """From `dotted.key=value`, where the value is YAML."""
-    overrides = {}
-    for assignment in assignments:
-        key, equals, text = assignment.partition("=")
-        if not equals or not key.strip():
-            raise InputError(f"--set {assignment} sets nothing. Write --set dotted.key=value.")
-        try:
-            tree = parse_yaml(text)
-        except BadValueError as error:
-            raise InputError(f"--set {key}: {error}") from None
-        if tree.mistakes:
-            raise InputError(f"--set {key}: the key {tree.mistakes[0].key} is repeated. Keep one.")
-        overrides[key.strip()] = tree.data
-    return overrides
+    return dict(_parse("--set", assignment, "{}") for assignment in assignments)
+
+
+def parse_variations(assignments: Iterable[str]) -> dict[str, list[Any]]:
+    """From `dotted.key=a,b,c`, where each value is YAML."""
+    variations = {}
+    for key, values in (_parse("--vary", assignment, "[{}]") for assignment in assignments):
+        if key in variations:
+            raise InputError(f"--vary {key} is given twice. Put all its values in one.")
+        variations[key] = values
+    return variations
+
+
+def _parse(option: str, assignment: str, form: str) -> tuple[str, Any]:
+    key, equals, text = assignment.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"{option} {assignment} sets nothing. Write {option} dotted.key=value.")
+    try:
+        tree = parse_yaml(form.format(text))
+    except BadValueError as error:
+        raise InputError(f"{option} {key}: {error}") from None
+    if tree.mistakes:
+        raise InputError(f"{option} {key}: the key {tree.mistakes[0].key} is repeated. Keep one.")
+    return key.strip(), tree.data
 
 
 def apply_override(data: dict[str, Any], key: str, value: Any) -> None:
-    """A number picks an entry of a list. A name may hold dots itself."""
+    """A number picks an entry of a list. A name may hold dots itself.
+
+    `dwellings.*` stands for all dwellings that have the device or the series whose key is set.
+    """
     parts = key.split(".")
     section, parent = parts[0], data
+    sites = data.get(section)
+    if section in ("dwellings", "hubs") and parts[1:2] == ["*"] and isinstance(sites, dict) and "*" not in sites:
+        mappings = [site for site in sites.values() if isinstance(site, dict) and len(parts) > 2]
+        owners = [site for site in mappings if len(parts) == 3 or isinstance(site.get(parts[2]), dict)]
+        if not owners:
+            raise BadValueError(f"none of the {section} has that", "Check the key.")
+        for site in owners:
+            apply_override(site, ".".join(parts[2:]), value)
+        return
     depth = 0
     while True:
         name, parts = _next_key(parent, parts)

@@ -46,7 +46,7 @@ def generate_demand(
         varied = shape * _noise(len(shape), _SPREAD[demand], variation, np.random.default_rng([*seed, year]))
         parts.append(varied * (annual_kwh * 3600 / _QUARTER_S / varied.sum()))
     start = pd.Timestamp(year=years[0], month=1, day=1, tz=zone)
-    return Intervals(int(start.timestamp()), _QUARTER_S, np.concatenate(parts))
+    return Intervals.regular(int(start.timestamp()), _QUARTER_S, np.concatenate(parts))
 
 
 def _noise(count: int, spread: _Spread, variation: float, generator: np.random.Generator) -> Floats:

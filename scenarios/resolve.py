@@ -1,17 +1,20 @@
-"""Replaces every series and every set of PV panels in a scenario's data by values on its steps."""
+"""Replaces what a scenario's data only describe (series, PV panels, outages) by values on its steps."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from hearthgrid.core.errors import BadValueError, closest
+from hearthgrid.core.errors import BadValueError, closest, suggest
 from hearthgrid.core.series import ZERO
+from hearthgrid.core.timegrid import parse_moment
 from hearthgrid.scenarios.findings import Findings
-from hearthgrid.scenarios.intervals import Intervals
-from hearthgrid.scenarios.series_forms import EpwWeather, MeasuredWeather, ReferenceWeather
+from hearthgrid.scenarios.intervals import Intervals, Span
+from hearthgrid.scenarios.series_forms import MeasuredWeather, ReferenceWeather, WeatherFromFile
 from hearthgrid.scenarios.series_reader import Meaning, SeriesReader
 from hearthgrid.scenarios.solar import Panels, Sky
-from hearthgrid.scenarios.typical_year import epw_year, reference_year
+from hearthgrid.scenarios.typical_year import reference_year, typical_year_in
 
 _PRICE = Meaning("price", may_be_negative=True)
 MEANINGS = {
@@ -23,7 +26,7 @@ MEANINGS = {
     "export_pv_per_kwh": _PRICE,
     "export_chp_per_kwh": _PRICE,
     "gas_per_kwh": _PRICE,
-    "grid_co2_kg_per_kwh": Meaning("other", most_kg=3.0),
+    "grid_co2_kg_per_kwh": Meaning("co2", most_kg=3.0),
 }
 _PV_KEYS = (*Panels.model_fields, "output_kw", "maintenance_per_kwh")
 _OPTIONAL = ("export_pv_per_kwh", "export_chp_per_kwh", "gas_per_kwh")
@@ -69,12 +72,29 @@ def resolve_series(data: dict[str, Any], reader: SeriesReader, findings: Finding
             pv["output_kw"] = reader.on_steps(sky.output_kw(panels), f"{panels.peak_kw:g} kW of panels and the weather")
 
 
+def resolve_outages(data: dict[str, Any], span: Span | None, findings: Findings) -> None:
+    outages, dwellings = mapping_at(data, "communication").get("outages"), mapping_at(data, "dwellings")
+    for index, outage in enumerate(outages if isinstance(outages, list) else []):
+        if not isinstance(outage, dict):
+            continue
+        key, named = f"communication.outages.{index}", outage.get("dwellings")
+        if isinstance(named, str | int):
+            named = outage["dwellings"] = list(dwellings) if named == "all" and "all" not in dwellings else [named]
+        for name in map(str, named if isinstance(named, list) else []):
+            if name not in dwellings:
+                findings.mistake(f"{key}.dwellings", f"there is no dwelling '{name}'", suggest(name, dwellings))
+        if "start" in outage:
+            given, outage["start"] = outage["start"], pd.Timestamp(0, tz="UTC")
+            with findings.at(f"{key}.start"):
+                outage["start"] = parse_moment(given, str(span.time.start.tz) if span else "UTC")
+
+
 def _read_weather(given: Any, reader: SeriesReader, findings: Findings) -> Sky | None:
     if not isinstance(given, dict):
         raise BadValueError(f"{given!r:.40} is not a mapping", "Write {reference: essen} or {file: place.epw}.")
     if "file" in given:
-        epw = findings.validate(EpwWeather, given, "weather")
-        reader.typical_year = epw_year(reader.folder / epw.file) if epw else None
+        named = findings.validate(WeatherFromFile, given, "weather")
+        reader.typical_year = typical_year_in(reader.folder / Path(named.file).expanduser()) if named else None
     elif given.keys() & MeasuredWeather.model_fields:
         measured = findings.validate(MeasuredWeather, given, "weather")
         return _measured_sky(measured, reader) if measured else None
@@ -86,18 +106,18 @@ def _read_weather(given: Any, reader: SeriesReader, findings: Findings) -> Sky |
         return None
     starts = reader.span.covering("15min")
     hours = year.hours_at(starts)
-    irradiance = Intervals(int(starts[0].timestamp()), 900, year.irradiance_w_per_m2[hours])
+    irradiance = Intervals.regular(int(starts[0].timestamp()), 900, year.irradiance_w_per_m2[hours])
     return Sky(year.latitude, year.longitude, irradiance, year.temperature_c[hours])
 
 
 def _measured_sky(weather: MeasuredWeather, reader: SeriesReader) -> Sky | None:
-    sun = reader.read(weather.irradiance_w_per_m2, "weather.irradiance_w_per_m2", Meaning("other"))
-    air = reader.read(weather.temperature_c, "weather.temperature_c", Meaning("other", may_be_negative=True))
+    sun = reader.read(weather.irradiance_w_per_m2, "weather.irradiance_w_per_m2", Meaning("irradiance"))
+    air = reader.read(weather.temperature_c, "weather.temperature_c", Meaning("temperature", may_be_negative=True))
     span = reader.span
     if sun is None or air is None or span is None:
         return None
     first = -min(span.past if series.is_constant else series.past for series in (sun, air))
     stop = int(np.min([span.time.steps + span.ahead, sun.end, air.end]))
     start_s, step_s = int(span.time.time_at(first).timestamp()), int(span.time.step.total_seconds())
-    irradiance = Intervals(start_s, step_s, sun.between(first, stop))
+    irradiance = Intervals.regular(start_s, step_s, sun.between(first, stop))
     return Sky(weather.latitude, weather.longitude, irradiance, air.between(first, stop))

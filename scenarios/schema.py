@@ -16,15 +16,16 @@ from hearthgrid.agents.forecasting import FORECASTERS
 from hearthgrid.agents.signals import Terminal
 from hearthgrid.agents.site import Hub, Site
 from hearthgrid.agents.tariff import Factors, Tariff
+from hearthgrid.coordination.outages import Communication
 from hearthgrid.core.errors import BadValueError, closest, suggest
 from hearthgrid.core.other_solvers import HIGHS, find_solver
 from hearthgrid.core.series import Series
 from hearthgrid.core.settings import Duration, GasEfficiency, Settings
-from hearthgrid.core.timegrid import DAY, TimeGrid, format_duration, parse_duration, steps_in
+from hearthgrid.core.timegrid import DAY, TimeGrid, format_duration, parse_duration, parse_moment, steps_in
 from hearthgrid.network.topology import Link, Name, Network
+from hearthgrid.scenarios.limits import MOST_STEPS
 
 FORMAT_VERSION = 1
-MOST_STEPS = 2_000_000
 
 CoordinationName = Literal["conventional", "independent", "central", "distributed"]
 COORDINATIONS: tuple[CoordinationName, ...] = get_args(CoordinationName)
@@ -63,19 +64,7 @@ class Time(Settings):
     @field_validator("start", mode="before")
     @classmethod
     def _local_start(cls, value: Any, info: ValidationInfo) -> pd.Timestamp:
-        try:
-            start = pd.Timestamp(value if isinstance(value, datetime) else datetime.fromisoformat(str(value)))
-        except ValueError:
-            raise BadValueError(f"{value!r} is not a date and time", "Write it as '2025-01-15 00:00'.") from None
-        if not 1900 <= start.year <= 2150:
-            raise BadValueError(f"the year {start.year} is out of range", "Give one from 1900 to 2150.")
-        zone = info.data.get("timezone", "UTC")
-        local = start.tz_convert(zone) if start.tz else start.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
-        if local is pd.NaT:
-            raise BadValueError(
-                f"a clock change in {zone} skips or repeats {value}", f"Add the offset: '{value}+01:00'."
-            )
-        return local
+        return parse_moment(value, info.data.get("timezone", "UTC"))
 
     @field_validator("step")
     @classmethod
@@ -113,6 +102,7 @@ class Control(Settings):
     solver: str = Field(HIGHS, description="for the branch and bound of `exact`: highs, scip, gurobi, cplex, ...")
     time_limit: Duration | None = Field(None, description="longest branch and bound for one plan")
     max_iterations: Annotated[int, Field(strict=True, ge=1, description="most ADMM iterations for one plan")] = 1000
+    checkpoint_every: Duration | None = Field(None, description="simulated time from one checkpoint to the next")
     conventional_boiler_efficiency: GasEfficiency = Field(
         0.9, description="of the boiler that `conventional` lends to a dwelling without one"
     )
@@ -152,10 +142,12 @@ class ScenarioSettings(Settings):
     seed: Seed = Field(0, description="seed of generated profiles")
     time: Time
     control: Control = Control()
+    communication: Communication = Communication()
     tariff: Tariff
     factors: Factors = Factors()
     weather: Any = Field(None, description="for PV panels and generated heat demand")
     dwellings: dict[str, Site] = Field(min_length=1)
+    dwellings_table: Any = Field(None, description="a file with a row for each dwelling")
     hubs: dict[str, Hub] = Field({})
     lines: list[Link] = Field([])
     pipes: list[Link] = Field([])

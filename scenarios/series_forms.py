@@ -1,14 +1,19 @@
 """The ways in which a scenario can give a series, and the weather."""
 
+from datetime import timedelta
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, field_validator
+from pydantic import BeforeValidator, Field, StrictBool, field_validator
 
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.settings import Duration, NonNegative, Number, Positive, Settings
 from hearthgrid.network.topology import Name
+from hearthgrid.scenarios.data.gaps import LongGaps
+from hearthgrid.scenarios.data.stamps import DateOrder
+from hearthgrid.scenarios.data.time_columns import StampsAt
 from hearthgrid.scenarios.schema import Seed, check_timezone
-from hearthgrid.scenarios.timestamps import DateOrder
+
+_SHORT_GAP = timedelta(hours=3)
 
 
 class Scaled(Settings):
@@ -16,22 +21,64 @@ class Scaled(Settings):
     add: Number = Field(0.0, description="added after scaling")
 
 
-class FromFile(Scaled):
-    file: str = Field(description="a CSV or Parquet file, relative to the scenario file")
-    column: Name | None = Field(None, description="header of the values; needed if there are several")
+def _texts(value: Any) -> Any:
+    """One name or several, of which any may look like a number."""
+    names = value if isinstance(value, list) else [value]
+    if not names or not all(isinstance(name, str | int | float) for name in names):
+        raise BadValueError(f"{value!r:.40} is not a name or a list of names", "Write it as the file does.")
+    return [str(name) for name in names]
+
+
+Names = Annotated[list[str], BeforeValidator(_texts)]
+
+
+class InAFile(Settings):
+    file: str = Field(description="a CSV, text, xlsx or Parquet file, relative to the scenario file")
+    sheet: Name | None = Field(None, description="in a workbook that has several")
+    encoding: str | None = Field(None, description="such as cp1250, where the file is not Unicode")
+    decimal: Literal[".", ","] | None = Field(None, description="the decimal mark, where the file leaves it open")
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            b"\0\0\0\0".decode(name or "utf-8", "ignore")
+        except (LookupError, ValueError):
+            raise BadValueError(f"'{name}' is not an encoding", "Give one such as utf-8, cp1252 or cp1250.") from None
+        return name
+
+
+class FromFile(InAFile, Scaled):
+    column: Names | None = Field(None, description="header of the values, or several to add up")
+    where: dict[str, Names] = Field({}, description="by header, the values of the rows to use")
     unit: str | None = Field(None, description="W, kW, MW, Wh, kWh, MWh, m3, or a price such as EUR/MWh")
-    time_column: Name | None = Field(None, description="header of the intervals' starts; the first if absent")
+    kwh_per_m3: Positive = Field(10.57, description="energy in gas")
+    cumulative: StrictBool | None = Field(None, description="whether the values are a meter's running total")
+    time_column: Names | None = Field(None, description="header of the times, or those of the date and the time")
     timezone: str | None = Field(None, description="zone of times without an offset; the scenario's if absent")
     date_order: DateOrder | None = Field(None, description="for dates such as 01/02/2025")
-    decimal: Literal[".", ","] | None = Field(None, description="the decimal mark, where the file leaves it open")
-    kwh_per_m3: Positive = Field(10.57, description="energy in gas")
-    fill_gaps: Duration | None = Field(None, description="longest gap to fill by interpolation")
+    stamps: StampsAt | None = Field(None, description="whether a row's time is the start or the end of its interval")
+    blank: Literal["missing", "zero"] = Field("missing", description="what an empty cell means")
+    fill_gaps: Duration = Field(_SHORT_GAP, description="longest gap to fill by interpolation")
+    long_gaps: LongGaps = Field("refuse", description="what to do with longer ones")
+    align: Literal[True, False, "weekdays", "dates"] = Field(False, description="lay another year onto the run's dates")
     origin: str = Field("", description="free text on where the data come from")
 
     @field_validator("timezone")
     @classmethod
     def _known_zone(cls, name: str | None) -> str | None:
         return name and check_timezone(name)
+
+    @field_validator("fill_gaps", mode="before")
+    @classmethod
+    def _null_fills_nothing(cls, value: Any) -> Any:
+        return 0 if value is None else value
+
+
+class DwellingsTable(InAFile):
+    name_column: Name = Field("name", description="header of the dwellings' names")
+    defaults: dict[str, Any] = Field({}, description="keys that the rows have in common")
+    ignore: list[Name] = Field([], description="headers of columns that are no keys")
 
 
 class Daily(Scaled):
@@ -55,8 +102,8 @@ class ReferenceWeather(Settings):
     reference: str = Field(description="a German test reference year, by its station")
 
 
-class EpwWeather(Settings):
-    file: str = Field(description="an EPW file, laid onto the simulated dates")
+class WeatherFromFile(Settings):
+    file: str = Field(description="an EPW, TMY3 or PVGIS typical year, laid onto the simulated dates")
 
 
 class MeasuredWeather(Settings):

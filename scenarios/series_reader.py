@@ -11,13 +11,17 @@ import pandas as pd
 from hearthgrid.core.errors import BadValueError, closest
 from hearthgrid.core.series import Floats, Series
 from hearthgrid.core.timegrid import format_duration
-from hearthgrid.scenarios import units
-from hearthgrid.scenarios.data_file import DataFile
+from hearthgrid.scenarios.data.clock import Placed, label, place
+from hearthgrid.scenarios.data.column import read_column
+from hearthgrid.scenarios.data.files import DataFiles
+from hearthgrid.scenarios.data.other_year import BLOCK_S, lay_onto, moved_alike
+from hearthgrid.scenarios.data.rows import Assembler, Rows
+from hearthgrid.scenarios.data.table import Note
+from hearthgrid.scenarios.data.units import Quantity
 from hearthgrid.scenarios.findings import Findings
 from hearthgrid.scenarios.intervals import Intervals, Span, seconds_of
 from hearthgrid.scenarios.profiles import Demand, generate_demand
 from hearthgrid.scenarios.series_forms import Annual, Daily, FromFile
-from hearthgrid.scenarios.timestamps import localise, zone_in
 from hearthgrid.scenarios.typical_year import DEFAULT_REFERENCE, TypicalYear, reference_year
 
 _FORMS: dict[str, type[FromFile | Daily | Annual]] = {"file": FromFile, "daily": Daily, "annual_kwh": Annual}
@@ -29,7 +33,7 @@ _LARGEST = 1e9
 class Meaning:
     """What a key's series stands for."""
 
-    quantity: units.Quantity
+    quantity: Quantity
     may_be_negative: bool = False
     demand: Demand | None = None
     most_kg: float = np.inf
@@ -38,10 +42,10 @@ class Meaning:
 class SeriesReader:
     """Without a `span`, because the scenario's time is at fault, it checks what it can and reads nothing."""
 
-    def __init__(self, span: Span | None, folder: Path, seed: int, findings: Findings) -> None:
+    def __init__(self, span: Span | None, folder: Path, seed: int, findings: Findings, files: DataFiles) -> None:
         self.span, self.folder, self._seed, self._findings = span, folder, seed, findings
         self.typical_year: TypicalYear | None = None
-        self._files: dict[Path, DataFile] = {}
+        self._files = files
         if span:
             self._edges_s = seconds_of(span.edges())
 
@@ -104,56 +108,43 @@ class SeriesReader:
         return Series(values)
 
     def _from_pandas(self, given: pd.Series, key: str) -> Series:
-        return self.on_steps(self._intervals(given.index, _numbers(given), None, key), "a pandas series")
-
-    def _intervals(self, times: pd.DatetimeIndex, values: Floats, timezone: str | None, key: str) -> Intervals:
         assert self.span
+        times, zone = given.index, self.span.time.start.tz
         if times.hasnans:
             raise BadValueError("a row has no time", "Drop it, or give it one.")
-        local = localise(times, timezone or str(self.span.time.start.tz))
-        exists = ~local.isna()
-        first, last = (self.span.time.time_at(step).tz_localize(None) for step in (0, self.span.time.steps))
-        for day in dict.fromkeys(time.date() for time in times[~exists] if first <= time < last):
-            self._findings.note(key, f"rows in the hour that the clock skips on {day} were left out")
-        return Intervals.at(local[exists], values[exists])
+        placed = Placed.plainly(seconds_of(times)) if times.tz else place(seconds_of(times), zone)
+        assembler = Assembler(zone, is_on_the_clock=times.tz is None)
+        data = assembler.intervals([Rows(placed, _numbers(given), np.full(len(times), np.nan))])
+        self._pass_on(assembler.notes, key)
+        return self.on_steps(data, "a pandas series")
+
+    def _pass_on(self, notes: list[Note], key: str, *, all_of_them: bool = False) -> None:
+        for note in notes:
+            if all_of_them or note.at_s is None or self._edges_s[0] <= note.at_s < self._edges_s[-1]:
+                self._findings.note(key, note.text)
 
     def _from_file(self, form: FromFile, key: str, meaning: Meaning) -> Series:
-        path = self.folder / Path(form.file).expanduser()
-        if path not in self._files:
-            self._files[path] = DataFile(path)
-        file = self._files[path]
-        time_column = form.time_column or file.columns[0]
-        others = [name for name in file.columns if name and name != time_column]
-        if form.column is None and len(others) != 1:
-            raise BadValueError("the file has several columns", f"Set `column` to one of: {', '.join(others[:12])}.")
-        column = form.column or others[0]
-        numbers = file.numbers(column, form.decimal)
-        data = self._intervals(
-            file.times(time_column, form.date_order), numbers, form.timezone or zone_in(time_column), key
-        )
-        factor = self._unit_factor(form, column, key, meaning, data.length_s / 3600)
-        if units.is_amount(form.unit or units.unit_in(column, meaning.quantity)) and _counts_up(data.values):
-            raise BadValueError(f"'{column}' looks like a meter's running total", "Give the amount in each interval.")
-        data = Intervals(data.start_s, data.length_s, data.values * factor)
-        origin = form.origin or f"{path.name}, column {column}"
-        if form.fill_gaps is None:
-            return self.on_steps(data, origin)
-        series = self.on_steps(data.with_gaps_filled(form.fill_gaps.total_seconds()), origin)
         assert self.span
-        gaps = np.flatnonzero(np.isnan(data.means(self._edges_s)[self.span.past :][: self.span.time.steps]))
-        if len(gaps):
-            self._findings.note(key, f"gaps in {len(gaps)} steps were filled, from {self.span.time.label(gaps[0])}")
+        path, zone = self.folder / Path(form.file).expanduser(), self.span.time.start.tz
+        column = read_column(self._files.table(path, form.sheet, form.encoding), form, meaning.quantity, zone)
+        self._pass_on(column.notes, key, all_of_them=bool(form.align))
+        filled, measured = column.filled, column.measured
+        if form.align:
+            follows_people = meaning.demand is not None or meaning.quantity in ("price", "co2")
+            keeps_weekdays = follows_people if form.align is True else form.align == "weekdays"
+            filled, moved_s = lay_onto(filled, self._edges_s[0], self._edges_s[-1], zone, keeps_weekdays=keeps_weekdays)
+            measured = moved_alike(measured, self._edges_s[0], moved_s)
+            first_s = self._edges_s[self.span.past]
+            source = label(first_s - moved_s[min(len(moved_s) - 1, (first_s - self._edges_s[0]) // BLOCK_S)], zone)
+            kept = "weekdays" if keeps_weekdays else "dates"
+            self._findings.note(key, f"the run begins with the data of {source}, and {kept} are kept")
+        series = self.on_steps(filled, form.origin or f"{path.name}, column {' + '.join(column.headers)}")
+        used_s = self._edges_s[self.span.past :][: len(series.values) - series.past + 1]
+        if len(gaps := np.flatnonzero(np.isnan(measured.means(used_s)))):
+            how = "interpolation" + {"zero": " or with zeros", "week": " or from other weeks"}.get(form.long_gaps, "")
+            first = self.span.time.label(gaps[0])
+            self._findings.note(key, f"gaps in {len(gaps)} steps were filled by {how}, from {first}")
         return series
-
-    def _unit_factor(self, form: FromFile, column: str, key: str, meaning: Meaning, interval_h: float) -> float:
-        unit = form.unit or units.unit_in(column, meaning.quantity)
-        if unit is None and meaning.quantity == "power":
-            raise BadValueError(f"the unit of '{column}' is unknown", "Set `unit` to W, kW, Wh, kWh, MWh or m3.")
-        if unit is None and meaning.quantity == "price":
-            self._findings.note(key, "the file names no unit, so it is read as a price per kWh")
-        if unit == "m3" and "kwh_per_m3" not in form.model_fields_set:
-            self._findings.note(key, f"a m3 of gas counts as {form.kwh_per_m3} kWh; set kwh_per_m3 to change that")
-        return units.factor(unit, meaning.quantity, interval_h, form.kwh_per_m3) if unit else 1.0
 
     def _daily(self, form: Daily, span: Span) -> Series:
         part_min = 1440 // len(form.daily)
@@ -161,7 +152,9 @@ class SeriesReader:
         starts = span.covering(f"{length_min}min")
         clock = starts.tz_convert(span.time.start.tz)
         values = np.array(form.daily)[(clock.hour * 60 + clock.minute) // part_min]
-        return self.on_steps(Intervals(int(starts[0].timestamp()), int(length_min) * 60, values), "a daily pattern")
+        return self.on_steps(
+            Intervals.regular(int(starts[0].timestamp()), int(length_min) * 60, values), "a daily pattern"
+        )
 
     def _generate(self, form: Annual, key: str, meaning: Meaning, span: Span) -> Series:
         if meaning.demand is None:
@@ -185,25 +178,25 @@ class SeriesReader:
             raise BadValueError(
                 f"it is too short: the data cover {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}, "
                 f"but the run needs {time.label(0)} to {time.label(time.steps)}",
-                "Change time.start or time.duration.",
+                "Change time.start or time.duration. For a file, `align: true` lays another year onto these dates.",
             )
         values = data.means(self._edges_s)
         unknown = np.flatnonzero(np.isnan(values)) - past
         if len(in_run := unknown[(unknown >= 0) & (unknown < time.steps)]):
+            breaks = np.flatnonzero(np.diff(in_run) > 1)
+            firsts, lasts = in_run[np.append(0, breaks + 1)], in_run[np.append(breaks, -1)]
+            stretches = [
+                f"{time.label(first)} to {time.label(last + 1)}" for first, last in zip(firsts[:3], lasts, strict=False)
+            ]
+            more = f" and {len(firsts) - 3} more" * (len(firsts) > 3)
             raise BadValueError(
-                f"values are missing (NaN) in {format_duration(len(in_run) * time.step)} of the run, "
-                f"between {time.label(in_run[0])} and {time.label(in_run[-1] + 1)}",
-                "Fill them in. For a file, `fill_gaps: 2h` interpolates over gaps up to that length.",
+                f"values are missing (NaN) in {format_duration(len(in_run) * time.step)} of the run: "
+                f"{', '.join(stretches)}{more}",
+                "Fill them in. For a file, set `long_gaps` to week, interpolate or zero, or `blank` to zero.",
             )
         first_step = unknown[unknown < 0].max(initial=-past - 1) + 1
         stop_step = unknown[unknown > 0].min(initial=len(values) - past)
         return Series(values[past + first_step : past + stop_step], int(-first_step), origin=origin)
-
-
-def _counts_up(values: Floats) -> bool:
-    known = values[~np.isnan(values)]
-    rises = np.diff(known)
-    return len(rises) >= 3 and bool((rises >= 0).all() and 0 < 20 * rises.mean() < known[-1] and (rises > 0).sum() > 2)
 
 
 def _numbers(given: Any) -> Floats:

@@ -36,16 +36,14 @@ class Sky:
         if plane not in self._per_peak_kw:
             self._per_peak_kw[plane] = self._convert(*plane)
         sun = self.irradiance_w_per_m2
-        return Intervals(
-            sun.start_s, sun.length_s, self._per_peak_kw[plane] * panels.peak_kw * (1 - panels.system_loss)
-        )
+        return Intervals(sun.edges_s, self._per_peak_kw[plane] * panels.peak_kw * (1 - panels.system_loss))
 
     def _convert(self, tilt_deg: float, azimuth_deg: float) -> Floats:
         """Erbs for the direct share, Hay-Davies onto the plane, Faiman for the cells' heat, then PVWatts."""
         from pvlib import irradiance, pvsystem, solarposition, temperature
 
         sun = self.irradiance_w_per_m2
-        middles = pd.to_datetime(sun.start_s + sun.length_s * (np.arange(len(sun.values)) + 0.5), unit="s", utc=True)
+        middles = pd.to_datetime((sun.edges_s[:-1] + sun.edges_s[1:]) / 2, unit="s", utc=True)
         position = solarposition.get_solarposition(middles, self.latitude, self.longitude)
         zenith, azimuth = position["zenith"].to_numpy(), position["azimuth"].to_numpy()
         day = middles.day_of_year.to_numpy()

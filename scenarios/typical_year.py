@@ -1,4 +1,4 @@
-"""Typical weather years: an EPW file, or a German test reference year as shipped with demandlib."""
+"""Typical weather years: from a file, or a German test reference year as shipped with demandlib."""
 
 import io
 import re
@@ -12,7 +12,9 @@ import pandas as pd
 
 from hearthgrid.core.errors import BadValueError, suggest
 from hearthgrid.core.series import Floats, Ints
-from hearthgrid.scenarios.text import read_text
+from hearthgrid.scenarios.data.weather_files import read_weather, weather_format
+from hearthgrid.scenarios.limits import LARGEST_DATA_FILE_MB
+from hearthgrid.scenarios.text import decode_file
 
 DEFAULT_REFERENCE = "essen"
 # In the order of the weather service's regions 1 to 15.
@@ -20,7 +22,6 @@ REFERENCES = (
     "bremerhaven", "rostock", "hamburg", "potsdam", "essen", "bad-marienberg", "kassel", "braunlage",
     "chemnitz", "hof", "fichtelberg", "mannheim", "muehldorf", "stoetten", "garmisch",
 )  # fmt: skip
-_HOURS = 8760
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,19 +54,18 @@ def reference_year(name: str) -> TypicalYear:
     return TypicalYear(latitude, longitude, 1.0, temperature_c, direct + diffuse)
 
 
-def epw_year(path: Path) -> TypicalYear:
-    from pvlib.iotools import read_epw
-
-    text = read_text(path)
-    try:
-        table, place = read_epw(io.StringIO(text))
-        table = table[(table["month"] != 2) | (table["day"] != 29)]
-        temperature_c, irradiance = table["temp_air"].to_numpy(float), table["ghi"].to_numpy(float)
-    except (ValueError, KeyError, TypeError, IndexError) as error:
+def typical_year_in(path: Path) -> TypicalYear:
+    text, _ = decode_file(path, LARGEST_DATA_FILE_MB)
+    kind = weather_format(text) or ("an EPW file" if path.suffix.lower() == ".epw" else None)
+    weather = read_weather(text, kind, path.name) if kind else None
+    if weather is None or not weather.is_typical_year:
         raise BadValueError(
-            f"{path.name} is not an EPW file ({error!r:.80})", "Give other formats as `irradiance_w_per_m2`."
-        ) from None
-    # EPW marks missing values as 99.9 degrees and 9999 W/m2.
-    if len(table) != _HOURS or not ((temperature_c < 99) & (irradiance < 9999)).all():
+            f"{path.name} is not an EPW file, a TMY3 file or a PVGIS typical year",
+            "Give latitude and longitude, and its columns as `irradiance_w_per_m2` and `temperature_c`.",
+        )
+    hours = weather.hours.rename(columns={"T2m": "temp_air", "G(h)": "ghi"}).reindex(columns=["temp_air", "ghi"])
+    if hours.isna().any(axis=None):
         raise BadValueError(f"{path.name} does not hold every hour of a year", "Use a complete typical year.")
-    return TypicalYear(place["latitude"], place["longitude"], place["TZ"], temperature_c, irradiance)
+    offset_h = hours.index[0].utcoffset().total_seconds() / 3600
+    temperature_c, irradiance = (hours[name].to_numpy(float) for name in hours)
+    return TypicalYear(weather.latitude, weather.longitude, offset_h, temperature_c, irradiance)

@@ -10,9 +10,8 @@ from typing import Any
 import yaml
 
 from hearthgrid.core.errors import BadValueError, Mistake
+from hearthgrid.scenarios.limits import DEEPEST_NESTING, MOST_ALIASED_VALUES
 
-_MOST_ALIASED_VALUES = 2_000_000
-_DEEPEST = 20
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
 _WORDS |= {".nan": float("nan"), ".inf": float("inf"), "-.inf": float("-inf")}  # type: ignore[dict-item]
 _INTEGER = re.compile(r"[-+]?(0|[1-9][0-9]{0,17})")
@@ -52,8 +51,8 @@ def _refuse_deep_nesting(text: str) -> None:
     depth = 0
     for event in yaml.parse(text, _Loader):
         depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
-        if depth > _DEEPEST:
-            raise BadValueError(f"it nests more than {_DEEPEST} levels deep", "No scenario needs that.")
+        if depth > DEEPEST_NESTING:
+            raise BadValueError(f"it nests more than {DEEPEST_NESTING} levels deep", "No scenario needs that.")
 
 
 class _Reader:
@@ -67,7 +66,7 @@ class _Reader:
             return node.value if node.style else _scalar(node.value)
         self._aliased += len(node.value) if id(node) in self._seen else 0
         self._seen.add(id(node))
-        if depth > _DEEPEST or self._aliased > _MOST_ALIASED_VALUES:
+        if depth > DEEPEST_NESTING or self._aliased > MOST_ALIASED_VALUES:
             raise BadValueError("its aliases expand too far", "Put long series in data files.")
         if isinstance(node, yaml.MappingNode):
             return self._mapping(node, key, depth)
@@ -109,6 +108,12 @@ class _Dumper(yaml.SafeDumper):
 
 # Quote any text that `_scalar` would take for a number.
 _Dumper.add_implicit_resolver("tag:yaml.org,2002:float", re.compile(f"{_FLOAT.pattern}$"), list("-+0123456789."))
+
+
+def dump_line(data: Any) -> str:
+    return yaml.dump(
+        data, Dumper=_Dumper, sort_keys=False, default_flow_style=True, allow_unicode=True, width=10**6
+    ).strip()
 
 
 def dump_yaml(data: Any) -> str:

@@ -1,9 +1,10 @@
 """Measure time, cost and peak memory, against our own `exact` and against PyPSA.
 
 pip install ".[bench]"
-python scripts/benchmark.py [house central distributed scale length] [--homes ZONNEDAEL_FOLDER]
+python scripts/benchmark.py [PART ...] [--homes ZONNEDAEL_FOLDER]
 
-Each run has a process of its own. Without --homes, generated demand stands in for the measured.
+The parts are house, central, plans, distributed, scale, length, workers, sweep and messages.
+In the first six, each run has a process of its own. Without --homes, generated demand stands in for the measured.
 """
 
 import argparse
@@ -16,6 +17,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from benchmark_parallel import messages, sweep, workers
 from zonnedael_street import measured_street
 
 import hearthgrid
@@ -43,13 +45,14 @@ def _with_memory(function: Callable[..., Row], *arguments: Any) -> Row:
 def ours(scenario: Any, overrides: Row) -> Row:
     hearthgrid.plan(hearthgrid.generate(4), DISTRIBUTED | {"time.duration": "2h"})  # Loads the compiled loops.
     with tempfile.TemporaryDirectory() as folder:
-        result = hearthgrid.run(scenario, overrides, out=folder)
+        result = hearthgrid.run(scenario, overrides, out=folder, workers=1)
         steps = result.steps
     return {
         "step_s": result["simulation_s"] / len(steps),
         "warm_s": steps["solve_s"][1:].mean(),
         "cost": result["adjusted_cost"],
         "first_plan": steps["planned_cost"][0],
+        "first_iterations": steps["iterations"][0],
         "iterations": steps["iterations"][1:].median(),
         "rounds": (steps["iterations"] + steps["settling_rounds"])[1:].mean(),
         "gap": result["relative_gap"],
@@ -104,7 +107,7 @@ def central(homes: Path | None) -> Iterator[Row]:
         scenario = street(count, layout, folder)
         overrides = closed(scenario, season, "25h")
         fast, other = apart(ours, scenario, overrides), apart(peer, scenario, overrides)
-        exact = apart(ours, scenario, overrides | EXACT | {"control.gap": 1e-3, "control.time_limit": "3s"})
+        exact = apart(ours, scenario, overrides | EXACT | {"control.gap": 1e-3, "control.time_limit": "2s"})
         # The closed run's horizon shrinks, so a step is timed on one that keeps its 48 steps.
         timed = apart(ours, scenario, {"time.start": overrides["time.start"], "control.terminal": "restore"})
         yield {
@@ -118,6 +121,22 @@ def central(homes: Path | None) -> Iterator[Row]:
             "MB": timed["MB"],
             "PyPSA, MB": other["MB"],
         }
+
+
+def plans(homes: Path | None) -> Iterator[Row]:
+    """Single plans for a day, on seeds that were never used for tuning."""
+    excess: dict[str, list[float]] = {"central": [], "distributed": []}
+    for seed in range(1000, 1024):
+        scenario = hearthgrid.generate(4 + seed % 9, layout=("star", "feeder")[seed % 2], seed=seed)
+        scenario["time"]["start"] = f"2025-{('01', '03', '04', '11')[seed // 2 % 4]}-15"
+        scenario["control"]["terminal"] = "restore"
+        best = hearthgrid.plan(scenario, EXACT | {"control.gap": 5e-4, "control.time_limit": "8s"})
+        excess.setdefault("the bound of exact", []).append(best["lower_bound"] / best["total_cost"] - 1)
+        for name in ("central", "distributed"):
+            cost = hearthgrid.plan(scenario, {"control.coordination": name}, workers=1)["total_cost"]
+            excess[name].append(cost / best["total_cost"] - 1)
+    for name, shares in excess.items():
+        yield {"Against exact": name, "Mean": f"{np.mean(shares):+.2%}", "Farthest": f"{max(shares, key=abs):+.2%}"}
 
 
 def distributed(homes: Path | None) -> Iterator[Row]:
@@ -148,6 +167,7 @@ def scale(homes: Path | None) -> Iterator[Row]:
                 "Dwellings": count,
                 "Control": name,
                 "First step, s": first_s,
+                "Its iterations": row["first_iterations"],
                 "Next three, s a step": row["warm_s"],
                 "MB": row["MB"],
             }
@@ -169,7 +189,9 @@ def cell(value: Any) -> str:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (house, central, distributed, scale, length)}
+    parts = {
+        part.__name__: part for part in (house, central, plans, distributed, scale, length, workers, sweep, messages)
+    }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--homes", type=Path)

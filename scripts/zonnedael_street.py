@@ -29,7 +29,7 @@ def measured_street(folder: Path, homes: int, start: str, duration: str, layout:
         home["electricity_kw"] = {"file": folder / FILE_NAME.format("Levering"), "column": column, "unit": "Wh"}
         # The meter counts gas, of which the home's own boiler is taken to have made 90% into heat.
         home["heat_kw"] = {"file": folder / FILE_NAME.format("Slimme meter"), "column": column, "unit": "m3"}
-        home["heat_kw"] |= {"kwh_per_m3": 10.57, "scale": 0.9, "fill_gaps": "3h"}
+        home["heat_kw"] |= {"kwh_per_m3": 10.57, "scale": 0.9}
         home["boiler"]["max_kw"] = 35
     return street
 

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import strategies as st
 
@@ -32,6 +33,26 @@ def house(steps, *, step_min=60, tariff=None, control=None, **dwelling):
 
 def column(result, name, site="a"):
     return result.sites.loc[result.sites["site"] == site, name].tolist()
+
+
+def assert_same_run(result, reference):
+    """To the last digit, apart from times and where it ran."""
+    passing = ("simulation_s", "solve_s", "workers", "worker_crashes")
+    ours, theirs = (
+        {key: value for key, value in r.to_dict().items() if key not in passing} for r in (result, reference)
+    )
+    assert ours == theirs
+    pd.testing.assert_frame_equal(result.sites, reference.sites, check_exact=True)
+    pd.testing.assert_frame_equal(result.links, reference.links, check_exact=True)
+    pd.testing.assert_frame_equal(*(r.steps.drop(columns="solve_s") for r in (result, reference)), check_exact=True)
+
+
+def small_street(coordination="distributed", homes=5, hours=9, layout="feeder"):
+    """With a checkpoint every three steps."""
+    made = hearthgrid.generate(homes, layout=layout, seed=2)
+    made["time"] |= {"start": "2025-04-10 04:00", "step": "1h", "duration": f"{hours}h"}
+    made["control"] = {"coordination": coordination, "horizon": "6h", "checkpoint_every": "3h"}
+    return made
 
 
 def mistakes_in(scenario, overrides=None):

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import get_args
 
 import pytest
+import yaml
 
 import hearthgrid
 from hearthgrid.core.settings import Settings
@@ -38,6 +39,25 @@ def test_the_example_scenario_runs(tmp_path):
     assert hearthgrid.run(tmp_path / "example.yaml").shortfalls.empty
 
 
+def test_the_example_table_of_dwellings_loads(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("homes.csv").write_text(blocks("data", "csv")[0])
+    Path("meters.csv").write_text("t,Meter 1,Meter 2\n2025-01-15 00:00,100,200\n2025-01-15 01:00,300,400\n")
+    sites = hearthgrid.check(house(2) | {"dwellings": {}} | yaml.safe_load(blocks("data", "yaml")[-1]))
+    assert sites["electricity_kwh"].tolist() == pytest.approx([0.4, 0.6])
+    assert sites["devices"].tolist() == ["battery", ""]
+    assert [
+        key
+        for key in hearthgrid.series("meters.csv", column="Meter 1", unit="Wh").to_dict()
+        if f"`{key}`" not in page("data")
+    ] == []
+
+
+def test_the_example_of_lost_messages_is_valid():
+    scenario = hearthgrid.load_scenario(hearthgrid.generate(3) | yaml.safe_load(blocks("parallel", "yaml")[0]))
+    assert len(scenario.settings.communication.outages) == 2
+
+
 def keys_of(kind):
     for inner in get_args(kind):
         yield from keys_of(inner)
@@ -49,7 +69,7 @@ def keys_of(kind):
 
 def test_every_scenario_key_and_every_figure_is_in_the_manual():
     keys = {key for kind in (ScenarioSettings, Panels, *vars(series_forms).values()) for key in keys_of(kind)}
-    assert {key for key in keys if not re.search(rf"[`{{ ]{key}[`:.]", page("scenarios"))} == set()
+    assert {key for key in keys if not re.search(rf"[`{{ ]{key}[`:.]", page("scenarios") + page("data"))} == set()
     figures = hearthgrid.plan(house(1)).to_dict().keys() - {"scenario", "coordination"}
     assert {key for key in figures if f"`{key}`" not in page("results")} == set()
 
@@ -58,10 +78,12 @@ def test_every_scenario_key_and_every_figure_is_in_the_manual():
     ("script", "arguments"),
     [
         ("central_vs_distributed", ["stirling-house"]),
+        ("tank_sweep", ["out", "--seeds=2", "--duration=2h"]),
         pytest.param("zonnedael_street", [SHARED / "data" / "homes", "--homes=4", "--duration=4h"], marks=needs_shared),
     ],
 )
-def test_a_script_runs(script, arguments, monkeypatch, capsys):
+def test_a_script_runs(script, arguments, monkeypatch, capsys, tmp_path):
+    monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", [script, *map(str, arguments)])
     runpy.run_path(str(ROOT / "scripts" / f"{script}.py"), run_name="__main__")
-    assert re.search(r"total_cost +\d", capsys.readouterr().out)
+    assert re.search(r"(total_cost|central +2) +\d", capsys.readouterr().out)

@@ -2,12 +2,11 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from hearthgrid.agents.commitment.proposer import proposers_for
 from hearthgrid.agents.problem import SiteProblem
 from hearthgrid.agents.signals import Outlook, Schedule, Terms
 from hearthgrid.core.program import Program
+from hearthgrid.core.series import dot
 from hearthgrid.core.solver import Effort, Solution, Solver
 
 
@@ -20,7 +19,7 @@ class Quality:
 
     @classmethod
     def of(cls, program: Program, solution: Solution) -> "Quality":
-        return cls(float(np.vdot(program.cost, solution.values)), max(0.0, solution.objective - solution.bound))
+        return cls(dot(program.cost, solution.values), max(0.0, solution.objective - solution.bound))
 
     def __add__(self, other: "Quality") -> "Quality":
         return Quality(self.cost + other.cost, self.gap + other.gap)
@@ -31,11 +30,11 @@ class Mpc:
         self._problem = problem
         self._program = Program({problem.name: problem.part}, terms.horizon_steps)
         problem.attach(self._program)
-        self._solver = Solver(self._program, effort, terms.money_unit, proposers_for([problem], terms.step_h))
+        self.solver = Solver(self._program, effort, terms.money_unit, proposers_for([problem], terms.step_h))
 
     def plan(self, outlook: Outlook) -> tuple[Schedule, Quality]:
         program = self._program
         program.open_window(outlook.window.now, outlook.window.steps)
         self._problem.load(outlook)
-        solution = self._solver.solve_next(program.cost + program.penalty)
+        solution = self.solver.solve_next(program.cost + program.penalty)
         return self._problem.schedule(solution.values), Quality.of(program, solution)

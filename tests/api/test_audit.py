@@ -5,6 +5,8 @@ import pytest
 import hearthgrid
 from hearthgrid.agents.plant import Reading
 from hearthgrid.audit import Audit
+from hearthgrid.case import Case
+from hearthgrid.coordination.crew import LocalCrew
 from hearthgrid.core.errors import AuditError
 from hearthgrid.model import NeighbourhoodModel
 from support import BOILER, CHP, house
@@ -13,7 +15,7 @@ from support import BOILER, CHP, house
 @pytest.fixture(scope="module")
 def first_step():
     scenario = hearthgrid.load_scenario(hearthgrid.generate(4))
-    model = NeighbourhoodModel(scenario, "central", {})
+    model = NeighbourhoodModel(Case(scenario, "central"), {}, LocalCrew(), {})
     model.step()
     return scenario, dict(zip(scenario.sites, model.record.readings, strict=True)), model.record
 
@@ -51,9 +53,8 @@ def test_a_small_error_in_any_meter_of_any_site_is_caught(first_step, meter):
 )
 def test_a_balanced_run_fails_the_audit_of_a_stricter_scenario(key, value, what):
     scenario = hearthgrid.load_scenario(house(3, electricity_kw=1, heat_kw=4, boiler=BOILER, chp=CHP))
-    model = NeighbourhoodModel(
-        scenario, "independent", {"a": lambda seen: hearthgrid.Setpoints(chp_kw=1.5 * (seen.time.hour != 1))}
-    )
+    controllers = {"a": lambda seen: hearthgrid.Setpoints(chp_kw=1.5 * (seen.time.hour != 1))}
+    model = NeighbourhoodModel(Case(scenario, "independent"), controllers, LocalCrew(), {})
     audit = audit_of(hearthgrid.load_scenario(scenario, {f"dwellings.a.{key}": value}))
     with pytest.raises(AuditError, match=what):
         for now in range(3):

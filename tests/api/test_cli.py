@@ -91,3 +91,28 @@ def test_names_are_not_markup_and_warnings_go_to_stderr(cli, tmp_path):
     output = cli("run", "s.yaml")
     assert "[/red]:smile:" in output.out
     assert "[/red]:smile: has 1 kWh of unmet electricity in 1 step, first at 2025-01-15 00:00 UTC" in output.err
+
+
+def test_series_shows_what_was_understood_and_a_snippet_that_reads_the_same(cli, tmp_path):
+    rows = [f"0{day}/02/2025 {hour}:00;x;{kwh}" for day in (1, 2) for hour, kwh in enumerate(["1,5", "", *"2" * 22])]
+    (tmp_path / "a: b.csv").write_text("\n".join(["t;note;use, in total [kWh]", *rows]))
+    assert "`date_order`" in cli("series", "a: b.csv", status=2).err
+    arguments = ["series", "a: b.csv", "--set", "date_order=day-first"]
+    report = json.loads(cli(*arguments, "--json").out)
+    assert (report["steps"], report["total_kwh"], report["filled_kwh"], len(report["gaps"])) == (48, 91, 3.5, 2)
+    assert "Gap from 2025-02-01 01:00 to 2025-02-01 02:00: filled" in cli(*arguments).out
+    (tmp_path / "s.yaml").write_text(
+        "time: {start: 2025-02-01, duration: 2d, step: 1h}\ntariff: {import_per_kwh: 1}\n"
+        f"dwellings:\n  a:\n    {report['snippet']}\n"
+    )
+    assert json.loads(cli("check", "s.yaml", "--json").out)["sites"]["a"]["electricity_kwh"] == approx(94.5)
+
+
+def test_control_characters_from_users_never_reach_the_terminal(cli, tmp_path):
+    (tmp_path / "m.csv").write_text("t,a\x1b[2J [kW],b\n2025-01-15 00:00,1,1\n2025-01-15 01:00,1,1\n")
+    printed = [
+        cli("series", "m.csv", status=2).err,
+        cli("series", "m.csv", "--column", "a\x1b[2J").out,
+        cli("check", "athens-5", "--set", 'name="\\e[2J[red]"').out,
+    ]
+    assert all("\\x1b[2J" in text and "\x1b" not in text for text in printed)

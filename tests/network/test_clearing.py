@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given, settings
 from scipy.optimize import linprog, minimize
 
+import hearthgrid
 from hearthgrid.network.clearing import Clearing, Offers
 from hearthgrid.network.topology import Link, Network
 from support import seeds
@@ -90,3 +91,12 @@ def test_the_best_profit_is_what_a_linear_program_finds(rings, seed):
     assert clearing.best_profit(cleared.node_price) == pytest.approx(
         -best.fun, abs=1e-4
     )  # the tie-break on lossless links
+
+
+def test_threads_change_no_digit():
+    network = hearthgrid.load_scenario(hearthgrid.generate(120), {"time.duration": "1h"}).network
+    ports, rng = [(site, "power") for site in network.sites], np.random.default_rng(0)
+    offers = Offers(*rng.uniform(0.1, 1, (3, len(ports), 5)), np.ones(len(ports)))
+    one, two = (Clearing(network, ports, 5, 1.0, threads).clear(offers, 0) for threads in (1, 2))
+    assert (one.trade_kw == two.trade_kw).all()
+    assert (one.node_price == two.node_price).all()

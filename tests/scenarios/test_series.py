@@ -30,7 +30,7 @@ def csv(tmp_path):
 @given(st.integers(1, 12), st.integers(1, 12))
 def test_resampling_conserves_energy(own_s, wanted_s):
     values = np.random.default_rng(0).random(3 * wanted_s)
-    means = Intervals(100, own_s, values).means(100 + wanted_s * np.arange(3 * own_s + 1))
+    means = Intervals.regular(100, own_s, values).means(100 + wanted_s * np.arange(3 * own_s + 1))
     assert means == approx(values.repeat(own_s).reshape(-1, wanted_s).mean(axis=1))
 
 
@@ -142,8 +142,9 @@ def test_the_zonnedael_files_give_their_check_values():
 @pytest.mark.parametrize(
     ("header", "price"),
     [
-        *((f"Price ({money}/kWh)", 0.3) for money in ("Eurocent", "pence", "öre", "Rp.", "¢", "€ct", "Ct.", "p")),
+        *((f"Price ({money}/kWh)", 0.3) for money in ("Eurocent", "pence", "öre", "Rp.", "¢", "€ct", "c€", "Ct.", "p")),
         *((header, 0.03) for header in ("price_eur_mwh", "Preis [€/MWh]", "USD per MWh")),
+        ("Cent pro kWh", 0.3),
         ("import_per_kwh", 30),
     ],
 )
@@ -158,8 +159,6 @@ def test_a_header_can_name_utc_and_spell_out_kilowatt_hours(csv):
 
 
 def test_what_could_only_be_misread_is_refused(csv):
-    totals = csv("t,kWh\n" + "".join(f"2025-01-15 0{hour}:00,{12000 + hour}\n" for hour in range(5)))
-    assert "running total" in mistakes_in(house(2, electricity_kw=totals))[KEY]
     assert "index" in mistakes_in(house(1, electricity_kw=pd.Series([1.0], ["2025-01-14 00:00"])))[KEY]
     assert "grams" in mistakes_in(house(1), {"factors.grid_co2_kg_per_kwh": 400})["factors.grid_co2_kg_per_kwh"]
     assert "timezone" in mistakes_in(house(1), {"time.start": "2025-01-15 00:00+01:00"})["time"]

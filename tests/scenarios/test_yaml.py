@@ -3,7 +3,7 @@ import pytest
 import hearthgrid
 from hearthgrid.scenarios.overrides import parse_overrides
 from hearthgrid.scenarios.yaml_tree import dump_yaml, parse_yaml
-from support import BOILER, street
+from support import BOILER, assert_same_run, street
 
 TEXT = """\
 time: {start: 2025-01-15, duration: 2h, step: 1h}
@@ -57,3 +57,15 @@ def test_overrides_reach_lists_and_dotted_names_and_leave_the_original_alone():
     assert (changed.settings.lines[0].max_kw, changed.sites["no. 1"].boiler.max_kw) == (3, 7)
     assert changed.sites["b"].grid.max_import_kw == 2
     assert hearthgrid.load_scenario(original, {"seed": 1}).sites["no. 1"].boiler.max_kw == BOILER["max_kw"] == 20
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])
+def test_a_scenario_that_windows_saved_gives_the_same_result(tmp_path, encoding):
+    text = hearthgrid.init("athens-5", tmp_path / "original.yaml").read_text(encoding="utf-8")
+    (tmp_path / "saved.yaml").write_bytes(text.replace("\n", "\r\n").encode(encoding))
+    assert_same_run(
+        *(
+            hearthgrid.run(tmp_path / f"{name}.yaml", {"time.duration": "2h", "name": "x"})
+            for name in ("saved", "original")
+        )
+    )

@@ -1,0 +1,85 @@
+"""A scenario under one coordination: all that stays the same from its first step to its last."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from hearthgrid.agents.signals import Terms
+from hearthgrid.agents.site import Site
+from hearthgrid.agents.tariff import prices_between
+from hearthgrid.coordination.conventional import conventional_site
+from hearthgrid.core.solver import Effort
+from hearthgrid.core.timegrid import steps_in
+from hearthgrid.network.topology import Network
+from hearthgrid.scenarios.schema import CoordinationName, Scenario
+
+# The solvers start from cold after a checkpoint, which takes as long as a few steps.
+_SITE_STEPS_IN_A_LEG, _SHORTEST_LEG, _LONGEST_LEG = 1500, 24, 384
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """With `plan_once`, the whole run is planned at its start, with perfect foresight."""
+
+    scenario: Scenario
+    coordination: CoordinationName
+    plan_once: bool = False
+
+    @property
+    def is_shared(self) -> bool:
+        return self.coordination in ("central", "distributed")
+
+    @property
+    def can_lose_messages(self) -> bool:
+        return self.is_shared and not self.plan_once and self.scenario.settings.communication.can_fail
+
+    @cached_property
+    def sites(self) -> dict[str, Site]:
+        if self.coordination != "conventional":
+            return self.scenario.sites
+        settings = self.scenario.settings
+        efficiency, has_gas = settings.control.conventional_boiler_efficiency, settings.tariff.gas_per_kwh is not None
+        piped = {pipe.target for pipe in settings.pipes}
+        return {
+            name: conventional_site(site, efficiency, has_gas=has_gas, has_pipe=name in piped)
+            for name, site in self.scenario.sites.items()
+        }
+
+    @cached_property
+    def unshared(self) -> Network:
+        return self.scenario.network.unshared(self.scenario.settings.dwellings)
+
+    @property
+    def network(self) -> Network:
+        return self.scenario.network if self.is_shared else self.unshared
+
+    @property
+    def data_end(self) -> int:
+        return self.scenario.time.steps if self.plan_once else self.scenario.steps_with_data
+
+    @cached_property
+    def terms(self) -> Terms:
+        settings, time = self.scenario.settings, self.scenario.time
+        horizon_steps = time.steps if self.plan_once else settings.control.horizon_steps(time.step_h)
+        return Terms.for_prices(
+            prices_between(settings.tariff, settings.factors, 0, self.data_end),
+            step_h=time.step_h,
+            horizon_steps=min(horizon_steps, self.data_end),
+            last_step=time.steps - 1,
+            terminal=settings.control.terminal,
+        )
+
+    @property
+    def effort(self) -> Effort:
+        control = self.scenario.settings.control
+        seconds = float("inf") if control.time_limit is None else control.time_limit.total_seconds()
+        return Effort(control.effort, control.gap, seconds, control.solver, plans_once=self.plan_once)
+
+    @property
+    def leg_steps(self) -> int:
+        """From one checkpoint to the next. It depends on the scenario alone, and so do the results."""
+        time, every = self.scenario.time, self.scenario.settings.control.checkpoint_every
+        if self.plan_once:
+            return time.steps
+        if every is not None:
+            return max(1, steps_in(every, time.step_h))
+        return min(max(_SITE_STEPS_IN_A_LEG // len(self.sites), _SHORTEST_LEG), _LONGEST_LEG)

@@ -1,0 +1,209 @@
+"""Carries out the runs of one command: here or on Ray, into memory or into a folder."""
+
+import pickle
+import time
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from hearthgrid.agents.controllers.identity import controller_name, describe_controller
+from hearthgrid.case import Case
+from hearthgrid.coordination.crew import Crew, LocalCrew
+from hearthgrid.coordination.ray_crew import RayCrew
+from hearthgrid.coordination.ray_session import Session
+from hearthgrid.coordination.ray_tasks import Tasks, send_code_along
+from hearthgrid.folder import TABLES, add_csv, write_summary, write_table
+from hearthgrid.journal import FolderJournal, Journal, MemoryJournal
+from hearthgrid.parallel import DWELLINGS_FOR_A_WORKER, Parallel, expected_seconds
+from hearthgrid.results import Result, load_run
+from hearthgrid.scenarios.fingerprint import digest, fingerprint
+from hearthgrid.scenarios.saving import save_scenario
+from hearthgrid.simulation import (
+    Checkpoint,
+    Controllers,
+    Leg,
+    Simulation,
+    copies,
+    with_outage_cost,
+    without_outages,
+)
+from hearthgrid.transcript import ANSWERS
+from hearthgrid.workspace import Output, Workspace
+
+Progress = Callable[[str, int, int], None]
+"""Takes what is being run, the steps that are done, and the steps in all."""
+
+_UNDISTURBED = "{} without outages"
+_TASK_S = 5.0
+
+
+@dataclass
+class _Run:
+    simulation: Simulation
+    journal: Journal
+    report: Callable[[int], None]
+    keeps_tables: bool
+
+    @property
+    def summary(self) -> dict[str, Any] | None:
+        return self.journal.reached.summary
+
+    def add(self, leg: Leg) -> None:
+        tables = {name: rows for name, rows in leg.tables.items() if self.keeps_tables or name == ANSWERS}
+        self.journal.add(replace(leg, tables=tables))
+
+
+@dataclass(frozen=True)
+class Command:
+    """`kind` is `run`, `plan` or `compare`. Its cases share one scenario."""
+
+    kind: str
+    cases: Sequence[Case]
+    controllers: Controllers
+    parallel: Parallel
+    progress: Progress | None = None
+    problem_file: Path | None = None
+
+    def in_memory(self) -> dict[str, Result]:
+        runs, results = self._simulate(lambda _: MemoryJournal()), {}
+        for case in self.cases:
+            journal = runs[case.coordination].journal
+            tables = {name: pd.concat(journal.batches(name), ignore_index=True) for name in TABLES}
+            results[str(case.coordination)] = Result(self._summary(case, runs), tables.__getitem__)
+        return results
+
+    def into(self, output: Output) -> dict[str, Result]:
+        names = [str(case.coordination) for case in self.cases]
+        identity = fingerprint(self.cases[0].scenario) | {"the command": " ".join([self.kind, *names])}
+        identity |= {f"the controller of {name}": controller_name(own) for name, own in self.controllers.items()}
+        parts = {name: name if self.kind == "compare" else "" for name in names}
+        stamp = {"fingerprint": digest([identity, [describe_controller(own) for own in self.controllers.values()]])}
+        if output.is_finished(stamp["fingerprint"]):
+            for part in parts.values() if output.csv else ():
+                add_csv(output.folder / part)
+        else:
+            workspace = Workspace(output, identity)
+            with workspace.claimed(can_resume=self.kind != "plan"):
+                runs = self._simulate(lambda name: FolderJournal(workspace.folder / name))
+                with workspace.publishing() as folder:
+                    for case in self.cases:
+                        self._write(case, runs, folder / parts[case.coordination], output.csv, stamp)
+                    if self.kind == "compare":
+                        write_summary(folder, self.kind, stamp | {"coordinations": names})
+        return {name: load_run(output.folder / part) for name, part in parts.items()}
+
+    def _write(self, case: Case, runs: Mapping[str, _Run], folder: Path, csv: bool, stamp: Mapping[str, Any]) -> None:
+        folder.mkdir(exist_ok=True)
+        settings = case.scenario.settings
+        control = settings.control.model_copy(update={"coordination": case.coordination})
+        save_scenario(replace(case.scenario, settings=settings.model_copy(update={"control": control})), folder)
+        for name in TABLES:
+            write_table(folder, name, runs[case.coordination].journal.batches(name), csv=csv)
+        write_summary(folder, "plan" if case.plan_once else "run", {**stamp, "result": self._summary(case, runs)})
+
+    def _summary(self, case: Case, runs: Mapping[str, _Run]) -> dict[str, Any]:
+        summary, twin = runs[case.coordination].summary, runs.get(_UNDISTURBED.format(case.coordination))
+        assert summary
+        if self.parallel.is_asked_for and self.kind != "compare" and not _is_divisible(case):
+            note = f"{case.coordination} control cannot be divided among workers, so it ran in one process."
+            summary = summary | {"notes": [*summary["notes"], note]}
+        return with_outage_cost(summary, twin.summary) if twin and twin.summary else summary
+
+    def _simulate(self, open_journal: Callable[[str], Journal]) -> dict[str, _Run]:
+        cases: dict[str, Case] = {case.coordination: case for case in self.cases}
+        twins = {
+            _UNDISTURBED.format(name): without_outages(case) for name, case in cases.items() if case.can_lose_messages
+        }
+        runs = {
+            name: _Run(
+                Simulation(case, self.controllers if name in cases else copies(self.controllers), self.problem_file),
+                open_journal(name),
+                partial(self._report, name),
+                keeps_tables=name in cases,
+            )
+            for name, case in (cases | twins).items()
+        }
+        unfinished = [run for run in runs.values() if run.summary is None]
+        for run in runs.values():
+            if run.journal.reached.steps_done:
+                run.simulation.rehearse(run.journal.batches(ANSWERS))
+        self._share_out(unfinished)
+        return runs
+
+    def _report(self, name: str, done: int) -> None:
+        if self.progress:
+            self.progress(name, done, self.cases[0].scenario.time.steps)
+
+    def _share_out(self, runs: list[_Run]) -> None:
+        """A large street is divided by dwelling. A small one runs its coordinations side by side."""
+        dwellings = len(self.cases[0].scenario.settings.dwellings)
+        seconds = [expected_seconds(run.simulation.case) for run in runs]
+        useful = dwellings // DWELLINGS_FOR_A_WORKER
+        # In another process a controller could not change the script's own variables, so that has to be asked for.
+        may_send = self.parallel.is_asked_for or not self.controllers
+        if self.kind == "compare" and useful < 2 and may_send and runs:
+            others_s = sum(seconds) - max(seconds)
+            with self.parallel.start(most=len(runs), useful=len(runs), seconds=2 * others_s) as (session, workers):
+                if session:
+                    _side_by_side(runs, session, workers)
+                else:
+                    _in_turn(runs, LocalCrew())
+            return
+        divisible_s = [own for own, run in zip(seconds, runs, strict=True) if _is_divisible(run.simulation.case)]
+        most = dwellings if divisible_s else 0
+        with self.parallel.start(most=most, useful=useful, seconds=sum(divisible_s)) as (session, workers):
+            if session is None:
+                _in_turn(runs, LocalCrew())
+                return
+            with closing(RayCrew(session, workers)) as crew:
+                _in_turn(runs, crew)
+
+
+def _is_divisible(case: Case) -> bool:
+    return case.coordination in ("independent", "distributed")
+
+
+def _in_turn(runs: Sequence[_Run], crew: Crew) -> None:
+    for run in runs:
+        own_crew = crew if _is_divisible(run.simulation.case) else LocalCrew()
+        run.report(run.journal.reached.steps_done)
+        while run.summary is None:
+            run.add(run.simulation.advance(run.journal.reached, own_crew, run.report))
+
+
+def _side_by_side(runs: Sequence[_Run], session: Session, workers: int) -> None:
+    """Each task goes a few legs, so that checkpoints keep coming back."""
+    send_code_along(session, (own for run in runs for own in run.simulation.controllers.values()))
+    longest_last = sorted(runs, key=lambda run: expected_seconds(run.simulation.case))
+    waiting: list[tuple[_Run, bytes | None]] = [(run, None) for run in longest_last]
+    with closing(Tasks[_Run, tuple[list[Leg], bytes]](session, workers)) as tasks:
+        while waiting or tasks:
+            while waiting and not tasks.is_full:
+                run, controllers = waiting.pop()
+                run.report(run.journal.reached.steps_done)
+                tasks.submit(run, partial(_some_legs, run.simulation, run.journal.reached, controllers))
+            run, outcome = tasks.next_finished()
+            if isinstance(outcome, Exception):
+                raise outcome
+            for leg in outcome[0]:
+                run.add(leg)
+            run.report(run.journal.reached.steps_done)
+            if run.summary is None:
+                waiting.append((run, outcome[1]))
+
+
+def _some_legs(simulation: Simulation, start: Checkpoint, controllers: bytes | None) -> tuple[list[Leg], bytes]:
+    """In a worker. The controllers go from task to task as they are, with their state."""
+    from ray import cloudpickle
+
+    if controllers:
+        simulation.controllers = pickle.loads(controllers)
+    until, legs = time.monotonic() + _TASK_S, [simulation.advance(start, LocalCrew())]
+    while legs[-1].end.summary is None and time.monotonic() < until:
+        legs.append(simulation.advance(legs[-1].end, LocalCrew()))
+    return legs, cloudpickle.dumps(simulation.controllers)

@@ -1,0 +1,44 @@
+"""What the reader of a run's figures should know."""
+
+from collections.abc import Mapping
+
+from hearthgrid.agents.agent import SiteAgent
+from hearthgrid.case import Case
+from hearthgrid.core.errors import first_few
+
+
+def notes_on(case: Case, agents: Mapping[str, SiteAgent]) -> list[str]:
+    """`agents` are as the run has left them."""
+    settings, notes = case.scenario.settings, list(case.scenario.notes)
+    control = settings.control
+    lent, enlarged, short = [], [], []
+    for name, agent in agents.items():
+        site, written = agent.site, case.scenario.sites[name].boiler
+        if site.boiler and written is None:
+            lent.append(name)
+        elif site.boiler and written and site.boiler.max_kw > written.max_kw:
+            enlarged.append(name)
+        levels = (site.tank, agent.state.tank_kwh), (site.battery, agent.state.battery_kwh)
+        if any(store and kwh < min(store.start_kwh, store.capacity_kwh) - 1e-3 for store, kwh in levels):
+            short.append(name)
+    if lent:
+        efficiency = control.conventional_boiler_efficiency
+        notes.append(f"conventional: a boiler of efficiency {efficiency} is lent to {first_few(lent)}.")
+    if enlarged:
+        notes.append(f"conventional: the boiler is enlarged to the peak demand in {first_few(enlarged)}.")
+    if short and control.terminal == "restore":
+        notes.append(f"{case.coordination}: a store ends below its initial level in {first_few(short)}.")
+    if case.can_lose_messages and case.coordination == "distributed":
+        has_failed = any(outage.coordinator for outage in settings.communication.outages)
+        notes += ["distributed: a dwelling takes over from the coordinator while that is down."] * has_failed
+    if case.plan_once and control.forecast != "perfect":
+        notes.append("control.forecast: a plan knows the whole future, so this is not used.")
+    if case.plan_once and settings.communication.can_fail:
+        notes.append("communication: a plan is made once and loses no messages, so this is not used.")
+    has_stores = any(site.tank or site.battery for site in case.sites.values())
+    if case.plan_once and control.terminal == "value" and has_stores:
+        notes.append(
+            "control.terminal: under `value` the plan pays to leave energy in store, and the lower bound holds "
+            "only for plans that leave as much. Use `restore` or `free` to bound the total cost."
+        )
+    return notes

@@ -1,0 +1,168 @@
+"""The checkpoint folder inside a result folder: claiming it, resuming from it, and publishing what it holds.
+
+Earlier results stay whole until the new ones are complete.
+"""
+
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from hearthgrid.core.errors import HearthgridError, InputError
+from hearthgrid.folder import (
+    CHECKPOINT_FOLDER,
+    LOCK_FILE,
+    SUMMARY_FILE,
+    locked,
+    read_json,
+    read_summary,
+    remove_results,
+    write_json,
+)
+from hearthgrid.journal import STATE_FILE
+from hearthgrid.scenarios.fingerprint import Fingerprint, differences
+
+FORMAT_VERSION = 1
+
+_START_FILE = "start.json"
+# After an error in its own code, a script is mended and run again as it is.
+_FAILED_FILE = "failed"
+
+
+@dataclass(frozen=True)
+class Output:
+    folder: Path
+    csv: bool = False
+    overwrite: bool = False
+    resume: bool = False
+
+    def is_finished(self, digest: str) -> bool:
+        """Whether a run that is to be resumed has nothing left to do."""
+        if not self.resume or (self.folder / CHECKPOINT_FOLDER / _START_FILE).exists():
+            return False
+        if not (self.folder / SUMMARY_FILE).exists():
+            return False
+        if read_summary(self.folder).get("fingerprint") != digest:
+            raise InputError(
+                f"{self.folder} holds finished results, but the scenario, its data, a controller or the command "
+                "have changed. Name another folder, or use --overwrite instead of --resume."
+            )
+        return True
+
+
+def has_progress(folder: Path) -> bool:
+    work = folder / CHECKPOINT_FOLDER
+    return (work / _START_FILE).exists() and any(work.glob(f"*/{STATE_FILE}"))
+
+
+class Workspace:
+    def __init__(self, output: Output, fingerprint: Fingerprint) -> None:
+        self._output, self._fingerprint, self._may_replace = output, fingerprint, output.overwrite
+        self._target = output.folder.resolve()
+        self.folder = self._target / CHECKPOINT_FOLDER
+
+    @contextmanager
+    def claimed(self, *, can_resume: bool) -> Iterator[None]:
+        """Afterwards the checkpoint folder is left only if there is something to resume."""
+        if self._target.exists() and not self._target.is_dir():
+            raise InputError(f"{self._output.folder} is a file. Name a new folder for the results.")
+        was_there = self._target.exists()
+        is_locked = has_begun = False
+        try:
+            with locked(self.folder):
+                is_locked = True
+                self._begin()
+                has_begun = True
+                yield
+        except Exception as error:
+            if has_begun and not isinstance(error, OSError | HearthgridError):
+                (self.folder / _FAILED_FILE).touch()
+            raise
+        finally:
+            is_worth_keeping = (
+                can_resume and has_progress(self._target) if has_begun else (self.folder / _START_FILE).exists()
+            )
+            if is_locked and not is_worth_keeping:
+                shutil.rmtree(self.folder, ignore_errors=True)
+                if not was_there:
+                    with suppress(OSError):
+                        self._target.rmdir()
+
+    def _begin(self) -> None:
+        output, is_interrupted = self._output, has_progress(self._target)
+        if output.resume and (self.folder / _START_FILE).exists():
+            self._resume()
+            (self.folder / _FAILED_FILE).unlink(missing_ok=True)
+            return
+        if is_interrupted and not output.overwrite and not (self.folder / _FAILED_FILE).exists():
+            raise InputError(
+                f"{output.folder} holds an interrupted run. Add --resume to carry on, or --overwrite to start again."
+            )
+        if any(entry != self.folder for entry in self._target.iterdir()):
+            if not output.overwrite:
+                raise InputError(
+                    f"{output.folder} already exists and is not empty. Name another folder, or add --overwrite."
+                )
+            self._check_results(is_interrupted)
+        (self.folder / _START_FILE).unlink(missing_ok=True)
+        for entry in self.folder.iterdir():
+            if entry.is_dir():
+                shutil.rmtree(entry)
+            elif entry.name != LOCK_FILE:
+                entry.unlink()
+        self._write_start()
+
+    def _check_results(self, is_interrupted: bool) -> None:
+        if not (self._target / SUMMARY_FILE).exists():
+            if not is_interrupted:
+                raise InputError(f"{self._output.folder} is not a result folder: it has no {SUMMARY_FILE}.")
+            self._may_replace = False
+        elif read_summary(self._output.folder)["kind"] == "sweep":
+            raise InputError(f"{self._output.folder} holds a sweep. Name another folder.")
+
+    def _resume(self) -> None:
+        folder = self._output.folder
+        try:
+            start = read_json(self.folder / _START_FILE)
+            if start["format_version"] > FORMAT_VERSION:
+                raise InputError(f"The checkpoint in {folder} needs a newer hearthgrid.")
+            changed, self._may_replace = differences(start["fingerprint"], self._fingerprint), start["may_replace"]
+        except InputError:
+            raise
+        except (ValueError, KeyError, TypeError):
+            raise InputError(f"The checkpoint in {folder} is damaged. Add --overwrite to start again.") from None
+        if changed:
+            raise InputError(
+                f"The run in {folder} cannot be resumed, because this has changed since it began: {changed}. "
+                "Undo that, or use --overwrite instead of --resume."
+            )
+
+    def _write_start(self) -> None:
+        start = {"format_version": FORMAT_VERSION, "may_replace": self._may_replace, "fingerprint": self._fingerprint}
+        write_json(self.folder / _START_FILE, start)
+
+    @contextmanager
+    def publishing(self) -> Iterator[Path]:
+        """A place to write the results. They then replace the folder's earlier ones, and the checkpoint."""
+        staging = self.folder / "results"
+        shutil.rmtree(staging, ignore_errors=True)
+        staging.mkdir()
+        yield staging
+        files = sorted(
+            filter(Path.is_file, staging.rglob("*")), key=lambda file: (file.name == SUMMARY_FILE, -len(file.parts))
+        )
+        moves = {file: self._target / file.relative_to(staging) for file in files}
+        if not self._may_replace and (in_the_way := next(filter(Path.exists, moves.values()), None)):
+            raise InputError(f"{in_the_way} appeared during the run. Move it away, and add --resume.")
+        for file in files:
+            with file.open("ab") as stream:
+                os.fsync(stream.fileno())
+        self._may_replace = True
+        self._write_start()
+        remove_results(self._target)
+        for file, destination in moves.items():
+            destination.parent.mkdir(exist_ok=True)
+            file.replace(destination)
+        (self.folder / _START_FILE).unlink()

@@ -1,0 +1,105 @@
+"""A meter's running total, with its glitches and resets."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from hearthgrid.core.errors import BadValueError
+from hearthgrid.core.series import Floats, Ints
+from hearthgrid.scenarios.data.stamps import HOUR_S
+from hearthgrid.scenarios.data.table import Note, has_word
+from hearthgrid.scenarios.intervals import Intervals
+
+_LONGEST_SPIKE, _LONGEST_DIP = 12, 5_000
+_SETBACK = 0.01
+_HIGH, _MANY_RISES = 20, 24
+_READING_WORDS = "readings?|\\w*stand|index|counter|cumul\\w*"
+# Times the median rise; an electric car on a quiet meter reaches about 500.
+_IMPOSSIBLE_RISE = 2_000
+
+
+def mostly_rises(readings: Floats) -> bool:
+    rises = np.diff(readings)
+    ups, downs = (rises > 0).sum(), (rises < 0).sum()
+    return bool(ups >= 3 and ups >= 4 * downs)
+
+
+def counts_up(readings: Floats, header: str) -> bool:
+    """Whether values mostly rise, and stand far higher than they rise."""
+    rises = np.diff(readings)
+    ups, downs = rises[rises > 0], (rises < 0).sum()
+    if not len(ups) or len(readings) < 3:
+        return False
+    height = np.sort(readings)[-3] / np.median(ups)
+    if has_word(_READING_WORDS, header) and not downs and height > _HIGH:
+        return True
+    if not mostly_rises(readings):
+        return bool(len(ups) >= max(3, 2 * downs) and height > 1_000)  # A few readings with a glitch among them.
+    if height > 10 * _HIGH or (
+        height > _HIGH and len(ups) >= _MANY_RISES and (not downs or np.median(readings) > _HIGH * np.median(ups))
+    ):
+        return True
+    if not downs and readings[-1] > _HIGH * rises.mean():
+        raise BadValueError(f"'{header}' could be a meter's running total", "Set `cumulative` to true or false.")
+    return False
+
+
+def rates(instant_s: Ints, readings: Floats, label: Callable[[int], str], notes: list[Note]) -> Intervals:
+    """What was counted in an hour, from each reading to the next. It is unknown where the meter was changed."""
+    if len(readings) < 2:
+        raise BadValueError("the meter has fewer than two readings", "Check `column` and `where`.")
+
+    def note(rows: Ints, text: str) -> None:
+        if len(rows):
+            notes.append(Note(f"{text}: {len(rows):,}, the first at {label(int(instant_s[rows[0]]))}"))
+
+    is_glitch = _glitches(readings)
+    note(np.flatnonzero(is_glitch), "readings that were left out as glitches")
+    instant_s, readings = instant_s[~is_glitch], readings[~is_glitch]
+    rises = np.diff(readings)
+    # A meter that has stood still may catch up all at once.
+    last_change = np.maximum.accumulate(np.where(np.append(True, rises != 0), np.arange(len(readings)), 0))[:-1]
+    pace = rises / (instant_s[1:] - instant_s[last_change])
+    usual = np.median((rises / np.diff(instant_s))[rises > 0]) if (rises > 0).any() else np.inf
+    is_leap = (pace > _IMPOSSIBLE_RISE * usual) | (
+        (readings[:-1] == 0) & (rises > _IMPOSSIBLE_RISE / 10 * usual * np.diff(instant_s))
+    )
+    # No later reading can show that the last one was a spike.
+    is_leap[-1] |= len(pace) > 3 and pace[-1] > 100 * pace[:-1].max() > 0
+    is_reset = rises < 0
+    is_from_zero = is_reset & (readings[1:] >= 0) & (readings[1:] <= 2 * rises[~is_leap].max(initial=0.0))
+    note(np.flatnonzero(is_from_zero) + 1, "resets, after which the meter is taken to count from zero")
+    is_unknown = is_leap | (is_reset & ~is_from_zero)
+    note(np.flatnonzero(is_unknown) + 1, "jumps to another count, which each leave a gap")
+    amounts = np.where(is_unknown, np.nan, np.where(is_from_zero, readings[1:], rises))
+    return Intervals(instant_s, amounts * HOUR_S / np.diff(instant_s))
+
+
+def _glitches(readings: Floats) -> np.ndarray:
+    """Around each fall: the readings before it were a spike, or those after it a dip, or else it is a reset."""
+    is_glitch, rises = np.zeros(len(readings), bool), np.diff(readings)
+    usual_rise = np.median(rises[rises > 0]) if (rises > 0).any() else 0.0
+    for after in np.flatnonzero(np.diff(readings) < 0) + 1:
+        if is_glitch[after]:
+            continue
+        before = np.flatnonzero(~is_glitch[max(0, after - _LONGEST_DIP) : after])[-_LONGEST_SPIKE - 1 :]
+        before = before + max(0, int(after) - _LONGEST_DIP)
+        if not len(before) or (fall := readings[before[-1]] - readings[after]) <= 0:
+            continue
+        high, is_slight = readings[before[-1]], fall <= _SETBACK * readings[before[-1]]
+        if readings[after] < high / 2 and fall < _HIGH * usual_rise:
+            continue  # A counter that is reset often falls no farther than it can rise.
+        choices = []
+        if len(lower := np.flatnonzero(readings[before] <= readings[after])):
+            base, first = before[lower[-1]], before[lower[-1] + 1]
+            if readings[first] - readings[base] >= fall * 0.9 and readings[base] > 0:
+                choices.append(before[lower[-1] + 1 :])
+        if len(regained := np.flatnonzero(readings[after : after + _LONGEST_DIP] >= high)):
+            back = after + regained[0]
+            if is_slight or readings[back] - readings[back - 1] >= fall * 0.9:
+                choices.append(np.arange(after, back))
+        elif is_slight and len(readings) - after <= _LONGEST_SPIKE:
+            choices.append(np.arange(after, len(readings)))
+        if choices:
+            is_glitch[min(reversed(choices), key=len)] = True
+    return is_glitch

@@ -1,0 +1,93 @@
+"""Opens data files, each once however many series use it."""
+
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from hearthgrid.core.errors import BadValueError
+from hearthgrid.scenarios.data.grids import check_cells, sheet_grid, text_grid
+from hearthgrid.scenarios.data.layout import find_table
+from hearthgrid.scenarios.data.stamps import DATE_FORMS
+from hearthgrid.scenarios.data.table import Note, Table, mostly
+from hearthgrid.scenarios.data.weather_files import read_weather, weather_format
+from hearthgrid.scenarios.limits import LARGEST_DATA_FILE_MB
+from hearthgrid.scenarios.text import decode_file, require_file
+
+_PACKED = (".zip", ".gz", ".7z", ".rar", ".pdf")
+
+
+class DataFiles:
+    def __init__(self) -> None:
+        self._tables: dict[tuple[Path, str | None, str | None], Table | BadValueError] = {}
+
+    def table(self, path: Path, sheet: str | None, encoding: str | None) -> Table:
+        key = path, sheet, encoding
+        if key not in self._tables:
+            try:
+                self._tables[key] = _open(*key)
+            except BadValueError as error:
+                self._tables[key] = error
+        table = self._tables[key]
+        if isinstance(table, BadValueError):
+            raise BadValueError(table.message, table.suggestion)
+        return table
+
+
+def _kind(path: Path) -> str:
+    """By its first bytes, since portals put any name on a download."""
+    require_file(path, LARGEST_DATA_FILE_MB)
+    suffix = path.suffix.lower()
+    if suffix in _PACKED:
+        raise BadValueError(f"{path.name} is not a table", "Unpack it, or export the data as CSV or xlsx.")
+    try:
+        with path.open("rb") as file:
+            opening = file.read(4)
+    except OSError:
+        return "text"  # Reading it again says why not.
+    if opening == b"PAR1" or suffix == ".parquet":
+        return "parquet"
+    return "workbook" if opening in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0") or suffix in (".xlsx", ".xlsm") else "text"
+
+
+def read_grid(path: Path, sheet: str | None, encoding: str | None) -> tuple[pd.DataFrame, str, list[Note]]:
+    """Text cells by line, the delimiter, and what was guessed."""
+    if _kind(path) == "workbook":
+        return sheet_grid(path, sheet), "", []
+    text, guessed = decode_file(path, LARGEST_DATA_FILE_MB, encoding)
+    return *text_grid(text), _on_encoding(path, guessed)
+
+
+def _on_encoding(path: Path, guessed: str | None) -> list[Note]:
+    return [Note(f"{path.name} is read as {guessed}; if names look wrong, set `encoding`")] if guessed else []
+
+
+def _open(path: Path, sheet: str | None, encoding: str | None) -> Table:
+    kind = _kind(path)
+    if kind == "parquet":
+        return _parquet(path)
+    if kind == "workbook":
+        return find_table(sheet_grid(path, sheet), "", path.name)
+    text, guessed = decode_file(path, LARGEST_DATA_FILE_MB, encoding)
+    if weather := weather_format(text):
+        return read_weather(text, weather, path.name).as_table()
+    table = find_table(*text_grid(text), path.name)
+    table.notes += _on_encoding(path, guessed)
+    return table
+
+
+def _parquet(path: Path) -> Table:
+    try:
+        about = pq.read_metadata(path)
+        check_cells(about.num_rows * about.num_columns)
+        cells = pd.read_parquet(path)
+    except (pa.ArrowException, OSError) as error:
+        raise BadValueError(f"{path.name} is not a Parquet file ({error})", "Write it again.") from None
+    cells = cells if pd.api.types.is_integer_dtype(cells.index) else cells.reset_index(allow_duplicates=True)
+    if cells.empty or cells.shape[1] < 2:
+        raise BadValueError(f"{path.name} holds no table", "It needs a column of times and a column of values.")
+    table = Table([" ".join(str(name).split()) for name in cells.columns], cells.set_axis(range(1, len(cells) + 1)))
+    dated = (place for place in range(cells.shape[1]) if mostly(DATE_FORMS[0], table.sample(place)))
+    table.date_column = next(dated, 0)
+    return table

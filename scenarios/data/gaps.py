@@ -1,0 +1,79 @@
+"""Stretches of time for which data are missing."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from hearthgrid.core.series import Floats, Ints
+from hearthgrid.scenarios.data.spacing import usual_step_s
+from hearthgrid.scenarios.data.stamps import DAY_S
+from hearthgrid.scenarios.intervals import Intervals
+
+LongGaps = Literal["refuse", "zero", "interpolate", "week"]
+
+_MOST_CELLS = 5_000_000
+_DAYS_AWAY = [sign * days for days in (7, 14, 21, 28, 35, 42, 49, 56, 1, 2, 3, 4, 5, 6) for sign in (-1, 1)]
+
+
+@dataclass(frozen=True)
+class Gap:
+    """`filled` is how, or None if it stays open."""
+
+    start_s: int
+    end_s: int
+    filled: str | None
+
+
+def open_stretches(data: Intervals) -> tuple[Ints, Ints]:
+    """The first interval of each gap, and the one after its last."""
+    changes = np.flatnonzero(np.diff(np.isnan(data.values), prepend=False, append=False))
+    return changes[::2], changes[1::2]
+
+
+def fill(data: Intervals, longest_s: float, rule: LongGaps) -> tuple[Intervals, list[Gap]]:
+    """Gaps up to `longest_s` are interpolated, and the others go by the rule."""
+    if not np.isnan(data.values).any():
+        return data, []
+    data = _in_usual_steps(data)
+    edges_s, values, is_unknown = data.edges_s, data.values.copy(), np.isnan(data.values)
+    firsts, stops = open_stretches(data)
+    is_inside = (firsts > 0) & (stops < len(values))
+    is_bridged = is_inside & ((edges_s[stops] - edges_s[firsts] <= longest_s) | (rule == "interpolate"))
+    bridged = np.flatnonzero(is_unknown)[is_bridged.repeat(stops - firsts)]
+    if len(bridged):
+        middles_s = (edges_s[:-1] + edges_s[1:]) / 2
+        values[bridged] = np.interp(middles_s[bridged], middles_s[~is_unknown], values[~is_unknown])
+    if rule == "zero":
+        values = np.nan_to_num(values)
+    elif rule == "week":
+        values = _from_other_weeks(Intervals(edges_s, values))
+    left = np.append(0, np.isnan(values).cumsum())
+    gaps = [
+        Gap(
+            int(edges_s[first]),
+            int(edges_s[stop]),
+            None if left[stop] > left[first] else "interpolate" if own else rule,
+        )
+        for first, stop, own in zip(firsts, stops, is_bridged, strict=True)
+    ]
+    return Intervals(edges_s, values), gaps
+
+
+def _in_usual_steps(data: Intervals) -> Intervals:
+    """Rows that are absent make one long interval, which is cut up to be filled."""
+    lengths_s = np.diff(data.edges_s)
+    step_s = max(usual_step_s(data.edges_s), (data.end_s - data.start_s) // _MOST_CELLS)
+    counts = np.where(np.isnan(data.values), np.maximum(1, np.round(lengths_s / step_s)), 1).astype(np.int64)
+    within = np.arange(counts.sum()) - (counts.cumsum() - counts).repeat(counts)
+    starts_s = data.edges_s[:-1].repeat(counts) + lengths_s.repeat(counts) * within // counts.repeat(counts)
+    return Intervals(np.append(starts_s, data.end_s), data.values.repeat(counts))
+
+
+def _from_other_weeks(data: Intervals) -> Floats:
+    """The nearest week that has that time, or else the nearest day."""
+    values = data.values
+    for days in _DAYS_AWAY:
+        if np.isnan(values).any():
+            values = np.where(np.isnan(values), data.means(data.edges_s + days * DAY_S), values)
+    return values

@@ -1,0 +1,91 @@
+"""Numbers as spreadsheets write them in any country."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from hearthgrid.core.errors import BadValueError
+from hearthgrid.core.series import Floats
+
+_SPACES = "' ’\u00a0\u202f\u2009"  # noqa: RUF001
+_MINUS = "\u2212"
+_SUFFIX = r"\s*(?:[kKM]?Wh?|m3|m³|[€$£]|°C)"
+NUMBER = re.compile(rf"(?:[€$£]\s*)?[-+{_MINUS}]?[.,]?\d[\d.,{_SPACES}]*(?:[eE][-+]?\d+)?(?P<unit>{_SUFFIX})?")
+BLANKS = (
+    "",
+    "-",
+    "--",
+    "\u2013",
+    "?",
+    "na",
+    "n/a",
+    "n.a.",
+    "n/e",
+    "#n/a",
+    "nan",
+    "null",
+    "none",
+    "unknown",
+    "unavailable",
+)
+
+_PLAIN = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_WITH_EXPONENT = r"[-+]?\d*\.\d+[eE][-+]?\d+"
+
+
+def parse_numbers(cells: pd.Series, decimal: str | None, delimiter: str) -> Floats:
+    """Blank cells are NaN. Text cells are labelled by their line."""
+    if pd.api.types.is_numeric_dtype(cells):
+        return np.asarray(cells.to_numpy(np.float64, na_value=np.nan))
+    written = cells
+    is_blank = cells.str.lower().isin(BLANKS)
+    if cells[~is_blank].str.contains(r"[^-+\d.,eE]").any():
+        cells = _undecorated(cells)
+    has_exponent = cells.str.fullmatch(_WITH_EXPONENT)
+    if cells.str.contains("[.,]").any():
+        decimal = decimal or _decimal_mark(cells[~has_exponent], delimiter)
+        group = "." if decimal == "," else ","
+        is_grouped = cells.str.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(?:\{group}\d{{3}})+(?:\{decimal}\d*)?")
+        cells = cells.mask(is_grouped, cells.str.replace(group, "", regex=False))
+        cells = cells.mask(cells.str.contains(group, regex=False) & ~has_exponent, "?").str.replace(",", ".")
+    is_number = cells.str.fullmatch(_PLAIN).to_numpy(bool)
+    numbers = np.full(len(cells), np.nan)
+    numbers[is_number] = cells[is_number].astype("float64[pyarrow]").to_numpy(np.float64)
+    if (is_bad := ~np.isfinite(numbers) & ~is_blank.to_numpy(bool)).any():
+        row = int(is_bad.argmax())
+        raise BadValueError(
+            f"'{written.iloc[row]:.60}' on line {written.index[row]} is not a number", "Correct it, or leave it blank."
+        )
+    return numbers
+
+
+def _undecorated(cells: pd.Series) -> pd.Series:
+    """Without a currency, a unit that all cells share, and spaces between thousands."""
+    cells = cells.str.replace(_MINUS, "-").str.replace(r"^[€$£]\s*", "", regex=True)
+    if unit := unit_of_cells(cells):
+        cells = cells.str.removesuffix(unit).str.strip()
+    is_spaced = cells.str.fullmatch(rf"[-+]?\d{{1,3}}(?:[{_SPACES}]\d{{3}})+(?:[.,]\d*)?")
+    return cells.mask(is_spaced, cells.str.replace(f"[{_SPACES}]", "", regex=True))
+
+
+def unit_of_cells(cells: pd.Series) -> str | None:
+    """What follows the first number, as in `0.5 kWh`."""
+    first = next(filter(None, map(NUMBER.fullmatch, map(str, cells.iloc[:: len(cells) // 50 + 1]))), None)
+    return first["unit"].strip() if first and first["unit"] else None
+
+
+def _decimal_mark(cells: pd.Series, delimiter: str) -> str:
+    """The mark that cannot be a thousands separator. `1,234` alone could be either."""
+    marked = cells[cells.str.fullmatch(r"[-+]?\d*(?:[.,]\d+)+(?:[eE][-+]?\d+)?")]
+    clear = marked[~marked.str.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")]
+    if len(clear):
+        # A mark that comes twice groups thousands.
+        for_comma = clear.str.contains(r",[^.,]*$") ^ clear.str.contains(r"^[^.]*,[^.]*,[^.]*$|^[^,]*\.[^,]*\.[^,]*$")
+        return "," if 2 * for_comma.sum() > len(clear) else "."
+    if marked.empty or (delimiter == "," and not marked.str.contains(",").any()):
+        return "."
+    raise BadValueError(
+        f"the mark in '{marked.iloc[0]}' on line {marked.index[0]} could be for decimals or for thousands",
+        "Set `decimal` to '.' or ','.",
+    )

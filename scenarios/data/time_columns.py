@@ -1,0 +1,240 @@
+"""Which of a table's columns tell the time, and what they say."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import timedelta, timezone, tzinfo
+from typing import Literal
+from zoneinfo import ZoneInfo, available_timezones
+
+import numpy as np
+import pandas as pd
+
+from hearthgrid.core.errors import BadValueError
+from hearthgrid.core.series import Floats, Ints
+from hearthgrid.scenarios.data.clock import clock_of, instants_of
+from hearthgrid.scenarios.data.numbers import parse_numbers
+from hearthgrid.scenarios.data.spacing import usual_step_s
+from hearthgrid.scenarios.data.stamps import (
+    CLOCK,
+    DATE_FORMS,
+    DAY_S,
+    HOUR_S,
+    YEAR,
+    DateOrder,
+    Stamps,
+    offset_seconds,
+    parse_stamps,
+    unreadable,
+)
+from hearthgrid.scenarios.data.table import Note, Table, has_word, mostly
+from hearthgrid.scenarios.intervals import seconds_of
+
+StampsAt = Literal["start", "end"]
+
+HOUR_WORDS = "h|hh|hr|he|hour|hours|uur|stunde|heure|hora|ora|godzina|timme|time"
+PERIOD_WORDS = "period|periode|période|periodo|interval|quarter|kwartier|sp|isp|ptu"
+_END_WORDS = "end|ends|ending|endtime|enddate|to|until|till|bis|ende|tot|eind|einde|einddatum|eindtijd|fin|hasta|slut"
+_START_WORDS = "start|begin|beginning|from|von|van|début|debut|desde"
+_ZONES = {"cet|cest|mez|mesz": "Europe/Brussels", "eet|eest": "Europe/Athens", "wet|bst": "Europe/London"}
+
+
+@dataclass(frozen=True)
+class Times:
+    """The times of a table's rows. With `period_s`, rows are numbered from each midnight."""
+
+    stamps: Stamps
+    columns: list[int]
+    are_ends: bool = False
+    period_s: int | None = None
+    zone: tzinfo | None = None
+    notes: list[Note] = field(default_factory=list)
+    day_s: Ints | None = None
+
+    def clock_s(self, zone: tzinfo) -> Ints:
+        """A day of 23 or 25 hours whose rows are numbered up to just that counts elapsed time."""
+        clock_s = self.stamps.clock_s
+        if self.period_s is None or self.day_s is None:
+            return clock_s
+        begins_s, since_s = instants_of(self.day_s, zone), clock_s - self.day_s
+        last_s = pd.Series(since_s).groupby(self.day_s).transform("max").to_numpy()
+        is_elapsed = begins_s + last_s + self.period_s == instants_of(self.day_s + DAY_S, zone)
+        return np.where(is_elapsed, clock_of(begins_s + since_s, zone), clock_s)
+
+
+def read_times(table: Table, named: Sequence[str], order: DateOrder | None, at: StampsAt | None) -> Times:
+    dates = [place for place in range(len(table.headers)) if _holds_dates(table, place)]
+    starts = [place for place in dates if not _is_an_end(table, place)]
+    first = table.position(named[0]) if named else table.date_column
+    first = starts[0] if starts and not named and _is_an_end(table, first) else first
+    times = _from_columns(table, first, table.position(named[1]) if len(named) > 1 else None, order, at)
+    clocks = [place for place in range(len(table.headers)) if mostly(CLOCK, table.sample(place))]
+    are_ends = _is_an_end(table, times.columns[-1]) if at is None else at == "end"
+    if times.period_s is None and not are_ends and times.stamps.length_s is None:
+        ends = [place for place in (*dates, *clocks) if _is_an_end(table, place) and place not in times.columns]
+        if ends:
+            date, clock = (ends[0], None) if ends[0] in dates else (first, ends[0])
+            times = replace(times, stamps=times.stamps.ending_at(_from_columns(table, date, clock, order, at).stamps))
+    notes = [Note("years of two digits are read as the last part of the date")] * times.stamps.has_short_years
+    if times.period_s is None and times.stamps.length_s is None:
+        times = _with_stamps_at(table, replace(times, are_ends=are_ends), at, notes)
+    zone = _zone_named(table, times.columns) if times.stamps.offset_s is None else None
+    return replace(times, columns=[*times.columns, *dates, *clocks], zone=zone, notes=notes)
+
+
+def _is_text(table: Table, place: int) -> bool:
+    return not pd.api.types.is_datetime64_any_dtype(table.column(place))
+
+
+def _holds_dates(table: Table, place: int) -> bool:
+    return place == table.date_column or not _is_text(table, place) or mostly(DATE_FORMS[0], table.sample(place))
+
+
+def _is_an_end(table: Table, place: int) -> bool:
+    return has_word(_END_WORDS, table.headers[place]) and not has_word(_START_WORDS, table.headers[place])
+
+
+def _with_stamps_at(table: Table, times: Times, at: StampsAt | None, notes: list[Note]) -> Times:
+    """Whether a row's one time is its start or its end. Times that are typed come from a program, and are starts."""
+    stamps = times.stamps
+    if at == "start" or not _is_text(table, times.columns[0]):
+        return times
+    stamps = stamps.with_late_midnights().with_last_moments_rounded()
+    are_ends = times.are_ends or stamps.has_hour_24
+    clock_s = np.unique(stamps.clock_s)
+    if (
+        not are_ends
+        and len(clock_s) > 2
+        and clock_s[-1] % DAY_S == 0 < clock_s[0] % DAY_S == usual_step_s(clock_s[:20])
+    ):
+        # A meter's export has a banner. A bare table may be a slice of anything, such as a day in UTC.
+        are_ends = bool(table.remarks)
+        if not are_ends:
+            notes.append(
+                Note("times are read as starts, though they end at a midnight; if they are ends, set `stamps`")
+            )
+    if are_ends and at is None:
+        notes.append(Note("times are read as the ends of their intervals; `stamps: start` says otherwise"))
+    return replace(times, stamps=stamps, are_ends=are_ends)
+
+
+def _from_columns(table: Table, date: int, clock: int | None, order: DateOrder | None, at: StampsAt | None) -> Times:
+    if not _is_text(table, date):
+        return _with_time_of_day(table, _typed(table.column(date)), [date], clock, order, at)
+    cells, columns = table.text(date), [date]
+    if mostly(YEAR, table.sample(date)):
+        columns += [_named(table, words) for words in ("month|mo|mm|monat|maand|mois", "day|dy|dd|tag|dag|jour")]
+        cells = cells + "-" + table.text(columns[1]) + "-" + table.text(columns[2])
+    return _with_time_of_day(table, parse_stamps(cells, order), columns, clock, order, at)
+
+
+def _named(table: Table, words: str) -> int:
+    for place, header in enumerate(table.headers):
+        if re.fullmatch(words, header.casefold()):
+            return place
+    raise BadValueError("the file has no column of dates", "Write times as 2025-01-15 13:00, or set `time_column`.")
+
+
+def _typed(cells: pd.Series) -> Stamps:
+    times = pd.DatetimeIndex(cells)
+    if times.hasnans:
+        raise BadValueError("a row has no time", "Drop it, or give it one.")
+    clock_s, instant_s = seconds_of(times.tz_localize(None)), seconds_of(times)
+    return Stamps(clock_s, clock_s - instant_s if times.tz else None, has_time=bool((clock_s % DAY_S).any()))
+
+
+def _with_time_of_day(
+    table: Table, days: Stamps, columns: list[int], clock: int | None, order: DateOrder | None, at: StampsAt | None
+) -> Times:
+    if (days.clock_s % DAY_S).any():
+        return Times(days, columns)
+    others = [place for place in (*range(columns[0], len(table.headers)), *range(columns[0])) if place not in columns]
+    if clock is None:
+        clocks = [place for place in others if mostly(CLOCK, table.sample(place))]
+        clocks.sort(key=lambda place: _is_an_end(table, place) != _is_an_end(table, columns[0]))
+        repeats = len(np.unique(days.clock_s)) < len(days.clock_s)
+        clock = next(iter(clocks or [place for place in others if repeats and _counts_periods(table, place)]), None)
+    if clock is None:
+        return Times(days, columns)
+    clocks_text = table.text(clock).astype(object)
+    if clocks_text.str.fullmatch(r"\d\d?:00(?::00)?").all():
+        hours = clocks_text.str.partition(":")[0].astype(float).to_numpy()
+        if hours.min() > 0 and hours.max() >= 24:
+            return _numbered(table, days, [*columns, clock], hours, at)
+    if not mostly(CLOCK, table.sample(clock)) and not clocks_text.str.fullmatch(r"\d{4}").all():
+        return _numbered(table, days, [*columns, clock], parse_numbers(table.text(clock), None, ","), at)
+    dates = np.datetime_as_string(days.clock_s.astype("datetime64[s]"), "D").astype(object)
+    if (clocks_text == "").any():
+        raise unreadable("", (clocks_text == "").idxmax())
+    stamps = parse_stamps(dates + " " + clocks_text, order)
+    return Times(replace(stamps, has_short_years=days.has_short_years), [*columns, clock])
+
+
+def _counts_periods(table: Table, place: int) -> bool:
+    cells = table.text(place)
+    if cells.str.fullmatch(r"(?:[01]\d|2[0-4])[0-5][05]").all() and cells.str.startswith("0").any():
+        return True
+    if not cells.str.fullmatch(r"\d{1,3}").all():
+        return False
+    counts_up = np.mean(np.abs(np.diff(cells.astype(int))) <= 1) > 0.7
+    return has_word(f"{HOUR_WORDS}|{PERIOD_WORDS}", table.headers[place]) or (counts_up and cells.nunique() in (24, 25))
+
+
+def _numbered(table: Table, days: Stamps, columns: list[int], numbers: Floats, at: StampsAt | None) -> Times:
+    """Hours from 0 or from 1, or the half hours or quarters of a day."""
+    place, header = columns[-1], table.headers[columns[-1]]
+    if (is_bad := ~np.isin(numbers, np.arange(301))).any():
+        raise unreadable(table.text(place).iloc[is_bad.argmax()], table.cells.index[is_bad.argmax()])
+    most = int(numbers.max())
+    period_s = next(
+        (DAY_S // count for count in (24, 48, 96, 288) if 23 * count <= 24 * (most + 1) <= 25 * count + 24), 0
+    )
+    period_s = period_s or HOUR_S * (most < 24 and has_word(HOUR_WORDS, header))
+    if not period_s:
+        raise BadValueError(
+            f"'{header}' counts to {most}, which leaves its length open", "Give whole days, or clock times."
+        )
+    if at is None and numbers.min() > 0 and most * period_s < DAY_S - HOUR_S and not _is_an_end(table, place):
+        raise BadValueError(
+            f"'{header}' could count from 0 or from 1", "Set `stamps` to start if 1 begins at 01:00, and else to end."
+        )
+    from_one = numbers.min() > 0 and (at != "start" or most * period_s >= DAY_S)
+    clock_s = days.clock_s + (numbers.astype(np.int64) - from_one) * period_s
+    minutes = [own for own, name in enumerate(table.headers) if re.fullmatch("min|minutes?|minuut", name.casefold())]
+    if minutes and not from_one:
+        clock_s = clock_s + 60 * np.nan_to_num(parse_numbers(table.text(minutes[0]), None, ",")).astype(np.int64)
+        return Times(replace(days, clock_s=clock_s), [*columns[:-1], minutes[0], place])
+    for own, name in enumerate(table.headers) if period_s == HOUR_S else ():
+        if own not in columns and has_word(PERIOD_WORDS, name) and table.text(own).str.fullmatch(r"\d\d?").all():
+            within = table.text(own).astype(int).to_numpy()
+            if within.min() == 1 and within.max() in (2, 4, 12) and period_s == HOUR_S:
+                period_s, columns = HOUR_S // int(within.max()), [own, *columns]
+                clock_s = clock_s + (within - 1) * period_s
+    stamps = replace(days, clock_s=clock_s, length_s=np.full(len(clock_s), float(period_s)))
+    return Times(stamps, columns, period_s=period_s, day_s=days.clock_s)
+
+
+def _zone_named(table: Table, columns: list[int]) -> tzinfo | None:
+    """In the columns' headers, in their legend, or in a remark on the time zone."""
+    for text in (*(table.headers[own] for own in columns), *map(table.legend, columns), *_zone_remarks(table)):
+        if (name := re.search(r"[A-Z][a-z]+/[A-Za-z_]+", text)) and name[0] in available_timezones():
+            return ZoneInfo(name[0])
+        for words, zone in _ZONES.items():
+            if has_word(words, text) and not has_word("ut|utc", text):
+                return ZoneInfo(zone)
+        if has_word("ut|utc|gmt", text):
+            ahead = re.search(r"(?:utc|gmt) *([-+]) *(\d\d?(?::?\d\d)?)", text.casefold())
+            seconds = offset_seconds(ahead[1] + ahead[2]) if ahead else 0
+            return timezone(timedelta(seconds=seconds)) if abs(seconds) < DAY_S else None
+    return None
+
+
+def _zone_remarks(table: Table) -> Iterator[str]:
+    """What follows the words "time zone", or stands under them in a banner that is a small table itself."""
+    rows = [line.split(" ; ") for line in table.remarks]
+    for row, below in zip(rows, [*rows[1:], []], strict=False):
+        for place, cell in enumerate(row):
+            if said := re.match(r"(?i)[#\s]*(?:time[ _]?zone|zeitzone|tijdzone|fuseau horaire|(?:all )?times)\b", cell):
+                beside = below[place : place + 1] if len(row) > 2 and len(below) == len(row) else row[place + 1 :][:1]
+                text = cell[said.end() :].strip(" :=") or "".join(beside)
+                yield f"UTC{int(text):+}" if re.fullmatch(r"[-+]?\d\d?", text) else text
