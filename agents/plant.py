@@ -71,7 +71,7 @@ class SiteStep:
         A surplus that is left is dumped. A shortfall first cuts what is sent on, and then goes unmet.
         """
         site, reading = self.site, self.reading
-        reading.chp_heat_kw = reading.chp_kw * site.chp.heat_ratio if site.chp else 0.0
+        reading.chp_heat_kw = site.chp.heat_kw(reading.chp_kw) if site.chp else 0.0
         pump_kw = site.heat_pump.heat_kw(reading.heat_pump_kw) if site.heat_pump else 0.0
         spare_kw = reading.chp_heat_kw + pump_kw + arriving_kw - reading.heat_kw - asked_kw
         tank_range_kw = site.tank.charge_range_kw(self._state.tank_kwh, self._step_h) if site.tank else (0.0, 0.0)

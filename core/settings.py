@@ -1,7 +1,8 @@
 """The base class and field types of everything that a scenario sets."""
 
+from collections.abc import Mapping
 from datetime import timedelta
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
@@ -17,9 +18,23 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, arbitrary_types_allowed=True)
 
+    stand_ins: ClassVar[Mapping[str, str]] = {}
+    """For a key, the one from which its value may be worked out instead."""
+
     def by_key(self) -> dict[str, Any]:
         """The values under the keys that files use."""
         return {field.alias or name: getattr(self, name) for name, field in type(self).model_fields.items()}
+
+    def as_given(self) -> dict[str, Any]:
+        """Without the values that were worked out from others."""
+        values = self.by_key()
+        return {key: value for key, value in values.items() if values.get(self.stand_ins.get(key, "")) is None}
+
+    @classmethod
+    def refuse_rivals(cls, data: Mapping[str, Any]) -> None:
+        for key, stand_in in cls.stand_ins.items():
+            if data.get(key) is not None and data.get(stand_in) is not None:
+                raise BadValueError(f"it has both {key} and {stand_in}", "Keep one of the two.")
 
 
 def _share(what: str, lowest: float, highest: float) -> AfterValidator:

@@ -126,8 +126,12 @@ def _stores(site: Site, meter: Reading, before: _History, step_h: float) -> Iter
     else:
         yield _equal("the use of an absent tank", abs(meter.tank_charge_kw) + abs(meter.tank_kwh), 0.0)
     if battery := site.battery:
-        stored_kwh = max(0.0, meter.battery_charge_kw) * step_h * battery.charge_efficiency
-        drawn_kwh = max(0.0, -meter.battery_charge_kw) * step_h / battery.discharge_efficiency
+        inner_kw = meter.battery_charge_kw
+        if (volts := battery.voltage_v) and (ohms := battery.resistance_ohm):
+            amperes = 2000 * inner_kw / (volts + math.sqrt(max(0.0, volts**2 + 4000 * ohms * inner_kw)))
+            inner_kw -= ohms * amperes**2 / 1000
+        stored_kwh = max(0.0, inner_kw) * step_h * battery.charge_efficiency
+        drawn_kwh = max(0.0, -inner_kw) * step_h / battery.discharge_efficiency
         yield _equal("the battery's level", meter.battery_kwh, before.battery_kwh + stored_kwh - drawn_kwh)
         yield "the battery's level", meter.battery_kwh, 0.0, max(battery.capacity_kwh, before.battery_kwh)
         yield "the battery's charge", meter.battery_charge_kw, -battery.max_kw, battery.max_kw
@@ -158,5 +162,11 @@ def _chp(site: Site, meter: Reading, before: _History, step_h: float) -> Iterato
             ramp_kw = max(ramp_kw, min(chp.levels_kw, default=chp.min_kw))
         yield "the CHP's change of power", meter.chp_kw - before.chp_kw, -ramp_kw, ramp_kw
     fuel_kw = meter.chp_kw / chp.electric_efficiency
+    heat_kw = fuel_kw * chp.thermal_efficiency
+    if chp.part_load:
+        fuel_kw, heat_kw = (
+            meter.chp_kw * sum(factor * (meter.chp_kw / chp.max_kw) ** degree for degree, factor in enumerate(ratio))
+            for ratio in (chp.part_load.gas_ratio, chp.part_load.heat_ratio)
+        )
     yield _equal("the CHP's gas", meter.chp_gas_kw, fuel_kw + chp.startup_gas_kw * is_warming)
-    yield _equal("the CHP's heat", meter.chp_heat_kw, fuel_kw * chp.thermal_efficiency)
+    yield _equal("the CHP's heat", meter.chp_heat_kw, heat_kw)

@@ -6,8 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from hearthgrid.agents.devices.chp import Chp
+from hearthgrid.agents.devices.tank import Tank
 from hearthgrid.core.errors import BadValueError, InputError, suggest
 from hearthgrid.scenarios.yaml_tree import parse_yaml
+
+_RIVALS = [{*pair} for device in (Chp, Tank) for pair in device.stand_ins.items()]
 
 
 def plain_copy(data: Any) -> Any:
@@ -53,6 +57,7 @@ def apply_override(data: dict[str, Any], key: str, value: Any) -> None:
     """A number picks an entry of a list. A name may hold dots itself.
 
     `dwellings.*` stands for all dwellings that have the device or the series whose key is set.
+    A key replaces its rival, as a tank's `litres` does its `capacity_kwh`.
     """
     parts = key.split(".")
     section, parent = parts[0], data
@@ -70,6 +75,9 @@ def apply_override(data: dict[str, Any], key: str, value: Any) -> None:
         name, parts = _next_key(parent, parts)
         if not parts:
             parent[name] = plain_copy(value)
+            if value is not None and isinstance(parent, dict) and key.endswith((f"tank.{name}", f"chp.{name}")):
+                for rival in (other for pair in _RIVALS if name in pair for other in pair - {name}):
+                    parent.pop(rival, None)
             return
         if depth == 1 and section in ("dwellings", "hubs") and name not in parent:
             raise BadValueError(f"{section} has no '{name}'", suggest(name, parent))

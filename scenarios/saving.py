@@ -31,7 +31,7 @@ def save_scenario(scenario: Scenario, folder: Path) -> None:
             unit = _UNITS[MEANINGS[key.rpartition(".")[2]].quantity]
             return {"file": INPUTS_FILE, "column": column, **unit, "origin": value.origin or "a list"}
         if isinstance(value, Settings):
-            value = {name: inner or False if name == "grid" else inner for name, inner in value.by_key().items()}
+            value = {name: inner or False if name == "grid" else inner for name, inner in value.as_given().items()}
         if isinstance(value, dict):
             return {name: plain(inner, join_key(key, name)) for name, inner in value.items() if inner is not None}
         if isinstance(value, list):

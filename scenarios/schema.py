@@ -218,7 +218,7 @@ def _largest_flow_kw(site: Site, step_h: float) -> float:
         site.electricity_kw.peak
         + site.heat_kw.peak
         + site.pv_output_kw.peak
-        + (site.chp.max_kw * (1 + site.chp.heat_ratio) if site.chp else 0.0)
+        + (site.chp.max_kw + site.chp.most_heat_kw if site.chp else 0.0)
         + (site.boiler.max_kw if site.boiler else 0.0)
         + (site.heat_pump.max_kw * site.heat_pump.cop if site.heat_pump else 0.0)
         + (site.battery.max_kw if site.battery else 0.0)

@@ -15,6 +15,8 @@ needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the shared data f
 BOILER = {"max_kw": 20, "efficiency": 0.8}
 # With gas at 0.06: a kWh of electricity burns 0.24 and comes with 2 kWh of heat, worth 0.15 from the boiler.
 CHP = {"max_kw": 2, "min_kw": 1, "electric_efficiency": 0.25, "thermal_efficiency": 0.5}
+# At P kW it gives P * (4 - P) of heat, and burns P * (6 - P).
+ENGINE = {"max_kw": 2, "part_load": {"heat_ratio": [4, -2], "gas_ratio": [6, -2]}}
 
 
 def street(steps, dwellings, *, step_min=60, tariff=None, control=None, **rest):

@@ -25,18 +25,21 @@ from hearthgrid.core.series import Floats, Ints
 
 _BANDS = 32
 _SCORE, _COST, _LEVEL, _POWER = range(4)
+LOWEST_KW, HIGHEST_KW, HEAT_KW, HEAT_PER_KW = range(4)
 
 
 class Equipment(NamedTuple):
-    """`outputs_kw` has a range of power for each of the CHP's outputs, of which the first is none."""
+    """`outputs` has a line for each of the CHP's outputs, of which the first is none.
+
+    A line holds a range of power, the heat at its low end, and the heat of each further kW.
+    """
 
     up: int
     down: int
     startup: int
-    outputs_kw: Floats
+    outputs: Floats
     ramp_kw: float
     jump_kw: float
-    heat_ratio: float
     burner_min_kw: float
     burner_max_kw: float
     burner_needs_chp: bool
@@ -49,10 +52,14 @@ class Equipment(NamedTuple):
 
 
 class Costs(NamedTuple):
-    """By step, as in the objective. `heat_worth` only ranks paths whose levels are nearly equal."""
+    """By step, as in the objective. `heat_worth` only ranks paths whose levels are nearly equal.
+
+    `chp_base` is the cost of each output at its low end, and `chp` that of each further kW.
+    """
 
     power_offers: Floats
     heat_offers: Floats
+    chp_base: Floats
     chp: Floats
     start: Floats
     warming: Floats
@@ -70,22 +77,20 @@ def _heat_curves(unit: Equipment, costs: Costs, step: int, scratch: Floats, curv
     count, base_kw, base_cost = cut_into_pieces(costs.power_offers, step, unit.size_kw, pieces)
     power_points = stack(pieces, count, (base_kw, base_cost, 0.0), order, power)
     others, base_kw, base_cost = cut_into_pieces(costs.heat_offers, step, unit.size_kw, pieces)
-    for output in range(len(unit.outputs_kw)):
-        lowest_kw, highest_kw = unit.outputs_kw[output, 0], unit.outputs_kw[output, 1]
+    for output in range(len(unit.outputs)):
+        lowest_kw, highest_kw = unit.outputs[output, LOWEST_KW], unit.outputs[output, HIGHEST_KW]
+        heat_per_kw = unit.outputs[output, HEAT_PER_KW]
         count = others
         for point in range(power_points - 1, 0, -1):
             # What the CHP makes, the site's other sources of power need not.
             width_kw = min(highest_kw, -power[point - 1, KW]) - max(lowest_kw, -power[point, KW])
             if width_kw > 1e-9:
                 worth = (power[point, COST] - power[point - 1, COST]) / (power[point, KW] - power[point - 1, KW])
-                pieces[count, PIECE_PRICE] = (costs.chp[step] - worth) / unit.heat_ratio
-                pieces[count, WIDTH_KW], pieces[count, CHP_KW_PER_KW] = (
-                    width_kw * unit.heat_ratio,
-                    1 / unit.heat_ratio,
-                )
+                pieces[count, PIECE_PRICE] = (costs.chp[output, step] - worth) / heat_per_kw
+                pieces[count, WIDTH_KW], pieces[count, CHP_KW_PER_KW] = width_kw * heat_per_kw, 1 / heat_per_kw
                 count += 1
-        kw = base_kw + unit.heat_ratio * lowest_kw
-        cost = base_cost + costs.chp[step] * lowest_kw + point_at(power, power_points, -lowest_kw)[0]
+        kw = base_kw + unit.outputs[output, HEAT_KW]
+        cost = base_cost + costs.chp_base[output, step] + point_at(power, power_points, -lowest_kw)[0]
         points[output, 0] = stack(pieces, count, (kw, cost, lowest_kw), order, curves[output, 0])
         pieces[count, PIECE_PRICE], pieces[count, CHP_KW_PER_KW] = costs.burner[step], 0.0
         pieces[count, WIDTH_KW] = unit.burner_max_kw - unit.burner_min_kw
@@ -99,7 +104,7 @@ def cheapest_path(
     unit: Equipment, costs: Costs, is_on: bool, steps_since_switch: int, level_kwh: float, chp_kw: float
 ) -> Ints:
     """For each step: whether the CHP is on, which output it has, and whether the burner is lit."""
-    steps, outputs = len(costs.chp), len(unit.outputs_kw)
+    steps, outputs = len(costs.start), len(unit.outputs)
     # Modes count the steps off, and then the steps on, each up to where more make no difference.
     modes = unit.down + max(unit.up, unit.startup + 1) if outputs > 1 else 1
     bands = _BANDS if unit.capacity_kwh > 0 else 1
@@ -137,8 +142,8 @@ def cheapest_path(
                 may_burn = unit.burner_max_kw > 0 and (on or not unit.burner_needs_chp)
                 least_kw, most_kw = before_kw - unit.ramp_kw, max(unit.jump_kw, before_kw + unit.ramp_kw)
                 for output in range(1 if produces else 0, outputs if produces else 1):
-                    if unit.outputs_kw[output, 0] > most_kw + 1e-7 or (
-                        output and unit.outputs_kw[output, 1] < least_kw - 1e-7
+                    if unit.outputs[output, LOWEST_KW] > most_kw + 1e-7 or (
+                        output and unit.outputs[output, HIGHEST_KW] < least_kw - 1e-7
                     ):
                         continue
                     for lit in range(1 if may_burn and unit.burner_min_kw == 0 else 0, 2 if may_burn else 1):
@@ -158,9 +163,9 @@ def cheapest_path(
                                 cost, power_kw = point_at(curve, count, kw)
                             if output and not least_kw <= power_kw <= most_kw:
                                 allowed_kw = min(max(power_kw, least_kw), most_kw)
-                                kw += unit.heat_ratio * (allowed_kw - power_kw)
+                                kw += unit.outputs[output, HEAT_PER_KW] * (allowed_kw - power_kw)
                                 cost += (
-                                    costs.chp[step] * (allowed_kw - power_kw)
+                                    costs.chp[output, step] * (allowed_kw - power_kw)
                                     - point_at(scratch[0], power_points, -power_kw)[0]
                                 )
                                 cost += point_at(scratch[0], power_points, -allowed_kw)[0]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hearthgrid.agents.commitment.paths import Costs, Equipment, cheapest_path
+from hearthgrid.agents.commitment.paths import HIGHEST_KW, LOWEST_KW, Costs, Equipment, cheapest_path
 from hearthgrid.agents.devices.chp import Output, Timing
 from hearthgrid.agents.devices.tank import Tank
 from hearthgrid.agents.problem import SiteProblem
@@ -13,26 +13,30 @@ from hearthgrid.core.series import Floats
 from hearthgrid.network.problem import port_variable
 from hearthgrid.network.topology import CARRIERS, Carrier
 
-_MODELLED = ("chp.power_kw", "boiler.heat_kw", "tank.charge_kw")
+_MODELLED = ("chp.", "boiler.heat_kw", "tank.charge_kw")
 # These also stand in other equations, so their price is only known at the margin.
 _COUPLED = ("battery.charge_kw", "battery.discharge_kw", "heat_pump.power_kw", *map(port_variable, CARRIERS))
 _NO_TANK = Tank(capacity_kwh=0.0)
+# Paths rank a CHP by the price of its heat, so more power has to give more heat.
+_LEAST_HEAT_PER_KW = 1e-3
 
 
 def _equipment(site: Site, step_h: float) -> Equipment:
     chp, boiler, tank = site.chp, site.boiler, site.tank or _NO_TANK
     timing, output = (chp.timing(step_h), chp.output(step_h)) if chp else (Timing(1, 1, 0), Output(0.0, 0.0, (), 0.0))
-    ranges_kw = [(kw, kw) for kw in output.levels_kw] or [(output.min_kw, output.max_kw)]
+    outputs = [
+        (piece.lowest_kw, piece.highest_kw, piece.heat_kw, max(piece.heat_per_kw, _LEAST_HEAT_PER_KW))
+        for piece in (chp.pieces if chp else ())
+    ]
     (kept, gain_h), (lowest_charge_kw, highest_charge_kw) = tank.dynamics(step_h), tank.rate_limits_kw
     burner_min_kw = boiler.min_kw if boiler else 0.0
     return Equipment(
         up=timing.up,
         down=timing.down,
         startup=timing.startup,
-        outputs_kw=np.array([(0.0, 0.0), *(ranges_kw if chp else [])]),
+        outputs=np.array([(0.0, 0.0, 0.0, 1.0), *outputs]),
         ramp_kw=output.ramp_kw,
         jump_kw=output.jump_kw,
-        heat_ratio=chp.heat_ratio if chp else 1.0,
         burner_min_kw=burner_min_kw,
         burner_max_kw=boiler.max_kw if boiler else 0.0,
         burner_needs_chp=bool(boiler and boiler.only_with_chp),
@@ -53,7 +57,7 @@ class _Balance:
         row = stencil.row_names.index(f"{carrier}.balance")
         self.row = problem.variables.program.first_row[problem.name] + row
         share = stencil.variables_in(row)
-        names = [name for name in share if name not in _MODELLED]
+        names = [name for name in share if not name.startswith(_MODELLED)]
         self._numbers = np.array([numbers[name] for name in names])
         self._share = np.array([[share[name]] for name in names])
         self._coupled = [index for index, name in enumerate(names) if name in _COUPLED]
@@ -117,10 +121,16 @@ class PathProposer:
         heat_worth[-1] = 0.0
         power_stiffness = self.port_stiffness.get("power", stiffness)
         heat_stiffness = self.port_stiffness.get("heat", stiffness / 3)
+        chp = np.tile(self._line(objective, "chp.power_kw"), (len(self._unit.outputs), 1))
+        chp_base = chp * self._unit.outputs[:, LOWEST_KW, None]
+        for level in range(len(chp) - 1 if "chp.level[0].chosen" in self._switches else 0):
+            chp_base[level + 1] += self._line(objective, f"chp.level[{level}].chosen")
+            chp[level + 1] += self._line(objective, f"chp.level[{level}].extra_kw")
         costs = Costs(
             power_offers=self._power.offers(objective, solution, stiffness, power_stiffness),
             heat_offers=self._heat.offers(objective, solution, stiffness / 3, heat_stiffness),
-            chp=self._line(objective, "chp.power_kw"),
+            chp_base=chp_base,
+            chp=chp,
             start=self._line(objective, "chp.start"),
             warming=self._line(objective, "chp.warming"),
             burner=self._line(objective, "boiler.heat_kw"),
@@ -145,7 +155,7 @@ class PathProposer:
 
         def margins(solution: LpSolution) -> Floats:
             per_kw = power - self._power_shares @ solution.row_prices[self._power_rows, :steps]
-            return np.asarray(np.outer(unit.outputs_kw[1], per_kw).min(axis=0))
+            return np.asarray(np.outer(unit.outputs[1, [LOWEST_KW, HIGHEST_KW]], per_kw).min(axis=0))
 
         since_switch = int(min(state.chp_steps_since_switch, self._program.slots))
         least_steps = unit.down, unit.up

@@ -11,18 +11,19 @@
 The up time counts from the switch, so it includes the start-up phase, which is never broken off.
 With `levels_kw`, a producing unit picks one of them. With a ramp limit, power changes by at most that much from
 step to step, also from and to zero; but a unit may always start at, and stop from, its lowest output.
+With `part_load` it picks one straight piece of the curves, and heat and gas follow that piece.
 """
 
 from datetime import timedelta
-from functools import lru_cache
-from operator import mul
-from typing import NamedTuple
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from pydantic import Field, ValidationInfo, field_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 from pyomo.core import Block, Constraint
 
 from hearthgrid.agents.devices.base import Device, Equations, Injection, not_above_max_kw
+from hearthgrid.agents.devices.part_load import Curves, PartLoad, Piece, straight_pieces
 from hearthgrid.agents.signals import Outlook, Schedule, Setpoints, State, Terms
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.program import Variables
@@ -73,7 +74,25 @@ class Output(NamedTuple):
         return max(self.min_kw, self.ramp_kw)
 
 
-def _write(block: PyomoBlock, timing: Timing, output: Output, heat_ratio: float) -> Injection:
+def _choose_a_piece(block: PyomoBlock, pieces: tuple[Piece, ...], producing: Expression) -> Expression:
+    """Returns the heat."""
+    block.level = Block(range(len(pieces)))
+    power_kw = heat_kw = 0
+    for piece, level in zip(pieces, block.level.values(), strict=True):
+        level.chosen = per_step(integer=True)
+        power_kw, heat_kw = power_kw + piece.lowest_kw * level.chosen[t], heat_kw + piece.heat_kw * level.chosen[t]
+        if width_kw := piece.highest_kw - piece.lowest_kw:
+            level.extra_kw = per_step()
+            level.within = Constraint(expr=level.extra_kw[t] <= width_kw * level.chosen[t])
+            power_kw, heat_kw = power_kw + level.extra_kw[t], heat_kw + piece.heat_per_kw * level.extra_kw[t]
+    block.one_level = Constraint(expr=sum(level.chosen[t] for level in block.level.values()) == producing)
+    block.at_level = Constraint(expr=block.power_kw[t] == power_kw)
+    return heat_kw
+
+
+def _write(
+    block: PyomoBlock, timing: Timing, output: Output, pieces: tuple[Piece, ...], heat_ratio: float | None
+) -> Injection:
     block.on, block.start, block.power_kw = per_step(integer=True), per_step(), per_step()
     power_kw = block.power_kw
 
@@ -89,13 +108,8 @@ def _write(block: PyomoBlock, timing: Timing, output: Output, heat_ratio: float)
     if timing.startup:
         block.warming = per_step()
         block.startup = Constraint(expr=block.warming[t] == starts_in_last(timing.startup))
-    if output.levels_kw:
-        block.level = Block(range(len(output.levels_kw)))
-        for level in block.level.values():
-            level.chosen = per_step(integer=True)
-        chosen = [level.chosen[t] for level in block.level.values()]
-        block.one_level = Constraint(expr=sum(chosen) == producing(t))
-        block.at_level = Constraint(expr=power_kw[t] == sum(map(mul, output.levels_kw, chosen)))
+    if output.levels_kw or heat_ratio is None:
+        heat_kw = _choose_a_piece(block, pieces, producing(t))
     else:
         block.min_load = Constraint(expr=power_kw[t] >= output.min_kw * producing(t))
         block.max_load = Constraint(expr=power_kw[t] <= output.max_kw * producing(t))
@@ -103,14 +117,17 @@ def _write(block: PyomoBlock, timing: Timing, output: Output, heat_ratio: float)
         for name, high, low in (("ramp_up", t, t - 1), ("ramp_down", t - 1, t)):
             allowed_kw = output.jump_kw * producing(high) - (output.jump_kw - output.ramp_kw) * producing(low)
             block.add_component(name, Constraint(expr=power_kw[high] - power_kw[low] <= allowed_kw))
-    return Injection(power_out=power_kw[t], heat_out=heat_ratio * power_kw[t])
+    return Injection(power_out=power_kw[t], heat_out=heat_kw if heat_ratio is None else heat_ratio * power_kw[t])
 
 
 class Chp(Device):
+    stand_ins = {"electric_efficiency": "part_load", "thermal_efficiency": "part_load"}  # noqa: RUF012
+
     max_kw: Positive = Field(description="highest electric output")
     min_kw: NonNegative = Field(0.0, description="lowest electric output while it produces")
     levels_kw: list[Positive] = Field([], description="the only outputs at which it runs, if it cannot modulate")
     ramp_kw_per_min: Positive | None = Field(None, description="limit on the change of its electric output")
+    part_load: PartLoad | None = Field(None, description="curves in place of the two efficiencies")
     electric_efficiency: Efficiency = Field(description="electricity per unit of gas")
     thermal_efficiency: Efficiency = Field(description="heat per unit of gas")
     min_up: Duration = Field(timedelta(0), description="shortest time on, start-up included")
@@ -121,6 +138,22 @@ class Chp(Device):
     maintenance_per_kwh: NonNegative = Field(0.0, description="cost per kWh of electricity")
 
     _min_under_max = field_validator("min_kw")(not_above_max_kw)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _efficiencies_follow_later(cls, data: Any) -> Any:
+        if not isinstance(data, dict) or data.get("part_load") is None:
+            return data
+        cls.refuse_rivals(data)
+        return data | dict.fromkeys(cls.stand_ins, 0.5)
+
+    @model_validator(mode="after")
+    def _efficiencies_at_full_load(self) -> Self:
+        if self.part_load:
+            self.curves.check_physical(min(self.levels_kw, default=self.min_kw))
+            heat_kw, gas_kw = self.curves.heat_kw(self.max_kw), self.curves.gas_kw(self.max_kw)
+            vars(self).update(electric_efficiency=self.max_kw / gas_kw, thermal_efficiency=heat_kw / gas_kw)
+        return self
 
     @field_validator("levels_kw")
     @classmethod
@@ -150,7 +183,29 @@ class Chp(Device):
 
     @property
     def heat_ratio(self) -> float:
+        """At full load."""
         return self.thermal_efficiency / self.electric_efficiency
+
+    @cached_property
+    def curves(self) -> Curves:
+        if self.part_load:
+            return Curves(self.max_kw, tuple(self.part_load.heat_ratio), tuple(self.part_load.gas_ratio))
+        return Curves(self.max_kw, (self.heat_ratio,), (1 / self.electric_efficiency,))
+
+    @cached_property
+    def pieces(self) -> tuple[Piece, ...]:
+        """The ranges of output between which a plan chooses."""
+        if self.levels_kw:
+            return tuple(self.curves.piece(kw, kw) for kw in self.levels_kw)
+        return straight_pieces(self.curves, self.min_kw, self.part_load.pieces if self.part_load else 1)
+
+    @property
+    def most_heat_kw(self) -> float:
+        return max(self.heat_kw(kw) for kw in (self.max_kw, *(piece.lowest_kw for piece in self.pieces)))
+
+    @property
+    def is_approximated(self) -> bool:
+        return self.part_load is not None and not self.levels_kw
 
     def timing(self, step_h: float) -> Timing:
         return _timing(self.min_up, self.min_down, self.startup_time, step_h)
@@ -160,27 +215,42 @@ class Chp(Device):
         return Output(min(self.levels_kw, default=self.min_kw), self.max_kw, tuple(self.levels_kw), ramp_kw)
 
     def equations(self, terms: Terms) -> Equations:
-        return Equations(_write, (self.timing(terms.step_h), self.output(terms.step_h), self.heat_ratio))
+        heat_ratio = None if self.part_load else self.heat_ratio
+        return Equations(_write, (self.timing(terms.step_h), self.output(terms.step_h), self.pieces, heat_ratio))
 
     def load(self, variables: Variables, outlook: Outlook) -> None:
         step_h, gas_per_kwh, state = (outlook.window.terms.step_h, outlook.window.prices.gas_per_kwh, outlook.state)
         timing = self.timing(step_h)
-        per_kwh = gas_per_kwh / self.electric_efficiency + self.maintenance_per_kwh
+        per_kwh = self.maintenance_per_kwh + (0.0 if self.part_load else gas_per_kwh / self.electric_efficiency)
         variables.allow("on", 1.0)
         variables.allow("start", 1.0, cost=self.start_cost)
         variables.allow("power_kw", self.max_kw, cost=per_kwh * step_h)
         if timing.startup:
             variables.allow("warming", 1.0, cost=self.startup_gas_kw * gas_per_kwh * step_h)
             variables.recall("warming", state.chp_on and state.chp_steps_since_switch <= timing.startup)
-        for level in range(len(self.levels_kw)):
-            variables.allow(f"level[{level}].chosen", 1.0)
+        for level, piece in enumerate(self.pieces if "level[0].chosen" in variables else ()):
+            per_gas_kw = gas_per_kwh * step_h if self.part_load else 0.0
+            variables.allow(f"level[{level}].chosen", 1.0, cost=piece.gas_kw * per_gas_kw)
+            if width_kw := piece.highest_kw - piece.lowest_kw:
+                variables.allow(f"level[{level}].extra_kw", width_kw, cost=piece.gas_per_kw * per_gas_kw)
         variables.recall("power_kw", state.chp_kw)
         steps_ago = np.arange(max(timing.up - 1, timing.down), 0, -1)
         variables.recall("on", 1.0 * ((steps_ago <= state.chp_steps_since_switch) == state.chp_on))
         variables.recall("start", 1.0 * (steps_ago == state.chp_steps_since_switch) * state.chp_on)
 
     def schedule(self, variables: Variables, values: Floats, outlook: Outlook) -> Schedule:
-        return {"chp_on": variables.read("on", values).round(), "chp_kw": variables.read("power_kw", values)}
+        power_kw = variables.read("power_kw", values)
+        if self.is_approximated:
+            power_kw = np.array([self._on_the_curve_kw(kw) for kw in power_kw.tolist()])
+        return {"chp_on": variables.read("on", values).round(), "chp_kw": power_kw}
+
+    def _on_the_curve_kw(self, planned_kw: float) -> float:
+        """The power that really gives the planned heat. The grid can make up an error in power, but not one in heat."""
+        for piece in self.pieces:
+            if piece.lowest_kw + _ROUNDING_KW < planned_kw < piece.highest_kw - _ROUNDING_KW:
+                heat_kw = piece.heat_kw + piece.heat_per_kw * (planned_kw - piece.lowest_kw)
+                return self.curves.power_for_heat_kw(heat_kw, piece.lowest_kw, piece.highest_kw, planned_kw)
+        return planned_kw
 
     def most_power_out_kw(self, outlook: Outlook) -> float:
         return self.max_kw
@@ -203,4 +273,9 @@ class Chp(Device):
         return ChpStep(on, switches, warming, steps, lowest_kw, highest_kw)
 
     def gas_kw(self, power_kw: float, warming: bool) -> float:
-        return self.startup_gas_kw if warming else power_kw / self.electric_efficiency
+        if warming:
+            return self.startup_gas_kw
+        return self.curves.gas_kw(power_kw) if self.part_load else power_kw / self.electric_efficiency
+
+    def heat_kw(self, power_kw: float) -> float:
+        return self.curves.heat_kw(power_kw)

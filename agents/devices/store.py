@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator
 
-from hearthgrid.agents.devices.base import Device
+from hearthgrid.agents.devices.base import Device, clip
 from hearthgrid.agents.signals import Terms, Window
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.program import Variables
@@ -59,19 +59,25 @@ class Store(Device):
     def start_kwh(self) -> float:
         return self.capacity_kwh / 2 if self.initial_kwh is None else max(0.0, self.initial_kwh)
 
+    @property
+    def floor_kwh(self) -> float:
+        """What every plan leaves in it."""
+        return 0.0
+
     def level_shape(self, terms: Terms) -> LevelShape:
-        return LevelShape(terms.terminal == "restore", self.start_kwh > self.capacity_kwh)
+        return LevelShape(terms.terminal == "restore" or self.floor_kwh > 0, self.start_kwh > self.capacity_kwh)
 
     def load_level(self, variables: Variables, window: Window, level_kwh: float, worth_per_kwh: float) -> None:
         terms = window.terms
         holding = self.maintenance_per_kwh_hour * terms.step_h
-        target_kwh, credit = np.zeros((2, window.steps))
+        target_kwh, credit = np.full(window.steps, self.floor_kwh), np.zeros(window.steps)
         if terms.terminal == "value":
             credit[-1] = worth_per_kwh
         elif terms.terminal == "restore":
             # The run's own end is a deadline too, and it does not slide with the horizon.
             deadlines = [min(terms.last_step - window.now, window.steps - 1), -1]
-            target_kwh[deadlines] = min(self.start_kwh, self.capacity_kwh)
+            target_kwh[deadlines] = clip(self.start_kwh, self.floor_kwh, self.capacity_kwh)
+        if "short_kwh" in variables:
             variables.allow("short_kwh", target_kwh, cost=-holding, penalty=terms.target_penalty_per_kwh)
         variables.allow("kept_kwh", self.capacity_kwh, lower=target_kwh, cost=holding, penalty=-credit)
         variables.recall("kept_kwh", level_kwh, penalty=credit[-1])

@@ -6,13 +6,16 @@
 """
 
 import math
+from typing import Any
 
-from pydantic import Field
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 from pyomo.core import Constraint
 
 from hearthgrid.agents.devices.base import Equations, Injection
 from hearthgrid.agents.devices.store import LevelShape, Store, add_level
+from hearthgrid.agents.devices.water import KWH_PER_LITRE_KELVIN, Water
 from hearthgrid.agents.signals import Outlook, Schedule, Terms
+from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.program import Variables
 from hearthgrid.core.series import Floats
 from hearthgrid.core.settings import Loss, NonNegative
@@ -26,10 +29,38 @@ def _write(block: PyomoBlock, shape: LevelShape, kept: float, gain_h: float) -> 
     return Injection(heat_out=-block.charge_kw[t])
 
 
-class Tank(Store):
+class Tank(Water, Store):
+    stand_ins = {"capacity_kwh": "litres", "initial_kwh": "initial_c", "reserve_kwh": "reserve_c"}  # noqa: RUF012
+
+    reserve_kwh: NonNegative = Field(0.0, description="level under which MPC does not plan to go")
     loss_per_hour: Loss = Field(0.0, description="share of the content lost in an hour")
     max_charge_kw: NonNegative | None = Field(None, description="limit on heat put in")
     max_discharge_kw: NonNegative | None = Field(None, description="limit on heat taken out")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _in_kwh(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        cls.refuse_rivals(data)
+        water, data = Water.model_validate({key: data.get(key) for key in Water.model_fields}), dict(data)
+        if water.litres is not None:
+            data["capacity_kwh"] = water.litres * KWH_PER_LITRE_KELVIN * water.range_k
+        for key, temperature_c in (("initial_kwh", water.initial_c), ("reserve_kwh", water.reserve_c)):
+            if temperature_c is not None and isinstance(data.get("capacity_kwh"), int | float):
+                data[key] = max(0.0, data["capacity_kwh"]) * water.share_at(temperature_c, cls.stand_ins[key])
+        return data
+
+    @field_validator("reserve_kwh")
+    @classmethod
+    def _fits(cls, reserve_kwh: float, info: ValidationInfo) -> float:
+        if reserve_kwh > info.data.get("capacity_kwh", reserve_kwh):
+            raise BadValueError("it is more than the tank holds", f"Give at most {info.data['capacity_kwh']:g}.")
+        return reserve_kwh
+
+    @property
+    def floor_kwh(self) -> float:
+        return self.reserve_kwh
 
     @property
     def rate_limits_kw(self) -> tuple[float, float]:
