@@ -5,6 +5,7 @@ from dataclasses import replace
 import mesa
 
 from hearthgrid.agents.controllers.custom import Controller, Observation, ask
+from hearthgrid.agents.controllers.strategy import Strategy
 from hearthgrid.agents.forecasting import Forecaster
 from hearthgrid.agents.plant import SiteStep
 from hearthgrid.agents.problem import SiteProblem
@@ -17,7 +18,8 @@ from hearthgrid.network.topology import Reach
 class SiteAgent(mesa.Agent):  # type: ignore[misc]
     """Owns a site's state, its forecasts and its optimisation problem.
 
-    With a `controller` it decides for itself. Without one it runs MPC, alone or as the coordination says.
+    With a user's `controller` or a built-in `strategy` it decides for itself. Otherwise it runs MPC, alone or as the
+    coordination says.
     """
 
     def __init__(
@@ -29,10 +31,12 @@ class SiteAgent(mesa.Agent):  # type: ignore[misc]
         time: TimeGrid,
         forecaster: Forecaster,
         controller: Controller | None = None,
+        strategy: Strategy | None = None,
         is_hub: bool = False,
     ) -> None:
         super().__init__(model)
         self.name, self.site, self.controller, self.is_hub = name, site, controller, is_hub
+        self.strategy, self.runs_mpc = strategy, controller is None and strategy is None
         self._time, self._forecaster = time, forecaster
         self.state = site.initial_state
         self.setpoints = Setpoints()
@@ -49,6 +53,9 @@ class SiteAgent(mesa.Agent):  # type: ignore[misc]
             time = self._time.time_at(window.now)
             seen = Observation(self.name, site, time, step_h, self.state, electricity_kw, heat_kw, pv_kw, window.prices)
             self.setpoints = ask(self.controller, seen)
+        elif self.strategy:
+            self.setpoints = self.strategy.decide(self.outlook)
+        if not self.runs_mpc:
             self.outlook = self._as_a_load(self.outlook)
 
     def _as_a_load(self, outlook: Outlook) -> Outlook:
@@ -62,7 +69,7 @@ class SiteAgent(mesa.Agent):  # type: ignore[misc]
 
     def joint_problem(self, reach: Reach, terms: Terms) -> SiteProblem | None:
         """Its part in a plan with its neighbours, or None if it has no part in one."""
-        if self.controller is None:
+        if self.runs_mpc:
             takes_part = not self.is_hub or self.site.battery or self.site.grid
             return SiteProblem(self.name, self.site, reach, terms, is_hub=self.is_hub) if takes_part else None
         if self.site.grid:
@@ -70,6 +77,4 @@ class SiteAgent(mesa.Agent):  # type: ignore[misc]
         return SiteProblem(self.name, Site().replaced(grid=None), Reach(power_kw=reach.power_kw), terms)
 
     def begin_step(self, now: int) -> SiteStep:
-        return SiteStep(
-            self.site, self.state, self.setpoints, now, self._time.step_h, keeps_pv_limit=self.controller is not None
-        )
+        return SiteStep(self.site, self.state, self.setpoints, now, self._time.step_h, keeps_pv_limit=not self.runs_mpc)

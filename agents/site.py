@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
+from hearthgrid.agents.controllers.tuning import ControllerName, Tuning
 from hearthgrid.agents.devices.base import Device
 from hearthgrid.agents.devices.battery import Battery
 from hearthgrid.agents.devices.boiler import Boiler
@@ -46,7 +47,8 @@ class Site(Settings):
     battery: Battery | None = None
     pv: Pv | None = None
     grid: Connection = Field(Grid(), description="its own connection; false for none")
-    controller: str | None = Field(None, description="its controller, if not that of `control`")
+    controller: ControllerName | None = Field(None, description="its controller, if not that of `control`")
+    tuning: Tuning | None = Field(None, description="that controller's settings, in place of `control.tuning`")
 
     @cached_property
     def devices(self) -> dict[str, Device]:

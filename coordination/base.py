@@ -12,6 +12,7 @@ from hearthgrid.agents.controllers.mpc import Quality
 from hearthgrid.agents.grid import Grid
 from hearthgrid.agents.problem import SiteProblem
 from hearthgrid.agents.signals import Schedule, Terms, Window
+from hearthgrid.agents.site import Site
 from hearthgrid.coordination.crew import Crew
 from hearthgrid.coordination.outages import Silence
 from hearthgrid.coordination.planner import Planner
@@ -21,6 +22,20 @@ from hearthgrid.network.problem import Flows
 from hearthgrid.network.topology import Network, Reach
 
 Plans = dict[str, tuple[Schedule, Quality]]
+
+
+def sites_on_their_own(sites: Mapping[str, Site], unshared: Network) -> dict[str, Site]:
+    """A dwelling that reaches the grid over lines decides as if it had the lines and connections to itself."""
+    alone = dict(sites)
+    for island in nx.connected_components(unshared.line_graph):
+        grids = [grid for name in sorted(island) if (grid := sites[name].grid)]
+        import_kw = sum(grid.import_limit_kw for grid in grids)
+        export_kw = sum(grid.export_limit_kw for grid in grids)
+        for name in island if grids else ():
+            if not sites[name].grid and (line_kw := unshared.reach(name).power_kw):
+                borrowed = Grid(max_import_kw=min(line_kw, import_kw), max_export_kw=min(line_kw, export_kw))
+                alone[name] = sites[name].replaced(grid=borrowed)
+    return alone
 
 
 @dataclass(frozen=True)
@@ -43,24 +58,9 @@ class Neighbourhood:
 
     @cached_property
     def own_problems(self) -> dict[str, SiteProblem]:
-        """A dwelling that reaches the grid over lines plans as if it had the lines and connections to itself."""
-        borrowed, problems = self._borrowed_grids(), {}
-        for name, agent in self.agents.items():
-            if not agent.is_hub and agent.controller is None:
-                site = agent.site if agent.site.grid else agent.site.replaced(grid=borrowed.get(name))
-                problems[name] = SiteProblem(name, site, Reach(), self.terms)
-        return problems
-
-    def _borrowed_grids(self) -> dict[str, Grid]:
-        borrowed = {}
-        for island in nx.connected_components(self.unshared.line_graph):
-            grids = [grid for site in sorted(island) if (grid := self.agents[site].site.grid)]
-            import_kw = sum(grid.import_limit_kw for grid in grids)
-            export_kw = sum(grid.export_limit_kw for grid in grids)
-            for site in island if grids else ():
-                if line_kw := self.unshared.reach(site).power_kw:
-                    borrowed[site] = Grid(max_import_kw=min(line_kw, import_kw), max_export_kw=min(line_kw, export_kw))
-        return borrowed
+        alone = sites_on_their_own({name: agent.site for name, agent in self.agents.items()}, self.unshared)
+        planning = [name for name, agent in self.agents.items() if agent.runs_mpc and not agent.is_hub]
+        return {name: SiteProblem(name, alone[name], Reach(), self.terms) for name in planning}
 
     def employ(self, own: Mapping[str, SiteProblem], joint: Mapping[str, SiteProblem], memory: Memory) -> list[str]:
         """Give the crew a planner for each site that has a problem, and return their names."""

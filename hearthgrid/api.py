@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from hearthgrid.agents.controllers.custom import Controller
-from hearthgrid.case import Case
+from hearthgrid.case import Case, cases_to_compare
 from hearthgrid.core.errors import InputError, suggest
 from hearthgrid.core.problem_file import SUFFIXES
 from hearthgrid.execution import Command, Progress
@@ -18,7 +18,7 @@ from hearthgrid.scenarios import bundled
 from hearthgrid.scenarios.generator import generate_street
 from hearthgrid.scenarios.grid import Grid
 from hearthgrid.scenarios.loading import ScenarioLike, load_scenario
-from hearthgrid.scenarios.schema import COORDINATIONS, CoordinationName, Scenario
+from hearthgrid.scenarios.schema import Scenario
 from hearthgrid.scenarios.yaml_tree import dump_yaml, parse_yaml
 from hearthgrid.series_report import SeriesReport
 from hearthgrid.sweep_results import Sweep
@@ -88,8 +88,8 @@ def compare(
     scenario: ScenarioLike,
     overrides: Overrides = None,
     *,
-    coordinations: Sequence[str] = COORDINATIONS,
-    controllers: Controllers = None,
+    coordinations: Sequence[str] | None = None,
+    controllers: Controllers | Sequence[str] = None,
     out: Place = None,
     csv: bool = False,
     overwrite: bool = False,
@@ -98,14 +98,15 @@ def compare(
     ray_address: str | None = None,
     progress: Progress | None = None,
 ) -> Comparison:
-    """`run` under each coordination. Savings are measured against the first."""
-    known: dict[str, CoordinationName] = {name: name for name in COORDINATIONS}
-    for name in coordinations or [""]:
-        if name not in known:
-            raise InputError(f"There is no coordination '{name}'. {suggest(name, known)}")
+    """`run` under each coordination, by default all four. Savings are measured against the first run.
+
+    If `controllers` is a list of names, each of them is run in turn on all dwellings that it fits. The coordinations
+    are then by default `conventional` and the scenario's own.
+    """
     loaded = load_scenario(scenario, overrides)
-    cases = [Case(loaded, known[name]) for name in dict.fromkeys(coordinations)]
-    command = Command("compare", cases, _checked(controllers, loaded), Parallel(workers, ray_address), progress)
+    names, own = (controllers, None) if isinstance(controllers, Sequence) else (None, controllers)
+    cases = cases_to_compare(loaded, coordinations, names)
+    command = Command("compare", cases, _checked(own, loaded), Parallel(workers, ray_address), progress)
     return Comparison(_carry_out(command, out, csv, overwrite, resume))
 
 

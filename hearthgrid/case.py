@@ -1,16 +1,23 @@
 """A scenario under one coordination: all that stays the same from its first step to its last."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
 
+from hearthgrid.agents.controllers.tuning import CONTROLLERS, ControllerName
 from hearthgrid.agents.signals import Terms
 from hearthgrid.agents.site import Site
 from hearthgrid.agents.tariff import prices_between
 from hearthgrid.coordination.conventional import conventional_site
+from hearthgrid.core.errors import InputError, suggest
 from hearthgrid.core.solver import Effort
 from hearthgrid.core.timegrid import steps_in
 from hearthgrid.network.topology import Network
-from hearthgrid.scenarios.schema import CoordinationName, Scenario
+from hearthgrid.scenarios.controllers import controllers_other_than_mpc, with_controller
+from hearthgrid.scenarios.schema import COORDINATIONS, CoordinationName, Scenario
+
+Name = TypeVar("Name", bound=str)
 
 # The solvers start from cold after a checkpoint, which takes as long as a few steps.
 _SITE_STEPS_IN_A_LEG, _SHORTEST_LEG, _LONGEST_LEG = 1500, 24, 384
@@ -23,6 +30,18 @@ class Case:
     scenario: Scenario
     coordination: CoordinationName
     plan_once: bool = False
+    title: str = ""
+
+    @property
+    def label(self) -> str:
+        """Its name in a comparison."""
+        return self.title or self.coordination
+
+    @cached_property
+    def strategies(self) -> dict[str, ControllerName]:
+        """The dwellings that the scenario gives a controller other than MPC, where that has a say."""
+        has_a_say = not self.plan_once and self.coordination != "conventional"
+        return controllers_other_than_mpc(self.scenario.settings) if has_a_say else {}
 
     @property
     def is_shared(self) -> bool:
@@ -83,3 +102,33 @@ class Case:
         if every is not None:
             return max(1, steps_in(every, time.step_h))
         return min(max(_SITE_STEPS_IN_A_LEG // len(self.sites), _SHORTEST_LEG), _LONGEST_LEG)
+
+
+def cases_to_compare(
+    scenario: Scenario, coordinations: Sequence[str] | None, controllers: Sequence[str] | None
+) -> list[Case]:
+    if coordinations is None:
+        own = scenario.settings.control.coordination
+        with_controllers = "conventional", "independent" if own == "conventional" else own
+        coordinations = COORDINATIONS if controllers is None else with_controllers
+    chosen = _known("coordination", coordinations, COORDINATIONS)
+    if controllers is None:
+        return [Case(scenario, coordination) for coordination in chosen]
+    scenarios = {name: with_controller(scenario, name) for name in _known("controller", controllers, CONTROLLERS)}
+    controlled = [coordination for coordination in chosen if coordination != "conventional"]
+    if not controlled:
+        raise InputError("Conventional dwellings have no controllers to compare. Add another coordination.")
+    return [Case(scenario, "conventional")] * ("conventional" in chosen) + [
+        Case(variant, coordination, title=f"{coordination} {name}" if len(controlled) > 1 else name)
+        for coordination in controlled
+        for name, variant in scenarios.items()
+    ]
+
+
+def _known(kind: str, given: Sequence[str], choices: Sequence[Name]) -> list[Name]:
+    known: dict[str, Name] = {name: name for name in choices}
+    names = [given] if isinstance(given, str) else list(given) or [""]
+    for name in names:
+        if not isinstance(name, str) or name not in known:
+            raise InputError(f"There is no {kind} '{name}'. {suggest(str(name), known)}")
+    return [known[name] for name in dict.fromkeys(names)]

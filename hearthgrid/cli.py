@@ -26,6 +26,7 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object, and
 Folder = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Write the results to this folder.")]
 Csv = Annotated[bool, typer.Option("--csv", help="Write the tables as CSV too.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what an earlier command wrote there.")]
+Resume = Annotated[bool, typer.Option("--resume", help="Carry on from the last checkpoint in --out.")]
 Workers = Annotated[int | None, typer.Option(metavar="N", help="How many processes; by default as many as gain.")]
 RayAddress = Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Use this Ray cluster.")]
 
@@ -46,33 +47,44 @@ def _options(
     """
 
 
-def _closed_loop(function: str) -> Callable[..., None]:
-    def command(
-        scenario: ScenarioName,
-        assignments: Assignments = None,
-        out: Folder = None,
-        csv: Csv = False,
-        overwrite: Overwrite = False,
-        resume: Annotated[bool, typer.Option("--resume", help="Carry on from the last checkpoint in --out.")] = False,
-        workers: Workers = None,
-        ray_address: RayAddress = None,
-        as_json: AsJson = False,
-    ) -> None:
-        from hearthgrid import display
-
-        loaded = _load(scenario, assignments)
-        options = {"csv": csv, "overwrite": overwrite, "resume": resume, "workers": workers, "ray_address": ray_address}
-        with _hint_at_resuming(out), display.progress_bar() as progress:
-            outcome = getattr(hearthgrid, function)(loaded, out=out, progress=progress, **options)
-        _report(loaded, outcome, out, as_json)
-
-    return command
+@app.command()
+def run(
+    scenario: ScenarioName,
+    assignments: Assignments = None,
+    out: Folder = None,
+    csv: Csv = False,
+    overwrite: Overwrite = False,
+    resume: Resume = False,
+    workers: Workers = None,
+    ray_address: RayAddress = None,
+    as_json: AsJson = False,
+) -> None:
+    """Simulate a scenario in closed loop."""
+    options = {"csv": csv, "overwrite": overwrite, "resume": resume, "workers": workers, "ray_address": ray_address}
+    _closed_loop(hearthgrid.run, _load(scenario, assignments), out, as_json, options)
 
 
-app.command("run", help="Simulate a scenario in closed loop.")(_closed_loop("run"))
-app.command("compare", help="Run conventional, independent, central and distributed control side by side.")(
-    _closed_loop("compare")
-)
+@app.command()
+def compare(
+    scenario: ScenarioName,
+    coordinations: Annotated[str | None, typer.Option(metavar="A,B", help="Only these coordinations.")] = None,
+    controllers: Annotated[
+        str | None, typer.Option(metavar="A,B", help="Compare these controllers, such as heat-led,mpc.")
+    ] = None,
+    assignments: Assignments = None,
+    out: Folder = None,
+    csv: Csv = False,
+    overwrite: Overwrite = False,
+    resume: Resume = False,
+    workers: Workers = None,
+    ray_address: RayAddress = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run conventional, independent, central and distributed control side by side, or several controllers."""
+    lists = {"coordinations": coordinations, "controllers": controllers}
+    names = {key: [name.strip() for name in text.split(",")] for key, text in lists.items() if text is not None}
+    options = {"csv": csv, "overwrite": overwrite, "resume": resume, "workers": workers, "ray_address": ray_address}
+    _closed_loop(hearthgrid.compare, _load(scenario, assignments), out, as_json, {**options, **names})
 
 
 @app.command()
@@ -234,6 +246,16 @@ def _load(scenario: str, assignments: list[str] | None) -> "Scenario":
     for note in loaded.notes:
         display.tell(f"Note: {note}", "cyan")
     return loaded
+
+
+def _closed_loop(
+    simulate: Callable[..., Any], scenario: "Scenario", out: Path | None, as_json: bool, options: dict[str, Any]
+) -> None:
+    from hearthgrid import display
+
+    with _hint_at_resuming(out), display.progress_bar() as progress:
+        outcome = simulate(scenario, out=out, progress=progress, **options)
+    _report(scenario, outcome, out, as_json)
 
 
 @contextmanager

@@ -11,7 +11,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextC
 from rich.table import Table
 
 from hearthgrid import execution
-from hearthgrid.core.errors import printable
+from hearthgrid.core.errors import first_few, printable
 from hearthgrid.core.timegrid import format_duration
 from hearthgrid.results import Comparison, Result
 from hearthgrid.scenarios.schema import Scenario
@@ -125,6 +125,10 @@ def show_result(result: Result) -> None:
     for name, site in result.by_site.head(_MOST_SITES).iterrows():
         table.add_row(str(name), *(_number(site[key], spec) for key, _, spec in _SITE_COLUMNS))
     _print_sites(table, len(result.by_site))
+    controllers = result.to_dict()["controllers"]
+    for controller in dict.fromkeys(controllers.values()):
+        names = [name for name in controllers if controllers[name] == controller]
+        _console().print(printable(f"Controller {controller}: {first_few(names)}"))
 
 
 def show_sites(sites: pd.DataFrame) -> None:

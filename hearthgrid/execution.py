@@ -60,7 +60,7 @@ class _Run:
 
 @dataclass(frozen=True)
 class Command:
-    """`kind` is `run`, `plan` or `compare`. Its cases share one scenario."""
+    """`kind` is `run`, `plan` or `compare`. Its cases differ in coordination and controllers only."""
 
     kind: str
     cases: Sequence[Case]
@@ -72,15 +72,18 @@ class Command:
     def in_memory(self) -> dict[str, Result]:
         runs, results = self._simulate(lambda _: MemoryJournal()), {}
         for case in self.cases:
-            journal = runs[case.coordination].journal
+            journal = runs[case.label].journal
             tables = {name: pd.concat(journal.batches(name), ignore_index=True) for name in TABLES}
-            results[str(case.coordination)] = Result(self._summary(case, runs), tables.__getitem__)
+            results[case.label] = Result(self._summary(case, runs), tables.__getitem__)
         return results
 
     def into(self, output: Output) -> dict[str, Result]:
-        names = [str(case.coordination) for case in self.cases]
+        names = [case.label for case in self.cases]
         identity = fingerprint(self.cases[0].scenario) | {"the command": " ".join([self.kind, *names])}
         identity |= {f"the controller of {name}": controller_name(own) for name, own in self.controllers.items()}
+        identity |= {
+            f"the scenario of {case.label}": digest(fingerprint(case.scenario)) for case in self.cases if case.title
+        }
         parts = {name: name if self.kind == "compare" else "" for name in names}
         stamp = {"fingerprint": digest([identity, [describe_controller(own) for own in self.controllers.values()]])}
         if output.is_finished(stamp["fingerprint"]):
@@ -92,7 +95,7 @@ class Command:
                 runs = self._simulate(lambda name: FolderJournal(workspace.folder / name))
                 with workspace.publishing() as folder:
                     for case in self.cases:
-                        self._write(case, runs, folder / parts[case.coordination], output.csv, stamp)
+                        self._write(case, runs, folder / parts[case.label], output.csv, stamp)
                     if self.kind == "compare":
                         write_summary(folder, self.kind, stamp | {"coordinations": names})
         return {name: load_run(output.folder / part) for name, part in parts.items()}
@@ -103,11 +106,11 @@ class Command:
         control = settings.control.model_copy(update={"coordination": case.coordination})
         save_scenario(replace(case.scenario, settings=settings.model_copy(update={"control": control})), folder)
         for name in TABLES:
-            write_table(folder, name, runs[case.coordination].journal.batches(name), csv=csv)
+            write_table(folder, name, runs[case.label].journal.batches(name), csv=csv)
         write_summary(folder, "plan" if case.plan_once else "run", {**stamp, "result": self._summary(case, runs)})
 
     def _summary(self, case: Case, runs: Mapping[str, _Run]) -> dict[str, Any]:
-        summary, twin = runs[case.coordination].summary, runs.get(_UNDISTURBED.format(case.coordination))
+        summary, twin = runs[case.label].summary, runs.get(_UNDISTURBED.format(case.label))
         assert summary
         if self.parallel.is_asked_for and self.kind != "compare" and not _is_divisible(case):
             note = f"{case.coordination} control cannot be divided among workers, so it ran in one process."
@@ -115,7 +118,7 @@ class Command:
         return with_outage_cost(summary, twin.summary) if twin and twin.summary else summary
 
     def _simulate(self, open_journal: Callable[[str], Journal]) -> dict[str, _Run]:
-        cases: dict[str, Case] = {case.coordination: case for case in self.cases}
+        cases = {case.label: case for case in self.cases}
         twins = {
             _UNDISTURBED.format(name): without_outages(case) for name, case in cases.items() if case.can_lose_messages
         }

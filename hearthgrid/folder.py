@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from importlib.metadata import version
+from itertools import product
 from pathlib import Path
 from platform import python_version
 from typing import Any
@@ -14,6 +15,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from filelock import FileLock, Timeout
 
+from hearthgrid.agents.controllers.tuning import CONTROLLERS
 from hearthgrid.core.errors import InputError
 from hearthgrid.scenarios.saving import INPUTS_FILE, SCENARIO_FILE
 from hearthgrid.scenarios.schema import COORDINATIONS
@@ -31,6 +33,7 @@ _OWN_FILES = (
     INPUTS_FILE,
     *(f"{name}.{kind}" for name in TABLES for kind in ("parquet", "csv")),
 )
+_PARTS = (*COORDINATIONS, *CONTROLLERS, *map(" ".join, product(COORDINATIONS, CONTROLLERS)))
 _ROWS_IN_A_GROUP = 10_000
 
 
@@ -84,7 +87,7 @@ def remove_results(folder: Path) -> None:
         return
     if read_summary(folder)["kind"] == "compare":
         (folder / SUMMARY_FILE).unlink()
-        for part in (folder / name for name in COORDINATIONS):
+        for part in (folder / name for name in _PARTS):
             remove_results(part)
             if part.is_dir() and not any(part.iterdir()):
                 part.rmdir()

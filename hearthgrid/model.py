@@ -2,19 +2,21 @@
 
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
 import mesa
 
 from hearthgrid.agents.agent import SiteAgent
+from hearthgrid.agents.controllers.choices import STRATEGIES
 from hearthgrid.agents.controllers.custom import Controller
+from hearthgrid.agents.controllers.strategy import Strategy
 from hearthgrid.agents.forecasting import FORECASTERS
 from hearthgrid.agents.plant import Reading
 from hearthgrid.agents.signals import Setpoints, State, Window, setpoints_at
 from hearthgrid.agents.tariff import prices_between
 from hearthgrid.audit import Audit
 from hearthgrid.case import Case
-from hearthgrid.coordination.base import Coordination, Decision, Neighbourhood
+from hearthgrid.coordination.base import Coordination, Decision, Neighbourhood, sites_on_their_own
 from hearthgrid.coordination.central import Central
 from hearthgrid.coordination.conventional import Conventional
 from hearthgrid.coordination.crew import Crew
@@ -23,6 +25,7 @@ from hearthgrid.coordination.independent import Independent
 from hearthgrid.coordination.outages import Silence
 from hearthgrid.core.series import Memory
 from hearthgrid.plant import Plant
+from hearthgrid.scenarios.controllers import brief_for
 from hearthgrid.scenarios.schema import CoordinationName
 
 _COORDINATIONS: dict[CoordinationName, Callable[[Neighbourhood, Memory], Coordination]] = {
@@ -44,6 +47,17 @@ class StepRecord:
     solve_s: float
 
 
+def _strategies(case: Case, taken: Mapping[str, Controller], memory: Memory) -> dict[str, Strategy]:
+    sites = sites_on_their_own(case.sites, case.unshared) if case.strategies else {}
+    return {
+        name: STRATEGIES[controller](
+            replace(brief_for(case.scenario.settings, name), site=sites[name]), case.terms, memory.get(name, {})
+        )
+        for name, controller in case.strategies.items()
+        if name not in taken
+    }
+
+
 class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
     """It starts where the `memory` of an earlier model leaves off, or at step 0 if that is empty."""
 
@@ -53,6 +67,7 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
         self._case = case
         self.now: int = memory.get("now", 0)
         forecaster = FORECASTERS["perfect" if case.plan_once else settings.control.forecast]
+        self._strategies = _strategies(case, controllers, memory.get("strategies", {}))
         self.site_agents = {
             name: SiteAgent(
                 self,
@@ -61,6 +76,7 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
                 time=grid,
                 forecaster=forecaster,
                 controller=controllers.get(name),
+                strategy=self._strategies.get(name),
                 is_hub=name in settings.hubs,
             )
             for name, site in case.sites.items()
@@ -113,7 +129,7 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
     def _act(self, offset: int) -> tuple[dict[str, Reading], list[float], list[float]]:
         schedules, flows = self.decision.schedules, self.decision.flows
         for name, agent in self.site_agents.items():
-            if agent.controller is None:
+            if agent.runs_mpc:
                 agent.setpoints = setpoints_at(schedules[name], offset) if name in schedules else Setpoints()
         steps = {name: agent.begin_step(self.now) for name, agent in self.site_agents.items()}
         line_kw, pipe_kw = self._plant.apply(
@@ -134,6 +150,7 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
             "now": self.now,
             "states": {name: asdict(agent.state) for name, agent in self.site_agents.items()},
             "audit": self._audit.memory(),
+            "strategies": {name: strategy.memory() for name, strategy in self._strategies.items()},
             "warm_start": self.coordination.memory() if self.running else {},
         }
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from hearthgrid.agents.agent import SiteAgent
 from hearthgrid.case import Case
 from hearthgrid.core.errors import first_few
+from hearthgrid.scenarios.controllers import controllers_other_than_mpc
 
 
 def notes_on(case: Case, agents: Mapping[str, SiteAgent]) -> list[str]:
@@ -35,6 +36,15 @@ def notes_on(case: Case, agents: Mapping[str, SiteAgent]) -> list[str]:
         notes.append("control.forecast: a plan knows the whole future, so this is not used.")
     if case.plan_once and settings.communication.can_fail:
         notes.append("communication: a plan is made once and loses no messages, so this is not used.")
+    if case.plan_once and controllers_other_than_mpc(settings):
+        notes.append("controller: a plan optimises every dwelling, so this is not used. `run` uses it.")
+    curved = [
+        name
+        for name, site in case.sites.items()
+        if any(part and part.is_approximated for part in (site.chp, site.battery))
+    ]
+    if case.plan_once and curved:
+        notes.append(f"The lower bound holds for the straight pieces that stand for the curves of {first_few(curved)}.")
     has_stores = any(site.tank or site.battery for site in case.sites.values())
     if case.plan_once and control.terminal == "value" and has_stores:
         notes.append(

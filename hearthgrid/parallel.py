@@ -26,7 +26,9 @@ def expected_seconds(case: Case) -> float:
     scenario = case.scenario
     horizon = 1.0 if case.coordination == "conventional" else case.terms.horizon_steps / _USUAL_HORIZON_STEPS
     steps = _STEPS_FROM_COLD + (0 if case.plan_once else scenario.time.steps)
-    return _SECONDS_FOR_A_SITE_STEP[case.coordination] * len(scenario.sites) * steps * max(0.5, horizon)
+    planning = len(scenario.sites) - len(case.strategies)
+    rules_s = _SECONDS_FOR_A_SITE_STEP["conventional"] * len(case.strategies)
+    return (_SECONDS_FOR_A_SITE_STEP[case.coordination] * planning * max(0.5, horizon) + rules_s) * steps
 
 
 def _cores() -> int:

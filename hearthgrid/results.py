@@ -71,7 +71,7 @@ class Result:
 
 
 class Comparison(Mapping[str, Result]):
-    """The results of one scenario by coordination."""
+    """The results of one scenario by coordination, or by controller."""
 
     def __init__(self, results: Mapping[str, Result]) -> None:
         self._results = dict(results)
@@ -94,7 +94,7 @@ class Comparison(Mapping[str, Result]):
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """A column for each coordination. `saving` is the share of the first one's adjusted cost that it saves."""
+        """A column for each run. `saving` is the share of the first one's adjusted cost that it saves."""
         table = pd.DataFrame({name: result.summary for name, result in self.items()})
         table = table.drop(["scenario", "coordination"]).astype(float)
         baseline = table.loc["adjusted_cost"].iloc[0]

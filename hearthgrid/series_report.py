@@ -31,7 +31,7 @@ _KINDS = {
 
 
 class SeriesReport:
-    """Figures are of what the file holds, after `scale` and `add`. What fills its gaps is counted apart."""
+    """Figures are of what the file holds, after `mean`, `scale` and `add`. What fills its gaps is counted apart."""
 
     def __init__(self, given: dict[str, Any]) -> None:
         findings, self._given = Findings({}), plain_copy(given)
@@ -42,6 +42,7 @@ class SeriesReport:
         try:
             table = DataFiles().table(Path(form.file).expanduser(), form.sheet, form.encoding)
             self._column: Column = read_column(table, form, None, None)
+            self._factor = form.factor(self._column.filled.mean)
         except BadValueError as error:
             raise InputError(f"{form.file}: {error}") from None
         self._is_typical_year = table.is_typical_year
@@ -57,7 +58,7 @@ class SeriesReport:
         return pd.to_datetime(np.array(instants_s, np.int64), unit="s", utc=True).tz_convert(self._column.zone)
 
     def _scaled(self, data: Intervals) -> np.ndarray:
-        return data.values * self._form.scale + self._form.add
+        return data.values * self._factor + self._form.add
 
     @cached_property
     def values(self) -> pd.Series:

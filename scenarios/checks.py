@@ -16,7 +16,7 @@ from hearthgrid.core.series import Series
 from hearthgrid.core.timegrid import DAY, format_duration, steps_in
 from hearthgrid.scenarios.findings import Findings
 from hearthgrid.scenarios.intervals import Span
-from hearthgrid.scenarios.limits import LONGEST_HORIZON_STEPS, MOST_DWELLING_STEPS, MOST_DWELLINGS
+from hearthgrid.scenarios.limits import LONGEST_HORIZON_STEPS, MOST_DWELLING_STEPS, MOST_DWELLINGS, MOST_STEPS
 from hearthgrid.scenarios.resolve import mapping_at
 from hearthgrid.scenarios.schema import Control, ScenarioSettings, Time
 
@@ -70,9 +70,6 @@ def check_structure(data: dict[str, Any], findings: Findings) -> None:
             findings.mistake(key, "it has electricity demand and no way to get power", hint)
         if mapping_at(dwelling, "boiler").get("only_with_chp") is True and name not in with_chp:
             findings.mistake(f"{key}.boiler.only_with_chp", "the dwelling has no chp", "Add one, or remove the key.")
-        if dwelling.get("controller") not in (None, "mpc"):
-            hint = "Write mpc, or pass your own to hearthgrid.run(controllers=...)."
-            findings.mistake(f"{key}.controller", f"there is no controller {dwelling['controller']!r}", hint)
     tariff = mapping_at(data, "tariff")
     has_price = tariff.get("gas_per_kwh") is not None or closest(
         "gas_per_kwh", tariff.keys() - Tariff.model_fields.keys()
@@ -110,13 +107,15 @@ def _downstream(graph: nx.Graph, sources: set[str]) -> set[str]:
 
 
 def check_timing(time: Time, control: Control, findings: Findings) -> bool:
-    """Whether the horizon is short enough to read data for."""
+    """Whether the horizon and the history are short enough to read data for."""
     steps = control.horizon_steps(time.grid.step_h)
     if control.forecast == "yesterday" and DAY % time.step:
         findings.mistake("control.forecast", "yesterday needs a step that divides a day", "Change time.step.")
     if steps > LONGEST_HORIZON_STEPS:
         findings.mistake("control.horizon", f"it has {steps:,} steps", f"Give at most {LONGEST_HORIZON_STEPS:,}.")
-    return steps <= LONGEST_HORIZON_STEPS
+    if control.history // time.step > MOST_STEPS:
+        findings.mistake("control.history", f"that is more than {MOST_STEPS:,} steps", "Shorten it.")
+    return steps <= LONGEST_HORIZON_STEPS and control.history // time.step <= MOST_STEPS
 
 
 def remarks(settings: ScenarioSettings) -> Iterator[tuple[str, str]]:

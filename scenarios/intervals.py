@@ -15,7 +15,7 @@ def seconds_of(times: pd.DatetimeIndex) -> Ints:
 
 @dataclass(frozen=True)
 class Span:
-    """The steps for which data are wanted: the run, a day before it for forecasts, and a horizon after it."""
+    """The steps for which data are wanted: the run, some history before it, and a horizon after it."""
 
     time: TimeGrid
     past: int
@@ -24,6 +24,10 @@ class Span:
     @property
     def steps(self) -> int:
         return self.past + self.time.steps + self.ahead
+
+    @property
+    def years(self) -> range:
+        return range(self.time.time_at(-self.past).year, self.time.time_at(self.steps - self.past).year + 1)
 
     def edges(self) -> pd.DatetimeIndex:
         return self.time.times(-self.past, self.time.steps + self.ahead + 1)
@@ -60,6 +64,12 @@ class Intervals:
     @property
     def end_s(self) -> int:
         return int(self.edges_s[-1])
+
+    @property
+    def mean(self) -> float:
+        """Over the time that is known."""
+        known = ~np.isnan(self.values)
+        return float(np.average(self.values[known], weights=np.diff(self.edges_s)[known]))
 
     def edges_within(self, first_s: int, last_s: int) -> Ints:
         """These two, and the edges between them."""

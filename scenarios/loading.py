@@ -10,6 +10,7 @@ from hearthgrid.core.errors import BadValueError, InputError, Mistake, ScenarioE
 from hearthgrid.core.timegrid import DAY, steps_in
 from hearthgrid.scenarios import bundled
 from hearthgrid.scenarios.checks import check_size, check_structure, check_timing, remarks
+from hearthgrid.scenarios.controllers import check_controllers
 from hearthgrid.scenarios.data.files import DataFiles
 from hearthgrid.scenarios.dwellings_table import KEY as TABLE_KEY
 from hearthgrid.scenarios.dwellings_table import expand_table
@@ -115,6 +116,8 @@ def _build(source: _Source, overrides: Mapping[str, Any], files: DataFiles | Non
     resolve_outages(data, reader.span, findings)
     check_structure(data, findings)
     settings = findings.validate(ScenarioSettings, data, "")
+    if settings and not findings.mistakes:
+        check_controllers(settings, findings)
     if settings is None or findings.mistakes:
         raise ScenarioError(source.label, findings.mistakes)
     for key, remark in remarks(settings):
@@ -129,5 +132,6 @@ def _span(data: dict[str, Any], findings: Findings) -> Span | None:
     if time is None:
         return None
     step_h = time.grid.step_h
-    ahead = control.horizon_steps(step_h) if check_timing(time, control, findings) else 0
-    return Span(time.grid, steps_in(DAY, step_h), ahead)
+    if not check_timing(time, control, findings):
+        return Span(time.grid, 0, 0)
+    return Span(time.grid, control.history // DAY * steps_in(DAY, step_h), control.horizon_steps(step_h))

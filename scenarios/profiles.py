@@ -16,10 +16,12 @@ from hearthgrid.scenarios.intervals import Intervals, Span
 from hearthgrid.scenarios.typical_year import TypicalYear
 
 Demand = Literal["electricity", "heat"]
+Sampling = Literal["lognormal", "exponential", "normal"]
 
 _QUARTER_S = 900
 _QUARTERS_A_DAY = 96
 _HABIT_QUARTERS = 3.0
+_NORMAL_SPREAD = 0.3
 
 
 class _Spread(NamedTuple):
@@ -34,16 +36,24 @@ _SPREAD = {"electricity": _Spread(0.15, 0.35, 0.35), "heat": _Spread(0.08, 0.2, 
 
 
 def generate_demand(
-    demand: Demand, annual_kwh: float, span: Span, weather: TypicalYear | None, variation: float, seed: list[int]
+    demand: Demand,
+    annual_kwh: float,
+    span: Span,
+    weather: TypicalYear | None,
+    variation: float,
+    sampling: Sampling,
+    seed: list[int],
 ) -> Intervals:
     """Each calendar year adds up to `annual_kwh`, and a day's values do not depend on the span asked for."""
-    zone = span.time.start.tz
-    years = range(span.time.time_at(-span.past).year, span.time.time_at(span.steps - span.past).year + 1)
+    zone, years = span.time.start.tz, span.years
     early_or_late = round(variation * np.random.default_rng(seed).normal(0.0, _HABIT_QUARTERS))
     parts = []
     for year in years:
-        shape = np.roll(_standard_shape(year, str(zone), weather), early_or_late)
-        varied = shape * _noise(len(shape), _SPREAD[demand], variation, np.random.default_rng([*seed, year]))
+        shape, generator = _standard_shape(year, str(zone), weather), np.random.default_rng([*seed, year])
+        if sampling == "lognormal":
+            varied = np.roll(shape, early_or_late) * _noise(len(shape), _SPREAD[demand], variation, generator)
+        else:
+            varied = shape * _independent_noise(len(shape), sampling, variation, generator)
         parts.append(varied * (annual_kwh * 3600 / _QUARTER_S / varied.sum()))
     start = pd.Timestamp(year=years[0], month=1, day=1, tz=zone)
     return Intervals.regular(int(start.timestamp()), _QUARTER_S, np.concatenate(parts))
@@ -54,6 +64,12 @@ def _noise(count: int, spread: _Spread, variation: float, generator: np.random.G
     for deviation, quarters in zip(spread, (_QUARTERS_A_DAY, 4, 1), strict=True):
         logarithm += generator.normal(0.0, deviation, count // quarters + 1).repeat(quarters)[:count]
     return np.exp(variation * logarithm)
+
+
+def _independent_noise(count: int, sampling: Sampling, variation: float, generator: np.random.Generator) -> Floats:
+    is_normal = sampling == "normal"
+    deviations = generator.normal(0.0, _NORMAL_SPREAD, count) if is_normal else generator.exponential(1.0, count) - 1
+    return np.maximum(0.0, 1 + variation * deviations)
 
 
 @lru_cache(maxsize=16)

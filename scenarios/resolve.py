@@ -29,6 +29,8 @@ MEANINGS = {
     "grid_co2_kg_per_kwh": Meaning("co2", most_kg=3.0),
 }
 _PV_KEYS = (*Panels.model_fields, "output_kw", "maintenance_per_kwh")
+# A price is read after the one that it follows.
+_TURNS = {"None": 0, "import_per_kwh": 1}
 _OPTIONAL = ("export_pv_per_kwh", "export_chp_per_kwh", "gas_per_kwh")
 
 
@@ -42,7 +44,8 @@ def resolve_series(data: dict[str, Any], reader: SeriesReader, findings: Finding
     """A series at fault becomes zero, so that the schema can go on to check everything else."""
 
     def resolve_in(section: dict[str, Any], prefix: str) -> None:
-        for name, given in section.items():
+        for name in sorted(section, key=lambda name: _TURNS.get(str(mapping_at(section, name).get("follows")), 2)):
+            given = section[name]
             if name in MEANINGS and not (given is None and name in _OPTIONAL):
                 section[name] = reader.read(given, f"{prefix}.{name}", MEANINGS[name]) or ZERO
 

@@ -12,6 +12,7 @@ from zoneinfo import ZoneInfo, available_timezones
 import pandas as pd
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from hearthgrid.agents.controllers.tuning import ControllerName, Tuning
 from hearthgrid.agents.forecasting import FORECASTERS
 from hearthgrid.agents.signals import Terminal
 from hearthgrid.agents.site import Hub, Site
@@ -26,6 +27,7 @@ from hearthgrid.network.topology import Link, Name, Network
 from hearthgrid.scenarios.limits import MOST_STEPS
 
 FORMAT_VERSION = 1
+_LONGEST_HISTORY = 3660 * DAY
 
 CoordinationName = Literal["conventional", "independent", "central", "distributed"]
 COORDINATIONS: tuple[CoordinationName, ...] = get_args(CoordinationName)
@@ -93,7 +95,9 @@ class Time(Settings):
 
 class Control(Settings):
     coordination: CoordinationName = Field("central", description="who plans with whom")
-    controller: Literal["mpc"] = Field("mpc", description="the controller of dwellings that name none")
+    controller: ControllerName = Field("mpc", description="the controller of dwellings that name none")
+    tuning: Tuning = Field(Tuning(), description="settings of the controllers other than MPC")
+    history: Duration = Field(DAY, description="how much of the data before the run is there to learn from")
     horizon: timedelta | int = Field(DAY, description="how far each plan looks ahead: a duration, or a number of steps")
     forecast: str = Field("perfect", description="how demand and PV are foreseen")
     effort: Literal["fast", "exact"] = Field("fast", description="heuristic search, or branch and bound")
@@ -114,6 +118,13 @@ class Control(Settings):
         if not horizon or (isinstance(horizon, int) and horizon < 0):
             raise BadValueError("a plan needs at least one step", "Give a duration such as 24h.")
         return horizon
+
+    @field_validator("history")
+    @classmethod
+    def _whole_days(cls, history: timedelta) -> timedelta:
+        if history % DAY or not DAY <= history <= _LONGEST_HISTORY:
+            raise BadValueError(f"{format_duration(history)} cannot be a history", "Give whole days, from 1d to 3660d.")
+        return history
 
     @field_validator("solver")
     @classmethod

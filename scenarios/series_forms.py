@@ -11,7 +11,9 @@ from hearthgrid.network.topology import Name
 from hearthgrid.scenarios.data.gaps import LongGaps
 from hearthgrid.scenarios.data.stamps import DateOrder
 from hearthgrid.scenarios.data.time_columns import StampsAt
+from hearthgrid.scenarios.profiles import Sampling
 from hearthgrid.scenarios.schema import Seed, check_timezone
+from hearthgrid.scenarios.synthetic_prices import Market
 
 _SHORT_GAP = timedelta(hours=3)
 
@@ -19,6 +21,21 @@ _SHORT_GAP = timedelta(hours=3)
 class Scaled(Settings):
     scale: Number = Field(1.0, description="factor on every value, after the unit is converted")
     add: Number = Field(0.0, description="added after scaling")
+
+
+class ScaledToMean(Scaled):
+    mean: Number | None = Field(None, description="scale the values to this mean first")
+
+    def factor(self, given_mean: float) -> float:
+        """What the values are multiplied by."""
+        if self.mean is None:
+            return self.scale
+        if abs(given_mean) < 1e-12 or self.mean / given_mean < 0:
+            raise BadValueError(
+                f"values with a mean of {given_mean:.4g} cannot be scaled to one of {self.mean:g}",
+                "Shift them with `add` instead.",
+            )
+        return self.scale * self.mean / given_mean
 
 
 def _texts(value: Any) -> Any:
@@ -48,7 +65,7 @@ class InAFile(Settings):
         return name
 
 
-class FromFile(InAFile, Scaled):
+class FromFile(InAFile, ScaledToMean):
     column: Names | None = Field(None, description="header of the values, or several to add up")
     where: dict[str, Names] = Field({}, description="by header, the values of the rows to use")
     unit: str | None = Field(None, description="W, kW, MW, Wh, kWh, MWh, m3, or a price such as EUR/MWh")
@@ -81,7 +98,7 @@ class DwellingsTable(InAFile):
     ignore: list[Name] = Field([], description="headers of columns that are no keys")
 
 
-class Daily(Scaled):
+class Daily(ScaledToMean):
     daily: list[Number] = Field(min_length=1, description="equal parts of the day by the local clock, from 00:00")
 
     @field_validator("daily")
@@ -95,7 +112,18 @@ class Daily(Scaled):
 class Annual(Settings):
     annual_kwh: NonNegative = Field(description="total in each calendar year")
     variation: Annotated[float, Field(strict=True, ge=0, le=3, description="0 is the bare standard profile")] = 1.0
+    sampling: Sampling = Field("lognormal", description="how demand is drawn around the standard profile")
     seed: Seed | None = Field(None, description="replaces the scenario's seed and the dwelling's name")
+
+
+class Synthetic(Scaled):
+    synthetic: Market = Field(description="made-up wholesale prices: exchange or smoothed")
+    mean: Positive = Field(description="their mean in each calendar year")
+    seed: Seed = Field(0, description="for another market; the scenario's seed changes no prices")
+
+
+class Following(Scaled):
+    follows: Literal["import_per_kwh", "export_per_kwh", "gas_per_kwh"] = Field(description="a price of the tariff")
 
 
 class ReferenceWeather(Settings):

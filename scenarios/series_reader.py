@@ -1,7 +1,7 @@
 """Puts a series, in whichever form it was given, onto the scenario's steps."""
 
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -21,11 +21,18 @@ from hearthgrid.scenarios.data.units import Quantity
 from hearthgrid.scenarios.findings import Findings
 from hearthgrid.scenarios.intervals import Intervals, Span, seconds_of
 from hearthgrid.scenarios.profiles import Demand, generate_demand
-from hearthgrid.scenarios.series_forms import Annual, Daily, FromFile
+from hearthgrid.scenarios.series_forms import Annual, Daily, Following, FromFile, Scaled, Synthetic
+from hearthgrid.scenarios.synthetic_prices import relative_prices
 from hearthgrid.scenarios.typical_year import DEFAULT_REFERENCE, TypicalYear, reference_year
 
-_FORMS: dict[str, type[FromFile | Daily | Annual]] = {"file": FromFile, "daily": Daily, "annual_kwh": Annual}
-_FORMS_HINT = "Give a number, a list, {file: ...}, {daily: [...]} or {annual_kwh: ...}."
+_FORMS: dict[str, type[FromFile | Daily | Annual | Synthetic | Following]] = {
+    "file": FromFile,
+    "daily": Daily,
+    "annual_kwh": Annual,
+    "synthetic": Synthetic,
+    "follows": Following,
+}
+_FORMS_HINT = "Give a number, a list, {file: ...}, {daily: [...]}, {annual_kwh: ...} or {synthetic: ...}."
 _LARGEST = 1e9
 
 
@@ -46,17 +53,21 @@ class SeriesReader:
         self.span, self.folder, self._seed, self._findings = span, folder, seed, findings
         self.typical_year: TypicalYear | None = None
         self._files = files
+        self._prices: dict[str, Series | None] = {}
         if span:
             self._edges_s = seconds_of(span.edges())
 
     def read(self, given: Any, key: str, meaning: Meaning) -> Series | None:
         """The series, or None after recording why not."""
+        checked = None
         with self._findings.at(key):
             series = self._convert(given, key, meaning)
             if series is not None:
                 self._check_values(series, meaning)
-            return series
-        return None
+            checked = series
+        if meaning.quantity == "price":
+            self._prices[key.rpartition(".")[2]] = checked
+        return checked
 
     def _convert(self, given: Any, key: str, meaning: Meaning) -> Series | None:
         if type(given) in (int, float):
@@ -79,8 +90,23 @@ class SeriesReader:
             return None
         if isinstance(form, Annual):
             return self._generate(form, key, meaning, self.span)
-        series = self._from_file(form, key, meaning) if isinstance(form, FromFile) else self._daily(form, self.span)
-        return Series(series.values * form.scale + form.add, series.past, origin=series.origin)
+        if isinstance(form, FromFile):
+            return self._from_file(form, key, meaning)
+        if isinstance(form, Daily):
+            return _scaled(self._daily(form, self.span), form, form.factor(float(np.mean(form.daily))))
+        if meaning.quantity != "price":
+            raise BadValueError(f"`{marker}` is for prices only", "Give a number, a list or a file.")
+        if isinstance(form, Following):
+            return self._follow(form)
+        self._findings.note(key, f"the {form.synthetic} prices are synthetic, and those of no real market")
+        series = self.on_steps(relative_prices(form.synthetic, self.span, form.seed), f"synthetic, {form.synthetic}")
+        return _scaled(series, form, form.mean * form.scale)
+
+    def _follow(self, form: Following) -> Series | None:
+        if form.follows not in self._prices:
+            raise BadValueError(f"{form.follows} has no values to follow", "Name a price that is given by itself.")
+        followed = self._prices[form.follows]
+        return followed and _scaled(followed, form, form.scale)
 
     def _check_values(self, series: Series, meaning: Meaning) -> None:
         def first(is_bad: Any) -> str:
@@ -144,7 +170,7 @@ class SeriesReader:
             how = "interpolation" + {"zero": " or with zeros", "week": " or from other weeks"}.get(form.long_gaps, "")
             first = self.span.time.label(gaps[0])
             self._findings.note(key, f"gaps in {len(gaps)} steps were filled by {how}, from {first}")
-        return series
+        return _scaled(series, form, form.factor(column.filled.mean))
 
     def _daily(self, form: Daily, span: Span) -> Series:
         part_min = 1440 // len(form.daily)
@@ -166,7 +192,7 @@ class SeriesReader:
                 self._findings.note(key, f"it follows the reference year '{DEFAULT_REFERENCE}'; see `weather`")
         own = self._seed if form.seed is None else form.seed
         seed = [own, zlib.crc32((key if form.seed is None else meaning.demand).encode())]
-        data = generate_demand(meaning.demand, form.annual_kwh, span, weather, form.variation, seed)
+        data = generate_demand(meaning.demand, form.annual_kwh, span, weather, form.variation, form.sampling, seed)
         return self.on_steps(data, f"generated from {form.annual_kwh:g} kWh a year")
 
     def on_steps(self, data: Intervals, origin: str) -> Series:
@@ -197,6 +223,10 @@ class SeriesReader:
         first_step = unknown[unknown < 0].max(initial=-past - 1) + 1
         stop_step = unknown[unknown > 0].min(initial=len(values) - past)
         return Series(values[past + first_step : past + stop_step], int(-first_step), origin=origin)
+
+
+def _scaled(series: Series, form: Scaled, factor: float) -> Series:
+    return replace(series, values=series.values * factor + form.add)
 
 
 def _numbers(given: Any) -> Floats:

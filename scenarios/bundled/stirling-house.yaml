@@ -27,5 +27,5 @@ dwellings:
       min_up: 30min
       min_down: 15min
     boiler: {max_kw: 20, efficiency: 1.0125, only_with_chp: true}
-    tank: {capacity_kwh: 2.32}
+    tank: {litres: 100, min_c: 60, max_c: 80, initial_c: 70}
     battery: {capacity_kwh: 2, max_kw: 8}

@@ -1,0 +1,143 @@
+"""Dynamic programming over a battery's level, on the plant's true curves.
+
+    cost_to_go[t, level] = least, over moves to another level, of step_cost[t, move] + cost_to_go[t+1, level + move]
+
+The level is the only state, so nothing else in the dwelling may remember the past.
+"""
+
+import math
+
+import numpy as np
+
+from hearthgrid.agents.controllers.step_cost import CHP_KW, COST_PER_H, PV_KW, Kit, Moment, cheapest_dispatch
+from hearthgrid.agents.controllers.strategy import Brief
+from hearthgrid.agents.devices.chp import Timing
+from hearthgrid.agents.signals import Setpoints, Terminal, Terms
+from hearthgrid.agents.tariff import Prices
+from hearthgrid.core.errors import BadValueError
+from hearthgrid.core.jit import compiled
+from hearthgrid.core.series import Floats
+
+_OUTPUTS_TRIED = 64
+# Of moves that cost the same, the smallest wins.
+_TIE_BREAK = 1e-9
+
+
+def check_only_state_is_charge(brief: Brief) -> None:
+    site, step_h = brief.site, brief.time.step_h
+    battery, chp, boiler = site.battery, site.chp, site.boiler
+    if battery is None or not battery.capacity_kwh:
+        raise BadValueError("it needs a battery, and the dwelling has none", "Add one.")
+    in_the_way = {
+        "a tank": site.tank and site.tank.capacity_kwh,
+        "a heat_pump": site.heat_pump,
+        "a chp with minimum times or a startup_time": chp and chp.timing(step_h) != Timing(1, 1, 0),
+        "a chp with a start_cost": chp and chp.start_cost,
+        "a chp with a ramp limit": chp and chp.output(step_h).ramp_kw < chp.max_kw,
+        "a boiler with min_kw or only_with_chp": boiler and (boiler.min_kw or boiler.only_with_chp),
+    }
+    if found := [what for what, is_there in in_the_way.items() if is_there]:
+        raise BadValueError(
+            f"it plans the battery's level alone, and cannot allow for {' or '.join(found)}", "Remove that."
+        )
+    levels_needed = battery.capacity_kwh / max(battery.stored_kw(battery.max_kw) * step_h, 1e-9) + 1
+    if levels_needed > brief.tuning.charge_levels + 1e-9:
+        raise BadValueError(
+            f"in one step the battery cannot move from one of {brief.tuning.charge_levels} levels to the next",
+            "Raise tuning.charge_levels, or lengthen the step.",
+        )
+
+
+def moments(electricity_kw: Floats, heat_kw: Floats, pv_kw: Floats, prices: Prices) -> list[Moment]:
+    exports = prices.export_per_kwh, prices.export_pv_per_kwh, prices.export_chp_per_kwh
+    lines = electricity_kw, heat_kw, pv_kw, prices.import_per_kwh, *exports, prices.gas_per_kwh
+    return [Moment(*values) for values in np.transpose(lines).tolist()]
+
+
+@compiled
+def _step_back(move_costs: Floats, most_down: int, later: Floats) -> Floats:
+    earlier, levels = np.full(len(later), np.inf), len(later)
+    for index in range(len(move_costs)):
+        move, cost = index - most_down, move_costs[index]
+        sources, reached = earlier[max(0, -move) : levels - max(0, move)], later[max(0, move) : levels - max(0, -move)]
+        for level in range(len(sources)):
+            sources[level] = min(sources[level], cost + reached[level])
+    return earlier
+
+
+class ChargeOptimum:
+    def __init__(self, brief: Brief, terms: Terms) -> None:
+        assert brief.site.battery
+        self._battery, self._chp, self._terms = brief.site.battery, brief.site.chp, terms
+        self._kit = _kit(brief, terms)
+        battery, count = self._battery, brief.tuning.charge_levels
+        self._levels_kwh, spacing_kwh = np.linspace(0.0, battery.capacity_kwh, count, retstep=True)
+        self._most_down, most_up = (
+            min(count - 1, math.floor(abs(battery.stored_kw(kw)) * terms.step_h / spacing_kwh + 1e-9))
+            for kw in (-battery.max_kw, battery.max_kw)
+        )
+        self._moves_kwh = np.arange(-self._most_down, most_up + 1) * spacing_kwh
+        self._charges_kw = battery.charge_kw(self._moves_kwh / terms.step_h)
+
+    def costs_to_go(self, steps: list[Moment], prices: Prices, terminal: Terminal) -> list[Floats]:
+        """For each step, what it costs to end that step at each level."""
+        battery, terms, levels_kwh = self._battery, self._terms, self._levels_kwh
+        holding = battery.maintenance_per_kwh_hour * terms.step_h * levels_kwh
+        short_kwh = np.maximum(0.0, min(battery.start_kwh, battery.capacity_kwh) - levels_kwh)
+        at_the_end: dict[Terminal, Floats | float] = {
+            "free": 0.0,
+            "value": -battery.worth_per_kwh(prices) * levels_kwh,
+            "restore": terms.target_penalty_per_kwh * short_kwh,
+        }
+        backwards = [holding + at_the_end[terminal]]
+        for moment in steps[:0:-1]:
+            move_costs = self._dispatch(moment, self._charges_kw)[COST_PER_H] * terms.step_h
+            backwards.append(holding + _step_back(move_costs, self._most_down, backwards[-1]))
+        return backwards[::-1]
+
+    def best_move(self, moment: Moment, level_kwh: float, cost_to_go: Floats) -> Setpoints:
+        """The real level may lie between two of the grid's, so what follows is interpolated."""
+        battery, step_h = self._battery, self._terms.step_h
+        lowest_kw, highest_kw = battery.charge_range_kw(level_kwh, step_h)
+        to_start_kw = battery.charge_to_reach_kw(level_kwh, battery.start_kwh, step_h)
+        further_kw = [lowest_kw, highest_kw, to_start_kw, moment.pv_kw - moment.electricity_kw]
+        charges_kw = np.append(self._charges_kw, further_kw)
+        moves_kwh = np.append(self._moves_kwh, [battery.stored_kw(kw) * step_h for kw in further_kw])
+        is_open = (lowest_kw <= charges_kw) & (charges_kw <= highest_kw)
+        charges_kw, reached_kwh = charges_kw[is_open], level_kwh + moves_kwh[is_open]
+        dispatch = self._dispatch(moment, charges_kw)
+        costs = dispatch[COST_PER_H] * step_h + np.interp(reached_kwh, self._levels_kwh, cost_to_go)
+        best = np.argmin(costs + _TIE_BREAK * self._terms.money_unit * np.abs(charges_kw))
+        return Setpoints(
+            chp_kw=float(dispatch[CHP_KW, best]),
+            battery_charge_kw=float(charges_kw[best]),
+            pv_limit_kw=float(dispatch[PV_KW, best]),
+        )
+
+    def _dispatch(self, moment: Moment, charges_kw: Floats) -> Floats:
+        kit, outputs_kw = self._kit, [0.0, *(self._chp.levels_kw if self._chp else ())]
+        if self._chp and kit.modulates:
+            outputs_kw += np.linspace(kit.min_kw, kit.max_kw, _OUTPUTS_TRIED if self._chp.part_load else 2).tolist()
+            for heat_kw in (moment.heat_kw, moment.heat_kw - kit.boiler_kw):
+                outputs_kw.append(self._chp.curves.power_for_heat_kw(heat_kw, kit.min_kw, kit.max_kw, near_kw=0.0))
+        return cheapest_dispatch(kit, moment, np.array(outputs_kw), charges_kw)
+
+
+def _kit(brief: Brief, terms: Terms) -> Kit:
+    chp, boiler, pv = brief.site.chp, brief.site.boiler, brief.site.pv
+    return Kit(
+        modulates=bool(chp and not chp.levels_kw),
+        min_kw=float(chp.min_kw if chp else 0),
+        max_kw=float(chp.max_kw if chp else 1),
+        heat_ratio=np.array(chp.curves.heat_ratio if chp else [], np.float64),
+        gas_ratio=np.array(chp.curves.gas_ratio if chp else [], np.float64),
+        chp_upkeep=chp.maintenance_per_kwh if chp else 0.0,
+        boiler_kw=boiler.max_kw if boiler else 0.0,
+        boiler_efficiency=boiler.efficiency if boiler else 1.0,
+        boiler_upkeep=boiler.maintenance_per_kwh if boiler else 0.0,
+        pv_upkeep=pv.maintenance_per_kwh if pv else 0.0,
+        import_limit_kw=brief.grid.import_limit_kw,
+        export_limit_kw=brief.grid.export_limit_kw,
+        unmet_penalty=terms.unmet_penalty_per_kwh,
+        dump_penalty=terms.dump_penalty_per_kwh,
+    )

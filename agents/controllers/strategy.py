@@ -1,0 +1,52 @@
+"""What the controllers other than MPC have in common. Each runs one dwelling, and trades with nobody."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from hearthgrid.agents.controllers.tuning import Tuning
+from hearthgrid.agents.grid import Grid
+from hearthgrid.agents.signals import Outlook, Setpoints, Terms
+from hearthgrid.agents.site import Site
+from hearthgrid.agents.tariff import Prices
+from hearthgrid.core.series import Memory
+from hearthgrid.core.timegrid import TimeGrid
+
+_NO_GRID = Grid(max_import_kw=0, max_export_kw=0)
+
+
+@dataclass(frozen=True)
+class Brief:
+    """What a controller is told once. Demand and prices are known for `history_days` before the run."""
+
+    site: Site
+    tuning: Tuning
+    time: TimeGrid
+    history_days: int
+    prices_between: Callable[[int, int], Prices]
+
+    @property
+    def grid(self) -> Grid:
+        return self.site.grid or _NO_GRID
+
+    def measured_kw(self, now: int) -> tuple[float, float, float]:
+        """Electricity demand, heat demand and PV. A controller in the house follows them within the step."""
+        return self.site.electricity_kw.at(now), self.site.heat_kw.at(now), self.site.pv_output_kw.at(now)
+
+
+class Strategy(ABC):
+    """It is made anew after each checkpoint, so it keeps nothing but its `memory`."""
+
+    def __init__(self, brief: Brief, terms: Terms, memory: Memory) -> None:
+        self._brief, self._terms = brief, terms
+
+    @classmethod
+    @abstractmethod
+    def check_fit(cls, brief: Brief) -> None:
+        """Raises `BadValueError` if it cannot run this dwelling."""
+
+    @abstractmethod
+    def decide(self, outlook: Outlook) -> Setpoints: ...
+
+    def memory(self) -> Memory:
+        return {}

@@ -1,0 +1,122 @@
+"""A causal controller that imitates the optimum of earlier days, after Akgun and Cakmakci.
+
+Two polynomial surfaces are fitted to that optimum. The first gives the battery's charge from demand and its level.
+The second gives the CHP's power from the power that is then still wanted, and the heat demand. The surfaces know
+nothing of limits, so rules keep the battery within a band, and the CHP within what can be used.
+"""
+
+from dataclasses import asdict, dataclass
+from typing import Self
+
+import numpy as np
+
+from hearthgrid.agents.controllers.charge_optimum import ChargeOptimum, check_only_state_is_charge, moments
+from hearthgrid.agents.controllers.strategy import Brief, Strategy
+from hearthgrid.agents.devices.base import clip
+from hearthgrid.agents.signals import Outlook, Setpoints, Terms
+from hearthgrid.core.errors import BadValueError
+from hearthgrid.core.series import Floats, Memory
+from hearthgrid.core.timegrid import DAY, steps_in
+
+_DEGREE = 3
+# Combinations of terms that the days say next to nothing about are left out of the fit.
+_LEAST_SINGULAR_VALUE = 1e-4
+
+
+@dataclass(frozen=True)
+class Surface:
+    """Cubic in its first two inputs and linear in any other. It is never asked beyond the range it was fitted on."""
+
+    lowest: list[float]
+    highest: list[float]
+    coefficients: list[float]
+
+    @classmethod
+    def fitted(cls, inputs: Floats, outputs: Floats) -> Self:
+        """`inputs` has a line for each input."""
+        lowest, highest = inputs.min(axis=1).tolist(), inputs.max(axis=1).tolist()
+        terms = cls(lowest, highest, [])._terms(inputs)
+        return cls(lowest, highest, np.linalg.lstsq(terms.T, outputs, rcond=_LEAST_SINGULAR_VALUE)[0].tolist())
+
+    def __call__(self, *inputs: float) -> float:
+        return float((self._terms(np.array(inputs)[:, None])[:, 0] * self.coefficients).sum())
+
+    def _terms(self, inputs: Floats) -> Floats:
+        lowest, highest = np.array([self.lowest, self.highest])[:, :, None]
+        first, second, *others = (2 * inputs.clip(lowest, highest) - lowest - highest) / (highest - lowest).clip(1e-6)
+        powers = [(one, other) for one in range(_DEGREE + 1) for other in range(_DEGREE + 1 - one)]
+        return np.array([*(first**one * second**other for one, other in powers), *others])
+
+
+def _optimum_of_history(brief: Brief, terms: Terms) -> Floats:
+    """Net demand, heat demand, the battery's level, its charge and the CHP's power. Each day restores the level."""
+    site, day_steps, optimum = brief.site, steps_in(DAY, terms.step_h), ChargeOptimum(brief, terms)
+    assert site.battery
+    samples = []
+    for first in range(-brief.history_days * day_steps, 0, day_steps):
+        prices, level_kwh = brief.prices_between(first, first + day_steps), site.battery.start_kwh
+        series = site.electricity_kw, site.heat_kw, site.pv_output_kw
+        electricity_kw, heat_kw, pv_kw = (values.between(first, first + day_steps) for values in series)
+        day = moments(electricity_kw, heat_kw, pv_kw, prices)
+        for moment, cost_to_go in zip(day, optimum.costs_to_go(day, prices, "restore"), strict=True):
+            best = optimum.best_move(moment, level_kwh, cost_to_go)
+            net_kw = moment.electricity_kw - moment.pv_kw
+            samples.append((net_kw, moment.heat_kw, level_kwh, best.battery_charge_kw, best.chp_kw))
+            level_kwh = site.battery.level_after(level_kwh, best.battery_charge_kw, terms.step_h)
+    return np.transpose(samples)
+
+
+class Supervisory(Strategy):
+    def __init__(self, brief: Brief, terms: Terms, memory: Memory) -> None:
+        super().__init__(brief, terms, memory)
+        if memory:
+            self._charge, self._power = Surface(**memory["charge"]), Surface(**memory["power"])
+            return
+        net_kw, heat_kw, level_kwh, charge_kw, chp_kw = _optimum_of_history(brief, terms)
+        self._charge = Surface.fitted(np.array([net_kw, heat_kw, level_kwh]), charge_kw)
+        self._power = Surface.fitted(np.array([net_kw + charge_kw, heat_kw]), chp_kw)
+
+    @classmethod
+    def check_fit(cls, brief: Brief) -> None:
+        check_only_state_is_charge(brief)
+        if not brief.history_days:
+            raise BadValueError(
+                "it is fitted on the days before the run, and demand or prices do not go back a whole day",
+                "Start the run later in the data. A plain list has no past.",
+            )
+
+    def memory(self) -> Memory:
+        return {"charge": asdict(self._charge), "power": asdict(self._power)}
+
+    def decide(self, outlook: Outlook) -> Setpoints:
+        electricity_kw, heat_kw, pv_kw = self._brief.measured_kw(outlook.window.now)
+        net_kw = electricity_kw - pv_kw
+        charge_kw = self._charge_kw(net_kw, heat_kw, outlook.state.battery_kwh)
+        return Setpoints(battery_charge_kw=charge_kw, chp_kw=self._chp_kw(net_kw + charge_kw, heat_kw))
+
+    def _charge_kw(self, net_kw: float, heat_kw: float, level_kwh: float) -> float:
+        battery, tuning, step_h = self._brief.site.battery, self._brief.tuning, self._terms.step_h
+        assert battery
+        share = level_kwh / battery.capacity_kwh
+        if tuning.sustain_low - 1e-9 <= share <= tuning.sustain_high + 1e-9:
+            charge_kw = self._charge(net_kw, heat_kw, level_kwh)
+        else:
+            # The charge-sustaining rule: in proportion to the excess, so as to be back at the band's edge in a step.
+            edge_kwh = clip(share, tuning.sustain_low, tuning.sustain_high) * battery.capacity_kwh
+            charge_kw = battery.charge_to_reach_kw(level_kwh, edge_kwh, step_h)
+        charge_kw = max(charge_kw, min(0.0, -net_kw - self._brief.grid.export_limit_kw))
+        return clip(charge_kw, *battery.charge_range_kw(level_kwh, step_h))
+
+    def _chp_kw(self, wanted_kw: float, heat_kw: float) -> float:
+        chp, boiler, grid = self._brief.site.chp, self._brief.site.boiler, self._brief.grid
+        if chp is None:
+            return 0.0
+
+        def power_for_kw(made_kw: float) -> float:
+            return chp.curves.power_for_heat_kw(made_kw, 0.0, chp.max_kw, near_kw=0.0)
+
+        needed_kw = max(power_for_kw(heat_kw - (boiler.max_kw if boiler else 0.0)), wanted_kw - grid.import_limit_kw)
+        usable_kw = min(power_for_kw(heat_kw), wanted_kw + grid.export_limit_kw)
+        fitted_kw = max(needed_kw, min(self._power(wanted_kw, heat_kw), usable_kw))
+        outputs_kw = [0.0, *(chp.levels_kw or [clip(fitted_kw, chp.min_kw, chp.max_kw)])]
+        return min(outputs_kw, key=lambda kw: (max(0.0, needed_kw - kw), kw > usable_kw + 1e-9, abs(kw - fitted_kw)))

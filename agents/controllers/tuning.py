@@ -1,0 +1,51 @@
+"""The names of the controllers that a scenario can choose, and their settings."""
+
+import re
+from typing import Annotated, Literal, Self, get_args
+
+from pydantic import AfterValidator, Field, model_validator
+
+from hearthgrid.agents.devices.water import Celsius
+from hearthgrid.core.errors import BadValueError
+from hearthgrid.core.settings import NonNegative, Probability, Settings
+
+ControllerName = Literal["mpc", "heat-led", "electricity-led", "time-led", "supervisory", "dynamic-programming"]
+CONTROLLERS: tuple[ControllerName, ...] = get_args(ControllerName)
+
+_CLOCK = r"([01]?\d|2[0-3]|24(?=:00)):([0-5]\d)"
+
+
+def minutes_of(period: str) -> tuple[int, int]:
+    """Where it begins and ends, counted from midnight."""
+    match = re.fullmatch(rf"{_CLOCK}\s*-\s*{_CLOCK}", period.strip())
+    if not match:
+        raise BadValueError(f"{period!r} is not a period of the day", "Write it as 06:00-10:00.")
+    first_h, first_min, last_h, last_min = map(int, match.groups())
+    return 60 * first_h + first_min, 60 * last_h + last_min
+
+
+def _a_period(period: str) -> str:
+    first, stop = minutes_of(period)
+    if first == stop:
+        raise BadValueError(f"{period} has no length", "For the whole day, write 00:00-24:00.")
+    return period
+
+
+class Tuning(Settings):
+    start_c: Celsius | None = Field(None, description="tank temperature under which the CHP starts")
+    stop_c: Celsius | None = Field(None, description="tank temperature at which it stops")
+    burner_on_c: Celsius | None = Field(None, description="tank temperature under which the burner fires")
+    burner_off_c: Celsius | None = Field(None, description="tank temperature up to which it heats")
+    periods: list[Annotated[str, AfterValidator(_a_period)]] = Field(
+        ["06:00-10:00", "16:00-23:00"], description="local times in which time-led runs the CHP"
+    )
+    peak_kw: NonNegative = Field(2.0, description="import above which time-led draws on the battery")
+    charge_levels: Annotated[int, Field(strict=True, ge=2, le=10_001, description="for dynamic programming")] = 1001
+    sustain_low: Probability = Field(0.05, description="share of the battery under which supervisory recharges it")
+    sustain_high: Probability = Field(0.95, description="share above which it discharges it")
+
+    @model_validator(mode="after")
+    def _a_band(self) -> Self:
+        if self.sustain_low >= self.sustain_high:
+            raise BadValueError("sustain_low is not under sustain_high", "Leave a band between them.")
+        return self
