@@ -28,7 +28,7 @@ def notes_on(case: Case, agents: Mapping[str, SiteAgent]) -> list[str]:
     if enlarged:
         notes.append(f"conventional: the boiler is enlarged to the peak demand in {first_few(enlarged)}.")
     if short and control.terminal == "restore":
-        notes.append(f"{case.coordination}: a store ends below its initial level in {first_few(short)}.")
+        notes.append(f"{case.label}: a store ends below its initial level in {first_few(short)}.")
     if case.can_lose_messages and case.coordination == "distributed":
         has_failed = any(outage.coordinator for outage in settings.communication.outages)
         notes += ["distributed: a dwelling takes over from the coordinator while that is down."] * has_failed
