@@ -43,8 +43,8 @@ def relative_prices(market: Market, span: Span, seed: int) -> Intervals:
 
 
 def _exchange(clock: pd.DatetimeIndex, generator: np.random.Generator) -> Floats:
-    day, hour = clock.dayofyear.to_numpy() - 1, clock.hour.to_numpy()
-    shape = np.where(clock.dayofweek < 5, _WORKING_DAY[hour], _WEEKEND[hour])
+    day, hour = clock.day_of_year.to_numpy() - 1, clock.hour.to_numpy()
+    shape = np.where(clock.day_of_week < 5, _WORKING_DAY[hour], _WEEKEND[hour])
     spells = lfilter([(1 - _DAY_MEMORY**2) ** 0.5], [1, -_DAY_MEMORY], generator.normal(0.0, _DAY_SPREAD, 366))
     noise = generator.normal(0.0, _HOUR_SPREAD, (366, 24))
     spikes = np.where(generator.random((366, 24)) < _SPIKE_CHANCE, generator.uniform(*_SPIKE_FACTORS, (366, 24)), 1.0)

@@ -79,6 +79,9 @@ def test_every_scenario_key_and_every_figure_is_in_the_manual():
     [
         ("central_vs_distributed", ["stirling-house"]),
         ("tank_sweep", ["out", "--seeds=2", "--duration=2h"]),
+        ("stirling_study", ["--horizons", "1", "3", "--days=1"]),
+        ("engine_study", ["--households=1", "--days=1", "--controllers", "supervisory"]),
+        ("fuel_cell_study", ["out", "--households=1", "--days=1", "--kw=1", "--litres=75", "--workers=1"]),
         pytest.param("zonnedael_street", [SHARED / "data" / "homes", "--homes=4", "--duration=4h"], marks=needs_shared),
     ],
 )
@@ -86,4 +89,4 @@ def test_a_script_runs(script, arguments, monkeypatch, capsys, tmp_path):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", [script, *map(str, arguments)])
     runpy.run_path(str(ROOT / "scripts" / f"{script}.py"), run_name="__main__")
-    assert re.search(r"(total_cost|central +2) +\d", capsys.readouterr().out)
+    assert re.search(r"(total_cost|central +2|conventional|4.085) +\d", capsys.readouterr().out)
