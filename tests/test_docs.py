@@ -69,7 +69,8 @@ def keys_of(kind):
 
 def test_every_scenario_key_and_every_figure_is_in_the_manual():
     keys = {key for kind in (ScenarioSettings, Panels, *vars(series_forms).values()) for key in keys_of(kind)}
-    assert {key for key in keys if not re.search(rf"[`{{ ]{key}[`:.]", page("scenarios") + page("data"))} == set()
+    reference = "".join(map(page, ["scenarios", "data", "controllers"]))
+    assert {key for key in keys if not re.search(rf"[`{{ ]{key}[`:.]", reference)} == set()
     figures = hearthgrid.plan(house(1)).to_dict().keys() - {"scenario", "coordination"}
     assert {key for key in figures if f"`{key}`" not in page("results")} == set()
 
