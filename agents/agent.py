@@ -1,62 +1,80 @@
 """The Mesa agent of a dwelling or a hub."""
 
-from dataclasses import replace
+import zlib
+from dataclasses import dataclass, replace
 
 import mesa
+import numpy as np
 
 from hearthgrid.agents.controllers.custom import Controller, Observation, ask
 from hearthgrid.agents.controllers.strategy import Strategy
-from hearthgrid.agents.forecasting import Forecaster
+from hearthgrid.agents.forecasting.forecaster import Forecasters
 from hearthgrid.agents.plant import SiteStep
 from hearthgrid.agents.problem import SiteProblem
-from hearthgrid.agents.signals import Outlook, Setpoints, Terms, Window
+from hearthgrid.agents.signals import BREAKS_LIMITS, Futures, Outlook, Schedule, Setpoints, Terms, Window, setpoints_at
 from hearthgrid.agents.site import Site
+from hearthgrid.agents.stochastic.futures import Hedge
+from hearthgrid.agents.stochastic.problem import StochasticProblem
 from hearthgrid.core.timegrid import TimeGrid
 from hearthgrid.network.topology import Reach
 
 
-class SiteAgent(mesa.Agent):  # type: ignore[misc]
-    """Owns a site's state, its forecasts and its optimisation problem.
+@dataclass(frozen=True)
+class Mind:
+    """How a site decides. A user's `controller` or a built-in `strategy` takes the place of MPC.
 
-    With a user's `controller` or a built-in `strategy` it decides for itself. Otherwise it runs MPC, alone or as the
-    coordination says.
+    With a `hedge`, its MPC plans against sampled futures, and a `strategy` only stands by.
     """
 
+    forecasters: Forecasters
+    controller: Controller | None = None
+    strategy: Strategy | None = None
+    hedge: Hedge | None = None
+
+
+class SiteAgent(mesa.Agent):  # type: ignore[misc]
+    """Owns a site's state, its forecasts and its optimisation problem."""
+
     def __init__(
-        self,
-        model: mesa.Model,
-        name: str,
-        site: Site,
-        *,
-        time: TimeGrid,
-        forecaster: Forecaster,
-        controller: Controller | None = None,
-        strategy: Strategy | None = None,
-        is_hub: bool = False,
+        self, model: mesa.Model, name: str, site: Site, mind: Mind, *, time: TimeGrid, seed: int, is_hub: bool
     ) -> None:
         super().__init__(model)
-        self.name, self.site, self.controller, self.is_hub = name, site, controller, is_hub
-        self.strategy, self.runs_mpc = strategy, controller is None and strategy is None
-        self._time, self._forecaster = time, forecaster
+        self.name, self.site, self.mind, self.is_hub = name, site, mind, is_hub
+        self.runs_mpc = mind.hedge is not None or (mind.controller is None and mind.strategy is None)
+        self._time, self._seed = time, [seed, zlib.crc32(name.encode())]
         self.state = site.initial_state
-        self.setpoints = Setpoints()
+        self.setpoints, self._fell_back = Setpoints(), False
 
     def observe(self, window: Window) -> None:
-        site, step_h = self.site, window.terms.step_h
-        electricity_kw, heat_kw, pv_kw = (
-            self._forecaster(series, window.now, window.steps, step_h)
-            for series in (site.electricity_kw, site.heat_kw, site.pv_output_kw)
-        )
+        site, mind, step_h = self.site, self.mind, window.terms.step_h
+        electricity_kw, heat_kw, pv_kw = (own.expected(window.now, window.steps) for own in mind.forecasters)
         worth = site.stored_heat_per_kwh(window.prices)
-        self.outlook = Outlook(window, self.state, electricity_kw, heat_kw, pv_kw, worth)
-        if self.controller:
+        self.outlook = Outlook(window, self.state, electricity_kw, heat_kw, pv_kw, worth, self._futures(window))
+        if mind.controller:
             time = self._time.time_at(window.now)
             seen = Observation(self.name, site, time, step_h, self.state, electricity_kw, heat_kw, pv_kw, window.prices)
-            self.setpoints = ask(self.controller, seen)
-        elif self.strategy:
-            self.setpoints = self.strategy.decide(self.outlook)
+            self.setpoints = ask(mind.controller, seen)
+        elif mind.strategy and not self.runs_mpc:
+            self.setpoints = mind.strategy.decide(self.outlook)
         if not self.runs_mpc:
             self.outlook = self._as_a_load(self.outlook)
+
+    def _futures(self, window: Window) -> Futures | None:
+        if self.mind.hedge is None:
+            return None
+        generator, count = np.random.default_rng([*self._seed, window.now]), self.mind.hedge.futures
+        return Futures(*(own.sampled(window.now, window.steps, count, generator) for own in self.mind.forecasters))
+
+    def follow(self, schedule: Schedule, step: int) -> None:
+        self.setpoints = setpoints_at(schedule, step)
+        self._fell_back = BREAKS_LIMITS in schedule and bool(schedule[BREAKS_LIMITS][0])
+        if self._fell_back and self.mind.strategy:
+            self.setpoints = self.mind.strategy.decide(self.outlook)
+
+    def problem(self, site: Site, reach: Reach, terms: Terms) -> SiteProblem:
+        if self.mind.hedge:
+            return StochasticProblem(self.name, site, reach, terms, self.mind.hedge)
+        return SiteProblem(self.name, site, reach, terms, is_hub=self.is_hub)
 
     def _as_a_load(self, outlook: Outlook) -> Outlook:
         """What others can expect of a dwelling that decides for itself: its net draw, and nothing of its heat."""
@@ -71,10 +89,12 @@ class SiteAgent(mesa.Agent):  # type: ignore[misc]
         """Its part in a plan with its neighbours, or None if it has no part in one."""
         if self.runs_mpc:
             takes_part = not self.is_hub or self.site.battery or self.site.grid
-            return SiteProblem(self.name, self.site, reach, terms, is_hub=self.is_hub) if takes_part else None
+            return self.problem(self.site, reach, terms) if takes_part else None
         if self.site.grid:
             return None
         return SiteProblem(self.name, Site().replaced(grid=None), Reach(power_kw=reach.power_kw), terms)
 
     def begin_step(self, now: int) -> SiteStep:
-        return SiteStep(self.site, self.state, self.setpoints, now, self._time.step_h, keeps_pv_limit=not self.runs_mpc)
+        step = SiteStep(self.site, self.state, self.setpoints, now, self._time.step_h, keeps_pv_limit=not self.runs_mpc)
+        step.reading.fell_back = self._fell_back
+        return step

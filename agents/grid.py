@@ -8,6 +8,9 @@ Where the tariff prices exports by source, or would reward buying in order to se
 `sold` earns its source's price, and the rest of the export the lowest one. Power that is bought for
 neighbours (`passed_on`), or sold for them, is penalised by a little more than that a resale would earn.
 Without that, two houses on one line would print money.
+
+Under uncertainty the grid takes the error in demand, so the expected price rises from the export price to the import
+price across the range of errors. Each `band` is a stretch of that range, at the share of futures that then import.
 """
 
 import math
@@ -17,7 +20,7 @@ import numpy as np
 from pydantic import Field
 from pyomo.core import Block, Constraint
 
-from hearthgrid.agents.signals import Window
+from hearthgrid.agents.signals import NetErrors, Window
 from hearthgrid.core.program import Variables
 from hearthgrid.core.series import Floats
 from hearthgrid.core.settings import NonNegative, Settings
@@ -38,11 +41,26 @@ class Grid(Settings):
         return math.inf if self.max_export_kw is None else self.max_export_kw
 
 
-def write_grid(block: PyomoBlock) -> Expression:
+def write_grid(block: PyomoBlock, bands: int) -> Expression:
     """Returns the net import."""
     block.import_kw, block.export_kw = per_step(), per_step()
     never_both(block, block.import_kw, block.export_kw)
-    return block.import_kw[t] - block.export_kw[t]
+    block.band = Block(range(bands))
+    for band in block.band.values():
+        band.kw = per_step()
+    return block.import_kw[t] - block.export_kw[t] + sum(band.kw[t] for band in block.band.values())
+
+
+def load_bands(grid: Grid, variables: Variables, window: Window, errors: NetErrors) -> None:
+    """The first band is the net import at which every future exports. Imports and exports lie beyond the bands."""
+    prices, step_h = window.prices, window.terms.step_h
+    turns_kw = np.clip(-errors.kw[::-1], -grid.export_limit_kw, grid.import_limit_kw)
+    variables.allow("band[0].kw", turns_kw[0], lower=turns_kw[0], cost=prices.export_per_kwh * step_h)
+    for band, share in enumerate(errors.shares[:0:-1].cumsum(), start=1):
+        per_kwh = prices.export_per_kwh + share * (prices.import_per_kwh - prices.export_per_kwh)
+        variables.allow(f"band[{band}].kw", np.maximum(0.0, turns_kw[band] - turns_kw[band - 1]), cost=per_kwh * step_h)
+    variables.cap("import_kw", grid.import_limit_kw - turns_kw[-1])
+    variables.cap("export_kw", grid.export_limit_kw + turns_kw[0])
 
 
 def trace_exports(block: PyomoBlock, sources: Mapping[str, Expression], own_use_kw: Expression | None) -> None:

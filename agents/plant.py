@@ -4,16 +4,21 @@ from dataclasses import dataclass
 
 from hearthgrid.agents.devices.base import clip
 from hearthgrid.agents.devices.chp import ChpStep
+from hearthgrid.agents.devices.tank import Tank
 from hearthgrid.agents.signals import Setpoints, State
 from hearthgrid.agents.site import Site
 from hearthgrid.network.power_flow import NEGLIGIBLE_KW
 
+_ROUNDING_KWH = 1e-4
 _NO_CHP = ChpStep(False, False, False, float("inf"), 0.0, 0.0)
 
 
 @dataclass(slots=True)
 class Reading:
-    """A site's meters for one step. Powers are means over the step, and levels are those at its end."""
+    """A site's meters for one step. Powers are means over the step, and levels are those at its end.
+
+    `tank_over_kwh` and `tank_under_kwh` say how far the set-points alone would have taken the tank past its limits.
+    """
 
     electricity_kw: float = 0.0
     heat_kw: float = 0.0
@@ -40,6 +45,9 @@ class Reading:
     unmet_heat_kw: float = 0.0
     dumped_electricity_kw: float = 0.0
     dumped_heat_kw: float = 0.0
+    tank_over_kwh: float = 0.0
+    tank_under_kwh: float = 0.0
+    fell_back: bool = False
 
 
 class SiteStep:
@@ -75,10 +83,13 @@ class SiteStep:
         pump_kw = site.heat_pump.heat_kw(reading.heat_pump_kw) if site.heat_pump else 0.0
         spare_kw = reading.chp_heat_kw + pump_kw + arriving_kw - reading.heat_kw - asked_kw
         tank_range_kw = site.tank.charge_range_kw(self._state.tank_kwh, self._step_h) if site.tank else (0.0, 0.0)
-        boiler_kw = 0.0
+        boiler_kw = set_kw = 0.0
         if site.boiler and (self.chp.on or not site.boiler.only_with_chp):
+            set_kw = site.boiler.output_kw(self._setpoints.boiler_kw, 0.0, site.boiler.max_kw)
             useful_kw = tank_range_kw[0] - spare_kw, tank_range_kw[1] - spare_kw
             boiler_kw = site.boiler.output_kw(self._setpoints.boiler_kw, *useful_kw)
+        if site.tank and may_use_power:
+            self._note_violations(site.tank, spare_kw + set_kw)
         reading.tank_charge_kw = clip(spare_kw + boiler_kw, *tank_range_kw)
         spare_kw += boiler_kw - reading.tank_charge_kw
         if site.heat_pump and may_use_power and abs(spare_kw) > NEGLIGIBLE_KW:
@@ -93,6 +104,15 @@ class SiteStep:
         reading.dumped_heat_kw = spare_kw if spare_kw > NEGLIGIBLE_KW else 0.0
         reading.unmet_heat_kw = -spare_kw if spare_kw < -NEGLIGIBLE_KW else 0.0
         return sent_kw
+
+    def _note_violations(self, tank: Tank, charge_kw: float) -> None:
+        kept, gain_h = tank.dynamics(self._step_h)
+        left_kwh = kept * self._state.tank_kwh
+        level_kwh = left_kwh + gain_h * charge_kw
+        past_kwh = level_kwh - max(tank.capacity_kwh, left_kwh), -level_kwh
+        self.reading.tank_over_kwh, self.reading.tank_under_kwh = (
+            kwh * (kwh > _ROUNDING_KWH) + 0.0 for kwh in past_kwh
+        )
 
     @property
     def spare_power_kw(self) -> float:

@@ -12,9 +12,10 @@ import numpy as np
 from pyomo.core import Block, ConcreteModel, Constraint
 
 from hearthgrid.agents.devices.base import Equations
-from hearthgrid.agents.grid import load_grid, trace_exports, write_grid
+from hearthgrid.agents.grid import load_bands, load_grid, trace_exports, write_grid
 from hearthgrid.agents.signals import Outlook, Schedule, Terms
 from hearthgrid.agents.site import Site
+from hearthgrid.core.highs import LpSolution
 from hearthgrid.core.program import Part, Program
 from hearthgrid.core.series import Floats
 from hearthgrid.core.stencil import Expression, Stencil, compile_stencil, per_step, t
@@ -34,6 +35,7 @@ def _stencil(
     boiler_needs_chp: bool,
     traces_exports: bool,
     may_pass_on: bool,
+    bands: int,
 ) -> Stencil:
     model = ConcreteModel()
     injections = {}
@@ -54,7 +56,7 @@ def _stencil(
     supply_kw = sum(injection.power_out for injection in injections.values()) - power_in_kw
     if has_grid:
         model.grid = Block()
-        supply_kw = supply_kw + write_grid(model.grid)
+        supply_kw = supply_kw + write_grid(model.grid, bands)
     add_balance("power", supply_kw)
     if has_heat:
         add_balance("heat", sum(injection.heat_out for injection in injections.values()))
@@ -90,8 +92,14 @@ class SiteProblem:
                 boiler_needs_chp=bool(site.boiler and site.boiler.only_with_chp),
                 traces_exports=terms.prices_exports_by_source,
                 may_pass_on=bool(self.reach.power_kw) and not self._is_hub,
+                bands=0 if terms.prices_exports_by_source else terms.error_classes,
             )
         )
+
+    @cached_property
+    def parts(self) -> dict[str, Part]:
+        """All that it adds to a program."""
+        return {self.name: self.part}
 
     def attach(self, program: Program) -> None:
         self.variables = program.variables(self.name)
@@ -128,6 +136,15 @@ class SiteProblem:
                 most_used_kw=most_used_kw,
                 most_spare_kw=most_spare_kw,
             )
+            if outlook.net_errors and "band[0].kw" in self._grid:
+                load_bands(self.site.grid, self._grid, outlook.window, outlook.net_errors)
+
+    def expected_objective(self, objective: Floats) -> Floats:
+        """With the costs of all the site's futures on the variables of `part`."""
+        return objective
+
+    def expected_prices(self, solution: LpSolution) -> LpSolution:
+        return solution
 
     def schedule(self, values: Floats) -> Schedule:
         return {

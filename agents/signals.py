@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -44,9 +44,12 @@ class Setpoints:
 Schedule = Mapping[str, Floats]
 """Fields of `Setpoints`, with a value for each step of a window."""
 
+BREAKS_LIMITS = "breaks_limits"
+"""A further entry of a schedule. It is 1 if the plan could not keep to hard limits."""
+
 
 def setpoints_at(schedule: Schedule, step: int) -> Setpoints:
-    return Setpoints(**{name: values[step].item() for name, values in schedule.items()})
+    return Setpoints(**{name: values[step].item() for name, values in schedule.items() if name != BREAKS_LIMITS})
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,7 @@ class Terms:
 
     `money_unit` is the highest price of a kWh. Penalties are multiples of it, so that they rank in the same
     way in any currency: rather miss a store's target than dump energy, and rather dump than leave demand unmet.
+    The last two fields are set by a site that plans under uncertainty, for itself.
     """
 
     step_h: float
@@ -63,6 +67,8 @@ class Terms:
     terminal: Terminal
     money_unit: float
     prices_exports_by_source: bool
+    has_tank_margins: bool = False
+    error_classes: int = 0
 
     @classmethod
     def for_prices(
@@ -74,6 +80,11 @@ class Terms:
         invites_resale = (np.maximum(exports, 0.0) > prices.import_per_kwh).any()
         by_source = bool(invites_resale or (exports != prices.export_per_kwh).any())
         return cls(step_h, horizon_steps, last_step, terminal, float(highest) or 1.0, by_source)
+
+    @property
+    def margin_penalty_per_kwh(self) -> float:
+        """More than a kWh of room in a tank can earn, and far less than wasting one."""
+        return self.money_unit
 
     @property
     def target_penalty_per_kwh(self) -> float:
@@ -105,6 +116,29 @@ class Window:
         return float(max(usual, 0.01 * self.terms.money_unit))
 
 
+class Futures(NamedTuple):
+    """A line for each of some futures that are equally likely."""
+
+    electricity_kw: Floats
+    heat_kw: Floats
+    pv_kw: Floats
+
+
+class Margins(NamedTuple):
+    """Soft limits on a store's level, by step."""
+
+    lowest_kwh: Floats
+    highest_kwh: Floats
+    penalty_per_kwh: float
+
+
+class NetErrors(NamedTuple):
+    """By how much demand less PV may exceed its forecast: a line for each class, rising, and its likelihood."""
+
+    kw: Floats
+    shares: Floats
+
+
 @dataclass(frozen=True)
 class Outlook:
     """What one site knows when it plans: its state, and its own forecasts for the window."""
@@ -115,3 +149,6 @@ class Outlook:
     heat_kw: Floats
     pv_kw: Floats
     stored_heat_per_kwh: float
+    futures: Futures | None = None
+    tank_margins: Margins | None = None
+    net_errors: NetErrors | None = None

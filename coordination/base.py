@@ -60,7 +60,7 @@ class Neighbourhood:
     def own_problems(self) -> dict[str, SiteProblem]:
         alone = sites_on_their_own({name: agent.site for name, agent in self.agents.items()}, self.unshared)
         planning = [name for name, agent in self.agents.items() if agent.runs_mpc and not agent.is_hub]
-        return {name: SiteProblem(name, alone[name], Reach(), self.terms) for name in planning}
+        return {name: self.agents[name].problem(alone[name], Reach(), self.terms) for name in planning}
 
     def employ(self, own: Mapping[str, SiteProblem], joint: Mapping[str, SiteProblem], memory: Memory) -> list[str]:
         """Give the crew a planner for each site that has a problem, and return their names."""

@@ -25,7 +25,7 @@ class Central:
         self._problems = neighbourhood.joint_problems
         ports = [(name, carrier) for name, problem in self._problems.items() for carrier in problem.ports]
         self._network = NetworkProblem(neighbourhood.network, ports)
-        parts = {name: problem.part for name, problem in self._problems.items()}
+        parts = {name: part for problem in self._problems.values() for name, part in problem.parts.items()}
         self._program = Program({**parts, NETWORK: self._network.part}, terms.horizon_steps)
         for problem in self._problems.values():
             problem.attach(self._program)

@@ -31,7 +31,8 @@ class StandIn:
 
     def load(self, problem: SiteProblem) -> None:
         """Take the site's place in a joint problem."""
-        problem.variables.program.leave_out(problem.name)
+        for part in problem.parts:
+            problem.variables.program.leave_out(part)
         for row, carrier in enumerate(problem.ports):
             lowest_kw, highest_kw = self.lowest_kw[row], self.highest_kw[row]
             problem.variables.allow(port_variable(carrier), highest_kw, lower=lowest_kw, penalty=self.cost[row])

@@ -19,7 +19,7 @@ class Trader:
         self._daring = (1.0, 0.25) if effort.plans_once else (1.0,)
         self._problem, self._terms = problem, terms
         ports = [(problem.name, carrier) for carrier in problem.ports]
-        self._program = Program({problem.name: problem.part, **penalty_parts(ports)}, terms.horizon_steps)
+        self._program = Program({**problem.parts, **penalty_parts(ports)}, terms.horizon_steps)
         problem.attach(self._program)
         self._penalty = PortPenalty(self._program, ports)
         self._proposers = proposers_for([problem], terms.step_h)

@@ -1,6 +1,6 @@
 """HiGHS as a linear solver that stays alive between steps."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -49,6 +49,11 @@ class LpSolution:
     def row_prices(self) -> Floats:
         """What the objective gains for each unit added to a row's right-hand side."""
         return self._in_window_order(self._raw.row_dual)
+
+    def with_prices(self, row_prices: Floats, reduced_costs: Floats) -> "LpSolution":
+        changed = replace(self)
+        changed.row_prices, changed.reduced_costs = row_prices, reduced_costs
+        return changed
 
     def _in_window_order(self, duals: list[float]) -> Floats:
         ring = np.fromiter(duals, np.float64, len(duals)).reshape(-1, len(self._order))

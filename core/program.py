@@ -60,7 +60,7 @@ class Program:
             number = self._variables[owner]
             integers += [n for n, whole in zip(number.values(), stencil.is_integer, strict=True) if whole]
             pairs += [(number[first], number[second]) for first, second in stencil.exclusive]
-        self.integers = np.array(integers, np.int64)
+        self.integers = np.unique(np.array(integers, np.int64))
         self._pairs = np.array(pairs, np.int64).reshape(-1, 2)
         self.clash_finders: list[Callable[[Floats], Iterator[Clash]]] = []
 
@@ -145,6 +145,11 @@ class Variables:
         cells = self.numbers[name], slice(program.steps)
         program.lower[cells], program.upper[cells] = lower, upper
         program.cost[cells], program.penalty[cells] = cost, penalty
+
+    def cap(self, name: str, upper: Floats) -> None:
+        """Lower a variable's upper bounds."""
+        bounds = self.read(name, self.program.upper)
+        np.minimum(bounds, upper, out=bounds)
 
     def fix(self, name: str, value: Floats | float) -> None:
         self.allow(name, value, lower=value)

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from hearthgrid.agents.controllers.custom import Observation
     from hearthgrid.agents.signals import Setpoints
-    from hearthgrid.api import check, compare, generate, init, list_scenarios, plan, run, series, sweep
+    from hearthgrid.api import check, compare, forecast, generate, init, list_scenarios, plan, run, series, sweep
+    from hearthgrid.backtest import Backtest
     from hearthgrid.core.errors import HearthgridError, InputError, ScenarioError
     from hearthgrid.results import Comparison, Result, load_results
     from hearthgrid.scenarios.loading import load_scenario
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from hearthgrid.sweep_results import Sweep
 
 __all__ = [
+    "Backtest",
     "Comparison",
     "HearthgridError",
     "InputError",
@@ -30,6 +32,7 @@ __all__ = [
     "Sweep",
     "check",
     "compare",
+    "forecast",
     "generate",
     "init",
     "list_scenarios",
@@ -44,7 +47,8 @@ __all__ = [
 _MODULES = {
     "agents.controllers.custom": ("Observation",),
     "agents.signals": ("Setpoints",),
-    "api": ("check", "compare", "generate", "init", "list_scenarios", "plan", "run", "series", "sweep"),
+    "api": ("check", "compare", "forecast", "generate", "init", "list_scenarios", "plan", "run", "series", "sweep"),
+    "backtest": ("Backtest",),
     "core.errors": ("HearthgridError", "InputError", "ScenarioError"),
     "results": ("Comparison", "Result", "load_results"),
     "scenarios.loading": ("load_scenario",),

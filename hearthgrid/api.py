@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from hearthgrid.agents.controllers.custom import Controller
+from hearthgrid.backtest import Backtest, back_test
 from hearthgrid.case import Case, cases_to_compare
 from hearthgrid.core.errors import InputError, suggest
 from hearthgrid.core.problem_file import SUFFIXES
@@ -153,6 +154,34 @@ def check(scenario: ScenarioLike, overrides: Overrides = None) -> pd.DataFrame:
 def series(file: str | PathLike[str], **keys: Any) -> SeriesReport:
     """Read a data file as a scenario would, and show what was understood. `keys` are those of a series from a file."""
     return SeriesReport({"file": file, **{key: value for key, value in keys.items() if value is not None}})
+
+
+def forecast(
+    data: pd.Series | str | PathLike[str],
+    *,
+    methods: Sequence[str] | None = None,
+    step: str | None = None,
+    horizon: str = "24h",
+    split: str = "later",
+    fit_share: float = 0.6,
+    interval: float = 0.9,
+    seed: int = 0,
+    **keys: Any,
+) -> Backtest:
+    """Fit the forecasting methods on a share of a series, and score them on the rest.
+
+    `data` is a pandas Series of mean values, or a file with `keys` as for `series`. `split` scores the `later` days,
+    or random `days` drawn from `seed`. `interval` is the share of outcomes that a forecast's range should cover.
+    """
+    names = [methods] if isinstance(methods, str) else methods
+    options = {"methods": names, "step": step, "horizon": horizon, "split": split, "fit_share": fit_share}
+    options |= {"interval": interval, "seed": seed}
+    if not isinstance(data, pd.Series):
+        report = series(data, **keys)
+        return back_test(report.values, options, report.notes)
+    if keys:
+        raise InputError(f"{', '.join(keys)} is for a file, and not for a pandas Series.")
+    return back_test(data, options, [])
 
 
 def list_scenarios() -> pd.Series:

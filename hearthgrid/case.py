@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import TypeVar
 
 from hearthgrid.agents.controllers.tuning import CONTROLLERS, ControllerName
+from hearthgrid.agents.forecasting.forecaster import Forecasters
 from hearthgrid.agents.signals import Terms
 from hearthgrid.agents.site import Site
 from hearthgrid.agents.tariff import prices_between
@@ -15,6 +16,7 @@ from hearthgrid.core.solver import Effort
 from hearthgrid.core.timegrid import steps_in
 from hearthgrid.network.topology import Network
 from hearthgrid.scenarios.controllers import controllers_other_than_mpc, with_controller
+from hearthgrid.scenarios.forecasts import fitted_forecasters, perfect_forecasters
 from hearthgrid.scenarios.schema import COORDINATIONS, CoordinationName, Scenario
 
 Name = TypeVar("Name", bound=str)
@@ -38,10 +40,17 @@ class Case:
         return self.title or self.coordination
 
     @cached_property
-    def strategies(self) -> dict[str, ControllerName]:
+    def controllers(self) -> dict[str, ControllerName]:
         """The dwellings that the scenario gives a controller other than MPC, where that has a say."""
-        has_a_say = not self.plan_once and self.coordination != "conventional"
-        return controllers_other_than_mpc(self.scenario.settings) if has_a_say else {}
+        return controllers_other_than_mpc(self.scenario.settings) if self._is_controlled else {}
+
+    @property
+    def _is_controlled(self) -> bool:
+        return not self.plan_once and self.coordination != "conventional"
+
+    @cached_property
+    def forecasters(self) -> dict[str, Forecasters]:
+        return fitted_forecasters(self.scenario) if self._is_controlled else perfect_forecasters(self.scenario)
 
     @property
     def is_shared(self) -> bool:

@@ -15,6 +15,7 @@ from hearthgrid.core.errors import HearthgridError, InputError, printable
 if TYPE_CHECKING:
     from hearthgrid.results import Comparison, Result
     from hearthgrid.scenarios.schema import Scenario
+    from hearthgrid.series_report import SeriesReport
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -29,6 +30,13 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what an ea
 Resume = Annotated[bool, typer.Option("--resume", help="Carry on from the last checkpoint in --out.")]
 Workers = Annotated[int | None, typer.Option(metavar="N", help="How many processes; by default as many as gain.")]
 RayAddress = Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Use this Ray cluster.")]
+DataFile = Annotated[Path, typer.Argument(help="A meter, price or weather file.")]
+Columns = Annotated[list[str] | None, typer.Option(metavar="C", help="A header. Several are added up.")]
+Unit = Annotated[str | None, typer.Option(metavar="U", help="Such as kWh, W, m3 or EUR/MWh.")]
+Timezone = Annotated[str | None, typer.Option(metavar="Z", help="Of times without an offset.")]
+FileKeys = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Any other key, such as date_order=day-first.")
+]
 
 
 def _print_version(wanted: bool) -> None:
@@ -81,8 +89,7 @@ def compare(
     as_json: AsJson = False,
 ) -> None:
     """Run conventional, independent, central and distributed control side by side, or several controllers."""
-    lists = {"coordinations": coordinations, "controllers": controllers}
-    names = {key: [name.strip() for name in text.split(",")] for key, text in lists.items() if text is not None}
+    names = {"coordinations": _names(coordinations), "controllers": _names(controllers)}
     options = {"csv": csv, "overwrite": overwrite, "resume": resume, "workers": workers, "ray_address": ray_address}
     _closed_loop(hearthgrid.compare, _load(scenario, assignments), out, as_json, {**options, **names})
 
@@ -169,36 +176,61 @@ def check(scenario: ScenarioName, assignments: Assignments = None, as_json: AsJs
 
 @app.command()
 def series(
-    file: Annotated[Path, typer.Argument(help="A meter, price or weather file.")],
-    column: Annotated[list[str] | None, typer.Option(metavar="C", help="A header. Several are added up.")] = None,
-    unit: Annotated[str | None, typer.Option(metavar="U", help="Such as kWh, W, m3 or EUR/MWh.")] = None,
-    timezone: Annotated[str | None, typer.Option(metavar="Z", help="Of times without an offset.")] = None,
-    assignments: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="Any other key, such as date_order=day-first."),
-    ] = None,
+    file: DataFile,
+    column: Columns = None,
+    unit: Unit = None,
+    timezone: Timezone = None,
+    assignments: FileKeys = None,
     as_json: AsJson = False,
 ) -> None:
     """Show how a data file is read, and the line to paste into a scenario."""
     from hearthgrid import display
-    from hearthgrid.scenarios.overrides import apply_override, parse_overrides
 
-    keys = {"column": column[0] if column and len(column) == 1 else column or None, "unit": unit, "timezone": timezone}
-    for key, value in parse_overrides(assignments or []).items():
-        apply_override(keys, key, value)
-    try:
-        report = hearthgrid.series(keys.pop("file", None) or file, **keys)  # type: ignore[arg-type]
-    except InputError as error:
-        options = (
-            ""
-            if "`" not in str(error)
-            else "\nHere, keys are set with --column, --unit, --timezone or --set KEY=VALUE."
-        )
-        raise InputError(f"{error}{options}") from None
+    report = _read_series(file, column, unit, timezone, assignments)
     if as_json:
         _print_json(report.to_dict())
     else:
         display.show_series(report)
+
+
+@app.command()
+def forecast(
+    file: DataFile,
+    column: Columns = None,
+    unit: Unit = None,
+    timezone: Timezone = None,
+    assignments: FileKeys = None,
+    methods: Annotated[str | None, typer.Option(metavar="A,B", help="Such as persistence,periodic.")] = None,
+    step: Annotated[str | None, typer.Option(metavar="DURATION", help="By default that of the file.")] = None,
+    horizon: Annotated[str, typer.Option(metavar="DURATION", help="How far to look ahead.")] = "24h",
+    split: Annotated[str, typer.Option(metavar="later|days", help="Score the later days, or random ones.")] = "later",
+    fit_share: Annotated[float, typer.Option(help="The share of the days to fit on.")] = 0.6,
+    interval: Annotated[float, typer.Option(help="The share of outcomes that a range should cover.")] = 0.9,
+    seed: Annotated[int, typer.Option(help="Of the random days and the sampled futures.")] = 0,
+    as_json: AsJson = False,
+) -> None:
+    """Back-test the forecasting methods on a series of demand or PV."""
+    from hearthgrid import display
+
+    report = _read_series(file, column, unit, timezone, assignments)
+    with display.spinner("Forecasting"):
+        backtest = hearthgrid.forecast(
+            report.values,
+            methods=_names(methods),
+            step=step,
+            horizon=horizon,
+            split=split,
+            fit_share=fit_share,
+            interval=interval,
+            seed=seed,
+        )
+    backtest.notes[:0] = report.notes
+    for note in backtest.notes:
+        display.tell(f"Note: {note}.", "cyan")
+    if as_json:
+        _print_json(backtest.to_dict())
+    else:
+        display.show_backtest(backtest)
 
 
 @app.command("list")
@@ -246,6 +278,25 @@ def _load(scenario: str, assignments: list[str] | None) -> "Scenario":
     for note in loaded.notes:
         display.tell(f"Note: {note}", "cyan")
     return loaded
+
+
+def _names(text: str | None) -> list[str] | None:
+    return None if text is None else [name.strip() for name in text.split(",")]
+
+
+def _read_series(
+    file: Path, column: list[str] | None, unit: str | None, timezone: str | None, assignments: list[str] | None
+) -> "SeriesReport":
+    from hearthgrid.scenarios.overrides import apply_override, parse_overrides
+
+    keys = {"column": column[0] if column and len(column) == 1 else column or None, "unit": unit, "timezone": timezone}
+    for key, value in parse_overrides(assignments or []).items():
+        apply_override(keys, key, value)
+    try:
+        return hearthgrid.series(keys.pop("file", None) or file, **keys)  # type: ignore[arg-type]
+    except InputError as error:
+        hint = "\nHere, keys are set with --column, --unit, --timezone or --set KEY=VALUE." * ("`" in str(error))
+        raise InputError(f"{error}{hint}") from None
 
 
 def _closed_loop(

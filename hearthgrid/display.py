@@ -11,6 +11,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextC
 from rich.table import Table
 
 from hearthgrid import execution
+from hearthgrid.backtest import Backtest
 from hearthgrid.core.errors import first_few, printable
 from hearthgrid.core.timegrid import format_duration
 from hearthgrid.results import Comparison, Result
@@ -52,6 +53,11 @@ _SECTIONS = (
         ("dumped_electricity_kwh", "Dumped power, kWh", ",.2f"),
     ),
     (
+        ("tank_upper_violation_rate", "Tank too full", ".1%"),
+        ("tank_lower_violation_rate", "Tank too empty", ".1%"),
+        ("fallback_steps", "Steps by rules", ",.0f"),
+    ),
+    (
         ("unreachable_hours", "Unreachable, h", ",.1f"),
         ("outage_cost", "Cost of outages", ",.2f"),
     ),
@@ -62,6 +68,7 @@ _SECTIONS = (
         ("simulation_s", "Run time, s", ",.1f"),
     ),
 )
+_SECTIONS_IF_ANY = _SECTIONS[2:4]
 _SITE_COLUMNS = (
     ("total_cost", "Cost", ",.2f"),
     ("co2_kg", "CO2, kg", ",.1f"),
@@ -109,7 +116,7 @@ def show_heading(scenario: Scenario) -> None:
 def show_figures(figures: pd.DataFrame) -> None:
     table = _table("", *figures.columns)
     for section in _SECTIONS:
-        if section[0][0] == "unreachable_hours" and not figures.loc["unreachable_hours"].any():
+        if section in _SECTIONS_IF_ANY and not figures.reindex([key for key, _, _ in section]).any(axis=None):
             continue
         for key, label, spec in section:
             if key in figures.index and (figures.loc[key].any() or not label.startswith(" ")):
@@ -196,6 +203,24 @@ def show_series(report: SeriesReport) -> None:
     for note in report.notes:
         console.print(printable(f"Note: {note}."), style="cyan", soft_wrap=True)
     console.print(f"\nIn a scenario, with the path relative to its file:\n\n  {report.snippet}", soft_wrap=True)
+
+
+def show_backtest(backtest: Backtest) -> None:
+    summary, by_lead = backtest.summary, backtest.by_lead
+    _console().print(
+        f"{summary['forecasts']:,} forecasts in {summary['step']} steps, fitted on {summary['fitted_steps']:,} steps",
+        style="bold",
+    )
+    leads_h = by_lead["lead_h"].unique()
+    shown_h = {leads_h[0], leads_h[-1], *(leads_h[leads_h <= hours][-1] for hours in (1, 6) if leads_h[0] <= hours)}
+    table = _table("Method", "Lead, h", "MAPE", "WAPE", "RMSE", f"In the {summary['interval']:.0%} interval")
+    for lead_h, rows in by_lead[by_lead["lead_h"].isin(shown_h)].groupby("lead_h"):
+        for row in rows.itertuples():
+            scores = ((row.mape, ".1%"), (row.wape, ".1%"), (row.rmse, "#.4g"), (row.coverage, ".1%"))
+            table.add_row(row.method, f"{lead_h:.3g}", *(_number(*score) for score in scores))
+        table.add_section()
+    table.caption = "RMSE is in kW for energy. MAPE needs a series without zeros. --json has every lead time."
+    _console().print(table)
 
 
 def tell(message: str, style: str | None = None) -> None:

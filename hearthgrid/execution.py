@@ -182,6 +182,8 @@ def _in_turn(runs: Sequence[_Run], crew: Crew) -> None:
 def _side_by_side(runs: Sequence[_Run], session: Session, workers: int) -> None:
     """Each task goes a few legs, so that checkpoints keep coming back."""
     send_code_along(session, (own for run in runs for own in run.simulation.controllers.values()))
+    for run in runs:
+        _ = run.simulation.case.forecasters  # Fitted here once, and not again in every task.
     longest_last = sorted(runs, key=lambda run: expected_seconds(run.simulation.case))
     waiting: list[tuple[_Run, bytes | None]] = [(run, None) for run in longest_last]
     with closing(Tasks[_Run, tuple[list[Leg], bytes]](session, workers)) as tasks:

@@ -6,13 +6,11 @@ from dataclasses import asdict, dataclass, replace
 
 import mesa
 
-from hearthgrid.agents.agent import SiteAgent
-from hearthgrid.agents.controllers.choices import STRATEGIES
+from hearthgrid.agents.agent import Mind, SiteAgent
+from hearthgrid.agents.controllers.choices import hedge_of, rules_of
 from hearthgrid.agents.controllers.custom import Controller
-from hearthgrid.agents.controllers.strategy import Strategy
-from hearthgrid.agents.forecasting import FORECASTERS
 from hearthgrid.agents.plant import Reading
-from hearthgrid.agents.signals import Setpoints, State, Window, setpoints_at
+from hearthgrid.agents.signals import State, Window
 from hearthgrid.agents.tariff import prices_between
 from hearthgrid.audit import Audit
 from hearthgrid.case import Case
@@ -47,15 +45,15 @@ class StepRecord:
     solve_s: float
 
 
-def _strategies(case: Case, taken: Mapping[str, Controller], memory: Memory) -> dict[str, Strategy]:
-    sites = sites_on_their_own(case.sites, case.unshared) if case.strategies else {}
-    return {
-        name: STRATEGIES[controller](
-            replace(brief_for(case.scenario.settings, name), site=sites[name]), case.terms, memory.get(name, {})
-        )
-        for name, controller in case.strategies.items()
-        if name not in taken
-    }
+def _minds(case: Case, own: Mapping[str, Controller], memory: Memory) -> dict[str, Mind]:
+    minds = {name: Mind(forecasters, own.get(name)) for name, forecasters in case.forecasters.items()}
+    sites = sites_on_their_own(case.sites, case.unshared) if case.controllers else {}
+    for name in case.controllers.keys() - own.keys():
+        controller, brief = case.controllers[name], replace(brief_for(case.scenario.settings, name), site=sites[name])
+        rules = rules_of(controller, brief.tuning)
+        strategy = rules(brief, case.terms, memory.get(name, {})) if rules else None
+        minds[name] = replace(minds[name], strategy=strategy, hedge=hedge_of(controller, brief.tuning))
+    return minds
 
 
 class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
@@ -66,18 +64,10 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
         super().__init__(rng=settings.seed)
         self._case = case
         self.now: int = memory.get("now", 0)
-        forecaster = FORECASTERS["perfect" if case.plan_once else settings.control.forecast]
-        self._strategies = _strategies(case, controllers, memory.get("strategies", {}))
+        self._minds = _minds(case, controllers, memory.get("strategies", {}))
         self.site_agents = {
             name: SiteAgent(
-                self,
-                name,
-                site,
-                time=grid,
-                forecaster=forecaster,
-                controller=controllers.get(name),
-                strategy=self._strategies.get(name),
-                is_hub=name in settings.hubs,
+                self, name, site, self._minds[name], time=grid, seed=settings.seed, is_hub=name in settings.hubs
             )
             for name, site in case.sites.items()
         }
@@ -130,7 +120,7 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
         schedules, flows = self.decision.schedules, self.decision.flows
         for name, agent in self.site_agents.items():
             if agent.runs_mpc:
-                agent.setpoints = setpoints_at(schedules[name], offset) if name in schedules else Setpoints()
+                agent.follow(schedules.get(name, {}), offset)
         steps = {name: agent.begin_step(self.now) for name, agent in self.site_agents.items()}
         line_kw, pipe_kw = self._plant.apply(
             steps, self.now, flows.line_kw[:, offset].tolist(), flows.pipe_kw[:, offset].tolist()
@@ -150,7 +140,7 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
             "now": self.now,
             "states": {name: asdict(agent.state) for name, agent in self.site_agents.items()},
             "audit": self._audit.memory(),
-            "strategies": {name: strategy.memory() for name, strategy in self._strategies.items()},
+            "strategies": {name: mind.strategy.memory() for name, mind in self._minds.items() if mind.strategy},
             "warm_start": self.coordination.memory() if self.running else {},
         }
 

@@ -32,7 +32,7 @@ def notes_on(case: Case, agents: Mapping[str, SiteAgent]) -> list[str]:
     if case.can_lose_messages and case.coordination == "distributed":
         has_failed = any(outage.coordinator for outage in settings.communication.outages)
         notes += ["distributed: a dwelling takes over from the coordinator while that is down."] * has_failed
-    if case.plan_once and control.forecast != "perfect":
+    if case.plan_once and set(control.forecasts) != {"perfect"}:
         notes.append("control.forecast: a plan knows the whole future, so this is not used.")
     if case.plan_once and settings.communication.can_fail:
         notes.append("communication: a plan is made once and loses no messages, so this is not used.")

@@ -8,6 +8,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from numbers import Integral
 
+from hearthgrid.agents.controllers.choices import STRATEGIES
 from hearthgrid.case import Case
 from hearthgrid.coordination.ray_session import Session, ray_session
 from hearthgrid.core.errors import InputError, WorkerError
@@ -18,7 +19,7 @@ DWELLINGS_FOR_A_WORKER = 8
 # Ray and its workers take about ten seconds to start and to stop.
 _LEAST_GAIN_S = 25.0
 _SECONDS_FOR_A_SITE_STEP = {"conventional": 5e-5, "independent": 2e-3, "central": 6e-3, "distributed": 2.5e-2}
-_USUAL_HORIZON_STEPS, _STEPS_FROM_COLD = 48, 6
+_USUAL_HORIZON_STEPS, _STEPS_FROM_COLD, _WORK_OF_HEDGING = 48, 6, 5
 
 
 def expected_seconds(case: Case) -> float:
@@ -26,8 +27,9 @@ def expected_seconds(case: Case) -> float:
     scenario = case.scenario
     horizon = 1.0 if case.coordination == "conventional" else case.terms.horizon_steps / _USUAL_HORIZON_STEPS
     steps = _STEPS_FROM_COLD + (0 if case.plan_once else scenario.time.steps)
-    planning = len(scenario.sites) - len(case.strategies)
-    rules_s = _SECONDS_FOR_A_SITE_STEP["conventional"] * len(case.strategies)
+    ruled = sum(controller in STRATEGIES for controller in case.controllers.values())
+    planning = len(scenario.sites) - ruled + _WORK_OF_HEDGING * (len(case.controllers) - ruled)
+    rules_s = _SECONDS_FOR_A_SITE_STEP["conventional"] * ruled
     return (_SECONDS_FOR_A_SITE_STEP[case.coordination] * planning * max(0.5, horizon) + rules_s) * steps
 
 

@@ -117,7 +117,7 @@ class Simulation:
             "worker_crashes": end.crashes,
             **totals.summary(),
             "outage_cost": 0.0,
-            "controllers": case.strategies | {name: controller_name(own) for name, own in self.controllers.items()},
+            "controllers": case.controllers | {name: controller_name(own) for name, own in self.controllers.items()},
             "notes": notes_on(case, model.site_agents),
         }
         if case.plan_once:

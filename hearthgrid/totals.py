@@ -15,6 +15,7 @@ from hearthgrid.scenarios.schema import Scenario
 
 _AMOUNTS = ("total_cost", *COSTS, "co2_kg", "primary_energy_kwh")
 _TROUBLES = ("unmet_electricity", "unmet_heat", "dumped_electricity", "dumped_heat")
+_RATES = {"tank_upper_violation_rate": "tank_over_kwh", "tank_lower_violation_rate": "tank_under_kwh"}
 _ENERGIES = ("electricity", "heat", "import", "export", "chp", "heat_pump", "pv", "pv_curtailed", *_TROUBLES)
 
 
@@ -45,6 +46,8 @@ class Totals:
         amounts |= {f"{name}_kwh": columns[f"{name}_kw"] * step_h for name in _ENERGIES}
         amounts["gas_kwh"] = (columns["chp_gas_kw"] + columns["boiler_gas_kw"]) * step_h
         amounts["chp_starts"] = columns["chp_started"]
+        amounts["fallback_steps"] = columns["fell_back"]
+        amounts |= {rate: np.sign(columns[meter]) for rate, meter in _RATES.items()}
         amounts["unreachable_hours"] = columns["unreachable"] * step_h
         amounts["inflow_kwh"] = (
             np.maximum(0.0, columns["import_kw"] - columns["export_kw"] - columns["to_lines_kw"]) * step_h
@@ -76,6 +79,9 @@ class Totals:
         by_site["stored_energy_change_kwh"], worth = self._stored_change()
         by_site.insert(1, "adjusted_cost", by_site["total_cost"] - worth)
         whole = {**by_site.sum(), "peak_import_kw": self._joint_peak_import_kw}
+        by_site[list(_RATES)] /= self._scenario.time.steps
+        tanks = max(1, sum(site.tank is not None for site in self._sites.values()))
+        whole |= dict(by_site[list(_RATES)].sum() / tanks)
         whole["inflow_kwh"] = whole["import_kwh"]
         by_site["peak_import_kw"] = self._peak_import_kw
         sites = {name: _figures(row) for name, row in by_site.to_dict("index").items()}
@@ -112,4 +118,5 @@ def _figures(sums: Mapping[str, float]) -> dict[str, float | None]:
     not_own_kwh = sums["inflow_kwh"] + sums["unmet_electricity_kwh"]
     figures["self_sufficiency"] = float(max(0.0, 1 - not_own_kwh / used_kwh)) if used_kwh else None
     figures["chp_starts"] = round(sums["chp_starts"])
+    figures["fallback_steps"] = round(sums["fallback_steps"])
     return figures

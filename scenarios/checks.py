@@ -109,13 +109,12 @@ def _downstream(graph: nx.Graph, sources: set[str]) -> set[str]:
 def check_timing(time: Time, control: Control, findings: Findings) -> bool:
     """Whether the horizon and the history are short enough to read data for."""
     steps = control.horizon_steps(time.grid.step_h)
-    if control.forecast == "yesterday" and DAY % time.step:
-        findings.mistake("control.forecast", "yesterday needs a step that divides a day", "Change time.step.")
     if steps > LONGEST_HORIZON_STEPS:
         findings.mistake("control.horizon", f"it has {steps:,} steps", f"Give at most {LONGEST_HORIZON_STEPS:,}.")
-    if control.history // time.step > MOST_STEPS:
+    history_steps = control.history_days(time.grid.step_h) * DAY // time.step
+    if history_steps > MOST_STEPS:
         findings.mistake("control.history", f"that is more than {MOST_STEPS:,} steps", "Shorten it.")
-    return steps <= LONGEST_HORIZON_STEPS and control.history // time.step <= MOST_STEPS
+    return steps <= LONGEST_HORIZON_STEPS and history_steps <= MOST_STEPS
 
 
 def remarks(settings: ScenarioSettings) -> Iterator[tuple[str, str]]:
@@ -132,6 +131,9 @@ def remarks(settings: ScenarioSettings) -> Iterator[tuple[str, str]]:
         yield ("control.horizon", f"{control.horizon} is read as steps: {format_duration(control.horizon * time.step)}")
     else:
         yield from rounded("control.horizon", control.horizon)
+    if DAY % time.step and set(control.forecasts) != {"perfect"}:
+        day = format_duration(round(DAY / time.step) * time.step)
+        yield "control.forecast", f"the step does not divide a day, so yesterday is taken to be {day} ago"
     if settings.communication.loss_duration:
         yield from rounded("communication.loss_duration", settings.communication.loss_duration)
     for index, outage in enumerate(settings.communication.outages):

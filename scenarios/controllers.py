@@ -3,13 +3,14 @@
 from dataclasses import replace
 from functools import partial
 
-from hearthgrid.agents.controllers.choices import misfit
+from hearthgrid.agents.controllers.choices import hedge_of, misfit
 from hearthgrid.agents.controllers.strategy import Brief
 from hearthgrid.agents.controllers.tuning import ControllerName
 from hearthgrid.agents.tariff import prices_between
-from hearthgrid.core.errors import InputError, first_few
+from hearthgrid.core.errors import BadValueError, InputError, first_few
 from hearthgrid.core.timegrid import DAY, steps_in
 from hearthgrid.scenarios.findings import Findings
+from hearthgrid.scenarios.forecasts import short_histories
 from hearthgrid.scenarios.schema import Scenario, ScenarioSettings, series_in
 
 
@@ -27,17 +28,27 @@ def brief_for(settings: ScenarioSettings, name: str) -> Brief:
         site=site,
         tuning=site.tuning or settings.control.tuning,
         time=time,
-        history_days=min([settings.control.history // DAY, *(steps // day_steps for steps in known_steps)]),
+        history_days=min([(settings.control.history or DAY) // DAY, *(steps // day_steps for steps in known_steps)]),
         prices_between=partial(prices_between, settings.tariff, settings.factors),
+    )
+
+
+def _misfit(settings: ScenarioSettings, name: str, controller: ControllerName) -> BadValueError | None:
+    brief = brief_for(settings, name)
+    too_short = short_histories(settings.control, brief.site, brief.time, samples=True)
+    return misfit(controller, brief) or (
+        next(iter(too_short.values()), None) if hedge_of(controller, brief.tuning) else None
     )
 
 
 def check_controllers(settings: ScenarioSettings, findings: Findings) -> None:
     for name, controller in controllers_other_than_mpc(settings).items():
         brief, key = brief_for(settings, name), f"dwellings.{name}.controller"
-        if error := misfit(controller, brief):
+        if error := _misfit(settings, name, controller):
             hint = f"{error.suggestion} Or give this dwelling `controller: mpc`, which fits any."
             findings.mistake(key, f"{controller} does not fit: {error.message}", hint)
+        elif hedge_of(controller, brief.tuning) and set(settings.control.forecasts) == {"perfect"}:
+            findings.note(key, f"with a perfect forecast {controller} has no uncertainty to allow for")
         elif controller == "supervisory":
             findings.note(key, f"supervisory is fitted on the {brief.history_days}d before the run")
 
@@ -45,7 +56,7 @@ def check_controllers(settings: ScenarioSettings, findings: Findings) -> None:
 def with_controller(scenario: Scenario, controller: ControllerName) -> Scenario:
     """The controller takes over each dwelling that it fits."""
     settings, notes = scenario.settings, []
-    errors = {name: misfit(controller, brief_for(settings, name)) for name in settings.dwellings}
+    errors = {name: _misfit(settings, name, controller) for name in settings.dwellings}
     unfit = {name: error for name, error in errors.items() if error}
     if unfit:
         name, error = next(iter(unfit.items()))

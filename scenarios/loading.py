@@ -15,6 +15,7 @@ from hearthgrid.scenarios.data.files import DataFiles
 from hearthgrid.scenarios.dwellings_table import KEY as TABLE_KEY
 from hearthgrid.scenarios.dwellings_table import expand_table
 from hearthgrid.scenarios.findings import Findings
+from hearthgrid.scenarios.forecasts import check_forecasts
 from hearthgrid.scenarios.intervals import Span
 from hearthgrid.scenarios.limits import LARGEST_SCENARIO_FILE_MB
 from hearthgrid.scenarios.overrides import apply_override, plain_copy
@@ -117,6 +118,8 @@ def _build(source: _Source, overrides: Mapping[str, Any], files: DataFiles | Non
     check_structure(data, findings)
     settings = findings.validate(ScenarioSettings, data, "")
     if settings and not findings.mistakes:
+        check_forecasts(settings, findings)
+    if settings and not findings.mistakes:
         check_controllers(settings, findings)
     if settings is None or findings.mistakes:
         raise ScenarioError(source.label, findings.mistakes)
@@ -134,4 +137,4 @@ def _span(data: dict[str, Any], findings: Findings) -> Span | None:
     step_h = time.grid.step_h
     if not check_timing(time, control, findings):
         return Span(time.grid, 0, 0)
-    return Span(time.grid, control.history // DAY * steps_in(DAY, step_h), control.horizon_steps(step_h))
+    return Span(time.grid, control.history_days(step_h) * steps_in(DAY, step_h), control.horizon_steps(step_h))

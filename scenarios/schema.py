@@ -13,12 +13,13 @@ import pandas as pd
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from hearthgrid.agents.controllers.tuning import ControllerName, Tuning
-from hearthgrid.agents.forecasting import FORECASTERS
+from hearthgrid.agents.forecasting.base import LEAST_HISTORY_DAYS
+from hearthgrid.agents.forecasting.forecaster import ForecastName, needs_fitting
 from hearthgrid.agents.signals import Terminal
 from hearthgrid.agents.site import Hub, Site
 from hearthgrid.agents.tariff import Factors, Tariff
 from hearthgrid.coordination.outages import Communication
-from hearthgrid.core.errors import BadValueError, closest, suggest
+from hearthgrid.core.errors import BadValueError, closest
 from hearthgrid.core.other_solvers import HIGHS, find_solver
 from hearthgrid.core.series import Series
 from hearthgrid.core.settings import Duration, GasEfficiency, Settings
@@ -28,6 +29,7 @@ from hearthgrid.scenarios.limits import MOST_STEPS
 
 FORMAT_VERSION = 1
 _LONGEST_HISTORY = 3660 * DAY
+_USUAL_HISTORY_STEPS = 365 * 96
 
 CoordinationName = Literal["conventional", "independent", "central", "distributed"]
 COORDINATIONS: tuple[CoordinationName, ...] = get_args(CoordinationName)
@@ -44,6 +46,12 @@ def check_timezone(name: str) -> str:
     return name
 
 
+def usable_step(step: timedelta) -> timedelta:
+    if not timedelta(seconds=1) <= step <= DAY or step.microseconds:
+        raise BadValueError(f"{format_duration(step)} cannot be a step", "Give whole seconds, from 1s to 1d.")
+    return step
+
+
 class Time(Settings):
     timezone: str = Field("UTC", description="the zone of clock times, such as Europe/Amsterdam")
     start: pd.Timestamp = Field(description="local time of the first step, such as '2025-01-15 00:00'")
@@ -51,6 +59,7 @@ class Time(Settings):
     duration: Duration = Field(description="elapsed time to simulate")
 
     _known_zone = field_validator("timezone")(check_timezone)
+    _usable_step = field_validator("step")(usable_step)
 
     @model_validator(mode="before")
     @classmethod
@@ -67,13 +76,6 @@ class Time(Settings):
     @classmethod
     def _local_start(cls, value: Any, info: ValidationInfo) -> pd.Timestamp:
         return parse_moment(value, info.data.get("timezone", "UTC"))
-
-    @field_validator("step")
-    @classmethod
-    def _usable_step(cls, step: timedelta) -> timedelta:
-        if not timedelta(seconds=1) <= step <= DAY or step.microseconds:
-            raise BadValueError(f"{format_duration(step)} cannot be a step", "Give whole seconds, from 1s to 1d.")
-        return step
 
     @field_validator("duration")
     @classmethod
@@ -97,9 +99,11 @@ class Control(Settings):
     coordination: CoordinationName = Field("central", description="who plans with whom")
     controller: ControllerName = Field("mpc", description="the controller of dwellings that name none")
     tuning: Tuning = Field(Tuning(), description="settings of the controllers other than MPC")
-    history: Duration = Field(DAY, description="how much of the data before the run is there to learn from")
+    history: Duration | None = Field(None, description="how much of the data before the run is there to learn from")
     horizon: timedelta | int = Field(DAY, description="how far each plan looks ahead: a duration, or a number of steps")
-    forecast: str = Field("perfect", description="how demand and PV are foreseen")
+    forecast: ForecastName = Field("perfect", description="how demand and PV are foreseen")
+    heat_forecast: ForecastName | None = Field(None, description="another method for heat demand")
+    pv_forecast: ForecastName | None = Field(None, description="another method for PV")
     effort: Literal["fast", "exact"] = Field("fast", description="heuristic search, or branch and bound")
     terminal: Terminal = Field("value", description="how stores are treated at the end of a horizon")
     gap: Annotated[float, Field(strict=True, ge=0, lt=1, description="relative gap at which `exact` stops")] = 1e-4
@@ -121,8 +125,8 @@ class Control(Settings):
 
     @field_validator("history")
     @classmethod
-    def _whole_days(cls, history: timedelta) -> timedelta:
-        if history % DAY or not DAY <= history <= _LONGEST_HISTORY:
+    def _whole_days(cls, history: timedelta | None) -> timedelta | None:
+        if history is not None and (history % DAY or not DAY <= history <= _LONGEST_HISTORY):
             raise BadValueError(f"{format_duration(history)} cannot be a history", "Give whole days, from 1d to 3660d.")
         return history
 
@@ -135,12 +139,19 @@ class Control(Settings):
             find_solver(name)
         return name
 
-    @field_validator("forecast")
-    @classmethod
-    def _known_forecast(cls, name: str) -> str:
-        if name not in FORECASTERS:
-            raise BadValueError(f"there is no forecast '{name}'", suggest(name, FORECASTERS))
-        return name
+    @property
+    def forecasts(self) -> tuple[ForecastName, ForecastName, ForecastName]:
+        """For electricity demand, heat demand and PV."""
+        name = self.forecast
+        demand = "periodic" if name == "clear-sky" else name
+        pv = "clear-sky" if needs_fitting(name) and name != "time-of-day" else name
+        return demand, self.heat_forecast or demand, self.pv_forecast or pv
+
+    def history_days(self, step_h: float) -> int:
+        if self.history:
+            return self.history // DAY
+        most_days = max(LEAST_HISTORY_DAYS, _USUAL_HISTORY_STEPS // steps_in(DAY, step_h))
+        return min(365, most_days) if any(map(needs_fitting, self.forecasts)) else 1
 
     def horizon_steps(self, step_h: float) -> int:
         return self.horizon if isinstance(self.horizon, int) else steps_in(self.horizon, step_h)

@@ -2,6 +2,7 @@
 
 import zlib
 from dataclasses import dataclass, replace
+from datetime import tzinfo
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from hearthgrid.core.errors import BadValueError, closest
-from hearthgrid.core.series import Floats, Series
-from hearthgrid.core.timegrid import format_duration
+from hearthgrid.core.series import Floats, Ints, Series
+from hearthgrid.core.timegrid import DAY, format_duration, steps_in
 from hearthgrid.scenarios.data.clock import Placed, label, place
 from hearthgrid.scenarios.data.column import read_column
 from hearthgrid.scenarios.data.files import DataFiles
@@ -135,13 +136,8 @@ class SeriesReader:
 
     def _from_pandas(self, given: pd.Series, key: str) -> Series:
         assert self.span
-        times, zone = given.index, self.span.time.start.tz
-        if times.hasnans:
-            raise BadValueError("a row has no time", "Drop it, or give it one.")
-        placed = Placed.plainly(seconds_of(times)) if times.tz else place(seconds_of(times), zone)
-        assembler = Assembler(zone, is_on_the_clock=times.tz is None)
-        data = assembler.intervals([Rows(placed, _numbers(given), np.full(len(times), np.nan))])
-        self._pass_on(assembler.notes, key)
+        data, notes = intervals_of(given, self.span.time.start.tz)
+        self._pass_on(notes, key)
         return self.on_steps(data, "a pandas series")
 
     def _pass_on(self, notes: list[Note], key: str, *, all_of_them: bool = False) -> None:
@@ -165,12 +161,25 @@ class SeriesReader:
             kept = "weekdays" if keeps_weekdays else "dates"
             self._findings.note(key, f"the run begins with the data of {source}, and {kept} are kept")
         series = self.on_steps(filled, form.origin or f"{path.name}, column {' + '.join(column.headers)}")
+        if form.align:
+            series = self._without_scored_history(series, moved_s)
         used_s = self._edges_s[self.span.past :][: len(series.values) - series.past + 1]
         if len(gaps := np.flatnonzero(np.isnan(measured.means(used_s)))):
             how = "interpolation" + {"zero": " or with zeros", "week": " or from other weeks"}.get(form.long_gaps, "")
             first = self.span.time.label(gaps[0])
             self._findings.note(key, f"gaps in {len(gaps)} steps were filled by {how}, from {first}")
         return _scaled(series, form, form.factor(column.filled.mean))
+
+    def _without_scored_history(self, series: Series, moved_s: Ints) -> Series:
+        """Another year's data come round again, and no forecast may be fitted on those that the run is scored on."""
+        assert self.span
+        time, start_s = self.span.time, self._edges_s[self.span.past]
+        blocks_s = self._edges_s[0] // BLOCK_S * BLOCK_S + BLOCK_S * np.arange(len(moved_s))
+        is_scored = (blocks_s + BLOCK_S > start_s) & (blocks_s < self._edges_s[self.span.past + time.steps])
+        comes_again = np.isin(blocks_s - moved_s, (blocks_s - moved_s)[is_scored]) & (blocks_s + BLOCK_S <= start_s)
+        fresh_s = start_s - blocks_s[comes_again].max(initial=self._edges_s[0] - BLOCK_S) - BLOCK_S
+        past = min(series.past, max(int(fresh_s // time.step.total_seconds()), steps_in(DAY, time.step_h)))
+        return replace(series, values=series.values[series.past - past :], past=past)
 
     def _daily(self, form: Daily, span: Span) -> Series:
         part_min = 1440 // len(form.daily)
@@ -223,6 +232,16 @@ class SeriesReader:
         first_step = unknown[unknown < 0].max(initial=-past - 1) + 1
         stop_step = unknown[unknown > 0].min(initial=len(values) - past)
         return Series(values[past + first_step : past + stop_step], int(-first_step), origin=origin)
+
+
+def intervals_of(given: pd.Series, zone: tzinfo) -> tuple[Intervals, list[Note]]:
+    """Times without a zone are in `zone`."""
+    times = given.index
+    if times.hasnans:
+        raise BadValueError("a row has no time", "Drop it, or give it one.")
+    placed = Placed.plainly(seconds_of(times)) if times.tz else place(seconds_of(times), zone)
+    assembler = Assembler(zone, is_on_the_clock=times.tz is None)
+    return assembler.intervals([Rows(placed, _numbers(given), np.full(len(times), np.nan))]), assembler.notes
 
 
 def _scaled(series: Series, form: Scaled, factor: float) -> Series:

@@ -67,6 +67,9 @@ class Costs(NamedTuple):
     level: Floats
     target_kwh: Floats
     short: Floats
+    ceiling_kwh: Floats
+    over: Floats
+    slack: float
     heat_worth: Floats
 
 
@@ -122,7 +125,8 @@ def cheapest_path(
 
     for step in range(steps):
         power_points = _heat_curves(unit, costs, step, scratch, curves, points)
-        target_kwh = costs.target_kwh[step]
+        target_kwh, ceiling_kwh = costs.target_kwh[step], costs.ceiling_kwh[step]
+        first_point = -4 if ceiling_kwh < unit.capacity_kwh else -3 if target_kwh > 0 else -2
         grown[:, _SCORE] = np.inf
         for path in range(len(paths)):
             if paths[path, _SCORE] == np.inf:
@@ -148,18 +152,14 @@ def cheapest_path(
                         continue
                     for lit in range(1 if may_burn and unit.burner_min_kw == 0 else 0, 2 if may_burn else 1):
                         curve, count = curves[output, lit], points[output, lit]
-                        # Worth trying: each bend of the curve, an empty tank, a full one, and its target.
-                        for point in range(-3 if target_kwh > 0 else -2, count):
+                        # Worth trying: each bend of the curve, an empty tank, a full one, and its soft limits.
+                        for point in range(first_point, count):
                             if point >= 0:
                                 kw, cost, power_kw = (curve[point, KW], curve[point, COST], curve[point, CHP_KW])
                             else:
-                                kw = (
-                                    (target_kwh - left_kwh) / unit.gain_h
-                                    if point == -3
-                                    else lowest_kw
-                                    if point == -2
-                                    else highest_kw
-                                )
+                                kw = lowest_kw if point == -2 else highest_kw
+                                if point < -2:
+                                    kw = ((target_kwh if point == -3 else ceiling_kwh) - left_kwh) / unit.gain_h
                                 cost, power_kw = point_at(curve, count, kw)
                             if output and not least_kw <= power_kw <= most_kw:
                                 allowed_kw = min(max(power_kw, least_kw), most_kw)
@@ -172,12 +172,13 @@ def cheapest_path(
                                 power_kw = allowed_kw
                                 if point < 0 and not lowest_kw <= kw <= highest_kw:
                                     # Others make up the difference, at the curve's margin or worse.
-                                    cost += abs(kw - min(max(kw, lowest_kw), highest_kw)) * costs.short[step]
+                                    cost += abs(kw - min(max(kw, lowest_kw), highest_kw)) * costs.slack
                                     kw = min(max(kw, lowest_kw), highest_kw)
                             if not lowest_kw - 1e-9 <= kw <= highest_kw + 1e-9:
                                 continue
                             level = max(0.0, left_kwh + unit.gain_h * kw)
                             cost += fixed + costs.level[step] * level + costs.short[step] * max(0.0, target_kwh - level)
+                            cost += costs.over[step] * max(0.0, level - ceiling_kwh)
                             score = cost - costs.heat_worth[step] * level
                             place = next_mode * bands + min(bands - 1, int(level * bands_per_kwh + 0.5))
                             if score < grown[place, _SCORE]:

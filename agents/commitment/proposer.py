@@ -114,6 +114,7 @@ class PathProposer:
     def propose(self, objective: Floats, solution: LpSolution, caution: float) -> Floats:
         """With more `caution`, the pattern asks less of the battery, the heat pump and the neighbours."""
         program, outlook = self._program, self._problem.outlook
+        objective, solution = self._problem.expected_objective(objective), self._problem.expected_prices(solution)
         terms, state, steps = outlook.window.terms, outlook.state, program.steps
         stiffness = caution * outlook.window.typical_price * terms.step_h / self._unit.size_kw
 
@@ -136,7 +137,10 @@ class PathProposer:
             burner=self._line(objective, "boiler.heat_kw"),
             level=self._line(objective, "tank.kept_kwh"),
             target_kwh=self._line(program.lower, "tank.kept_kwh"),
-            short=np.full(steps, terms.target_penalty_per_kwh),
+            short=self._line(objective, "tank.short_kwh") + self._line(objective, "tank.kept_kwh"),
+            ceiling_kwh=self._line(program.upper, "tank.kept_kwh"),
+            over=self._line(objective, "tank.over_kwh") - self._line(objective, "tank.kept_kwh"),
+            slack=terms.target_penalty_per_kwh,
             heat_worth=heat_worth,
         )
         since_switch = int(min(state.chp_steps_since_switch, program.slots))
@@ -151,10 +155,14 @@ class PathProposer:
         if self._switches != ["chp.on"]:
             return None
         unit, state, steps = self._unit, self._problem.outlook.state, self._program.steps
+        objective = self._problem.expected_objective(objective)
         power, start, warming = (self._line(objective, f"chp.{name}") for name in ("power_kw", "start", "warming"))
 
         def margins(solution: LpSolution) -> Floats:
-            per_kw = power - self._power_shares @ solution.row_prices[self._power_rows, :steps]
+            per_kw = (
+                power
+                - self._power_shares @ self._problem.expected_prices(solution).row_prices[self._power_rows, :steps]
+            )
             return np.asarray(np.outer(unit.outputs[1, [LOWEST_KW, HIGHEST_KW]], per_kw).min(axis=0))
 
         since_switch = int(min(state.chp_steps_since_switch, self._program.slots))

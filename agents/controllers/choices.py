@@ -1,26 +1,40 @@
-"""The class behind each controller's name. MPC has none: the coordination runs it."""
+"""The class behind each controller's name. The kinds of MPC have none: the coordination runs them."""
 
 from hearthgrid.agents.controllers.dynamic_programming import DynamicProgramming
-from hearthgrid.agents.controllers.rules import ElectricityLed, HeatLed, TimeLed
+from hearthgrid.agents.controllers.rules import ElectricityLed, HeatLed, RuleBased, TimeLed
 from hearthgrid.agents.controllers.strategy import Brief, Strategy
 from hearthgrid.agents.controllers.supervisory import Supervisory
-from hearthgrid.agents.controllers.tuning import ControllerName
+from hearthgrid.agents.controllers.tuning import ControllerName, Tuning
+from hearthgrid.agents.stochastic.futures import Hedge
 from hearthgrid.core.errors import BadValueError
 
 STRATEGIES: dict[ControllerName, type[Strategy]] = {
     "heat-led": HeatLed,
     "electricity-led": ElectricityLed,
     "time-led": TimeLed,
+    "rule-based": RuleBased,
     "supervisory": Supervisory,
     "dynamic-programming": DynamicProgramming,
 }
 
 
+def hedge_of(controller: ControllerName, tuning: Tuning) -> Hedge | None:
+    branches = {"scenario-mpc": 1, "tree-mpc": tuning.branches}.get(controller)
+    return Hedge(tuning.risk, branches, tuning.tank_limits == "hard") if branches else None
+
+
+def rules_of(controller: ControllerName, tuning: Tuning) -> type[Strategy] | None:
+    """What runs the dwelling, or stands by for a plan that breaks hard limits."""
+    hedge = hedge_of(controller, tuning)
+    return RuleBased if hedge and hedge.has_hard_limits else STRATEGIES.get(controller)
+
+
 def misfit(controller: ControllerName, brief: Brief) -> BadValueError | None:
     """Why a controller cannot run a dwelling, if so."""
     try:
-        if controller in STRATEGIES:
-            STRATEGIES[controller].check_fit(brief)
+        if rules := rules_of(controller, brief.tuning):
+            rules.check_fit(brief)
     except BadValueError as error:
-        return error
+        reason = "" if controller in STRATEGIES else "with hard tank_limits "
+        return BadValueError(reason + error.message, error.suggestion)
     return None

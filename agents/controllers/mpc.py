@@ -28,7 +28,7 @@ class Quality:
 class Mpc:
     def __init__(self, problem: SiteProblem, terms: Terms, effort: Effort) -> None:
         self._problem = problem
-        self._program = Program({problem.name: problem.part}, terms.horizon_steps)
+        self._program = Program(problem.parts, terms.horizon_steps)
         problem.attach(self._program)
         self.solver = Solver(self._program, effort, terms.money_unit, proposers_for([problem], terms.step_h))
 

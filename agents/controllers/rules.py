@@ -1,6 +1,6 @@
-"""Controllers that follow rules: heat-led, electricity-led and time-led.
+"""Controllers that follow rules: heat-led, electricity-led, time-led and rule-based.
 
-Heat-led is equations (7) to (13) of Houwing, Negenborn and De Schutter (2011). All three are written in terms of
+Heat-led is equations (7) to (13) of Houwing, Negenborn and De Schutter (2011). All are written in terms of
 `need(level)`, the heat output that leaves the tank at that level after this step's demand. Without a tank every
 need is the demand itself.
 """
@@ -37,7 +37,7 @@ class Situation(NamedTuple):
     net_demand_kw: float
 
 
-def _levels_kwh(brief: Brief) -> Marks:
+def _tuned_levels_kwh(brief: Brief) -> Marks:
     tank, shares = brief.site.tank, dict(_USUAL_SHARES)
     for key in shares:
         if tank and (temperature_c := getattr(brief.tuning, key)) is not None:
@@ -55,14 +55,21 @@ class Rule(Strategy):
     def __init__(self, brief: Brief, terms: Terms, memory: Memory) -> None:
         super().__init__(brief, terms, memory)
         assert brief.site.chp
-        self._chp, self._levels_kwh = brief.site.chp, _levels_kwh(brief)
+        self._chp, self._levels_kwh = brief.site.chp, self._switching_levels_kwh(brief)
         self._min_kw = self._chp.output(terms.step_h).min_kw
 
     @classmethod
     def check_fit(cls, brief: Brief) -> None:
         if brief.site.chp is None:
             raise BadValueError("it needs a chp, and the dwelling has none", "Add one.")
-        _levels_kwh(brief)
+        cls._switching_levels_kwh(brief)
+
+    @staticmethod
+    def _switching_levels_kwh(brief: Brief) -> Marks:
+        return _tuned_levels_kwh(brief)
+
+    def _demand_kw(self, outlook: Outlook) -> tuple[float, float, float]:
+        return self._brief.measured_kw(outlook.window.now)
 
     @abstractmethod
     def _wanted_kw(self, seen: Situation) -> float | None:
@@ -74,7 +81,7 @@ class Rule(Strategy):
 
     def decide(self, outlook: Outlook) -> Setpoints:
         site, state, now, step_h = self._brief.site, outlook.state, outlook.window.now, self._terms.step_h
-        electricity_kw, heat_kw, pv_kw = self._brief.measured_kw(now)
+        electricity_kw, heat_kw, pv_kw = self._demand_kw(outlook)
         need_kw = Marks(*(heat_kw + self._tank_charge_kw(state, kwh) for kwh in self._levels_kwh))
         seen = Situation(now, state, need_kw, electricity_kw - pv_kw)
         outlet_kw = electricity_kw + self._brief.grid.export_limit_kw
@@ -129,6 +136,23 @@ class HeatLed(Rule):
     def _wanted_kw(self, seen: Situation) -> float | None:
         runs_on = seen.state.chp_on and seen.need_kw.stop > _ROUNDING_KW
         return self._power_for_kw(seen.need_kw.target) if runs_on or seen.need_kw.start > _ROUNDING_KW else None
+
+
+class RuleBased(Rule):
+    """Algorithm 1 of Laudiero's thesis. By the forecast, the CHP and then the boiler keep the tank half full."""
+
+    @staticmethod
+    def _switching_levels_kwh(brief: Brief) -> Marks:
+        if (tank := brief.site.tank) is None:
+            raise BadValueError("it needs a tank, and the dwelling has none", "Add one.")
+        half_kwh = (tank.floor_kwh + tank.capacity_kwh) / 2
+        return Marks(half_kwh, half_kwh, tank.capacity_kwh, tank.capacity_kwh, half_kwh)
+
+    def _demand_kw(self, outlook: Outlook) -> tuple[float, float, float]:
+        return float(outlook.electricity_kw[0]), float(outlook.heat_kw[0]), float(outlook.pv_kw[0])
+
+    def _wanted_kw(self, seen: Situation) -> float | None:
+        return self._power_for_kw(seen.need_kw.target)
 
 
 class ElectricityLed(Rule):

@@ -9,7 +9,17 @@ from hearthgrid.agents.devices.water import Celsius
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.settings import NonNegative, Probability, Settings
 
-ControllerName = Literal["mpc", "heat-led", "electricity-led", "time-led", "supervisory", "dynamic-programming"]
+ControllerName = Literal[
+    "mpc",
+    "scenario-mpc",
+    "tree-mpc",
+    "heat-led",
+    "electricity-led",
+    "time-led",
+    "rule-based",
+    "supervisory",
+    "dynamic-programming",
+]
 CONTROLLERS: tuple[ControllerName, ...] = get_args(ControllerName)
 
 _CLOCK = r"([01]?\d|2[0-3]|24(?=:00)):([0-5]\d)"
@@ -32,6 +42,13 @@ def _a_period(period: str) -> str:
 
 
 class Tuning(Settings):
+    risk: Annotated[Probability, Field(ge=0.001, le=0.5, description="share of steps that may break a tank limit")] = (
+        0.05
+    )
+    branches: Annotated[int, Field(strict=True, ge=1, le=100, description="most branches of tree-mpc")] = 6
+    tank_limits: Literal["soft", "hard"] = Field(
+        "soft", description="if hard, rules take over where no plan keeps them"
+    )
     start_c: Celsius | None = Field(None, description="tank temperature under which the CHP starts")
     stop_c: Celsius | None = Field(None, description="tank temperature at which it stops")
     burner_on_c: Celsius | None = Field(None, description="tank temperature under which the burner fires")

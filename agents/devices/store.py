@@ -4,6 +4,7 @@
 
 `kept` lies between the step's target and the capacity. `short` misses the target, and `over` is what a store
 that started too full still holds above its capacity. Both are penalised, so no level makes a plan infeasible.
+Under uncertainty, margins narrow the range of `kept`, and the same two slacks make them soft.
 """
 
 from typing import NamedTuple
@@ -12,9 +13,10 @@ import numpy as np
 from pydantic import Field, ValidationInfo, field_validator
 
 from hearthgrid.agents.devices.base import Device, clip
-from hearthgrid.agents.signals import Terms, Window
+from hearthgrid.agents.signals import Margins, Terms, Window
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.program import Variables
+from hearthgrid.core.series import Floats
 from hearthgrid.core.settings import NonNegative, Number
 from hearthgrid.core.stencil import Expression, PyomoBlock, per_step, t
 
@@ -24,7 +26,7 @@ _LOWEST_START, _HIGHEST_START = -0.01, 1.25
 
 class LevelShape(NamedTuple):
     has_target: bool
-    starts_overfull: bool
+    may_overflow: bool
 
 
 def add_level(block: PyomoBlock, shape: LevelShape) -> tuple[Expression, Expression]:
@@ -34,7 +36,7 @@ def add_level(block: PyomoBlock, shape: LevelShape) -> tuple[Expression, Express
     if shape.has_target:
         block.short_kwh = per_step()
         signed.append((-1, block.short_kwh))
-    if shape.starts_overfull:
+    if shape.may_overflow:
         block.over_kwh = per_step()
         signed.append((1, block.over_kwh))
     return sum(sign * part[t - 1] for sign, part in signed), sum(sign * part[t] for sign, part in signed)
@@ -67,7 +69,14 @@ class Store(Device):
     def level_shape(self, terms: Terms) -> LevelShape:
         return LevelShape(terms.terminal == "restore" or self.floor_kwh > 0, self.start_kwh > self.capacity_kwh)
 
-    def load_level(self, variables: Variables, window: Window, level_kwh: float, worth_per_kwh: float) -> None:
+    def load_level(
+        self,
+        variables: Variables,
+        window: Window,
+        level_kwh: float,
+        worth_per_kwh: float,
+        margins: Margins | None = None,
+    ) -> None:
         terms = window.terms
         holding = self.maintenance_per_kwh_hour * terms.step_h
         target_kwh, credit = np.full(window.steps, self.floor_kwh), np.zeros(window.steps)
@@ -77,10 +86,17 @@ class Store(Device):
             # The run's own end is a deadline too, and it does not slide with the horizon.
             deadlines = [min(terms.last_step - window.now, window.steps - 1), -1]
             target_kwh[deadlines] = clip(self.start_kwh, self.floor_kwh, self.capacity_kwh)
-        if "short_kwh" in variables:
-            variables.allow("short_kwh", target_kwh, cost=-holding, penalty=terms.target_penalty_per_kwh)
-        variables.allow("kept_kwh", self.capacity_kwh, lower=target_kwh, cost=holding, penalty=-credit)
+        ceiling_kwh: Floats | float = self.capacity_kwh
+        short_penalty: Floats | float = terms.target_penalty_per_kwh
+        over_penalty: Floats | float = terms.money_unit * terms.step_h
+        if margins:
+            short_penalty = np.where(target_kwh > self.floor_kwh, short_penalty, margins.penalty_per_kwh + credit)
+            target_kwh = np.maximum(target_kwh, margins.lowest_kwh)
+            ceiling_kwh, over_penalty = np.maximum(target_kwh, margins.highest_kwh), margins.penalty_per_kwh - credit
+        variables.allow("kept_kwh", ceiling_kwh, lower=target_kwh, cost=holding, penalty=-credit)
         variables.recall("kept_kwh", level_kwh, penalty=credit[-1])
+        if "short_kwh" in variables:
+            variables.allow("short_kwh", target_kwh, cost=-holding, penalty=short_penalty)
         if "over_kwh" in variables:
-            over_kwh = max(0.0, level_kwh - self.capacity_kwh)
-            variables.allow("over_kwh", over_kwh, cost=holding, penalty=terms.money_unit * terms.step_h)
+            over_kwh = max(level_kwh, self.capacity_kwh) - ceiling_kwh
+            variables.allow("over_kwh", over_kwh, cost=holding, penalty=over_penalty)

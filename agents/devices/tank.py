@@ -76,10 +76,12 @@ class Tank(Water, Store):
         return math.exp(-decay), step_h * -math.expm1(-decay) / decay if decay else step_h
 
     def equations(self, terms: Terms) -> Equations:
-        return Equations(_write, (self.level_shape(terms), *self.dynamics(terms.step_h)))
+        shape = LevelShape(has_target=True, may_overflow=True) if terms.has_tank_margins else self.level_shape(terms)
+        return Equations(_write, (shape, *self.dynamics(terms.step_h)))
 
     def load(self, variables: Variables, outlook: Outlook) -> None:
-        self.load_level(variables, outlook.window, outlook.state.tank_kwh, outlook.stored_heat_per_kwh)
+        level_kwh, worth = outlook.state.tank_kwh, outlook.stored_heat_per_kwh
+        self.load_level(variables, outlook.window, level_kwh, worth, outlook.tank_margins)
         lowest_kw, highest_kw = self.rate_limits_kw
         variables.allow("charge_kw", highest_kw, lower=lowest_kw)
 

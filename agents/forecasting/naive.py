@@ -1,18 +1,52 @@
-"""Forecasts that need no fitting."""
+"""Yesterday again, and the mean day."""
+
+from abc import abstractmethod
 
 import numpy as np
 
-from hearthgrid.core.series import Floats, Series
+from hearthgrid.agents.forecasting.base import Method, group_means
+from hearthgrid.agents.forecasting.errors import Scale
+from hearthgrid.core.series import Floats, Ints
+
+_MINUTES_A_DAY = 1440
 
 
-def perfect(series: Series, now: int, steps: int, step_h: float) -> Floats:
-    """The future itself. No other forecaster may look at step `now` or beyond."""
-    return series.between(now, now + steps)
+class Naive(Method):
+    """Its errors hang together in time, so a future repeats the run of errors that began at that time on some day."""
+
+    @abstractmethod
+    def _one_step_ahead(self, values: Floats, fit_on: Ints) -> Floats: ...
+
+    def _fit(self, values: Floats, fit_on: Ints) -> None:
+        self._parts, self._part_count = self._calendar.parts_of_day(_MINUTES_A_DAY)
+        if len(fit_on):
+            errors = values[fit_on] - self._one_step_ahead(values, fit_on)
+            self._scale = Scale(values, fit_on, errors, self._day_steps)
+            self._errors, self._parts_of_errors = errors / self._scale.of_history, self._parts[fit_on]
+
+    def sampled(self, known: Floats, steps: int, count: int, generator: np.random.Generator) -> Floats:
+        distance = np.abs(self._parts_of_errors - self._parts[len(known)])
+        starts = generator.choice(np.flatnonzero(distance == distance.min()), count)
+        errors = self._errors.take(starts[:, None] + np.arange(steps), mode="wrap")
+        return np.asarray(np.maximum(0.0, self.expected(known, steps) + errors * self._scale.after(known)))
 
 
-def yesterday(series: Series, now: int, steps: int, step_h: float) -> Floats:
+class Yesterday(Naive):
     """The last 24 hours again. The latest measurement, or else zero, stands in for what is not known."""
-    steps_per_day = round(24 / step_h)
-    known = series.between(now - steps_per_day, now)
-    stand_in = np.full(steps_per_day - len(known), known[-1] if len(known) else 0.0)
-    return np.resize(np.concatenate([stand_in, known]), steps)
+
+    def _one_step_ahead(self, values: Floats, fit_on: Ints) -> Floats:
+        return values[fit_on - self._day_steps]
+
+    def expected(self, known: Floats, steps: int) -> Floats:
+        day = known[-self._day_steps :]
+        stand_in = np.full(self._day_steps - len(day), day[-1] if len(day) else 0.0)
+        return np.resize(np.concatenate([stand_in, day]), steps)
+
+
+class TimeOfDay(Naive):
+    def _one_step_ahead(self, values: Floats, fit_on: Ints) -> Floats:
+        self._mean_day = group_means(values[fit_on], self._parts[fit_on], self._part_count)
+        return self._mean_day[self._parts[fit_on]]
+
+    def expected(self, known: Floats, steps: int) -> Floats:
+        return self._mean_day[self._parts[len(known) : len(known) + steps]]

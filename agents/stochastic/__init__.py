@@ -1,0 +1,1 @@
+"""MPC against sampled futures: scenario MPC and tree MPC."""

@@ -1,0 +1,88 @@
+"""From sampled futures to what each branch of a plan has to allow for.
+
+Under one sequence of set-points, the tank's levels in all futures differ from their mean by known amounts. So keeping
+every future within the tank is the same as keeping the mean within narrower limits, and one copy of the devices serves
+any number of futures.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.signal import lfilter
+
+from hearthgrid.agents.devices.tank import Tank
+from hearthgrid.agents.signals import Margins, NetErrors, Outlook
+from hearthgrid.agents.site import Site
+from hearthgrid.agents.stochastic.tree import Tree, grow_tree
+from hearthgrid.core.series import Floats
+
+_MOST_ERROR_CLASSES = 8
+
+
+@dataclass(frozen=True)
+class Hedge:
+    """How a dwelling plans under uncertainty. Scenario MPC has one branch."""
+
+    risk: float
+    most_branches: int
+    has_hard_limits: bool
+
+    @property
+    def futures(self) -> int:
+        """The next outcome is the worst of N + 1 alike with a chance of 1 / (N + 1)."""
+        return math.ceil(1 / self.risk - 1 - 1e-9)
+
+    @property
+    def error_classes(self) -> int:
+        return min(self.futures, _MOST_ERROR_CLASSES)
+
+
+class Branches(NamedTuple):
+    """`fits` says whether the futures of each branch can be in the tank at once."""
+
+    tree: Tree
+    outlooks: list[Outlook]
+    fits: bool
+
+
+def branches_of(outlook: Outlook, site: Site, hedge: Hedge, most_branches: int) -> Branches:
+    assert outlook.futures
+    electricity_kw, heat_kw, pv_kw = outlook.futures
+    net_kw = np.sort(electricity_kw - pv_kw, axis=0)
+    classes = np.array_split(net_kw - net_kw.mean(axis=0), hedge.error_classes)
+    errors = NetErrors(np.array([own.mean(axis=0) for own in classes]), np.array([*map(len, classes)]) / len(net_kw))
+    mean = replace(outlook, electricity_kw=electricity_kw.mean(axis=0), pv_kw=pv_kw.mean(axis=0), net_errors=errors)
+    tank, terms = site.tank, outlook.window.terms
+    if tank is None or not tank.capacity_kwh:
+        # A boiler can add to the least demand within the step, but nothing can take a surplus.
+        planned_kw = heat_kw.min(axis=0) if site.boiler and not site.heat_pump else heat_kw.mean(axis=0)
+        return Branches(Tree([np.arange(len(heat_kw))], []), [replace(mean, heat_kw=planned_kw)], fits=True)
+
+    kept, gain_h = tank.dynamics(terms.step_h)
+    drained_kwh = lfilter([gain_h], [1, -kept], heat_kw)
+    tree, outlooks, fits = grow_tree(drained_kwh, tank.capacity_kwh - tank.floor_kwh, most_branches), [], True
+    penalty = terms.target_penalty_per_kwh if hedge.has_hard_limits else terms.margin_penalty_per_kwh
+    for branch in range(len(tree.members)):
+        is_along = tree.together_with(branch, outlook.window.steps)
+        planned_kw = np.maximum(0.0, lfilter([1, -kept], [gain_h], drained_kwh.mean(axis=0, where=is_along)))
+        fuller_kwh = lfilter([gain_h], [1, -kept], planned_kw) - drained_kwh
+        lowest_kwh = tank.floor_kwh - fuller_kwh.min(axis=0, where=is_along, initial=np.inf)
+        highest_kwh = tank.capacity_kwh - fuller_kwh.max(axis=0, where=is_along, initial=-np.inf)
+        fits &= bool((lowest_kwh <= highest_kwh).all())
+        # Where they cross, each level between them breaks the two limits by the same sum.
+        limits_kwh = np.sort([lowest_kwh, highest_kwh], axis=0)
+        limits_kwh[:, 0] = _limits_for_most(fuller_kwh[:, 0], tank)
+        lowest_kwh, highest_kwh = limits_kwh.clip(0.0, tank.capacity_kwh)
+        margins = Margins(lowest_kwh, highest_kwh, penalty)
+        outlooks.append(replace(mean, heat_kw=planned_kw, tank_margins=margins))
+    return Branches(tree, outlooks, fits)
+
+
+def _limits_for_most(fuller_kwh: Floats, tank: Tank) -> tuple[float, float]:
+    """For the present step, which is the one that counts: as few futures as can be are given up, alike at each end."""
+    rising_kwh = np.sort(fuller_kwh)
+    lowest_kwh, highest_kwh = tank.floor_kwh - rising_kwh, tank.capacity_kwh - rising_kwh[::-1]
+    given_up = int(np.argmax(lowest_kwh <= highest_kwh + 1e-9))
+    return lowest_kwh[given_up], max(lowest_kwh[given_up], highest_kwh[given_up])

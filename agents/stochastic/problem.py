@@ -1,0 +1,126 @@
+"""A site's problem with a copy of its devices for each branch of a tree. The costs of each count by its likelihood.
+
+Neighbouring branches have the same set-points until they part (non-anticipativity). Trades with other sites, and
+when units are on, are the same in all branches.
+"""
+
+from dataclasses import replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+from pyomo.core import Block, ConcreteModel, Constraint
+
+from hearthgrid.agents.problem import SiteProblem
+from hearthgrid.agents.signals import BREAKS_LIMITS, Outlook, Schedule, Terms
+from hearthgrid.agents.site import Site
+from hearthgrid.agents.stochastic.futures import Hedge, branches_of
+from hearthgrid.core.highs import LpSolution
+from hearthgrid.core.program import Part, Program
+from hearthgrid.core.series import Floats
+from hearthgrid.core.stencil import Stencil, compile_stencil, per_step, t
+from hearthgrid.network.problem import port_variable
+from hearthgrid.network.topology import CARRIERS, Reach
+
+_SETPOINTS = (
+    "chp.power_kw",
+    "boiler.heat_kw",
+    "heat_pump.power_kw",
+    "battery.charge_kw",
+    "battery.discharge_kw",
+    "pv.power_kw",
+)
+_COMMON = ("chp.start", "chp.warming", "boiler.lit", *map(port_variable, CARRIERS))
+_ROUNDING_KWH = 1e-5
+
+
+@lru_cache(maxsize=8)
+def _ties(count: int) -> Stencil:
+    model = ConcreteModel()
+    model.tie = Block(range(count))
+    for tie in model.tie.values():
+        tie.one, tie.other, tie.apart = per_step(), per_step(), per_step()
+        tie.same = Constraint(expr=tie.one[t] - tie.other[t] == tie.apart[t])
+    return compile_stencil(model)
+
+
+class StochasticProblem(SiteProblem):
+    """It is the likeliest branch itself, and holds the others."""
+
+    def __init__(self, name: str, site: Site, reach: Reach, terms: Terms, hedge: Hedge) -> None:
+        terms = replace(terms, has_tank_margins=True, error_classes=hedge.error_classes)
+        super().__init__(name, site, reach, terms)
+        self._hedge, count = hedge, min(hedge.most_branches, hedge.futures) if site.tank else 1
+        # No site can have a line break in its name.
+        self._others = [SiteProblem(f"{name}\nbranch {number}", site, reach, terms) for number in range(1, count)]
+
+    @cached_property
+    def _common(self) -> list[str]:
+        stencil = self.part.stencil
+        named = zip(stencil.variable_names, stencil.is_integer, strict=True)
+        return [name for name, is_integer in named if is_integer or name in _COMMON]
+
+    @cached_property
+    def parts(self) -> dict[str, Part]:
+        stencil, parts = self.part.stencil, {self.name: self.part}
+        tied = [name for name in _SETPOINTS if name in stencil.variable_names]
+        for before, branch in zip([self, *self._others], self._others, strict=False):
+            parts[branch.name] = Part(stencil, {name: (self.name, name) for name in self._common})
+            ends = {"one": before.name, "other": branch.name}
+            shared = {f"tie[{tie}].{end}": (ends[end], name) for tie, name in enumerate(tied) for end in ends}
+            if tied:
+                parts[f"{branch.name} ties"] = Part(_ties(len(tied)), shared)
+        return parts
+
+    def attach(self, program: Program) -> None:
+        super().attach(program)
+        for branch in self._others:
+            branch.attach(program)
+        own = [name for name in self.part.stencil.variable_names if name not in self._common]
+        branches = [self, *self._others]
+        self._own = np.array([[branch.variables.numbers[name] for name in own] for branch in branches])
+        first_rows = np.array([program.first_row[branch.name] for branch in branches])
+        self._rows = first_rows[:, None] + np.arange(len(self.part.stencil.row_names))
+
+    def load(self, outlook: Outlook) -> None:
+        program, count = self.variables.program, self._hedge.futures
+        tree, outlooks, self._fits = branches_of(outlook, self.site, self._hedge, 1 + len(self._others))
+        self._in_use = len(outlooks)
+        for branch, own, members, seen in zip([self, *self._others], self._own, tree.members, outlooks, strict=False):
+            SiteProblem.load(branch, seen)
+            program.cost[own] *= len(members) / count
+            program.penalty[own] *= len(members) / count
+        for number, branch in enumerate(self._others):
+            ties = f"{branch.name} ties"
+            if number >= len(tree.shared_steps):
+                for unused in self.parts.keys() & {branch.name, ties}:
+                    program.leave_out(unused)
+            elif ties in self.parts:
+                variables = program.variables(ties)
+                free_kw = np.where(np.arange(program.steps) < tree.shared_steps[number], 0.0, np.inf)
+                for name in (name for name in variables.numbers if name.endswith("apart")):
+                    variables.allow(name, free_kw, lower=-free_kw)
+
+    def schedule(self, values: Floats) -> Schedule:
+        schedule = dict(super().schedule(values))
+        if self._hedge.has_hard_limits:
+            branches = [self, *self._others][: self._in_use]
+            slacks = (own.variables.read(f"tank.{side}_kwh", values) for own in branches for side in ("short", "over"))
+            breaks = not self._fits or any(kwh.max() > _ROUNDING_KWH for kwh in slacks)
+            schedule[BREAKS_LIMITS] = np.array([float(breaks)])
+        return schedule
+
+    def expected_objective(self, objective: Floats) -> Floats:
+        return _summed(objective, self._own[: self._in_use])
+
+    def expected_prices(self, solution: LpSolution) -> LpSolution:
+        return solution.with_prices(
+            _summed(solution.row_prices, self._rows[: self._in_use]), self.expected_objective(solution.reduced_costs)
+        )
+
+
+def _summed(array: Floats, lines: np.ndarray) -> Floats:
+    """With the lines of all branches added up in those of the first."""
+    if len(lines) > 1:
+        array = array.copy()
+        array[lines[0]] = array[lines].sum(axis=0)
+    return array
