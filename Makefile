@@ -16,7 +16,7 @@ lint: .venv/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	rm -rf $(TREE) && mkdir -p $(TREE)/hearthgrid
-	cd $(TREE)/hearthgrid && ln -s ../../../hearthgrid/*.py $(addprefix ../../../,$(LAYERS)) .
+	cd $(TREE)/hearthgrid && ln -s ../../../hearthgrid/[a-z]* ../../../hearthgrid/_*.py $(addprefix ../../../,$(LAYERS)) .
 	cd $(TREE) && ../../$(BIN)/mypy --config-file ../../pyproject.toml hearthgrid ../../scripts
 	cd $(TREE) && ../../$(BIN)/lint-imports ../../pyproject.toml --no-cache
 

@@ -1,5 +1,6 @@
 """One coordinator knows everything, and solves the joint problem. While it is down, everyone is on their own."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from hearthgrid.agents.commitment.proposer import proposers_for
 from hearthgrid.agents.controllers.mpc import Quality
+from hearthgrid.agents.problem import SiteProblem
 from hearthgrid.agents.signals import Window
 from hearthgrid.coordination.base import Decision, Neighbourhood, Plans
 from hearthgrid.coordination.outages import Silence
@@ -17,19 +19,27 @@ from hearthgrid.core.program import Program
 from hearthgrid.core.series import Memory
 from hearthgrid.core.solver import Solver
 from hearthgrid.network.problem import NETWORK, Flows, NetworkProblem, port_variable
+from hearthgrid.network.topology import Network
+
+
+def joint_program(
+    problems: Mapping[str, SiteProblem], network: Network, steps: int, *, is_cyclic: bool = False
+) -> tuple[Program, NetworkProblem]:
+    ports = [(name, carrier) for name, problem in problems.items() for carrier in problem.ports]
+    links = NetworkProblem(network, ports)
+    parts = {name: part for problem in problems.values() for name, part in problem.parts.items()}
+    program = Program({**parts, NETWORK: links.part}, steps, is_cyclic=is_cyclic)
+    for problem in problems.values():
+        problem.attach(program)
+    links.attach(program)
+    return program, links
 
 
 class Central:
     def __init__(self, neighbourhood: Neighbourhood, memory: Memory) -> None:
         self._street, terms = neighbourhood, neighbourhood.terms
         self._problems = neighbourhood.joint_problems
-        ports = [(name, carrier) for name, problem in self._problems.items() for carrier in problem.ports]
-        self._network = NetworkProblem(neighbourhood.network, ports)
-        parts = {name: part for problem in self._problems.values() for name, part in problem.parts.items()}
-        self._program = Program({**parts, NETWORK: self._network.part}, terms.horizon_steps)
-        for problem in self._problems.values():
-            problem.attach(self._program)
-        self._network.attach(self._program)
+        self._program, self._network = joint_program(self._problems, neighbourhood.network, terms.horizon_steps)
         self._proposers = {name: proposers_for([problem], terms.step_h) for name, problem in self._problems.items()}
         self._solver = Solver(self._program, neighbourhood.effort, terms.money_unit)
         self._solver.pattern = pattern_array(memory.get("pattern"))

@@ -76,18 +76,20 @@ def highs_for(milp: Milp, money_unit: float) -> Any:
 
 
 def branch_and_bound(milp: Milp, start: Floats, money_unit: float, limits: Limits) -> tuple[Floats, float]:
-    """The best solution found from the feasible `start`, and a lower bound on the optimum."""
+    """The best solution found from `start`, which is feasible or NaN, and a lower bound on the optimum."""
     highs = highs_for(milp, money_unit)
     highs.setOptionValue("mip_rel_gap", limits.gap)
     highs.setOptionValue("time_limit", limits.seconds)
     if limits.nodes:
         highs.setOptionValue("mip_max_nodes", limits.nodes)
-    incumbent = highspy.HighsSolution()
-    incumbent.col_value = start.tolist()
-    highs.setSolution(incumbent)
+    if not np.isnan(start).any():
+        incumbent = highspy.HighsSolution()
+        incumbent.col_value = start.tolist()
+        highs.setSolution(incumbent)
     highs.run()
     info, status = highs.getInfo(), highspy.HighsModelStatus
     if highs.getModelStatus() not in (status.kOptimal, status.kTimeLimit, status.kSolutionLimit):
         return start, -np.inf
     found = info.primal_solution_status == highspy.kSolutionStatusFeasible
-    return np.array(highs.getSolution().col_value) if found else start, info.mip_dual_bound * money_unit
+    bound = info.mip_dual_bound if milp.is_integer.any() else info.objective_function_value
+    return np.array(highs.getSolution().col_value) if found else start, bound * money_unit

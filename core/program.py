@@ -35,10 +35,12 @@ class Program:
     look back on. Slots outside the window are pinned and their equations lifted, so a horizon shrinks
     without a new matrix, and moves on by turning the ring (see `WarmLp`).
 
+    In a cyclic program the past is the window's own end, so that a day can follow itself.
+
     The objective has two parts: `cost` is money that changes hands, and `penalty` only steers.
     """
 
-    def __init__(self, parts: Mapping[str, Part], horizon: int) -> None:
+    def __init__(self, parts: Mapping[str, Part], horizon: int, *, is_cyclic: bool = False) -> None:
         numbers: dict[tuple[str, str], int] = {}
         self._variables: dict[str, dict[str, int]] = {}
         for owner, part in parts.items():
@@ -51,7 +53,8 @@ class Program:
         self.row_keys = [(owner, name) for owner, stencil in stencils.items() for name in stencil.row_names]
         self.row_lower = np.concatenate([stencil.row_lower for stencil in stencils.values()])
         self.row_upper = np.concatenate([stencil.row_upper for stencil in stencils.values()])
-        self.past = max(int(stencil.lag.max(initial=0)) for stencil in stencils.values())
+        self.is_cyclic = is_cyclic
+        self.past = 0 if is_cyclic else max(int(stencil.lag.max(initial=0)) for stencil in stencils.values())
         self.slots = horizon + self.past
         self.matrix = self._repeat(stencils)
 
@@ -156,6 +159,8 @@ class Variables:
 
     def recall(self, name: str, history: Floats | float, *, penalty: float = 0.0) -> None:
         """Set a variable's values before the window, oldest first."""
+        if self.program.is_cyclic:
+            return
         cells = self.numbers[name], slice(-np.size(history), None)
         self.program.lower[cells] = self.program.upper[cells] = history
         self.program.penalty[cells] = penalty

@@ -9,13 +9,27 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from hearthgrid.agents.controllers.custom import Observation
     from hearthgrid.agents.signals import Setpoints
-    from hearthgrid.api import check, compare, forecast, generate, init, list_scenarios, plan, run, series, sweep
+    from hearthgrid.api import (
+        check,
+        compare,
+        forecast,
+        generate,
+        init,
+        list_scenarios,
+        plan,
+        run,
+        screen_chp,
+        series,
+        size,
+        sweep,
+    )
     from hearthgrid.backtest import Backtest
     from hearthgrid.core.errors import HearthgridError, InputError, ScenarioError
     from hearthgrid.results import Comparison, Result, load_results
     from hearthgrid.scenarios.loading import load_scenario
     from hearthgrid.scenarios.schema import Scenario
     from hearthgrid.series_report import SeriesReport
+    from hearthgrid.sizing_results import Sizing
     from hearthgrid.sweep_results import Sweep
 
 __all__ = [
@@ -29,6 +43,7 @@ __all__ = [
     "ScenarioError",
     "SeriesReport",
     "Setpoints",
+    "Sizing",
     "Sweep",
     "check",
     "compare",
@@ -40,20 +55,23 @@ __all__ = [
     "load_scenario",
     "plan",
     "run",
+    "screen_chp",
     "series",
+    "size",
     "sweep",
 ]
 
 _MODULES = {
     "agents.controllers.custom": ("Observation",),
     "agents.signals": ("Setpoints",),
-    "api": ("check", "compare", "forecast", "generate", "init", "list_scenarios", "plan", "run", "series", "sweep"),
+    "api": tuple(name for name in __all__ if name.islower() and not name.startswith("load_")),
     "backtest": ("Backtest",),
     "core.errors": ("HearthgridError", "InputError", "ScenarioError"),
     "results": ("Comparison", "Result", "load_results"),
     "scenarios.loading": ("load_scenario",),
     "scenarios.schema": ("Scenario",),
     "series_report": ("SeriesReport",),
+    "sizing_results": ("Sizing",),
     "sweep_results": ("Sweep",),
 }
 

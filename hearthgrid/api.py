@@ -13,18 +13,24 @@ from hearthgrid.case import Case, cases_to_compare
 from hearthgrid.core.errors import InputError, suggest
 from hearthgrid.core.problem_file import SUFFIXES
 from hearthgrid.execution import Command, Progress
+from hearthgrid.folder import write_summary
 from hearthgrid.parallel import Parallel
 from hearthgrid.results import Comparison, Result
 from hearthgrid.scenarios import bundled
 from hearthgrid.scenarios.generator import generate_street
 from hearthgrid.scenarios.grid import Grid
 from hearthgrid.scenarios.loading import ScenarioLike, load_scenario
+from hearthgrid.scenarios.saving import save_scenario
 from hearthgrid.scenarios.schema import Scenario
 from hearthgrid.scenarios.yaml_tree import dump_yaml, parse_yaml
 from hearthgrid.series_report import SeriesReport
+from hearthgrid.sizing.screening import screen
+from hearthgrid.sizing.study import choose_sizes
+from hearthgrid.sizing.year import Year
+from hearthgrid.sizing_results import Sizing
 from hearthgrid.sweep_results import Sweep
 from hearthgrid.sweeps import Study
-from hearthgrid.workspace import Output
+from hearthgrid.workspace import Output, Workspace
 
 Overrides = Mapping[str, Any] | None
 Controllers = Mapping[str, Controller | type[Any]] | None
@@ -132,6 +138,36 @@ def sweep(
     grid = Grid.of(vary or {}, loaded.settings.seed, seeds)
     study = Study(loaded, grid, _checked(controllers, loaded), Parallel(workers, ray_address), progress)
     return study.carry_out(None if out is None else Path(out))
+
+
+def size(
+    scenario: ScenarioLike,
+    overrides: Overrides = None,
+    *,
+    check: bool = False,
+    out: Place = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> Sizing:
+    """Choose the sizes of the scenario's CHP units, tanks, PV and batteries, at the costs under its `sizing` key.
+
+    `check` also simulates the year in closed loop. `out` is a folder for the figures and the sized scenario.
+    """
+    loaded = load_scenario(scenario, overrides)
+    if out is None:
+        return choose_sizes(loaded, check=check, progress=progress)
+    workspace = Workspace(Output(Path(out), overwrite=overwrite), {})
+    with workspace.claimed(can_resume=False):
+        sizing = choose_sizes(loaded, check=check, progress=progress)
+        with workspace.publishing() as folder:
+            save_scenario(sizing.scenario, folder)
+            write_summary(folder, "size", {"sizing": sizing.to_dict()})
+    return sizing
+
+
+def screen_chp(scenario: ScenarioLike, overrides: Overrides = None) -> pd.DataFrame:
+    """A quick look at whether a CHP can pay: a row for each dwelling, and one for all together."""
+    return screen(Year.of(load_scenario(scenario, overrides)))
 
 
 def check(scenario: ScenarioLike, overrides: Overrides = None) -> pd.DataFrame:

@@ -159,6 +159,36 @@ def sweep(
 
 
 @app.command()
+def size(
+    scenario: ScenarioName,
+    assignments: Assignments = None,
+    check: Annotated[bool, typer.Option("--check", help="Also simulate the year in closed loop.")] = False,
+    screen: Annotated[bool, typer.Option("--screen", help="Only take a quick look at whether a CHP can pay.")] = False,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the sized scenario to this folder.")] = None,
+    overwrite: Overwrite = False,
+    as_json: AsJson = False,
+) -> None:
+    """Choose the sizes of CHP units, tanks, PV and batteries."""
+    from hearthgrid import display
+    from hearthgrid.sizing_results import plain_rows
+
+    if screen and (check or out):
+        raise InputError("--screen chooses no sizes to check or to write. Leave out --check and --out.")
+    loaded = _load(scenario, assignments)
+    if screen:
+        table = hearthgrid.screen_chp(loaded)
+        _print_json({"screening": plain_rows(table)}) if as_json else display.show_screening(table)
+        return
+    with display.progress_bar() as progress:
+        sizing = hearthgrid.size(loaded, check=check, out=out, overwrite=overwrite, progress=progress)
+    _print_json(sizing.to_dict()) if as_json else display.show_sizing(sizing)
+    for note in (note for note in sizing.notes if note not in loaded.notes):
+        display.tell(f"Note: {note}", "cyan")
+    if out:
+        display.tell(f"The sized scenario is {out / 'scenario.yaml'}.")
+
+
+@app.command()
 def check(scenario: ScenarioName, assignments: Assignments = None, as_json: AsJson = False) -> None:
     """List all mistakes in a scenario, or show what was understood."""
     from hearthgrid import display

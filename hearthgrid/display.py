@@ -17,6 +17,7 @@ from hearthgrid.core.timegrid import format_duration
 from hearthgrid.results import Comparison, Result
 from hearthgrid.scenarios.schema import Scenario
 from hearthgrid.series_report import SeriesReport
+from hearthgrid.sizing_results import Sizing
 from hearthgrid.sweep_results import Sweep
 
 _MOST_SITES = 30
@@ -84,6 +85,29 @@ _SWEEP_COLUMNS = (
     ("outage_cost", "Outages", ",.2f"),
     ("unmet_heat_kwh", "Unmet heat, kWh", ",.2f"),
     ("unmet_electricity_kwh", "Unmet power, kWh", ",.2f"),
+)
+_SIZING_ROWS = (
+    ("investment", "Investment", ",.0f"),
+    ("baseline_yearly_cost", "Yearly cost without it", ",.0f"),
+    ("yearly_cost", "Yearly cost with it", ",.0f"),
+    ("yearly_saving", "Yearly saving", ",.0f"),
+    ("saving_share", "  as a share", ".1%"),
+    ("net_yearly_saving", "  less the capital cost", ",.0f"),
+    ("payback_years", "Payback, years", ",.1f"),
+    ("primary_energy_saving", "Primary energy saved", ".1%"),
+    ("co2_saving", "CO2 saved", ".1%"),
+    ("unmet_heat_kwh", "Unmet heat, kWh", ",.1f"),
+    ("baseline_unmet_heat_kwh", "Unmet heat without it, kWh", ",.1f"),
+    ("unmet_electricity_kwh", "Unmet power, kWh", ",.1f"),
+    ("baseline_unmet_electricity_kwh", "Unmet power without it, kWh", ",.1f"),
+    ("dumped_heat_kwh", "Dumped heat, kWh", ",.1f"),
+)
+_SCREENING_COLUMNS = (
+    ("chp_kw", "Best kW", ",.2f"),
+    ("own_power_per_kwh", "Cost of a kWh", ",.3f"),
+    ("usable_kwh", "Usable kWh", ",.0f"),
+    ("break_even_kwh", "Needed kWh", ",.0f"),
+    ("net_saving", "Net saving", ",.0f"),
 )
 
 
@@ -220,6 +244,36 @@ def show_backtest(backtest: Backtest) -> None:
             table.add_row(row.method, f"{lead_h:.3g}", *(_number(*score) for score in scores))
         table.add_section()
     table.caption = "RMSE is in kW for energy. MAPE needs a series without zeros. --json has every lead time."
+    _console().print(table)
+
+
+def show_sizing(sizing: Sizing) -> None:
+    console, sizes, figures = _console(), sizing.sizes, sizing.table
+    table = _table("Site", "Device", "Size", "Investment")
+    for (site, device), row in sizes.head(4 * _MOST_SITES).iterrows():
+        litres = f" ({row['litres']:,.0f} l)" if pd.notna(row["litres"]) else ""
+        size = f"{row['size']:,.2f} {row['unit']}{litres}" if row["size"] else "none"
+        table.add_row(printable(site), device, size, _number(row["investment"], ",.0f"))
+    table.caption = "--json has them all" if len(sizes) > 4 * _MOST_SITES else None
+    console.print(table)
+    table = _table("", *figures.columns)
+    for key, label, spec in _SIZING_ROWS:
+        if figures.loc[key].any() or not key.endswith("_kwh"):
+            table.add_row(label, *(_number(value, spec) for value in figures.loc[key]))
+    console.print(table)
+    if plane := sizing.orientation:
+        console.print(
+            f"PV yields most at a tilt of {plane['tilt_deg']:g} and an azimuth of {plane['azimuth_deg']:g} degrees: "
+            f"{plane['kwh_per_kw']:,.0f} kWh a kW before system losses, against {plane['flat_kwh_per_kw']:,.0f} flat."
+        )
+
+
+def show_screening(screening: pd.DataFrame) -> None:
+    table = _table("Site", "Can pay", *(label for _, label, _ in _SCREENING_COLUMNS))
+    for name, row in pd.concat([screening[:-1].head(_MOST_SITES), screening[-1:]]).iterrows():
+        cells = (_number(row[key], spec) for key, _, spec in _SCREENING_COLUMNS)
+        table.add_row(printable(name), "yes" if row["can_pay"] else "no", *cells)
+    table.caption = "For a year, with all its heat used and no power sold."
     _console().print(table)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from copy import deepcopy
-from functools import cached_property
+from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,9 @@ import pandas as pd
 
 from hearthgrid.core.errors import InputError
 from hearthgrid.folder import read_summary
+from hearthgrid.scenarios.loading import load_scenario
+from hearthgrid.scenarios.saving import SCENARIO_FILE
+from hearthgrid.sizing_results import Sizing
 from hearthgrid.sweep_results import Sweep
 
 _SHORTFALL_COLUMNS = ["site", "kind", "first", "steps", "kwh", "worst_kw"]
@@ -118,13 +121,15 @@ def load_run(folder: Path) -> Result:
     return Result(stored["result"], read_table)
 
 
-def load_results(folder: str | PathLike[str]) -> Result | Comparison | Sweep:
-    """Open a folder that `run`, `plan`, `compare` or `sweep` wrote."""
+def load_results(folder: str | PathLike[str]) -> Result | Comparison | Sweep | Sizing:
+    """Open a folder that `run`, `plan`, `compare`, `sweep` or `size` wrote."""
     stored = read_summary(Path(folder))
     if stored["kind"] == "sweep":
         if "sweep" not in stored:
             raise InputError(f"The sweep in {folder} is not finished. Repeat its command.")
         return Sweep(stored["sweep"])
+    if stored["kind"] == "size":
+        return Sizing(stored["sizing"], partial(load_scenario, Path(folder).resolve() / SCENARIO_FILE))
     if stored["kind"] == "compare":
         return Comparison({name: load_run(Path(folder) / name) for name in stored["coordinations"]})
     return load_run(Path(folder))

@@ -16,8 +16,8 @@ from hearthgrid.scenarios.yaml_tree import join_key
 Fingerprint = dict[str, str]
 """By dotted key. Keys at their default are left out, so that a release which adds keys changes nothing."""
 
-# The weather has done its work in the series.
-_IMMATERIAL = ("weather", "description", "format_version")
+# The weather has done its work in the series. What only sizing reads, `rated_kw` too, changes no run.
+_IMMATERIAL = ("weather", "description", "format_version", "sizing")
 
 
 def fingerprint(scenario: Scenario) -> Fingerprint:
@@ -40,7 +40,7 @@ def _entries(value: Any, key: str) -> Iterator[tuple[str, str]]:
         yield key, digest([values, value.past, value.is_constant])
     elif isinstance(value, Settings):
         for name, field in type(value).model_fields.items():
-            if getattr(value, name) != field.default and join_key(key, name) not in _IMMATERIAL:
+            if getattr(value, name) != field.default and join_key(key, name) not in _IMMATERIAL and name != "rated_kw":
                 inner = join_key(key, field.alias or name)
                 yield from list(_entries(getattr(value, name), inner)) or [(inner, "present")]
     elif isinstance(value, dict | list):

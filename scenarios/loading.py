@@ -22,6 +22,7 @@ from hearthgrid.scenarios.overrides import apply_override, plain_copy
 from hearthgrid.scenarios.resolve import resolve_outages, resolve_series
 from hearthgrid.scenarios.schema import Control, Scenario, ScenarioSettings, Time
 from hearthgrid.scenarios.series_reader import SeriesReader
+from hearthgrid.scenarios.solar import Roofs
 from hearthgrid.scenarios.text import decode_file
 from hearthgrid.scenarios.yaml_tree import parse_yaml
 
@@ -49,17 +50,22 @@ def load_scenario(scenario: ScenarioLike, overrides: Mapping[str, Any] | None = 
     Raises `ScenarioError`, which lists every mistake.
     """
     if isinstance(scenario, Scenario):
-        return _build(scenario.source, overrides) if overrides else scenario
+        return _build(scenario.source, overrides)[0] if overrides else scenario
     if isinstance(scenario, Mapping):
-        return _build(_Source("The scenario", dict(scenario), Path.cwd()), overrides or {})
+        return _build(_Source("The scenario", dict(scenario), Path.cwd()), overrides or {})[0]
     if not isinstance(scenario, str | PathLike):
         raise InputError(f"A {type(scenario).__name__} is not a scenario. Give a path, a name or a dictionary.")
-    return _build(_read(Path(scenario)), overrides or {})
+    return _build(_read(Path(scenario)), overrides or {})[0]
 
 
 def load_variant(scenario: Scenario, overrides: Mapping[str, Any], files: DataFiles) -> Scenario:
     """Variants that share `files` read each data file once between them."""
-    return _build(scenario.source, overrides, files)
+    return _build(scenario.source, overrides, files)[0]
+
+
+def load_with_roofs(scenario: Scenario, overrides: Mapping[str, Any]) -> tuple[Scenario, Roofs]:
+    """A scenario keeps only the output of its panels, and neither them nor the weather."""
+    return _build(scenario.source, overrides)
 
 
 def _read(path: Path) -> _Source:
@@ -84,7 +90,7 @@ def _read(path: Path) -> _Source:
     )
 
 
-def _build(source: _Source, overrides: Mapping[str, Any], files: DataFiles | None = None) -> Scenario:
+def _build(source: _Source, overrides: Mapping[str, Any], files: DataFiles | None = None) -> tuple[Scenario, Roofs]:
     findings = Findings(source.lines)
     for mistake in source.mistakes:
         findings.add(mistake)
@@ -113,7 +119,7 @@ def _build(source: _Source, overrides: Mapping[str, Any], files: DataFiles | Non
     if not check_size(data, span, findings):
         raise ScenarioError(source.label, findings.mistakes)
     reader = SeriesReader(span, source.folder, abs(seed) if type(seed) is int else 0, findings, files or DataFiles())
-    resolve_series(data, reader, findings)
+    roofs = resolve_series(data, reader, findings)
     resolve_outages(data, reader.span, findings)
     check_structure(data, findings)
     settings = findings.validate(ScenarioSettings, data, "")
@@ -125,7 +131,7 @@ def _build(source: _Source, overrides: Mapping[str, Any], files: DataFiles | Non
         raise ScenarioError(source.label, findings.mistakes)
     for key, remark in remarks(settings):
         findings.note(key, remark)
-    return Scenario(settings, findings.notes, source)
+    return Scenario(settings, findings.notes, source), roofs
 
 
 def _span(data: dict[str, Any], findings: Findings) -> Span | None:

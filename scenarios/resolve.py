@@ -13,7 +13,7 @@ from hearthgrid.scenarios.findings import Findings
 from hearthgrid.scenarios.intervals import Intervals, Span
 from hearthgrid.scenarios.series_forms import MeasuredWeather, ReferenceWeather, WeatherFromFile
 from hearthgrid.scenarios.series_reader import Meaning, SeriesReader
-from hearthgrid.scenarios.solar import Panels, Sky
+from hearthgrid.scenarios.solar import Panels, Roofs, Sky
 from hearthgrid.scenarios.typical_year import reference_year, typical_year_in
 
 _PRICE = Meaning("price", may_be_negative=True)
@@ -28,7 +28,7 @@ MEANINGS = {
     "gas_per_kwh": _PRICE,
     "grid_co2_kg_per_kwh": Meaning("co2", most_kg=3.0),
 }
-_PV_KEYS = (*Panels.model_fields, "output_kw", "maintenance_per_kwh")
+_PV_KEYS = (*Panels.model_fields, "output_kw", "rated_kw", "maintenance_per_kwh")
 # A price is read after the one that it follows.
 _TURNS = {"None": 0, "import_per_kwh": 1}
 _OPTIONAL = ("export_pv_per_kwh", "export_chp_per_kwh", "gas_per_kwh")
@@ -40,7 +40,7 @@ def mapping_at(data: Any, name: str) -> dict[str, Any]:
     return inner if isinstance(inner, dict) else {}
 
 
-def resolve_series(data: dict[str, Any], reader: SeriesReader, findings: Findings) -> None:
+def resolve_series(data: dict[str, Any], reader: SeriesReader, findings: Findings) -> Roofs:
     """A series at fault becomes zero, so that the schema can go on to check everything else."""
 
     def resolve_in(section: dict[str, Any], prefix: str) -> None:
@@ -49,7 +49,7 @@ def resolve_series(data: dict[str, Any], reader: SeriesReader, findings: Finding
             if name in MEANINGS and not (given is None and name in _OPTIONAL):
                 section[name] = reader.read(given, f"{prefix}.{name}", MEANINGS[name]) or ZERO
 
-    sky = None
+    sky, roofs = None, {}
     if data.get("weather") is not None:
         with findings.at("weather"):
             sky = _read_weather(data["weather"], reader, findings)
@@ -73,6 +73,8 @@ def resolve_series(data: dict[str, Any], reader: SeriesReader, findings: Finding
             findings.mistake(f"{key}.pv", "panels need weather", "Add `weather: {reference: essen}`, or an EPW file.")
         elif panels and sky:
             pv["output_kw"] = reader.on_steps(sky.output_kw(panels), f"{panels.peak_kw:g} kW of panels and the weather")
+            pv["rated_kw"], roofs[name] = panels.peak_kw or None, panels
+    return Roofs(sky, roofs)
 
 
 def resolve_outages(data: dict[str, Any], span: Span | None, findings: Findings) -> None:
@@ -109,7 +111,7 @@ def _read_weather(given: Any, reader: SeriesReader, findings: Findings) -> Sky |
         return None
     starts = reader.span.covering("15min")
     hours = year.hours_at(starts)
-    irradiance = Intervals.regular(int(starts[0].timestamp()), 900, year.irradiance_w_per_m2[hours])
+    irradiance = Intervals.regular(int(starts[0].timestamp()), 900, year.sunshine_in(starts, 0.25))
     return Sky(year.latitude, year.longitude, irradiance, year.temperature_c[hours])
 
 

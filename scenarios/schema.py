@@ -26,6 +26,7 @@ from hearthgrid.core.settings import Duration, GasEfficiency, Settings
 from hearthgrid.core.timegrid import DAY, TimeGrid, format_duration, parse_duration, parse_moment, steps_in
 from hearthgrid.network.topology import Link, Name, Network
 from hearthgrid.scenarios.limits import MOST_STEPS
+from hearthgrid.scenarios.offers import Offers
 
 FORMAT_VERSION = 1
 _LONGEST_HISTORY = 3660 * DAY
@@ -173,6 +174,7 @@ class ScenarioSettings(Settings):
     hubs: dict[str, Hub] = Field({})
     lines: list[Link] = Field([])
     pipes: list[Link] = Field([])
+    sizing: Offers = Offers()
 
     @field_validator("format_version")
     @classmethod

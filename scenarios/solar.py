@@ -1,13 +1,14 @@
 """PV output from weather, through pvlib."""
 
 from dataclasses import dataclass, field
-from typing import Annotated
+from functools import cached_property
+from typing import Annotated, NamedTuple
 
 import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from hearthgrid.core.series import Floats
+from hearthgrid.core.series import Floats, Ints
 from hearthgrid.core.settings import Loss, NonNegative, Settings
 from hearthgrid.scenarios.intervals import Intervals
 
@@ -38,26 +39,55 @@ class Sky:
         sun = self.irradiance_w_per_m2
         return Intervals(sun.edges_s, self._per_peak_kw[plane] * panels.peak_kw * (1 - panels.system_loss))
 
-    def _convert(self, tilt_deg: float, azimuth_deg: float) -> Floats:
-        """Erbs for the direct share, Hay-Davies onto the plane, Faiman for the cells' heat, then PVWatts."""
-        from pvlib import irradiance, pvsystem, solarposition, temperature
+    def yields_kwh(self, tilt_deg: float, azimuth_deg: float, edges_s: Ints) -> float:
+        """Of each kW of panels, between two times."""
+        output_kw = Intervals(self.irradiance_w_per_m2.edges_s, self._convert(tilt_deg, azimuth_deg))
+        return float(output_kw.means(edges_s)[0] * (edges_s[1] - edges_s[0]) / 3600)
+
+    def best_plane(self, edges_s: Ints) -> tuple[float, float]:
+        """The tilt and the azimuth with the highest yield between two times, in whole degrees."""
+        from scipy.optimize import minimize
+
+        equator_deg = 180.0 if self.latitude >= 0 else 0.0
+        found = minimize(
+            lambda plane: -self.yields_kwh(plane[0], plane[1] % 360, edges_s),
+            (30.0, equator_deg),
+            method="Nelder-Mead",
+            bounds=[(0, 90), (None, None)],
+            options={"xatol": 0.1, "initial_simplex": np.add([(20, -15), (45, 0), (20, 15)], (0, equator_deg))},
+        )
+        return float(round(found.x[0])), float(round(found.x[1]) % 360)
+
+    @cached_property
+    def _sunlight(self) -> dict[str, Floats]:
+        """Erbs gives the direct share."""
+        from pvlib import irradiance, solarposition
 
         sun = self.irradiance_w_per_m2
         middles = pd.to_datetime((sun.edges_s[:-1] + sun.edges_s[1:]) / 2, unit="s", utc=True)
         position = solarposition.get_solarposition(middles, self.latitude, self.longitude)
-        zenith, azimuth = position["zenith"].to_numpy(), position["azimuth"].to_numpy()
-        day = middles.day_of_year.to_numpy()
+        zenith, day = position["zenith"].to_numpy(), middles.day_of_year.to_numpy()
         parts = irradiance.erbs(sun.values, zenith, day)
-        on_plane = irradiance.get_total_irradiance(
-            tilt_deg,
-            azimuth_deg,
-            zenith,
-            azimuth,
-            dni=parts["dni"],
-            ghi=sun.values,
-            dhi=parts["dhi"],
-            dni_extra=irradiance.get_extra_radiation(day),
-            model="haydavies",
-        )["poa_global"]
-        cell_c = temperature.faiman(on_plane, self.temperature_c)
-        return np.asarray(np.maximum(pvsystem.pvwatts_dc(on_plane, cell_c, 1.0, _POWER_PER_KELVIN), 0.0))
+        return {
+            "solar_zenith": zenith,
+            "solar_azimuth": position["azimuth"].to_numpy(),
+            "dni": parts["dni"],
+            "ghi": sun.values,
+            "dhi": parts["dhi"],
+            "dni_extra": irradiance.get_extra_radiation(day),
+        }
+
+    def _convert(self, tilt_deg: float, azimuth_deg: float) -> Floats:
+        """Hay-Davies onto the plane, Faiman for the cells' heat, then PVWatts."""
+        from pvlib import irradiance, pvsystem, temperature
+
+        on_plane = irradiance.get_total_irradiance(tilt_deg, azimuth_deg, **self._sunlight, model="haydavies")
+        cell_c = temperature.faiman(on_plane["poa_global"], self.temperature_c)
+        return np.asarray(np.maximum(pvsystem.pvwatts_dc(on_plane["poa_global"], cell_c, 1.0, _POWER_PER_KELVIN), 0.0))
+
+
+class Roofs(NamedTuple):
+    """The weather, and the panels by dwelling."""
+
+    sky: Sky | None
+    panels: dict[str, Panels]

@@ -26,13 +26,14 @@ REFERENCES = (
 
 @dataclass(frozen=True, eq=False)
 class TypicalYear:
-    """Hourly means for 365 days, in standard time."""
+    """Hourly means for 365 days, in standard time. On each day the sun shone `sun_delay_h` later than it is listed."""
 
     latitude: float
     longitude: float
     utc_offset_h: float
     temperature_c: Floats
     irradiance_w_per_m2: Floats
+    sun_delay_h: Floats
 
     def hours_of(self, clock: pd.DatetimeIndex) -> Ints:
         """Where in the year some clock times fall. A leap day repeats 28 February."""
@@ -42,6 +43,16 @@ class TypicalYear:
     def hours_at(self, times_utc: pd.DatetimeIndex) -> Ints:
         return self.hours_of(times_utc.tz_localize(None) + pd.Timedelta(hours=self.utc_offset_h))
 
+    def sunshine_in(self, starts_utc: pd.DatetimeIndex, length_h: float) -> Floats:
+        """The mean irradiance in intervals of at most an hour."""
+        clock = starts_utc.tz_localize(None) + pd.Timedelta(hours=self.utc_offset_h)
+        hours = self.hours_of(clock)
+        first_h = hours + clock.minute.to_numpy() / 60 - self.sun_delay_h[hours // 24]
+        early = np.floor(first_h).astype(np.int64)
+        early_share = np.minimum(1.0, (early + 1 - first_h) / length_h)
+        first, second = self.irradiance_w_per_m2.take([early, early + 1], mode="wrap")
+        return np.asarray(early_share * first + (1 - early_share) * second)
+
 
 @cache
 def reference_year(name: str) -> TypicalYear:
@@ -50,8 +61,14 @@ def reference_year(name: str) -> TypicalYear:
     file = files("demandlib") / "vdi" / "resources_weather" / f"TRY2010_{REFERENCES.index(name) + 1:02}_Jahr.dat"
     header, _, body = file.read_text("utf-8").partition("***")
     latitude, longitude = (int(whole) + int(minutes) / 60 for whole, minutes in re.findall(r"(\d+)°\s*(\d+)'", header))
-    temperature_c, direct, diffuse = np.loadtxt(io.StringIO(body), usecols=(8, 13, 14), unpack=True)
-    return TypicalYear(latitude, longitude, 1.0, temperature_c, direct + diffuse)
+    temperature_c, direct, diffuse, origin = np.loadtxt(io.StringIO(body), usecols=(8, 13, 14, 15), unpack=True)
+    # Despite the header, measured sunshine is listed in true solar time, and computed sunshine around the full hour.
+    is_measured = ((origin == 1) & (direct + diffuse > 0)).reshape(365, 24).any(axis=1)
+    season = 2 * np.pi * (np.arange(1, 366) - 81) / 365
+    equation_of_time_h = (9.87 * np.sin(2 * season) - 7.53 * np.cos(season) - 1.5 * np.sin(season)) / 60
+    solar_delay_h = (15 - longitude) / 15 - equation_of_time_h
+    delay_h = np.where(is_measured, solar_delay_h, 0.5)
+    return TypicalYear(latitude, longitude, 1.0, temperature_c, direct + diffuse, delay_h)
 
 
 def typical_year_in(path: Path) -> TypicalYear:
@@ -68,4 +85,7 @@ def typical_year_in(path: Path) -> TypicalYear:
         raise BadValueError(f"{path.name} does not hold every hour of a year", "Use a complete typical year.")
     offset_h = hours.index[0].utcoffset().total_seconds() / 3600
     temperature_c, irradiance = (hours[name].to_numpy(float) for name in hours)
-    return TypicalYear(weather.latitude, weather.longitude, offset_h, temperature_c, irradiance)
+    # PVGIS lists a satellite's glimpse some minutes into each hour, so that is the middle of what it stands for.
+    glimpse = re.search(r"^Irradiance Time Offset \(h\):\s*(-?\d*\.?\d+)", text[:1000], re.MULTILINE)
+    delay_h = np.full(365, float(glimpse[1]) - 0.5 if glimpse else 0.0)
+    return TypicalYear(weather.latitude, weather.longitude, offset_h, temperature_c, irradiance, delay_h)

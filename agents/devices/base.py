@@ -1,9 +1,10 @@
 """What the optimiser needs of every device."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable
-from typing import NamedTuple
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any, ClassVar, NamedTuple, Self
 
+import numpy as np
 from pydantic import ValidationInfo
 
 from hearthgrid.agents.signals import Outlook, Schedule, Terms
@@ -30,6 +31,9 @@ class Equations(NamedTuple):
 
 
 class Device(Settings, ABC):
+    grows_with_size: ClassVar[tuple[str, ...]] = ()
+    """The keys that double when two such devices work side by side."""
+
     @abstractmethod
     def equations(self, terms: Terms) -> Equations:
         """The part of the model that never changes."""
@@ -41,6 +45,13 @@ class Device(Settings, ABC):
     @abstractmethod
     def schedule(self, variables: Variables, values: Floats, outlook: Outlook) -> Schedule:
         """Read the device's set-points from a solution."""
+
+    def resized_keys(self, factor: float) -> dict[str, Any]:
+        given = self.as_given()
+        return {key: np.multiply(given[key], factor).tolist() for key in self.grows_with_size if given.get(key)}
+
+    def changed(self, keys: Mapping[str, Any]) -> Self:
+        return self.model_validate(self.as_given() | dict(keys))
 
     def most_power_out_kw(self, outlook: Outlook) -> Floats | float:
         return 0.0

@@ -52,6 +52,8 @@ def _write(block: PyomoBlock, shape: LevelShape, in_h: float, out_h: float, step
 
 
 class Battery(Store):
+    grows_with_size = ("capacity_kwh", "initial_kwh", "max_kw", "voltage_v", "resistance_ohm")
+
     max_kw: NonNegative = Field(description="limit on charge and discharge, at the terminals")
     charge_efficiency: Efficiency = Field(1.0, description="share of the charge that is stored")
     discharge_efficiency: Efficiency = Field(1.0, description="share of what leaves the store that is delivered")

@@ -122,6 +122,7 @@ def _write(
 
 class Chp(Device):
     stand_ins = {"electric_efficiency": "part_load", "thermal_efficiency": "part_load"}  # noqa: RUF012
+    grows_with_size = ("max_kw", "min_kw", "levels_kw", "ramp_kw_per_min", "startup_gas_kw", "start_cost")
 
     max_kw: Positive = Field(description="highest electric output")
     min_kw: NonNegative = Field(0.0, description="lowest electric output while it produces")

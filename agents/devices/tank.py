@@ -31,6 +31,7 @@ def _write(block: PyomoBlock, shape: LevelShape, kept: float, gain_h: float) -> 
 
 class Tank(Water, Store):
     stand_ins = {"capacity_kwh": "litres", "initial_kwh": "initial_c", "reserve_kwh": "reserve_c"}  # noqa: RUF012
+    grows_with_size = ("capacity_kwh", "litres", "initial_kwh", "reserve_kwh", "max_charge_kw", "max_discharge_kw")
 
     reserve_kwh: NonNegative = Field(0.0, description="level under which MPC does not plan to go")
     loss_per_hour: Loss = Field(0.0, description="share of the content lost in an hour")

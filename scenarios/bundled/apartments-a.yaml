@@ -23,3 +23,8 @@ dwellings:
       maintenance_per_kwh: 0.015
     boiler: {max_kw: 60, efficiency: 1.0}
     tank: {litres: 815, min_c: 40, max_c: 70}
+
+sizing:
+  interest: 0.03
+  chp: {cost_per_kw: 3000, min_kw: 1, life_years: 15}
+  tank: {cost_per_kwh: 86.1, life_years: 15}  # 3 a litre, between 40 and 70 degrees

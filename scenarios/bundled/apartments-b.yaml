@@ -24,3 +24,9 @@ dwellings:
     boiler: {max_kw: 60, efficiency: 1.0}
     tank: {litres: 815, min_c: 40, max_c: 70}
     pv: {peak_kw: 4.4, tilt_deg: 30, azimuth_deg: 182}
+
+sizing:
+  interest: 0.03
+  chp: {cost_per_kw: 3000, min_kw: 1, life_years: 15}
+  tank: {cost_per_kwh: 86.1, life_years: 15}  # 3 a litre, between 40 and 70 degrees
+  pv: {cost_per_kw: 1800, life_years: 20}

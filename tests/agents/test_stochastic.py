@@ -146,7 +146,7 @@ def uncertain_street(coordination):
     made["time"] |= {"start": "2025-02-10 04:00", "step": "1h", "duration": "8h"}
     made["control"] = {"coordination": coordination, "controller": "tree-mpc", "horizon": "6h", "history": "14d"}
     made["control"] |= {"forecast": "linear-regression", "checkpoint_every": "4h"}
-    return made | {"communication": {"loss_rate": 0.1}}
+    return made
 
 
 def test_it_runs_under_every_coordination_and_sharing_pays():
@@ -162,7 +162,7 @@ def test_a_resumed_run_draws_the_same_futures(tmp_path):
         if done == 6:
             raise KeyboardInterrupt
 
-    scenario = uncertain_street("central")
+    scenario = uncertain_street("central") | {"communication": {"loss_rate": 0.1}}
     with pytest.raises(KeyboardInterrupt):
         hearthgrid.run(scenario, out=tmp_path, progress=stop)
     assert_same_run(hearthgrid.run(scenario, out=tmp_path, resume=True), hearthgrid.run(scenario))

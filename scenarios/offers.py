@@ -1,0 +1,80 @@
+"""The `sizing` section: what equipment costs, and which sizes are on offer."""
+
+from abc import abstractmethod
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, StrictBool, model_validator
+
+from hearthgrid.core.errors import BadValueError
+from hearthgrid.core.settings import NonNegative, Positive, Probability, Settings
+
+
+class Offer(Settings):
+    fixed_cost: NonNegative = Field(0.0, description="part of the investment that does not depend on the size")
+    life_years: Annotated[float, Field(strict=True, ge=1, le=100, description="over which it is written off")] = 15.0
+
+    @property
+    @abstractmethod
+    def terms(self) -> tuple[float, float, float | None]:
+        """The cost for each unit of size, and the smallest and the largest size."""
+
+    @model_validator(mode="after")
+    def _is_a_range(self) -> Self:
+        _, smallest, largest = self.terms
+        if largest is not None and smallest > largest:
+            raise BadValueError(f"the smallest size, {smallest:g}, is above the largest", "Lower it.")
+        return self
+
+    def investment(self, size: float) -> float:
+        return self.fixed_cost + self.terms[0] * size if size else 0.0
+
+    def annuity(self, interest: float) -> float:
+        """The share of the investment that falls on each year."""
+        return interest / (1 - (1 + interest) ** -self.life_years) if interest > 1e-9 else 1 / self.life_years
+
+
+class OfferByPower(Offer):
+    cost_per_kw: NonNegative = Field(description="investment for each kW: electric for a CHP, rated for PV")
+    min_kw: NonNegative = Field(0.0, description="smallest size that can be bought")
+    max_kw: Positive | None = Field(None, description="largest size for one site")
+
+    @property
+    def terms(self) -> tuple[float, float, float | None]:
+        return self.cost_per_kw, self.min_kw, self.max_kw
+
+
+class PanelOffer(OfferByPower):
+    orient: StrictBool = Field(False, description="turn the panels to the tilt and azimuth of the highest yield")
+
+
+class OfferByEnergy(Offer):
+    cost_per_kwh: NonNegative = Field(description="investment for each kWh of capacity")
+    min_kwh: NonNegative = Field(0.0, description="smallest size that can be bought")
+    max_kwh: Positive | None = Field(None, description="largest size for one site")
+
+    @property
+    def terms(self) -> tuple[float, float, float | None]:
+        return self.cost_per_kwh, self.min_kwh, self.max_kwh
+
+
+USUAL_OFFERS: dict[str, Offer] = {
+    "chp": OfferByPower(cost_per_kw=3000, min_kw=1),
+    "tank": OfferByEnergy(cost_per_kwh=86),
+    "pv": PanelOffer(cost_per_kw=1800, life_years=20),
+    "battery": OfferByEnergy(cost_per_kwh=600),
+}
+"""In euros. They are those of Laudiero (2018), and the battery's is assumed."""
+
+
+class Offers(Settings):
+    interest: Probability = Field(0.03, description="a year, on the investment")
+    typical_days: Annotated[int, Field(strict=True, ge=1, description="that stand for the year, without peaks")] = 24
+    repeat: StrictBool = Field(False, description="let the scenario's own time span stand for a whole year")
+    keep: list[Literal["chp", "tank", "pv", "battery"]] = Field([], description="kinds of device that stay as they are")
+    chp: OfferByPower | None = None
+    tank: OfferByEnergy | None = None
+    pv: PanelOffer | None = None
+    battery: OfferByEnergy | None = None
+
+    def of(self, kind: str) -> Offer:
+        return getattr(self, kind) or USUAL_OFFERS[kind]

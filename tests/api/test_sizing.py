@@ -1,0 +1,182 @@
+import itertools
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from pytest import approx
+from typer.testing import CliRunner
+
+import hearthgrid
+from hearthgrid.cli import app
+from hearthgrid.scenarios.typical_year import REFERENCES
+from hearthgrid.sizing.typical_days import typical_days
+from support import BOILER, CHP, SHARED, house, needs_shared, seeds, street
+
+PLAIN = {"interest": 0, "repeat": True}
+
+
+def day(sizing, tariff=None, **dwelling):
+    """One day of four steps, which repeats all year."""
+    return house(4, step_min=360, tariff=tariff, **dwelling) | {"sizing": PLAIN | sizing}
+
+
+def sizes_of(sizing):
+    return sizing.sizes["size"].tolist()
+
+
+@pytest.mark.parametrize(("cost_per_kw", "kw"), [(500, 3), (1000, 1), (1400, 0)])
+def test_pv_grows_until_a_further_kw_earns_less_than_it_costs(cost_per_kw, kw):
+    # The first kW saves 2 * 6 h * 0.3 * 365 = 1314 a year, and the next two half of that.
+    pv = {"output_kw": [0, 2, 2, 0], "rated_kw": 2}
+    sizing = hearthgrid.size(
+        day({"pv": {"cost_per_kw": cost_per_kw, "life_years": 1}}, electricity_kw=[1, 1, 3, 1], pv=pv)
+    )
+    saving = {3: 2628, 1: 1314, 0: 0}[kw]
+    assert sizes_of(sizing) == [kw]
+    assert sizing["investment"] == kw * cost_per_kw
+    assert sizing["yearly_saving"] == approx(saving)
+    assert sizing["net_yearly_saving"] == approx(saving - kw * cost_per_kw)
+    assert sizing["payback_years"] == (approx(kw * cost_per_kw / saving) if kw else None)
+    assert [sizing["co2_saving"], sizing["primary_energy_saving"]] == approx([saving / 3942] * 2)
+    assert hearthgrid.check(sizing.scenario)["pv_kwh"]["a"] == approx(12 * kw)
+
+
+def test_a_battery_carries_the_cheap_night_over_midnight():
+    offer = {"battery": {"cost_per_kwh": 100, "life_years": 10}, "interest": 0.05}
+    battery, tariff = {"capacity_kwh": 1, "max_kw": 1}, {"import_per_kwh": [0.3, 0.3, 0.3, 0.1]}
+    sizing = hearthgrid.size(day(offer, tariff, electricity_kw=[1, 0, 0, 0], battery=battery))
+    assert sizes_of(sizing) == [6]
+    assert sizing["yearly_saving"] == approx(6 * 0.2 * 365)
+    assert sizing["yearly_capital_cost"] == approx(77.70, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("offer", "kw"),
+    [({}, 1), ({"min_kw": 1.5}, 1.5), ({"min_kw": 4}, 0), ({"fixed_cost": 1500}, 0), ({"max_kw": 0.5}, 0.5)],
+)
+def test_a_chp_keeps_to_the_sizes_on_offer(offer, kw):
+    # A kW saves (0.3 - 0.09) * 8760 = 1840 a year.
+    terms = {"chp": {"cost_per_kw": 500, "life_years": 1} | offer}
+    sizing = hearthgrid.size(day(terms, electricity_kw=1, heat_kw=5, boiler=BOILER, chp=CHP))
+    assert sizes_of(sizing) == [kw]
+    assert sizing["yearly_saving"] == approx(min(kw, 1) * 0.21 * 8760)
+    assert any("as large as it may be" in note for note in sizing.notes) == ("max_kw" in offer)
+
+
+@settings(max_examples=4)
+@given(seeds)
+def test_no_sizes_on_a_grid_do_much_better(seed):
+    rng = np.random.default_rng(seed)
+    offers = {"chp": {"cost_per_kw": 4000, "life_years": 10}, "tank": {"cost_per_kwh": 100, "life_years": 10}}
+    demand = {"electricity_kw": rng.uniform(0.2, 2, 4).tolist(), "heat_kw": rng.uniform(0, 4, 4).tolist()}
+    scenario = day(offers, **demand, boiler=BOILER, chp=CHP, tank={"capacity_kwh": 1})
+    sizing = hearthgrid.size(scenario)
+    ours = sizing["yearly_cost"] + sizing["yearly_capital_cost"]
+
+    def yearly(kw, kwh):
+        keys = {"dwellings.a.chp": CHP | {"max_kw": kw, "min_kw": kw / 2}, "control.terminal": "restore"}
+        plan = hearthgrid.plan(scenario, keys | {"dwellings.a.tank.capacity_kwh": kwh})
+        return 365 * plan["total_cost"] + 400 * kw + 10 * kwh
+
+    best = min(itertools.starmap(yearly, itertools.product([0.5, 0.8, 1.1, 1.5], [0, 6, 15])))
+    assert sizing["lower_bound"] <= best + 1e-6
+    assert ours <= 1.01 * best
+
+
+def test_neighbours_that_share_buy_more_and_a_hub_gets_a_battery():
+    homes = {"a": {"electricity_kw": 1, "pv": {"output_kw": [0, 1, 0, 0]}}, "b": {"electricity_kw": [0, 2, 1, 0]}}
+    offers = {"pv": {"cost_per_kw": 300, "life_years": 1}, "battery": {"cost_per_kwh": 1e4}}
+    links = {"hubs": {"h": {"battery": {"capacity_kwh": 1, "max_kw": 1}}}}
+    links["lines"] = [{"from": name, "to": "h"} for name in homes]
+    scenario = street(4, homes, step_min=360, sizing=PLAIN | offers, **links)
+    assert sizes_of(hearthgrid.size(scenario)) == [3, 0]
+    assert sizes_of(hearthgrid.size(scenario, {"control.coordination": "independent"})) == [1]
+    assert sizes_of(hearthgrid.size(scenario, {"sizing.battery.cost_per_kwh": 10})) == [7, 24]
+
+
+def test_a_chp_without_a_boiler_is_measured_against_a_lent_one():
+    terms = {"chp": {"cost_per_kw": 500}, "keep": ["tank"]}
+    sizing = hearthgrid.size(day(terms, electricity_kw=1, heat_kw=2, chp=CHP, tank={"capacity_kwh": 1}))
+    assert sizes_of(sizing) == [1]
+    assert sizing["baseline_yearly_cost"] == approx(8760 * (0.3 + 2 * 0.06 / 0.9))
+    assert "lent for free" in sizing.notes[-1]
+
+
+def test_unmet_demand_is_no_saving():
+    scenario = day({}, electricity_kw=1, grid=False, pv={"output_kw": 1})
+    sizing = hearthgrid.size(scenario)
+    assert (sizing["yearly_saving"], sizing["baseline_unmet_electricity_kwh"]) == (None, approx(8760))
+    assert any("no price is given" in note for note in sizing.notes)
+
+
+def test_the_command_writes_a_scenario_that_keeps_the_promise(tmp_path):
+    short = ["--set", "time.duration=4d", "--set", "sizing.repeat=true", "--set", "sizing.typical_days=4"]
+    short += ["--set", "control={forecast: perfect}", "--set", "sizing.pv.orient=true"]
+    done = CliRunner().invoke(app, ["size", "apartments-b", *short, "--check", "--json", "--out", str(tmp_path)])
+    data, stored = json.loads(done.stdout), hearthgrid.load_results(tmp_path)
+    assert stored.to_dict() == data
+    assert data["check"]["yearly_saving"] == approx(data["yearly_saving"], rel=0.03)
+    rerun = hearthgrid.run(tmp_path / "scenario.yaml")
+    assert rerun["adjusted_cost"] * 365 / 4 == approx(data["check"]["yearly_cost"], rel=1e-4)
+    assert stored.scenario.sites["flats"].chp.max_kw == approx(sizes_of(stored)[0])
+    assert "Payback" in CliRunner().invoke(app, ["size", "apartments-a", *short[:-2]]).stdout
+
+
+@pytest.mark.parametrize(
+    ("scenario", "message"),
+    [
+        (house(24, electricity_kw=[1] * 24, pv={"output_kw": 1}), "needs data for a year"),
+        (day({}, electricity_kw=1), "nothing to size"),
+        (day({}, tank={"capacity_kwh": 0}), "size of zero"),
+        (day({"pv": {"cost_per_kw": 1, "min_kw": 3, "max_kw": 2}}), "above the largest"),
+        (house(5, pv={"output_kw": 1}) | {"sizing": PLAIN}, "whole number"),
+    ],
+)
+def test_what_cannot_be_sized_is_refused(scenario, message):
+    with pytest.raises(hearthgrid.InputError, match=message):
+        hearthgrid.size(scenario)
+
+
+@settings(max_examples=3)
+@given(seeds)
+def test_typical_days_keep_the_totals_and_the_peaks(seed):
+    rng = np.random.default_rng(seed)
+    power = rng.lognormal(size=(120, 24))
+    heat = rng.lognormal(size=(120, 24)) * np.linspace(3, 0.2, 120)[:, None]
+    weights = typical_days([power, heat], [power, heat], [power, heat], 12)
+    assert sum(weights.values()) == approx(120)
+    assert 12 <= len(weights) <= 14
+    for values in (power, heat):
+        assert values[list(weights)].max() == values.max()
+        assert values[list(weights)].sum(axis=1) @ list(weights.values()) == approx(values.sum())
+
+
+def test_screening_follows_the_thesis():
+    # It finds that an engine of 1 kW has to make about 4 MWh a year, which one household cannot use.
+    home = {"electricity_kw": 0.4, "heat_kw": 1.6, "boiler": {"max_kw": 9, "efficiency": 1.0}}
+    tariff = {"import_per_kwh": 0.185, "gas_per_kwh": 0.07}
+    table = hearthgrid.screen_chp(street(24, dict.fromkeys("abcde", home), tariff=tariff))
+    assert table["own_power_per_kwh"]["a"] == approx(0.07 * (1 - 0.7077) / 0.2123 + 0.015)
+    assert table["break_even_kwh"]["a"] == approx(251.3 / (0.185 - 0.11138), rel=1e-3)
+    assert table["usable_kwh"]["a"] == approx(3504)
+    assert table["chp_kw"]["all together"] == approx(2, abs=0.01)
+    assert not hearthgrid.screen_chp(house(24, **home | {"electricity_kw": 0.3}, tariff=tariff))["can_pay"]["a"]
+
+
+@pytest.mark.parametrize(
+    "weather",
+    [
+        *({"reference": name} for name in REFERENCES[1::3]),
+        pytest.param({"file": SHARED / "data/weather/pvgis_tmy_45.000_8.000_2005_2023.csv"}, marks=needs_shared),
+        pytest.param({"file": SHARED / "data/weather/NLD_Amsterdam062400_IWEC.epw"}, marks=needs_shared),
+    ],
+)
+def test_the_best_panels_face_south_so_the_weather_keeps_time_with_the_sun(weather):
+    from hearthgrid.sizing.study import _oriented
+    from hearthgrid.sizing.year import Year
+
+    _, plane = _oriented(Year.of(hearthgrid.load_scenario(house(24) | {"weather": weather})))
+    assert plane["azimuth_deg"] == approx(180, abs=8)
+    assert 28 <= plane["tilt_deg"] <= 42
+    assert 1.08 < plane["kwh_per_kw"] / plane["flat_kwh_per_kw"] < 1.25
