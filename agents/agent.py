@@ -9,12 +9,14 @@ import numpy as np
 from hearthgrid.agents.controllers.custom import Controller, Observation, ask
 from hearthgrid.agents.controllers.strategy import Strategy
 from hearthgrid.agents.forecasting.forecaster import Forecasters
+from hearthgrid.agents.forecasting.naive import last_day_again
 from hearthgrid.agents.plant import SiteStep
 from hearthgrid.agents.problem import SiteProblem
 from hearthgrid.agents.signals import BREAKS_LIMITS, Futures, Outlook, Schedule, Setpoints, Terms, Window, setpoints_at
 from hearthgrid.agents.site import Site
 from hearthgrid.agents.stochastic.futures import Hedge
 from hearthgrid.agents.stochastic.problem import StochasticProblem
+from hearthgrid.core.series import Floats
 from hearthgrid.core.timegrid import TimeGrid
 from hearthgrid.network.topology import Reach
 
@@ -42,14 +44,15 @@ class SiteAgent(mesa.Agent):  # type: ignore[misc]
         self.name, self.site, self.mind, self.is_hub = name, site, mind, is_hub
         self.runs_mpc = mind.hedge is not None or (mind.controller is None and mind.strategy is None)
         self._time, self._seed = time, [seed, zlib.crc32(name.encode())]
-        self.state = site.initial_state
+        self.state = site.initial_state(time)
         self.setpoints, self._fell_back = Setpoints(), False
 
     def observe(self, window: Window) -> None:
         site, mind, step_h = self.site, self.mind, window.terms.step_h
         electricity_kw, heat_kw, pv_kw = (own.expected(window.now, window.steps) for own in mind.forecasters)
-        worth = site.stored_heat_per_kwh(window.prices)
-        self.outlook = Outlook(window, self.state, electricity_kw, heat_kw, pv_kw, worth, self._futures(window))
+        cop = self._expected_cop(window)
+        worth = site.stored_heat_per_kwh(window.prices, cop)
+        self.outlook = Outlook(window, self.state, electricity_kw, heat_kw, pv_kw, worth, self._futures(window), cop)
         if mind.controller:
             time = self._time.time_at(window.now)
             seen = Observation(self.name, site, time, step_h, self.state, electricity_kw, heat_kw, pv_kw, window.prices)
@@ -58,6 +61,18 @@ class SiteAgent(mesa.Agent):  # type: ignore[misc]
             self.setpoints = mind.strategy.decide(self.outlook)
         if not self.runs_mpc:
             self.outlook = self._as_a_load(self.outlook)
+
+    def _expected_cop(self, window: Window) -> Floats | None:
+        """Unless heat is foreseen perfectly, it knows the present temperature, and expects yesterday's after that."""
+        if not (self.site.heat_pump and self.site.heat_pump.cop_at_c):
+            return None
+        cops, now = self.site.cops, window.now
+        if self.mind.forecasters.heat.is_perfect or cops.is_constant:
+            return cops.between(now, now + window.steps)
+        day_steps = round(24 / window.terms.step_h)
+        return np.append(
+            cops.at(now), last_day_again(cops.between(now - day_steps, now + 1), day_steps, window.steps - 1)
+        )
 
     def _futures(self, window: Window) -> Futures | None:
         if self.mind.hedge is None:
@@ -82,7 +97,7 @@ class SiteAgent(mesa.Agent):  # type: ignore[misc]
         asked = self.setpoints
         net_kw[0] += max(0.0, outlook.pv_kw[0] - asked.pv_limit_kw)
         reading = self.begin_step(outlook.window.now).reading
-        net_kw[0] += reading.heat_pump_kw + reading.battery_charge_kw - reading.chp_kw
+        net_kw[0] += reading.heat_pump_kw + reading.battery_charge_kw + reading.ev_charge_kw - reading.chp_kw
         return replace(outlook, electricity_kw=net_kw, heat_kw=0 * outlook.heat_kw)
 
     def joint_problem(self, reach: Reach, terms: Terms) -> SiteProblem | None:
@@ -95,6 +110,6 @@ class SiteAgent(mesa.Agent):  # type: ignore[misc]
         return SiteProblem(self.name, Site().replaced(grid=None), Reach(power_kw=reach.power_kw), terms)
 
     def begin_step(self, now: int) -> SiteStep:
-        step = SiteStep(self.site, self.state, self.setpoints, now, self._time.step_h, keeps_pv_limit=not self.runs_mpc)
+        step = SiteStep(self.site, self.state, self.setpoints, now, self._time, keeps_pv_limit=not self.runs_mpc)
         step.reading.fell_back = self._fell_back
         return step

@@ -11,13 +11,15 @@ Without that, two houses on one line would print money.
 
 Under uncertainty the grid takes the error in demand, so the expected price rises from the export price to the import
 price across the range of errors. Each `band` is a stretch of that range, at the share of futures that then import.
+
+With a peak charge, `peak[t] >= net import[t]`, and `peak[t] >= peak[t-1]` except in a month's first step.
 """
 
 import math
 from collections.abc import Mapping
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, StrictBool
 from pyomo.core import Block, Constraint
 
 from hearthgrid.agents.signals import NetErrors, Window
@@ -31,6 +33,8 @@ from hearthgrid.network.topology import Reach
 class Grid(Settings):
     max_import_kw: NonNegative | None = Field(None, description="limit on power taken from the grid")
     max_export_kw: NonNegative | None = Field(None, description="limit on power fed into the grid")
+    may_overload: StrictBool = Field(False, description="more than the limits can flow, and is counted as overload")
+    initial_peak_kw: NonNegative = Field(0.0, description="highest import earlier in the month in which the run starts")
 
     @property
     def import_limit_kw(self) -> float:
@@ -40,15 +44,37 @@ class Grid(Settings):
     def export_limit_kw(self) -> float:
         return math.inf if self.max_export_kw is None else self.max_export_kw
 
+    @property
+    def carried_kw(self) -> tuple[float, float]:
+        """The most that can physically be imported and exported."""
+        return (math.inf, math.inf) if self.may_overload else (self.import_limit_kw, self.export_limit_kw)
 
-def write_grid(block: PyomoBlock, bands: int) -> Expression:
+
+def write_grid(block: PyomoBlock, bands: int, *, may_overload: bool, has_peak_charge: bool) -> Expression:
     """Returns the net import."""
     block.import_kw, block.export_kw = per_step(), per_step()
     never_both(block, block.import_kw, block.export_kw)
     block.band = Block(range(bands))
     for band in block.band.values():
         band.kw = per_step()
-    return block.import_kw[t] - block.export_kw[t] + sum(band.kw[t] for band in block.band.values())
+    net_kw = block.import_kw[t] - block.export_kw[t] + sum(band.kw[t] for band in block.band.values())
+    if may_overload:
+        block.over_import_kw, block.over_export_kw = per_step(), per_step()
+        net_kw = net_kw + block.over_import_kw[t] - block.over_export_kw[t]
+    if has_peak_charge:
+        block.peak_kw, block.forgotten_kw = per_step(), per_step()
+        block.covers = Constraint(expr=block.peak_kw[t] >= net_kw)
+        block.stays = Constraint(expr=block.peak_kw[t] >= block.peak_kw[t - 1] - block.forgotten_kw[t])
+    return net_kw
+
+
+def load_peak(variables: Variables, window: Window, month_peak_kw: float) -> None:
+    """Each month in the window pays for its last value of the peak, less what it has paid before."""
+    price, is_first = window.terms.peak_per_kw, np.zeros(window.steps + 1, bool)
+    is_first[[*window.month_starts, -1]] = True
+    variables.allow("peak_kw", np.inf, cost=price * is_first[1:])
+    variables.allow("forgotten_kw", np.where(is_first[:-1], np.inf, 0.0))
+    variables.recall("peak_kw", 0.0 if is_first[0] else month_peak_kw, cost=-price)
 
 
 def load_bands(grid: Grid, variables: Variables, window: Window, errors: NetErrors) -> None:
@@ -91,6 +117,10 @@ def load_grid(
     import_kw = np.clip(most_used_kw + reach.power_kw, 0.0, grid.import_limit_kw)
     export_kw = np.clip(most_spare_kw + reach.power_kw, 0.0, grid.export_limit_kw)
     variables.allow("import_kw", import_kw, cost=prices.import_per_kwh * step_h)
+    if grid.may_overload:
+        penalty = window.terms.overload_penalty_per_kwh * step_h
+        variables.allow("over_import_kw", np.inf, cost=prices.import_per_kwh * step_h, penalty=penalty)
+        variables.allow("over_export_kw", np.inf, cost=-prices.export_per_kwh * step_h, penalty=penalty)
     if not window.terms.prices_exports_by_source:
         variables.allow("export_kw", export_kw, cost=-prices.export_per_kwh * step_h)
         return

@@ -12,7 +12,7 @@ import numpy as np
 from pyomo.core import Block, ConcreteModel, Constraint
 
 from hearthgrid.agents.devices.base import Equations
-from hearthgrid.agents.grid import load_bands, load_grid, trace_exports, write_grid
+from hearthgrid.agents.grid import load_bands, load_grid, load_peak, trace_exports, write_grid
 from hearthgrid.agents.signals import Outlook, Schedule, Terms
 from hearthgrid.agents.site import Site
 from hearthgrid.core.highs import LpSolution
@@ -32,6 +32,9 @@ def _stencil(
     *,
     has_heat: bool,
     has_grid: bool,
+    may_overload: bool,
+    has_peak_charge: bool,
+    has_car_to_home: bool,
     boiler_needs_chp: bool,
     traces_exports: bool,
     may_pass_on: bool,
@@ -56,12 +59,17 @@ def _stencil(
     supply_kw = sum(injection.power_out for injection in injections.values()) - power_in_kw
     if has_grid:
         model.grid = Block()
-        supply_kw = supply_kw + write_grid(model.grid, bands)
+        supply_kw = supply_kw + write_grid(
+            model.grid, bands, may_overload=may_overload, has_peak_charge=has_peak_charge
+        )
     add_balance("power", supply_kw)
     if has_heat:
         add_balance("heat", sum(injection.heat_out for injection in injections.values()))
     if boiler_needs_chp:
         model.boiler.needs_chp = Constraint(expr=model.boiler.lit[t] <= model.chp.on[t])
+    if has_car_to_home:
+        pump_kw = injections["heat_pump"].power_in if "heat_pump" in injections else 0
+        model.ev.own_use = Constraint(expr=model.ev.discharge_kw[t] <= model.power.demand_kw[t] + pump_kw)
     if has_grid and traces_exports:
         sources = {name: injections[name].power_out for name in _SOURCES if name in injections}
         trace_exports(model.grid, sources, model.power.demand_kw[t] + power_in_kw if may_pass_on else None)
@@ -89,6 +97,9 @@ class SiteProblem:
                 self.ports,
                 has_heat=not self._is_hub,
                 has_grid=site.grid is not None,
+                may_overload=bool(site.grid and site.grid.may_overload),
+                has_peak_charge=bool(terms.peak_per_kw),
+                has_car_to_home=bool(site.ev and site.ev.to_home),
                 boiler_needs_chp=bool(site.boiler and site.boiler.only_with_chp),
                 traces_exports=terms.prices_exports_by_source,
                 may_pass_on=bool(self.reach.power_kw) and not self._is_hub,
@@ -136,6 +147,8 @@ class SiteProblem:
                 most_used_kw=most_used_kw,
                 most_spare_kw=most_spare_kw,
             )
+            if terms.peak_per_kw:
+                load_peak(self._grid, outlook.window, outlook.state.month_peak_kw)
             if outlook.net_errors and "band[0].kw" in self._grid:
                 load_bands(self.site.grid, self._grid, outlook.window, outlook.net_errors)
 

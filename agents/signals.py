@@ -10,6 +10,7 @@ import numpy as np
 
 from hearthgrid.agents.tariff import Prices
 from hearthgrid.core.series import Floats
+from hearthgrid.core.timegrid import TimeGrid
 
 Terminal = Literal["value", "restore", "free"]
 
@@ -23,6 +24,8 @@ class State:
     chp_on: bool = False
     chp_steps_since_switch: float = math.inf
     chp_kw: float = 0.0
+    ev_kwh: float = 0.0
+    month_peak_kw: float = 0.0
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -31,6 +34,7 @@ class Setpoints:
 
     `chp_kw` and `heat_pump_kw` are electric, and `boiler_kw` is heat. A negative `battery_charge_kw`
     discharges. Unless `chp_on` says otherwise, the CHP is on when `chp_kw` is positive.
+    Without `ev_charge_kw`, a car charges as soon as it is home.
     """
 
     chp_kw: float = 0.0
@@ -39,6 +43,7 @@ class Setpoints:
     heat_pump_kw: float = 0.0
     battery_charge_kw: float = 0.0
     pv_limit_kw: float = math.inf
+    ev_charge_kw: float | None = None
 
 
 Schedule = Mapping[str, Floats]
@@ -67,24 +72,38 @@ class Terms:
     terminal: Terminal
     money_unit: float
     prices_exports_by_source: bool
+    peak_per_kw: float = 0.0
     has_tank_margins: bool = False
     error_classes: int = 0
 
     @classmethod
     def for_prices(
-        cls, prices: Prices, *, step_h: float, horizon_steps: int, last_step: int, terminal: Terminal
+        cls,
+        prices: Prices,
+        *,
+        step_h: float,
+        horizon_steps: int,
+        last_step: int,
+        terminal: Terminal,
+        peak_per_kw: float,
     ) -> "Terms":
         exports = np.stack([prices.export_per_kwh, prices.export_pv_per_kwh, prices.export_chp_per_kwh])
         # A CHP burns about three kWh of gas for one of electricity.
         highest = max(np.abs(kwh).max() for kwh in (prices.import_per_kwh, exports, 3 * prices.gas_per_kwh))
+        # No target may be missed, and no line overloaded, just to spare one step's peak.
+        highest = max(highest, peak_per_kw / step_h / 5)
         invites_resale = (np.maximum(exports, 0.0) > prices.import_per_kwh).any()
         by_source = bool(invites_resale or (exports != prices.export_per_kwh).any())
-        return cls(step_h, horizon_steps, last_step, terminal, float(highest) or 1.0, by_source)
+        return cls(step_h, horizon_steps, last_step, terminal, float(highest) or 1.0, by_source, peak_per_kw)
 
     @property
     def margin_penalty_per_kwh(self) -> float:
         """More than a kWh of room in a tank can earn, and far less than wasting one."""
         return self.money_unit
+
+    @property
+    def overload_penalty_per_kwh(self) -> float:
+        return 20 * self.money_unit
 
     @property
     def target_penalty_per_kwh(self) -> float:
@@ -93,6 +112,11 @@ class Terms:
     @property
     def dump_penalty_per_kwh(self) -> float:
         return 100 * self.money_unit
+
+    @property
+    def lacking_penalty_per_kwh(self) -> float:
+        """For what a car lacks when it leaves."""
+        return 200 * self.money_unit
 
     @property
     def unmet_penalty_per_kwh(self) -> float:
@@ -107,6 +131,12 @@ class Window:
     now: int
     steps: int
     prices: Prices
+    time: TimeGrid
+
+    @cached_property
+    def month_starts(self) -> list[int]:
+        """Counted from the window's first step."""
+        return [step - self.now for step in self.time.month_starts(self.now, self.now + self.steps)]
 
     @cached_property
     def typical_price(self) -> float:
@@ -150,5 +180,6 @@ class Outlook:
     pv_kw: Floats
     stored_heat_per_kwh: float
     futures: Futures | None = None
+    cop: Floats | None = None
     tank_margins: Margins | None = None
     net_errors: NetErrors | None = None

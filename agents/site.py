@@ -10,6 +10,7 @@ from hearthgrid.agents.devices.base import Device
 from hearthgrid.agents.devices.battery import Battery
 from hearthgrid.agents.devices.boiler import Boiler
 from hearthgrid.agents.devices.chp import Chp
+from hearthgrid.agents.devices.ev import Ev
 from hearthgrid.agents.devices.heat_pump import HeatPump
 from hearthgrid.agents.devices.pv import Pv
 from hearthgrid.agents.devices.tank import Tank
@@ -17,8 +18,9 @@ from hearthgrid.agents.grid import Grid
 from hearthgrid.agents.signals import State
 from hearthgrid.agents.tariff import Prices
 from hearthgrid.core.errors import BadValueError
-from hearthgrid.core.series import ZERO, Series
+from hearthgrid.core.series import ZERO, Floats, Series
 from hearthgrid.core.settings import Settings
+from hearthgrid.core.timegrid import TimeGrid
 
 
 def _grid_or_false(value: Any) -> Any:
@@ -46,6 +48,7 @@ class Site(Settings):
     tank: Tank | None = None
     battery: Battery | None = None
     pv: Pv | None = None
+    ev: Ev | None = None
     grid: Connection = Field(Grid(), description="its own connection; false for none")
     controller: ControllerName | None = Field(None, description="its controller, if not that of `control`")
     tuning: Tuning | None = Field(None, description="that controller's settings, in place of `control.tuning`")
@@ -60,35 +63,43 @@ class Site(Settings):
     def without_series(self) -> "Site":
         """For optimisers, which know demand and sunshine only from forecasts."""
         pv = self.pv and self.pv.model_copy(update={"output_kw": ZERO})
-        return self.replaced(electricity_kw=ZERO, heat_kw=ZERO, pv=pv)
+        return self.replaced(
+            electricity_kw=ZERO, heat_kw=ZERO, pv=pv, heat_pump=self.heat_pump and self.heat_pump.without_series()
+        )
 
     @property
     def pv_output_kw(self) -> Series:
         return self.pv.output_kw if self.pv else ZERO
 
     @property
-    def initial_state(self) -> State:
+    def cops(self) -> Series:
+        return self.heat_pump.cops if self.heat_pump else ZERO
+
+    def initial_state(self, time: TimeGrid) -> State:
         return State(
             tank_kwh=self.tank.start_kwh if self.tank else 0.0,
             battery_kwh=self.battery.start_kwh if self.battery else 0.0,
+            ev_kwh=self.ev.start_kwh(time) if self.ev else 0.0,
+            month_peak_kw=self.grid.initial_peak_kw if self.grid else 0.0,
         )
 
     def plain_heat_per_kwh(self, prices: Prices) -> float | None:
-        """The mean cost of heat from its boiler or its heat pump, whichever is less."""
+        """Over a run with these prices, the mean cost of heat from its boiler or its heat pump, whichever is less."""
         costs = []
         if self.boiler:
             costs.append(prices.mean_gas_per_kwh / self.boiler.efficiency + self.boiler.maintenance_per_kwh)
         if self.heat_pump:
-            costs.append((prices.mean_import_per_kwh + self.heat_pump.maintenance_per_kwh) / self.heat_pump.cop)
+            cop = float(self.cops.between(0, len(prices.import_per_kwh)).mean())
+            costs.append((prices.mean_import_per_kwh + self.heat_pump.maintenance_per_kwh) / cop)
         return max(0.0, min(costs)) if costs else None
 
-    def stored_heat_per_kwh(self, prices: Prices) -> float:
+    def stored_heat_per_kwh(self, prices: Prices, cop: Floats | None) -> float:
         """Just under the cost of the cheapest plain heat, so that no boiler fills a tank for the credit."""
         costs = []
         if prices.mean_gas_per_kwh:
             costs.append(prices.mean_gas_per_kwh / max(1.0, self.boiler.efficiency if self.boiler else 1.0))
         if self.heat_pump:
-            costs.append(prices.mean_import_per_kwh / self.heat_pump.cop)
+            costs.append(prices.mean_import_per_kwh / (self.heat_pump.cop if cop is None else float(cop.mean())))
         return 0.99 * max(0.0, min(costs, default=0.0))
 
 

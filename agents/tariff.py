@@ -15,6 +15,7 @@ class Tariff(Settings):
     export_pv_per_kwh: Series | None = Field(None, description="export price of a dwelling's own PV power")
     export_chp_per_kwh: Series | None = Field(None, description="export price of a dwelling's own CHP power")
     gas_per_kwh: Series | None = Field(None, description="price of gas; needed with a boiler or a CHP")
+    peak_per_kw_month: NonNegative = Field(0.0, description="charge on each connection's highest import in a month")
     carbon_tax_per_kg: NonNegative = Field(0.0, description="tax on the CO2 of gas and of imported power")
 
     def export_price(self, source: str) -> Series:

@@ -14,6 +14,7 @@ def conventional_site(site: Site, stand_in_efficiency: float, *, has_gas: bool, 
 
     Its boiler modulates freely, having no tank or engine left. One that needs heat and has no boiler is lent
     one, and a backup boiler is enlarged to the peak. Where there is no gas, it keeps its heat pump.
+    Its car is demand, and stays.
     """
     boiler = site.boiler and site.boiler.model_copy(update={"min_kw": 0.0, "only_with_chp": False})
     if boiler is None and has_gas and site.heat_kw.peak:
@@ -21,11 +22,11 @@ def conventional_site(site: Site, stand_in_efficiency: float, *, has_gas: bool, 
     elif boiler and (has_pipe or site.chp or site.heat_pump or site.tank):
         boiler = boiler.model_copy(update={"max_kw": max(boiler.max_kw, site.heat_kw.peak)})
     kept = {"boiler": boiler} if has_gas else {"heat_pump": site.heat_pump}
-    return site.replaced(**{**dict.fromkeys(site.devices), **kept})
+    return site.replaced(**{**dict.fromkeys(site.devices), **kept, "ev": site.ev})
 
 
 class Conventional:
-    """The plant's own rules do all the work: the boiler follows demand, and the grid takes the rest."""
+    """The plant's own rules do all the work: the boiler follows demand, cars charge at once, the grid does the rest."""
 
     def __init__(self, neighbourhood: Neighbourhood, memory: Memory) -> None:
         self._network = neighbourhood.network

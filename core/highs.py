@@ -72,6 +72,7 @@ class WarmLp:
         self._unit = money_unit  # HiGHS's tolerances are absolute, so it gets costs near 1 in any currency.
         self._highs: Any = None
         self._window = (-1, -1)
+        self._coefficients: dict[int, Floats] = {}
 
     def solve(self, objective: Floats, lower: Floats, upper: Floats) -> LpSolution | None:
         """The optimum, or None if the bounds leave no solution."""
@@ -104,8 +105,17 @@ class WarmLp:
             if len(changed):
                 self._highs.changeColsCost(len(changed), changed, cost[changed])
             _send_changes(self._highs.changeColsBounds, self._bounds, bounds)
+        self._send_coefficients()
         self._cost: Floats = cost
         self._bounds: tuple[Floats, Floats] = bounds
+
+    def _send_coefficients(self) -> None:
+        program = self._program
+        for variable, (row, places) in program.varying.items():
+            on_ring = program.matrix.data[places[self._to_ring]]
+            for slot in np.flatnonzero(on_ring != self._coefficients.get(variable, np.nan)):
+                self._highs.changeCoeff(row * program.slots + slot, variable * program.slots + slot, on_ring[slot])
+            self._coefficients[variable] = on_ring
 
     def _turn_ring(self) -> None:
         program = self._program

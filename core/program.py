@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from hearthgrid.core.series import Floats
+from hearthgrid.core.series import Floats, Ints
 from hearthgrid.core.stencil import Stencil
 
 FLOW_TOLERANCE = 1e-7
@@ -26,6 +27,13 @@ class Part:
 
     stencil: Stencil
     shared: Mapping[str, tuple[str, str]] = field(default_factory=dict)
+
+
+class Varying(NamedTuple):
+    """A coefficient that changes from step to step. `places` are its entries in the matrix's data, by slot."""
+
+    row: int
+    places: Ints
 
 
 class Program:
@@ -70,6 +78,7 @@ class Program:
         self.lower, self.upper, self.cost, self.penalty = np.zeros((4, len(numbers), self.slots))
         self._is_lifted = np.zeros(len(self.row_keys), bool)
         self._row_counts = {owner: len(stencil.row_names) for owner, stencil in stencils.items()}
+        self.varying: dict[int, Varying] = {}
         self.now = 0
         self.steps = horizon
 
@@ -100,6 +109,16 @@ class Program:
     def leave_out(self, owner: str) -> None:
         """Lift a part's equations for this window."""
         self._is_lifted[self.first_row[owner] : self.first_row[owner] + self._row_counts[owner]] = True
+
+    def weigh(self, variable: int, beside: int, coefficients: Floats) -> None:
+        """Set a variable's coefficient for each step of the window, in the one row that it shares with `beside`."""
+        matrix, slots = self.matrix, self.slots
+        if variable not in self.varying:
+            rows, others = (set(matrix[:, [own * slots]].indices // slots) for own in (variable, beside))
+            (row,) = rows & others
+            entries = np.arange(matrix.indptr[variable * slots], matrix.indptr[(variable + 1) * slots])
+            self.varying[variable] = Varying(int(row), entries[matrix.indices[entries] // slots == row])
+        matrix.data[self.varying[variable].places[: self.steps]] = coefficients
 
     def variables(self, owner: str) -> "Variables":
         return Variables(self, self._variables[owner])
@@ -154,16 +173,20 @@ class Variables:
         bounds = self.read(name, self.program.upper)
         np.minimum(bounds, upper, out=bounds)
 
+    def weigh(self, name: str, beside: str, factors: Floats) -> None:
+        """Turn the equation `name = beside` into `factors * name = beside`."""
+        self.program.weigh(self.numbers[name], self.numbers[beside], factors)
+
     def fix(self, name: str, value: Floats | float) -> None:
         self.allow(name, value, lower=value)
 
-    def recall(self, name: str, history: Floats | float, *, penalty: float = 0.0) -> None:
+    def recall(self, name: str, history: Floats | float, *, cost: float = 0.0, penalty: float = 0.0) -> None:
         """Set a variable's values before the window, oldest first."""
         if self.program.is_cyclic:
             return
         cells = self.numbers[name], slice(-np.size(history), None)
         self.program.lower[cells] = self.program.upper[cells] = history
-        self.program.penalty[cells] = penalty
+        self.program.cost[cells], self.program.penalty[cells] = cost, penalty
 
     def read(self, name: str, values: Floats) -> Floats:
         return values[self.numbers[name], : self.program.steps]

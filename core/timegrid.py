@@ -4,6 +4,7 @@ import math
 import re
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import lru_cache
 
 import pandas as pd
 
@@ -58,6 +59,12 @@ def steps_in(duration: timedelta, step_h: float) -> int:
     return math.ceil(duration / HOUR / step_h - 1e-9)
 
 
+@lru_cache(maxsize=256)
+def _start_of(months_since_1970: int, zone: str) -> pd.Timestamp:
+    year, month = divmod(months_since_1970, 12)
+    return pd.Timestamp(1970 + year, month + 1, 1).tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
+
+
 @dataclass(frozen=True)
 class TimeGrid:
     """Equal steps of elapsed time. Clock changes only affect how they are shown."""
@@ -78,6 +85,14 @@ class TimeGrid:
         """Local times at which the steps `first` to `stop - 1` begin."""
         start_utc = self.time_at(first).tz_convert("UTC")
         return pd.date_range(start_utc, periods=stop - first, freq=self.step).tz_convert(self.start.tz)
+
+    def month_starts(self, first: int, stop: int) -> list[int]:
+        """Those of these steps that are the first to begin in a month of the local calendar."""
+        before, found = self.time_at(first - 1), []
+        month = 12 * (before.year - 1970) + before.month - 1
+        while (step := -((self.start - _start_of(month := month + 1, str(self.start.tz))) // self.step)) < stop:
+            found.append(step)
+        return found
 
     def label(self, step: int) -> str:
         return f"{self.time_at(step):%Y-%m-%d %H:%M %Z}"

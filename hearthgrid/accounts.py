@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from operator import attrgetter
+from typing import Any
 
 import numpy as np
 
@@ -18,9 +19,18 @@ COSTS = (
     "cost_pv",
     "cost_carbon_tax",
     "cost_import",
+    "cost_peak",
     "cost_export",
 )
 """They add up to `total_cost`. Income from exports is a negative cost."""
+
+UNMET = ("unmet_heat_kwh", "unmet_electricity_kwh", "unmet_ev_kwh")
+
+
+def serve_alike(one: Mapping[str, Any], other: Mapping[str, Any], tolerance_kwh: float = 1e-3) -> bool:
+    """Whether the costs of two runs can be compared: leaving demand unmet is no saving."""
+    return all(abs(one.get(key, 0.0) - other.get(key, 0.0)) <= tolerance_kwh for key in UNMET)
+
 
 Columns = Mapping[str, Floats]
 """Arrays with a line for each step and a column for each site."""
@@ -56,6 +66,7 @@ class Accounts:
             "cost_pv": meter["pv_kw"] * self._rate("pv") * step_h,
             "cost_carbon_tax": co2_kg * tariff.carbon_tax_per_kg,
             "cost_import": import_kwh * by_step(tariff.import_per_kwh),
+            "cost_peak": meter["peak_rise_kw"] * tariff.peak_per_kw_month,
             "cost_export": 0.0 - self._income_per_h(meter, export_prices, by_step(tariff.export_per_kwh)) * step_h,
         }
         return {

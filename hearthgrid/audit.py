@@ -6,7 +6,9 @@ It calls none of the plant's code, and keeps its own record of levels and switch
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
+from itertools import pairwise
 
+from hearthgrid.agents.devices.heat_pump import HeatPump
 from hearthgrid.agents.plant import Reading
 from hearthgrid.agents.site import Site
 from hearthgrid.core.errors import AuditError
@@ -16,6 +18,8 @@ from hearthgrid.network.topology import Network
 
 TOLERANCE = 1e-6
 """In kW or kWh."""
+# An overload, or a car's shortfall, of less than this is a solver's rounding.
+_UNCOUNTED = 1e-4
 
 Range = tuple[str, float, float, float]
 """What is checked, its value, and the lowest and the highest that it may be."""
@@ -28,6 +32,8 @@ class _History:
     chp_on: bool = False
     chp_hours_since_switch: float = math.inf
     chp_kw: float = 0.0
+    ev_kwh: float = 0.0
+    month_peak_kw: float = 0.0
 
 
 def _equal(what: str, value: float, expected: float) -> Range:
@@ -37,8 +43,11 @@ def _equal(what: str, value: float, expected: float) -> Range:
 class Audit:
     def __init__(self, sites: Mapping[str, Site], network: Network, time: TimeGrid) -> None:
         self._sites, self._network, self._time, self._step_h = sites, network, time, time.step_h
-        states = {name: site.initial_state for name, site in sites.items()}
-        self._history = {name: _History(state.tank_kwh, state.battery_kwh) for name, state in states.items()}
+        states = {name: site.initial_state(time) for name, site in sites.items()}
+        self._history = {
+            name: _History(state.tank_kwh, state.battery_kwh, ev_kwh=state.ev_kwh, month_peak_kw=state.month_peak_kw)
+            for name, state in states.items()
+        }
 
     def memory(self) -> Memory:
         return {name: asdict(history) for name, history in self._history.items()}
@@ -50,15 +59,25 @@ class Audit:
         self, now: int, readings: Mapping[str, Reading], line_kw: Sequence[float], pipe_kw: Sequence[float]
     ) -> None:
         self._require(now, "the network", self._links(readings, line_kw, pipe_kw))
+        is_new_month = self._time.time_at(now).month != self._time.time_at(now - 1).month
         for name, site in self._sites.items():
             reading, history = readings[name], self._history[name]
             self._require(now, name, _balances(site, reading, now))
             self._require(now, name, _converters(site, reading, now))
             self._require(now, name, _stores(site, reading, history, self._step_h))
             self._require(now, name, _chp(site, reading, history, self._step_h))
+            self._require(now, name, _car(site, reading, history, self._time, now))
+            old_peak_kw = 0.0 if is_new_month else history.month_peak_kw
+            self._require(now, name, _connection(site, reading, old_peak_kw))
             since_h = history.chp_hours_since_switch if reading.chp_on == history.chp_on else 0.0
             self._history[name] = _History(
-                reading.tank_kwh, reading.battery_kwh, reading.chp_on, since_h + self._step_h, reading.chp_kw
+                reading.tank_kwh,
+                reading.battery_kwh,
+                reading.chp_on,
+                since_h + self._step_h,
+                reading.chp_kw,
+                reading.ev_kwh,
+                max(old_peak_kw, reading.import_kw),
             )
 
     def _require(self, now: int, place: str, ranges: Iterator[Range]) -> None:
@@ -86,7 +105,7 @@ class Audit:
 
 def _balances(site: Site, meter: Reading, now: int) -> Iterator[Range]:
     supplied_kw = meter.import_kw + meter.chp_kw + meter.pv_kw + meter.unmet_electricity_kw
-    used_kw = meter.export_kw + meter.heat_pump_kw + meter.battery_charge_kw + meter.to_lines_kw
+    used_kw = meter.export_kw + meter.heat_pump_kw + meter.battery_charge_kw + meter.ev_charge_kw + meter.to_lines_kw
     yield _equal("the power left for demand", supplied_kw - used_kw - meter.dumped_electricity_kw, meter.electricity_kw)
     supplied_kw = meter.chp_heat_kw + meter.boiler_heat_kw + meter.heat_pump_heat_kw + meter.unmet_heat_kw
     used_kw = meter.tank_charge_kw + meter.to_pipes_kw + meter.dumped_heat_kw
@@ -97,9 +116,32 @@ def _balances(site: Site, meter: Reading, now: int) -> Iterator[Range]:
     yield "unmet heat", meter.unmet_heat_kw, 0.0, meter.heat_kw
     yield "dumped electricity", meter.dumped_electricity_kw, 0.0, meter.chp_kw
     yield "dumped heat", meter.dumped_heat_kw, 0.0, math.inf
-    yield "the import", meter.import_kw, 0.0, site.grid.import_limit_kw if site.grid else 0.0
-    yield "the export", meter.export_kw, 0.0, site.grid.export_limit_kw if site.grid else 0.0
+
+
+def _connection(site: Site, meter: Reading, old_peak_kw: float) -> Iterator[Range]:
+    grid = site.grid
+    over_kw = meter.overload_kw + _UNCOUNTED if grid and grid.may_overload else 0.0
+    yield "the import", meter.import_kw, 0.0, grid.import_limit_kw + over_kw if grid else 0.0
+    yield "the export", meter.export_kw, 0.0, grid.export_limit_kw + over_kw if grid else 0.0
     yield _equal("buying while selling", min(meter.import_kw, meter.export_kw), 0.0)
+    yield _equal("the rise of the month's peak", meter.peak_rise_kw, max(0.0, meter.import_kw - old_peak_kw))
+
+
+def _car(site: Site, meter: Reading, before: _History, time: TimeGrid, now: int) -> Iterator[Range]:
+    if (car := site.ev) is None:
+        yield _equal("the use of an absent car", abs(meter.ev_charge_kw) + meter.ev_kwh + meter.unmet_ev_kw, 0.0)
+        return
+    trips, kw = car.trips(time, now), meter.ev_charge_kw
+    plug_kw = car.max_kw if trips.is_home(now) else 0.0
+    own_use_kw = meter.electricity_kw + (site.heat_pump.max_kw if site.heat_pump else 0.0)
+    yield "the car's charge", kw, -min(plug_kw, own_use_kw) * car.to_home, plug_kw
+    level_kwh = before.ev_kwh + time.step_h * (kw * car.charge_efficiency if kw > 0 else kw / car.discharge_efficiency)
+    if trips.steps_to_departure(now) == 0:
+        lacking_kwh = max(0.0, car.wanted_kwh - level_kwh)
+        yield "what the car lacks", meter.unmet_ev_kw * time.step_h, lacking_kwh - _UNCOUNTED, lacking_kwh
+        level_kwh += lacking_kwh - car.trip_kwh
+    yield _equal("the car's level", meter.ev_kwh, level_kwh)
+    yield "the car's level", meter.ev_kwh, car.reserve_kwh if kw < -TOLERANCE else 0.0, car.capacity_kwh
 
 
 def _converters(site: Site, meter: Reading, now: int) -> Iterator[Range]:
@@ -110,10 +152,20 @@ def _converters(site: Site, meter: Reading, now: int) -> Iterator[Range]:
         yield _equal("the heat of a boiler that cannot run", meter.boiler_heat_kw, 0.0)
     yield _equal("the boiler's gas", meter.boiler_gas_kw, meter.boiler_heat_kw / boiler.efficiency if boiler else 0.0)
     yield "the heat pump's power", meter.heat_pump_kw, 0.0, pump.max_kw if pump else 0.0
-    yield _equal("the heat pump's heat", meter.heat_pump_heat_kw, meter.heat_pump_kw * pump.cop if pump else 0.0)
+    yield _equal("the heat pump's heat", meter.heat_pump_heat_kw, meter.heat_pump_kw * _cop(pump, now) if pump else 0.0)
     sun_kw = site.pv_output_kw.at(now)
     yield "PV power", meter.pv_kw, 0.0, sun_kw
     yield _equal("curtailed PV", meter.pv_curtailed_kw, sun_kw - meter.pv_kw)
+
+
+def _cop(pump: HeatPump, now: int) -> float:
+    if not pump.cop_at_c or pump.outdoor_c is None:
+        return pump.cop
+    outdoor_c, points = pump.outdoor_c.at(now), sorted(pump.cop_at_c.items())
+    for (cold_c, cold), (warm_c, warm) in pairwise(points):
+        if outdoor_c < warm_c:
+            return cold + (warm - cold) * max(0.0, outdoor_c - cold_c) / (warm_c - cold_c)
+    return points[-1][1]
 
 
 def _stores(site: Site, meter: Reading, before: _History, step_h: float) -> Iterator[Range]:

@@ -94,6 +94,7 @@ class Case:
             horizon_steps=min(horizon_steps, self.data_end),
             last_step=time.steps - 1,
             terminal=settings.control.terminal,
+            peak_per_kw=settings.tariff.peak_per_kw_month,
         )
 
     @property

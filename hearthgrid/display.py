@@ -23,6 +23,7 @@ from hearthgrid.sweep_results import Sweep
 _MOST_SITES = 30
 _MOST_SHORTFALLS = 8
 _MOST_VARIANTS = 100
+_TROUBLES = {"unmet_ev": "charge lacking as its car leaves"}
 
 # Key, label and format. A row whose label is indented is left out where it is zero throughout.
 _SECTIONS = (
@@ -36,6 +37,7 @@ _SECTIONS = (
         ("cost_pv", "  PV", ",.2f"),
         ("cost_carbon_tax", "  Carbon tax", ",.2f"),
         ("cost_import", "  Electricity bought", ",.2f"),
+        ("cost_peak", "  Peak charge", ",.2f"),
         ("cost_export", "  Electricity sold", ",.2f"),
         ("lower_bound", "Lower bound", ",.2f"),
         ("adjusted_cost", "Cost net of stores", ",.2f"),
@@ -53,6 +55,8 @@ _SECTIONS = (
         ("dumped_heat_kwh", "Dumped heat, kWh", ",.2f"),
         ("dumped_electricity_kwh", "Dumped power, kWh", ",.2f"),
     ),
+    (("unmet_ev_kwh", "Cars lacked, kWh", ",.2f"),),
+    (("overload_hours", "Overload, h", ",.1f"), ("overload_kwh", "Overload, kWh", ",.1f")),
     (
         ("tank_upper_violation_rate", "Tank too full", ".1%"),
         ("tank_lower_violation_rate", "Tank too empty", ".1%"),
@@ -69,7 +73,7 @@ _SECTIONS = (
         ("simulation_s", "Run time, s", ",.1f"),
     ),
 )
-_SECTIONS_IF_ANY = _SECTIONS[2:4]
+_SECTIONS_IF_ANY = _SECTIONS[2:6]
 _SITE_COLUMNS = (
     ("total_cost", "Cost", ",.2f"),
     ("co2_kg", "CO2, kg", ",.1f"),
@@ -85,6 +89,8 @@ _SWEEP_COLUMNS = (
     ("outage_cost", "Outages", ",.2f"),
     ("unmet_heat_kwh", "Unmet heat, kWh", ",.2f"),
     ("unmet_electricity_kwh", "Unmet power, kWh", ",.2f"),
+    ("unmet_ev_kwh", "Cars lacked, kWh", ",.2f"),
+    ("overload_hours", "Overload, h", ",.1f"),
 )
 _SIZING_ROWS = (
     ("investment", "Investment", ",.0f"),
@@ -100,6 +106,9 @@ _SIZING_ROWS = (
     ("baseline_unmet_heat_kwh", "Unmet heat without it, kWh", ",.1f"),
     ("unmet_electricity_kwh", "Unmet power, kWh", ",.1f"),
     ("baseline_unmet_electricity_kwh", "Unmet power without it, kWh", ",.1f"),
+    ("unmet_ev_kwh", "Cars lacked, kWh", ",.1f"),
+    ("overload_kwh", "Overload, kWh", ",.1f"),
+    ("baseline_overload_kwh", "Overload without it, kWh", ",.1f"),
     ("dumped_heat_kwh", "Dumped heat, kWh", ",.1f"),
 )
 _SCREENING_COLUMNS = (
@@ -288,8 +297,9 @@ def show_warnings(results: Comparison | Mapping[str, Result], already_told: tupl
     for coordination, result in results.items():
         shortfalls = result.shortfalls
         for row in shortfalls.head(_MOST_SHORTFALLS).itertuples():
+            trouble = _TROUBLES.get(row.kind, row.kind.replace("_", " "))
             tell(
-                f"Warning ({coordination}): {row.site} has {row.kwh:.4g} kWh of {row.kind.replace('_', ' ')} in "
+                f"Warning ({coordination}): {row.site} has {row.kwh:.4g} kWh of {trouble} in "
                 f"{row.steps} step{'s' * (row.steps != 1)}, first at {row.first}, at worst {row.worst_kw:.3g} kW.",
                 "yellow",
             )

@@ -20,6 +20,7 @@ from hearthgrid.coordination.ray_tasks import Tasks, send_code_along
 from hearthgrid.folder import TABLES, add_csv, write_summary, write_table
 from hearthgrid.journal import FolderJournal, Journal, MemoryJournal
 from hearthgrid.parallel import DWELLINGS_FOR_A_WORKER, Parallel, expected_seconds
+from hearthgrid.recorder import with_all_columns
 from hearthgrid.results import Result, load_run
 from hearthgrid.scenarios.fingerprint import digest, fingerprint
 from hearthgrid.scenarios.saving import save_scenario
@@ -74,7 +75,7 @@ class Command:
         for case in self.cases:
             journal = runs[case.label].journal
             tables = {name: pd.concat(journal.batches(name), ignore_index=True) for name in TABLES}
-            results[case.label] = Result(self._summary(case, runs), tables.__getitem__)
+            results[case.label] = Result(self._summary(case, runs), tables.__getitem__, case.scenario)
         return results
 
     def into(self, output: Output) -> dict[str, Result]:
@@ -106,7 +107,8 @@ class Command:
         control = settings.control.model_copy(update={"coordination": case.coordination})
         save_scenario(replace(case.scenario, settings=settings.model_copy(update={"control": control})), folder)
         for name in TABLES:
-            write_table(folder, name, runs[case.label].journal.batches(name), csv=csv)
+            batches = runs[case.label].journal.batches(name)
+            write_table(folder, name, map(with_all_columns, batches) if name == "sites" else batches, csv=csv)
         write_summary(folder, "plan" if case.plan_once else "run", {**stamp, "result": self._summary(case, runs)})
 
     def _summary(self, case: Case, runs: Mapping[str, _Run]) -> dict[str, Any]:

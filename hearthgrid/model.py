@@ -86,6 +86,7 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
             crew=crew,
         )
         self.coordination = _COORDINATIONS[case.coordination](neighbourhood, memory.get("warm_start", {}))
+        self._month_starts = set(grid.month_starts(0, grid.steps))
         self._plant = Plant(case.network, settings.tariff)
         self._audit = Audit(case.sites, case.network, grid)
         self._audit.recall(memory.get("audit", {}))
@@ -108,7 +109,8 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
     def _window(self, now: int) -> Window:
         settings, terms = self._case.scenario.settings, self._case.terms
         stop = min(now + terms.horizon_steps, self._case.data_end)
-        return Window(terms, now, stop - now, prices_between(settings.tariff, settings.factors, now, stop))
+        prices = prices_between(settings.tariff, settings.factors, now, stop)
+        return Window(terms, now, stop - now, prices, settings.time.grid)
 
     def _silence(self) -> Silence:
         if not self._case.can_lose_messages:
@@ -126,7 +128,7 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
             steps, self.now, flows.line_kw[:, offset].tolist(), flows.pipe_kw[:, offset].tolist()
         )
         for name, agent in self.site_agents.items():
-            agent.state = steps[name].finish()
+            agent.state = steps[name].finish(begins_month=self.now in self._month_starts)
         return {name: step.reading for name, step in steps.items()}, line_kw, pipe_kw
 
     def rehearse(self, now: int, name: str, state: State) -> None:

@@ -45,7 +45,13 @@ def notes_on(case: Case, agents: Mapping[str, SiteAgent]) -> list[str]:
     ]
     if case.plan_once and curved:
         notes.append(f"The lower bound holds for the straight pieces that stand for the curves of {first_few(curved)}.")
-    has_stores = any(site.tank or site.battery for site in case.sites.values())
+    time = case.scenario.time
+    if (
+        settings.tariff.peak_per_kw_month
+        and len(time.month_starts(0, 1) + time.month_starts(time.steps, time.steps + 1)) < 2
+    ):
+        notes.append("tariff.peak_per_kw_month: the run covers part of a month, and pays for its peak in full.")
+    has_stores = any(site.tank or site.battery or site.ev for site in case.sites.values())
     if case.plan_once and control.terminal == "value" and has_stores:
         notes.append(
             "control.terminal: under `value` the plan pays to leave energy in store, and the lower bound holds "

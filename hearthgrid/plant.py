@@ -29,7 +29,8 @@ class Plant:
         grid = Reserve(shared=False)
         for name, step in sites.items():
             if step.site.grid:
-                grid.offer(name, up_kw=step.site.grid.import_limit_kw, down_kw=step.site.grid.export_limit_kw)
+                up_kw, down_kw = step.site.grid.carried_kw
+                grid.offer(name, up_kw=up_kw, down_kw=down_kw)
         self._power.start(line_kw, {name: step.spare_power_kw for name, step in sites.items()})
         self._power.take_locally(grid)
         if self._power.unbalanced():
@@ -46,7 +47,7 @@ class Plant:
 
     def _meet_limits(self, sites: Sites, grid: Reserve) -> None:
         """Where the nearest connection cannot take the rest, turn to other means, the least harmful first."""
-        more_pv, battery, less_pv, chp, heat_pump, last_resort = (Reserve() for _ in range(6))
+        more_pv, battery, less_pv, chp, car, heat_pump, last_resort = (Reserve() for _ in range(7))
         for name, step in sites.items():
             reading, (lowest_kw, highest_kw) = step.reading, step.battery_range_kw
             more_pv.offer(name, up_kw=step.pv_available_kw - reading.pv_kw)
@@ -54,10 +55,11 @@ class Plant:
             battery.offer(name, up_kw=charge_kw - lowest_kw, down_kw=highest_kw - charge_kw)
             less_pv.offer(name, down_kw=reading.pv_kw)
             chp.offer(name, up_kw=step.chp.highest_kw - reading.chp_kw, down_kw=reading.chp_kw - step.chp.lowest_kw)
+            car.offer(name, up_kw=max(0.0, reading.ev_charge_kw), down_kw=max(0.0, -reading.ev_charge_kw))
             heat_pump.offer(name, up_kw=reading.heat_pump_kw)
             last_resort.offer(name, up_kw=reading.electricity_kw, down_kw=step.chp.lowest_kw)
         self._power.match()
-        for reserve in (grid, more_pv, battery, less_pv, chp, heat_pump, last_resort):
+        for reserve in (grid, more_pv, battery, less_pv, chp, car, heat_pump, last_resort):
             for name in self._power.unbalanced():
                 self._power.draw_on(reserve, name)
         for name, step in sites.items():
@@ -65,6 +67,7 @@ class Plant:
             reading.pv_kw += more_pv.used_kw[name] + less_pv.used_kw[name]
             reading.battery_charge_kw -= battery.used_kw[name]
             reading.chp_kw += chp.used_kw[name]
+            reading.ev_charge_kw -= car.used_kw[name]
             reading.heat_pump_kw -= heat_pump.used_kw[name]
             reading.unmet_electricity_kw = max(0.0, last_resort.used_kw[name])
             reading.dumped_electricity_kw = max(0.0, -last_resort.used_kw[name])
@@ -87,7 +90,9 @@ class Plant:
                 if worth >= upkeep:
                     reserve.offer(name, up_kw=step.pv_available_kw - step.reading.pv_kw)
             for name, import_kw in grid.used_kw.items():
-                export_room_kw = grid.room_kw(name, 1.0) if import_kw <= NEGLIGIBLE_KW else 0.0
+                connection = sites[name].site.grid
+                assert connection
+                export_room_kw = max(0.0, connection.export_limit_kw + import_kw) if import_kw <= NEGLIGIBLE_KW else 0.0
                 room_kw = export_room_kw if is_for_export else max(0.0, import_kw)
                 offered_kw = own.up_kw.get(name, 0.0) + sum(behind.up_kw.values())
                 self._move_to_pv(name, -min(room_kw, offered_kw), grid)

@@ -7,7 +7,7 @@ from operator import attrgetter
 import numpy as np
 import pandas as pd
 
-from hearthgrid.accounts import Accounts, Columns
+from hearthgrid.accounts import COSTS, Accounts, Columns
 from hearthgrid.agents.plant import Reading
 from hearthgrid.agents.site import Site
 from hearthgrid.core.series import Floats
@@ -19,6 +19,13 @@ _METERS = [field.name for field in fields(Reading)]
 _FLAGS = [*(field.name for field in fields(Reading) if field.type is bool), "unreachable"]
 _read_meters = attrgetter(*_METERS)
 _COUNTS = ("iterations", "settling_rounds", "messages")
+_SITE_COLUMNS = [*_METERS, "total_cost", *COSTS, "co2_kg", "primary_energy_kwh", "unreachable"]
+
+
+def with_all_columns(sites: pd.DataFrame) -> pd.DataFrame:
+    """Rows from an earlier release lack the meters of devices and charges that it did not have."""
+    missing = {name: False if name in _FLAGS else 0.0 for name in _SITE_COLUMNS if name not in sites}
+    return sites.assign(**missing)[["time", "site", *_SITE_COLUMNS]] if missing else sites
 
 
 class Recorder:

@@ -9,10 +9,12 @@ from typing import Any
 
 import pandas as pd
 
+from hearthgrid.accounts import serve_alike
 from hearthgrid.core.errors import InputError
 from hearthgrid.folder import read_summary
 from hearthgrid.scenarios.loading import load_scenario
 from hearthgrid.scenarios.saving import SCENARIO_FILE
+from hearthgrid.scenarios.schema import Scenario
 from hearthgrid.sizing_results import Sizing
 from hearthgrid.sweep_results import Sweep
 
@@ -22,8 +24,10 @@ _SHORTFALL_COLUMNS = ["site", "kind", "first", "steps", "kwh", "worst_kw"]
 class Result:
     """One simulated run. `result["total_cost"]` is short for `result.summary["total_cost"]`."""
 
-    def __init__(self, data: dict[str, Any], read_table: Callable[[str], pd.DataFrame]) -> None:
-        self._data, self._read_table = data, read_table
+    def __init__(
+        self, data: dict[str, Any], read_table: Callable[[str], pd.DataFrame], scenario: Scenario | Path
+    ) -> None:
+        self._data, self._read_table, self._scenario = data, read_table, scenario
 
     def __repr__(self) -> str:
         return f"<Result of '{self['scenario']}', {self['coordination']}: total_cost {self['total_cost']:.2f}>"
@@ -56,6 +60,13 @@ class Result:
     def notes(self) -> list[str]:
         """What was assumed, rounded or repaired."""
         return list(self._data["notes"])
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        """What was run."""
+        if isinstance(self._scenario, Path):
+            _ = self.steps  # Reading a table makes sure that the folder still holds this run.
+        return load_scenario(self._scenario)
 
     @cached_property
     def sites(self) -> pd.DataFrame:
@@ -102,9 +113,7 @@ class Comparison(Mapping[str, Result]):
         table = table.drop(["scenario", "coordination"]).astype(float)
         baseline = table.loc["adjusted_cost"].iloc[0]
         table.loc["saving"] = (baseline - table.loc["adjusted_cost"]) / abs(baseline) if baseline else float("nan")
-        unmet = table.loc[["unmet_heat_kwh", "unmet_electricity_kwh"]]
-        # Leaving demand unmet is no saving.
-        table.loc["saving", (unmet.sub(unmet.iloc[:, 0], axis=0).abs() > 1e-3).any()] = float("nan")
+        table.loc["saving", [not serve_alike(table[name], table.iloc[:, 0]) for name in table]] = float("nan")
         return table
 
 
@@ -118,7 +127,7 @@ def load_run(folder: Path) -> Result:
             raise InputError(f"{folder} was overwritten after this result was loaded. Load it again.")
         return pd.read_parquet(folder / f"{name}.parquet")
 
-    return Result(stored["result"], read_table)
+    return Result(stored["result"], read_table, folder / SCENARIO_FILE)
 
 
 def load_results(folder: str | PathLike[str]) -> Result | Comparison | Sweep | Sizing:

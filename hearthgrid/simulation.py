@@ -13,6 +13,7 @@ from typing import Any
 
 import pandas as pd
 
+from hearthgrid.accounts import serve_alike
 from hearthgrid.agents.controllers.custom import Controller
 from hearthgrid.agents.controllers.identity import controller_name, fresh_copy
 from hearthgrid.case import Case
@@ -152,5 +153,5 @@ def without_outages(case: Case) -> Case:
 
 def with_outage_cost(summary: dict[str, Any], undisturbed: dict[str, Any]) -> dict[str, Any]:
     """There is no such cost to give where the outages leave demand unmet."""
-    is_alike = all(abs(summary[key] - undisturbed[key]) <= 1e-3 for key in ("unmet_heat_kwh", "unmet_electricity_kwh"))
+    is_alike = serve_alike(summary, undisturbed)
     return summary | {"outage_cost": summary["adjusted_cost"] - undisturbed["adjusted_cost"] if is_alike else None}

@@ -14,9 +14,20 @@ from hearthgrid.core.series import Floats, Memory
 from hearthgrid.scenarios.schema import Scenario
 
 _AMOUNTS = ("total_cost", *COSTS, "co2_kg", "primary_energy_kwh")
-_TROUBLES = ("unmet_electricity", "unmet_heat", "dumped_electricity", "dumped_heat")
+_TROUBLES = ("unmet_electricity", "unmet_heat", "unmet_ev", "dumped_electricity", "dumped_heat", "overload")
 _RATES = {"tank_upper_violation_rate": "tank_over_kwh", "tank_lower_violation_rate": "tank_under_kwh"}
-_ENERGIES = ("electricity", "heat", "import", "export", "chp", "heat_pump", "pv", "pv_curtailed", *_TROUBLES)
+_ENERGIES = (
+    "electricity",
+    "heat",
+    "import",
+    "export",
+    "chp",
+    "heat_pump",
+    "ev_charge",
+    "pv",
+    "pv_curtailed",
+    *_TROUBLES,
+)
 
 
 class Totals:
@@ -48,6 +59,7 @@ class Totals:
         amounts["chp_starts"] = columns["chp_started"]
         amounts["fallback_steps"] = columns["fell_back"]
         amounts |= {rate: np.sign(columns[meter]) for rate, meter in _RATES.items()}
+        amounts["overload_hours"] = np.sign(columns["overload_kw"]) * step_h
         amounts["unreachable_hours"] = columns["unreachable"] * step_h
         amounts["inflow_kwh"] = (
             np.maximum(0.0, columns["import_kw"] - columns["export_kw"] - columns["to_lines_kw"]) * step_h
@@ -56,7 +68,7 @@ class Totals:
             self._sums[name] += values.sum(axis=0)
         self._peak_import_kw = np.maximum(self._peak_import_kw, columns["import_kw"].max(axis=0))
         self._joint_peak_import_kw = max(self._joint_peak_import_kw, columns["import_kw"].sum(axis=1).max())
-        self._levels_kwh = columns["tank_kwh"][-1], columns["battery_kwh"][-1]
+        self._levels_kwh = columns["tank_kwh"][-1], columns["battery_kwh"][-1], columns["ev_kwh"][-1]
         for kind in _TROUBLES:
             self._note_trouble(kind, first, columns[f"{kind}_kw"])
         for name in ("messages", "solve_s", "gap", "planned_cost"):
@@ -102,19 +114,22 @@ class Totals:
         settings = self._scenario.settings
         prices = prices_between(settings.tariff, settings.factors, 0, self._scenario.time.steps)
         sites = self._sites.values()
-        tank_kwh = self._levels_kwh[0] - [site.initial_state.tank_kwh for site in sites]
-        battery_kwh = self._levels_kwh[1] - [site.initial_state.battery_kwh for site in sites]
+        starts = [site.initial_state(self._scenario.time) for site in sites]
+        change_kwh = np.subtract(
+            self._levels_kwh, np.transpose([(own.tank_kwh, own.battery_kwh, own.ev_kwh) for own in starts])
+        )
         own_heat = [site.plain_heat_per_kwh(prices) for site in sites]
         piped_heat = min((cost for cost in own_heat if cost is not None), default=prices.mean_gas_per_kwh)
         heat_worth = [piped_heat if cost is None else cost for cost in own_heat]
         import_price = max(0.0, prices.mean_import_per_kwh)
         power_worth = [site.battery.discharge_efficiency * import_price if site.battery else 0.0 for site in sites]
-        return tank_kwh + battery_kwh, tank_kwh * heat_worth + battery_kwh * power_worth
+        car_worth = [site.ev.discharge_efficiency * import_price if site.ev else 0.0 for site in sites]
+        return change_kwh.sum(axis=0), (change_kwh * [heat_worth, power_worth, car_worth]).sum(axis=0)
 
 
 def _figures(sums: Mapping[str, float]) -> dict[str, float | None]:
     figures: dict[str, float | None] = {name: float(value) for name, value in sums.items() if name != "inflow_kwh"}
-    used_kwh = sums["electricity_kwh"] + sums["heat_pump_kwh"]
+    used_kwh = sums["electricity_kwh"] + sums["heat_pump_kwh"] + max(0.0, sums["ev_charge_kwh"])
     not_own_kwh = sums["inflow_kwh"] + sums["unmet_electricity_kwh"]
     figures["self_sufficiency"] = float(max(0.0, 1 - not_own_kwh / used_kwh)) if used_kwh else None
     figures["chp_starts"] = round(sums["chp_starts"])

@@ -9,6 +9,7 @@ from typing import Any
 
 import networkx as nx
 
+from hearthgrid.agents.devices.timetable import since_midnight
 from hearthgrid.agents.site import Site
 from hearthgrid.agents.tariff import Tariff
 from hearthgrid.core.errors import closest, suggest
@@ -65,7 +66,7 @@ def check_structure(data: dict[str, Any], findings: Findings) -> None:
         if name not in heated and _has_demand(dwelling.get("heat_kw")):
             hint = "Add a boiler, a heat_pump or a chp, or a pipe from a dwelling that has one."
             findings.mistake(key, "it has heat demand and no way to get heat", hint)
-        if name not in powered and _has_demand(dwelling.get("electricity_kw")):
+        if name not in powered and (dwelling.get("ev") or _has_demand(dwelling.get("electricity_kw"))):
             hint = "Remove `grid: false`, or add a line that leads to a grid connection."
             findings.mistake(key, "it has electricity demand and no way to get power", hint)
         if mapping_at(dwelling, "boiler").get("only_with_chp") is True and name not in with_chp:
@@ -117,6 +118,15 @@ def check_timing(time: Time, control: Control, findings: Findings) -> bool:
     return steps <= LONGEST_HORIZON_STEPS and history_steps <= MOST_STEPS
 
 
+def check_cars(settings: ScenarioSettings, findings: Findings) -> None:
+    step = settings.time.step
+    for name, car in ((name, site.ev) for name, site in settings.dwellings.items() if site.ev):
+        stay = (since_midnight(car.departure) - since_midnight(car.arrival)) % DAY
+        if stay < 2 * step:
+            message = f"it is home for {format_duration(stay)}, which is less than two steps"
+            findings.mistake(f"dwellings.{name}.ev", message, "Shorten time.step, or check arrival and departure.")
+
+
 def remarks(settings: ScenarioSettings) -> Iterator[tuple[str, str]]:
     """Keys that are accepted, but not quite as written, with what becomes of them."""
     time, control = settings.time, settings.control
@@ -150,6 +160,12 @@ def remarks(settings: ScenarioSettings) -> Iterator[tuple[str, str]]:
     for name, dwelling in settings.dwellings.items():
         for field in ("min_up", "min_down", "startup_time") if dwelling.chp else ():
             yield from rounded(f"dwellings.{name}.chp.{field}", getattr(dwelling.chp, field))
+        car = dwelling.ev
+        if car and any(
+            (since_midnight(at) - since_midnight(f"{time.start:%H:%M}")) % time.step
+            for at in (car.arrival, car.departure)
+        ):
+            yield f"dwellings.{name}.ev", "its times fall within steps, and it counts as away for the whole of those"
         for source in ("pv", "chp"):
             if (
                 source in dwelling.devices

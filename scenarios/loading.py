@@ -9,7 +9,7 @@ from typing import Any
 from hearthgrid.core.errors import BadValueError, InputError, Mistake, ScenarioError, closest
 from hearthgrid.core.timegrid import DAY, steps_in
 from hearthgrid.scenarios import bundled
-from hearthgrid.scenarios.checks import check_size, check_structure, check_timing, remarks
+from hearthgrid.scenarios.checks import check_cars, check_size, check_structure, check_timing, remarks
 from hearthgrid.scenarios.controllers import check_controllers
 from hearthgrid.scenarios.data.files import DataFiles
 from hearthgrid.scenarios.dwellings_table import KEY as TABLE_KEY
@@ -124,6 +124,7 @@ def _build(source: _Source, overrides: Mapping[str, Any], files: DataFiles | Non
     check_structure(data, findings)
     settings = findings.validate(ScenarioSettings, data, "")
     if settings and not findings.mistakes:
+        check_cars(settings, findings)
         check_forecasts(settings, findings)
     if settings and not findings.mistakes:
         check_controllers(settings, findings)

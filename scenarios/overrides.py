@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from hearthgrid.agents.devices.chp import Chp
+from hearthgrid.agents.devices.heat_pump import HeatPump
 from hearthgrid.agents.devices.tank import Tank
 from hearthgrid.core.errors import BadValueError, InputError, suggest
 from hearthgrid.scenarios.yaml_tree import parse_yaml
 
-_RIVALS = [{*pair} for device in (Chp, Tank) for pair in device.stand_ins.items()]
+_RIVALS = [{*pair} for device in (Chp, HeatPump, Tank) for pair in device.stand_ins.items()]
 
 
 def plain_copy(data: Any) -> Any:
@@ -75,7 +76,11 @@ def apply_override(data: dict[str, Any], key: str, value: Any) -> None:
         name, parts = _next_key(parent, parts)
         if not parts:
             parent[name] = plain_copy(value)
-            if value is not None and isinstance(parent, dict) and key.endswith((f"tank.{name}", f"chp.{name}")):
+            if (
+                value is not None
+                and isinstance(parent, dict)
+                and key.endswith((f"tank.{name}", f"chp.{name}", f"heat_pump.{name}"))
+            ):
                 for rival in (other for pair in _RIVALS if name in pair for other in pair - {name}):
                     parent.pop(rival, None)
             return

@@ -21,6 +21,7 @@ MEANINGS = {
     "electricity_kw": Meaning("power", demand="electricity"),
     "heat_kw": Meaning("power", demand="heat"),
     "output_kw": Meaning("power"),
+    "outdoor_c": Meaning("temperature", may_be_negative=True),
     "import_per_kwh": _PRICE,
     "export_per_kwh": _PRICE,
     "export_pv_per_kwh": _PRICE,
@@ -31,7 +32,7 @@ MEANINGS = {
 _PV_KEYS = (*Panels.model_fields, "output_kw", "rated_kw", "maintenance_per_kwh")
 # A price is read after the one that it follows.
 _TURNS = {"None": 0, "import_per_kwh": 1}
-_OPTIONAL = ("export_pv_per_kwh", "export_chp_per_kwh", "gas_per_kwh")
+_OPTIONAL = ("export_pv_per_kwh", "export_chp_per_kwh", "gas_per_kwh", "outdoor_c")
 
 
 def mapping_at(data: Any, name: str) -> dict[str, Any]:
@@ -49,7 +50,7 @@ def resolve_series(data: dict[str, Any], reader: SeriesReader, findings: Finding
             if name in MEANINGS and not (given is None and name in _OPTIONAL):
                 section[name] = reader.read(given, f"{prefix}.{name}", MEANINGS[name]) or ZERO
 
-    sky, roofs = None, {}
+    sky, roofs, outdoor_c = None, {}, None
     if data.get("weather") is not None:
         with findings.at("weather"):
             sky = _read_weather(data["weather"], reader, findings)
@@ -59,6 +60,15 @@ def resolve_series(data: dict[str, Any], reader: SeriesReader, findings: Finding
     for name in dwellings:
         dwelling, key = mapping_at(dwellings, name), f"dwellings.{name}"
         resolve_in(dwelling, key)
+        pump = mapping_at(dwelling, "heat_pump")
+        resolve_in(pump, f"{key}.heat_pump")
+        if pump.get("cop_at_c") is not None and pump.get("outdoor_c") is None:
+            if data.get("weather") is None:
+                hint = "Add `weather: {reference: essen}`, a weather file, or the series `outdoor_c`."
+                findings.mistake(f"{key}.heat_pump", "cop_at_c needs the outdoor temperature", hint)
+            elif sky:
+                outdoor_c = outdoor_c or reader.on_steps(sky.outdoor_c, "the weather")
+                pump["outdoor_c"] = outdoor_c
         pv = mapping_at(dwelling, "pv")
         resolve_in(pv, f"{key}.pv")
         panel_data = {field: pv.pop(field) for field in list(pv) if closest(field, _PV_KEYS) in Panels.model_fields}

@@ -16,7 +16,12 @@ from hearthgrid.scenarios.yaml_tree import dump_yaml, join_key
 SCENARIO_FILE = "scenario.yaml"
 INPUTS_FILE = "inputs.parquet"
 
-_UNITS = {"power": {"unit": "kW"}, "price": {"unit": "per kWh"}, "co2": {"unit": "kg/kWh"}}
+_UNITS = {
+    "power": {"unit": "kW"},
+    "price": {"unit": "per kWh"},
+    "co2": {"unit": "kg/kWh"},
+    "temperature": {"unit": "degC"},
+}
 
 
 def save_scenario(scenario: Scenario, folder: Path) -> None:

@@ -246,5 +246,6 @@ def _largest_flow_kw(site: Site, step_h: float) -> float:
         + (site.boiler.max_kw if site.boiler else 0.0)
         + (site.heat_pump.max_kw * site.heat_pump.cop if site.heat_pump else 0.0)
         + (site.battery.max_kw if site.battery else 0.0)
+        + (site.ev.max_kw if site.ev else 0.0)
         + (site.tank.capacity_kwh / step_h if site.tank else 0.0)
     )

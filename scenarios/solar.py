@@ -32,6 +32,10 @@ class Sky:
     temperature_c: Floats
     _per_peak_kw: dict[tuple[float, float], Floats] = field(default_factory=dict)
 
+    @property
+    def outdoor_c(self) -> Intervals:
+        return Intervals(self.irradiance_w_per_m2.edges_s, self.temperature_c)
+
     def output_kw(self, panels: Panels) -> Intervals:
         plane = panels.tilt_deg, panels.azimuth_deg
         if plane not in self._per_peak_kw:

@@ -140,3 +140,25 @@ def random_street(seed, *, harsh=False, steps=8, most_homes=4):
 
 
 seeds = st.integers(0, 2**32 - 1)
+
+
+def todays_street(seed, **options):
+    """A random street with cars, COPs that follow the weather, a peak charge and connections that can overload."""
+    made, rng = random_street(seed, **options), np.random.default_rng([seed, 1])
+    made["time"]["start"] = "2025-01-31 20:00"
+    made["tariff"]["peak_per_kw_month"] = float(rng.choice([0, 0.3, 4]))
+    steps = len(made["tariff"]["import_per_kwh"])
+    for home in made["dwellings"].values():
+        if rng.random() < 0.7:
+            arrival, departure = rng.choice(["19:00", "21:00", "23:30", "02:00"], 2, replace=False).tolist()
+            departure = "03:00" if (arrival, departure) == ("19:00", "21:00") else departure
+            home["ev"] = {"capacity_kwh": 10, "max_kw": 3, "arrival": arrival, "departure": departure, "trip_kwh": 3}
+            home["ev"] |= {"departure_kwh": 8, "reserve_kwh": int(rng.integers(0, 8)), "to_home": rng.random() < 0.5}
+            home["ev"] |= {"charge_efficiency": 0.9, "discharge_efficiency": 0.95}
+        if rng.random() < 0.6:
+            outdoor_c = rng.uniform(-12, 12, steps).round(1).tolist()
+            home["heat_pump"] = {"max_kw": 1, "cop_at_c": {-7: 2, 2: 3, 7: 4.5}, "outdoor_c": outdoor_c}
+    for site in (*made["dwellings"].values(), *made["hubs"].values()):
+        if isinstance(site["grid"], dict) and rng.random() < 0.5:
+            site["grid"]["may_overload"] = True
+    return made

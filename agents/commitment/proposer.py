@@ -15,7 +15,12 @@ from hearthgrid.network.topology import CARRIERS, Carrier
 
 _MODELLED = ("chp.", "boiler.heat_kw", "tank.charge_kw")
 # These also stand in other equations, so their price is only known at the margin.
-_COUPLED = ("battery.charge_kw", "battery.discharge_kw", "heat_pump.power_kw", *map(port_variable, CARRIERS))
+_COUPLED = (
+    *(f"{store}.{flow}_kw" for store in ("battery", "ev") for flow in ("charge", "discharge")),
+    "heat_pump.power_kw",
+    "heat_pump.heat_kw",
+    *map(port_variable, CARRIERS),
+)
 _NO_TANK = Tank(capacity_kwh=0.0)
 # Paths rank a CHP by the price of its heat, so more power has to give more heat.
 _LEAST_HEAT_PER_KW = 1e-3
@@ -60,7 +65,8 @@ class _Balance:
         names = [name for name in share if not name.startswith(_MODELLED)]
         self._numbers = np.array([numbers[name] for name in names])
         self._share = np.array([[share[name]] for name in names])
-        self._coupled = [index for index, name in enumerate(names) if name in _COUPLED]
+        coupled = (*_COUPLED, "grid.import_kw") if "grid.peak_kw" in numbers else _COUPLED
+        self._coupled = [index for index, name in enumerate(names) if name in coupled]
         self._port = [index for index, name in enumerate(names) if name == port_variable(carrier)]
         # A heat pump is dispatched as a source of heat, so the power balance takes it as it stands.
         self._given = [index for index, name in enumerate(names) if (carrier, name) == ("power", "heat_pump.power_kw")]

@@ -31,6 +31,7 @@ def check_only_state_is_charge(brief: Brief) -> None:
     in_the_way = {
         "a tank": site.tank and site.tank.capacity_kwh,
         "a heat_pump": site.heat_pump,
+        "an ev": site.ev,
         "a chp with minimum times or a startup_time": chp and chp.timing(step_h) != Timing(1, 1, 0),
         "a chp with a start_cost": chp and chp.start_cost,
         "a chp with a ramp limit": chp and chp.output(step_h).ramp_kw < chp.max_kw,

@@ -44,7 +44,7 @@ def ask(controller: Controller, observation: Observation) -> Setpoints:
     devices = tuple(observation.dwelling.devices)
     for field in fields(Setpoints):
         value = getattr(setpoints, field.name)
-        if field.name != "chp_on" and (not isinstance(value, Real) or math.isnan(value)):
+        if field.name != "chp_on" and value is not field.default and (not isinstance(value, Real) or math.isnan(value)):
             raise refusal(f"set {field.name} to {value!r}, which is not a number")
         if value and value != field.default and not field.name.startswith(devices):
             raise refusal(f"set {field.name}, but the dwelling has no such device")

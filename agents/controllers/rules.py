@@ -92,12 +92,13 @@ class Rule(Strategy):
         chp_kw = clip(asked.chp_kw, open_to_it.lowest_kw, open_to_it.highest_kw)
         made_kw = self._chp.heat_kw(chp_kw)
         backup_kw = need_kw.burner_off - made_kw if need_kw.burner_on > made_kw + _ROUNDING_KW else 0.0
-        pump_kw = min(backup_kw / site.heat_pump.cop, site.heat_pump.max_kw) if site.heat_pump else 0.0
+        cop = site.cops.at(now)
+        pump_kw = min(backup_kw / cop, site.heat_pump.max_kw) if site.heat_pump else 0.0
         return Setpoints(
             chp_on=asked.chp_on,
             chp_kw=chp_kw,
             heat_pump_kw=pump_kw,
-            boiler_kw=backup_kw - (site.heat_pump.heat_kw(pump_kw) if site.heat_pump else 0.0),
+            boiler_kw=backup_kw - cop * pump_kw,
             battery_charge_kw=self._battery_charge_kw(seen, seen.net_demand_kw + pump_kw - chp_kw),
         )
 
@@ -113,7 +114,7 @@ class Rule(Strategy):
             wanted_kw = None
         elif wanted_kw is not None:
             wanted_kw = min(wanted_kw, outlet_kw, self._power_for_kw(seen.need_kw.stop))
-        backup_kw = site.heat_pump.heat_kw(site.heat_pump.max_kw) if site.heat_pump else 0.0
+        backup_kw = site.cops.at(seen.now) * site.heat_pump.max_kw if site.heat_pump else 0.0
         backup_kw += site.boiler.max_kw if site.boiler and not site.boiler.only_with_chp else 0.0
         least_kw = 0.0
         if seen.need_kw.burner_on > backup_kw + _ROUNDING_KW:

@@ -45,7 +45,7 @@ class Forecaster:
     """
 
     def __init__(self, name: ForecastName, series: Series, calendar: Calendar | None) -> None:
-        self._series, self._method = series, None
+        self._series, self._method, self.is_perfect = series, None, name == "perfect"
         if calendar and name != "perfect" and not series.is_constant:
             fit_on = np.arange(LOOKBACK_DAYS * calendar.day_steps, series.past)
             self._method = METHODS[name](series.values[: series.past], calendar, fit_on)

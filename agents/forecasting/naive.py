@@ -31,16 +31,19 @@ class Naive(Method):
         return np.asarray(np.maximum(0.0, self.expected(known, steps) + errors * self._scale.after(known)))
 
 
-class Yesterday(Naive):
-    """The last 24 hours again. The latest measurement, or else zero, stands in for what is not known."""
+def last_day_again(known: Floats, day_steps: int, steps: int) -> Floats:
+    """The latest measurement, or else zero, stands in for what is not known."""
+    day = known[-day_steps:]
+    stand_in = np.full(day_steps - len(day), day[-1] if len(day) else 0.0)
+    return np.resize(np.concatenate([stand_in, day]), steps)
 
+
+class Yesterday(Naive):
     def _one_step_ahead(self, values: Floats, fit_on: Ints) -> Floats:
         return values[fit_on - self._day_steps]
 
     def expected(self, known: Floats, steps: int) -> Floats:
-        day = known[-self._day_steps :]
-        stand_in = np.full(self._day_steps - len(day), day[-1] if len(day) else 0.0)
-        return np.resize(np.concatenate([stand_in, day]), steps)
+        return last_day_again(known, self._day_steps, steps)
 
 
 class TimeOfDay(Naive):

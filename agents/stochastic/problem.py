@@ -27,6 +27,8 @@ _SETPOINTS = (
     "heat_pump.power_kw",
     "battery.charge_kw",
     "battery.discharge_kw",
+    "ev.charge_kw",
+    "ev.discharge_kw",
     "pv.power_kw",
 )
 _COMMON = ("chp.start", "chp.warming", "boiler.lit", *map(port_variable, CARRIERS))

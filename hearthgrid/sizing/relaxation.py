@@ -25,7 +25,7 @@ from hearthgrid.sizing.candidates import Candidate, free_boiler, with_devices, w
 from hearthgrid.sizing.year import one_day
 
 _LIMITS = Limits(gap=1e-4, seconds=np.inf, nodes=200)
-_AT_MIDNIGHT = ("tank.kept_kwh", "battery.kept_kwh", "chp.on")
+_AT_MIDNIGHT = ("tank.kept_kwh", "battery.kept_kwh", "ev.kept_kwh", "chp.on")
 
 
 @dataclass(frozen=True)
@@ -57,13 +57,19 @@ class _Days:
     def load(self, day: int) -> None:
         scenario, steps = one_day(self._case.scenario, day), self.program.slots
         settings = scenario.settings
-        window = Window(self.terms, day * steps, steps, prices_between(settings.tariff, settings.factors, 0, steps))
+        window = Window(
+            self.terms, 0, steps, prices_between(settings.tariff, settings.factors, 0, steps), scenario.time
+        )
         self.program.open_window(0, steps)
         for name, problem in self._problems.items():
             site = scenario.sites[name]
             known = (series.between(0, steps) for series in (site.electricity_kw, site.heat_kw, site.pv_output_kw))
             electricity_kw, heat_kw, pv_kw = known
-            problem.load(Outlook(window, State(), electricity_kw, heat_kw, pv_kw, 0.0))
+            problem.load(
+                Outlook(
+                    window, State(ev_kwh=np.inf), electricity_kw, heat_kw, pv_kw, 0.0, cop=site.cops.between(0, steps)
+                )
+            )
         self._links.load(self.terms.money_unit)
 
 
@@ -72,16 +78,17 @@ def relax(case: Case, candidates: Sequence[Candidate], weights: Mapping[int, flo
     largest = with_sizes(case.scenario, candidates, [candidate.largest for candidate in candidates])
     largest = with_devices(largest, {name: free_boiler(site) for name, site in largest.settings.dwellings.items()})
     days = _Days(replace(case, scenario=largest), steps)
-    program, loaded = days.program, []
+    program, loaded, matrices = days.program, [], []
     for day, weight in weights.items():
         days.load(day)
+        matrices.append(program.matrix.copy())
         loaded.append(np.array([program.lower, program.upper, (program.cost + program.penalty) * weight]))
     lower, upper, objective = np.stack(loaded, axis=1)
     owner = np.full(lower.shape, -1)
     for number, candidate in enumerate(candidates):
         owner[:, list(program.variables(candidate.site).within(candidate.kind).numbers.values())] = number
     row_lower, row_upper = (np.tile(bounds.ravel(), len(weights)) for bounds in program.row_bounds())
-    dispatch = sparse.block_diag([program.matrix] * len(weights), format="csc")
+    dispatch = sparse.block_diag(matrices, format="csc")
     bounds = lower.ravel(), upper.ravel()
     milp = Milp(dispatch, objective.ravel(), bounds, (row_lower, row_upper), np.zeros(lower.size, bool), [])
     milp = _with_purchases(milp, owner.ravel(), candidates)

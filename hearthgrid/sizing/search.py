@@ -8,6 +8,8 @@ from dataclasses import asdict, dataclass, field, replace
 
 import pandas as pd
 
+from hearthgrid.accounts import UNMET
+from hearthgrid.agents.devices.ev import Ev
 from hearthgrid.agents.devices.store import Store
 from hearthgrid.agents.signals import State
 from hearthgrid.case import Case
@@ -18,8 +20,8 @@ from hearthgrid.sizing.candidates import Candidate, with_devices, with_sizes
 from hearthgrid.sizing.relaxation import Relaxed
 from hearthgrid.sizing.year import one_day
 
-TROUBLES = ["unmet_heat_kwh", "unmet_electricity_kwh", "dumped_heat_kwh", "dumped_electricity_kwh"]
-FIGURES = ["adjusted_cost", "co2_kg", "primary_energy_kwh", *TROUBLES]
+_DUMPED = ["dumped_heat_kwh", "dumped_electricity_kwh"]
+FIGURES = ["adjusted_cost", "co2_kg", "primary_energy_kwh", *UNMET, *_DUMPED, "overload_kwh"]
 MOST_TRIALS = 40
 
 _STRIDES = (0.5, 0.2, 0.07)
@@ -63,15 +65,15 @@ class Search:
         return tuple(map(moved, self.candidates, sizes))
 
     def _cost(self, sizes: Sizes) -> float:
-        """A year's, with the penalties that every plan puts on unmet and dumped energy."""
+        """A year's, with the penalties that every plan puts on unmet and dumped energy and on overloads."""
         figures, terms = self.figures_at(sizes), self.case.terms
         capital = sum(
             own.offer.investment(size) * own.annuity for own, size in zip(self.candidates, sizes, strict=True)
         )
-        penalty = figures[TROUBLES[:2]].sum() * terms.unmet_penalty_per_kwh
-        return float(
-            figures["adjusted_cost"] + capital + penalty + figures[TROUBLES[2:]].sum() * terms.dump_penalty_per_kwh
-        )
+        penalty = figures[list(UNMET)].sum() * terms.unmet_penalty_per_kwh
+        penalty += figures[_DUMPED].sum() * terms.dump_penalty_per_kwh
+        penalty += figures["overload_kwh"] * terms.overload_penalty_per_kwh
+        return float(figures["adjusted_cost"] + capital + penalty)
 
     def figures_at(self, sizes: Sizes) -> pd.Series:
         if sizes not in self.tried:
@@ -91,12 +93,12 @@ class Search:
             name: {
                 kind: _filled(store, midnight.get((name, kind), 0.5))
                 for kind, store in site.devices.items()
-                if isinstance(store, Store)
+                if isinstance(store, Store | Ev)
             }
             for name, site in scenario.sites.items()
         }
         scenario = with_devices(scenario, stores)
-        states = {name: site.initial_state for name, site in scenario.sites.items()}
+        states = {name: site.initial_state(scenario.time) for name, site in scenario.sites.items()}
         for name, site in scenario.sites.items():
             if site.chp and midnight.get((name, "chp"), 0.0) > 0.5:
                 states[name] = replace(states[name], chp_on=True, chp_kw=site.chp.output(scenario.time.step_h).min_kw)
@@ -106,8 +108,8 @@ class Search:
         return [summary[figure] for figure in FIGURES]
 
 
-def _filled(store: Store, share: float) -> Store:
-    level_kwh = max(store.floor_kwh, share * store.capacity_kwh)
+def _filled(store: Store | Ev, share: float) -> Store | Ev:
+    level_kwh = max(store.floor_kwh if isinstance(store, Store) else 0.0, share * store.capacity_kwh)
     return store.changed({"initial_kwh": level_kwh} | dict.fromkeys(store.as_given().keys() & {"initial_c"}))
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hearthgrid.accounts import serve_alike
 from hearthgrid.agents.controllers.choices import rules_of
 from hearthgrid.agents.devices.pv import Pv
 from hearthgrid.case import Case
@@ -22,7 +23,7 @@ from hearthgrid.simulation import Simulation
 from hearthgrid.sizing.candidates import Candidate, candidates_in, free_boiler, with_devices, with_sizes
 from hearthgrid.sizing.relaxation import relax
 from hearthgrid.sizing.screening import screen
-from hearthgrid.sizing.search import FIGURES, MOST_TRIALS, TROUBLES, Search, Sizes
+from hearthgrid.sizing.search import FIGURES, MOST_TRIALS, Search, Sizes
 from hearthgrid.sizing.typical_days import typical_days
 from hearthgrid.sizing.year import Year
 from hearthgrid.sizing_results import Sizing, plain_rows
@@ -31,6 +32,10 @@ _ALIKE_KWH = 0.01
 
 
 def choose_sizes(scenario: Scenario, *, check: bool, progress: Progress | None) -> Sizing:
+    if scenario.settings.tariff.peak_per_kw_month:
+        raise InputError(
+            "Typical days cannot show a month's peak. Set tariff.peak_per_kw_month=0, or compare sizes with `sweep`."
+        )
     report = progress or (lambda *_: None)
     year, orientation = _oriented(Year.of(scenario))
     settings, candidates = year.scenario.settings, candidates_in(year)
@@ -109,6 +114,13 @@ def _days_of(year: Year) -> dict[int, float]:
     keys, tariff = ("electricity_kw", "heat_kw", "pv_output_kw"), settings.tariff
     own = [[year.by_day(getattr(site, key)) for site in settings.dwellings.values()] for key in keys]
     joint = [np.sum(kind, axis=0) for kind in own]
+    cars = [site.ev for site in settings.dwellings.values() if site.ev]
+    leaving = np.zeros(year.scenario.time.steps)
+    for car in cars:
+        leaving += car.trip_kwh * (
+            car.trips(year.scenario.time, len(leaving)).steps_to_departure(np.arange(len(leaving))) == 0
+        )
+    joint.append(leaving.reshape(year.days, -1))
     prices = [
         year.by_day(price) for price in (tariff.import_per_kwh, tariff.export_per_kwh, tariff.gas_per_kwh) if price
     ]
@@ -154,8 +166,7 @@ def _figures(investment: float, capital: float, sized: pd.Series, baseline: pd.S
     def share(key: str) -> float | None:
         return float((baseline[key] - sized[key]) / abs(baseline[key])) if baseline[key] else None
 
-    # Leaving demand unmet is no saving.
-    is_alike = (sized - baseline)[TROUBLES[:2]].abs().max() <= _ALIKE_KWH
+    is_alike = serve_alike(sized, baseline, _ALIKE_KWH)
     saving = float(baseline["adjusted_cost"] - sized["adjusted_cost"])
     savings = {
         "yearly_saving": saving,

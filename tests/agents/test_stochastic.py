@@ -50,7 +50,12 @@ def plan_against(electricity_kw, heat_kw, branches, tank):
     case, site = Case(scenario, "independent"), scenario.sites["a"]
     prices = prices_between(scenario.settings.tariff, scenario.settings.factors, 0, steps)
     problem = StochasticProblem("a", site, Reach(), case.terms, Hedge(1 / (count + 1), branches, True))
-    outlook = Outlook(Window(case.terms, 0, steps, prices), site.initial_state, *np.zeros((3, steps)), 0.0)
+    outlook = Outlook(
+        Window(case.terms, 0, steps, prices, case.scenario.time),
+        site.initial_state(case.scenario.time),
+        *np.zeros((3, steps)),
+        0.0,
+    )
     futures = Futures(electricity_kw, heat_kw, 0 * heat_kw)
     return Mpc(problem, case.terms, case.effort).plan(replace(outlook, futures=futures))
 

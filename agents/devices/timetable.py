@@ -1,0 +1,75 @@
+"""When a car is away, by the local clock."""
+
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Annotated, Any, Literal, get_args
+
+import numpy as np
+import pandas as pd
+from pydantic import BeforeValidator
+
+from hearthgrid.core.errors import BadValueError
+from hearthgrid.core.series import Ints
+from hearthgrid.core.timegrid import DAY, TimeGrid
+
+Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
+WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
+
+# Beyond the last step asked for, so that the next departure is always known.
+_SPARE_DAYS = 9
+
+
+def _clock_time(value: Any) -> str:
+    if not isinstance(value, str) or not (found := re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(:00)?", value.strip())):
+        raise BadValueError(f"{value!r:.40} is not a time of day", "Write it as '07:30', from 00:00 to 23:59.")
+    return f"{int(found[1]):02}:{found[2]}"
+
+
+ClockTime = Annotated[str, BeforeValidator(_clock_time)]
+
+
+def since_midnight(clock: str) -> pd.Timedelta:
+    return pd.Timedelta(f"{clock}:00")
+
+
+@dataclass(frozen=True, eq=False)
+class Timetable:
+    """Trip `i` takes the steps from `leaves[i]` to `returns[i] - 1`: all those of which it takes any part."""
+
+    leaves: Ints
+    returns: Ints
+
+    def is_home(self, steps: Ints | int) -> Any:
+        return steps >= self.returns[self.leaves.searchsorted(steps, "right") - 1]
+
+    def steps_to_departure(self, steps: Ints | int) -> Any:
+        """Zero in the step in which it leaves."""
+        return self.leaves[self.leaves.searchsorted(steps)] - steps
+
+    def share_of_stay_left(self, step: int) -> float:
+        """As a step begins. It is 1 during a trip."""
+        trip = self.leaves.searchsorted(step)
+        return min(1.0, float((self.leaves[trip] - step) / max(1, self.leaves[trip] - self.returns[trip - 1])))
+
+
+def timetable(time: TimeGrid, last_step: int, departure: str, arrival: str, days: tuple[Weekday, ...]) -> Timetable:
+    day_count = 2 ** int(last_step * time.step // DAY + 1).bit_length()  # Rounded up, so that few have to be made.
+    return _timetable(time, str(time.start.tz), day_count, departure, arrival, days)
+
+
+@lru_cache(maxsize=4096)
+def _timetable(
+    time: TimeGrid, zone: str, day_count: int, departure: str, arrival: str, days: tuple[Weekday, ...]
+) -> Timetable:
+    first = time.start.tz_localize(None).normalize() - _SPARE_DAYS * DAY
+    dates = pd.date_range(first, periods=day_count + 2 * _SPARE_DAYS + 1)
+    dates = dates[dates.day_of_week.isin([WEEKDAYS.index(day) for day in days])]
+
+    def since_start(clock: pd.DatetimeIndex) -> pd.TimedeltaIndex:
+        """A time that comes twice counts the first time, and one that is skipped as the end of the skipped hour."""
+        return clock.tz_localize(zone, ambiguous=np.ones(len(clock), bool), nonexistent="shift_forward") - time.start
+
+    leaves = np.asarray(since_start(dates + since_midnight(departure)) // time.step, np.int64)
+    away = since_start(dates + since_midnight(arrival) + DAY * (arrival < departure))
+    return Timetable(leaves, np.maximum(leaves + 1, -np.asarray(-away // time.step, np.int64)))
