@@ -6,7 +6,8 @@ TREE := build/tree
 .PHONY: demo test lint
 
 demo: .venv/installed
-	$(BIN)/hearthgrid compare athens-5
+	$(BIN)/hearthgrid compare athens-5 --out results/demo --overwrite
+	$(BIN)/hearthgrid report results/demo
 
 test: .venv/installed
 	$(BIN)/pytest -q -n 2 --dist loadgroup

@@ -85,6 +85,7 @@ class Admm:
         self.iterations = self.settling_rounds = 0
         self.trial_costs: dict[str, float] = {}
         self.can_try: list[str] = []
+        self.errors: list[float] = []
 
     @property
     def iterations_left(self) -> int:
@@ -135,9 +136,10 @@ class Admm:
             costs=costs,
             cleared=cleared,
         )
+        self.errors.append(self._error(reached, weight))
         return replace(
             reached,
-            error=self._error(reached, weight),
+            error=self.errors[-1],
             boost=self._boost(state, reached),
             size_kw=self._size_kw(reached),
         )

@@ -1,6 +1,6 @@
 """What every coordination is given, and what it returns."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -91,6 +91,7 @@ class Decision:
     iterations: int = 0
     settling_rounds: int = 0
     messages: int = 0
+    residuals: Sequence[float] = ()
     unreachable: frozenset[str] = frozenset()
 
     @classmethod

@@ -36,6 +36,7 @@ class Deal:
     iterations: int
     settling_rounds: int
     trade_kw: Floats
+    residuals: list[float]
 
 
 class Coordinator:
@@ -82,6 +83,7 @@ class Coordinator:
             admm.iterations,
             admm.settling_rounds,
             settlement.cleared.trade_kw,
+            admm.errors,
         )
 
     def memory(self) -> Memory:

@@ -72,6 +72,7 @@ class Distributed:
             Decision.of(plans, deal.flows, Quality(gap=deal.gap)),
             iterations=deal.iterations,
             settling_rounds=deal.settling_rounds,
+            residuals=deal.residuals,
             messages=post.messages,
             unreachable=silence.dwellings,
         )

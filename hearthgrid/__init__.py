@@ -24,17 +24,22 @@ if TYPE_CHECKING:
         sweep,
     )
     from hearthgrid.backtest import Backtest
+    from hearthgrid.billing import Bills
     from hearthgrid.core.errors import HearthgridError, InputError, ScenarioError
+    from hearthgrid.reporting.figures import Figures
     from hearthgrid.results import Comparison, Result, load_results
     from hearthgrid.scenarios.loading import load_scenario
     from hearthgrid.scenarios.schema import Scenario
     from hearthgrid.series_report import SeriesReport
+    from hearthgrid.showing import bills, figures, report
     from hearthgrid.sizing_results import Sizing
     from hearthgrid.sweep_results import Sweep
 
 __all__ = [
     "Backtest",
+    "Bills",
     "Comparison",
+    "Figures",
     "HearthgridError",
     "InputError",
     "Observation",
@@ -45,8 +50,10 @@ __all__ = [
     "Setpoints",
     "Sizing",
     "Sweep",
+    "bills",
     "check",
     "compare",
+    "figures",
     "forecast",
     "generate",
     "init",
@@ -54,6 +61,7 @@ __all__ = [
     "load_results",
     "load_scenario",
     "plan",
+    "report",
     "run",
     "screen_chp",
     "series",
@@ -64,13 +72,15 @@ __all__ = [
 _MODULES = {
     "agents.controllers.custom": ("Observation",),
     "agents.signals": ("Setpoints",),
-    "api": tuple(name for name in __all__ if name.islower() and not name.startswith("load_")),
     "backtest": ("Backtest",),
+    "billing": ("Bills",),
     "core.errors": ("HearthgridError", "InputError", "ScenarioError"),
+    "reporting.figures": ("Figures",),
     "results": ("Comparison", "Result", "load_results"),
     "scenarios.loading": ("load_scenario",),
     "scenarios.schema": ("Scenario",),
     "series_report": ("SeriesReport",),
+    "showing": ("bills", "figures", "report"),
     "sizing_results": ("Sizing",),
     "sweep_results": ("Sweep",),
 }
@@ -79,9 +89,9 @@ _MODULES = {
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version(__name__)
-    for module, names in _MODULES.items():
-        if name in names:
-            return getattr(import_module(f"{__name__}.{module}"), name)
+    if name in __all__:
+        module = next((module for module, names in _MODULES.items() if name in names), "api")
+        return getattr(import_module(f"{__name__}.{module}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -16,6 +16,7 @@ from hearthgrid.core.errors import BadValueError, InputError, ScenarioError
 from hearthgrid.core.series import Floats, Ints
 from hearthgrid.core.settings import Duration, Settings
 from hearthgrid.core.timegrid import DAY, HOUR, format_duration, steps_in
+from hearthgrid.plain_data import plain_records, plain_rows
 from hearthgrid.scenarios.data.spacing import usual_step_s
 from hearthgrid.scenarios.findings import Findings
 from hearthgrid.scenarios.intervals import Intervals, seconds_of
@@ -78,11 +79,10 @@ class Backtest:
 
     def to_dict(self) -> dict[str, Any]:
         """As `--json` prints it."""
-        table, by_lead = (rows.astype(object).where(rows.notna(), None) for rows in (self.table, self.by_lead))
         return {
             **self.summary.to_dict(),
-            "methods": table.to_dict("index"),
-            "by_lead": by_lead.to_dict("records"),
+            "methods": plain_rows(self.table),
+            "by_lead": plain_records(self.by_lead),
             "notes": self.notes,
         }
 

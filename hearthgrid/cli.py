@@ -170,7 +170,7 @@ def size(
 ) -> None:
     """Choose the sizes of CHP units, tanks, PV and batteries."""
     from hearthgrid import display
-    from hearthgrid.sizing_results import plain_rows
+    from hearthgrid.plain_data import plain_rows
 
     if screen and (check or out):
         raise InputError("--screen chooses no sizes to check or to write. Leave out --check and --out.")
@@ -186,6 +186,46 @@ def size(
         display.tell(f"Note: {note}", "cyan")
     if out:
         display.tell(f"The sized scenario is {out / 'scenario.yaml'}.")
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The results of run, plan, compare or sweep.")],
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Where to write it, if not DIR/report.html.")] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a file that is no report.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Turn results into one HTML file that works offline."""
+    from hearthgrid import display
+
+    with display.spinner("Drawing"):
+        file = hearthgrid.report(folder, out, overwrite=overwrite)
+    _print_json({"file": str(file)}) if as_json else print(printable(f"Open the report in a browser: {file}"))
+
+
+@app.command()
+def bills(
+    source: Annotated[str, typer.Argument(metavar="SCENARIO|DIR", help="A scenario, or a result folder.")],
+    rule: Annotated[str | None, typer.Option(metavar="NAME", help="mid-market, fixed or shared-saving.")] = None,
+    power_per_kwh: Annotated[float | None, typer.Option(help="The fixed price of power between neighbours.")] = None,
+    heat_per_kwh: Annotated[float | None, typer.Option(help="The price of piped heat.")] = None,
+    run: Annotated[str | None, typer.Option(metavar="NAME", help="Such as distributed.")] = None,
+    assignments: Assignments = None,
+    as_json: AsJson = False,
+) -> None:
+    """Settle what the dwellings share, and show who would be better off alone."""
+    from hearthgrid import display
+
+    if assignments and Path(source).is_dir():
+        raise InputError("--set changes a scenario, and these are finished results.")
+    given = source if Path(source).is_dir() else _load(source, assignments)
+    with display.progress_bar() as progress:
+        made = hearthgrid.bills(
+            given, rule=rule, power_per_kwh=power_per_kwh, heat_per_kwh=heat_per_kwh, run=run, progress=progress
+        )
+    _print_json(made.to_dict()) if as_json else display.show_bills(made)
+    for note in made.notes:
+        display.tell(f"Note: {note}", "cyan")
 
 
 @app.command()

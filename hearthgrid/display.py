@@ -12,18 +12,18 @@ from rich.table import Table
 
 from hearthgrid import execution
 from hearthgrid.backtest import Backtest
+from hearthgrid.billing import Bills
 from hearthgrid.core.errors import first_few, printable
-from hearthgrid.core.timegrid import format_duration
 from hearthgrid.results import Comparison, Result
 from hearthgrid.scenarios.schema import Scenario
 from hearthgrid.series_report import SeriesReport
 from hearthgrid.sizing_results import Sizing
 from hearthgrid.sweep_results import Sweep
+from hearthgrid.wording import BILL_COLUMNS, as_number, bill_rows, common_account, heading, warnings_on
 
 _MOST_SITES = 30
-_MOST_SHORTFALLS = 8
+_MOST_GAPS = 8
 _MOST_VARIANTS = 100
-_TROUBLES = {"unmet_ev": "charge lacking as its car leaves"}
 
 # Key, label and format. A row whose label is indented is left out where it is zero throughout.
 _SECTIONS = (
@@ -124,10 +124,6 @@ def _console(*, stderr: bool = False) -> Console:
     return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
 
 
-def _number(value: float | None, spec: str) -> str:
-    return "-" if pd.isna(value) else format(value, f"z{spec}")
-
-
 def _table(first: str, *others: str) -> Table:
     """Cells fold where the terminal is narrow: a number is never cut short."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
@@ -138,12 +134,7 @@ def _table(first: str, *others: str) -> Table:
 
 
 def show_heading(scenario: Scenario) -> None:
-    time, count = scenario.time, len(scenario.settings.dwellings)
-    _console().print(
-        f"{printable(scenario.name)}: {count} dwelling{'s' * (count != 1)}, "
-        f"{time.steps:,} step{'s' * (time.steps != 1)} of {format_duration(time.step)} from {time.label(0)}",
-        style="bold",
-    )
+    _console().print(f"{printable(scenario.name)}: {heading(scenario)}", style="bold")
 
 
 def show_figures(figures: pd.DataFrame) -> None:
@@ -153,7 +144,7 @@ def show_figures(figures: pd.DataFrame) -> None:
             continue
         for key, label, spec in section:
             if key in figures.index and (figures.loc[key].any() or not label.startswith(" ")):
-                cells = (_number(value, spec) for value in figures.loc[key])
+                cells = (as_number(value, spec) for value in figures.loc[key])
                 table.add_row(label, *cells, style="bold" if key == "total_cost" else None)
         table.add_section()
     _console().print(table)
@@ -163,7 +154,7 @@ def show_result(result: Result) -> None:
     show_figures(result.summary.to_frame())
     table = _table("Site", *(label for _, label, _ in _SITE_COLUMNS))
     for name, site in result.by_site.head(_MOST_SITES).iterrows():
-        table.add_row(str(name), *(_number(site[key], spec) for key, _, spec in _SITE_COLUMNS))
+        table.add_row(str(name), *(as_number(site[key], spec) for key, _, spec in _SITE_COLUMNS))
     _print_sites(table, len(result.by_site))
     controllers = result.to_dict()["controllers"]
     for controller in dict.fromkeys(controllers.values()):
@@ -175,7 +166,7 @@ def show_sites(sites: pd.DataFrame) -> None:
     table = _table("Site", "Power, kWh", "Heat, kWh", "PV, kWh", "Grid")
     table.add_column("Devices")
     for name, site in sites.head(_MOST_SITES).iterrows():
-        totals = (_number(site[key], ",.1f") for key in ("electricity_kwh", "heat_kwh", "pv_kwh"))
+        totals = (as_number(site[key], ",.1f") for key in ("electricity_kwh", "heat_kwh", "pv_kwh"))
         table.add_row(str(name), *totals, "yes" if site["grid"] else "no", site["devices"])
     _print_sites(table, len(sites))
 
@@ -202,7 +193,7 @@ def show_sweep(sweep: Sweep) -> None:
         means = []
         for key, _, spec in columns:
             margin = row[f"{key}_ci_high"] - row[key]
-            means.append(_number(row[key], spec) + ("" if pd.isna(margin) else f" ±{margin:{spec}}"))
+            means.append(as_number(row[key], spec) + ("" if pd.isna(margin) else f" ±{margin:{spec}}"))
         table.add_row(*(printable(str(row[key])) for key in (*sweep.keys, "runs")), *means)
     remarks = ["± is the 95% confidence interval of the mean"] * bool((variants["runs"] > 1).any())
     remarks += [f"{len(variants) - _MOST_VARIANTS:,} more are in --json"] * (len(variants) > _MOST_VARIANTS)
@@ -227,7 +218,7 @@ def show_series(report: SeriesReport) -> None:
         table.add_row(key, f"{value:,.7g}" if isinstance(value, float) else printable(str(value)))
     console, gaps = _console(), report.gaps
     console.print(table)
-    longest = gaps.loc[(gaps["end"] - gaps["start"]).nlargest(_MOST_SHORTFALLS).index].sort_index()
+    longest = gaps.loc[(gaps["end"] - gaps["start"]).nlargest(_MOST_GAPS).index].sort_index()
     for start, end, filled in longest.itertuples(index=False):
         fate = f"filled ({filled})" if filled else "a run that needs it is refused, unless `long_gaps` is set"
         console.print(f"Gap from {start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M}: {fate}.", soft_wrap=True)
@@ -250,10 +241,24 @@ def show_backtest(backtest: Backtest) -> None:
     for lead_h, rows in by_lead[by_lead["lead_h"].isin(shown_h)].groupby("lead_h"):
         for row in rows.itertuples():
             scores = ((row.mape, ".1%"), (row.wape, ".1%"), (row.rmse, "#.4g"), (row.coverage, ".1%"))
-            table.add_row(row.method, f"{lead_h:.3g}", *(_number(*score) for score in scores))
+            table.add_row(row.method, f"{lead_h:.3g}", *(as_number(*score) for score in scores))
         table.add_section()
     table.caption = "RMSE is in kW for energy. MAPE needs a series without zeros. --json has every lead time."
     _console().print(table)
+
+
+def show_bills(bills: Bills) -> None:
+    console, rows = _console(), bill_rows(bills, _MOST_VARIANTS)
+    console.width = max(console.width, 14 + 10 * len(rows.columns))
+    console.print(
+        printable(f"{bills['scenario']}: {bills['coordination']} control, by the rule {bills['rule']}"), style="bold"
+    )
+    table = _table("Dwelling", *(BILL_COLUMNS[key][0] for key in rows))
+    for name, row in rows.iterrows():
+        table.add_row(printable(name), *(as_number(row[key], BILL_COLUMNS[key][1]) for key in rows))
+    table.caption = "--json has them all" if len(bills.table) > _MOST_VARIANTS else None
+    console.print(table)
+    console.print(common_account(bills))
 
 
 def show_sizing(sizing: Sizing) -> None:
@@ -262,13 +267,13 @@ def show_sizing(sizing: Sizing) -> None:
     for (site, device), row in sizes.head(4 * _MOST_SITES).iterrows():
         litres = f" ({row['litres']:,.0f} l)" if pd.notna(row["litres"]) else ""
         size = f"{row['size']:,.2f} {row['unit']}{litres}" if row["size"] else "none"
-        table.add_row(printable(site), device, size, _number(row["investment"], ",.0f"))
+        table.add_row(printable(site), device, size, as_number(row["investment"], ",.0f"))
     table.caption = "--json has them all" if len(sizes) > 4 * _MOST_SITES else None
     console.print(table)
     table = _table("", *figures.columns)
     for key, label, spec in _SIZING_ROWS:
         if figures.loc[key].any() or not key.endswith("_kwh"):
-            table.add_row(label, *(_number(value, spec) for value in figures.loc[key]))
+            table.add_row(label, *(as_number(value, spec) for value in figures.loc[key]))
     console.print(table)
     if plane := sizing.orientation:
         console.print(
@@ -280,7 +285,7 @@ def show_sizing(sizing: Sizing) -> None:
 def show_screening(screening: pd.DataFrame) -> None:
     table = _table("Site", "Can pay", *(label for _, label, _ in _SCREENING_COLUMNS))
     for name, row in pd.concat([screening[:-1].head(_MOST_SITES), screening[-1:]]).iterrows():
-        cells = (_number(row[key], spec) for key, _, spec in _SCREENING_COLUMNS)
+        cells = (as_number(row[key], spec) for key, _, spec in _SCREENING_COLUMNS)
         table.add_row(printable(name), "yes" if row["can_pay"] else "no", *cells)
     table.caption = "For a year, with all its heat used and no power sold."
     _console().print(table)
@@ -295,18 +300,8 @@ def show_warnings(results: Comparison | Mapping[str, Result], already_told: tupl
         if note not in already_told:
             tell(f"Note: {note}", "cyan")
     for coordination, result in results.items():
-        shortfalls = result.shortfalls
-        for row in shortfalls.head(_MOST_SHORTFALLS).itertuples():
-            trouble = _TROUBLES.get(row.kind, row.kind.replace("_", " "))
-            tell(
-                f"Warning ({coordination}): {row.site} has {row.kwh:.4g} kWh of {trouble} in "
-                f"{row.steps} step{'s' * (row.steps != 1)}, first at {row.first}, at worst {row.worst_kw:.3g} kW.",
-                "yellow",
-            )
-        if len(shortfalls) > _MOST_SHORTFALLS:
-            tell(
-                f"Warning ({coordination}): {len(shortfalls) - _MOST_SHORTFALLS} smaller ones are in --json.", "yellow"
-            )
+        for warning in warnings_on(coordination, result):
+            tell(warning, "yellow")
 
 
 @contextmanager

@@ -75,7 +75,7 @@ class Command:
         for case in self.cases:
             journal = runs[case.label].journal
             tables = {name: pd.concat(journal.batches(name), ignore_index=True) for name in TABLES}
-            results[case.label] = Result(self._summary(case, runs), tables.__getitem__, case.scenario)
+            results[case.label] = Result(self._summary(case, runs), partial(_table_in, tables), case.scenario)
         return results
 
     def into(self, output: Output) -> dict[str, Result]:
@@ -167,6 +167,10 @@ class Command:
                 return
             with closing(RayCrew(session, workers)) as crew:
                 _in_turn(runs, crew)
+
+
+def _table_in(tables: Mapping[str, pd.DataFrame], name: str, _: list[str] | None) -> pd.DataFrame:
+    return tables[name]
 
 
 def _is_divisible(case: Case) -> bool:

@@ -24,6 +24,8 @@ FORMAT_VERSION = 1
 SUMMARY_FILE = "summary.json"
 CHECKPOINT_FOLDER = "hearthgrid-checkpoint"
 LOCK_FILE = "lock"
+REPORT_FILE = "report.html"
+REPORT_OPENING = "<!DOCTYPE html><!-- hearthgrid report -->"
 TABLES = ("sites", "links", "steps")
 
 _PACKAGES = ("hearthgrid", "mesa", "pyomo", "highspy", "networkx", "numpy", "scipy", "pandas", "pvlib", "demandlib")
@@ -81,10 +83,19 @@ def read_summary(folder: Path) -> dict[str, Any]:
     return stored
 
 
+def is_report(file: Path) -> bool:
+    if not file.is_file():
+        return False
+    with file.open("rb") as stream:
+        return stream.read(len(REPORT_OPENING)) == REPORT_OPENING.encode()
+
+
 def remove_results(folder: Path) -> None:
     """Only the files that hearthgrid wrote."""
     if not (folder / SUMMARY_FILE).exists():
         return
+    if is_report(folder / REPORT_FILE):
+        (folder / REPORT_FILE).unlink()
     if read_summary(folder)["kind"] == "compare":
         (folder / SUMMARY_FILE).unlink()
         for part in (folder / name for name in _PARTS):

@@ -1,6 +1,6 @@
 """Gathers some consecutive steps into tidy tables."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from operator import attrgetter
 
@@ -19,13 +19,13 @@ _METERS = [field.name for field in fields(Reading)]
 _FLAGS = [*(field.name for field in fields(Reading) if field.type is bool), "unreachable"]
 _read_meters = attrgetter(*_METERS)
 _COUNTS = ("iterations", "settling_rounds", "messages")
-_SITE_COLUMNS = [*_METERS, "total_cost", *COSTS, "co2_kg", "primary_energy_kwh", "unreachable"]
+SITE_COLUMNS = [*_METERS, "total_cost", *COSTS, "co2_kg", "primary_energy_kwh", "unreachable"]
 
 
 def with_all_columns(sites: pd.DataFrame) -> pd.DataFrame:
     """Rows from an earlier release lack the meters of devices and charges that it did not have."""
-    missing = {name: False if name in _FLAGS else 0.0 for name in _SITE_COLUMNS if name not in sites}
-    return sites.assign(**missing)[["time", "site", *_SITE_COLUMNS]] if missing else sites
+    missing = {name: False if name in _FLAGS else 0.0 for name in SITE_COLUMNS if name not in sites}
+    return sites.assign(**missing)[["time", "site", *SITE_COLUMNS]] if missing else sites
 
 
 class Recorder:
@@ -36,12 +36,14 @@ class Recorder:
         self._meters: list[Floats] = []
         self._unreachable: list[list[bool]] = []
         self._flows: list[list[float]] = []
+        self._residuals: list[Sequence[float]] = []
         self._solves: list[tuple[float, ...]] = []
 
     def add(self, record: StepRecord) -> None:
         self._meters.append(np.array([_read_meters(reading) for reading in record.readings], np.float64))
         self._flows.append(record.line_kw + record.pipe_kw)
         decision = record.decision
+        self._residuals += [decision.residuals] if decision and decision.residuals else []
         counts = [getattr(decision, name, 0) for name in _COUNTS]
         cost, gap = (decision.quality.cost, decision.quality.gap) if decision and decision.quality else (np.nan, np.nan)
         self._solves.append((*counts, record.solve_s, cost, cost - gap, gap))
@@ -58,6 +60,7 @@ class Recorder:
         steps = pd.DataFrame(self._solves, columns=[*_COUNTS, "solve_s", "planned_cost", "lower_bound", "gap"])
         steps.insert(0, "time", times)
         totals.add(first, columns, steps)
+        totals.note_residuals(self._residuals)
         return {"sites": self._site_table(times, columns), "links": self._link_table(times), "steps": steps}
 
     def _site_table(self, times: pd.DatetimeIndex, columns: Columns) -> pd.DataFrame:

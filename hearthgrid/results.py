@@ -8,15 +8,20 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import pyarrow.parquet as pq
 
 from hearthgrid.accounts import serve_alike
-from hearthgrid.core.errors import InputError
+from hearthgrid.core.errors import InputError, suggest
 from hearthgrid.folder import read_summary
+from hearthgrid.recorder import SITE_COLUMNS
 from hearthgrid.scenarios.loading import load_scenario
 from hearthgrid.scenarios.saving import SCENARIO_FILE
 from hearthgrid.scenarios.schema import Scenario
 from hearthgrid.sizing_results import Sizing
 from hearthgrid.sweep_results import Sweep
+
+ReadTable = Callable[[str, list[str] | None], pd.DataFrame]
+"""By its name. Where columns are named, it may leave out the others."""
 
 _SHORTFALL_COLUMNS = ["site", "kind", "first", "steps", "kwh", "worst_kw"]
 
@@ -24,9 +29,7 @@ _SHORTFALL_COLUMNS = ["site", "kind", "first", "steps", "kwh", "worst_kw"]
 class Result:
     """One simulated run. `result["total_cost"]` is short for `result.summary["total_cost"]`."""
 
-    def __init__(
-        self, data: dict[str, Any], read_table: Callable[[str], pd.DataFrame], scenario: Scenario | Path
-    ) -> None:
+    def __init__(self, data: dict[str, Any], read_table: ReadTable, scenario: Scenario | Path) -> None:
         self._data, self._read_table, self._scenario = data, read_table, scenario
 
     def __repr__(self) -> str:
@@ -68,20 +71,35 @@ class Result:
             _ = self.steps  # Reading a table makes sure that the folder still holds this run.
         return load_scenario(self._scenario)
 
+    def wide(self, column: str) -> pd.DataFrame:
+        """One column of `sites` or `links`, with a row for each step and a column for each site or link.
+
+        It reads only that column, so it suits long runs. Links are numbered, the lines first.
+        """
+        is_of_links = column in ("sent_kw", "lost_kw")
+        if not is_of_links and column not in SITE_COLUMNS:
+            raise InputError(f"There is no column '{column}'. {suggest(column, [*SITE_COLUMNS, 'sent_kw', 'lost_kw'])}")
+        times, sites = pd.DatetimeIndex(self.steps["time"]), self.by_site.index
+        rows = self._read_table("links" if is_of_links else "sites", [column])
+        if column not in rows:  # An earlier release had no such device.
+            return pd.DataFrame(0.0, times, sites)
+        values = rows[column].to_numpy().reshape(len(times), len(rows) // len(times))
+        return pd.DataFrame(values, times, None if is_of_links else sites)
+
     @cached_property
     def sites(self) -> pd.DataFrame:
         """A row for each step and site: flows, levels and costs."""
-        return self._read_table("sites")
+        return self._read_table("sites", None)
 
     @cached_property
     def links(self) -> pd.DataFrame:
         """A row for each step and line or pipe."""
-        return self._read_table("links")
+        return self._read_table("links", None)
 
     @cached_property
     def steps(self) -> pd.DataFrame:
         """A row for each step: iterations, messages, solve time and gap."""
-        return self._read_table("steps")
+        return self._read_table("steps", None)
 
 
 class Comparison(Mapping[str, Result]):
@@ -121,11 +139,17 @@ def load_run(folder: Path) -> Result:
     folder = folder.resolve()
     stored = read_summary(folder)
 
-    def read_table(name: str) -> pd.DataFrame:
+    def read_table(name: str, columns: list[str] | None) -> pd.DataFrame:
         # Tables are read on first use, and by then another run may have taken the folder.
         if read_summary(folder) != stored:
             raise InputError(f"{folder} was overwritten after this result was loaded. Load it again.")
-        return pd.read_parquet(folder / f"{name}.parquet")
+        file = folder / f"{name}.parquet"
+        try:
+            return pd.read_parquet(
+                file, columns=columns and [own for own in columns if own in pq.read_schema(file).names]
+            )
+        except (OSError, ValueError) as error:
+            raise InputError(f"{file} is missing or damaged ({error!s:.100}). Repeat the run.") from None
 
     return Result(stored["result"], read_table, folder / SCENARIO_FILE)
 

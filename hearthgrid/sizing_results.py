@@ -10,11 +10,6 @@ import pandas as pd
 from hearthgrid.scenarios.schema import Scenario
 
 
-def plain_rows(table: pd.DataFrame) -> dict[str, dict[str, Any]]:
-    """By row, as JSON can hold it."""
-    return dict(table.astype(object).where(table.notna(), None).to_dict("index"))
-
-
 class Sizing:
     """`sizing["payback_years"]` is short for `sizing.summary["payback_years"]`."""
 

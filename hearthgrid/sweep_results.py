@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from hearthgrid.plain_data import plain_records
+
 _CONFIDENCE = 0.95
 _NOT_FIGURES = ("workers", "worker_crashes")
 
@@ -86,14 +88,11 @@ class Sweep:
 
     def to_dict(self) -> dict[str, Any]:
         """As `--json` prints it."""
-        tables = {
-            name: table.astype(object).where(table.notna(), None).to_dict("records")
-            for name, table in (("table", self.table), ("runs", self.runs))
-        }
         return {
             "scenario": self.data["scenario"],
             "keys": deepcopy(self.keys),
             **self.counts,
-            **tables,
+            "table": plain_records(self.table),
+            "runs": plain_records(self.runs),
             "notes": self.notes,
         }

@@ -1,7 +1,7 @@
 """The figures of a whole run, for each site and for the neighbourhood."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -40,6 +40,7 @@ class Totals:
         self._troubles = {(trouble["site"], trouble["kind"]): dict(trouble) for trouble in memory.get("troubles", [])}
         self._solving: dict[str, float] = defaultdict(float, memory.get("solving", {}))
         self._iterations = Counter({int(count): steps for count, steps in memory.get("iterations", {}).items()})
+        self._residuals: dict[str, list[float]] = dict(memory.get("residuals", {}))
 
     def memory(self) -> Memory:
         return {
@@ -49,6 +50,7 @@ class Totals:
             "troubles": list(self._troubles.values()),
             "solving": self._solving,
             "iterations": self._iterations,
+            "residuals": self._residuals,
         }
 
     def add(self, first: int, columns: Columns, steps: pd.DataFrame) -> None:
@@ -74,6 +76,11 @@ class Totals:
         for name in ("messages", "solve_s", "gap", "planned_cost"):
             self._solving[name] += float(steps[name].abs().sum())
         self._iterations.update(steps["iterations"][steps["gap"].notna()].tolist())
+
+    def note_residuals(self, by_step: Sequence[Sequence[float]]) -> None:
+        """ADMM's, by iteration. Those of the run's first and last negotiation are kept."""
+        for residuals in by_step:
+            self._residuals["last" if self._residuals else "first"] = list(residuals)
 
     def _note_trouble(self, kind: str, first: int, kw: Floats) -> None:
         time, names = self._scenario.time, list(self._sites)
@@ -104,6 +111,7 @@ class Totals:
             "messages": int(solving["messages"]),
             "median_iterations": float(np.median(list(self._iterations.elements()) or [0])),
             "relative_gap": solving["gap"] / solving["planned_cost"] if solving["planned_cost"] else None,
+            "residuals": self._residuals,
             "dwellings": {name: sites[name] for name in settings.dwellings},
             "hubs": {name: sites[name] for name in settings.hubs},
             "shortfalls": sorted(self._troubles.values(), key=lambda trouble: -trouble["kwh"]),

@@ -16,8 +16,8 @@ from hearthgrid.scenarios.yaml_tree import join_key
 Fingerprint = dict[str, str]
 """By dotted key. Keys at their default are left out, so that a release which adds keys changes nothing."""
 
-# The weather has done its work in the series. What only sizing reads, `rated_kw` too, changes no run.
-_IMMATERIAL = ("weather", "description", "format_version", "sizing")
+# The weather has done its work in the series. What only bills and sizing read, `rated_kw` too, changes no run.
+_IMMATERIAL = ("weather", "description", "format_version", "billing", "sizing")
 
 
 def fingerprint(scenario: Scenario) -> Fingerprint:

@@ -25,6 +25,7 @@ from hearthgrid.core.series import Series
 from hearthgrid.core.settings import Duration, GasEfficiency, Settings
 from hearthgrid.core.timegrid import DAY, TimeGrid, format_duration, parse_duration, parse_moment, steps_in
 from hearthgrid.network.topology import Link, Name, Network
+from hearthgrid.scenarios.billing import Billing
 from hearthgrid.scenarios.limits import MOST_STEPS
 from hearthgrid.scenarios.offers import Offers
 
@@ -174,6 +175,7 @@ class ScenarioSettings(Settings):
     hubs: dict[str, Hub] = Field({})
     lines: list[Link] = Field([])
     pipes: list[Link] = Field([])
+    billing: Billing = Billing()
     sizing: Offers = Offers()
 
     @field_validator("format_version")

@@ -16,6 +16,7 @@ from hearthgrid.coordination.conventional import conventional_site
 from hearthgrid.core.errors import InputError, first_few
 from hearthgrid.core.series import Series
 from hearthgrid.execution import Progress
+from hearthgrid.plain_data import plain_rows
 from hearthgrid.scenarios.intervals import seconds_of
 from hearthgrid.scenarios.loading import load_scenario, load_with_roofs
 from hearthgrid.scenarios.schema import Scenario
@@ -26,7 +27,7 @@ from hearthgrid.sizing.screening import screen
 from hearthgrid.sizing.search import FIGURES, MOST_TRIALS, Search, Sizes
 from hearthgrid.sizing.typical_days import typical_days
 from hearthgrid.sizing.year import Year
-from hearthgrid.sizing_results import Sizing, plain_rows
+from hearthgrid.sizing_results import Sizing
 
 _ALIKE_KWH = 0.01
 

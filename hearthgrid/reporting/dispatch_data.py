@@ -1,0 +1,73 @@
+"""The dispatch of every run and site, small enough for one page.
+
+A long run is given twice: as means over blocks of steps, and step by step around its highest import.
+Values are 16-bit shares of each curve's largest, and are compressed.
+"""
+
+import base64
+import zlib
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hearthgrid.core.timegrid import DAY, HOUR, format_duration
+from hearthgrid.reporting.dispatch import CURVES, PRICES, STREET, closed, curves_of, dispatch_figure
+from hearthgrid.reporting.figures import Runs
+from hearthgrid.reporting.style import in_blocks, on_the_clock
+
+MOST_SITES = 120
+
+_MOST_VALUES, _MOST_POINTS, _USUAL_CURVES = 2_800_000, 3000, 11
+_FULL_SCALE = 32767
+_BLOCKS = (*(hours * HOUR for hours in (0.25, 0.5, 1, 2, 3, 6, 12)), *(days * DAY for days in (1, 2, 3, 7, 14, 28)))
+
+
+def _views(runs: Runs, points: int) -> list[tuple[str, slice, int]]:
+    """Each has a label, its steps, and how many of them make a point."""
+    time = runs.scenario.time
+    if time.steps <= points:
+        return [("The whole run", slice(0, time.steps), 1)]
+    least = -(-time.steps // (points * 2 // 3))
+    block = next(
+        (own // time.step for own in _BLOCKS if own >= least * time.step and own % time.step == timedelta(0)), least
+    )
+    imports_kw = [result.wide("import_kw").sum(axis=1).to_numpy() for result in runs.by_label.values()]
+    count = min(points // 3, 7 * DAY // time.step)
+    first = int(np.clip(np.max(imports_kw, axis=0).argmax() - count // 2, 0, time.steps - count))
+    return [
+        (f"The whole run, as means over {format_duration(block * time.step)}", slice(0, time.steps), block),
+        ("Around the highest import, step by step", slice(first, first + count), 1),
+    ]
+
+
+def dispatch_data(runs: Runs) -> dict[str, Any]:
+    """`curves[run][view][site]` lists the number, the scale and the first place in `values` of each curve."""
+    scenario, time = runs.scenario, runs.scenario.time
+    names = [STREET, *list(scenario.sites)[:MOST_SITES]] if len(scenario.sites) > 1 else [STREET]
+    views = _views(runs, min(_MOST_POINTS, _MOST_VALUES // (len(runs.by_label) * len(names) * _USUAL_CURVES)))
+    listed: list[list[list[list[Any]]]] = [[[[] for _ in names] for _ in views] for _ in runs.by_label]
+    times, packed, place = [list[float]() for _ in views], [], 0
+    for run, result in enumerate(runs.by_label.values()):
+        for number, values in curves_of(result, scenario):
+            for view, (_, steps, block) in enumerate(views):
+                shown = closed(in_blocks(values.iloc[steps].filter(names), block), time.time_at(steps.stop))
+                times[view], largest = on_the_clock(shown.index).tolist(), shown.abs().max()
+                for name in largest.index[largest > 1e-6]:
+                    scale = float(f"{1.001 * largest[name] / _FULL_SCALE:.4g}")
+                    packed.append((shown[name].to_numpy() / scale).round().astype("<i2"))
+                    listed[run][view][names.index(name)].append([number, scale, place])
+                    place += len(shown)
+    empty = pd.Series([], pd.DatetimeIndex([]), dtype=float)
+    return {
+        "runs": list(runs.by_label),
+        "sites": ["The whole street" if len(names) > 1 else next(iter(scenario.sites)), *names[1:]],
+        "views": [label for label, _, _ in views],
+        "times": times,
+        "curves": listed,
+        "values": base64.b64encode(zlib.compress(b"".join(own.tobytes() for own in packed))).decode(),
+        "figure": dispatch_figure(dict.fromkeys(range(len(CURVES)), empty), is_street=False),
+        "streetLabels": [curve.street_label for curve in CURVES],
+        "firstPrice": [curve.panel for curve in CURVES].index(PRICES),
+    }

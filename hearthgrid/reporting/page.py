@@ -1,0 +1,191 @@
+"""What a report says, and in which order."""
+
+from collections.abc import Iterator, Sequence
+from importlib.metadata import version
+from typing import Any
+
+import pandas as pd
+
+from hearthgrid.accounts import serve_alike
+from hearthgrid.billing import Bills
+from hearthgrid.core.errors import InputError, first_few
+from hearthgrid.reporting.dispatch_data import MOST_SITES, dispatch_data
+from hearthgrid.reporting.figures import Figures, Runs, has_negotiated
+from hearthgrid.reporting.markup import choice, document, table, tag
+from hearthgrid.reporting.overview import MOST_BARS, answer_figure, bills_figure, variants_of
+from hearthgrid.reporting.strain import convergence_figure, loading_figure
+from hearthgrid.reporting.street_map import map_figure
+from hearthgrid.reporting.style import Figure
+from hearthgrid.results import Comparison, Result
+from hearthgrid.sweep_results import Sweep
+from hearthgrid.wording import BILL_COLUMNS, bill_rows, common_account, heading, warnings_on
+
+_MOST_ROWS = 1000
+_ANSWER = {
+    "total_cost": ("Total cost", ",.2f"),
+    "adjusted_cost": ("Cost net of stores", ",.2f"),
+    "saving": ("Saving", ".1%"),
+    "runs": ("Runs", ",.0f"),
+    "co2_kg": ("CO₂, kg", ",.1f"),
+    "peak_import_kw": ("Peak import, kW", ",.1f"),
+    "overload_hours": ("Overload, h", ",.1f"),
+    "unmet_heat_kwh": ("Unmet heat, kWh", ",.2f"),
+    "unmet_electricity_kwh": ("Unmet power, kWh", ",.2f"),
+    "unmet_ev_kwh": ("Cars lacked, kWh", ",.2f"),
+    "outage_cost": ("Cost of outages", ",.2f"),
+}
+_ALWAYS = ("total_cost", "adjusted_cost", "co2_kg", "peak_import_kw")
+_NET_OF_STORES = "Costs are in the currency of the tariff. Net of stores, they allow for the change in stored energy."
+
+
+class _Page:
+    def __init__(self, title: str, subtitle: str) -> None:
+        self.title, self.parts = title, [tag("h1", title), tag("p", subtitle, "aside")]
+        self.data: dict[str, Any] = {"figures": {}}
+
+    def say(self, sentences: Sequence[str] | Iterator[str], kind: str = "") -> None:
+        self.parts += [tag("p", sentence, kind) for sentence in sentences]
+
+    def section(self, title: str, explanation: str) -> None:
+        self.parts += [tag("h2", title), tag("p", explanation, "aside")]
+
+    def show(self, identity: str, figures: dict[str, Figure], chosen: str | None = None) -> None:
+        """One at a time, by the run that the reader chooses."""
+        self.parts += [choice(f"{identity}-run", "Run", list(figures), chosen), f'<div id="{identity}"></div>']
+        self.data["figures"][identity] = list(figures.values())
+
+    def answer(self, rows: pd.DataFrame, first: str, figure: Figure) -> None:
+        columns = {key: own for key, own in _ANSWER.items() if key in rows and (key in _ALWAYS or rows[key].any())}
+        self.show("answer", {"": figure})
+        self.parts += [table(rows.head(_MOST_ROWS), first, columns), tag("p", _NET_OF_STORES, "aside")]
+
+    def finished(self, notes: Sequence[str]) -> str:
+        if notes:
+            self.section("Notes", "What was assumed, rounded or repaired.")
+            self.parts.append(
+                f"<ul>{''.join(tag('li', note) for note in list(dict.fromkeys(notes))[:_MOST_ROWS])}</ul>"
+            )
+        self.say([f"Drawn by hearthgrid {version('hearthgrid')}."], "aside")
+        return document(self.title, self.parts, self.data)
+
+
+def page_of(results: Result | Comparison | Sweep) -> str:
+    return _of_a_sweep(results) if isinstance(results, Sweep) else _of_runs(Runs(results))
+
+
+def _of_a_sweep(sweep: Sweep) -> str:
+    variants, failures = variants_of(sweep), sweep.failures
+    page = _Page(sweep.data["scenario"], f"A sweep of {len(sweep.runs):,} runs")
+    if len(variants):
+        page.say([_cheapest(variants)], "answer")
+        page.answer(variants, "Variant", Figures(sweep).answer())
+        page.say(
+            ["Whiskers are 95% confidence intervals of the mean over seeds."] * bool(variants["runs"].max() > 1),
+            "aside",
+        )
+        page.say(
+            [f"The figure has the {MOST_BARS} cheapest variants. table.csv has all."] * (len(variants) > MOST_BARS),
+            "aside",
+        )
+    for failure in failures.head(_MOST_ROWS).to_dict("records"):
+        variant = ", ".join(f"{key} = {failure[key]}" for key in (*sweep.keys, "seed"))
+        page.say([f"Failed ({variant}): {failure['error']}"], "warning")
+    return page.finished(sweep.notes)
+
+
+def _cheapest(rows: pd.DataFrame) -> str:
+    """Among those that leave the least demand unmet and overload the least."""
+    trouble = rows.filter(regex="^(unmet_.*|overload)_kwh$").sum(axis=1)
+    sound = rows[trouble <= trouble.min() + 1e-3]
+    best = sound.iloc[int(sound["adjusted_cost"].to_numpy().argmin())]
+    figures = f"{best['adjusted_cost']:,.2f}, with {best['co2_kg']:,.1f} kg of CO₂"
+    figures += f" and a peak import of {best['peak_import_kw']:,.1f} kW"
+    if len(rows) == 1:
+        return f"The cost net of stores is {figures}."
+    among = " with the least overload and unmet demand" * (len(sound) < len(rows))
+    saving = best.get("saving", 0.0)
+    return (
+        f"The cheapest{among} is {best.name}: {figures}."
+        + f" That is {saving:.1%} less than {rows.index[0]}." * bool(saving > 0)
+    )
+
+
+def _what_distributed_gives_up(runs: Runs) -> Iterator[str]:
+    for label in runs.where(lambda result: result["coordination"] == "distributed"):
+        own, central = runs.by_label[label], runs.by_label.get(label.replace("distributed", "central"))
+        if central is None or central is own:
+            continue
+        if not serve_alike(own.summary, central.summary):
+            yield f"Under {label} control other demand is unmet than under central, so their costs cannot be compared."
+            continue
+        cost, co2_kg, peak_kw = (own[key] - central[key] for key in ("adjusted_cost", "co2_kg", "peak_import_kw"))
+        share = f" ({cost / abs(central['adjusted_cost']):+z.2%})" if central["adjusted_cost"] else ""
+        yield (
+            f"Against central control, {label} control changes the cost by {cost:+z,.2f}{share}, "
+            f"CO₂ by {co2_kg:+z,.1f} kg and the peak by {peak_kw:+z,.1f} kW."
+        )
+
+
+def _of_runs(runs: Runs) -> str:
+    scenario, results, rows = runs.scenario, runs.by_label, runs.table
+    page = _Page(runs.named(None)["scenario"], heading(scenario))
+    page.say([_cheapest(rows), *_what_distributed_gives_up(runs)], "answer")
+    page.answer(rows, "Run", answer_figure(rows, is_sweep=False))
+    page.say([warning for label, result in results.items() for warning in warnings_on(label, result)], "warning")
+    if len(scenario.sites) > 1:
+        page.section(
+            "The neighbourhood", "Wider links carried more energy, mostly the way of their arrow. Places are schematic."
+        )
+        page.show("map", {label: map_figure(own, scenario, runs.places) for label, own in results.items()}, runs.usual)
+    _add_dispatch(page, runs)
+    page.section("Line loading", "Powers are means over a step. A long run is drawn by its peaks.")
+    page.show("loading", {"": loading_figure(results, scenario)})
+    if negotiated := runs.where(has_negotiated):
+        explanation = (
+            "The residual is the worth of what offers and trades still differ by. It jumps where units try other hours."
+        )
+        page.section("ADMM convergence", explanation)
+        page.show("convergence", {label: convergence_figure(results[label]) for label in negotiated})
+    if len(scenario.settings.dwellings) > 1:
+        _add_bills(page, runs)
+    return page.finished([note for result in results.values() for note in result.notes])
+
+
+def _add_dispatch(page: _Page, runs: Runs) -> None:
+    page.section("Dispatch", "Supply stands above the axis. What does not go to demand stands below it. Drag to zoom.")
+    data = page.data["dispatch"] = dispatch_data(runs)
+    page.parts += [
+        choice("dispatch-run", "Run", data["runs"], runs.usual),
+        choice("dispatch-site", "Site", data["sites"]),
+        choice("dispatch-view", "Period", data["views"]),
+        '<div id="dispatch"></div>',
+    ]
+    if len(runs.scenario.sites) > MOST_SITES:
+        page.say([f"The first {MOST_SITES} sites can be chosen. hearthgrid.figures in Python draws any."], "aside")
+
+
+def _add_bills(page: _Page, runs: Runs) -> None:
+    labels = runs.where(lambda result: result["coordination"] in ("central", "distributed")) or [runs.usual]
+    page.section(
+        "Bills", f"By the rule {runs.scenario.settings.billing.rule}. Alone is the bill under independent control."
+    )
+    try:
+        bills = {label: runs.bills(label) for label in labels}
+    except InputError as error:
+        page.say([str(error)], "warning")
+        return
+    page.show("bills", {label: bills_figure(own) for label, own in bills.items()}, runs.usual)
+    for own in bills.values():
+        rows = bill_rows(own, _MOST_ROWS)
+        columns = {key: column for key, column in BILL_COLUMNS.items() if key in rows}
+        remarks = "".join(tag("p", remark, "aside") for remark in (common_account(own), *own.notes))
+        page.parts.append(
+            f'<div class="of-bills">{tag("p", _losers(own))}{table(rows, "Dwelling", columns)}{remarks}</div>'
+        )
+
+
+def _losers(bills: Bills) -> str:
+    if bills["total_alone"] is None:
+        return "To see who would be better off alone, use compare or bills: they also run independent control."
+    losers = list(bills.table.index[bills.table["better_alone"].fillna(False)])
+    return f"Better off alone: {first_few(losers)}." if losers else "Nobody would be better off alone."

@@ -1,0 +1,61 @@
+"""What all figures share. The colours are Okabe and Ito's, which colour-blind readers can tell apart."""
+
+import html
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from hearthgrid.core.errors import printable
+
+BLUE, SKY, GREEN, YELLOW, ORANGE, RED, PINK = (
+    "#0072B2",
+    "#56B4E9",
+    "#009E73",
+    "#F0E442",
+    "#E69F00",
+    "#D55E00",
+    "#CC79A7",
+)
+GREY, BLACK = "#8a8a8a", "#1a1a1a"
+MONEY = "currency of the tariff"
+
+Figure = Any
+
+_RUN_COLOURS = {"conventional": GREY, "independent": ORANGE, "central": BLUE, "distributed": GREEN}
+_OTHER_COLOURS = (SKY, RED, PINK, BLUE, GREEN, ORANGE, BLACK)
+_AXIS = {"gridcolor": "#e8e8e8", "zerolinecolor": "#b0b0b0", "automargin": True}
+_TEMPLATE = {
+    "layout": {
+        "font": {"family": "system-ui, sans-serif", "size": 13, "color": BLACK},
+        "plot_bgcolor": "white",
+        "xaxis": _AXIS,
+        "yaxis": _AXIS,
+        "hoverlabel": {"namelength": -1},
+    }
+}
+
+
+def text(name: object) -> str:
+    """Plotly reads tags, `%{...}` and `$...$` in labels, and a user's name must stay text."""
+    return html.escape(printable(str(name)), quote=False).replace("$", "&#36;").replace("%{", "&#37;{")
+
+
+def run_colour(label: str, number: int) -> str:
+    return _RUN_COLOURS.get(label, _OTHER_COLOURS[number % len(_OTHER_COLOURS)])
+
+
+def finished(figure: Figure, height: int, **layout: Any) -> Figure:
+    margin = {"l": 10, "r": 10, "t": 40, "b": 10}
+    return figure.update_layout(template=go.layout.Template(_TEMPLATE), height=height, margin=margin, **layout)
+
+
+def on_the_clock(times: pd.DatetimeIndex) -> Any:
+    """For a date axis, which knows no zones. In the hour that comes twice, time stands still."""
+    return np.maximum.accumulate(times.tz_localize(None).as_unit("ms").asi8).astype(np.float64)
+
+
+def in_blocks(table: Any, steps: int, how: str = "mean") -> Any:
+    """Each `steps` rows as one, at the time of the first."""
+    return table.groupby(np.arange(len(table)) // steps).agg(how).set_axis(table.index[::steps])
