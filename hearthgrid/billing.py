@@ -7,6 +7,7 @@ common account: power and heat between sites, grid power that was passed on, the
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -73,6 +74,9 @@ def bills_of(result: Result, alone: Result | None, scenario: Scenario, billing: 
     if billing.rule == "shared-saving":
         if saving is None:
             raise InputError("shared-saving needs the same run under independent control. Use `compare`, or `bills`.")
+        if not is_comparable.all():
+            unlike = first_few(list(homes[~is_comparable]))
+            raise InputError(f"There is no saving to share: alone, {unlike} would have other demand unmet.")
         takes_part = table["exchanged_kwh"] > _NOTHING_KWH
         shares = takes_part / takes_part.sum() if takes_part.any() else 1 / len(table)
         table["equalisation"] = table["alone"] - saving * shares - table[PARTS].sum(axis=1)
@@ -129,7 +133,8 @@ def _settle(
         share = np.minimum(1.0, grid_kwh.sum(axis=1) / np.maximum(traded_kwh.sum(axis=1), _NOTHING_KWH))
         return np.asarray(share * grid_price + (1 - share) * between_neighbours)[:, None]
 
-    mid_market = (prices.import_per_kwh + prices.export_per_kwh) / 2
+    forgone = np.transpose([_export_price(site, prices) for site in scenario.sites.values()])
+    mid_market = (prices.import_per_kwh + np.average(forgone, axis=1, weights=selling + 1e-12)) / 2
     between_neighbours = mid_market if billing.power_per_kwh is None else billing.power_per_kwh
     power = buying * blended(passed_in, buying, prices.import_per_kwh)
     power -= selling * blended(passed_out, selling, prices.export_per_kwh)
@@ -148,6 +153,12 @@ def _settle(
     }
 
 
+def _export_price(site: Site, prices: Prices) -> Floats:
+    """What it forgoes by selling to a neighbour, who gets its worst-paid power."""
+    own = [prices.export_price(source) for source in ("pv", "chp") if site.grid and source in site.devices]
+    return np.asarray(np.min(own or [prices.export_per_kwh], axis=0))
+
+
 def _heat_price(billing: Billing, scenario: Scenario, prices: Prices, *, is_needed: bool) -> float:
     """Its mid-market rate lies halfway between what it costs the senders and what it spares the receivers."""
     if billing.heat_per_kwh is not None:
@@ -157,7 +168,7 @@ def _heat_price(billing: Billing, scenario: Scenario, prices: Prices, *, is_need
     ends = [(scenario.sites[pipe.source], scenario.sites[pipe.target]) for pipe in scenario.settings.pipes]
     spared = [cost for _, target in ends if (cost := target.plain_heat_per_kwh(prices)) is not None]
     made = [cost for source, _ in ends if (cost := _heat_cost(source, prices)) is not None]
-    return float(np.mean([np.mean(costs) for costs in (spared, made) if costs] or [0.0]))
+    return fmean([fmean(costs) for costs in (spared, made) if costs] or [0.0])
 
 
 def _heat_cost(site: Site, prices: Prices) -> float | None:

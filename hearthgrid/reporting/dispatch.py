@@ -59,6 +59,8 @@ CURVES = (
     Curve(STORES, "Cars", "ev_kwh", PINK),
     Curve(PRICES, "Import", "import_per_kwh", BLUE),
     Curve(PRICES, "Export", "export_per_kwh", GREY),
+    Curve(PRICES, "Export of PV", "export_pv_per_kwh", GREEN),
+    Curve(PRICES, "Export of CHP", "export_chp_per_kwh", RED),
     Curve(PRICES, "Gas", "gas_per_kwh", ORANGE),
 )
 STREET = ""
@@ -71,7 +73,8 @@ def curves_of(result: Result, scenario: Scenario) -> Iterator[tuple[int, pd.Data
     times = pd.DatetimeIndex(result.steps["time"])
     for number, curve in enumerate(CURVES):
         if curve.panel == PRICES:
-            yield number, pd.DataFrame({STREET: getattr(prices, curve.column)}, times)
+            if getattr(scenario.settings.tariff, curve.column) is not None:
+                yield number, pd.DataFrame({STREET: getattr(prices, curve.column)}, times)
             continue
         values = curve.sign * result.wide(curve.column)
         drawn = values.where(values * curve.side >= 0, 0.0)

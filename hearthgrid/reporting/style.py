@@ -25,7 +25,13 @@ Figure = Any
 
 _RUN_COLOURS = {"conventional": GREY, "independent": ORANGE, "central": BLUE, "distributed": GREEN}
 _OTHER_COLOURS = (SKY, RED, PINK, BLUE, GREEN, ORANGE, BLACK)
-_AXIS = {"gridcolor": "#e8e8e8", "zerolinecolor": "#b0b0b0", "automargin": True}
+_AXIS = {
+    "gridcolor": "#e8e8e8",
+    "zerolinecolor": "#b0b0b0",
+    "automargin": True,
+    "ticklabelstandoff": 4,
+    "title": {"font": {"size": 13}},
+}
 _TEMPLATE = {
     "layout": {
         "font": {"family": "system-ui, sans-serif", "size": 13, "color": BLACK},

@@ -1,0 +1,114 @@
+import json
+
+import pytest
+from hypothesis import given, settings
+from pytest import approx
+from typer.testing import CliRunner
+
+import hearthgrid
+from hearthgrid.cli import app
+from support import BOILER, CHP, seeds, street, todays_street
+
+RULES = [
+    {"rule": "mid-market"},
+    {"rule": "shared-saving"},
+    {"rule": "fixed", "power_per_kwh": 0.1, "heat_per_kwh": 0.02},
+]
+
+
+def pair(loss=0.0):
+    """The sunny house has 2 kWh to spare, which its neighbour needs."""
+    homes = {
+        "sunny": {"pv": {"output_kw": 2}},
+        "dark": {"electricity_kw": 2 * (1 - loss)},
+        "apart": {"electricity_kw": 1},
+    }
+    return street(1, homes, tariff={"export_per_kwh": 0.1}, lines=[{"from": "sunny", "to": "dark", "loss": loss}])
+
+
+def test_the_mid_market_rate_splits_the_gain_of_a_trade():
+    table = hearthgrid.bills(pair()).table
+    assert table["bill"].tolist() == approx([-0.4, 0.4, 0.3])
+    assert table["alone"].tolist() == approx([-0.2, 0.6, 0.3])
+    assert table["better_alone"].tolist() == [False] * 3
+
+
+def test_a_fixed_price_can_leave_the_seller_better_off_alone():
+    table = hearthgrid.bills(pair(), rule="fixed", power_per_kwh=0.05).table
+    assert table["gain"].tolist() == approx([-0.1, 0.5, 0])
+    assert table["better_alone"].tolist() == [True, False, False]
+
+
+def test_losses_are_shared_by_those_who_trade():
+    bills = hearthgrid.bills(pair(loss=0.25))
+    assert (bills["cost_of_losses"], bills["cost_of_hubs"]) == approx((0.1, 0))
+    assert bills.table["common"].tolist() == approx([0.1 * 2 / 3.5, 0.1 * 1.5 / 3.5, 0])
+    assert hearthgrid.bills(pair(loss=0.25), rule="shared-saving").table["gain"].tolist() == approx([0.125, 0.125, 0])
+
+
+def test_behind_one_connection_buyers_pay_a_blend_of_the_grid_and_their_neighbours():
+    homes = {"sunny": {"pv": {"output_kw": 1}}, "b": {"electricity_kw": 1}, "c": {"electricity_kw": 3}}
+    links = {"hubs": {"t": {"grid": True}}, "lines": [{"from": "t", "to": name} for name in homes]}
+    scenario = street(1, {name: home | {"grid": False} for name, home in homes.items()}, **links)
+    bills = hearthgrid.bills(scenario, {"tariff.export_per_kwh": 0.1, "tariff.peak_per_kw_month": 1})
+    assert bills.table["power"].tolist() == approx([-0.2, 0.275, 0.825])
+    assert bills.table["common"].tolist() == approx([0.6, 0.6, 1.8])
+
+
+def test_the_shared_battery_earns_for_the_street():
+    hubs = {"h": {"battery": {"capacity_kwh": 2, "initial_kwh": 0, "max_kw": 2}}}
+    tariff, lines = {"import_per_kwh": [0.1, 0.5]}, [{"from": "a", "to": "h"}]
+    bills = hearthgrid.bills(street(2, {"a": {"electricity_kw": [0, 2]}}, tariff=tariff, hubs=hubs, lines=lines))
+    assert bills["cost_of_hubs"] == approx(2 * 0.1 - 2 * 0.25)
+    assert bills.table.loc["a", ["own", "power", "bill", "alone"]].tolist() == approx([0, 0.5, 0.2, 1])
+
+
+def test_piped_heat_goes_between_its_cost_and_its_worth():
+    homes = {"a": {"chp": CHP}, "b": {"heat_kw": 4, "boiler": BOILER}}
+    scenario = street(1, homes, tariff={"export_per_kwh": 0.2}, pipes=[{"from": "a", "to": "b"}])
+    # A kWh costs (0.24 - 0.2) / 2 to make, and spares 0.075.
+    assert hearthgrid.bills(scenario).table["gain"].tolist() == approx([0.11, 0.11])
+    with pytest.raises(hearthgrid.InputError, match="heat_per_kwh"):
+        hearthgrid.bills(scenario, rule="fixed", power_per_kwh=0.1)
+    cold = hearthgrid.bills(scenario, {"dwellings.b.boiler": None})
+    assert cold.table["gain"].isna().tolist() == [False, True]
+    assert cold["joint_saving"] is None
+    with pytest.raises(hearthgrid.InputError, match="unmet"):
+        hearthgrid.bills(scenario, {"dwellings.b.boiler": None}, rule="shared-saving")
+
+
+@settings(max_examples=10)
+@given(seeds)
+def test_bills_add_up_and_a_shared_saving_leaves_no_loser(seed):
+    results = hearthgrid.compare(todays_street(seed), coordinations=["independent", "central"], workers=1)
+    for rule in RULES:
+        if rule["rule"] == "shared-saving" and hearthgrid.bills(results)["joint_saving"] is None:
+            continue
+        bills = hearthgrid.bills(results, **rule)
+        assert bills.table["bill"].sum() == approx(results["central"]["total_cost"], abs=1e-9)
+        assert bills.table["alone"].sum() == approx(results["independent"]["total_cost"], abs=1e-9)
+        assert bills.in_cents.sum() == approx(round(results["central"]["total_cost"], 2))
+        assert (bills.in_cents - bills.table["bill"]).abs().max() < 0.01
+        if rule["rule"] == "shared-saving":
+            assert bills.table["gain"].min() >= min(0, bills["joint_saving"]) - 1e-9
+
+
+def test_the_command_takes_a_folder_and_runs_what_it_lacks(tmp_path):
+    hearthgrid.run(pair() | {"billing": {"rule": "fixed", "power_per_kwh": 0.05}}, out=tmp_path)
+    data = json.loads(CliRunner().invoke(app, ["bills", str(tmp_path), "--json"]).stdout)
+    assert (data["rule"], data["dwellings"]["sunny"]["better_alone"]) == ("fixed", True)
+    assert "-0.40" in CliRunner().invoke(app, ["bills", str(tmp_path), "--rule", "mid-market"]).stdout
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"rule": "fair"}, "shared-saving"),
+        ({"rule": "fixed"}, "needs a price"),
+        ({"power_per_kwh": 0.1}, "no use"),
+        ({"run": "centrl"}, "Did you mean"),
+    ],
+)
+def test_mistakes_are_named(keys, message):
+    with pytest.raises(hearthgrid.InputError, match=message):
+        hearthgrid.bills(pair(), **keys)

@@ -1,0 +1,154 @@
+"""The report in a real browser, and its figures in Python."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from playwright.sync_api import sync_playwright
+from pytest import approx
+from typer.testing import CliRunner
+
+import hearthgrid
+from hearthgrid.cli import app
+from support import house, small_street
+
+pytestmark = pytest.mark.xdist_group("report")
+
+ODD = '</script><img src=x onerror="window.hit=1"><b>%{x} $a$ &amp;'
+STORED = Path(__file__).parents[1] / "stored" / "format-1"
+
+
+@pytest.fixture(scope="module")
+def compared(tmp_path_factory):
+    scenario = small_street(homes=4)
+    scenario["dwellings"][ODD] = {"electricity_kw": 1.25, "grid": False}
+    scenario["lines"].append({"from": "h0", "to": ODD, "max_kw": 1})
+    folder = tmp_path_factory.mktemp("compared")
+    return hearthgrid.compare(scenario | {"name": ODD}, out=folder, workers=1), folder
+
+
+@pytest.fixture
+def open_page():
+    if not (chromium := shutil.which("chromium") or shutil.which("google-chrome")):
+        pytest.skip("Chromium is not installed")
+    troubles = []
+    with sync_playwright() as driver:
+        flags = ["--host-resolver-rules=MAP * ~NOTFOUND", "--disable-quic"]
+        page = driver.chromium.launch(executable_path=chromium, args=flags).new_page(offline=True)
+        page.on("pageerror", troubles.append)
+        page.on("console", lambda message: message.type == "error" and troubles.append(message.text))
+        page.on("request", lambda request: request.url.startswith("file:") or troubles.append(request.url))
+
+        def opened(file):
+            page.goto(file.resolve().as_uri(), timeout=120_000)
+            page.wait_for_selector("body[data-ready]", timeout=120_000)
+            return page
+
+        yield opened
+    assert troubles == []
+
+
+def drawn(page, name):
+    return page.evaluate("name => document.getElementById('dispatch').data.find(own => own.name === name)?.y", name)
+
+
+def test_the_report_opens_with_the_answer_and_draws_everything_offline(compared, open_page):
+    results, folder = compared
+    assert str(folder / "report.html") in CliRunner().invoke(app, ["report", str(folder)]).stdout
+    page = open_page(folder / "report.html")
+    given_up = results["distributed"]["adjusted_cost"] - results["central"]["adjusted_cost"]
+    assert f"{given_up:+z,.2f}" in page.locator(".answer").last.inner_text()
+    for figure in ("answer", "map", "dispatch", "loading", "convergence", "bills"):
+        assert page.locator(f"#{figure} .trace").count() > 0
+    assert f"{results['central']['total_cost']:.2f}" in page.locator(".of-bills:visible tr").last.inner_text()
+    page.select_option("#bills-run", "distributed")
+    assert f"{results['distributed']['total_cost']:.2f}" in page.locator(".of-bills:visible tr").last.inner_text()
+
+    page.select_option("#dispatch-run", "independent")
+    page.select_option("#dispatch-site", "h1")
+    assert drawn(page, "PV")[:-1] == approx(results["independent"].wide("pv_kw")["h1"].tolist(), abs=1e-3)
+
+
+def test_names_stay_text(compared, open_page, tmp_path):
+    page = open_page(hearthgrid.report(compared[0], tmp_path / "odd.html"))
+    assert page.title() == page.locator("h1").inner_text() == ODD
+    for part in ("#map .textpoint", "#bills .xtick", "#loading .x2tick", ".warning", "#dispatch-site option"):
+        assert any(ODD in text for text in page.locator(part).all_text_contents())
+    assert page.locator("img").count() == 0
+    assert page.evaluate("window.hit") is None
+
+
+def test_sweeps_single_runs_and_stored_folders_have_reports(open_page, tmp_path):
+    sweep = hearthgrid.sweep(house(2, electricity_kw=1), {"tariff.import_per_kwh": [0.3, 0.2, "x"]}, workers=1)
+    page = open_page(hearthgrid.report(sweep, tmp_path / "sweep.html"))
+    assert "tariff.import_per_kwh = 0.2: 0.40" in page.locator(".answer").inner_text()
+    assert "Failed" in page.locator(".warning").inner_text()
+    for results in (
+        hearthgrid.plan(house(1)),
+        STORED / "comparison",
+        STORED / "comparison" / "central",
+        STORED / "sweep",
+    ):
+        assert open_page(hearthgrid.report(results, tmp_path / "one.html")).locator("#answer .trace").count() == 3
+
+
+def test_a_year_of_100_dwellings_stays_small(open_page, tmp_path):
+    """A short run's tables are repeated with noise, which is the hardest thing to compress."""
+    street = hearthgrid.generate(100, seed=1)
+    street["time"] |= {"step": "1h", "start": "2025-04-01 06:00", "duration": "12h"}
+    short = hearthgrid.plan(street, {"dwellings.*.chp.min_kw": 0, "dwellings.*.chp.start_cost": 0})
+    year = hearthgrid.load_scenario(street, {"time.duration": "365d"})
+    times = pd.date_range(short.steps["time"][0], periods=8760, freq="h")
+
+    def read_table(name, columns):
+        if name == "steps":
+            return pd.DataFrame({"time": times, "iterations": 9, "gap": 0.1})
+        values = np.tile(getattr(short, name)[columns[0]], 730)
+        return pd.DataFrame({columns[0]: values * np.random.default_rng(0).uniform(0.2, 1, len(values))})
+
+    names = ("conventional", "independent", "central", "distributed")
+    results = {name: hearthgrid.Result(short.to_dict() | {"coordination": name}, read_table, year) for name in names}
+    file = hearthgrid.report(hearthgrid.Comparison(results), tmp_path / "year.html")
+    assert file.stat().st_size < 15e6
+    page = open_page(file)
+    page.select_option("#dispatch-site", "h97")
+    assert np.mean(drawn(page, "PV")) == approx(results["central"].wide("pv_kw")["h97"].mean(), rel=0.01)
+    page.select_option("#dispatch-view", index=1)
+    assert len(drawn(page, "PV")) == 7 * 24 + 1
+
+
+@pytest.mark.parametrize("site", [None, "h0", "h1", ODD])
+def test_what_the_dispatch_stacks_adds_up_to_the_demand(compared, site):
+    figure = hearthgrid.figures(compared[1]).dispatch("distributed", site=site)
+    for axis in ("y", "y2"):
+        traces = [trace for trace in figure.data if trace.yaxis == axis]
+        demand_kw = sum(trace.y for trace in traces if trace.name == "Demand")
+        assert sum(trace.y for trace in traces if trace.stackgroup) == approx(demand_kw, abs=1e-5)
+
+
+def test_every_axis_that_measures_has_a_unit(compared):
+    figures = hearthgrid.figures(compared[0])
+    for figure in (figures.dispatch(), figures.line_loading(), figures.convergence(), figures.bills()):
+        for axis in figure.select_yaxes():
+            assert "," in axis.title.text or "Iterations" in axis.title.text
+    assert all("," in axis.title.text for axis in figures.answer().select_xaxes())
+    assert len(figures.dispatch(start="2025-04-10 06:00", end="2025-04-10 07:00").data[0].y) == 3
+
+
+def test_only_a_report_is_replaced_and_a_stale_one_goes_with_its_results(tmp_path):
+    hearthgrid.run(house(1), out=tmp_path)
+    file = hearthgrid.report(tmp_path)
+    hearthgrid.run(house(2), out=tmp_path, overwrite=True)
+    assert not file.exists()
+    file.write_text("mine")
+    hearthgrid.run(house(1), out=tmp_path, overwrite=True)
+    with pytest.raises(hearthgrid.InputError, match="is no report"):
+        hearthgrid.report(tmp_path)
+    assert file.read_text() == "mine"
+    (tmp_path / "sites.parquet").write_text("cut short")
+    with pytest.raises(hearthgrid.InputError, match="damaged"):
+        hearthgrid.report(tmp_path, overwrite=True)
+    with pytest.raises(hearthgrid.InputError, match="not a result folder"):
+        hearthgrid.report(tmp_path / "nowhere")
