@@ -37,7 +37,11 @@ def map_figure(result: Result, scenario: Scenario, places: Places) -> Figure:
     on_lines, on_pipes = np.split(sent_kw, [len(settings.lines)], axis=1)
     _add_links(figure, "Power line", settings.lines, on_lines, places, scenario.time.step_h)
     _add_links(figure, "Heat pipe", settings.pipes, on_pipes, places, scenario.time.step_h)
-    is_labelled = len(places) <= _MOST_LABELS
+    is_labelled, steepness = len(places) <= _MOST_LABELS, dict.fromkeys(places, 0.0)
+    for link in (*settings.lines, *settings.pipes):
+        across, up = np.abs(places[link.source] - places[link.target])
+        steepness[link.source] += up - across
+        steepness[link.target] += up - across
     for kind, symbol, names in (("Dwelling", "circle", settings.dwellings), ("Hub", "square", settings.hubs)):
         for has_grid in (True, False):
             own = [name for name in names if bool(scenario.sites[name].grid) == has_grid]
@@ -52,7 +56,7 @@ def map_figure(result: Result, scenario: Scenario, places: Places) -> Figure:
                 mode="markers+text" if is_labelled else "markers",
                 marker=marker | {"line": {"color": BLACK, "width": 1.5}},
                 text=list(map(text, own)),
-                textposition="top center",
+                textposition=["middle right" if steepness[name] > 0 else "top center" for name in own],
                 textfont_shadow="auto",
                 hovertext=[_about_a_site(name, result, scenario) for name in own],
                 hoverinfo="text",
