@@ -12,7 +12,7 @@ from plotly.offline import get_plotlyjs
 
 from hearthgrid.core.errors import printable
 from hearthgrid.folder import REPORT_OPENING
-from hearthgrid.wording import as_number
+from hearthgrid.phrases import as_number
 
 Column = tuple[str, str]
 """A header and a format."""

@@ -9,6 +9,7 @@ import pandas as pd
 from hearthgrid.accounts import serve_alike
 from hearthgrid.billing import Bills
 from hearthgrid.core.errors import InputError, first_few
+from hearthgrid.phrases import BILL_COLUMNS, bill_rows, common_account, heading, warnings_on
 from hearthgrid.reporting.dispatch_data import MOST_SITES, dispatch_data
 from hearthgrid.reporting.figures import Figures, Runs, has_negotiated
 from hearthgrid.reporting.markup import choice, document, table, tag
@@ -18,7 +19,6 @@ from hearthgrid.reporting.street_map import map_figure
 from hearthgrid.reporting.style import Figure
 from hearthgrid.results import Comparison, Result
 from hearthgrid.sweep_results import Sweep
-from hearthgrid.wording import BILL_COLUMNS, bill_rows, common_account, heading, warnings_on
 
 _MOST_ROWS = 1000
 _ANSWER = {

@@ -8,28 +8,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hearthgrid.accounts import serve_alike
-from hearthgrid.agents.controllers.choices import rules_of
 from hearthgrid.agents.devices.pv import Pv
 from hearthgrid.case import Case
-from hearthgrid.coordination.conventional import conventional_site
-from hearthgrid.core.errors import InputError, first_few
-from hearthgrid.core.series import Series
+from hearthgrid.core.errors import InputError
 from hearthgrid.execution import Progress
 from hearthgrid.plain_data import plain_rows
-from hearthgrid.scenarios.intervals import seconds_of
-from hearthgrid.scenarios.loading import load_scenario, load_with_roofs
+from hearthgrid.scenarios.loading import load_scenario
 from hearthgrid.scenarios.schema import Scenario
 from hearthgrid.simulation import Simulation
-from hearthgrid.sizing.candidates import Candidate, candidates_in, free_boiler, with_devices, with_sizes
+from hearthgrid.sizing.appraisal import purchase, savings, without_candidates
+from hearthgrid.sizing.candidates import Candidate, candidates_in, with_devices
+from hearthgrid.sizing.orientation import oriented
 from hearthgrid.sizing.relaxation import relax
 from hearthgrid.sizing.screening import screen
 from hearthgrid.sizing.search import FIGURES, MOST_TRIALS, Search, Sizes
+from hearthgrid.sizing.sized_scenario import sized_keys
 from hearthgrid.sizing.typical_days import typical_days
 from hearthgrid.sizing.year import Year
 from hearthgrid.sizing_results import Sizing
-
-_ALIKE_KWH = 0.01
 
 
 def choose_sizes(scenario: Scenario, *, check: bool, progress: Progress | None) -> Sizing:
@@ -38,7 +34,7 @@ def choose_sizes(scenario: Scenario, *, check: bool, progress: Progress | None) 
             "Typical days cannot show a month's peak. Set tariff.peak_per_kw_month=0, or compare sizes with `sweep`."
         )
     report = progress or (lambda *_: None)
-    year, orientation = _oriented(Year.of(scenario))
+    year, orientation = oriented(Year.of(scenario))
     settings, candidates = year.scenario.settings, candidates_in(year)
     is_shared = settings.control.coordination in ("central", "distributed")
     if not is_shared:
@@ -53,12 +49,12 @@ def choose_sizes(scenario: Scenario, *, check: bool, progress: Progress | None) 
     )
     sizes = search.best_sizes()
 
-    rows = [_row(candidate, size) for candidate, size in zip(candidates, sizes, strict=True)]
+    rows = [purchase(candidate, size) for candidate, size in zip(candidates, sizes, strict=True)]
     investment, capital = (sum(row[key] for row in rows) for key in ("investment", "yearly_capital_cost"))
-    figures = partial(_figures, investment, capital)
-    baseline, lent = _baseline(planned, candidates)
+    figures = partial(savings, investment, capital)
+    baseline, lent = without_candidates(planned, candidates)
     promise = figures(search.figures_at(sizes), search.figures_of(baseline))
-    overrides, changes = _overrides(year, candidates, sizes)
+    overrides, changes = sized_keys(year, candidates, sizes)
     sized = load_scenario(year.scenario, overrides)
     data = {
         "scenario": scenario.name,
@@ -96,20 +92,6 @@ def _with_control(scenario: Scenario, **keys: Any) -> Scenario:
     return replace(scenario, settings=scenario.settings.model_copy(update={"control": control}))
 
 
-def _oriented(year: Year) -> tuple[Year, dict[str, float] | None]:
-    (sky, panels), time = year.roofs, year.scenario.time
-    if sky is None:
-        return year, None
-    edges_s = seconds_of(pd.DatetimeIndex([time.start, time.time_at(time.steps)]))
-    tilt_deg, azimuth_deg = sky.best_plane(edges_s)
-    best, flat = (sky.yields_kwh(tilt, azimuth_deg, edges_s) * year.to_a_year for tilt in (tilt_deg, 0.0))
-    plane = {"tilt_deg": tilt_deg, "azimuth_deg": azimuth_deg}
-    if panels and (offer := year.scenario.settings.sizing.pv) and offer.orient:
-        turned = {f"dwellings.{name}.pv.{key}": angle for name in panels for key, angle in plane.items()}
-        year = Year(*load_with_roofs(year.scenario, turned), year.notes)
-    return year, plane | {"kwh_per_kw": best, "flat_kwh_per_kw": flat}
-
-
 def _days_of(year: Year) -> dict[int, float]:
     settings = year.scenario.settings
     keys, tariff = ("electricity_kw", "heat_kw", "pv_output_kw"), settings.tariff
@@ -130,102 +112,11 @@ def _days_of(year: Year) -> dict[int, float]:
     )
 
 
-def _baseline(scenario: Scenario, candidates: Sequence[Candidate]) -> tuple[Scenario, list[str]]:
-    """Without the candidates. Dwellings that relied on them for heat get the boilers of `conventional`."""
-    bare = with_sizes(scenario, candidates, [0.0] * len(candidates))
-    settings, boilers, notes = scenario.settings, {}, []
-    if settings.tariff.gas_per_kwh is None or not any(own.kind in ("chp", "tank") for own in candidates):
-        return bare, []
-    efficiency = settings.control.conventional_boiler_efficiency
-    for name, site in bare.settings.dwellings.items():
-        if site.heat_pump or site.chp or not site.heat_kw.peak:
-            continue
-        boiler = conventional_site(site, efficiency, has_gas=True, has_pipe=True).boiler
-        boilers[name] = {"boiler": boiler}
-        if boiler != site.boiler:
-            notes.append(name)
-    note = (
-        f"Without the equipment, {first_few(notes)} would need a boiler that follows the demand. It is lent for free."
-    )
-    return with_devices(bare, boilers), [note] * bool(notes)
-
-
-def _row(candidate: Candidate, size: float) -> dict[str, Any]:
-    investment = candidate.offer.investment(size)
-    return {
-        "site": candidate.site,
-        "device": candidate.kind,
-        "size": size,
-        "unit": candidate.unit,
-        "litres": candidate.keys_at(size).get("litres") if candidate.kind == "tank" else None,
-        "investment": investment,
-        "yearly_capital_cost": investment * candidate.annuity,
-    }
-
-
-def _figures(investment: float, capital: float, sized: pd.Series, baseline: pd.Series) -> dict[str, Any]:
-    def share(key: str) -> float | None:
-        return float((baseline[key] - sized[key]) / abs(baseline[key])) if baseline[key] else None
-
-    is_alike = serve_alike(sized, baseline, _ALIKE_KWH)
-    saving = float(baseline["adjusted_cost"] - sized["adjusted_cost"])
-    savings = {
-        "yearly_saving": saving,
-        "saving_share": share("adjusted_cost"),
-        "net_yearly_saving": saving - capital,
-        "payback_years": investment / saving if investment and saving > 0 else None,
-        "primary_energy_saving": share("primary_energy_kwh"),
-        "co2_saving": share("co2_kg"),
-    }
-    names = {"adjusted_cost": "yearly_cost"}
-    return {
-        "investment": investment,
-        "yearly_capital_cost": capital,
-        **(savings if is_alike else dict.fromkeys(savings)),
-        **{names.get(key, key): float(value) for key, value in sized.items()},
-        **{f"baseline_{names.get(key, key)}": float(value) for key, value in baseline.items()},
-    }
-
-
 def _closed_loop(scenario: Scenario, report: Callable[[int, int], None]) -> pd.Series:
     coordination = scenario.settings.control.coordination
     case = Case(scenario, "independent" if coordination == "conventional" else coordination)
     summary = Simulation(case, {}).summary(lambda done: report(done, scenario.time.steps))
     return pd.Series({figure: summary[figure] for figure in FIGURES})
-
-
-def _overrides(year: Year, candidates: Sequence[Candidate], sizes: Sizes) -> tuple[dict[str, Any], list[str]]:
-    """The keys that give the scenario these sizes, and notes on what else had to change."""
-    settings, overrides, notes = year.scenario.settings, dict[str, Any](), []
-    for candidate, size in zip(candidates, sizes, strict=True):
-        site, home = year.scenario.sites[candidate.site], candidate.key.rpartition(".")[0]
-        if size:
-            keys = (
-                {"peak_kw": size}
-                if candidate.kind == "pv" and candidate.site in year.roofs.panels
-                else candidate.keys_at(size)
-            )
-            overrides |= {f"{candidate.key}.{key}": _as_given(value, year) for key, value in keys.items()}
-            continue
-        overrides[candidate.key] = None
-        if candidate.kind == "chp" and free_boiler(site):
-            overrides[f"{home}.boiler.only_with_chp"] = False
-            notes.append(f"{home}.boiler: without its CHP it may burn at any time.")
-        controller, tuning = site.controller or settings.control.controller, site.tuning or settings.control.tuning
-        if candidate.kind != "pv" and candidate.site in settings.dwellings and rules_of(controller, tuning):
-            overrides[f"{home}.controller"] = "mpc"
-            notes.append(f"{home}: it gets no {candidate.kind}, so mpc takes the place of {controller}.")
-    return overrides, notes
-
-
-def _as_given(value: Any, year: Year) -> Any:
-    if not isinstance(value, Series):
-        return value
-    return (
-        value.at(0)
-        if value.is_constant
-        else pd.Series(value.values, year.scenario.time.times(-value.past, int(value.end)))
-    )
 
 
 def _notes(year: Year, candidates: Sequence[Candidate], sizes: Sizes) -> Iterator[str]:

@@ -173,10 +173,10 @@ def test_screening_follows_the_thesis():
     ],
 )
 def test_the_best_panels_face_south_so_the_weather_keeps_time_with_the_sun(weather):
-    from hearthgrid.sizing.study import _oriented
+    from hearthgrid.sizing.orientation import oriented
     from hearthgrid.sizing.year import Year
 
-    _, plane = _oriented(Year.of(hearthgrid.load_scenario(house(24) | {"weather": weather})))
+    _, plane = oriented(Year.of(hearthgrid.load_scenario(house(24) | {"weather": weather})))
     assert plane["azimuth_deg"] == approx(180, abs=8)
     assert 28 <= plane["tilt_deg"] <= 42
     assert 1.08 < plane["kwh_per_kw"] / plane["flat_kwh_per_kw"] < 1.25

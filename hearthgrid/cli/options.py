@@ -1,0 +1,37 @@
+"""What all commands share."""
+
+import json
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import hearthgrid
+
+if TYPE_CHECKING:
+    from hearthgrid.scenarios.schema import Scenario
+
+
+ScenarioName = Annotated[str, typer.Argument(metavar="SCENARIO", help="A YAML file, or a bundled name.")]
+Assignments = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key, such as control.horizon=12h.")
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object, and all else on stderr.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what an earlier command wrote there.")]
+
+
+def load(scenario: str, assignments: list[str] | None) -> "Scenario":
+    from hearthgrid.display import terminal
+    from hearthgrid.scenarios.overrides import parse_overrides
+
+    loaded = hearthgrid.load_scenario(scenario, parse_overrides(assignments or []))
+    for note in loaded.notes:
+        terminal.tell(f"Note: {note}", "cyan")
+    return loaded
+
+
+def names_in(text: str | None) -> list[str] | None:
+    return None if text is None else [name.strip() for name in text.split(",")]
+
+
+def print_json(data: dict[str, Any]) -> None:
+    print(json.dumps(data, indent=1, allow_nan=False))

@@ -1,0 +1,149 @@
+"""The commands that make and examine scenarios and data files."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import hearthgrid
+from hearthgrid.cli.options import AsJson, Assignments, Overwrite, ScenarioName, load, names_in, print_json
+from hearthgrid.core.errors import InputError
+
+if TYPE_CHECKING:
+    from hearthgrid.series_report import SeriesReport
+
+DataFile = Annotated[Path, typer.Argument(help="A meter, price or weather file.")]
+Columns = Annotated[list[str] | None, typer.Option(metavar="C", help="A header. Several are added up.")]
+Unit = Annotated[str | None, typer.Option(metavar="U", help="Such as kWh, W, m3 or EUR/MWh.")]
+Timezone = Annotated[str | None, typer.Option(metavar="Z", help="Of times without an offset.")]
+FileKeys = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Any other key, such as date_order=day-first.")
+]
+
+
+def check(scenario: ScenarioName, assignments: Assignments = None, as_json: AsJson = False) -> None:
+    """List all mistakes in a scenario, or show what was understood."""
+    from hearthgrid.display import inputs, runs
+
+    loaded = load(scenario, assignments)
+    sites = hearthgrid.check(loaded)
+    if as_json:
+        steps, notes = loaded.time.steps, list(loaded.notes)
+        print_json({"scenario": loaded.name, "steps": steps, "sites": sites.to_dict("index"), "notes": notes})
+    else:
+        runs.show_heading(loaded)
+        inputs.show_sites(sites)
+        print("No mistakes found.")
+
+
+def series(
+    file: DataFile,
+    column: Columns = None,
+    unit: Unit = None,
+    timezone: Timezone = None,
+    assignments: FileKeys = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show how a data file is read, and the line to paste into a scenario."""
+    from hearthgrid.display import inputs
+
+    report = _read_series(file, column, unit, timezone, assignments)
+    if as_json:
+        print_json(report.to_dict())
+    else:
+        inputs.show_series(report)
+
+
+def forecast(
+    file: DataFile,
+    column: Columns = None,
+    unit: Unit = None,
+    timezone: Timezone = None,
+    assignments: FileKeys = None,
+    methods: Annotated[str | None, typer.Option(metavar="A,B", help="Such as persistence,periodic.")] = None,
+    step: Annotated[str | None, typer.Option(metavar="DURATION", help="By default that of the file.")] = None,
+    horizon: Annotated[str, typer.Option(metavar="DURATION", help="How far to look ahead.")] = "24h",
+    split: Annotated[str, typer.Option(metavar="later|days", help="Score the later days, or random ones.")] = "later",
+    fit_share: Annotated[float, typer.Option(help="The share of the days to fit on.")] = 0.6,
+    interval: Annotated[float, typer.Option(help="The share of outcomes that a range should cover.")] = 0.9,
+    seed: Annotated[int, typer.Option(help="Of the random days and the sampled futures.")] = 0,
+    as_json: AsJson = False,
+) -> None:
+    """Back-test the forecasting methods on a series of demand or PV."""
+    from hearthgrid.display import inputs, terminal
+
+    report = _read_series(file, column, unit, timezone, assignments)
+    with terminal.spinner("Forecasting"):
+        backtest = hearthgrid.forecast(
+            report.values,
+            methods=names_in(methods),
+            step=step,
+            horizon=horizon,
+            split=split,
+            fit_share=fit_share,
+            interval=interval,
+            seed=seed,
+        )
+    backtest.notes[:0] = report.notes
+    for note in backtest.notes:
+        terminal.tell(f"Note: {note}.", "cyan")
+    if as_json:
+        print_json(backtest.to_dict())
+    else:
+        inputs.show_backtest(backtest)
+
+
+def list_scenarios(as_json: AsJson = False) -> None:
+    """Show the bundled scenarios."""
+    from hearthgrid.display import inputs
+
+    descriptions = hearthgrid.list_scenarios()
+    if as_json:
+        print_json(descriptions.to_dict())
+    else:
+        inputs.show_descriptions(descriptions)
+
+
+def init(
+    name: Annotated[str, typer.Argument(help="A bundled scenario.")],
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Where to write it, if not NAME.yaml.")] = None,
+    overwrite: Overwrite = False,
+    as_json: AsJson = False,
+) -> None:
+    """Copy a bundled scenario to edit."""
+    _report_file(hearthgrid.init(name, out, overwrite=overwrite), as_json)
+
+
+def generate(
+    dwellings: Annotated[int, typer.Option(metavar="N", help="How many homes.")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The scenario file to write.")],
+    layout: Annotated[str, typer.Option(metavar="star|feeder", help="How the lines run.")] = "star",
+    seed: Annotated[int, typer.Option(help="The same seed gives the same street.")] = 0,
+    overwrite: Overwrite = False,
+    as_json: AsJson = False,
+) -> None:
+    """Write a scenario for a mixed street of any size."""
+    hearthgrid.generate(dwellings, layout=layout, seed=seed, out=out, overwrite=overwrite)
+    _report_file(out, as_json)
+
+
+def _read_series(
+    file: Path, column: list[str] | None, unit: str | None, timezone: str | None, assignments: list[str] | None
+) -> "SeriesReport":
+    from hearthgrid.scenarios.overrides import apply_override, parse_overrides
+
+    keys = {"column": column[0] if column and len(column) == 1 else column or None, "unit": unit, "timezone": timezone}
+    for key, value in parse_overrides(assignments or []).items():
+        apply_override(keys, key, value)
+    try:
+        return hearthgrid.series(keys.pop("file", None) or file, **keys)  # type: ignore[arg-type]
+    except InputError as error:
+        hint = "\nHere, keys are set with --column, --unit, --timezone or --set KEY=VALUE." * ("`" in str(error))
+        raise InputError(f"{error}{hint}") from None
+
+
+def _report_file(file: Path, as_json: bool) -> None:
+    if as_json:
+        print_json({"file": str(file)})
+    else:
+        print(f"Wrote {file}. Edit it, or try: hearthgrid compare {file}")

@@ -1,0 +1,107 @@
+"""Runs and comparisons in the terminal."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from hearthgrid.core.errors import first_few, printable
+from hearthgrid.display.terminal import MOST_SITES, new_console, new_table, print_sites, tell
+from hearthgrid.phrases import as_number, heading, warnings_on
+from hearthgrid.results import Comparison, Result
+from hearthgrid.scenarios.schema import Scenario
+
+# Key, label and format. A row whose label is indented is left out where it is zero throughout.
+_SECTIONS = (
+    (
+        ("total_cost", "Total cost", ",.2f"),
+        ("cost_chp", "  CHP", ",.2f"),
+        ("cost_boiler", "  Boilers", ",.2f"),
+        ("cost_heat_pump", "  Heat pumps", ",.2f"),
+        ("cost_tank", "  Tanks", ",.2f"),
+        ("cost_battery", "  Batteries", ",.2f"),
+        ("cost_pv", "  PV", ",.2f"),
+        ("cost_carbon_tax", "  Carbon tax", ",.2f"),
+        ("cost_import", "  Electricity bought", ",.2f"),
+        ("cost_peak", "  Peak charge", ",.2f"),
+        ("cost_export", "  Electricity sold", ",.2f"),
+        ("lower_bound", "Lower bound", ",.2f"),
+        ("adjusted_cost", "Cost net of stores", ",.2f"),
+        ("saving", "Saving", ".1%"),
+    ),
+    (
+        ("co2_kg", "CO2, kg", ",.1f"),
+        ("primary_energy_kwh", "Primary energy, kWh", ",.1f"),
+        ("self_sufficiency", "Self-sufficiency", ".1%"),
+        ("peak_import_kw", "Peak import, kW", ",.1f"),
+        ("chp_starts", "CHP starts", ",.0f"),
+        ("stored_energy_change_kwh", "Stored change, kWh", ",.2f"),
+        ("unmet_heat_kwh", "Unmet heat, kWh", ",.2f"),
+        ("unmet_electricity_kwh", "Unmet power, kWh", ",.2f"),
+        ("dumped_heat_kwh", "Dumped heat, kWh", ",.2f"),
+        ("dumped_electricity_kwh", "Dumped power, kWh", ",.2f"),
+    ),
+    (("unmet_ev_kwh", "Cars lacked, kWh", ",.2f"),),
+    (("overload_hours", "Overload, h", ",.1f"), ("overload_kwh", "Overload, kWh", ",.1f")),
+    (
+        ("tank_upper_violation_rate", "Tank too full", ".1%"),
+        ("tank_lower_violation_rate", "Tank too empty", ".1%"),
+        ("fallback_steps", "Steps by rules", ",.0f"),
+    ),
+    (
+        ("unreachable_hours", "Unreachable, h", ",.1f"),
+        ("outage_cost", "Cost of outages", ",.2f"),
+    ),
+    (
+        ("relative_gap", "Gap to bound", ".2%"),
+        ("median_iterations", "Median iterations", ",.0f"),
+        ("messages", "Messages", ",.0f"),
+        ("simulation_s", "Run time, s", ",.1f"),
+    ),
+)
+_SECTIONS_IF_ANY = _SECTIONS[2:6]
+_SITE_COLUMNS = (
+    ("total_cost", "Cost", ",.2f"),
+    ("co2_kg", "CO2, kg", ",.1f"),
+    ("import_kwh", "Import, kWh", ",.1f"),
+    ("export_kwh", "Export, kWh", ",.1f"),
+    ("gas_kwh", "Gas, kWh", ",.1f"),
+    ("chp_starts", "Starts", ",.0f"),
+)
+
+
+def show_heading(scenario: Scenario) -> None:
+    new_console().print(f"{printable(scenario.name)}: {heading(scenario)}", style="bold")
+
+
+def show_figures(figures: pd.DataFrame) -> None:
+    table = new_table("", *figures.columns)
+    for section in _SECTIONS:
+        if section in _SECTIONS_IF_ANY and not figures.reindex([key for key, _, _ in section]).any(axis=None):
+            continue
+        for key, label, spec in section:
+            if key in figures.index and (figures.loc[key].any() or not label.startswith(" ")):
+                cells = (as_number(value, spec) for value in figures.loc[key])
+                table.add_row(label, *cells, style="bold" if key == "total_cost" else None)
+        table.add_section()
+    new_console().print(table)
+
+
+def show_result(result: Result) -> None:
+    show_figures(result.summary.to_frame())
+    table = new_table("Site", *(label for _, label, _ in _SITE_COLUMNS))
+    for name, site in result.by_site.head(MOST_SITES).iterrows():
+        table.add_row(str(name), *(as_number(site[key], spec) for key, _, spec in _SITE_COLUMNS))
+    print_sites(table, len(result.by_site))
+    controllers = result.to_dict()["controllers"]
+    for controller in dict.fromkeys(controllers.values()):
+        names = [name for name in controllers if controllers[name] == controller]
+        new_console().print(printable(f"Controller {controller}: {first_few(names)}"))
+
+
+def show_warnings(results: Comparison | Mapping[str, Result], already_told: tuple[str, ...]) -> None:
+    for note in dict.fromkeys(note for result in results.values() for note in result.notes):
+        if note not in already_told:
+            tell(f"Note: {note}", "cyan")
+    for coordination, result in results.items():
+        for warning in warnings_on(coordination, result):
+            tell(warning, "yellow")

@@ -1,0 +1,71 @@
+"""What equipment costs, and what it saves against going without."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from hearthgrid.accounts import serve_alike
+from hearthgrid.coordination.conventional import conventional_site
+from hearthgrid.core.errors import first_few
+from hearthgrid.scenarios.schema import Scenario
+from hearthgrid.sizing.candidates import Candidate, with_devices, with_sizes
+
+_ALIKE_KWH = 0.01
+
+
+def without_candidates(scenario: Scenario, candidates: Sequence[Candidate]) -> tuple[Scenario, list[str]]:
+    """Without the candidates. Dwellings that relied on them for heat get the boilers of `conventional`."""
+    bare = with_sizes(scenario, candidates, [0.0] * len(candidates))
+    settings, boilers, notes = scenario.settings, {}, []
+    if settings.tariff.gas_per_kwh is None or not any(own.kind in ("chp", "tank") for own in candidates):
+        return bare, []
+    efficiency = settings.control.conventional_boiler_efficiency
+    for name, site in bare.settings.dwellings.items():
+        if site.heat_pump or site.chp or not site.heat_kw.peak:
+            continue
+        boiler = conventional_site(site, efficiency, has_gas=True, has_pipe=True).boiler
+        boilers[name] = {"boiler": boiler}
+        if boiler != site.boiler:
+            notes.append(name)
+    note = (
+        f"Without the equipment, {first_few(notes)} would need a boiler that follows the demand. It is lent for free."
+    )
+    return with_devices(bare, boilers), [note] * bool(notes)
+
+
+def purchase(candidate: Candidate, size: float) -> dict[str, Any]:
+    investment = candidate.offer.investment(size)
+    return {
+        "site": candidate.site,
+        "device": candidate.kind,
+        "size": size,
+        "unit": candidate.unit,
+        "litres": candidate.keys_at(size).get("litres") if candidate.kind == "tank" else None,
+        "investment": investment,
+        "yearly_capital_cost": investment * candidate.annuity,
+    }
+
+
+def savings(investment: float, capital: float, sized: pd.Series, baseline: pd.Series) -> dict[str, Any]:
+    def share(key: str) -> float | None:
+        return float((baseline[key] - sized[key]) / abs(baseline[key])) if baseline[key] else None
+
+    is_alike = serve_alike(sized, baseline, _ALIKE_KWH)
+    saving = float(baseline["adjusted_cost"] - sized["adjusted_cost"])
+    saved = {
+        "yearly_saving": saving,
+        "saving_share": share("adjusted_cost"),
+        "net_yearly_saving": saving - capital,
+        "payback_years": investment / saving if investment and saving > 0 else None,
+        "primary_energy_saving": share("primary_energy_kwh"),
+        "co2_saving": share("co2_kg"),
+    }
+    names = {"adjusted_cost": "yearly_cost"}
+    return {
+        "investment": investment,
+        "yearly_capital_cost": capital,
+        **(saved if is_alike else dict.fromkeys(saved)),
+        **{names.get(key, key): float(value) for key, value in sized.items()},
+        **{f"baseline_{names.get(key, key)}": float(value) for key, value in baseline.items()},
+    }

@@ -1,0 +1,46 @@
+"""Chosen sizes as changes to the user's scenario."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from hearthgrid.agents.controllers.choices import rules_of
+from hearthgrid.core.series import Series
+from hearthgrid.sizing.candidates import Candidate, free_boiler
+from hearthgrid.sizing.search import Sizes
+from hearthgrid.sizing.year import Year
+
+
+def sized_keys(year: Year, candidates: Sequence[Candidate], sizes: Sizes) -> tuple[dict[str, Any], list[str]]:
+    """The keys that give the scenario these sizes, and notes on what else had to change."""
+    settings, overrides, notes = year.scenario.settings, dict[str, Any](), []
+    for candidate, size in zip(candidates, sizes, strict=True):
+        site, home = year.scenario.sites[candidate.site], candidate.key.rpartition(".")[0]
+        if size:
+            keys = (
+                {"peak_kw": size}
+                if candidate.kind == "pv" and candidate.site in year.roofs.panels
+                else candidate.keys_at(size)
+            )
+            overrides |= {f"{candidate.key}.{key}": _as_given(value, year) for key, value in keys.items()}
+            continue
+        overrides[candidate.key] = None
+        if candidate.kind == "chp" and free_boiler(site):
+            overrides[f"{home}.boiler.only_with_chp"] = False
+            notes.append(f"{home}.boiler: without its CHP it may burn at any time.")
+        controller, tuning = site.controller or settings.control.controller, site.tuning or settings.control.tuning
+        if candidate.kind != "pv" and candidate.site in settings.dwellings and rules_of(controller, tuning):
+            overrides[f"{home}.controller"] = "mpc"
+            notes.append(f"{home}: it gets no {candidate.kind}, so mpc takes the place of {controller}.")
+    return overrides, notes
+
+
+def _as_given(value: Any, year: Year) -> Any:
+    if not isinstance(value, Series):
+        return value
+    return (
+        value.at(0)
+        if value.is_constant
+        else pd.Series(value.values, year.scenario.time.times(-value.past, int(value.end)))
+    )
