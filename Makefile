@@ -3,7 +3,7 @@ BIN := .venv/bin
 LAYERS := agents coordination core network scenarios
 TREE := build/tree
 
-.PHONY: demo test lint
+.PHONY: demo test lint wheel
 
 demo: .venv/installed
 	$(BIN)/hearthgrid compare athens-5 --out results/demo --overwrite
@@ -20,6 +20,13 @@ lint: .venv/installed
 	cd $(TREE)/hearthgrid && ln -s ../../../hearthgrid/[a-z]* ../../../hearthgrid/_*.py $(addprefix ../../../,$(LAYERS)) .
 	cd $(TREE) && ../../$(BIN)/mypy --config-file ../../pyproject.toml hearthgrid ../../scripts
 	cd $(TREE) && ../../$(BIN)/lint-imports ../../pyproject.toml --no-cache
+
+# The wheel must work in a new environment, away from the checkout.
+wheel: .venv/installed
+	rm -rf build/lib dist && $(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir dist .
+	away=$$(mktemp -d) && trap 'rm -rf "$$away"' EXIT && $(BIN)/python -m venv "$$away/env" \
+		&& "$$away/env/bin/python" -m pip install --quiet dist/*.whl && cd "$$away" \
+		&& env/bin/hearthgrid compare athens-5 --out results && env/bin/hearthgrid report results
 
 .venv/installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "hearthgrid needs Python 3.11 or later: try make PYTHON=python3.11")'

@@ -42,14 +42,14 @@ class Site(Settings):
 
     electricity_kw: Series = Field(ZERO, description="electricity demand")
     heat_kw: Series = Field(ZERO, description="heat demand")
-    chp: Chp | None = None
-    boiler: Boiler | None = None
-    heat_pump: HeatPump | None = None
-    tank: Tank | None = None
-    battery: Battery | None = None
-    pv: Pv | None = None
-    ev: Ev | None = None
-    grid: Connection = Field(Grid(), description="its own connection; false for none")
+    chp: Chp | None = Field(None, description="a micro-CHP unit")
+    boiler: Boiler | None = Field(None, description="a gas boiler or burner")
+    heat_pump: HeatPump | None = Field(None, description="an electric heat pump")
+    tank: Tank | None = Field(None, description="a hot-water tank")
+    battery: Battery | None = Field(None, description="a stationary battery")
+    pv: Pv | None = Field(None, description="solar panels")
+    ev: Ev | None = Field(None, description="an electric car")
+    grid: Connection = Field(Grid(), description="its own connection, unlimited if absent; false for none")
     controller: ControllerName | None = Field(None, description="its controller, if not that of `control`")
     tuning: Tuning | None = Field(None, description="that controller's settings, in place of `control.tuning`")
 
@@ -106,8 +106,8 @@ class Site(Settings):
 class Hub(Settings):
     """A node without demand."""
 
-    battery: Battery | None = None
-    grid: Connection = Field(None, description="its connection, if it has one")
+    battery: Battery | None = Field(None, description="a stationary battery")
+    grid: Connection = Field(None, description="its connection, none if absent; true for an unlimited one")
 
     def as_site(self) -> Site:
         return Site().replaced(battery=self.battery, grid=self.grid)

@@ -12,8 +12,8 @@ from hearthgrid.core.settings import NonNegative, Settings
 class Tariff(Settings):
     import_per_kwh: Series = Field(description="price of electricity from the grid")
     export_per_kwh: Series = Field(ZERO, description="price paid for electricity fed into the grid")
-    export_pv_per_kwh: Series | None = Field(None, description="export price of a dwelling's own PV power")
-    export_chp_per_kwh: Series | None = Field(None, description="export price of a dwelling's own CHP power")
+    export_pv_per_kwh: Series | None = Field(None, description="for PV power sold at its dwelling's own connection")
+    export_chp_per_kwh: Series | None = Field(None, description="for CHP power sold at its dwelling's own connection")
     gas_per_kwh: Series | None = Field(None, description="price of gas; needed with a boiler or a CHP")
     peak_per_kw_month: NonNegative = Field(0.0, description="charge on each connection's highest import in a month")
     carbon_tax_per_kg: NonNegative = Field(0.0, description="tax on the CO2 of gas and of imported power")

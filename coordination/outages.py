@@ -46,7 +46,7 @@ class Outage(Settings):
 class Communication(Settings):
     loss_rate: Probability = Field(0.0, description="share of the time for which each dwelling cannot be reached")
     loss_duration: Duration | None = Field(None, description="length of each such loss; one step if absent")
-    outages: list[Outage] = Field([])
+    outages: list[Outage] = Field([], description="each covers the steps that begin during it")
 
     @property
     def can_fail(self) -> bool:

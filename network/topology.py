@@ -21,7 +21,7 @@ class Link(Settings):
 
     source: Name = Field(alias="from", description="the dwelling or hub at one end")
     target: Name = Field(alias="to", description="the dwelling or hub at the other end")
-    max_kw: NonNegative | None = Field(None, description="limit at the sending end")
+    max_kw: NonNegative | None = Field(None, description="limit at the sending end; none if absent")
     loss: Loss = Field(0.0, description="share of what is sent that does not arrive")
 
     @property

@@ -71,10 +71,10 @@ class Offers(Settings):
     typical_days: Annotated[int, Field(strict=True, ge=1, description="that stand for the year, without peaks")] = 24
     repeat: StrictBool = Field(False, description="let the scenario's own time span stand for a whole year")
     keep: list[Literal["chp", "tank", "pv", "battery"]] = Field([], description="kinds of device that stay as they are")
-    chp: OfferByPower | None = None
-    tank: OfferByEnergy | None = None
-    pv: PanelOffer | None = None
-    battery: OfferByEnergy | None = None
+    chp: OfferByPower | None = Field(None, description="3000 a kW from 1 kW on, for 15 years, if absent")
+    tank: OfferByEnergy | None = Field(None, description="86 a kWh for 15 years, if absent")
+    pv: PanelOffer | None = Field(None, description="1800 a kW for 20 years, if absent")
+    battery: OfferByEnergy | None = Field(None, description="600 a kWh for 15 years, if absent")
 
     def of(self, kind: str) -> Offer:
         return getattr(self, kind) or USUAL_OFFERS[kind]

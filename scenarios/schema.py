@@ -101,7 +101,9 @@ class Control(Settings):
     coordination: CoordinationName = Field("central", description="who plans with whom")
     controller: ControllerName = Field("mpc", description="the controller of dwellings that name none")
     tuning: Tuning = Field(Tuning(), description="settings of the controllers other than MPC")
-    history: Duration | None = Field(None, description="how much of the data before the run is there to learn from")
+    history: Duration | None = Field(
+        None, description="whole days before the run to learn from; 1d, or up to 365d for a fitted forecast"
+    )
     horizon: timedelta | int = Field(DAY, description="how far each plan looks ahead: a duration, or a number of steps")
     forecast: ForecastName = Field("perfect", description="how demand and PV are foreseen")
     heat_forecast: ForecastName | None = Field(None, description="another method for heat demand")
@@ -112,7 +114,9 @@ class Control(Settings):
     solver: str = Field(HIGHS, description="for the branch and bound of `exact`: highs, scip, gurobi, cplex, ...")
     time_limit: Duration | None = Field(None, description="longest branch and bound for one plan")
     max_iterations: Annotated[int, Field(strict=True, ge=1, description="most ADMM iterations for one plan")] = 1000
-    checkpoint_every: Duration | None = Field(None, description="simulated time from one checkpoint to the next")
+    checkpoint_every: Duration | None = Field(
+        None, description="simulated time between checkpoints; by the street's size if absent"
+    )
     conventional_boiler_efficiency: GasEfficiency = Field(
         0.9, description="of the boiler that `conventional` lends to a dwelling without one"
     )
@@ -164,19 +168,19 @@ class ScenarioSettings(Settings):
     name: Name = Field("scenario", description="shown in results")
     description: str = Field("", description="free text")
     seed: Seed = Field(0, description="seed of generated profiles")
-    time: Time
-    control: Control = Control()
-    communication: Communication = Communication()
-    tariff: Tariff
-    factors: Factors = Factors()
-    weather: Any = Field(None, description="for PV panels and generated heat demand")
-    dwellings: dict[str, Site] = Field(min_length=1)
+    time: Time = Field(description="what to simulate, and in which steps")
+    control: Control = Field(Control(), description="who decides, and how")
+    communication: Communication = Field(Communication(), description="lost messages and outages")
+    tariff: Tariff = Field(description="prices")
+    factors: Factors = Field(Factors(), description="of CO2 and primary energy")
+    weather: Any = Field(None, description="for PV panels, heat pumps and generated heat demand")
+    dwellings: dict[str, Site] = Field(min_length=1, description="by name")
     dwellings_table: Any = Field(None, description="a file with a row for each dwelling")
-    hubs: dict[str, Hub] = Field({})
-    lines: list[Link] = Field([])
-    pipes: list[Link] = Field([])
-    billing: Billing = Billing()
-    sizing: Offers = Offers()
+    hubs: dict[str, Hub] = Field({}, description="nodes without demand, by name")
+    lines: list[Link] = Field([], description="power lines, which work both ways")
+    pipes: list[Link] = Field([], description="heat pipes, which work one way")
+    billing: Billing = Field(Billing(), description="how neighbours settle what they share")
+    sizing: Offers = Field(Offers(), description="what equipment costs")
 
     @field_validator("format_version")
     @classmethod

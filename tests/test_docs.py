@@ -2,18 +2,16 @@
 
 import re
 import runpy
+import shlex
 import sys
 from pathlib import Path
-from typing import get_args
 
 import pytest
 import yaml
+from typer.testing import CliRunner
 
 import hearthgrid
-from hearthgrid.core.settings import Settings
-from hearthgrid.scenarios import series_forms
-from hearthgrid.scenarios.schema import ScenarioSettings
-from hearthgrid.scenarios.solar import Panels
+from hearthgrid.cli import app
 from support import SHARED, house, needs_shared
 
 ROOT = Path(__file__).parents[1]
@@ -58,21 +56,57 @@ def test_the_example_of_lost_messages_is_valid():
     assert len(scenario.settings.communication.outages) == 2
 
 
-def keys_of(kind):
-    for inner in get_args(kind):
-        yield from keys_of(inner)
-    if isinstance(kind, type) and not get_args(kind) and issubclass(kind, Settings):
-        for name, field in kind.model_fields.items():
-            yield field.alias or name
-            yield from keys_of(field.annotation)
-
-
-def test_every_scenario_key_and_every_figure_is_in_the_manual():
-    keys = {key for kind in (ScenarioSettings, Panels, *vars(series_forms).values()) for key in keys_of(kind)}
-    reference = "".join(map(page, ["scenarios", "data", "controllers"]))
-    assert {key for key in keys if not re.search(rf"[`{{ ]{key}[`:.]", reference)} == set()
+def test_the_reference_is_up_to_date_and_every_figure_is_in_the_manual():
+    assert page("reference") == runpy.run_path(str(ROOT / "scripts" / "write_reference.py"))["reference"]()
     figures = hearthgrid.plan(house(1)).to_dict().keys() - {"scenario", "coordination"}
     assert {key for key in figures if f"`{key}`" not in page("results")} == set()
+
+
+def test_links_lead_somewhere():
+    def anchors(file):
+        headings = re.findall(r"^#+ (.*)", file.read_text(encoding="utf-8"), re.MULTILINE)
+        return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+    for file in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", file.read_text(encoding="utf-8")):
+            linked = file.parent / target if target else file
+            assert linked.exists() and (not anchor or anchor in anchors(linked)), (file.name, target, anchor)
+
+
+def run_commands(text):
+    for line in text.replace("\\\n", " ").splitlines():
+        if line.startswith("hearthgrid "):
+            done = CliRunner().invoke(app, shlex.split(line, comments=True)[1:], catch_exceptions=False)
+            assert done.exit_code == 0, line
+
+
+def write_short_bundled_scenarios():
+    """A file goes before a bundled scenario of the same name."""
+    for name in hearthgrid.list_scenarios().index:
+        data = yaml.safe_load(hearthgrid.init(name, name).read_text(encoding="utf-8"))
+        data["time"] |= {"duration": "1d" if "sizing" in data else "2h", "step": "1h"}
+        data["control"] |= {"horizon": "3h", "history": "14d"}
+        Path(name).write_text(yaml.safe_dump(data | {"sizing": data.get("sizing", {}) | {"repeat": True}}))
+
+
+@pytest.mark.parametrize("name", ["../README", "tutorial", "reports", "sizing", "forecasts", "controllers"])
+def test_a_page_can_be_followed_from_top_to_bottom(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_short_bundled_scenarios()
+    exec(blocks("tutorial", "python")[0], {})
+    for language, text in re.findall("```(\\w+)\n(.*?)```", page(name), re.DOTALL):
+        if language == "python":
+            exec(text.replace("generate(8", "generate(2"), {})
+        elif language == "sh":
+            run_commands(text)
+        elif name == "tutorial":
+            Path("street.yaml").write_text(text)
+        else:
+            hearthgrid.load_scenario(house(1) | yaml.safe_load(text))
+
+
+def test_the_example_car_is_valid():
+    assert hearthgrid.check(house(1, **yaml.safe_load(blocks("scenarios", "yaml")[1])))["devices"]["a"] == "ev"
 
 
 @pytest.mark.parametrize(
@@ -83,6 +117,7 @@ def test_every_scenario_key_and_every_figure_is_in_the_manual():
         ("stirling_study", ["--horizons", "1", "3", "--days=1"]),
         ("engine_study", ["--households=1", "--days=1", "--controllers", "supervisory"]),
         ("fuel_cell_study", ["out", "--households=1", "--days=1", "--kw=1", "--litres=75", "--workers=1"]),
+        pytest.param("apartments_study", [SHARED / "data", "control", "--days=1"], marks=needs_shared),
         pytest.param("zonnedael_street", [SHARED / "data" / "homes", "--homes=4", "--duration=4h"], marks=needs_shared),
     ],
 )
@@ -90,4 +125,4 @@ def test_a_script_runs(script, arguments, monkeypatch, capsys, tmp_path):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", [script, *map(str, arguments)])
     runpy.run_path(str(ROOT / "scripts" / f"{script}.py"), run_name="__main__")
-    assert re.search(r"(total_cost|central +2|conventional|4.085) +\d", capsys.readouterr().out)
+    assert re.search(r"(total_cost|central +2|conventional|4.085|cost saved) +\d", capsys.readouterr().out)

@@ -49,15 +49,19 @@ class Tuning(Settings):
     tank_limits: Literal["soft", "hard"] = Field(
         "soft", description="if hard, rules take over where no plan keeps them"
     )
-    start_c: Celsius | None = Field(None, description="tank temperature under which the CHP starts")
-    stop_c: Celsius | None = Field(None, description="tank temperature at which it stops")
-    burner_on_c: Celsius | None = Field(None, description="tank temperature under which the burner fires")
-    burner_off_c: Celsius | None = Field(None, description="tank temperature up to which it heats")
+    start_c: Celsius | None = Field(None, description="tank temperature under which the CHP starts; 26% full if absent")
+    stop_c: Celsius | None = Field(None, description="tank temperature at which it stops; full if absent")
+    burner_on_c: Celsius | None = Field(
+        None, description="tank temperature under which the burner fires; empty if absent"
+    )
+    burner_off_c: Celsius | None = Field(None, description="tank temperature up to which it heats; 19% full if absent")
     periods: list[Annotated[str, AfterValidator(_a_period)]] = Field(
         ["06:00-10:00", "16:00-23:00"], description="local times in which time-led runs the CHP"
     )
     peak_kw: NonNegative = Field(2.0, description="import above which time-led draws on the battery")
-    charge_levels: Annotated[int, Field(strict=True, ge=2, le=10_001, description="for dynamic programming")] = 1001
+    charge_levels: Annotated[
+        int, Field(strict=True, ge=2, le=10_001, description="levels of the battery in dynamic programming")
+    ] = 1001
     sustain_low: Probability = Field(0.05, description="share of the battery under which supervisory recharges it")
     sustain_high: Probability = Field(0.95, description="share above which it discharges it")
 
