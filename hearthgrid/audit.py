@@ -123,6 +123,8 @@ def _connection(site: Site, meter: Reading, old_peak_kw: float) -> Iterator[Rang
     over_kw = meter.overload_kw + _UNCOUNTED if grid and grid.may_overload else 0.0
     yield "the import", meter.import_kw, 0.0, grid.import_limit_kw + over_kw if grid else 0.0
     yield "the export", meter.export_kw, 0.0, grid.export_limit_kw + over_kw if grid else 0.0
+    past_kw = max(meter.import_kw - grid.import_limit_kw, meter.export_kw - grid.export_limit_kw) if grid else 0.0
+    yield "the overload", meter.overload_kw, past_kw - _UNCOUNTED, max(0.0, past_kw)
     yield _equal("buying while selling", min(meter.import_kw, meter.export_kw), 0.0)
     yield _equal("the rise of the month's peak", meter.peak_rise_kw, max(0.0, meter.import_kw - old_peak_kw))
 

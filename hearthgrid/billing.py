@@ -87,7 +87,9 @@ def bills_of(result: Result, alone: Result | None, scenario: Scenario, billing: 
     if alone:
         stored = [own.by_site["total_cost"] - own.by_site["adjusted_cost"] for own in (result, alone)]
         table["gain"] = (table["alone"] - table["bill"]).where(is_comparable)
-        table["gain_net_of_stores"] = table["gain"] + (stored[0] - stored[1])[homes]
+        more_stored = stored[0] - stored[1]
+        in_hubs = more_stored.drop(homes).sum() * _common_shares(table)
+        table["gain_net_of_stores"] = table["gain"] + more_stored[homes] + in_hubs
     table["better_alone"] = (table["gain"] < -_HALF_A_CENT).astype("boolean").where(is_comparable)
     summary = {
         "scenario": result["scenario"],
@@ -146,11 +148,15 @@ def _settle(
     hubs = float(table.loc[~is_home, ["own", "power"]].sum(axis=None))
     table = table[is_home].rename_axis("dwelling")
     common = result["total_cost"] - float(table[["own", "power", "heat"]].sum(axis=None))
-    weights = table["exchanged_kwh"] if table["exchanged_kwh"].sum() > _NOTHING_KWH else pd.Series(1.0, table.index)
-    return table.assign(common=common * weights / weights.sum()), {
+    return table.assign(common=common * _common_shares(table)), {
         "cost_of_hubs": hubs,
         "cost_of_losses": common - hubs,
     }
+
+
+def _common_shares(table: pd.DataFrame) -> pd.Series:
+    kwh = table["exchanged_kwh"]
+    return kwh / kwh.sum() if kwh.sum() > _NOTHING_KWH else pd.Series(1 / len(kwh), kwh.index)
 
 
 def _export_price(site: Site, prices: Prices) -> Floats:

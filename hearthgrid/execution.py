@@ -17,12 +17,13 @@ from hearthgrid.coordination.crew import Crew, LocalCrew
 from hearthgrid.coordination.ray_crew import RayCrew
 from hearthgrid.coordination.ray_session import Session
 from hearthgrid.coordination.ray_tasks import Tasks, send_code_along
-from hearthgrid.folder import TABLES, add_csv, write_summary, write_table
+from hearthgrid.folder import TABLES, add_csv, scenario_digest, write_summary, write_table
 from hearthgrid.journal import FolderJournal, Journal, MemoryJournal
 from hearthgrid.parallel import DWELLINGS_FOR_A_WORKER, Parallel, expected_seconds
 from hearthgrid.recorder import with_all_columns
 from hearthgrid.results import Result, load_run
 from hearthgrid.scenarios.fingerprint import digest, fingerprint
+from hearthgrid.scenarios.loading import load_scenario
 from hearthgrid.scenarios.saving import save_scenario
 from hearthgrid.simulation import (
     Checkpoint,
@@ -75,7 +76,9 @@ class Command:
         for case in self.cases:
             journal = runs[case.label].journal
             tables = {name: pd.concat(journal.batches(name), ignore_index=True) for name in TABLES}
-            results[case.label] = Result(self._summary(case, runs), partial(_table_in, tables), case.scenario)
+            results[case.label] = Result(
+                self._summary(case, runs), partial(_table_in, tables), partial(load_scenario, case.scenario)
+            )
         return results
 
     def into(self, output: Output) -> dict[str, Result]:
@@ -109,7 +112,8 @@ class Command:
         for name in TABLES:
             batches = runs[case.label].journal.batches(name)
             write_table(folder, name, map(with_all_columns, batches) if name == "sites" else batches, csv=csv)
-        write_summary(folder, "plan" if case.plan_once else "run", {**stamp, "result": self._summary(case, runs)})
+        stamps = {**stamp, "scenario_file": scenario_digest(folder)}
+        write_summary(folder, "plan" if case.plan_once else "run", stamps | {"result": self._summary(case, runs)})
 
     def _summary(self, case: Case, runs: Mapping[str, _Run]) -> dict[str, Any]:
         summary, twin = runs[case.label].summary, runs.get(_UNDISTURBED.format(case.label))

@@ -17,6 +17,7 @@ from filelock import FileLock, Timeout
 
 from hearthgrid.agents.controllers.tuning import CONTROLLERS
 from hearthgrid.core.errors import InputError
+from hearthgrid.scenarios.fingerprint import digest
 from hearthgrid.scenarios.saving import INPUTS_FILE, SCENARIO_FILE
 from hearthgrid.scenarios.schema import COORDINATIONS
 
@@ -81,6 +82,10 @@ def read_summary(folder: Path) -> dict[str, Any]:
     if is_newer:
         raise InputError(f"{folder} has format {stored['format_version']}, which needs a newer hearthgrid.")
     return stored
+
+
+def scenario_digest(folder: Path) -> str:
+    return digest((folder / SCENARIO_FILE).read_text(encoding="utf-8", errors="replace"))
 
 
 def is_report(file: Path) -> bool:

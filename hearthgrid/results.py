@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 
 from hearthgrid.accounts import serve_alike
 from hearthgrid.core.errors import InputError, suggest
-from hearthgrid.folder import read_summary
+from hearthgrid.folder import read_summary, scenario_digest
 from hearthgrid.recorder import SITE_COLUMNS
 from hearthgrid.scenarios.loading import load_scenario
 from hearthgrid.scenarios.saving import SCENARIO_FILE
@@ -29,8 +29,8 @@ _SHORTFALL_COLUMNS = ["site", "kind", "first", "steps", "kwh", "worst_kw"]
 class Result:
     """One simulated run. `result["total_cost"]` is short for `result.summary["total_cost"]`."""
 
-    def __init__(self, data: dict[str, Any], read_table: ReadTable, scenario: Scenario | Path) -> None:
-        self._data, self._read_table, self._scenario = data, read_table, scenario
+    def __init__(self, data: dict[str, Any], read_table: ReadTable, read_scenario: Callable[[], Scenario]) -> None:
+        self._data, self._read_table, self._read_scenario = data, read_table, read_scenario
 
     def __repr__(self) -> str:
         return f"<Result of '{self['scenario']}', {self['coordination']}: total_cost {self['total_cost']:.2f}>"
@@ -67,9 +67,7 @@ class Result:
     @cached_property
     def scenario(self) -> Scenario:
         """What was run."""
-        if isinstance(self._scenario, Path):
-            _ = self.steps  # Reading a table makes sure that the folder still holds this run.
-        return load_scenario(self._scenario)
+        return self._read_scenario()
 
     def wide(self, column: str) -> pd.DataFrame:
         """One column of `sites` or `links`, with a row for each step and a column for each site or link.
@@ -151,7 +149,22 @@ def load_run(folder: Path) -> Result:
         except (OSError, ValueError) as error:
             raise InputError(f"{file} is missing or damaged ({error!s:.100}). Repeat the run.") from None
 
-    return Result(stored["result"], read_table, folder / SCENARIO_FILE)
+    def read_scenario() -> Scenario:
+        read_table("steps", [])
+        scenario, result = load_scenario(folder / SCENARIO_FILE), stored["result"]
+        # Earlier releases kept no digest of the file.
+        is_alike = (scenario.time.steps, [*scenario.sites]) == (
+            result["steps"],
+            [*result["dwellings"], *result["hubs"]],
+        )
+        if not is_alike or stored.get("scenario_file") not in (None, scenario_digest(folder)):
+            raise InputError(
+                f"{folder / SCENARIO_FILE} was changed after the run, and no longer fits its results. "
+                "Undo that, or run it into a new folder."
+            )
+        return scenario
+
+    return Result(stored["result"], read_table, read_scenario)
 
 
 def load_results(folder: str | PathLike[str]) -> Result | Comparison | Sweep | Sizing:

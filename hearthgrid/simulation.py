@@ -71,11 +71,11 @@ class Simulation:
             f"{self.case.scenario.time.label(start.steps_done)}, perhaps for lack of memory."
         )
 
-    def summary(self, report: Callable[[int], None] = lambda _: None) -> dict[str, Any]:
+    def summary(self) -> dict[str, Any]:
         """The whole run in this process, without its tables."""
         reached = Checkpoint()
         while reached.summary is None:
-            reached = self.advance(reached, LocalCrew(), report).end
+            reached = self.advance(reached, LocalCrew()).end
         return reached.summary
 
     def rehearse(self, answers: Iterable[pd.DataFrame]) -> None:

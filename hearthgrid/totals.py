@@ -37,6 +37,7 @@ class Totals:
         self._sums.update({name: np.array(sums, np.float64) for name, sums in memory.get("sums", {}).items()})
         self._peak_import_kw = np.zeros(len(sites)) + memory.get("peak_import_kw", 0.0)
         self._joint_peak_import_kw: float = memory.get("joint_peak_import_kw", 0.0)
+        self._joint_overload_hours: float = memory.get("joint_overload_hours", 0.0)
         self._troubles = {(trouble["site"], trouble["kind"]): dict(trouble) for trouble in memory.get("troubles", [])}
         self._solving: dict[str, float] = defaultdict(float, memory.get("solving", {}))
         self._iterations = Counter({int(count): steps for count, steps in memory.get("iterations", {}).items()})
@@ -47,6 +48,7 @@ class Totals:
             "sums": {name: sums.tolist() for name, sums in self._sums.items()},
             "peak_import_kw": self._peak_import_kw.tolist(),
             "joint_peak_import_kw": self._joint_peak_import_kw,
+            "joint_overload_hours": self._joint_overload_hours,
             "troubles": list(self._troubles.values()),
             "solving": self._solving,
             "iterations": self._iterations,
@@ -70,6 +72,7 @@ class Totals:
             self._sums[name] += values.sum(axis=0)
         self._peak_import_kw = np.maximum(self._peak_import_kw, columns["import_kw"].max(axis=0))
         self._joint_peak_import_kw = max(self._joint_peak_import_kw, columns["import_kw"].sum(axis=1).max())
+        self._joint_overload_hours += float(columns["overload_kw"].any(axis=1).sum() * step_h)
         self._levels_kwh = columns["tank_kwh"][-1], columns["battery_kwh"][-1], columns["ev_kwh"][-1]
         for kind in _TROUBLES:
             self._note_trouble(kind, first, columns[f"{kind}_kw"])
@@ -101,7 +104,7 @@ class Totals:
         by_site[list(_RATES)] /= self._scenario.time.steps
         tanks = max(1, sum(site.tank is not None for site in self._sites.values()))
         whole |= dict(by_site[list(_RATES)].sum() / tanks)
-        whole["inflow_kwh"] = whole["import_kwh"]
+        whole |= {"inflow_kwh": whole["import_kwh"], "overload_hours": self._joint_overload_hours}
         by_site["peak_import_kw"] = self._peak_import_kw
         sites = {name: _figures(row) for name, row in by_site.to_dict("index").items()}
         settings, solving = self._scenario.settings, self._solving
@@ -132,7 +135,9 @@ class Totals:
         import_price = max(0.0, prices.mean_import_per_kwh)
         power_worth = [site.battery.discharge_efficiency * import_price if site.battery else 0.0 for site in sites]
         car_worth = [site.ev.discharge_efficiency * import_price if site.ev else 0.0 for site in sites]
-        return change_kwh.sum(axis=0), (change_kwh * [heat_worth, power_worth, car_worth]).sum(axis=0)
+        worth = (change_kwh * [heat_worth, power_worth, car_worth]).sum(axis=0)
+        # What a car got elsewhere was not paid for.
+        return change_kwh.sum(axis=0), worth - self._sums["unmet_ev_kwh"] * car_worth
 
 
 def _figures(sums: Mapping[str, float]) -> dict[str, float | None]:

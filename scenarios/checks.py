@@ -9,7 +9,7 @@ from typing import Any
 
 import networkx as nx
 
-from hearthgrid.agents.devices.timetable import since_midnight
+from hearthgrid.agents.devices.timetable import WEEKDAYS, since_midnight
 from hearthgrid.agents.site import Site
 from hearthgrid.agents.tariff import Tariff
 from hearthgrid.core.errors import closest, suggest
@@ -122,7 +122,8 @@ def check_cars(settings: ScenarioSettings, findings: Findings) -> None:
     step = settings.time.step
     for name, car in ((name, site.ev) for name, site in settings.dwellings.items() if site.ev):
         stay = (since_midnight(car.departure) - since_midnight(car.arrival)) % DAY
-        if stay < 2 * step:
+        days = {WEEKDAYS.index(day) for day in car.days}
+        if stay < 2 * step and any((day + 1) % 7 in days for day in days):
             message = f"it is home for {format_duration(stay)}, which is less than two steps"
             findings.mistake(f"dwellings.{name}.ev", message, "Shorten time.step, or check arrival and departure.")
 

@@ -41,6 +41,10 @@ def _misfit(settings: ScenarioSettings, name: str, controller: ControllerName) -
     )
 
 
+def unfit_dwellings(settings: ScenarioSettings) -> dict[str, ControllerName]:
+    return {name: own for name, own in controllers_other_than_mpc(settings).items() if _misfit(settings, name, own)}
+
+
 def check_controllers(settings: ScenarioSettings, findings: Findings) -> None:
     for name, controller in controllers_other_than_mpc(settings).items():
         brief, key = brief_for(settings, name), f"dwellings.{name}.controller"

@@ -106,7 +106,9 @@ def _words(schema: type[Settings], error: Any) -> tuple[str, str]:
         meaning = _fields_at(schema, location[:-1])[location[-1]].description
         return "the key is missing", f"Add it{f': {meaning}' if meaning else ''}."
     if kind == "literal_error":
-        return f"{given} is not a choice", suggest(str(error["input"]), re.findall("'(.*?)'", context["expected"]))
+        hint = suggest(str(error["input"]), re.findall("'(.*?)'", context["expected"]))
+        own = " Or pass your own to hearthgrid.run(controllers=...)." * (location[-1:] == ("controller",))
+        return f"{given} is not a choice", hint + own
     if kind in _EXPECTED:
         return f"{given} is not {_EXPECTED[kind][0]}", _EXPECTED[kind][1]
     if kind == "too_short":

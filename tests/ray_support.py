@@ -1,6 +1,7 @@
 """Real Ray nodes on loopback, and commands in processes of their own."""
 
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -56,7 +57,8 @@ def command(*arguments, **options):
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,
-        **options,
+        # Tests that a shell started in the background would pass on that Ctrl-C is ignored.
+        **{"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)} | options,
     )
 
 

@@ -20,7 +20,8 @@ from hearthgrid.core.settings import NonNegative
 from hearthgrid.core.stencil import PyomoBlock, per_step, t
 
 Cop = Annotated[float, Field(strict=True, ge=1, le=10)]
-Outdoors = Annotated[float, Field(ge=-60, le=60)]
+_HOTTEST_C = 60
+Outdoors = Annotated[float, Field(ge=-_HOTTEST_C, le=_HOTTEST_C)]
 
 
 def _write(block: PyomoBlock, cop: float) -> Injection:
@@ -57,6 +58,10 @@ class HeatPump(Device):
 
     @model_validator(mode="after")
     def _cop_at_its_best(self) -> "HeatPump":
+        if self.outdoor_c and self.outdoor_c.peak > _HOTTEST_C:
+            raise BadValueError(
+                f"outdoor_c reaches {self.outdoor_c.peak:g} degrees", "Give degrees Celsius, or a `unit`."
+            )
         if self.cop_at_c:
             vars(self).update(cop=max(self.cop_at_c.values()))
         return self

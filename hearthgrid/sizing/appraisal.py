@@ -57,7 +57,7 @@ def savings(investment: float, capital: float, sized: pd.Series, baseline: pd.Se
         "yearly_saving": saving,
         "saving_share": share("adjusted_cost"),
         "net_yearly_saving": saving - capital,
-        "payback_years": investment / saving if investment and saving > 0 else None,
+        "payback_years": investment / saving if investment and saving > 1e-6 * investment else None,
         "primary_energy_saving": share("primary_energy_kwh"),
         "co2_saving": share("co2_kg"),
     }

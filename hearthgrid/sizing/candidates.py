@@ -57,7 +57,8 @@ def size_of(device: Device) -> float:
 def candidates_in(year: Year) -> list[Candidate]:
     settings, found = year.scenario.settings, []
     offers, sites = settings.sizing, year.scenario.sites
-    electricity_kw = sum(year.by_day(site.electricity_kw) for site in sites.values())
+    cars_kw = sum(site.ev.trip_kwh for site in sites.values() if site.ev) / 24
+    electricity_kw = cars_kw + sum(year.by_day(site.electricity_kw) for site in sites.values())
     heat_kw = sum(year.by_day(site.heat_kw) for site in sites.values())
     for name, site in sites.items():
         for kind in (kind for kind in USUAL_OFFERS if kind in site.devices and kind not in offers.keep):

@@ -4,24 +4,21 @@ The relaxation does not see what a lowest load or a minimum time costs, nor what
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
 from hearthgrid.accounts import UNMET
 from hearthgrid.agents.devices.ev import Ev
 from hearthgrid.agents.devices.store import Store
-from hearthgrid.agents.signals import State
 from hearthgrid.case import Case
-from hearthgrid.coordination.crew import LocalCrew
 from hearthgrid.scenarios.schema import Scenario
-from hearthgrid.simulation import Checkpoint, Simulation
+from hearthgrid.simulation import Simulation
+from hearthgrid.sizing import trial
 from hearthgrid.sizing.candidates import Candidate, with_devices, with_sizes
 from hearthgrid.sizing.relaxation import Relaxed
 from hearthgrid.sizing.year import one_day
 
-_DUMPED = ["dumped_heat_kwh", "dumped_electricity_kwh"]
-FIGURES = ["adjusted_cost", "co2_kg", "primary_energy_kwh", *UNMET, *_DUMPED, "overload_kwh"]
 MOST_TRIALS = 40
 
 _STRIDES = (0.5, 0.2, 0.07)
@@ -71,7 +68,7 @@ class Search:
             own.offer.investment(size) * own.annuity for own, size in zip(self.candidates, sizes, strict=True)
         )
         penalty = figures[list(UNMET)].sum() * terms.unmet_penalty_per_kwh
-        penalty += figures[_DUMPED].sum() * terms.dump_penalty_per_kwh
+        penalty += figures[trial.DUMPED].sum() * terms.dump_penalty_per_kwh
         penalty += figures["overload_kwh"] * terms.overload_penalty_per_kwh
         return float(figures["adjusted_cost"] + capital + penalty)
 
@@ -83,10 +80,10 @@ class Search:
 
     def figures_of(self, scenario: Scenario) -> pd.Series:
         """For a year."""
-        days = pd.DataFrame([self._plan(one_day(scenario, day), day) for day in self.weights], columns=FIGURES)
+        days = pd.DataFrame([self._plan(one_day(scenario, day), day) for day in self.weights])
         return days.mul(list(self.weights.values()), axis=0).sum()
 
-    def _plan(self, scenario: Scenario, day: int) -> list[float]:
+    def _plan(self, scenario: Scenario, day: int) -> pd.Series:
         """The day begins as the relaxation's ends, and has to restore its stores."""
         midnight = self.relaxed.midnights[day]
         stores = {
@@ -102,18 +99,9 @@ class Search:
         for name, site in scenario.sites.items():
             if site.chp and midnight.get((name, "chp"), 0.0) > 0.5:
                 states[name] = replace(states[name], chp_on=True, chp_kw=site.chp.output(scenario.time.step_h).min_kw)
-        start = Checkpoint(model=_memory_of(states))
-        summary = Simulation(replace(self.case, scenario=scenario), {}).advance(start, LocalCrew()).end.summary
-        assert summary
-        return [summary[figure] for figure in FIGURES]
+        return trial.figures_of(Simulation(replace(self.case, scenario=scenario), {}), states, lambda _: None)
 
 
 def _filled(store: Store | Ev, share: float) -> Store | Ev:
     level_kwh = max(store.floor_kwh if isinstance(store, Store) else 0.0, share * store.capacity_kwh)
     return store.changed({"initial_kwh": level_kwh} | dict.fromkeys(store.as_given().keys() & {"initial_c"}))
-
-
-def _memory_of(states: Mapping[str, State]) -> dict[str, object]:
-    plain = {name: asdict(state) for name, state in states.items()}
-    audited = {name: {key: own[key] for key in own.keys() - {"chp_steps_since_switch"}} for name, own in plain.items()}
-    return {"states": plain, "audit": audited}

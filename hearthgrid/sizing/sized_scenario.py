@@ -5,16 +5,16 @@ from typing import Any
 
 import pandas as pd
 
-from hearthgrid.agents.controllers.choices import rules_of
 from hearthgrid.core.series import Series
-from hearthgrid.sizing.candidates import Candidate, free_boiler
+from hearthgrid.scenarios.controllers import unfit_dwellings
+from hearthgrid.sizing.candidates import Candidate, free_boiler, with_sizes
 from hearthgrid.sizing.search import Sizes
 from hearthgrid.sizing.year import Year
 
 
 def sized_keys(year: Year, candidates: Sequence[Candidate], sizes: Sizes) -> tuple[dict[str, Any], list[str]]:
     """The keys that give the scenario these sizes, and notes on what else had to change."""
-    settings, overrides, notes = year.scenario.settings, dict[str, Any](), []
+    overrides, notes = dict[str, Any](), []
     for candidate, size in zip(candidates, sizes, strict=True):
         site, home = year.scenario.sites[candidate.site], candidate.key.rpartition(".")[0]
         if size:
@@ -29,10 +29,9 @@ def sized_keys(year: Year, candidates: Sequence[Candidate], sizes: Sizes) -> tup
         if candidate.kind == "chp" and free_boiler(site):
             overrides[f"{home}.boiler.only_with_chp"] = False
             notes.append(f"{home}.boiler: without its CHP it may burn at any time.")
-        controller, tuning = site.controller or settings.control.controller, site.tuning or settings.control.tuning
-        if candidate.kind != "pv" and candidate.site in settings.dwellings and rules_of(controller, tuning):
-            overrides[f"{home}.controller"] = "mpc"
-            notes.append(f"{home}: it gets no {candidate.kind}, so mpc takes the place of {controller}.")
+    for name, controller in unfit_dwellings(with_sizes(year.scenario, candidates, sizes).settings).items():
+        overrides[f"dwellings.{name}.controller"] = "mpc"
+        notes.append(f"dwellings.{name}: {controller} does not fit the chosen devices, so mpc takes its place.")
     return overrides, notes
 
 

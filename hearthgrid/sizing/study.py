@@ -8,11 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hearthgrid.agents.controllers.choices import STRATEGIES
 from hearthgrid.agents.devices.pv import Pv
+from hearthgrid.agents.signals import Setpoints
 from hearthgrid.case import Case
 from hearthgrid.core.errors import InputError
 from hearthgrid.execution import Progress
 from hearthgrid.plain_data import plain_rows
+from hearthgrid.scenarios.controllers import unfit_dwellings
 from hearthgrid.scenarios.loading import load_scenario
 from hearthgrid.scenarios.schema import Scenario
 from hearthgrid.simulation import Simulation
@@ -21,11 +24,15 @@ from hearthgrid.sizing.candidates import Candidate, candidates_in, with_devices
 from hearthgrid.sizing.orientation import oriented
 from hearthgrid.sizing.relaxation import relax
 from hearthgrid.sizing.screening import screen
-from hearthgrid.sizing.search import FIGURES, MOST_TRIALS, Search, Sizes
+from hearthgrid.sizing.search import MOST_TRIALS, Search, Sizes
 from hearthgrid.sizing.sized_scenario import sized_keys
+from hearthgrid.sizing.trial import figures_of
 from hearthgrid.sizing.typical_days import typical_days
 from hearthgrid.sizing.year import Year
 from hearthgrid.sizing_results import Sizing
+
+# A simulated day may begin with its CHP on and end with it off, which a day that follows itself may not.
+_BOUND_SLACK = 1e-3
 
 
 def choose_sizes(scenario: Scenario, *, check: bool, progress: Progress | None) -> Sizing:
@@ -44,6 +51,10 @@ def choose_sizes(scenario: Scenario, *, check: bool, progress: Progress | None) 
     weights = {day: weight * year.to_a_year for day, weight in _days_of(year).items()}
     report("sizes tried", 0, MOST_TRIALS)
     relaxed = relax(case, candidates, weights, year.day_steps)
+    if not is_shared and planned.network.supply_lines(settings.dwellings):
+        # Dwellings behind one connection net against each other, which their own bounds do not allow for.
+        central = relax(replace(case, coordination="central"), candidates, weights, year.day_steps)
+        relaxed = replace(relaxed, bound=central.bound)
     search = Search(
         case, candidates, weights, relaxed, lambda done: report("sizes tried", done, max(done, MOST_TRIALS))
     )
@@ -56,22 +67,29 @@ def choose_sizes(scenario: Scenario, *, check: bool, progress: Progress | None) 
     promise = figures(search.figures_at(sizes), search.figures_of(baseline))
     overrides, changes = sized_keys(year, candidates, sizes)
     sized = load_scenario(year.scenario, overrides)
+    total = promise["yearly_cost"] + capital
     data = {
         "scenario": scenario.name,
         **promise,
-        "lower_bound": min(relaxed.bound, promise["yearly_cost"] + capital),
+        # With unmet demand or overloads, the relaxation's objective is not all money.
+        "lower_bound": min(relaxed.bound, total) if relaxed.bound <= total + _BOUND_SLACK * abs(total) else None,
         "sizes": rows,
         "typical_days": {year.scenario.time.label(day * year.day_steps): weight for day, weight in weights.items()},
         "orientation": orientation,
         "screening": plain_rows(screen(year)) if settings.tariff.gas_per_kwh else {},
         "check": None,
-        "notes": [*year.scenario.notes, *year.notes, *_notes(year, candidates, sizes), *lent, *changes],
+        "notes": [
+            *year.scenario.notes,
+            *year.notes,
+            *_notes(year, candidates, sizes),
+            *lent,
+            *changes,
+            *_doubts(promise),
+        ],
     }
     if check:
-        plain = _with_control(
-            with_devices(baseline, {name: {"controller": "mpc"} for name in settings.dwellings}),
-            terminal=settings.control.terminal,
-        )
+        controllers = {name: {"controller": site.controller} for name, site in sized.settings.dwellings.items()}
+        plain = _with_control(with_devices(baseline, controllers), terminal=settings.control.terminal)
         runs = {"the sized year": sized, "the year without": plain}
         data["check"] = figures(
             *(_closed_loop(own, partial(report, name)) * year.to_a_year for name, own in runs.items())
@@ -113,14 +131,31 @@ def _days_of(year: Year) -> dict[int, float]:
 
 
 def _closed_loop(scenario: Scenario, report: Callable[[int, int], None]) -> pd.Series:
-    coordination = scenario.settings.control.coordination
+    """Where rules have lost the device that they were for, nothing controls the dwelling."""
+    unfit = unfit_dwellings(scenario.settings)
+    scenario = with_devices(scenario, {name: {"controller": "mpc"} for name in unfit})
+    idle = {name: lambda _: Setpoints() for name, controller in unfit.items() if controller in STRATEGIES}
+    coordination, time = scenario.settings.control.coordination, scenario.time
     case = Case(scenario, "independent" if coordination == "conventional" else coordination)
-    summary = Simulation(case, {}).summary(lambda done: report(done, scenario.time.steps))
-    return pd.Series({figure: summary[figure] for figure in FIGURES})
+    states = {name: site.initial_state(time) for name, site in scenario.sites.items()}
+    return figures_of(Simulation(case, idle), states, lambda done: report(done, time.steps))
+
+
+def _doubts(promise: dict[str, Any]) -> Iterator[str]:
+    if (promise["net_yearly_saving"] or 0.0) < -0.005:
+        yield (
+            "These sizes do not pay. They are chosen because without them there would be overloads or unmet demand. "
+            "Give a dwelling a boiler if it may do without a CHP."
+        )
+    if promise["unmet_ev_kwh"] > 0:
+        yield "On a typical day a car has to recharge its trip within that day, which it cannot. Trust --check instead."
 
 
 def _notes(year: Year, candidates: Sequence[Candidate], sizes: Sizes) -> Iterator[str]:
-    offers = year.scenario.settings.sizing
+    offers, sized = year.scenario.settings.sizing, {own.site for own in candidates}
+    for name, hub in year.scenario.settings.hubs.items():
+        if hub.battery and name not in sized and "battery" not in offers.keep:
+            yield f"hubs.{name}.battery: it is idle unless the dwellings share, so it is not sized."
     for kind, own in {own.kind: own for own in candidates if getattr(offers, own.kind) is None}.items():
         yield (
             f"sizing.{kind}: no price is given, so it is taken as {own.offer.terms[0]:g} euros a {own.unit} for "

@@ -78,6 +78,7 @@ def test_your_own_controller_can_charge_the_car_or_leave_it():
         ({"ev": CAR | {"trip_kwh": 21}}, "takes more"),
         ({"ev": CAR | {"departure_kwh": 80}}, "more than its battery holds"),
         ({"ev": CAR | {"days": ["monday"]}}, "mon"),
+        ({"heat_pump": PUMP | {"outdoor_c": 273}}, "Celsius"),
         ({"heat_pump": PUMP}, "needs the outdoor temperature"),
         ({"heat_pump": PUMP | {"cop": 3, "outdoor_c": 0}}, "both cop and cop_at_c"),
         ({"heat_pump": {"max_kw": 1, "cop": 3, "outdoor_c": 0}}, "no effect"),
@@ -195,3 +196,10 @@ def test_a_resumed_run_remembers_its_cars_and_its_peak(tmp_path):
     resumed = hearthgrid.run(scenario, out=tmp_path, resume=True)
     assert_same_run(resumed, hearthgrid.run(scenario))
     assert resumed["cost_peak"] == approx(1.5) == approx(pd.Series(column(resumed, "import_kw")).max())
+
+
+def test_overloads_at_the_same_time_count_once_and_charge_from_elsewhere_earns_nothing():
+    home = {"electricity_kw": 2, "grid": {"max_import_kw": 1, "may_overload": True}}
+    assert hearthgrid.run(street(3, {"a": home, "b": home}))["overload_hours"] == 3
+    result = hearthgrid.run(house(6, ev=CAR | {"initial_kwh": 0, "max_kw": 1}))
+    assert result["adjusted_cost"] == approx(CAR["trip_kwh"] * 0.3)

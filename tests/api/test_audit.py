@@ -11,6 +11,9 @@ from hearthgrid.core.errors import AuditError
 from hearthgrid.model import NeighbourhoodModel
 from support import BOILER, CHP, house
 
+# They tell what the set-points would have done, which no meter shows.
+OF_THE_CONTROLLER = ("tank_over_kwh", "tank_under_kwh", "fell_back")
+
 
 @pytest.fixture(scope="module")
 def first_step():
@@ -24,7 +27,7 @@ def audit_of(scenario):
     return Audit(scenario.sites, scenario.network, scenario.time)
 
 
-@pytest.mark.parametrize("meter", [field.name for field in fields(Reading)])
+@pytest.mark.parametrize("meter", [field.name for field in fields(Reading) if field.name not in OF_THE_CONTROLLER])
 def test_a_small_error_in_any_meter_of_any_site_is_caught(first_step, meter):
     scenario, readings, record = first_step
     audit_of(scenario).check(0, readings, record.line_kw, record.pipe_kw)

@@ -112,3 +112,19 @@ def test_the_command_takes_a_folder_and_runs_what_it_lacks(tmp_path):
 def test_mistakes_are_named(keys, message):
     with pytest.raises(hearthgrid.InputError, match=message):
         hearthgrid.bills(pair(), **keys)
+
+
+def test_emptying_the_shared_battery_is_no_gain_net_of_stores():
+    homes, hubs = {name: {"electricity_kw": 1} for name in "ab"}, {"h": {"battery": {"capacity_kwh": 4, "max_kw": 5}}}
+    lines = [{"from": name, "to": "h"} for name in homes]
+    table = hearthgrid.bills(street(1, homes, tariff={"import_per_kwh": [0.3]}, hubs=hubs, lines=lines)).table
+    assert table["gain"].tolist() == approx([0.3, 0.3])
+    assert table["gain_net_of_stores"].tolist() == approx([0, 0])
+
+
+def test_a_scenario_that_was_changed_after_its_run_is_refused(tmp_path):
+    hearthgrid.run(pair(), out=tmp_path)
+    file = tmp_path / "scenario.yaml"
+    file.write_text(file.read_text().replace("import_per_kwh: 0.3", "import_per_kwh: 0.9"))
+    with pytest.raises(hearthgrid.InputError, match="changed after the run"):
+        hearthgrid.bills(tmp_path)

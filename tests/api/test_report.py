@@ -109,7 +109,9 @@ def test_a_year_of_100_dwellings_stays_small(open_page, tmp_path):
         return pd.DataFrame({columns[0]: values * np.random.default_rng(0).uniform(0.2, 1, len(values))})
 
     names = ("conventional", "independent", "central", "distributed")
-    results = {name: hearthgrid.Result(short.to_dict() | {"coordination": name}, read_table, year) for name in names}
+    results = {
+        name: hearthgrid.Result(short.to_dict() | {"coordination": name}, read_table, lambda: year) for name in names
+    }
     file = hearthgrid.report(hearthgrid.Comparison(results), tmp_path / "year.html")
     assert file.stat().st_size < 15e6
     page = open_page(file)

@@ -180,3 +180,25 @@ def test_the_best_panels_face_south_so_the_weather_keeps_time_with_the_sun(weath
     assert plane["azimuth_deg"] == approx(180, abs=8)
     assert 28 <= plane["tilt_deg"] <= 42
     assert 1.08 < plane["kwh_per_kw"] / plane["flat_kwh_per_kw"] < 1.25
+
+
+def test_the_check_credits_equipment_with_neither_a_better_controller_nor_its_first_charge():
+    car = {"capacity_kwh": 50, "max_kw": 7, "arrival": "18:00", "departure": "06:00", "trip_kwh": 20}
+    offers, tariff = {"pv": {"cost_per_kw": 1e6}, "keep": ["chp"]}, {"import_per_kwh": [0.1, 0.3, 0.2, 0.4]}
+    ruled = day(offers, tariff, heat_kw=3, boiler=BOILER, chp=CHP, ev=car, pv={"output_kw": 1}, controller="heat-led")
+    assert hearthgrid.size(ruled, check=True).table.loc["yearly_saving"].tolist() == approx([0, 0])
+    offers, battery = {"battery": {"cost_per_kwh": 10}}, {"capacity_kwh": 5, "max_kw": 5}
+    table = hearthgrid.size(day(offers, tariff, electricity_kw=1, battery=battery), check=True).table
+    assert table.loc["co2_saving"].tolist() == approx([0, 0], abs=1e-9)
+
+
+def test_independent_dwellings_behind_one_connection_are_sized_for_what_it_meters():
+    homes = {"a": {"electricity_kw": 1, "battery": {"capacity_kwh": 5, "max_kw": 2.5}, "grid": False}}
+    homes["b"] = {"electricity_kw": 1, "pv": {"output_kw": [0, 4, 4, 0]}, "grid": False}
+    links = {"hubs": {"t": {"grid": True}}, "lines": [{"from": "t", "to": name} for name in homes]}
+    offers = PLAIN | {"battery": {"cost_per_kwh": 300}, "keep": ["pv"]}
+    control, tariff = {"coordination": "independent"}, {"import_per_kwh": [0.1, 0.3, 0.2, 0.4]}
+    scenario = street(4, homes, step_min=360, control=control, tariff=tariff, sizing=offers, **links)
+    free, capped = hearthgrid.size(scenario), hearthgrid.size(scenario, {"sizing.battery.max_kwh": 6})
+    assert free["net_yearly_saving"] >= 0.98 * capped["net_yearly_saving"]
+    assert free["lower_bound"] <= capped["yearly_cost"] + capped["yearly_capital_cost"]
