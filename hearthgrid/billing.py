@@ -90,6 +90,8 @@ def bills_of(result: Result, alone: Result | None, scenario: Scenario, billing: 
         more_stored = stored[0] - stored[1]
         in_hubs = more_stored.drop(homes).sum() * _common_shares(table)
         table["gain_net_of_stores"] = table["gain"] + more_stored[homes] + in_hubs
+        if flipped := list(homes[table["gain"] * table["gain_net_of_stores"] < -(_HALF_A_CENT**2)]):
+            notes.append(f"Net of stores the verdict on {first_few(flipped)} is the opposite. A longer run settles it.")
     table["better_alone"] = (table["gain"] < -_HALF_A_CENT).astype("boolean").where(is_comparable)
     summary = {
         "scenario": result["scenario"],

@@ -23,7 +23,8 @@ def short_histories(control: Control, site: Site, time: TimeGrid, *, samples: bo
             hint = f"Set control.history to {LEAST_HISTORY_DAYS}d or more."
             if control.history_days(time.step_h) >= LEAST_HISTORY_DAYS:
                 hint = (
-                    "Start the run later in the data, or use `forecast: yesterday`. A plain list has no past, "
+                    "Start the run later in the data, or use `forecast: yesterday`. History ends at a long gap, "
+                    "unless `long_gaps` fills it. A plain list has no past, "
                     "and data that `align` lays onto the run do not count again before it."
                 )
             errors[key] = BadValueError(
