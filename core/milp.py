@@ -93,3 +93,14 @@ def branch_and_bound(milp: Milp, start: Floats, money_unit: float, limits: Limit
     found = info.primal_solution_status == highspy.kSolutionStatusFeasible
     bound = info.mip_dual_bound if milp.is_integer.any() else info.objective_function_value
     return np.array(highs.getSolution().col_value) if found else start, bound * money_unit
+
+
+def interior_point(milp: Milp, money_unit: float) -> tuple[Floats, float] | None:
+    """The optimum with fractional integers, if it is found. For one large problem this is faster than the simplex."""
+    highs = new_highs(milp.matrix, milp.objective / money_unit, milp.bounds, milp.row_bounds)
+    highs.setOptionValue("solver", "ipm")
+    highs.setOptionValue("run_crossover", "choose")
+    highs.run()
+    if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        return None
+    return np.array(highs.getSolution().col_value), highs.getObjectiveValue() * money_unit

@@ -91,11 +91,13 @@ class Ev(Device):
         variables.allow("lacking_kwh", self.wanted_kwh * leaves, penalty=terms.lacking_penalty_per_kwh)
 
         least_kwh, step_kwh = np.zeros(window.steps), self.max_kw * self.charge_efficiency * terms.step_h
+        after_trip_kwh = self.wanted_kwh - self.trip_kwh
         if self.to_home:
-            variables.allow("discharge_kw", self.max_kw * is_home)
-            # A car that comes home under its reserve need not rush to reach it.
-            least_kwh[:] = min(self.reserve_kwh, self.wanted_kwh - self.trip_kwh)
-            least_kwh[: trips.steps_to_departure(window.now)] = min(self.reserve_kwh, level_kwh)
+            # Supplying only after first reaching the reserve would need a binary, so that is left to later plans.
+            arrives_kwh = np.where(steps < window.now + trips.steps_to_departure(window.now), level_kwh, after_trip_kwh)
+            may_supply = is_home & (arrives_kwh >= self.reserve_kwh - 1e-6)
+            variables.allow("discharge_kw", self.max_kw * may_supply)
+            least_kwh = self.reserve_kwh * may_supply
         last, credit = int(steps[-1]), np.zeros(window.steps)
         if is_home[-1]:
             least_kwh[-1] = max(least_kwh[-1], self.wanted_kwh - step_kwh * trips.steps_to_departure(last + 1))
@@ -103,10 +105,10 @@ class Ev(Device):
             credit[-1] = 0.99 * self.discharge_efficiency * max(0.0, window.prices.mean_import_per_kwh)
         elif terms.terminal == "restore":
             start_kwh, run_end = self.start_kwh(window.time), terms.last_step - window.now
-            least_kwh[-1] = max(least_kwh[-1], min(start_kwh, self.wanted_kwh - self.trip_kwh))
+            least_kwh[-1] = max(least_kwh[-1], min(start_kwh, after_trip_kwh))
             if run_end < window.steps and is_home[run_end]:
                 least_kwh[run_end] = max(least_kwh[run_end], start_kwh)
-        least_kwh[leaves] = self.wanted_kwh - self.trip_kwh
+        least_kwh[leaves] = after_trip_kwh
         variables.allow("kept_kwh", self.capacity_kwh - self.trip_kwh * leaves, lower=least_kwh, penalty=-credit)
         variables.allow("short_kwh", least_kwh * ~leaves, penalty=terms.target_penalty_per_kwh)
         variables.recall("kept_kwh", level_kwh, penalty=credit[-1])

@@ -18,7 +18,7 @@ from hearthgrid.case import Case
 from hearthgrid.coordination.base import sites_on_their_own
 from hearthgrid.coordination.central import joint_program
 from hearthgrid.core.errors import SolverError
-from hearthgrid.core.milp import Limits, Milp, branch_and_bound
+from hearthgrid.core.milp import Limits, Milp, branch_and_bound, interior_point
 from hearthgrid.core.series import Floats
 from hearthgrid.network.topology import Network, Reach
 from hearthgrid.sizing.candidates import Candidate, free_boiler, with_devices, with_sizes
@@ -92,15 +92,13 @@ def relax(case: Case, candidates: Sequence[Candidate], weights: Mapping[int, flo
     bounds = lower.ravel(), upper.ravel()
     milp = Milp(dispatch, objective.ravel(), bounds, (row_lower, row_upper), np.zeros(lower.size, bool), [])
     milp = _with_purchases(milp, owner.ravel(), candidates)
-    values, bound = branch_and_bound(milp, np.full(len(milp.objective), np.nan), days.terms.money_unit, _LIMITS)
-    if np.isnan(values).any():
-        raise SolverError("HiGHS found no sizes")
+    values, bound = _solve(milp, candidates, days.terms.money_unit)
     sizes = values[lower.size :][: len(candidates)]
     share = np.append(sizes / [candidate.largest for candidate in candidates], 1.0)[owner]
     used = (values[: lower.size].reshape(lower.shape) / (np.maximum(share, 1e-9) * np.maximum(upper, 1e-9)))[
         ..., -1
     ].clip(0, 1)
-    used[share[..., -1] < 1e-9] = 0.5
+    used[share[..., -1] < 1e-6] = 0.5
     ends = {
         (site, name.partition(".")[0]): n
         for n, (site, name) in enumerate(program.variable_keys)
@@ -108,6 +106,18 @@ def relax(case: Case, candidates: Sequence[Candidate], weights: Mapping[int, flo
     }
     midnights = {day: {key: float(own[n]) for key, n in ends.items()} for day, own in zip(weights, used, strict=True)}
     return Relaxed(sizes.tolist(), bound, midnights)
+
+
+def _solve(milp: Milp, candidates: Sequence[Candidate], money_unit: float) -> tuple[Floats, float]:
+    """Branch and bound is needed only for a fixed cost, or for a size that is not on offer."""
+    if not any(own.offer.fixed_cost for own in candidates) and (found := interior_point(milp, money_unit)):
+        sizes = found[0][-2 * len(candidates) :]
+        if not any(0 < round(size, 2) < own.smallest for own, size in zip(candidates, sizes, strict=False)):
+            return found
+    values, bound = branch_and_bound(milp, np.full(len(milp.objective), np.nan), money_unit, _LIMITS)
+    if np.isnan(values).any():
+        raise SolverError("HiGHS found no sizes")
+    return values, bound
 
 
 def _with_purchases(dispatch: Milp, owner: np.ndarray, candidates: Sequence[Candidate]) -> Milp:

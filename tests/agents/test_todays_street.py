@@ -3,7 +3,7 @@
 import highspy
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from pytest import approx
 
 import hearthgrid
@@ -162,6 +162,7 @@ def test_winter_street_overloads_only_without_coordination():
 
 @settings(max_examples=12)
 @given(seeds)
+@example(107)  # A car comes home under its reserve.
 def test_the_plant_pays_what_the_plan_expects_and_the_written_problem_agrees(tmp_path_factory, seed):
     scenario, file = todays_street(seed, most_homes=3), tmp_path_factory.mktemp("lp") / "street.mps"
     result = hearthgrid.plan(scenario, {"control.terminal": "free", "control.effort": "exact"}, write_problem=file)
