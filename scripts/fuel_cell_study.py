@@ -2,7 +2,7 @@
 
 python scripts/fuel_cell_study.py FOLDER [year] [sizes] [--smard FILE] [--households 3] [--workers N]
 
-A year of MPC takes about five minutes for each household and tariff. FOLDER keeps the runs that are done.
+A year of MPC takes five to eight minutes for each household and tariff. FOLDER keeps the runs that are done.
 FILE is SMARD's export of the hourly day-ahead prices of 2024, which adds the real Dutch ones as a fourth tariff.
 """
 
