@@ -88,6 +88,9 @@ def read_column(table: Table, form: FromFile, quantity: Quantity | None, zone: t
             [replace(rows, values=np.nan_to_num(rows.values)) for rows in series] if form.blank == "zero" else series
         )
     filled, gaps = fill(usable, longest_s, form.long_gaps)
+    if np.isnan(filled.values).all():
+        hint = "Check the export. If an empty cell means zero, set `blank` to zero."
+        raise BadValueError(f"'{' + '.join(headers)}' has no interval with a value", hint)
     return Column(
         measured=measured,
         filled=filled,

@@ -377,3 +377,10 @@ def test_a_wide_file_is_parsed_once_for_all_dwellings_and_variants(file, monkeyp
     assert len(opened) == 1
     assert hearthgrid.sweep(scenario, seeds=3).table["electricity_kwh"][0] == 21
     assert len(opened) == 2
+
+
+def test_a_column_without_values_is_refused_unless_blank_means_zero(file):
+    empty = file(hourly(["", "", ""]), column="kWh")
+    with pytest.raises(hearthgrid.InputError, match="no interval with a value"):
+        hearthgrid.series(**empty)
+    assert read(empty | {"blank": "zero"}) == [0, 0]
