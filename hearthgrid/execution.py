@@ -25,6 +25,7 @@ from hearthgrid.results import Result, load_run
 from hearthgrid.scenarios.fingerprint import digest, fingerprint
 from hearthgrid.scenarios.loading import load_scenario
 from hearthgrid.scenarios.saving import save_scenario
+from hearthgrid.scenarios.schema import with_control
 from hearthgrid.simulation import (
     Checkpoint,
     Controllers,
@@ -106,9 +107,7 @@ class Command:
 
     def _write(self, case: Case, runs: Mapping[str, _Run], folder: Path, csv: bool, stamp: Mapping[str, Any]) -> None:
         folder.mkdir(exist_ok=True)
-        settings = case.scenario.settings
-        control = settings.control.model_copy(update={"coordination": case.coordination})
-        save_scenario(replace(case.scenario, settings=settings.model_copy(update={"control": control})), folder)
+        save_scenario(with_control(case.scenario, coordination=case.coordination), folder)
         for name in TABLES:
             batches = runs[case.label].journal.batches(name)
             write_table(folder, name, map(with_all_columns, batches) if name == "sites" else batches, csv=csv)

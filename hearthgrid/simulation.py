@@ -26,6 +26,7 @@ from hearthgrid.model import NeighbourhoodModel
 from hearthgrid.notes import notes_on
 from hearthgrid.recorder import Recorder
 from hearthgrid.scenarios.overrides import plain_copy
+from hearthgrid.scenarios.schema import with_settings
 from hearthgrid.totals import Totals
 from hearthgrid.transcript import ANSWERS, Transcript
 
@@ -146,9 +147,7 @@ def copies(controllers: Controllers) -> Controllers:
 
 
 def without_outages(case: Case) -> Case:
-    scenario = case.scenario
-    settings = scenario.settings.model_copy(update={"communication": Communication()})
-    return replace(case, scenario=replace(scenario, settings=settings))
+    return replace(case, scenario=with_settings(case.scenario, communication=Communication()))
 
 
 def with_outage_cost(summary: dict[str, Any], undisturbed: dict[str, Any]) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import cached_property
 from typing import Annotated, Any, Literal, get_args
@@ -240,6 +240,15 @@ class Scenario:
         surviving = max(0.01, math.prod(link.efficiency for link in links))
         ceiling_kw = 1.0 + total_kw / surviving
         return Network(list(self.sites), self.settings.lines, self.settings.pipes, connected, ceiling_kw)
+
+
+def with_settings(scenario: Scenario, **sections: Any) -> Scenario:
+    """Without checking them or reading data again, which overrides would do."""
+    return replace(scenario, settings=scenario.settings.model_copy(update=sections))
+
+
+def with_control(scenario: Scenario, **keys: Any) -> Scenario:
+    return with_settings(scenario, control=scenario.settings.control.model_copy(update=keys))
 
 
 def _largest_flow_kw(site: Site, step_h: float) -> float:

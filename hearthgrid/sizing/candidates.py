@@ -1,7 +1,7 @@
 """The devices whose size is to be chosen. One of another size is the scenario's own, scaled in all its parts."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from hearthgrid.agents.site import Site
 from hearthgrid.core.errors import InputError
 from hearthgrid.core.series import Floats
 from hearthgrid.scenarios.offers import USUAL_OFFERS, Offer
-from hearthgrid.scenarios.schema import Scenario
+from hearthgrid.scenarios.schema import Scenario, with_settings
 from hearthgrid.sizing.year import Year
 
 
@@ -108,4 +108,4 @@ def with_devices(scenario: Scenario, devices: Mapping[str, Mapping[str, Any]]) -
     settings = scenario.settings
     dwellings = {name: site.replaced(**devices.get(name, {})) for name, site in settings.dwellings.items()}
     hubs = {name: hub.model_copy(update=devices.get(name)) for name, hub in settings.hubs.items()}
-    return replace(scenario, settings=settings.model_copy(update={"dwellings": dwellings, "hubs": hubs}))
+    return with_settings(scenario, dwellings=dwellings, hubs=hubs)

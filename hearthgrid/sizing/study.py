@@ -17,7 +17,7 @@ from hearthgrid.execution import Progress
 from hearthgrid.plain_data import plain_rows
 from hearthgrid.scenarios.controllers import unfit_dwellings
 from hearthgrid.scenarios.loading import load_scenario
-from hearthgrid.scenarios.schema import Scenario
+from hearthgrid.scenarios.schema import Scenario, with_control
 from hearthgrid.simulation import Simulation
 from hearthgrid.sizing.appraisal import purchase, savings, without_candidates
 from hearthgrid.sizing.candidates import Candidate, candidates_in, with_devices
@@ -43,10 +43,10 @@ def choose_sizes(scenario: Scenario, *, check: bool, progress: Progress | None) 
     report = progress or (lambda *_: None)
     year, orientation = oriented(Year.of(scenario))
     settings, candidates = year.scenario.settings, candidates_in(year)
-    is_shared = settings.control.coordination in ("central", "distributed")
+    is_shared = Case(year.scenario, settings.control.coordination).is_shared
     if not is_shared:
         candidates = _only_in_dwellings(candidates, year.scenario)
-    planned = _with_control(year.scenario, terminal="restore")
+    planned = with_control(year.scenario, terminal="restore")
     case = Case(planned, "central" if is_shared else "independent", plan_once=True)
     weights = {day: weight * year.to_a_year for day, weight in _days_of(year).items()}
     report("sizes tried", 0, MOST_TRIALS)
@@ -89,7 +89,7 @@ def choose_sizes(scenario: Scenario, *, check: bool, progress: Progress | None) 
     }
     if check:
         controllers = {name: {"controller": site.controller} for name, site in sized.settings.dwellings.items()}
-        plain = _with_control(with_devices(baseline, controllers), terminal=settings.control.terminal)
+        plain = with_control(with_devices(baseline, controllers), terminal=settings.control.terminal)
         runs = {"the sized year": sized, "the year without": plain}
         data["check"] = figures(
             *(_closed_loop(own, partial(report, name)) * year.to_a_year for name, own in runs.items())
@@ -103,11 +103,6 @@ def _only_in_dwellings(candidates: Sequence[Candidate], scenario: Scenario) -> l
     if not own:
         raise InputError("A hub's battery is used only under central or distributed control. Set control.coordination.")
     return own
-
-
-def _with_control(scenario: Scenario, **keys: Any) -> Scenario:
-    control = scenario.settings.control.model_copy(update=keys)
-    return replace(scenario, settings=scenario.settings.model_copy(update={"control": control}))
 
 
 def _days_of(year: Year) -> dict[int, float]:
