@@ -2,20 +2,32 @@
 
 import zlib
 from dataclasses import dataclass, replace
+from typing import Any
 
 import mesa
 import numpy as np
 
-from hearthgrid.agents.controllers.custom import Controller, Observation, ask
-from hearthgrid.agents.controllers.strategy import Strategy
+from hearthgrid.agents.controllers.custom import Controller, Observer, ask
+from hearthgrid.agents.controllers.strategy import Present, Strategy
 from hearthgrid.agents.forecasting.forecaster import Forecasters
 from hearthgrid.agents.forecasting.naive import last_day_again
 from hearthgrid.agents.plant import SiteStep
 from hearthgrid.agents.problem import SiteProblem
-from hearthgrid.agents.signals import BREAKS_LIMITS, Futures, Outlook, Schedule, Setpoints, Terms, Window, setpoints_at
+from hearthgrid.agents.signals import (
+    BREAKS_LIMITS,
+    Futures,
+    Outlook,
+    Precautions,
+    Schedule,
+    Setpoints,
+    Terms,
+    Window,
+    setpoints_at,
+)
 from hearthgrid.agents.site import Site
 from hearthgrid.agents.stochastic.futures import Hedge
 from hearthgrid.agents.stochastic.problem import StochasticProblem
+from hearthgrid.agents.unseen.day_after import worths_at_the_end
 from hearthgrid.core.series import Floats
 from hearthgrid.core.timegrid import TimeGrid
 from hearthgrid.network.topology import Reach
@@ -46,30 +58,36 @@ class SiteAgent(mesa.Agent):  # type: ignore[misc]
         self._time, self._seed = time, [seed, zlib.crc32(name.encode())]
         self.state = site.initial_state(time)
         self.setpoints, self._fell_back = Setpoints(), False
+        self._observer = Observer(name, site)
 
-    def observe(self, window: Window) -> None:
-        site, mind, step_h = self.site, self.mind, window.terms.step_h
+    def observe(self, window: Window, precautions: Precautions) -> None:
+        site, mind = self.site, self.mind
         electricity_kw, heat_kw, pv_kw = (own.expected(window.now, window.steps) for own in mind.forecasters)
         cop = self._expected_cop(window)
-        worth = site.stored_heat_per_kwh(window.prices, cop)
-        self.outlook = Outlook(window, self.state, electricity_kw, heat_kw, pv_kw, worth, self._futures(window), cop)
-        if mind.controller:
-            time = self._time.time_at(window.now)
-            seen = Observation(self.name, site, time, step_h, self.state, electricity_kw, heat_kw, pv_kw, window.prices)
-            self.setpoints = ask(mind.controller, seen)
-        elif mind.strategy and not self.runs_mpc:
-            self.setpoints = mind.strategy.decide(self.outlook)
-        if not self.runs_mpc:
-            self.outlook = self._as_a_load(self.outlook)
+        self.outlook = Outlook(window, self.state, electricity_kw, heat_kw, pv_kw, cop=cop, precautions=precautions)
+        if self.runs_mpc:
+            self.outlook = replace(self.outlook, futures=self._futures(window), **self._worths())
+        elif mind.controller:
+            self.setpoints = ask(mind.controller, self._observer.observation(self.outlook))
+        elif mind.strategy:
+            self.setpoints = mind.strategy.decide(self.outlook, Present.measured(site, window.now))
+
+    def _worths(self) -> dict[str, Any]:
+        """The fields of an outlook that say what the stores' energy is worth."""
+        site, outlook, worths = self.site, self.outlook, {}
+        if site.heat_pump and outlook.window.terms.breaks_ties and not (site.boiler or site.chp):
+            worths["power_per_stored_heat"] = 1 / site.heat_pump.cop
+        if outlook.window.terms.terminal == "value":
+            worths |= worths_at_the_end(site, outlook, is_at_hub=self.is_hub)
+        return worths
 
     def _expected_cop(self, window: Window) -> Floats | None:
         """Unless heat is foreseen perfectly, it knows the present temperature, and expects yesterday's after that."""
         if not (self.site.heat_pump and self.site.heat_pump.cop_at_c):
             return None
-        cops, now = self.site.cops, window.now
+        cops, now, day_steps = self.site.cops, window.now, window.terms.day_steps
         if self.mind.forecasters.heat.is_perfect or cops.is_constant:
             return cops.between(now, now + window.steps)
-        day_steps = round(24 / window.terms.step_h)
         return np.append(
             cops.at(now), last_day_again(cops.between(now - day_steps, now + 1), day_steps, window.steps - 1)
         )
@@ -84,19 +102,27 @@ class SiteAgent(mesa.Agent):  # type: ignore[misc]
         self.setpoints = setpoints_at(schedule, step)
         self._fell_back = BREAKS_LIMITS in schedule and bool(schedule[BREAKS_LIMITS][0])
         if self._fell_back and self.mind.strategy:
-            self.setpoints = self.mind.strategy.decide(self.outlook)
+            self.setpoints = self.mind.strategy.decide(self.outlook, Present.expected(self.outlook))
 
     def problem(self, site: Site, reach: Reach, terms: Terms) -> SiteProblem:
         if self.mind.hedge:
             return StochasticProblem(self.name, site, reach, terms, self.mind.hedge)
         return SiteProblem(self.name, site, reach, terms, is_hub=self.is_hub)
 
-    def _as_a_load(self, outlook: Outlook) -> Outlook:
-        """What others can expect of a dwelling that decides for itself: its net draw, and nothing of its heat."""
+    @property
+    def joint_outlook(self) -> Outlook:
+        """Of a dwelling that decides for itself, others expect a net draw, and nothing of its heat.
+
+        A rule acts on what it measures, which no plan may see. So it is asked what it would do if the forecast held.
+        """
+        outlook, asked = self.outlook, self.setpoints
+        if self.runs_mpc:
+            return outlook
+        if self.mind.strategy and not self.mind.controller:
+            asked = self.mind.strategy.decide(outlook, Present.expected(outlook))
         net_kw = outlook.electricity_kw - outlook.pv_kw
-        asked = self.setpoints
         net_kw[0] += max(0.0, outlook.pv_kw[0] - asked.pv_limit_kw)
-        reading = self.begin_step(outlook.window.now).reading
+        reading = SiteStep(self.site, self.state, asked, outlook.window.now, self._time, keeps_pv_limit=True).reading
         net_kw[0] += reading.heat_pump_kw + reading.battery_charge_kw + reading.ev_charge_kw - reading.chp_kw
         return replace(outlook, electricity_kw=net_kw, heat_kw=0 * outlook.heat_kw)
 

@@ -17,12 +17,13 @@ With a peak charge, `peak[t] >= net import[t]`, and `peak[t] >= peak[t-1]` excep
 
 import math
 from collections.abc import Mapping
+from functools import cache
 
 import numpy as np
 from pydantic import Field, StrictBool
 from pyomo.core import Block, Constraint
 
-from hearthgrid.agents.signals import NetErrors, Window
+from hearthgrid.agents.signals import MeterPlan, NetErrors, Outlook, Window
 from hearthgrid.core.program import Variables
 from hearthgrid.core.series import Floats
 from hearthgrid.core.settings import NonNegative, Settings
@@ -68,23 +69,51 @@ def write_grid(block: PyomoBlock, bands: int, *, may_overload: bool, has_peak_ch
     return net_kw
 
 
-def load_peak(variables: Variables, window: Window, month_peak_kw: float) -> None:
-    """Each month in the window pays for its last value of the peak, less what it has paid before."""
+def load_peak(variables: Variables, window: Window, month_peak_kw: float, expected_kw: float) -> None:
+    """Each month in the window pays for its last value of the peak, less what it has paid before.
+
+    The last month's peak is at least `expected_kw`. A new month of which the window sees only the start weighs no more
+    than its share of the window, since its peak will most likely come later.
+    """
     price, is_first = window.terms.peak_per_kw, np.zeros(window.steps + 1, bool)
     is_first[[*window.month_starts, -1]] = True
-    variables.allow("peak_kw", np.inf, cost=price * is_first[1:])
+    least_kw, discount = np.zeros((2, window.steps))
+    least_kw[-1] = expected_kw
+    if window.month_starts and not window.is_final:
+        discount[-1] = price * window.month_starts[-1] / window.steps
+    variables.allow("peak_kw", np.inf, lower=least_kw, cost=price * is_first[1:], penalty=-discount)
     variables.allow("forgotten_kw", np.where(is_first[:-1], np.inf, 0.0))
     variables.recall("peak_kw", 0.0 if is_first[0] else month_peak_kw, cost=-price)
 
 
-def load_bands(grid: Grid, variables: Variables, window: Window, errors: NetErrors) -> None:
+def meter_plan(grid: Grid, variables: Variables, values: Floats, outlook: Outlook) -> MeterPlan:
+    window, numbers = outlook.window, variables.numbers
+    net_kw = sum([values.item(number, 0) * _sign_at_meter(name) for name, number in numbers.items()])
+    sunk_kw = planned_kw = math.inf
+    if "peak_kw" in variables:
+        month_end = min((step for step in window.month_starts if step), default=window.steps)
+        sunk_kw = 0.0 if 0 in window.month_starts else outlook.state.month_peak_kw
+        sunk_kw = max(sunk_kw, outlook.precautions.expected_peak_kw if month_end == window.steps else 0.0)
+        planned_kw = max(sunk_kw, values[numbers["peak_kw"], month_end - 1])
+    per_kwh = window.prices.import_per_kwh[0] + outlook.import_penalty_per_kwh[0]
+    return MeterPlan(net_kw, per_kwh, grid.import_limit_kw, grid.export_limit_kw, sunk_kw, planned_kw)
+
+
+@cache
+def _sign_at_meter(variable: str) -> int:
+    return -1 if variable.endswith("export_kw") else int(variable.endswith(("import_kw", "].kw")))
+
+
+def load_bands(grid: Grid, variables: Variables, outlook: Outlook, errors: NetErrors) -> None:
     """The first band is the net import at which every future exports. Imports and exports lie beyond the bands."""
-    prices, step_h = window.prices, window.terms.step_h
+    prices, step_h = outlook.window.prices, outlook.window.terms.step_h
     turns_kw = np.clip(-errors.kw[::-1], -grid.export_limit_kw, grid.import_limit_kw)
     variables.allow("band[0].kw", turns_kw[0], lower=turns_kw[0], cost=prices.export_per_kwh * step_h)
     for band, share in enumerate(errors.shares[:0:-1].cumsum(), start=1):
         per_kwh = prices.export_per_kwh + share * (prices.import_per_kwh - prices.export_per_kwh)
-        variables.allow(f"band[{band}].kw", np.maximum(0.0, turns_kw[band] - turns_kw[band - 1]), cost=per_kwh * step_h)
+        width_kw = np.maximum(0.0, turns_kw[band] - turns_kw[band - 1])
+        haste = share * outlook.import_penalty_per_kwh * step_h
+        variables.allow(f"band[{band}].kw", width_kw, cost=per_kwh * step_h, penalty=haste)
     variables.cap("import_kw", grid.import_limit_kw - turns_kw[-1])
     variables.cap("export_kw", grid.export_limit_kw + turns_kw[0])
 
@@ -105,7 +134,7 @@ def trace_exports(block: PyomoBlock, sources: Mapping[str, Expression], own_use_
 def load_grid(
     grid: Grid,
     variables: Variables,
-    window: Window,
+    outlook: Outlook,
     reach: Reach,
     *,
     sources: list[str],
@@ -113,10 +142,11 @@ def load_grid(
     most_spare_kw: Floats,
 ) -> None:
     """Bounds are as tight as the site allows, since they become the big-M of "never both"."""
-    prices, step_h = window.prices, window.terms.step_h
-    import_kw = np.clip(most_used_kw + reach.power_kw, 0.0, grid.import_limit_kw)
-    export_kw = np.clip(most_spare_kw + reach.power_kw, 0.0, grid.export_limit_kw)
-    variables.allow("import_kw", import_kw, cost=prices.import_per_kwh * step_h)
+    window, prices, step_h = outlook.window, outlook.window.prices, outlook.window.terms.step_h
+    import_kw = np.minimum(np.maximum(most_used_kw + reach.power_kw, 0.0), grid.import_limit_kw)
+    export_kw = np.minimum(np.maximum(most_spare_kw + reach.power_kw, 0.0), grid.export_limit_kw)
+    haste = outlook.import_penalty_per_kwh * step_h
+    variables.allow("import_kw", import_kw, cost=prices.import_per_kwh * step_h, penalty=haste)
     if grid.may_overload:
         penalty = window.terms.overload_penalty_per_kwh * step_h
         variables.allow("over_import_kw", np.inf, cost=prices.import_per_kwh * step_h, penalty=penalty)

@@ -64,8 +64,8 @@ class SiteStep:
         self, site: Site, state: State, setpoints: Setpoints, now: int, time: TimeGrid, *, keeps_pv_limit: bool
     ) -> None:
         self.keeps_pv_limit, step_h = keeps_pv_limit, time.step_h
-        self._cop, self._is_car_leaving = site.cops.at(now), False
-        self.site, self._state, self._setpoints, self._step_h = site, state, setpoints, step_h
+        self.cop, self._is_car_leaving, self.is_car_home = site.cops.at(now), False, False
+        self.site, self.state, self._setpoints, self.step_h = site, state, setpoints, step_h
         self.chp = site.chp.step(state, setpoints, step_h) if site.chp else _NO_CHP
         self.battery_range_kw = site.battery.charge_range_kw(state.battery_kwh, step_h) if site.battery else (0, 0)
         self.pv_available_kw = site.pv_output_kw.at(now)
@@ -82,7 +82,8 @@ class SiteStep:
         if site.ev:
             trips = site.ev.trips(time, now)
             self._is_car_leaving = trips.steps_to_departure(now) == 0
-            if trips.is_home(now):
+            self.is_car_home = bool(trips.is_home(now))
+            if self.is_car_home:
                 self.reading.ev_charge_kw = site.ev.charge_kw(setpoints.ev_charge_kw, state.ev_kwh, step_h)
 
     def balance_heat(self, arriving_kw: float, asked_kw: float, *, may_use_power: bool) -> float:
@@ -93,9 +94,9 @@ class SiteStep:
         """
         site, reading = self.site, self.reading
         reading.chp_heat_kw = site.chp.heat_kw(reading.chp_kw) if site.chp else 0.0
-        pump_kw = self._cop * reading.heat_pump_kw
+        pump_kw = self.cop * reading.heat_pump_kw
         spare_kw = reading.chp_heat_kw + pump_kw + arriving_kw - reading.heat_kw - asked_kw
-        tank_range_kw = site.tank.charge_range_kw(self._state.tank_kwh, self._step_h) if site.tank else (0.0, 0.0)
+        tank_range_kw = site.tank.charge_range_kw(self.state.tank_kwh, self.step_h) if site.tank else (0.0, 0.0)
         boiler_kw = set_kw = 0.0
         if site.boiler and (self.chp.on or not site.boiler.only_with_chp):
             set_kw = site.boiler.output_kw(self._setpoints.boiler_kw, 0.0, site.boiler.max_kw)
@@ -106,8 +107,8 @@ class SiteStep:
         reading.tank_charge_kw = clip(spare_kw + boiler_kw, *tank_range_kw)
         spare_kw += boiler_kw - reading.tank_charge_kw
         if site.heat_pump and may_use_power and abs(spare_kw) > NEGLIGIBLE_KW:
-            reading.heat_pump_kw = clip((pump_kw - spare_kw) / self._cop, 0.0, site.heat_pump.max_kw)
-            adjusted_kw = self._cop * reading.heat_pump_kw
+            reading.heat_pump_kw = clip((pump_kw - spare_kw) / self.cop, 0.0, site.heat_pump.max_kw)
+            adjusted_kw = self.cop * reading.heat_pump_kw
             spare_kw, pump_kw = spare_kw + adjusted_kw - pump_kw, adjusted_kw
         if may_use_power and reading.ev_charge_kw < 0:
             reading.ev_charge_kw = max(reading.ev_charge_kw, -reading.electricity_kw - reading.heat_pump_kw)
@@ -121,8 +122,8 @@ class SiteStep:
         return sent_kw
 
     def _note_violations(self, tank: Tank, charge_kw: float) -> None:
-        kept, gain_h = tank.dynamics(self._step_h)
-        left_kwh = kept * self._state.tank_kwh
+        kept, gain_h = tank.dynamics(self.step_h)
+        left_kwh = kept * self.state.tank_kwh
         level_kwh = left_kwh + gain_h * charge_kw
         past_kwh = level_kwh - max(tank.capacity_kwh, left_kwh), -level_kwh
         self.reading.tank_over_kwh, self.reading.tank_under_kwh = (
@@ -137,21 +138,21 @@ class SiteStep:
 
     def finish(self, *, begins_month: bool) -> State:
         """Fill in what follows from the balanced flows, and return the next state."""
-        site, reading, state = self.site, self.reading, self._state
+        site, reading, state = self.site, self.reading, self.state
         reading.pv_curtailed_kw = self.pv_available_kw - reading.pv_kw
         if site.chp:
             reading.chp_gas_kw = site.chp.gas_kw(reading.chp_kw, self.chp.warming)
         if site.boiler:
             reading.boiler_gas_kw = site.boiler.gas_kw(reading.boiler_heat_kw)
         if site.tank:
-            reading.tank_kwh = site.tank.level_after(state.tank_kwh, reading.tank_charge_kw, self._step_h)
+            reading.tank_kwh = site.tank.level_after(state.tank_kwh, reading.tank_charge_kw, self.step_h)
         if site.battery:
-            reading.battery_kwh = site.battery.level_after(state.battery_kwh, reading.battery_charge_kw, self._step_h)
+            reading.battery_kwh = site.battery.level_after(state.battery_kwh, reading.battery_charge_kw, self.step_h)
         if car := site.ev:
-            reading.ev_kwh = car.level_after(state.ev_kwh, reading.ev_charge_kw, self._step_h)
+            reading.ev_kwh = car.level_after(state.ev_kwh, reading.ev_charge_kw, self.step_h)
             if self._is_car_leaving:
                 lacking_kwh = car.wanted_kwh - state.ev_kwh
-                reading.unmet_ev_kw = lacking_kwh / self._step_h if lacking_kwh > _ROUNDING_KWH else 0.0
+                reading.unmet_ev_kw = lacking_kwh / self.step_h if lacking_kwh > _ROUNDING_KWH else 0.0
                 reading.ev_kwh = max(state.ev_kwh, car.wanted_kwh) - car.trip_kwh
         # A dwelling behind another's connection keeps a peak too, since on its own it plans as if it had one.
         old_peak_kw = 0.0 if begins_month else state.month_peak_kw

@@ -6,15 +6,17 @@
 A port is what the site hands to the network. `unmet` and `dumped` are penalised, so a plan always exists.
 """
 
+from dataclasses import replace
 from functools import cached_property, lru_cache
 
 import numpy as np
 from pyomo.core import Block, ConcreteModel, Constraint
 
 from hearthgrid.agents.devices.base import Equations
-from hearthgrid.agents.grid import load_bands, load_grid, load_peak, trace_exports, write_grid
-from hearthgrid.agents.signals import Outlook, Schedule, Terms
+from hearthgrid.agents.grid import load_bands, load_grid, load_peak, meter_plan, trace_exports, write_grid
+from hearthgrid.agents.signals import METER, WORTH, Outlook, Schedule, Terms
 from hearthgrid.agents.site import Site
+from hearthgrid.agents.stored_worth import stores_that_follow, worth_in
 from hearthgrid.core.highs import LpSolution
 from hearthgrid.core.program import Part, Program
 from hearthgrid.core.series import Floats
@@ -116,8 +118,16 @@ class SiteProblem:
         self.variables = program.variables(self.name)
         self._devices = [(device, self.variables.within(key)) for key, device in self.site.devices.items()]
         self._grid = self.variables.within("grid")
+        rows, first_row = self.part.stencil.row_names, program.first_row[self.name]
+        self._stores = {
+            key: (self.variables.within(key), first_row + rows.index(f"{key}.balance"))
+            for key in stores_that_follow(self.site)
+        }
 
     def load(self, outlook: Outlook) -> None:
+        if outlook.net_errors and "band[0].kw" in self._grid:
+            # The bands already price the chance of more sun than was forecast.
+            outlook = replace(outlook, precautions=outlook.precautions._replace(waste_per_kwh=0.0))
         self.outlook = outlook
         variables, reach, terms = self.variables, self.reach, outlook.window.terms
         most_spare_kw, most_used_kw = -outlook.electricity_kw, outlook.electricity_kw
@@ -141,16 +151,16 @@ class SiteProblem:
             load_grid(
                 self.site.grid,
                 self._grid,
-                outlook.window,
+                outlook,
                 reach,
                 sources=[name for name in _SOURCES if name in self.site.devices],
                 most_used_kw=most_used_kw,
                 most_spare_kw=most_spare_kw,
             )
             if terms.peak_per_kw:
-                load_peak(self._grid, outlook.window, outlook.state.month_peak_kw)
+                load_peak(self._grid, outlook.window, outlook.state.month_peak_kw, outlook.precautions.expected_peak_kw)
             if outlook.net_errors and "band[0].kw" in self._grid:
-                load_bands(self.site.grid, self._grid, outlook.window, outlook.net_errors)
+                load_bands(self.site.grid, self._grid, outlook, outlook.net_errors)
 
     def expected_objective(self, objective: Floats) -> Floats:
         """With the costs of all the site's futures on the variables of `part`."""
@@ -158,6 +168,23 @@ class SiteProblem:
 
     def expected_prices(self, solution: LpSolution) -> LpSolution:
         return solution
+
+    def plan(self, solution: LpSolution) -> Schedule:
+        """The schedule, with what its stores need to know to follow the meter."""
+        schedule, values = dict(self.schedule(solution.values)), solution.values
+        if not self._terms.follows_meter:
+            return schedule
+        if self.site.grid:
+            schedule[METER] = np.array(meter_plan(self.site.grid, self._grid, values, self.outlook))
+        for key in self._stores:
+            branches = [branch._stores[key] for branch in self.branches]
+            schedule[WORTH.format(key)] = np.array(worth_in(solution, self.site, key, branches, self.outlook))
+        return schedule
+
+    @property
+    def branches(self) -> list["SiteProblem"]:
+        """The copies of the site in the present window's plan."""
+        return [self]
 
     def schedule(self, values: Floats) -> Schedule:
         return {

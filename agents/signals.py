@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -47,14 +47,58 @@ class Setpoints:
 
 
 Schedule = Mapping[str, Floats]
-"""Fields of `Setpoints`, with a value for each step of a window."""
+"""Fields of `Setpoints`, with a value for each step of a window. The further entries are named below."""
 
 BREAKS_LIMITS = "breaks_limits"
-"""A further entry of a schedule. It is 1 if the plan could not keep to hard limits."""
+"""It is 1 if the plan could not keep to hard limits."""
+METER = "meter"
+"""The numbers of a `MeterPlan`."""
+WORTH = "{}_worth"
+"""For a store's key, the numbers of its `Worth` after the window's first step."""
+
+_SETPOINT_NAMES = frozenset(own.name for own in fields(Setpoints))
+# Over a horizon, breaking ties changes a price by a few times this share.
+_TIE_SHARE = 2e-3
 
 
 def setpoints_at(schedule: Schedule, step: int) -> Setpoints:
-    return Setpoints(**{name: values[step].item() for name, values in schedule.items() if name != BREAKS_LIMITS})
+    asked: dict[str, Any] = {name: values.item(step) for name, values in schedule.items() if name in _SETPOINT_NAMES}
+    return Setpoints(**asked)
+
+
+class Worth(NamedTuple):
+    """What a stored kWh is worth above the level `knee_kwh`, and below it."""
+
+    above_per_kwh: float = 0.0
+    knee_kwh: float = 0.0
+    below_per_kwh: float = 0.0
+
+
+class MeterPlan(NamedTuple):
+    """What a plan expects of its connection in the present step.
+
+    An import up to `sunk_peak_kw` adds nothing to the month's peak charge. Up to `planned_peak_kw` it adds nothing if
+    the forecast comes true.
+    """
+
+    net_import_kw: float
+    import_per_kwh: float
+    import_limit_kw: float
+    export_limit_kw: float
+    sunk_peak_kw: float
+    planned_peak_kw: float
+
+
+class Precautions(NamedTuple):
+    """What a connection's past says about the time that a window does not show, and about what forecasts miss."""
+
+    expected_peak_kw: float = 0.0
+    """The import that the rest of the month will reach anyway."""
+    reserve_share: float = 0.0
+    """Of each battery, for unforeseen peaks."""
+    reserve_per_kwh_hour: float = 0.0
+    waste_per_kwh: Floats | float = 0.0
+    """By step: the loss to expect on a kWh bought, should the sun fill the batteries after all."""
 
 
 @dataclass(frozen=True)
@@ -63,7 +107,8 @@ class Terms:
 
     `money_unit` is the highest price of a kWh. Penalties are multiples of it, so that they rank in the same
     way in any currency: rather miss a store's target than dump energy, and rather dump than leave demand unmet.
-    The last two fields are set by a site that plans under uncertainty, for itself.
+    `breaks_ties` is set where forecasts can be wrong, and `is_import_scarce` where a limit or a peak charge may keep a
+    car from catching up. The last two fields are set by a site that plans under uncertainty, for itself.
     """
 
     step_h: float
@@ -73,6 +118,9 @@ class Terms:
     money_unit: float
     prices_exports_by_source: bool
     peak_per_kw: float = 0.0
+    breaks_ties: bool = False
+    follows_meter: bool = False
+    is_import_scarce: bool = False
     has_tank_margins: bool = False
     error_classes: int = 0
 
@@ -95,6 +143,10 @@ class Terms:
         invites_resale = (np.maximum(exports, 0.0) > prices.import_per_kwh).any()
         by_source = bool(invites_resale or (exports != prices.export_per_kwh).any())
         return cls(step_h, horizon_steps, last_step, terminal, float(highest) or 1.0, by_source, peak_per_kw)
+
+    @cached_property
+    def day_steps(self) -> int:
+        return max(1, round(24 / self.step_h))
 
     @property
     def margin_penalty_per_kwh(self) -> float:
@@ -125,13 +177,42 @@ class Terms:
 
 @dataclass(frozen=True)
 class Window:
-    """The steps that are planned at once, from step `now` on. Prices are known in advance."""
+    """The steps that are planned at once, from step `now` on.
+
+    `prices` are those that are published, and a forecast of the rest. `prices_before` covers up to a day before the
+    window, where that is needed. `is_final` says that nothing comes after it, since the data end there.
+    """
 
     terms: Terms
     now: int
     steps: int
     prices: Prices
     time: TimeGrid
+    prices_before: Prices | None = None
+    is_final: bool = True
+
+    @property
+    def deadlines(self) -> list[int]:
+        """The steps after which `restore` holds. The run's own end is one, and does not slide with the horizon."""
+        return [min(self.terms.last_step - self.now, self.steps - 1), self.steps - 1]
+
+    @cached_property
+    def unseen_steps_of_month(self) -> int:
+        """The run's steps after the window that belong to the window's last month."""
+        stop = self.now + self.steps
+        run_end = min(self.terms.last_step + 1, stop + 32 * self.terms.day_steps)
+        return max(0, min(self.time.month_starts(stop, run_end), default=run_end) - stop)
+
+    @cached_property
+    def holding_reward_per_kwh(self) -> float:
+        """For each step in which a kWh of electricity stays in store. Among equal plans it favours storing early."""
+        terms = self.terms
+        return _TIE_SHARE * self.typical_price / max(terms.day_steps, terms.horizon_steps) * terms.breaks_ties
+
+    @cached_property
+    def early_import_penalty_per_kwh(self) -> Floats:
+        """By step. It outweighs the reward for holding, so among equal plans it favours buying late."""
+        return 2 * self.holding_reward_per_kwh * np.arange(self.steps, 0.0, -1.0)
 
     @cached_property
     def month_starts(self) -> list[int]:
@@ -139,10 +220,16 @@ class Window:
         return [step - self.now for step in self.time.month_starts(self.now, self.now + self.steps)]
 
     @cached_property
+    def least_loss_on_resale_per_kwh(self) -> float:
+        """What is lost on a kWh that is bought at the lowest price, and then displaces sunshine from a store."""
+        sold_per_kwh = max(0.0, float(self.prices.export_pv_per_kwh.sum()) / self.steps)
+        return max(0.0, float(self.prices.import_per_kwh.min()) - sold_per_kwh)
+
+    @cached_property
     def typical_price(self) -> float:
         """The scale of what a kWh of electricity is worth in this window. Never zero."""
         prices = self.prices
-        usual = max(np.abs(prices.import_per_kwh).mean(), np.abs(prices.gas_per_kwh).mean())
+        usual = max(np.abs(prices.import_per_kwh).sum(), np.abs(prices.gas_per_kwh).sum()) / self.steps
         return float(max(usual, 0.01 * self.terms.money_unit))
 
 
@@ -171,15 +258,25 @@ class NetErrors(NamedTuple):
 
 @dataclass(frozen=True)
 class Outlook:
-    """What one site knows when it plans: its state, and its own forecasts for the window."""
+    """What one site knows when it plans: its state, its own forecasts, and what its stores are worth afterwards."""
 
     window: Window
     state: State
     electricity_kw: Floats
     heat_kw: Floats
     pv_kw: Floats
-    stored_heat_per_kwh: float
+    stored_heat_per_kwh: float = 0.0
     futures: Futures | None = None
     cop: Floats | None = None
     tank_margins: Margins | None = None
     net_errors: NetErrors | None = None
+    battery_worth: Worth = field(default_factory=Worth)
+    car_per_kwh: float = 0.0
+    precautions: Precautions = field(default_factory=Precautions)
+    power_per_stored_heat: float = 0.0
+    """The electricity that a kWh in the tank stands for. Zero unless a heat pump alone fills it."""
+
+    @property
+    def import_penalty_per_kwh(self) -> Floats:
+        """By step. It falls with time, and so favours buying late."""
+        return self.window.early_import_penalty_per_kwh + self.precautions.waste_per_kwh

@@ -18,7 +18,7 @@ from hearthgrid.agents.grid import Grid
 from hearthgrid.agents.signals import State
 from hearthgrid.agents.tariff import Prices
 from hearthgrid.core.errors import BadValueError
-from hearthgrid.core.series import ZERO, Floats, Series
+from hearthgrid.core.series import ZERO, Series
 from hearthgrid.core.settings import Settings
 from hearthgrid.core.timegrid import TimeGrid
 
@@ -57,9 +57,6 @@ class Site(Settings):
     def devices(self) -> dict[str, Device]:
         return {name: value for name, value in self.by_key().items() if isinstance(value, Device)}
 
-    def replaced(self, **fields: Any) -> "Site":
-        return Site.model_construct(**{**self.by_key(), **fields})
-
     def without_series(self) -> "Site":
         """For optimisers, which know demand and sunshine only from forecasts."""
         pv = self.pv and self.pv.model_copy(update={"output_kw": ZERO})
@@ -93,14 +90,10 @@ class Site(Settings):
             costs.append((prices.mean_import_per_kwh + self.heat_pump.maintenance_per_kwh) / cop)
         return max(0.0, min(costs)) if costs else None
 
-    def stored_heat_per_kwh(self, prices: Prices, cop: Floats | None) -> float:
-        """Just under the cost of the cheapest plain heat, so that no boiler fills a tank for the credit."""
-        costs = []
-        if prices.mean_gas_per_kwh:
-            costs.append(prices.mean_gas_per_kwh / max(1.0, self.boiler.efficiency if self.boiler else 1.0))
-        if self.heat_pump:
-            costs.append(prices.mean_import_per_kwh / (self.heat_pump.cop if cop is None else float(cop.mean())))
-        return 0.99 * max(0.0, min(costs, default=0.0))
+    @property
+    def can_follow_meter(self) -> bool:
+        """Whether it can store electricity, as such or as heat."""
+        return bool(self.battery or self.ev or (self.heat_pump and self.tank))
 
 
 class Hub(Settings):

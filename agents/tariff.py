@@ -5,6 +5,7 @@ from functools import cached_property
 
 from pydantic import Field
 
+from hearthgrid.core.clock import ClockTime
 from hearthgrid.core.series import ZERO, Floats, Series
 from hearthgrid.core.settings import NonNegative, Settings
 
@@ -17,6 +18,9 @@ class Tariff(Settings):
     gas_per_kwh: Series | None = Field(None, description="price of gas; needed with a boiler or a CHP")
     peak_per_kw_month: NonNegative = Field(0.0, description="charge on each connection's highest import in a month")
     carbon_tax_per_kg: NonNegative = Field(0.0, description="tax on the CO2 of gas and of imported power")
+    prices_known_from: ClockTime | None = Field(
+        None, description="local time at which tomorrow's prices appear; all are known if absent"
+    )
 
     def export_price(self, source: str) -> Series:
         """The price for power from the device with this key."""
@@ -49,15 +53,19 @@ class Prices:
 
     @cached_property
     def mean_gas_per_kwh(self) -> float:
-        return float(self.gas_per_kwh.mean())
+        return float(self.gas_per_kwh.sum()) / len(self.gas_per_kwh)
 
 
 def prices_between(tariff: Tariff, factors: Factors, first: int, stop: int) -> Prices:
+    """Each price leaves out the steps before its first known one."""
     tax = tariff.carbon_tax_per_kg
-    gas = tariff.gas_per_kwh
+    gas, bought = tariff.gas_per_kwh, tariff.import_per_kwh.between(first, stop)
+    if tax:
+        co2_kg = factors.grid_co2_kg_per_kwh.between(first, stop)
+        count = min(len(bought), len(co2_kg))
+        bought = bought[len(bought) - count :] + tax * co2_kg[len(co2_kg) - count :]
     return Prices(
-        import_per_kwh=tariff.import_per_kwh.between(first, stop)
-        + tax * factors.grid_co2_kg_per_kwh.between(first, stop),
+        import_per_kwh=bought,
         export_per_kwh=tariff.export_per_kwh.between(first, stop),
         export_pv_per_kwh=tariff.export_price("pv").between(first, stop),
         export_chp_per_kwh=tariff.export_price("chp").between(first, stop),

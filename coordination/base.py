@@ -78,12 +78,15 @@ class Neighbourhood:
         return {"patterns": self.crew.call(Planner.pattern, dict.fromkeys(names))}
 
     def plan_alone(self, names: Iterable[str]) -> Plans:
-        return self.crew.call(Planner.plan_alone, {name: self.agents[name].outlook for name in names})
+        return self.crew.call(Planner.plan_alone, {name: self.agents[name].joint_outlook for name in names})
 
 
 @dataclass(frozen=True)
 class Decision:
-    """A plan for one window. A site without a schedule is left to its own controller, or to the plant."""
+    """A plan for one window. A site without a schedule is left to its own controller, or to the plant.
+
+    `together` names the sites whose schedules come from one joint plan.
+    """
 
     schedules: Mapping[str, Schedule]
     flows: Flows
@@ -93,6 +96,7 @@ class Decision:
     messages: int = 0
     residuals: Sequence[float] = ()
     unreachable: frozenset[str] = frozenset()
+    together: frozenset[str] = frozenset()
 
     @classmethod
     def of(cls, plans: Plans, flows: Flows, joint: Quality = Quality()) -> "Decision":  # noqa: B008

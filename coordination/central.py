@@ -72,7 +72,7 @@ class Central:
         program, present = self._program, {name: own for name, own in self._problems.items() if name not in stand_ins}
         program.open_window(window.now, window.steps)
         for name, problem in present.items():
-            problem.load(self._street.agents[name].outlook)
+            problem.load(self._street.agents[name].joint_outlook)
         for name, stand_in in stand_ins.items():
             stand_in.load(self._problems[name])
         self._network.load(window.terms.money_unit)
@@ -82,6 +82,6 @@ class Central:
             if problem.ports and self._street.can_lose_messages:
                 port_kw = [problem.variables.read(port_variable(carrier), solution.values) for carrier in problem.ports]
                 self._stand_ins.agree(name, np.array(port_kw))
-        plans = {name: (problem.schedule(solution.values), Quality()) for name, problem in present.items()}
+        plans = {name: (problem.plan(solution.plan), Quality()) for name, problem in present.items()}
         decision = Decision.of(alone | plans, self._network.flows(solution.values), Quality.of(program, solution))
-        return replace(decision, messages=2 * len(present))
+        return replace(decision, messages=2 * len(present), together=frozenset(present))

@@ -59,7 +59,7 @@ class Distributed:
         if self._coordinator is None or not present:
             return replace(Decision.of(alone, Flows.none(street.network, window.steps)), unreachable=silence.dwellings)
 
-        street.crew.call(Planner.open_window, {name: street.agents[name].outlook for name in present})
+        street.crew.call(Planner.open_window, {name: street.agents[name].joint_outlook for name in present})
         post = _Post(street.crew, stand_ins)
         deal = self._coordinator.negotiate(post, _market(window))
         row = 0
@@ -75,6 +75,7 @@ class Distributed:
             residuals=deal.residuals,
             messages=post.messages,
             unreachable=silence.dwellings,
+            together=frozenset(present),
         )
 
 

@@ -7,6 +7,7 @@ from hearthgrid.agents.problem import SiteProblem
 from hearthgrid.agents.signals import Outlook, Schedule, Terms
 from hearthgrid.coordination.commitment import Commitment
 from hearthgrid.coordination.messages import Ask, Quote, Reply
+from hearthgrid.core.highs import LpSolution
 from hearthgrid.core.program import Program
 from hearthgrid.core.series import Floats, dot
 from hearthgrid.core.solver import Effort, Solver
@@ -33,6 +34,7 @@ class Trader:
         self._problem.load(outlook)
         self._own_objective = program.cost + program.penalty
         self.commitment.open_window()
+        self._acted: LpSolution | None = None
 
     def reply(self, quote: Quote) -> Reply:
         commitment = self.commitment
@@ -73,7 +75,7 @@ class Trader:
         program, present = self._program, (self._penalty.ports, 0)
         program.lower[present] = program.upper[present] = self._values[present]
         if plan := self._solver.follow(objective, self._solver.pattern_of(self._values)):
-            self._values = plan.values
+            self._values, self._acted = plan.values, plan
         return self._offer()
 
     def _objective(self, quote: Quote, weight: Floats) -> Floats:
@@ -98,4 +100,4 @@ class Trader:
         return objective
 
     def schedule(self) -> Schedule:
-        return self._problem.schedule(self._values)
+        return self._problem.plan(self._acted) if self._acted else self._problem.schedule(self._values)

@@ -48,7 +48,16 @@ class LpSolution:
     @cached_property
     def row_prices(self) -> Floats:
         """What the objective gains for each unit added to a row's right-hand side."""
-        return self._in_window_order(self._raw.row_dual)
+        return self._in_window_order(self._row_duals)
+
+    def row_price(self, row: int, step: int) -> float:
+        """One of `row_prices`, which is quicker than making them all."""
+        return float(self._row_duals[row * len(self._order) + self._order[step]] * self._unit)
+
+    @cached_property
+    def _row_duals(self) -> list[float]:
+        duals: list[float] = self._raw.row_dual  # HiGHS makes a new list each time.
+        return duals
 
     def with_prices(self, row_prices: Floats, reduced_costs: Floats) -> "LpSolution":
         changed = replace(self)
@@ -101,7 +110,7 @@ class WarmLp:
         if self._highs is None:
             self._highs = new_highs(program.matrix, cost, bounds, self._row_bounds)
         else:
-            changed = np.flatnonzero(cost != self._cost).astype(np.int32)
+            changed = (cost != self._cost).nonzero()[0].astype(np.int32)
             if len(changed):
                 self._highs.changeColsCost(len(changed), changed, cost[changed])
             _send_changes(self._highs.changeColsBounds, self._bounds, bounds)
@@ -134,6 +143,6 @@ class WarmLp:
 
 
 def _send_changes(send: Any, old: tuple[Floats, Floats], new: tuple[Floats, Floats]) -> None:
-    changed = np.flatnonzero((old[0] != new[0]) | (old[1] != new[1])).astype(np.int32)
+    changed = ((old[0] != new[0]) | (old[1] != new[1])).nonzero()[0].astype(np.int32)
     if len(changed):
         send(len(changed), changed, new[0][changed], new[1][changed])

@@ -79,6 +79,7 @@ class Program:
         self._is_lifted = np.zeros(len(self.row_keys), bool)
         self._row_counts = {owner: len(stencil.row_names) for owner, stencil in stencils.items()}
         self.varying: dict[int, Varying] = {}
+        self._shape: tuple[int, bytes] | None = None
         self.now = 0
         self.steps = horizon
 
@@ -121,28 +122,30 @@ class Program:
         matrix.data[self.varying[variable].places[: self.steps]] = coefficients
 
     def variables(self, owner: str) -> "Variables":
-        return Variables(self, self._variables[owner])
+        return Variables(self, owner, self._variables[owner])
 
     def row_bounds(self) -> tuple[Floats, Floats]:
-        in_window = (np.arange(self.slots) < self.steps) & ~self._is_lifted[:, None]
-        return (
-            np.where(in_window, self.row_lower[:, None], -np.inf),
-            np.where(in_window, self.row_upper[:, None], np.inf),
-        )
+        """Most windows have those of the one before, so the arrays are kept."""
+        if (shape := (self.steps, self._is_lifted.tobytes())) != self._shape:
+            in_window, self._shape = (np.arange(self.slots) < self.steps) & ~self._is_lifted[:, None], shape
+            self._row_bounds = (
+                np.where(in_window, self.row_lower[:, None], -np.inf),
+                np.where(in_window, self.row_upper[:, None], np.inf),
+            )
+        return self._row_bounds
 
     def clashes(self, values: Floats) -> list[Clash]:
         flows = values[:, : self.steps]
         overlap = np.minimum(flows[self._pairs[:, 0]], flows[self._pairs[:, 1]]) > FLOW_TOLERANCE
-        found: list[Clash] = [(tuple(self._pairs[pair]), step) for pair, step in np.argwhere(overlap)]
+        found: list[Clash] = [(tuple(self._pairs[pair]), step) for pair, step in zip(*overlap.nonzero(), strict=True)]
         return found + [clash for find in self.clash_finders for clash in find(flows)]
 
 
 class Variables:
     """The variables of one part of a program, by name."""
 
-    def __init__(self, program: Program, numbers: Mapping[str, int]) -> None:
-        self.program = program
-        self.numbers = numbers
+    def __init__(self, program: Program, owner: str, numbers: Mapping[str, int]) -> None:
+        self.program, self.owner, self.numbers = program, owner, numbers
 
     def __contains__(self, name: str) -> bool:
         return name in self.numbers
@@ -151,22 +154,27 @@ class Variables:
         """The variables of one Pyomo block, without its name in front."""
         prefix = f"{block}."
         inside = {name.removeprefix(prefix): n for name, n in self.numbers.items() if name.startswith(prefix)}
-        return Variables(self.program, inside)
+        return Variables(self.program, self.owner, inside)
 
     def allow(
         self,
         name: str,
         upper: Floats | float,
         *,
-        lower: Floats | float = 0.0,
-        cost: Floats | float = 0.0,
-        penalty: Floats | float = 0.0,
+        lower: Floats | float | None = None,
+        cost: Floats | float | None = None,
+        penalty: Floats | float | None = None,
     ) -> None:
-        """Set a variable's bounds, and its objective per unit, in each step of the window."""
+        """Set a variable's bounds, and its objective per unit, in each step of the window. All begin at zero."""
         program = self.program
         cells = self.numbers[name], slice(program.steps)
-        program.lower[cells], program.upper[cells] = lower, upper
-        program.cost[cells], program.penalty[cells] = cost, penalty
+        program.upper[cells] = upper
+        if lower is not None:
+            program.lower[cells] = lower
+        if cost is not None:
+            program.cost[cells] = cost
+        if penalty is not None:
+            program.penalty[cells] = penalty
 
     def cap(self, name: str, upper: Floats) -> None:
         """Lower a variable's upper bounds."""
@@ -184,7 +192,7 @@ class Variables:
         """Set a variable's values before the window, oldest first."""
         if self.program.is_cyclic:
             return
-        cells = self.numbers[name], slice(-np.size(history), None)
+        cells = self.numbers[name], slice(-len(history), None) if isinstance(history, np.ndarray) else -1
         self.program.lower[cells] = self.program.upper[cells] = history
         self.program.cost[cells], self.program.penalty[cells] = cost, penalty
 

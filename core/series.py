@@ -49,7 +49,7 @@ class Series:
     def between(self, first: int, stop: int) -> Floats:
         """Steps `first` to `stop - 1`. Steps before the first known one are left out."""
         if self.is_constant:
-            return np.full(stop - first, self.values[0])
+            return self.values.repeat(stop - first)
         return self.values[max(0, self.past + first) : self.past + stop]
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import timedelta
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Self, cast
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
@@ -24,6 +24,10 @@ class Settings(BaseModel):
     def by_key(self) -> dict[str, Any]:
         """The values under the keys that files use."""
         return {field.alias or name: getattr(self, name) for name, field in type(self).model_fields.items()}
+
+    def replaced(self, **values: Any) -> Self:
+        """Without checks, and without whatever this one has worked out and kept."""
+        return cast(Self, self.model_construct(**{**self.by_key(), **values}))
 
     def as_given(self) -> dict[str, Any]:
         """Without the values that were worked out from others."""

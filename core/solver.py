@@ -34,9 +34,18 @@ class Effort:
 
 @dataclass(frozen=True)
 class Solution:
-    values: Floats
-    objective: float
+    """`plan` is the linear program's optimum with the integers fixed."""
+
+    plan: LpSolution
     bound: float
+
+    @property
+    def values(self) -> Floats:
+        return self.plan.values
+
+    @property
+    def objective(self) -> float:
+        return self.plan.objective
 
 
 class Solver:
@@ -64,6 +73,9 @@ class Solver:
         deadline = time.perf_counter() + self._effort.seconds
         relaxed = self.relax(objective)
         clashes = program.clashes(relaxed.values)
+        self.clashes = set(clashes)
+        if not clashes and not len(program.integers):
+            return Solution(relaxed, relaxed.objective)
         found: LpSolution | None = relaxed
         if not self._is_whole(relaxed.values):
             patience = Patience.of(len(self.proposers), plans_once=self._effort.plans_once)
@@ -72,8 +84,7 @@ class Solver:
         elif clashes:
             found = self.follow(objective, self.pattern_of(relaxed.values))
         plan = _solved(found)
-        best = Solution(plan.values, plan.objective, relaxed.objective)
-        self.clashes = set(clashes)
+        best = Solution(plan, relaxed.objective)
         if self._effort.level == "exact":
             return self._prove(objective, best, self._effort, deadline)
         if thorough and (clashes or self._slack(plan) > self._slack(relaxed) + 1e-3 * self._unit):
@@ -88,6 +99,8 @@ class Solver:
 
     def solve_next(self, objective: Floats) -> Solution:
         """Solve the window after the last one, starting from that one's pattern."""
+        if not len(self.program.integers):
+            return self.solve(objective)
         solution = self.solve(objective, None if self.pattern is None else moved_on(self.pattern, self.program.steps))
         self.pattern = self.pattern_of(solution.values)
         return solution
@@ -133,8 +146,8 @@ class Solver:
             upper = program.upper.copy()
             upper.flat[np.array(milp.switched, int)[flat[objective.size :] < 0.5]] = 0.0
             found = self.follow(objective, self.pattern_of(values), upper)
-            plan = found if found and found.objective < best.objective else best
-            best = Solution(plan.values, plan.objective, min(plan.objective, max(best.bound, bound)))
+            plan = found if found and found.objective < best.objective else best.plan
+            best = Solution(plan, min(plan.objective, max(best.bound, bound)))
             new = set(program.clashes(values)) - clashes
             if not new:
                 break

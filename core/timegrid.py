@@ -4,7 +4,7 @@ import math
 import re
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import pandas as pd
 
@@ -16,6 +16,7 @@ DAY = timedelta(days=1)
 _UNITS = {"d": DAY, "h": HOUR, "min": timedelta(minutes=1), "s": timedelta(seconds=1)}
 _TERM = r"(\d+(?:\.\d+)?)\s*(d|h|min|s)\s*"
 _LONGEST = 100 * 366 * DAY
+_STEPS_IN_A_BLOCK = 1000
 
 
 def parse_duration(text: object) -> timedelta:
@@ -73,7 +74,7 @@ class TimeGrid:
     step: timedelta
     steps: int
 
-    @property
+    @cached_property
     def step_h(self) -> float:
         return self.step / HOUR
 
@@ -88,11 +89,22 @@ class TimeGrid:
 
     def month_starts(self, first: int, stop: int) -> list[int]:
         """Those of these steps that are the first to begin in a month of the local calendar."""
-        before, found = self.time_at(first - 1), []
-        month = 12 * (before.year - 1970) + before.month - 1
-        while (step := -((self.start - _start_of(month := month + 1, str(self.start.tz))) // self.step)) < stop:
-            found.append(step)
-        return found
+        blocks = range(first // _STEPS_IN_A_BLOCK, (stop - 1) // _STEPS_IN_A_BLOCK + 1)
+        return [step for block in blocks for step in self._month_starts_in(block) if first <= step < stop]
+
+    def _month_starts_in(self, block: int) -> list[int]:
+        """They are kept, since every step asks for some and the calendar is slow."""
+        if block not in self._month_starts:
+            before, found = self.time_at(block * _STEPS_IN_A_BLOCK - 1), []
+            month, stop = 12 * (before.year - 1970) + before.month - 1, (block + 1) * _STEPS_IN_A_BLOCK
+            while (step := -((self.start - _start_of(month := month + 1, str(self.start.tz))) // self.step)) < stop:
+                found.append(step)
+            self._month_starts[block] = found
+        return self._month_starts[block]
+
+    @cached_property
+    def _month_starts(self) -> dict[int, list[int]]:
+        return {}
 
     def label(self, step: int) -> str:
         return f"{self.time_at(step):%Y-%m-%d %H:%M %Z}"

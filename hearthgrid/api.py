@@ -9,7 +9,7 @@ import pandas as pd
 
 from hearthgrid.agents.controllers.custom import Controller
 from hearthgrid.backtest import Backtest, back_test
-from hearthgrid.case import Case, cases_to_compare
+from hearthgrid.case import Case, baselines_for, cases_to_compare
 from hearthgrid.core.errors import InputError, suggest
 from hearthgrid.core.problem_file import SUFFIXES
 from hearthgrid.execution import Command, Progress
@@ -97,6 +97,7 @@ def compare(
     *,
     coordinations: Sequence[str] | None = None,
     controllers: Controllers | Sequence[str] = None,
+    baselines: bool = False,
     out: Place = None,
     csv: bool = False,
     overwrite: bool = False,
@@ -109,10 +110,14 @@ def compare(
 
     If `controllers` is a list of names, each of them is run in turn on all dwellings that it fits. The coordinations
     are then by default `conventional` and the scenario's own.
+
+    `baselines` adds a run under the self-consumption rule, and one with perfect foresight for each coordination. The
+    table then says how much of the way from the one to the other each run gets.
     """
     loaded = load_scenario(scenario, overrides)
     names, own = (controllers, None) if isinstance(controllers, Sequence) else (None, controllers)
     cases = cases_to_compare(loaded, coordinations, names)
+    cases += baselines_for(loaded, cases) if baselines else []
     command = Command("compare", cases, _checked(own, loaded), Parallel(workers, ray_address), progress)
     return Comparison(_carry_out(command, out, csv, overwrite, resume))
 
@@ -125,6 +130,7 @@ def sweep(
     overrides: Overrides = None,
     controllers: Controllers = None,
     out: Place = None,
+    refresh: bool = False,
     workers: int | None = None,
     ray_address: str | None = None,
     progress: Progress | None = None,
@@ -132,11 +138,12 @@ def sweep(
     """`run` every combination of the values in `vary`, with `seeds` seeds from the scenario's own upwards.
 
     `vary` maps dotted keys to lists of values, or to dictionaries of values by label. A variant that fails is listed
-    in the result's `failures`. Runs that `out` already holds are not made again.
+    in the result's `failures`. Runs that `out` already holds are not made again. A note names those that another
+    version of hearthgrid made, and `refresh` makes them again.
     """
     loaded = load_scenario(scenario, overrides)
     grid = Grid.of(vary or {}, loaded.settings.seed, seeds)
-    study = Study(loaded, grid, _checked(controllers, loaded), Parallel(workers, ray_address), progress)
+    study = Study(loaded, grid, _checked(controllers, loaded), Parallel(workers, ray_address), progress, refresh)
     return study.carry_out(None if out is None else Path(out))
 
 

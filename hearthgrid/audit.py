@@ -43,6 +43,7 @@ def _equal(what: str, value: float, expected: float) -> Range:
 class Audit:
     def __init__(self, sites: Mapping[str, Site], network: Network, time: TimeGrid) -> None:
         self._sites, self._network, self._time, self._step_h = sites, network, time, time.step_h
+        self._month: int | None = None
         states = {name: site.initial_state(time) for name, site in sites.items()}
         self._history = {
             name: _History(state.tank_kwh, state.battery_kwh, ev_kwh=state.ev_kwh, month_peak_kw=state.month_peak_kw)
@@ -59,7 +60,8 @@ class Audit:
         self, now: int, readings: Mapping[str, Reading], line_kw: Sequence[float], pipe_kw: Sequence[float]
     ) -> None:
         self._require(now, "the network", self._links(readings, line_kw, pipe_kw))
-        is_new_month = self._time.time_at(now).month != self._time.time_at(now - 1).month
+        last_month, self._month = self._month or self._time.time_at(now - 1).month, self._time.time_at(now).month
+        is_new_month = self._month != last_month
         for name, site in self._sites.items():
             reading, history = readings[name], self._history[name]
             self._require(now, name, _balances(site, reading, now))

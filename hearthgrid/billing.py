@@ -20,6 +20,7 @@ from hearthgrid.core.errors import InputError, first_few
 from hearthgrid.core.series import Floats
 from hearthgrid.plain_data import plain_rows
 from hearthgrid.results import Result
+from hearthgrid.scenarios.baselines import RULE, has_foresight
 from hearthgrid.scenarios.billing import Billing
 from hearthgrid.scenarios.schema import Scenario
 
@@ -189,7 +190,14 @@ def _heat_cost(site: Site, prices: Prices) -> float | None:
 
 
 def alone_among(results: Mapping[str, Result], result: Result) -> Result | None:
-    """The run under independent control, and with the same controllers if there is a choice."""
+    """The run under independent control that knows as much, and with the same controllers if there is a choice."""
     controllers = result.to_dict()["controllers"]
-    found = [own for own in results.values() if own["coordination"] == "independent"]
+    is_foreseen = any(has_foresight(label) for label, own in results.items() if own is result)
+    found = [
+        own
+        for label, own in results.items()
+        if own["coordination"] == "independent"
+        and has_foresight(label) == is_foreseen
+        and (label != RULE or own.to_dict()["controllers"] == controllers)
+    ]
     return min(found, key=lambda own: own.to_dict()["controllers"] != controllers, default=None)

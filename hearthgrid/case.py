@@ -1,7 +1,8 @@
 """A scenario under one coordination: all that stays the same from its first step to its last."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeVar
 
@@ -15,6 +16,7 @@ from hearthgrid.core.errors import InputError, suggest
 from hearthgrid.core.solver import Effort
 from hearthgrid.core.timegrid import steps_in
 from hearthgrid.network.topology import Network
+from hearthgrid.scenarios.baselines import RULE, foresight_label, is_uncertain, with_foresight
 from hearthgrid.scenarios.controllers import controllers_other_than_mpc, with_controller
 from hearthgrid.scenarios.forecasts import fitted_forecasters, perfect_forecasters
 from hearthgrid.scenarios.schema import COORDINATIONS, CoordinationName, Scenario
@@ -27,12 +29,16 @@ _SITE_STEPS_IN_A_LEG, _SHORTEST_LEG, _LONGEST_LEG = 1500, 24, 384
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """With `plan_once`, the whole run is planned at its start, with perfect foresight."""
+    """With `plan_once`, the whole run is planned at its start, with perfect foresight.
+
+    A baseline is run as it is, whatever controllers of their own users bring.
+    """
 
     scenario: Scenario
     coordination: CoordinationName
     plan_once: bool = False
     title: str = ""
+    is_baseline: bool = False
 
     @property
     def label(self) -> str:
@@ -88,13 +94,23 @@ class Case:
     def terms(self) -> Terms:
         settings, time = self.scenario.settings, self.scenario.time
         horizon_steps = time.steps if self.plan_once else settings.control.horizon_steps(time.step_h)
-        return Terms.for_prices(
+        terms = Terms.for_prices(
             prices_between(settings.tariff, settings.factors, 0, self.data_end),
             step_h=time.step_h,
             horizon_steps=min(horizon_steps, self.data_end),
             last_step=time.steps - 1,
             terminal=settings.control.terminal,
             peak_per_kw=settings.tariff.peak_per_kw_month,
+        )
+        if not self._is_controlled or not any(site.can_follow_meter for site in self.sites.values()):
+            return terms
+        limits_kw = [site.grid.import_limit_kw for site in self.sites.values() if site.grid]
+        limits_kw += [settings.lines[number].limit_kw for number in self.network.supply_lines(settings.dwellings)]
+        return replace(
+            terms,
+            breaks_ties=is_uncertain(self.scenario),
+            follows_meter=not settings.control.is_foreseen and settings.control.battery_follows == "meter",
+            is_import_scarce=bool(terms.peak_per_kw) or min(limits_kw, default=0.0) < math.inf,
         )
 
     @property
@@ -133,6 +149,22 @@ def cases_to_compare(
         for coordination in controlled
         for name, variant in scenarios.items()
     ]
+
+
+def baselines_for(scenario: Scenario, cases: Sequence[Case]) -> list[Case]:
+    """The rule, unless it is among the cases, and MPC with foresight under each of their coordinations."""
+    coordinations = dict.fromkeys(case.coordination for case in cases if case.coordination != "conventional")
+    if not coordinations:
+        raise InputError("Conventional dwellings have no control to set beside baselines. Add another coordination.")
+    if not is_uncertain(scenario):
+        raise InputError(
+            "The baselines show what a forecast costs, but this scenario already knows the future. "
+            "Set control.forecast, for example to yesterday."
+        )
+    known, rules = with_foresight(scenario), []
+    if all(case.label != RULE for case in cases):
+        rules = [Case(with_controller(scenario, "self-consumption"), "independent", title=RULE, is_baseline=True)]
+    return rules + [Case(known, own, title=foresight_label(own), is_baseline=True) for own in coordinations]
 
 
 def _known(kind: str, given: Sequence[str], choices: Sequence[Name]) -> list[Name]:

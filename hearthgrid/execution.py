@@ -22,10 +22,10 @@ from hearthgrid.journal import FolderJournal, Journal, MemoryJournal
 from hearthgrid.parallel import DWELLINGS_FOR_A_WORKER, Parallel, expected_seconds
 from hearthgrid.recorder import with_all_columns
 from hearthgrid.results import Result, load_run
-from hearthgrid.scenarios.fingerprint import digest, fingerprint
+from hearthgrid.scenarios.fingerprint import Fingerprint, digest, fingerprint
 from hearthgrid.scenarios.loading import load_scenario
 from hearthgrid.scenarios.saving import save_scenario
-from hearthgrid.scenarios.schema import with_control
+from hearthgrid.scenarios.schema import Scenario, with_control
 from hearthgrid.simulation import (
     Checkpoint,
     Controllers,
@@ -42,6 +42,10 @@ Progress = Callable[[str, int, int], None]
 """Takes what is being run, the steps that are done, and the steps in all."""
 
 _UNDISTURBED = "{} without outages"
+_MIXED_BUILDS = (
+    "Another version of hearthgrid began this run, and may have controlled its first steps differently. "
+    "For the figures of one version, run it again with --overwrite."
+)
 _TASK_S = 5.0
 
 
@@ -63,7 +67,7 @@ class _Run:
 
 @dataclass(frozen=True)
 class Command:
-    """`kind` is `run`, `plan` or `compare`. Its cases differ in coordination and controllers only."""
+    """`kind` is `run`, `plan` or `compare`. Its cases differ only in coordination, controllers and foresight."""
 
     kind: str
     cases: Sequence[Case]
@@ -84,35 +88,44 @@ class Command:
 
     def into(self, output: Output) -> dict[str, Result]:
         names = [case.label for case in self.cases]
-        identity = fingerprint(self.cases[0].scenario) | {"the command": " ".join([self.kind, *names])}
-        identity |= {f"the controller of {name}": controller_name(own) for name, own in self.controllers.items()}
-        identity |= {
-            f"the scenario of {case.label}": digest(fingerprint(case.scenario)) for case in self.cases if case.title
-        }
+        identity = self._identity(lambda scenario: scenario)
+        # The first release had neither key. Bundled scenarios now name them, to keep what that release did.
+        earlier = self._identity(partial(with_control, keep_learning=True, battery_follows="meter"))
         parts = {name: name if self.kind == "compare" else "" for name in names}
-        stamp = {"fingerprint": digest([identity, [describe_controller(own) for own in self.controllers.values()]])}
-        if output.is_finished(stamp["fingerprint"]):
+        described = [describe_controller(own) for own in self.controllers.values()]
+        stamp = {"fingerprint": digest([identity, described])}
+        if output.is_finished(stamp["fingerprint"], digest([earlier, described])):
             for part in parts.values() if output.csv else ():
                 add_csv(output.folder / part)
         else:
-            workspace = Workspace(output, identity)
+            workspace = Workspace(output, identity, earlier)
             with workspace.claimed(can_resume=self.kind != "plan"):
                 runs = self._simulate(lambda name: FolderJournal(workspace.folder / name))
                 with workspace.publishing() as folder:
                     for case in self.cases:
-                        self._write(case, runs, folder / parts[case.label], output.csv, stamp)
+                        summary = self._summary(case, runs)
+                        summary = summary | {"notes": summary["notes"] + [_MIXED_BUILDS] * workspace.has_mixed_builds}
+                        self._write(case, runs, folder / parts[case.label], output.csv, stamp | {"result": summary})
                     if self.kind == "compare":
                         write_summary(folder, self.kind, stamp | {"coordinations": names})
         return {name: load_run(output.folder / part) for name, part in parts.items()}
 
-    def _write(self, case: Case, runs: Mapping[str, _Run], folder: Path, csv: bool, stamp: Mapping[str, Any]) -> None:
+    def _identity(self, changed: Callable[[Scenario], Scenario]) -> Fingerprint:
+        command = " ".join([self.kind, *(case.label for case in self.cases)])
+        identity = fingerprint(changed(self.cases[0].scenario)) | {"the command": command}
+        identity |= {f"the controller of {name}": controller_name(own) for name, own in self.controllers.items()}
+        titled = [case for case in self.cases if case.title]
+        return identity | {f"the scenario of {own.label}": digest(fingerprint(changed(own.scenario))) for own in titled}
+
+    def _write(self, case: Case, runs: Mapping[str, _Run], folder: Path, csv: bool, entries: Mapping[str, Any]) -> None:
         folder.mkdir(exist_ok=True)
         save_scenario(with_control(case.scenario, coordination=case.coordination), folder)
         for name in TABLES:
             batches = runs[case.label].journal.batches(name)
             write_table(folder, name, map(with_all_columns, batches) if name == "sites" else batches, csv=csv)
-        stamps = {**stamp, "scenario_file": scenario_digest(folder)}
-        write_summary(folder, "plan" if case.plan_once else "run", stamps | {"result": self._summary(case, runs)})
+        write_summary(
+            folder, "plan" if case.plan_once else "run", {"scenario_file": scenario_digest(folder), **entries}
+        )
 
     def _summary(self, case: Case, runs: Mapping[str, _Run]) -> dict[str, Any]:
         summary, twin = runs[case.label].summary, runs.get(_UNDISTURBED.format(case.label))

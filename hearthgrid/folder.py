@@ -16,7 +16,9 @@ import pyarrow.parquet as pq
 from filelock import FileLock, Timeout
 
 from hearthgrid.agents.controllers.tuning import CONTROLLERS
+from hearthgrid.build import build
 from hearthgrid.core.errors import InputError
+from hearthgrid.scenarios.baselines import foresight_label
 from hearthgrid.scenarios.fingerprint import digest
 from hearthgrid.scenarios.saving import INPUTS_FILE, SCENARIO_FILE
 from hearthgrid.scenarios.schema import COORDINATIONS
@@ -36,7 +38,12 @@ _OWN_FILES = (
     INPUTS_FILE,
     *(f"{name}.{kind}" for name in TABLES for kind in ("parquet", "csv")),
 )
-_PARTS = (*COORDINATIONS, *CONTROLLERS, *map(" ".join, product(COORDINATIONS, CONTROLLERS)))
+_PARTS = (
+    *COORDINATIONS,
+    *CONTROLLERS,
+    *map(foresight_label, COORDINATIONS),
+    *map(" ".join, product(COORDINATIONS, CONTROLLERS)),
+)
 _ROWS_IN_A_GROUP = 10_000
 
 
@@ -60,7 +67,7 @@ def write_whole(file: Path, text: str) -> None:
 
 
 def versions() -> dict[str, str]:
-    return {"python": python_version(), **{package: version(package) for package in _PACKAGES}}
+    return {"python": python_version(), "build": build(), **{package: version(package) for package in _PACKAGES}}
 
 
 def write_summary(folder: Path, kind: str, summary: dict[str, Any]) -> None:

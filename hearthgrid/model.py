@@ -3,15 +3,18 @@
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 
 import mesa
 
 from hearthgrid.agents.agent import Mind, SiteAgent
 from hearthgrid.agents.controllers.choices import hedge_of, rules_of
 from hearthgrid.agents.controllers.custom import Controller
+from hearthgrid.agents.forecasting.prices import expected_prices
 from hearthgrid.agents.plant import Reading
-from hearthgrid.agents.signals import State, Window
+from hearthgrid.agents.signals import Precautions, State, Window
 from hearthgrid.agents.tariff import prices_between
+from hearthgrid.agents.unseen.precautions import Precautionary
 from hearthgrid.audit import Audit
 from hearthgrid.case import Case
 from hearthgrid.coordination.base import Coordination, Decision, Neighbourhood, sites_on_their_own
@@ -22,6 +25,7 @@ from hearthgrid.coordination.distributed import Distributed
 from hearthgrid.coordination.independent import Independent
 from hearthgrid.coordination.outages import Silence
 from hearthgrid.core.series import Memory
+from hearthgrid.following import Following
 from hearthgrid.plant import Plant
 from hearthgrid.scenarios.controllers import brief_for
 from hearthgrid.scenarios.schema import CoordinationName
@@ -87,6 +91,10 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
         )
         self.coordination = _COORDINATIONS[case.coordination](neighbourhood, memory.get("warm_start", {}))
         self._month_starts = set(grid.month_starts(0, grid.steps))
+        self._true_prices = partial(prices_between, settings.tariff, settings.factors)
+        planned = case.sites if case.is_shared else sites_on_their_own(case.sites, case.unshared)
+        behind = case.network.behind if case.is_shared else {}
+        self._precautionary = Precautionary(planned, behind, case.terms, self._true_prices)
         self._plant = Plant(case.network, settings.tariff)
         self._audit = Audit(case.sites, case.network, grid)
         self._audit.recall(memory.get("audit", {}))
@@ -94,9 +102,12 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
     def step(self) -> None:
         decision, solve_s, plan_once = None, 0.0, self._case.plan_once
         if self.now == 0 or not plan_once:
-            window = self._window(self.now)
-            for agent in self.site_agents.values():
-                agent.observe(window)
+            self._planned_window = window = self._window(self.now)
+            precautions = self._precautionary.of_sites(
+                window, {name: agent.state for name, agent in self.site_agents.items()}
+            )
+            for name, agent in self.site_agents.items():
+                agent.observe(window, precautions.get(name, Precautions()))
             started = time.perf_counter()
             self.decision = decision = self.coordination.decide(window, self._silence())
             solve_s = time.perf_counter() - started
@@ -107,10 +118,15 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
         self.running = self.now < self._case.scenario.time.steps
 
     def _window(self, now: int) -> Window:
-        settings, terms = self._case.scenario.settings, self._case.terms
-        stop = min(now + terms.horizon_steps, self._case.data_end)
-        prices = prices_between(settings.tariff, settings.factors, now, stop)
-        return Window(terms, now, stop - now, prices, settings.time.grid)
+        case, terms, time = self._case, self._case.terms, self._case.scenario.time
+        stop, tariff = min(now + terms.horizon_steps, case.data_end), case.scenario.settings.tariff
+        if tariff.prices_known_from and not case.plan_once:
+            prices = expected_prices(self._true_prices, time, tariff.prices_known_from, now, stop)
+        else:
+            prices = self._true_prices(now, stop)
+        looks_back = stop - now < terms.day_steps or "dynamic-programming" in case.controllers.values()
+        before = self._true_prices(now - terms.day_steps, now) if looks_back else None
+        return Window(terms, now, stop - now, prices, time, before, is_final=stop == case.data_end)
 
     def _silence(self) -> Silence:
         if not self._case.can_lose_messages:
@@ -124,8 +140,11 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
             if agent.runs_mpc:
                 agent.follow(schedules.get(name, {}), offset)
         steps = {name: agent.begin_step(self.now) for name, agent in self.site_agents.items()}
+        following = None
+        if self._case.terms.follows_meter:
+            following = Following(steps, self.decision, self._planned_window, self._case.network)
         line_kw, pipe_kw = self._plant.apply(
-            steps, self.now, flows.line_kw[:, offset].tolist(), flows.pipe_kw[:, offset].tolist()
+            steps, self.now, flows.line_kw[:, offset].tolist(), flows.pipe_kw[:, offset].tolist(), following
         )
         for name, agent in self.site_agents.items():
             agent.state = steps[name].finish(begins_month=self.now in self._month_starts)
@@ -135,7 +154,7 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
         """Show a dwelling's own controller what it saw in an earlier step."""
         agent = self.site_agents[name]
         agent.state = state
-        agent.observe(self._window(now))
+        agent.observe(self._window(now), Precautions())
 
     def memory(self) -> Memory:
         return {

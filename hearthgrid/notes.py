@@ -32,8 +32,10 @@ def notes_on(case: Case, agents: Mapping[str, SiteAgent]) -> list[str]:
     if case.can_lose_messages and case.coordination == "distributed":
         has_failed = any(outage.coordinator for outage in settings.communication.outages)
         notes += ["distributed: a dwelling takes over from the coordinator while that is down."] * has_failed
-    if case.plan_once and set(control.forecasts) != {"perfect"}:
+    if case.plan_once and not control.is_foreseen:
         notes.append("control.forecast: a plan knows the whole future, so this is not used.")
+    if case.plan_once and settings.tariff.prices_known_from:
+        notes.append("tariff.prices_known_from: a plan knows the whole future, so this is not used.")
     if case.plan_once and settings.communication.can_fail:
         notes.append("communication: a plan is made once and loses no messages, so this is not used.")
     if case.plan_once and controllers_other_than_mpc(settings):

@@ -53,6 +53,15 @@ def warnings_on(label: str, result: Result) -> Iterator[str]:
         yield f"Warning ({label}): {len(shortfalls) - _MOST_SHORTFALLS} smaller ones are in --json."
 
 
+def ways_to_foresight(table: pd.DataFrame) -> Iterator[str]:
+    """`table` is a comparison's."""
+    for label, share in table.loc["foresight_share"].dropna().items() if "foresight_share" in table.index else ():
+        if share < 0:
+            yield f"The run {label} costs more than the self-consumption rule."
+        else:
+            yield f"The run {label} gets {share:.0%} of the way from the self-consumption rule to perfect foresight."
+
+
 def bill_rows(bills: Bills, most: int) -> pd.DataFrame:
     """With a last row for all dwellings, and without the columns that say nothing."""
     table = bills.table.assign(bill=bills.in_cents)

@@ -5,6 +5,7 @@ from functools import partial
 
 from hearthgrid.agents.plant import SiteStep
 from hearthgrid.agents.tariff import Tariff
+from hearthgrid.following import Following
 from hearthgrid.network.heat_flow import HeatFlow
 from hearthgrid.network.power_flow import NEGLIGIBLE_KW, PowerFlow, Reserve
 from hearthgrid.network.topology import Network
@@ -18,7 +19,7 @@ class Plant:
         self._tariff = tariff
 
     def apply(
-        self, sites: Sites, now: int, line_kw: Sequence[float], pipe_kw: Sequence[float]
+        self, sites: Sites, now: int, line_kw: Sequence[float], pipe_kw: Sequence[float], following: Following | None
     ) -> tuple[list[float], list[float]]:
         """Balance all sites, starting from the planned flows. Returns the real flows on lines and on pipes."""
 
@@ -31,10 +32,16 @@ class Plant:
             if step.site.grid:
                 up_kw, down_kw = step.site.grid.carried_kw
                 grid.offer(name, up_kw=up_kw, down_kw=down_kw)
+        pumps_kw = [step.reading.heat_pump_kw for step in sites.values()]
+        if following:
+            following.follow_own_meters()
         self._power.start(line_kw, {name: step.spare_power_kw for name, step in sites.items()})
+        if following:
+            following.follow_connections(self._power)
         self._power.take_locally(grid)
-        if self._power.unbalanced():
+        if is_limited := bool(self._power.unbalanced()):
             self._meet_limits(sites, grid)
+        if is_limited or pumps_kw != [step.reading.heat_pump_kw for step in sites.values()]:
             heat_kw = self._heat.carry(pipe_kw, partial(balance_heat, may_use_power=False))
         self._use_curtailed_pv(sites, grid, now)
         self._curtail_at_negative_prices(sites, grid, now)

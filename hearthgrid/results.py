@@ -14,6 +14,7 @@ from hearthgrid.accounts import serve_alike
 from hearthgrid.core.errors import InputError, suggest
 from hearthgrid.folder import read_summary, scenario_digest
 from hearthgrid.recorder import SITE_COLUMNS
+from hearthgrid.scenarios.baselines import RULE, foresight_label
 from hearthgrid.scenarios.loading import load_scenario
 from hearthgrid.scenarios.saving import SCENARIO_FILE
 from hearthgrid.scenarios.schema import Scenario
@@ -24,6 +25,8 @@ ReadTable = Callable[[str, list[str] | None], pd.DataFrame]
 """By its name. Where columns are named, it may leave out the others."""
 
 _SHORTFALL_COLUMNS = ["site", "kind", "first", "steps", "kwh", "worst_kw"]
+# Where foresight gains less than this share of the cost, a share of that gain would be noise.
+_LEAST_WAY = 1e-3
 
 
 class Result:
@@ -120,7 +123,21 @@ class Comparison(Mapping[str, Result]):
 
     def to_dict(self) -> dict[str, Any]:
         """As `--json` prints it."""
-        return {name: result.to_dict() for name, result in self.items()}
+        shares = {name: {"foresight_share": share} for name, share in self._foresight_shares().items()}
+        return {name: result.to_dict() | shares.get(name, {}) for name, result in self.items()}
+
+    def _foresight_shares(self) -> dict[str, float | None]:
+        """For each run that has both baselines: the share of the way from the rule's cost to that with foresight."""
+        shares: dict[str, float | None] = {}
+        for name, result in self.items() if RULE in self else ():
+            rule, best = self[RULE], self.get(foresight_label(result["coordination"]))
+            if best is None or result is best or result is rule:
+                continue
+            rule_cost, cost, best_cost = (own["adjusted_cost"] for own in (rule, result, best))
+            has_a_way = rule_cost - best_cost > _LEAST_WAY * max(abs(rule_cost), abs(best_cost))
+            is_fair = serve_alike(result.summary, rule.summary) and serve_alike(result.summary, best.summary)
+            shares[name] = (rule_cost - cost) / (rule_cost - best_cost) if has_a_way and is_fair else None
+        return shares
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -130,6 +147,8 @@ class Comparison(Mapping[str, Result]):
         baseline = table.loc["adjusted_cost"].iloc[0]
         table.loc["saving"] = (baseline - table.loc["adjusted_cost"]) / abs(baseline) if baseline else float("nan")
         table.loc["saving", [not serve_alike(table[name], table.iloc[:, 0]) for name in table]] = float("nan")
+        if shares := self._foresight_shares():
+            table.loc["foresight_share"] = pd.Series(shares, dtype=float)
         return table
 
 

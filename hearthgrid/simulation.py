@@ -58,7 +58,7 @@ class Simulation:
 
     def __init__(self, case: Case, controllers: Controllers, problem_file: Path | None = None) -> None:
         self.case, self._problem_file = case, problem_file
-        given = {} if case.coordination == "conventional" else controllers
+        given = {} if case.coordination == "conventional" or case.is_baseline else controllers
         self.controllers = {name: own() if isinstance(own, type) else own for name, own in given.items()}
 
     def advance(self, start: Checkpoint, crew: Crew, report: Callable[[int], None] = lambda _: None) -> Leg:

@@ -1,4 +1,4 @@
-"""A sweep's folder. Each run is a file, named after all that went into it, so a stale one is never used."""
+"""A sweep's folder. Each run is a file, named after its scenario, data and controllers."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -40,10 +40,11 @@ class SweepFolder:
             self._versions = versions()
             yield self
 
-    def read(self, name: str) -> dict[str, Any] | None:
-        """A file that is damaged counts as missing."""
-        with suppress(OSError, ValueError, KeyError, TypeError):
-            return dict(read_json(self._runs / f"{name}.json")["result"])
+    def read(self, name: str) -> tuple[dict[str, Any], bool] | None:
+        """A run's summary, and whether other code than this made it. A file that is damaged counts as missing."""
+        with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
+            stored = read_json(self._runs / f"{name}.json")
+            return dict(stored["result"]), stored["versions"].get("build") != self._versions["build"]
         return None
 
     def write(self, name: str, summary: dict[str, Any]) -> None:

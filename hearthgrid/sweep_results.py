@@ -47,9 +47,11 @@ class Sweep:
 
     @cached_property
     def runs(self) -> pd.DataFrame:
-        """A run that failed has an `error`, and no figures."""
+        """A run that failed has an `error`, and no figures. If another version made some, `outdated` marks them."""
         outcomes = pd.DataFrame([(run["seed"], run.get("error")) for run in self._runs], columns=["seed", "error"])
-        return pd.concat([self._labels(self._runs), outcomes["seed"], self._figures, outcomes["error"]], axis=1)
+        runs = pd.concat([self._labels(self._runs), outcomes["seed"], self._figures, outcomes["error"]], axis=1)
+        is_outdated = ["outdated" in run for run in self._runs]
+        return runs.assign(outdated=is_outdated) if any(is_outdated) else runs
 
     @property
     def failures(self) -> pd.DataFrame:
@@ -75,6 +77,13 @@ class Sweep:
     def notes(self) -> list[str]:
         """Those of all runs, each once."""
         notes = list(dict.fromkeys(note for run in self._runs for note in run.get("notes", [])))
+        if outdated := sum("outdated" in run for run in self._runs):
+            notes.insert(
+                0,
+                f"{outdated} of the {len(self._runs)} runs were made by another version of hearthgrid, whose results "
+                "may differ from this one's. runs.csv marks them as outdated. To make them again, add --refresh "
+                "(refresh=True in Python).",
+            )
         spread = (self.table["total_cost_ci_high"] - self.table["total_cost"]).dropna() if self._figures.size else ()
         if len(spread) and not np.any(spread):
             notes.append("seed: all seeds give the same cost. A seed changes only generated demand and lost messages.")

@@ -30,6 +30,7 @@ class Study:
     controllers: Controllers
     parallel: Parallel
     progress: Progress | None
+    refresh: bool = False
     _files: DataFiles = field(default_factory=DataFiles)
 
     def carry_out(self, out: Path | None) -> Sweep:
@@ -71,8 +72,10 @@ class Study:
                 continue
             name = digest([fingerprint(case.scenario), described])
             if folder and (stored := folder.read(name)):
-                yield number, figures_of(stored) | {"reused": True}
-                continue
+                summary, is_outdated = stored
+                if not (is_outdated and self.refresh):
+                    yield number, figures_of(summary) | {"reused": True} | ({"outdated": True} if is_outdated else {})
+                    continue
             if tasks is None:
                 tasks = self._start(stack, case, len(variants) - number)
             if tasks.is_full:

@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from hearthgrid.build import build
 from hearthgrid.core.errors import HearthgridError, InputError
 from hearthgrid.folder import (
     CHECKPOINT_FOLDER,
@@ -38,13 +39,14 @@ class Output:
     overwrite: bool = False
     resume: bool = False
 
-    def is_finished(self, digest: str) -> bool:
-        """Whether a run that is to be resumed has nothing left to do."""
+    def is_finished(self, digest: str, earlier_digest: str) -> bool:
+        """Whether a run that is to be resumed has nothing left to do. `earlier_digest` is the first release's."""
         if not self.resume or (self.folder / CHECKPOINT_FOLDER / _START_FILE).exists():
             return False
         if not (self.folder / SUMMARY_FILE).exists():
             return False
-        if read_summary(self.folder).get("fingerprint") != digest:
+        stored = read_summary(self.folder)
+        if stored.get("fingerprint") != (digest if "build" in stored["versions"] else earlier_digest):
             raise InputError(
                 f"{self.folder} holds finished results, but the scenario, its data, a controller or the command "
                 "have changed. Name another folder, or use --overwrite instead of --resume."
@@ -58,10 +60,15 @@ def has_progress(folder: Path) -> bool:
 
 
 class Workspace:
-    def __init__(self, output: Output, fingerprint: Fingerprint) -> None:
+    """`earlier` is the fingerprint that the first release would have given the same command."""
+
+    def __init__(self, output: Output, fingerprint: Fingerprint, earlier: Fingerprint | None = None) -> None:
+        self._earlier = earlier or fingerprint
         self._output, self._fingerprint, self._may_replace = output, fingerprint, output.overwrite
         self._target = output.folder.resolve()
         self.folder = self._target / CHECKPOINT_FOLDER
+        self.has_mixed_builds = False
+        """Whether other code than this made some of the steps of a run that is resumed."""
 
     @contextmanager
     def claimed(self, *, can_resume: bool) -> Iterator[None]:
@@ -128,7 +135,9 @@ class Workspace:
             start = read_json(self.folder / _START_FILE)
             if start["format_version"] > FORMAT_VERSION:
                 raise InputError(f"The checkpoint in {folder} needs a newer hearthgrid.")
-            changed, self._may_replace = differences(start["fingerprint"], self._fingerprint), start["may_replace"]
+            changed = differences(start["fingerprint"], self._fingerprint if "build" in start else self._earlier)
+            self._may_replace = start["may_replace"]
+            self.has_mixed_builds = start.get("build") != build()
         except InputError:
             raise
         except (ValueError, KeyError, TypeError):
@@ -138,10 +147,12 @@ class Workspace:
                 f"The run in {folder} cannot be resumed, because this has changed since it began: {changed}. "
                 "Undo that, or use --overwrite instead of --resume."
             )
+        if self.has_mixed_builds:
+            self._write_start()
 
     def _write_start(self) -> None:
         start = {"format_version": FORMAT_VERSION, "may_replace": self._may_replace, "fingerprint": self._fingerprint}
-        write_json(self.folder / _START_FILE, start)
+        write_json(self.folder / _START_FILE, start | {"build": "mixed" if self.has_mixed_builds else build()})
 
     @contextmanager
     def publishing(self) -> Iterator[Path]:

@@ -111,6 +111,22 @@ class Network:
                 needed.update(number for _, _, number in edges)
         return needed
 
+    @cached_property
+    def behind(self) -> dict[str, dict[str, float]]:
+        """For each connection: its own site, and those that its lines reach without passing another connection.
+
+        Each comes with the share of power that survives the way.
+        """
+
+        graph = nx.DiGraph()
+        graph.add_nodes_from(self.sites)
+        for line in sorted((line for line in self.lines if line.limit_kw), key=lambda line: -line.loss):
+            for near, far in ((line.source, line.target), (line.target, line.source)):
+                if far not in self.connected:
+                    graph.add_edge(near, far, weight=-math.log(line.efficiency))
+        decays = {site: nx.single_source_dijkstra_path_length(graph, site) for site in self.connected}
+        return {site: {far: math.exp(-decay) for far, decay in own.items()} for site, own in decays.items()}
+
     def unshared(self, dwellings: Collection[str]) -> "Network":
         """The same network with all pipes shut, and all lines but the supply lines."""
         needed = self.supply_lines(dwellings)

@@ -9,9 +9,10 @@ from typing import Any
 
 import networkx as nx
 
-from hearthgrid.agents.devices.timetable import WEEKDAYS, since_midnight
+from hearthgrid.agents.devices.timetable import WEEKDAYS
 from hearthgrid.agents.site import Site
 from hearthgrid.agents.tariff import Tariff
+from hearthgrid.core.clock import since_midnight
 from hearthgrid.core.errors import closest, suggest
 from hearthgrid.core.series import Series
 from hearthgrid.core.timegrid import DAY, format_duration, steps_in
@@ -142,7 +143,7 @@ def remarks(settings: ScenarioSettings) -> Iterator[tuple[str, str]]:
         yield ("control.horizon", f"{control.horizon} is read as steps: {format_duration(control.horizon * time.step)}")
     else:
         yield from rounded("control.horizon", control.horizon)
-    if DAY % time.step and set(control.forecasts) != {"perfect"}:
+    if DAY % time.step and not control.is_foreseen:
         day = format_duration(round(DAY / time.step) * time.step)
         yield "control.forecast", f"the step does not divide a day, so yesterday is taken to be {day} ago"
     if settings.communication.loss_duration:

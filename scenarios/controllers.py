@@ -51,7 +51,7 @@ def check_controllers(settings: ScenarioSettings, findings: Findings) -> None:
         if error := _misfit(settings, name, controller):
             hint = f"{error.suggestion} Or give this dwelling `controller: mpc`, which fits any."
             findings.mistake(key, f"{controller} does not fit: {error.message}", hint)
-        elif hedge_of(controller, brief.tuning) and set(settings.control.forecasts) == {"perfect"}:
+        elif hedge_of(controller, brief.tuning) and settings.control.is_foreseen:
             findings.note(key, f"with a perfect forecast {controller} has no uncertainty to allow for")
         elif controller == "supervisory":
             findings.note(key, f"supervisory is fitted on the {brief.history_days}d before the run")

@@ -43,9 +43,8 @@ def check_forecasts(settings: ScenarioSettings, findings: Findings) -> None:
         for method, (key, series) in zip(control.forecasts, _foreseen(site).items(), strict=True):
             if needs_fitting(method) and not series.is_constant:
                 days = series.past * time.step // DAY
-                findings.note(
-                    f"dwellings.{name}.{key}", f"its {method} forecast is fitted on the {days}d before the run"
-                )
+                fitted = f"its {method} forecast is fitted on the {days}d before the run"
+                findings.note(f"dwellings.{name}.{key}", fitted + ", and keeps learning" * control.keep_learning)
 
 
 def perfect_forecasters(scenario: Scenario) -> dict[str, Forecasters]:
@@ -56,15 +55,17 @@ def perfect_forecasters(scenario: Scenario) -> dict[str, Forecasters]:
 
 
 def fitted_forecasters(scenario: Scenario) -> dict[str, Forecasters]:
-    methods, time = scenario.settings.control.forecasts, scenario.time
-    if set(methods) == {"perfect"}:
+    control, time = scenario.settings.control, scenario.time
+    methods = control.forecasts
+    if control.is_foreseen:
         return perfect_forecasters(scenario)
     past = max(series.past for site in scenario.sites.values() for series in _foreseen(site).values())
     calendar = Calendar.of(time.times(-past, scenario.steps_with_data), time.step_h)
+    history_steps = control.history_days(time.step_h) * calendar.day_steps if control.keep_learning else None
     return {
         name: Forecasters(
             *(
-                Forecaster(method, series, calendar.skipping(past - series.past))
+                Forecaster(method, series, calendar.skipping(past - series.past), history_steps)
                 for method, series in zip(methods, _foreseen(site).values(), strict=True)
             )
         )

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, get_args
 from zoneinfo import ZoneInfo, available_timezones
 
 import pandas as pd
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, StrictBool, ValidationInfo, field_validator, model_validator
 
 from hearthgrid.agents.controllers.tuning import ControllerName, Tuning
 from hearthgrid.agents.forecasting.base import LEAST_HISTORY_DAYS
@@ -108,6 +108,10 @@ class Control(Settings):
     forecast: ForecastName = Field("perfect", description="how demand and PV are foreseen")
     heat_forecast: ForecastName | None = Field(None, description="another method for heat demand")
     pv_forecast: ForecastName | None = Field(None, description="another method for PV")
+    keep_learning: StrictBool = Field(True, description="forecasts are fitted anew as the run goes on")
+    battery_follows: Literal["meter", "plan"] = Field(
+        "meter", description="whether MPC's stores take up a forecast's error within the step"
+    )
     effort: Literal["fast", "exact"] = Field("fast", description="heuristic search, or branch and bound")
     terminal: Terminal = Field("value", description="how stores are treated at the end of a horizon")
     gap: Annotated[float, Field(strict=True, ge=0, lt=1, description="relative gap at which `exact` stops")] = 1e-4
@@ -152,6 +156,10 @@ class Control(Settings):
         demand = "periodic" if name == "clear-sky" else name
         pv = "clear-sky" if needs_fitting(name) and name != "time-of-day" else name
         return demand, self.heat_forecast or demand, self.pv_forecast or pv
+
+    @property
+    def is_foreseen(self) -> bool:
+        return set(self.forecasts) == {"perfect"}
 
     def history_days(self, step_h: float) -> int:
         if self.history:

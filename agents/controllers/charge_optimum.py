@@ -12,7 +12,7 @@ import numpy as np
 from hearthgrid.agents.controllers.step_cost import CHP_KW, COST_PER_H, PV_KW, Kit, Moment, cheapest_dispatch
 from hearthgrid.agents.controllers.strategy import Brief
 from hearthgrid.agents.devices.chp import Timing
-from hearthgrid.agents.signals import Setpoints, Terminal, Terms
+from hearthgrid.agents.signals import Setpoints, Terminal, Terms, Worth
 from hearthgrid.agents.tariff import Prices
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.jit import compiled
@@ -80,14 +80,15 @@ class ChargeOptimum:
         self._moves_kwh = np.arange(-self._most_down, most_up + 1) * spacing_kwh
         self._charges_kw = battery.charge_kw(self._moves_kwh / terms.step_h)
 
-    def costs_to_go(self, steps: list[Moment], prices: Prices, terminal: Terminal) -> list[Floats]:
+    def costs_to_go(self, steps: list[Moment], terminal: Terminal, worth: Worth) -> list[Floats]:
         """For each step, what it costs to end that step at each level."""
         battery, terms, levels_kwh = self._battery, self._terms, self._levels_kwh
         holding = battery.maintenance_per_kwh_hour * terms.step_h * levels_kwh
         short_kwh = np.maximum(0.0, min(battery.start_kwh, battery.capacity_kwh) - levels_kwh)
+        below_kwh = np.minimum(levels_kwh, worth.knee_kwh)
         at_the_end: dict[Terminal, Floats | float] = {
             "free": 0.0,
-            "value": -battery.worth_per_kwh(prices) * levels_kwh,
+            "value": -worth.below_per_kwh * below_kwh - worth.above_per_kwh * (levels_kwh - below_kwh),
             "restore": terms.target_penalty_per_kwh * short_kwh,
         }
         backwards = [holding + at_the_end[terminal]]

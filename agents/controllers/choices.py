@@ -2,6 +2,7 @@
 
 from hearthgrid.agents.controllers.dynamic_programming import DynamicProgramming
 from hearthgrid.agents.controllers.rules import ElectricityLed, HeatLed, RuleBased, TimeLed
+from hearthgrid.agents.controllers.self_consumption import SelfConsumption
 from hearthgrid.agents.controllers.strategy import Brief, Strategy
 from hearthgrid.agents.controllers.supervisory import Supervisory
 from hearthgrid.agents.controllers.tuning import ControllerName, Tuning
@@ -9,6 +10,7 @@ from hearthgrid.agents.stochastic.futures import Hedge
 from hearthgrid.core.errors import BadValueError
 
 STRATEGIES: dict[ControllerName, type[Strategy]] = {
+    "self-consumption": SelfConsumption,
     "heat-led": HeatLed,
     "electricity-led": ElectricityLed,
     "time-led": TimeLed,

@@ -5,8 +5,9 @@ With a perfect forecast and a horizon as long as the run, this is the optimum of
 
 from hearthgrid.agents.controllers.charge_optimum import ChargeOptimum, check_only_state_is_charge, moments
 from hearthgrid.agents.controllers.step_cost import Moment
-from hearthgrid.agents.controllers.strategy import Brief, Strategy
+from hearthgrid.agents.controllers.strategy import Brief, Present, Strategy
 from hearthgrid.agents.signals import Outlook, Setpoints, Terms
+from hearthgrid.agents.unseen.day_after import DayAfter
 from hearthgrid.core.series import Floats, Memory
 
 
@@ -16,20 +17,20 @@ class DynamicProgramming(Strategy):
         self._optimum = ChargeOptimum(brief, terms)
         self._expected: list[Moment] = []
         self._costs_to_go: list[Floats] = []
+        self._planned_at = -1
 
     @classmethod
     def check_fit(cls, brief: Brief) -> None:
         check_only_state_is_charge(brief)
 
-    def decide(self, outlook: Outlook) -> Setpoints:
+    def decide(self, outlook: Outlook, present: Present) -> Setpoints:
         terms, now = self._terms, outlook.window.now
-        first = now - now % terms.horizon_steps
-        stop = min(first + terms.horizon_steps, terms.last_step + 1)
-        foreseen = moments(outlook.electricity_kw, outlook.heat_kw, outlook.pv_kw, outlook.window.prices)[: stop - now]
-        if not self._expected or foreseen[1:] != self._expected[1:]:
-            prices = self._brief.prices_between(first, stop)
-            self._costs_to_go = self._optimum.costs_to_go(foreseen, prices, terms.terminal)
-        self._expected = foreseen[1:]
-        electricity_kw, heat_kw, pv_kw = self._brief.measured_kw(now)
-        measured = foreseen[0]._replace(electricity_kw=electricity_kw, heat_kw=heat_kw, pv_kw=pv_kw)
-        return self._optimum.best_move(measured, outlook.state.battery_kwh, self._costs_to_go[now - stop])
+        steps = min(terms.horizon_steps - now % terms.horizon_steps, terms.last_step + 1 - now)
+        foreseen = moments(outlook.electricity_kw, outlook.heat_kw, outlook.pv_kw, outlook.window.prices)[:steps]
+        if now != self._planned_at:
+            if not self._expected or foreseen[1:] != self._expected[1:]:
+                worth = DayAfter(self._brief.site, outlook, steps).battery_worth()
+                self._costs_to_go = self._optimum.costs_to_go(foreseen, terms.terminal, worth)
+            self._expected, self._planned_at = foreseen[1:], now
+        moment = foreseen[0]._replace(**present._asdict())
+        return self._optimum.best_move(moment, outlook.state.battery_kwh, self._costs_to_go[-steps])

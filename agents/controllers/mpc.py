@@ -37,4 +37,4 @@ class Mpc:
         program.open_window(outlook.window.now, outlook.window.steps)
         self._problem.load(outlook)
         solution = self.solver.solve_next(program.cost + program.penalty)
-        return self._problem.schedule(solution.values), Quality.of(program, solution)
+        return self._problem.plan(solution.plan), Quality.of(program, solution)

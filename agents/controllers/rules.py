@@ -8,7 +8,7 @@ need is the demand itself.
 from abc import abstractmethod
 from typing import NamedTuple
 
-from hearthgrid.agents.controllers.strategy import Brief, Strategy
+from hearthgrid.agents.controllers.strategy import Brief, Present, Strategy
 from hearthgrid.agents.controllers.tuning import minutes_of
 from hearthgrid.agents.devices.base import clip
 from hearthgrid.agents.signals import Outlook, Setpoints, State, Terms
@@ -68,9 +68,6 @@ class Rule(Strategy):
     def _switching_levels_kwh(brief: Brief) -> Marks:
         return _tuned_levels_kwh(brief)
 
-    def _demand_kw(self, outlook: Outlook) -> tuple[float, float, float]:
-        return self._brief.measured_kw(outlook.window.now)
-
     @abstractmethod
     def _wanted_kw(self, seen: Situation) -> float | None:
         """The CHP's power, or None to have it off."""
@@ -79,9 +76,9 @@ class Rule(Strategy):
         """`import_kw` is what the grid would give without the battery."""
         return -import_kw
 
-    def decide(self, outlook: Outlook) -> Setpoints:
+    def decide(self, outlook: Outlook, present: Present) -> Setpoints:
         site, state, now, step_h = self._brief.site, outlook.state, outlook.window.now, self._terms.step_h
-        electricity_kw, heat_kw, pv_kw = self._demand_kw(outlook)
+        electricity_kw, heat_kw, pv_kw = present
         need_kw = Marks(*(heat_kw + self._tank_charge_kw(state, kwh) for kwh in self._levels_kwh))
         seen = Situation(now, state, need_kw, electricity_kw - pv_kw)
         outlet_kw = electricity_kw + self._brief.grid.export_limit_kw
@@ -103,10 +100,8 @@ class Rule(Strategy):
         )
 
     def _tank_charge_kw(self, state: State, level_kwh: float) -> float:
-        if (tank := self._brief.site.tank) is None:
-            return 0.0
-        kept, gain_h = tank.dynamics(self._terms.step_h)
-        return clip((level_kwh - kept * state.tank_kwh) / gain_h, *tank.rate_limits_kw)
+        tank = self._brief.site.tank
+        return tank.charge_to_reach_kw(state.tank_kwh, level_kwh, self._terms.step_h) if tank else 0.0
 
     def _chp_setpoints(self, seen: Situation, outlet_kw: float) -> Setpoints:
         site, wanted_kw = self._brief.site, self._wanted_kw(seen)
@@ -149,8 +144,8 @@ class RuleBased(Rule):
         half_kwh = (tank.floor_kwh + tank.capacity_kwh) / 2
         return Marks(half_kwh, half_kwh, tank.capacity_kwh, tank.capacity_kwh, half_kwh)
 
-    def _demand_kw(self, outlook: Outlook) -> tuple[float, float, float]:
-        return float(outlook.electricity_kw[0]), float(outlook.heat_kw[0]), float(outlook.pv_kw[0])
+    def decide(self, outlook: Outlook, present: Present) -> Setpoints:
+        return super().decide(outlook, Present.expected(outlook))
 
     def _wanted_kw(self, seen: Situation) -> float | None:
         return self._power_for_kw(seen.need_kw.target)

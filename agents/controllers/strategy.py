@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 from hearthgrid.agents.controllers.tuning import Tuning
 from hearthgrid.agents.grid import Grid
@@ -29,9 +30,21 @@ class Brief:
     def grid(self) -> Grid:
         return self.site.grid or _NO_GRID
 
-    def measured_kw(self, now: int) -> tuple[float, float, float]:
-        """Electricity demand, heat demand and PV. A controller in the house follows them within the step."""
-        return self.site.electricity_kw.at(now), self.site.heat_kw.at(now), self.site.pv_output_kw.at(now)
+
+class Present(NamedTuple):
+    """Demand and sunshine in the present step."""
+
+    electricity_kw: float
+    heat_kw: float
+    pv_kw: float
+
+    @classmethod
+    def measured(cls, site: Site, now: int) -> Self:
+        return cls(site.electricity_kw.at(now), site.heat_kw.at(now), site.pv_output_kw.at(now))
+
+    @classmethod
+    def expected(cls, outlook: Outlook) -> Self:
+        return cls(float(outlook.electricity_kw[0]), float(outlook.heat_kw[0]), float(outlook.pv_kw[0]))
 
 
 class Strategy(ABC):
@@ -46,7 +59,8 @@ class Strategy(ABC):
         """Raises `BadValueError` if it cannot run this dwelling."""
 
     @abstractmethod
-    def decide(self, outlook: Outlook) -> Setpoints: ...
+    def decide(self, outlook: Outlook, present: Present) -> Setpoints:
+        """A controller in the house follows `present` within the step. It may be asked twice about one step."""
 
     def memory(self) -> Memory:
         return {}

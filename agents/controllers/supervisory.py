@@ -11,9 +11,9 @@ from typing import Self
 import numpy as np
 
 from hearthgrid.agents.controllers.charge_optimum import ChargeOptimum, check_only_state_is_charge, moments
-from hearthgrid.agents.controllers.strategy import Brief, Strategy
+from hearthgrid.agents.controllers.strategy import Brief, Present, Strategy
 from hearthgrid.agents.devices.base import clip
-from hearthgrid.agents.signals import Outlook, Setpoints, Terms
+from hearthgrid.agents.signals import Outlook, Setpoints, Terms, Worth
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.series import Floats, Memory
 from hearthgrid.core.timegrid import DAY, steps_in
@@ -58,7 +58,7 @@ def _optimum_of_history(brief: Brief, terms: Terms) -> Floats:
         series = site.electricity_kw, site.heat_kw, site.pv_output_kw
         electricity_kw, heat_kw, pv_kw = (values.between(first, first + day_steps) for values in series)
         day = moments(electricity_kw, heat_kw, pv_kw, prices)
-        for moment, cost_to_go in zip(day, optimum.costs_to_go(day, prices, "restore"), strict=True):
+        for moment, cost_to_go in zip(day, optimum.costs_to_go(day, "restore", Worth()), strict=True):
             best = optimum.best_move(moment, level_kwh, cost_to_go)
             net_kw = moment.electricity_kw - moment.pv_kw
             samples.append((net_kw, moment.heat_kw, level_kwh, best.battery_charge_kw, best.chp_kw))
@@ -88,8 +88,8 @@ class Supervisory(Strategy):
     def memory(self) -> Memory:
         return {"charge": asdict(self._charge), "power": asdict(self._power)}
 
-    def decide(self, outlook: Outlook) -> Setpoints:
-        electricity_kw, heat_kw, pv_kw = self._brief.measured_kw(outlook.window.now)
+    def decide(self, outlook: Outlook, present: Present) -> Setpoints:
+        electricity_kw, heat_kw, pv_kw = present
         net_kw = electricity_kw - pv_kw
         charge_kw = self._charge_kw(net_kw, heat_kw, outlook.state.battery_kwh)
         return Setpoints(battery_charge_kw=charge_kw, chp_kw=self._chp_kw(net_kw + charge_kw, heat_kw))

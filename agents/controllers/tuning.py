@@ -13,6 +13,7 @@ ControllerName = Literal[
     "mpc",
     "scenario-mpc",
     "tree-mpc",
+    "self-consumption",
     "heat-led",
     "electricity-led",
     "time-led",

@@ -7,6 +7,7 @@
 terminals, and the efficiencies apply to `V I`. The optimiser bounds that loss by chords of its curve.
 """
 
+import math
 from functools import cached_property
 from itertools import pairwise
 from typing import Self
@@ -17,9 +18,8 @@ from pyomo.core import Constraint
 
 from hearthgrid.agents.devices.base import Equations, Injection
 from hearthgrid.agents.devices.part_load import Kw
-from hearthgrid.agents.devices.store import LevelShape, Store, add_level
+from hearthgrid.agents.devices.store import Band, LevelShape, Store, add_level
 from hearthgrid.agents.signals import Outlook, Schedule, Terms
-from hearthgrid.agents.tariff import Prices
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.program import Variables
 from hearthgrid.core.series import Floats
@@ -51,6 +51,11 @@ def _write(block: PyomoBlock, shape: LevelShape, in_h: float, out_h: float, step
     return Injection(power_out=discharge_kw, power_in=charge_kw)
 
 
+def _restores_under_the_peak(terms: Terms) -> bool:
+    """Refilling at any cost would bring back the peak that following the meter has just avoided."""
+    return terms.terminal == "restore" and terms.follows_meter and terms.peak_per_kw > 0
+
+
 class Battery(Store):
     grows_with_size = ("capacity_kwh", "initial_kwh", "max_kw", "voltage_v", "resistance_ohm")
 
@@ -72,7 +77,7 @@ class Battery(Store):
             )
         return self
 
-    @property
+    @cached_property
     def _loss_per_kw(self) -> float:
         """The resistance takes this times the square of the power in the cells."""
         return 1000 * self.resistance_ohm / self.voltage_v**2 if self.resistance_ohm and self.voltage_v else 0.0
@@ -86,9 +91,9 @@ class Battery(Store):
     def is_approximated(self) -> bool:
         return bool(self._loss_per_kw and self.max_kw)
 
-    def worth_per_kwh(self, prices: Prices) -> float:
-        """Just under the import that a stored kWh avoids, so that using it beats keeping it at a flat price."""
-        return 0.99 * self.discharge_efficiency * max(0.0, prices.mean_import_per_kwh)
+    def level_shape(self, terms: Terms) -> LevelShape:
+        may_overflow = self.start_kwh > self.capacity_kwh or _restores_under_the_peak(terms)
+        return LevelShape(terms.terminal != "free" or terms.is_import_scarce, may_overflow)
 
     def equations(self, terms: Terms) -> Equations:
         in_h, out_h = terms.step_h * self.charge_efficiency, terms.step_h / self.discharge_efficiency
@@ -96,11 +101,30 @@ class Battery(Store):
 
     def load(self, variables: Variables, outlook: Outlook) -> None:
         window = outlook.window
-        self.load_level(variables, window, outlook.state.battery_kwh, self.worth_per_kwh(window.prices))
+        self.load_level(
+            variables, window, outlook.state.battery_kwh, self._band(outlook), window.holding_reward_per_kwh
+        )
         variables.allow("charge_kw", self.max_kw)
         variables.allow("discharge_kw", self.max_kw)
         if "lost_kw" in variables:
             variables.allow("lost_kw", np.inf)
+
+    def _band(self, outlook: Outlook) -> Band:
+        window, terms, worth = outlook.window, outlook.window.terms, outlook.battery_worth
+        band = self.band(window, worth.above_per_kwh)
+        if terms.terminal == "value":
+            band.lowest_kwh[-1], band.short_penalty[-1] = worth.knee_kwh, worth.below_per_kwh
+        elif _restores_under_the_peak(terms):
+            # What is missing now is worth any price of energy, but no new peak.
+            ends, dearest = window.deadlines, max(window.prices.import_per_kwh.max(), window.typical_price)
+            band.lowest_kwh[ends] = min(self.restored_kwh, outlook.state.battery_kwh)
+            band.highest_kwh[ends], band.over_penalty[ends] = self.restored_kwh, 0.0
+            band.credit[ends] = 1.02 * dearest / self.charge_efficiency
+        if reserve_kwh := outlook.precautions.reserve_share * self.capacity_kwh:
+            free = band.lowest_kwh == 0
+            band.lowest_kwh[free] = np.minimum(reserve_kwh, band.highest_kwh[free])
+            band.short_penalty[free] = band.credit[free] + outlook.precautions.reserve_per_kwh_hour * terms.step_h
+        return band
 
     def schedule(self, variables: Variables, values: Floats, outlook: Outlook) -> Schedule:
         return {"battery_charge_kw": variables.read("charge_kw", values) - variables.read("discharge_kw", values)}
@@ -127,8 +151,14 @@ class Battery(Store):
     def charge_to_reach_kw(self, level_kwh: float, wanted_kwh: float, step_h: float) -> float:
         """Or the limit, where one step is not enough."""
         stored_kw = (wanted_kwh - level_kwh) / step_h
-        limit_kw = self.max_kw if stored_kw > 0 else -self.max_kw
-        return limit_kw if abs(stored_kw) >= abs(self.stored_kw(limit_kw)) else self.charge_kw(stored_kw)
+        lowest_kw, highest_kw = self._stored_range_kw
+        return (
+            self.charge_kw(stored_kw) if lowest_kw < stored_kw < highest_kw else math.copysign(self.max_kw, stored_kw)
+        )
+
+    @cached_property
+    def _stored_range_kw(self) -> tuple[float, float]:
+        return self.stored_kw(-self.max_kw), self.stored_kw(self.max_kw)
 
     def charge_range_kw(self, level_kwh: float, step_h: float) -> tuple[float, float]:
         full_kwh = max(level_kwh, self.capacity_kwh)

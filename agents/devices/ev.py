@@ -15,8 +15,9 @@ from pyomo.core import Constraint
 
 from hearthgrid.agents.devices.base import Device, Equations, Injection
 from hearthgrid.agents.devices.store import LevelShape, add_level
-from hearthgrid.agents.devices.timetable import WEEKDAYS, ClockTime, Timetable, Weekday, timetable
+from hearthgrid.agents.devices.timetable import WEEKDAYS, Timetable, Weekday, timetable
 from hearthgrid.agents.signals import Outlook, Schedule, Terms
+from hearthgrid.core.clock import ClockTime
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.program import Variables
 from hearthgrid.core.series import Floats
@@ -102,14 +103,17 @@ class Ev(Device):
         if is_home[-1]:
             least_kwh[-1] = max(least_kwh[-1], self.wanted_kwh - step_kwh * trips.steps_to_departure(last + 1))
         if terms.terminal == "value":
-            credit[-1] = 0.99 * self.discharge_efficiency * max(0.0, window.prices.mean_import_per_kwh)
+            credit[-1] = outlook.car_per_kwh
         elif terms.terminal == "restore":
             start_kwh, run_end = self.start_kwh(window.time), terms.last_step - window.now
             least_kwh[-1] = max(least_kwh[-1], min(start_kwh, after_trip_kwh))
             if run_end < window.steps and is_home[run_end]:
                 least_kwh[run_end] = max(least_kwh[run_end], start_kwh)
         least_kwh[leaves] = after_trip_kwh
-        variables.allow("kept_kwh", self.capacity_kwh - self.trip_kwh * leaves, lower=least_kwh, penalty=-credit)
+        # Where it may not be able to catch up, charging early is safer, so its reward outweighs that for buying late.
+        reward = window.holding_reward_per_kwh * (3 / self.charge_efficiency if terms.is_import_scarce else 1)
+        most_kwh = self.capacity_kwh - self.trip_kwh * leaves
+        variables.allow("kept_kwh", most_kwh, lower=least_kwh, penalty=-credit - reward)
         variables.allow("short_kwh", least_kwh * ~leaves, penalty=terms.target_penalty_per_kwh)
         variables.recall("kept_kwh", level_kwh, penalty=credit[-1])
 
@@ -130,6 +134,13 @@ class Ev(Device):
         spare_kw = max(0.0, level_kwh - self.reserve_kwh) * self.discharge_efficiency / step_h if self.to_home else 0.0
         return highest_kw if asked_kw is None else max(-min(self.max_kw, spare_kw), min(highest_kw, asked_kw)) + 0.0
 
+    def stored_kw(self, charge_kw: float) -> float:
+        return charge_kw * self.charge_efficiency if charge_kw > 0 else charge_kw / self.discharge_efficiency
+
+    def charge_to_reach_kw(self, level_kwh: float, wanted_kwh: float, step_h: float) -> float:
+        """Whatever its limits."""
+        stored_kw = (wanted_kwh - level_kwh) / step_h
+        return stored_kw / self.charge_efficiency if stored_kw > 0 else stored_kw * self.discharge_efficiency
+
     def level_after(self, level_kwh: float, charge_kw: float, step_h: float) -> float:
-        stored_kw = charge_kw * self.charge_efficiency if charge_kw > 0 else charge_kw / self.discharge_efficiency
-        return min(max(0.0, level_kwh + stored_kw * step_h), self.capacity_kwh)
+        return min(max(0.0, level_kwh + self.stored_kw(charge_kw) * step_h), self.capacity_kwh)

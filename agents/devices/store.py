@@ -4,7 +4,8 @@
 
 `kept` lies between the step's target and the capacity. `short` misses the target, and `over` is what a store
 that started too full still holds above its capacity. Both are penalised, so no level makes a plan infeasible.
-Under uncertainty, margins narrow the range of `kept`, and the same two slacks make them soft.
+The same two slacks give a kWh another worth outside a narrower range: for a tank's margins under uncertainty, for a
+battery's reserve, and for what a battery holds at the end of a horizon.
 """
 
 from typing import NamedTuple
@@ -13,7 +14,7 @@ import numpy as np
 from pydantic import Field, ValidationInfo, field_validator
 
 from hearthgrid.agents.devices.base import Device, clip
-from hearthgrid.agents.signals import Margins, Terms, Window
+from hearthgrid.agents.signals import Terms, Window
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.program import Variables
 from hearthgrid.core.series import Floats
@@ -27,6 +28,16 @@ _LOWEST_START, _HIGHEST_START = -0.01, 1.25
 class LevelShape(NamedTuple):
     has_target: bool
     may_overflow: bool
+
+
+class Band(NamedTuple):
+    """By step: the range of `kept`, what each of its kWh earns, and what each kWh under or over that range costs."""
+
+    lowest_kwh: Floats
+    highest_kwh: Floats
+    credit: Floats
+    short_penalty: Floats
+    over_penalty: Floats
 
 
 def add_level(block: PyomoBlock, shape: LevelShape) -> tuple[Expression, Expression]:
@@ -69,34 +80,29 @@ class Store(Device):
     def level_shape(self, terms: Terms) -> LevelShape:
         return LevelShape(terms.terminal == "restore" or self.floor_kwh > 0, self.start_kwh > self.capacity_kwh)
 
-    def load_level(
-        self,
-        variables: Variables,
-        window: Window,
-        level_kwh: float,
-        worth_per_kwh: float,
-        margins: Margins | None = None,
-    ) -> None:
+    @property
+    def restored_kwh(self) -> float:
+        return clip(self.start_kwh, self.floor_kwh, self.capacity_kwh)
+
+    def band(self, window: Window, end_worth_per_kwh: float) -> Band:
         terms = window.terms
-        holding = self.maintenance_per_kwh_hour * terms.step_h
-        target_kwh, credit = np.full(window.steps, self.floor_kwh), np.zeros(window.steps)
+        usual = self.floor_kwh, self.capacity_kwh, 0.0, terms.target_penalty_per_kwh, terms.money_unit * terms.step_h
+        band = Band(*np.array(usual)[:, None].repeat(window.steps, axis=1))
         if terms.terminal == "value":
-            credit[-1] = worth_per_kwh
+            band.credit[-1] = end_worth_per_kwh
         elif terms.terminal == "restore":
-            # The run's own end is a deadline too, and it does not slide with the horizon.
-            deadlines = [min(terms.last_step - window.now, window.steps - 1), -1]
-            target_kwh[deadlines] = clip(self.start_kwh, self.floor_kwh, self.capacity_kwh)
-        ceiling_kwh: Floats | float = self.capacity_kwh
-        short_penalty: Floats | float = terms.target_penalty_per_kwh
-        over_penalty: Floats | float = terms.money_unit * terms.step_h
-        if margins:
-            short_penalty = np.where(target_kwh > self.floor_kwh, short_penalty, margins.penalty_per_kwh + credit)
-            target_kwh = np.maximum(target_kwh, margins.lowest_kwh)
-            ceiling_kwh, over_penalty = np.maximum(target_kwh, margins.highest_kwh), margins.penalty_per_kwh - credit
-        variables.allow("kept_kwh", ceiling_kwh, lower=target_kwh, cost=holding, penalty=-credit)
-        variables.recall("kept_kwh", level_kwh, penalty=credit[-1])
+            band.lowest_kwh[window.deadlines] = self.restored_kwh
+        return band
+
+    def load_level(self, variables: Variables, window: Window, level_kwh: float, band: Band, reward: float) -> None:
+        """`reward` is earned in each step by each kWh in store, and only breaks ties."""
+        holding = self.maintenance_per_kwh_hour * window.terms.step_h
+        variables.allow(
+            "kept_kwh", band.highest_kwh, lower=band.lowest_kwh, cost=holding, penalty=-reward - band.credit
+        )
+        variables.recall("kept_kwh", level_kwh, penalty=band.credit[-1])
         if "short_kwh" in variables:
-            variables.allow("short_kwh", target_kwh, cost=-holding, penalty=short_penalty)
+            variables.allow("short_kwh", band.lowest_kwh, cost=-holding, penalty=band.short_penalty + reward)
         if "over_kwh" in variables:
-            over_kwh = max(level_kwh, self.capacity_kwh) - ceiling_kwh
-            variables.allow("over_kwh", over_kwh, cost=holding, penalty=over_penalty)
+            over_kwh = max(level_kwh, self.capacity_kwh) - band.highest_kwh
+            variables.allow("over_kwh", over_kwh, cost=holding, penalty=band.over_penalty - reward)

@@ -8,10 +8,11 @@
 import math
 from typing import Any
 
+import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 from pyomo.core import Constraint
 
-from hearthgrid.agents.devices.base import Equations, Injection
+from hearthgrid.agents.devices.base import Equations, Injection, clip
 from hearthgrid.agents.devices.store import LevelShape, Store, add_level
 from hearthgrid.agents.devices.water import KWH_PER_LITRE_KELVIN, Water
 from hearthgrid.agents.signals import Outlook, Schedule, Terms
@@ -81,8 +82,16 @@ class Tank(Water, Store):
         return Equations(_write, (shape, *self.dynamics(terms.step_h)))
 
     def load(self, variables: Variables, outlook: Outlook) -> None:
-        level_kwh, worth = outlook.state.tank_kwh, outlook.stored_heat_per_kwh
-        self.load_level(variables, outlook.window, level_kwh, worth, outlook.tank_margins)
+        window = outlook.window
+        band = self.band(window, outlook.stored_heat_per_kwh)
+        if margins := outlook.tank_margins:
+            has_no_target = band.lowest_kwh <= self.floor_kwh
+            band.short_penalty[has_no_target] = margins.penalty_per_kwh + band.credit[has_no_target]
+            band.lowest_kwh[:] = np.maximum(band.lowest_kwh, margins.lowest_kwh)
+            band.highest_kwh[:] = np.maximum(band.lowest_kwh, margins.highest_kwh)
+            band.over_penalty[:] = margins.penalty_per_kwh - band.credit
+        reward = window.holding_reward_per_kwh * outlook.power_per_stored_heat
+        self.load_level(variables, window, outlook.state.tank_kwh, band, reward)
         lowest_kw, highest_kw = self.rate_limits_kw
         variables.allow("charge_kw", highest_kw, lower=lowest_kw)
 
@@ -94,6 +103,11 @@ class Tank(Water, Store):
         lowest_kw, highest_kw = self.rate_limits_kw
         room_kwh = max(0.0, self.capacity_kwh - kept * level_kwh)
         return max(lowest_kw, -kept * level_kwh / gain_h), min(highest_kw, room_kwh / gain_h)
+
+    def charge_to_reach_kw(self, level_kwh: float, wanted_kwh: float, step_h: float) -> float:
+        """Or the limit, where one step is not enough."""
+        kept, gain_h = self.dynamics(step_h)
+        return clip((wanted_kwh - kept * level_kwh) / gain_h, *self.rate_limits_kw)
 
     def level_after(self, level_kwh: float, charge_kw: float, step_h: float) -> float:
         kept, gain_h = self.dynamics(step_h)

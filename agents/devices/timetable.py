@@ -1,15 +1,13 @@
 """When a car is away, by the local clock."""
 
-import re
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Annotated, Any, Literal, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
-from pydantic import BeforeValidator
 
-from hearthgrid.core.errors import BadValueError
+from hearthgrid.core.clock import since_midnight
 from hearthgrid.core.series import Ints
 from hearthgrid.core.timegrid import DAY, TimeGrid
 
@@ -18,19 +16,6 @@ WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
 
 # Beyond the last step asked for, so that the next departure is always known.
 _SPARE_DAYS = 9
-
-
-def _clock_time(value: Any) -> str:
-    if not isinstance(value, str) or not (found := re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(:00)?", value.strip())):
-        raise BadValueError(f"{value!r:.40} is not a time of day", "Write it as '07:30', from 00:00 to 23:59.")
-    return f"{int(found[1]):02}:{found[2]}"
-
-
-ClockTime = Annotated[str, BeforeValidator(_clock_time)]
-
-
-def since_midnight(clock: str) -> pd.Timedelta:
-    return pd.Timedelta(f"{clock}:00")
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +39,7 @@ class Timetable:
 
 
 def timetable(time: TimeGrid, last_step: int, departure: str, arrival: str, days: tuple[Weekday, ...]) -> Timetable:
-    day_count = 2 ** int(last_step * time.step // DAY + 1).bit_length()  # Rounded up, so that few have to be made.
+    day_count = 2 ** int(last_step * time.step_h / 24 + 1).bit_length()  # Rounded up, so that few have to be made.
     return _timetable(time, str(time.start.tz), day_count, departure, arrival, days)
 
 

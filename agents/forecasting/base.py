@@ -1,8 +1,9 @@
 """What every forecasting method is given, and what it answers."""
 
 from abc import ABC, abstractmethod
+from copy import copy
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -43,8 +44,19 @@ class Calendar:
 class Method(ABC):
     """It is fitted to predict `values[fit_on]`. A forecast is only shown the values before it, so it cannot cheat."""
 
+    days_between_fits: ClassVar[int] = 7
+
     def __init__(self, values: Floats, calendar: Calendar, fit_on: Ints) -> None:
         self._calendar, self._day_steps = calendar, calendar.day_steps
+        self._fit(values, fit_on)
+
+    def fitted_anew(self, values: Floats, fit_on: Ints) -> Self:
+        """A copy that has learned from later values. It may keep those parts of this fit that are slow to find."""
+        method = copy(self)
+        method._fit_again(values, fit_on)
+        return method
+
+    def _fit_again(self, values: Floats, fit_on: Ints) -> None:
         self._fit(values, fit_on)
 
     @abstractmethod

@@ -4,7 +4,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from hearthgrid.agents.forecasting.base import Method, group_means
+from hearthgrid.agents.forecasting.base import Calendar, Method, group_means
 from hearthgrid.agents.forecasting.errors import Scale
 from hearthgrid.core.series import Floats, Ints
 
@@ -17,18 +17,25 @@ class Naive(Method):
     @abstractmethod
     def _one_step_ahead(self, values: Floats, fit_on: Ints) -> Floats: ...
 
+    def __init__(self, values: Floats, calendar: Calendar, fit_on: Ints) -> None:
+        self._parts, self._part_count = calendar.parts_of_day(_MINUTES_A_DAY)
+        super().__init__(values, calendar, fit_on)
+
     def _fit(self, values: Floats, fit_on: Ints) -> None:
-        self._parts, self._part_count = self._calendar.parts_of_day(_MINUTES_A_DAY)
-        if len(fit_on):
-            errors = values[fit_on] - self._one_step_ahead(values, fit_on)
-            self._scale = Scale(values, fit_on, errors, self._day_steps)
-            self._errors, self._parts_of_errors = errors / self._scale.of_history, self._parts[fit_on]
+        self._values, self._fit_on = values, fit_on
+        self._scaled_errors: tuple[Scale, Floats] | None = None
 
     def sampled(self, known: Floats, steps: int, count: int, generator: np.random.Generator) -> Floats:
-        distance = np.abs(self._parts_of_errors - self._parts[len(known)])
+        values, fit_on = self._values, self._fit_on
+        if self._scaled_errors is None:
+            errors = values[fit_on] - self._one_step_ahead(values, fit_on)
+            scale = Scale(values, fit_on, errors, self._day_steps)
+            self._scaled_errors = scale, errors / scale.of_history
+        scale, errors = self._scaled_errors
+        distance = np.abs(self._parts[fit_on] - self._parts[len(known)])
         starts = generator.choice(np.flatnonzero(distance == distance.min()), count)
-        errors = self._errors.take(starts[:, None] + np.arange(steps), mode="wrap")
-        return np.asarray(np.maximum(0.0, self.expected(known, steps) + errors * self._scale.after(known)))
+        errors = errors.take(starts[:, None] + np.arange(steps), mode="wrap")
+        return np.asarray(np.maximum(0.0, self.expected(known, steps) + errors * scale.after(known)))
 
 
 def last_day_again(known: Floats, day_steps: int, steps: int) -> Floats:
@@ -47,8 +54,13 @@ class Yesterday(Naive):
 
 
 class TimeOfDay(Naive):
-    def _one_step_ahead(self, values: Floats, fit_on: Ints) -> Floats:
+    days_between_fits = 1
+
+    def _fit(self, values: Floats, fit_on: Ints) -> None:
+        super()._fit(values, fit_on)
         self._mean_day = group_means(values[fit_on], self._parts[fit_on], self._part_count)
+
+    def _one_step_ahead(self, values: Floats, fit_on: Ints) -> Floats:
         return self._mean_day[self._parts[fit_on]]
 
     def expected(self, known: Floats, steps: int) -> Floats:

@@ -67,13 +67,34 @@ class Regression(Method):
     def _fit(self, values: Floats, fit_on: Ints) -> None:
         self._unit = float(values[fit_on].mean()) or 1.0
         self._lags = _lag_ranges(self._calendar.step_h, self._day_steps)
-        scaled, fit_on = values / self._unit, fit_on[fit_on >= self._lags.max()]
-        lagged = [running_means(scaled, fit_on - near + 1, far - near + 1) for near, far in self._lags]
-        inputs = np.column_stack([*lagged, self._extras_to_fit(scaled, fit_on)])
+        inputs, targets, fit_on = self._samples(values, fit_on)
         self._modes = np.zeros(len(self._calendar.is_weekend), np.int64)
         self._hidden, self._output = np.zeros((inputs.shape[1], 0)), np.zeros(0)
-        self._weights, errors = self._learn(inputs, scaled[fit_on], fit_on)
+        self._weights, errors = self._learn(inputs, targets, fit_on)
         self._errors = Errors(values, fit_on, errors, self._modes, self._day_steps)
+
+    def _fit_again(self, values: Floats, fit_on: Ints) -> None:
+        """The modes and the hidden layer stay. All else is linear, and quick to fit."""
+        inputs, targets, fit_on = self._samples(values, fit_on)
+        if len(self._output):
+            weights, errors = _least_squares(np.hstack([inputs, np.tanh(inputs @ self._hidden)]), targets)
+            self._weights, self._output = weights[None, : inputs.shape[1]], weights[inputs.shape[1] :]
+        else:
+            self._weights, errors = self._weights_by_mode(inputs, targets, fit_on)
+        self._errors = Errors(values, fit_on, errors, self._modes, self._day_steps)
+
+    def _samples(self, values: Floats, fit_on: Ints) -> tuple[Floats, Floats, Ints]:
+        """The inputs and the target of each step that can be fitted on, and those steps."""
+        scaled, fit_on = values / self._unit, fit_on[fit_on >= self._lags.max()]
+        lagged = [running_means(scaled, fit_on - near + 1, far - near + 1) for near, far in self._lags]
+        return np.column_stack([*lagged, self._extras_to_fit(scaled, fit_on)]), scaled[fit_on], fit_on
+
+    def _weights_by_mode(self, inputs: Floats, targets: Floats, fit_on: Ints) -> tuple[Floats, Floats]:
+        weights, errors = np.zeros((self._modes.max() + 1, inputs.shape[1])), np.zeros(len(targets))
+        for mode in range(len(weights)):
+            own = self._modes[fit_on] == mode
+            weights[mode], errors[own] = _least_squares(inputs[own], targets[own])
+        return weights, errors
 
     def _extras_to_fit(self, scaled: Floats, fit_on: Ints) -> Floats:
         """The inputs other than lags."""
@@ -134,11 +155,7 @@ class Periodic(Regression):
         traits = traits.round(6)
         modes = min(_MOST_MODES, len(fit_on) // self._day_steps // _DAYS_FOR_A_MODE, len(np.unique(traits, axis=0)))
         self._modes = KMeans(max(1, modes), n_init=10, random_state=0).fit_predict(traits).astype(np.int64)[hours]
-        weights, errors = np.zeros((self._modes.max() + 1, inputs.shape[1])), np.zeros(len(targets))
-        for mode in range(len(weights)):
-            own = self._modes[fit_on] == mode
-            weights[mode], errors[own] = _least_squares(inputs[own], targets[own])
-        return weights, errors
+        return self._weights_by_mode(inputs, targets, fit_on)
 
 
 class NeuralNetwork(Regression):

@@ -43,7 +43,14 @@ def _is_stable(polynomial: Floats) -> bool:
 class Sarima(Method):
     def _fit(self, values: Floats, fit_on: Ints) -> None:
         fits = [self._estimate(values, fit_on, seasonal) for seasonal in _SEASONAL_FACTORS]
-        self._best = min(fits, key=lambda fit: np.square(self._errors_of(values, fit)[fit_on]).sum())
+        self._adopt(min(fits, key=lambda fit: np.square(self._errors_of(values, fit)[fit_on]).sum()), values, fit_on)
+
+    def _fit_again(self, values: Floats, fit_on: Ints) -> None:
+        """The seasonal factor stays."""
+        self._adopt(self._estimate(values, fit_on, self._best.seasonal), values, fit_on)
+
+    def _adopt(self, fit: _Fit, values: Floats, fit_on: Ints) -> None:
+        self._best = fit
         hours, _ = self._calendar.parts_of_day(8)
         self._errors = Errors(values, fit_on, self._errors_of(values, self._best)[fit_on], hours, self._day_steps)
 

@@ -102,11 +102,15 @@ class StochasticProblem(SiteProblem):
                 for name in (name for name in variables.numbers if name.endswith("apart")):
                     variables.allow(name, free_kw, lower=-free_kw)
 
+    @property
+    def branches(self) -> list[SiteProblem]:
+        return [self, *self._others][: self._in_use]
+
     def schedule(self, values: Floats) -> Schedule:
         schedule = dict(super().schedule(values))
         if self._hedge.has_hard_limits:
-            branches = [self, *self._others][: self._in_use]
-            slacks = (own.variables.read(f"tank.{side}_kwh", values) for own in branches for side in ("short", "over"))
+            names = "tank.short_kwh", "tank.over_kwh"
+            slacks = (own.variables.read(name, values) for own in self.branches for name in names)
             breaks = not self._fits or any(kwh.max() > _ROUNDING_KWH for kwh in slacks)
             schedule[BREAKS_LIMITS] = np.array([float(breaks)])
         return schedule

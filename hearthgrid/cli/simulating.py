@@ -45,6 +45,9 @@ def compare(
     controllers: Annotated[
         str | None, typer.Option(metavar="A,B", help="Compare these controllers, such as heat-led,mpc.")
     ] = None,
+    baselines: Annotated[
+        bool, typer.Option("--baselines", help="Add the self-consumption rule, and MPC with perfect foresight.")
+    ] = False,
     assignments: Assignments = None,
     out: Folder = None,
     csv: Csv = False,
@@ -55,7 +58,7 @@ def compare(
     as_json: AsJson = False,
 ) -> None:
     """Run conventional, independent, central and distributed control side by side, or several controllers."""
-    names = {"coordinations": names_in(coordinations), "controllers": names_in(controllers)}
+    names = {"coordinations": names_in(coordinations), "controllers": names_in(controllers), "baselines": baselines}
     options = {"csv": csv, "overwrite": overwrite, "resume": resume, "workers": workers, "ray_address": ray_address}
     _closed_loop(hearthgrid.compare, load(scenario, assignments), out, as_json, {**options, **names})
 
@@ -98,6 +101,9 @@ def sweep(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Keep the runs here, and do only the missing.")
     ] = None,
+    refresh: Annotated[
+        bool, typer.Option("--refresh", help="Repeat the runs in --out that another version of hearthgrid made.")
+    ] = False,
     workers: Workers = None,
     ray_address: RayAddress = None,
     as_json: AsJson = False,
@@ -109,7 +115,14 @@ def sweep(
     variations, loaded = parse_variations(vary or []), load(scenario, assignments)
     with terminal.progress_bar() as progress:
         result = hearthgrid.sweep(
-            loaded, variations, seeds=seeds, out=out, workers=workers, ray_address=ray_address, progress=progress
+            loaded,
+            variations,
+            seeds=seeds,
+            out=out,
+            refresh=refresh,
+            workers=workers,
+            ray_address=ray_address,
+            progress=progress,
         )
     if as_json:
         print_json(result.to_dict())
@@ -154,7 +167,7 @@ def _report(scenario: "Scenario", outcome: "Result | Comparison", out: Path | No
         if isinstance(outcome, hearthgrid.Result):
             runs.show_result(outcome)
         else:
-            runs.show_figures(outcome.table)
+            runs.show_comparison(outcome, scenario)
     results = {outcome["coordination"]: outcome} if isinstance(outcome, hearthgrid.Result) else outcome
     runs.show_warnings(results, already_told=scenario.notes)
     if out:

@@ -6,8 +6,9 @@ import pandas as pd
 
 from hearthgrid.core.errors import first_few, printable
 from hearthgrid.display.terminal import MOST_SITES, new_console, new_table, print_sites, tell
-from hearthgrid.phrases import as_number, heading, warnings_on
+from hearthgrid.phrases import as_number, heading, warnings_on, ways_to_foresight
 from hearthgrid.results import Comparison, Result
+from hearthgrid.scenarios.baselines import has_foresight, is_uncertain
 from hearthgrid.scenarios.schema import Scenario
 
 # Key, label and format. A row whose label is indented is left out where it is zero throughout.
@@ -27,6 +28,7 @@ _SECTIONS = (
         ("lower_bound", "Lower bound", ",.2f"),
         ("adjusted_cost", "Cost net of stores", ",.2f"),
         ("saving", "Saving", ".1%"),
+        ("foresight_share", "Way to foresight", ".0%"),
     ),
     (
         ("co2_kg", "CO2, kg", ",.1f"),
@@ -84,6 +86,15 @@ def show_figures(figures: pd.DataFrame) -> None:
                 table.add_row(label, *cells, style="bold" if key == "total_cost" else None)
         table.add_section()
     new_console().print(table)
+
+
+def show_comparison(results: Comparison, scenario: Scenario) -> None:
+    show_figures(results.table)
+    for sentence in ways_to_foresight(results.table):
+        new_console().print(sentence)
+    has_batteries = any(site.battery for site in scenario.settings.dwellings.values())
+    if has_batteries and is_uncertain(scenario) and not any(map(has_foresight, results)):
+        tell("Add --baselines to see these runs between the self-consumption rule and perfect foresight.")
 
 
 def show_result(result: Result) -> None:

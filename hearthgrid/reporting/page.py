@@ -9,7 +9,7 @@ import pandas as pd
 from hearthgrid.accounts import serve_alike
 from hearthgrid.billing import Bills
 from hearthgrid.core.errors import InputError, first_few
-from hearthgrid.phrases import BILL_COLUMNS, bill_rows, common_account, heading, warnings_on
+from hearthgrid.phrases import BILL_COLUMNS, bill_rows, common_account, heading, warnings_on, ways_to_foresight
 from hearthgrid.reporting.dispatch_data import MOST_SITES, dispatch_data
 from hearthgrid.reporting.figures import Figures, Runs, has_negotiated
 from hearthgrid.reporting.markup import choice, document, table, tag
@@ -18,6 +18,7 @@ from hearthgrid.reporting.strain import convergence_figure, loading_figure
 from hearthgrid.reporting.street_map import map_figure
 from hearthgrid.reporting.style import Figure
 from hearthgrid.results import Comparison, Result
+from hearthgrid.scenarios.baselines import has_foresight
 from hearthgrid.sweep_results import Sweep
 
 _MOST_ROWS = 1000
@@ -25,6 +26,7 @@ _ANSWER = {
     "total_cost": ("Total cost", ",.2f"),
     "adjusted_cost": ("Cost net of stores", ",.2f"),
     "saving": ("Saving", ".1%"),
+    "foresight_share": ("Way to foresight", ".0%"),
     "runs": ("Runs", ",.0f"),
     "co2_kg": ("CO₂, kg", ",.1f"),
     "peak_import_kw": ("Peak import, kW", ",.1f"),
@@ -113,7 +115,7 @@ def _cheapest(rows: pd.DataFrame) -> str:
 def _what_distributed_gives_up(runs: Runs) -> Iterator[str]:
     for label in runs.where(lambda result: result["coordination"] == "distributed"):
         own, central = runs.by_label[label], runs.by_label.get(label.replace("distributed", "central"))
-        if central is None or central is own:
+        if central is None or central is own or has_foresight(label):
             continue
         if not serve_alike(own.summary, central.summary):
             yield f"Under {label} control other demand is unmet than under central, so their costs cannot be compared."
@@ -129,7 +131,8 @@ def _what_distributed_gives_up(runs: Runs) -> Iterator[str]:
 def _of_runs(runs: Runs) -> str:
     scenario, results, rows = runs.scenario, runs.by_label, runs.table
     page = _Page(runs.named(None)["scenario"], heading(scenario))
-    page.say([_cheapest(rows), *_what_distributed_gives_up(runs)], "answer")
+    real = rows[[not has_foresight(label) for label in rows.index]]
+    page.say([_cheapest(real), *ways_to_foresight(rows.T), *_what_distributed_gives_up(runs)], "answer")
     page.answer(rows, "Run", answer_figure(rows, is_sweep=False))
     page.say([warning for label, result in results.items() for warning in warnings_on(label, result)], "warning")
     if len(scenario.sites) > 1:

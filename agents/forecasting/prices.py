@@ -1,0 +1,44 @@
+"""Prices that are not published yet. Each is the mean at its time of day over the last published days."""
+
+from collections.abc import Callable
+from dataclasses import fields
+
+import numpy as np
+
+from hearthgrid.agents.forecasting.naive import last_day_again
+from hearthgrid.agents.tariff import Prices
+from hearthgrid.core.clock import since_midnight
+from hearthgrid.core.series import Floats
+from hearthgrid.core.timegrid import DAY, TimeGrid
+
+# The weights of the last published days, the oldest first.
+_WEIGHTS = np.array([1.0, 1, 1, 1, 1, 1, 4])
+
+
+def first_unpublished_step(time: TimeGrid, known_from: str, now: int) -> int:
+    """Today's prices are always known, and tomorrow's from the local time `known_from`."""
+    clock = time.time_at(now).tz_localize(None)
+    today = clock.normalize()
+    midnight = today + DAY * (2 if clock - today >= since_midnight(known_from) else 1)
+    end = midnight.tz_localize(time.start.tz, ambiguous=True, nonexistent="shift_forward")
+    return max(now + 1, int((end - time.start) // time.step))
+
+
+def expected_prices(
+    true_prices: Callable[[int, int], Prices], time: TimeGrid, known_from: str, now: int, stop: int
+) -> Prices:
+    """For the steps `now` to `stop - 1`, as they look at step `now`."""
+    unknown, day_steps = first_unpublished_step(time, known_from, now), round(DAY / time.step)
+    if unknown >= stop:
+        return true_prices(now, stop)
+    known = true_prices(unknown - len(_WEIGHTS) * day_steps, unknown)
+
+    def continued(prices: Floats) -> Floats:
+        later = last_day_again(prices, day_steps, stop - unknown)
+        if days := len(prices) // day_steps:
+            # Differences from the last day, so that a tariff which repeats is foreseen to the last digit.
+            changes = prices[-days * day_steps :].reshape(days, day_steps) - prices[-day_steps:]
+            later += np.resize(np.average(changes, axis=0, weights=_WEIGHTS[-days:]), len(later))
+        return np.append(prices[now - unknown :], later)
+
+    return Prices(*(continued(getattr(known, field.name)) for field in fields(Prices)))

@@ -1,0 +1,89 @@
+"""What plans allow for at each connection, learned from its last weeks and brought up to date once in 24 hours.
+
+- A month's peak is charged once, so importing up to the level that the rest of the month will reach anyway is free.
+- Forecasts miss short peaks. So batteries keep what it would have taken to hold the worst recent one down.
+- Forecasts miss sunny days. Power bought before a day whose sun fills the batteries anyway is wasted.
+"""
+
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+
+import numpy as np
+
+from hearthgrid.agents.grid import Grid
+from hearthgrid.agents.signals import Precautions, State, Terms, Window
+from hearthgrid.agents.site import Site
+from hearthgrid.agents.unseen.past_days import DAYS, PastDays, TruePrices
+from hearthgrid.core.series import Floats
+
+
+class _Connection:
+    def __init__(self, sites: Sequence[Site], grid: Grid, terms: Terms, true_prices: TruePrices) -> None:
+        self._sites, self._grid, self._terms, self._true_prices = sites, grid, terms, true_prices
+        self._past: PastDays | None = None
+
+    def precautions(self, window: Window, month_peak_kw: float) -> Precautions:
+        terms, grid, stop = self._terms, self._grid, window.now - window.now % self._terms.day_steps
+        if self._past is None or self._past.stop != stop:
+            self._past = PastDays(self._sites, grid, window, self._true_prices, stop)
+        past, peak_kw, reserves = self._past, 0.0, [(0.0, 0.0)]
+        if not past.count:
+            return Precautions()
+        if terms.peak_per_kw:
+            days_left = window.unseen_steps_of_month / terms.day_steps
+            peak_kw = min(max(past.likely_peak_kw(days_left), past.paying_peak_kw(days_left)), grid.import_limit_kw)
+        if not terms.follows_meter or not past.battery_kwh:
+            return Precautions(peak_kw)
+        if terms.peak_per_kw:
+            reserves.append(_reserve(past, terms, max(month_peak_kw, peak_kw), loss_per_kw=terms.peak_per_kw))
+        if grid.max_import_kw is not None:
+            penalty = terms.overload_penalty_per_kwh if grid.may_overload else terms.unmet_penalty_per_kwh
+            reserves.append(_reserve(past, terms, grid.max_import_kw, loss_per_kwh=penalty))
+        share, per_kwh_hour = max(reserves, key=lambda reserve: reserve[0] * reserve[1])
+        return Precautions(peak_kw, share, per_kwh_hour, _waste_per_kwh(past, window))
+
+
+def _reserve(
+    past: PastDays, terms: Terms, import_kw: float, *, loss_per_kw: float = 0.0, loss_per_kwh: float = 0.0
+) -> tuple[float, float]:
+    """The share of the batteries to keep, and the loss to expect for each hour without one of those kWh.
+
+    The worst excess over `import_kw` is expected to come once in as many days as are remembered.
+    """
+    excess_kwh, excess_kw = past.worst_excess(float(import_kw))
+    if not excess_kwh:
+        return 0.0, 0.0
+    per_kwh_hour = (loss_per_kwh + loss_per_kw * excess_kw / excess_kwh) / (24 * DAYS)
+    return min(1.0, excess_kwh / past.battery_kwh), min(per_kwh_hour, terms.money_unit)
+
+
+def _waste_per_kwh(past: PastDays, window: Window) -> Floats:
+    """By step: the chance that the sun fills the batteries later in the window, times what a kWh then loses."""
+    first = window.now - past.stop
+    chances = past.chances_to_fill[first + window.steps] - past.chances_to_fill[first : first + window.steps]
+    return np.asarray(np.minimum(1.0, chances) * window.least_loss_on_resale_per_kwh)
+
+
+class Precautionary:
+    """`behind` names the sites that each connection supplies in a joint plan.
+
+    Those that another connection supplies too are left out.
+    """
+
+    def __init__(
+        self, sites: Mapping[str, Site], behind: Mapping[str, Collection[str]], terms: Terms, true_prices: TruePrices
+    ) -> None:
+        suppliers = Counter(name for names in behind.values() for name in names)
+        self._connections: dict[str, tuple[_Connection, list[str]]] = {}
+        for name, site in sites.items() if terms.peak_per_kw or terms.follows_meter else ():
+            names = [own for own in behind.get(name, [name]) if suppliers[own] <= 1]
+            if site.grid and any(sites[own].can_follow_meter for own in names):
+                supplied = [sites[own] for own in names]
+                self._connections[name] = _Connection(supplied, site.grid, terms, true_prices), names
+
+    def of_sites(self, window: Window, states: Mapping[str, State]) -> dict[str, Precautions]:
+        found: dict[str, Precautions] = {}
+        for name, (connection, names) in self._connections.items():
+            month_peak_kw = 0.0 if 0 in window.month_starts else states[name].month_peak_kw
+            found |= dict.fromkeys(names, connection.precautions(window, month_peak_kw))
+        return found

@@ -1,0 +1,83 @@
+"""Stores take up a forecast's error at the meter, where that lowers the bill by more than their energy is worth.
+
+A dwelling that planned alone follows its own meter. In a joint plan each connection is followed by its own site's
+stores, and by those of the sites without a connection that its lines lead to.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from itertools import groupby
+
+from hearthgrid.agents.following import Offer, offers_of
+from hearthgrid.agents.meter import TIE, best_move_kw, stretches
+from hearthgrid.agents.plant import SiteStep
+from hearthgrid.agents.signals import METER, MeterPlan, Window
+from hearthgrid.coordination.base import Decision
+from hearthgrid.network.power_flow import NEGLIGIBLE_KW, PowerFlow, Reserve
+from hearthgrid.network.topology import Network
+
+Share = tuple[Offer, float]
+"""An offer, and the power that it is to take: negative if it is to give."""
+
+
+class Following:
+    """Of one step."""
+
+    def __init__(self, sites: Mapping[str, SiteStep], decision: Decision, window: Window, network: Network) -> None:
+        self._sites, self._window, self._network = sites, window, network
+        self._schedules, self._together = decision.schedules, decision.together
+        self._plans = {name: MeterPlan(*own[METER].tolist()) for name, own in self._schedules.items() if METER in own}
+
+    def follow_own_meters(self) -> None:
+        for name in self._plans.keys() - self._together:
+            step = self._sites[name]
+            for offer, kw in self._shares(name, -step.spare_power_kw, {name: 1.0}):
+                offer.accept(step, kw)
+
+    def follow_connections(self, power: PowerFlow) -> None:
+        """`power` has carried every site's surplus to a connection, and the connections have not taken it yet."""
+        for name in (name for name in self._plans if name in self._together):
+            followers = {site: share for site, share in self._network.behind[name].items() if site in self._together}
+            if shares := self._shares(name, -power.surplus_kw[name], followers):
+                self._carry(name, shares, power)
+
+    def _shares(self, name: str, net_kw: float, efficiencies: Mapping[str, float]) -> list[Share]:
+        """`efficiencies` has the share of power that survives the way to the meter, for each site that follows it."""
+        for rises in (net_kw < 0, net_kw >= 0):
+            way = stretches(self._plans[name], self._sites[name].reading, self._window, net_kw, rises=rises)
+            if not way:
+                continue
+            # A move may add to a line's loss or lessen it. The stores get the benefit of the doubt.
+            offers = [
+                offer if efficiency == 1 else offer._replace(per_kwh=offer.per_kwh * efficiency ** (-1 if rises else 1))
+                for site, efficiency in efficiencies.items()
+                for offer in offers_of(site, self._sites[site], self._schedules[site], takes=rises)
+            ]
+            offers.sort(reverse=rises)
+            if (move_kw := best_move_kw(way, offers, rises=rises)) > NEGLIGIBLE_KW:
+                return [(offer, kw if rises else -kw) for offer, kw in self._divided(offers, move_kw)]
+        return []
+
+    def _divided(self, offers: list[Offer], move_kw: float) -> Iterator[Share]:
+        """Offers of the same worth take their part in proportion."""
+        tie_per_kwh = TIE * self._window.typical_price
+        for _, group in groupby(offers, lambda offer: round(offer.per_kwh / tie_per_kwh)):
+            alike = list(group)
+            offered_kw = sum(offer.kw for offer in alike)
+            yield from ((offer, offer.kw * min(1.0, move_kw / offered_kw)) for offer in alike)
+            if (move_kw := move_kw - offered_kw) <= NEGLIGIBLE_KW:
+                return
+
+    def _carry(self, name: str, shares: list[Share], power: PowerFlow) -> None:
+        """What the lines cannot carry stays with the connection."""
+        asked_kw: dict[str, float] = defaultdict(float)
+        for offer, kw in shares:
+            asked_kw[offer.site] += kw
+        reserve, move_kw = Reserve(), sum(asked_kw.values())
+        for site, kw in asked_kw.items():
+            reserve.offer(site, up_kw=max(0.0, -kw), down_kw=max(0.0, kw))
+        rest_kw, power.surplus_kw[name] = power.surplus_kw[name] - move_kw, move_kw
+        power.draw_on(reserve, name)
+        power.surplus_kw[name] += rest_kw
+        for offer, kw in shares:
+            offer.accept(self._sites[offer.site], kw * -reserve.used_kw[offer.site] / asked_kw[offer.site])
