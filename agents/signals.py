@@ -198,10 +198,11 @@ class Window:
 
     @cached_property
     def unseen_steps_of_month(self) -> int:
-        """The run's steps after the window that belong to the window's last month."""
-        stop = self.now + self.steps
-        run_end = min(self.terms.last_step + 1, stop + 32 * self.terms.day_steps)
-        return max(0, min(self.time.month_starts(stop, run_end), default=run_end) - stop)
+        """The steps after the window in its last month, up to the run's end unless that month begins after it."""
+        stop, run_end = self.now + self.steps, self.terms.last_step + 1
+        month_end = self.time.month_starts(stop, stop + 32 * self.terms.day_steps)[0]
+        is_after_the_run = bool(self.month_starts) and self.now + self.month_starts[-1] >= run_end
+        return max(0, (month_end if is_after_the_run else min(month_end, run_end)) - stop)
 
     @cached_property
     def holding_reward_per_kwh(self) -> float:

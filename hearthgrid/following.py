@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from itertools import groupby
 
+from hearthgrid.agents.devices.base import clip
 from hearthgrid.agents.following import Offer, offers_of
 from hearthgrid.agents.meter import TIE, best_move_kw, stretches
 from hearthgrid.agents.plant import SiteStep
@@ -39,7 +40,7 @@ class Following:
         for name in (name for name in self._plans if name in self._together):
             followers = {site: share for site, share in self._network.behind[name].items() if site in self._together}
             if shares := self._shares(name, -power.surplus_kw[name], followers):
-                self._carry(name, shares, power)
+                self._carry(name, shares, followers, power)
 
     def _shares(self, name: str, net_kw: float, efficiencies: Mapping[str, float]) -> list[Share]:
         """`efficiencies` has the share of power that survives the way to the meter, for each site that follows it."""
@@ -68,16 +69,21 @@ class Following:
             if (move_kw := move_kw - offered_kw) <= NEGLIGIBLE_KW:
                 return
 
-    def _carry(self, name: str, shares: list[Share], power: PowerFlow) -> None:
+    def _carry(self, name: str, shares: list[Share], efficiencies: Mapping[str, float], power: PowerFlow) -> None:
         """What the lines cannot carry stays with the connection."""
-        asked_kw: dict[str, float] = defaultdict(float)
-        for offer, kw in shares:
-            asked_kw[offer.site] += kw
-        reserve, move_kw = Reserve(), sum(asked_kw.values())
-        for site, kw in asked_kw.items():
-            reserve.offer(site, up_kw=max(0.0, -kw), down_kw=max(0.0, kw))
+        by_site: dict[str, list[Share]] = defaultdict(list)
+        for share in shares:
+            by_site[share[0].site].append(share)
+        reserve, move_kw = Reserve(), sum(kw for _, kw in shares)
+        for site, own in by_site.items():
+            # With room for what is lost on the way.
+            most_kw = min(sum(offer.kw for offer, _ in own), sum(abs(kw) for _, kw in own) / efficiencies[site])
+            reserve.offer(site, up_kw=most_kw * (move_kw < 0), down_kw=most_kw * (move_kw > 0))
         rest_kw, power.surplus_kw[name] = power.surplus_kw[name] - move_kw, move_kw
         power.draw_on(reserve, name)
         power.surplus_kw[name] += rest_kw
-        for offer, kw in shares:
-            offer.accept(self._sites[offer.site], kw * -reserve.used_kw[offer.site] / asked_kw[offer.site])
+        for site, own in by_site.items():
+            left_kw = -reserve.used_kw[site]
+            for offer, _ in own:
+                offer.accept(self._sites[site], kw := clip(left_kw, -offer.kw, offer.kw))
+                left_kw -= kw

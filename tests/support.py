@@ -33,6 +33,12 @@ def house(steps, *, step_min=60, tariff=None, control=None, **dwelling):
     return street(steps, {"a": dwelling}, step_min=step_min, tariff=tariff, control=control)
 
 
+def surprise(usual, values):
+    """Hourly. It has had its usual value for 16 days, and takes the others from the start of `street` on."""
+    times = pd.date_range("2024-12-30", periods=16 * 24 + len(values), freq="h", tz="UTC")
+    return pd.Series([usual] * (16 * 24) + list(values), times, dtype=float)
+
+
 def column(result, name, site="a"):
     return result.sites.loc[result.sites["site"] == site, name].tolist()
 

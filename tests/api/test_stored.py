@@ -33,9 +33,27 @@ def test_a_checkpoint_resumes(tmp_path, coordination):
     assert done == [2, 3, 4]
     assert result.sites["total_cost"].sum() == approx(result["total_cost"])
     assert result["total_cost"] == approx(hearthgrid.run(SCENARIO, overrides)["total_cost"], rel=0.01)
+    assert "Another version of hearthgrid began this run" in result.notes[-1]
+
+
+def test_a_checkpoint_resumes_under_the_keys_that_keep_what_its_release_did(tmp_path):
+    overrides = {"control.checkpoint_every": "2h", "control.keep_learning": False, "control.battery_follows": "plan"}
+    shutil.copytree(STORED / "interrupted-central", tmp_path / "out")
+    assert len(hearthgrid.run(SCENARIO, overrides, out=tmp_path / "out", resume=True).steps) == 4
 
 
 def test_a_sweep_opens_and_its_runs_are_reused(tmp_path):
     shutil.copytree(STORED / "sweep", tmp_path / "out")
     assert hearthgrid.load_results(tmp_path / "out").table["total_cost"][0] == approx(1.822268)
     assert hearthgrid.sweep(SCENARIO, {"control.horizon": ["3h"]}, out=tmp_path / "out").counts["reused"] == 1
+
+
+def test_a_sweep_says_which_runs_another_version_made_and_can_make_them_again(tmp_path):
+    shutil.copytree(STORED / "sweep", tmp_path / "out")
+    vary = {"control.horizon": ["3h", "2h"]}
+    for mixed in (hearthgrid.sweep(SCENARIO, vary, out=tmp_path / "out"), hearthgrid.load_results(tmp_path / "out")):
+        assert mixed.notes[0].startswith("1 of the 2 runs were made by another version")
+        assert mixed.runs["outdated"].tolist() == [True, False]
+    fresh = hearthgrid.sweep(SCENARIO, vary, out=tmp_path / "out", refresh=True)
+    assert fresh.counts == {"computed": 1, "reused": 1, "failed": 0}
+    assert not any("another version" in note for note in fresh.notes)
