@@ -6,7 +6,8 @@ FOLDER holds ausgrid_customer_12.csv and citylearn_2022.csv. docs/batteries.md d
 """
 
 import argparse
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Callable
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ import pandas as pd
 import hearthgrid
 
 Keys = dict[str, Any]
+Cost = Callable[[str, Keys], float]
 
 SOLAR_HOME, HOMES, STREET = CASES = "Solar home, a day", "17 homes", "17 homes, one connection"
 FILES = {SOLAR_HOME: "ausgrid_customer_12.csv", HOMES: "citylearn_2022.csv", STREET: "citylearn_2022.csv"}
@@ -24,18 +26,30 @@ FIRST_MONTH = {SOLAR_HOME: "2011-08-01", HOMES: "2016-09-01", STREET: "2016-09-0
 MOST_DAYS = 30
 BENCH_MONTH = pd.Timestamp("2011-12-01")
 
+
+def in_all(keys: Keys) -> dict[str, Keys]:
+    return dict.fromkeys(CASES, keys)
+
+
 RULE = {"control.controller": "self-consumption"}
-ROWS: dict[str, tuple[Keys, float | None]] = {
-    "No battery": ({"no battery": True}, None),
-    "MPC, `battery_follows: plan`": ({"control.battery_follows": "plan"}, None),
-    "`self-consumption`": (RULE, 0.5633),
-    "Stochastic dynamic programming": ({"not ours": True}, 0.5233),
-    "MPC that sees the present step": ({"not ours": True}, 0.5086),
-    "MPC, `keep_learning: false`": ({"control.keep_learning": False}, None),
-    "**MPC**": ({}, None),
-    "MPC, distributed": ({"control.coordination": "distributed"}, None),
-    "`scenario-mpc`": ({"control.controller": "scenario-mpc"}, None),
-    "MPC with perfect foresight": ({"control.forecast": "perfect"}, 0.3537),
+NO_BATTERY = {"dwellings.*.battery": None}
+ROWS: dict[str, dict[str, Keys]] = {
+    "No battery": in_all(NO_BATTERY),
+    "MPC, `battery_follows: plan`": in_all({"control.battery_follows": "plan"}),
+    "`self-consumption`": in_all(RULE),
+    "Stochastic dynamic programming": {},
+    "MPC that sees the present step": {},
+    "**MPC**": in_all({}),
+    "MPC, distributed": {STREET: {"control.coordination": "distributed"}},
+    "MPC, `keep_learning: false`": in_all({"control.keep_learning": False}),
+    "`scenario-mpc`": in_all({"control.controller": "scenario-mpc"}),
+    "MPC with perfect foresight": in_all({"control.forecast": "perfect"}),
+}
+PUBLISHED = {
+    "`self-consumption`": 0.5633,
+    "Stochastic dynamic programming": 0.5233,
+    "MPC that sees the present step": 0.5086,
+    "MPC with perfect foresight": 0.3537,
 }
 CHOICES = {
     "control.controller": ["mpc", "scenario-mpc"],
@@ -85,72 +99,64 @@ def citylearn(file: Path, *, is_street: bool) -> Keys:
     }
 
 
-def cost(folder: Path, case: str, keys: Keys) -> float:
-    file, keys = (folder / FILES[case]).resolve(), dict(keys)
+def cost(folder: Path, days: int | None, case: str, keys: Keys) -> float:
+    file = (folder / FILES[case]).resolve()
     scenario = solar_home(file) if case == SOLAR_HOME else citylearn(file, is_street=case == STREET)
-    if keys.pop("no battery", False):
-        keys |= {f"dwellings.{name}.battery": None for name in scenario["dwellings"]}
-    if keys.pop("not ours", False) or (keys.get("control.coordination") == "distributed" and case != STREET):
-        return float("nan")
-    result = hearthgrid.run(scenario, keys, workers=1)
+    result = hearthgrid.run(scenario, keys | ({"time.duration": f"{days}d"} if days else {}), workers=1)
     for row in result.shortfalls.itertuples():
         print(f"Warning ({case}, {keys}): {row.kwh:.3g} kWh of {row.kind}")
     return float(result["total_cost"] / (result["steps"] / 48 if case == SOLAR_HOME else 1))
 
 
-class Study:
-    def __init__(self, folder: Path, days: int | None, pool: ProcessPoolExecutor) -> None:
-        self._folder, self._pool = folder, pool
-        self._shortened = {"time.duration": f"{days}d"} if days else {}
+def by_month(cost_of: Cost, case: str, keys: Keys) -> pd.Series:
+    months = pd.date_range(FIRST_MONTH[case], periods=11, freq="MS")
+    spans = [{"time.start": str(own), "time.duration": f"{min(own.days_in_month, MOST_DAYS)}d"} for own in months]
+    return pd.Series([cost_of(case, keys | span) for span in spans], months)
 
-    def _costs(self, runs: list[tuple[str, Keys]]) -> list[float]:
-        jobs = [self._pool.submit(cost, self._folder, case, keys | self._shortened) for case, keys in runs]
-        return [job.result() for job in jobs]
 
-    def _by_month(self, case: str, keys: Keys) -> pd.Series:
-        months = pd.date_range(FIRST_MONTH[case], periods=11, freq="MS")
-        spans = [{"time.start": str(own), "time.duration": f"{min(own.days_in_month, MOST_DAYS)}d"} for own in months]
-        return pd.Series(self._costs([(case, keys | span) for span in spans]), months)
-
-    def table(self) -> None:
-        print(f"| Control | Solar home, published | {' | '.join(CASES)} |\n{'|---' * 5}|")
-        for label, (keys, published) in ROWS.items():
-            home, *others = self._costs([(case, keys) for case in CASES])
-            cells = [as_cell(published, ".4f"), as_cell(home, ".4f"), *(as_cell(own, ",.1f") for own in others)]
-            print(f"| {label} | {' | '.join(cells)} |", flush=True)
-
-    def months(self) -> None:
-        print("\nMPC's cost against that of self-consumption, in %")
+def table(cost_of: Cost) -> None:
+    print(f"| Control | Solar home, published | {' | '.join(CASES)} |\n{'|---' * 5}|")
+    for label, row in ROWS.items():
+        cells = [as_cell(PUBLISHED.get(label), ".4f")]
         for case in CASES:
-            change = self._by_month(case, {}) / self._by_month(case, RULE) - 1
-            print(f"{case}: {', '.join(f'{month:%b} {100 * own:+z.2f}' for month, own in change.items())}", flush=True)
+            keys = row.get(case)
+            cells.append(
+                as_cell(None if keys is None else cost_of(case, keys), ".4f" if case == SOLAR_HOME else ",.1f")
+            )
+        print(f"| {label} | {' | '.join(cells)} |", flush=True)
 
-    def choice(self) -> None:
-        """The bench's own month has no say in the choice."""
-        settings = [dict(zip(CHOICES, values, strict=True)) for values in product(*CHOICES.values())]
-        others = [self._by_month(SOLAR_HOME, keys).drop(BENCH_MONTH).mean() for keys in settings]
-        bench = self._costs([(SOLAR_HOME, keys) for keys in settings])
-        ranked = pd.DataFrame(settings).assign(other_months=others, bench=bench).sort_values("other_months")
-        print(f"\nThe solar home. The first row is the choice.\n{ranked.round(4).to_string(index=False)}")
+
+def months(cost_of: Cost) -> None:
+    print("\nMPC's cost against that of self-consumption, in %")
+    for case in CASES:
+        change = by_month(cost_of, case, {}) / by_month(cost_of, case, RULE) - 1
+        print(f"{case}: {', '.join(f'{month:%b} {100 * own:+z.1f}' for month, own in change.items())}", flush=True)
+
+
+def choice(cost_of: Cost) -> None:
+    """The bench's own month has no say in the choice."""
+    settings = [dict(zip(CHOICES, values, strict=True)) for values in product(*CHOICES.values())]
+    others = [by_month(cost_of, SOLAR_HOME, keys).drop(BENCH_MONTH).mean() for keys in settings]
+    bench = [cost_of(SOLAR_HOME, keys) for keys in settings]
+    ranked = pd.DataFrame(settings).assign(other_months=others, bench=bench).sort_values("other_months")
+    print(f"\nThe solar home. The first row is the choice.\n{ranked.round(4).to_string(index=False)}")
 
 
 def as_cell(value: float | None, spec: str) -> str:
-    return "" if pd.isna(value) else format(value, spec)
+    return "" if value is None else format(value, spec)
 
 
 if __name__ == "__main__":
-    parts = ("table", "months", "choice")
+    parts = {"table": table, "months": months, "choice": choice}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("folder", type=Path)
     parser.add_argument("parts", nargs="*", metavar="|".join(parts), help="all, if none is named")
     parser.add_argument("--days", type=int, help="shorten each run to so many, for a quick trial")
-    parser.add_argument("--workers", type=int, default=2)
     given = parser.parse_args()
     if unknown := set(given.parts) - set(parts):
         parser.error(f"there is no part {unknown.pop()}")
-    with ProcessPoolExecutor(given.workers) as workers:
-        try:
-            for part in given.parts or parts:
-                getattr(Study(given.folder, given.days, workers), part)()
-        except hearthgrid.InputError as error:
-            parser.exit(2, f"{error}\n")
+    try:
+        for part in given.parts or parts:
+            parts[part](partial(cost, given.folder, given.days))
+    except hearthgrid.InputError as error:
+        parser.exit(2, f"{error}\n")

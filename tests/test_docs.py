@@ -89,7 +89,9 @@ def write_short_bundled_scenarios():
         Path(name).write_text(yaml.safe_dump(data | {"sizing": data.get("sizing", {}) | {"repeat": True}}))
 
 
-@pytest.mark.parametrize("name", ["../README", "tutorial", "reports", "sizing", "forecasts", "controllers"])
+@pytest.mark.parametrize(
+    "name", ["../README", "tutorial", "reports", "sizing", "forecasts", "controllers", "batteries"]
+)
 def test_a_page_can_be_followed_from_top_to_bottom(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_short_bundled_scenarios()
@@ -118,6 +120,7 @@ def test_the_example_car_is_valid():
         ("engine_study", ["--households=1", "--days=1", "--controllers", "supervisory"]),
         ("fuel_cell_study", ["out", "--households=1", "--days=1", "--kw=1", "--litres=75", "--workers=1"]),
         pytest.param("apartments_study", [SHARED / "data", "control", "--days=1"], marks=needs_shared),
+        pytest.param("battery_study", [SHARED / "data" / "benchmarks", "table", "--days=1"], marks=needs_shared),
         pytest.param("zonnedael_street", [SHARED / "data" / "homes", "--homes=4", "--duration=4h"], marks=needs_shared),
     ],
 )
@@ -125,4 +128,4 @@ def test_a_script_runs(script, arguments, monkeypatch, capsys, tmp_path):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", [script, *map(str, arguments)])
     runpy.run_path(str(ROOT / "scripts" / f"{script}.py"), run_name="__main__")
-    assert re.search(r"(total_cost|central +2|conventional|4.085|cost saved) +\d", capsys.readouterr().out)
+    assert re.search(r"(total_cost|central +2|conventional|4.085|cost saved|0.5633 .) +\d", capsys.readouterr().out)

@@ -1,6 +1,6 @@
 # After Laudiero's thesis (2018), case B: five flats that share one installation.
 #   From the thesis: the sizes, the engine (power to heat 0.3, 92% in all, 40% lowest load), the boiler, the prices,
-#   the factors, the yearly demands, the step, the horizon, and the costs under `sizing`.
+#   the factors, the yearly demands, the step, the horizon, a forecast fitted once, and the costs under `sizing`.
 #   Assumed: the demand is generated and the weather is a reference year, where the thesis has measured ones.
 format_version: 1
 name: apartments-b
