@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
+from hearthgrid.agents.guidance import WORTH, Worth
 from hearthgrid.agents.plant import SiteStep
-from hearthgrid.agents.signals import WORTH, Schedule, Worth
+from hearthgrid.agents.signals import Schedule
 from hearthgrid.network.power_flow import NEGLIGIBLE_KW
 
 

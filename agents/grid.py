@@ -23,7 +23,8 @@ import numpy as np
 from pydantic import Field, StrictBool
 from pyomo.core import Block, Constraint
 
-from hearthgrid.agents.signals import MeterPlan, NetErrors, Outlook, Window
+from hearthgrid.agents.guidance import MeterPlan
+from hearthgrid.agents.signals import NetErrors, Outlook, Window
 from hearthgrid.core.program import Variables
 from hearthgrid.core.series import Floats
 from hearthgrid.core.settings import NonNegative, Settings

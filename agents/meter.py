@@ -5,8 +5,9 @@ from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
 from hearthgrid.agents.following import Offer
+from hearthgrid.agents.guidance import MeterPlan
 from hearthgrid.agents.plant import Reading
-from hearthgrid.agents.signals import MeterPlan, Window
+from hearthgrid.agents.signals import Window
 from hearthgrid.network.power_flow import NEGLIGIBLE_KW
 
 Stretch = tuple[float, float]

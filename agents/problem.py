@@ -14,7 +14,8 @@ from pyomo.core import Block, ConcreteModel, Constraint
 
 from hearthgrid.agents.devices.base import Equations
 from hearthgrid.agents.grid import load_bands, load_grid, load_peak, meter_plan, trace_exports, write_grid
-from hearthgrid.agents.signals import METER, WORTH, Outlook, Schedule, Terms
+from hearthgrid.agents.guidance import METER, WORTH
+from hearthgrid.agents.signals import Outlook, Schedule, Terms
 from hearthgrid.agents.site import Site
 from hearthgrid.agents.stored_worth import stores_that_follow, worth_in
 from hearthgrid.core.highs import LpSolution

@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from hearthgrid.agents.guidance import Worth
 from hearthgrid.agents.tariff import Prices
 from hearthgrid.core.series import Floats
 from hearthgrid.core.timegrid import TimeGrid
@@ -47,14 +48,10 @@ class Setpoints:
 
 
 Schedule = Mapping[str, Floats]
-"""Fields of `Setpoints`, with a value for each step of a window. The further entries are named below."""
+"""Fields of `Setpoints`, with a value for each step of a window. It may also hold `guidance`."""
 
 BREAKS_LIMITS = "breaks_limits"
-"""It is 1 if the plan could not keep to hard limits."""
-METER = "meter"
-"""The numbers of a `MeterPlan`."""
-WORTH = "{}_worth"
-"""For a store's key, the numbers of its `Worth` after the window's first step."""
+"""A further entry of a schedule. It is 1 if the plan could not keep to hard limits."""
 
 _SETPOINT_NAMES = frozenset(own.name for own in fields(Setpoints))
 # Over a horizon, breaking ties changes a price by a few times this share.
@@ -64,29 +61,6 @@ _TIE_SHARE = 2e-3
 def setpoints_at(schedule: Schedule, step: int) -> Setpoints:
     asked: dict[str, Any] = {name: values.item(step) for name, values in schedule.items() if name in _SETPOINT_NAMES}
     return Setpoints(**asked)
-
-
-class Worth(NamedTuple):
-    """What a stored kWh is worth above the level `knee_kwh`, and below it."""
-
-    above_per_kwh: float = 0.0
-    knee_kwh: float = 0.0
-    below_per_kwh: float = 0.0
-
-
-class MeterPlan(NamedTuple):
-    """What a plan expects of its connection in the present step.
-
-    An import up to `sunk_peak_kw` adds nothing to the month's peak charge. Up to `planned_peak_kw` it adds nothing if
-    the forecast comes true.
-    """
-
-    net_import_kw: float
-    import_per_kwh: float
-    import_limit_kw: float
-    export_limit_kw: float
-    sunk_peak_kw: float
-    planned_peak_kw: float
 
 
 class Precautions(NamedTuple):
@@ -107,8 +81,10 @@ class Terms:
 
     `money_unit` is the highest price of a kWh. Penalties are multiples of it, so that they rank in the same
     way in any currency: rather miss a store's target than dump energy, and rather dump than leave demand unmet.
-    `breaks_ties` is set where forecasts can be wrong, and `is_import_scarce` where a limit or a peak charge may keep a
-    car from catching up. The last two fields are set by a site that plans under uncertainty, for itself.
+
+    `breaks_ties` is set where forecasts can be wrong, and `follows_meter` where stores then take up the error.
+    `is_import_scarce` says that a limit or a peak charge may keep a car from catching up.
+    The last two fields are set by a site that plans under uncertainty, for itself.
     """
 
     step_h: float

@@ -9,7 +9,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hearthgrid.agents.signals import Outlook, Worth
+from hearthgrid.agents.guidance import Worth
+from hearthgrid.agents.signals import Outlook
 from hearthgrid.agents.site import Site
 from hearthgrid.core.highs import LpSolution
 from hearthgrid.core.program import Variables

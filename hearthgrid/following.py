@@ -10,9 +10,10 @@ from itertools import groupby
 
 from hearthgrid.agents.devices.base import clip
 from hearthgrid.agents.following import Offer, offers_of
+from hearthgrid.agents.guidance import METER, MeterPlan
 from hearthgrid.agents.meter import TIE, best_move_kw, stretches
 from hearthgrid.agents.plant import SiteStep
-from hearthgrid.agents.signals import METER, MeterPlan, Window
+from hearthgrid.agents.signals import Window
 from hearthgrid.coordination.base import Decision
 from hearthgrid.network.power_flow import NEGLIGIBLE_KW, PowerFlow, Reserve
 from hearthgrid.network.topology import Network

@@ -14,6 +14,7 @@ from hearthgrid.agents.forecasting.prices import expected_prices
 from hearthgrid.agents.plant import Reading
 from hearthgrid.agents.signals import Precautions, State, Window
 from hearthgrid.agents.tariff import prices_between
+from hearthgrid.agents.unseen.one_store import load_machine_code
 from hearthgrid.agents.unseen.precautions import Precautionary
 from hearthgrid.audit import Audit
 from hearthgrid.case import Case
@@ -91,6 +92,8 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
         )
         self.coordination = _COORDINATIONS[case.coordination](neighbourhood, memory.get("warm_start", {}))
         self._month_starts = set(grid.month_starts(0, grid.steps))
+        if case.coordination != "conventional" and any(site.can_follow_meter for site in case.sites.values()):
+            load_machine_code()
         self._true_prices = partial(prices_between, settings.tariff, settings.factors)
         planned = case.sites if case.is_shared else sites_on_their_own(case.sites, case.unshared)
         behind = case.network.behind if case.is_shared else {}

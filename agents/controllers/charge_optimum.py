@@ -12,7 +12,8 @@ import numpy as np
 from hearthgrid.agents.controllers.step_cost import CHP_KW, COST_PER_H, PV_KW, Kit, Moment, cheapest_dispatch
 from hearthgrid.agents.controllers.strategy import Brief
 from hearthgrid.agents.devices.chp import Timing
-from hearthgrid.agents.signals import Setpoints, Terminal, Terms, Worth
+from hearthgrid.agents.guidance import Worth
+from hearthgrid.agents.signals import Setpoints, Terminal, Terms
 from hearthgrid.agents.tariff import Prices
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.jit import compiled

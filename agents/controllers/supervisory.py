@@ -13,7 +13,8 @@ import numpy as np
 from hearthgrid.agents.controllers.charge_optimum import ChargeOptimum, check_only_state_is_charge, moments
 from hearthgrid.agents.controllers.strategy import Brief, Present, Strategy
 from hearthgrid.agents.devices.base import clip
-from hearthgrid.agents.signals import Outlook, Setpoints, Terms, Worth
+from hearthgrid.agents.guidance import Worth
+from hearthgrid.agents.signals import Outlook, Setpoints, Terms
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.series import Floats, Memory
 from hearthgrid.core.timegrid import DAY, steps_in

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from hearthgrid.agents.grid import Grid
-from hearthgrid.agents.signals import Outlook, Worth
+from hearthgrid.agents.guidance import Worth
+from hearthgrid.agents.signals import Outlook
 from hearthgrid.agents.site import Site
 from hearthgrid.agents.unseen import one_store
 from hearthgrid.agents.unseen.one_store import OneStore, mean_worth, untied, worth_in_a_battery, worth_of_levels

@@ -8,6 +8,7 @@ up to which a kWh is worth more than `w` then obeys
 Doing that for each price in turn gives the worth of every level.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -51,13 +52,23 @@ def _gain_kwh(steps: Floats, step: int, store: OneStore, worth: float) -> float:
 
 @compiled
 def _worths(steps: Floats, store: OneStore, last_worth: float) -> Floats:
-    """The worths at which some step's best flow changes, rising from zero. If there are many, a sample of them."""
-    prices = steps[IMPORT_PRICE : EXPORT_PRICE + 1]
-    given = (prices * store.discharge_efficiency).ravel()[: prices.size if steps[MOST_OUT_KW].any() else 0]
-    worths = np.concatenate(((prices / steps[GAIN]).ravel(), given, np.array([0.0, last_worth])))
-    worths = np.unique(np.maximum(worths, 0.0))
-    if len(worths) > _MOST_PRICES:
-        return worths[np.linspace(0, len(worths) - 1, _MOST_PRICES).astype(np.int64)]
+    """The worths at which some step's best flow changes, falling to zero. If there are many, a sample of them."""
+    found, count = np.zeros(4 * steps.shape[1] + 2), 2
+    found[1] = last_worth
+    for step in range(steps.shape[1]):
+        for line in (IMPORT_PRICE, EXPORT_PRICE):
+            price = max(0.0, steps[line, step])
+            found[count] = price / steps[GAIN, step]
+            found[count + 1] = price * store.discharge_efficiency if steps[MOST_OUT_KW, step] else 0.0
+            count += 2
+    found.sort()
+    count = 1
+    for worth in found:
+        if worth > found[count - 1]:
+            found[count], count = worth, count + 1
+    worths = np.zeros(min(count, _MOST_PRICES))
+    for number in range(1, len(worths)):
+        worths[-1 - number] = found[number * (count - 1) // (len(worths) - 1)]
     return worths
 
 
@@ -67,7 +78,7 @@ def worth_of_levels(steps: Floats, store: OneStore, last_worth: float) -> tuple[
 
     What is left after the steps has `last_worth`.
     """
-    worths = _worths(steps, store, last_worth)[::-1].copy()
+    worths = _worths(steps, store, last_worth)
     levels_kwh = np.full(len(worths), store.capacity_kwh)
     for number in range(len(worths) - 1):
         worth = (worths[number] + worths[number + 1]) / 2
@@ -91,20 +102,23 @@ def untied(worth: float, steps: Floats, last_worth: float) -> float:
 
 @compiled
 def mean_worth(worths: Floats, levels_kwh: Floats) -> float:
-    return float((np.diff(np.append(0.0, levels_kwh)) * worths).sum() / levels_kwh[-1])
+    value = worths[0] * levels_kwh[0]
+    for number in range(1, len(worths)):
+        value += worths[number] * (levels_kwh[number] - levels_kwh[number - 1])
+    return float(value / levels_kwh[-1])
 
 
 @compiled
 def _in_two_pieces(worths: Floats, levels_kwh: Floats) -> tuple[float, float, float]:
     """The least-squares fit of two worths to many: that above a level, the level, and that below it."""
-    values = (np.diff(np.append(0.0, levels_kwh)) * worths).cumsum()
-    mean = mean_worth(worths, levels_kwh)
+    mean, capacity_kwh = mean_worth(worths, levels_kwh), levels_kwh[-1]
     best, best_gain = (mean, 0.0, mean), 0.0
-    for number in range(len(levels_kwh)):
-        level_kwh, rest_kwh = levels_kwh[number], levels_kwh[-1] - levels_kwh[number]
-        if min(level_kwh, rest_kwh) > 1e-6 * levels_kwh[-1]:
-            below, above = values[number] / level_kwh, (values[-1] - values[number]) / rest_kwh
-            gain = level_kwh * rest_kwh * (below - above) ** 2
+    for count in range(1, len(levels_kwh)):
+        level_kwh, rest_kwh = levels_kwh[count - 1], capacity_kwh - levels_kwh[count - 1]
+        if min(level_kwh, rest_kwh) > 1e-6 * capacity_kwh:
+            below = mean_worth(worths[:count], levels_kwh[:count])
+            above = (mean * capacity_kwh - below * level_kwh) / rest_kwh
+            gain = level_kwh * rest_kwh * (below - above) * (below - above)
             if gain > best_gain:
                 best, best_gain = (above, level_kwh, below), gain
     return best
@@ -130,7 +144,7 @@ def cost_of_energy(steps: Floats, store: OneStore, warm_up_steps: int) -> float:
         for step in range(-warm_up_steps, steps.shape[1]):
             level_kwh += _gain_kwh(steps, step, store, worth)
             if step >= 0 and level_kwh < 0:
-                cost -= level_kwh * (worths[number + 1] - worths[number])
+                cost -= level_kwh * (worths[number] - worths[number + 1])
             level_kwh = min(max(level_kwh, 0.0), store.capacity_kwh)
     return cost
 
@@ -167,3 +181,12 @@ def last_chances_to_fill(net_kw: Floats, capacity_kwh: float, most_kw: float, st
         if gathered_kwh == capacity_kwh and (last_mark - step) * step_h > _HOURS_BETWEEN_MARKS:
             marks[step], last_mark = 1.0, step
     return marks
+
+
+@cache
+def load_machine_code() -> None:
+    """Loading what every step uses belongs to start-up, and not to the first step."""
+    steps = np.ones((LINES, 1))
+    worth_in_a_battery(steps, OneStore(1.0, 1.0, 1.0, 1.0, 1.0))
+    energy_to_hold_kwh(steps[NET_KW], 1.0, 1.0, 1.0)
+    last_chances_to_fill(steps[NET_KW], 1.0, 1.0, 1.0)

@@ -1,0 +1,34 @@
+"""What a plan tells the plant beside its set-points, so that stores can follow the meter.
+
+It travels as further entries of a schedule, under the names below.
+"""
+
+from typing import NamedTuple
+
+METER = "meter"
+"""The numbers of a `MeterPlan`."""
+WORTH = "{}_worth"
+"""For a store's key, the numbers of its `Worth` after the window's first step."""
+
+
+class Worth(NamedTuple):
+    """What a stored kWh is worth above the level `knee_kwh`, and below it."""
+
+    above_per_kwh: float = 0.0
+    knee_kwh: float = 0.0
+    below_per_kwh: float = 0.0
+
+
+class MeterPlan(NamedTuple):
+    """What a plan expects of its connection in the present step.
+
+    An import up to `sunk_peak_kw` adds nothing to the month's peak charge. Up to `planned_peak_kw` it adds nothing if
+    the forecast comes true.
+    """
+
+    net_import_kw: float
+    import_per_kwh: float
+    import_limit_kw: float
+    export_limit_kw: float
+    sunk_peak_kw: float
+    planned_peak_kw: float
