@@ -64,7 +64,7 @@ def setpoints_at(schedule: Schedule, step: int) -> Setpoints:
 
 
 class Precautions(NamedTuple):
-    """What a connection's past says about the time that a window does not show, and about what forecasts miss."""
+    """What the past says about the time that a window does not show, and about what forecasts miss."""
 
     expected_peak_kw: float = 0.0
     """The import that the rest of the month will reach anyway."""
@@ -73,6 +73,16 @@ class Precautions(NamedTuple):
     reserve_per_kwh_hour: float = 0.0
     waste_per_kwh: Floats | float = 0.0
     """By step: the loss to expect on a kWh bought, should the sun fill the batteries after all."""
+    heat_reserve_kwh: float = 0.0
+    """What a tank keeps above its floor, for demand that its heat pump cannot meet."""
+
+
+def _highest_per_kwh(prices: Prices, peak_per_kw: float, step_h: float) -> float:
+    # A CHP burns about three kWh of gas for one of electricity.
+    exports = prices.export_per_kwh, prices.export_pv_per_kwh, prices.export_chp_per_kwh
+    highest = np.abs(np.concatenate([prices.import_per_kwh, *exports, 3 * prices.gas_per_kwh])).max()
+    # No target may be missed, and no line overloaded, just to spare one step's peak.
+    return float(max(highest, peak_per_kw / step_h / 5)) or 1.0
 
 
 @dataclass(frozen=True)
@@ -83,7 +93,7 @@ class Terms:
     way in any currency: rather miss a store's target than dump energy, and rather dump than leave demand unmet.
 
     `breaks_ties` is set where forecasts can be wrong, and `follows_meter` where stores then take up the error.
-    `is_import_scarce` says that a limit or a peak charge may keep a car from catching up.
+    `has_import_limit` says that some connection, or line to one, has a limit.
     The last two fields are set by a site that plans under uncertainty, for itself.
     """
 
@@ -96,7 +106,7 @@ class Terms:
     peak_per_kw: float = 0.0
     breaks_ties: bool = False
     follows_meter: bool = False
-    is_import_scarce: bool = False
+    has_import_limit: bool = False
     has_tank_margins: bool = False
     error_classes: int = 0
 
@@ -112,22 +122,19 @@ class Terms:
         peak_per_kw: float,
     ) -> "Terms":
         exports = np.stack([prices.export_per_kwh, prices.export_pv_per_kwh, prices.export_chp_per_kwh])
-        # A CHP burns about three kWh of gas for one of electricity.
-        highest = max(np.abs(kwh).max() for kwh in (prices.import_per_kwh, exports, 3 * prices.gas_per_kwh))
-        # No target may be missed, and no line overloaded, just to spare one step's peak.
-        highest = max(highest, peak_per_kw / step_h / 5)
+        highest = _highest_per_kwh(prices, peak_per_kw, step_h)
         invites_resale = (np.maximum(exports, 0.0) > prices.import_per_kwh).any()
         by_source = bool(invites_resale or (exports != prices.export_per_kwh).any())
-        return cls(step_h, horizon_steps, last_step, terminal, float(highest) or 1.0, by_source, peak_per_kw)
+        return cls(step_h, horizon_steps, last_step, terminal, highest, by_source, peak_per_kw)
 
     @cached_property
     def day_steps(self) -> int:
         return max(1, round(24 / self.step_h))
 
     @property
-    def margin_penalty_per_kwh(self) -> float:
-        """More than a kWh of room in a tank can earn, and far less than wasting one."""
-        return self.money_unit
+    def is_import_scarce(self) -> bool:
+        """Whether a car may be unable to catch up, or only at a cost."""
+        return self.has_import_limit or self.peak_per_kw > 0
 
     @property
     def overload_penalty_per_kwh(self) -> float:
@@ -176,7 +183,7 @@ class Window:
     def unseen_steps_of_month(self) -> int:
         """The steps after the window in its last month, up to the run's end unless that month begins after it."""
         stop, run_end = self.now + self.steps, self.terms.last_step + 1
-        month_end = self.time.month_starts(stop, stop + 32 * self.terms.day_steps)[0]
+        month_end = self.time.month_starts(stop, stop + math.ceil(32 * 24 / self.terms.step_h))[0]
         is_after_the_run = bool(self.month_starts) and self.now + self.month_starts[-1] >= run_end
         return max(0, (month_end if is_after_the_run else min(month_end, run_end)) - stop)
 
@@ -201,6 +208,14 @@ class Window:
         """What is lost on a kWh that is bought at the lowest price, and then displaces sunshine from a store."""
         sold_per_kwh = max(0.0, float(self.prices.export_pv_per_kwh.sum()) / self.steps)
         return max(0.0, float(self.prices.import_per_kwh.min()) - sold_per_kwh)
+
+    @cached_property
+    def margin_penalty_per_kwh(self) -> float:
+        """More than a kWh of a store's safety margin can earn in a step, and far less than wasting one.
+
+        It is weighed against prices, so unlike `money_unit` it must not depend on those that are still unknown.
+        """
+        return _highest_per_kwh(self.prices, self.terms.peak_per_kw, self.terms.step_h)
 
     @cached_property
     def typical_price(self) -> float:

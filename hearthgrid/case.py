@@ -110,7 +110,7 @@ class Case:
             terms,
             breaks_ties=is_uncertain(self.scenario),
             follows_meter=not settings.control.is_foreseen and settings.control.battery_follows == "meter",
-            is_import_scarce=bool(terms.peak_per_kw) or min(limits_kw, default=0.0) < math.inf,
+            has_import_limit=min(limits_kw, default=0.0) < math.inf,
         )
 
     @property

@@ -5,7 +5,7 @@ stores, and by those of the sites without a connection that its lines lead to.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import groupby
 
 from hearthgrid.agents.devices.base import clip
@@ -32,21 +32,32 @@ class Following:
 
     def follow_own_meters(self) -> None:
         for name in self._plans.keys() - self._together:
-            step = self._sites[name]
-            for offer, kw in self._shares(name, -step.spare_power_kw, {name: 1.0}):
-                offer.accept(step, kw)
+            step, followers = self._sites[name], {name: 1.0}
+            for plan, held_back_kw in self._passes(name, followers):
+                for offer, kw in self._shares(name, plan, -step.spare_power_kw - held_back_kw, followers):
+                    offer.accept(step, kw)
 
     def follow_connections(self, power: PowerFlow) -> None:
         """`power` has carried every site's surplus to a connection, and the connections have not taken it yet."""
         for name in (name for name in self._plans if name in self._together):
             followers = {site: share for site, share in self._network.behind[name].items() if site in self._together}
-            if shares := self._shares(name, -power.surplus_kw[name], followers):
-                self._carry(name, shares, followers, power)
+            for plan, held_back_kw in self._passes(name, followers):
+                net_kw = -power.surplus_kw[name] - held_back_kw
+                if shares := self._shares(name, plan, net_kw, followers):
+                    self._carry(name, shares, followers, power)
 
-    def _shares(self, name: str, net_kw: float, efficiencies: Mapping[str, float]) -> list[Share]:
+    def _passes(self, name: str, followers: Iterable[str]) -> list[tuple[MeterPlan, float]]:
+        """Where the plan holds PV back, stores first take what they want of that. The last pass then releases it."""
+        plan, steps = self._plans[name], (self._sites[site] for site in followers)
+        held_back_kw = sum([step.pv_available_kw - step.reading.pv_kw for step in steps])
+        if held_back_kw > NEGLIGIBLE_KW and plan.import_per_kwh > 0:
+            return [(plan._replace(net_import_kw=0.0), held_back_kw), (plan, 0.0)]
+        return [(plan, 0.0)]
+
+    def _shares(self, name: str, plan: MeterPlan, net_kw: float, efficiencies: Mapping[str, float]) -> list[Share]:
         """`efficiencies` has the share of power that survives the way to the meter, for each site that follows it."""
         for rises in (net_kw < 0, net_kw >= 0):
-            way = stretches(self._plans[name], self._sites[name].reading, self._window, net_kw, rises=rises)
+            way = stretches(plan, self._sites[name].reading, self._window, net_kw, rises=rises)
             if not way:
                 continue
             # A move may add to a line's loss or lessen it. The stores get the benefit of the doubt.

@@ -97,7 +97,8 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
         self._true_prices = partial(prices_between, settings.tariff, settings.factors)
         planned = case.sites if case.is_shared else sites_on_their_own(case.sites, case.unshared)
         behind = case.network.behind if case.is_shared else {}
-        self._precautionary = Precautionary(planned, behind, case.terms, self._true_prices)
+        piped = {pipe.target for pipe in case.network.pipes if pipe.limit_kw}
+        self._precautionary = Precautionary(planned, behind, piped, case.terms, self._true_prices)
         self._plant = Plant(case.network, settings.tariff)
         self._audit = Audit(case.sites, case.network, grid)
         self._audit.recall(memory.get("audit", {}))

@@ -7,7 +7,7 @@ import pandas as pd
 
 from hearthgrid.billing import Bills
 from hearthgrid.core.timegrid import format_duration
-from hearthgrid.results import Result
+from hearthgrid.results import Comparison, Result
 from hearthgrid.scenarios.schema import Scenario
 
 BILL_COLUMNS = {
@@ -53,10 +53,14 @@ def warnings_on(label: str, result: Result) -> Iterator[str]:
         yield f"Warning ({label}): {len(shortfalls) - _MOST_SHORTFALLS} smaller ones are in --json."
 
 
-def ways_to_foresight(table: pd.DataFrame) -> Iterator[str]:
-    """`table` is a comparison's."""
-    for label, share in table.loc["foresight_share"].dropna().items() if "foresight_share" in table.index else ():
-        if share < 0:
+def ways_to_foresight(results: Comparison) -> Iterator[str]:
+    for label, share in results.foresight_shares.items():
+        if share is None:
+            yield (
+                f"The run {label} cannot be placed between its baselines: perfect foresight gains next to nothing "
+                "over the self-consumption rule, or they leave different demand unmet."
+            )
+        elif share < 0:
             yield f"The run {label} costs more than the self-consumption rule."
         else:
             yield f"The run {label} gets {share:.0%} of the way from the self-consumption rule to perfect foresight."

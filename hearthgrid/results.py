@@ -123,10 +123,11 @@ class Comparison(Mapping[str, Result]):
 
     def to_dict(self) -> dict[str, Any]:
         """As `--json` prints it."""
-        shares = {name: {"foresight_share": share} for name, share in self._foresight_shares().items()}
+        shares = {name: {"foresight_share": share} for name, share in self.foresight_shares.items()}
         return {name: result.to_dict() | shares.get(name, {}) for name, result in self.items()}
 
-    def _foresight_shares(self) -> dict[str, float | None]:
+    @cached_property
+    def foresight_shares(self) -> dict[str, float | None]:
         """For each run that has both baselines: the share of the way from the rule's cost to that with foresight."""
         shares: dict[str, float | None] = {}
         for name, result in self.items() if RULE in self else ():
@@ -147,7 +148,7 @@ class Comparison(Mapping[str, Result]):
         baseline = table.loc["adjusted_cost"].iloc[0]
         table.loc["saving"] = (baseline - table.loc["adjusted_cost"]) / abs(baseline) if baseline else float("nan")
         table.loc["saving", [not serve_alike(table[name], table.iloc[:, 0]) for name in table]] = float("nan")
-        if shares := self._foresight_shares():
+        if shares := self.foresight_shares:
             table.loc["foresight_share"] = pd.Series(shares, dtype=float)
         return table
 

@@ -55,7 +55,7 @@ CHOICES = {
     "control.controller": ["mpc", "scenario-mpc"],
     "control.forecast": ["time-of-day", "periodic"],
     "control.pv_forecast": ["time-of-day", "clear-sky"],
-    "control.history": ["14d", "31d", "90d"],
+    "control.history": ["14d", "31d", "90d", "365d"],
 }
 
 

@@ -93,7 +93,7 @@ class Battery(Store):
 
     def level_shape(self, terms: Terms) -> LevelShape:
         may_overflow = self.start_kwh > self.capacity_kwh or _restores_under_the_peak(terms)
-        return LevelShape(terms.terminal != "free" or terms.is_import_scarce, may_overflow)
+        return LevelShape(terms.terminal != "free" or (terms.follows_meter and terms.is_import_scarce), may_overflow)
 
     def equations(self, terms: Terms) -> Equations:
         in_h, out_h = terms.step_h * self.charge_efficiency, terms.step_h / self.discharge_efficiency

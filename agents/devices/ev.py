@@ -25,6 +25,9 @@ from hearthgrid.core.settings import Efficiency, NonNegative, Positive
 from hearthgrid.core.stencil import PyomoBlock, never_both, per_step, t
 from hearthgrid.core.timegrid import TimeGrid
 
+_SPARE_SHARE = 0.15
+"""Of the time until it leaves."""
+
 
 def _write(block: PyomoBlock, in_h: float, out_h: float | None) -> Injection:
     before_kwh, after_kwh = add_level(block, LevelShape(has_target=True, may_overflow=False))
@@ -109,12 +112,18 @@ class Ev(Device):
             least_kwh[-1] = max(least_kwh[-1], min(start_kwh, after_trip_kwh))
             if run_end < window.steps and is_home[run_end]:
                 least_kwh[run_end] = max(least_kwh[run_end], start_kwh)
-        least_kwh[leaves] = after_trip_kwh
+        least_kwh[leaves], short_penalty = after_trip_kwh, np.full(window.steps, terms.target_penalty_per_kwh)
+        if terms.follows_meter and terms.has_import_limit:
+            # Demand beyond its forecast takes from what the car can draw, so it aims to be ready with time to spare.
+            steps_left = trips.steps_to_departure(steps)
+            spare_steps = np.ceil(_SPARE_SHARE * np.minimum(steps_left + steps - window.now, terms.day_steps))
+            is_due = is_home & (steps_left <= spare_steps + 1) & (steps_left > 1) & (least_kwh < self.wanted_kwh)
+            least_kwh[is_due], short_penalty[is_due] = self.wanted_kwh, window.margin_penalty_per_kwh + credit[is_due]
         # Where it may not be able to catch up, charging early is safer, so its reward outweighs that for buying late.
         reward = window.holding_reward_per_kwh * (3 / self.charge_efficiency if terms.is_import_scarce else 1)
         most_kwh = self.capacity_kwh - self.trip_kwh * leaves
         variables.allow("kept_kwh", most_kwh, lower=least_kwh, penalty=-credit - reward)
-        variables.allow("short_kwh", least_kwh * ~leaves, penalty=terms.target_penalty_per_kwh)
+        variables.allow("short_kwh", least_kwh * ~leaves, penalty=short_penalty)
         variables.recall("kept_kwh", level_kwh, penalty=credit[-1])
 
     def schedule(self, variables: Variables, values: Floats, outlook: Outlook) -> Schedule:

@@ -15,7 +15,7 @@ from pyomo.core import Constraint
 from hearthgrid.agents.devices.base import Equations, Injection, clip
 from hearthgrid.agents.devices.store import LevelShape, Store, add_level
 from hearthgrid.agents.devices.water import KWH_PER_LITRE_KELVIN, Water
-from hearthgrid.agents.signals import Outlook, Schedule, Terms
+from hearthgrid.agents.signals import Margins, Outlook, Schedule, Terms
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.program import Variables
 from hearthgrid.core.series import Floats
@@ -77,14 +77,19 @@ class Tank(Water, Store):
         decay = -math.log1p(-self.loss_per_hour) * step_h
         return math.exp(-decay), step_h * -math.expm1(-decay) / decay if decay else step_h
 
+    def level_shape(self, terms: Terms) -> LevelShape:
+        has_target, may_overflow = super().level_shape(terms)
+        return LevelShape(
+            has_target or terms.has_tank_margins or terms.follows_meter, may_overflow or terms.has_tank_margins
+        )
+
     def equations(self, terms: Terms) -> Equations:
-        shape = LevelShape(has_target=True, may_overflow=True) if terms.has_tank_margins else self.level_shape(terms)
-        return Equations(_write, (shape, *self.dynamics(terms.step_h)))
+        return Equations(_write, (self.level_shape(terms), *self.dynamics(terms.step_h)))
 
     def load(self, variables: Variables, outlook: Outlook) -> None:
         window = outlook.window
         band = self.band(window, outlook.stored_heat_per_kwh)
-        if margins := outlook.tank_margins:
+        if margins := self._margins(outlook):
             has_no_target = band.lowest_kwh <= self.floor_kwh
             band.short_penalty[has_no_target] = margins.penalty_per_kwh + band.credit[has_no_target]
             band.lowest_kwh[:] = np.maximum(band.lowest_kwh, margins.lowest_kwh)
@@ -94,6 +99,14 @@ class Tank(Water, Store):
         self.load_level(variables, window, outlook.state.tank_kwh, band, reward)
         lowest_kw, highest_kw = self.rate_limits_kw
         variables.allow("charge_kw", highest_kw, lower=lowest_kw)
+
+    def _margins(self, outlook: Outlook) -> Margins | None:
+        if not (reserve_kwh := outlook.precautions.heat_reserve_kwh):
+            return outlook.tank_margins
+        lowest_kwh = np.full(outlook.window.steps, min(self.floor_kwh + reserve_kwh, self.capacity_kwh))
+        if margins := outlook.tank_margins:
+            return margins._replace(lowest_kwh=np.maximum(margins.lowest_kwh, lowest_kwh))
+        return Margins(lowest_kwh, np.full(len(lowest_kwh), self.capacity_kwh), outlook.window.margin_penalty_per_kwh)
 
     def schedule(self, variables: Variables, values: Floats, outlook: Outlook) -> Schedule:
         return {}  # The tank takes whatever the heat balance leaves.

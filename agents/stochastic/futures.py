@@ -63,7 +63,7 @@ def branches_of(outlook: Outlook, site: Site, hedge: Hedge, most_branches: int) 
     kept, gain_h = tank.dynamics(terms.step_h)
     drained_kwh = lfilter([gain_h], [1, -kept], heat_kw)
     tree, outlooks, fits = grow_tree(drained_kwh, tank.capacity_kwh - tank.floor_kwh, most_branches), [], True
-    penalty = terms.target_penalty_per_kwh if hedge.has_hard_limits else terms.margin_penalty_per_kwh
+    penalty = terms.target_penalty_per_kwh if hedge.has_hard_limits else outlook.window.margin_penalty_per_kwh
     for branch in range(len(tree.members)):
         is_along = tree.together_with(branch, outlook.window.steps)
         planned_kw = np.maximum(0.0, lfilter([1, -kept], [gain_h], drained_kwh.mean(axis=0, where=is_along)))

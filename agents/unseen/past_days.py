@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from hearthgrid.agents.grid import Grid
-from hearthgrid.agents.signals import Window
+from hearthgrid.agents.signals import Terms, Window
 from hearthgrid.agents.site import Site
 from hearthgrid.agents.tariff import Prices
 from hearthgrid.agents.unseen import one_store
@@ -19,7 +19,8 @@ TruePrices = Callable[[int, int], Prices]
 
 _DAYS_OF_SUN = 14
 _CHANCE_OF_A_LOWER_PEAK = 0.1
-_PEAKS_TRIED = 16
+_PEAKS_TRIED, _RESERVES_TRIED = 16, 7
+_HEAT_STRESS, _DAYS_TO_KNOW_HEAT = 1.25, 7
 
 
 class PastDays:
@@ -84,11 +85,37 @@ class PastDays:
     @cached_property
     def _daily_costs(self) -> tuple[Floats, Floats]:
         """Some peaks, and a day's cost of energy under each."""
+        if self._priced is None:
+            return np.zeros(1), np.zeros(1)
+        steps, store = self._priced
+        highest_kw = max(0.0, (steps[one_store.NET_KW] + steps[one_store.MOST_IN_KW]).max())
+        peaks_kw = np.linspace(self._lowest_peaks_kw[-1], highest_kw, _PEAKS_TRIED)
+        return peaks_kw, np.array([self._daily_cost(steps, store._replace(import_limit_kw=kw)) for kw in peaks_kw])
+
+    @cached_property
+    def daily_costs_of_reserves(self) -> tuple[Floats, Floats]:
+        """Some reserves in kWh, and what a day's energy would have cost more with that much less battery to use."""
+        reserves_kwh = np.linspace(0.0, self.battery_kwh, _RESERVES_TRIED)
+        if self._priced is None:
+            return reserves_kwh, 0 * reserves_kwh
+        steps, store = self._priced
+        stores = (store._replace(capacity_kwh=store.capacity_kwh - kwh) for kwh in reserves_kwh)
+        costs = np.array([self._daily_cost(steps, own) for own in stores])
+        return reserves_kwh, costs - costs[0]
+
+    def _daily_cost(self, steps: Floats, store: OneStore) -> float:
+        """Counting one more day, on which nothing is gained, keeps a few good days from deciding a month."""
+        day_steps = self._terms.day_steps
+        return one_store.cost_of_energy(steps, store, day_steps) / (len(steps[0]) // day_steps + 1)
+
+    @cached_property
+    def _priced(self) -> tuple[Floats, OneStore] | None:
+        """The days whose prices are known, for the batteries and cars as one store."""
         terms, prices = self._terms, self._true_prices(self.stop - len(self._net_kw), self.stop)
         days = min(len(prices.import_per_kwh), len(prices.export_per_kwh)) // terms.day_steps
         cars = [site.ev for site in self._sites if site.ev]
         if not days or not (self.battery_kwh or cars):
-            return np.zeros(1), np.zeros(1)
+            return None
         count, capacity_kwh = days * terms.day_steps, self.battery_kwh
         steps, bought = np.zeros((one_store.LINES, count)), prices.import_per_kwh[-count:]
         steps[one_store.NET_KW], steps[one_store.IMPORT_PRICE] = self._least_import_kw[-count:], bought
@@ -103,15 +130,25 @@ class PastDays:
             steps[one_store.MOST_OUT_KW] += car.max_kw * trips.is_home(times) * car.to_home
             steps[one_store.DRAIN_KWH] += car.trip_kwh * (trips.steps_to_departure(times) == 0)
             capacity_kwh += max(car.trip_kwh, (car.capacity_kwh - car.reserve_kwh) * car.to_home)
-        highest_kw = max(0.0, (steps[one_store.NET_KW] + steps[one_store.MOST_IN_KW]).max())
-        peaks_kw, export_kw = (
-            np.linspace(self._lowest_peaks_kw[-1], highest_kw, _PEAKS_TRIED),
-            self._grid.export_limit_kw,
-        )
-        stores = (OneStore(capacity_kwh, 1.0, kw, float(export_kw), terms.step_h) for kw in peaks_kw)
-        costs = np.array([one_store.cost_of_energy(steps, store, terms.day_steps) for store in stores])
-        # Counting one more day, on which nothing is gained, keeps a few good days from deciding a month.
-        return peaks_kw, costs / (days + 1)
+        limits_kw = float(self._grid.import_limit_kw), float(self._grid.export_limit_kw)
+        return steps, OneStore(capacity_kwh, 1.0, *limits_kw, terms.step_h)
+
+
+def heat_reserve_kwh(site: Site, terms: Terms, stop: int) -> float:
+    """What the tank would have needed before step `stop`, had demand been somewhat higher than it was.
+
+    Until a week is known it keeps at least half, as a thermostat would.
+    """
+    pump, tank, boiler, first = site.heat_pump, site.tank, site.boiler, stop - DAYS * terms.day_steps
+    assert pump and tank
+    if site.heat_kw.is_constant:
+        return 0.0
+    heat_kw, cops = site.heat_kw.between(first, stop), site.cops.between(first, stop)
+    count, backup_kw = min(len(heat_kw), len(cops)), boiler.max_kw if boiler else 0.0
+    excess_kw = _HEAT_STRESS * heat_kw[len(heat_kw) - count :] - pump.max_kw * cops[len(cops) - count :] - backup_kw
+    needed_kwh = one_store.energy_to_hold_kwh(excess_kw, 0.0, np.inf, terms.step_h)
+    is_unknown = count < _DAYS_TO_KNOW_HEAT * terms.day_steps and not boiler
+    return max(needed_kwh, (tank.capacity_kwh - tank.floor_kwh) / 2 * is_unknown)
 
 
 def _parts_of_net_demand_kw(site: Site, first: int, stop: int) -> list[Floats]:

@@ -3,6 +3,7 @@
 - A month's peak is charged once, so importing up to the level that the rest of the month will reach anyway is free.
 - Forecasts miss short peaks. So batteries keep what it would have taken to hold the worst recent one down.
 - Forecasts miss sunny days. Power bought before a day whose sun fills the batteries anyway is wasted.
+- Forecasts miss cold spells and baths. So a tank keeps the heat that its heat pump could not have made in time.
 """
 
 from collections import Counter
@@ -13,7 +14,7 @@ import numpy as np
 from hearthgrid.agents.grid import Grid
 from hearthgrid.agents.signals import Precautions, State, Terms, Window
 from hearthgrid.agents.site import Site
-from hearthgrid.agents.unseen.past_days import DAYS, PastDays, TruePrices
+from hearthgrid.agents.unseen.past_days import DAYS, PastDays, TruePrices, heat_reserve_kwh
 from hearthgrid.core.series import Floats
 
 
@@ -23,7 +24,7 @@ class _Connection:
         self._past: PastDays | None = None
 
     def precautions(self, window: Window, month_peak_kw: float) -> Precautions:
-        terms, grid, stop = self._terms, self._grid, window.now - window.now % self._terms.day_steps
+        terms, grid, stop = self._terms, self._grid, _start_of_day(window)
         if self._past is None or self._past.stop != stop:
             self._past = PastDays(self._sites, grid, window, self._true_prices, stop)
         past, peak_kw, reserves = self._past, 0.0, [(0.0, 0.0)]
@@ -35,26 +36,36 @@ class _Connection:
         if not terms.follows_meter or not past.battery_kwh:
             return Precautions(peak_kw)
         if terms.peak_per_kw:
-            reserves.append(_reserve(past, terms, max(month_peak_kw, peak_kw), loss_per_kw=terms.peak_per_kw))
+            reserves.append(_reserve(past, window, max(month_peak_kw, peak_kw), loss_per_kw=terms.peak_per_kw))
         if grid.max_import_kw is not None:
             penalty = terms.overload_penalty_per_kwh if grid.may_overload else terms.unmet_penalty_per_kwh
-            reserves.append(_reserve(past, terms, grid.max_import_kw, loss_per_kwh=penalty))
+            reserves.append(_reserve(past, window, grid.max_import_kw, loss_in_prices=penalty / terms.money_unit))
         share, per_kwh_hour = max(reserves, key=lambda reserve: reserve[0] * reserve[1])
         return Precautions(peak_kw, share, per_kwh_hour, _waste_per_kwh(past, window))
 
 
+def _start_of_day(window: Window) -> int:
+    """Days are counted from the run's start."""
+    return window.now - window.now % window.terms.day_steps
+
+
 def _reserve(
-    past: PastDays, terms: Terms, import_kw: float, *, loss_per_kw: float = 0.0, loss_per_kwh: float = 0.0
+    past: PastDays, window: Window, import_kw: float, *, loss_per_kw: float = 0.0, loss_in_prices: float = 0.0
 ) -> tuple[float, float]:
     """The share of the batteries to keep, and the loss to expect for each hour without one of those kWh.
 
-    The worst excess over `import_kw` is expected to come once in as many days as are remembered.
+    The worst excess over `import_kw` is expected to come once in as many days as are remembered. The reserve is no
+    larger than pays for the use of the batteries that it takes away. `loss_in_prices` is the loss on each kWh of the
+    excess, as a multiple of the window's highest price.
     """
     excess_kwh, excess_kw = past.worst_excess(float(import_kw))
     if not excess_kwh:
         return 0.0, 0.0
-    per_kwh_hour = (loss_per_kwh + loss_per_kw * excess_kw / excess_kwh) / (24 * DAYS)
-    return min(1.0, excess_kwh / past.battery_kwh), min(per_kwh_hour, terms.money_unit)
+    highest = window.margin_penalty_per_kwh
+    daily_per_kwh = (loss_in_prices * highest + loss_per_kw * excess_kw / excess_kwh) / DAYS
+    reserves_kwh, daily_costs = past.daily_costs_of_reserves
+    best = np.argmax(daily_per_kwh * np.minimum(reserves_kwh, excess_kwh) - daily_costs)
+    return min(float(reserves_kwh[best]), excess_kwh) / past.battery_kwh, min(daily_per_kwh / 24, highest)
 
 
 def _waste_per_kwh(past: PastDays, window: Window) -> Floats:
@@ -67,12 +78,23 @@ def _waste_per_kwh(past: PastDays, window: Window) -> Floats:
 class Precautionary:
     """`behind` names the sites that each connection supplies in a joint plan.
 
-    Those that another connection supplies too are left out.
+    Those that another connection supplies too are left out. `piped` names the sites that can get heat from others.
     """
 
     def __init__(
-        self, sites: Mapping[str, Site], behind: Mapping[str, Collection[str]], terms: Terms, true_prices: TruePrices
+        self,
+        sites: Mapping[str, Site],
+        behind: Mapping[str, Collection[str]],
+        piped: Collection[str],
+        terms: Terms,
+        true_prices: TruePrices,
     ) -> None:
+        self._pumped = {
+            name: site
+            for name, site in sites.items()
+            if terms.follows_meter and site.heat_pump and site.tank and not site.chp and name not in piped
+        }
+        self._heat_reserves_kwh: tuple[int, dict[str, float]] = -1, {}
         suppliers = Counter(name for names in behind.values() for name in names)
         self._connections: dict[str, tuple[_Connection, list[str]]] = {}
         for name, site in sites.items() if terms.peak_per_kw or terms.follows_meter else ():
@@ -86,4 +108,9 @@ class Precautionary:
         for name, (connection, names) in self._connections.items():
             month_peak_kw = 0.0 if 0 in window.month_starts else states[name].month_peak_kw
             found |= dict.fromkeys(names, connection.precautions(window, month_peak_kw))
+        if (stop := _start_of_day(window)) != self._heat_reserves_kwh[0]:
+            reserves_kwh = {name: heat_reserve_kwh(site, window.terms, stop) for name, site in self._pumped.items()}
+            self._heat_reserves_kwh = stop, reserves_kwh
+        for name, kwh in self._heat_reserves_kwh[1].items():
+            found[name] = found.get(name, Precautions())._replace(heat_reserve_kwh=kwh)
         return found

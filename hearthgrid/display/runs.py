@@ -90,7 +90,7 @@ def show_figures(figures: pd.DataFrame) -> None:
 
 def show_comparison(results: Comparison, scenario: Scenario) -> None:
     show_figures(results.table)
-    for sentence in ways_to_foresight(results.table):
+    for sentence in ways_to_foresight(results):
         new_console().print(sentence)
     has_batteries = any(site.battery for site in scenario.settings.dwellings.values())
     if has_batteries and is_uncertain(scenario) and not any(map(has_foresight, results)):

@@ -132,7 +132,7 @@ def _of_runs(runs: Runs) -> str:
     scenario, results, rows = runs.scenario, runs.by_label, runs.table
     page = _Page(runs.named(None)["scenario"], heading(scenario))
     real = rows[[not has_foresight(label) for label in rows.index]]
-    page.say([_cheapest(real), *ways_to_foresight(rows.T), *_what_distributed_gives_up(runs)], "answer")
+    page.say([_cheapest(real), *ways_to_foresight(Comparison(results)), *_what_distributed_gives_up(runs)], "answer")
     page.answer(rows, "Run", answer_figure(rows, is_sweep=False))
     page.say([warning for label, result in results.items() for warning in warnings_on(label, result)], "warning")
     if len(scenario.sites) > 1:

@@ -103,6 +103,16 @@ def test_a_full_line_limits_what_a_battery_takes():
     assert (column(result, "battery_charge_kw", "b"), net_import(result, "hub")) == (approx([1]), approx([-2]))
 
 
+@pytest.mark.parametrize("export_kw", [0, 10])
+def test_sunshine_that_a_distributed_plan_holds_back_is_stored_before_it_is_sold_or_curtailed(export_kw):
+    rng = np.random.default_rng(1)
+    homes = {name: {"electricity_kw": rng.random(30), "pv": {"output_kw": 2 * rng.random(30)}} for name in "ac"}
+    homes["b"] = {"battery": LOSSY | {"capacity_kwh": 100, "initial_kwh": 0}}
+    hub, control = {"grid": {"max_export_kw": export_kw}}, {"coordination": "distributed"}
+    result = hearthgrid.run(behind_a_hub(30, homes, hub=hub, control=control))
+    assert result["export_kwh"] + result["pv_curtailed_kwh"] == approx(0, abs=0.05)
+
+
 def test_a_car_at_home_takes_a_surplus_and_one_that_is_away_does_not():
     sun, car = {"output_kw": surprise(0, [2, 0, 0, 2])}, CAR | {"departure": "03:00", "initial_kwh": 35}
     result = hearthgrid.run(house(4, tariff=SOLD, control=UNSURE, ev=car, pv=sun))

@@ -145,3 +145,52 @@ def test_energy_is_not_saved_for_the_evening_if_the_sun_often_fills_the_battery_
     )
     assert column(hearthgrid.run(scenario), "battery_kwh")[-1] == approx(0)
     assert column(hearthgrid.run(scenario, {"control.battery_follows": "plan"}), "battery_kwh")[-1] == approx(1.5)
+
+
+def test_no_reserve_is_kept_that_costs_more_sunshine_than_the_peak_would():
+    demand_kw, battery = surprise(0.5, [0.5] * 48), BATTERY | {"capacity_kwh": 4}
+    demand_kw.iloc[100] = 5
+    home = {"electricity_kw": demand_kw, "pv": {"output_kw": {"daily": [0, 0, 2, 0]}}, "grid": {"initial_peak_kw": 1}}
+    control, tariff = VALUED | {"forecast": "time-of-day", "history": "14d"}, {"peak_per_kw_month": 2}
+    runs = hearthgrid.compare(
+        house(48, tariff=tariff, control=control, battery=battery, **home), controllers=["self-consumption", "mpc"]
+    )
+    assert column(runs["mpc"], "battery_kwh") == approx(column(runs["self-consumption"], "battery_kwh"))
+
+
+@pytest.mark.parametrize("controller", ["mpc", "scenario-mpc"])
+@pytest.mark.parametrize(("past_peak_kw", "reserve_kwh"), [(8, 1.25 * 8 - 6), (4, 0)])
+def test_a_tank_keeps_the_heat_that_its_pump_could_not_make_in_time(controller, past_peak_kw, reserve_kwh):
+    heat_kw = surprise(2, [2] * 12 + [past_peak_kw + 1] + [2] * 5)
+    heat_kw.iloc[100] = past_peak_kw
+    home = {"heat_kw": heat_kw, "heat_pump": {"max_kw": 2, "cop": 3}, "tank": {"capacity_kwh": 20, "initial_kwh": 0}}
+    control = VALUED | {"forecast": "time-of-day", "history": "14d", "controller": controller}
+    result = hearthgrid.run(house(18, control=control, **home))
+    assert result["unmet_heat_kwh"] == 0
+    assert controller != "mpc" or column(result, "tank_kwh")[11] == approx(reserve_kwh)
+
+
+def test_without_a_past_a_tank_is_kept_half_full():
+    home = {"heat_kw": [2] * 30 + [9, 9], "heat_pump": {"max_kw": 2, "cop": 3}, "tank": {"capacity_kwh": 20}}
+    result = hearthgrid.run(house(32, control=VALUED | {"forecast": "yesterday"}, **home))
+    assert (column(result, "tank_kwh")[29], result["unmet_heat_kwh"]) == approx((10, 0))
+
+
+def test_under_a_limit_a_car_keeps_time_to_spare_though_the_last_hours_are_cheapest():
+    car = {"capacity_kwh": 40, "max_kw": 7, "arrival": "18:00", "departure": "06:00", "trip_kwh": 9, "initial_kwh": 31}
+    home = {"electricity_kw": surprise(0.5, [0.5] * 4 + [2.5] + [0.5] * 2), "grid": {"max_import_kw": 3.5}}
+    tariff = {"import_per_kwh": [0.3] * 3 + [0.1] * 4}
+    assert (
+        hearthgrid.run(house(7, tariff=tariff, control=VALUED | {"forecast": "yesterday"}, ev=car, **home))[
+            "unmet_ev_kwh"
+        ]
+        == 0
+    )
+
+
+@pytest.mark.parametrize("step_h", [7, 11, 17])
+def test_a_peak_charge_works_with_steps_that_do_not_divide_a_day(step_h):
+    scenario = house(
+        60, step_min=60 * step_h, tariff=PEAK, control=VALUED | {"horizon": 3}, electricity_kw=1, battery=BATTERY
+    )
+    assert hearthgrid.run(scenario)["peak_import_kw"] == approx(1)

@@ -123,6 +123,18 @@ def test_a_battery_cannot_prepare_for_a_price_that_is_not_published(controller):
     assert charged_kwh("13:00", 0.2) == approx((0, 0))
 
 
+def test_a_price_spike_that_is_not_published_changes_no_reserve():
+    def levels_kwh(spike):
+        demand_kw = surprise(1, [1] * 72)
+        demand_kw.iloc[100] = 5
+        tariff = {"import_per_kwh": surprise(0.3, [0.1, 0.5] * 35 + [spike, 0.3]), "prices_known_from": "13:00"}
+        home = {"electricity_kw": demand_kw, "grid": {"max_import_kw": 3, "may_overload": True}, "battery": BATTERY}
+        control = {"forecast": "time-of-day", "history": "14d", "terminal": "value"}
+        return column(hearthgrid.run(house(72, tariff=tariff, control=control, **home)), "battery_kwh")[:36]
+
+    assert levels_kwh(0.3) == approx(levels_kwh(9), abs=1e-6)
+
+
 def test_the_time_of_publication_is_a_time_of_day():
     assert (
         "not a time of day" in mistakes_in(house(1, tariff={"prices_known_from": "noon"}))["tariff.prices_known_from"]
