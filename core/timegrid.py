@@ -78,6 +78,10 @@ class TimeGrid:
     def step_h(self) -> float:
         return self.step / HOUR
 
+    @cached_property
+    def zone(self) -> str:
+        return str(self.start.tz)
+
     def time_at(self, step: int) -> pd.Timestamp:
         """Local time at which a step begins."""
         return self.start + step * self.step
@@ -97,7 +101,7 @@ class TimeGrid:
         if block not in self._month_starts:
             before, found = self.time_at(block * _STEPS_IN_A_BLOCK - 1), []
             month, stop = 12 * (before.year - 1970) + before.month - 1, (block + 1) * _STEPS_IN_A_BLOCK
-            while (step := -((self.start - _start_of(month := month + 1, str(self.start.tz))) // self.step)) < stop:
+            while (step := -((self.start - _start_of(month := month + 1, self.zone)) // self.step)) < stop:
                 found.append(step)
             self._month_starts[block] = found
         return self._month_starts[block]

@@ -12,11 +12,14 @@ from hearthgrid.network.topology import Network
 
 Sites = Mapping[str, SiteStep]
 
+_SOURCES = ("pv", "chp", "battery")
+
 
 class Plant:
     def __init__(self, network: Network, tariff: Tariff) -> None:
         self._heat, self._power = HeatFlow(network), PowerFlow(network)
         self._tariff = tariff
+        self._may_pay_to_export = any(tariff.export_price(source).values.min() < 0 for source in _SOURCES)
 
     def apply(
         self, sites: Sites, now: int, line_kw: Sequence[float], pipe_kw: Sequence[float], following: Following | None
@@ -44,7 +47,8 @@ class Plant:
         if is_limited or pumps_kw != [step.reading.heat_pump_kw for step in sites.values()]:
             heat_kw = self._heat.carry(pipe_kw, partial(balance_heat, may_use_power=False))
         self._use_curtailed_pv(sites, grid, now)
-        self._curtail_at_negative_prices(sites, grid, now)
+        if self._may_pay_to_export:
+            self._curtail_at_negative_prices(sites, grid, now)
 
         for name, kw in grid.used_kw.items():
             sites[name].reading.import_kw, sites[name].reading.export_kw = max(0.0, kw), max(0.0, -kw)
@@ -106,7 +110,7 @@ class Plant:
             self._settle_with_pv(sites, grid, own, behind)
 
     def _export_prices(self, now: int) -> dict[str, float]:
-        return {source: self._tariff.export_price(source).at(now) for source in ("pv", "chp", "battery")}
+        return {source: self._tariff.export_price(source).at(now) for source in _SOURCES}
 
     def _move_to_pv(self, name: str, surplus_kw: float, grid: Reserve) -> None:
         """Take an amount off a connection, and leave it for PV to balance."""

@@ -40,7 +40,7 @@ class Timetable:
 
 def timetable(time: TimeGrid, last_step: int, departure: str, arrival: str, days: tuple[Weekday, ...]) -> Timetable:
     day_count = 2 ** int(last_step * time.step_h / 24 + 1).bit_length()  # Rounded up, so that few have to be made.
-    return _timetable(time, str(time.start.tz), day_count, departure, arrival, days)
+    return _timetable(time, time.zone, day_count, departure, arrival, days)
 
 
 @lru_cache(maxsize=4096)

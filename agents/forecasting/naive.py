@@ -41,6 +41,8 @@ class Naive(Method):
 def last_day_again(known: Floats, day_steps: int, steps: int) -> Floats:
     """The latest measurement, or else zero, stands in for what is not known."""
     day = known[-day_steps:]
+    if steps <= day_steps == len(day):
+        return day[:steps].copy()
     stand_in = np.full(day_steps - len(day), day[-1] if len(day) else 0.0)
     return np.resize(np.concatenate([stand_in, day]), steps)
 

@@ -13,7 +13,7 @@ from hearthgrid.agents.guidance import Worth
 from hearthgrid.agents.signals import Outlook
 from hearthgrid.agents.site import Site
 from hearthgrid.agents.unseen import one_store
-from hearthgrid.agents.unseen.one_store import OneStore, mean_worth, untied, worth_in_a_battery, worth_of_levels
+from hearthgrid.agents.unseen.one_store import OneStore, worth_in_a_battery, worth_in_a_car, worth_in_a_tank
 from hearthgrid.core.series import Floats, Series
 
 _GAS_SHARE = 0.99
@@ -95,32 +95,26 @@ class DayAfter:
         return Worth(*worth_in_a_battery(day, store))
 
     def pumped_heat_per_kwh(self) -> float:
-        """The mean over the tank's levels."""
         pump, tank, day = self._site.heat_pump, self._site.tank, self._day.copy()
         assert pump and tank
         day[one_store.MOST_IN_KW], day[one_store.GAIN] = pump.max_kw, self._cop
         day[one_store.DRAIN_KWH] = self._heat_kw * self._outlook.window.terms.step_h
-        last_worth = max(0.0, float((day[one_store.IMPORT_PRICE] / self._cop).min()))
-        worths, levels_kwh = worth_of_levels(day, OneStore(float(tank.capacity_kwh), 1.0, *self._limits), last_worth)
-        return untied(mean_worth(worths, levels_kwh), day, last_worth)
+        return worth_in_a_tank(day, OneStore(float(tank.capacity_kwh), 1.0, *self._limits))
 
     def car_per_kwh(self) -> float:
         """At the car's present level, or if it has made a trip by then, at that which even charging would give it."""
         car, window, day = self._site.ev, self._outlook.window, self._with_heat_pump()
         assert car
-        steps = window.now + self._steps + np.arange(self._day_steps)
-        trips = car.trips(window.time, int(steps[-1]))
+        first = window.now + self._steps
+        steps, trips = np.arange(first, first + self._day_steps), car.trips(window.time, first + self._day_steps)
         is_home, leaves = trips.is_home(steps), trips.steps_to_departure(steps) == 0
         day[one_store.MOST_IN_KW], day[one_store.GAIN] = car.max_kw * is_home, car.charge_efficiency
-        day[one_store.MOST_OUT_KW] = day[one_store.NET_KW].clip(0.0, car.max_kw) * is_home * car.to_home
-        day[one_store.DRAIN_KWH] = car.trip_kwh * leaves
-        day[one_store.LEAST_KWH] = (car.wanted_kwh - car.trip_kwh) * leaves
-        cheapest = day[one_store.IMPORT_PRICE].min(where=is_home, initial=day[one_store.IMPORT_PRICE].max())
-        last_worth = max(0.0, float(cheapest)) / car.charge_efficiency
-        store = OneStore(float(car.capacity_kwh), float(car.discharge_efficiency), *self._limits)
-        worths, levels_kwh = worth_of_levels(day, store, last_worth)
+        if car.to_home:
+            day[one_store.MOST_OUT_KW] = np.minimum(np.maximum(day[one_store.NET_KW], 0.0), day[one_store.MOST_IN_KW])
+        day[one_store.DRAIN_KWH, leaves] = car.trip_kwh
+        day[one_store.LEAST_KWH, leaves] = car.wanted_kwh - car.trip_kwh
         level_kwh = self._outlook.state.ev_kwh
         if trips.steps_to_departure(window.now) < self._steps:
-            level_kwh = car.wanted_kwh - car.trip_kwh * trips.share_of_stay_left(int(steps[0]))
-        worth = float(worths[min(int(levels_kwh.searchsorted(level_kwh + 1e-9)), len(worths) - 1)])
-        return untied(worth, day, last_worth)
+            level_kwh = car.wanted_kwh - car.trip_kwh * trips.share_of_stay_left(first)
+        store = OneStore(float(car.capacity_kwh), float(car.discharge_efficiency), *self._limits)
+        return worth_in_a_car(day, store, float(level_kwh))

@@ -8,6 +8,7 @@ up to which a kWh is worth more than `w` then obeys
 Doing that for each price in turn gives the worth of every level.
 """
 
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -91,7 +92,7 @@ def worth_of_levels(steps: Floats, store: OneStore, last_worth: float) -> tuple[
 
 
 @compiled
-def untied(worth: float, steps: Floats, last_worth: float) -> float:
+def _untied(worth: float, steps: Floats, last_worth: float) -> float:
     """A worth that equals a price would leave a tie, so it is moved a little towards the middle of selling and buying.
 
     A plan then stores a surplus and uses what it has stored, but buys nothing just for the credit.
@@ -101,7 +102,7 @@ def untied(worth: float, steps: Floats, last_worth: float) -> float:
 
 
 @compiled
-def mean_worth(worths: Floats, levels_kwh: Floats) -> float:
+def _mean_worth(worths: Floats, levels_kwh: Floats) -> float:
     value = worths[0] * levels_kwh[0]
     for number in range(1, len(worths)):
         value += worths[number] * (levels_kwh[number] - levels_kwh[number - 1])
@@ -111,12 +112,12 @@ def mean_worth(worths: Floats, levels_kwh: Floats) -> float:
 @compiled
 def _in_two_pieces(worths: Floats, levels_kwh: Floats) -> tuple[float, float, float]:
     """The least-squares fit of two worths to many: that above a level, the level, and that below it."""
-    mean, capacity_kwh = mean_worth(worths, levels_kwh), levels_kwh[-1]
+    mean, capacity_kwh = _mean_worth(worths, levels_kwh), levels_kwh[-1]
     best, best_gain = (mean, 0.0, mean), 0.0
     for count in range(1, len(levels_kwh)):
         level_kwh, rest_kwh = levels_kwh[count - 1], capacity_kwh - levels_kwh[count - 1]
         if min(level_kwh, rest_kwh) > 1e-6 * capacity_kwh:
-            below = mean_worth(worths[:count], levels_kwh[:count])
+            below = _mean_worth(worths[:count], levels_kwh[:count])
             above = (mean * capacity_kwh - below * level_kwh) / rest_kwh
             gain = level_kwh * rest_kwh * (below - above) * (below - above)
             if gain > best_gain:
@@ -129,16 +130,42 @@ def worth_in_a_battery(steps: Floats, store: OneStore) -> tuple[float, float, fl
     """In two pieces. What is left after the steps will replace the cheapest import."""
     last_worth = store.discharge_efficiency * max(0.0, steps[IMPORT_PRICE].min())
     above, knee_kwh, below = _in_two_pieces(*worth_of_levels(steps, store, last_worth))
-    return untied(above, steps, last_worth), knee_kwh, untied(below, steps, last_worth)
+    return _untied(above, steps, last_worth), knee_kwh, _untied(below, steps, last_worth)
 
 
 @compiled
-def cost_of_energy(steps: Floats, store: OneStore, warm_up_steps: int) -> float:
-    """The least cost of these steps, apart from a constant that does not depend on the import limit.
+def worth_in_a_tank(steps: Floats, store: OneStore) -> float:
+    """The mean over its levels. What is left after the steps will replace the cheapest heat."""
+    last_worth = np.inf
+    for step in range(steps.shape[1]):
+        last_worth = min(last_worth, max(0.0, steps[IMPORT_PRICE, step]) / steps[GAIN, step])
+    return _untied(_mean_worth(*worth_of_levels(steps, store, last_worth)), steps, last_worth)
 
-    It adds up, over all worths, the energy that has to be got at more than that worth.
-    """
-    worths, cost = _worths(steps, store, 0.0), 0.0
+
+@compiled
+def worth_in_a_car(steps: Floats, store: OneStore, level_kwh: float) -> float:
+    """At one level. What is left after the steps will replace the cheapest charging."""
+    cheapest = steps[IMPORT_PRICE].max()
+    for step in range(steps.shape[1]):
+        cheapest = min(cheapest, steps[IMPORT_PRICE, step]) if steps[MOST_IN_KW, step] else cheapest
+    last_worth = max(0.0, cheapest) / steps[GAIN, 0]
+    worths, levels_kwh = worth_of_levels(steps, store, last_worth)
+    number = 0
+    while number < len(worths) - 1 and levels_kwh[number] < level_kwh + 1e-9:
+        number += 1
+    return _untied(worths[number], steps, last_worth)
+
+
+def costs_of_energy(steps: Floats, stores: Sequence[OneStore], warm_up_steps: int) -> Floats:
+    """The least cost of these steps with each store, apart from a constant. The stores differ in size and limits."""
+    worths = _worths(steps, stores[0], 0.0)
+    return np.array([_cost_of_energy(steps, store, worths, warm_up_steps) for store in stores])
+
+
+@compiled
+def _cost_of_energy(steps: Floats, store: OneStore, worths: Floats, warm_up_steps: int) -> float:
+    """It adds up, over all worths, the energy that has to be got at more than that worth."""
+    cost = 0.0
     for number in range(len(worths) - 1):
         worth, level_kwh = (worths[number] + worths[number + 1]) / 2, 0.0
         for step in range(-warm_up_steps, steps.shape[1]):
@@ -186,7 +213,9 @@ def last_chances_to_fill(net_kw: Floats, capacity_kwh: float, most_kw: float, st
 @cache
 def load_machine_code() -> None:
     """Loading what every step uses belongs to start-up, and not to the first step."""
-    steps = np.ones((LINES, 1))
-    worth_in_a_battery(steps, OneStore(1.0, 1.0, 1.0, 1.0, 1.0))
+    steps, store = np.ones((LINES, 1)), OneStore(1.0, 1.0, 1.0, 1.0, 1.0)
+    worth_in_a_battery(steps, store)
+    worth_in_a_tank(steps, store)
+    worth_in_a_car(steps, store, 1.0)
     energy_to_hold_kwh(steps[NET_KW], 1.0, 1.0, 1.0)
     last_chances_to_fill(steps[NET_KW], 1.0, 1.0, 1.0)

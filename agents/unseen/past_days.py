@@ -78,19 +78,19 @@ class PastDays:
 
     def paying_peak_kw(self, days_left: float) -> float:
         """A peak that pays for itself in the days to come, by letting batteries and cars charge when power is cheap."""
-        peaks_kw, costs = self._daily_costs
+        peaks_kw, costs = self._daily_costs_of_peaks
         best = int(np.argmin(self._terms.peak_per_kw * peaks_kw + days_left * costs))
         return float(peaks_kw[best]) if best else 0.0
 
     @cached_property
-    def _daily_costs(self) -> tuple[Floats, Floats]:
+    def _daily_costs_of_peaks(self) -> tuple[Floats, Floats]:
         """Some peaks, and a day's cost of energy under each."""
         if self._priced is None:
             return np.zeros(1), np.zeros(1)
         steps, store = self._priced
         highest_kw = max(0.0, (steps[one_store.NET_KW] + steps[one_store.MOST_IN_KW]).max())
         peaks_kw = np.linspace(self._lowest_peaks_kw[-1], highest_kw, _PEAKS_TRIED)
-        return peaks_kw, np.array([self._daily_cost(steps, store._replace(import_limit_kw=kw)) for kw in peaks_kw])
+        return peaks_kw, self._daily_costs_with(steps, [store._replace(import_limit_kw=kw) for kw in peaks_kw])
 
     @cached_property
     def daily_costs_of_reserves(self) -> tuple[Floats, Floats]:
@@ -99,14 +99,14 @@ class PastDays:
         if self._priced is None:
             return reserves_kwh, 0 * reserves_kwh
         steps, store = self._priced
-        stores = (store._replace(capacity_kwh=store.capacity_kwh - kwh) for kwh in reserves_kwh)
-        costs = np.array([self._daily_cost(steps, own) for own in stores])
+        stores = [store._replace(capacity_kwh=store.capacity_kwh - kwh) for kwh in reserves_kwh]
+        costs = self._daily_costs_with(steps, stores)
         return reserves_kwh, costs - costs[0]
 
-    def _daily_cost(self, steps: Floats, store: OneStore) -> float:
+    def _daily_costs_with(self, steps: Floats, stores: list[OneStore]) -> Floats:
         """Counting one more day, on which nothing is gained, keeps a few good days from deciding a month."""
         day_steps = self._terms.day_steps
-        return one_store.cost_of_energy(steps, store, day_steps) / (len(steps[0]) // day_steps + 1)
+        return one_store.costs_of_energy(steps, stores, day_steps) / (len(steps[0]) // day_steps + 1)
 
     @cached_property
     def _priced(self) -> tuple[Floats, OneStore] | None:
