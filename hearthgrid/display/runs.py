@@ -60,6 +60,8 @@ _SECTIONS = (
         ("simulation_s", "Run time, s", ",.1f"),
     ),
 )
+# More would not fit a terminal of 80 columns. A single one more is squeezed in, rather than given a table of its own.
+_RUNS_SIDE_BY_SIDE = 4
 _SECTIONS_IF_ANY = _SECTIONS[2:6]
 _SITE_COLUMNS = (
     ("total_cost", "Cost", ",.2f"),
@@ -89,7 +91,9 @@ def show_figures(figures: pd.DataFrame) -> None:
 
 
 def show_comparison(results: Comparison, scenario: Scenario) -> None:
-    show_figures(results.table)
+    count = len(results) if len(results) <= _RUNS_SIDE_BY_SIDE + 1 else _RUNS_SIDE_BY_SIDE
+    for first in range(0, len(results), count):
+        show_figures(results.table.iloc[:, first : first + count])
     for sentence in ways_to_foresight(results):
         new_console().print(sentence)
     has_batteries = any(site.battery for site in scenario.settings.dwellings.values())
