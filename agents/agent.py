@@ -75,7 +75,7 @@ class SiteAgent(mesa.Agent):  # type: ignore[misc]
     def _worths(self) -> dict[str, Any]:
         """The fields of an outlook that say what the stores' energy is worth."""
         site, outlook, worths = self.site, self.outlook, {}
-        if site.heat_pump and outlook.window.terms.breaks_ties and not (site.boiler or site.chp):
+        if site.heat_pump and outlook.window.terms.tie_share and not (site.boiler or site.chp):
             worths["power_per_stored_heat"] = 1 / site.heat_pump.cop
         if outlook.window.terms.terminal == "value":
             worths |= worths_at_the_end(site, outlook, is_at_hub=self.is_hub)

@@ -54,8 +54,6 @@ BREAKS_LIMITS = "breaks_limits"
 """A further entry of a schedule. It is 1 if the plan could not keep to hard limits."""
 
 _SETPOINT_NAMES = frozenset(own.name for own in fields(Setpoints))
-# Over a horizon, breaking ties changes a price by a few times this share.
-_TIE_SHARE = 2e-3
 
 
 def setpoints_at(schedule: Schedule, step: int) -> Setpoints:
@@ -92,7 +90,8 @@ class Terms:
     `money_unit` is the highest price of a kWh. Penalties are multiples of it, so that they rank in the same
     way in any currency: rather miss a store's target than dump energy, and rather dump than leave demand unmet.
 
-    `breaks_ties` is set where forecasts can be wrong, and `follows_meter` where stores then take up the error.
+    Where forecasts can be wrong, breaking ties tilts a window's prices by twice `tie_share`, and `follows_meter` says
+    whether stores take up the error.
     `has_import_limit` says that some connection, or line to one, has a limit.
     The last two fields are set by a site that plans under uncertainty, for itself.
     """
@@ -104,7 +103,7 @@ class Terms:
     money_unit: float
     prices_exports_by_source: bool
     peak_per_kw: float = 0.0
-    breaks_ties: bool = False
+    tie_share: float = 0.0
     follows_meter: bool = False
     has_import_limit: bool = False
     has_tank_margins: bool = False
@@ -191,7 +190,7 @@ class Window:
     def holding_reward_per_kwh(self) -> float:
         """For each step in which a kWh of electricity stays in store. Among equal plans it favours storing early."""
         terms = self.terms
-        return _TIE_SHARE * self.typical_price / max(terms.day_steps, terms.horizon_steps) * terms.breaks_ties
+        return terms.tie_share * self.typical_price / max(terms.day_steps, terms.horizon_steps)
 
     @cached_property
     def early_import_penalty_per_kwh(self) -> Floats:

@@ -25,6 +25,8 @@ Name = TypeVar("Name", bound=str)
 
 # The solvers start from cold after a checkpoint, which takes as long as a few steps.
 _SITE_STEPS_IN_A_LEG, _SHORTEST_LEG, _LONGEST_LEG = 1500, 24, 384
+# With a smaller share, ADMM stops before it has noticed. Where only prices are unknown, a tie matters little.
+_TIE_SHARE, _SLIGHT_TIE_SHARE = 0.02, 5e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +110,7 @@ class Case:
         limits_kw += [settings.lines[number].limit_kw for number in self.network.supply_lines(settings.dwellings)]
         return replace(
             terms,
-            breaks_ties=is_uncertain(self.scenario),
+            tie_share=_SLIGHT_TIE_SHARE * is_uncertain(self.scenario) if settings.control.is_foreseen else _TIE_SHARE,
             follows_meter=not settings.control.is_foreseen and settings.control.battery_follows == "meter",
             has_import_limit=min(limits_kw, default=0.0) < math.inf,
         )

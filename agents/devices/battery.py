@@ -119,7 +119,7 @@ class Battery(Store):
             ends, dearest = window.deadlines, max(window.prices.import_per_kwh.max(), window.typical_price)
             band.lowest_kwh[ends] = min(self.restored_kwh, outlook.state.battery_kwh)
             band.highest_kwh[ends], band.over_penalty[ends] = self.restored_kwh, 0.0
-            band.credit[ends] = 1.02 * dearest / self.charge_efficiency
+            band.credit[ends] = 1.05 * dearest / self.charge_efficiency
         if reserve_kwh := outlook.precautions.reserve_share * self.capacity_kwh:
             free = band.lowest_kwh == 0
             band.lowest_kwh[free] = np.minimum(reserve_kwh, band.highest_kwh[free])
