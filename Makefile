@@ -3,14 +3,18 @@ BIN := .venv/bin
 LAYERS := agents coordination core network scenarios
 TREE := build/tree
 
-.PHONY: demo test lint wheel
+.PHONY: demo test test-parallel lint wheel
 
 demo: .venv/installed
 	$(BIN)/hearthgrid compare athens-5 --out results/demo --overwrite
 	$(BIN)/hearthgrid report results/demo
 
 test: .venv/installed
-	$(BIN)/pytest -q -n 2 --dist loadgroup
+	$(BIN)/pytest -q -n 2 --dist loadgroup --ignore tests/parallel
+
+# These start Ray workers and clusters, which takes minutes.
+test-parallel: .venv/installed
+	$(BIN)/pytest -q -n 2 --dist loadgroup tests/parallel
 
 # mypy and import-linter need the package as one tree, so its folders are linked under build/.
 lint: .venv/installed
