@@ -24,7 +24,7 @@ from pydantic import Field, StrictBool
 from pyomo.core import Block, Constraint
 
 from hearthgrid.agents.guidance import MeterPlan
-from hearthgrid.agents.signals import NetErrors, Outlook, Window
+from hearthgrid.agents.signals import NetErrors, Outlook
 from hearthgrid.core.program import Variables
 from hearthgrid.core.series import Floats
 from hearthgrid.core.settings import NonNegative, Settings
@@ -70,21 +70,22 @@ def write_grid(block: PyomoBlock, bands: int, *, may_overload: bool, has_peak_ch
     return net_kw
 
 
-def load_peak(variables: Variables, window: Window, month_peak_kw: float, expected_kw: float) -> None:
+def load_peak(variables: Variables, outlook: Outlook) -> None:
     """Each month in the window pays for its last value of the peak, less what it has paid before.
 
-    The last month's peak is at least `expected_kw`. A new month of which the window sees only the start weighs no more
-    than its share of the window, since its peak will most likely come later.
+    The last month's peak is at least the expected one. A new month of which the window sees only the start weighs no
+    more than its share of the window, since its peak will most likely come later.
     """
+    window = outlook.window
     price, is_first = window.terms.peak_per_kw, np.zeros(window.steps + 1, bool)
     is_first[[*window.month_starts, -1]] = True
     least_kw, discount = np.zeros((2, window.steps))
-    least_kw[-1] = expected_kw
+    least_kw[-1] = outlook.precautions.expected_peak_kw
     if window.month_starts and not window.is_final:
         discount[-1] = price * window.month_starts[-1] / window.steps
     variables.allow("peak_kw", np.inf, lower=least_kw, cost=price * is_first[1:], penalty=-discount)
     variables.allow("forgotten_kw", np.where(is_first[:-1], np.inf, 0.0))
-    variables.recall("peak_kw", 0.0 if is_first[0] else month_peak_kw, cost=-price)
+    variables.recall("peak_kw", window.peak_so_far_kw(outlook.state), cost=-price)
 
 
 def meter_plan(grid: Grid, variables: Variables, values: Floats, outlook: Outlook) -> MeterPlan:
@@ -93,8 +94,8 @@ def meter_plan(grid: Grid, variables: Variables, values: Floats, outlook: Outloo
     sunk_kw = planned_kw = math.inf
     if "peak_kw" in variables:
         month_end = min((step for step in window.month_starts if step), default=window.steps)
-        sunk_kw = 0.0 if 0 in window.month_starts else outlook.state.month_peak_kw
-        sunk_kw = max(sunk_kw, outlook.precautions.expected_peak_kw if month_end == window.steps else 0.0)
+        expected_kw = outlook.precautions.expected_peak_kw if month_end == window.steps else 0.0
+        sunk_kw = max(window.peak_so_far_kw(outlook.state), expected_kw)
         planned_kw = max(sunk_kw, values[numbers["peak_kw"], month_end - 1])
     per_kwh = window.prices.import_per_kwh[0] + outlook.import_penalty_per_kwh[0]
     return MeterPlan(net_kw, per_kwh, grid.import_limit_kw, grid.export_limit_kw, sunk_kw, planned_kw)

@@ -17,7 +17,7 @@ from hearthgrid.agents.grid import load_bands, load_grid, load_peak, meter_plan,
 from hearthgrid.agents.guidance import METER, WORTH
 from hearthgrid.agents.signals import Outlook, Schedule, Terms
 from hearthgrid.agents.site import Site
-from hearthgrid.agents.stored_worth import stores_that_follow, worth_in
+from hearthgrid.agents.stored_worth import worth_in
 from hearthgrid.core.highs import LpSolution
 from hearthgrid.core.program import Part, Program
 from hearthgrid.core.series import Floats
@@ -122,7 +122,7 @@ class SiteProblem:
         rows, first_row = self.part.stencil.row_names, program.first_row[self.name]
         self._stores = {
             key: (self.variables.within(key), first_row + rows.index(f"{key}.balance"))
-            for key in stores_that_follow(self.site)
+            for key in self.site.stores_that_follow
         }
 
     def load(self, outlook: Outlook) -> None:
@@ -159,7 +159,7 @@ class SiteProblem:
                 most_spare_kw=most_spare_kw,
             )
             if terms.peak_per_kw:
-                load_peak(self._grid, outlook.window, outlook.state.month_peak_kw, outlook.precautions.expected_peak_kw)
+                load_peak(self._grid, outlook)
             if outlook.net_errors and "band[0].kw" in self._grid:
                 load_bands(self.site.grid, self._grid, outlook, outlook.net_errors)
 

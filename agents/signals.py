@@ -202,6 +202,10 @@ class Window:
         """Counted from the window's first step."""
         return [step - self.now for step in self.time.month_starts(self.now, self.now + self.steps)]
 
+    def peak_so_far_kw(self, state: State) -> float:
+        """Of the month in which the window begins."""
+        return 0.0 if 0 in self.month_starts else state.month_peak_kw
+
     @cached_property
     def least_loss_on_resale_per_kwh(self) -> float:
         """What is lost on a kWh that is bought at the lowest price, and then displaces sunshine from a store."""

@@ -90,10 +90,11 @@ class Site(Settings):
             costs.append((prices.mean_import_per_kwh + self.heat_pump.maintenance_per_kwh) / cop)
         return max(0.0, min(costs)) if costs else None
 
-    @property
-    def can_follow_meter(self) -> bool:
-        """Whether it can store electricity, as such or as heat."""
-        return bool(self.battery or self.ev or (self.heat_pump and self.tank))
+    @cached_property
+    def stores_that_follow(self) -> list[str]:
+        """The keys of the stores that can follow the meter, since electricity fills them."""
+        has = {"battery": self.battery, "ev": self.ev, "tank": self.heat_pump and self.tank}
+        return [key for key, store in has.items() if store]
 
 
 class Hub(Settings):

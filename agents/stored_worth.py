@@ -20,11 +20,6 @@ Branch = tuple[Variables, int]
 """A store's variables, and the row of its balance, in one branch of a plan. The branches' costs add up."""
 
 
-def stores_that_follow(site: Site) -> list[str]:
-    has = {"battery": site.battery, "ev": site.ev, "tank": site.heat_pump and site.tank}
-    return [key for key, store in has.items() if store]
-
-
 def worth_in(solution: LpSolution, site: Site, key: str, branches: Sequence[Branch], outlook: Outlook) -> Worth:
     own, step_h = branches[0][0], outlook.window.terms.step_h
     program = own.program

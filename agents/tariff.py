@@ -1,5 +1,6 @@
 """What energy costs, and what it emits."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -54,6 +55,10 @@ class Prices:
     @cached_property
     def mean_gas_per_kwh(self) -> float:
         return float(self.gas_per_kwh.sum()) / len(self.gas_per_kwh)
+
+
+TruePrices = Callable[[int, int], Prices]
+"""`prices_between`, for one scenario's tariff and factors."""
 
 
 def prices_between(tariff: Tariff, factors: Factors, first: int, stop: int) -> Prices:

@@ -104,7 +104,7 @@ class Case:
             terminal=settings.control.terminal,
             peak_per_kw=settings.tariff.peak_per_kw_month,
         )
-        if not self._is_controlled or not any(site.can_follow_meter for site in self.sites.values()):
+        if not self._is_controlled or not any(site.stores_that_follow for site in self.sites.values()):
             return terms
         limits_kw = [site.grid.import_limit_kw for site in self.sites.values() if site.grid]
         limits_kw += [settings.lines[number].limit_kw for number in self.network.supply_lines(settings.dwellings)]

@@ -92,7 +92,7 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
         )
         self.coordination = _COORDINATIONS[case.coordination](neighbourhood, memory.get("warm_start", {}))
         self._month_starts = set(grid.month_starts(0, grid.steps))
-        if case.coordination != "conventional" and any(site.can_follow_meter for site in case.sites.values()):
+        if case.coordination != "conventional" and any(site.stores_that_follow for site in case.sites.values()):
             load_machine_code()
         self._true_prices = partial(prices_between, settings.tariff, settings.factors)
         planned = case.sites if case.is_shared else sites_on_their_own(case.sites, case.unshared)

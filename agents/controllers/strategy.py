@@ -1,7 +1,6 @@
 """What the controllers other than MPC have in common. Each runs one dwelling, and trades with nobody."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -9,7 +8,7 @@ from hearthgrid.agents.controllers.tuning import Tuning
 from hearthgrid.agents.grid import Grid
 from hearthgrid.agents.signals import Outlook, Setpoints, Terms
 from hearthgrid.agents.site import Site
-from hearthgrid.agents.tariff import Prices
+from hearthgrid.agents.tariff import TruePrices
 from hearthgrid.core.series import Memory
 from hearthgrid.core.timegrid import TimeGrid
 
@@ -24,7 +23,7 @@ class Brief:
     tuning: Tuning
     time: TimeGrid
     history_days: int
-    prices_between: Callable[[int, int], Prices]
+    prices_between: TruePrices
 
     @property
     def grid(self) -> Grid:

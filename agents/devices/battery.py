@@ -92,7 +92,7 @@ class Battery(Store):
         return bool(self._loss_per_kw and self.max_kw)
 
     def level_shape(self, terms: Terms) -> LevelShape:
-        may_overflow = self.start_kwh > self.capacity_kwh or _restores_under_the_peak(terms)
+        may_overflow = super().level_shape(terms).may_overflow or _restores_under_the_peak(terms)
         return LevelShape(terms.terminal != "free" or (terms.follows_meter and terms.is_import_scarce), may_overflow)
 
     def equations(self, terms: Terms) -> Equations:

@@ -27,6 +27,8 @@ from hearthgrid.core.timegrid import TimeGrid
 
 _SPARE_SHARE = 0.15
 """Of the time until it leaves."""
+_EARLY_REWARD = 2.2
+"""In holding rewards. It is just above the two that a step's delay in buying earns."""
 
 
 def _write(block: PyomoBlock, in_h: float, out_h: float | None) -> Injection:
@@ -120,7 +122,9 @@ class Ev(Device):
             is_due = is_home & (steps_left <= spare_steps + 1) & (steps_left > 1) & (least_kwh < self.wanted_kwh)
             least_kwh[is_due], short_penalty[is_due] = self.wanted_kwh, window.margin_penalty_per_kwh + credit[is_due]
         # Where it may not be able to catch up, charging early is safer, so its reward outweighs that for buying late.
-        reward = window.holding_reward_per_kwh * (2.2 / self.charge_efficiency if terms.is_import_scarce else 1)
+        reward = window.holding_reward_per_kwh * (
+            _EARLY_REWARD / self.charge_efficiency if terms.is_import_scarce else 1
+        )
         most_kwh = self.capacity_kwh - self.trip_kwh * leaves
         variables.allow("kept_kwh", most_kwh, lower=least_kwh, penalty=-credit - reward)
         variables.allow("short_kwh", least_kwh * ~leaves, penalty=short_penalty)

@@ -1,12 +1,11 @@
 """Prices that are not published yet. Each is the mean at its time of day over the last published days."""
 
-from collections.abc import Callable
 from dataclasses import fields
 
 import numpy as np
 
 from hearthgrid.agents.forecasting.naive import last_day_again
-from hearthgrid.agents.tariff import Prices
+from hearthgrid.agents.tariff import Prices, TruePrices
 from hearthgrid.core.clock import since_midnight
 from hearthgrid.core.series import Floats
 from hearthgrid.core.timegrid import DAY, TimeGrid
@@ -24,9 +23,7 @@ def first_unpublished_step(time: TimeGrid, known_from: str, now: int) -> int:
     return max(now + 1, int((end - time.start) // time.step))
 
 
-def expected_prices(
-    true_prices: Callable[[int, int], Prices], time: TimeGrid, known_from: str, now: int, stop: int
-) -> Prices:
+def expected_prices(true_prices: TruePrices, time: TimeGrid, known_from: str, now: int, stop: int) -> Prices:
     """For the steps `now` to `stop - 1`, as they look at step `now`."""
     unknown, day_steps = first_unpublished_step(time, known_from, now), round(DAY / time.step)
     if unknown >= stop:

@@ -29,7 +29,7 @@ def worths_at_the_end(site: Site, outlook: Outlook, *, is_at_hub: bool) -> dict[
     heat_per_kwh = []
     if site.tank and (gas_per_kwh := outlook.window.prices.mean_gas_per_kwh):
         heat_per_kwh.append(_GAS_SHARE * gas_per_kwh / max(1.0, site.boiler.efficiency if site.boiler else 1.0))
-    if site.can_follow_meter:
+    if site.stores_that_follow:
         day = DayAfter(site, outlook, outlook.window.steps)
         worths["battery_worth"] = day.battery_worth(is_at_hub=is_at_hub)
         if site.ev:

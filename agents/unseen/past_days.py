@@ -1,6 +1,6 @@
 """What the last weeks at one connection say about peaks and surpluses. All stores behind it are taken as one."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -8,14 +8,12 @@ import numpy as np
 from hearthgrid.agents.grid import Grid
 from hearthgrid.agents.signals import Terms, Window
 from hearthgrid.agents.site import Site
-from hearthgrid.agents.tariff import Prices
+from hearthgrid.agents.tariff import TruePrices
 from hearthgrid.agents.unseen import one_store
 from hearthgrid.agents.unseen.one_store import OneStore
 from hearthgrid.core.series import Floats
 
 DAYS = 28
-TruePrices = Callable[[int, int], Prices]
-"""From a first step up to, but without, a last one."""
 
 _DAYS_OF_SUN = 14
 _CHANCE_OF_A_LOWER_PEAK = 0.1

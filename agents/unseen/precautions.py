@@ -14,7 +14,8 @@ import numpy as np
 from hearthgrid.agents.grid import Grid
 from hearthgrid.agents.signals import Precautions, State, Terms, Window
 from hearthgrid.agents.site import Site
-from hearthgrid.agents.unseen.past_days import DAYS, PastDays, TruePrices, heat_reserve_kwh
+from hearthgrid.agents.tariff import TruePrices
+from hearthgrid.agents.unseen.past_days import DAYS, PastDays, heat_reserve_kwh
 from hearthgrid.core.series import Floats
 
 
@@ -99,15 +100,14 @@ class Precautionary:
         self._connections: dict[str, tuple[_Connection, list[str]]] = {}
         for name, site in sites.items() if terms.peak_per_kw or terms.follows_meter else ():
             names = [own for own in behind.get(name, [name]) if suppliers[own] <= 1]
-            if site.grid and any(sites[own].can_follow_meter for own in names):
+            if site.grid and any(sites[own].stores_that_follow for own in names):
                 supplied = [sites[own] for own in names]
                 self._connections[name] = _Connection(supplied, site.grid, terms, true_prices), names
 
     def of_sites(self, window: Window, states: Mapping[str, State]) -> dict[str, Precautions]:
         found: dict[str, Precautions] = {}
         for name, (connection, names) in self._connections.items():
-            month_peak_kw = 0.0 if 0 in window.month_starts else states[name].month_peak_kw
-            found |= dict.fromkeys(names, connection.precautions(window, month_peak_kw))
+            found |= dict.fromkeys(names, connection.precautions(window, window.peak_so_far_kw(states[name])))
         if (stop := _start_of_day(window)) != self._heat_reserves_kwh[0]:
             reserves_kwh = {name: heat_reserve_kwh(site, window.terms, stop) for name, site in self._pumped.items()}
             self._heat_reserves_kwh = stop, reserves_kwh
