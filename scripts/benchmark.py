@@ -3,14 +3,15 @@
 pip install ".[bench]"
 python scripts/benchmark.py [PART ...] [--homes ZONNEDAEL_FOLDER]
 
-The parts are house, central, plans, distributed, scale, length, workers, sweep and messages.
-In the first six, each run has a process of its own. Without --homes, generated demand stands in for the measured.
+The parts are house, peer, central, plans, distributed, scale, length, workers, sweep and messages.
+In the first seven, each run has a process of its own. Without --homes, generated demand stands in for the measured.
 """
 
 import argparse
 import multiprocessing
 import re
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -21,12 +22,16 @@ from benchmark_parallel import messages, sweep, workers
 from zonnedael_street import measured_street
 
 import hearthgrid
+from hearthgrid.case import Case
+from hearthgrid.coordination.crew import LocalCrew
+from hearthgrid.model import NeighbourhoodModel
 
 Row = dict[str, Any]
 SEASONS = {"winter": "01-15", "spring": "04-25", "summer": "07-15"}
 DISTRIBUTED = {"control.coordination": "distributed"}
 EXACT = {"control.effort": "exact"}
-PEER_STEPS, PEER_SECONDS = 2, 60
+PEER_STEPS, PEER_GAP, PEER_SECONDS = 4, 0.005, 60
+REPEATS = 2
 
 
 def apart(function: Callable[..., Row], *arguments: Any) -> Row:
@@ -42,8 +47,12 @@ def _with_memory(function: Callable[..., Row], *arguments: Any) -> Row:
     return row | {"MB": int(peak[1]) // 1024 if peak else "-"}
 
 
+def load_compiled_loops() -> None:
+    hearthgrid.plan(hearthgrid.generate(4), DISTRIBUTED | {"time.duration": "2h"})
+
+
 def ours(scenario: Any, overrides: Row) -> Row:
-    hearthgrid.plan(hearthgrid.generate(4), DISTRIBUTED | {"time.duration": "2h"})  # Loads the compiled loops.
+    load_compiled_loops()
     with tempfile.TemporaryDirectory() as folder:
         result = hearthgrid.run(scenario, overrides, out=folder, workers=1)
         steps = result.steps
@@ -51,7 +60,6 @@ def ours(scenario: Any, overrides: Row) -> Row:
         "step_s": result["simulation_s"] / len(steps),
         "warm_s": steps["solve_s"][1:].mean(),
         "cost": result["adjusted_cost"],
-        "first_plan": steps["planned_cost"][0],
         "first_iterations": steps["iterations"][0],
         "iterations": steps["iterations"][1:].median(),
         "rounds": (steps["iterations"] + steps["settling_rounds"])[1:].mean(),
@@ -60,11 +68,26 @@ def ours(scenario: Any, overrides: Row) -> Row:
     }
 
 
-def peer(scenario: Any, overrides: Row) -> Row:
+def our_steps(scenario: Any, overrides: Row) -> Row:
+    """Whole steps, with the plant and the audit. The first also builds the problem."""
+    load_compiled_loops()
+    loaded = hearthgrid.load_scenario(scenario, overrides)
+    clock, costs, gaps = [time.perf_counter()], [], []
+    model = NeighbourhoodModel(Case(loaded, "central"), {}, LocalCrew(), {})
+    for _ in range(PEER_STEPS):
+        model.step()
+        clock.append(time.perf_counter())
+        quality = model.decision.quality
+        assert quality
+        costs.append(quality.cost)
+        gaps.append(quality.gap / abs(quality.cost))
+    return {"seconds": np.diff(clock), "costs": costs, "gaps": gaps}
+
+
+def peer_steps(scenario: Any, overrides: Row) -> Row:
     from benchmark_peer import rolling_horizon
 
-    times, first_plan = rolling_horizon(hearthgrid.load_scenario(scenario, overrides), PEER_STEPS, PEER_SECONDS)
-    return {"step_s": np.mean(times), "first_plan": first_plan}
+    return rolling_horizon(hearthgrid.load_scenario(scenario, overrides), PEER_STEPS, PEER_GAP, PEER_SECONDS)
 
 
 def closed(scenario: Any, season: str, duration: str) -> Row:
@@ -83,8 +106,8 @@ def street(count: int, layout: str, homes: Path | None) -> Row:
     return measured
 
 
-def against(row: Row, reference: Row, key: str = "cost") -> str:
-    return f"{row[key] / reference[key] - 1:+z.2%}"
+def against(row: Row, reference: Row) -> str:
+    return f"{row['cost'] / reference['cost'] - 1:+z.2%}"
 
 
 def house(homes: Path | None) -> Iterator[Row]:
@@ -101,26 +124,45 @@ def house(homes: Path | None) -> Iterator[Row]:
         }
 
 
+def small_streets(homes: Path | None) -> Iterator[tuple[str, Row, str]]:
+    """A label, a street and a season."""
+    for count in (5, 20):
+        for season, layout, folder in (
+            ("winter", "star", homes),
+            ("spring", "feeder", None),
+            ("summer", "star", homes),
+        ):
+            label = f"{count} {'measured' if folder else 'generated'}, {layout}, {season}"
+            yield label, street(count, layout, folder), season
+
+
+def peer(homes: Path | None) -> Iterator[Row]:
+    """The same first steps on all sides. Each window has 48 steps, and ends with its stores restored."""
+    to_the_gap = EXACT | {"control.gap": PEER_GAP, "control.time_limit": f"{PEER_SECONDS}s"}
+    for label, scenario, season in REPEATS * list(small_streets(homes)):
+        start = closed(scenario, season, "1d")["time.start"]
+        # Under `restore`, a run that ended within the horizon would add a deadline that PyPSA's windows lack.
+        keys = {"time.start": start, "time.duration": "2d", "control.terminal": "restore"}
+        other = apart(peer_steps, scenario, keys)
+        sides = {"fast": apart(our_steps, scenario, keys), "exact": apart(our_steps, scenario, keys | to_the_gap)}
+        for name, side in ({"PyPSA": other} | sides).items():
+            yield {
+                "Case": label,
+                "Solver": name,
+                "First step, s": side["seconds"][0],
+                "Next ones, s a step": np.mean(side["seconds"][1:]),
+                "Widest gap": f"{max(side['gaps']):.2%}",
+                "First plan against PyPSA": f"{side['costs'][0] / other['costs'][0] - 1:+z.2%}",
+                "MB": side["MB"],
+            }
+
+
 def central(homes: Path | None) -> Iterator[Row]:
-    cases = (("winter", "star", homes), ("spring", "feeder", None), ("summer", "star", homes))
-    for count, (season, layout, folder) in ((count, case) for count in (5, 20) for case in cases):
-        scenario = street(count, layout, folder)
+    for label, scenario, season in small_streets(homes):
         overrides = closed(scenario, season, "25h")
-        fast, other = apart(ours, scenario, overrides), apart(peer, scenario, overrides)
+        fast = apart(ours, scenario, overrides)
         exact = apart(ours, scenario, overrides | EXACT | {"control.gap": 1e-3, "control.time_limit": "2s"})
-        # The closed run's horizon shrinks, so a step is timed on one that keeps its 48 steps.
-        timed = apart(ours, scenario, {"time.start": overrides["time.start"], "control.terminal": "restore"})
-        yield {
-            "Case": f"{count} {'measured' if folder else 'generated'}, {layout}, {season}",
-            "Fast, s a step": timed["step_s"],
-            "PyPSA, s a step": other["step_s"],
-            "Times faster": other["step_s"] / timed["step_s"],
-            "First plan against PyPSA": against(fast, other, "first_plan"),
-            "Cost against exact": against(fast, exact),
-            "Exact's own gap": f"{exact['gap']:.2%}",
-            "MB": timed["MB"],
-            "PyPSA, MB": other["MB"],
-        }
+        yield {"Case": label, "Cost against exact": against(fast, exact), "Exact's own gap": f"{exact['gap']:.2%}"}
 
 
 def plans(homes: Path | None) -> Iterator[Row]:
@@ -158,7 +200,7 @@ def distributed(homes: Path | None) -> Iterator[Row]:
 
 
 def scale(homes: Path | None) -> Iterator[Row]:
-    for count in (100, 1000):
+    for count in REPEATS * (100, 1000):
         scenario = street(count, "star", None)
         for name, coordination in (("distributed", DISTRIBUTED), ("central", {})):
             row = apart(ours, scenario, {"time.duration": "2h"} | coordination)
@@ -190,7 +232,8 @@ def cell(value: Any) -> str:
 
 if __name__ == "__main__":
     parts = {
-        part.__name__: part for part in (house, central, plans, distributed, scale, length, workers, sweep, messages)
+        part.__name__: part
+        for part in (house, peer, central, plans, distributed, scale, length, workers, sweep, messages)
     }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", default=list(parts))

@@ -18,7 +18,7 @@ from hearthgrid.coordination.ray_entry import pack
 from hearthgrid.simulation import Checkpoint, Simulation
 
 Row = dict[str, Any]
-DWELLINGS = 200
+DWELLINGS, REPEATS = 200, 3
 
 
 def _street(coordination: str, duration: str) -> hearthgrid.Scenario:
@@ -32,17 +32,17 @@ def _timed(function: Callable[..., Any], *arguments: Any, **options: Any) -> tup
 
 
 def workers(homes: Path | None) -> Iterator[Row]:
-    """Each pair twice, since the machine's speed drifts."""
+    """Each pair several times, since the machine's speed drifts. The times are those of the whole call."""
     hearthgrid.compare(hearthgrid.generate(4), {"time.duration": "1h"})  # Compiles the loops.
-    for coordination, duration in 2 * (("distributed", "2h"), ("independent", "2d")):
+    for coordination, duration in REPEATS * (("distributed", "2h"), ("independent", "2d")):
         scenario = _street(coordination, duration)
         (one, one_s), (two, two_s) = (_timed(hearthgrid.run, scenario, workers=count) for count in (1, 2))
         yield {
             "Work": f"{DWELLINGS} dwellings, {coordination}, {one['steps']} steps",
-            "One worker, s": one["simulation_s"],
-            "Two, s": two["simulation_s"],
-            "Times faster": one["simulation_s"] / two["simulation_s"],
-            "Ray's start and stop, s": (two_s - two["simulation_s"]) - (one_s - one["simulation_s"]),
+            "One worker, s": one_s,
+            "Two, s": two_s,
+            "Times faster": one_s / two_s,
+            "In the steps alone": one["simulation_s"] / two["simulation_s"],
             "Same cost": one["total_cost"] == two["total_cost"],
         }
 
@@ -75,9 +75,9 @@ def sweep(homes: Path | None) -> Iterator[Row]:
     yield {
         "Work": f"{len(one.runs)} variants of 4 dwellings",
         "One worker, s": one_s,
-        "Two, s": two_s - start_s,
-        "Times faster": one_s / (two_s - start_s),
-        "Ray's start and stop, s": start_s,
+        "Two, s": two_s,
+        "Times faster": one_s / two_s,
+        "In the steps alone": one_s / (two_s - start_s),
         "Same cost": one.runs["total_cost"].equals(two.runs["total_cost"]),
         "A worker after 20 and after all, MB": ", ".join(map(str, memory_mb.values())),
     }

@@ -1,4 +1,4 @@
-"""The benchmark's peer: the same street in PyPSA, solved by HiGHS to a 0.5% gap, in a rolling horizon.
+"""The benchmark's peer: the same street in PyPSA, solved by HiGHS, in a rolling horizon.
 
 It covers the devices that `hearthgrid generate` uses, with `terminal: restore`.
 """
@@ -17,25 +17,26 @@ Carried = dict[str, dict[str, float]]
 """By component: the attributes that hold its state at the start of a window."""
 
 
-def rolling_horizon(scenario: hearthgrid.Scenario, steps: int, seconds: float) -> tuple[list[float], float]:
-    """The time that `optimize` took in each of the first steps, and the cost of the first plan."""
+def rolling_horizon(scenario: hearthgrid.Scenario, steps: int, gap: float, seconds: float) -> dict[str, list[float]]:
+    """For each of the first steps: the seconds that `optimize` took, the plan's cost, and its proven relative gap."""
     logging.disable(logging.WARNING)
     warnings.simplefilter("ignore")
     horizon = scenario.settings.control.horizon_steps(scenario.time.step_h)
     carried: Carried = {}
-    times, costs = [], []
+    times, costs, gaps = [], [], []
     for now in range(steps):
         network = _network(scenario, now, now + horizon, carried)
         started = time.perf_counter()
-        network.optimize(solver_name="highs", log_to_console=False, mip_rel_gap=0.005, threads=1, time_limit=seconds)
+        network.optimize(solver_name="highs", log_to_console=False, mip_rel_gap=gap, threads=1, time_limit=seconds)
         times.append(time.perf_counter() - started)
         costs.append(float(network.objective))
+        gaps.append(network.model.solver_model.getInfo().mip_gap)
         carried = {name: {"e_initial": level} for name, level in network.stores_t.e.iloc[0].items()}
         for name, unit in network.links[network.links["committable"]].iterrows():
             on = round(network.links_t.status[name].iloc[0])
             up, down = on * (unit["up_time_before"] + 1), (1 - on) * (unit["down_time_before"] + 1)
             carried[name] = {"up_time_before": up, "down_time_before": down}
-    return times, costs[0]
+    return {"seconds": times, "costs": costs, "gaps": gaps}
 
 
 def _network(scenario: hearthgrid.Scenario, first: int, stop: int, carried: Carried) -> Any:
