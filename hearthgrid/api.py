@@ -119,7 +119,7 @@ def compare(
     cases = cases_to_compare(loaded, coordinations, names)
     cases += baselines_for(loaded, cases) if baselines else []
     command = Command("compare", cases, _checked(own, loaded), Parallel(workers, ray_address), progress)
-    return Comparison(_carry_out(command, out, csv, overwrite, resume))
+    return _carry_out(command, out, csv, overwrite, resume)
 
 
 def sweep(
@@ -151,6 +151,7 @@ def size(
     scenario: ScenarioLike,
     overrides: Overrides = None,
     *,
+    appraise: Sequence[str] | None = None,
     check: bool = False,
     out: Place = None,
     overwrite: bool = False,
@@ -158,14 +159,16 @@ def size(
 ) -> Sizing:
     """Choose the sizes of the scenario's CHP units, tanks, PV and batteries, at the costs under its `sizing` key.
 
-    `check` also simulates the year in closed loop. `out` is a folder for the figures and the sized scenario.
+    `appraise` names kinds of device, such as `["battery"]`. Their sizes are then not chosen, but judged as the scenario
+    gives them, and all other devices stay. `check` also simulates the year in closed loop. `out` is a folder for the
+    figures and the sized scenario.
     """
-    loaded = load_scenario(scenario, overrides)
+    loaded, kinds = load_scenario(scenario, overrides), [appraise] if isinstance(appraise, str) else appraise
     if out is None:
-        return choose_sizes(loaded, check=check, progress=progress)
+        return choose_sizes(loaded, appraise=kinds, check=check, progress=progress)
     workspace = Workspace(Output(Path(out), overwrite=overwrite), {})
     with workspace.claimed(can_resume=False):
-        sizing = choose_sizes(loaded, check=check, progress=progress)
+        sizing = choose_sizes(loaded, appraise=kinds, check=check, progress=progress)
         with workspace.publishing() as folder:
             save_scenario(sizing.scenario, folder)
             write_summary(folder, "size", {"sizing": sizing.to_dict()})
@@ -249,7 +252,7 @@ def generate(
     return street
 
 
-def _carry_out(command: Command, out: Place, csv: bool, overwrite: bool, resume: bool) -> dict[str, Result]:
+def _carry_out(command: Command, out: Place, csv: bool, overwrite: bool, resume: bool) -> Comparison:
     if out is None and (csv or resume):
         raise InputError(f"{'CSV tables need' if csv else 'Resuming needs'} a folder. Add --out DIR.")
     if overwrite and resume:

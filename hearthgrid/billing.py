@@ -7,20 +7,20 @@ common account: power and heat between sites, grid power that was passed on, the
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from statistics import fmean
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from hearthgrid import comparing
 from hearthgrid.accounts import serve_alike
 from hearthgrid.agents.site import Site
 from hearthgrid.agents.tariff import Prices, prices_between
 from hearthgrid.core.errors import InputError, first_few
 from hearthgrid.core.series import Floats
+from hearthgrid.heat_prices import HeatMarket
 from hearthgrid.plain_data import plain_rows
 from hearthgrid.results import Result
-from hearthgrid.scenarios.baselines import RULE, has_foresight
 from hearthgrid.scenarios.billing import Billing
 from hearthgrid.scenarios.schema import Scenario
 
@@ -142,8 +142,17 @@ def _settle(
     mid_market = (prices.import_per_kwh + np.average(forgone, axis=1, weights=selling + 1e-12)) / 2
     between_neighbours = mid_market if billing.power_per_kwh is None else billing.power_per_kwh
     power = buying * blended(passed_in, buying, prices.import_per_kwh)
-    power -= selling * blended(passed_out, selling, prices.export_per_kwh)
-    heat = -piped.sum(axis=0) * _heat_price(billing, scenario, prices, is_needed=bool(piped.any()))
+    sold_per_kwh = blended(passed_out, selling, prices.export_per_kwh)
+    power -= selling * sold_per_kwh
+    if billing.heat_per_kwh is not None or not piped.any():
+        heat = -piped.sum(axis=0) * (billing.heat_per_kwh or 0.0)
+    elif billing.rule == "fixed":
+        raise InputError("The rule fixed needs a price for the heat that was piped. Set billing.heat_per_kwh.")
+    else:
+        surplus = np.maximum(-needed, 0.0)
+        to_neighbours = np.minimum(1.0, selling / np.maximum(surplus, _NOTHING_KWH))
+        earned_per_kwh = to_neighbours * sold_per_kwh + (1 - to_neighbours) * prices.export_chp_per_kwh[:, None]
+        heat = HeatMarket(result, scenario, prices, surplus, earned_per_kwh).payments()
     passed_cost = passed_in * prices.import_per_kwh[:, None] - passed_out * prices.export_per_kwh[:, None]
     own = result.by_site["total_cost"][names].to_numpy() - passed_cost.sum(axis=0)
     exchanged_kwh = (np.abs(traded) + np.abs(piped)).sum(axis=0)
@@ -168,36 +177,8 @@ def _export_price(site: Site, prices: Prices) -> Floats:
     return np.asarray(np.min(own or [prices.export_per_kwh], axis=0))
 
 
-def _heat_price(billing: Billing, scenario: Scenario, prices: Prices, *, is_needed: bool) -> float:
-    """Its mid-market rate lies halfway between what it costs the senders and what it spares the receivers."""
-    if billing.heat_per_kwh is not None:
-        return billing.heat_per_kwh
-    if billing.rule == "fixed" and is_needed:
-        raise InputError("The rule fixed needs a price for the heat that was piped. Set billing.heat_per_kwh.")
-    ends = [(scenario.sites[pipe.source], scenario.sites[pipe.target]) for pipe in scenario.settings.pipes]
-    spared = [cost for _, target in ends if (cost := target.plain_heat_per_kwh(prices)) is not None]
-    made = [cost for source, _ in ends if (cost := _heat_cost(source, prices)) is not None]
-    return fmean([fmean(costs) for costs in (spared, made) if costs] or [0.0])
-
-
-def _heat_cost(site: Site, prices: Prices) -> float | None:
-    """For a further kWh. The power that a CHP makes with it can at least be exported."""
-    costs = [site.plain_heat_per_kwh(prices)]
-    if chp := site.chp:
-        per_kwh = prices.mean_gas_per_kwh / chp.electric_efficiency + chp.maintenance_per_kwh
-        costs.append(max(0.0, per_kwh - float(prices.export_chp_per_kwh.mean())) / chp.heat_ratio)
-    return min((cost for cost in costs if cost is not None), default=None)
-
-
 def alone_among(results: Mapping[str, Result], result: Result) -> Result | None:
-    """The run under independent control that knows as much, and with the same controllers if there is a choice."""
-    controllers = result.to_dict()["controllers"]
-    is_foreseen = any(has_foresight(label) for label, own in results.items() if own is result)
-    found = [
-        own
-        for label, own in results.items()
-        if own["coordination"] == "independent"
-        and has_foresight(label) == is_foreseen
-        and (label != RULE or own.to_dict()["controllers"] == controllers)
-    ]
-    return min(found, key=lambda own: own.to_dict()["controllers"] != controllers, default=None)
+    """The run under independent control with which `result` is to be compared."""
+    label = next(label for label, own in results.items() if own is result)
+    found = comparing.alone_among({label: own.to_dict() for label, own in results.items()}, label)
+    return None if found is None else results[found]

@@ -16,7 +16,7 @@ from hearthgrid.core.errors import InputError, suggest
 from hearthgrid.core.solver import Effort
 from hearthgrid.core.timegrid import steps_in
 from hearthgrid.network.topology import Network
-from hearthgrid.scenarios.baselines import RULE, foresight_label, is_uncertain, with_foresight
+from hearthgrid.scenarios.baselines import RULE, foresight_label, is_uncertain, with_foresight, with_plain_rules
 from hearthgrid.scenarios.controllers import controllers_other_than_mpc, with_controller
 from hearthgrid.scenarios.forecasts import fitted_forecasters, perfect_forecasters
 from hearthgrid.scenarios.schema import COORDINATIONS, CoordinationName, Scenario
@@ -167,6 +167,11 @@ def baselines_for(scenario: Scenario, cases: Sequence[Case]) -> list[Case]:
     if all(case.label != RULE for case in cases):
         rules = [Case(with_controller(scenario, "self-consumption"), "independent", title=RULE, is_baseline=True)]
     return rules + [Case(known, own, title=foresight_label(own), is_baseline=True) for own in coordinations]
+
+
+def equipment_under_rules(scenario: Scenario) -> Case:
+    """Each dwelling on its own, without any optimisation."""
+    return Case(with_plain_rules(scenario), "independent", is_baseline=True)
 
 
 def _known(kind: str, given: Sequence[str], choices: Sequence[Name]) -> list[Name]:

@@ -11,8 +11,10 @@ from typing import Any
 
 import pandas as pd
 
+from hearthgrid.accounts import UNMET
 from hearthgrid.agents.controllers.identity import controller_name, describe_controller
-from hearthgrid.case import Case
+from hearthgrid.bound import with_lower_bound
+from hearthgrid.case import Case, equipment_under_rules
 from hearthgrid.coordination.crew import Crew, LocalCrew
 from hearthgrid.coordination.ray_crew import RayCrew
 from hearthgrid.coordination.ray_session import Session
@@ -21,7 +23,7 @@ from hearthgrid.folder import TABLES, add_csv, scenario_digest, write_summary, w
 from hearthgrid.journal import FolderJournal, Journal, MemoryJournal
 from hearthgrid.parallel import DWELLINGS_FOR_A_WORKER, Parallel, expected_seconds
 from hearthgrid.recorder import with_all_columns
-from hearthgrid.results import Result, load_run
+from hearthgrid.results import Comparison, Result, load_comparison, load_run
 from hearthgrid.scenarios.fingerprint import Fingerprint, digest, fingerprint
 from hearthgrid.scenarios.loading import load_scenario
 from hearthgrid.scenarios.saving import save_scenario
@@ -33,6 +35,7 @@ from hearthgrid.simulation import (
     Simulation,
     copies,
     with_outage_cost,
+    with_settled_stores,
     without_outages,
 )
 from hearthgrid.transcript import ANSWERS
@@ -42,6 +45,7 @@ Progress = Callable[[str, int, int], None]
 """Takes what is being run, the steps that are done, and the steps in all."""
 
 _UNDISTURBED = "{} without outages"
+_UNDER_RULES = "equipment under rules"
 _MIXED_BUILDS = (
     "Another version of hearthgrid began this run, and may have controlled its first steps differently. "
     "For the figures of one version, run it again with --overwrite."
@@ -76,7 +80,7 @@ class Command:
     progress: Progress | None = None
     problem_file: Path | None = None
 
-    def in_memory(self) -> dict[str, Result]:
+    def in_memory(self) -> Comparison:
         runs, results = self._simulate(lambda _: MemoryJournal()), {}
         for case in self.cases:
             journal = runs[case.label].journal
@@ -84,9 +88,9 @@ class Command:
             results[case.label] = Result(
                 self._summary(case, runs), partial(_table_in, tables), partial(load_scenario, case.scenario)
             )
-        return results
+        return Comparison(results, under_rules=_under_rules(runs))
 
-    def into(self, output: Output) -> dict[str, Result]:
+    def into(self, output: Output) -> Comparison:
         names = [case.label for case in self.cases]
         identity = self._identity(lambda scenario: scenario)
         # The first release had neither key. Bundled scenarios now name them, to keep what that release did.
@@ -107,8 +111,12 @@ class Command:
                         summary = summary | {"notes": summary["notes"] + [_MIXED_BUILDS] * workspace.has_mixed_builds}
                         self._write(case, runs, folder / parts[case.label], output.csv, stamp | {"result": summary})
                     if self.kind == "compare":
-                        write_summary(folder, self.kind, stamp | {"coordinations": names})
-        return {name: load_run(output.folder / part) for name, part in parts.items()}
+                        write_summary(
+                            folder, self.kind, stamp | {"coordinations": names, "under_rules": _under_rules(runs)}
+                        )
+        if self.kind == "compare":
+            return load_comparison(output.folder)
+        return Comparison({name: load_run(output.folder) for name in names})
 
     def _identity(self, changed: Callable[[Scenario], Scenario]) -> Fingerprint:
         command = " ".join([self.kind, *(case.label for case in self.cases)])
@@ -133,6 +141,8 @@ class Command:
         if self.parallel.is_asked_for and self.kind != "compare" and not _is_divisible(case):
             note = f"{case.coordination} control cannot be divided among workers, so it ran in one process."
             summary = summary | {"notes": [*summary["notes"], note]}
+        if case.plan_once:
+            summary = with_lower_bound(summary, case, pd.concat(runs[case.label].journal.batches("sites")))
         return with_outage_cost(summary, twin.summary) if twin and twin.summary else summary
 
     def _simulate(self, open_journal: Callable[[str], Journal]) -> dict[str, _Run]:
@@ -140,6 +150,8 @@ class Command:
         twins = {
             _UNDISTURBED.format(name): without_outages(case) for name, case in cases.items() if case.can_lose_messages
         }
+        if self.kind == "compare" and len(cases) > 1 and self.cases[0].coordination == "conventional":
+            twins[_UNDER_RULES] = with_settled_stores(equipment_under_rules(self.cases[0].scenario))
         runs = {
             name: _Run(
                 Simulation(case, self.controllers if name in cases else copies(self.controllers), self.problem_file),
@@ -157,7 +169,8 @@ class Command:
         return runs
 
     def _report(self, name: str, done: int) -> None:
-        if self.progress:
+        # Users' callbacks know the runs that they asked for, and may fail on another name.
+        if self.progress and name != _UNDER_RULES:
             self.progress(name, done, self.cases[0].scenario.time.steps)
 
     def _share_out(self, runs: list[_Run]) -> None:
@@ -183,6 +196,12 @@ class Command:
                 return
             with closing(RayCrew(session, workers)) as crew:
                 _in_turn(runs, crew)
+
+
+def _under_rules(runs: Mapping[str, _Run]) -> dict[str, float] | None:
+    """What a comparison keeps of the run by which it splits its savings."""
+    summary = runs[_UNDER_RULES].summary if _UNDER_RULES in runs else None
+    return summary and {key: summary[key] for key in ("total_cost", "adjusted_cost", *UNMET)}
 
 
 def _table_in(tables: Mapping[str, pd.DataFrame], name: str, _: list[str] | None) -> pd.DataFrame:

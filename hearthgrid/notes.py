@@ -1,11 +1,28 @@
 """What the reader of a run's figures should know."""
 
 from collections.abc import Mapping
+from typing import Any
 
 from hearthgrid.agents.agent import SiteAgent
 from hearthgrid.case import Case
 from hearthgrid.core.errors import first_few
 from hearthgrid.scenarios.controllers import controllers_other_than_mpc
+
+_KINDS_OF_MPC = ("scenario-mpc", "tree-mpc")
+_NOTABLE_SHARE = 0.1
+
+
+def on_short_runs_of_rules(summary: Mapping[str, Any]) -> list[str]:
+    """Stored energy is valued by its best use, alike for all runs. Only MPC can be trusted to make that use of it."""
+    rules = sorted({own for own in summary["controllers"].values() if own not in _KINDS_OF_MPC})
+    costs = [summary["adjusted_cost"], *(way["adjusted_cost"] for way in summary["store_sensitivity"].values())]
+    if not rules or max(costs) - min(costs) <= _NOTABLE_SHARE * max(map(abs, costs)):
+        return []
+    return [
+        f"{first_few(rules)}: the cost net of stores takes it that stored energy is used as well as it can be, which "
+        f"this control may not do. It could lie anywhere from {min(costs):z,.2f} to {max(costs):z,.2f}. A longer run "
+        "settles it."
+    ]
 
 
 def notes_on(case: Case, agents: Mapping[str, SiteAgent]) -> list[str]:
@@ -40,23 +57,10 @@ def notes_on(case: Case, agents: Mapping[str, SiteAgent]) -> list[str]:
         notes.append("communication: a plan is made once and loses no messages, so this is not used.")
     if case.plan_once and controllers_other_than_mpc(settings):
         notes.append("controller: a plan optimises every dwelling, so this is not used. `run` uses it.")
-    curved = [
-        name
-        for name, site in case.sites.items()
-        if any(part and part.is_approximated for part in (site.chp, site.battery))
-    ]
-    if case.plan_once and curved:
-        notes.append(f"The lower bound holds for the straight pieces that stand for the curves of {first_few(curved)}.")
     time = case.scenario.time
     if (
         settings.tariff.peak_per_kw_month
         and len(time.month_starts(0, 1) + time.month_starts(time.steps, time.steps + 1)) < 2
     ):
         notes.append("tariff.peak_per_kw_month: the run covers part of a month, and pays for its peak in full.")
-    has_stores = any(site.tank or site.battery or site.ev for site in case.sites.values())
-    if case.plan_once and control.terminal == "value" and has_stores:
-        notes.append(
-            "control.terminal: under `value` the plan pays to leave energy in store, and the lower bound holds "
-            "only for plans that leave as much. Use `restore` or `free` to bound the total cost."
-        )
     return notes

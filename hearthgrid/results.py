@@ -10,11 +10,11 @@ from typing import Any
 import pandas as pd
 import pyarrow.parquet as pq
 
+from hearthgrid import comparing
 from hearthgrid.accounts import serve_alike
 from hearthgrid.core.errors import InputError, suggest
 from hearthgrid.folder import read_summary, scenario_digest
 from hearthgrid.recorder import SITE_COLUMNS
-from hearthgrid.scenarios.baselines import RULE, foresight_label
 from hearthgrid.scenarios.loading import load_scenario
 from hearthgrid.scenarios.saving import SCENARIO_FILE
 from hearthgrid.scenarios.schema import Scenario
@@ -25,8 +25,6 @@ ReadTable = Callable[[str, list[str] | None], pd.DataFrame]
 """By its name. Where columns are named, it may leave out the others."""
 
 _SHORTFALL_COLUMNS = ["site", "kind", "first", "steps", "kwh", "worst_kw"]
-# Where foresight gains less than this share of the cost, a share of that gain would be noise.
-_LEAST_WAY = 1e-3
 
 
 class Result:
@@ -106,8 +104,8 @@ class Result:
 class Comparison(Mapping[str, Result]):
     """The results of one scenario by coordination, or by controller."""
 
-    def __init__(self, results: Mapping[str, Result]) -> None:
-        self._results = dict(results)
+    def __init__(self, results: Mapping[str, Result], *, under_rules: Mapping[str, float] | None = None) -> None:
+        self._results, self._under_rules = dict(results), under_rules
 
     def __getitem__(self, coordination: str) -> Result:
         return self._results[coordination]
@@ -123,22 +121,32 @@ class Comparison(Mapping[str, Result]):
 
     def to_dict(self) -> dict[str, Any]:
         """As `--json` prints it."""
-        shares = {name: {"foresight_share": share} for name, share in self.foresight_shares.items()}
-        return {name: result.to_dict() | shares.get(name, {}) for name, result in self.items()}
+        runs: dict[str, Any] = {name: own.to_dict() | self.saving_parts.get(name, {}) for name, own in self.items()}
+        for name, share in self.foresight_shares.items():
+            runs[name]["foresight_share"] = share
+        for figure, pairs in self.doubtful_orders.items():
+            for one, other in [*pairs, *(pair[::-1] for pair in pairs)]:
+                runs[one].setdefault("order_depends_on_stores", {}).setdefault(figure, []).append(other)
+        return runs
+
+    @property
+    def _summaries(self) -> comparing.Summaries:
+        return {name: result._data for name, result in self.items()}
 
     @cached_property
     def foresight_shares(self) -> dict[str, float | None]:
         """For each run that has both baselines: the share of the way from the rule's cost to that with foresight."""
-        shares: dict[str, float | None] = {}
-        for name, result in self.items() if RULE in self else ():
-            rule, best = self[RULE], self.get(foresight_label(result["coordination"]))
-            if best is None or result is best or result is rule:
-                continue
-            rule_cost, cost, best_cost = (own["adjusted_cost"] for own in (rule, result, best))
-            has_a_way = rule_cost - best_cost > _LEAST_WAY * max(abs(rule_cost), abs(best_cost))
-            is_fair = serve_alike(result.summary, rule.summary) and serve_alike(result.summary, best.summary)
-            shares[name] = (rule_cost - cost) / (rule_cost - best_cost) if has_a_way and is_fair else None
-        return shares
+        return comparing.foresight_shares(self._summaries)
+
+    @cached_property
+    def saving_parts(self) -> dict[str, dict[str, float | None]]:
+        """For each run, how much of its saving against `conventional` is due to equipment, control and coordination."""
+        return comparing.saving_parts(self._summaries, self._under_rules) if self._under_rules else {}
+
+    @cached_property
+    def doubtful_orders(self) -> dict[str, list[tuple[str, str]]]:
+        """By figure, the pairs of runs that could change places if stored energy had another worth."""
+        return comparing.doubtful_orders(self._summaries)
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -148,6 +156,8 @@ class Comparison(Mapping[str, Result]):
         baseline = table.loc["adjusted_cost"].iloc[0]
         table.loc["saving"] = (baseline - table.loc["adjusted_cost"]) / abs(baseline) if baseline else float("nan")
         table.loc["saving", [not serve_alike(table[name], table.iloc[:, 0]) for name in table]] = float("nan")
+        for part, shares in pd.DataFrame(self.saving_parts, dtype=float).iterrows():
+            table.loc[part] = shares
         if shares := self.foresight_shares:
             table.loc["foresight_share"] = pd.Series(shares, dtype=float)
         return table
@@ -187,6 +197,12 @@ def load_run(folder: Path) -> Result:
     return Result(stored["result"], read_table, read_scenario)
 
 
+def load_comparison(folder: Path) -> Comparison:
+    stored = read_summary(folder)
+    results = {name: load_run(folder / name) for name in stored["coordinations"]}
+    return Comparison(results, under_rules=stored.get("under_rules"))
+
+
 def load_results(folder: str | PathLike[str]) -> Result | Comparison | Sweep | Sizing:
     """Open a folder that `run`, `plan`, `compare`, `sweep` or `size` wrote."""
     stored = read_summary(Path(folder))
@@ -197,5 +213,5 @@ def load_results(folder: str | PathLike[str]) -> Result | Comparison | Sweep | S
     if stored["kind"] == "size":
         return Sizing(stored["sizing"], partial(load_scenario, Path(folder).resolve() / SCENARIO_FILE))
     if stored["kind"] == "compare":
-        return Comparison({name: load_run(Path(folder) / name) for name in stored["coordinations"]})
+        return load_comparison(Path(folder))
     return load_run(Path(folder))

@@ -22,17 +22,20 @@ from hearthgrid.coordination.crew import Crew, LocalCrew
 from hearthgrid.coordination.outages import Communication
 from hearthgrid.core.errors import WorkerLostError
 from hearthgrid.core.series import Memory
+from hearthgrid.core.timegrid import DAY
 from hearthgrid.model import NeighbourhoodModel
-from hearthgrid.notes import notes_on
+from hearthgrid.notes import notes_on, on_short_runs_of_rules
 from hearthgrid.recorder import Recorder
 from hearthgrid.scenarios.overrides import plain_copy
 from hearthgrid.scenarios.schema import with_settings
+from hearthgrid.scenarios.spans import with_levels
 from hearthgrid.totals import Totals
 from hearthgrid.transcript import ANSWERS, Transcript
 
 Controllers = Mapping[str, Controller | type[Any]]
 
 _MOST_CRASHES_IN_A_LEG = 5
+_MOST_RUNS_TO_SETTLE, _TIME_TO_SETTLE = 3, 14 * DAY
 
 
 @dataclass(frozen=True)
@@ -72,12 +75,17 @@ class Simulation:
             f"{self.case.scenario.time.label(start.steps_done)}, perhaps for lack of memory."
         )
 
-    def summary(self) -> dict[str, Any]:
-        """The whole run in this process, without its tables."""
-        reached = Checkpoint()
+    def finish(self, start: Checkpoint | None = None, report: Callable[[int], None] = lambda _: None) -> Checkpoint:
+        """The rest of the run in this process, without its tables."""
+        reached = start or Checkpoint()
         while reached.summary is None:
-            reached = self.advance(reached, LocalCrew()).end
-        return reached.summary
+            reached = self.advance(reached, LocalCrew(), report).end
+        return reached
+
+    def summary(self) -> dict[str, Any]:
+        summary = self.finish().summary
+        assert summary
+        return summary
 
     def rehearse(self, answers: Iterable[pd.DataFrame]) -> None:
         """Bring the controllers to the state that they had after giving these answers."""
@@ -92,7 +100,7 @@ class Simulation:
         case, started = self.case, time.perf_counter()
         with closing(NeighbourhoodModel(case, transcript.controllers, crew, start.model)) as model:
             started = started if start.steps_done else time.perf_counter()
-            totals = Totals(case.scenario, case.sites, start.totals)
+            totals = Totals(case, start.totals)
             recorder = Recorder(case.scenario, case.sites, start.steps_done)
             while model.running and model.now < start.steps_done + case.leg_steps:
                 model.step()
@@ -120,19 +128,8 @@ class Simulation:
             **totals.summary(),
             "outage_cost": 0.0,
             "controllers": case.controllers | {name: controller_name(own) for name, own in self.controllers.items()},
-            "notes": notes_on(case, model.site_agents),
         }
-        if case.plan_once:
-            summary["lower_bound"] = min(summary["total_cost"], self._lower_bound(model))
-        return summary
-
-    def _lower_bound(self, model: NeighbourhoodModel) -> float:
-        scenario = self.case.scenario
-        if self.case.coordination == "independent" and scenario.network.supply_lines(scenario.settings.dwellings):
-            # Dwellings behind one connection net against each other, which none of their own bounds allows for.
-            return float(Simulation(replace(self.case, coordination="central"), {}).summary()["lower_bound"])
-        quality = model.decision.quality
-        return quality.cost - quality.gap if quality else float("inf")
+        return summary | {"notes": notes_on(case, model.site_agents) + on_short_runs_of_rules(summary)}
 
 
 class _Idle(LocalCrew):
@@ -148,6 +145,20 @@ def copies(controllers: Controllers) -> Controllers:
 
 def without_outages(case: Case) -> Case:
     return replace(case, scenario=with_settings(case.scenario, communication=Communication()))
+
+
+def with_settled_stores(case: Case) -> Case:
+    """A short run is repeated a few times first, and begins with the tanks and batteries as that leaves them.
+
+    A rule would otherwise be credited with the best use of their first filling, which it never makes again.
+    """
+    for _ in range(min(_MOST_RUNS_TO_SETTLE, _TIME_TO_SETTLE // case.scenario.settings.time.duration)):
+        if not any(site.tank or site.battery for site in case.sites.values()):
+            break
+        states = Simulation(case, {}).finish().model["states"]
+        levels = {name: {"tank": own["tank_kwh"], "battery": own["battery_kwh"]} for name, own in states.items()}
+        case = replace(case, scenario=with_levels(case.scenario, levels))
+    return case
 
 
 def with_outage_cost(summary: dict[str, Any], undisturbed: dict[str, Any]) -> dict[str, Any]:

@@ -9,6 +9,8 @@ import pandas as pd
 
 from hearthgrid.scenarios.schema import Scenario
 
+_OTHER_COLUMNS = {"typical days": "on_typical_days", "closed loop": "check", "if bought": "if_bought"}
+
 
 class Sizing:
     """`sizing["payback_years"]` is short for `sizing.summary["payback_years"]`."""
@@ -28,16 +30,24 @@ class Sizing:
 
     @cached_property
     def summary(self) -> pd.Series:
-        """What the sizes promise for a year, from the typical days."""
+        """What the sizes promise for a year, with perfect foresight."""
         is_figure = int | float | None
         figures = {key: value for key, value in self._data.items() if isinstance(value, is_figure)}
-        return pd.Series(figures, dtype=object).drop(["check", "orientation"], errors="ignore")
+        return pd.Series(figures, dtype=object).drop([*_OTHER_COLUMNS.values(), "orientation"], errors="ignore")
 
     @property
     def table(self) -> pd.DataFrame:
-        """The promise, and beside it the year in closed loop if that was simulated."""
-        checked = {"closed loop": pd.Series(self._data["check"], dtype=object)} if self._data["check"] else {}
-        return pd.DataFrame({"typical days": self.summary, **checked}, index=self.summary.index).astype(float)
+        """The promise is under `whole year`. Beside it are the other judgements that were made.
+
+        `typical days` is the estimate from those, `closed loop` that of `check`, and `if bought` adds the kinds of
+        device that were turned down.
+        """
+        columns = {label: self._data[key] for label, key in _OTHER_COLUMNS.items() if self._data.get(key)}
+        # Earlier releases made their promise from the typical days.
+        columns["whole year" if "on_typical_days" in self._data else "typical days"] = self._data
+        order = [label for label in ("typical days", "closed loop", "whole year", "if bought") if label in columns]
+        keys = self.summary.index
+        return pd.DataFrame({label: [columns[label].get(key) for key in keys] for label in order}, keys, dtype=float)
 
     @property
     def sizes(self) -> pd.DataFrame:
@@ -51,7 +61,7 @@ class Sizing:
 
     @property
     def orientation(self) -> dict[str, float] | None:
-        """The plane with the highest yield of PV, if the scenario has weather."""
+        """The plane with the highest yield of PV, if the scenario has a year of weather."""
         return self._data["orientation"] and dict(self._data["orientation"])
 
     @property

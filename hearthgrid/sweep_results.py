@@ -4,13 +4,19 @@ import json
 from collections.abc import Mapping
 from copy import deepcopy
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from hearthgrid.comparing import order_depends_on_stores
+from hearthgrid.core.series import Ints
 from hearthgrid.plain_data import plain_records
+
+ORDER_DEPENDS_ON_STORES = "order_depends_on_stores"
+"""A column of `Sweep.table`, which it has only where that holds for some variant."""
 
 _CONFIDENCE = 0.95
 _NOT_FIGURES = ("workers", "worker_crashes")
@@ -23,7 +29,7 @@ def figures_of(summary: Mapping[str, Any]) -> dict[str, Any]:
         for key, value in summary.items()
         if isinstance(value, int | float | None) and key not in _NOT_FIGURES
     }
-    return {"figures": figures, "notes": summary["notes"]}
+    return {"figures": figures, "notes": summary["notes"], "store_sensitivity": summary.get("store_sensitivity", {})}
 
 
 class Sweep:
@@ -71,7 +77,30 @@ class Sweep:
             mean, margin = groups.mean().where(groups.count() == runs), quantile * groups.sem()
             columns |= {name: mean, f"{name}_ci_low": mean - margin, f"{name}_ci_high": mean + margin}
         firsts = [self._runs[number] for number in np.unique(variant, return_index=True)[1]]
-        return pd.concat([self._labels(firsts), pd.DataFrame(columns)], axis=1)
+        table = pd.concat([self._labels(firsts), pd.DataFrame(columns)], axis=1)
+        doubtful = self._doubtful_variants(table, variant)
+        return table.assign(**{ORDER_DEPENDS_ON_STORES: table.index.isin(doubtful)}) if doubtful else table
+
+    def _doubtful_variants(self, table: pd.DataFrame, variant: Ints) -> list[int]:
+        """Those whose mean adjusted cost could pass that of the next one, were stored energy valued otherwise."""
+        ways = [run.get("store_sensitivity", {}) for run in self._runs]
+        costs = pd.DataFrame([{way: own["adjusted_cost"] for way, own in run.items()} for run in ways], dtype=float)
+        if costs.empty:
+            return []
+        means = costs.groupby(variant).mean().dropna()
+        summaries = {
+            number: {
+                **row,
+                "store_sensitivity": {way: {"adjusted_cost": own} for way, own in means.loc[number].items()},
+            }
+            for number, row in table.loc[means.index].sort_values("adjusted_cost").iterrows()
+        }
+        pairs = [
+            (a, b)
+            for a, b in pairwise(summaries)
+            if order_depends_on_stores(summaries[a], summaries[b], "adjusted_cost")
+        ]
+        return [number for pair in pairs for number in pair]
 
     @property
     def notes(self) -> list[str]:

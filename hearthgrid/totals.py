@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from hearthgrid.accounts import COSTS, Columns
-from hearthgrid.agents.site import Site
-from hearthgrid.agents.tariff import prices_between
+from hearthgrid.case import Case
 from hearthgrid.core.series import Floats, Memory
-from hearthgrid.scenarios.schema import Scenario
+from hearthgrid.stored_energy.amounts import added_to_figures
+from hearthgrid.stored_energy.correction import correction_of
+from hearthgrid.stored_energy.refill import STORES
 
 _AMOUNTS = ("total_cost", *COSTS, "co2_kg", "primary_energy_kwh")
 _TROUBLES = ("unmet_electricity", "unmet_heat", "unmet_ev", "dumped_electricity", "dumped_heat", "overload")
@@ -28,13 +29,22 @@ _ENERGIES = (
     "pv_curtailed",
     *_TROUBLES,
 )
+_ONLY_FOR_OTHERS = ("inflow_kwh", "co2_credit_kg", "primary_energy_credit_kwh")
+"""Sums that are no figures themselves."""
+_NOTHING_KWH = 1e-6
 
 
 class Totals:
-    def __init__(self, scenario: Scenario, sites: Mapping[str, Site], memory: Memory) -> None:
-        self._scenario, self._sites = scenario, sites
+    def __init__(self, case: Case, memory: Memory) -> None:
+        self._case, self._scenario, self._sites = case, case.scenario, case.sites
+        sites = case.sites
         self._sums: dict[str, Floats] = defaultdict(lambda: np.zeros(len(sites)))
         self._sums.update({name: np.array(sums, np.float64) for name, sums in memory.get("sums", {}).items()})
+        if self._sums and "co2_credit_kg" not in self._sums:
+            # An earlier release began the run. Where the factor varies, the credit for its exports is not known.
+            factor, export_kwh = case.scenario.settings.factors.grid_co2_kg_per_kwh, self._sums["export_kwh"]
+            kg_per_kwh = factor.at(0) if factor.is_constant else np.nan
+            self._sums["co2_credit_kg"] = np.where(export_kwh > 0, export_kwh * kg_per_kwh, 0.0)
         self._peak_import_kw = np.zeros(len(sites)) + memory.get("peak_import_kw", 0.0)
         self._joint_peak_import_kw: float = memory.get("joint_peak_import_kw", 0.0)
         self._joint_overload_hours: float = memory.get("joint_overload_hours", 0.0)
@@ -60,6 +70,8 @@ class Totals:
         amounts = {name: columns[name] for name in _AMOUNTS}
         amounts |= {f"{name}_kwh": columns[f"{name}_kw"] * step_h for name in _ENERGIES}
         amounts["gas_kwh"] = (columns["chp_gas_kw"] + columns["boiler_gas_kw"]) * step_h
+        co2_kg_per_kwh = self._scenario.settings.factors.grid_co2_kg_per_kwh.between(first, first + len(steps))
+        amounts["co2_credit_kg"] = amounts["export_kwh"] * co2_kg_per_kwh[:, None]
         amounts["chp_starts"] = columns["chp_started"]
         amounts["fallback_steps"] = columns["fell_back"]
         amounts |= {rate: np.sign(columns[meter]) for rate, meter in _RATES.items()}
@@ -73,7 +85,7 @@ class Totals:
         self._peak_import_kw = np.maximum(self._peak_import_kw, columns["import_kw"].max(axis=0))
         self._joint_peak_import_kw = max(self._joint_peak_import_kw, columns["import_kw"].sum(axis=1).max())
         self._joint_overload_hours += float(columns["overload_kw"].any(axis=1).sum() * step_h)
-        self._levels_kwh = columns["tank_kwh"][-1], columns["battery_kwh"][-1], columns["ev_kwh"][-1]
+        self._levels_kwh = np.transpose([columns[f"{store}_kwh"][-1] for store in STORES])
         for kind in _TROUBLES:
             self._note_trouble(kind, first, columns[f"{kind}_kw"])
         for name in ("messages", "solve_s", "gap", "planned_cost"):
@@ -98,53 +110,56 @@ class Totals:
     def summary(self) -> dict[str, Any]:
         """Plain data, as `--json` prints it."""
         by_site = pd.DataFrame(self._sums, index=list(self._sites))
-        by_site["stored_energy_change_kwh"], worth = self._stored_change()
-        by_site.insert(1, "adjusted_cost", by_site["total_cost"] - worth)
-        whole = {**by_site.sum(), "peak_import_kw": self._joint_peak_import_kw}
+        levels_kwh = dict(zip(self._sites, self._levels_kwh, strict=True))
+        correction = correction_of(self._case, levels_kwh, self._sums["unmet_ev_kwh"])
+        by_site["stored_energy_change_kwh"] = correction.change_kwh
+        primary_energy_per_kwh = self._scenario.settings.factors.grid_primary_energy
+        by_site["primary_energy_credit_kwh"] = by_site["export_kwh"] * primary_energy_per_kwh
+        whole = {**by_site.sum(skipna=False), "peak_import_kw": self._joint_peak_import_kw}
         by_site[list(_RATES)] /= self._scenario.time.steps
         tanks = max(1, sum(site.tank is not None for site in self._sites.values()))
         whole |= dict(by_site[list(_RATES)].sum() / tanks)
         whole |= {"inflow_kwh": whole["import_kwh"], "overload_hours": self._joint_overload_hours}
         by_site["peak_import_kw"] = self._peak_import_kw
-        sites = {name: _figures(row) for name, row in by_site.to_dict("index").items()}
+        refill = correction.refill.to_dict("index")
+        sites = {name: _figures(row, refill[name]) for name, row in by_site.to_dict("index").items()}
         settings, solving = self._scenario.settings, self._solving
         return {
-            **_figures(whole),
+            **_figures(whole, _in_total(correction.refill)),
             "solve_s": solving["solve_s"],
             "messages": int(solving["messages"]),
             "median_iterations": float(np.median(list(self._iterations.elements()) or [0])),
             "relative_gap": solving["gap"] / solving["planned_cost"] if solving["planned_cost"] else None,
             "residuals": self._residuals,
+            "store_sensitivity": {
+                "free": _net_of_stores(whole, _in_total(correction.free)),
+                "dearest": _net_of_stores(whole, _in_total(correction.dearest)),
+            },
             "dwellings": {name: sites[name] for name in settings.dwellings},
             "hubs": {name: sites[name] for name in settings.hubs},
             "shortfalls": sorted(self._troubles.values(), key=lambda trouble: -trouble["kwh"]),
         }
 
-    def _stored_change(self) -> tuple[Floats, Floats]:
-        """In kWh, and valued at what it would cost to replace, at the run's mean prices."""
-        settings = self._scenario.settings
-        prices = prices_between(settings.tariff, settings.factors, 0, self._scenario.time.steps)
-        sites = self._sites.values()
-        starts = [site.initial_state(self._scenario.time) for site in sites]
-        change_kwh = np.subtract(
-            self._levels_kwh, np.transpose([(own.tank_kwh, own.battery_kwh, own.ev_kwh) for own in starts])
-        )
-        own_heat = [site.plain_heat_per_kwh(prices) for site in sites]
-        piped_heat = min((cost for cost in own_heat if cost is not None), default=prices.mean_gas_per_kwh)
-        heat_worth = [piped_heat if cost is None else cost for cost in own_heat]
-        import_price = max(0.0, prices.mean_import_per_kwh)
-        power_worth = [site.battery.discharge_efficiency * import_price if site.battery else 0.0 for site in sites]
-        car_worth = [site.ev.discharge_efficiency * import_price if site.ev else 0.0 for site in sites]
-        worth = (change_kwh * [heat_worth, power_worth, car_worth]).sum(axis=0)
-        # What a car got elsewhere was not paid for.
-        return change_kwh.sum(axis=0), worth - self._sums["unmet_ev_kwh"] * car_worth
+
+def _in_total(by_site: pd.DataFrame) -> dict[str, float]:
+    """What the neighbourhood takes in is what it imports."""
+    sums = dict(by_site.sum())
+    return sums | {"inflow_kwh": sums["import_kwh"]}
 
 
-def _figures(sums: Mapping[str, float]) -> dict[str, float | None]:
-    figures: dict[str, float | None] = {name: float(value) for name, value in sums.items() if name != "inflow_kwh"}
-    used_kwh = sums["electricity_kwh"] + sums["heat_pump_kwh"] + max(0.0, sums["ev_charge_kwh"])
-    not_own_kwh = sums["inflow_kwh"] + sums["unmet_electricity_kwh"]
-    figures["self_sufficiency"] = float(max(0.0, 1 - not_own_kwh / used_kwh)) if used_kwh else None
-    figures["chp_starts"] = round(sums["chp_starts"])
-    figures["fallback_steps"] = round(sums["fallback_steps"])
-    return figures
+def _net_of_stores(sums: Mapping[str, float], added: Mapping[str, float]) -> dict[str, float | None]:
+    """The figures that allow for the change in stored energy. `added` are the `Amounts` that make up for it."""
+    net = {name: sums["total_cost" if name == "cost" else name] + amount for name, amount in added.items()}
+    used_kwh = sums["electricity_kwh"] + max(0.0, net["heat_pump_kwh"]) + max(0.0, net["ev_charge_kwh"])
+    not_own_kwh = net["inflow_kwh"] + sums["unmet_electricity_kwh"]
+    own_share = np.clip(1 - not_own_kwh / used_kwh, 0, 1) if abs(used_kwh) > _NOTHING_KWH else np.nan
+    figures = added_to_figures(net) | {"self_sufficiency": own_share}
+    return {name: None if np.isnan(value) else float(value) for name, value in figures.items()}
+
+
+def _figures(sums: Mapping[str, float], added: Mapping[str, float]) -> dict[str, float | None]:
+    figures: dict[str, float | None] = {"total_cost": None, "adjusted_cost": None}
+    figures |= {name: float(value) for name, value in sums.items() if name not in _ONLY_FOR_OTHERS}
+    figures |= {f"metered_{name}": figures[name] for name in ("co2_kg", "primary_energy_kwh")}
+    figures |= {name: round(sums[name]) for name in ("chp_starts", "fallback_steps")}
+    return figures | _net_of_stores(sums, added)

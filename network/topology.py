@@ -127,6 +127,24 @@ class Network:
         decays = {site: nx.single_source_dijkstra_path_length(graph, site) for site in self.connected}
         return {site: {far: math.exp(-decay) for far, decay in own.items()} for site, own in decays.items()}
 
+    def parts(self) -> list["Network"]:
+        """The groups of sites between which nothing can flow, each with its own open lines and pipes."""
+        lines, pipes = ([link for link in links if link.limit_kw] for links in (self.lines, self.pipes))
+        graph = nx.Graph()
+        graph.add_nodes_from(self.sites)
+        graph.add_edges_from((link.source, link.target) for link in (*lines, *pipes))
+        place = {site: number for number, site in enumerate(self.sites)}
+        return [
+            Network(
+                sorted(group, key=place.__getitem__),
+                [line for line in lines if line.source in group],
+                [pipe for pipe in pipes if pipe.source in group],
+                {site for site in group if site in self.connected},
+                self.ceiling_kw,
+            )
+            for group in nx.connected_components(graph)
+        ]
+
     def unshared(self, dwellings: Collection[str]) -> "Network":
         """The same network with all pipes shut, and all lines but the supply lines."""
         needed = self.supply_lines(dwellings)

@@ -1,5 +1,7 @@
-"""The two runs between which control under uncertainty is judged: a plain rule, and MPC that knows the future."""
+"""The runs against which control is judged: plain rules, and MPC that knows the future."""
 
+from hearthgrid.agents.controllers.tuning import Tuning
+from hearthgrid.scenarios.controllers import misfit_of
 from hearthgrid.scenarios.schema import Scenario, with_control, with_settings
 
 RULE = "self-consumption"
@@ -27,3 +29,13 @@ def with_foresight(scenario: Scenario) -> Scenario:
     dwellings = {name: site.replaced(controller=None) for name, site in settings.dwellings.items()}
     known = with_settings(scenario, dwellings=dwellings, tariff=settings.tariff.replaced(prices_known_from=None))
     return with_control(known, controller="mpc", forecast="perfect", heat_forecast=None, pv_forecast=None)
+
+
+def with_plain_rules(scenario: Scenario) -> Scenario:
+    """Every dwelling follows the self-consumption rule, in which a CHP is heat-led. No plan or forecast is made."""
+    known = with_control(with_foresight(scenario), controller=RULE, horizon=1)
+    dwellings = {
+        name: site.replaced(tuning=Tuning()) if site.chp and misfit_of(known.settings, name, "heat-led") else site
+        for name, site in known.settings.dwellings.items()
+    }
+    return with_settings(known, dwellings=dwellings)

@@ -33,7 +33,7 @@ def brief_for(settings: ScenarioSettings, name: str) -> Brief:
     )
 
 
-def _misfit(settings: ScenarioSettings, name: str, controller: ControllerName) -> BadValueError | None:
+def misfit_of(settings: ScenarioSettings, name: str, controller: ControllerName) -> BadValueError | None:
     brief = brief_for(settings, name)
     too_short = short_histories(settings.control, brief.site, brief.time, samples=True)
     return misfit(controller, brief) or (
@@ -42,13 +42,13 @@ def _misfit(settings: ScenarioSettings, name: str, controller: ControllerName) -
 
 
 def unfit_dwellings(settings: ScenarioSettings) -> dict[str, ControllerName]:
-    return {name: own for name, own in controllers_other_than_mpc(settings).items() if _misfit(settings, name, own)}
+    return {name: own for name, own in controllers_other_than_mpc(settings).items() if misfit_of(settings, name, own)}
 
 
 def check_controllers(settings: ScenarioSettings, findings: Findings) -> None:
     for name, controller in controllers_other_than_mpc(settings).items():
         brief, key = brief_for(settings, name), f"dwellings.{name}.controller"
-        if error := _misfit(settings, name, controller):
+        if error := misfit_of(settings, name, controller):
             hint = f"{error.suggestion} Or give this dwelling `controller: mpc`, which fits any."
             findings.mistake(key, f"{controller} does not fit: {error.message}", hint)
         elif hedge_of(controller, brief.tuning) and settings.control.is_foreseen:
@@ -60,7 +60,7 @@ def check_controllers(settings: ScenarioSettings, findings: Findings) -> None:
 def with_controller(scenario: Scenario, controller: ControllerName) -> Scenario:
     """The controller takes over each dwelling that it fits."""
     settings, notes = scenario.settings, []
-    errors = {name: _misfit(settings, name, controller) for name in settings.dwellings}
+    errors = {name: misfit_of(settings, name, controller) for name in settings.dwellings}
     unfit = {name: error for name, error in errors.items() if error}
     if unfit:
         name, error = next(iter(unfit.items()))

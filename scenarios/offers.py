@@ -69,6 +69,9 @@ USUAL_OFFERS: dict[str, Offer] = {
 class Offers(Settings):
     interest: Probability = Field(0.03, description="a year, on the investment")
     typical_days: Annotated[int, Field(strict=True, ge=1, description="that stand for the year, without peaks")] = 24
+    year_trials: Annotated[int, Field(strict=True, ge=1)] | None = Field(
+        None, description="about how many sets of sizes are tried on the whole year; by the street's size if absent"
+    )
     repeat: StrictBool = Field(False, description="let the scenario's own time span stand for a whole year")
     keep: list[Literal["chp", "tank", "pv", "battery"]] = Field([], description="kinds of device that stay as they are")
     chp: OfferByPower | None = Field(None, description="3000 a kW from 1 kW on, for 15 years, if absent")

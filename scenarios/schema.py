@@ -1,7 +1,7 @@
 """The keys of a scenario. Devices, sites, links and the tariff keep their settings with their own code."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
@@ -257,6 +257,14 @@ def with_settings(scenario: Scenario, **sections: Any) -> Scenario:
 
 def with_control(scenario: Scenario, **keys: Any) -> Scenario:
     return with_settings(scenario, control=scenario.settings.control.model_copy(update=keys))
+
+
+def with_devices(scenario: Scenario, devices: Mapping[str, Mapping[str, Any]]) -> Scenario:
+    """`devices` has the keys to replace, by site."""
+    settings = scenario.settings
+    dwellings = {name: site.replaced(**devices.get(name, {})) for name, site in settings.dwellings.items()}
+    hubs = {name: hub.model_copy(update=devices.get(name)) for name, hub in settings.hubs.items()}
+    return with_settings(scenario, dwellings=dwellings, hubs=hubs)
 
 
 def _largest_flow_kw(site: Site, step_h: float) -> float:

@@ -168,3 +168,49 @@ def todays_street(seed, **options):
         if isinstance(site["grid"], dict) and rng.random() < 0.5:
             site["grid"]["may_overload"] = True
     return made
+
+
+def periodic_house(seed):
+    """A house whose days are all alike, with at least one store, at any level and from any hour on."""
+    rng = np.random.default_rng(seed)
+    hours = np.arange(24)
+
+    def between(lowest, highest):
+        return round(float(rng.uniform(lowest, highest)), 3)
+
+    def daily(values):
+        return {"daily": np.round(values, 3).tolist()}
+
+    def store(lowest_kwh, highest_kwh):
+        capacity = between(lowest_kwh, highest_kwh)
+        return {"capacity_kwh": capacity, "initial_kwh": capacity * between(0, 1)}
+
+    home = {"electricity_kw": daily(rng.uniform(0.1, between(0.4, 1.5), 24))}
+    if rng.random() < 0.6:
+        home["pv"] = {"output_kw": daily(between(0.5, 5) * np.maximum(0, np.cos((hours - 12) * np.pi / 12)))}
+    heating = rng.choice(["none", "boiler", "chp", "heat_pump"])
+    if heating != "none":
+        home |= {"heat_kw": daily(rng.uniform(0.2, between(1, 4), 24)), "boiler": {"max_kw": 15, "efficiency": 0.9}}
+        home["tank"] = store(3, 20) | {"loss_per_hour": between(0, 0.01)}
+    if heating == "chp":
+        home["chp"] = {"max_kw": 1, "min_kw": between(0, 0.5), "electric_efficiency": 0.3, "thermal_efficiency": 0.6}
+    if heating == "heat_pump":
+        home["heat_pump"] = {"max_kw": 2, "cop": between(2.5, 4)}
+    if rng.random() < 0.3:
+        home["ev"] = {
+            "capacity_kwh": 50,
+            "max_kw": 7,
+            "arrival": "18:00",
+            "departure": "07:00",
+            "trip_kwh": between(3, 15),
+        }
+    if heating == "none" or rng.random() < 0.6:
+        efficiencies = dict.fromkeys(("charge_efficiency", "discharge_efficiency"), between(0.9, 1))
+        home["battery"] = store(3, 20) | efficiencies | {"max_kw": between(2, 6)}
+    prices = [np.full(24, 0.3), np.where(hours < 6, between(0.08, 0.2), 0.3), rng.uniform(0.1, 0.4, 24)]
+    return {
+        "time": {"start": f"2025-01-15 {rng.choice([0, 0, 6, 12, 19]):02}:00", "duration": "1d", "step": "1h"},
+        "tariff": {"import_per_kwh": daily(prices[rng.integers(3)]), "export_per_kwh": between(0, 0.08)}
+        | {"gas_per_kwh": between(0.06, 0.11)},
+        "dwellings": {"a": home},
+    }

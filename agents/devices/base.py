@@ -53,6 +53,10 @@ class Device(Settings, ABC):
     def changed(self, keys: Mapping[str, Any]) -> Self:
         return self.model_validate(self.as_given() | dict(keys))
 
+    def at_its_best(self) -> "Device":
+        """For a lower bound: a device whose equations allow all that this one can do in the plant, at no more cost."""
+        return self
+
     def most_power_out_kw(self, outlook: Outlook) -> Floats | float:
         return 0.0
 

@@ -30,9 +30,18 @@ Points = tuple[tuple[float, float], ...]
 """A charge at the terminals and the loss at that charge, both in kW, from full discharge to full charge."""
 
 _CHORD_ENDS = (-1.0, -0.6, -0.3, -0.1, 0.0, 0.1, 0.3, 0.6, 1.0)
+_SAMPLES = 257
 
 
-def _write(block: PyomoBlock, shape: LevelShape, in_h: float, out_h: float, step_h: float, losses: Points) -> Injection:
+def _write(
+    block: PyomoBlock,
+    shape: LevelShape,
+    in_h: float,
+    out_h: float,
+    step_h: float,
+    losses: Points,
+    errors_kw: tuple[float, ...],
+) -> Injection:
     before_kwh, after_kwh = add_level(block, shape)
     block.charge_kw, block.discharge_kw = per_step(), per_step()
     charge_kw, discharge_kw = block.charge_kw[t], block.discharge_kw[t]
@@ -41,7 +50,7 @@ def _write(block: PyomoBlock, shape: LevelShape, in_h: float, out_h: float, step
         block.lost_kw = per_step()
         for number, ((kw, lost_kw), (next_kw, next_lost_kw)) in enumerate(pairwise(losses)):
             chord_kw = lost_kw + (next_lost_kw - lost_kw) / (next_kw - kw) * (charge_kw - discharge_kw - kw)
-            block.add_component(f"chord_{number}", Constraint(expr=block.lost_kw[t] >= chord_kw))
+            block.add_component(f"chord_{number}", Constraint(expr=block.lost_kw[t] >= chord_kw - errors_kw[number]))
         # Otherwise a plan could burn power in a full battery when prices are negative.
         most_kw = (losses[0][1] * discharge_kw + losses[-1][1] * charge_kw) / losses[-1][0]
         block.most_lost = Constraint(expr=block.lost_kw[t] <= most_kw)
@@ -85,11 +94,22 @@ class Battery(Store):
     @cached_property
     def _losses(self) -> Points:
         ends_kw = [share * self.max_kw for share in _CHORD_ENDS] if self.is_approximated else []
-        return tuple((kw, self._through_efficiency(kw) - self.stored_kw(kw)) for kw in ends_kw)
+        return tuple((kw, self._lost_kw(kw)) for kw in ends_kw)
+
+    def _lost_kw(self, charge_kw: float) -> float:
+        return self._through_efficiency(charge_kw) - self.stored_kw(charge_kw)
+
+    @cached_property
+    def _chord_errors_kw(self) -> tuple[float, ...]:
+        """By how much the loss may lie under each chord."""
+        return (0.0,) * (len(_CHORD_ENDS) - 1)
 
     @property
     def is_approximated(self) -> bool:
         return bool(self._loss_per_kw and self.max_kw)
+
+    def at_its_best(self) -> "Battery":
+        return _BatteryAtItsBest.model_construct(**self.by_key()) if self.is_approximated else self
 
     def level_shape(self, terms: Terms) -> LevelShape:
         may_overflow = super().level_shape(terms).may_overflow or _restores_under_the_peak(terms)
@@ -97,7 +117,9 @@ class Battery(Store):
 
     def equations(self, terms: Terms) -> Equations:
         in_h, out_h = terms.step_h * self.charge_efficiency, terms.step_h / self.discharge_efficiency
-        return Equations(_write, (self.level_shape(terms), in_h, out_h, terms.step_h, self._losses))
+        return Equations(
+            _write, (self.level_shape(terms), in_h, out_h, terms.step_h, self._losses, self._chord_errors_kw)
+        )
 
     def load(self, variables: Variables, outlook: Outlook) -> None:
         window = outlook.window
@@ -166,3 +188,13 @@ class Battery(Store):
 
     def level_after(self, level_kwh: float, charge_kw: float, step_h: float) -> float:
         return max(0.0, level_kwh + self.stored_kw(charge_kw) * step_h)
+
+
+class _BatteryAtItsBest(Battery):
+    @cached_property
+    def _chord_errors_kw(self) -> tuple[float, ...]:
+        errors_kw = []
+        for (kw, lost_kw), (next_kw, next_lost_kw) in pairwise(self._losses):
+            on_the_curve_kw = [self._lost_kw(own) for own in np.linspace(kw, next_kw, _SAMPLES)]
+            errors_kw.append(float((np.linspace(lost_kw, next_lost_kw, _SAMPLES) - on_the_curve_kw).max()))
+        return tuple(errors_kw)

@@ -208,6 +208,9 @@ class Chp(Device):
     def is_approximated(self) -> bool:
         return self.part_load is not None and not self.levels_kw
 
+    def at_its_best(self) -> "Chp":
+        return _ChpAtItsBest.model_construct(**self.by_key()) if self.is_approximated else self
+
     def timing(self, step_h: float) -> Timing:
         return _timing(self.min_up, self.min_down, self.startup_time, step_h)
 
@@ -280,3 +283,10 @@ class Chp(Device):
 
     def heat_kw(self, power_kw: float) -> float:
         return self.curves.heat_kw(power_kw)
+
+
+class _ChpAtItsBest(Chp):
+    @cached_property
+    def pieces(self) -> tuple[Piece, ...]:
+        assert self.part_load
+        return tuple(map(self.curves.at_its_best, straight_pieces(self.curves, self.min_kw, self.part_load.pieces)))

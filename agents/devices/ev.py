@@ -75,6 +75,9 @@ class Ev(Device):
     def wanted_kwh(self) -> float:
         return self.capacity_kwh if self.departure_kwh is None else self.departure_kwh
 
+    def at_its_best(self) -> "Ev":
+        return self.replaced(reserve_kwh=0.0)
+
     def trips(self, time: TimeGrid, last_step: int) -> Timetable:
         return timetable(time, last_step, self.departure, self.arrival, tuple(self.days))
 

@@ -63,6 +63,20 @@ class Curves(NamedTuple):
         slopes = (self.heat_kw(highest_kw) - heat_kw) / width_kw, (self.gas_kw(highest_kw) - gas_kw) / width_kw
         return Piece(lowest_kw, highest_kw, heat_kw, gas_kw, *slopes)
 
+    def errors_kw(self, piece: Piece) -> tuple[Floats, Floats, Floats]:
+        """Powers along a piece, and by how much its heat and its gas lie above the curves there."""
+        power_kw = np.linspace(piece.lowest_kw, piece.highest_kw, _SAMPLES)
+        extra_kw = power_kw - piece.lowest_kw
+        heat_kw, gas_kw = piece.heat_kw + piece.heat_per_kw * extra_kw, piece.gas_kw + piece.gas_per_kw * extra_kw
+        return power_kw, heat_kw - self.heat_kw(power_kw), gas_kw - self.gas_kw(power_kw)
+
+    def at_its_best(self, piece: Piece) -> Piece:
+        """Shifted so that it nowhere gives less heat than the curve, or burns more gas."""
+        _, heat_error_kw, gas_error_kw = self.errors_kw(piece)
+        return piece._replace(
+            heat_kw=piece.heat_kw - float(heat_error_kw.min()), gas_kw=piece.gas_kw - float(gas_error_kw.max())
+        )
+
     def power_for_heat_kw(self, heat_kw: float, lowest_kw: float, highest_kw: float, near_kw: float) -> float:
         """The power in a range that gives this heat, nearest `near_kw`. Failing that, the one that comes closest."""
         if len(self.heat_ratio) == 1:
@@ -96,11 +110,9 @@ def straight_pieces(curves: Curves, min_kw: float, count: int) -> tuple[Piece, .
     """The piece that strays most from the curves, for its size, is split where it does so, until there are enough."""
 
     def worst_point(piece: Piece) -> tuple[float, float]:
-        power_kw = np.linspace(piece.lowest_kw, piece.highest_kw, _SAMPLES)
-        extra_kw, heat_kw, gas_kw = power_kw - piece.lowest_kw, curves.heat_kw(power_kw), curves.gas_kw(power_kw)
-        error_kw = np.abs(piece.heat_kw + piece.heat_per_kw * extra_kw - heat_kw)
-        error_kw += np.abs(piece.gas_kw + piece.gas_per_kw * extra_kw - gas_kw)
-        return error_kw.max() / gas_kw.max(), float(power_kw[error_kw.argmax()])
+        power_kw, heat_error_kw, gas_error_kw = curves.errors_kw(piece)
+        error_kw = np.abs(heat_error_kw) + np.abs(gas_error_kw)
+        return error_kw.max() / curves.gas_kw(power_kw).max(), float(power_kw[error_kw.argmax()])
 
     ends_kw = [min_kw, curves.max_kw]
     while True:

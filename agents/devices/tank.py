@@ -64,6 +64,9 @@ class Tank(Water, Store):
     def floor_kwh(self) -> float:
         return self.reserve_kwh
 
+    def at_its_best(self) -> "Tank":
+        return self.replaced(reserve_kwh=0.0)
+
     @property
     def rate_limits_kw(self) -> tuple[float, float]:
         """The lowest and the highest charge."""

@@ -51,25 +51,32 @@ def bills(
 def size(
     scenario: ScenarioName,
     assignments: Assignments = None,
+    appraise: Annotated[
+        str | None,
+        typer.Option(
+            metavar="KIND,KIND", help="Is it worth it? Judge these devices, such as battery, at their given size."
+        ),
+    ] = None,
     check: Annotated[bool, typer.Option("--check", help="Also simulate the year in closed loop.")] = False,
     screen: Annotated[bool, typer.Option("--screen", help="Only take a quick look at whether a CHP can pay.")] = False,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the sized scenario to this folder.")] = None,
     overwrite: Overwrite = False,
     as_json: AsJson = False,
 ) -> None:
-    """Choose the sizes of CHP units, tanks, PV and batteries."""
+    """Choose the sizes of CHP units, tanks, PV and batteries, or appraise given ones."""
     from hearthgrid.display import studies, terminal
     from hearthgrid.plain_data import plain_rows
 
-    if screen and (check or out):
-        raise InputError("--screen chooses no sizes to check or to write. Leave out --check and --out.")
+    if screen and (check or out or appraise):
+        raise InputError("--screen chooses no sizes to check or to write. Leave out --appraise, --check and --out.")
     loaded = load(scenario, assignments)
     if screen:
         table = hearthgrid.screen_chp(loaded)
         print_json({"screening": plain_rows(table)}) if as_json else studies.show_screening(table)
         return
     with terminal.progress_bar() as progress:
-        sizing = hearthgrid.size(loaded, check=check, out=out, overwrite=overwrite, progress=progress)
+        kinds = None if appraise is None else [kind.strip() for kind in appraise.split(",")]
+        sizing = hearthgrid.size(loaded, appraise=kinds, check=check, out=out, overwrite=overwrite, progress=progress)
     print_json(sizing.to_dict()) if as_json else studies.show_sizing(sizing)
     for note in (note for note in sizing.notes if note not in loaded.notes):
         terminal.tell(f"Note: {note}", "cyan")

@@ -1,12 +1,23 @@
 """Runs and comparisons in the terminal."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from itertools import chain
 
 import pandas as pd
 
 from hearthgrid.core.errors import first_few, printable
 from hearthgrid.display.terminal import MOST_SITES, new_console, new_table, print_sites, tell
-from hearthgrid.phrases import as_number, heading, warnings_on, ways_to_foresight
+from hearthgrid.phrases import (
+    DOUBT_MARK,
+    as_number,
+    doubtful_cells,
+    heading,
+    on_doubtful_orders,
+    on_savings,
+    on_stores,
+    warnings_on,
+    ways_to_foresight,
+)
 from hearthgrid.results import Comparison, Result
 from hearthgrid.scenarios.baselines import has_foresight, is_uncertain
 from hearthgrid.scenarios.schema import Scenario
@@ -28,11 +39,16 @@ _SECTIONS = (
         ("lower_bound", "Lower bound", ",.2f"),
         ("adjusted_cost", "Cost net of stores", ",.2f"),
         ("saving", "Saving", ".1%"),
+        ("saving_from_equipment", "  from equipment", ".1%"),
+        ("saving_from_own_control", "  from own control", ".1%"),
+        ("saving_from_coordination", "  from coordination", ".1%"),
         ("foresight_share", "Way to foresight", ".0%"),
     ),
     (
         ("co2_kg", "CO2, kg", ",.1f"),
+        ("co2_with_export_credit_kg", "  with export credit", ",.1f"),
         ("primary_energy_kwh", "Primary energy, kWh", ",.1f"),
+        ("primary_energy_with_export_credit_kwh", "  with export credit", ",.1f"),
         ("self_sufficiency", "Self-sufficiency", ".1%"),
         ("peak_import_kw", "Peak import, kW", ",.1f"),
         ("chp_starts", "CHP starts", ",.0f"),
@@ -54,7 +70,7 @@ _SECTIONS = (
         ("outage_cost", "Cost of outages", ",.2f"),
     ),
     (
-        ("relative_gap", "Gap to bound", ".2%"),
+        ("relative_gap", "Gap in each window", ".2%"),
         ("median_iterations", "Median iterations", ",.0f"),
         ("messages", "Messages", ",.0f"),
         ("simulation_s", "Run time, s", ",.1f"),
@@ -77,14 +93,19 @@ def show_heading(scenario: Scenario) -> None:
     new_console().print(f"{printable(scenario.name)}: {heading(scenario)}", style="bold")
 
 
-def show_figures(figures: pd.DataFrame) -> None:
+def show_figures(figures: pd.DataFrame, doubtful: Collection[tuple[str, str]] = ()) -> None:
+    if not figures.loc["export_kwh"].any():
+        figures = figures[~figures.index.str.contains("export_credit")]
     table = new_table("", *figures.columns)
     for section in _SECTIONS:
         if section in _SECTIONS_IF_ANY and not figures.reindex([key for key, _, _ in section]).any(axis=None):
             continue
         for key, label, spec in section:
             if key in figures.index and (figures.loc[key].any() or not label.startswith(" ")):
-                cells = (as_number(value, spec) for value in figures.loc[key])
+                cells = (
+                    DOUBT_MARK * ((key, run) in doubtful) + as_number(value, spec)
+                    for run, value in figures.loc[key].items()
+                )
                 table.add_row(label, *cells, style="bold" if key == "total_cost" else None)
         table.add_section()
     new_console().print(table)
@@ -93,8 +114,9 @@ def show_figures(figures: pd.DataFrame) -> None:
 def show_comparison(results: Comparison, scenario: Scenario) -> None:
     count = len(results) if len(results) <= _RUNS_SIDE_BY_SIDE + 1 else _RUNS_SIDE_BY_SIDE
     for first in range(0, len(results), count):
-        show_figures(results.table.iloc[:, first : first + count])
-    for sentence in ways_to_foresight(results):
+        show_figures(results.table.iloc[:, first : first + count], doubtful_cells(results))
+    footnotes = on_doubtful_orders(results, results.table.index), on_stores(results.values()), on_savings(results)
+    for sentence in chain(*footnotes, ways_to_foresight(results)):
         new_console().print(sentence)
     has_batteries = any(site.battery for site in scenario.settings.dwellings.values())
     if has_batteries and is_uncertain(scenario) and not any(map(has_foresight, results)):
@@ -103,6 +125,8 @@ def show_comparison(results: Comparison, scenario: Scenario) -> None:
 
 def show_result(result: Result) -> None:
     show_figures(result.summary.to_frame())
+    for sentence in on_stores([result]):
+        new_console().print(sentence)
     table = new_table("Site", *(label for _, label, _ in _SITE_COLUMNS))
     for name, site in result.by_site.head(MOST_SITES).iterrows():
         table.add_row(str(name), *(as_number(site[key], spec) for key, _, spec in _SITE_COLUMNS))

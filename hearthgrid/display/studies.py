@@ -3,11 +3,12 @@
 import pandas as pd
 
 from hearthgrid.billing import Bills
-from hearthgrid.core.errors import printable
+from hearthgrid.core.errors import first_few, printable
 from hearthgrid.display.terminal import MOST_SITES, new_console, new_table, tell
-from hearthgrid.phrases import BILL_COLUMNS, as_number, bill_rows, common_account
+from hearthgrid.phrases import BILL_COLUMNS, DOUBT_MARK, ON_DOUBTFUL_VARIANTS, as_number, bill_rows, common_account
+from hearthgrid.sizing.choice import NEARLY_AS_GOOD
 from hearthgrid.sizing_results import Sizing
-from hearthgrid.sweep_results import Sweep
+from hearthgrid.sweep_results import ORDER_DEPENDS_ON_STORES, Sweep
 
 _MOST_ROWS = 100
 _SWEEP_COLUMNS = (
@@ -28,8 +29,12 @@ _SIZING_ROWS = (
     ("saving_share", "  as a share", ".1%"),
     ("net_yearly_saving", "  less the capital cost", ",.0f"),
     ("payback_years", "Payback, years", ",.1f"),
+    ("net_present_value", "Net present value", ",.0f"),
+    ("life_years", "  over years", "g"),
     ("primary_energy_saving", "Primary energy saved", ".1%"),
+    ("primary_energy_saving_with_export_credit", "  with export credit", ".1%"),
     ("co2_saving", "CO2 saved", ".1%"),
+    ("co2_saving_with_export_credit", "  with export credit", ".1%"),
     ("unmet_heat_kwh", "Unmet heat, kWh", ",.1f"),
     ("baseline_unmet_heat_kwh", "Unmet heat without it, kWh", ",.1f"),
     ("unmet_electricity_kwh", "Unmet power, kWh", ",.1f"),
@@ -56,12 +61,15 @@ def show_sweep(sweep: Sweep) -> None:
         means = []
         for key, _, spec in columns:
             margin = row[f"{key}_ci_high"] - row[key]
-            means.append(as_number(row[key], spec) + ("" if pd.isna(margin) else f" ±{margin:{spec}}"))
+            mark = DOUBT_MARK * (key == "adjusted_cost" and row.get(ORDER_DEPENDS_ON_STORES, False))
+            means.append(mark + as_number(row[key], spec) + ("" if pd.isna(margin) else f" ±{margin:{spec}}"))
         table.add_row(*(printable(str(row[key])) for key in (*sweep.keys, "runs")), *means)
     remarks = ["± is the 95% confidence interval of the mean"] * bool((variants["runs"] > 1).any())
     remarks += [f"{len(variants) - _MOST_ROWS:,} more are in --json"] * (len(variants) > _MOST_ROWS)
     table.caption = "; ".join(remarks)
     new_console().print(table)
+    if ORDER_DEPENDS_ON_STORES in variants:
+        new_console().print(ON_DOUBTFUL_VARIANTS)
 
 
 def show_sweep_remarks(sweep: Sweep, already_told: tuple[str, ...]) -> None:
@@ -88,24 +96,45 @@ def show_bills(bills: Bills) -> None:
 
 
 def show_sizing(sizing: Sizing) -> None:
-    console, sizes, figures = new_console(), sizing.sizes, sizing.table
-    table = new_table("Site", "Device", "Size", "Investment")
-    for (site, device), row in sizes.head(4 * MOST_SITES).iterrows():
-        litres = f" ({row['litres']:,.0f} l)" if pd.notna(row["litres"]) else ""
-        size = f"{row['size']:,.2f} {row['unit']}{litres}" if row["size"] else "none"
-        table.add_row(printable(site), device, size, as_number(row["investment"], ",.0f"))
-    table.caption = "--json has them all" if len(sizes) > 4 * MOST_SITES else None
-    console.print(table)
+    console, figures = new_console(), sizing.table
+    _show_sizes(sizing.sizes)
+    figures = figures[[label for label in ("whole year", "closed loop", "if bought") if label in figures]]
     table = new_table("", *figures.columns)
     for key, label, spec in _SIZING_ROWS:
         if figures.loc[key].any() or not key.endswith("_kwh"):
             table.add_row(label, *(as_number(value, spec) for value in figures.loc[key]))
     console.print(table)
+    if if_bought := sizing.to_dict()["if_bought"]:
+        turned_down = [
+            f"a {row['device']} of {row['size']:g} {row['unit']} for {row['site']}"
+            for row, size in zip(if_bought["sizes"], sizing.sizes["size"], strict=True)
+            if row["size"] and not size
+        ]
+        console.print(printable(f"'If bought' adds what was turned down: {first_few(turned_down)}."))
+    console.print(
+        "The whole year is planned with perfect foresight."
+        + " Add --check to see what the scenario's own control makes of it." * ("closed loop" not in figures)
+    )
     if plane := sizing.orientation:
         console.print(
             f"PV yields most at a tilt of {plane['tilt_deg']:g} and an azimuth of {plane['azimuth_deg']:g} degrees: "
             f"{plane['kwh_per_kw']:,.0f} kWh a kW before system losses, against {plane['flat_kwh_per_kw']:,.0f} flat."
         )
+
+
+def _show_sizes(sizes: pd.DataFrame) -> None:
+    has_ranges = "nearly_as_good_from" in sizes
+    table = new_table("Site", "Device", "Size", *["Nearly as good", "In scenario"] * has_ranges, "Investment")
+    for (site, device), row in sizes.head(4 * MOST_SITES).iterrows():
+        litres = f" ({row['litres']:,.0f} l)" if pd.notna(row["litres"]) else ""
+        cells = [f"{row['size']:,.2f} {row['unit']}{litres}" if row["size"] else "none"]
+        if has_ranges:
+            least, most = row["nearly_as_good_from"], row["nearly_as_good_to"]
+            cells += [f"{least:,.2f} to {most:,.2f}" if least < most else "-", f"{row['size_in_scenario']:,.2f}"]
+        table.add_row(printable(site), device, *cells, as_number(row["investment"], ",.0f"))
+    remarks = [f"Nearly as good: it loses at most {NEARLY_AS_GOOD:.0%} of the yearly saving."] * has_ranges
+    table.caption = " ".join(remarks + ["--json has them all."] * (len(sizes) > 4 * MOST_SITES))
+    new_console().print(table)
 
 
 def show_screening(screening: pd.DataFrame) -> None:

@@ -1,6 +1,6 @@
 """The figures of a run, a comparison or a sweep, for notebooks and for the report."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import cached_property
 
 import pandas as pd
@@ -21,9 +21,7 @@ class Runs:
     """One run or several of the same scenario, by label."""
 
     def __init__(self, results: Result | Comparison) -> None:
-        self.by_label: Mapping[str, Result] = (
-            results if isinstance(results, Comparison) else {results["coordination"]: results}
-        )
+        self.by_label = results if isinstance(results, Comparison) else Comparison({results["coordination"]: results})
 
     @cached_property
     def scenario(self) -> Scenario:
@@ -35,7 +33,7 @@ class Runs:
 
     @property
     def table(self) -> pd.DataFrame:
-        return Comparison(self.by_label).table.T
+        return self.by_label.table.T
 
     @property
     def usual(self) -> str:

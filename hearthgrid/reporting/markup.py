@@ -2,7 +2,7 @@
 
 import html
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from importlib.resources import files
 from typing import Any
 
@@ -12,7 +12,7 @@ from plotly.offline import get_plotlyjs
 
 from hearthgrid.core.errors import printable
 from hearthgrid.folder import REPORT_OPENING
-from hearthgrid.phrases import as_number
+from hearthgrid.phrases import DOUBT_MARK, as_number
 
 Column = tuple[str, str]
 """A header and a format."""
@@ -32,9 +32,16 @@ def choice(identity: str, label: str, options: Sequence[str], chosen: str | None
     return f'<label{hidden}>{label} <select id="{identity}" autocomplete="off">{listed}</select></label>'
 
 
-def table(rows: pd.DataFrame, first: str, columns: Mapping[str, Column]) -> str:
+def table(
+    rows: pd.DataFrame, first: str, columns: Mapping[str, Column], doubtful: Collection[tuple[str, str]] = ()
+) -> str:
+    """`doubtful` has the columns and rows whose figures get a mark."""
+
     def cells(row: pd.Series) -> str:
-        return "".join(tag("td", as_number(row[key], spec)) for key, (_, spec) in columns.items())
+        return "".join(
+            tag("td", DOUBT_MARK * ((key, row.name) in doubtful) + as_number(row[key], spec))
+            for key, (_, spec) in columns.items()
+        )
 
     head = "".join(tag("th", header) for header in (first, *(header for header, _ in columns.values())))
     body = "".join(f"<tr>{tag('th', label)}{cells(row)}</tr>" for label, row in rows.iterrows())

@@ -1,6 +1,6 @@
 """What a report says, and in which order."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from importlib.metadata import version
 from typing import Any
 
@@ -8,8 +8,22 @@ import pandas as pd
 
 from hearthgrid.accounts import serve_alike
 from hearthgrid.billing import Bills
+from hearthgrid.comparing import SAVING_PARTS
 from hearthgrid.core.errors import InputError, first_few
-from hearthgrid.phrases import BILL_COLUMNS, bill_rows, common_account, heading, warnings_on, ways_to_foresight
+from hearthgrid.phrases import (
+    BILL_COLUMNS,
+    DOUBT_MARK,
+    ON_DOUBTFUL_VARIANTS,
+    bill_rows,
+    common_account,
+    doubtful_cells,
+    heading,
+    on_doubtful_orders,
+    on_savings,
+    on_stores,
+    warnings_on,
+    ways_to_foresight,
+)
 from hearthgrid.reporting.dispatch_data import MOST_SITES, dispatch_data
 from hearthgrid.reporting.figures import Figures, Runs, has_negotiated
 from hearthgrid.reporting.markup import choice, document, table, tag
@@ -19,16 +33,20 @@ from hearthgrid.reporting.street_map import map_figure
 from hearthgrid.reporting.style import Figure
 from hearthgrid.results import Comparison, Result
 from hearthgrid.scenarios.baselines import has_foresight
-from hearthgrid.sweep_results import Sweep
+from hearthgrid.sweep_results import ORDER_DEPENDS_ON_STORES, Sweep
 
 _MOST_ROWS = 1000
 _ANSWER = {
     "total_cost": ("Total cost", ",.2f"),
     "adjusted_cost": ("Cost net of stores", ",.2f"),
     "saving": ("Saving", ".1%"),
+    "saving_from_equipment": ("from equipment", ".1%"),
+    "saving_from_own_control": ("from own control", ".1%"),
+    "saving_from_coordination": ("from coordination", ".1%"),
     "foresight_share": ("Way to foresight", ".0%"),
     "runs": ("Runs", ",.0f"),
     "co2_kg": ("CO₂, kg", ",.1f"),
+    "co2_with_export_credit_kg": ("CO₂ with export credit, kg", ",.1f"),
     "peak_import_kw": ("Peak import, kW", ",.1f"),
     "overload_hours": ("Overload, h", ",.1f"),
     "unmet_heat_kwh": ("Unmet heat, kWh", ",.2f"),
@@ -37,7 +55,7 @@ _ANSWER = {
     "outage_cost": ("Cost of outages", ",.2f"),
 }
 _ALWAYS = ("total_cost", "adjusted_cost", "co2_kg", "peak_import_kw")
-_NET_OF_STORES = "Costs are in the currency of the tariff. Net of stores, they allow for the change in stored energy."
+_CURRENCY = "Costs are in the currency of the tariff."
 
 
 class _Page:
@@ -56,10 +74,12 @@ class _Page:
         self.parts += [choice(f"{identity}-run", "Run", list(figures), chosen), f'<div id="{identity}"></div>']
         self.data["figures"][identity] = list(figures.values())
 
-    def answer(self, rows: pd.DataFrame, first: str, figure: Figure) -> None:
+    def answer(self, rows: pd.DataFrame, first: str, figure: Figure, doubtful: Collection[tuple[str, str]]) -> None:
+        if "export_kwh" in rows and not rows["export_kwh"].any():
+            rows = rows.drop(columns="co2_with_export_credit_kg", errors="ignore")
         columns = {key: own for key, own in _ANSWER.items() if key in rows and (key in _ALWAYS or rows[key].any())}
         self.show("answer", {"": figure})
-        self.parts += [table(rows.head(_MOST_ROWS), first, columns), tag("p", _NET_OF_STORES, "aside")]
+        self.parts += [table(rows.head(_MOST_ROWS), first, columns, doubtful), tag("p", _CURRENCY, "aside")]
 
     def finished(self, notes: Sequence[str]) -> str:
         if notes:
@@ -79,8 +99,12 @@ def _of_a_sweep(sweep: Sweep) -> str:
     variants, failures = variants_of(sweep), sweep.failures
     page = _Page(sweep.data["scenario"], f"A sweep of {len(sweep.runs):,} runs")
     if len(variants):
-        page.say([_cheapest(variants)], "answer")
-        page.answer(variants, "Variant", Figures(sweep).answer())
+        is_doubtful = variants.get(ORDER_DEPENDS_ON_STORES, pd.Series(False, variants.index))
+        doubtful = {("adjusted_cost", label) for label in variants.index[is_doubtful]}
+        page.say([_cheapest(variants, doubtful)], "answer")
+        page.answer(variants, "Variant", Figures(sweep).answer(), doubtful)
+        page.say(["Net of stores, costs allow for the change in stored energy."], "aside")
+        page.say([ON_DOUBTFUL_VARIANTS] * bool(doubtful), "aside")
         page.say(
             ["Whiskers are 95% confidence intervals of the mean over seeds."] * bool(variants["runs"].max() > 1),
             "aside",
@@ -95,21 +119,28 @@ def _of_a_sweep(sweep: Sweep) -> str:
     return page.finished(sweep.notes)
 
 
-def _cheapest(rows: pd.DataFrame) -> str:
+def _cheapest(rows: pd.DataFrame, doubtful: Collection[tuple[str, str]]) -> str:
     """Among those that leave the least demand unmet and overload the least."""
     trouble = rows.filter(regex="^(unmet_.*|overload)_kwh$").sum(axis=1)
     sound = rows[trouble <= trouble.min() + 1e-3]
     best = sound.iloc[int(sound["adjusted_cost"].to_numpy().argmin())]
-    figures = f"{best['adjusted_cost']:,.2f}, with {best['co2_kg']:,.1f} kg of CO₂"
+    mark = DOUBT_MARK * (("adjusted_cost", best.name) in doubtful)
+    figures = f"{mark}{best['adjusted_cost']:,.2f}, with {best['co2_kg']:,.1f} kg of CO₂"
     figures += f" and a peak import of {best['peak_import_kw']:,.1f} kW"
     if len(rows) == 1:
         return f"The cost net of stores is {figures}."
     among = " with the least overload and unmet demand" * (len(sound) < len(rows))
     saving = best.get("saving", 0.0)
-    return (
-        f"The cheapest{among} is {best.name}: {figures}."
-        + f" That is {saving:.1%} less than {rows.index[0]}." * bool(saving > 0)
-    )
+    parts = best.reindex(SAVING_PARTS).astype(float) * 100
+    sentences = [f"The cheapest{among} is {best.name}: {figures}."]
+    if saving > 0:
+        sentences.append(f"That is {saving:.1%} less than {rows.index[0]}.")
+    if saving > 0 and parts.notna().all():
+        sentences.append(
+            "Of that, {:z.1f} points come from the equipment, {:z.1f} from each dwelling's own control and {:z.1f} "
+            "from coordination. Investment is not included.".format(*parts)
+        )
+    return " ".join(sentences)
 
 
 def _what_distributed_gives_up(runs: Runs) -> Iterator[str]:
@@ -132,8 +163,10 @@ def _of_runs(runs: Runs) -> str:
     scenario, results, rows = runs.scenario, runs.by_label, runs.table
     page = _Page(runs.named(None)["scenario"], heading(scenario))
     real = rows[[not has_foresight(label) for label in rows.index]]
-    page.say([_cheapest(real), *ways_to_foresight(Comparison(results)), *_what_distributed_gives_up(runs)], "answer")
-    page.answer(rows, "Run", answer_figure(rows, is_sweep=False))
+    doubtful = doubtful_cells(results)
+    page.say([_cheapest(real, doubtful), *ways_to_foresight(results), *_what_distributed_gives_up(runs)], "answer")
+    page.answer(rows, "Run", answer_figure(rows, is_sweep=False), doubtful)
+    page.say([*on_doubtful_orders(results, _ANSWER), *on_stores(results.values()), *on_savings(results)], "aside")
     page.say([warning for label, result in results.items() for warning in warnings_on(label, result)], "warning")
     if len(scenario.sites) > 1:
         page.section(

@@ -1,7 +1,7 @@
 """The devices whose size is to be chosen. One of another size is the scenario's own, scaled in all its parts."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,12 @@ from hearthgrid.agents.devices.store import Store
 from hearthgrid.agents.site import Site
 from hearthgrid.core.errors import InputError
 from hearthgrid.core.series import Floats
-from hearthgrid.scenarios.offers import USUAL_OFFERS, Offer
-from hearthgrid.scenarios.schema import Scenario, with_settings
+from hearthgrid.scenarios.offers import USUAL_OFFERS, Offer, OfferByPower
+from hearthgrid.scenarios.schema import Scenario, with_devices
 from hearthgrid.sizing.year import Year
+
+Sizes = tuple[float, ...]
+"""One for each candidate."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,12 @@ class Candidate:
     def keys_at(self, size: float) -> dict[str, Any]:
         return self.device.resized_keys(size / size_of(self.device))
 
+    def yearly_capital_cost(self, size: float) -> float:
+        return self.offer.investment(size) * self.annuity
+
+    def for_free_up_to(self, size: float) -> "Candidate":
+        return replace(self, offer=OfferByPower(cost_per_kw=0.0), largest=size)
+
     def on_offer(self, size: float) -> float:
         """The nearest size that can be bought, in hundredths."""
         size = round(size, 2)
@@ -54,14 +63,14 @@ def size_of(device: Device) -> float:
     return device.max_kw if isinstance(device, Chp) else device.capacity_kwh
 
 
-def candidates_in(year: Year) -> list[Candidate]:
+def candidates_in(year: Year, kinds: Collection[str]) -> list[Candidate]:
     settings, found = year.scenario.settings, []
     offers, sites = settings.sizing, year.scenario.sites
     cars_kw = sum(site.ev.trip_kwh for site in sites.values() if site.ev) / 24
     electricity_kw = cars_kw + sum(year.by_day(site.electricity_kw) for site in sites.values())
     heat_kw = sum(year.by_day(site.heat_kw) for site in sites.values())
     for name, site in sites.items():
-        for kind in (kind for kind in USUAL_OFFERS if kind in site.devices and kind not in offers.keep):
+        for kind in (kind for kind in USUAL_OFFERS if kind in site.devices and kind in kinds):
             key = f"{'hubs' if name in settings.hubs else 'dwellings'}.{name}.{kind}"
             device, offer = site.devices[kind], offers.of(kind)
             if not size_of(device):
@@ -69,8 +78,6 @@ def candidates_in(year: Year) -> list[Candidate]:
             ample = _ample_size(year, kind, device, np.asarray(electricity_kw), np.asarray(heat_kw))
             largest = offer.terms[2] or max(round(ample, 2), offer.terms[1], size_of(device))
             found.append(Candidate(name, key, kind, device, offer, offer.annuity(offers.interest), largest))
-    if not found:
-        raise InputError("There is nothing to size. Give a dwelling a chp, a tank, pv or a battery of any size.")
     return found
 
 
@@ -101,11 +108,3 @@ def free_boiler(site: Site) -> dict[str, Device]:
     return (
         {"boiler": site.boiler.changed({"only_with_chp": False})} if site.boiler and site.boiler.only_with_chp else {}
     )
-
-
-def with_devices(scenario: Scenario, devices: Mapping[str, Mapping[str, Any]]) -> Scenario:
-    """`devices` has the keys to replace, by site."""
-    settings = scenario.settings
-    dwellings = {name: site.replaced(**devices.get(name, {})) for name, site in settings.dwellings.items()}
-    hubs = {name: hub.model_copy(update=devices.get(name)) for name, hub in settings.hubs.items()}
-    return with_settings(scenario, dwellings=dwellings, hubs=hubs)

@@ -1,8 +1,9 @@
-"""All sizes and the dispatch of all typical days as one problem, in which units may be partly on.
+"""All sizes and the dispatch of the year, or of its typical days, as one problem, in which units may be partly on.
 
 The devices' own blocks are written at their largest size. With `share` the part of that which is bought, each of a
-device's variables keeps to `share * lower <= variable <= share * upper`. Each day follows itself.
-A binary says whether a device with a smallest size or a fixed cost is bought.
+device's variables keeps to `share * lower <= variable <= share * upper`. The year, or each
+typical day, ends with its stores as full as it began. A binary says whether a device with a smallest size or a
+fixed cost is bought.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,76 +12,66 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from hearthgrid.agents.problem import SiteProblem
-from hearthgrid.agents.signals import Outlook, State, Window
+from hearthgrid.agents.signals import State, Window
 from hearthgrid.agents.tariff import prices_between
 from hearthgrid.case import Case
 from hearthgrid.coordination.base import sites_on_their_own
-from hearthgrid.coordination.central import joint_program
+from hearthgrid.coordination.known_window import KnownWindow
 from hearthgrid.core.errors import SolverError
 from hearthgrid.core.milp import Limits, Milp, branch_and_bound, interior_point
 from hearthgrid.core.series import Floats
-from hearthgrid.network.topology import Network, Reach
-from hearthgrid.sizing.candidates import Candidate, free_boiler, with_devices, with_sizes
-from hearthgrid.sizing.year import one_day
+from hearthgrid.network.topology import Network
+from hearthgrid.scenarios.schema import with_devices
+from hearthgrid.scenarios.spans import part_of
+from hearthgrid.sizing.candidates import Candidate, free_boiler, with_sizes
 
 _LIMITS = Limits(gap=1e-4, seconds=np.inf, nodes=200)
-_AT_MIDNIGHT = ("tank.kept_kwh", "battery.kept_kwh", "ev.kept_kwh", "chp.on")
+_SOLVER_TOLERANCE = 1e-6
+_AT_THE_END = ("tank.kept_kwh", "battery.kept_kwh", "ev.kept_kwh", "chp.on")
+
+
+Ending = Mapping[tuple[str, str], float]
+"""By site and device: how full a store is, and how far a CHP is on, as a span ends."""
 
 
 @dataclass(frozen=True)
 class Relaxed:
-    """`midnights` has, by day, site and device, how full a store is and how far a CHP is on as the day ends."""
+    """`endings` are by the first day of each span."""
 
     sizes: list[float]
     bound: float
-    midnights: dict[int, dict[tuple[str, str], float]]
+    endings: dict[int, Ending]
 
 
-class _Days:
-    """One program, loaded with one day after the other."""
+class _Spans:
+    """One program, loaded with one span after the other."""
 
     def __init__(self, case: Case, steps: int) -> None:
-        self._case, self.terms = case, replace(case.terms, horizon_steps=steps, terminal="free")
-        settings, network = case.scenario.settings, case.network
-        sites = case.sites if case.is_shared else sites_on_their_own(case.sites, network)
-        self._problems = {
-            name: SiteProblem(
-                name, site, network.reach(name) if case.is_shared else Reach(), self.terms, is_hub=name in settings.hubs
-            )
-            for name, site in sites.items()
-            if name in settings.dwellings or site.battery or site.grid
-        }
-        links = network if case.is_shared else Network(list(sites), [], [], set(), 0.0)
-        self.program, self._links = joint_program(self._problems, links, steps, is_cyclic=True)
+        self._scenario, self.terms = case.scenario, replace(case.terms, horizon_steps=steps, terminal="free")
+        sites = case.sites if case.is_shared else sites_on_their_own(case.sites, case.network)
+        network = case.network if case.is_shared else Network(list(sites), [], [], set(), 0.0)
+        self._joint = KnownWindow(sites, case.scenario.settings.hubs, network, self.terms, is_cyclic=True)
+        self.program = self._joint.program
 
     def load(self, day: int) -> None:
-        scenario, steps = one_day(self._case.scenario, day), self.program.slots
-        settings = scenario.settings
-        window = Window(
-            self.terms, 0, steps, prices_between(settings.tariff, settings.factors, 0, steps), scenario.time
-        )
-        self.program.open_window(0, steps)
-        for name, problem in self._problems.items():
-            site = scenario.sites[name]
-            known = (series.between(0, steps) for series in (site.electricity_kw, site.heat_kw, site.pv_output_kw))
-            electricity_kw, heat_kw, pv_kw = known
-            problem.load(
-                Outlook(
-                    window, State(ev_kwh=np.inf), electricity_kw, heat_kw, pv_kw, 0.0, cop=site.cops.between(0, steps)
-                )
-            )
-        self._links.load(self.terms.money_unit)
+        first, steps = day * self.terms.day_steps, self.program.slots
+        span = part_of(self._scenario, first, first + steps)
+        prices = prices_between(span.settings.tariff, span.settings.factors, 0, steps)
+        states = dict.fromkeys(span.sites, State(ev_kwh=np.inf))
+        self._joint.load(Window(self.terms, 0, steps, prices, span.time), span.sites, states)
+        for problem in self._joint.problems.values():
+            if "grid.forgotten_kw" in problem.variables:  # The first month does not take over the last one's peak.
+                problem.variables.read("grid.forgotten_kw", self.program.upper)[0] = np.inf
 
 
 def relax(case: Case, candidates: Sequence[Candidate], weights: Mapping[int, float], steps: int) -> Relaxed:
-    """`weights` are the days' in a year."""
+    """`weights` say how often in a year the span of `steps` steps from each of some days comes."""
     largest = with_sizes(case.scenario, candidates, [candidate.largest for candidate in candidates])
     largest = with_devices(largest, {name: free_boiler(site) for name, site in largest.settings.dwellings.items()})
-    days = _Days(replace(case, scenario=largest), steps)
-    program, loaded, matrices = days.program, [], []
+    spans = _Spans(replace(case, scenario=largest), steps)
+    program, loaded, matrices = spans.program, [], []
     for day, weight in weights.items():
-        days.load(day)
+        spans.load(day)
         matrices.append(program.matrix.copy())
         loaded.append(np.array([program.lower, program.upper, (program.cost + program.penalty) * weight]))
     lower, upper, objective = np.stack(loaded, axis=1)
@@ -92,7 +83,7 @@ def relax(case: Case, candidates: Sequence[Candidate], weights: Mapping[int, flo
     bounds = lower.ravel(), upper.ravel()
     milp = Milp(dispatch, objective.ravel(), bounds, (row_lower, row_upper), np.zeros(lower.size, bool), [])
     milp = _with_purchases(milp, owner.ravel(), candidates)
-    values, bound = _solve(milp, candidates, days.terms.money_unit)
+    values, bound = _solve(milp, candidates, spans.terms.money_unit)
     sizes = values[lower.size :][: len(candidates)]
     share = np.append(sizes / [candidate.largest for candidate in candidates], 1.0)[owner]
     used = (values[: lower.size].reshape(lower.shape) / (np.maximum(share, 1e-9) * np.maximum(upper, 1e-9)))[
@@ -100,12 +91,12 @@ def relax(case: Case, candidates: Sequence[Candidate], weights: Mapping[int, flo
     ].clip(0, 1)
     used[share[..., -1] < 1e-6] = 0.5
     ends = {
-        (site, name.partition(".")[0]): n
-        for n, (site, name) in enumerate(program.variable_keys)
-        if name in _AT_MIDNIGHT
+        (site, name.partition(".")[0]): n for n, (site, name) in enumerate(program.variable_keys) if name in _AT_THE_END
     }
-    midnights = {day: {key: float(own[n]) for key, n in ends.items()} for day, own in zip(weights, used, strict=True)}
-    return Relaxed(sizes.tolist(), bound, midnights)
+    endings: dict[int, Ending] = {
+        day: {key: float(own[n]) for key, n in ends.items()} for day, own in zip(weights, used, strict=True)
+    }
+    return Relaxed(sizes.tolist(), bound - _SOLVER_TOLERANCE * abs(bound), endings)
 
 
 def _solve(milp: Milp, candidates: Sequence[Candidate], money_unit: float) -> tuple[Floats, float]:

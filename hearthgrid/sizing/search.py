@@ -1,107 +1,128 @@
-"""Tries sizes in the real plant on the typical days, and moves them while that pays.
+"""Tries sizes in the real plant, and moves them while that pays.
 
 The relaxation does not see what a lowest load or a minimum time costs, nor what a tank is worth against them.
+All devices of a kind move together.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
+import numpy as np
 import pandas as pd
 
 from hearthgrid.accounts import UNMET
-from hearthgrid.agents.devices.ev import Ev
-from hearthgrid.agents.devices.store import Store
+from hearthgrid.agents.devices.base import clip
 from hearthgrid.case import Case
-from hearthgrid.scenarios.schema import Scenario
-from hearthgrid.simulation import Simulation
 from hearthgrid.sizing import trial
-from hearthgrid.sizing.candidates import Candidate, with_devices, with_sizes
-from hearthgrid.sizing.relaxation import Relaxed
-from hearthgrid.sizing.year import one_day
-
-MOST_TRIALS = 40
+from hearthgrid.sizing.candidates import Candidate, Sizes, size_of, with_sizes
 
 _STRIDES = (0.5, 0.2, 0.07)
 _CLOSE_ENOUGH, _LEAST_GAIN = 3e-4, 2e-5
-
-Sizes = tuple[float, ...]
+_FIRST_STRIDE_TO_AN_EDGE, _TRIALS_FOR_AN_EDGE = 0.25, 3
 
 
 @dataclass
 class Search:
+    """`yearly_figures` judges a case. `bound` is a cost near which the search may stop."""
+
     case: Case
     candidates: Sequence[Candidate]
-    weights: Mapping[int, float]
-    relaxed: Relaxed
-    report: Callable[[int], None]
+    yearly_figures: Callable[[Case], pd.Series]
+    bound: float
+    most_trials: int
+    report: Callable[[int, int], None]
     tried: dict[Sizes, pd.Series] = field(default_factory=dict)
 
-    def best_sizes(self) -> Sizes:
-        """All devices of a kind move together."""
-        best = tuple(own.on_offer(size) for own, size in zip(self.candidates, self.relaxed.sizes, strict=True))
-        kinds, bound = list(dict.fromkeys(own.kind for own in self.candidates)), self.relaxed.bound
+    @property
+    def best(self) -> Sizes:
+        """Of equals, the one with the least equipment."""
+        return min(self.tried, key=lambda sizes: (float(f"{self._cost(sizes):.10g}"), sum(sizes)))
+
+    @property
+    def is_spent(self) -> bool:
+        return len(self.tried) >= self.most_trials
+
+    @property
+    def _directions(self) -> list[tuple[str, int]]:
+        kinds = dict.fromkeys(own.kind for own in self.candidates)
+        return [(kind, sign) for kind in reversed(kinds) for sign in (1, -1)]
+
+    def figures_at(self, sizes: Sizes) -> pd.Series:
+        if sizes not in self.tried:
+            self.report(len(self.tried), max(len(self.tried) + 1, self.most_trials))
+            sized = with_sizes(self.case.scenario, self.candidates, sizes)
+            self.tried[sizes] = self.yearly_figures(replace(self.case, scenario=sized))
+        return self.tried[sizes]
+
+    def improve(self, start: Sizes, *, leaving: int = 0) -> None:
+        """It keeps `leaving` trials for later. Going without a CHP, or without anything, is always tried."""
+        best, scale = start, abs(self._cost(start))
         for stride in _STRIDES:
-            for kind, sign in ((kind, sign) for kind in reversed(kinds) for sign in (1, -1)):
-                while len(self.tried) < MOST_TRIALS and self._cost(best) - bound > _CLOSE_ENOUGH * abs(bound):
+            for kind, sign in self._directions:
+                while (
+                    len(self.tried) + leaving < self.most_trials
+                    and self._cost(best) - self.bound > _CLOSE_ENOUGH * scale
+                ):
                     moved = self._moved(best, kind, sign * stride)
-                    if self._cost(moved) >= self._cost(best) - _LEAST_GAIN * abs(bound):
+                    if self._cost(moved) >= self._cost(best) - _LEAST_GAIN * scale:
                         break
                     best = moved
-        fewer = [self._moved(best, kind, -100.0) for kind in kinds if kind == "chp"]
-        return min((0.0,) * len(best), *fewer, best, key=self._cost)
+        self.figures_at(
+            tuple(0.0 if own.kind == "chp" else size for own, size in zip(self.candidates, best, strict=True))
+        )
+        self.figures_at((0.0,) * len(best))
+
+    def find_edges(self, tolerance: float) -> None:
+        """Tries sizes on both sides of the best, where they should cost `tolerance` more. It may find better ones."""
+        strides = dict.fromkeys(self._directions, _FIRST_STRIDE_TO_AN_EDGE)
+        for _ in range(_TRIALS_FOR_AN_EDGE):
+            for (kind, sign), stride in list(strides.items()):
+                if self.is_spent:
+                    return
+                best = self.best
+                excess = self._cost(self._moved(best, kind, sign * stride)) - self._cost(best)
+                if tolerance / 2 <= excess <= 1.5 * tolerance:
+                    del strides[kind, sign]
+                elif excess >= 0:
+                    # Near its least, a cost rises with the square of the distance.
+                    strides[kind, sign] *= clip(math.sqrt(tolerance / excess), 0.2, 3.0) if excess else 3.0
+
+    def nearly_as_good(self, tolerance: float) -> list[tuple[float, float]]:
+        """For each candidate, its least and its greatest size among those that cost at most `tolerance` more.
+
+        Between the best and a trial that buys the same devices, the cost is taken to lie under the straight line.
+        """
+        best, points = np.array(self.best), []
+        for sizes in self.tried:
+            excess = self._cost(sizes) - self._cost(self.best)
+            if excess <= tolerance:
+                points.append(np.array(sizes))
+            elif np.array_equal(best > 0, np.array(sizes) > 0):
+                points.append(best + (sizes - best) * tolerance / excess)
+        return list(
+            zip(np.min(points, axis=0).round(2).tolist(), np.max(points, axis=0).round(2).tolist(), strict=True)
+        )
 
     def _moved(self, sizes: Sizes, kind: str, stride: float) -> Sizes:
-        """A store moves by at least that share of two hours of its CHP's output, so that it can grow from nothing."""
+        """The stride is a share of the size. So that a device can grow from nothing, it is at least a share of two
+        hours of its CHP's output, or failing that, of its size in the scenario.
+        """
         sites = with_sizes(self.case.scenario, self.candidates, sizes).sites
 
         def moved(own: Candidate, size: float) -> float:
             chp = sites[own.site].chp
             hour_kwh = {"tank": chp.most_heat_kw, "battery": chp.max_kw}.get(kind, 0.0) if chp else 0.0
-            return own.on_offer(size + stride * max(size, 2 * hour_kwh)) if own.kind == kind else size
+            scale = max(size, 2 * hour_kwh) or size_of(own.device)
+            return own.on_offer(size + stride * scale) if own.kind == kind else size
 
         return tuple(map(moved, self.candidates, sizes))
 
     def _cost(self, sizes: Sizes) -> float:
         """A year's, with the penalties that every plan puts on unmet and dumped energy and on overloads."""
         figures, terms = self.figures_at(sizes), self.case.terms
-        capital = sum(
-            own.offer.investment(size) * own.annuity for own, size in zip(self.candidates, sizes, strict=True)
-        )
+        capital = sum(own.yearly_capital_cost(size) for own, size in zip(self.candidates, sizes, strict=True))
         penalty = figures[list(UNMET)].sum() * terms.unmet_penalty_per_kwh
         penalty += figures[trial.DUMPED].sum() * terms.dump_penalty_per_kwh
         penalty += figures["overload_kwh"] * terms.overload_penalty_per_kwh
         return float(figures["adjusted_cost"] + capital + penalty)
-
-    def figures_at(self, sizes: Sizes) -> pd.Series:
-        if sizes not in self.tried:
-            self.tried[sizes] = self.figures_of(with_sizes(self.case.scenario, self.candidates, sizes))
-            self.report(len(self.tried))
-        return self.tried[sizes]
-
-    def figures_of(self, scenario: Scenario) -> pd.Series:
-        """For a year."""
-        days = pd.DataFrame([self._plan(one_day(scenario, day), day) for day in self.weights])
-        return days.mul(list(self.weights.values()), axis=0).sum()
-
-    def _plan(self, scenario: Scenario, day: int) -> pd.Series:
-        """The day begins as the relaxation's ends, and has to restore its stores."""
-        midnight = self.relaxed.midnights[day]
-        stores = {
-            name: {
-                kind: _filled(store, midnight.get((name, kind), 0.5))
-                for kind, store in site.devices.items()
-                if isinstance(store, Store | Ev)
-            }
-            for name, site in scenario.sites.items()
-        }
-        scenario = with_devices(scenario, stores)
-        states = {name: site.initial_state(scenario.time) for name, site in scenario.sites.items()}
-        for name, site in scenario.sites.items():
-            if site.chp and midnight.get((name, "chp"), 0.0) > 0.5:
-                states[name] = replace(states[name], chp_on=True, chp_kw=site.chp.output(scenario.time.step_h).min_kw)
-        return trial.figures_of(Simulation(replace(self.case, scenario=scenario), {}), states, lambda _: None)
-
-
-def _filled(store: Store | Ev, share: float) -> Store | Ev:
-    level_kwh = max(store.floor_kwh if isinstance(store, Store) else 0.0, share * store.capacity_kwh)
-    return store.changed({"initial_kwh": level_kwh} | dict.fromkeys(store.as_given().keys() & {"initial_c"}))

@@ -7,8 +7,7 @@ import pandas as pd
 
 from hearthgrid.core.series import Series
 from hearthgrid.scenarios.controllers import unfit_dwellings
-from hearthgrid.sizing.candidates import Candidate, free_boiler, with_sizes
-from hearthgrid.sizing.search import Sizes
+from hearthgrid.sizing.candidates import Candidate, Sizes, free_boiler, with_sizes
 from hearthgrid.sizing.year import Year
 
 

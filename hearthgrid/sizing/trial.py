@@ -1,38 +1,114 @@
 """Runs a scenario through the plant, for figures that can be scaled up to a year."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
+from itertools import pairwise
 
+import numpy as np
 import pandas as pd
 
 from hearthgrid.accounts import UNMET
+from hearthgrid.agents.devices.ev import Ev
+from hearthgrid.agents.devices.store import Store
 from hearthgrid.agents.signals import State
-from hearthgrid.coordination.crew import LocalCrew
+from hearthgrid.case import Case
+from hearthgrid.core.timegrid import DAY
+from hearthgrid.scenarios.schema import with_control
+from hearthgrid.scenarios.spans import part_of, with_levels
 from hearthgrid.simulation import Checkpoint, Simulation
+from hearthgrid.sizing.relaxation import Ending
+from hearthgrid.stored_energy.amounts import added_to_figures
+from hearthgrid.stored_energy.correction import correction_of
+from hearthgrid.stored_energy.refill import STORES, levels_in
 
 DUMPED = ["dumped_heat_kwh", "dumped_electricity_kwh"]
-FIGURES = ["adjusted_cost", "co2_kg", "primary_energy_kwh", *UNMET, *DUMPED, "overload_kwh"]
+FIGURES = [
+    "adjusted_cost",
+    "co2_kg",
+    "primary_energy_kwh",
+    "co2_with_export_credit_kg",
+    "primary_energy_with_export_credit_kwh",
+    *UNMET,
+    *DUMPED,
+    "overload_kwh",
+]
+SITE_STEPS_IN_ONE_PLAN = 9000
+"""A year of one building in hourly steps. The time of a plan grows faster than its size."""
+
+_SITE_STEPS_IN_A_BLOCK, _LEAST_DAYS_IN_A_BLOCK = 1500, 4
 
 
-def figures_of(simulation: Simulation, states: Mapping[str, State], report: Callable[[int], None]) -> pd.Series:
-    """From these states on. CO2 and primary energy allow for the change in stored energy, as the cost does."""
+def figures_of(simulation: Simulation, report: Callable[[int], None] = lambda _: None) -> pd.Series:
+    return _figures_in(simulation.finish(report=report))
+
+
+def on_days(case: Case, weights: Mapping[int, float], endings: Mapping[int, Ending]) -> pd.Series:
+    """The weighted sum over some days, each planned on its own."""
+    steps = DAY // case.scenario.time.step
+    days = (replace(case, scenario=part_of(case.scenario, day * steps, (day + 1) * steps)) for day in weights)
+    figures = pd.DataFrame([_following_itself(own, endings[day]) for own, day in zip(days, weights, strict=True)])
+    return figures.mul(list(weights.values()), axis=0).sum()
+
+
+def on_the_whole_span(case: Case, ending: Ending) -> pd.Series:
+    """In one plan if it is small enough, and else block by block, each beginning where the last has ended."""
+    scenario = case.scenario
+    if len(scenario.sites) * scenario.time.steps <= SITE_STEPS_IN_ONE_PLAN or len(edges := _block_edges(case)) == 2:
+        return _following_itself(case, ending)
+    scenario, metered = with_control(scenario, terminal="value"), []
+    states = {name: site.initial_state(scenario.time) for name, site in scenario.sites.items()}
+    for first, stop in pairwise(edges):
+        levels = {name: dict(zip(STORES, levels_in(own).tolist(), strict=True)) for name, own in states.items()}
+        end = _plan(replace(case, scenario=with_levels(part_of(scenario, first, stop), levels)), states)
+        assert end.summary
+        states = {name: State(**state) for name, state in end.model["states"].items()}
+        metered.append(end.summary | end.summary["store_sensitivity"]["free"])
+    # What one block leaves in store the next one really uses, so only the change over the whole span is made up for.
+    added = correction_of(case, {name: levels_in(own) for name, own in states.items()}, np.zeros(len(states))).refill
+    return pd.DataFrame(metered)[FIGURES].sum().add(pd.Series(added_to_figures(added.sum())), fill_value=0.0)[FIGURES]
+
+
+def _block_edges(case: Case) -> list[int]:
+    """Under a peak charge the blocks are the months, so that a plan sees all of the peak that it pays for."""
+    time = case.scenario.time
+    if case.scenario.settings.tariff.peak_per_kw_month:
+        return [0, *time.month_starts(1, time.steps), time.steps]
+    day_steps = DAY // time.step
+    days = max(_LEAST_DAYS_IN_A_BLOCK, _SITE_STEPS_IN_A_BLOCK // (len(case.sites) * day_steps))
+    return [*range(0, time.steps, days * day_steps), time.steps]
+
+
+def _following_itself(case: Case, ending: Ending) -> pd.Series:
+    """It begins as the relaxation's span ends, and has to end with its stores as full again."""
+    levels = {
+        name: {
+            kind: max(store.floor_kwh if isinstance(store, Store) else 0.0, share * store.capacity_kwh)
+            for kind, store in site.devices.items()
+            if isinstance(store, Store | Ev) and (share := ending.get((name, kind))) is not None
+        }
+        for name, site in case.sites.items()
+    }
+    case, time = replace(case, scenario=with_levels(case.scenario, levels)), case.scenario.time
+    cold = {name: site.initial_state(time) for name, site in case.sites.items()}
+    warm = {
+        name: replace(cold[name], chp_on=True, chp_kw=site.chp.output(time.step_h).min_kw)
+        for name, site in case.sites.items()
+        if site.chp and ending.get((name, "chp"), 0.0) > 0.5
+    }
+    end = _plan(case, cold | warm)
+    # A CHP that begins on and ends off would never pay for its start.
+    while stopped := [name for name in warm if not end.model["states"][name]["chp_on"]]:
+        warm = {name: state for name, state in warm.items() if name not in stopped}
+        end = _plan(case, cold | warm)
+    return _figures_in(end)
+
+
+def _plan(case: Case, states: Mapping[str, State]) -> Checkpoint:
     plain = {name: asdict(state) for name, state in states.items()}
     audited = {name: {key: own[key] for key in own.keys() - {"chp_steps_since_switch"}} for name, own in plain.items()}
-    reached = Checkpoint(model={"states": plain, "audit": audited})
-    while reached.summary is None:
-        reached = simulation.advance(reached, LocalCrew(), report).end
-    figures = pd.Series({figure: reached.summary[figure] for figure in FIGURES})
+    return Simulation(case, {}).finish(Checkpoint(model={"states": plain, "audit": audited}))
 
-    scenario, power_kwh, gas_kwh = simulation.case.scenario, figures["unmet_ev_kwh"], 0.0
-    for name, site in scenario.sites.items():
-        start, end = states[name], State(**reached.model["states"][name])
-        power_kwh += start.battery_kwh + start.ev_kwh - end.battery_kwh - end.ev_kwh
-        if site.heat_pump:
-            power_kwh += (start.tank_kwh - end.tank_kwh) / site.cops.between(0, scenario.time.steps).mean()
-        else:
-            gas_kwh += start.tank_kwh - end.tank_kwh
-    factors = scenario.settings.factors
-    grid_kg_per_kwh = factors.grid_co2_kg_per_kwh.between(0, scenario.time.steps).mean()
-    figures["co2_kg"] += power_kwh * grid_kg_per_kwh + gas_kwh * factors.gas_co2_kg_per_kwh
-    figures["primary_energy_kwh"] += power_kwh * factors.grid_primary_energy + gas_kwh * factors.gas_primary_energy
-    return figures
+
+def _figures_in(end: Checkpoint) -> pd.Series:
+    assert end.summary
+    return pd.Series({figure: end.summary[figure] for figure in FIGURES})

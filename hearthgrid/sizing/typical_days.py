@@ -10,11 +10,33 @@ import numpy as np
 from scipy.optimize import linprog, nnls
 
 from hearthgrid.core.series import Floats
+from hearthgrid.sizing.year import Year
 
 _DAYS_IN_A_PERIOD = 4
 _BINS = 10
 # How much an error in a total counts, against one in a bin.
 _TOTAL_IN_A_PERIOD, _TOTAL_IN_THE_YEAR = 3.0, 100.0
+
+
+def days_of(year: Year) -> dict[int, float]:
+    """Its typical days, and how many days each stands for."""
+    settings = year.scenario.settings
+    keys, tariff = ("electricity_kw", "heat_kw", "pv_output_kw"), settings.tariff
+    own = [[year.by_day(getattr(site, key)) for site in settings.dwellings.values()] for key in keys]
+    joint = [np.sum(kind, axis=0) for kind in own]
+    cars = [site.ev for site in settings.dwellings.values() if site.ev]
+    leaving = np.zeros(year.scenario.time.steps)
+    for car in cars:
+        leaving += car.trip_kwh * (
+            car.trips(year.scenario.time, len(leaving)).steps_to_departure(np.arange(len(leaving))) == 0
+        )
+    joint.append(leaving.reshape(year.days, -1))
+    prices = [
+        year.by_day(price) for price in (tariff.import_per_kwh, tariff.export_per_kwh, tariff.gas_per_kwh) if price
+    ]
+    return typical_days(
+        [*joint, *prices], [values for kind in own for values in kind], joint[:2], settings.sizing.typical_days
+    )
 
 
 def typical_days(

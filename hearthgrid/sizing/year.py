@@ -1,16 +1,14 @@
-"""The year over which equipment is judged, and its single days."""
+"""The year over which equipment is judged."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from hearthgrid.core.errors import InputError, ScenarioError
 from hearthgrid.core.series import Floats, Series
-from hearthgrid.core.settings import Settings
 from hearthgrid.core.timegrid import DAY, format_duration
 from hearthgrid.scenarios.loading import load_with_roofs
-from hearthgrid.scenarios.schema import Scenario, Time
+from hearthgrid.scenarios.schema import Scenario, with_devices, with_settings
 from hearthgrid.scenarios.solar import Roofs
 
 _YEAR = 365 * DAY
@@ -62,17 +60,17 @@ class Year:
     def annual_kwh(self, kw: Floats) -> float:
         return float(kw.sum() * self.scenario.time.step_h * self.to_a_year)
 
-
-def one_day(scenario: Scenario, day: int) -> Scenario:
-    time = scenario.settings.time
-    first, steps = day * (DAY // time.step), DAY // time.step
-
-    def cut(value: Any) -> Any:
-        if isinstance(value, Series) and not value.is_constant:
-            return Series(value.between(first, first + steps))
-        if isinstance(value, Settings):
-            return value.model_construct(**{name: cut(getattr(value, name)) for name in type(value).model_fields})
-        return {name: cut(inner) for name, inner in value.items()} if isinstance(value, dict) else value
-
-    span = Time.model_construct(timezone=time.timezone, start=time.grid.time_at(first), step=time.step, duration=DAY)
-    return replace(scenario, settings=cut(scenario.settings).model_copy(update={"time": span}))
+    def with_a_years_peaks(self, scenario: Scenario) -> Scenario:
+        """With a peak charge that comes to twelve months' when the span's cost is scaled to a year."""
+        tariff, time = scenario.settings.tariff, scenario.time
+        if not tariff.peak_per_kw_month:
+            return scenario
+        # A few hours of a month at either end do not make another month.
+        months = 1 + len(time.month_starts(self.day_steps, max(self.day_steps, time.steps - self.day_steps + 1)))
+        per_kw = tariff.peak_per_kw_month * 12 / (months * self.to_a_year)
+        grids = {
+            name: {"grid": site.grid.replaced(initial_peak_kw=0.0)}
+            for name, site in scenario.sites.items()
+            if site.grid
+        }
+        return with_settings(with_devices(scenario, grids), tariff=tariff.replaced(peak_per_kw_month=per_kw))

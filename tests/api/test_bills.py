@@ -128,3 +128,38 @@ def test_a_scenario_that_was_changed_after_its_run_is_refused(tmp_path):
     file.write_text(file.read_text().replace("import_per_kwh: 0.3", "import_per_kwh: 0.9"))
     with pytest.raises(hearthgrid.InputError, match="changed after the run"):
         hearthgrid.bills(tmp_path)
+
+
+def heat_prices(scenario):
+    """What each dwelling pays or earns for a kWh of piped heat."""
+    result = hearthgrid.run(scenario)
+    return (hearthgrid.bills(result).table["heat"] / -result.wide("to_pipes_kw").sum()).tolist()
+
+
+def heat_street(seller, **buyers):
+    engine = {"max_kw": 2, "electric_efficiency": 0.25, "thermal_efficiency": 0.65}
+    tariff, pipes = {"gas_per_kwh": 0.08, "export_per_kwh": 0.2}, [{"from": "a", "to": name} for name in buyers]
+    return street(2, {"a": {"chp": engine} | seller, **buyers}, tariff=tariff, pipes=pipes)
+
+
+@pytest.mark.parametrize(("own_use_kw", "power_per_kwh"), [(2, 0.3), (0, 0.2), (1, (0.3 * 2.6 + 0.2 * 2.4) / 5)])
+def test_heat_is_priced_between_the_senders_real_cost_and_the_receivers(own_use_kw, power_per_kwh):
+    scenario = heat_street({"electricity_kw": own_use_kw}, b={"heat_kw": 5, "boiler": {"max_kw": 9, "efficiency": 0.9}})
+    cost = (0.08 / 0.25 - power_per_kwh) / 2.6
+    assert heat_prices(scenario) == approx([(cost + 0.08 / 0.9) / 2] * 2)
+    assert (hearthgrid.bills(scenario).table["gain"] > 0).all()
+
+
+def test_each_receiver_of_heat_pays_less_than_its_own_would_cost():
+    boiler, pump = {"max_kw": 9, "efficiency": 0.5}, {"max_kw": 2, "cop": 6}
+    scenario = heat_street({}, b={"heat_kw": 2, "boiler": boiler}, c={"heat_kw": 2, "heat_pump": pump})
+    paid = [(0.12 / 2.6 + own) / 2 for own in (0.16, 0.05)]
+    assert heat_prices(scenario) == approx([sum(paid) / 2, *paid])
+
+
+def test_the_sender_counts_its_dearest_heat_and_no_receiver_pays_more_than_its_own_boiler():
+    seller = {"electricity_kw": 2, "heat_kw": 5.2, "boiler": {"max_kw": 9, "efficiency": 1}}
+    scenario = heat_street(seller, b={"heat_kw": 2, "boiler": {"max_kw": 9, "efficiency": 0.8}})
+    assert heat_prices(scenario) == approx([(0.08 + 0.1) / 2] * 2)
+    forced = heat_street({"boiler": {"max_kw": 9, "efficiency": 0.5}, "chp": None}, b={"heat_kw": 2})
+    assert heat_prices(forced) == approx([0.08 / 0.9] * 2)

@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 import hearthgrid
 from hearthgrid.cli import app
 from hearthgrid.scenarios.typical_year import REFERENCES
+from hearthgrid.sizing import trial
 from hearthgrid.sizing.typical_days import typical_days
 from support import BOILER, CHP, SHARED, house, needs_shared, seeds, street
 
@@ -112,7 +113,7 @@ def test_unmet_demand_is_no_saving():
 
 def test_the_command_writes_a_scenario_that_keeps_the_promise(tmp_path):
     short = ["--set", "time.duration=4d", "--set", "sizing.repeat=true", "--set", "sizing.typical_days=4"]
-    short += ["--set", "control={forecast: perfect}", "--set", "sizing.pv.orient=true"]
+    short += ["--set", "sizing.year_trials=8", "--set", "control={forecast: perfect}"]
     done = CliRunner().invoke(app, ["size", "apartments-b", *short, "--check", "--json", "--out", str(tmp_path)])
     data, stored = json.loads(done.stdout), hearthgrid.load_results(tmp_path)
     assert stored.to_dict() == data
@@ -120,7 +121,7 @@ def test_the_command_writes_a_scenario_that_keeps_the_promise(tmp_path):
     rerun = hearthgrid.run(tmp_path / "scenario.yaml")
     assert rerun["adjusted_cost"] * 365 / 4 == approx(data["check"]["yearly_cost"], rel=1e-4)
     assert stored.scenario.sites["flats"].chp.max_kw == approx(sizes_of(stored)[0])
-    assert "Payback" in CliRunner().invoke(app, ["size", "apartments-a", *short[:-2]]).stdout
+    assert "Payback" in CliRunner().invoke(app, ["size", "apartments-a", *short]).stdout
 
 
 @pytest.mark.parametrize(
@@ -186,10 +187,10 @@ def test_the_check_credits_equipment_with_neither_a_better_controller_nor_its_fi
     car = {"capacity_kwh": 50, "max_kw": 7, "arrival": "18:00", "departure": "06:00", "trip_kwh": 20}
     offers, tariff = {"pv": {"cost_per_kw": 1e6}, "keep": ["chp"]}, {"import_per_kwh": [0.1, 0.3, 0.2, 0.4]}
     ruled = day(offers, tariff, heat_kw=3, boiler=BOILER, chp=CHP, ev=car, pv={"output_kw": 1}, controller="heat-led")
-    assert hearthgrid.size(ruled, check=True).table.loc["yearly_saving"].tolist() == approx([0, 0])
+    assert hearthgrid.size(ruled, check=True).table["closed loop"]["yearly_saving"] == approx(0)
     offers, battery = {"battery": {"cost_per_kwh": 10}}, {"capacity_kwh": 5, "max_kw": 5}
     table = hearthgrid.size(day(offers, tariff, electricity_kw=1, battery=battery), check=True).table
-    assert table.loc["co2_saving"].tolist() == approx([0, 0], abs=1e-9)
+    assert table.loc["co2_saving"].tolist() == approx([0, 0, 0], abs=1e-9)
 
 
 def test_independent_dwellings_behind_one_connection_are_sized_for_what_it_meters():
@@ -202,3 +203,88 @@ def test_independent_dwellings_behind_one_connection_are_sized_for_what_it_meter
     free, capped = hearthgrid.size(scenario), hearthgrid.size(scenario, {"sizing.battery.max_kwh": 6})
     assert free["net_yearly_saving"] >= 0.98 * capped["net_yearly_saving"]
     assert free["lower_bound"] <= capped["yearly_cost"] + capped["yearly_capital_cost"]
+
+
+def solar_home(battery_offer):
+    """A battery of 10 kWh shifts 10 kWh a day from the sun to the night, which saves 0.25 on each."""
+    home = {"electricity_kw": 1, "pv": {"output_kw": [0, 3, 3, 0], "rated_kw": 4}}
+    home["battery"] = {"capacity_kwh": 10, "max_kw": 5}
+    return day({"battery": battery_offer, "interest": 0.05}, {"export_per_kwh": 0.05}, **home)
+
+
+def test_a_given_battery_is_appraised_and_the_panels_stay(tmp_path):
+    sizing = hearthgrid.size(solar_home({"cost_per_kwh": 800, "life_years": 10}), appraise=["battery"], out=tmp_path)
+    assert (list(sizing.sizes.index), sizes_of(sizing)) == ([("a", "battery")], [10])
+    assert (sizing["yearly_saving"], sizing["payback_years"]) == approx((912.5, 8000 / 912.5))
+    assert sizing["net_present_value"] == approx(sum(912.5 / 1.05**year for year in range(1, 11)) - 8000)
+    assert sizing.scenario.sites["a"].pv.rated_kw == 4
+    shown = CliRunner().invoke(app, ["size", str(tmp_path / "scenario.yaml"), "--appraise", "battery", "--check"])
+    assert "Net present value" in shown.stdout
+    assert "the battery of a (10 kWh)" in shown.stderr
+
+
+@pytest.mark.parametrize(("kinds", "message"), [(["batery"], "Did you mean 'battery'"), (["chp"], "has no chp")])
+def test_only_devices_that_are_there_can_be_appraised(kinds, message):
+    with pytest.raises(hearthgrid.InputError, match=message):
+        hearthgrid.size(solar_home({"cost_per_kwh": 1}), appraise=kinds)
+
+
+def test_a_fixed_size_that_is_turned_down_still_gets_its_figures():
+    offer = {"cost_per_kwh": 800, "life_years": 10, "min_kwh": 10, "max_kwh": 10}
+    sizing = hearthgrid.size(solar_home(offer), {"sizing.keep": ["pv"]})
+    assert sizes_of(sizing) == [0]
+    assert sizing.table["if bought"][["investment", "yearly_saving"]].tolist() == approx([8000, 912.5])
+
+
+def test_it_says_which_devices_were_put_up_for_sizing():
+    notes = hearthgrid.size(solar_home({"cost_per_kwh": 800})).notes
+    assert "as if not yet bought: the pv of a (4 kW), the battery of a (10 kWh)" in notes[0]
+
+
+def test_the_range_that_is_nearly_as_good_ends_where_two_percent_of_the_saving_are_lost():
+    # Up to 12 kWh, a further one saves 91.25 a year and costs 50. Beyond that it saves nothing.
+    offers = {"sizing.keep": ["pv"], "sizing.interest": 0}
+    row = hearthgrid.size(solar_home({"cost_per_kwh": 500, "life_years": 10}), offers).sizes.iloc[0]
+    lost = 0.02 * 12 * 91.25
+    assert row["size"] == 12
+    assert [row["nearly_as_good_from"], row["nearly_as_good_to"]] == approx(
+        [12 - lost / 41.25, 12 + lost / 50], abs=0.01
+    )
+
+
+@pytest.mark.parametrize("days", [1, 45])
+def test_a_battery_is_sized_for_twelve_peak_charges_a_year(days):
+    # Each 6 kWh take 1 kW off the peak, until the import is level at 2 kW.
+    home = {"electricity_kw": {"daily": [1, 1, 5, 1]}, "battery": {"capacity_kwh": 1, "max_kw": 1}}
+    scenario = day({"battery": {"cost_per_kwh": 10, "life_years": 1}}, {"peak_per_kw_month": 10}, **home)
+    sizing = hearthgrid.size(scenario, {"time.duration": f"{days}d", "sizing.year_trials": 4})
+    assert sizes_of(sizing) == [18]
+    assert sizing["yearly_saving"] == approx(3 * 10 * 12)
+    assert sizing["baseline_yearly_cost"] == approx(48 * 365 * 0.3 + 5 * 10 * 12)
+
+
+def varied_days(seed, days=28):
+    rng = np.random.default_rng(seed)
+    sun_kw = np.outer(rng.uniform(0, 3, days), [0, 1, 1, 0]).ravel()
+    home = {"electricity_kw": rng.lognormal(-0.5, 0.6, 4 * days).tolist(), "pv": {"output_kw": sun_kw.tolist()}}
+    offers = PLAIN | {"battery": {"cost_per_kwh": 400}, "keep": ["pv"], "typical_days": 2, "year_trials": 8}
+    return house(4 * days, step_min=360, **home, battery={"capacity_kwh": 4, "max_kw": 2}) | {"sizing": offers}
+
+
+@pytest.mark.parametrize("site_steps_in_one_plan", [9000, 10])
+def test_the_promise_is_that_of_all_days_and_not_of_the_typical_ones(site_steps_in_one_plan, monkeypatch):
+    monkeypatch.setattr(trial, "SITE_STEPS_IN_ONE_PLAN", site_steps_in_one_plan)
+    monkeypatch.setattr(trial, "_SITE_STEPS_IN_A_BLOCK", 28)
+    sizing = hearthgrid.size(varied_days(1))
+    keys = {"control.terminal": "value", "control.horizon": "7d"}
+    with_it, without = (hearthgrid.run(sizing.scenario, keys | own) for own in ({}, {"dwellings.a.battery": None}))
+    saving = (without["adjusted_cost"] - with_it["adjusted_cost"]) * 365 / 28
+    assert sizing["yearly_saving"] == approx(saving, rel=0.01)
+    assert sizing.table["typical days"]["yearly_saving"] != approx(saving, rel=0.03)
+
+
+def test_no_orientation_is_recommended_from_a_few_days():
+    keys = {"time.duration": "2d", "sizing.repeat": True, "sizing.pv.orient": True, "sizing.year_trials": 2}
+    sizing = hearthgrid.size("apartments-b", keys | {"sizing.keep": ["chp", "tank"], "control.forecast": "perfect"})
+    assert sizing.orientation is None
+    assert any("cannot be told from 2d" in note for note in sizing.notes)

@@ -60,14 +60,15 @@ def test_the_central_plan_is_the_cheapest_and_every_bound_lies_below_it(seed):
     scenario = hearthgrid.load_scenario(random_street(seed), {"control.terminal": "free"})
     best = hearthgrid.plan(scenario, {"control.effort": "exact"})
     assert best.shortfalls.empty
-    assert best["lower_bound"] == approx(best["total_cost"], abs=1e-4)
+    assert best.steps["lower_bound"][0] == approx(best["total_cost"], abs=1e-4)
     for coordination in ("independent", "central", "distributed"):
         other = hearthgrid.plan(scenario, {"control.coordination": coordination})
         assert other["unmet_heat_kwh"] == other["unmet_electricity_kwh"] == 0
         if other.shortfalls.empty:
             assert best["total_cost"] <= other["total_cost"] + 1e-4
+        assert other["lower_bound"] <= best["total_cost"]
         if coordination != "independent":
-            assert other["lower_bound"] <= best["total_cost"] + 1e-4
+            assert other.steps["lower_bound"][0] <= best["total_cost"] + 1e-4
 
 
 @settings(max_examples=40)

@@ -17,7 +17,7 @@ def test_scip_finds_the_same_optimum(seed):
     scenario = hearthgrid.load_scenario(random_street(seed), EXACT)
     by_scip = hearthgrid.plan(scenario, {"control.solver": "scip"})
     assert by_scip["total_cost"] == approx(hearthgrid.plan(scenario)["total_cost"], abs=1e-4)
-    assert by_scip["lower_bound"] == approx(by_scip["total_cost"], abs=1e-4)
+    assert by_scip.steps["lower_bound"][0] == approx(by_scip["total_cost"], abs=1e-4)
 
 
 @pytest.mark.parametrize("suffix", ["lp", "mps"])

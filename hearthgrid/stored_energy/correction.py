@@ -1,0 +1,86 @@
+"""The correction of a whole run, site by site."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hearthgrid.agents.devices.pv import Pv
+from hearthgrid.agents.site import Site
+from hearthgrid.case import Case
+from hearthgrid.coordination.base import sites_on_their_own
+from hearthgrid.core.series import Floats, Series
+from hearthgrid.network.topology import Network
+from hearthgrid.stored_energy.amounts import Amounts, PlainSupply
+from hearthgrid.stored_energy.days_after import days_after
+from hearthgrid.stored_energy.refill import Levels, Refill, levels_in
+
+# One problem for more sites than this would take longer than a short run, and more memory than distributed control.
+MOST_SITES_TOGETHER = 150
+
+_UNCHANGED_KWH = 1e-6
+
+
+class Correction(NamedTuple):
+    """Tables of `Amounts` with a row for each site, to be added to what was metered.
+
+    `refill` is the estimate. The other two bracket it, and serve to tell whether a ranking depends on it: in `free`,
+    stored energy counts for nothing, and in `dearest` it is bought at the run's highest prices.
+    """
+
+    change_kwh: Floats
+    refill: pd.DataFrame
+    free: pd.DataFrame
+    dearest: pd.DataFrame
+
+
+def correction_of(case: Case, end: Levels, lacking_kwh: Floats) -> Correction:
+    """`lacking_kwh` is what each site's car was charged elsewhere, which all three tables pay for at the mean price."""
+    sites, time = case.sites, case.scenario.time
+    start = {name: levels_in(site.initial_state(time)) for name, site in sites.items()}
+    plain, dearest = PlainSupply(case.scenario), PlainSupply(case.scenario, at_highest_prices=True)
+
+    def table(amounts: Mapping[str, Floats]) -> pd.DataFrame:
+        return pd.DataFrame([amounts.get(name, Amounts()) for name in sites], list(sites), Amounts._fields)
+
+    free = table(
+        {name: plain.of(sites[name], car_kwh=kwh) for name, kwh in zip(sites, lacking_kwh, strict=True) if kwh}
+    )
+    taken = {name: start[name] - end[name] for name in sites}
+    changed = {name for name, kwh in taken.items() if np.abs(kwh).max() > _UNCHANGED_KWH}
+    bought = {
+        name: dearest.of(sites[name], heat_kwh=taken[name][0], power_kwh=taken[name][1], car_kwh=taken[name][2])
+        for name in changed
+    }
+    refilled = {name: own for group in _groups(case, changed) for name, own in group.amounts(start, end).items()}
+    return Correction(-np.sum(list(taken.values()), axis=1) + 0.0, free + table(refilled), free, free + table(bought))
+
+
+def _groups(case: Case, changed: set[str]) -> Iterator[Refill]:
+    """Sites that the run's network joins are valued together. Only groups in which a level has changed are given."""
+    if not changed:
+        return
+    after = replace(case, scenario=days_after(case.scenario))
+    hubs, sites = after.scenario.settings.hubs, dict(after.sites)
+    if not case.is_shared:
+        sites |= {name: sites[name].replaced(battery=None) for name in hubs}
+    for part in after.network.parts():
+        if len(part.sites) > MOST_SITES_TOGETHER:
+            alone = _each_alone(after, part)
+            for name in (name for name in part.sites if name in changed):
+                yield Refill(after.scenario, {name: alone[name]}, (), Network([name], [], [], {name}, 0.0))
+        elif changed.intersection(part.sites):
+            yield Refill(after.scenario, {name: sites[name] for name in part.sites}, hubs, part)
+
+
+def _each_alone(after: Case, part: Network) -> dict[str, Site]:
+    """A dwelling has the grid to itself, and a hub's battery serves the demand and the PV of all."""
+    sites, steps = sites_on_their_own(after.sites, after.unshared), after.scenario.time.steps
+    demand_kw, pv_kw = (
+        Series(np.sum([getattr(sites[name], key).between(0, steps) for name in part.sites], axis=0))
+        for key in ("electricity_kw", "pv_output_kw")
+    )
+    street = Site().replaced(electricity_kw=demand_kw, pv=Pv(output_kw=pv_kw))
+    return sites | {name: street.replaced(battery=hub.battery) for name, hub in after.scenario.settings.hubs.items()}
