@@ -157,7 +157,7 @@ def test_plans_commitments_and_trades_do_not_see_the_present_step(coordination, 
         result = hearthgrid.run(behind_a_hub(3, homes, pipes=pipes, control={"coordination": coordination}))
         return result.steps["planned_cost"][0], column(result, "chp_kw")[0], column(result, "to_pipes_kw")[0]
 
-    assert first_step(0.1) == approx(first_step(4), abs=1e-9)
+    assert first_step(0.1) == approx(first_step(12), abs=1e-9)
 
 
 @settings(max_examples=8)

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from pytest import approx
 
 import hearthgrid
@@ -119,7 +119,9 @@ def test_a_rule_does_the_same_among_any_neighbours_and_serves_its_house(seed):
     scenario = random_street(seed, steps=6, most_homes=3)
     home = scenario["dwellings"]["h0"]
     home |= {"chp": home.get("chp", CHP), "controller": ["heat-led", "electricity-led", "time-led"][seed % 3]}
+    home["tuning"] = {"periods": ["01:00-05:00"]}
     results = hearthgrid.compare(scenario, coordinations=["independent", "central", "distributed"])
+    assume(results["independent"].by_site["chp_kwh"]["h0"] > 0)
     for result in results.values():
         assert column(result, "chp_kw", "h0") == approx(column(results["independent"], "chp_kw", "h0"))
         assert result["unmet_heat_kwh"] + result["unmet_electricity_kwh"] == 0

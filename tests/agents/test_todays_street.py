@@ -77,7 +77,7 @@ def test_your_own_controller_can_charge_the_car_or_leave_it():
         ({"ev": CAR | {"arrival": "04:00"}}, "less than two steps"),
         ({"ev": CAR | {"trip_kwh": 21}}, "takes more"),
         ({"ev": CAR | {"departure_kwh": 80}}, "more than its battery holds"),
-        ({"ev": CAR | {"days": ["monday"]}}, "mon"),
+        ({"ev": CAR | {"days": ["monday"]}}, "Did you mean 'mon'"),
         ({"heat_pump": PUMP | {"outdoor_c": 273}}, "Celsius"),
         ({"heat_pump": PUMP}, "needs the outdoor temperature"),
         ({"heat_pump": PUMP | {"cop": 3, "outdoor_c": 0}}, "both cop and cop_at_c"),

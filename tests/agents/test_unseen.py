@@ -167,7 +167,7 @@ def test_a_tank_keeps_the_heat_that_its_pump_could_not_make_in_time(controller, 
     control = VALUED | {"forecast": "time-of-day", "history": "14d", "controller": controller}
     result = hearthgrid.run(house(18, control=control, **home))
     assert result["unmet_heat_kwh"] == 0
-    assert controller != "mpc" or column(result, "tank_kwh")[11] == approx(reserve_kwh)
+    assert column(result, "tank_kwh")[11] == approx(reserve_kwh)
 
 
 def test_without_a_past_a_tank_is_kept_half_full():

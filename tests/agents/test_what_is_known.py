@@ -123,7 +123,7 @@ def test_a_battery_cannot_prepare_for_a_price_that_is_not_published(controller):
     assert charged_kwh("13:00", 0.2) == approx((0, 0))
 
 
-def test_a_price_spike_that_is_not_published_changes_no_reserve():
+def test_a_price_spike_beyond_the_horizon_changes_no_reserve():
     def levels_kwh(spike):
         demand_kw = surprise(1, [1] * 72)
         demand_kw.iloc[100] = 5

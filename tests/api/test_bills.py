@@ -93,6 +93,17 @@ def test_bills_add_up_and_a_shared_saving_leaves_no_loser(seed):
             assert bills.table["gain"].min() >= min(0, bills["joint_saving"]) - 1e-9
 
 
+@settings(max_examples=8)
+@given(seeds)
+def test_without_losses_the_neighbours_payments_leave_nothing_to_the_common_account(seed):
+    scenario = todays_street(seed)
+    for link in (*scenario["lines"], *scenario["pipes"]):
+        link["loss"] = 0
+    results = hearthgrid.compare(scenario, coordinations=["independent", "central"], workers=1)
+    for rule in (rule for rule in RULES if rule["rule"] != "shared-saving"):
+        assert hearthgrid.bills(results, **rule)["cost_of_losses"] == approx(0, abs=1e-6)
+
+
 def test_the_command_takes_a_folder_and_runs_what_it_lacks(tmp_path):
     hearthgrid.run(pair() | {"billing": {"rule": "fixed", "power_per_kwh": 0.05}}, out=tmp_path)
     data = json.loads(CliRunner().invoke(app, ["bills", str(tmp_path), "--json"]).stdout)

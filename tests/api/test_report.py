@@ -69,6 +69,8 @@ def test_the_report_opens_with_the_answer_and_draws_everything_offline(compared,
     page.select_option("#dispatch-run", "independent")
     page.select_option("#dispatch-site", "h1")
     assert drawn(page, "PV")[:-1] == approx(results["independent"].wide("pv_kw")["h1"].tolist(), abs=1e-3)
+    page.select_option("#dispatch-run", "conventional")
+    assert not any(drawn(page, "PV") or [])
 
 
 def test_names_stay_text(compared, open_page, tmp_path):

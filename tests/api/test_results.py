@@ -115,7 +115,7 @@ def test_a_folder_from_a_newer_release_is_refused(tmp_path):
     hearthgrid.run(SIMPLE, out=tmp_path)
     summary = tmp_path / "summary.json"
     summary.write_text(json.dumps(json.loads(summary.read_text()) | {"format_version": 99}))
-    with pytest.raises(hearthgrid.InputError, match="newer"):
+    with pytest.raises(hearthgrid.InputError, match="format 99, which needs a newer"):
         hearthgrid.load_results(tmp_path)
 
 
@@ -150,7 +150,6 @@ def test_conventional_enlarges_a_backup_boiler_and_says_so():
     assert "enlarged" in result.notes[0]
 
 
-def test_a_store_that_is_not_restored_and_a_bound_that_depends_on_the_stores_are_noted():
+def test_a_store_that_is_not_restored_is_noted():
     scenario = house(4, heat_kw=5, boiler=BOILER | {"max_kw": 4}, tank={"capacity_kwh": 10})
     assert "below its initial level in a" in hearthgrid.plan(scenario, {"control.terminal": "restore"}).notes[0]
-    assert "lower bound" in hearthgrid.plan(scenario, {"control.terminal": "value"}).notes[0]

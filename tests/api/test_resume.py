@@ -141,7 +141,7 @@ def test_a_damaged_checkpoint_is_refused(tmp_path, name):
     interrupt(hearthgrid.run, small_street("conventional"), tmp_path, 5)
     file = next(tmp_path.rglob(name))
     file.write_bytes(file.read_bytes()[:100])
-    with pytest.raises(hearthgrid.InputError, match="damaged"):
+    with pytest.raises(hearthgrid.InputError, match="is damaged"):
         hearthgrid.run(small_street("conventional"), out=tmp_path, resume=True)
 
 

@@ -23,6 +23,20 @@ def test_a_result_folder_opens_whole_and_its_scenario_runs_again():
         assert set(result.sites) <= set(again.sites)
 
 
+def test_a_report_says_that_earlier_results_value_their_stores_otherwise(tmp_path):
+    assert (
+        "valued the change in stored energy"
+        in hearthgrid.report(STORED / "comparison", tmp_path / "r.html").read_text()
+    )
+
+
+def test_a_sizing_folder_opens_with_its_promise_labelled_as_that_of_typical_days():
+    sizing = hearthgrid.load_results(STORED / "sizing")
+    assert sizing.table.columns.tolist() == ["typical days"]
+    assert sizing.table["typical days"]["yearly_saving"] == sizing["yearly_saving"] == approx(1314)
+    assert sizing.scenario.sites["a"].pv.rated_kw == 1
+
+
 @pytest.mark.parametrize("coordination", ["central", "distributed"])
 def test_a_checkpoint_resumes(tmp_path, coordination):
     overrides, done = {"control.coordination": coordination, "control.checkpoint_every": "2h"}, []

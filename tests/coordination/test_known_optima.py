@@ -20,5 +20,6 @@ def test_a_plan_meets_the_known_optimum(case, coordination, effort, tolerance):
     )
     assert result["total_cost"] == approx(optimum, rel=tolerance)
     assert 0.98 * optimum <= result["lower_bound"] <= optimum + 1e-5
+    assert 0.98 * optimum <= result.steps["lower_bound"][0] <= optimum + 1e-4
     assert result.shortfalls.empty
     assert result["stored_energy_change_kwh"] >= -1e-6

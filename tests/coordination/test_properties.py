@@ -52,7 +52,7 @@ def test_balances_close_and_minimum_times_survive_the_rolling_horizon(coordinati
     result = hearthgrid.run(scenario, {f"control.{key}": value for key, value in control.items()})
     assert_energy_is_conserved(result)
     assert_minimum_times_hold(result, scenario)
-    assert result.by_site["total_cost"].sum() == approx(result.summary.filter(regex="^cost_").sum())
+    assert result["cost_import"] == approx(result.wide("import_kw").sum(axis=1) @ scenario["tariff"]["import_per_kwh"])
 
 
 @given(seeds)

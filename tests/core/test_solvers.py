@@ -46,7 +46,7 @@ def test_a_time_limit_returns_a_feasible_plan_with_its_gap(solver):
     limited = {"time.start": "2025-05-20", "control.time_limit": "0.01s", "control.solver": solver}
     result = hearthgrid.plan(street, EXACT | limited)
     assert result.shortfalls.empty
-    assert 0.9 * result["total_cost"] < result["lower_bound"] < 0.9999 * result["total_cost"]
+    assert 1e-4 < result["relative_gap"] < 0.1
 
 
 def test_a_solver_that_cannot_be_used_is_named():

@@ -74,7 +74,8 @@ def test_json_stays_clean_when_an_actor_is_killed(tmp_path):
     driver = command("run", "athens-5", *overrides, "--out", tmp_path, "--workers", 2, "--json")
     wait_until(lambda: any(tmp_path.glob("*/*/state.json")))
     titled(psutil.Process(driver.pid).children(recursive=True), "ray::Host")[0].kill()
-    assert json.loads(driver.communicate()[0])["workers"] == 2
+    printed = json.loads(driver.communicate()[0])
+    assert (printed["workers"], printed["worker_crashes"] > 0) == (2, True)
 
 
 def test_work_is_shared_out_evenly():
