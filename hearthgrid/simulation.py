@@ -118,7 +118,7 @@ class Simulation:
 
     def _summary(self, end: Checkpoint, model: NeighbourhoodModel, totals: Totals, workers: int) -> dict[str, Any]:
         case = self.case
-        summary = {
+        summary: dict[str, Any] = {
             "scenario": case.scenario.name,
             "coordination": case.coordination,
             "steps": end.steps_done,
@@ -129,7 +129,9 @@ class Simulation:
             "outage_cost": 0.0,
             "controllers": case.controllers | {name: controller_name(own) for name, own in self.controllers.items()},
         }
-        return summary | {"notes": notes_on(case, model.site_agents) + on_short_runs_of_rules(summary)}
+        return summary | {
+            "notes": notes_on(case, model.site_agents) + summary["notes"] + on_short_runs_of_rules(summary)
+        }
 
 
 class _Idle(LocalCrew):

@@ -137,6 +137,7 @@ class Totals:
             },
             "dwellings": {name: sites[name] for name in settings.dwellings},
             "hubs": {name: sites[name] for name in settings.hubs},
+            "notes": correction.notes,
             "shortfalls": sorted(self._troubles.values(), key=lambda trouble: -trouble["kwh"]),
         }
 

@@ -11,6 +11,7 @@ from hearthgrid.agents.devices.pv import Pv
 from hearthgrid.agents.site import Site
 from hearthgrid.case import Case
 from hearthgrid.coordination.base import sites_on_their_own
+from hearthgrid.core.errors import SolverError
 from hearthgrid.core.series import Floats, Series
 from hearthgrid.network.topology import Network
 from hearthgrid.stored_energy.amounts import Amounts, PlainSupply
@@ -34,6 +35,7 @@ class Correction(NamedTuple):
     refill: pd.DataFrame
     free: pd.DataFrame
     dearest: pd.DataFrame
+    notes: list[str]
 
 
 def correction_of(case: Case, end: Levels, lacking_kwh: Floats) -> Correction:
@@ -50,12 +52,21 @@ def correction_of(case: Case, end: Levels, lacking_kwh: Floats) -> Correction:
     )
     taken = {name: start[name] - end[name] for name in sites}
     changed = {name for name, kwh in taken.items() if np.abs(kwh).max() > _UNCHANGED_KWH}
-    bought = {
-        name: dearest.of(sites[name], heat_kwh=taken[name][0], power_kwh=taken[name][1], car_kwh=taken[name][2])
-        for name in changed
-    }
-    refilled = {name: own for group in _groups(case, changed) for name, own in group.amounts(start, end).items()}
-    return Correction(-np.sum(list(taken.values()), axis=1) + 0.0, free + table(refilled), free, free + table(bought))
+
+    def bought_from(supply: PlainSupply) -> dict[str, Floats]:
+        return {
+            name: supply.of(sites[name], heat_kwh=taken[name][0], power_kwh=taken[name][1], car_kwh=taken[name][2])
+            for name in changed
+        }
+
+    notes = []
+    try:
+        refilled = {name: own for group in _groups(case, changed) for name, own in group.amounts(start, end).items()}
+    except SolverError as error:  # The run itself is sound, and must not be lost over this.
+        refilled = bought_from(plain)
+        notes.append(f"The change in stored energy is valued at the mean price, since {error}.")
+    change_kwh = -np.sum(list(taken.values()), axis=1) + 0.0
+    return Correction(change_kwh, free + table(refilled), free, free + table(bought_from(dearest)), notes)
 
 
 def _groups(case: Case, changed: set[str]) -> Iterator[Refill]:

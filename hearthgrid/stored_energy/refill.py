@@ -79,7 +79,7 @@ class Refill:
             self._load(levels, window)
             objective = (program.cost + program.penalty + self._tie_break(gas_kwh)) * self._weights
             if (plan := lp.solve(objective, program.lower, program.upper)) is None:
-                raise SolverError("HiGHS found no plan for the days after the run, by which its stores are valued")
+                raise SolverError("HiGHS found no plan for the days after the run")
             plans.append(plan)
         problems = self._joint.problems
         amounts = {

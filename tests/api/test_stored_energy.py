@@ -8,8 +8,8 @@ from typer.testing import CliRunner
 
 import hearthgrid
 from hearthgrid.cli import app
-from hearthgrid.stored_energy import correction
-from support import BOILER, house, periodic_house, seeds, street
+from hearthgrid.stored_energy import correction, refill
+from support import BOILER, house, periodic_house, seeds, street, todays_street
 
 AMOUNTS = ["adjusted_cost", "co2_kg", "primary_energy_kwh", "co2_with_export_credit_kg"]
 USUAL = {"terminal": "value", "effort": "fast"}
@@ -86,6 +86,21 @@ def test_the_cost_of_refilling_goes_to_each_stores_owner():
     homes["b"] = {"heat_kw": 1, "boiler": BOILER, "tank": {"capacity_kwh": 16}}
     by_site = hearthgrid.run(street(24, homes, lines=[{"from": "a", "to": "b"}])).by_site
     assert (by_site["adjusted_cost"] - by_site["total_cost"]).tolist() == approx([4 * 0.3, 8 * 0.06 / 0.8], rel=1e-3)
+
+
+def test_a_run_is_not_lost_if_the_days_after_it_cannot_be_planned(monkeypatch):
+    monkeypatch.setattr(refill.WarmLp, "solve", lambda *_: None)
+    result = hearthgrid.run(night_battery(controller="self-consumption"))
+    assert result["adjusted_cost"] - result["total_cost"] == approx(6.75 * (5 * 0.08 + 19 * 0.3) / 24)
+    assert any("valued at the mean price" in note for note in result.notes)
+
+
+@settings(max_examples=15)
+@given(seeds)
+def test_any_street_gets_its_correction_and_its_run_under_rules(seed):
+    results = hearthgrid.compare(todays_street(seed, harsh=True), coordinations=["conventional", "independent"])
+    assert not any("mean price" in note for result in results.values() for note in result.notes)
+    assert list(results.saving_parts) == ["independent"]
 
 
 @settings(max_examples=8)
