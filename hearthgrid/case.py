@@ -33,7 +33,8 @@ _TIE_SHARE, _SLIGHT_TIE_SHARE = 0.02, 5e-4
 class Case:
     """With `plan_once`, the whole run is planned at its start, with perfect foresight.
 
-    A baseline is run as it is, whatever controllers of their own users bring.
+    A baseline is run as it is, whatever controllers of their own users bring. A plan that `is_one_of_many` searches
+    only as long as a step of a run does.
     """
 
     scenario: Scenario
@@ -41,6 +42,7 @@ class Case:
     plan_once: bool = False
     title: str = ""
     is_baseline: bool = False
+    is_one_of_many: bool = False
 
     @property
     def label(self) -> str:
@@ -119,7 +121,9 @@ class Case:
     def effort(self) -> Effort:
         control = self.scenario.settings.control
         seconds = float("inf") if control.time_limit is None else control.time_limit.total_seconds()
-        return Effort(control.effort, control.gap, seconds, control.solver, plans_once=self.plan_once)
+        return Effort(
+            control.effort, control.gap, seconds, control.solver, plans_once=self.plan_once and not self.is_one_of_many
+        )
 
     @property
     def leg_steps(self) -> int:

@@ -157,8 +157,10 @@ def with_settled_stores(case: Case) -> Case:
     for _ in range(min(_MOST_RUNS_TO_SETTLE, _TIME_TO_SETTLE // case.scenario.settings.time.duration)):
         if not any(site.tank or site.battery for site in case.sites.values()):
             break
-        states = Simulation(case, {}).finish().model["states"]
-        levels = {name: {"tank": own["tank_kwh"], "battery": own["battery_kwh"]} for name, own in states.items()}
+        with closing(NeighbourhoodModel(case, {}, LocalCrew(), {})) as model:
+            model.run_model()
+        states = {name: agent.state for name, agent in model.site_agents.items()}
+        levels = {name: {"tank": own.tank_kwh, "battery": own.battery_kwh} for name, own in states.items()}
         case = replace(case, scenario=with_levels(case.scenario, levels))
     return case
 

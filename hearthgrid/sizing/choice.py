@@ -22,7 +22,7 @@ NEARLY_AS_GOOD = 0.02
 """As a share of the yearly saving."""
 
 _MOST_TRIALS_ON_DAYS = 40
-_SITE_STEPS_OF_ALL_TRIALS, _LEAST_TRIALS, _MOST_TRIALS = 200_000, 4, 60
+_SITE_STEPS_OF_ALL_TRIALS, _LEAST_TRIALS, _MOST_TRIALS = 200_000, 5, 60
 # In a longer span it hardly matters how full the stores are as it begins.
 _MOST_DAYS_THAT_FEEL_THEIR_START = 60
 
@@ -96,6 +96,7 @@ class Chooser:
                 partial(self.report, "sizes tried"),
             )
             first.improve(self._on_offer(on_days))
+            first.try_without_chp()
             start, bound, ending = first.best, -float("inf"), {}
 
         on_the_year = partial(self._on_the_year, ending)
@@ -112,6 +113,8 @@ class Chooser:
             return NEARLY_AS_GOOD * max(best["yearly_saving"] or 0.0, best["yearly_capital_cost"] or 0.0)
 
         search.improve(start, leaving=search.most_trials // 2 + 1)
+        if is_small:
+            search.try_without_chp()
         search.figures_at(self._with_all_bought(search.best))
         if tolerance():
             search.find_edges(tolerance())

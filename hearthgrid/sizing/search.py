@@ -56,7 +56,7 @@ class Search:
         return self.tried[sizes]
 
     def improve(self, start: Sizes, *, leaving: int = 0) -> None:
-        """It keeps `leaving` trials for later. Going without a CHP, or without anything, is always tried."""
+        """It keeps `leaving` trials for later. Going without anything is always tried."""
         best, scale = start, abs(self._cost(start))
         for stride in _STRIDES:
             for kind, sign in self._directions:
@@ -68,10 +68,11 @@ class Search:
                     if self._cost(moved) >= self._cost(best) - _LEAST_GAIN * scale:
                         break
                     best = moved
-        self.figures_at(
-            tuple(0.0 if own.kind == "chp" else size for own, size in zip(self.candidates, best, strict=True))
-        )
         self.figures_at((0.0,) * len(best))
+
+    def try_without_chp(self) -> None:
+        """No small move leads there, since units have a smallest size."""
+        self.figures_at(tuple(size * (own.kind != "chp") for own, size in zip(self.candidates, self.best, strict=True)))
 
     def find_edges(self, tolerance: float) -> None:
         """Tries sizes on both sides of the best, where they should cost `tolerance` more. It may find better ones."""

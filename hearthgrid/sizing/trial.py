@@ -59,7 +59,9 @@ def on_the_whole_span(case: Case, ending: Ending) -> pd.Series:
     states = {name: site.initial_state(scenario.time) for name, site in scenario.sites.items()}
     for first, stop in pairwise(edges):
         levels = {name: dict(zip(STORES, levels_in(own).tolist(), strict=True)) for name, own in states.items()}
-        end = _plan(replace(case, scenario=with_levels(part_of(scenario, first, stop), levels)), states)
+        end = _plan(
+            replace(case, scenario=with_levels(part_of(scenario, first, stop), levels), is_one_of_many=True), states
+        )
         assert end.summary
         states = {name: State(**state) for name, state in end.model["states"].items()}
         metered.append(end.summary | end.summary["store_sensitivity"]["free"])
