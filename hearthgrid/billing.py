@@ -18,7 +18,7 @@ from hearthgrid.agents.site import Site
 from hearthgrid.agents.tariff import Prices, prices_between
 from hearthgrid.core.errors import InputError, first_few
 from hearthgrid.core.series import Floats
-from hearthgrid.heat_prices import HeatMarket
+from hearthgrid.heat_prices import HeatMarket, PowerTrade
 from hearthgrid.plain_data import plain_rows
 from hearthgrid.results import Result
 from hearthgrid.scenarios.billing import Billing
@@ -141,18 +141,24 @@ def _settle(
     forgone = np.transpose([_export_price(site, prices) for site in scenario.sites.values()])
     mid_market = (prices.import_per_kwh + np.average(forgone, axis=1, weights=selling + 1e-12)) / 2
     between_neighbours = mid_market if billing.power_per_kwh is None else billing.power_per_kwh
-    power = buying * blended(passed_in, buying, prices.import_per_kwh)
+    bought_per_kwh = blended(passed_in, buying, prices.import_per_kwh)
     sold_per_kwh = blended(passed_out, selling, prices.export_per_kwh)
-    power -= selling * sold_per_kwh
+    power = buying * bought_per_kwh - selling * sold_per_kwh
     if billing.heat_per_kwh is not None or not piped.any():
         heat = -piped.sum(axis=0) * (billing.heat_per_kwh or 0.0)
     elif billing.rule == "fixed":
         raise InputError("The rule fixed needs a price for the heat that was piped. Set billing.heat_per_kwh.")
     else:
-        surplus = np.maximum(-needed, 0.0)
-        to_neighbours = np.minimum(1.0, selling / np.maximum(surplus, _NOTHING_KWH))
-        earned_per_kwh = to_neighbours * sold_per_kwh + (1 - to_neighbours) * prices.export_chp_per_kwh[:, None]
-        heat = HeatMarket(result, scenario, prices, surplus, earned_per_kwh).payments()
+        # The share of its need or surplus that a site trades with neighbours goes at their price.
+        share = np.minimum(1.0, np.abs(traded) / np.maximum(np.abs(needed), _NOTHING_KWH))
+        buys, sells = share * (traded > 0), share * (traded < 0)
+        trade = PowerTrade(
+            needed,
+            buys * bought_per_kwh + (1 - buys) * prices.import_per_kwh[:, None],
+            sells * sold_per_kwh + (1 - sells) * forgone,
+            sells * sold_per_kwh + (1 - sells) * prices.export_chp_per_kwh[:, None],
+        )
+        heat = HeatMarket(result, scenario, prices, trade).payments()
     passed_cost = passed_in * prices.import_per_kwh[:, None] - passed_out * prices.export_per_kwh[:, None]
     own = result.by_site["total_cost"][names].to_numpy() - passed_cost.sum(axis=0)
     exchanged_kwh = (np.abs(traded) + np.abs(piped)).sum(axis=0)

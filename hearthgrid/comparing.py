@@ -82,7 +82,7 @@ def order_depends_on_stores(one: Summary, other: Summary, figure: str) -> bool:
     differences = [first - second for first, second in zip(*values, strict=True)]
     scale = 1.0 if figure == "self_sufficiency" else max(abs(value) for value in values[0] + values[1])
     lowest, highest = min(differences), max(differences)
-    return bool(highest - lowest > _LEAST_DOUBT * scale and max(lowest, -highest) <= _ROUNDING * scale)
+    return bool(highest - lowest > _LEAST_DOUBT * scale and min(-lowest, highest) > _ROUNDING * scale)
 
 
 def doubtful_orders(runs: Summaries) -> dict[str, list[tuple[str, str]]]:

@@ -12,16 +12,18 @@ _KINDS_OF_MPC = ("scenario-mpc", "tree-mpc")
 _NOTABLE_SHARE = 0.1
 
 
-def on_short_runs_of_rules(summary: Mapping[str, Any]) -> list[str]:
-    """Stored energy is valued by its best use, alike for all runs. Only MPC can be trusted to make that use of it."""
-    rules = sorted({own for own in summary["controllers"].values() if own not in _KINDS_OF_MPC})
+def on_the_use_of_stores(case: Case, summary: Mapping[str, Any]) -> list[str]:
+    """Stored energy is valued by its best use, alike for all runs. Only MPC that sees its own meter makes that use."""
+    unsure = sorted({own for own in summary["controllers"].values() if own not in _KINDS_OF_MPC})
+    if case.coordination == "independent" and case.network.supply_lines(case.scenario.settings.dwellings):
+        unsure.append("independent control behind a shared connection")
     costs = [summary["adjusted_cost"], *(way["adjusted_cost"] for way in summary["store_sensitivity"].values())]
-    if not rules or max(costs) - min(costs) <= _NOTABLE_SHARE * max(map(abs, costs)):
+    if not unsure or max(costs) - min(costs) <= _NOTABLE_SHARE * max(map(abs, costs)):
         return []
     return [
-        f"{first_few(rules)}: the cost net of stores takes it that stored energy is used as well as it can be, which "
-        f"this control may not do. It could lie anywhere from {min(costs):z,.2f} to {max(costs):z,.2f}. A longer run "
-        "settles it."
+        f"{first_few(unsure)}: the cost net of stores assumes that stored energy is used as well as it can be, which "
+        f"this control may not do. It could lie anywhere from {min(costs):z,.2f} to {max(costs):z,.2f}, and savings "
+        "change with it. A longer run settles it."
     ]
 
 

@@ -24,7 +24,7 @@ from hearthgrid.core.errors import WorkerLostError
 from hearthgrid.core.series import Memory
 from hearthgrid.core.timegrid import DAY
 from hearthgrid.model import NeighbourhoodModel
-from hearthgrid.notes import notes_on, on_short_runs_of_rules
+from hearthgrid.notes import notes_on, on_the_use_of_stores
 from hearthgrid.recorder import Recorder
 from hearthgrid.scenarios.overrides import plain_copy
 from hearthgrid.scenarios.schema import with_settings
@@ -130,7 +130,7 @@ class Simulation:
             "controllers": case.controllers | {name: controller_name(own) for name, own in self.controllers.items()},
         }
         return summary | {
-            "notes": notes_on(case, model.site_agents) + summary["notes"] + on_short_runs_of_rules(summary)
+            "notes": notes_on(case, model.site_agents) + summary["notes"] + on_the_use_of_stores(case, summary)
         }
 
 

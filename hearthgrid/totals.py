@@ -152,7 +152,7 @@ def _net_of_stores(sums: Mapping[str, float], added: Mapping[str, float]) -> dic
     """The figures that allow for the change in stored energy. `added` are the `Amounts` that make up for it."""
     net = {name: sums["total_cost" if name == "cost" else name] + amount for name, amount in added.items()}
     used_kwh = sums["electricity_kwh"] + max(0.0, net["heat_pump_kwh"]) + max(0.0, net["ev_charge_kwh"])
-    not_own_kwh = net["inflow_kwh"] + sums["unmet_electricity_kwh"]
+    not_own_kwh = net["inflow_kwh"] + net["unmet_electricity_kwh"]
     own_share = np.clip(1 - not_own_kwh / used_kwh, 0, 1) if abs(used_kwh) > _NOTHING_KWH else np.nan
     figures = added_to_figures(net) | {"self_sufficiency": own_share}
     return {name: None if np.isnan(value) else float(value) for name, value in figures.items()}

@@ -1,7 +1,7 @@
 """The devices whose size is to be chosen. One of another size is the scenario's own, scaled in all its parts."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from hearthgrid.agents.devices.store import Store
 from hearthgrid.agents.site import Site
 from hearthgrid.core.errors import InputError
 from hearthgrid.core.series import Floats
-from hearthgrid.scenarios.offers import USUAL_OFFERS, Offer, OfferByPower
+from hearthgrid.scenarios.offers import USUAL_OFFERS, Offer
 from hearthgrid.scenarios.schema import Scenario, with_devices
 from hearthgrid.sizing.year import Year
 
@@ -46,9 +46,6 @@ class Candidate:
 
     def yearly_capital_cost(self, size: float) -> float:
         return self.offer.investment(size) * self.annuity
-
-    def for_free_up_to(self, size: float) -> "Candidate":
-        return replace(self, offer=OfferByPower(cost_per_kw=0.0), largest=size)
 
     def on_offer(self, size: float) -> float:
         """The nearest size that can be bought, in hundredths."""

@@ -1,5 +1,6 @@
 """Chooses sizes, or takes given ones, and judges them on every day of the year."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -12,8 +13,8 @@ from hearthgrid.execution import Progress
 from hearthgrid.scenarios.schema import with_control, with_settings
 from hearthgrid.sizing import trial
 from hearthgrid.sizing.appraisal import savings, without_candidates
-from hearthgrid.sizing.candidates import Candidate, Sizes, size_of, with_sizes
-from hearthgrid.sizing.relaxation import Ending, Relaxed, relax
+from hearthgrid.sizing.candidates import Candidate, Sizes, size_of
+from hearthgrid.sizing.relaxation import Relaxed, relax, steady_ending
 from hearthgrid.sizing.search import Search
 from hearthgrid.sizing.typical_days import days_of
 from hearthgrid.sizing.year import Year
@@ -59,51 +60,23 @@ class Chooser:
     def _site_steps(self) -> int:
         return len(self.case.sites) * self.case.scenario.time.steps
 
+    @property
+    def _is_small(self) -> bool:
+        return self._site_steps <= trial.SITE_STEPS_IN_ONE_PLAN
+
     def appraised(self) -> Choice:
         """The sizes that the scenario has."""
         sizes = tuple(size_of(own.device) for own in self.candidates)
-        ending: Ending = {}
-        if self.year.days <= _MOST_DAYS_THAT_FEEL_THEIR_START and self._site_steps <= trial.SITE_STEPS_IN_ONE_PLAN:
-            ending = self._relax_the_year([own.for_free_up_to(size_of(own.device)) for own in self.candidates]).endings[
-                0
-            ]
-        on_the_year = partial(self._on_the_year, ending)
         self.report("years planned", 0, 2)
-        sized = on_the_year(self.case)
+        sized = self._on_the_year(self.case)
         self.report("years planned", 1, 2)
-        return Choice(sizes, savings(self.candidates, sizes, sized, self._baseline(on_the_year)))
+        return Choice(sizes, savings(self.candidates, sizes, sized, self._baseline(self._on_the_year)))
 
     def chosen(self) -> Choice:
-        weights = {day: weight * self.year.to_a_year for day, weight in days_of(self.year).items()}
-        # Typical days cannot show a month's peak.
-        tariff = self.case.scenario.settings.tariff
-        by_day = replace(
-            self.case, scenario=with_settings(self.case.scenario, tariff=tariff.replaced(peak_per_kw_month=0.0))
-        )
         self.report("years planned", 0, self._most_trials)
-        on_days = self._relax(by_day, self.candidates, weights, self.year.day_steps)
-        judge_on_days = partial(trial.on_days, weights=weights, endings=on_days.endings)
-        if is_small := self._site_steps <= trial.SITE_STEPS_IN_ONE_PLAN:
-            relaxed = self._relax_the_year(self.candidates)
-            start, bound, ending = self._on_offer(relaxed), relaxed.bound, relaxed.endings[0]
-        else:
-            first = Search(
-                by_day,
-                self.candidates,
-                judge_on_days,
-                on_days.bound,
-                _MOST_TRIALS_ON_DAYS,
-                partial(self.report, "sizes tried"),
-            )
-            first.improve(self._on_offer(on_days))
-            first.try_without_chp()
-            start, bound, ending = first.best, -float("inf"), {}
-
-        on_the_year = partial(self._on_the_year, ending)
-        search = Search(
-            self.case, self.candidates, on_the_year, bound, self._most_trials, partial(self.report, "years planned")
-        )
-        baseline = self._baseline(on_the_year, search)
+        weights = {day: weight * self.year.to_a_year for day, weight in days_of(self.year).items()}
+        on_days = self._search_on_days(weights)
+        search, baseline = self._search_on_the_year(on_days)
 
         def figures(sizes: Sizes) -> Figures:
             return savings(self.candidates, sizes, search.figures_at(sizes), baseline)
@@ -112,38 +85,67 @@ class Chooser:
             best = figures(search.best)
             return NEARLY_AS_GOOD * max(best["yearly_saving"] or 0.0, best["yearly_capital_cost"] or 0.0)
 
-        search.improve(start, leaving=search.most_trials // 2 + 1)
-        if is_small:
-            search.try_without_chp()
         search.figures_at(self._with_all_bought(search.best))
         if tolerance():
             search.find_edges(tolerance())
         while (bought := self._with_all_bought(search.best)) not in search.tried:
             search.figures_at(bought)
         sizes, estimate = search.best, None
-        if not tariff.peak_per_kw_month:
-            sized = replace(self.case, scenario=with_sizes(self.case.scenario, self.candidates, sizes))
-            estimate = savings(self.candidates, sizes, judge_on_days(sized), self._baseline(judge_on_days))
+        if not self.case.terms.peak_per_kw:
+            without = self._baseline(on_days.yearly_figures, on_days)
+            estimate = savings(self.candidates, sizes, on_days.figures_at(sizes), without)
         # With unmet demand, dumping or overloads, the relaxation's objective is not all money.
         is_money = not search.figures_at(sizes)[[*UNMET, *trial.DUMPED, "overload_kwh"]].any()
         return Choice(
             sizes,
             figures(sizes),
             ranges=search.nearly_as_good(tolerance()),
-            lower_bound=bound if is_small and is_money else None,
+            lower_bound=search.bound if self._is_small and is_money else None,
             if_bought=(bought, figures(bought)) if bought != sizes else None,
             on_typical_days=estimate,
             weights=weights,
             is_cut_short=search.most_trials < 2 + 4 * len({own.kind for own in self.candidates}),
         )
 
+    def _search_on_days(self, weights: dict[int, float]) -> Search:
+        """Only a large case needs the search itself. Typical days cannot show a month's peak, so they have none."""
+        scenario = self.case.scenario
+        without_peaks = with_settings(scenario, tariff=scenario.settings.tariff.replaced(peak_per_kw_month=0.0))
+        case = replace(self.case, scenario=without_peaks)
+        relaxed = self._relax(case, weights, self.year.day_steps)
+        judge, report = (
+            partial(trial.on_days, weights=weights, endings=relaxed.endings),
+            partial(self.report, "sizes tried"),
+        )
+        search = Search(case, self.candidates, judge, relaxed.bound, _MOST_TRIALS_ON_DAYS, report)
+        if not self._is_small:
+            search.improve(self._on_offer(relaxed))
+            search.try_without_chp()
+        return search
+
+    def _search_on_the_year(self, on_days: Search) -> tuple[Search, pd.Series]:
+        """With the baseline's figures. Half of its trials are left for the range that is nearly as good."""
+        if self._is_small:
+            relaxed = self._relax(self.case, {0: self.year.to_a_year}, self.case.scenario.time.steps)
+            start, bound = self._on_offer(relaxed), relaxed.bound
+        else:
+            start, bound = on_days.best, -math.inf
+        report = partial(self.report, "years planned")
+        search = Search(self.case, self.candidates, self._on_the_year, bound, self._most_trials, report)
+        baseline = self._baseline(self._on_the_year, search)
+        search.improve(start, leaving=search.most_trials // 2 + 1)
+        if self._is_small:
+            search.try_without_chp()
+        return search, baseline
+
     @property
     def _most_trials(self) -> int:
         usual = min(max(_SITE_STEPS_OF_ALL_TRIALS // self._site_steps, _LEAST_TRIALS), _MOST_TRIALS)
         return self.case.scenario.settings.sizing.year_trials or usual
 
-    def _on_the_year(self, ending: Ending, case: Case) -> pd.Series:
-        return trial.on_the_whole_span(case, ending) * self.year.to_a_year
+    def _on_the_year(self, case: Case) -> pd.Series:
+        feels_its_start = self.year.days <= _MOST_DAYS_THAT_FEEL_THEIR_START and self._is_small
+        return trial.on_the_whole_span(case, steady_ending(case) if feels_its_start else {}) * self.year.to_a_year
 
     def _baseline(self, judge: Callable[[Case], pd.Series], search: Search | None = None) -> pd.Series:
         """Unless a boiler has to be lent, it is the search's trial of buying nothing."""
@@ -152,15 +154,13 @@ class Chooser:
             return search.figures_at((0.0,) * len(self.candidates))
         return judge(replace(self.case, scenario=bare))
 
-    def _relax_the_year(self, candidates: Sequence[Candidate]) -> Relaxed:
-        return self._relax(self.case, candidates, {0: self.year.to_a_year}, self.case.scenario.time.steps)
-
-    def _relax(self, case: Case, candidates: Sequence[Candidate], weights: dict[int, float], steps: int) -> Relaxed:
-        relaxed, scenario = relax(case, candidates, weights, steps), case.scenario
+    def _relax(self, case: Case, weights: dict[int, float], steps: int) -> Relaxed:
+        relaxed, scenario = relax(case, self.candidates, weights, steps), case.scenario
         if case.is_shared or not scenario.network.supply_lines(scenario.settings.dwellings):
             return relaxed
         # Dwellings behind one connection net against each other, which their own bounds do not allow for.
-        return replace(relaxed, bound=relax(replace(case, coordination="central"), candidates, weights, steps).bound)
+        central = relax(replace(case, coordination="central"), self.candidates, weights, steps)
+        return replace(relaxed, bound=central.bound)
 
     def _on_offer(self, relaxed: Relaxed) -> Sizes:
         return tuple(own.on_offer(size) for own, size in zip(self.candidates, relaxed.sizes, strict=True))

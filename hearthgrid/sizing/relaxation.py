@@ -20,6 +20,7 @@ from hearthgrid.coordination.known_window import KnownWindow
 from hearthgrid.core.errors import SolverError
 from hearthgrid.core.milp import Limits, Milp, branch_and_bound, interior_point
 from hearthgrid.core.series import Floats
+from hearthgrid.core.solver import Solver
 from hearthgrid.network.topology import Network
 from hearthgrid.scenarios.schema import with_devices
 from hearthgrid.scenarios.spans import part_of
@@ -63,6 +64,11 @@ class _Spans:
             if "grid.forgotten_kw" in problem.variables:  # The first month does not take over the last one's peak.
                 problem.variables.read("grid.forgotten_kw", self.program.upper)[0] = np.inf
 
+    def ending(self, used: Floats) -> Ending:
+        """`used` has, for each variable, the share of its upper bound that it takes in the last step."""
+        keys = enumerate(self.program.variable_keys)
+        return {(site, name.partition(".")[0]): float(used[n]) for n, (site, name) in keys if name in _AT_THE_END}
+
 
 def relax(case: Case, candidates: Sequence[Candidate], weights: Mapping[int, float], steps: int) -> Relaxed:
     """`weights` say how often in a year the span of `steps` steps from each of some days comes."""
@@ -90,13 +96,17 @@ def relax(case: Case, candidates: Sequence[Candidate], weights: Mapping[int, flo
         ..., -1
     ].clip(0, 1)
     used[share[..., -1] < 1e-6] = 0.5
-    ends = {
-        (site, name.partition(".")[0]): n for n, (site, name) in enumerate(program.variable_keys) if name in _AT_THE_END
-    }
-    endings: dict[int, Ending] = {
-        day: {key: float(own[n]) for key, n in ends.items()} for day, own in zip(weights, used, strict=True)
-    }
+    endings = {day: spans.ending(own) for day, own in zip(weights, used, strict=True)}
     return Relaxed(sizes.tolist(), bound - _SOLVER_TOLERANCE * abs(bound), endings)
+
+
+def steady_ending(case: Case) -> Ending:
+    """How the case's whole span ends, with the sizes that it has, if it is repeated for ever."""
+    spans = _Spans(case, case.scenario.time.steps)
+    spans.load(0)
+    program = spans.program
+    plan = Solver(program, case.effort, spans.terms.money_unit).relax(program.cost + program.penalty)
+    return spans.ending((plan.values / np.maximum(program.upper, 1e-9))[:, -1].clip(0, 1))
 
 
 def _solve(milp: Milp, candidates: Sequence[Candidate], money_unit: float) -> tuple[Floats, float]:

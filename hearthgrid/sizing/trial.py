@@ -1,6 +1,6 @@
 """Runs a scenario through the plant, for figures that can be scaled up to a year."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, replace
 from itertools import pairwise
 
@@ -39,7 +39,7 @@ _SITE_STEPS_IN_A_BLOCK, _LEAST_DAYS_IN_A_BLOCK = 1500, 4
 
 
 def figures_of(simulation: Simulation, report: Callable[[int], None] = lambda _: None) -> pd.Series:
-    return _figures_in(simulation.finish(report=report))
+    return _figures_in(simulation.case, [simulation.finish(report=report)])
 
 
 def on_days(case: Case, weights: Mapping[int, float], endings: Mapping[int, Ending]) -> pd.Series:
@@ -55,19 +55,14 @@ def on_the_whole_span(case: Case, ending: Ending) -> pd.Series:
     scenario = case.scenario
     if len(scenario.sites) * scenario.time.steps <= SITE_STEPS_IN_ONE_PLAN or len(edges := _block_edges(case)) == 2:
         return _following_itself(case, ending)
-    scenario, metered = with_control(scenario, terminal="value"), []
+    scenario, ends = with_control(scenario, terminal="value"), []
     states = {name: site.initial_state(scenario.time) for name, site in scenario.sites.items()}
     for first, stop in pairwise(edges):
         levels = {name: dict(zip(STORES, levels_in(own).tolist(), strict=True)) for name, own in states.items()}
-        end = _plan(
-            replace(case, scenario=with_levels(part_of(scenario, first, stop), levels), is_one_of_many=True), states
-        )
-        assert end.summary
-        states = {name: State(**state) for name, state in end.model["states"].items()}
-        metered.append(end.summary | end.summary["store_sensitivity"]["free"])
-    # What one block leaves in store the next one really uses, so only the change over the whole span is made up for.
-    added = correction_of(case, {name: levels_in(own) for name, own in states.items()}, np.zeros(len(states))).refill
-    return pd.DataFrame(metered)[FIGURES].sum().add(pd.Series(added_to_figures(added.sum())), fill_value=0.0)[FIGURES]
+        block = with_levels(part_of(scenario, first, stop), levels)
+        ends.append(_plan(replace(case, scenario=block, is_one_of_many=True), states))
+        states = _states_at(ends[-1])
+    return _figures_in(case, ends)
 
 
 def _block_edges(case: Case) -> list[int]:
@@ -102,7 +97,7 @@ def _following_itself(case: Case, ending: Ending) -> pd.Series:
     while stopped := [name for name in warm if not end.model["states"][name]["chp_on"]]:
         warm = {name: state for name, state in warm.items() if name not in stopped}
         end = _plan(case, cold | warm)
-    return _figures_in(end)
+    return _figures_in(case, [end])
 
 
 def _plan(case: Case, states: Mapping[str, State]) -> Checkpoint:
@@ -111,6 +106,20 @@ def _plan(case: Case, states: Mapping[str, State]) -> Checkpoint:
     return Simulation(case, {}).finish(Checkpoint(model={"states": plain, "audit": audited}))
 
 
-def _figures_in(end: Checkpoint) -> pd.Series:
-    assert end.summary
-    return pd.Series({figure: end.summary[figure] for figure in FIGURES})
+def _states_at(end: Checkpoint) -> dict[str, State]:
+    return {name: State(**state) for name, state in end.model["states"].items()}
+
+
+def _figures_in(case: Case, ends: Sequence[Checkpoint]) -> pd.Series:
+    """For consecutive runs that make up the case.
+
+    What one leaves in store the next really uses, so only the change over all of them is made up for. Where nothing
+    can make up for it, it counts as unmet, since a year cannot live on its stores as a few days can.
+    """
+    metered = [end.summary | end.summary["store_sensitivity"]["free"] for end in ends if end.summary]
+    levels = {name: levels_in(state) for name, state in _states_at(ends[-1]).items()}
+    amounts = correction_of(case, levels, np.zeros(len(levels))).refill.sum()
+    added = added_to_figures(amounts) | {key: amounts[key] for key in ("unmet_heat_kwh", "unmet_electricity_kwh")}
+    figures = pd.Series({key: sum(own[key] for own in metered) + added.get(key, 0.0) for key in FIGURES})
+    figures[list(UNMET)] = figures[list(UNMET)].round(9).clip(lower=0.0)
+    return figures

@@ -5,14 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hearthgrid.agents.site import Site
 from hearthgrid.agents.tariff import Factors, prices_between
 from hearthgrid.core.series import Floats
 from hearthgrid.scenarios.schema import Scenario
 
 
 class Amounts(NamedTuple):
-    """`inflow_kwh` is what a site takes in, from the grid or from neighbours. The credits are those for exports."""
+    """`inflow_kwh` is what a site takes in, from the grid or from neighbours. The credits are those for exports.
+
+    What is unmet is what nothing can make up for.
+    """
 
     cost: float = 0.0
     co2_kg: float = 0.0
@@ -23,6 +25,8 @@ class Amounts(NamedTuple):
     inflow_kwh: float = 0.0
     heat_pump_kwh: float = 0.0
     ev_charge_kwh: float = 0.0
+    unmet_heat_kwh: float = 0.0
+    unmet_electricity_kwh: float = 0.0
 
 
 def added_to_figures(amounts: Mapping[str, float]) -> dict[str, float]:
@@ -56,6 +60,8 @@ class PlainSupply:
         self._settings, self._steps = scenario.settings, scenario.time.steps
         factors, pick = self._settings.factors, np.max if at_highest_prices else np.mean
         prices = prices_between(self._settings.tariff, factors, 0, self._steps)
+        self._on_the_grid = {name for reached in scenario.network.behind.values() for name in reached}
+        self._sites, self._piped = scenario.sites, {pipe.target for pipe in self._settings.pipes}
         self._gas_per_kwh = float(pick(prices.gas_per_kwh))
         self._kwh_of_power = Amounts(
             cost=max(0.0, float(pick(prices.import_per_kwh))),
@@ -65,14 +71,23 @@ class PlainSupply:
             inflow_kwh=1.0,
         )
 
-    def of(self, site: Site, *, power_kwh: float = 0.0, car_kwh: float = 0.0, heat_kwh: float = 0.0) -> Floats:
-        """`Amounts` as an array. A site without heating gets the boiler that `conventional` would lend it."""
-        gas_kwh = pump_kwh = 0.0
+    def of(self, name: str, *, power_kwh: float = 0.0, car_kwh: float = 0.0, heat_kwh: float = 0.0) -> Floats:
+        """For a site, `Amounts` as an array. Heat from a CHP or a pipe counts as that of a lent boiler."""
+        site, gas_kwh, pump_kwh, unmet_kwh = self._sites[name], 0.0, 0.0, 0.0
         if site.heat_pump and not site.boiler:
             pump_kwh = heat_kwh / float(site.cops.between(0, self._steps).mean())
-        elif self._settings.tariff.gas_per_kwh:
+        elif self._settings.tariff.gas_per_kwh and (site.boiler or site.chp or name in self._piped):
             lent_efficiency = self._settings.control.conventional_boiler_efficiency
             gas_kwh = heat_kwh / (site.boiler.efficiency if site.boiler else lent_efficiency)
-        own = amounts_of_flows(self._settings.factors, gas_kwh, np.zeros(0), np.zeros(0))
-        own = own._replace(cost=gas_kwh * self._gas_per_kwh, heat_pump_kwh=pump_kwh, ev_charge_kwh=car_kwh)
-        return np.add(own, np.multiply(self._kwh_of_power, power_kwh + car_kwh + pump_kwh))
+        else:
+            unmet_kwh = heat_kwh
+        power_kwh += pump_kwh
+        lacking_kwh = 0.0 if name in self._on_the_grid else power_kwh
+        own = amounts_of_flows(self._settings.factors, gas_kwh, np.zeros(0), np.zeros(0))._replace(
+            cost=gas_kwh * self._gas_per_kwh,
+            heat_pump_kwh=pump_kwh,
+            ev_charge_kwh=car_kwh,
+            unmet_heat_kwh=unmet_kwh,
+            unmet_electricity_kwh=lacking_kwh,
+        )
+        return np.add(own, np.multiply(self._kwh_of_power, power_kwh - lacking_kwh + car_kwh))

@@ -11,7 +11,7 @@ from hearthgrid.agents.devices.pv import Pv
 from hearthgrid.agents.site import Site
 from hearthgrid.case import Case
 from hearthgrid.coordination.base import sites_on_their_own
-from hearthgrid.core.errors import SolverError
+from hearthgrid.core.errors import SolverError, first_few
 from hearthgrid.core.series import Floats, Series
 from hearthgrid.network.topology import Network
 from hearthgrid.stored_energy.amounts import Amounts, PlainSupply
@@ -21,7 +21,7 @@ from hearthgrid.stored_energy.refill import Levels, Refill, levels_in
 # One problem for more sites than this would take longer than a short run, and more memory than distributed control.
 MOST_SITES_TOGETHER = 150
 
-_UNCHANGED_KWH = 1e-6
+_UNCHANGED_KWH, _NOTABLE_KWH = 1e-6, 0.005
 
 
 class Correction(NamedTuple):
@@ -47,15 +47,13 @@ def correction_of(case: Case, end: Levels, lacking_kwh: Floats) -> Correction:
     def table(amounts: Mapping[str, Floats]) -> pd.DataFrame:
         return pd.DataFrame([amounts.get(name, Amounts()) for name in sites], list(sites), Amounts._fields)
 
-    free = table(
-        {name: plain.of(sites[name], car_kwh=kwh) for name, kwh in zip(sites, lacking_kwh, strict=True) if kwh}
-    )
+    free = table({name: plain.of(name, car_kwh=kwh) for name, kwh in zip(sites, lacking_kwh, strict=True) if kwh})
     taken = {name: start[name] - end[name] for name in sites}
     changed = {name for name, kwh in taken.items() if np.abs(kwh).max() > _UNCHANGED_KWH}
 
     def bought_from(supply: PlainSupply) -> dict[str, Floats]:
         return {
-            name: supply.of(sites[name], heat_kwh=taken[name][0], power_kwh=taken[name][1], car_kwh=taken[name][2])
+            name: supply.of(name, heat_kwh=taken[name][0], power_kwh=taken[name][1], car_kwh=taken[name][2])
             for name in changed
         }
 
@@ -65,8 +63,15 @@ def correction_of(case: Case, end: Levels, lacking_kwh: Floats) -> Correction:
     except SolverError as error:  # The run itself is sound, and must not be lost over this.
         refilled = bought_from(plain)
         notes.append(f"The change in stored energy is valued at the mean price, since {error}.")
+    refill = free + table(refilled)
+    unmet_kwh = refill[["unmet_heat_kwh", "unmet_electricity_kwh"]].sum(axis=1)
+    if short := list(unmet_kwh.index[unmet_kwh > _NOTABLE_KWH]):
+        notes.append(
+            f"{case.label}: nothing can replace {unmet_kwh[short].sum():,.2f} kWh that the run took from the stores of "
+            f"{first_few(short)}. It has no cost here, and will be unmet after the run."
+        )
     change_kwh = -np.sum(list(taken.values()), axis=1) + 0.0
-    return Correction(change_kwh, free + table(refilled), free, free + table(bought_from(dearest)), notes)
+    return Correction(change_kwh, refill, free, free + table(bought_from(dearest)), notes)
 
 
 def _groups(case: Case, changed: set[str]) -> Iterator[Refill]:

@@ -100,19 +100,26 @@ class Refill:
         self._joint.load(window, self._sites, states)
 
     def _tie_break(self, gas_kwh: Floats) -> Floats:
-        """Among plans of equal cost, it favours less gas, less and cleaner imports, and more exports."""
+        """Among plans of equal cost, it favours less gas, fewer imports and more exports.
+
+        At first it uses stored energy at once and stores a surplus early, as controllers do. The last day has no
+        beginning, so there it favours the steps in which the grid is cleanest.
+        """
         steps, terms = self._window.steps, self._window.terms
         co2 = np.abs(self._factors.grid_co2_kg_per_kwh.between(0, steps))
-        grid = (1 + co2 / max(co2.max(), 1e-9)) * terms.step_h
+        imports = 1 + co2 / max(co2.max(), 1e-9)
+        exports = 0.5 + (imports - 1) / 3
+        imports[: self._last_day] = np.linspace(4, 2.1, self._last_day)
+        exports[: self._last_day] = np.linspace(0.1, 0.45, self._last_day)
         weights = gas_kwh.copy()
         for problem in self._joint.problems.values():
             if problem.site.grid:
-                problem.variables.read("grid.import_kw", weights)[:] += grid
-                problem.variables.read("grid.export_kw", weights)[:] -= grid / 3
+                problem.variables.read("grid.import_kw", weights)[:] += imports * terms.step_h
+                problem.variables.read("grid.export_kw", weights)[:] -= exports * terms.step_h
         return _TIE_BREAK * terms.money_unit * weights
 
     def _amounts_of(self, problem: SiteProblem, values: Floats, gas_kwh: Floats) -> Floats:
-        """What a plan leaves unmet is taken to be bought after all."""
+        """What a plan leaves unmet is taken to be bought after all, where that is possible."""
         variables, steps, step_h = problem.variables, self._window.steps, self._window.terms.step_h
         weighted, own = values * self._weights, list(variables.numbers.values())
 
@@ -129,7 +136,7 @@ class Refill:
             ev_charge_kwh=(by_step("ev.charge_kw") - by_step("ev.discharge_kw")).sum() * step_h,
         )
         unmet = self._plain.of(
-            self._sites[problem.name],
+            problem.name,
             power_kwh=by_step("power.unmet_kw").sum() * step_h,
             car_kwh=by_step("ev.lacking_kwh").sum(),
             heat_kwh=by_step("heat.unmet_kw").sum() * step_h,

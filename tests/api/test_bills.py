@@ -174,3 +174,17 @@ def test_the_sender_counts_its_dearest_heat_and_no_receiver_pays_more_than_its_o
     assert heat_prices(scenario) == approx([(0.08 + 0.1) / 2] * 2)
     forced = heat_street({"boiler": {"max_kw": 9, "efficiency": 0.5}, "chp": None}, b={"heat_kw": 2})
     assert heat_prices(forced) == approx([0.08 / 0.9] * 2)
+
+
+def test_a_receiver_whose_heat_pump_is_at_its_limit_is_spared_its_boiler():
+    buyer = {"heat_kw": 8, "boiler": {"max_kw": 9, "efficiency": 0.5}, "heat_pump": {"max_kw": 0.5, "cop": 4}}
+    scenario = heat_street({"boiler": {"max_kw": 9, "efficiency": 0.8}, "chp": None}, b=buyer)
+    assert heat_prices(scenario) == approx([(0.1 + 0.16) / 2] * 2)
+
+
+@pytest.mark.parametrize(("pv_kw", "power_per_kwh"), [(5, 0.25), (1, 0.25), (0.5, 0.275)])
+def test_a_senders_heat_pump_pays_for_own_power_what_that_would_have_earned(pv_kw, power_per_kwh):
+    seller = {"chp": None, "heat_pump": {"max_kw": 2, "cop": 3}, "pv": {"output_kw": pv_kw}}
+    scenario = heat_street(seller, b={"heat_kw": 3, "boiler": {"max_kw": 9, "efficiency": 0.5}})
+    scenario["tariff"]["export_pv_per_kwh"] = 0.25
+    assert heat_prices(scenario) == approx([(power_per_kwh / 3 + 0.16) / 2] * 2)

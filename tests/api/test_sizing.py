@@ -111,6 +111,12 @@ def test_unmet_demand_is_no_saving():
     assert any("no price is given" in note for note in sizing.notes)
 
 
+def test_an_island_cannot_live_on_its_battery_all_year():
+    home = {"electricity_kw": 1, "grid": False, "pv": {"output_kw": [0, 0, 0, 3]}}
+    sizing = hearthgrid.size(day({}, **home, battery={"capacity_kwh": 20, "max_kw": 5}), appraise=["battery"])
+    assert (sizing["yearly_cost"], sizing["unmet_electricity_kwh"]) == approx((0, 6 * 365))
+
+
 def test_the_command_writes_a_scenario_that_keeps_the_promise(tmp_path):
     short = ["--set", "time.duration=4d", "--set", "sizing.repeat=true", "--set", "sizing.typical_days=4"]
     short += ["--set", "sizing.year_trials=8", "--set", "control={forecast: perfect}"]
@@ -231,7 +237,7 @@ def test_only_devices_that_are_there_can_be_appraised(kinds, message):
 
 def test_a_fixed_size_that_is_turned_down_still_gets_its_figures():
     offer = {"cost_per_kwh": 800, "life_years": 10, "min_kwh": 10, "max_kwh": 10}
-    sizing = hearthgrid.size(solar_home(offer), {"sizing.keep": ["pv"]})
+    sizing = hearthgrid.size(solar_home(offer), {"sizing.keep": ["pv"], "dwellings.a.pv.output_kw": [0, 0, 3, 3]})
     assert sizes_of(sizing) == [0]
     assert sizing.table["if bought"][["investment", "yearly_saving"]].tolist() == approx([8000, 912.5])
 

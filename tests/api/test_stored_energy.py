@@ -53,6 +53,19 @@ def test_a_store_that_takes_weeks_to_empty_is_worth_the_imports_that_it_replaces
     assert (result["adjusted_cost"], result["self_sufficiency"]) == approx((0.3, 32 / 33))
 
 
+def test_an_island_buys_nothing_to_refill_its_battery():
+    result = hearthgrid.run(house(24, electricity_kw=0.25, grid=False, battery={"capacity_kwh": 14, "max_kw": 5}))
+    assert [result[key] for key in (*AMOUNTS, "self_sufficiency")] == approx([0] * 5)
+    assert any("nothing can replace 6.00 kWh" in note for note in result.notes)
+
+
+@pytest.mark.parametrize("kg_per_kwh", [[0.1, 0.7], [0.7, 0.1]])
+def test_at_a_flat_price_a_battery_that_only_empties_saves_no_co2(kg_per_kwh):
+    scenario = house(24, control=USUAL, electricity_kw=1, battery={"capacity_kwh": 10, "max_kw": 5})
+    keys = {"factors.grid_co2_kg_per_kwh": {"daily": kg_per_kwh}, "control.controller": "self-consumption"}
+    assert hearthgrid.run(scenario, keys)["co2_kg"] == approx(24 * 0.4)
+
+
 def test_a_tank_is_refilled_by_its_boiler():
     result = hearthgrid.run(house(24, heat_kw=1, boiler=BOILER, tank={"capacity_kwh": 20}))
     assert result["gas_kwh"] == approx(14 / 0.8)
