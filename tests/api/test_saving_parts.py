@@ -26,6 +26,7 @@ def test_a_saving_is_split_into_equipment_own_control_and_coordination(tmp_path)
     page = hearthgrid.report(tmp_path).read_text()
     assert "8.3 points come from the equipment, 11.1 from each dwelling" in page
     assert "Investment is not included" in page
+    assert "The cost is the same under" in page
     shown = CliRunner().invoke(app, ["compare", str(tmp_path / "central/scenario.yaml"), "--workers", "1"]).stdout
     assert "from own control" in shown
     assert "investment" in shown
