@@ -14,7 +14,7 @@ from hearthgrid.scenarios.schema import with_control, with_settings
 from hearthgrid.sizing import trial
 from hearthgrid.sizing.appraisal import savings, without_candidates
 from hearthgrid.sizing.candidates import Candidate, Sizes, size_of
-from hearthgrid.sizing.relaxation import Relaxed, relax, steady_ending
+from hearthgrid.sizing.relaxation import Relaxed, relax
 from hearthgrid.sizing.search import Search
 from hearthgrid.sizing.typical_days import days_of
 from hearthgrid.sizing.year import Year
@@ -24,8 +24,8 @@ NEARLY_AS_GOOD = 0.02
 
 _MOST_TRIALS_ON_DAYS = 40
 _SITE_STEPS_OF_ALL_TRIALS, _LEAST_TRIALS, _MOST_TRIALS = 200_000, 5, 60
-# In a longer span it hardly matters how full the stores are as it begins.
-_MOST_DAYS_THAT_FEEL_THEIR_START = 60
+# Typical days are then a poorer guide.
+_LEAST_TRIALS_UNDER_A_PEAK_CHARGE = 14
 
 Figures = dict[str, float | None]
 
@@ -108,10 +108,13 @@ class Chooser:
         )
 
     def _search_on_days(self, weights: dict[int, float]) -> Search:
-        """Only a large case needs the search itself. Typical days cannot show a month's peak, so they have none."""
-        scenario = self.case.scenario
-        without_peaks = with_settings(scenario, tariff=scenario.settings.tariff.replaced(peak_per_kw_month=0.0))
-        case = replace(self.case, scenario=without_peaks)
+        """Only a large case needs the search itself.
+
+        A typical day cannot show a month's peak, so it pays a day's share of the charge on its own peak.
+        """
+        scenario, tariff = self.case.scenario, self.year.scenario.settings.tariff
+        by_day = tariff.replaced(peak_per_kw_month=tariff.peak_per_kw_month * 12 / 365)
+        case = replace(self.case, scenario=with_settings(scenario, tariff=by_day))
         relaxed = self._relax(case, weights, self.year.day_steps)
         judge, report = (
             partial(trial.on_days, weights=weights, endings=relaxed.endings),
@@ -140,12 +143,12 @@ class Chooser:
 
     @property
     def _most_trials(self) -> int:
-        usual = min(max(_SITE_STEPS_OF_ALL_TRIALS // self._site_steps, _LEAST_TRIALS), _MOST_TRIALS)
+        least = _LEAST_TRIALS_UNDER_A_PEAK_CHARGE if self.case.terms.peak_per_kw else _LEAST_TRIALS
+        usual = min(max(_SITE_STEPS_OF_ALL_TRIALS // self._site_steps, least), _MOST_TRIALS)
         return self.case.scenario.settings.sizing.year_trials or usual
 
     def _on_the_year(self, case: Case) -> pd.Series:
-        feels_its_start = self.year.days <= _MOST_DAYS_THAT_FEEL_THEIR_START and self._is_small
-        return trial.on_the_whole_span(case, steady_ending(case) if feels_its_start else {}) * self.year.to_a_year
+        return trial.on_the_whole_span(case) * self.year.to_a_year
 
     def _baseline(self, judge: Callable[[Case], pd.Series], search: Search | None = None) -> pd.Series:
         """Unless a boiler has to be lent, it is the search's trial of buying nothing."""

@@ -16,7 +16,7 @@ from hearthgrid.core.timegrid import DAY
 from hearthgrid.scenarios.schema import with_control
 from hearthgrid.scenarios.spans import part_of, with_levels
 from hearthgrid.simulation import Checkpoint, Simulation
-from hearthgrid.sizing.relaxation import Ending
+from hearthgrid.sizing.relaxation import Ending, steady_ending
 from hearthgrid.stored_energy.amounts import added_to_figures
 from hearthgrid.stored_energy.correction import correction_of
 from hearthgrid.stored_energy.refill import STORES, levels_in
@@ -36,6 +36,8 @@ SITE_STEPS_IN_ONE_PLAN = 9000
 """A year of one building in hourly steps. The time of a plan grows faster than its size."""
 
 _SITE_STEPS_IN_A_BLOCK, _LEAST_DAYS_IN_A_BLOCK = 1500, 4
+# In a longer span it hardly matters how full the stores are as it begins.
+_LONGEST_SPAN_THAT_FEELS_ITS_START = 60 * DAY
 
 
 def figures_of(simulation: Simulation, report: Callable[[int], None] = lambda _: None) -> pd.Series:
@@ -50,11 +52,12 @@ def on_days(case: Case, weights: Mapping[int, float], endings: Mapping[int, Endi
     return figures.mul(list(weights.values()), axis=0).sum()
 
 
-def on_the_whole_span(case: Case, ending: Ending) -> pd.Series:
+def on_the_whole_span(case: Case) -> pd.Series:
     """In one plan if it is small enough, and else block by block, each beginning where the last has ended."""
     scenario = case.scenario
     if len(scenario.sites) * scenario.time.steps <= SITE_STEPS_IN_ONE_PLAN or len(edges := _block_edges(case)) == 2:
-        return _following_itself(case, ending)
+        is_short = scenario.settings.time.duration <= _LONGEST_SPAN_THAT_FEELS_ITS_START
+        return _following_itself(case, steady_ending(case) if is_short else {})
     scenario, ends = with_control(scenario, terminal="value"), []
     states = {name: site.initial_state(scenario.time) for name, site in scenario.sites.items()}
     for first, stop in pairwise(edges):

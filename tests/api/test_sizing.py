@@ -258,8 +258,9 @@ def test_the_range_that_is_nearly_as_good_ends_where_two_percent_of_the_saving_a
     )
 
 
-@pytest.mark.parametrize("days", [1, 45])
-def test_a_battery_is_sized_for_twelve_peak_charges_a_year(days):
+@pytest.mark.parametrize(("days", "site_steps_in_one_plan"), [(1, 9000), (45, 9000), (10, 10)])
+def test_a_battery_is_sized_for_twelve_peak_charges_a_year(days, site_steps_in_one_plan, monkeypatch):
+    monkeypatch.setattr(trial, "SITE_STEPS_IN_ONE_PLAN", site_steps_in_one_plan)
     # Each 6 kWh take 1 kW off the peak, until the import is level at 2 kW.
     home = {"electricity_kw": {"daily": [1, 1, 5, 1]}, "battery": {"capacity_kwh": 1, "max_kw": 1}}
     scenario = day({"battery": {"cost_per_kwh": 10, "life_years": 1}}, {"peak_per_kw_month": 10}, **home)
