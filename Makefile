@@ -3,14 +3,17 @@ BIN := .venv/bin
 LAYERS := agents coordination core network scenarios
 TREE := build/tree
 
-.PHONY: demo test test-parallel lint wheel
+.PHONY: demo test test-slow test-parallel lint wheel
 
 demo: .venv/installed
 	$(BIN)/hearthgrid compare athens-5 --out results/demo --overwrite
 	$(BIN)/hearthgrid report results/demo
 
 test: .venv/installed
-	$(BIN)/pytest -q -n 2 --dist loadgroup --ignore tests/parallel
+	$(BIN)/pytest -q -n 2 --dist loadgroup --ignore tests/parallel -m "not slow"
+
+test-slow: .venv/installed
+	$(BIN)/pytest -q -n 2 --dist loadgroup --ignore tests/parallel -m slow
 
 # These start Ray workers and clusters, which takes minutes.
 test-parallel: .venv/installed

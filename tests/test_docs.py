@@ -111,6 +111,7 @@ def test_the_example_car_is_valid():
     assert hearthgrid.check(house(1, **yaml.safe_load(blocks("scenarios", "yaml")[1])))["devices"]["a"] == "ev"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("script", "arguments"),
     [

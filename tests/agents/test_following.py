@@ -185,6 +185,7 @@ def test_any_street_passes_the_audit_while_its_stores_follow(coordination, seed)
     assert supplied_kw == approx(rows[uses].sum() + rows["dumped_electricity_kw"], abs=1e-4)
 
 
+@pytest.mark.slow
 @needs_shared
 @pytest.mark.parametrize(
     ("case", "most"), [("solar-home", 0.515 * 30), ("citylearn-17", 1010), ("citylearn-street", 670)]

@@ -96,6 +96,7 @@ def test_sweeps_single_runs_and_stored_folders_have_reports(open_page, tmp_path)
         assert open_page(hearthgrid.report(results, tmp_path / "one.html")).locator("#answer .trace").count() == 3
 
 
+@pytest.mark.slow
 def test_a_year_of_100_dwellings_stays_small(open_page, tmp_path):
     """A short run's tables are repeated with noise, which is the hardest thing to compress."""
     street = hearthgrid.generate(100, seed=1)

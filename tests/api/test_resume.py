@@ -20,6 +20,7 @@ def interrupt(function, scenario, out, at_step, of=None, **options):
         function(scenario, out=out, progress=stop, **options)
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(seeds, st.sampled_from(["conventional", "independent", "central", "distributed"]), st.integers(1, 8))
 def test_a_resumed_run_is_the_same_to_the_last_digit(tmp_path_factory, seed, coordination, at_step):

@@ -116,6 +116,7 @@ def test_any_street_gets_its_correction_and_its_run_under_rules(seed):
     assert list(results.saving_parts) == ["independent"]
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(seeds)
 def test_one_day_of_a_periodic_house_tells_what_sixty_do(seed):

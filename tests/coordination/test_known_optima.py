@@ -9,6 +9,7 @@ from support import SHARED, needs_shared
 pytestmark = [needs_shared, pytest.mark.parametrize("case", ["star-4", "feeder-6", "star-12"])]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("coordination", "effort", "tolerance"),
     [("central", "exact", 2e-4), ("central", "fast", 5e-3), ("distributed", "fast", 1e-2)],

@@ -69,6 +69,7 @@ def test_losses_follow_the_seed_the_rate_and_their_duration(tmp_path):
     assert again.tolist() == lost.to_numpy().ravel().tolist() != other.tolist()
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(seeds)
 def test_homes_that_can_look_after_themselves_lack_nothing_whatever_is_lost(seed):

@@ -55,6 +55,7 @@ def test_balances_close_and_minimum_times_survive_the_rolling_horizon(coordinati
     assert result["cost_import"] == approx(result.wide("import_kw").sum(axis=1) @ scenario["tariff"]["import_per_kwh"])
 
 
+@pytest.mark.slow
 @given(seeds)
 def test_the_central_plan_is_the_cheapest_and_every_bound_lies_below_it(seed):
     scenario = hearthgrid.load_scenario(random_street(seed), {"control.terminal": "free"})
@@ -71,6 +72,7 @@ def test_the_central_plan_is_the_cheapest_and_every_bound_lies_below_it(seed):
             assert other.steps["lower_bound"][0] <= best["total_cost"] + 1e-4
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(seeds, st.sampled_from(["fast", "exact"]))
 def test_the_plant_pays_what_the_optimiser_planned(seed, effort):
@@ -93,6 +95,7 @@ def test_a_rolling_horizon_that_sees_the_end_equals_the_plan(seed):
     assert hearthgrid.run(scenario)["total_cost"] == approx(hearthgrid.plan(scenario)["total_cost"], abs=1e-4)
 
 
+@pytest.mark.slow
 @settings(max_examples=4)
 @given(seeds, st.sampled_from(["star", "feeder"]))
 def test_the_same_seed_gives_the_same_result(seed, layout):
