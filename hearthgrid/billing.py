@@ -27,7 +27,9 @@ from hearthgrid.scenarios.schema import Scenario
 PARTS = ["own", "power", "heat", "common", "equalisation"]
 """They add up to a dwelling's `bill`."""
 
-_NOTHING_KWH, _HALF_A_CENT = 1e-6, 0.005
+HALF_A_CENT = 0.005
+
+_NOTHING_KWH = 1e-6
 
 
 @dataclass(frozen=True, repr=False)
@@ -82,7 +84,7 @@ def bills_of(result: Result, alone: Result | None, scenario: Scenario, billing: 
         shares = takes_part / takes_part.sum() if takes_part.any() else 1 / len(table)
         table["equalisation"] = table["alone"] - saving * shares - table[PARTS].sum(axis=1)
         notes += ["The street pays more than under independent control, so it is that loss that is shared."] * (
-            saving < -_HALF_A_CENT
+            saving < -HALF_A_CENT
         )
     table["bill"] = table[PARTS].sum(axis=1)
     if alone:
@@ -91,9 +93,9 @@ def bills_of(result: Result, alone: Result | None, scenario: Scenario, billing: 
         more_stored = stored[0] - stored[1]
         in_hubs = more_stored.drop(homes).sum() * _common_shares(table)
         table["gain_net_of_stores"] = table["gain"] + more_stored[homes] + in_hubs
-        if flipped := list(homes[table["gain"] * table["gain_net_of_stores"] < -(_HALF_A_CENT**2)]):
+        if flipped := list(homes[table["gain"] * table["gain_net_of_stores"] < -(HALF_A_CENT**2)]):
             notes.append(f"Net of stores the verdict on {first_few(flipped)} is the opposite. A longer run settles it.")
-    table["better_alone"] = (table["gain"] < -_HALF_A_CENT).astype("boolean").where(is_comparable)
+    table["better_alone"] = (table["gain"] < -HALF_A_CENT).astype("boolean").where(is_comparable)
     summary = {
         "scenario": result["scenario"],
         "coordination": result["coordination"],

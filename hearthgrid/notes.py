@@ -4,11 +4,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from hearthgrid.agents.agent import SiteAgent
+from hearthgrid.agents.controllers.choices import STRATEGIES
+from hearthgrid.agents.controllers.tuning import CONTROLLERS
 from hearthgrid.case import Case
 from hearthgrid.core.errors import first_few
 from hearthgrid.scenarios.controllers import controllers_other_than_mpc
 
-_KINDS_OF_MPC = ("scenario-mpc", "tree-mpc")
+_KINDS_OF_MPC = set(CONTROLLERS) - STRATEGIES.keys()
 _NOTABLE_SHARE = 0.1
 
 

@@ -154,9 +154,9 @@ def with_settled_stores(case: Case) -> Case:
 
     A rule would otherwise be credited with the best use of their first filling, which it never makes again.
     """
+    if not any(site.tank or site.battery for site in case.sites.values()):
+        return case
     for _ in range(min(_MOST_RUNS_TO_SETTLE, _TIME_TO_SETTLE // case.scenario.settings.time.duration)):
-        if not any(site.tank or site.battery for site in case.sites.values()):
-            break
         with closing(NeighbourhoodModel(case, {}, LocalCrew(), {})) as model:
             model.run_model()
         states = {name: agent.state for name, agent in model.site_agents.items()}

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from hearthgrid.accounts import serve_alike
-from hearthgrid.billing import Bills
+from hearthgrid.billing import HALF_A_CENT, Bills
 from hearthgrid.comparing import SAVING_PARTS
 from hearthgrid.core.errors import InputError, first_few
 from hearthgrid.phrases import (
@@ -35,7 +35,7 @@ from hearthgrid.results import Comparison, Result
 from hearthgrid.scenarios.baselines import has_foresight
 from hearthgrid.sweep_results import ORDER_DEPENDS_ON_STORES, Sweep
 
-_MOST_ROWS, _HALF_A_CENT = 1000, 0.005
+_MOST_ROWS = 1000
 _ANSWER = {
     "total_cost": ("Total cost", ",.2f"),
     "adjusted_cost": ("Cost net of stores", ",.2f"),
@@ -133,7 +133,7 @@ def _cheapest(rows: pd.DataFrame, doubtful: Collection[tuple[str, str]]) -> str:
     saving = best.get("saving", 0.0)
     parts = best.reindex(SAVING_PARTS).astype(float) * 100
     sentences = [f"The cheapest{among} is {best.name}: {figures}."]
-    is_tied = (sound["adjusted_cost"] - best["adjusted_cost"] < _HALF_A_CENT) & (sound.index != best.name)
+    is_tied = (sound["adjusted_cost"] - best["adjusted_cost"] < HALF_A_CENT) & (sound.index != best.name)
     if is_tied.any():
         sentences.append(f"The cost is the same under {first_few(list(sound.index[is_tied]))}.")
     if saving > 0:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -79,6 +80,7 @@ def _groups(case: Case, changed: set[str]) -> Iterator[Refill]:
     if not changed:
         return
     after = replace(case, scenario=days_after(case.scenario))
+    refill = partial(Refill, after.scenario, PlainSupply(after.scenario))
     hubs, sites = after.scenario.settings.hubs, dict(after.sites)
     if not case.is_shared:
         sites |= {name: sites[name].replaced(battery=None) for name in hubs}
@@ -86,9 +88,9 @@ def _groups(case: Case, changed: set[str]) -> Iterator[Refill]:
         if len(part.sites) > MOST_SITES_TOGETHER:
             alone = _each_alone(after, part)
             for name in (name for name in part.sites if name in changed):
-                yield Refill(after.scenario, {name: alone[name]}, (), Network([name], [], [], {name}, 0.0))
+                yield refill({name: alone[name]}, (), Network([name], [], [], {name}, 0.0))
         elif changed.intersection(part.sites):
-            yield Refill(after.scenario, {name: sites[name] for name in part.sites}, hubs, part)
+            yield refill({name: sites[name] for name in part.sites}, hubs, part)
 
 
 def _each_alone(after: Case, part: Network) -> dict[str, Site]:

@@ -47,9 +47,11 @@ def levels_in(state: State) -> Floats:
 class Refill:
     """For sites that exchange energy only among themselves. `after` is the scenario of the days after the run."""
 
-    def __init__(self, after: Scenario, sites: Mapping[str, Site], hubs: Collection[str], network: Network) -> None:
+    def __init__(
+        self, after: Scenario, plain: PlainSupply, sites: Mapping[str, Site], hubs: Collection[str], network: Network
+    ) -> None:
         settings, time = after.settings, after.time
-        self._sites, self._factors, self._plain = sites, settings.factors, PlainSupply(after)
+        self._sites, self._factors, self._plain = sites, settings.factors, plain
         prices = prices_between(settings.tariff, settings.factors, 0, time.steps)
         terms = Terms.for_prices(
             prices,
@@ -74,10 +76,10 @@ class Refill:
         self._load(start, window)
         gas_kwh = raised - program.cost
         lp = WarmLp(_with_a_drifting_last_day(program, self._last_day), window.terms.money_unit)
-        plans = []
+        tie_break, plans = self._tie_break(gas_kwh), []
         for levels in (start, end):
             self._load(levels, window)
-            objective = (program.cost + program.penalty + self._tie_break(gas_kwh)) * self._weights
+            objective = (program.cost + program.penalty + tie_break) * self._weights
             if (plan := lp.solve(objective, program.lower, program.upper)) is None:
                 raise SolverError("HiGHS found no plan for the days after the run")
             plans.append(plan)
