@@ -2,8 +2,11 @@ PYTHON ?= python3
 BIN := .venv/bin
 LAYERS := agents coordination core network scenarios
 TREE := build/tree
+TEST_TOOLS := hypothesis openpyxl playwright pyscipopt pytest pytest-xdist
+AT_LOWEST := tests/core tests/scenarios tests/agents/test_forecasting.py tests/coordination/test_known_optima.py \
+	$(addprefix tests/api/test_,bills.py cli.py machines.py report.py results.py stored.py sweep.py)
 
-.PHONY: demo test test-slow test-parallel lint wheel
+.PHONY: demo test test-slow test-parallel test-lowest lint wheel
 
 demo: .venv/installed
 	$(BIN)/hearthgrid compare athens-5 --out results/demo --overwrite
@@ -18,6 +21,10 @@ test-slow: .venv/installed
 # These start Ray workers and clusters, which takes minutes.
 test-parallel: .venv/installed
 	$(BIN)/pytest -q -n 2 --dist loadgroup tests/parallel
+
+# The oldest release of each dependency that pyproject.toml allows. Ray is left out, as it is on an Intel Mac.
+test-lowest: build/lowest/installed
+	build/lowest/bin/pytest -q -n 2 --dist loadgroup -m "not slow" -W ignore::DeprecationWarning $(AT_LOWEST)
 
 # mypy and import-linter need the package as one tree, so its folders are linked under build/.
 lint: .venv/installed
@@ -39,4 +46,11 @@ wheel: .venv/installed
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "hearthgrid needs Python 3.11 or later: try make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@
+
+build/lowest/installed: pyproject.toml scripts/lowest_versions.py
+	$(PYTHON) -m venv --clear build/lowest
+	$(PYTHON) scripts/lowest_versions.py > build/lowest/requirements.txt
+	build/lowest/bin/pip install --quiet --requirement build/lowest/requirements.txt $(TEST_TOOLS)
+	build/lowest/bin/pip install --quiet --no-deps --editable .
 	touch $@

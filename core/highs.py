@@ -13,6 +13,38 @@ from hearthgrid.core.program import Program
 from hearthgrid.core.series import Floats
 
 _Status = highspy.HighsModelStatus
+_ERROR = highspy.HighsStatus.kError
+
+
+def require(code: Any, what: str) -> None:
+    """HiGHS reports a refusal only in its return code, and would go on with the problem as it was."""
+    if code == _ERROR:
+        raise SolverError(f"HiGHS refused {what}. Look for a size or a price that is far too large or too small.")
+
+
+def set_options(highs: Any, **options: bool | float | str) -> None:
+    for name, value in options.items():
+        if highs.setOptionValue(name, value) == _ERROR:
+            raise SolverError(f"HiGHS refused the value {value!r} for its option {name}.")
+
+
+def run(highs: Any) -> Any:
+    """Solves, and returns the model's status. After an error that is `kSolveError` or `kMemoryLimit`.
+
+    HiGHS keeps one pool of threads for all its users in a thread, and refuses whoever asks for another size. So we
+    drop the pool before and after, which takes a microsecond. Whoever solves next gets a new one.
+    """
+    highspy.Highs.resetGlobalScheduler(True)
+    try:
+        code = highs.run()
+    finally:
+        highspy.Highs.resetGlobalScheduler(True)
+    status = highs.getModelStatus()
+    return _Status.kSolveError if code == _ERROR and status != _Status.kMemoryLimit else status
+
+
+def stopped(highs: Any, status: Any) -> SolverError:
+    return SolverError(f"HiGHS stopped with status '{highs.modelStatusToString(status)}'")
 
 
 def new_highs(
@@ -25,9 +57,8 @@ def new_highs(
     lp.row_lower_, lp.row_upper_ = row_bounds
     lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
     highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("threads", 1)
-    highs.passModel(lp)
+    set_options(highs, output_flag=False, threads=1)
+    require(highs.passModel(lp), "the problem")
     return highs
 
 
@@ -87,15 +118,14 @@ class WarmLp:
         """The optimum, or None if the bounds leave no solution."""
         self._load(objective, lower, upper)
         highs = self._highs
-        highs.run()
-        if highs.getModelStatus() not in (_Status.kOptimal, _Status.kInfeasible):
-            highs.clearSolver()  # A stale basis can be ill-conditioned.
-            highs.run()
-        status = highs.getModelStatus()
+        status = run(highs)
+        if status not in (_Status.kOptimal, _Status.kInfeasible):
+            require(highs.clearSolver(), "to start afresh")  # A stale basis can be ill-conditioned.
+            status = run(highs)
         if status == _Status.kInfeasible:
             return None
         if status != _Status.kOptimal:
-            raise SolverError(f"HiGHS stopped with status '{highs.modelStatusToString(status)}'")
+            raise stopped(highs, status)
         raw = highs.getSolution()
         ring = np.fromiter(raw.col_value, np.float64, objective.size).reshape(objective.shape)
         values = ring.take(self._from_ring, axis=1)
@@ -112,7 +142,7 @@ class WarmLp:
         else:
             changed = (cost != self._cost).nonzero()[0].astype(np.int32)
             if len(changed):
-                self._highs.changeColsCost(len(changed), changed, cost[changed])
+                require(self._highs.changeColsCost(len(changed), changed, cost[changed]), "a cost")
             _send_changes(self._highs.changeColsBounds, self._bounds, bounds)
         self._send_coefficients()
         self._cost: Floats = cost
@@ -123,7 +153,8 @@ class WarmLp:
         for variable, (row, places) in program.varying.items():
             on_ring = program.matrix.data[places[self._to_ring]]
             for slot in np.flatnonzero(on_ring != self._coefficients.get(variable, np.nan)):
-                self._highs.changeCoeff(row * program.slots + slot, variable * program.slots + slot, on_ring[slot])
+                place = row * program.slots + slot, variable * program.slots + slot
+                require(self._highs.changeCoeff(*place, on_ring[slot]), "a coefficient")
             self._coefficients[variable] = on_ring
 
     def _turn_ring(self) -> None:
@@ -145,4 +176,4 @@ class WarmLp:
 def _send_changes(send: Any, old: tuple[Floats, Floats], new: tuple[Floats, Floats]) -> None:
     changed = ((old[0] != new[0]) | (old[1] != new[1])).nonzero()[0].astype(np.int32)
     if len(changed):
-        send(len(changed), changed, new[0][changed], new[1][changed])
+        require(send(len(changed), changed, new[0][changed], new[1][changed]), "a bound")

@@ -9,9 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from hearthgrid.core.highs import new_highs
+from hearthgrid.core.highs import new_highs, require, run, set_options, stopped
 from hearthgrid.core.program import FLOW_TOLERANCE, Clash, Program
 from hearthgrid.core.series import Floats
+
+_Status = highspy.HighsModelStatus
 
 
 @dataclass(frozen=True)
@@ -71,25 +73,26 @@ class Limits(NamedTuple):
 def highs_for(milp: Milp, money_unit: float) -> Any:
     highs = new_highs(milp.matrix, milp.objective / money_unit, milp.bounds, milp.row_bounds)
     whole = np.flatnonzero(milp.is_integer).astype(np.int32)
-    highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), np.uint8))
+    require(highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), np.uint8)), "the integer variables")
     return highs
 
 
 def branch_and_bound(milp: Milp, start: Floats, money_unit: float, limits: Limits) -> tuple[Floats, float]:
     """The best solution found from `start`, which is feasible or NaN, and a lower bound on the optimum."""
     highs = highs_for(milp, money_unit)
-    highs.setOptionValue("mip_rel_gap", limits.gap)
-    highs.setOptionValue("time_limit", limits.seconds)
+    set_options(highs, mip_rel_gap=limits.gap, time_limit=limits.seconds)
     if limits.nodes:
-        highs.setOptionValue("mip_max_nodes", limits.nodes)
+        set_options(highs, mip_max_nodes=limits.nodes)
     if not np.isnan(start).any():
         incumbent = highspy.HighsSolution()
         incumbent.col_value = start.tolist()
-        highs.setSolution(incumbent)
-    highs.run()
-    info, status = highs.getInfo(), highspy.HighsModelStatus
-    if highs.getModelStatus() not in (status.kOptimal, status.kTimeLimit, status.kSolutionLimit):
+        require(highs.setSolution(incumbent), "the plan to start from")
+    status = run(highs)
+    if status in (_Status.kSolveError, _Status.kMemoryLimit) and not limits.nodes:
+        raise stopped(highs, status)  # Only a search of a few nodes is a mere attempt to do better than `start`.
+    if status not in (_Status.kOptimal, _Status.kTimeLimit, _Status.kSolutionLimit):
         return start, -np.inf
+    info = highs.getInfo()
     found = info.primal_solution_status == highspy.kSolutionStatusFeasible
     bound = info.mip_dual_bound if milp.is_integer.any() else info.objective_function_value
     return np.array(highs.getSolution().col_value) if found else start, bound * money_unit
@@ -98,9 +101,7 @@ def branch_and_bound(milp: Milp, start: Floats, money_unit: float, limits: Limit
 def interior_point(milp: Milp, money_unit: float) -> tuple[Floats, float] | None:
     """The optimum with fractional integers, if it is found. For one large problem this is faster than the simplex."""
     highs = new_highs(milp.matrix, milp.objective / money_unit, milp.bounds, milp.row_bounds)
-    highs.setOptionValue("solver", "ipm")
-    highs.setOptionValue("run_crossover", "choose")
-    highs.run()
-    if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+    set_options(highs, solver="ipm", run_crossover="choose")
+    if run(highs) != _Status.kOptimal:
         return None
     return np.array(highs.getSolution().col_value), highs.getObjectiveValue() * money_unit

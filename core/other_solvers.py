@@ -2,34 +2,56 @@
 
 import logging
 import os
-from functools import cache
-from typing import Any
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hearthgrid.core.errors import BadValueError
+from hearthgrid.core.errors import BadValueError, SolverError
 from hearthgrid.core.milp import Limits, Milp
 from hearthgrid.core.series import Floats
 
 HIGHS = "highs"
+_DO_WITHOUT = "set control.solver to highs."
 
 # Pyomo's older interfaces have no common names for the relative gap and the time limit.
 _OLDER_OPTIONS = {"cplex": ("mipgap", "timelimit"), "cbc": ("ratio", "sec"), "glpk": ("mipgap", "tmlim")}
 
 
+class _Interface(NamedTuple):
+    """`holder` solves nothing. While it lives, Pyomo keeps the licence that it has checked out."""
+
+    new_solver: Callable[[], Any]
+    holder: Any
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """Pyomo logs to stdout, where it would spoil `--json`. What matters to the user is raised."""
+    from pyomo.common.log import LoggingIntercept
+
+    with LoggingIntercept(module="pyomo", level=logging.WARNING):
+        yield
+
+
 @cache
-def find_solver(name: str) -> Any:
+def find_solver(name: str) -> _Interface:
     """Its Python package if that is installed, or else its program."""
     import pyomo.environ as pyomo
-    from pyomo.common.log import LoggingIntercept
+    from pyomo.contrib.solver.common.base import Availability
     from pyomo.contrib.solver.common.factory import SolverFactory
 
-    factory = pyomo.SolverFactory if name in _OLDER_OPTIONS else SolverFactory
-    with LoggingIntercept(module="pyomo", level=logging.WARNING):
-        for interface in (f"{name}_direct", name):
-            solver = factory(interface) if interface in factory else None
-            if solver is not None and (solver.available(False) if name in _OLDER_OPTIONS else solver.available()):
-                return solver
+    factory, found = pyomo.SolverFactory if name in _OLDER_OPTIONS else SolverFactory, []
+    with _quietly():
+        for interface in (own for own in (f"{name}_direct", name) if own in factory):
+            solver = factory(interface)
+            found.append(solver.available(False) if name in _OLDER_OPTIONS else solver.available())
+            if found[-1]:
+                return _Interface(partial(factory, interface), solver)
+    if any(own is Availability.BadLicense for own in found):
+        raise BadValueError(f"the solver '{name}' has no valid licence", f"Check its licence, or {_DO_WITHOUT}")
     raise BadValueError(
         f"the solver '{name}' is unknown or not installed",
         "Choose highs, scip (pip install pyscipopt), gurobi, xpress, cplex, cbc or glpk.",
@@ -40,7 +62,20 @@ def solve_through_pyomo(
     name: str, milp: Milp, start: Floats, money_unit: float, limits: Limits
 ) -> tuple[Floats, float]:
     """The solver's best solution, or `start` if it found none, and its lower bound."""
-    model, solver = _as_pyomo(milp, money_unit), find_solver(name)
+    model, interface = _as_pyomo(milp, money_unit), find_solver(name)
+    try:
+        with _quietly():
+            # A new one each time: CPLEX prints tracebacks if one that holds a problem lives until Python exits.
+            found, bound = _solve(name, interface.new_solver(), model, limits)
+    except Exception as error:  # Each solver has exceptions of its own.
+        cause = " ".join(str(error).split()).rstrip(".") or type(error).__name__
+        raise SolverError(f"The solver {name} failed: {cause:.400}. Check its licence, or {_DO_WITHOUT}") from None
+    values = [own if x.value is None else x.value for x, own in zip(model.x.values(), start, strict=True)]
+    return np.array(values) if found else start, -np.inf if bound is None else bound * money_unit
+
+
+def _solve(name: str, solver: Any, model: Any, limits: Limits) -> tuple[bool, float | None]:
+    """Whether a solution was found and loaded into the model, and the lower bound."""
     seconds = limits.seconds if np.isfinite(limits.seconds) else None
     if name in _OLDER_OPTIONS:
         gap_option, time_option = _OLDER_OPTIONS[name]
@@ -62,8 +97,7 @@ def solve_through_pyomo(
         bound, found = results.objective_bound, results.incumbent_objective is not None
         if found:
             results.solution_loader.load_vars()
-    values = [own if x.value is None else x.value for x, own in zip(model.x.values(), start, strict=True)]
-    return np.array(values) if found else start, -np.inf if bound is None else bound * money_unit
+    return found, bound
 
 
 def _threads() -> int | None:

@@ -8,6 +8,7 @@ import highspy
 import numpy as np
 
 from hearthgrid.core.errors import InputError
+from hearthgrid.core.highs import require
 from hearthgrid.core.milp import build_milp, highs_for
 from hearthgrid.core.program import Clash, Program
 
@@ -30,8 +31,9 @@ def write_problem(program: Program, known_clashes: Collection[Clash], file: Path
         ]
         names = [f"{stem}_{step}" for stem in stems for step in steps]
         for index in range(count):
-            rename(index, names[index] if index < len(names) else f"{prefix}_never_both_{index - len(names)}")
+            name = names[index] if index < len(names) else f"{prefix}_never_both_{index - len(names)}"
+            require(rename(index, name), f"the name {name}")
     lifted = np.flatnonzero(np.isinf(milp.row_bounds).all(axis=0)).astype(np.int32)
-    highs.deleteRows(len(lifted), lifted)
+    require(highs.deleteRows(len(lifted), lifted), "to drop the rows without bounds")
     if highs.writeModel(str(file)) == highspy.HighsStatus.kError:
         raise InputError(f"Cannot write {file}. Check that its folder exists.")

@@ -165,9 +165,9 @@ def _settle(
     own = result.by_site["total_cost"][names].to_numpy() - passed_cost.sum(axis=0)
     exchanged_kwh = (np.abs(traded) + np.abs(piped)).sum(axis=0)
     table = pd.DataFrame({"own": own, "power": power.sum(axis=0), "heat": heat, "exchanged_kwh": exchanged_kwh}, names)
-    hubs = float(table.loc[~is_home, ["own", "power"]].sum(axis=None))
+    hubs = float(table.loc[~is_home, ["own", "power"]].sum().sum())
     table = table[is_home].rename_axis("dwelling")
-    common = result["total_cost"] - float(table[["own", "power", "heat"]].sum(axis=None))
+    common = result["total_cost"] - float(table[["own", "power", "heat"]].sum().sum())
     return table.assign(common=common * _common_shares(table)), {
         "cost_of_hubs": hubs,
         "cost_of_losses": common - hubs,

@@ -3,7 +3,6 @@
 import json
 import os
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from importlib.metadata import version
 from itertools import product
 from pathlib import Path
@@ -13,7 +12,6 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
-from filelock import FileLock, Timeout
 
 from hearthgrid.agents.controllers.tuning import CONTROLLERS
 from hearthgrid.build import build
@@ -26,7 +24,6 @@ from hearthgrid.scenarios.schema import COORDINATIONS
 FORMAT_VERSION = 1
 SUMMARY_FILE = "summary.json"
 CHECKPOINT_FOLDER = "hearthgrid-checkpoint"
-LOCK_FILE = "lock"
 REPORT_FILE = "report.html"
 REPORT_OPENING = "<!DOCTYPE html><!-- hearthgrid report -->"
 TABLES = ("sites", "links", "steps")
@@ -117,27 +114,6 @@ def remove_results(folder: Path) -> None:
     else:
         for name in _OWN_FILES:
             (folder / name).unlink(missing_ok=True)
-
-
-@contextmanager
-def locked(inner: Path) -> Iterator[None]:
-    """Make a folder inside a result folder, and keep other commands out. The lock dies with its process."""
-    lock = FileLock(inner / LOCK_FILE)
-    try:
-        inner.mkdir(parents=True, exist_ok=True)
-        lock.acquire(timeout=0)
-    except Timeout:
-        raise InputError(
-            f"Another command is writing to {inner.parent}. Let it finish, or name another folder."
-        ) from None
-    except NotImplementedError:
-        pass  # Some cluster file systems have no locks.
-    except OSError as error:
-        raise InputError(f"Cannot write to {inner.parent}: {error.strerror}.") from None
-    try:
-        yield
-    finally:
-        lock.release()
 
 
 def write_table(folder: Path, name: str, batches: Iterable[pd.DataFrame], *, csv: bool) -> None:

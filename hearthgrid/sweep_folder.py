@@ -7,10 +7,8 @@ from typing import Any, Self
 
 from hearthgrid.core.errors import InputError
 from hearthgrid.folder import (
-    LOCK_FILE,
     SUMMARY_FILE,
     as_csv,
-    locked,
     read_json,
     read_summary,
     versions,
@@ -18,6 +16,7 @@ from hearthgrid.folder import (
     write_summary,
     write_whole,
 )
+from hearthgrid.locks import LOCK_FILE, locked
 from hearthgrid.sweep_results import Sweep
 
 

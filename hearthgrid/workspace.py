@@ -14,15 +14,14 @@ from hearthgrid.build import build
 from hearthgrid.core.errors import HearthgridError, InputError
 from hearthgrid.folder import (
     CHECKPOINT_FOLDER,
-    LOCK_FILE,
     SUMMARY_FILE,
-    locked,
     read_json,
     read_summary,
     remove_results,
     write_json,
 )
 from hearthgrid.journal import STATE_FILE
+from hearthgrid.locks import LOCK_FILE, locked
 from hearthgrid.scenarios.fingerprint import Fingerprint, differences
 
 FORMAT_VERSION = 1
