@@ -12,7 +12,7 @@ from hearthgrid.coordination.ray_entry import pack
 from hearthgrid.coordination.ray_session import LONGEST_WAIT_S, Session
 from hearthgrid.core.errors import WorkerError, WorkerLostError
 
-_WAIT_FOR_THE_REST_S = 60
+_WAIT_FOR_THE_REST_S, _POLL_S = 60, 0.05
 
 
 def share_out(work: Mapping[str, float], workers: int) -> dict[str, int]:
@@ -28,6 +28,9 @@ class RayCrew:
     def __init__(self, session: Session, workers: int) -> None:
         self._session, self._wanted = session, workers
         self._actors: list[Any] = []
+        self._waiting: list[Any] = []
+        """Actors without a core. They start on a node that joins, and tell an autoscaler that one is wanted."""
+        self._cpus_of_others = 0
         self._place: dict[str, int] = {}
 
     @property
@@ -51,7 +54,7 @@ class RayCrew:
         return {name: shares[self._place[name]][name] for name in arguments}
 
     def close(self) -> None:
-        for actor in self._actors:
+        for actor in (*self._actors, *self._waiting):
             self._session.ray.kill(actor)
 
     def _split(self, by_site: Mapping[str, Argument]) -> list[dict[str, Argument]]:
@@ -65,16 +68,16 @@ class RayCrew:
         return [self._session.outcome(reference) for reference in pending]
 
     def _roll_call(self) -> dict[str, float]:
-        """Keeps the actors that answer, replaces the others if there are cores, and returns what each site took."""
+        """Keeps the actors that answer, adds others where there are cores, and returns what each site took."""
         session, ray = self._session, self._session.ray
-        veterans = self._actors
-        self._actors = list(veterans) or [session.new_actor() for _ in range(self._wanted)]
-        pending = {actor.run.remote(pack(_seconds)): actor for actor in self._actors}
+        veterans, known = self._actors, [*self._actors, *self._waiting]
+        recruits = [session.new_actor() for _ in range(min(self._wanted, session.room()) - len(known))]
+        pending = {actor.run.remote(pack(_seconds)): actor for actor in (*known, *recruits)}
         present: list[Any] = []
         seconds: dict[str, float] = {}
         last_news = time.monotonic()
-        while pending and (not present or len(present) < session.cpus()):
-            for reference in ray.wait(list(pending), num_returns=len(pending), timeout=1)[0]:
+        while pending and len(present) < max(1, session.cpus() - self._cpus_of_others):
+            for reference in ray.wait(list(pending), num_returns=len(pending), timeout=_POLL_S)[0]:
                 actor, last_news = pending.pop(reference), time.monotonic()
                 try:
                     seconds |= session.outcome(reference)
@@ -82,13 +85,13 @@ class RayCrew:
                 except WorkerLostError:
                     ray.kill(actor)
                     if actor in veterans:
-                        self._actors.append(stand_in := session.new_actor())
+                        stand_in = session.new_actor()
                         pending[stand_in.run.remote(pack(_seconds))] = stand_in
             if time.monotonic() - last_news > (_WAIT_FOR_THE_REST_S if present else LONGEST_WAIT_S):
+                self._cpus_of_others = session.cpus() - len(present)  # So that they are waited for only once.
                 break
-        for actor in pending.values():
-            ray.kill(actor)
-        self._actors = present
+        self._cpus_of_others = max(0, min(self._cpus_of_others, session.cpus() - len(present)))
+        self._actors, self._waiting = present, list(pending.values())
         if not present:
             raise WorkerError("Ray could not start a single worker. Check that the cluster has a free core.")
         return seconds

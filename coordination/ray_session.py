@@ -4,6 +4,7 @@ Ray's own default start asks cloud metadata addresses where it runs, and listens
 """
 
 import logging
+import math
 import os
 import pickle
 import re
@@ -14,8 +15,10 @@ import socket
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from importlib import util
 from pathlib import Path
 from threading import current_thread, main_thread
 from typing import Any
@@ -27,6 +30,7 @@ from hearthgrid.core.errors import InputError, VersionMismatchError, WorkerError
 LONGEST_WAIT_S = 300
 
 _RETRIES = 2
+_RECOUNT_S, _FEWEST_WAITING = 1.0, 2
 _LAN_SWITCH = "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"
 _LOOPBACK_ONLY = {_LAN_SWITCH: "0"}
 # Without an empty address, a head from `ray start` reports that its statistics are off.
@@ -45,9 +49,16 @@ class Session:
         ray.cloudpickle.register_pickle_by_value(ray_entry)
         self._host = ray.remote(num_cpus=1)(ray_entry.Host)
         self._task = ray.remote(num_cpus=1, max_retries=_RETRIES)(ray_entry.run_once)
+        self._room, self._counted_at = 0, -math.inf
 
     def cpus(self) -> int:
         return int(sum(node["Resources"].get("CPU", 0) for node in self.ray.nodes() if node["Alive"]))
+
+    def room(self) -> int:
+        """How many jobs to hand out at most: more than there are cores, since a cluster grows only if some wait."""
+        if time.monotonic() > self._counted_at + _RECOUNT_S:
+            self._room, self._counted_at = 2 * self.cpus() + _FEWEST_WAITING, time.monotonic()
+        return self._room
 
     def new_actor(self) -> Any:
         return self._host.remote(*self._checks)
@@ -70,12 +81,19 @@ class Session:
         return pickle.loads(payload)
 
 
+def running_ray() -> Any:
+    """The module, if the user's program has started Ray itself."""
+    ray = sys.modules.get("ray")
+    return ray if ray and ray.is_initialized() else None
+
+
 @contextmanager
 def ray_session(address: str | None, local_cpus: int) -> Iterator[Session]:
     """A Ray that the program has started itself is used as it is, and left running."""
-    if (running := sys.modules.get("ray")) and running.is_initialized():
+    if running := running_ray():
         yield Session(running)
         return
+    _require_ray()
     address = _cluster_on_this_node() if address == "auto" else address
     stays_here = address is None or re.fullmatch(r"localhost|127(\.\d+){3}|::1", _host_and_port(address)[0] or "")
     with ExitStack() as stack:
@@ -97,6 +115,14 @@ def ray_session(address: str | None, local_cpus: int) -> Iterator[Session]:
             stack.callback(_shut_down, ray)
             _join(ray, address)
             yield Session(ray)
+
+
+def _require_ray() -> None:
+    """Without importing it, since Ray reads the environment when it is imported."""
+    with suppress(ImportError):
+        if util.find_spec("ray"):
+            return
+    raise WorkerError("Ray is not installed, and is not made for Intel Macs. Use --workers 1 to do without it.")
 
 
 def private_home(folder: Path) -> dict[str, str]:

@@ -17,7 +17,7 @@ Outcome = TypeVar("Outcome")
 
 
 class Tasks(Generic[Key, Outcome]):
-    """At most `size` jobs run at once. Ray runs a job again if its worker dies."""
+    """At most `size` jobs run at once, on the cores that there are by then. Ray repeats a job whose worker dies."""
 
     def __init__(self, session: Session | None, size: int) -> None:
         self._session, self._size = session, size
@@ -28,7 +28,11 @@ class Tasks(Generic[Key, Outcome]):
 
     @property
     def is_full(self) -> bool:
-        return len(self) >= self._size
+        return len(self) >= (min(self._size, self._session.room()) if self._session else self._size)
+
+    def wait_for_room(self) -> bool:
+        """Whether another job may be submitted. If not, one has finished and must be collected first."""
+        return not (self._wait(self._session, or_for_room=True) if self._session else self.is_full)
 
     def submit(self, key: Key, job: Callable[[], Outcome]) -> None:
         if self._session is None:
@@ -52,13 +56,16 @@ class Tasks(Generic[Key, Outcome]):
         except Exception as error:
             return key, error
 
-    def _wait(self, session: Session) -> Any:
+    def _wait(self, session: Session, *, or_for_room: bool = False) -> Any:
+        """A finished job, or None if there is room first."""
         had_cores = time.monotonic()
-        while not (ready := session.ray.wait(list(self._running), timeout=5)[0]):
+        while not or_for_room or self.is_full:
+            if ready := session.ray.wait(list(self._running), timeout=2)[0]:
+                return ready[0]
             had_cores = time.monotonic() if session.cpus() else had_cores
             if time.monotonic() - had_cores > LONGEST_WAIT_S:
                 raise WorkerError("The Ray cluster has no cores to work with.")
-        return ready[0]
+        return None
 
     def close(self) -> None:
         if self._session:

@@ -10,7 +10,8 @@ from numbers import Integral
 
 from hearthgrid.agents.controllers.choices import STRATEGIES
 from hearthgrid.case import Case
-from hearthgrid.coordination.ray_session import Session, ray_session
+from hearthgrid.coordination.ray_session import Session, ray_session, running_ray
+from hearthgrid.core.cores import usable_cores
 from hearthgrid.core.errors import InputError, WorkerError
 
 DWELLINGS_FOR_A_WORKER = 8
@@ -33,10 +34,6 @@ def expected_seconds(case: Case) -> float:
     return (_SECONDS_FOR_A_SITE_STEP[case.coordination] * planning * max(0.5, horizon) + rules_s) * steps
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 @dataclass(frozen=True)
 class Parallel:
     """What the user asked for. Without `workers`, Ray is used where it gains."""
@@ -54,12 +51,16 @@ class Parallel:
 
     @contextmanager
     def start(self, *, most: int, useful: int, seconds: float) -> Iterator[tuple[Session | None, int]]:
-        """A session and its number of workers, for a job of `most` parts that takes `seconds` on one core."""
+        """A session and the most workers to use, for a job of `most` parts that takes `seconds` on one core.
+
+        A cluster may have fewer cores now, and more later.
+        """
         address = self.address or os.environ.get("RAY_ADDRESS") or None
         address = None if address == "local" else address
-        count = int(self.workers or (useful if address else min(useful, _cores())))
+        has_cluster, cores = bool(address or running_ray()), usable_cores()
+        count = int(self.workers or (useful if has_cluster else min(useful, cores)))
         # Each worker needs some 400 MB, so a slip of the finger must not start hundreds here.
-        count = max(1, min(count, most, most if address else max(8, 2 * _cores())))
+        count = max(1, min(count, most, most if has_cluster else max(8, 2 * cores)))
         is_a_worker = multiprocessing.parent_process() is not None or "RAY_RAYLET_PID" in os.environ
         gains = self.workers is None and not is_a_worker and seconds * (1 - 1 / count) >= _LEAST_GAIN_S
         with ExitStack() as stack:
@@ -71,4 +72,4 @@ class Parallel:
                     if self.is_asked_for:
                         raise
                     logging.getLogger("hearthgrid").warning("%s Going on in one process.", error)
-            yield (session, min(count, session.cpus() or count)) if session else (None, 1)
+            yield (session, count) if session else (None, 1)

@@ -78,7 +78,7 @@ class Study:
                     continue
             if tasks is None:
                 tasks = self._start(stack, case, len(variants) - number)
-            if tasks.is_full:
+            while not tasks.wait_for_room():
                 yield _collect(tasks, folder)
             tasks.submit((number, name), partial(_summary, case, self.controllers))
         while tasks:

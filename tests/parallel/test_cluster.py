@@ -1,9 +1,11 @@
 """A real cluster of two nodes on loopback."""
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
+import time
 from contextlib import closing
 from pathlib import Path
 
@@ -12,7 +14,7 @@ import pytest
 
 import hearthgrid
 from ray_support import TOKEN, Cluster, command, free_port, on_ray, titled
-from support import assert_same_run, small_street
+from support import assert_same_run, house, small_street
 
 pytestmark = on_ray
 
@@ -128,6 +130,51 @@ def test_a_killed_node_changes_no_number(cluster):
     assert result["worker_crashes"] >= 1
     assert result["workers"] == 1
     assert_same_run(result, hearthgrid.run(small_street(), workers=1))
+
+
+@pytest.fixture
+def joined(cluster):
+    """The cluster has only its head, and the nodes in this list are stopped afterwards."""
+    for node in cluster.nodes[1:]:
+        node.kill()
+    nodes = []
+    yield nodes
+    for node in nodes:
+        node.kill()
+
+
+def test_a_node_that_joins_in_mid_run_gets_dwellings(cluster, joined):
+    seen = {}
+
+    def join(_, done, steps):
+        if done == 2:
+            joined.append(cluster.add_node())
+        seen[done] = sum(len(actors_on(node)) for node in joined)
+
+    result = hearthgrid.run(small_street(), ray_address=cluster.address, workers=2, progress=join)
+    assert (seen[1], seen[5]) == (0, 1)
+    assert (result["workers"], result["worker_crashes"]) == (2, 0)
+    assert_same_run(result, hearthgrid.run(small_street(), workers=1))
+
+
+def test_a_node_that_joins_in_mid_sweep_gets_runs(cluster, joined, tmp_path):
+    def signs_in(seen):
+        """Once the node has joined, a run holds its core until a second node has had one."""
+        (tmp_path / f"node {os.environ['RAY_RAYLET_PID']}").touch()
+        deadline = time.monotonic() + 60
+        while (tmp_path / "joined").exists() and len(list(tmp_path.glob("node *"))) < 2 and time.monotonic() < deadline:
+            time.sleep(0.1)
+        return hearthgrid.Setpoints()
+
+    def join(_, done, runs):
+        if done == 1:
+            joined.append(cluster.add_node())
+            (tmp_path / "joined").touch()
+
+    home = house(1, electricity_kw=1, battery={"capacity_kwh": 1, "max_kw": 1})
+    sweep = hearthgrid.sweep(home, seeds=8, controllers={"a": signs_in}, ray_address=cluster.address, progress=join)
+    assert sweep.table["failed"][0] == 0
+    assert len(list(tmp_path.glob("node *"))) == 2
 
 
 def test_a_node_with_another_version_is_named(cluster, tmp_path):

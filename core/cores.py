@@ -1,0 +1,33 @@
+"""How many cores this process may use."""
+
+import math
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path, PurePosixPath
+
+
+def usable_cores(root: Path = Path("/")) -> int:
+    """Those that it may run on, held to the CPU quota of its container or job. `root` holds `proc` and `sys`."""
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min([allowed, *(math.ceil(quota) for quota in _quotas(root))])
+
+
+def _quotas(root: Path) -> Iterator[float]:
+    """In cores, for the process's Linux control group and each one above it. A container sees its own at the top."""
+    try:
+        memberships = [line.split(":", 2) for line in (root / "proc/self/cgroup").read_text().splitlines()]
+    except OSError:
+        return
+    for _, controllers, name in memberships:
+        if controllers and "cpu" not in controllers.split(","):
+            continue
+        # Version 1 names its controllers, and version 2 does not.
+        mount = root / "sys/fs/cgroup" / ("cpu" if controllers else "")
+        files = ("cpu.cfs_quota_us", "cpu.cfs_period_us") if controllers else ("cpu.max",)
+        group = PurePosixPath(name.lstrip("/"))
+        for folder in (group, *group.parents):
+            with suppress(OSError, ValueError):  # Without a quota, there is no file, or it says "max" or -1.
+                quota, period = map(int, " ".join((mount / folder / file).read_text() for file in files).split())
+                if quota > 0:
+                    yield quota / period
