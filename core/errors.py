@@ -1,10 +1,15 @@
 """The errors that hearthgrid raises on purpose."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 
 MOST_CHOICES = 12
+WARNING = "Warning: "
+"""Begins a note on input that is allowed, but likely to be wrong."""
+
+_OPPOSITES = (("import", "export"), ("min", "max"), ("start", "end"), ("start", "stop"), ("low", "high"))
 
 
 class HearthgridError(Exception):
@@ -89,9 +94,18 @@ def listed(choices: Sequence[str], most: int = MOST_CHOICES) -> str:
     return ", ".join(choices[:most]) + (", ..." if len(choices) > most else "")
 
 
+def warnings_among(notes: Iterable[str]) -> list[str]:
+    return [note for note in dict.fromkeys(notes) if note.startswith(WARNING)]
+
+
+def _are_opposites(one: str, other: str) -> bool:
+    ours, theirs = (set(re.findall("[a-z]+", own.casefold())) for own in (one, other))
+    return any({*pair} & (ours - theirs) and {*pair} & (theirs - ours) for pair in _OPPOSITES)
+
+
 def closest(word: str, choices: Iterable[str]) -> str | None:
     """The choice that `word` is most likely a typo of."""
-    by_folded = {choice.casefold(): choice for choice in choices}
+    by_folded = {choice.casefold(): choice for choice in choices if not _are_opposites(word, choice)}
     matches = get_close_matches(word.casefold(), by_folded, n=1)
     return by_folded[matches[0]] if matches else None
 

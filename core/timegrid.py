@@ -14,20 +14,22 @@ HOUR = timedelta(hours=1)
 DAY = timedelta(days=1)
 
 _UNITS = {"d": DAY, "h": HOUR, "min": timedelta(minutes=1), "s": timedelta(seconds=1)}
-_TERM = r"(\d+(?:\.\d+)?)\s*(d|h|min|s)\s*"
+# A capital M is left out, since it often means months.
+_TERM = r"(\d+(?:\.\d+)?)\s*(days?|[dD]|hours?|hrs?|[hH]|minutes?|mins?|m|seconds?|secs?|s)\s*"
+_BY_LETTER = {unit[0]: length for unit, length in _UNITS.items()}
 _LONGEST = 100 * 366 * DAY
 _STEPS_IN_A_BLOCK = 1000
 
 
 def parse_duration(text: object) -> timedelta:
-    """Read `45min`, `2h`, `7d` or `1h30min`. A day is always 24 hours."""
+    """Read `45min`, `15m`, `2h`, `7 days` or `1h30min`. A day is always 24 hours."""
     if isinstance(text, timedelta) and text >= timedelta(0):
         return text
     if type(text) is int and text == 0:
         return timedelta(0)
     if not isinstance(text, str) or not re.fullmatch(f"(?:{_TERM})+", text.strip()):
         raise BadValueError(f"{text!r} is not a duration", "Write a number and a unit: 45min, 2h or 7d.")
-    seconds = sum(float(count) * _UNITS[unit].total_seconds() for count, unit in re.findall(_TERM, text))
+    seconds = sum(float(count) * _BY_LETTER[unit[0].lower()].total_seconds() for count, unit in re.findall(_TERM, text))
     if seconds > _LONGEST.total_seconds():
         raise BadValueError(f"{text} is more than a century", "Check the unit.")
     return timedelta(seconds=seconds)
@@ -39,6 +41,14 @@ def format_duration(duration: timedelta) -> str:
         if not duration % length:
             return f"{duration // length}{unit}"
     return f"{duration.total_seconds():f}s"
+
+
+def in_words(seconds: float) -> str:
+    """Such as `29 days` or `1.5 hours`."""
+    names = {"day": DAY, "hour": HOUR, "minute": timedelta(minutes=1), "second": timedelta(seconds=1)}
+    name = next((own for own, length in names.items() if seconds >= length.total_seconds()), "second")
+    count = f"{seconds / names[name].total_seconds():.3g}"
+    return f"{count} {name}{'s' * (count != '1')}"
 
 
 def parse_moment(value: object, zone: str) -> pd.Timestamp:

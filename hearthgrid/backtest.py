@@ -17,7 +17,7 @@ from hearthgrid.core.series import Floats, Ints
 from hearthgrid.core.settings import Duration, Settings
 from hearthgrid.core.timegrid import DAY, HOUR, format_duration, steps_in
 from hearthgrid.plain_data import plain_records, plain_rows
-from hearthgrid.scenarios.data.spacing import usual_step_s
+from hearthgrid.scenarios.data.spacing import fitting_step_s
 from hearthgrid.scenarios.findings import Findings
 from hearthgrid.scenarios.intervals import Intervals, seconds_of
 from hearthgrid.scenarios.limits import MOST_STEPS
@@ -103,7 +103,7 @@ def back_test(given: pd.Series, options: dict[str, Any], notes: Sequence[str]) -
 
 
 def _back_test(data: Intervals, zone: tzinfo, design: Design, notes: Sequence[str]) -> Backtest:
-    step = design.step or timedelta(seconds=usual_step_s(data.edges_s))
+    step = design.step or timedelta(seconds=fitting_step_s(data))
     count = (data.end_s - data.start_s) // int(step.total_seconds())
     if count > MOST_STEPS:
         raise InputError(f"That is more than {MOST_STEPS:,} steps. Give a longer step.")

@@ -24,7 +24,7 @@ from hearthgrid.journal import FolderJournal, Journal, MemoryJournal
 from hearthgrid.parallel import DWELLINGS_FOR_A_WORKER, Parallel, expected_seconds
 from hearthgrid.recorder import with_all_columns
 from hearthgrid.results import Comparison, Result, load_comparison, load_run
-from hearthgrid.scenarios.fingerprint import Fingerprint, digest, fingerprint
+from hearthgrid.scenarios.fingerprint import Fingerprint, digest, fingerprint, keys_from_the_weather
 from hearthgrid.scenarios.loading import load_scenario
 from hearthgrid.scenarios.saving import save_scenario
 from hearthgrid.scenarios.schema import Scenario, with_control
@@ -102,7 +102,7 @@ class Command:
             for part in parts.values() if output.csv else ():
                 add_csv(output.folder / part)
         else:
-            workspace = Workspace(output, identity, earlier)
+            workspace = Workspace(output, identity, earlier, self._from_weather())
             with workspace.claimed(can_resume=self.kind != "plan"):
                 runs = self._simulate(lambda name: FolderJournal(workspace.folder / name))
                 with workspace.publishing() as folder:
@@ -124,6 +124,10 @@ class Command:
         identity |= {f"the controller of {name}": controller_name(own) for name, own in self.controllers.items()}
         titled = [case for case in self.cases if case.title]
         return identity | {f"the scenario of {own.label}": digest(fingerprint(changed(own.scenario))) for own in titled}
+
+    def _from_weather(self) -> set[str]:
+        keys = keys_from_the_weather(self.cases[0].scenario)
+        return keys | {f"the scenario of {case.label}" for case in self.cases if keys}
 
     def _write(self, case: Case, runs: Mapping[str, _Run], folder: Path, csv: bool, entries: Mapping[str, Any]) -> None:
         folder.mkdir(exist_ok=True)

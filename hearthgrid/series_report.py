@@ -12,7 +12,7 @@ from hearthgrid.core.errors import BadValueError, InputError, ScenarioError
 from hearthgrid.core.timegrid import format_duration
 from hearthgrid.scenarios.data.column import Column, read_column
 from hearthgrid.scenarios.data.files import DataFiles
-from hearthgrid.scenarios.data.spacing import usual_step_s
+from hearthgrid.scenarios.data.spacing import fitting_step_s
 from hearthgrid.scenarios.data.units import GAS
 from hearthgrid.scenarios.findings import Findings
 from hearthgrid.scenarios.intervals import Intervals
@@ -40,7 +40,7 @@ class SeriesReport:
             raise ScenarioError("The series", findings.mistakes)
         self._form = form
         try:
-            table = DataFiles().table(Path(form.file).expanduser(), form.sheet, form.encoding)
+            table = DataFiles().table(Path(form.file).expanduser(), form)
             self._column: Column = read_column(table, form, None, None)
             self._factor = form.factor(self._column.filled.mean)
         except BadValueError as error:
@@ -58,7 +58,7 @@ class SeriesReport:
         return pd.to_datetime(np.array(instants_s, np.int64), unit="s", utc=True).tz_convert(self._column.zone)
 
     def _scaled(self, data: Intervals) -> np.ndarray:
-        return data.values * self._factor + self._form.add
+        return self._form.scaled(data.values, self._factor)
 
     @cached_property
     def values(self) -> pd.Series:
@@ -102,7 +102,7 @@ class SeriesReport:
     @cached_property
     def summary(self) -> pd.Series:
         column, data = self._column, self._column.measured
-        step_s, is_known = usual_step_s(data.edges_s), np.isfinite(data.values)
+        step_s, is_known = fitting_step_s(data), np.isfinite(data.values)
         values, hours = self._scaled(data)[is_known], np.diff(data.edges_s)[is_known] / 3600
         start, end = self._times([data.start_s, data.end_s])
         figures: dict[str, Any] = {

@@ -5,7 +5,7 @@ Earlier results stay whole until the new ones are complete.
 
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -26,6 +26,7 @@ from hearthgrid.scenarios.fingerprint import Fingerprint, differences
 
 FORMAT_VERSION = 1
 
+_WEATHER_MODEL = 2
 _START_FILE = "start.json"
 # After an error in its own code, a script is mended and run again as it is.
 _FAILED_FILE = "failed"
@@ -59,10 +60,19 @@ def has_progress(folder: Path) -> bool:
 
 
 class Workspace:
-    """`earlier` is the fingerprint that the first release would have given the same command."""
+    """`earlier` is the fingerprint that the first release would have given the same command.
 
-    def __init__(self, output: Output, fingerprint: Fingerprint, earlier: Fingerprint | None = None) -> None:
-        self._earlier = earlier or fingerprint
+    `from_weather` are the keys whose values a release with another model of the weather worked out differently.
+    """
+
+    def __init__(
+        self,
+        output: Output,
+        fingerprint: Fingerprint,
+        earlier: Fingerprint | None = None,
+        from_weather: Collection[str] = (),
+    ) -> None:
+        self._earlier, self._from_weather = earlier or fingerprint, from_weather
         self._output, self._fingerprint, self._may_replace = output, fingerprint, output.overwrite
         self._target = output.folder.resolve()
         self.folder = self._target / CHECKPOINT_FOLDER
@@ -134,7 +144,10 @@ class Workspace:
             start = read_json(self.folder / _START_FILE)
             if start["format_version"] > FORMAT_VERSION:
                 raise InputError(f"The checkpoint in {folder} needs a newer hearthgrid.")
-            changed = differences(start["fingerprint"], self._fingerprint if "build" in start else self._earlier)
+            then, now = start["fingerprint"], self._fingerprint if "build" in start else self._earlier
+            if start.get("weather_model") != _WEATHER_MODEL:
+                now = now | {key: then[key] for key in self._from_weather if key in then}
+            changed = differences(then, now)
             self._may_replace = start["may_replace"]
             self.has_mixed_builds = start.get("build") != build()
         except InputError:
@@ -151,7 +164,8 @@ class Workspace:
 
     def _write_start(self) -> None:
         start = {"format_version": FORMAT_VERSION, "may_replace": self._may_replace, "fingerprint": self._fingerprint}
-        write_json(self.folder / _START_FILE, start | {"build": "mixed" if self.has_mixed_builds else build()})
+        versions = {"build": "mixed" if self.has_mixed_builds else build(), "weather_model": _WEATHER_MODEL}
+        write_json(self.folder / _START_FILE, start | versions)
 
     @contextmanager
     def publishing(self) -> Iterator[Path]:

@@ -18,6 +18,7 @@ from hearthgrid.core.series import Series
 from hearthgrid.core.timegrid import DAY, format_duration, steps_in
 from hearthgrid.scenarios.findings import Findings
 from hearthgrid.scenarios.intervals import Span
+from hearthgrid.scenarios.key_hints import meant_key
 from hearthgrid.scenarios.limits import LONGEST_HORIZON_STEPS, MOST_DWELLING_STEPS, MOST_DWELLINGS, MOST_STEPS
 from hearthgrid.scenarios.resolve import mapping_at
 from hearthgrid.scenarios.schema import Control, ScenarioSettings, Time
@@ -55,7 +56,7 @@ def check_structure(data: dict[str, Any], findings: Findings) -> None:
             for key, value in mapping_at(dwellings if name in dwellings else hubs, name).items()
             if value is not None
             and value is not False
-            and (key if key in Site.model_fields else closest(key, keys)) in keys
+            and (key if key in Site.model_fields else meant_key(key, keys)) in keys
         }
 
     connected = having("grid") | {name for name in dwellings if mapping_at(dwellings, name).get("grid") is None}
@@ -73,7 +74,7 @@ def check_structure(data: dict[str, Any], findings: Findings) -> None:
         if mapping_at(dwelling, "boiler").get("only_with_chp") is True and name not in with_chp:
             findings.mistake(f"{key}.boiler.only_with_chp", "the dwelling has no chp", "Add one, or remove the key.")
     tariff = mapping_at(data, "tariff")
-    has_price = tariff.get("gas_per_kwh") is not None or closest(
+    has_price = tariff.get("gas_per_kwh") is not None or meant_key(
         "gas_per_kwh", tariff.keys() - Tariff.model_fields.keys()
     )
     if tariff and not has_price and having("boiler", "chp"):

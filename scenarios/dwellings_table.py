@@ -6,10 +6,11 @@ from typing import Any
 import pandas as pd
 
 from hearthgrid.agents.site import Site
-from hearthgrid.core.errors import BadValueError, suggest
+from hearthgrid.core.errors import BadValueError
 from hearthgrid.scenarios.data.files import read_grid
 from hearthgrid.scenarios.data.numbers import NUMBER, parse_numbers
 from hearthgrid.scenarios.findings import Findings
+from hearthgrid.scenarios.key_hints import hint_on_key
 from hearthgrid.scenarios.limits import MOST_DWELLINGS
 from hearthgrid.scenarios.overrides import apply_override, plain_copy
 from hearthgrid.scenarios.series_forms import DwellingsTable
@@ -19,7 +20,7 @@ KEY = "dwellings_table"
 
 _LINKS = {"line": "lines", "pipe": "pipes"}
 _TOTAL = "(?:sub|grand )?totals?:?|sum|totaal|totale|summe|gesamt|somme|average|mean"
-_TEXT_KEYS = ("file", "column", "time_column", "sheet", "origin", "from", "to")
+_TEXT_KEYS = ("file", "column", "time_column", "sheet", "block", "origin", "from", "to")
 
 
 def expand_table(data: dict[str, Any], folder: Path, findings: Findings) -> None:
@@ -88,13 +89,14 @@ def _rows(grid: pd.DataFrame, delimiter: str, form: DwellingsTable) -> list[tupl
             "Remove the row. If it is a dwelling, fill in one of its cells, or rename it.",
         )
     columns, known = {}, [*Site.model_fields, *_LINKS]
+    passed_over = {name.strip().casefold() for name in (form.name_column, *form.ignore)}
     for place, header in enumerate(headers):
         cells = body.iloc[:, place][body.iloc[:, place] != ""]
-        if header.casefold() == form.name_column.casefold() or header in form.ignore or (not header and cells.empty):
+        if header.casefold() in passed_over or (not header and cells.empty):
             continue
         section = header.partition(".")[0]
         if section not in known:
-            hint = f"{suggest(section, known)} Or list it under `ignore`."
+            hint = f"{hint_on_key(section, known, headers)} To leave it out, list it under `ignore`."
             raise BadValueError(f"the column '{header}' is no key of a dwelling", hint)
         if header in columns:
             raise BadValueError(f"the column '{header}' comes twice", "Keep one.")

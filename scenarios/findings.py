@@ -1,19 +1,24 @@
 """Collects what is wrong with a scenario, and turns pydantic's errors into plain words."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial, reduce
+from operator import getitem
 from typing import Any, TypeVar, get_args
 
 from pydantic import ValidationError
 
-from hearthgrid.core.errors import BadValueError, Mistake, closest, suggest
+from hearthgrid.core.errors import WARNING, BadValueError, Mistake, suggest
 from hearthgrid.core.settings import Settings
+from hearthgrid.scenarios.key_hints import hint_on_key, meant_key
 from hearthgrid.scenarios.yaml_tree import join_key
 
 S = TypeVar("S", bound=Settings)
+_KeysBeside = Callable[[Sequence[str | int]], list[str]]
 
+_MOST_WARNINGS = 20
 _EXPECTED = {
     "float_type": ("a number", "Write it with a decimal point, and without quotes or a unit."),
     "finite_number": ("a finite number", "To have no limit, leave the key out."),
@@ -26,12 +31,13 @@ _EXPECTED = {
 
 
 class Findings:
-    """Mistakes stop a scenario, and notes go with its results."""
+    """Mistakes stop a scenario, and notes go with its results. `overrides` are dotted keys."""
 
-    def __init__(self, lines: Mapping[str, int]) -> None:
-        self._lines = lines
+    def __init__(self, lines: Mapping[str, int], overrides: Iterable[str] = ()) -> None:
+        self._lines, self._overriding = lines, {part for key in overrides for part in key.split(".")}
         self._mistakes: list[Mistake] = []
         self._notes: dict[str, list[str]] = {}
+        self._warnings: dict[str, list[str]] = {}
         self._stems: dict[str, str] = {}
 
     def add(self, mistake: Mistake) -> None:
@@ -53,17 +59,21 @@ class Findings:
     def note(self, key: str, message: str) -> None:
         self._notes.setdefault(message, []).append(key)
 
+    def warn(self, key: str, message: str) -> None:
+        """A note on something that is likely to be wrong."""
+        self._warnings.setdefault(message, []).append(key)
+
     @property
     def mistakes(self) -> list[Mistake]:
         return sorted(dict.fromkeys(self._mistakes), key=lambda mistake: mistake.line or 0)
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """One line for each message, however many keys share it."""
-        return tuple(
-            f"{keys[0]}{f' and {len(keys) - 1} more' if len(keys) > 1 else ''}: {message}."
-            for message, keys in self._notes.items()
-        )
+        """One line for each message, however many keys share it. Warnings come first."""
+        warnings = [WARNING + line for line in _lines(self._warnings)]
+        if len(warnings) > _MOST_WARNINGS:
+            warnings[_MOST_WARNINGS:] = [f"{WARNING}there are {len(warnings) - _MOST_WARNINGS:,} more like these."]
+        return (*warnings, *_lines(self._notes))
 
     @contextmanager
     def at(self, key: str) -> Iterator[None]:
@@ -77,14 +87,25 @@ class Findings:
         try:
             return schema.model_validate(data)
         except ValidationError as error:
-            for mistake in _explain(schema, error.errors(), key):
+            for mistake in _explain(schema, error.errors(), key, partial(self._keys_beside, data)):
                 self.add(mistake)
             return None
 
+    def _keys_beside(self, data: Any, location: Sequence[str | int]) -> list[str]:
+        """None for an override, which is often meant for a key that is there."""
+        with suppress(LookupError, TypeError):
+            return [] if location[-1] in self._overriding else list(reduce(getitem, location[:-1], data))
+        return []
 
-def _explain(schema: type[Settings], errors: Sequence[Any], prefix: str) -> Iterator[Mistake]:
+
+def _lines(keys_by_message: Mapping[str, list[str]]) -> Iterator[str]:
+    for message, keys in keys_by_message.items():
+        yield f"{keys[0]}{f' and {len(keys) - 1} more' if len(keys) > 1 else ''}: {message}."
+
+
+def _explain(schema: type[Settings], errors: Sequence[Any], prefix: str, keys_beside: _KeysBeside) -> Iterator[Mistake]:
     meant = {
-        (*error["loc"][:-1], closest(str(error["loc"][-1]), _fields_at(schema, error["loc"][:-1])))
+        (*error["loc"][:-1], meant_key(str(error["loc"][-1]), _fields_at(schema, error["loc"][:-1])))
         for error in errors
         if error["type"] == "extra_forbidden"
     }
@@ -92,16 +113,16 @@ def _explain(schema: type[Settings], errors: Sequence[Any], prefix: str) -> Iter
         # A key that is missing because of a typo is one mistake, not two.
         if error["type"] != "missing" or error["loc"] not in meant:
             key = ".".join(map(str, error["loc"]))
-            yield Mistake(join_key(prefix, key) if key else prefix, *_words(schema, error))
+            yield Mistake(join_key(prefix, key) if key else prefix, *_words(schema, error, keys_beside))
 
 
-def _words(schema: type[Settings], error: Any) -> tuple[str, str]:
+def _words(schema: type[Settings], error: Any, keys_beside: _KeysBeside) -> tuple[str, str]:
     kind, location, context = error["type"], error["loc"], error.get("ctx", {})
     given = "an empty value" if error["input"] is None else f"{error['input']!r:.60}"
     if isinstance(context.get("error"), BadValueError):
         return context["error"].message, context["error"].suggestion
     if kind == "extra_forbidden":
-        return "unknown key", suggest(str(location[-1]), _fields_at(schema, location[:-1]), most=20)
+        return "unknown key", hint_on_key(str(location[-1]), _fields_at(schema, location[:-1]), keys_beside(location))
     if kind == "missing":
         meaning = _fields_at(schema, location[:-1])[location[-1]].description
         return "the key is missing", f"Add it{f': {meaning}' if meaning else ''}."

@@ -10,7 +10,7 @@ import numpy as np
 from hearthgrid.core.errors import first_few
 from hearthgrid.core.series import Series
 from hearthgrid.core.settings import Settings
-from hearthgrid.scenarios.schema import Scenario
+from hearthgrid.scenarios.schema import Scenario, series_in
 from hearthgrid.scenarios.yaml_tree import join_key
 
 Fingerprint = dict[str, str]
@@ -31,6 +31,11 @@ def digest(value: Any) -> str:
 def differences(old: Fingerprint, new: Fingerprint) -> str:
     """The first few keys that differ, or nothing."""
     return first_few([key for key in old | new if old.get(key) != new.get(key)])
+
+
+def keys_from_the_weather(scenario: Scenario) -> set[str]:
+    """The series that were worked out from `weather`, such as the output of panels."""
+    return {".".join(key) for key, series in series_in(scenario.settings) if series.origin.endswith("the weather")}
 
 
 def _entries(value: Any, key: str) -> Iterator[tuple[str, str]]:

@@ -29,6 +29,12 @@ class Span:
     def years(self) -> range:
         return range(self.time.time_at(-self.past).year, self.time.time_at(self.steps - self.past).year + 1)
 
+    @property
+    def years_s(self) -> tuple[int, int]:
+        """From a little before the first of `years` to a little after the last, in any zone."""
+        first, stop = pd.Timestamp(self.years[0] - 1, 12, 30), pd.Timestamp(self.years[-1] + 1, 1, 3)
+        return int(first.timestamp()), int(stop.timestamp())
+
     def edges(self) -> pd.DatetimeIndex:
         return self.time.times(-self.past, self.time.steps + self.ahead + 1)
 
@@ -75,6 +81,18 @@ class Intervals:
         """These two, and the edges between them."""
         inside = slice(np.searchsorted(self.edges_s, first_s, "right"), np.searchsorted(self.edges_s, last_s))
         return np.concatenate([[first_s], self.edges_s[inside], [last_s]])
+
+    def over(self, first_s: int, last_s: int) -> "Intervals":
+        """The whole intervals that reach into this time."""
+        first = max(0, int(np.searchsorted(self.edges_s, first_s, "right")) - 1)
+        stop = min(len(self.values), int(np.searchsorted(self.edges_s, last_s)))
+        return Intervals(self.edges_s[first : stop + 1], self.values[first:stop])
+
+    def cut_into(self, counts: Ints) -> "Intervals":
+        """Each interval in so many equal parts."""
+        within = np.arange(counts.sum()) - (counts.cumsum() - counts).repeat(counts)
+        ahead_s = np.diff(self.edges_s).repeat(counts) * within // counts.repeat(counts)
+        return Intervals(np.append(self.edges_s[:-1].repeat(counts) + ahead_s, self.end_s), self.values.repeat(counts))
 
     def means(self, edges_s: Ints) -> Floats:
         """The mean between each two edges, or NaN where any part of that time is unknown."""

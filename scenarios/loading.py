@@ -1,12 +1,13 @@
 """From a file, a bundled name or a dictionary to a checked scenario."""
 
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from hearthgrid.core.errors import BadValueError, InputError, Mistake, ScenarioError, closest
+from hearthgrid.core.errors import BadValueError, InputError, Mistake, ScenarioError, closest, printable, warnings_among
 from hearthgrid.core.timegrid import DAY, steps_in
 from hearthgrid.scenarios import bundled
 from hearthgrid.scenarios.checks import check_cars, check_size, check_structure, check_timing, remarks
@@ -19,6 +20,7 @@ from hearthgrid.scenarios.forecasts import check_forecasts
 from hearthgrid.scenarios.intervals import Span
 from hearthgrid.scenarios.limits import LARGEST_SCENARIO_FILE_MB
 from hearthgrid.scenarios.overrides import apply_override, plain_copy
+from hearthgrid.scenarios.plausibility import doubts_on_sizes
 from hearthgrid.scenarios.resolve import resolve_outages, resolve_series
 from hearthgrid.scenarios.schema import Control, Scenario, ScenarioSettings, Time
 from hearthgrid.scenarios.series_reader import SeriesReader
@@ -50,12 +52,21 @@ def load_scenario(scenario: ScenarioLike, overrides: Mapping[str, Any] | None = 
     Raises `ScenarioError`, which lists every mistake.
     """
     if isinstance(scenario, Scenario):
-        return _build(scenario.source, overrides)[0] if overrides else scenario
-    if isinstance(scenario, Mapping):
-        return _build(_Source("The scenario", dict(scenario), Path.cwd()), overrides or {})[0]
-    if not isinstance(scenario, str | PathLike):
+        return _telling_of_warnings(_build(scenario.source, overrides)[0], scenario.notes) if overrides else scenario
+    if not isinstance(scenario, Mapping | str | PathLike):
         raise InputError(f"A {type(scenario).__name__} is not a scenario. Give a path, a name or a dictionary.")
-    return _build(_read(Path(scenario)), overrides or {})[0]
+    source = (
+        _Source("The scenario", dict(scenario), Path.cwd()) if isinstance(scenario, Mapping) else _read(Path(scenario))
+    )
+    return _telling_of_warnings(_build(source, overrides or {})[0], ())
+
+
+def _telling_of_warnings(scenario: Scenario, already_told: tuple[str, ...]) -> Scenario:
+    """A script that never looks at the notes still shows these."""
+    for warning in warnings_among(scenario.notes):
+        if warning not in already_told:
+            logging.getLogger("hearthgrid").warning("%s", printable(warning))
+    return scenario
 
 
 def load_variant(scenario: Scenario, overrides: Mapping[str, Any], files: DataFiles) -> Scenario:
@@ -91,7 +102,7 @@ def _read(path: Path) -> _Source:
 
 
 def _build(source: _Source, overrides: Mapping[str, Any], files: DataFiles | None = None) -> tuple[Scenario, Roofs]:
-    findings = Findings(source.lines)
+    findings = Findings(source.lines, [*(key for key, _ in source.overrides), *overrides])
     for mistake in source.mistakes:
         findings.add(mistake)
     if source.code_page:
@@ -132,6 +143,9 @@ def _build(source: _Source, overrides: Mapping[str, Any], files: DataFiles | Non
         raise ScenarioError(source.label, findings.mistakes)
     for key, remark in remarks(settings):
         findings.note(key, remark)
+    for name, dwelling in settings.dwellings.items():
+        for key, doubt in doubts_on_sizes(f"dwellings.{name}", dwelling):
+            findings.warn(key, doubt)
     return Scenario(settings, findings.notes, source), roofs
 
 

@@ -1,7 +1,7 @@
 """Demand from an annual total: a standard shape, varied from home to home.
 
 The shapes are the German BDEW standard profiles, as demandlib gives them: H25 for electricity, and for heat
-that of a single-family house with hot water, which follows the temperature of a typical year.
+that of a single-family house with hot water, which follows the outdoor temperature.
 """
 
 import warnings
@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from hearthgrid.core.series import Floats
+from hearthgrid.scenarios.climate import Climate
 from hearthgrid.scenarios.intervals import Intervals, Span
-from hearthgrid.scenarios.typical_year import TypicalYear
 
 Demand = Literal["electricity", "heat"]
 Sampling = Literal["lognormal", "exponential", "normal"]
@@ -39,7 +39,7 @@ def generate_demand(
     demand: Demand,
     annual_kwh: float,
     span: Span,
-    weather: TypicalYear | None,
+    climate: Climate | None,
     variation: float,
     sampling: Sampling,
     seed: list[int],
@@ -49,7 +49,7 @@ def generate_demand(
     early_or_late = round(variation * np.random.default_rng(seed).normal(0.0, _HABIT_QUARTERS))
     parts = []
     for year in years:
-        shape, generator = _standard_shape(year, str(zone), weather), np.random.default_rng([*seed, year])
+        shape, generator = _standard_shape(year, str(zone), climate), np.random.default_rng([*seed, year])
         if sampling == "lognormal":
             varied = np.roll(shape, early_or_late) * _noise(len(shape), _SPREAD[demand], variation, generator)
         else:
@@ -73,23 +73,23 @@ def _independent_noise(count: int, sampling: Sampling, variation: float, generat
 
 
 @lru_cache(maxsize=16)
-def _standard_shape(year: int, timezone: str, weather: TypicalYear | None) -> Floats:
-    """A value for each quarter of an hour that elapses in a year, by the local clock. With weather, it is heat."""
+def _standard_shape(year: int, timezone: str, climate: Climate | None) -> Floats:
+    """A value for each quarter of an hour that elapses in a year, by the local clock. With a climate, it is heat."""
     clock = pd.date_range(str(year), str(year + 1), freq="15min", inclusive="left")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DeprecationWarning)  # demandlib's use of pandas is not the user's concern.
-        by_clock = _by_clock(clock, weather)
+        by_clock = _by_clock(clock, timezone, climate)
     elapsed = pd.date_range(str(year), str(year + 1), freq="15min", inclusive="left", tz=timezone)
     return np.asarray(by_clock[clock.get_indexer(elapsed.tz_localize(None))])
 
 
-def _by_clock(clock: pd.DatetimeIndex, weather: TypicalYear | None) -> Floats:
+def _by_clock(clock: pd.DatetimeIndex, timezone: str, climate: Climate | None) -> Floats:
     from demandlib import bdew
 
-    if weather is None:
+    if climate is None:
         return np.asarray(bdew.H25(clock), np.float64)
     hours = clock[::4]
     # The profile is defined for daily means from -20 to just under 40 degrees.
-    temperature = pd.Series(weather.temperature_c[weather.hours_of(hours)].clip(-19.9, 39.0), hours)
+    temperature = pd.Series(climate.temperature_c(hours, timezone).clip(-19.9, 39.0), hours)
     building = bdew.HeatBuilding(hours, temperature=temperature, shlp_type="EFH", building_class=5, wind_class=0)
     return np.asarray(building.get_normalized_bdew_profile(), np.float64).repeat(4)

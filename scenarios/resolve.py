@@ -1,20 +1,21 @@
 """Replaces what a scenario's data only describe (series, PV panels, outages) by values on its steps."""
 
-from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from hearthgrid.core.errors import BadValueError, closest, suggest
-from hearthgrid.core.series import ZERO
+from hearthgrid.core.errors import suggest
+from hearthgrid.core.series import ZERO, Series
 from hearthgrid.core.timegrid import parse_moment
+from hearthgrid.scenarios.climate import city_of
 from hearthgrid.scenarios.findings import Findings
-from hearthgrid.scenarios.intervals import Intervals, Span
-from hearthgrid.scenarios.series_forms import MeasuredWeather, ReferenceWeather, WeatherFromFile
+from hearthgrid.scenarios.intervals import Span
+from hearthgrid.scenarios.key_hints import hint_on_key, meant_key
+from hearthgrid.scenarios.plausibility import can_only_be_per_kwh, doubts_on_prices
 from hearthgrid.scenarios.series_reader import Meaning, SeriesReader
 from hearthgrid.scenarios.solar import Panels, Roofs, Sky
-from hearthgrid.scenarios.typical_year import reference_year, typical_year_in
+from hearthgrid.scenarios.sun_checks import doubt_on_pv_output
+from hearthgrid.scenarios.weather import Weather, read_weather
 
 _PRICE = Meaning("price", may_be_negative=True)
 MEANINGS = {
@@ -50,12 +51,15 @@ def resolve_series(data: dict[str, Any], reader: SeriesReader, findings: Finding
             if name in MEANINGS and not (given is None and name in _OPTIONAL):
                 section[name] = reader.read(given, f"{prefix}.{name}", MEANINGS[name]) or ZERO
 
-    sky, roofs, outdoor_c = None, {}, None
-    if data.get("weather") is not None:
-        with findings.at("weather"):
-            sky = _read_weather(data["weather"], reader, findings)
+    weather, roofs, outdoor_c = Weather(), {}, None
+    with findings.at("weather"):
+        weather = read_weather(data.get("weather"), reader, findings)
+    sky, reader.climate, reader.remark_on_heat = weather.sky, weather.climate, weather.remark
+    tariff = mapping_at(data, "tariff")
+    written = dict(tariff)
     for name in ("tariff", "factors"):
         resolve_in(mapping_at(data, name), name)
+    _check_prices(tariff, written, reader, findings)
     dwellings = mapping_at(data, "dwellings")
     for name in dwellings:
         dwelling, key = mapping_at(dwellings, name), f"dwellings.{name}"
@@ -71,7 +75,8 @@ def resolve_series(data: dict[str, Any], reader: SeriesReader, findings: Finding
                 pump["outdoor_c"] = outdoor_c
         pv = mapping_at(dwelling, "pv")
         resolve_in(pv, f"{key}.pv")
-        panel_data = {field: pv.pop(field) for field in list(pv) if closest(field, _PV_KEYS) in Panels.model_fields}
+        _check_pv_output(f"{key}.pv.output_kw", sky, reader, findings)
+        panel_data = _panel_data(pv, f"{key}.pv", findings)
         if not panel_data:
             continue
         if "output_kw" in pv:
@@ -84,7 +89,43 @@ def resolve_series(data: dict[str, Any], reader: SeriesReader, findings: Finding
         elif panels and sky:
             pv["output_kw"] = reader.on_steps(sky.output_kw(panels), f"{panels.peak_kw:g} kW of panels and the weather")
             pv["rated_kw"], roofs[name] = panels.peak_kw or None, panels
+            if sky.faces_the_pole(panels):
+                findings.note(
+                    f"{key}.pv", f"the panels face away from the equator, which lies at azimuth {sky.equator_deg:g}"
+                )
     return Roofs(sky, roofs)
+
+
+def _check_prices(tariff: dict[str, Any], written: dict[str, Any], reader: SeriesReader, findings: Findings) -> None:
+    prices = {name: own for name, own in tariff.items() if isinstance(own, Series)}
+    bare = [name for name in prices if f"tariff.{name}" in reader.without_a_unit]
+    known = [own for name, own in prices.items() if name not in bare and "follows" not in mapping_at(written, name)]
+    for name in bare:
+        with findings.at(f"tariff.{name}"):
+            reader.settle_unit(f"tariff.{name}", is_borne_out=can_only_be_per_kwh(prices[name], known))
+    patterns = {name for name in prices if "daily" in mapping_at(written, name)}
+    for key, doubt in doubts_on_prices(prices, patterns | {name for name in prices if isinstance(written[name], list)}):
+        findings.warn(key, doubt)
+
+
+def _check_pv_output(key: str, sky: Sky | None, reader: SeriesReader, findings: Findings) -> None:
+    """Without weather, the time zone tells roughly where the panels are."""
+    output = reader.as_given.pop(key, None)
+    if output is None or reader.span is None:
+        return
+    place, margin_h = (sky.place, 0.25) if sky else (city_of(reader.span.time.zone), 1.0)
+    if place and (doubt := doubt_on_pv_output(output, place, margin_h)):
+        findings.warn(key, doubt)
+
+
+def _panel_data(pv: dict[str, Any], key: str, findings: Findings) -> dict[str, Any]:
+    """Takes the keys of panels out. Unknown ones are reported here, where the keys of both forms are known."""
+    unknown = [name for name in pv if name not in _PV_KEYS and meant_key(name, _PV_KEYS) is None]
+    for name in unknown:
+        findings.mistake(f"{key}.{name}", "unknown key", hint_on_key(name, _PV_KEYS, pv))
+    for name in unknown:
+        del pv[name]
+    return {name: pv.pop(name) for name in list(pv) if meant_key(name, _PV_KEYS) in Panels.model_fields}
 
 
 def resolve_outages(data: dict[str, Any], span: Span | None, findings: Findings) -> None:
@@ -102,37 +143,3 @@ def resolve_outages(data: dict[str, Any], span: Span | None, findings: Findings)
             given, outage["start"] = outage["start"], pd.Timestamp(0, tz="UTC")
             with findings.at(f"{key}.start"):
                 outage["start"] = parse_moment(given, str(span.time.start.tz) if span else "UTC")
-
-
-def _read_weather(given: Any, reader: SeriesReader, findings: Findings) -> Sky | None:
-    if not isinstance(given, dict):
-        raise BadValueError(f"{given!r:.40} is not a mapping", "Write {reference: essen} or {file: place.epw}.")
-    if "file" in given:
-        named = findings.validate(WeatherFromFile, given, "weather")
-        reader.typical_year = typical_year_in(reader.folder / Path(named.file).expanduser()) if named else None
-    elif given.keys() & MeasuredWeather.model_fields:
-        measured = findings.validate(MeasuredWeather, given, "weather")
-        return _measured_sky(measured, reader) if measured else None
-    else:
-        reference = findings.validate(ReferenceWeather, given, "weather")
-        reader.typical_year = reference_year(reference.reference) if reference else None
-    year = reader.typical_year
-    if year is None or reader.span is None:
-        return None
-    starts = reader.span.covering("15min")
-    hours = year.hours_at(starts)
-    irradiance = Intervals.regular(int(starts[0].timestamp()), 900, year.sunshine_in(starts, 0.25))
-    return Sky(year.latitude, year.longitude, irradiance, year.temperature_c[hours])
-
-
-def _measured_sky(weather: MeasuredWeather, reader: SeriesReader) -> Sky | None:
-    sun = reader.read(weather.irradiance_w_per_m2, "weather.irradiance_w_per_m2", Meaning("irradiance"))
-    air = reader.read(weather.temperature_c, "weather.temperature_c", Meaning("temperature", may_be_negative=True))
-    span = reader.span
-    if sun is None or air is None or span is None:
-        return None
-    first = -min(span.past if series.is_constant else series.past for series in (sun, air))
-    stop = int(np.min([span.time.steps + span.ahead, sun.end, air.end]))
-    start_s, step_s = int(span.time.time_at(first).timestamp()), int(span.time.step.total_seconds())
-    irradiance = Intervals.regular(start_s, step_s, sun.between(first, stop))
-    return Sky(weather.latitude, weather.longitude, irradiance, air.between(first, stop))

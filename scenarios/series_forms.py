@@ -3,12 +3,15 @@
 from datetime import timedelta
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, StrictBool, field_validator
+import numpy as np
+from pydantic import BeforeValidator, Field, StrictBool, StrictInt, field_validator
 
 from hearthgrid.core.errors import BadValueError
+from hearthgrid.core.series import Floats
 from hearthgrid.core.settings import Duration, NonNegative, Number, Positive, Settings
 from hearthgrid.network.topology import Name
 from hearthgrid.scenarios.data.gaps import LongGaps
+from hearthgrid.scenarios.data.rows import Duplicates
 from hearthgrid.scenarios.data.stamps import DateOrder
 from hearthgrid.scenarios.data.time_columns import StampsAt
 from hearthgrid.scenarios.profiles import Sampling
@@ -50,7 +53,7 @@ Names = Annotated[list[str], BeforeValidator(_texts)]
 
 
 class InAFile(Settings):
-    file: str = Field(description="a CSV, text, xlsx or Parquet file, relative to the scenario file")
+    file: str = Field(description="a table or a meter's export, relative to the scenario file")
     sheet: Name | None = Field(None, description="in a workbook that has several")
     encoding: str | None = Field(None, description="such as cp1250, where the file is not Unicode")
     decimal: Literal[".", ","] | None = Field(None, description="the decimal mark, where the file leaves it open")
@@ -67,6 +70,8 @@ class InAFile(Settings):
 
 class FromFile(InAFile, ScaledToMean):
     column: Names | None = Field(None, description="header of the values, or several to add up")
+    block: Name | None = Field(None, description="in a file with several tables, a number from 1 or part of a title")
+    skip_lines: list[StrictInt] = Field([], description="lines to leave out, numbered as in messages")
     where: dict[str, Names] = Field({}, description="by header, the values of the rows to use")
     unit: str | None = Field(None, description="W, kW, MW, Wh, kWh, MWh, m3, or a price such as EUR/MWh")
     kwh_per_m3: Positive = Field(10.57, description="energy in gas")
@@ -76,10 +81,17 @@ class FromFile(InAFile, ScaledToMean):
     date_order: DateOrder | None = Field(None, description="for dates such as 01/02/2025")
     stamps: StampsAt | None = Field(None, description="whether a row's time is the start or the end of its interval")
     blank: Literal["missing", "zero"] = Field("missing", description="what an empty cell means")
+    missing: Names | None = Field(None, description="further marks for a missing value, such as ERR or 9999")
+    duplicates: Duplicates = Field("refuse", description="what counts where a time has rows that differ")
+    negative: Literal["keep", "zero"] = Field("keep", description="what becomes of values below zero, after `add`")
     fill_gaps: Duration = Field(_SHORT_GAP, description="longest gap to fill by interpolation")
     long_gaps: LongGaps = Field("refuse", description="what to do with longer ones")
     align: Literal[True, False, "weekdays", "dates"] = Field(False, description="lay another year onto the run's dates")
     origin: str = Field("", description="free text on where the data come from")
+
+    def scaled(self, values: Floats, factor: float) -> Floats:
+        scaled = values * factor + self.add
+        return np.maximum(scaled, 0.0) if self.negative == "zero" else scaled
 
     @field_validator("timezone")
     @classmethod

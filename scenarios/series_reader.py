@@ -9,22 +9,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hearthgrid.core.errors import BadValueError, closest
+from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.series import Floats, Ints, Series
 from hearthgrid.core.timegrid import DAY, format_duration, steps_in
+from hearthgrid.scenarios.climate import Climate
 from hearthgrid.scenarios.data.clock import Placed, label, place
 from hearthgrid.scenarios.data.column import read_column
 from hearthgrid.scenarios.data.files import DataFiles
 from hearthgrid.scenarios.data.other_year import BLOCK_S, lay_onto, moved_alike
 from hearthgrid.scenarios.data.rows import Assembler, Rows
 from hearthgrid.scenarios.data.table import Note
-from hearthgrid.scenarios.data.units import Quantity
+from hearthgrid.scenarios.data.units import Quantity, hint_on_units
 from hearthgrid.scenarios.findings import Findings
 from hearthgrid.scenarios.intervals import Intervals, Span, seconds_of
+from hearthgrid.scenarios.key_hints import meant_key
+from hearthgrid.scenarios.plausibility import can_only_be_celsius, doubt_on_temperature
 from hearthgrid.scenarios.profiles import Demand, generate_demand
 from hearthgrid.scenarios.series_forms import Annual, Daily, Following, FromFile, Scaled, Synthetic
 from hearthgrid.scenarios.synthetic_prices import relative_prices
-from hearthgrid.scenarios.typical_year import DEFAULT_REFERENCE, TypicalYear, reference_year
 
 _FORMS: dict[str, type[FromFile | Daily | Annual | Synthetic | Following]] = {
     "file": FromFile,
@@ -35,6 +37,8 @@ _FORMS: dict[str, type[FromFile | Daily | Annual | Synthetic | Following]] = {
 }
 _FORMS_HINT = "Give a number, a list, {file: ...}, {daily: [...]}, {annual_kwh: ...} or {synthetic: ...}."
 _LARGEST = 1e9
+_SENSOR_OFFSET_W_PER_M2, _STANDBY_SHARE = 30.0, 0.03
+_LEAST_ANNUAL_KWH = 50.0
 
 
 @dataclass(frozen=True)
@@ -46,13 +50,22 @@ class Meaning:
     demand: Demand | None = None
     most_kg: float = np.inf
 
+    @property
+    def follows_the_sun(self) -> bool:
+        return self.quantity == "irradiance" or (self.quantity == "power" and self.demand is None)
+
 
 class SeriesReader:
     """Without a `span`, because the scenario's time is at fault, it checks what it can and reads nothing."""
 
     def __init__(self, span: Span | None, folder: Path, seed: int, findings: Findings, files: DataFiles) -> None:
         self.span, self.folder, self._seed, self._findings = span, folder, seed, findings
-        self.typical_year: TypicalYear | None = None
+        self.climate: Climate | None = None
+        self.remark_on_heat = ""
+        self.as_given: dict[str, Intervals] = {}
+        """By key, the sun's series and the air's in their own intervals, and beyond the span."""
+        self.without_a_unit: dict[str, tuple[str, Quantity]] = {}
+        """By key, the header of a column whose unit nothing names, until `settle_unit` is called."""
         self._files = files
         self._prices: dict[str, Series | None] = {}
         if span:
@@ -64,17 +77,26 @@ class SeriesReader:
         with self._findings.at(key):
             series = self._convert(given, key, meaning)
             if series is not None:
-                self._check_values(series, meaning)
+                series = self._check_values(series, key, meaning)
             checked = series
         if meaning.quantity == "price":
             self._prices[key.rpartition(".")[2]] = checked
         return checked
 
+    def settle_unit(self, key: str, *, is_borne_out: bool) -> None:
+        """A column without a unit is in that of its key only if its values bear that out."""
+        header, quantity = self.without_a_unit.pop(key)
+        if not is_borne_out:
+            raise BadValueError(f"the unit of '{header}' is unknown", hint_on_units(quantity))
+        self._findings.warn(
+            key, f"the file names no unit for '{header}'. Its values fit that of the key, which is used; set `unit`"
+        )
+
     def _convert(self, given: Any, key: str, meaning: Meaning) -> Series | None:
         if type(given) in (int, float):
             return Series.constant(given)
         if isinstance(given, pd.Series) and isinstance(given.index, pd.DatetimeIndex):
-            return self._from_pandas(given, key) if self.span else None
+            return self._from_pandas(given, key, meaning) if self.span else None
         if isinstance(given, pd.Series) and not pd.api.types.is_integer_dtype(given.index):
             hint = "Convert the index with pd.to_datetime(..., utc=True), or pass .to_numpy() for one value a step."
             raise BadValueError(f"its index holds {given.index.dtype}, not times", hint)
@@ -83,7 +105,7 @@ class SeriesReader:
         if not isinstance(given, dict):
             raise BadValueError("it is empty" if given is None else f"{given!r:.40} is not a series", _FORMS_HINT)
         marker = next((name for name in _FORMS if name in given), None)
-        marker = marker or next(filter(None, (closest(name, _FORMS) for name in given)), None)
+        marker = marker or next(filter(None, (meant_key(name, _FORMS) for name in given)), None)
         if marker is None:
             raise BadValueError("these keys describe no series", _FORMS_HINT)
         form = self._findings.validate(_FORMS[marker], given, key)
@@ -94,7 +116,9 @@ class SeriesReader:
         if isinstance(form, FromFile):
             return self._from_file(form, key, meaning)
         if isinstance(form, Daily):
-            return _scaled(self._daily(form, self.span), form, form.factor(float(np.mean(form.daily))))
+            data, factor = _daily(form, self.span), form.factor(float(np.mean(form.daily)))
+            self._keep(Intervals(data.edges_s, data.values * factor + form.add), key, meaning)
+            return _scaled(self.on_steps(data, "a daily pattern"), form, factor)
         if meaning.quantity != "price":
             raise BadValueError(f"`{marker}` is for prices only", "Give a number, a list or a file.")
         if isinstance(form, Following):
@@ -109,7 +133,13 @@ class SeriesReader:
         followed = self._prices[form.follows]
         return followed and _scaled(followed, form, form.scale)
 
-    def _check_values(self, series: Series, meaning: Meaning) -> None:
+    def _keep(self, data: Intervals, key: str, meaning: Meaning) -> None:
+        if meaning.follows_the_sun:
+            self.as_given[key] = Intervals(data.edges_s, np.maximum(data.values, 0.0))
+        elif meaning.quantity == "temperature":
+            self.as_given[key] = data
+
+    def _check_values(self, series: Series, key: str, meaning: Meaning) -> Series:
         def first(is_bad: Any) -> str:
             index = int(is_bad.argmax())
             when = f" at {self.span.time.label(index - series.past)}" if self.span and len(is_bad) > 1 else ""
@@ -119,8 +149,27 @@ class SeriesReader:
             raise BadValueError(f"it is {first(is_bad)}".replace("nan", "NaN"), "Give a number for every step.")
         if (is_bad := series.values > meaning.most_kg).any():
             raise BadValueError(f"{first(is_bad)} is too much for kg per kWh", "If it is in grams, scale it by 0.001.")
-        if not meaning.may_be_negative and (is_bad := series.values < 0).any():
-            raise BadValueError(f"it is negative: {first(is_bad)}", "Give generation as `pv`, apart from demand.")
+        if meaning.quantity == "temperature":
+            self._check_temperature(series, key)
+        if meaning.may_be_negative or series.values.min() >= 0:
+            return series
+        if (is_bad := series.values < -self._offset_in_the_dark(series, key, meaning)).any():
+            raise BadValueError(f"it is negative: {first(is_bad)}", _hint_on_negatives(series, meaning))
+        self._findings.note(key, f"values slightly below zero, down to {series.values.min():.3g}, are read as zero")
+        return replace(series, values=np.maximum(series.values, 0.0))
+
+    def _check_temperature(self, series: Series, key: str) -> None:
+        if key in self.without_a_unit:
+            self.settle_unit(key, is_borne_out=can_only_be_celsius(self.as_given[key].values))
+        if doubt := doubt_on_temperature(series.values):
+            self._findings.warn(key, doubt)
+
+    def _offset_in_the_dark(self, series: Series, key: str, meaning: Meaning) -> float:
+        """At night a sensor reads a little below zero, and an inverter draws a little."""
+        if meaning.quantity == "irradiance":
+            return _SENSOR_OFFSET_W_PER_M2
+        data = self.as_given.get(key, series)
+        return _STANDBY_SHARE * float(np.nanmax(data.values)) if meaning.follows_the_sun else 0.0
 
     def _from_list(self, values: Floats, key: str) -> Series:
         steps = self.span.time.steps if self.span else len(values)
@@ -134,33 +183,45 @@ class SeriesReader:
             self._findings.note(key, f"{len(values)} values for {steps} steps; the rest only serve to look ahead")
         return Series(values)
 
-    def _from_pandas(self, given: pd.Series, key: str) -> Series:
+    def _from_pandas(self, given: pd.Series, key: str, meaning: Meaning) -> Series:
         assert self.span
         data, notes = intervals_of(given, self.span.time.start.tz)
         self._pass_on(notes, key)
+        self._keep(data, key, meaning)
         return self.on_steps(data, "a pandas series")
 
     def _pass_on(self, notes: list[Note], key: str, *, all_of_them: bool = False) -> None:
         for note in notes:
             if all_of_them or note.at_s is None or self._edges_s[0] <= note.at_s < self._edges_s[-1]:
-                self._findings.note(key, note.text)
+                (self._findings.warn if note.is_warning else self._findings.note)(key, note.text)
 
     def _from_file(self, form: FromFile, key: str, meaning: Meaning) -> Series:
         assert self.span
         path, zone = self.folder / Path(form.file).expanduser(), self.span.time.start.tz
-        column = read_column(self._files.table(path, form.sheet, form.encoding), form, meaning.quantity, zone)
+        column = read_column(self._files.table(path, form), form, meaning.quantity, zone)
         self._pass_on(column.notes, key, all_of_them=bool(form.align))
-        filled, measured = column.filled, column.measured
+        filled, measured, factor = column.filled, column.measured, form.factor(column.filled.mean)
+        if column.unit.is_assumed and form.mean is None and meaning.quantity != "co2":
+            self.without_a_unit[key] = " + ".join(column.headers), meaning.quantity
+        whole = filled
         if form.align:
             follows_people = meaning.demand is not None or meaning.quantity in ("price", "co2")
             keeps_weekdays = follows_people if form.align is True else form.align == "weekdays"
             filled, moved_s = lay_onto(filled, self._edges_s[0], self._edges_s[-1], zone, keeps_weekdays=keeps_weekdays)
+            whole = filled
+            if meaning.quantity in ("temperature", "irradiance"):
+                whole = lay_onto(column.filled, *self.span.years_s, zone, keeps_weekdays=keeps_weekdays)[0]
             measured = moved_alike(measured, self._edges_s[0], moved_s)
             first_s = self._edges_s[self.span.past]
             source = label(first_s - moved_s[min(len(moved_s) - 1, (first_s - self._edges_s[0]) // BLOCK_S)], zone)
             kept = "weekdays" if keeps_weekdays else "dates"
             self._findings.note(key, f"the run begins with the data of {source}, and {kept} are kept")
-        series = self.on_steps(filled, form.origin or f"{path.name}, column {' + '.join(column.headers)}")
+        self._keep(Intervals(whole.edges_s, form.scaled(whole.values, factor)), key, meaning)
+        origin = form.origin or f"{path.name}, column {' + '.join(column.headers)}"
+        if form.negative == "zero":  # Within a step, what is below zero must not cancel what is above.
+            series = self.on_steps(Intervals(filled.edges_s, form.scaled(filled.values, factor)), origin)
+        else:
+            series = _scaled(self.on_steps(filled, origin), form, factor)
         if form.align:
             series = self._without_scored_history(series, moved_s)
         used_s = self._edges_s[self.span.past :][: len(series.values) - series.past + 1]
@@ -168,7 +229,7 @@ class SeriesReader:
             how = "interpolation" + {"zero": " or with zeros", "week": " or from other weeks"}.get(form.long_gaps, "")
             first = self.span.time.label(gaps[0])
             self._findings.note(key, f"gaps in {len(gaps)} steps were filled by {how}, from {first}")
-        return _scaled(series, form, form.factor(column.filled.mean))
+        return series
 
     def _without_scored_history(self, series: Series, moved_s: Ints) -> Series:
         """Another year's data come round again, and no forecast may be fitted on those that the run is scored on."""
@@ -181,28 +242,21 @@ class SeriesReader:
         past = min(series.past, max(int(fresh_s // time.step.total_seconds()), steps_in(DAY, time.step_h)))
         return replace(series, values=series.values[series.past - past :], past=past)
 
-    def _daily(self, form: Daily, span: Span) -> Series:
-        part_min = 1440 // len(form.daily)
-        length_min = np.gcd(part_min, 15)  # Every zone's offset is a multiple of 15 minutes.
-        starts = span.covering(f"{length_min}min")
-        clock = starts.tz_convert(span.time.start.tz)
-        values = np.array(form.daily)[(clock.hour * 60 + clock.minute) // part_min]
-        return self.on_steps(
-            Intervals.regular(int(starts[0].timestamp()), int(length_min) * 60, values), "a daily pattern"
-        )
-
     def _generate(self, form: Annual, key: str, meaning: Meaning, span: Span) -> Series:
         if meaning.demand is None:
             raise BadValueError("only demand can come from an annual total", "Give a number, a list or a file.")
-        weather = None
-        if meaning.demand == "heat":
-            weather = self.typical_year or reference_year(DEFAULT_REFERENCE)
-            if self.typical_year is None:
-                self._findings.note(key, f"it follows the reference year '{DEFAULT_REFERENCE}'; see `weather`")
+        if 0 < form.annual_kwh < _LEAST_ANNUAL_KWH:
+            self._findings.warn(key, f"{form.annual_kwh:g} kWh is next to nothing for a year; it may be in MWh")
+        climate = self.climate if meaning.demand == "heat" else None
+        if meaning.demand == "heat" and climate is None:
+            return Series.constant(form.annual_kwh / 8760)  # The weather's own mistake stops the scenario.
+        if climate and self.remark_on_heat:
+            self._findings.note(key, self.remark_on_heat)
         own = self._seed if form.seed is None else form.seed
         seed = [own, zlib.crc32((key if form.seed is None else meaning.demand).encode())]
-        data = generate_demand(meaning.demand, form.annual_kwh, span, weather, form.variation, form.sampling, seed)
-        return self.on_steps(data, f"generated from {form.annual_kwh:g} kWh a year")
+        data = generate_demand(meaning.demand, form.annual_kwh, span, climate, form.variation, form.sampling, seed)
+        is_local = climate is not None and (climate.is_reversed or climate.measured is not None)
+        return self.on_steps(data, f"generated from {form.annual_kwh:g} kWh a year{' and the weather' * is_local}")
 
     def on_steps(self, data: Intervals, origin: str) -> Series:
         """The run's steps, which must all be known, with the known ones that adjoin them."""
@@ -232,6 +286,23 @@ class SeriesReader:
         first_step = unknown[unknown < 0].max(initial=-past - 1) + 1
         stop_step = unknown[unknown > 0].min(initial=len(values) - past)
         return Series(values[past + first_step : past + stop_step], int(-first_step), origin=origin)
+
+
+def _daily(form: Daily, span: Span) -> Intervals:
+    part_min = 1440 // len(form.daily)
+    length_min = np.gcd(part_min, 15)  # Every zone's offset is a multiple of 15 minutes.
+    starts = span.covering(f"{length_min}min")
+    clock = starts.tz_convert(span.time.start.tz)
+    values = np.array(form.daily)[(clock.hour * 60 + clock.minute) // part_min]
+    return Intervals.regular(int(starts[0].timestamp()), int(length_min) * 60, values)
+
+
+def _hint_on_negatives(series: Series, meaning: Meaning) -> str:
+    if series.values.mean() < 0 and series.values.max() < -_STANDBY_SHARE * series.values.min():
+        return f"If the file counts {'demand' if meaning.demand else 'generation'} as negative, set `scale: -1`."
+    if meaning.demand:
+        return "Give generation as `pv`, apart from demand. For a file, `negative: zero` keeps only what was drawn."
+    return "For a file, list a mark for missing values under `missing`, or set `negative: zero`."
 
 
 def intervals_of(given: pd.Series, zone: tzinfo) -> tuple[Intervals, list[Note]]:

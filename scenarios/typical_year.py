@@ -13,10 +13,12 @@ import pandas as pd
 from hearthgrid.core.errors import BadValueError, suggest
 from hearthgrid.core.series import Floats, Ints
 from hearthgrid.scenarios.data.weather_files import read_weather, weather_format
+from hearthgrid.scenarios.intervals import Intervals, Span, seconds_of
 from hearthgrid.scenarios.limits import LARGEST_DATA_FILE_MB
 from hearthgrid.scenarios.text import decode_file
 
 DEFAULT_REFERENCE = "essen"
+_MOST_DELAY = pd.Timedelta(hours=2)
 # In the order of the weather service's regions 1 to 15.
 REFERENCES = (
     "bremerhaven", "rostock", "hamburg", "potsdam", "essen", "bad-marienberg", "kassel", "braunlage",
@@ -40,18 +42,15 @@ class TypicalYear:
         day = clock.day_of_year - 1 - (clock.is_leap_year & (clock.day_of_year >= 60))
         return np.asarray(24 * day + clock.hour, np.int64)
 
-    def hours_at(self, times_utc: pd.DatetimeIndex) -> Ints:
-        return self.hours_of(times_utc.tz_localize(None) + pd.Timedelta(hours=self.utc_offset_h))
-
-    def sunshine_in(self, starts_utc: pd.DatetimeIndex, length_h: float) -> Floats:
-        """The mean irradiance in intervals of at most an hour."""
-        clock = starts_utc.tz_localize(None) + pd.Timedelta(hours=self.utc_offset_h)
-        hours = self.hours_of(clock)
-        first_h = hours + clock.minute.to_numpy() / 60 - self.sun_delay_h[hours // 24]
-        early = np.floor(first_h).astype(np.int64)
-        early_share = np.minimum(1.0, (early + 1 - first_h) / length_h)
-        first, second = self.irradiance_w_per_m2.take([early, early + 1], mode="wrap")
-        return np.asarray(early_share * first + (1 - early_share) * second)
+    def over(self, span: Span) -> tuple[Intervals, Intervals]:
+        """Irradiance and temperature by the hour, each at its true time."""
+        offset = pd.Timedelta(hours=self.utc_offset_h)
+        first, last = span.edges()[[0, -1]].tz_convert("UTC").tz_localize(None) + offset
+        clock = pd.date_range(first.floor("h") - _MOST_DELAY, last.ceil("h") + _MOST_DELAY, freq="h")
+        hours, edges_s = self.hours_of(clock), seconds_of(clock - offset)
+        delay_s = np.round(3600 * self.sun_delay_h[hours // 24]).astype(np.int64)
+        sunshine = Intervals(edges_s + delay_s, self.irradiance_w_per_m2[hours[:-1]])
+        return sunshine, Intervals(edges_s, self.temperature_c[hours[:-1]])
 
 
 @cache

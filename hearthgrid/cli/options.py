@@ -20,11 +20,12 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what an ea
 
 
 def load(scenario: str, assignments: list[str] | None) -> "Scenario":
+    from hearthgrid.core.errors import WARNING
     from hearthgrid.display import terminal
     from hearthgrid.scenarios.overrides import parse_overrides
 
     loaded = hearthgrid.load_scenario(scenario, parse_overrides(assignments or []))
-    for note in loaded.notes:
+    for note in (own for own in loaded.notes if not own.startswith(WARNING)):  # Loading has shown the warnings.
         terminal.tell(f"Note: {note}", "cyan")
     return loaded
 

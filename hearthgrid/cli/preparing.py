@@ -7,7 +7,7 @@ import typer
 
 import hearthgrid
 from hearthgrid.cli.options import AsJson, Assignments, Overwrite, ScenarioName, load, names_in, print_json
-from hearthgrid.core.errors import InputError
+from hearthgrid.core.errors import InputError, warnings_among
 
 if TYPE_CHECKING:
     from hearthgrid.series_report import SeriesReport
@@ -33,7 +33,9 @@ def check(scenario: ScenarioName, assignments: Assignments = None, as_json: AsJs
     else:
         runs.show_heading(loaded)
         inputs.show_sites(sites)
-        print("No mistakes found.")
+        print(
+            "No mistakes found, but see the warnings above." if warnings_among(loaded.notes) else "No mistakes found."
+        )
 
 
 def series(

@@ -5,7 +5,7 @@ from itertools import chain
 
 import pandas as pd
 
-from hearthgrid.core.errors import first_few, printable
+from hearthgrid.core.errors import WARNING, first_few, printable
 from hearthgrid.display.terminal import MOST_SITES, new_console, new_table, print_sites, tell
 from hearthgrid.phrases import (
     DOUBT_MARK,
@@ -139,7 +139,9 @@ def show_result(result: Result) -> None:
 
 def show_warnings(results: Comparison | Mapping[str, Result], already_told: tuple[str, ...]) -> None:
     for note in dict.fromkeys(note for result in results.values() for note in result.notes):
-        if note not in already_told:
+        if note.startswith(WARNING):
+            tell(note, "bold yellow")  # Again, beside the figures that it puts in doubt.
+        elif note not in already_told:
             tell(f"Note: {note}", "cyan")
     for coordination, result in results.items():
         for warning in warnings_on(coordination, result):

@@ -9,7 +9,7 @@ import pandas as pd
 from hearthgrid.accounts import serve_alike
 from hearthgrid.billing import HALF_A_CENT, Bills
 from hearthgrid.comparing import SAVING_PARTS
-from hearthgrid.core.errors import InputError, first_few
+from hearthgrid.core.errors import InputError, first_few, warnings_among
 from hearthgrid.phrases import (
     BILL_COLUMNS,
     DOUBT_MARK,
@@ -165,6 +165,7 @@ def _what_distributed_gives_up(runs: Runs) -> Iterator[str]:
 def _of_runs(runs: Runs) -> str:
     scenario, results, rows = runs.scenario, runs.by_label, runs.table
     page = _Page(runs.named(None)["scenario"], heading(scenario))
+    page.say(warnings_among(note for result in results.values() for note in result.notes), "warning")
     real = rows[[not has_foresight(label) for label in rows.index]]
     doubtful = doubtful_cells(results)
     page.say([_cheapest(real, doubtful), *ways_to_foresight(results), *_what_distributed_gives_up(runs)], "answer")

@@ -1,30 +1,43 @@
 """Reads one series from a table, as a scenario describes it."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import UTC, timedelta, timezone, tzinfo
+from datetime import tzinfo
 from functools import partial
-from zoneinfo import ZoneInfo
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.series import Floats, Ints
+from hearthgrid.core.timegrid import in_words
 from hearthgrid.scenarios.data import counters
-from hearthgrid.scenarios.data.clock import Placed, label, place, zones_to_try
+from hearthgrid.scenarios.data.blocks import offering_blocks
+from hearthgrid.scenarios.data.clock import Placed, label
 from hearthgrid.scenarios.data.day_rows import unfolded
+from hearthgrid.scenarios.data.extra_rows import empty_twins, is_padded, totals_among
 from hearthgrid.scenarios.data.gaps import Gap, fill
 from hearthgrid.scenarios.data.numbers import parse_numbers
+from hearthgrid.scenarios.data.placing import TableTimes
 from hearthgrid.scenarios.data.rows import Assembler, Rows
-from hearthgrid.scenarios.data.selection import refuse_mixed_registers, registers, unit_of, value_columns
+from hearthgrid.scenarios.data.selection import (
+    check_later_headers,
+    refuse_mixed_registers,
+    registers,
+    unit_of,
+    value_columns,
+)
 from hearthgrid.scenarios.data.spacing import usual_step_s
 from hearthgrid.scenarios.data.table import Note, Table
-from hearthgrid.scenarios.data.time_columns import Times, read_times
+from hearthgrid.scenarios.data.time_columns import Times, names_starts
 from hearthgrid.scenarios.data.units import GAS, Quantity, Unit
 from hearthgrid.scenarios.intervals import Intervals
 from hearthgrid.scenarios.series_forms import FromFile
 
 _MARKS_FOR_MISSING = (-999.0, -999.9, -9999.0, -99999.0)
 _FEWEST_ROWS_TO_SUSPECT = 24
+_MOST_COLUMNS_TO_SEARCH, _ROWS_TO_COMPARE = 20, 500
 
 
 @dataclass(frozen=True)
@@ -49,34 +62,38 @@ def read_column(table: Table, form: FromFile, quantity: Quantity | None, zone: t
         if "unfolded" not in table.worked_out:
             table.worked_out["unfolded"] = unfolded(table)
         table = table.worked_out["unfolded"]
-    key = "times", *(form.time_column or []), form.date_order, form.stamps
-    if key not in table.worked_out:
-        table.worked_out[key] = read_times(table, (form.time_column or []), form.date_order, form.stamps)
-    times: Times = table.worked_out[key]
-    places, parts = value_columns(table, times, form.column or []), registers(table, form.where)
-    for rows in parts:
-        refuse_mixed_registers(table, times, rows, places)
-    headers, notes = [table.headers[own] for own in places], list(table.notes)
-    units = [unit_of(table, own, np.concatenate(parts), form, quantity, notes) for own in places]
-    unit = _common_unit(units, form, notes)
-    zone = ZoneInfo(form.timezone) if form.timezone else times.zone or zone or _zone_shown(times, parts[0], notes)
+    with offering_blocks(table.blocks):
+        return _read(table, form, quantity, zone)
 
-    if form.timezone and times.zone and str(times.zone) != form.timezone:
-        notes.append(
-            Note(f"the file's times are in {times.zone}, but `timezone` says {form.timezone}, and that is used")
-        )
+
+class _Part(NamedTuple):
+    """The rows of one register, and their values in each column."""
+
+    rows: Ints
+    values: list[Floats]
+
+
+def _read(table: Table, form: FromFile, quantity: Quantity | None, zone: tzinfo | None) -> Column:
+    timing, notes = TableTimes.of(table, form, form.stamps), list(table.notes)
+    places = value_columns(table, timing.times, form.column or [])
+    check_later_headers(table, places, notes)
+    parts = [_part(table, timing.times, rows, places, form, notes) for rows in registers(table, form.where)]
+    headers, all_rows = [table.name(own) for own in places], np.concatenate([part.rows for part in parts])
+    units = [unit_of(table, own, all_rows, form, quantity, notes) for own in places]
+    unit = _common_unit(units, form, notes)
     if len(parts) > 1 and unit.quantity != "power":
         notes.append(Note("rows that `where` picks for the same time are added up"))
-
-    series = []
-    for rows in parts:
-        placed = _placed(table, key, rows if len(rows) < len(table.cells) else None, zone)
-        length_s = np.full(len(rows), np.nan) if times.stamps.length_s is None else times.stamps.length_s[rows]
-        series += [
-            Rows(placed, _values(table, own, rows, form, notes) * own_unit.factor + own_unit.offset, length_s)
-            for own, own_unit in zip(places, units, strict=True)
-        ]
-    assembler = Assembler(zone, unit.is_amount, times.are_ends, times.stamps.offset_s is None, notes)
+    if unit.is_amount and (counter := _counter_beside(table, timing.times, parts[0], places, form)):
+        notes.append(Note(f"times are read as ends, since '{counter}' rises by each value; `stamps` says otherwise"))
+        timing, parts = TableTimes.of(table, form, "end"), [_without_empty_opening(timing.times, own) for own in parts]
+    times, zone = timing.times, timing.zone(form.timezone, zone, parts[0].rows, notes)
+    series = [
+        _placed_rows(timing, zone, part.rows, values * own.factor + own.offset, notes)
+        for part in parts
+        for values, own in zip(part.values, units, strict=True)
+    ]
+    is_on_the_clock, may_be_uneven = times.stamps.offset_s is None, form.stamps is not None
+    assembler = Assembler(zone, unit.is_amount, times.are_ends, is_on_the_clock, notes, form.duplicates, may_be_uneven)
     is_cumulative = _is_cumulative(series, unit, form, " ".join(headers), notes)
     longest_s = form.fill_gaps.total_seconds()
     if is_cumulative:
@@ -84,6 +101,8 @@ def read_column(table: Table, form: FromFile, quantity: Quantity | None, zone: t
         usable = _without_long_stretches(measured, longest_s) if form.long_gaps == "refuse" else measured
     else:
         notes += times.notes
+        if unit.is_amount and form.blank == "missing" and len(series) == 1:
+            series = [_without_padding(series[0], notes)]
         usable = measured = assembler.intervals(
             [replace(rows, values=np.nan_to_num(rows.values)) for rows in series] if form.blank == "zero" else series
         )
@@ -114,39 +133,81 @@ def _common_unit(units: list[Unit], form: FromFile, notes: list[Note]) -> Unit:
     return units[0]
 
 
-def _place(times: Times, rows: Ints | slice, zone: tzinfo) -> Placed:
-    if times.stamps.offset_s is not None:
-        return Placed.plainly((times.stamps.clock_s - times.stamps.offset_s)[rows])
-    return place(times.clock_s(zone)[rows], zone, are_ends=times.are_ends)
+def _part(table: Table, times: Times, rows: Ints, places: list[int], form: FromFile, notes: list[Note]) -> _Part:
+    """Without the rows that are totals of others."""
+    try:
+        values = [_values(table, own, rows, form, notes) for own in places]
+    except BadValueError:
+        refuse_mixed_registers(table, times, rows, places)  # Another register may hold words.
+        raise
+    is_total = totals_among(
+        times.stamps.clock_s[rows], times.stamps.moment_s[rows], _lengths_s(times, rows), np.nansum(values, axis=0)
+    )
+    if count := int(is_total.sum()):
+        line, more = table.cells.index[rows[is_total.argmax()]], f" and {count - 1:,} more" * (count > 1)
+        notes.append(Note(f"line {line}{more}, which holds the total of other rows, was left out"))
+    if form.duplicates == "refuse":
+        refuse_mixed_registers(table, times, rows[~is_total], places)
+    return _Part(rows[~is_total], [own[~is_total] for own in values])
 
 
-def _placed(table: Table, key: tuple[object, ...], rows: Ints | None, zone: tzinfo) -> Placed:
-    """A wide table's times are placed once for all its columns."""
-    if rows is not None:
-        return _place(table.worked_out[key], rows, zone)
-    if (key, zone) not in table.worked_out:
-        table.worked_out[key, zone] = _place(table.worked_out[key], slice(None), zone)
-    placed: Placed = table.worked_out[key, zone]
-    return placed
-
-
-def _zone_shown(times: Times, rows: Ints, notes: list[Note]) -> tzinfo:
-    if times.stamps.offset_s is not None:
-        offset_s = int(times.stamps.offset_s[0])
-        return timezone(timedelta(seconds=offset_s)) if abs(offset_s) < 86_400 else UTC
-    zone = min(zones_to_try(), key=lambda own: _place(times, rows, own).oddities)
-    shown = "are shown as UTC" if zone is UTC else f"their clock changes like that of {zone}"
-    notes.append(Note(f"the times name no zone, and {shown}; a scenario reads them in its own, or in `timezone`"))
-    return zone
+def _lengths_s(times: Times, rows: Ints) -> Floats:
+    return np.full(len(rows), np.nan) if times.stamps.length_s is None else times.stamps.length_s[rows]
 
 
 def _values(table: Table, position: int, rows: Ints, form: FromFile, notes: list[Note]) -> Floats:
-    cells = table.column(position) if table.column(position).dtype.kind in "fiu" else table.text(position)
-    values = parse_numbers(cells.iloc[rows] if len(rows) < len(cells) else cells, form.decimal, table.delimiter)
-    if (is_marked := np.isin(values, _MARKS_FOR_MISSING)).any() and cells.dtype.kind not in "fiu":
+    is_typed = table.column(position).dtype.kind in "fiu"
+    cells = table.column(position) if is_typed else table.text(position)
+    cells = cells.iloc[rows]
+    if form.missing and not is_typed:
+        cells = cells.mask(cells.isin(form.missing), "")
+    values = parse_numbers(cells, form.decimal, table.delimiter)
+    if form.missing:
+        values = np.where(np.isin(values, pd.to_numeric(form.missing, errors="coerce")), np.nan, values)
+    if (is_marked := np.isin(values, _MARKS_FOR_MISSING)).any() and not is_typed:
         notes.append(Note(f"{values[is_marked][0]:g} is read as a mark for a missing value"))
         return np.where(is_marked, np.nan, values)
     return values
+
+
+def _counter_beside(table: Table, times: Times, part: _Part, places: list[int], form: FromFile) -> str | None:
+    """A running total in another column, which shows that each value was counted up to its time."""
+    is_settled = form.stamps or form.cumulative or times.are_ends or times.stamps.length_s is not None
+    if is_settled or len(table.headers) > _MOST_COLUMNS_TO_SEARCH or names_starts(table, times):
+        return None
+    some = np.argsort(times.stamps.clock_s[part.rows], kind="stable")[:_ROWS_TO_COMPARE]
+    for place in set(range(len(table.headers))) - {*places, *times.columns, *times.other_columns}:
+        with suppress(BadValueError):
+            if counters.rises_by(_values(table, place, part.rows[some], form, []), part.values[0][some]):
+                return table.name(place)
+    return None
+
+
+def _without_empty_opening(times: Times, part: _Part) -> _Part:
+    """The first reading has nothing before it to count from."""
+    kept = np.ones(len(part.rows), bool)
+    first = times.stamps.clock_s[part.rows].argmin()
+    kept[first] = any(np.isfinite(own[first]) for own in part.values)
+    return _Part(part.rows[kept], [own[kept] for own in part.values])
+
+
+def _placed_rows(timing: TableTimes, zone: tzinfo, rows: Ints, values: Floats, notes: list[Note]) -> Rows:
+    is_empty = empty_twins(timing.times.stamps.clock_s[rows], timing.placed(rows, zone).instant_s, values)
+    if is_empty.any():
+        notes.append(Note(f"{is_empty.sum():,} empty rows were left out, since others have a value for their time"))
+    rows = rows[~is_empty]
+    return Rows(timing.placed(rows, zone), values[~is_empty], _lengths_s(timing.times, rows))
+
+
+def _without_padding(rows: Rows, notes: list[Note]) -> Rows:
+    """Interpolating the empty rows would count each amount several times."""
+    placed, kept = rows.placed, np.isfinite(rows.values)
+    if not is_padded(placed.instant_s, rows.values):
+        return rows
+    step = in_words(usual_step_s(placed.instant_s[kept]))
+    notes.append(Note(f"there is one value in {step}, which counts for all that time; `blank: zero` says otherwise"))
+    placed = Placed(placed.instant_s[kept], placed.is_skipped[kept], placed.is_single[kept])
+    return Rows(placed, rows.values[kept], np.full(kept.sum(), np.nan))
 
 
 def _is_cumulative(series: list[Rows], unit: Unit, form: FromFile, header: str, notes: list[Note]) -> bool:

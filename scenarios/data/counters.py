@@ -44,6 +44,18 @@ def counts_up(readings: Floats, header: str) -> bool:
     return False
 
 
+def rises_by(readings: Floats, amounts: Floats) -> bool:
+    """Whether each amount is what a counter rose by since the row before, in the same unit or a thousandth of it."""
+    rises, later = np.diff(readings), amounts[1:]
+    is_known = np.isfinite(rises) & np.isfinite(later)
+    rises, later = rises[is_known], later[is_known]
+    # A sum that a spreadsheet has added begins with the first amount, and says nothing about the times.
+    if len(np.unique(later)) < 4 or (amounts[0] and np.isclose(readings[0], amounts[0])):
+        return False
+    tolerance = 0.01 * np.abs(later).mean()
+    return any(np.mean(np.abs(rises * factor - later) <= tolerance) > 0.9 for factor in (1, 1e3, 1e-3))
+
+
 def rates(instant_s: Ints, readings: Floats, label: Callable[[int], str], notes: list[Note]) -> Intervals:
     """What was counted in an hour, from each reading to the next. It is unknown where the meter was changed."""
     if len(readings) < 2:

@@ -1,29 +1,44 @@
 """Opens data files, each once however many series use it."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from hearthgrid.core.errors import BadValueError
+from hearthgrid.scenarios.data.green_button import is_xml, read_green_button
 from hearthgrid.scenarios.data.grids import check_cells, sheet_grid, text_grid
+from hearthgrid.scenarios.data.json_records import parse_json, table_in_json
 from hearthgrid.scenarios.data.layout import find_table
+from hearthgrid.scenarios.data.nem import is_nem, read_nem
 from hearthgrid.scenarios.data.stamps import DATE_FORMS
 from hearthgrid.scenarios.data.table import Note, Table, mostly
 from hearthgrid.scenarios.data.weather_files import read_weather, weather_format
 from hearthgrid.scenarios.limits import LARGEST_DATA_FILE_MB
+from hearthgrid.scenarios.series_forms import FromFile
 from hearthgrid.scenarios.text import decode_file, require_file
 
 _PACKED = (".zip", ".gz", ".7z", ".rar", ".pdf")
 
 
+class Opening(NamedTuple):
+    """The keys of a series that decide which table a file gives."""
+
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    block: str | None = None
+    skip_lines: tuple[int, ...] = ()
+
+
 class DataFiles:
     def __init__(self) -> None:
-        self._tables: dict[tuple[Path, str | None, str | None], Table | BadValueError] = {}
+        self._tables: dict[tuple[Path, Opening], Table | BadValueError] = {}
 
-    def table(self, path: Path, sheet: str | None, encoding: str | None) -> Table:
-        key = path, sheet, encoding
+    def table(self, path: Path, form: FromFile) -> Table:
+        key = path, Opening(form.sheet, form.encoding, form.decimal, form.block, tuple(form.skip_lines))
         if key not in self._tables:
             try:
                 self._tables[key] = _open(*key)
@@ -45,7 +60,7 @@ def _kind(path: Path) -> str:
         with path.open("rb") as file:
             opening = file.read(4)
     except OSError:
-        return "text"  # Reading it again says why not.
+        return "text"  # Opening it again says why not.
     if opening == b"PAR1" or suffix == ".parquet":
         return "parquet"
     return "workbook" if opening in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0") or suffix in (".xlsx", ".xlsm") else "text"
@@ -63,17 +78,35 @@ def _on_encoding(path: Path, guessed: str | None) -> list[Note]:
     return [Note(f"{path.name} is read as {guessed}; if names look wrong, set `encoding`")] if guessed else []
 
 
-def _open(path: Path, sheet: str | None, encoding: str | None) -> Table:
+def _open(path: Path, how: Opening) -> Table:
+    def in_a_grid(grid: pd.DataFrame, delimiter: str) -> Table:
+        return find_table(grid[~grid.index.isin(how.skip_lines)], delimiter, path.name, how.block, how.decimal)
+
     kind = _kind(path)
-    if kind == "parquet":
-        return _parquet(path)
     if kind == "workbook":
-        return find_table(sheet_grid(path, sheet), "", path.name)
-    text, guessed = decode_file(path, LARGEST_DATA_FILE_MB, encoding)
+        return in_a_grid(sheet_grid(path, how.sheet), "")
+    if kind == "parquet":
+        return _without(_parquet(path), how.skip_lines)
+    text, guessed = decode_file(path, LARGEST_DATA_FILE_MB, how.encoding)
     if weather := weather_format(text):
         return read_weather(text, weather, path.name).as_table()
-    table = find_table(*text_grid(text), path.name)
+    if is_nem(text):
+        return _without(read_nem(text, path.name), how.skip_lines)
+    if is_xml(text):
+        return _without(read_green_button(text, path.name), how.skip_lines)
+    if (document := parse_json(text, path)) is not None:
+        return _without(table_in_json(document, path.name, how.block), how.skip_lines)
+    table = in_a_grid(*text_grid(text))
     table.notes += _on_encoding(path, guessed)
+    return table
+
+
+def _without(table: Table, lines: tuple[int, ...]) -> Table:
+    """In a file without lines, messages count the records."""
+    if lines:
+        table.cells = table.cells[~table.cells.index.isin(lines)]
+    if table.cells.empty:
+        raise BadValueError("no row is left", "Check `skip_lines`.")
     return table
 
 

@@ -12,7 +12,8 @@ from hearthgrid.scenarios.intervals import Intervals
 
 LongGaps = Literal["refuse", "zero", "interpolate", "week"]
 
-_MOST_CELLS = 5_000_000
+_FEW_CELLS, _MOST_CELLS = 50_000, 5_000_000
+_QUARTER_S = 900
 _DAYS_AWAY = [sign * days for days in (7, 14, 21, 28, 35, 42, 49, 56, 1, 2, 3, 4, 5, 6) for sign in (-1, 1)]
 
 
@@ -63,11 +64,11 @@ def fill(data: Intervals, longest_s: float, rule: LongGaps) -> tuple[Intervals, 
 def _in_usual_steps(data: Intervals) -> Intervals:
     """Rows that are absent make one long interval, which is cut up to be filled."""
     lengths_s = np.diff(data.edges_s)
-    step_s = max(usual_step_s(data.edges_s), (data.end_s - data.start_s) // _MOST_CELLS)
+    # A burst of rows that are seconds apart is no reason to cut months into seconds.
+    affordable_s = lengths_s[np.isnan(data.values)].sum() // max(_FEW_CELLS, 2 * len(lengths_s))
+    step_s = max(usual_step_s(data.edges_s), min(affordable_s, _QUARTER_S), (data.end_s - data.start_s) // _MOST_CELLS)
     counts = np.where(np.isnan(data.values), np.maximum(1, np.round(lengths_s / step_s)), 1).astype(np.int64)
-    within = np.arange(counts.sum()) - (counts.cumsum() - counts).repeat(counts)
-    starts_s = data.edges_s[:-1].repeat(counts) + lengths_s.repeat(counts) * within // counts.repeat(counts)
-    return Intervals(np.append(starts_s, data.end_s), data.values.repeat(counts))
+    return data.cut_into(counts)
 
 
 def _from_other_weeks(data: Intervals) -> Floats:

@@ -15,7 +15,7 @@ from hearthgrid.scenarios.data.stamps import DATE_FORMS
 from hearthgrid.scenarios.data.table import TEXT
 from hearthgrid.scenarios.limits import LARGEST_DATA_FILE_MB, MOST_CELLS
 
-_SPACES = r"\s+"
+SPACES = r"\s+"
 _QUOTED = re.compile(r'"[^"]*"')
 _MOST_BREAKS_IN_CELLS = 50
 
@@ -29,11 +29,11 @@ def text_grid(text: str) -> tuple[pd.DataFrame, str]:
     """Also returns the delimiter."""
     lines = text.rstrip().split("\n")
     delimiter = _delimiter([line for line in lines if line.strip()])
-    width = 1 + max(len(line.split()) if delimiter == _SPACES else line.count(delimiter) for line in lines)
+    width = 1 + max(len(line.split()) if delimiter == SPACES else line.count(delimiter) for line in lines)
     check_cells(width * len(lines))
     options = {"na_filter": False, "skip_blank_lines": False, "skipinitialspace": True, "dtype": object}
     # A first line of full width keeps pandas from fixing a narrower one.
-    padded = (" " if delimiter == _SPACES else delimiter).join("x" * width) + "\n" + text.rstrip() + "\n"
+    padded = (" " if delimiter == SPACES else delimiter).join("x" * width) + "\n" + text.rstrip() + "\n"
     try:
         with pd.read_csv(
             io.BytesIO(padded.encode()), sep=delimiter, chunksize=1_000_000 // width + 1, **options
@@ -56,7 +56,7 @@ def _delimiter(lines: list[str]) -> str:
             counts = Counter(line.count(mark) for line in judged)
             if 2 * counts[0] < len(judged):
                 return mark
-    return next((mark for mark in ";\t," if any(mark in line for line in sample[-3:])), _SPACES)
+    return next((mark for mark in ";\t," if any(mark in line for line in sample[-3:])), SPACES)
 
 
 def _sets_dates_apart(mark: str, lines: list[str]) -> bool:
@@ -92,11 +92,11 @@ def sheet_grid(path: Path, sheet: str | None) -> pd.DataFrame:
             rows = filled[0].to_python(skip_empty_area=False) if filled[0].height else []
     except (CalamineError, zipfile.BadZipFile, OSError) as error:
         raise BadValueError(f"{path.name} is not a workbook ({error})", "Save it again, or as CSV.") from None
-    grid = _stripped(pd.DataFrame([[_as_text(cell) for cell in row] for row in rows], dtype=object))
+    grid = _stripped(pd.DataFrame([[as_text(cell) for cell in row] for row in rows], dtype=object))
     return grid.set_axis(grid.index + 1)
 
 
-def _as_text(cell: object) -> str:
+def as_text(cell: object) -> str:
     if isinstance(cell, float):
         # The exponent shows that the point is a decimal one.
         return str(int(cell)) if cell.is_integer() else repr(cell) + "e0" * ("e" not in repr(cell))

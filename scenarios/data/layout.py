@@ -2,59 +2,107 @@
 
 import re
 from collections import Counter
+from dataclasses import replace
 
 import pandas as pd
 
 from hearthgrid.core.errors import BadValueError
-from hearthgrid.scenarios.data.numbers import NUMBER
-from hearthgrid.scenarios.data.stamps import DATE_FORMS, unreadable
+from hearthgrid.scenarios.data.banner import BETWEEN_CELLS
+from hearthgrid.scenarios.data.blocks import Block, blocks_in, offering_blocks, pick_block
+from hearthgrid.scenarios.data.headers import find_headers, with_long_rows
+from hearthgrid.scenarios.data.numbers import has_number
+from hearthgrid.scenarios.data.stamps import CLOCK, DATE_FORMS, unreadable
 from hearthgrid.scenarios.data.table import Note, Table, has_word
-from hearthgrid.scenarios.data.units import is_unit
 
-_SUMS = r"(?:sub|grand )?totals?|sum|totaal|totale|totalt|som|somme|summe|summa|suma|gesamt\w*|yhteensä"
+_SUMS = r"(?:sub|grand |day |daily )?totals?|sum|totaal|totale|totalt|som|somme|summe|summa|suma|gesamt\w*|yhteensä"
 _TOTALS = rf"{_SUMS}|mean|average|avg|mittelwert|gemiddeld\w*|moyenne|min|max|minimum|maximum|count"
-_TIME_FORMAT = re.compile(r"|-|[\[(].*[\])]|[dmyjth:./ -]{5,}", re.IGNORECASE)
 _MOST_REMARKS = 500
 
 
-def find_table(grid: pd.DataFrame, delimiter: str, name: str) -> Table:
+def find_table(
+    grid: pd.DataFrame, delimiter: str, name: str, block: str | None = None, decimal: str | None = None
+) -> Table:
     grid = grid[(grid != "").any(axis=1)]
-    place, form = _date_column(grid, name)
+    place, form = date_column(grid, name)
     is_data = grid[place].astype(object).map(form.fullmatch).notna()
     dated = grid[is_data]
-    first = next((line for line in dated.index[:_MOST_REMARKS] if _has_number(_row(grid, line), place)), dated.index[0])
-    others = grid[~is_data]
+    first = next((line for line in dated.index[:_MOST_REMARKS] if has_number(_row(grid, line), place)), dated.index[0])
+    blocks = blocks_in(grid, is_data & (grid.index >= first))
+    if block is not None:
+        lines = _lines_of_block(grid, blocks, pick_block([own.title for own in blocks], block), place)
+        return find_table(grid.loc[lines], delimiter, name, decimal=decimal)
+    titles = [own.title for own in blocks] if len(blocks) > 1 else []
+    with offering_blocks(titles):
+        return replace(_one_table(grid, is_data, first, place, delimiter, decimal), blocks=titles)
+
+
+def _lines_of_block(grid: pd.DataFrame, blocks: list[Block], number: int, date_place: int) -> list[int]:
+    """With the file's banner, and with the first block's header if it has none of its own."""
+    block, opening = blocks[number], blocks[0].above
+    if number == 0:
+        return [*opening, *block.rows]
+    above = [line for line in block.above if not _is_a_total(_row(grid, line), date_place)]
+    if any(_may_be_a_header(_row(grid, line), date_place) for line in above):
+        first_header = find_headers(grid, opening, date_place)[1]
+        opening = [line for line in opening if line not in first_header]
+    return [*opening, *above, *block.rows]
+
+
+def _is_a_total(row: list[str], date_place: int) -> bool:
+    return has_number(row, date_place) and has_word(_TOTALS, " ".join(row))
+
+
+def _may_be_a_header(row: list[str], date_place: int) -> bool:
+    return sum(map(bool, row)) > 1 and not has_number(row, date_place)
+
+
+def _one_table(
+    grid: pd.DataFrame, is_data: pd.Series, first: int, place: int, delimiter: str, decimal: str | None
+) -> Table:
+    dated, others = grid[is_data], grid[~is_data]
     above = [int(line) for line in others.index if line < first]
-    headers, header_lines = _headers(grid, above, place)
+    headers, header_lines = find_headers(grid, above, place)
     start = header_lines[-1] if header_lines else above[-1] if above else 0
     body, skipped = dated[dated.index > start], others[others.index > start]
-    is_total = body.tail(50).map(lambda cell: bool(re.fullmatch(_SUMS, cell.casefold()))).any(axis=1)
-    if len(body) > 1 and is_total.iloc[-1] and is_total.sum() == 1:
-        body, skipped = body.iloc[:-1], pd.concat([skipped, body.iloc[-1:]])
-    if header_lines and (is_long := (body.iloc[:, len(headers) :] != "").any(axis=1)).any():
-        raise BadValueError(
-            f"line {is_long.idxmax()} has more cells than the header's {len(headers)}",
-            "Name every column, and use semicolons between cells with decimal commas.",
-        )
+    if (is_total := _labelled_as_totals(body)).any():
+        body, skipped = body[~is_total], pd.concat([skipped, body[is_total]])
     headers = headers or [f"column {number + 1}" for number in range(grid.shape[1])]
+    notes: list[Note] = []
+    if (body.iloc[:, len(headers) :] != "").any(axis=None):
+        headers, body, notes = with_long_rows(headers, body, place, delimiter, decimal)
     around = grid[(grid.index <= start) | (grid.index > body.index[-1])].drop(header_lines).head(_MOST_REMARKS)
-    remarks = [" ; ".join(filter(None, row)) for row in around.to_numpy().tolist()]
-    notes = _check_skipped(skipped, place, int(body.index[-1]), [_row(grid, line) for line in header_lines])
-    return Table(headers, body.iloc[:, : len(headers)], place, delimiter, remarks, notes)
+    remarks = [BETWEEN_CELLS.join(filter(None, row)) for row in around.to_numpy().tolist()]
+    header_rows = [_row(grid, line) for line in header_lines]
+    notes += _check_skipped(skipped, place, int(body.index[-1]), header_rows)
+    within = skipped[skipped.index < body.index[-1]].head(_MOST_REMARKS)
+    later_headers = {
+        line: row
+        for line, row in zip(within.index, within.to_numpy().tolist(), strict=True)
+        if header_rows and row not in header_rows and _may_be_a_header(row, place)
+    }
+    return Table(headers, body.iloc[:, : len(headers)], place, delimiter, remarks, notes, later_headers=later_headers)
+
+
+def _labelled_as_totals(body: pd.DataFrame) -> pd.Series:
+    """The last row if it alone says so, and rows that say so where the others have their time or nothing."""
+    is_total = pd.Series(False, body.index)
+    at_the_end = body.tail(50).map(lambda cell: bool(re.fullmatch(_SUMS, cell.casefold()))).any(axis=1)
+    is_total.iloc[-1] = len(body) > 1 and bool(at_the_end.iloc[-1]) and at_the_end.sum() == 1
+    for place in body.columns[:6]:
+        sample = body[place].iloc[:: len(body) // 40 + 1]
+        if 3 * sum(not cell or bool(CLOCK.fullmatch(cell)) for cell in sample) > 2 * len(sample):
+            is_total |= body[place].str.lower().str.fullmatch(_SUMS).astype(bool)
+    return is_total
 
 
 def _row(grid: pd.DataFrame, line: int) -> list[str]:
     return list(grid.loc[line])
 
 
-def _has_number(row: list[str], date_place: int) -> bool:
-    return any(NUMBER.fullmatch(cell) for place, cell in enumerate(row) if place != date_place)
-
-
-def _date_column(grid: pd.DataFrame, name: str) -> tuple[int, re.Pattern[str]]:
+def date_column(grid: pd.DataFrame, name: str) -> tuple[int, re.Pattern[str]]:
     """Where most rows have their first date, in the clearest form that enough of them have."""
     rows = grid.iloc[:: len(grid) // 150 + 1].to_numpy().tolist()
-    with_numbers = sum(_has_number(row, -1) for row in rows)
+    with_numbers = sum(has_number(row, -1) for row in rows)
     for form in DATE_FORMS:
         firsts = Counter(next((place for place, cell in enumerate(row) if form.fullmatch(cell)), None) for row in rows)
         del firsts[None]
@@ -67,34 +115,11 @@ def _date_column(grid: pd.DataFrame, name: str) -> tuple[int, re.Pattern[str]]:
     )
 
 
-def _headers(grid: pd.DataFrame, above: list[int], date_place: int) -> tuple[list[str], list[int]]:
-    """The names and their lines: the nearest row of two or more cells, with a row of units if there is one."""
-    rows = {line: _row(grid, line) for line in above[-20:]}
-    lines = [line for line, row in rows.items() if any(row[1:])]
-    if not lines:
-        return [], []
-    last, before = rows[lines[-1]], rows[lines[-2]] if len(lines) > 1 else []
-    named = [cell for place, cell in enumerate(last) if cell and place != date_place]
-    if sum(map(bool, before[1:])) >= len(named) and not _has_number(before, -1):
-        if all(map(NUMBER.fullmatch, named)) and len(named) < 20:
-            raise unreadable(last[date_place], lines[-1])
-        if _TIME_FORMAT.fullmatch(last[date_place]) and any(is_unit(cell.strip("[]()")) for cell in named):
-            units = ["" if place == date_place else cell.strip("[]()") for place, cell in enumerate(last)]
-            merged = [f"{name} [{unit}]" if unit else name for name, unit in zip(before, units, strict=True)]
-            return _tidy(merged, date_place), lines[-2:]
-    return _tidy(last, date_place), lines[-1:]
-
-
-def _tidy(names: list[str], date_place: int) -> list[str]:
-    names = [" ".join(name.split()) for name in [names[0].lstrip("#"), *names[1:]]]
-    return names[: 1 + max(date_place, *(place for place, name in enumerate(names) if name))]
-
-
 def _check_skipped(rows: pd.DataFrame, date_place: int, last_data_line: int, headers: list[list[str]]) -> list[Note]:
     """A row with numbers and no date is left out only where it is plainly not data."""
     left_out = []
     for line, row in zip(rows.index, rows.to_numpy().tolist(), strict=True):
-        if row in headers or row[0].startswith("#") or not _has_number(row, date_place):
+        if row in headers or row[0].startswith("#") or not has_number(row, date_place):
             continue
         is_a_footer = line > last_data_line + 1 or (line > last_data_line and not row[date_place])
         if not is_a_footer and not has_word(_TOTALS, " ".join(row)):

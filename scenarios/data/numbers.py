@@ -34,6 +34,10 @@ _PLAIN = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _WITH_EXPONENT = r"[-+]?\d*\.\d+[eE][-+]?\d+"
 
 
+def has_number(row: list[str], date_place: int) -> bool:
+    return any(NUMBER.fullmatch(cell) for place, cell in enumerate(row) if place != date_place)
+
+
 def parse_numbers(cells: pd.Series, decimal: str | None, delimiter: str) -> Floats:
     """Blank cells are NaN. Text cells are labelled by their line."""
     if pd.api.types.is_numeric_dtype(cells):
@@ -55,7 +59,8 @@ def parse_numbers(cells: pd.Series, decimal: str | None, delimiter: str) -> Floa
     if (is_bad := ~np.isfinite(numbers) & ~is_blank.to_numpy(bool)).any():
         row = int(is_bad.argmax())
         raise BadValueError(
-            f"'{written.iloc[row]:.60}' on line {written.index[row]} is not a number", "Correct it, or leave it blank."
+            f"'{written.iloc[row]:.60}' on line {written.index[row]} is not a number",
+            "If it marks a missing value, list it under `missing`.",
         )
     return numbers
 

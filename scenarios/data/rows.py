@@ -3,8 +3,10 @@
 from dataclasses import dataclass, field
 from datetime import UTC, tzinfo
 from functools import partial
+from typing import Literal
 
 import numpy as np
+import pandas as pd
 
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.series import Floats, Ints
@@ -13,6 +15,8 @@ from hearthgrid.scenarios.data.spacing import extents, usual_step_s
 from hearthgrid.scenarios.data.stamps import HOUR_S
 from hearthgrid.scenarios.data.table import Note
 from hearthgrid.scenarios.intervals import Intervals
+
+Duplicates = Literal["refuse", "first", "last", "sum"]
 
 _LONGEST_HOLD_S = 3 * HOUR_S
 
@@ -28,13 +32,18 @@ class Rows:
 
 @dataclass
 class Assembler:
-    """`are_amounts` says that values are energy in an interval, and not means over it."""
+    """`are_amounts` says that values are energy in an interval, and not means over it.
+
+    `may_be_uneven` lets amounts run from each row to the next, however far apart they are.
+    """
 
     zone: tzinfo
     are_amounts: bool = False
     are_ends: bool = False
     is_on_the_clock: bool = False
     notes: list[Note] = field(default_factory=list)
+    duplicates: Duplicates = "refuse"
+    may_be_uneven: bool = False
 
     def intervals(self, parts: list[Rows]) -> Intervals:
         """The sum of the parts. Amounts become amounts an hour."""
@@ -57,11 +66,13 @@ class Assembler:
             partial(label, zone=UTC if is_coarse else self.zone),
             are_ends=self.are_ends,
             longest_hold_s=None if self.are_amounts else _LONGEST_HOLD_S,
+            may_be_uneven=self.may_be_uneven,
         )
         if is_coarse:
             starts_s, ends_s = instants_of(starts_s, self.zone), instants_of(ends_s, self.zone)
         if is_irregular:
-            self.notes.append(Note("the rows are not evenly spaced, so each value holds until the next"))
+            reach = "counts since the one before" if self.are_ends else "holds until the next"
+            self.notes.append(Note(f"the rows are not evenly spaced, so each value {reach}"))
         elif len(steps_s := np.unique(((ends_s - starts_s) / 60).round())) > 1 and steps_s[-1] >= 1.9 * steps_s[0]:
             self.notes.append(Note(f"the rows last from {steps_s[0]:g} to {steps_s[-1]:g} minutes"))
         return Intervals.apart(starts_s, ends_s, values * HOUR_S / (ends_s - starts_s) if self.are_amounts else values)
@@ -78,6 +89,8 @@ class Assembler:
         instant_s, values = rows.placed.instant_s[order], rows.values[order]
         again = np.flatnonzero(np.diff(instant_s) == 0) + 1
         differs = ~np.isclose(values[again], values[again - 1], rtol=0, atol=0, equal_nan=True)
+        if len(again) and self.duplicates != "refuse":
+            return self._merged(instant_s, values, rows.length_s[order])
         if len(again):
             when = label(instant_s[again[differs.argmax()]], self.zone)
             # Equal rows in a single hour are an autumn's two, read in the wrong zone.
@@ -85,11 +98,21 @@ class Assembler:
             if differs.any() or (is_one_hour and when[11:13] in ("01", "02", "03") and self.is_on_the_clock):
                 raise BadValueError(
                     f"{when} has two rows",
-                    "If the clock went back then, set `timezone`. Otherwise keep one row, or pick rows with `where`.",
+                    "If the clock went back then, set `timezone`. Otherwise pick rows with `where`, or set "
+                    "`duplicates` to first, last or sum.",
                 )
             self.notes.append(Note(f"{len(again):,} rows that repeat others were left out, the first at {when}"))
         order = np.delete(order, again)
         return rows.placed.instant_s[order], rows.values[order], rows.length_s[order]
+
+    def _merged(self, instant_s: Ints, values: Floats, length_s: Floats) -> tuple[Ints, Floats, Floats]:
+        by_time = pd.Series(values).groupby(instant_s)
+        merged = by_time.sum(min_count=1) if self.duplicates == "sum" else by_time.agg(self.duplicates)
+        self.notes.append(
+            Note(f"of {(by_time.size() > 1).sum():,} times with several rows, the {self.duplicates} counts")
+        )
+        distinct_s, first = np.unique(instant_s, return_index=True)
+        return distinct_s, merged.to_numpy(np.float64, copy=True), length_s[first]
 
     def _through_clock_changes(self, rows: Rows) -> tuple[Ints, Floats, Floats]:
         """Days that were forced to 24 hours keep their energy. Means are left out in spring and repeated in autumn."""

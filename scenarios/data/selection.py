@@ -2,16 +2,19 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from hearthgrid.core.errors import MOST_CHOICES, BadValueError, listed, suggest
 from hearthgrid.core.series import Ints
+from hearthgrid.scenarios.data.blocks import hint_on_blocks
 from hearthgrid.scenarios.data.numbers import BLANKS, NUMBER, unit_of_cells
+from hearthgrid.scenarios.data.stamps import REGISTER_CODE
 from hearthgrid.scenarios.data.table import Note, Table, mostly
 from hearthgrid.scenarios.data.time_columns import Times
-from hearthgrid.scenarios.data.units import Quantity, Unit, find_unit, is_unit, unit_in
+from hearthgrid.scenarios.data.units import UNIT_IN_BRACKETS, Quantity, Unit, find_unit, hint_on_units, is_unit, unit_in
 from hearthgrid.scenarios.series_forms import FromFile
 
 _METER_NUMBER = re.compile(r"\d{6,}")
@@ -24,18 +27,24 @@ def value_columns(table: Table, times: Times, named: Sequence[str]) -> list[int]
         raise BadValueError("a column is named twice", "Name each once.")
     if places or "value_column" in table.worked_out:
         return places or [table.worked_out["value_column"]]
-    others = [place for place, header in enumerate(table.headers) if header and place not in times.columns]
+    others = [
+        place
+        for place, header in enumerate(table.headers)
+        if header and place not in (*times.columns, *times.other_columns)
+    ]
     samples = {place: [cell for cell in table.sample(place) if cell.lower() not in BLANKS] for place in others}
     numeric = [
         place
         for place, cells in samples.items()
-        if mostly(NUMBER, cells) and not (len(set(cells)) == 1 and _METER_NUMBER.fullmatch(cells[0]))
+        if mostly(NUMBER, cells)
+        and not mostly(REGISTER_CODE, cells)
+        and not (len(set(cells)) == 1 and _METER_NUMBER.fullmatch(cells[0]))
     ]
     places = others if len(others) == 1 else numeric
     if not places:
         raise BadValueError("the file has no column of numbers", "Check its delimiter, or set `column`.")
     if len(places) > 1:
-        choices = listed([table.headers[place] for place in places])
+        choices = listed([table.name(place) for place in places])
         raise BadValueError("the file has several columns", f"Set `column` to one of: {choices}.")
     return places
 
@@ -58,28 +67,51 @@ def registers(table: Table, where: Mapping[str, Sequence[str]]) -> list[Ints]:
         group = group * len(present) + codes
     if not is_picked.any():
         raise BadValueError("no row fits all of `where`", "Leave a part of it out.")
+    for place in (own for own in table.registers if own not in map(table.position, where)):
+        if len(values := list(table.text(place)[is_picked].unique())) > 1:
+            raise _pick_rows(f"the rows differ in '{table.name(place)}'", table.name(place), values)
     return [np.flatnonzero(is_picked & (group == own)) for own in np.unique(group[is_picked])]
 
 
+def _pick_rows(message: str, header: str, values: Sequence[str]) -> BadValueError:
+    choices = listed([value or "''" for value in values])
+    return BadValueError(message, f"Pick with `where: {{{header}: ...}}`, from: {choices}. Several are added up.")
+
+
 def refuse_mixed_registers(table: Table, times: Times, rows: Ints, values: Sequence[int]) -> None:
-    """Where times come again and again, some column tells those rows apart."""
-    clock_s = times.stamps.clock_s[rows]
+    """Where times come again and again, some column tells those rows apart, or they are in different blocks."""
+    clock_s = times.stamps.moment_s[rows]
     distinct = len(np.unique(clock_s))
     if distinct > 0.8 * len(rows):
         return
     counts = {}
-    for place, header in enumerate(table.headers):
-        if header and place not in (*times.columns, *values):
-            codes, present = pd.factorize(table.text(place).iloc[rows])
-            pairs = len(np.unique(clock_s * len(present) + codes))
-            if pairs > distinct:
-                counts[-pairs, len(present), header] = list(present[: MOST_CHOICES + 1])
-    if counts:
-        (_, _, header), present = min(counts.items())
-        raise BadValueError(
-            f"each time has several rows, which differ in '{header}'",
-            f"Pick with `where: {{{header}: ...}}`, from: {listed(present)}. Several are added up.",
+    for place in (own for own in range(len(table.headers)) if own not in (*times.columns, *values)):
+        codes, present = pd.factorize(table.text(place).iloc[rows])
+        pairs = len(np.unique(clock_s * len(present) + codes))
+        is_a_label = len(present) <= max(2, len(rows) // 2) or (
+            table.headers[place] and place not in times.other_columns
         )
+        if pairs > distinct and is_a_label:
+            counts[-pairs, len(present), table.name(place)] = list(present[: MOST_CHOICES + 1])
+    if counts:
+        (_, count, header), present = min(counts.items())
+        if not table.blocks or count <= len(table.blocks):
+            raise _pick_rows(f"each time has several rows, which differ in '{header}'", header, present)
+    cells = table.text(values[0]).iloc[rows].to_numpy(object)
+    if table.blocks and len(set(zip(clock_s.tolist(), cells, strict=True))) > distinct:
+        raise BadValueError("the file has several blocks with the same times", hint_on_blocks(table.blocks))
+
+
+def check_later_headers(table: Table, places: Sequence[int], notes: list[Note]) -> None:
+    """Downloads that were joined may differ in their language, but not in the order or the units of their columns."""
+    for line, row in table.later_headers.items():
+        for header, later in ((table.headers[place], row[place]) for place in places):
+            units = {unit_in(header, None), unit_in(later, None)} - {None}
+            if len(units) > 1 or (later != header and header in row):
+                hint = hint_on_blocks(table.blocks) if table.blocks else "Leave out one part with `skip_lines`."
+                raise BadValueError(f"from line {line} on, '{later}' stands in the place of '{header}'", hint)
+            if later and later != header:
+                notes.append(Note(f"the rows under '{later}' are read as more of '{header}'; `block` picks one part"))
 
 
 def unit_of(table: Table, place: int, rows: Ints, form: FromFile, quantity: Quantity | None, notes: list[Note]) -> Unit:
@@ -96,11 +128,8 @@ def unit_of(table: Table, place: int, rows: Ints, form: FromFile, quantity: Quan
         stated, source = _stated_elsewhere(table, place, rows, quantity)
     if stated is None:
         if quantity is None or quantity == "power":
-            choices = "W, kW, Wh, kWh, MWh or m3" + ", or to a price such as EUR/MWh" * (quantity is None)
-            raise BadValueError(f"the unit of '{header}' is unknown", f"Set `unit` to {choices}.")
-        if quantity == "price":
-            notes.append(Note("the file names no unit, so it is read as a price per kWh"))
-        return find_unit(_AS_GIVEN[quantity], quantity, form.kwh_per_m3)
+            raise BadValueError(f"the unit of '{header}' is unknown", hint_on_units(quantity))
+        return replace(find_unit(_AS_GIVEN[quantity], quantity, form.kwh_per_m3), is_assumed=True)
     unit = find_unit(stated, quantity, form.kwh_per_m3)
     if quantity and _is_converted_by_hand(unit, form, source):
         notes.append(Note(f"`scale` and `add` are taken to convert from {stated}; set `unit` to have them come on top"))
@@ -121,23 +150,36 @@ def _is_converted_by_hand(unit: Unit, form: FromFile, source: str) -> bool:
     return unit.factor != 1 and 0.5 < form.scale / unit.factor < 2
 
 
+def _is_a_unit(cell: str) -> bool:
+    return is_unit(cell) or cell in ("WH", "MWH", "KW", "THERMS")
+
+
+def _has_a_unit(cell: str) -> bool:
+    """As in `Import (kW)`."""
+    return any(_is_a_unit(found[1:-1].strip()) for found in UNIT_IN_BRACKETS.findall(cell))
+
+
 def _stated_elsewhere(table: Table, place: int, rows: Ints, quantity: Quantity | None) -> tuple[str | None, str]:
     if stated := unit_in(unit_of_cells(table.column(place).dropna()) or "", quantity):
         return stated, "its cells"
     if "unit_columns" not in table.worked_out:
         samples = {own: set(table.sample(own)) for own in range(len(table.headers))}
-        table.worked_out["unit_columns"] = [
-            own for own, cells in samples.items() if len(cells) < 9 and any(map(is_unit, cells))
+        labels = {own: cells for own, cells in samples.items() if len(cells) < 9}
+        bare = [own for own, cells in labels.items() if any(map(_is_a_unit, cells))]
+        table.worked_out["unit_columns"] = bare or [
+            own for own, cells in labels.items() if any(map(_has_a_unit, cells))
         ]
     if columns := table.worked_out["unit_columns"]:
         nearest = min(columns, key=lambda own: (abs(own - place), own < place))
-        found = sorted(set(table.text(nearest).iloc[rows].unique()) - {""})
+        cells = [cell for cell in table.text(nearest).iloc[rows].unique() if cell.lower() not in BLANKS]
+        found = sorted({unit_in(cell, None) or cell: cell for cell in cells}.values())
         if len(found) > 1:
-            raise BadValueError(f"the rows have several units: {listed(found)}", "Pick rows with `where`.")
+            raise _pick_rows("the rows have several units", table.name(nearest), found)
         if found and (stated := unit_in(found[0], quantity)):
             return stated, f"the column '{table.headers[nearest]}'"
-    if legend := table.legend(place):
-        return unit_in(legend, quantity), "the legend"
+    legend = table.legend(place)
+    if (stated := unit_in(f"{legend} {table.headers[place]}", quantity)) or UNIT_IN_BRACKETS.search(legend):
+        return stated, "the legend"
     # A remark counts only if it is a unit and nothing else, or has one in brackets or after the word.
     pattern = r"(?:^|; |[(\[]|(?i:unit|unité|einheit|eenheid| in):? )([^;()\[\]:]{1,12}?)(?= ;|[)\]]|\.?$)"
     named = {found for line in table.remarks for found in re.findall(pattern, line) if is_unit(found) and found != "K"}

@@ -6,11 +6,15 @@ import numpy as np
 
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.series import Floats, Ints
+from hearthgrid.core.timegrid import in_words
+from hearthgrid.scenarios.intervals import Intervals
 
 # Covers a logger's jitter, days of 23 and 25 hours, and months.
 _SLACK = 0.12
 _ROWS_FOR_A_NEW_STEP = 8
 _MONTH_S = 28 * 86_400
+_MOST_STEPS_FOR_A_ROW = 10
+_ROUND_STEPS_S = (1, 10, 60, 300, 900, 3_600, 86_400)
 
 
 def usual_step_s(times_s: Ints) -> int:
@@ -23,16 +27,37 @@ def usual_step_s(times_s: Ints) -> int:
     return int(np.median(steps_s.astype(np.float64)))
 
 
+def fitting_step_s(data: Intervals) -> int:
+    """The usual step, or a round one near the mean if the usual one covers little of the time, as in a burst."""
+    step_s, lengths_s = usual_step_s(data.edges_s), np.diff(data.edges_s)
+    known_s = lengths_s[np.isfinite(data.values)]
+    if not len(known_s) or known_s.mean() <= _MOST_STEPS_FOR_A_ROW * step_s:
+        return step_s
+    return max(own for own in _ROUND_STEPS_S if own <= known_s.mean())
+
+
 def extents(
-    times_s: Ints, given_s: Floats, label: Callable[[int], str], *, are_ends: bool, longest_hold_s: float | None
+    times_s: Ints,
+    given_s: Floats,
+    label: Callable[[int], str],
+    *,
+    are_ends: bool,
+    longest_hold_s: float | None,
+    may_be_uneven: bool,
 ) -> tuple[Ints, Ints, bool]:
     """Each row's start and end, and whether the rows are irregular. Times are sorted and distinct.
 
     `given_s` has the lengths that the file states, or NaN. With `longest_hold_s`, irregular rows hold until the next.
+    With `may_be_uneven`, amounts do so too, and so do a few odd rows among regular ones.
     """
     if are_ends:
         starts_s, ends_s, is_irregular = extents(
-            -times_s[::-1], given_s[::-1], lambda s: label(-s), are_ends=False, longest_hold_s=longest_hold_s
+            -times_s[::-1],
+            given_s[::-1],
+            lambda s: label(-s),
+            are_ends=False,
+            longest_hold_s=longest_hold_s,
+            may_be_uneven=may_be_uneven,
         )
         return -ends_s[::-1], -starts_s[::-1], is_irregular
     is_given = np.isfinite(given_s)
@@ -49,13 +74,18 @@ def extents(
     is_snug = np.abs(steps - 1) <= _SLACK
     fits = is_given | is_snug | ((steps > 1) & (np.abs(steps - steps.round()) <= _SLACK))
     if not fits.all():
-        if longest_hold_s is None or fits.mean() > 0.9:
+        is_mostly_regular = fits.mean() > 0.9
+        if (longest_hold_s is None or is_mostly_regular) and not may_be_uneven:
             odd = int(fits.argmin())
             raise BadValueError(
-                f"most rows are {length_s[odd]:g} s apart, but {label(int(times_s[odd + 1]))} does not fit that",
-                "Correct it, or add a column with each interval's end. For a meter's readings set `cumulative: true`.",
+                f"most rows are {in_words(length_s[odd])} apart, but {label(int(times_s[odd + 1]))} does not fit that",
+                "If each value counts since the row before, as on a bill, set `stamps: end`, and if until the next "
+                "row, `stamps: start`. For a meter's readings set `cumulative: true`.",
             )
-        is_snug = room_s <= np.maximum(longest_hold_s, length_s)
+        if is_mostly_regular:
+            is_snug |= ~fits & (steps < 2)
+        else:
+            is_snug = room_s <= (np.inf if longest_hold_s is None else np.maximum(longest_hold_s, length_s))
     return times_s, times_s + np.where(is_snug, room_s, np.minimum(length_s, room_s)).astype(np.int64), not fits.all()
 
 

@@ -17,13 +17,15 @@ _MONTHS = (
     "jan|ene|gen", "feb|fév|fev", "mar|mär|mrz|mrt|maa", "apr|avr|abr", "may|mai|mei|mag|maj", "jun|juin|giu",
     "jul|juil|lug", "aug|aoû|aou|ago", "sep|set", "oct|okt|ott|out", "nov", "dec|dez|déc|dic",
 )  # fmt: skip
-_OFFSETS_H = {
+OFFSETS_H = {
     "z": 0, "utc": 0, "gmt": 0, "wet": 0, "bst": 1, "west": 1, "cet": 1, "mez": 1, "cest": 2, "mesz": 2, "eet": 2,
     "eest": 3, "est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "aest": 10, "aedt": 11,
 }  # fmt: skip
 
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[^\W\d_]*\.?"
 _WEEKDAY = r"(?:[^\W\d_]{2,10}\.?,? +)??"
+# A meter's registers have codes such as 1.8.0.
+REGISTER_CODE = re.compile(r"(?:\d\.\d\d?\.\d|\d\d\.\d\d?\.0)(?!\d)")
 _DATE = rf"(?P<a>\d{{4}}|\d\d?|{_MONTH})(?:[-/.] ?| )(?P<b>\d\d?|{_MONTH})(?:[-/.,] ?| )(?P<c>\d{{4}}|\d\d?)(?!\d)\.?"
 _COMPACT = r"(?P<a>(?:19|20)\d\d)(?P<b>0[1-9]|1[0-2])(?P<c>0[1-9]|[12]\d|3[01])"
 _TIME = (
@@ -32,7 +34,9 @@ _TIME = (
 )
 _ZONE = r" *\(?(?P<zone>z|[a-z]{3,4})?(?P<offset>[-+]\d\d?(?::?\d\d)?)?\)?"
 _RANGE = r"(?: +(?:-|to|bis|tot|à) +| *[\u2013\u2014] *|/(?=\d{4}-))"
-_DATED = re.compile(rf"{_WEEKDAY}{_DATE}(?:[ T,_]+{_TIME}{_ZONE})?(?:{_RANGE}(?P<end>.+))?", re.IGNORECASE)
+_DATED = re.compile(
+    rf"(?!{REGISTER_CODE.pattern}){_WEEKDAY}{_DATE}(?:[ T,_]+{_TIME}{_ZONE})?(?:{_RANGE}(?P<end>.+))?", re.IGNORECASE
+)
 _PACKED = re.compile(rf"{_COMPACT}(?:[ T:_]*{_TIME}{_ZONE})?(?:{_RANGE}(?P<end>.+))?", re.IGNORECASE)
 EPOCH = re.compile(r"1\d{9}(?:\d{3})?(?:\.0+)?")
 YEAR = re.compile(r"(?:19|20)\d\d")
@@ -55,6 +59,11 @@ class Stamps:
     has_time: bool = True
     has_hour_24: bool = False
     has_short_years: bool = False
+
+    @property
+    def moment_s(self) -> Ints:
+        """In UTC if the offsets are known, and else on the clock."""
+        return self.clock_s if self.offset_s is None else self.clock_s - self.offset_s
 
     def ending_at(self, ends: "Stamps") -> "Stamps":
         length_s = (ends.clock_s - self.clock_s).astype(np.float64)
@@ -93,7 +102,7 @@ class Stamps:
 
 
 def unreadable(cell: str, line: int, hint: str = "") -> BadValueError:
-    hint = hint or "Write times as 2025-01-15 13:00, or name another `time_column`."
+    hint = hint or f"Name another `time_column`, or leave the line out with `skip_lines: [{line}]`."
     return BadValueError(f"'{cell:.60}' on line {line} cannot be read as a time", hint)
 
 
@@ -189,16 +198,16 @@ def _days(parts: pd.DataFrame, order: DateOrder | None, cells: pd.Series) -> tup
 def _offsets(parts: pd.DataFrame, cells: pd.Series) -> Ints | None:
     has_offset = (parts["offset"].notna() | parts["zone"].isin(["Z", "z"])).to_numpy(bool)
     if has_offset.any():
-        _require(has_offset == has_offset[0], cells, "Give all times an offset, or none.")
-    elif not parts["zone"].fillna("").str.lower().isin(_OFFSETS_H).all():
+        _require(has_offset == has_offset[0], cells, "Only some times have an offset. Name another `time_column`.")
+    elif not parts["zone"].fillna("").str.lower().isin(OFFSETS_H).all():
         return None  # Some files name the zone only around a clock change, where the order of rows says the same.
     codes, texts = pd.factorize(parts["offset"].fillna(parts["zone"]).str.lower())
     return np.asarray(np.array([offset_seconds(text) for text in texts], np.int64)[codes])
 
 
 def offset_seconds(text: str) -> int:
-    if text in _OFFSETS_H:
-        return _OFFSETS_H[text] * HOUR_S
+    if text in OFFSETS_H:
+        return OFFSETS_H[text] * HOUR_S
     digits = text[1:].replace(":", "")
     hours, minutes = (digits, "0") if len(digits) <= 2 else (digits[:-2], digits[-2:])
     return (int(hours) * HOUR_S + int(minutes) * 60) * (-1 if text[0] == "-" else 1)

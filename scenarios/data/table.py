@@ -6,17 +6,22 @@ from typing import Any
 
 import pandas as pd
 
-from hearthgrid.core.errors import BadValueError, suggest
+from hearthgrid.core.errors import BadValueError, listed, suggest
+from hearthgrid.scenarios.data.banner import legend
 
 TEXT = "string[pyarrow]"
 
 
 @dataclass(frozen=True)
 class Note:
-    """Something that was inferred or repaired. `at_s` is when, if it concerns one moment."""
+    """Something that was inferred or repaired. `at_s` is when, if it concerns one moment.
+
+    A warning is a note on something that is likely to be wrong.
+    """
 
     text: str
     at_s: int | None = None
+    is_warning: bool = False
 
 
 @dataclass(eq=False)
@@ -33,21 +38,39 @@ class Table:
     remarks: list[str] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
     is_typical_year: bool = False
+    registers: list[int] = field(default_factory=list)
+    """Columns whose values must not be mixed unless `where` says so, such as a meter's channel."""
+    blocks: list[str] = field(default_factory=list)
+    """The titles of the file's parts, if it has several and none was picked."""
+    later_headers: dict[int, list[str]] = field(default_factory=dict)
+    """By line, rows within the table that look like another header."""
     worked_out: dict[Any, Any] = field(default_factory=dict)
     """What many columns share, such as their times."""
 
     def position(self, name: str) -> int:
-        """A header, or the part of one before its bracket."""
+        """A header, the part of one before or in its bracket, `Usage #2` among equal ones, or `column 3`."""
         spelt = " ".join(name.split())
-        for names in (self.headers, [stem(header) for header in self.headers]):
-            found = [place for place, own in enumerate(names) if own in (spelt, spelt.lstrip("# "))]
+        for fits in (str.__eq__, _is_the_stem, _is_the_bracket):
+            found = [
+                place for place, own in enumerate(self.headers) if fits(own, spelt) or fits(own, spelt.lstrip("# "))
+            ]
             if len(found) > 1:
-                raise BadValueError(
-                    f"the file has more than one column '{name}'", "Give its whole header, or rename one."
-                )
+                choices = listed([self.name(place) for place in found])
+                raise BadValueError(f"the file has more than one column '{name}'", f"Name one of: {choices}.")
             if found:
                 return found[0]
-        raise BadValueError(f"the file has no column '{name}'", suggest(name, list(filter(None, self.headers))))
+        names = [self.name(place) for place in range(len(self.headers))]
+        if spelt in names:
+            return names.index(spelt)
+        named = [own for own, header in zip(names, self.headers, strict=True) if header]
+        raise BadValueError(f"the file has no column '{name}'", suggest(name, named))
+
+    def name(self, position: int) -> str:
+        """What picks this column and no other."""
+        header = self.headers[position]
+        if header and self.headers.count(header) > 1:
+            return f"{header} #{self.headers[: position + 1].count(header)}"
+        return header or f"column {position + 1}"
 
     def column(self, position: int) -> pd.Series:
         return self.cells.iloc[:, position]
@@ -63,12 +86,15 @@ class Table:
 
     def legend(self, position: int) -> str:
         """The remarks that explain a column."""
-        opening = re.compile(rf"[#\s]*{re.escape(self.headers[position])}\s*[:=]")
-        return " ".join(line[found.end() :] for line in self.remarks if (found := opening.match(line)))
+        return legend(self.remarks, self.headers[position]) if self.remarks else ""
 
 
-def stem(header: str) -> str:
-    return re.split(r"\s+[(\[]", header)[0]
+def _is_the_stem(header: str, name: str) -> bool:
+    return re.split(r"\s+[(\[]", header)[0] == name or header.startswith(f"{name} [")
+
+
+def _is_the_bracket(header: str, name: str) -> bool:
+    return header.endswith(f"[{name.strip('[]()')}]")
 
 
 def mostly(pattern: re.Pattern[str], cells: list[str]) -> bool:

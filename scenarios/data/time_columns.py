@@ -1,11 +1,11 @@
 """Which of a table's columns tell the time, and what they say."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from datetime import timedelta, timezone, tzinfo
+from datetime import tzinfo
 from typing import Literal
-from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 import pandas as pd
@@ -19,15 +19,16 @@ from hearthgrid.scenarios.data.stamps import (
     CLOCK,
     DATE_FORMS,
     DAY_S,
+    EPOCH,
     HOUR_S,
     YEAR,
     DateOrder,
     Stamps,
-    offset_seconds,
     parse_stamps,
     unreadable,
 )
 from hearthgrid.scenarios.data.table import Note, Table, has_word, mostly
+from hearthgrid.scenarios.data.zone_columns import TableZone, zone_columns, zone_of
 from hearthgrid.scenarios.intervals import seconds_of
 
 StampsAt = Literal["start", "end"]
@@ -36,18 +37,23 @@ HOUR_WORDS = "h|hh|hr|he|hour|hours|uur|stunde|heure|hora|ora|godzina|timme|time
 PERIOD_WORDS = "period|periode|période|periodo|interval|quarter|kwartier|sp|isp|ptu"
 _END_WORDS = "end|ends|ending|endtime|enddate|to|until|till|bis|ende|tot|eind|einde|einddatum|eindtijd|fin|hasta|slut"
 _START_WORDS = "start|begin|beginning|from|von|van|début|debut|desde"
-_ZONES = {"cet|cest|mez|mesz": "Europe/Brussels", "eet|eest": "Europe/Athens", "wet|bst": "Europe/London"}
+_EPOCH_WORDS = "time|timestamp|ts|epoch|unix|utc|start|end"
+_ORDERS: dict[DateOrder, str] = {"day-first": r"(?:dd|tt|jj)[./-]mm[./-]", "month-first": r"mm[./-]dd[./-]"}
 
 
 @dataclass(frozen=True)
 class Times:
-    """The times of a table's rows. With `period_s`, rows are numbered from each midnight."""
+    """The times of a table's rows, from `columns`. With `period_s`, rows are numbered from each midnight.
+
+    `other_columns` are about time too, so they hold no values.
+    """
 
     stamps: Stamps
     columns: list[int]
     are_ends: bool = False
     period_s: int | None = None
-    zone: tzinfo | None = None
+    zone: TableZone = field(default_factory=TableZone)
+    other_columns: list[int] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
     day_s: Ints | None = None
 
@@ -67,6 +73,7 @@ def read_times(table: Table, named: Sequence[str], order: DateOrder | None, at: 
     starts = [place for place in dates if not _is_an_end(table, place)]
     first = table.position(named[0]) if named else table.date_column
     first = starts[0] if starts and not named and _is_an_end(table, first) else first
+    order = order or _order_in(table.headers[first])
     times = _from_columns(table, first, table.position(named[1]) if len(named) > 1 else None, order, at)
     clocks = [place for place in range(len(table.headers)) if mostly(CLOCK, table.sample(place))]
     are_ends = _is_an_end(table, times.columns[-1]) if at is None else at == "end"
@@ -78,8 +85,31 @@ def read_times(table: Table, named: Sequence[str], order: DateOrder | None, at: 
     notes = [Note("years of two digits are read as the last part of the date")] * times.stamps.has_short_years
     if times.period_s is None and times.stamps.length_s is None:
         times = _with_stamps_at(table, replace(times, are_ends=are_ends), at, notes)
-    zone = _zone_named(table, times.columns) if times.stamps.offset_s is None else None
-    return replace(times, columns=[*times.columns, *dates, *clocks], zone=zone, notes=notes)
+    if times.stamps.offset_s is None:
+        twins = _twins(table, times, dates, order) if times.period_s is None else {}
+        times = replace(times, zone=zone_of(table, times.columns, times.stamps.clock_s, twins))
+    return replace(times, other_columns=[*dates, *clocks, *zone_columns(table)], notes=notes)
+
+
+def _order_in(header: str) -> DateOrder | None:
+    """As in `Date (DD/MM/YYYY)`."""
+    return next((order for order, form in _ORDERS.items() if re.search(rf"(?i)(?<![a-z./-]){form}", header)), None)
+
+
+def _twins(table: Table, times: Times, dates: list[int], order: DateOrder | None) -> dict[int, Stamps]:
+    """The other columns with a date and a time, if like ours they are starts, or ends."""
+    twins = {}
+    for place in dates:
+        if place not in times.columns and _is_an_end(table, place) == _is_an_end(table, times.columns[-1]):
+            with suppress(BadValueError):
+                twins[place] = (
+                    parse_stamps(table.text(place), order) if _is_text(table, place) else _typed(table.column(place))
+                )
+    return {place: stamps for place, stamps in twins.items() if stamps.has_time}
+
+
+def names_starts(table: Table, times: Times) -> bool:
+    return any(has_word(_START_WORDS, table.headers[place]) for place in times.columns)
 
 
 def _is_text(table: Table, place: int) -> bool:
@@ -87,7 +117,10 @@ def _is_text(table: Table, place: int) -> bool:
 
 
 def _holds_dates(table: Table, place: int) -> bool:
-    return place == table.date_column or not _is_text(table, place) or mostly(DATE_FORMS[0], table.sample(place))
+    if place == table.date_column or not _is_text(table, place):
+        return True
+    cells = table.sample(place)
+    return mostly(DATE_FORMS[0], cells) or (has_word(_EPOCH_WORDS, table.headers[place]) and mostly(EPOCH, cells))
 
 
 def _is_an_end(table: Table, place: int) -> bool:
@@ -212,29 +245,3 @@ def _numbered(table: Table, days: Stamps, columns: list[int], numbers: Floats, a
                 clock_s = clock_s + (within - 1) * period_s
     stamps = replace(days, clock_s=clock_s, length_s=np.full(len(clock_s), float(period_s)))
     return Times(stamps, columns, period_s=period_s, day_s=days.clock_s)
-
-
-def _zone_named(table: Table, columns: list[int]) -> tzinfo | None:
-    """In the columns' headers, in their legend, or in a remark on the time zone."""
-    for text in (*(table.headers[own] for own in columns), *map(table.legend, columns), *_zone_remarks(table)):
-        if (name := re.search(r"[A-Z][a-z]+/[A-Za-z_]+", text)) and name[0] in available_timezones():
-            return ZoneInfo(name[0])
-        for words, zone in _ZONES.items():
-            if has_word(words, text) and not has_word("ut|utc", text):
-                return ZoneInfo(zone)
-        if has_word("ut|utc|gmt", text):
-            ahead = re.search(r"(?:utc|gmt) *([-+]) *(\d\d?(?::?\d\d)?)", text.casefold())
-            seconds = offset_seconds(ahead[1] + ahead[2]) if ahead else 0
-            return timezone(timedelta(seconds=seconds)) if abs(seconds) < DAY_S else None
-    return None
-
-
-def _zone_remarks(table: Table) -> Iterator[str]:
-    """What follows the words "time zone", or stands under them in a banner that is a small table itself."""
-    rows = [line.split(" ; ") for line in table.remarks]
-    for row, below in zip(rows, [*rows[1:], []], strict=False):
-        for place, cell in enumerate(row):
-            if said := re.match(r"(?i)[#\s]*(?:time[ _]?zone|zeitzone|tijdzone|fuseau horaire|(?:all )?times)\b", cell):
-                beside = below[place : place + 1] if len(row) > 2 and len(below) == len(row) else row[place + 1 :][:1]
-                text = cell[said.end() :].strip(" :=") or "".join(beside)
-                yield f"UTC{int(text):+}" if re.fullmatch(r"[-+]?\d\d?", text) else text

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import Literal
 
-from hearthgrid.core.errors import BadValueError, suggest
+from hearthgrid.core.errors import BadValueError, listed
 
 Quantity = Literal["power", "price", "irradiance", "temperature", "co2"]
 QUANTITIES: tuple[Quantity, ...] = ("price", "irradiance", "co2", "temperature", "power")
@@ -16,13 +16,17 @@ GAS = "m3"
 
 @dataclass(frozen=True)
 class Unit:
-    """An amount, such as kWh, belongs to an interval, and has yet to be divided by its hours."""
+    """An amount, such as kWh, belongs to an interval, and has yet to be divided by its hours.
+
+    `is_assumed` means that nothing names a unit but the scenario's key, so the values have yet to bear it out.
+    """
 
     name: str
     quantity: Quantity
     factor: float = 1.0
     is_amount: bool = False
     offset: float = 0.0
+    is_assumed: bool = False
 
 
 def _scaled(quantity: Quantity, factors: dict[str, float], *, is_amount: bool = False) -> dict[str, Unit]:
@@ -36,7 +40,7 @@ _UNITS = {
         {"Wh": 1e-3, "kWh": 1.0, "MWh": 1e3, "MJ": 1 / 3.6, "GJ": 1e3 / 3.6, "therm": 29.3071, GAS: 1.0},
         is_amount=True,
     ),
-    **_scaled("irradiance", {"W/m2": 1.0, "kW/m2": 1e3}),
+    **_scaled("irradiance", {"W/m2": 1.0, "kW/m2": 1e3, "kWh/m2/day": 1e3 / 24, "MJ/m2/day": 1e6 / 86_400}),
     **_scaled("irradiance", {"Wh/m2": 1.0, "kWh/m2": 1e3, "J/cm2": 1e4 / 3600, "MJ/m2": 1e6 / 3600}, is_amount=True),
     **_scaled("co2", {"kg/kWh": 1.0, "g/kWh": 1e-3, "kg/MWh": 1e-3, "t/MWh": 1.0}),
     **_scaled("temperature", {"degC": 1.0, "0.1 degC": 0.1}),
@@ -49,7 +53,8 @@ _PRICE = re.compile(
 _HUNDREDTHS = re.compile(r"(?:€|\$|euro?|us)?(?:c|ct|cts|cents?)|c€|¢|p|pence|gbx|rp|rappen|öre|øre|ore|snt|gr")
 _WHOLE_MONEY = re.compile(r"|[a-z]{3}|[a-z]{0,2}[€$£]|euros?|dollars?|pounds?|kr|fr|zł|price|import|export")
 _SPELLINGS = {
-    r"(?<![a-z])([km]?w)[ ·*.-]h(?![a-z])": r"\1h",
+    r"(?<![a-z])([km]?w)[ ·*.-]hr?(?![a-z])": r"\1h",
+    r" (c?m)-2(?!\d)": r"/\g<1>2",
     r"(?:°|º|deg(?:rees?)?|graden|grad)[ _]?c(?:elsius)?(?![a-z])|celsius": "degc",
     r"(?:°|deg(?:rees?)?)[ _]?f(?:ahrenheit)?(?![a-z])|fahrenheit": "degf",
     r"0,1 degc": "0.1 degc",
@@ -85,7 +90,7 @@ def units_in(text: str, quantity: Quantity) -> list[str]:
         if unit.quantity == quantity
         and re.search(rf"(?<![^\W_]){re.escape(name.casefold())}(?![^\W_]|/(?:c?m2|[km]wh|h\b))", text)
     ]
-    return [name for name in named if not any(other.endswith(f" {name}") for other in named)]
+    return [name for name in named if not any(own.endswith(f" {name}") or own == f"{name}/day" for own in named)]
 
 
 def unit_in(text: str, quantity: Quantity | None) -> str | None:
@@ -101,7 +106,23 @@ def unit_in(text: str, quantity: Quantity | None) -> str | None:
             named = named if not units_in(text, "co2") else []
         if named:
             return named[0] if len(named) == 1 else None
-    return None
+    # A lone letter could be anything, such as a phase.
+    is_on_temperature = quantity == "temperature" or (quantity is None and re.search(r"(?i)temp|t2m|dew", text))
+    letter = re.search(r"(?i)[(\[]([cf])[)\]]|[a-z]_([cf])$", text) if is_on_temperature else None
+    return f"deg{(letter[1] or letter[2]).upper()}" if letter else None
+
+
+def hint_on_units(quantity: Quantity | None) -> str:
+    choices = {
+        "power": "W, kW, Wh, kWh, MWh or m3",
+        "price": "EUR/kWh, ct/kWh or EUR/MWh in any currency",
+        "irradiance": "W/m2, Wh/m2 or J/cm2",
+        "temperature": "degC, 0.1 degC, K or degF",
+        "co2": "kg/kWh or g/kWh",
+    }
+    if quantity:
+        return f"Set `unit` to {choices[quantity]}."
+    return "Set `unit` to " + "; or to ".join(choices.values()) + "."
 
 
 def is_unit(text: str) -> bool:
@@ -130,4 +151,5 @@ def find_unit(name: str, quantity: Quantity | None, kwh_per_m3: float) -> Unit:
         return Unit(plain, "price", (0.01 if _HUNDREDTHS.fullmatch(money) else 1.0) * per_kwh)
     what = {"power": "of power or energy", None: "that hearthgrid knows"}.get(quantity, f"of {quantity}")
     choices = [own for own, unit in _UNITS.items() if quantity in (None, unit.quantity)]
-    raise BadValueError(f"'{name}' is not a unit {what}", suggest(name, choices, most=25))
+    # Units that differ by a letter mean something else, so none is offered as the likely one.
+    raise BadValueError(f"'{name}' is not a unit {what}", f"Choose from: {listed(choices, 30)}.")

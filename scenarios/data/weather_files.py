@@ -18,6 +18,8 @@ _OPENINGS = {
     "a TMY3 file": re.compile(r"[^\n]*\nDate \(MM/DD/YYYY\),Time \(HH:MM\),ETR "),
     "a PVGIS typical year": re.compile(r"Latitude \(decimal degrees\):(?:[^\n]*\n){1,30}time\(UTC\),"),
     "a PVGIS series": re.compile(r"Latitude \(decimal degrees\):(?:[^\n]*\n){1,30}time,"),
+    "a PVGIS typical year in JSON": re.compile(r'(?s)\s*\{\s*"inputs".{0,2000}"radiation_db".{0,3000}"tmy_hourly"'),
+    "a PVGIS series in JSON": re.compile(r'(?s)\s*\{\s*"inputs".{0,2000}"radiation_db".{0,3000}"hourly"'),
 }
 _UNITS = {
     **dict.fromkeys(("ghi", "dni", "dhi", "GHI", "DNI", "DHI"), "W/m2"),
@@ -53,7 +55,7 @@ def read_weather(text: str, kind: str, name: str) -> WeatherFile:
         hours, latitude, longitude = _through_pvlib(text, kind)
     except (ValueError, KeyError, TypeError, IndexError, AttributeError, OverflowError) as error:
         raise BadValueError(f"{name} is not {kind} that can be read ({error!r:.80})", "Download it again.") from None
-    if kind == "a PVGIS series":
+    if kind.startswith("a PVGIS series"):
         # Each value is a satellite's glimpse some minutes into its hour.
         return WeatherFile(latitude, longitude, hours.set_axis(hours.index.floor("h")), is_typical_year=False)
     if len(hours) != _HOURS:
@@ -74,10 +76,11 @@ def _through_pvlib(text: str, kind: str) -> tuple[pd.DataFrame, float, float]:
                 hours[own] = np.where(hours[own].to_numpy(float) < mark, hours[own], np.nan)
     elif kind == "a TMY3 file":
         hours, place = iotools.read_tmy3(io.StringIO(text), map_variables=True)
-    elif kind == "a PVGIS typical year":
-        found = iotools.read_pvgis_tmy(io.BytesIO(text.encode()), pvgis_format="csv", map_variables=False)
-        hours, place = found[0], found[1]["inputs"]
     else:
-        found = iotools.read_pvgis_hourly(io.StringIO(text), pvgis_format="csv", map_variables=False)
-        hours, place = found[0], found[1]["inputs"]
+        form = "json" if kind.endswith("JSON") else "csv"
+        if kind.startswith("a PVGIS typical year"):
+            found = iotools.read_pvgis_tmy(io.BytesIO(text.encode()), pvgis_format=form, map_variables=False)
+        else:
+            found = iotools.read_pvgis_hourly(io.StringIO(text), pvgis_format=form, map_variables=False)
+        hours, place = found[0], found[1]["inputs"].get("location", found[1]["inputs"])
     return hours, float(place["latitude"]), float(place["longitude"])

@@ -56,6 +56,16 @@ def test_a_checkpoint_resumes_under_the_keys_that_keep_what_its_release_did(tmp_
     assert len(hearthgrid.run(SCENARIO, overrides, out=tmp_path / "out", resume=True).steps) == 4
 
 
+def test_a_checkpoint_resumes_although_its_release_worked_out_the_panels_output_differently(tmp_path):
+    shutil.copytree(STORED / "interrupted-with-panels", tmp_path / "out")
+    scenario, options = STORED / "with-panels.yaml", {"out": tmp_path / "out", "resume": True}
+    with pytest.raises(hearthgrid.InputError, match="electricity_kw"):
+        hearthgrid.run(scenario, {"dwellings.a.electricity_kw": 2}, **options)
+    result = hearthgrid.run(scenario, **options)
+    assert result["total_cost"] == approx(hearthgrid.run(scenario)["total_cost"], rel=0.01)
+    assert "Another version of hearthgrid began this run" in result.notes[-1]
+
+
 def test_a_sweep_opens_and_its_runs_are_reused(tmp_path):
     shutil.copytree(STORED / "sweep", tmp_path / "out")
     assert hearthgrid.load_results(tmp_path / "out").table["total_cost"][0] == approx(1.822268)

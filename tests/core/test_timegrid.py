@@ -15,7 +15,7 @@ def test_durations_are_read(text, minutes):
     assert parse_duration(text) == timedelta(minutes=minutes)
 
 
-@pytest.mark.parametrize("text", ["", "2", 2, "2m", "-1h", "h", "1h30", None, False, "99999999999999d"])
+@pytest.mark.parametrize("text", ["", "2", 2, "2M", "-1h", "h", "1h30", None, False, "99999999999999d"])
 def test_unclear_durations_are_refused(text):
     with pytest.raises(InputError):
         parse_duration(text)

@@ -11,34 +11,9 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import hearthgrid
+from file_support import FIRST, KEY, SECOND, hourly, load, read
 from hearthgrid.scenarios.data import files
 from support import house, mistakes_in
-
-KEY = "dwellings.a.electricity_kw"
-FIRST, SECOND = "2025-01-15 00:00", "2025-01-15 01:00"
-
-
-@pytest.fixture
-def file(tmp_path):
-    def write(text, saved_as="utf-8", **keys):
-        (tmp_path / "meter.csv").write_bytes(text.encode(saved_as))
-        return {"file": tmp_path / "meter.csv", **keys}
-
-    return write
-
-
-def load(given, steps=2, start=FIRST, zone="UTC", step_min=60):
-    overrides = {"time.start": start, "time.timezone": zone}
-    return hearthgrid.load_scenario(house(steps, step_min=step_min, electricity_kw=given), overrides)
-
-
-def read(given, steps=2, **options):
-    return load(given, steps, **options).sites["a"].electricity_kw.between(0, steps).tolist()
-
-
-def hourly(values, header="t,kWh", start=FIRST, step="1h"):
-    times = pd.date_range(start, periods=len(values), freq=step)
-    return "\n".join([header, *(f"{at},{value}" for at, value in zip(times, values, strict=True) if value is not None)])
 
 
 @pytest.mark.parametrize(
@@ -292,7 +267,7 @@ def test_another_year_keeps_weekdays_for_demand_and_dates_for_the_sun(tmp_path):
     assert np.minimum(apart, 365 - apart).max() <= 7
     utc = steps.tz_convert("UTC")
     assert (site.pv_output_kw.between(0, len(steps)) == 100 * utc.day + utc.hour).all()
-    assert "weekdays are kept" in loaded.notes[0]
+    assert "weekdays are kept" in " ".join(loaded.notes)
 
 
 @pytest.mark.parametrize(

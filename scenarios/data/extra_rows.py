@@ -1,0 +1,65 @@
+"""Rows that have a time but no value of their own: totals, empty twins, and the padding of a coarser column."""
+
+import numpy as np
+import pandas as pd
+
+from hearthgrid.core.series import Floats, Ints
+from hearthgrid.scenarios.data.clock import Flags
+from hearthgrid.scenarios.data.spacing import usual_step_s
+from hearthgrid.scenarios.data.stamps import DAY_S
+
+# Totals are rounded, and so are the rows that they add up.
+_CLOSE, _EXACT = 1e-2, 1e-3
+_FEWEST_TO_RULE_OUT_CHANCE = 8
+
+
+def totals_among(clock_s: Ints, moment_s: Ints, length_s: Floats, values: Floats) -> Flags:
+    """Rows whose value is the sum of others: of those within its interval, of its day, or of all."""
+    known = np.nan_to_num(values)
+    is_twin = pd.Series(moment_s).duplicated(keep=False).to_numpy()
+    is_total = _spanning(moment_s, length_s, known, is_twin)
+    if is_total.any():
+        return is_total
+    for row in (-1, 0):
+        fewest = 2 if is_twin[row] else _FEWEST_TO_RULE_OUT_CHANCE
+        if np.count_nonzero(known) > fewest and known[row] and np.isclose(known.sum() - known[row], known[row], _EXACT):
+            is_total[row] = True
+            return is_total
+    if is_twin.any() and is_twin.mean() < 0.5:
+        days = pd.Series(known).groupby(clock_s // DAY_S)
+        is_busy = pd.Series(known != 0).groupby(clock_s // DAY_S).transform("sum").to_numpy() > 3
+        is_total = is_twin & is_busy & (known != 0) & np.isclose(days.transform("sum") - known, known, _EXACT)
+    return is_total
+
+
+def _spanning(moment_s: Ints, length_s: Floats, values: Floats, is_twin: Flags) -> Flags:
+    is_total = np.zeros(len(moment_s), bool)
+    if not np.isfinite(length_s).any():
+        return is_total
+    is_long = length_s > 1.5 * np.nanmedian(length_s)
+    order = np.flatnonzero(~is_long)[np.argsort(moment_s[~is_long], kind="stable")]
+    sums = np.append(0.0, values[order].cumsum())
+    first, stop = (np.searchsorted(moment_s[order], own[is_long]) for own in (moment_s, moment_s + length_s))
+    total, count, own = sums[stop] - sums[first], stop - first, values[is_long]
+    fits = np.isclose(total, own, _CLOSE) | (is_twin[is_long] & np.isclose(total, own * count, _CLOSE))
+    # An interval over the hour that spring skips seems long, and may well be zero like its neighbours.
+    is_total[is_long] = fits & (count > 1) & (is_twin[is_long] | (own != 0))
+    return is_total
+
+
+def empty_twins(clock_s: Ints, instant_s: Ints, values: Floats) -> Flags:
+    """Empty rows whose time another row has with a value. The two passes of autumn's hour are no twins."""
+    is_blank = np.isnan(values)
+    if not is_blank.any():
+        return is_blank
+    crowded_s = clock_s[pd.Series(instant_s).duplicated().to_numpy()]
+    return np.asarray(is_blank & np.isin(clock_s, crowded_s) & np.isin(clock_s, clock_s[~is_blank]))
+
+
+def is_padded(instant_s: Ints, values: Floats) -> bool:
+    """Whether only every so many rows have a value, as where hours stand beside quarters."""
+    known_s = np.unique(instant_s[np.isfinite(values)])
+    if not 3 <= len(known_s) <= (len(values) + 1) // 2:
+        return False
+    step_s = usual_step_s(known_s)
+    return bool(step_s >= 2 * usual_step_s(instant_s) and np.mean(np.diff(known_s) == step_s) > 0.9)

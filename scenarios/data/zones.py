@@ -1,0 +1,178 @@
+"""The time zone that a header, a legend or a banner states."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta, timezone, tzinfo
+from functools import cache
+from zoneinfo import ZoneInfo, available_timezones
+
+from hearthgrid.scenarios.data.banner import BETWEEN_CELLS, facts
+from hearthgrid.scenarios.data.stamps import HOUR_S, OFFSETS_H, offset_seconds
+from hearthgrid.scenarios.data.table import has_word
+
+MOST_OFFSET_S = 14 * HOUR_S
+CREATION_WORDS = r"creat\w+|generat\w+|exported|download\w*|printed|updated?|modified|issued|publi\w+|erstellt|gemaakt"
+
+# Names that follow the clock changes of a region. In Europe, files use the name of winter time all year.
+_REGIONS = {
+    "CET|CEST|MEZ|MESZ|[Cc]entral [Ee]uropean": "Europe/Brussels",
+    "EET|EEST": "Europe/Athens",
+    "WET|BST|GMT/BST": "Europe/London",
+    "EPT|E[SD]T/E[SD]T|EDT|Eastern (?:Prevailing )?Time": "America/New_York",
+    "CPT|C[SD]T/C[SD]T|CDT|Central (?:Prevailing )?Time": "America/Chicago",
+    "MPT|M[SD]T/M[SD]T|MDT|Mountain (?:Prevailing )?Time": "America/Denver",
+    "PPT|P[SD]T/P[SD]T|PDT|Pacific (?:Prevailing )?Time": "America/Los_Angeles",
+    "AEST/AEDT|AEDT": "Australia/Sydney",
+    "NZST/NZDT|NZDT": "Pacific/Auckland",
+}
+# Names of standard time, in hours ahead of UTC, with the region whose clock changes a file may follow all the same.
+_STANDARD_TIMES = {
+    "EST|Eastern Standard": (-5, "America/New_York"),
+    "Central Standard": (-6, "America/Chicago"),
+    "MST|Mountain Standard": (-7, "America/Denver"),
+    "PST|Pacific Standard": (-8, "America/Los_Angeles"),
+    "AEST|NEM [Tt]ime|Australian Eastern Standard": (10, "Australia/Sydney"),
+    "ACST": (9.5, "Australia/Adelaide"),
+    "AWST": (8, "Australia/Perth"),
+    "NZST": (12, "Pacific/Auckland"),
+    "JST": (9, "Asia/Tokyo"),
+    "KST": (9, "Asia/Seoul"),
+    "SAST": (2, "Africa/Johannesburg"),
+}
+_OF_SEVERAL_ZONES = "IST|CST|AST"
+_UTC = r"(?i:utc|gmt)|UT|[Uu]niversal [Tt]ime"
+_AHEAD = re.compile(r"(?i)(?:utc|gmt|\but) *([-+\u2212]) *(\d\d?(?:[.,]\d\d?|:?\d\d)?)")
+_DATABASE_NAME = re.compile(r"[A-Z][A-Za-z]+(?:/[A-Z][\w+-]*){1,2}")
+_NO_SUMMER_TIME = r"lst|standard time|winter ?time|normalzeit|winterzeit|wintertijd|(?:no|without) (?:dst|daylight)"
+_ZONE_KEY = re.compile(
+    r"(?i)(?:.*\.)?(?:time[ _.]?(?:zone|standard|reference|system|basis)|tz|zeitzone|tijdzone|fuseau horaire"
+    r"|zona horaria|(?:all )?times)\b(.*)"
+)
+_OFFSET_KEY = re.compile(r"(?i)(?:.*\.)?(?:(?:utc|gmt|tz|time[ _]?zone)[ _]?offset|offset (?:to|from) (?:utc|gmt)).*")
+_TIME_WORDS = r"times?|timestamps?|timezone|dates?|hours?|data|values|\w*zeit\w*|tijd\w*|heures?|horas?|datum"
+
+
+@dataclass(frozen=True)
+class Stated:
+    """The likeliest of `zones` is first, and the rows' clock changes decide. `source` is where the file says so."""
+
+    zones: tuple[tzinfo, ...] = ()
+    is_standard_time: bool = False
+    source: str = ""
+    doubt: str = ""
+
+    def __bool__(self) -> bool:
+        return bool(self.zones) or self.is_standard_time
+
+
+def fixed(seconds: float) -> tzinfo:
+    return timezone(timedelta(seconds=seconds))
+
+
+def in_winter(zone: tzinfo, year: int) -> tzinfo:
+    """The zone's standard time, all year."""
+    return timezone(min(datetime(year, month, 1, tzinfo=zone).utcoffset() or timedelta() for month in (1, 7)))
+
+
+@cache
+def _database() -> frozenset[str]:
+    return frozenset(available_timezones())
+
+
+def _mentions(text: str, *, is_a_name: bool) -> Iterator[tuple[int, tuple[tzinfo, ...]]]:
+    """Each zone in a text, with its place. In a sentence capitals count, since `wet` and `est` are words too."""
+    spaced, flags = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text), re.IGNORECASE if is_a_name else re.NOFLAG
+
+    def find(names: str) -> re.Match[str] | None:
+        return re.search(rf"(?<![^\W\d_])(?:{names})(?![^\W\d_])", spaced, flags)
+
+    for names, region in _REGIONS.items():
+        if found := find(names):
+            yield found.start(), (ZoneInfo(region),)
+    for names, (hours, region) in _STANDARD_TIMES.items():
+        if found := find(names):
+            yield found.start(), (fixed(hours * HOUR_S), ZoneInfo(region))
+    if (found := find(_UTC)) and not _AHEAD.match(spaced, found.start()):
+        yield found.start(), (fixed(0),)
+
+
+def zones_in(text: str, *, is_a_name: bool = False) -> tuple[tzinfo, ...]:
+    """What the first zone in a text can mean. An offset beside a region's name goes first, unless there are two."""
+    mentions = sorted(_mentions(text, is_a_name=is_a_name), key=lambda mention: mention[0])
+    named = mentions[0][1] if mentions else ()
+    if (name := _DATABASE_NAME.search(text)) and name[0] in _database():
+        is_utc_first = named == (fixed(0),) and mentions[0][0] < name.start()
+        return named if is_utc_first else (ZoneInfo(name[0]),)
+    ahead = _AHEAD.search(text)
+    seconds = offset_in(ahead[1] + ahead[2]) if ahead else None
+    if ahead is None or seconds is None or (named == (fixed(0),) and mentions[0][0] < ahead.start()):
+        return named
+    if named and re.search(r"[-+] *\d", text[ahead.end() :]):
+        return named
+    # Windows writes a zone as its standard time and its cities: (UTC+01:00) Amsterdam, Berlin.
+    city = re.match(r"\) *([A-Z][a-z]+)", text[ahead.end() :])
+    regions = [ZoneInfo(own) for own in sorted(_database()) if city and own.endswith(f"/{city[1]}")]
+    if text[: ahead.start()].endswith("(") and (local := regions[:1] or named[-1:]) and city:
+        return (*local, fixed(seconds))
+    return (fixed(seconds), *named)
+
+
+def offset_in(text: str) -> int | None:
+    """Seconds ahead of UTC, from `+01:00`, `CEST`, `UTC+1`, or a number of hours, minutes or seconds."""
+    text = re.sub(r"(?i)^(?:utc|gmt) *(?=[-+])| *(?:h|hours?)$", "", text.strip().replace("\u2212", "-"))
+    if text.lower() in OFFSETS_H or re.fullmatch(r"[-+]\d\d?:\d\d|[-+][01]\d[034][05]", text):
+        seconds = float(offset_seconds(text.lower()))
+    else:
+        try:
+            number = float(text.replace(",", "."))
+        except ValueError:
+            return None
+        seconds = number * (HOUR_S if abs(number) <= 14 else 60 if abs(number) <= 14 * 60 else 1)
+    return int(seconds) if abs(seconds) <= MOST_OFFSET_S and not seconds % 900 else None
+
+
+def stated_in(text: str, source: str, remarks: Sequence[str], *, is_a_name: bool = False) -> Stated:
+    zones = zones_in(text, is_a_name=is_a_name)
+    if not zones and has_word("lst|solar time", text) and not has_word("standard time", text):
+        # Satellite data have the time of the nearest multiple of 15 degrees, and name their place.
+        longitude = re.search(r"(?i)\blon(?:gitude)?[ :=;]+(-?\d+(?:\.\d+)?)", " ".join(remarks))
+        if longitude and abs(float(longitude[1])) <= 180:
+            return Stated((fixed(round(float(longitude[1]) / 15) * HOUR_S),), source=f"{source}, as solar time")
+    if not zones and (unclear := re.search(rf"\b(?:{_OF_SEVERAL_ZONES})\b", text)):
+        return Stated(doubt=f"the file gives its times in {unclear[0]}, which is the name of several zones")
+    is_standard = has_word(_NO_SUMMER_TIME, text) and not has_word("or|and", text)
+    return Stated(zones, is_standard and len(zones) < 2, source)
+
+
+def stated_in_banner(remarks: Sequence[str], other_headers: Sequence[str]) -> Stated:
+    """Under a name such as "time zone", or in a sentence on the times. The time of a download is not such a one."""
+    source, offsets, settings = "the lines around the table", [], []
+    for key, value in facts(remarks):
+        seconds = offset_in(value)
+        if _OFFSET_KEY.fullmatch(key):
+            offsets += [] if seconds is None else [fixed(seconds)]
+        elif named := _ZONE_KEY.fullmatch(key):
+            is_a_number = seconds is not None and not value[0].isalpha()
+            text = f"UTC{(seconds or 0) / HOUR_S:+g}" if is_a_number else f"{value} {named[1]}"
+            settings.append(stated_in(text, source, remarks, is_a_name=" " not in value))
+    setting = next(filter(None, settings), Stated())
+    if offsets or setting:
+        return Stated(
+            (*offsets[:1], *setting.zones), setting.is_standard_time and not offsets, setting.source or source
+        )
+    used, unused = [], [own.doubt for own in settings if own.doubt]
+    for line in (own.replace(BETWEEN_CELLS, " ").lstrip("# ") for own in remarks):
+        line = re.sub(r"(?i)^(time[ _]?zone) (?=[-+]?\d)", r"\1 UTC+", line).replace("+-", "-").replace("++", "+")
+        if has_word(CREATION_WORDS, line) and re.search(r"\d:\d\d", line):
+            continue
+        said, opening = stated_in(line, source, remarks), re.split(r"[\s:=]", line)[0]
+        is_on_one_moment = re.search(r"(?<![-+\d])(?<![-+] )\d?\d:\d\d", line)
+        is_on_the_rows = has_word(_TIME_WORDS, line) or len(line.split()) == 1
+        if said and is_on_the_rows and not is_on_one_moment and opening not in other_headers:
+            used.append(said)
+        elif said.zones or said.doubt:
+            unused.append(said.doubt or f"'{line:.80}' names a time zone, but not clearly as that of the rows")
+    if len({own.zones[:1] for own in used if own.zones}) > 1:
+        return Stated(doubt="the lines around the table name several time zones")
+    return min(used, key=lambda own: not own.zones) if used else Stated(doubt=next(iter(unused), ""))

@@ -1,0 +1,62 @@
+"""Which key a user meant by one that does not exist."""
+
+import re
+from collections.abc import Collection, Iterable
+from difflib import SequenceMatcher
+
+from hearthgrid.core.errors import listed
+
+_UNITS = {"w", "wh", "kw", "kwh", "kwp", "mw", "mwh", "per", "c", "k", "deg", "kg", "m2", "v", "ohm"}
+_IN_PLACE_OF_A_UNIT = ("price", "power")
+# Short words that look alike and mean different things, so none is a slip for another.
+_CONTRASTS = {
+    *("min", "max", "import", "export", "charge", "discharge", "start", "stop", "on", "off", "low", "high"),
+    *("up", "down", "pv", "chp", "ev", "gas", "grid", "heat", "hour", "day", "month", "year", "cost", "peak"),
+}
+
+
+def _words(key: str) -> list[str]:
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", "_", key).casefold())
+
+
+def _likeness(given: str, key: str) -> float:
+    """Above zero if the two differ by a slip of the finger, by their unit, or by an abbreviation."""
+    ours, theirs = _words(given), _words(key)
+    if "".join(ours) == "".join(theirs):
+        return 2.0
+    if not _CONTRASTS.intersection(ours) <= set(theirs):
+        return 0.0
+    named = ours[:-1] if ours and ours[-1] in _IN_PLACE_OF_A_UNIT else ours
+    our_stem, their_stem = ([word for word in words if word not in _UNITS] for words in (named, theirs))
+    is_shortened = len(our_stem) == len(their_stem) > 0 and all(
+        own == whole or (len(own) > 2 and whole.startswith(own))
+        for own, whole in zip(our_stem, their_stem, strict=True)
+    )
+    is_a_slip = _is_a_slip(ours, theirs, 0.85) or _is_a_slip(our_stem, their_stem, 0.75)
+    return SequenceMatcher(None, given.casefold(), key).ratio() + 0.01 if is_shortened or is_a_slip else 0.0
+
+
+def _is_a_slip(ours: list[str], theirs: list[str], least: float) -> bool:
+    one, other = "".join(ours), "".join(theirs)
+    if not one or abs(len(one) - len(other)) > 2 or (_CONTRASTS.intersection(theirs) and set(ours) < set(theirs)):
+        return False
+    return sorted(one) == sorted(other) or SequenceMatcher(None, one, other).ratio() >= least
+
+
+def meant_key(given: str, keys: Iterable[str]) -> str | None:
+    best = max(keys, key=lambda key: _likeness(given, key), default=None)
+    return best if best is not None and _likeness(given, best) else None
+
+
+def hint_on_key(given: str, keys: Iterable[str], present: Collection[str]) -> str:
+    """Keys that are `present` in the same mapping are not offered."""
+    keys = list(keys)
+    meant = meant_key(given, keys)
+    if meant is not None:
+        return f"It resembles '{meant}', which is given already." if meant in present else f"Did you mean '{meant}'?"
+    free = [key for key in keys if key not in present]
+    return (
+        f"It is not modelled, or has another name. Keys not set here: {listed(free, 20)}."
+        if free
+        else "It is not modelled."
+    )

@@ -1,0 +1,87 @@
+"""Values that are allowed but unlikely, with the slip that most often causes them."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from hearthgrid.agents.site import Site
+from hearthgrid.core.series import Floats, Series
+
+Doubts = Iterator[tuple[str, str]]
+"""Each with its key."""
+
+_COLDEST_C, _HOTTEST_C = -70.0, 60.0
+# Some hundred homes. A home's demand in watts is above it.
+_LARGE_KW = {"electricity_kw": 100.0, "heat_kw": 250.0}
+_ON_LARGE_DEMAND = (
+    "If it is in W or Wh, set `unit` or `scale`, and if it is a year's kWh, write {annual_kwh: ...}. "
+    "For a large building, set grid.max_import_kw"
+)
+_LARGEST_IN_A_HOME_KW, _LARGE_DEVICE = 50.0, 500.0
+_HIGHEST_BARE_PRICE = 3.0
+# Times the highest import price. Gas is cheaper than power, and the best feed-in tariffs paid five times as much.
+_PRICE_RANGE = {"gas_per_kwh": (1 / 40, 2.0), "export": (1 / 75, 10.0)}
+_OUTLIER = 30.0
+_PRICE_SLIPS = "in cents, or per MWh"
+
+
+def can_only_be_celsius(values: Floats) -> bool:
+    """As far as values can tell: a cold spell in tenths of a degree, or in Fahrenheit, looks the same."""
+    return bool(np.nanmax(np.abs(values)) <= 50 and np.nanmean(values) <= 35)
+
+
+def doubt_on_temperature(values: Floats) -> str | None:
+    lowest, highest, usual = values.min(), values.max(), np.median(values)
+    if lowest >= _COLDEST_C and highest <= _HOTTEST_C:
+        return None
+    if lowest > 220 and highest < 330:
+        cause = "it may be in kelvin or in tenths of a degree; check `unit`"
+    elif _COLDEST_C < usual < 35 and np.mean((values < _COLDEST_C) | (values > _HOTTEST_C)) < 0.02:
+        cause = "if that marks a missing value, list it under `missing`"
+    else:
+        cause = (
+            f"it may be in {'Fahrenheit or in ' * bool(lowest > -40 and highest < 130)}tenths of a degree; check `unit`"
+        )
+    return f"outdoor air is never at {highest if highest > _HOTTEST_C else lowest:.4g} degrees Celsius; {cause}"
+
+
+def can_only_be_per_kwh(price: Series, others: list[Series]) -> bool:
+    """If it is low, or like a price whose unit is known, as in a tariff in yen."""
+    level = float(np.abs(price.values).mean())
+    return level <= _HIGHEST_BARE_PRICE or any(level <= 10 * np.abs(own.values).mean() for own in others)
+
+
+def doubts_on_prices(prices: Mapping[str, Series], typed: set[str]) -> Doubts:
+    """Only ratios count, so any currency will do. `typed` are written out, and have none of a market's spikes."""
+    for name in sorted(typed & prices.keys()):
+        sizes = np.abs(prices[name].values)
+        if sizes.any() and sizes.max() > _OUTLIER * (usual := np.median(sizes[sizes > 0])):
+            yield f"tariff.{name}", f"{sizes.max():g} is far above its usual {usual:g}; it may be {_PRICE_SLIPS}"
+    bought = prices["import_per_kwh"].peak if "import_per_kwh" in prices else 0.0
+    for name, price in prices.items():
+        lowest, highest = _PRICE_RANGE.get(name, _PRICE_RANGE["export"])
+        if bought and price.peak and not lowest <= price.peak / bought <= highest:
+            side, suspect = ("above", "this one") if price.peak > bought else ("below", "the import price")
+            slips = "per m3, " * (name == "gas_per_kwh" and side == "above") + _PRICE_SLIPS
+            facts = f"{price.peak:.4g} is far {side} the import price of {bought:.4g}"
+            yield f"tariff.{name}", f"{facts}; {suspect} may be {slips}"
+
+
+def doubts_on_sizes(key: str, site: Site) -> Doubts:
+    """A large building shows by its connection or its equipment."""
+    limit_kw = (site.grid.max_import_kw if site.grid else None) or 0.0
+    powers_kw = [getattr(device, "max_kw", 0.0) for device in site.devices.values()]
+    equipment_kw = max([limit_kw, (site.pv.rated_kw if site.pv else None) or 0.0, *powers_kw])
+    for name, large_kw in _LARGE_KW.items():
+        mean_kw = float(getattr(site, name).values.mean())
+        if mean_kw > large_kw and equipment_kw < max(_LARGEST_IN_A_HOME_KW, mean_kw / 10):
+            yield f"{key}.{name}", f"a mean of {mean_kw:,.0f} kW is far more than a home needs. {_ON_LARGE_DEMAND}"
+    demand_kw = site.electricity_kw.peak
+    sizes = {"pv": site.pv_output_kw.peak, "battery": site.battery.capacity_kwh if site.battery else 0.0}
+    for name, size in sizes.items():
+        if size > _LARGE_DEVICE and 0 < demand_kw < size / 100 and limit_kw < size / 10:
+            unit = "W" if name == "pv" else "Wh"
+            yield (
+                f"{key}.{name}",
+                f"{size:,.0f} k{unit} is far too much for a demand of {demand_kw:.3g} kW; it may be in {unit}",
+            )
