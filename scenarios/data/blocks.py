@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hearthgrid.core.errors import BadValueError, listed
+from hearthgrid.scenarios.data.stamps import CLOCK, DATE_FORMS
 
 _MOST_BLOCKS = 400
 
@@ -22,17 +23,24 @@ class Block(NamedTuple):
 
 
 def blocks_in(grid: pd.DataFrame, is_data: pd.Series) -> list[Block]:
-    """Stretches of rows between which stand empty lines or text. A title is what not all have above them."""
+    """A new one begins after text, or after empty lines if the times start over. Its title is what sets it apart."""
     lines, others = grid.index[is_data].to_numpy(), grid.index[~is_data].to_numpy()
-    stretches = np.split(lines, np.flatnonzero(np.diff(lines) > 1) + 1)
-    if len(stretches) > min(_MOST_BLOCKS, len(lines) // 2):
-        stretches = [lines]
+    breaks, firsts = np.flatnonzero(np.diff(lines) > 1) + 1, [0]
+    for row in breaks if len(breaks) <= _MOST_BLOCKS else ():
+        follows_text = np.searchsorted(others, lines[row - 1]) < np.searchsorted(others, lines[row])
+        if follows_text or _time_on(grid, lines[row]) == _time_on(grid, lines[firsts[-1]]):
+            firsts.append(row)
+    stretches = np.split(lines, firsts[1:])
     ends = [0, *(own[-1] for own in stretches)]
     above = [others[(others > end) & (others < own[0])].tolist() for end, own in zip(ends, stretches, strict=False)]
     texts = [[" ".join(filter(None, grid.loc[line])) for line in own[-6:]] for own in above]
     counts = Counter(text for own in texts for text in set(own))
     titles = [" / ".join(text for text in own if counts[text] < max(2, len(texts))) for own in texts]
     return [Block(title, own, rows.tolist()) for title, own, rows in zip(titles, above, stretches, strict=True)]
+
+
+def _time_on(grid: pd.DataFrame, line: int) -> list[str]:
+    return [cell for cell in grid.loc[line] if any(form.fullmatch(cell) for form in (*DATE_FORMS[:3], CLOCK))]
 
 
 def hint_on_blocks(titles: Sequence[str]) -> str:

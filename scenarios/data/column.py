@@ -141,7 +141,7 @@ def _part(table: Table, times: Times, rows: Ints, places: list[int], form: FromF
         refuse_mixed_registers(table, times, rows, places)  # Another register may hold words.
         raise
     is_total = totals_among(
-        times.stamps.clock_s[rows], times.stamps.moment_s[rows], _lengths_s(times, rows), np.nansum(values, axis=0)
+        times.stamps.clock_s[rows], times.stamps.moment_s[rows], _lengths_s(times, rows), _summed(values)
     )
     if count := int(is_total.sum()):
         line, more = table.cells.index[rows[is_total.argmax()]], f" and {count - 1:,} more" * (count > 1)
@@ -149,6 +149,10 @@ def _part(table: Table, times: Times, rows: Ints, places: list[int], form: FromF
     if form.duplicates == "refuse":
         refuse_mixed_registers(table, times, rows[~is_total], places)
     return _Part(rows[~is_total], [own[~is_total] for own in values])
+
+
+def _summed(values: list[Floats]) -> Floats:
+    return np.where(np.isnan(values).all(axis=0), np.nan, np.nansum(values, axis=0))
 
 
 def _lengths_s(times: Times, rows: Ints) -> Floats:
@@ -192,11 +196,11 @@ def _without_empty_opening(times: Times, part: _Part) -> _Part:
 
 
 def _placed_rows(timing: TableTimes, zone: tzinfo, rows: Ints, values: Floats, notes: list[Note]) -> Rows:
-    is_empty = empty_twins(timing.times.stamps.clock_s[rows], timing.placed(rows, zone).instant_s, values)
+    clock_s, length_s = timing.times.stamps.clock_s[rows], _lengths_s(timing.times, rows)
+    is_empty = empty_twins(clock_s, timing.placed(rows, zone).instant_s, length_s, values)
     if is_empty.any():
         notes.append(Note(f"{is_empty.sum():,} empty rows were left out, since others have a value for their time"))
-    rows = rows[~is_empty]
-    return Rows(timing.placed(rows, zone), values[~is_empty], _lengths_s(timing.times, rows))
+    return Rows(timing.placed(rows[~is_empty], zone), values[~is_empty], length_s[~is_empty])
 
 
 def _without_padding(rows: Rows, notes: list[Note]) -> Rows:

@@ -17,7 +17,7 @@ def totals_among(clock_s: Ints, moment_s: Ints, length_s: Floats, values: Floats
     """Rows whose value is the sum of others: of those within its interval, of its day, or of all."""
     known = np.nan_to_num(values)
     is_twin = pd.Series(moment_s).duplicated(keep=False).to_numpy()
-    is_total = _spanning(moment_s, length_s, known, is_twin)
+    is_total = _spanning(moment_s, length_s, values, is_twin)
     if is_total.any():
         return is_total
     for row in (-1, 0):
@@ -38,22 +38,26 @@ def _spanning(moment_s: Ints, length_s: Floats, values: Floats, is_twin: Flags) 
         return is_total
     is_long = length_s > 1.5 * np.nanmedian(length_s)
     order = np.flatnonzero(~is_long)[np.argsort(moment_s[~is_long], kind="stable")]
-    sums = np.append(0.0, values[order].cumsum())
+    sums = np.append(0.0, np.nancumsum(values[order]))
+    known_s = np.append(0.0, np.nancumsum((length_s * np.isfinite(values))[order]))
     first, stop = (np.searchsorted(moment_s[order], own[is_long]) for own in (moment_s, moment_s + length_s))
     total, count, own = sums[stop] - sums[first], stop - first, values[is_long]
     fits = np.isclose(total, own, _CLOSE) | (is_twin[is_long] & np.isclose(total, own * count, _CLOSE))
+    # A total may include what is missing from the rows.
+    fits |= (known_s[stop] - known_s[first] < length_s[is_long]) & (np.abs(own) > np.abs(total)) & (total != 0)
     # An interval over the hour that spring skips seems long, and may well be zero like its neighbours.
     is_total[is_long] = fits & (count > 1) & (is_twin[is_long] | (own != 0))
     return is_total
 
 
-def empty_twins(clock_s: Ints, instant_s: Ints, values: Floats) -> Flags:
+def empty_twins(clock_s: Ints, instant_s: Ints, length_s: Floats, values: Floats) -> Flags:
     """Empty rows whose time another row has with a value. The two passes of autumn's hour are no twins."""
     is_blank = np.isnan(values)
     if not is_blank.any():
         return is_blank
     crowded_s = clock_s[pd.Series(instant_s).duplicated().to_numpy()]
-    return np.asarray(is_blank & np.isin(clock_s, crowded_s) & np.isin(clock_s, clock_s[~is_blank]))
+    intervals = pd.MultiIndex.from_arrays([clock_s, np.nan_to_num(length_s)]) if len(crowded_s) else pd.Index(clock_s)
+    return np.asarray(is_blank & np.isin(clock_s, crowded_s) & intervals.isin(intervals[~is_blank]))
 
 
 def is_padded(instant_s: Ints, values: Floats) -> bool:

@@ -23,7 +23,7 @@ _HALVES = {",": (r"[-+]?\d+", r"\d+"), ".": (r"[-+]?[1-9]\d{0,2}", r"\d{3}(?:\.\
 def find_headers(grid: pd.DataFrame, above: list[int], date_place: int) -> tuple[list[str], list[int]]:
     """The names and their lines: the nearest row of two or more cells, with a row of units if there is one."""
     rows: dict[int, list[str]] = {line: list(grid.loc[line]) for line in above[-20:]}
-    lines = [line for line, row in rows.items() if any(row[1:])]
+    lines = [line for line, row in rows.items() if any(cell.strip("-:") for cell in row[1:])]
     if not lines:
         return [], []
     last = rows[lines[-1]]
@@ -47,7 +47,7 @@ def _named(row: list[str], date_place: int) -> list[str]:
 
 
 def _may_head(names: list[str], below: list[str], date_place: int) -> bool:
-    return sum(map(bool, names[1:])) >= len(_named(below, date_place)) and not has_number(names, -1)
+    return len(_named(names, date_place)) >= len(_named(below, date_place)) and not has_number(names, -1)
 
 
 def _are_units(units: list[str], names: list[str], date_place: int) -> bool:

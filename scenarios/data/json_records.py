@@ -1,6 +1,7 @@
 """Tables in JSON: lists of records or of rows, columns side by side, and values by their time."""
 
 import json
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
@@ -53,18 +54,20 @@ def table_in_json(document: Any, name: str, block: str | None) -> Table:
     if block is None and len(titles) > 1:
         raise BadValueError(f"{name} holds several tables", hint_on_blocks(titles))
     table = tables[titles[0 if block is None else pick_block(titles, block)]]
-    table.remarks = [f"{key}: {value}" for key, value in _settings(document).items()][:_MOST_REMARKS]
+    table.remarks = [f"{key}: {str(value).strip()}" for key, value in _settings(document).items()][:_MOST_REMARKS]
     return table
 
 
 def _as_table(records: list[Record], name: str) -> Table:
     headers = list(dict.fromkeys(key for record in records for key in record))
     check_cells(len(headers) * len(records))
-    cells = [
-        ["" if (own := record.get(key)) is None else as_text(own).strip() for key in headers] for record in records
-    ]
+    cells = [[_cell(record.get(key)) for key in headers] for record in records]
     grid = pd.DataFrame(cells, range(1, len(cells) + 1), dtype=object).astype(TEXT)
     return Table([" ".join(key.split()) for key in headers], grid, date_column(grid, name)[0], "")
+
+
+def _cell(value: Any) -> str:
+    return "" if value is None or (isinstance(value, float) and math.isnan(value)) else as_text(value).strip()
 
 
 def _is_plain(value: Any) -> bool:

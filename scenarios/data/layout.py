@@ -71,10 +71,10 @@ def _one_table(
     if (body.iloc[:, len(headers) :] != "").any(axis=None):
         headers, body, notes = with_long_rows(headers, body, place, delimiter, decimal)
     around = grid[(grid.index <= start) | (grid.index > body.index[-1])].drop(header_lines).head(_MOST_REMARKS)
-    remarks = [BETWEEN_CELLS.join(filter(None, row)) for row in around.to_numpy().tolist()]
+    remarks = [BETWEEN_CELLS.join(row).rstrip(BETWEEN_CELLS) for row in around.to_numpy().tolist()]
     header_rows = [_row(grid, line) for line in header_lines]
     notes += _check_skipped(skipped, place, int(body.index[-1]), header_rows)
-    within = skipped[skipped.index < body.index[-1]].head(_MOST_REMARKS)
+    within = skipped[(skipped.index > first) & (skipped.index < body.index[-1])].head(_MOST_REMARKS)
     later_headers = {
         line: row
         for line, row in zip(within.index, within.to_numpy().tolist(), strict=True)

@@ -9,7 +9,7 @@ import pandas as pd
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.scenarios.data.table import Note, Table
 
-_OPENING = re.compile(r'\s*(?:"?100"?,"?NEM1[23]|200,[^\n]*\n300,\d{8},)')
+_OPENING = re.compile(r'\s*(?:"?100"?[,;\t] ?"?NEM1[23]|200[,;\t][^\n]*\n300[,;\t]\d{8})')
 _UNITS = {"wh": "Wh", "kwh": "kWh", "mwh": "MWh", "w": "W", "kw": "kW", "mw": "MW"}
 _QUALITY = re.compile(r"[AEFNSV]\d{0,2}")
 # nemreader wants these fields of a day's record, which some portals leave out.
@@ -24,7 +24,10 @@ def read_nem(text: str, name: str) -> Table:
     """A row for each interval of each channel."""
     from nemreader import NEMFile
 
-    lines = [line + _OPTIONAL_FIELDS * line.startswith("300,") for line in text.strip().split("\n")]
+    if re.match(r'\s*"?\d+"?[;\t]', text):  # As a spreadsheet with decimal commas saves it.
+        text = re.sub("[;\t]", ",", text.replace(",", "."))
+    lines = [line.strip().replace(", ", ",") for line in text.strip().split("\n")]
+    lines = [line + _OPTIONAL_FIELDS * line.startswith("300,") for line in lines]
     try:
         meters = NEMFile(name).parse_nem_file(line if line.strip(",") else "" for line in lines).readings
     except (ValueError, KeyError, IndexError, TypeError, AttributeError, ZeroDivisionError, csv.Error) as error:

@@ -75,7 +75,8 @@ def registers(table: Table, where: Mapping[str, Sequence[str]]) -> list[Ints]:
 
 def _pick_rows(message: str, header: str, values: Sequence[str]) -> BadValueError:
     choices = listed([value or "''" for value in values])
-    return BadValueError(message, f"Pick with `where: {{{header}: ...}}`, from: {choices}. Several are added up.")
+    key = f"'{header}'" if re.search(r"[#:,\[\]{}]", header) else header  # As YAML needs it.
+    return BadValueError(message, f"Pick with `where: {{{key}: ...}}`, from: {choices}. Several are added up.")
 
 
 def refuse_mixed_registers(table: Table, times: Times, rows: Ints, values: Sequence[int]) -> None:

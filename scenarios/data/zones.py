@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta, timezone, tzinfo
 from functools import cache
 from zoneinfo import ZoneInfo, available_timezones
@@ -147,22 +147,25 @@ def stated_in(text: str, source: str, remarks: Sequence[str], *, is_a_name: bool
 
 def stated_in_banner(remarks: Sequence[str], other_headers: Sequence[str]) -> Stated:
     """Under a name such as "time zone", or in a sentence on the times. The time of a download is not such a one."""
-    source, offsets, settings = "the lines around the table", [], []
+    source, doubt, offsets, settings = "the lines around the table", "", [], []
     for key, value in facts(remarks):
         seconds = offset_in(value)
         if _OFFSET_KEY.fullmatch(key):
             offsets += [] if seconds is None else [fixed(seconds)]
+            doubt = f"the offset under '{key}' cannot be read" if value[0] in "+-0123456789" else doubt
         elif named := _ZONE_KEY.fullmatch(key):
             is_a_number = seconds is not None and not value[0].isalpha()
             text = f"UTC{(seconds or 0) / HOUR_S:+g}" if is_a_number else f"{value} {named[1]}"
             settings.append(stated_in(text, source, remarks, is_a_name=" " not in value))
     setting = next(filter(None, settings), Stated())
+    if doubt and not offsets:
+        return replace(setting, doubt=doubt)
     if offsets or setting:
         return Stated(
             (*offsets[:1], *setting.zones), setting.is_standard_time and not offsets, setting.source or source
         )
     used, unused = [], [own.doubt for own in settings if own.doubt]
-    for line in (own.replace(BETWEEN_CELLS, " ").lstrip("# ") for own in remarks):
+    for line in (" ".join(filter(None, own.split(BETWEEN_CELLS))).lstrip("# ") for own in remarks):
         line = re.sub(r"(?i)^(time[ _]?zone) (?=[-+]?\d)", r"\1 UTC+", line).replace("+-", "-").replace("++", "+")
         if has_word(CREATION_WORDS, line) and re.search(r"\d:\d\d", line):
             continue

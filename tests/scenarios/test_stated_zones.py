@@ -37,6 +37,7 @@ def rows(form, hours_ahead):
         ("t: UTC (CET = UTC+1)", 0),
         ("UTC offset (minutes): 570", 9.5),
         ("lat,utc_offset_seconds,timezone\n50,3600,Europe/Berlin\n", 1),
+        ("lat,height,utc_offset_seconds,name\n50,,3600,Farm\n", 1),
         ("Exported at 2025-08-01 09:00 UTC", 9),
         ("Station in the wet season, data as measured", 9),
     ],

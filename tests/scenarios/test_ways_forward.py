@@ -85,6 +85,16 @@ def test_a_total_is_left_out_wherever_it_is_dated_and_only_if_it_is_one(file):
     assert total(hourly(day * 2) + totals) == 2 * sum(day)
 
 
+def test_a_total_that_includes_a_missing_row_does_not_take_its_place(file):
+    days = [f"2025-01-0{day},2025-01-0{day + 1},{kwh}" for day, kwh in zip(range(1, 5), ("", 2, 3, 4), strict=True)]
+    report = hearthgrid.series(**file("\n".join(["from,to,kWh", *days, "2025-01-01,2025-01-05,10"])))
+    assert (report["total_kwh"], report["missing_steps"]) == (9, 1)
+
+
+def test_an_empty_line_within_a_block_does_not_end_it(file):
+    assert read(file(TWO_BLOCKS.replace(",9\n", ",9\n\n"), block=2)) == [0.5, 1.5]
+
+
 def test_empty_twins_in_the_hour_that_autumn_repeats(file):
     hours = zip((1, 2, 2, 3), (1, 2, 3, 4), strict=True)
     text = "t,kWh\n" + "".join(f"2025-10-26 0{hour}:00,\n2025-10-26 0{hour}:00,{kwh}\n" for hour, kwh in hours)
