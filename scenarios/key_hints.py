@@ -6,7 +6,7 @@ from difflib import SequenceMatcher
 
 from hearthgrid.core.errors import listed
 
-_UNITS = {"w", "wh", "kw", "kwh", "kwp", "mw", "mwh", "per", "c", "k", "deg", "kg", "m2", "v", "ohm"}
+_UNITS = {"w", "wh", "kw", "kwh", "kwp", "mw", "mwh", "per", "c", "k", "deg", "kg", "m2", "m3", "km", "v", "ohm"}
 _IN_PLACE_OF_A_UNIT = ("price", "power")
 # Short words that look alike and mean different things, so none is a slip for another.
 _CONTRASTS = {
@@ -48,10 +48,18 @@ def meant_key(given: str, keys: Iterable[str]) -> str | None:
     return best if best is not None and _likeness(given, best) else None
 
 
+def _has_another_unit(given: str, key: str) -> bool:
+    """A `kw` for `kwh` is a letter that was dropped."""
+    ours, theirs = _words(given)[-1], _words(key)[-1]
+    return ours != theirs and {ours, theirs} <= _UNITS and (ours, theirs) != ("kw", "kwh")
+
+
 def hint_on_key(given: str, keys: Iterable[str], present: Collection[str]) -> str:
     """Keys that are `present` in the same mapping are not offered."""
     keys = list(keys)
     meant = meant_key(given, keys)
+    if meant is not None and meant not in present and _has_another_unit(given, meant):
+        return f"The nearest key is '{meant}', which has another unit."
     if meant is not None:
         return f"It resembles '{meant}', which is given already." if meant in present else f"Did you mean '{meant}'?"
     free = [key for key in keys if key not in present]

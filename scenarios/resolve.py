@@ -125,6 +125,8 @@ def _panel_data(pv: dict[str, Any], key: str, findings: Findings) -> dict[str, A
         findings.mistake(f"{key}.{name}", "unknown key", hint_on_key(name, _PV_KEYS, pv))
     for name in unknown:
         del pv[name]
+    if unknown and not pv:
+        pv["output_kw"] = ZERO  # That it is missing would be the same mistake again.
     return {name: pv.pop(name) for name in list(pv) if meant_key(name, _PV_KEYS) in Panels.model_fields}
 
 

@@ -70,7 +70,7 @@ class InAFile(Settings):
 
 class FromFile(InAFile, ScaledToMean):
     column: Names | None = Field(None, description="header of the values, or several to add up")
-    block: Name | None = Field(None, description="in a file with several tables, a number from 1 or part of a title")
+    block: Names | None = Field(None, description="of several tables in a file, the numbers from 1 or parts of titles")
     skip_lines: list[StrictInt] = Field([], description="lines to leave out, numbered as in messages")
     where: dict[str, Names] = Field({}, description="by header, the values of the rows to use")
     unit: str | None = Field(None, description="W, kW, MW, Wh, kWh, MWh, m3, or a price such as EUR/MWh")
@@ -79,7 +79,9 @@ class FromFile(InAFile, ScaledToMean):
     time_column: Names | None = Field(None, description="header of the times, or those of the date and the time")
     timezone: str | None = Field(None, description="zone of times without an offset; the scenario's if absent")
     date_order: DateOrder | None = Field(None, description="for dates such as 01/02/2025")
-    stamps: StampsAt | None = Field(None, description="whether a row's time is the start or the end of its interval")
+    stamps: StampsAt | None = Field(
+        None, description="whether a row's time is the start, middle or end of its interval"
+    )
     blank: Literal["missing", "zero"] = Field("missing", description="what an empty cell means")
     missing: Names | None = Field(None, description="further marks for a missing value, such as ERR or 9999")
     duplicates: Duplicates = Field("refuse", description="what counts where a time has rows that differ")

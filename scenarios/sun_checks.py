@@ -14,7 +14,7 @@ _CLEAREST, _TWILIGHT_W_PER_M2 = 0.9, 20.0
 _MOST_EXCESS = 0.02
 # In two weeks some hour is clear, and clouds do not keep to mornings or to afternoons.
 _DAYS_TO_AVERAGE, _CLEAR, _MOST_OFF_NOON_H = 14, 0.45, 0.75
-_DARKEST = 0.02
+_DARKEST, _LOW_SUN_W_PER_M2 = 0.02, 100.0
 _LONGEST_S = 366 * DAY_S
 _CHECK_TIMES = "check `timezone` and `stamps`"
 
@@ -100,7 +100,8 @@ def doubt_on_sunshine(sunshine: Intervals, place: Place) -> str | None:
             f"{fit.excess:.0%} of the sunshine is more than the sun's position allows; check {cause}`unit`, "
             "`timezone`, and that it is measured on a level surface"
         )
-    if fit.possible.sum() and fit.clearest < (0.8 * _CLEAR if is_long else _DARKEST) and fit.lengths_s.sum() >= DAY_S:
+    is_judged = fit.lengths_s.sum() >= DAY_S and (fit.possible / fit.lengths_s).max() > _LOW_SUN_W_PER_M2
+    if is_judged and fit.clearest < (0.8 * _CLEAR if is_long else _DARKEST):
         return (
             f"it is at most {fit.clearest:.1%} of the sunshine above the air, and a clear sky gives 75%; check `unit`"
         )

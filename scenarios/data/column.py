@@ -14,7 +14,7 @@ from hearthgrid.core.series import Floats, Ints
 from hearthgrid.core.timegrid import in_words
 from hearthgrid.scenarios.data import counters
 from hearthgrid.scenarios.data.blocks import offering_blocks
-from hearthgrid.scenarios.data.clock import Placed, label
+from hearthgrid.scenarios.data.clock import Placed, clock_of, label
 from hearthgrid.scenarios.data.day_rows import unfolded
 from hearthgrid.scenarios.data.extra_rows import empty_twins, is_padded, totals_among
 from hearthgrid.scenarios.data.gaps import Gap, fill
@@ -29,6 +29,7 @@ from hearthgrid.scenarios.data.selection import (
     value_columns,
 )
 from hearthgrid.scenarios.data.spacing import usual_step_s
+from hearthgrid.scenarios.data.stamps import DAY_S, HOUR_S
 from hearthgrid.scenarios.data.table import Note, Table
 from hearthgrid.scenarios.data.time_columns import Times, names_starts
 from hearthgrid.scenarios.data.units import GAS, Quantity, Unit
@@ -86,7 +87,9 @@ def _read(table: Table, form: FromFile, quantity: Quantity | None, zone: tzinfo 
     if unit.is_amount and (counter := _counter_beside(table, timing.times, parts[0], places, form)):
         notes.append(Note(f"times are read as ends, since '{counter}' rises by each value; `stamps` says otherwise"))
         timing, parts = TableTimes.of(table, form, "end"), [_without_empty_opening(timing.times, own) for own in parts]
-    times, zone = timing.times, timing.zone(form.timezone, zone, parts[0].rows, notes)
+    times, scenarios_zone, zone = timing.times, zone, timing.zone(form.timezone, zone, parts[0].rows, notes)
+    if unit.name == "kWh/day" and usual_step_s(times.stamps.clock_s) == DAY_S:  # Also on a day of 23 or 25 hours.
+        units = [unit := replace(unit, factor=1.0, is_amount=True)] * len(units)
     series = [
         _placed_rows(timing, zone, part.rows, values * own.factor + own.offset, notes)
         for part in parts
@@ -106,6 +109,8 @@ def _read(table: Table, form: FromFile, quantity: Quantity | None, zone: tzinfo 
         usable = measured = assembler.intervals(
             [replace(rows, values=np.nan_to_num(rows.values)) for rows in series] if form.blank == "zero" else series
         )
+        if _are_middles(times, unit, form, scenarios_zone, notes):
+            usable = measured = replace(measured, edges_s=measured.edges_s - usual_step_s(measured.edges_s) // 2)
     filled, gaps = fill(usable, longest_s, form.long_gaps)
     if np.isnan(filled.values).all():
         hint = "Check the export. If an empty cell means zero, set `blank` to zero."
@@ -122,6 +127,20 @@ def _read(table: Table, form: FromFile, quantity: Quantity | None, zone: tzinfo 
         names_its_columns="value_column" not in table.worked_out,
         notes=list(dict.fromkeys(notes)),
     )
+
+
+def _are_middles(times: Times, unit: Unit, form: FromFile, zone: tzinfo | None, notes: list[Note]) -> bool:
+    """Hourly weather at half past is stamped in the middle of its hour, unless the place's hours begin then."""
+    clock_s = times.stamps.clock_s
+    if form.stamps or times.are_ends or times.stamps.length_s is not None:
+        return form.stamps == "middle" and times.stamps.length_s is None
+    is_half_past = usual_step_s(clock_s) == HOUR_S and bool((clock_s % HOUR_S == HOUR_S // 2).all())
+    if not is_half_past or unit.quantity not in ("irradiance", "temperature"):
+        return False
+    if zone and clock_of(clock_s[:1], zone)[0] % HOUR_S != clock_s[0] % HOUR_S:
+        return False
+    notes.append(Note("times at half past are read as the middles of their hours; `stamps: start` says otherwise"))
+    return True
 
 
 def _common_unit(units: list[Unit], form: FromFile, notes: list[Note]) -> Unit:

@@ -29,7 +29,7 @@ class Opening(NamedTuple):
     sheet: str | None = None
     encoding: str | None = None
     decimal: str | None = None
-    block: str | None = None
+    block: tuple[str, ...] = ()
     skip_lines: tuple[int, ...] = ()
 
 
@@ -38,7 +38,7 @@ class DataFiles:
         self._tables: dict[tuple[Path, Opening], Table | BadValueError] = {}
 
     def table(self, path: Path, form: FromFile) -> Table:
-        key = path, Opening(form.sheet, form.encoding, form.decimal, form.block, tuple(form.skip_lines))
+        key = path, Opening(form.sheet, form.encoding, form.decimal, tuple(form.block or ()), tuple(form.skip_lines))
         if key not in self._tables:
             try:
                 self._tables[key] = _open(*key)

@@ -16,6 +16,7 @@ _TIME_WORDS = r"\w*time\w*|\w*date|datum|\w*zeit\w*|tijd\w*|period\w*|start|from
 _UNIT_OF_TIME = re.compile(
     r"(?i)|-|[\[(].*[\])]|[dmyjths:./ -]{5,}(?:am/pm|tt)?|ts|units?|einheit(?:en)?|iso ?8601|(?:utc|gmt|local)\b.*"
 )
+_KIND_OF_VALUE = re.compile("(?i)counter|analog|status")
 # The two cells into which an unquoted comma parts a number, by the decimal mark.
 _HALVES = {",": (r"[-+]?\d+", r"\d+"), ".": (r"[-+]?[1-9]\d{0,2}", r"\d{3}(?:\.\d+)?")}
 
@@ -36,6 +37,8 @@ def find_headers(grid: pd.DataFrame, above: list[int], date_place: int) -> tuple
         if len(lines) >= count and _are_units(
             units := rows[lines[1 - count]], names := rows[lines[-count]], date_place
         ):
+            if len(lines) > count and all(map(_KIND_OF_VALUE.fullmatch, _named(names, date_place))):
+                count, names = count + 1, rows[lines[-count - 1]]
             bare = [cell[1:-1] if re.fullmatch(r"\[.*\]|\(.*\)", cell) else cell for cell in units]
             merged = [f"{name} [{unit}]" if unit.strip("-") else name for name, unit in zip(names, bare, strict=True)]
             return _tidy(merged, date_place), lines[-count:]

@@ -3,7 +3,7 @@
 import json
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -36,7 +36,7 @@ def parse_json(text: str, path: Path) -> Any:
     return None
 
 
-def table_in_json(document: Any, name: str, block: str | None) -> Table:
+def table_in_json(document: Any, name: str, block: Sequence[str]) -> Table:
     """What stands outside the records serves as the banner. Several tables with dates are the file's blocks."""
     by_path: dict[str, list[Record]] = defaultdict(list)
     for path, record in _records(document, "", {}, 0):
@@ -51,9 +51,12 @@ def table_in_json(document: Any, name: str, block: str | None) -> Table:
             f"{name} holds no records with a date", "It needs records that each have a time and a value."
         )
     titles = list(tables)
-    if block is None and len(titles) > 1:
+    if not block and len(titles) > 1:
         raise BadValueError(f"{name} holds several tables", hint_on_blocks(titles))
-    table = tables[titles[0 if block is None else pick_block(titles, block)]]
+    picked = list(dict.fromkeys(titles[pick_block(titles, wanted)] for wanted in block)) or titles
+    table = (
+        tables[picked[0]] if len(picked) == 1 else _as_table([own for path in picked for own in by_path[path]], name)
+    )
     table.remarks = [f"{key}: {str(value).strip()}" for key, value in _settings(document).items()][:_MOST_REMARKS]
     return table
 

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 
 import pandas as pd
@@ -12,7 +13,7 @@ from hearthgrid.scenarios.data.blocks import Block, blocks_in, offering_blocks, 
 from hearthgrid.scenarios.data.headers import find_headers, with_long_rows
 from hearthgrid.scenarios.data.numbers import has_number
 from hearthgrid.scenarios.data.stamps import CLOCK, DATE_FORMS, unreadable
-from hearthgrid.scenarios.data.table import Note, Table, has_word
+from hearthgrid.scenarios.data.table import Note, Table, has_word, mostly
 
 _SUMS = r"(?:sub|grand |day |daily )?totals?|sum|totaal|totale|totalt|som|somme|summe|summa|suma|gesamt\w*|yhteensä"
 _TOTALS = rf"{_SUMS}|mean|average|avg|mittelwert|gemiddeld\w*|moyenne|min|max|minimum|maximum|count"
@@ -20,7 +21,7 @@ _MOST_REMARKS = 500
 
 
 def find_table(
-    grid: pd.DataFrame, delimiter: str, name: str, block: str | None = None, decimal: str | None = None
+    grid: pd.DataFrame, delimiter: str, name: str, block: Sequence[str] = (), decimal: str | None = None
 ) -> Table:
     grid = grid[(grid != "").any(axis=1)]
     place, form = date_column(grid, name)
@@ -28,9 +29,11 @@ def find_table(
     dated = grid[is_data]
     first = next((line for line in dated.index[:_MOST_REMARKS] if has_number(_row(grid, line), place)), dated.index[0])
     blocks = blocks_in(grid, is_data & (grid.index >= first))
-    if block is not None:
-        lines = _lines_of_block(grid, blocks, pick_block([own.title for own in blocks], block), place)
-        return find_table(grid.loc[lines], delimiter, name, decimal=decimal)
+    if block:
+        number, *later = sorted({pick_block([own.title for own in blocks], wanted) for wanted in block})
+        lines = _lines_of_block(grid, blocks, number, place)
+        lines += [line for own in later for line in (*blocks[own].above, *blocks[own].rows)]
+        return replace(find_table(grid.loc[lines], delimiter, name, decimal=decimal), blocks=[])
     titles = [own.title for own in blocks] if len(blocks) > 1 else []
     with offering_blocks(titles):
         return replace(_one_table(grid, is_data, first, place, delimiter, decimal), blocks=titles)
@@ -66,6 +69,8 @@ def _one_table(
     body, skipped = dated[dated.index > start], others[others.index > start]
     if (is_total := _labelled_as_totals(body)).any():
         body, skipped = body[~is_total], pd.concat([skipped, body[is_total]])
+    is_a_whole_day = _without_a_time_of_day(body, place)
+    body = body[~is_a_whole_day]
     headers = headers or [f"column {number + 1}" for number in range(grid.shape[1])]
     notes: list[Note] = []
     if (body.iloc[:, len(headers) :] != "").any(axis=None):
@@ -74,6 +79,10 @@ def _one_table(
     remarks = [BETWEEN_CELLS.join(row).rstrip(BETWEEN_CELLS) for row in around.to_numpy().tolist()]
     header_rows = [_row(grid, line) for line in header_lines]
     notes += _check_skipped(skipped, place, int(body.index[-1]), header_rows)
+    if count := int(is_a_whole_day.sum()):
+        notes.append(
+            Note(f"{count:,} rows without a time of day were left out, the first on line {is_a_whole_day.idxmax()}")
+        )
     within = skipped[(skipped.index > first) & (skipped.index < body.index[-1])].head(_MOST_REMARKS)
     later_headers = {
         line: row
@@ -93,6 +102,13 @@ def _labelled_as_totals(body: pd.DataFrame) -> pd.Series:
         if 3 * sum(not cell or bool(CLOCK.fullmatch(cell)) for cell in sample) > 2 * len(sample):
             is_total |= body[place].str.lower().str.fullmatch(_SUMS).astype(bool)
     return is_total
+
+
+def _without_a_time_of_day(body: pd.DataFrame, date_place: int) -> pd.Series:
+    """Where the time stands beside the date, the few rows that lack it are the totals of their days."""
+    cells = body[body.columns[min(date_place + 1, body.shape[1] - 1)]]
+    is_empty = (cells == "").astype(bool)
+    return is_empty & (is_empty.mean() < 0.1 and mostly(CLOCK, list(cells.iloc[:: len(cells) // 40 + 1])))
 
 
 def _row(grid: pd.DataFrame, line: int) -> list[str]:

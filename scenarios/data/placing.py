@@ -11,7 +11,7 @@ from hearthgrid.scenarios.data.clock import Placed, place, zones_to_try
 from hearthgrid.scenarios.data.stamps import DAY_S
 from hearthgrid.scenarios.data.table import Note, Table
 from hearthgrid.scenarios.data.time_columns import StampsAt, Times, read_times
-from hearthgrid.scenarios.data.zones import fixed, in_winter
+from hearthgrid.scenarios.data.zones import fixed, has_summer_time, in_winter
 from hearthgrid.scenarios.series_forms import FromFile
 
 
@@ -26,7 +26,7 @@ class TableTimes:
     def of(cls, table: Table, form: FromFile, at: StampsAt | None) -> "TableTimes":
         key = "times", *(form.time_column or []), form.date_order, at, form.timezone is None
         if key not in table.worked_out:
-            times = read_times(table, form.time_column or [], form.date_order, at)
+            times = read_times(table, form.time_column or [], form.date_order, "start" if at == "middle" else at)
             if times.zone.offset_s is not None and form.timezone is None and times.period_s is None:
                 times = replace(times, stamps=replace(times.stamps, offset_s=times.zone.offset_s))
             table.worked_out[key] = cls(times, {})
@@ -49,15 +49,22 @@ class TableTimes:
     def zone(self, given: str | None, scenarios: tzinfo | None, rows: Ints, notes: list[Note]) -> tzinfo:
         """The one that is `given`, or the file's, or the scenario's. Without any, the clock changes decide."""
         stated, stamps = self.times.zone.stated, self.times.stamps
-        files = self._likeliest(stated.zones, rows) if stated.zones else None
+        year = int(str(np.datetime64(int(stamps.clock_s[0]), "s"))[:4])
+        files, doubt = self._likeliest(stated.zones, rows) if stated.zones else None, stated.doubt
         if stated.is_standard_time and (local := files or scenarios):
-            files = in_winter(local, int(str(np.datetime64(int(stamps.clock_s[0]), "s"))[:4]))
+            files = in_winter(local, year)
+        elif files and stated.has_summer_time and not has_summer_time(files, year):
+            regions = [own for own in (*stated.zones, scenarios, *zones_to_try()) if own and has_summer_time(own, year)]
+            region = next((own for own in regions if in_winter(own, year) == in_winter(files, year)), None)
+            files, doubt = region or files, doubt if region else f"the times are in {files} only in winter"
+        elif files and stated.is_open and self._cannot_tell(*stated.zones[:2], rows=rows):
+            doubt = f"the times are read in {files}, but the file's name for that may also mean {stated.zones[1]}"
         if given:
             if files and (self.placed(rows, files).instant_s != self.placed(rows, ZoneInfo(given)).instant_s).any():
                 notes.append(Note(f"the file's times are in {files}, but `timezone` says {given}, and that is used"))
             return ZoneInfo(given)
-        if stated.doubt:
-            notes.append(Note(f"{stated.doubt}; set `timezone` unless they are in the scenario's", is_warning=True))
+        if doubt:
+            notes.append(Note(f"{doubt}; set `timezone` to be sure", is_warning=True))
         if files and stated.is_standard_time:
             notes.append(Note(f"the file says that its clock never changes, so its times are read in {files}"))
         elif stated.source and (files or stamps.offset_s is not None):
@@ -70,6 +77,11 @@ class TableTimes:
         shown = "are shown as UTC" if zone is UTC else f"their clock changes like that of {zone}"
         notes.append(Note(f"the times name no zone, and {shown}; a scenario reads them in its own, or in `timezone`"))
         return zone
+
+    def _cannot_tell(self, *zones: tzinfo, rows: Ints) -> bool:
+        """Whether two zones put the rows at other instants, and no clock change in them shows which is right."""
+        one, other = (self.placed(rows, own) for own in zones)
+        return one.oddities == other.oddities and bool((one.instant_s != other.instant_s).any())
 
     def _likeliest(self, zones: tuple[tzinfo, ...], rows: Ints) -> tzinfo:
         return min(zones, key=lambda own: self.placed(rows, own).oddities) if len(zones) > 1 else zones[0]

@@ -112,7 +112,9 @@ def check_later_headers(table: Table, places: Sequence[int], notes: list[Note]) 
                 hint = hint_on_blocks(table.blocks) if table.blocks else "Leave out one part with `skip_lines`."
                 raise BadValueError(f"from line {line} on, '{later}' stands in the place of '{header}'", hint)
             if later and later != header:
-                notes.append(Note(f"the rows under '{later}' are read as more of '{header}'; `block` picks one part"))
+                notes.append(
+                    Note(f"the rows under '{later}' are read as more of '{header}'; see `block`", is_warning=True)
+                )
 
 
 def unit_of(table: Table, place: int, rows: Ints, form: FromFile, quantity: Quantity | None, notes: list[Note]) -> Unit:

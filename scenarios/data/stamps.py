@@ -76,8 +76,9 @@ class Stamps:
         length_s += (length_s % 60 == 59) + 60 * (length_s % 900 == 840)
         if not (self.has_time or ends.has_time) and not np.isin(ends.clock_s[length_s > 0], self.clock_s).any():
             length_s += DAY_S * (np.isin(ends.clock_s + DAY_S, self.clock_s).any() or not length_s.any())
-        steps_s = np.diff(np.unique(self.clock_s))
-        if len(steps_s) and np.median(length_s) > 1.5 * np.median(steps_s):
+        starts_s, row = np.unique(self.clock_s, return_inverse=True)
+        is_too_long = length_s > 1.5 * np.append(np.diff(starts_s), np.inf)[row]
+        if is_too_long.sum() >= max(1, (row < row.max()).sum() / 2):
             return self  # These end something else, such as a contract.
         return replace(self, length_s=np.where(length_s > 0, length_s, np.nan))
 
@@ -102,7 +103,7 @@ class Stamps:
 
 
 def unreadable(cell: str, line: int, hint: str = "") -> BadValueError:
-    hint = hint or f"Name another `time_column`, or leave the line out with `skip_lines: [{line}]`."
+    hint = hint or f"Name another `time_column`, or leave the line out by adding {line} to `skip_lines`."
     return BadValueError(f"'{cell:.60}' on line {line} cannot be read as a time", hint)
 
 

@@ -19,7 +19,6 @@ from hearthgrid.scenarios.data.stamps import (
     CLOCK,
     DATE_FORMS,
     DAY_S,
-    EPOCH,
     HOUR_S,
     YEAR,
     DateOrder,
@@ -29,13 +28,16 @@ from hearthgrid.scenarios.data.stamps import (
 )
 from hearthgrid.scenarios.data.table import Note, Table, has_word, mostly
 from hearthgrid.scenarios.data.zone_columns import TableZone, zone_columns, zone_of
+from hearthgrid.scenarios.data.zones import zones_in
 from hearthgrid.scenarios.intervals import seconds_of
 
-StampsAt = Literal["start", "end"]
+StampsAt = Literal["start", "middle", "end"]
 
 HOUR_WORDS = "h|hh|hr|he|hour|hours|uur|stunde|heure|hora|ora|godzina|timme|time"
 PERIOD_WORDS = "period|periode|période|periodo|interval|quarter|kwartier|sp|isp|ptu"
-_END_WORDS = "end|ends|ending|endtime|enddate|to|until|till|bis|ende|tot|eind|einde|einddatum|eindtijd|fin|hasta|slut"
+_END_WORDS = (
+    "end|ends|ending|endtime|enddate|stop|to|until|till|bis|ende|tot|eind|einde|einddatum|eindtijd|fin|hasta|slut"
+)
 _START_WORDS = "start|begin|beginning|from|von|van|début|debut|desde"
 _EPOCH_WORDS = "time|timestamp|ts|epoch|unix|utc|start|end"
 _ORDERS: dict[DateOrder, str] = {"day-first": r"(?:dd|tt|jj)[./-]mm[./-]", "month-first": r"mm[./-]dd[./-]"}
@@ -73,6 +75,7 @@ def read_times(table: Table, named: Sequence[str], order: DateOrder | None, at: 
     starts = [place for place in dates if not _is_an_end(table, place)]
     first = table.position(named[0]) if named else table.date_column
     first = starts[0] if starts and not named and _is_an_end(table, first) else first
+    first = first if named else _with_times_of_day(table, first, dates)
     order = order or _order_in(table.headers[first])
     times = _from_columns(table, first, table.position(named[1]) if len(named) > 1 else None, order, at)
     clocks = [place for place in range(len(table.headers)) if mostly(CLOCK, table.sample(place))]
@@ -86,7 +89,7 @@ def read_times(table: Table, named: Sequence[str], order: DateOrder | None, at: 
     if times.period_s is None and times.stamps.length_s is None:
         times = _with_stamps_at(table, replace(times, are_ends=are_ends), at, notes)
     if times.stamps.offset_s is None:
-        twins = _twins(table, times, dates, order) if times.period_s is None else {}
+        twins = _twins(table, times, dates, order)
         times = replace(times, zone=zone_of(table, times.columns, times.stamps.clock_s, twins))
     return replace(times, other_columns=[*dates, *clocks, *zone_columns(table)], notes=notes)
 
@@ -96,16 +99,32 @@ def _order_in(header: str) -> DateOrder | None:
     return next((order for order, form in _ORDERS.items() if re.search(rf"(?i)(?<![a-z./-]){form}", header)), None)
 
 
+def _with_times_of_day(table: Table, first: int, dates: list[int]) -> int:
+    """A column of days gives way to one of whole times, unless the time of day has a column of its own."""
+
+    def is_fine(place: int) -> bool:
+        return any(re.search(r"\d:\d\d", cell) for cell in table.sample(place))
+
+    finer = [place for place in dates if is_fine(place) and not _is_an_end(table, place)]
+    if is_fine(first) or not finer or mostly(YEAR, table.sample(first)) or not table.text(first).duplicated().any():
+        return first
+    if any(mostly(CLOCK, table.sample(own)) or _counts_periods(table, own) for own in range(len(table.headers))):
+        return first
+    return min(finer, key=lambda place: not has_word(_START_WORDS, table.headers[place]))
+
+
 def _twins(table: Table, times: Times, dates: list[int], order: DateOrder | None) -> dict[int, Stamps]:
-    """The other columns with a date and a time, if like ours they are starts, or ends."""
-    twins = {}
-    for place in dates:
-        if place not in times.columns and _is_an_end(table, place) == _is_an_end(table, times.columns[-1]):
-            with suppress(BadValueError):
-                twins[place] = (
-                    parse_stamps(table.text(place), order) if _is_text(table, place) else _typed(table.column(place))
-                )
-    return {place: stamps for place, stamps in twins.items() if stamps.has_time}
+    """The other columns with a date and a time, moved to the same end of each interval as ours."""
+    twins, is_an_end = {}, times.period_s is None and times.are_ends
+    for place in (own for own in dates if own not in times.columns):
+        is_like_ours = times.period_s is None and _is_an_end(table, place) == _is_an_end(table, times.columns[-1])
+        later_s = 0 if is_like_ours else (_is_an_end(table, place) - is_an_end) * usual_step_s(times.stamps.clock_s)
+        with suppress(BadValueError):
+            own = parse_stamps(table.text(place), order) if _is_text(table, place) else _typed(table.column(place))
+            # Beside numbered hours, a time that is not called an end could be either.
+            if own.has_time and (times.period_s is None or later_s):
+                twins[place] = replace(own, clock_s=own.clock_s - later_s)
+    return twins
 
 
 def names_starts(table: Table, times: Times) -> bool:
@@ -120,7 +139,9 @@ def _holds_dates(table: Table, place: int) -> bool:
     if place == table.date_column or not _is_text(table, place):
         return True
     cells = table.sample(place)
-    return mostly(DATE_FORMS[0], cells) or (has_word(_EPOCH_WORDS, table.headers[place]) and mostly(EPOCH, cells))
+    return mostly(DATE_FORMS[0], cells) or (
+        has_word(_EPOCH_WORDS, table.headers[place]) and any(mostly(form, cells) for form in DATE_FORMS[1:3])
+    )
 
 
 def _is_an_end(table: Table, place: int) -> bool:
@@ -141,7 +162,7 @@ def _with_stamps_at(table: Table, times: Times, at: StampsAt | None, notes: list
         and clock_s[-1] % DAY_S == 0 < clock_s[0] % DAY_S == usual_step_s(clock_s[:20])
     ):
         # A meter's export has a banner. A bare table may be a slice of anything, such as a day in UTC.
-        are_ends = bool(table.remarks)
+        are_ends = bool(table.remarks) and not _is_shifted_from_utc(table, times.columns[0])
         if not are_ends:
             notes.append(
                 Note("times are read as starts, though they end at a midnight; if they are ends, set `stamps`")
@@ -151,14 +172,36 @@ def _with_stamps_at(table: Table, times: Times, at: StampsAt | None, notes: list
     return replace(times, stamps=stamps, are_ends=are_ends)
 
 
+def _is_shifted_from_utc(table: Table, place: int) -> bool:
+    """Whole days in UTC run from 01:00 to 00:00 on the clock of central Europe."""
+    others = (own for own in range(len(table.headers)) if own != place and _holds_dates(table, own))
+    if any(re.search(r"[ T]00:00", table.text(own).iloc[0]) and not _is_an_end(table, own) for own in others):
+        return True
+    own_zones = zones_in(table.legend(place))
+    return (
+        bool(own_zones)
+        and own_zones != zones_in("UTC")
+        and any(re.search(r"in UTC(?![-+])", own) for own in table.remarks)
+    )
+
+
 def _from_columns(table: Table, date: int, clock: int | None, order: DateOrder | None, at: StampsAt | None) -> Times:
     if not _is_text(table, date):
         return _with_time_of_day(table, _typed(table.column(date)), [date], clock, order, at)
     cells, columns = table.text(date), [date]
     if mostly(YEAR, table.sample(date)):
-        columns += [_named(table, words) for words in ("month|mo|mm|monat|maand|mois", "day|dy|dd|tag|dag|jour")]
-        cells = cells + "-" + table.text(columns[1]) + "-" + table.text(columns[2])
+        cells, columns = _from_parts(table, date)
     return _with_time_of_day(table, parse_stamps(cells, order), columns, clock, order, at)
+
+
+def _from_parts(table: Table, year: int) -> tuple[pd.Series, list[int]]:
+    """Dates from columns for the year and its day, or for year, month and day."""
+    for place, header in enumerate(table.headers):
+        if re.fullmatch("doy|day[ _]of[ _]year", header.casefold()):
+            days = pd.to_datetime(table.text(year) + "-" + table.text(place), format="%Y-%j", errors="coerce")
+            return days.dt.strftime("%Y-%m-%d").fillna(table.text(place)), [year, place]
+    month, day = (_named(table, words) for words in ("month|mo|mm?|monat|maand|mois", "day|dy|dd?|tag|dag|jour"))
+    return table.text(year) + "-" + table.text(month) + "-" + table.text(day), [year, month, day]
 
 
 def _named(table: Table, words: str) -> int:

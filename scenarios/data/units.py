@@ -34,7 +34,7 @@ def _scaled(quantity: Quantity, factors: dict[str, float], *, is_amount: bool = 
 
 
 _UNITS = {
-    **_scaled("power", {"W": 1e-3, "kW": 1.0, "MW": 1e3}),
+    **_scaled("power", {"W": 1e-3, "kW": 1.0, "MW": 1e3, "kWh/day": 1 / 24}),
     **_scaled(
         "power",
         {"Wh": 1e-3, "kWh": 1.0, "MWh": 1e3, "MJ": 1 / 3.6, "GJ": 1e3 / 3.6, "therm": 29.3071, GAS: 1.0},
@@ -43,14 +43,16 @@ _UNITS = {
     **_scaled("irradiance", {"W/m2": 1.0, "kW/m2": 1e3, "kWh/m2/day": 1e3 / 24, "MJ/m2/day": 1e6 / 86_400}),
     **_scaled("irradiance", {"Wh/m2": 1.0, "kWh/m2": 1e3, "J/cm2": 1e4 / 3600, "MJ/m2": 1e6 / 3600}, is_amount=True),
     **_scaled("co2", {"kg/kWh": 1.0, "g/kWh": 1e-3, "kg/MWh": 1e-3, "t/MWh": 1.0}),
+    **_scaled("co2", {"lb/kWh": 0.45359237, "lb/MWh": 0.45359237e-3}),
     **_scaled("temperature", {"degC": 1.0, "0.1 degC": 0.1}),
     "K": Unit("K", "temperature", offset=-273.15),
     "degF": Unit("degF", "temperature", 5 / 9, offset=-160 / 9),
 }
 _PRICE = re.compile(
-    r"(?P<money>[^\W\d_]*[€$£¢]?[^\W\d_]*)\.?\s*(?:/|_?(?:per|pro|par|je)[ _]|_)\s*(?P<energy>[kM]Wh|m3)", re.IGNORECASE
+    r"(?P<money>[^\W\d_]*[€$£¢]?[^\W\d_]*)\.?\s*(?:/|_?(?:per|pro|par|je)[ _]|_)\s*(?P<energy>[kM]Wh|m3|therm)",
+    re.IGNORECASE,
 )
-_HUNDREDTHS = re.compile(r"(?:€|\$|euro?|us)?(?:c|ct|cts|cents?)|c€|¢|p|pence|gbx|rp|rappen|öre|øre|ore|snt|gr")
+_HUNDREDTHS = re.compile(r"(?:€|\$|euro?|us)?(?:c|ct|cts|cents?)|c€|¢|p|pence|gbx|rp|rappen|öre|øre|ore|snt|gr|paise")
 _WHOLE_MONEY = re.compile(r"|[a-z]{3}|[a-z]{0,2}[€$£]|euros?|dollars?|pounds?|kr|fr|zł|price|import|export")
 _SPELLINGS = {
     r"(?<![a-z])([km]?w)[ ·*.-]hr?(?![a-z])": r"\1h",
@@ -62,6 +64,8 @@ _SPELLINGS = {
     # A lone K is a unit only in brackets.
     r"(?<![^\W_])(?<![(\[])k(?![^\W_])": "",
     r"kelvin": "k",
+    r"\blbs\b": "lb",
+    r"(?<=kwh)(?:/d| per day)\b": "/day",
     r" ?co[2₂] ?(?:eq?)?(?=/)": "",
     r"_per_(?=c?m2)": "/",
     r"kilowatt[ -]?hours?": "kwh",
@@ -84,6 +88,10 @@ def units_in(text: str, quantity: Quantity) -> list[str]:
     text = re.sub(r"(?<![A-Za-z])mW", "", _plain(text)).casefold()  # That could be milli or mega.
     for written, meant in _SPELLINGS.items():
         text = re.sub(written, meant, text)
+    if quantity == "power":
+        # In (mills/kWh) the energy is what is divided by, and beside (A) a W names a phase.
+        text = re.sub(r"\bw\b(?=.*[(\[][av][)\]])", "", text)
+        text = re.sub(r"[(\[][^()\[\]]+/ ?(?:[km]wh|therm|m3)[)\]]", "", text)
     named = [
         name
         for name, unit in _UNITS.items()
@@ -142,12 +150,14 @@ def find_unit(name: str, quantity: Quantity | None, kwh_per_m3: float) -> Unit:
         return Unit(GAS, "power", kwh_per_m3, is_amount=True) if plain == GAS else _UNITS[plain]
     price = _PRICE.fullmatch(plain)
     if quantity == "price" or (quantity is None and price):
-        money = price["money"].casefold() if price else ""
+        money = price["money"].replace("GBp", "p").casefold() if price else ""
         if not price or not (_HUNDREDTHS.fullmatch(money) or _WHOLE_MONEY.fullmatch(money)):
             raise BadValueError(
                 f"'{name}' is not a known unit of price", "Set `unit` to EUR/kWh, EUR/MWh or ct/kWh, in any currency."
             )
-        per_kwh = {"kwh": 1.0, "mwh": 1e-3, GAS: 1 / kwh_per_m3}[price["energy"].lower()]
+        per_kwh = {"kwh": 1.0, "mwh": 1e-3, GAS: 1 / kwh_per_m3, "therm": 1 / _UNITS["therm"].factor}[
+            price["energy"].lower()
+        ]
         return Unit(plain, "price", (0.01 if _HUNDREDTHS.fullmatch(money) else 1.0) * per_kwh)
     what = {"power": "of power or energy", None: "that hearthgrid knows"}.get(quantity, f"of {quantity}")
     choices = [own for own, unit in _UNITS.items() if quantity in (None, unit.quantity)]

@@ -3,28 +3,39 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta, timezone, tzinfo
+from datetime import timedelta, timezone, tzinfo
 from functools import cache
 from zoneinfo import ZoneInfo, available_timezones
+
+import pandas as pd
 
 from hearthgrid.scenarios.data.banner import BETWEEN_CELLS, facts
 from hearthgrid.scenarios.data.stamps import HOUR_S, OFFSETS_H, offset_seconds
 from hearthgrid.scenarios.data.table import has_word
 
 MOST_OFFSET_S = 14 * HOUR_S
-CREATION_WORDS = r"creat\w+|generat\w+|exported|download\w*|printed|updated?|modified|issued|publi\w+|erstellt|gemaakt"
+CREATION_WORDS = (
+    r"creat\w+|generat\w+|exported|download\w*|upload\w*|printed|updated?|modified|issued|publi\w+|receiv\w+|logged"
+    r"|fetched|inserted|erstellt|gemaakt"
+)
 
-# Names that follow the clock changes of a region. In Europe, files use the name of winter time all year.
+# Names that follow the clock changes of a region. Windows calls such a zone a standard time, and so do Europe's files.
 _REGIONS = {
-    "CET|CEST|MEZ|MESZ|[Cc]entral [Ee]uropean": "Europe/Brussels",
-    "EET|EEST": "Europe/Athens",
-    "WET|BST|GMT/BST": "Europe/London",
-    "EPT|E[SD]T/E[SD]T|EDT|Eastern (?:Prevailing )?Time": "America/New_York",
-    "CPT|C[SD]T/C[SD]T|CDT|Central (?:Prevailing )?Time": "America/Chicago",
-    "MPT|M[SD]T/M[SD]T|MDT|Mountain (?:Prevailing )?Time": "America/Denver",
-    "PPT|P[SD]T/P[SD]T|PDT|Pacific (?:Prevailing )?Time": "America/Los_Angeles",
-    "AEST/AEDT|AEDT": "Australia/Sydney",
-    "NZST/NZDT|NZDT": "Pacific/Auckland",
+    r"CES?T|MES?Z|[Cc]entral [Ee]urope(?:an)?|W\. Europe|Romance": "Europe/Brussels",
+    r"EES?T|[Ee]astern [Ee]uropean|E\. Europe|FLE|GTB": "Europe/Athens",
+    r"WET|BST|GMT[/ ]BST|GMT Standard|\((?:GMT|UTC)\).*(?:Dublin|London)": "Europe/London",
+    "EPT|EST[/ ]EDT|EDT|Eastern (?:Prevailing |Daylight )?Time": "America/New_York",
+    "CPT|CST[/ ]CDT|CDT|Central (?:Prevailing |Daylight )?Time": "America/Chicago",
+    "MPT|MST[/ ]MDT|MDT|Mountain (?:Prevailing |Daylight )?Time": "America/Denver",
+    "PPT|PST[/ ]PDT|PDT|Pacific (?:Prevailing |Daylight )?Time": "America/Los_Angeles",
+    "AEST[/ ]AEDT|AEDT|AUS Eastern|Australian Eastern (?:Daylight )?Time": "Australia/Sydney",
+    r"ACST[/ ]ACDT|ACDT|Cen\. Australia|Australian Central (?:Daylight )?Time": "Australia/Adelaide",
+    "NZST[/ ]NZDT|NZDT|New Zealand (?:Standard )?Time": "Pacific/Auckland",
+    "NEM [Tt]ime": "Australia/Brisbane",
+    "AWST": "Australia/Perth",
+    "JST": "Asia/Tokyo",
+    "KST": "Asia/Seoul",
+    "SAST": "Africa/Johannesburg",
 }
 # Names of standard time, in hours ahead of UTC, with the region whose clock changes a file may follow all the same.
 _STANDARD_TIMES = {
@@ -32,15 +43,15 @@ _STANDARD_TIMES = {
     "Central Standard": (-6, "America/Chicago"),
     "MST|Mountain Standard": (-7, "America/Denver"),
     "PST|Pacific Standard": (-8, "America/Los_Angeles"),
-    "AEST|NEM [Tt]ime|Australian Eastern Standard": (10, "Australia/Sydney"),
-    "ACST": (9.5, "Australia/Adelaide"),
-    "AWST": (8, "Australia/Perth"),
+    "AEST|Australian Eastern Standard": (10, "Australia/Sydney"),
+    "ACST|Australian Central Standard": (9.5, "Australia/Adelaide"),
     "NZST": (12, "Pacific/Auckland"),
-    "JST": (9, "Asia/Tokyo"),
-    "KST": (9, "Asia/Seoul"),
-    "SAST": (2, "Africa/Johannesburg"),
 }
-_OF_SEVERAL_ZONES = "IST|CST|AST"
+_A_REGIONS_STANDARD_TIME = re.compile(r"\b(?!Local|In\b)(?:[A-Z][\w.]* )+Standard Time")
+_SUMMER_TIME_IS_ON = re.compile(
+    r"(?i)(?:dst|daylight[ -]saving\w*(?: time)?|summer time)[ :;=]+(?:yes|true|on|enabled)\b"
+)
+_UNCLEAR = re.compile(r"\b(?:IST|CST|AST|(?i:true solar time|solar time))\b")
 _UTC = r"(?i:utc|gmt)|UT|[Uu]niversal [Tt]ime"
 _AHEAD = re.compile(r"(?i)(?:utc|gmt|\but) *([-+\u2212]) *(\d\d?(?:[.,]\d\d?|:?\d\d)?)")
 _DATABASE_NAME = re.compile(r"[A-Z][A-Za-z]+(?:/[A-Z][\w+-]*){1,2}")
@@ -55,12 +66,17 @@ _TIME_WORDS = r"times?|timestamps?|timezone|dates?|hours?|data|values|\w*zeit\w*
 
 @dataclass(frozen=True)
 class Stated:
-    """The likeliest of `zones` is first, and the rows' clock changes decide. `source` is where the file says so."""
+    """The likeliest of `zones` is first, and the rows' clock changes decide. `source` is where the file says so.
+
+    `is_open` means that nothing else could. With `has_summer_time`, a fixed zone is only that of the winter.
+    """
 
     zones: tuple[tzinfo, ...] = ()
     is_standard_time: bool = False
     source: str = ""
     doubt: str = ""
+    is_open: bool = False
+    has_summer_time: bool = False
 
     def __bool__(self) -> bool:
         return bool(self.zones) or self.is_standard_time
@@ -72,7 +88,15 @@ def fixed(seconds: float) -> tzinfo:
 
 def in_winter(zone: tzinfo, year: int) -> tzinfo:
     """The zone's standard time, all year."""
-    return timezone(min(datetime(year, month, 1, tzinfo=zone).utcoffset() or timedelta() for month in (1, 7)))
+    return timezone(min(_in_january_and_july(zone, year)))
+
+
+def has_summer_time(zone: tzinfo, year: int) -> bool:
+    return len(set(_in_january_and_july(zone, year))) > 1
+
+
+def _in_january_and_july(zone: tzinfo, year: int) -> list[timedelta]:
+    return [pd.Timestamp(year, month, 15).tz_localize(zone).utcoffset() for month in (1, 7)]
 
 
 @cache
@@ -83,6 +107,7 @@ def _database() -> frozenset[str]:
 def _mentions(text: str, *, is_a_name: bool) -> Iterator[tuple[int, tuple[tzinfo, ...]]]:
     """Each zone in a text, with its place. In a sentence capitals count, since `wet` and `est` are words too."""
     spaced, flags = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text), re.IGNORECASE if is_a_name else re.NOFLAG
+    spaced = re.sub(r"(?i)(?<=date|time)(?=utc|gmt)|(?<=utc|gmt)(?=date|time)", " ", spaced)
 
     def find(names: str) -> re.Match[str] | None:
         return re.search(rf"(?<![^\W\d_])(?:{names})(?![^\W\d_])", spaced, flags)
@@ -108,14 +133,24 @@ def zones_in(text: str, *, is_a_name: bool = False) -> tuple[tzinfo, ...]:
     seconds = offset_in(ahead[1] + ahead[2]) if ahead else None
     if ahead is None or seconds is None or (named == (fixed(0),) and mentions[0][0] < ahead.start()):
         return named
-    if named and re.search(r"[-+] *\d", text[ahead.end() :]):
-        return named
+    if (summer := _summer_offset(text)) is not None:
+        return named or (fixed(min(seconds, summer)),)
     # Windows writes a zone as its standard time and its cities: (UTC+01:00) Amsterdam, Berlin.
     city = re.match(r"\) *([A-Z][a-z]+)", text[ahead.end() :])
     regions = [ZoneInfo(own) for own in sorted(_database()) if city and own.endswith(f"/{city[1]}")]
     if text[: ahead.start()].endswith("(") and (local := regions[:1] or named[-1:]) and city:
         return (*local, fixed(seconds))
     return (fixed(seconds), *named)
+
+
+def _summer_offset(text: str) -> int | None:
+    """The second of two offsets that are an hour apart, as in `UTC+1/+2`."""
+    first = _AHEAD.search(text)
+    second = re.search(r"(?:^ */ *|(?i:utc|gmt) *)([-+] *\d\d?(?::\d\d)?)", text[first.end() :]) if first else None
+    if not first or not second:
+        return None
+    one, other = offset_in(first[1] + first[2]), offset_in(second[1].replace(" ", ""))
+    return other if one is not None and other is not None and abs(one - other) == HOUR_S else None
 
 
 def offset_in(text: str) -> int | None:
@@ -133,16 +168,21 @@ def offset_in(text: str) -> int | None:
 
 
 def stated_in(text: str, source: str, remarks: Sequence[str], *, is_a_name: bool = False) -> Stated:
-    zones = zones_in(text, is_a_name=is_a_name)
-    if not zones and has_word("lst|solar time", text) and not has_word("standard time", text):
+    text = re.sub(r"(?i)\b(?:not|nicht|niet)(?: in)? (?:utc|gmt)\b", "", text)
+    zones, region = zones_in(text, is_a_name=is_a_name), _A_REGIONS_STANDARD_TIME.search(text)
+    if not zones and has_word("lst|local solar time", text) and not has_word("standard time", text):
         # Satellite data have the time of the nearest multiple of 15 degrees, and name their place.
         longitude = re.search(r"(?i)\blon(?:gitude)?[ :=;]+(-?\d+(?:\.\d+)?)", " ".join(remarks))
         if longitude and abs(float(longitude[1])) <= 180:
             return Stated((fixed(round(float(longitude[1]) / 15) * HOUR_S),), source=f"{source}, as solar time")
-    if not zones and (unclear := re.search(rf"\b(?:{_OF_SEVERAL_ZONES})\b", text)):
-        return Stated(doubt=f"the file gives its times in {unclear[0]}, which is the name of several zones")
-    is_standard = has_word(_NO_SUMMER_TIME, text) and not has_word("or|and", text)
-    return Stated(zones, is_standard and len(zones) < 2, source)
+    has_an_offset = bool(_AHEAD.search(text) or _DATABASE_NAME.search(text))
+    is_unknown = region and not zones_in(region[0]) and not (zones and has_an_offset)
+    if unclear := region if is_unknown else None if zones else _UNCLEAR.search(text):
+        return Stated(doubt=f"the file gives its times in '{unclear[0]}', which does not settle their zone")
+    has_summer = _summer_offset(text) is not None or bool(_SUMMER_TIME_IS_ON.search(" ".join(remarks)))
+    is_standard = has_word(_NO_SUMMER_TIME, text) and not (region or has_summer or has_word("or|and", text))
+    is_open = len(zones) > 1 and not has_an_offset and not is_standard
+    return Stated(zones, is_standard, source, is_open=is_open, has_summer_time=has_summer and zones != (fixed(0),))
 
 
 def stated_in_banner(remarks: Sequence[str], other_headers: Sequence[str]) -> Stated:
@@ -161,17 +201,21 @@ def stated_in_banner(remarks: Sequence[str], other_headers: Sequence[str]) -> St
     if doubt and not offsets:
         return replace(setting, doubt=doubt)
     if offsets or setting:
-        return Stated(
-            (*offsets[:1], *setting.zones), setting.is_standard_time and not offsets, setting.source or source
-        )
+        return Stated((offsets[0], *setting.zones), source=source) if offsets else setting
     used, unused = [], [own.doubt for own in settings if own.doubt]
     for line in (" ".join(filter(None, own.split(BETWEEN_CELLS))).lstrip("# ") for own in remarks):
         line = re.sub(r"(?i)^(time[ _]?zone) (?=[-+]?\d)", r"\1 UTC+", line).replace("+-", "-").replace("++", "+")
         if has_word(CREATION_WORDS, line) and re.search(r"\d:\d\d", line):
             continue
         said, opening = stated_in(line, source, remarks), re.split(r"[\s:=]", line)[0]
-        is_on_one_moment = re.search(r"(?<![-+\d])(?<![-+] )\d?\d:\d\d", line)
+        is_on_one_moment = re.search(r"(?<![-+\d])(?<![-+] )\d?\d:\d\d|\d ?[ap]m\b", line)
         is_on_the_rows = has_word(_TIME_WORDS, line) or len(line.split()) == 1
+        if (
+            (name := _DATABASE_NAME.search(line))
+            and zones_in(name[0])
+            and zones_in(line.replace(name[0], "")) == (fixed(0),)
+        ):
+            said = Stated(doubt=f"'{line:.80}' names two time zones")
         if said and is_on_the_rows and not is_on_one_moment and opening not in other_headers:
             used.append(said)
         elif said.zones or said.doubt:

@@ -59,6 +59,10 @@ def test_a_slip_is_corrected(key, meant):
     assert f"Did you mean '{meant}'?" in hint(key)
 
 
+def test_a_key_in_another_unit_is_not_called_a_slip():
+    assert "has another unit" in hint("a.electricity_kwh")
+
+
 def test_a_key_that_is_there_is_offered_only_to_an_override():
     assert "Did you mean" not in hint("a.battery.capacty_kwh")
     assert "'terminal'?" in mistakes_in(house(1), {"control.termnal": "value"})["control.termnal"]

@@ -34,6 +34,7 @@ RECORDS = [{"time": FIRST, "kWh": 0.5}, {"time": SECOND, "kWh": 1.5}]
         {"parameter": {"P": {"2025011500": 500, "2025011501": 1500}}, "parameters": {"P": {"units": "W"}}},
         {"days": [{"day": "2025-01-15", "hours": [{"at": "00:00", "kW": 0.5}, {"at": "01:00", "kW": 1.5}]}]},
         [[{"last_changed": row["time"], "state": str(row["kWh"]), "attributes": {"unit": "kW"}} for row in RECORDS]],
+        [{"date": "2025-01-15", "startTime": row["time"], "kWh": row["kWh"]} for row in RECORDS],
         json.loads(pd.DataFrame(RECORDS).to_json()),
     ],
 )
@@ -46,6 +47,7 @@ def test_json_by_lines_with_several_tables_or_broken(file):
     several = file(json.dumps({"sold": [row | {"kWh": 9} for row in RECORDS], "bought": RECORDS}))
     assert "`block` to one of: 1 (sold), 2 (bought)" in mistakes_in(house(2, electricity_kw=several))[KEY]
     assert read(several | {"block": "bought"}) == [0.5, 1.5]
+    assert read(file(json.dumps({"today": RECORDS[:1], "next": RECORDS[1:]}), block=["today", "next"])) == [0.5, 1.5]
     assert "not valid JSON" in mistakes_in(house(2, electricity_kw=file('[{"time": ', named="a.json")))[KEY]
     assert "no records" in mistakes_in(house(2, electricity_kw=file('{"error": "no access"}')))[KEY]
     assert read(file(f"[t],[kW]\n{FIRST},0.5\n{SECOND},1.5\n")) == [0.5, 1.5]

@@ -25,7 +25,13 @@ def rows(form, hours_ahead):
         ("Dates (month/day/year): 07/15/2025 through 07/15/2025 in UTC", 0),
         ("Dates: 07/15/2025 through 07/15/2025 in LST\nLocation: Latitude 19.1  Longitude 72.9", 5),
         ("All timestamps are in Eastern Time", -4),
-        ("Times are EST", -5),
+        ("Time zone: AUS Eastern Standard Time", 10),
+        ("Time zone: W. Europe Standard Time", 2),
+        ("Time zone: (GMT) Greenwich Mean Time : Dublin", 1),
+        ("Time zone: Pacific Standard Time\nDaylight saving: yes", -7),
+        ("Time zone: UTC+1\nDST: enabled", 2),
+        ("Times are local (UTC+1 in winter, UTC+2 in summer)", 2),
+        ("Times are local, not UTC", 9),
         ("Zeitangaben in MEZ/MESZ", 2),
         ("# Time reference: Universal time (UT)", 0),
         ("Time zone,UTC+05:30", 5.5),
@@ -61,6 +67,11 @@ def test_by_a_banner(file, banner, hours_ahead):
         ("time,local_time,kW", "{t},{berlin:%Y-%m-%d %H:%M},{kw}", 0),
         ("t,created (UTC),kW", "{t},{berlin:%Y-%m-%d %H:%M},{kw}", 9),
         ("t,use\nUTC,kW", "{t},{kw}", 0),
+        ("dateutc,kW", "{t},{kw}", 0),
+        ("Date-Time (PST PDT),kW", "{t},{kw}", -7),
+        ("Time UTC+2/+3,kW", "{t},{kw}", 3),
+        ("t,Received UTC,kW", "{t},{berlin:%Y-%m-%d %H:%M},{kw}", 9),
+        ("t,time_utc,kW", "{t},{utc:%Y%m%d%H%M%S},{kw}", 11),
         ("Interval (AEST),kW", "{t},{kw}", 10),
     ],
 )
@@ -88,11 +99,41 @@ def test_the_clock_changes_in_the_rows_decide_between_a_fixed_zone_and_its_regio
     assert read(file(text), 5, start="2025-03-09 05:00") == [0, 1, 3, 4, 5]
 
 
-@pytest.mark.parametrize("banner", ["Time zone: IST", "From 2025-07-15 21:00 UTC", "Times in UTC\nData in AEST"])
+@pytest.mark.parametrize(
+    "banner",
+    [
+        "Time zone: IST",
+        "Time zone: PST (Philippine Standard Time)",
+        "Support hours: 9am-5pm EST",
+        "From 2025-07-15 21:00 UTC",
+        "Times in UTC\nData in AEST",
+    ],
+)
 def test_a_zone_that_is_left_open_gets_a_warning_until_the_scenario_names_one(file, banner):
     given = file(f"{banner}\nt,kW\n" + rows("{t},{kw}", 9))
     assert "`timezone`" in warnings_of(load(given, **IN_TOKYO))
     assert not warnings_of(load(given | {"timezone": "Asia/Tokyo"}, **IN_TOKYO))
+
+
+def test_a_standard_time_in_summer_is_taken_at_its_word_with_a_warning(file):
+    given = file("Times are EST\nt,kW\n" + rows("{t},{kw}", -5))
+    assert read(given, **IN_TOKYO) == [1, 3, 2]
+    assert "America/New_York" in warnings_of(load(given, **IN_TOKYO))
+
+
+def test_numbered_hours_beside_their_ends_in_utc(file):
+    text = "Date,Hour Number,UTC Time at End of Hour,kW\n"
+    text += "".join(
+        f"2025-01-15,{n},{pd.Timestamp('2025-01-15 08:00') + pd.Timedelta(hours=n)},1\n" for n in range(1, 25)
+    )
+    assert hearthgrid.series(**file(text))["start"] == "2025-01-15 00:00:00-08:00"
+
+
+def test_a_day_in_utc_on_a_local_clock_is_not_taken_for_ends(file):
+    times = pd.date_range("2025-01-15", periods=24, freq="h")
+    text = "# Units: time in UTC, local_time in Europe/Amsterdam\ntime,local_time,kW\n"
+    given = file(text + "".join(f"{at},{at + pd.Timedelta(hours=1)},{at.hour}\n" for at in times))
+    assert read(given, 24) == read(given | {"time_column": "local_time"}, 24) == list(range(24))
 
 
 def test_the_scenarios_own_key_goes_before_the_file(file):

@@ -38,7 +38,7 @@ TWO_BLOCKS = f"Meter 7\nSent\nt,kWh\n{FIRST},9\n{SECOND},8\nTotal,17\n\nTaken\nt
         ),
         (f"t,kWh\n{FIRST},9\n{SECOND},1.5\n{FIRST},0.5\n", "`duplicates`", {"duplicates": "last"}),
         (f"t,kWh\n{FIRST},0.5\n{SECOND},1\n{SECOND},0.5\n", "`duplicates`", {"duplicates": "sum"}),
-        (f"t,kWh\n{FIRST},0.5\nrestart,7\n{SECOND},1.5\n", "`skip_lines: [3]`", {"skip_lines": [3]}),
+        (f"t,kWh\n{FIRST},0.5\nrestart,7\n{SECOND},1.5\n", "adding 3 to `skip_lines`", {"skip_lines": [3]}),
         (f"t,kWh\n{FIRST},0.5\n{SECOND},1.5\n{THIRD},ERR\n", "`missing`", {"missing": "ERR"}),
         (f"t,kWh\n{FIRST},0,5\n{SECOND},1,5\n", "`decimal`", {"decimal": ","}),
         (f"t,Wh\n{FIRST},500\n{SECOND},1,500\n", "`decimal`", {"decimal": "."}),
@@ -137,6 +137,51 @@ def test_a_burst_of_readings_does_not_make_millions_of_steps(file):
 def test_a_net_meter_is_split_before_its_quarters_cancel(file):
     given = file(hourly([2, -2, 2, -1], "t,kW", step="15min"), negative="zero")
     assert (read(given, 1), read(given | {"scale": -1}, 1)) == ([1], [0.75])
+
+
+def test_hourly_weather_at_half_past_is_stamped_in_the_middle(file):
+    def start(header, **keys):
+        return hearthgrid.series(**file(hourly([1, 3, 2], header, "2025-01-15 00:30"), **keys))["start"][11:16]
+
+    assert [start("t,GHI (W/m2)"), start("t,kW"), start("t,kW", stamps="middle")] == ["00:00", "00:30", "00:00"]
+
+
+@pytest.mark.parametrize(
+    ("header", "key", "expected"),
+    [
+        ("Use (kWh/day)", "mean_kw", 0.5),
+        ("Price (GBp/kWh)", "mean_per_kwh", 0.12),
+        ("Price (p/therm)", "mean_per_kwh", 0.12 / 29.3071),
+        ("CO2 (lbs/MWh)", "mean_kg_per_kwh", 0.012 * 0.45359237),
+        ("Irradiance (kW-hr/m^2/day)", "mean_w_per_m2", 500),
+        ("Price (mills/kWh)", None, None),
+        ("Phase W current (A)", None, None),
+    ],
+)
+def test_a_unit_is_read_whole_or_not_at_all(file, header, key, expected):
+    given = file(hourly([12, 12], f"t,{header}"))
+    if key:
+        assert hearthgrid.series(**given)[key] == approx(expected)
+    else:
+        with pytest.raises(hearthgrid.InputError, match="`unit`"):
+            hearthgrid.series(**given)
+
+
+def test_bands_of_uneven_length_keep_their_ends(file):
+    bands = [
+        ("15 00:00", "15 05:00", 1),
+        ("15 05:00", "16 00:00", 2),
+        ("16 00:00", "16 05:00", 1),
+        ("16 05:00", "17 00:00", 2),
+    ]
+    text = "from,to,kW\n" + "".join(f"2025-01-{start},2025-01-{end},{kw}\n" for start, end, kw in bands)
+    assert read(file(text), 48) == ([1] * 5 + [2] * 19) * 2
+
+
+def test_days_of_the_year_and_a_days_total_without_a_time(file):
+    assert read(file("YEAR,DOY,kWh\n2025,15,24\n2025,16,48\n"), 48) == [1] * 24 + [2] * 24
+    hours = "".join(f"2025-01-15,{hour:02}:00,1\n" for hour in range(24))
+    assert hearthgrid.series(**file(f"day,time,kWh\n{hours}2025-01-15,,24\n"))["total_kwh"] == 24
 
 
 def test_a_header_that_gives_the_order_of_the_date(file):
