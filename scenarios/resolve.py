@@ -11,25 +11,13 @@ from hearthgrid.scenarios.climate import city_of
 from hearthgrid.scenarios.findings import Findings
 from hearthgrid.scenarios.intervals import Span
 from hearthgrid.scenarios.key_hints import hint_on_key, meant_key
+from hearthgrid.scenarios.meanings import MEANINGS
 from hearthgrid.scenarios.plausibility import can_only_be_per_kwh, doubts_on_prices
-from hearthgrid.scenarios.series_reader import Meaning, SeriesReader
+from hearthgrid.scenarios.series_reader import SeriesReader
 from hearthgrid.scenarios.solar import Panels, Roofs, Sky
 from hearthgrid.scenarios.sun_checks import doubt_on_pv_output
 from hearthgrid.scenarios.weather import Weather, read_weather
 
-_PRICE = Meaning("price", may_be_negative=True)
-MEANINGS = {
-    "electricity_kw": Meaning("power", demand="electricity"),
-    "heat_kw": Meaning("power", demand="heat"),
-    "output_kw": Meaning("power"),
-    "outdoor_c": Meaning("temperature", may_be_negative=True),
-    "import_per_kwh": _PRICE,
-    "export_per_kwh": _PRICE,
-    "export_pv_per_kwh": _PRICE,
-    "export_chp_per_kwh": _PRICE,
-    "gas_per_kwh": _PRICE,
-    "grid_co2_kg_per_kwh": Meaning("co2", most_kg=3.0),
-}
 _PV_KEYS = (*Panels.model_fields, "output_kw", "rated_kw", "maintenance_per_kwh")
 # A price is read after the one that it follows.
 _TURNS = {"None": 0, "import_per_kwh": 1}

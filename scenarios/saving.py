@@ -9,7 +9,7 @@ import pandas as pd
 from hearthgrid.core.series import Series
 from hearthgrid.core.settings import Settings
 from hearthgrid.core.timegrid import format_duration
-from hearthgrid.scenarios.resolve import MEANINGS
+from hearthgrid.scenarios.meanings import MEANINGS
 from hearthgrid.scenarios.schema import Scenario
 from hearthgrid.scenarios.yaml_tree import dump_yaml, join_key
 

@@ -1,7 +1,7 @@
 """Puts a series, in whichever form it was given, onto the scenario's steps."""
 
 import zlib
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import tzinfo
 from pathlib import Path
 from typing import Any
@@ -23,8 +23,9 @@ from hearthgrid.scenarios.data.units import Quantity, hint_on_units
 from hearthgrid.scenarios.findings import Findings
 from hearthgrid.scenarios.intervals import Intervals, Span, seconds_of
 from hearthgrid.scenarios.key_hints import meant_key
+from hearthgrid.scenarios.meanings import Meaning, check_range
 from hearthgrid.scenarios.plausibility import can_only_be_celsius, doubt_on_temperature
-from hearthgrid.scenarios.profiles import Demand, generate_demand
+from hearthgrid.scenarios.profiles import generate_demand
 from hearthgrid.scenarios.series_forms import Annual, Daily, Following, FromFile, Scaled, Synthetic
 from hearthgrid.scenarios.synthetic_prices import relative_prices
 
@@ -36,23 +37,7 @@ _FORMS: dict[str, type[FromFile | Daily | Annual | Synthetic | Following]] = {
     "follows": Following,
 }
 _FORMS_HINT = "Give a number, a list, {file: ...}, {daily: [...]}, {annual_kwh: ...} or {synthetic: ...}."
-_LARGEST = 1e9
-_SENSOR_OFFSET_W_PER_M2, _STANDBY_SHARE = 30.0, 0.03
 _LEAST_ANNUAL_KWH = 50.0
-
-
-@dataclass(frozen=True)
-class Meaning:
-    """What a key's series stands for."""
-
-    quantity: Quantity
-    may_be_negative: bool = False
-    demand: Demand | None = None
-    most_kg: float = np.inf
-
-    @property
-    def follows_the_sun(self) -> bool:
-        return self.quantity == "irradiance" or (self.quantity == "power" and self.demand is None)
 
 
 class SeriesReader:
@@ -140,36 +125,16 @@ class SeriesReader:
             self.as_given[key] = data
 
     def _check_values(self, series: Series, key: str, meaning: Meaning) -> Series:
-        def first(is_bad: Any) -> str:
-            index = int(is_bad.argmax())
-            when = f" at {self.span.time.label(index - series.past)}" if self.span and len(is_bad) > 1 else ""
-            return f"{series.values[index]:g}{when}"
-
-        if (is_bad := ~(np.abs(series.values) <= _LARGEST)).any():
-            raise BadValueError(f"it is {first(is_bad)}".replace("nan", "NaN"), "Give a number for every step.")
-        if (is_bad := series.values > meaning.most_kg).any():
-            raise BadValueError(f"{first(is_bad)} is too much for kg per kWh", "If it is in grams, scale it by 0.001.")
+        check_range(series, meaning, self.span.time if self.span else None, self.as_given.get(key))
         if meaning.quantity == "temperature":
-            self._check_temperature(series, key)
+            if key in self.without_a_unit:
+                self.settle_unit(key, is_borne_out=can_only_be_celsius(self.as_given[key].values))
+            if doubt := doubt_on_temperature(series.values):
+                self._findings.warn(key, doubt)
         if meaning.may_be_negative or series.values.min() >= 0:
             return series
-        if (is_bad := series.values < -self._offset_in_the_dark(series, key, meaning)).any():
-            raise BadValueError(f"it is negative: {first(is_bad)}", _hint_on_negatives(series, meaning))
         self._findings.note(key, f"values slightly below zero, down to {series.values.min():.3g}, are read as zero")
         return replace(series, values=np.maximum(series.values, 0.0))
-
-    def _check_temperature(self, series: Series, key: str) -> None:
-        if key in self.without_a_unit:
-            self.settle_unit(key, is_borne_out=can_only_be_celsius(self.as_given[key].values))
-        if doubt := doubt_on_temperature(series.values):
-            self._findings.warn(key, doubt)
-
-    def _offset_in_the_dark(self, series: Series, key: str, meaning: Meaning) -> float:
-        """At night a sensor reads a little below zero, and an inverter draws a little."""
-        if meaning.quantity == "irradiance":
-            return _SENSOR_OFFSET_W_PER_M2
-        data = self.as_given.get(key, series)
-        return _STANDBY_SHARE * float(np.nanmax(data.values)) if meaning.follows_the_sun else 0.0
 
     def _from_list(self, values: Floats, key: str) -> Series:
         steps = self.span.time.steps if self.span else len(values)
@@ -295,14 +260,6 @@ def _daily(form: Daily, span: Span) -> Intervals:
     clock = starts.tz_convert(span.time.start.tz)
     values = np.array(form.daily)[(clock.hour * 60 + clock.minute) // part_min]
     return Intervals.regular(int(starts[0].timestamp()), int(length_min) * 60, values)
-
-
-def _hint_on_negatives(series: Series, meaning: Meaning) -> str:
-    if series.values.mean() < 0 and series.values.max() < -_STANDBY_SHARE * series.values.min():
-        return f"If the file counts {'demand' if meaning.demand else 'generation'} as negative, set `scale: -1`."
-    if meaning.demand:
-        return "Give generation as `pv`, apart from demand. For a file, `negative: zero` keeps only what was drawn."
-    return "For a file, list a mark for missing values under `missing`, or set `negative: zero`."
 
 
 def intervals_of(given: pd.Series, zone: tzinfo) -> tuple[Intervals, list[Note]]:

@@ -13,8 +13,9 @@ from hearthgrid.scenarios.climate import Climate, city_of
 from hearthgrid.scenarios.data.stamps import HOUR_S
 from hearthgrid.scenarios.findings import Findings
 from hearthgrid.scenarios.intervals import Intervals, Span, seconds_of
+from hearthgrid.scenarios.meanings import Meaning
 from hearthgrid.scenarios.series_forms import MeasuredWeather, ReferenceWeather, WeatherFromFile
-from hearthgrid.scenarios.series_reader import Meaning, SeriesReader
+from hearthgrid.scenarios.series_reader import SeriesReader
 from hearthgrid.scenarios.solar import Sky
 from hearthgrid.scenarios.sun import Place, at_its_resolution
 from hearthgrid.scenarios.sun_checks import doubt_on_sunshine, shows_its_unit

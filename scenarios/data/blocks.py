@@ -29,7 +29,7 @@ def blocks_in(grid: pd.DataFrame, is_data: pd.Series) -> list[Block]:
     for row in breaks if len(breaks) <= _MOST_BLOCKS else ():
         follows_text = np.searchsorted(others, lines[row - 1]) < np.searchsorted(others, lines[row])
         if follows_text or _time_on(grid, lines[row]) == _time_on(grid, lines[firsts[-1]]):
-            firsts.append(row)
+            firsts.append(int(row))
     stretches = np.split(lines, firsts[1:])
     ends = [0, *(own[-1] for own in stretches)]
     above = [others[(others > end) & (others < own[0])].tolist() for end, own in zip(ends, stretches, strict=False)]

@@ -1,29 +1,28 @@
 """Reads one series from a table, as a scenario describes it."""
 
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import tzinfo
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from hearthgrid.core.errors import BadValueError
-from hearthgrid.core.series import Floats, Ints
-from hearthgrid.core.timegrid import in_words
 from hearthgrid.scenarios.data import counters
 from hearthgrid.scenarios.data.blocks import offering_blocks
-from hearthgrid.scenarios.data.clock import Placed, clock_of, label
+from hearthgrid.scenarios.data.clock import clock_of, label
 from hearthgrid.scenarios.data.day_rows import unfolded
-from hearthgrid.scenarios.data.extra_rows import empty_twins, is_padded, totals_among
 from hearthgrid.scenarios.data.gaps import Gap, fill
-from hearthgrid.scenarios.data.numbers import parse_numbers
+from hearthgrid.scenarios.data.parts import (
+    counter_beside,
+    placed_rows,
+    read_part,
+    without_empty_opening,
+    without_padding,
+)
 from hearthgrid.scenarios.data.placing import TableTimes
 from hearthgrid.scenarios.data.rows import Assembler, Rows
 from hearthgrid.scenarios.data.selection import (
     check_later_headers,
-    refuse_mixed_registers,
     registers,
     unit_of,
     value_columns,
@@ -31,14 +30,12 @@ from hearthgrid.scenarios.data.selection import (
 from hearthgrid.scenarios.data.spacing import usual_step_s
 from hearthgrid.scenarios.data.stamps import DAY_S, HOUR_S
 from hearthgrid.scenarios.data.table import Note, Table
-from hearthgrid.scenarios.data.time_columns import Times, names_starts
+from hearthgrid.scenarios.data.time_columns import Times
 from hearthgrid.scenarios.data.units import GAS, Quantity, Unit
 from hearthgrid.scenarios.intervals import Intervals
 from hearthgrid.scenarios.series_forms import FromFile
 
-_MARKS_FOR_MISSING = (-999.0, -999.9, -9999.0, -99999.0)
 _FEWEST_ROWS_TO_SUSPECT = 24
-_MOST_COLUMNS_TO_SEARCH, _ROWS_TO_COMPARE = 20, 500
 
 
 @dataclass(frozen=True)
@@ -67,31 +64,24 @@ def read_column(table: Table, form: FromFile, quantity: Quantity | None, zone: t
         return _read(table, form, quantity, zone)
 
 
-class _Part(NamedTuple):
-    """The rows of one register, and their values in each column."""
-
-    rows: Ints
-    values: list[Floats]
-
-
 def _read(table: Table, form: FromFile, quantity: Quantity | None, zone: tzinfo | None) -> Column:
     timing, notes = TableTimes.of(table, form, form.stamps), list(table.notes)
     places = value_columns(table, timing.times, form.column or [])
     check_later_headers(table, places, notes)
-    parts = [_part(table, timing.times, rows, places, form, notes) for rows in registers(table, form.where)]
+    parts = [read_part(table, timing.times, rows, places, form, notes) for rows in registers(table, form.where)]
     headers, all_rows = [table.name(own) for own in places], np.concatenate([part.rows for part in parts])
     units = [unit_of(table, own, all_rows, form, quantity, notes) for own in places]
     unit = _common_unit(units, form, notes)
     if len(parts) > 1 and unit.quantity != "power":
         notes.append(Note("rows that `where` picks for the same time are added up"))
-    if unit.is_amount and (counter := _counter_beside(table, timing.times, parts[0], places, form)):
+    if unit.is_amount and (counter := counter_beside(table, timing.times, parts[0], places, form)):
         notes.append(Note(f"times are read as ends, since '{counter}' rises by each value; `stamps` says otherwise"))
-        timing, parts = TableTimes.of(table, form, "end"), [_without_empty_opening(timing.times, own) for own in parts]
+        timing, parts = TableTimes.of(table, form, "end"), [without_empty_opening(timing.times, own) for own in parts]
     times, scenarios_zone, zone = timing.times, zone, timing.zone(form.timezone, zone, parts[0].rows, notes)
     if unit.name == "kWh/day" and usual_step_s(times.stamps.clock_s) == DAY_S:  # Also on a day of 23 or 25 hours.
         units = [unit := replace(unit, factor=1.0, is_amount=True)] * len(units)
     series = [
-        _placed_rows(timing, zone, part.rows, values * own.factor + own.offset, notes)
+        placed_rows(timing, zone, part.rows, values * own.factor + own.offset, notes)
         for part in parts
         for values, own in zip(part.values, units, strict=True)
     ]
@@ -105,7 +95,7 @@ def _read(table: Table, form: FromFile, quantity: Quantity | None, zone: tzinfo 
     else:
         notes += times.notes
         if unit.is_amount and form.blank == "missing" and len(series) == 1:
-            series = [_without_padding(series[0], notes)]
+            series = [without_padding(series[0], notes)]
         usable = measured = assembler.intervals(
             [replace(rows, values=np.nan_to_num(rows.values)) for rows in series] if form.blank == "zero" else series
         )
@@ -150,87 +140,6 @@ def _common_unit(units: list[Unit], form: FromFile, notes: list[Note]) -> Unit:
     if any(GAS in unit.name for unit in units) and "kwh_per_m3" not in form.model_fields_set:
         notes.append(Note(f"a m3 of gas counts as {form.kwh_per_m3} kWh; set kwh_per_m3 to change that"))
     return units[0]
-
-
-def _part(table: Table, times: Times, rows: Ints, places: list[int], form: FromFile, notes: list[Note]) -> _Part:
-    """Without the rows that are totals of others."""
-    try:
-        values = [_values(table, own, rows, form, notes) for own in places]
-    except BadValueError:
-        refuse_mixed_registers(table, times, rows, places)  # Another register may hold words.
-        raise
-    is_total = totals_among(
-        times.stamps.clock_s[rows], times.stamps.moment_s[rows], _lengths_s(times, rows), _summed(values)
-    )
-    if count := int(is_total.sum()):
-        line, more = table.cells.index[rows[is_total.argmax()]], f" and {count - 1:,} more" * (count > 1)
-        notes.append(Note(f"line {line}{more}, which holds the total of other rows, was left out"))
-    if form.duplicates == "refuse":
-        refuse_mixed_registers(table, times, rows[~is_total], places)
-    return _Part(rows[~is_total], [own[~is_total] for own in values])
-
-
-def _summed(values: list[Floats]) -> Floats:
-    return np.where(np.isnan(values).all(axis=0), np.nan, np.nansum(values, axis=0))
-
-
-def _lengths_s(times: Times, rows: Ints) -> Floats:
-    return np.full(len(rows), np.nan) if times.stamps.length_s is None else times.stamps.length_s[rows]
-
-
-def _values(table: Table, position: int, rows: Ints, form: FromFile, notes: list[Note]) -> Floats:
-    is_typed = table.column(position).dtype.kind in "fiu"
-    cells = table.column(position) if is_typed else table.text(position)
-    cells = cells.iloc[rows]
-    if form.missing and not is_typed:
-        cells = cells.mask(cells.isin(form.missing), "")
-    values = parse_numbers(cells, form.decimal, table.delimiter)
-    if form.missing:
-        values = np.where(np.isin(values, pd.to_numeric(form.missing, errors="coerce")), np.nan, values)
-    if (is_marked := np.isin(values, _MARKS_FOR_MISSING)).any() and not is_typed:
-        notes.append(Note(f"{values[is_marked][0]:g} is read as a mark for a missing value"))
-        return np.where(is_marked, np.nan, values)
-    return values
-
-
-def _counter_beside(table: Table, times: Times, part: _Part, places: list[int], form: FromFile) -> str | None:
-    """A running total in another column, which shows that each value was counted up to its time."""
-    is_settled = form.stamps or form.cumulative or times.are_ends or times.stamps.length_s is not None
-    if is_settled or len(table.headers) > _MOST_COLUMNS_TO_SEARCH or names_starts(table, times):
-        return None
-    some = np.argsort(times.stamps.clock_s[part.rows], kind="stable")[:_ROWS_TO_COMPARE]
-    for place in set(range(len(table.headers))) - {*places, *times.columns, *times.other_columns}:
-        with suppress(BadValueError):
-            if counters.rises_by(_values(table, place, part.rows[some], form, []), part.values[0][some]):
-                return table.name(place)
-    return None
-
-
-def _without_empty_opening(times: Times, part: _Part) -> _Part:
-    """The first reading has nothing before it to count from."""
-    kept = np.ones(len(part.rows), bool)
-    first = times.stamps.clock_s[part.rows].argmin()
-    kept[first] = any(np.isfinite(own[first]) for own in part.values)
-    return _Part(part.rows[kept], [own[kept] for own in part.values])
-
-
-def _placed_rows(timing: TableTimes, zone: tzinfo, rows: Ints, values: Floats, notes: list[Note]) -> Rows:
-    clock_s, length_s = timing.times.stamps.clock_s[rows], _lengths_s(timing.times, rows)
-    is_empty = empty_twins(clock_s, timing.placed(rows, zone).instant_s, length_s, values)
-    if is_empty.any():
-        notes.append(Note(f"{is_empty.sum():,} empty rows were left out, since others have a value for their time"))
-    return Rows(timing.placed(rows[~is_empty], zone), values[~is_empty], length_s[~is_empty])
-
-
-def _without_padding(rows: Rows, notes: list[Note]) -> Rows:
-    """Interpolating the empty rows would count each amount several times."""
-    placed, kept = rows.placed, np.isfinite(rows.values)
-    if not is_padded(placed.instant_s, rows.values):
-        return rows
-    step = in_words(usual_step_s(placed.instant_s[kept]))
-    notes.append(Note(f"there is one value in {step}, which counts for all that time; `blank: zero` says otherwise"))
-    placed = Placed(placed.instant_s[kept], placed.is_skipped[kept], placed.is_single[kept])
-    return Rows(placed, rows.values[kept], np.full(kept.sum(), np.nan))
 
 
 def _is_cumulative(series: list[Rows], unit: Unit, form: FromFile, header: str, notes: list[Note]) -> bool:

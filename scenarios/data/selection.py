@@ -146,7 +146,8 @@ def unit_of(table: Table, place: int, rows: Ints, form: FromFile, quantity: Quan
 
 def _is_converted_by_hand(unit: Unit, form: FromFile, source: str) -> bool:
     """Scenarios that convert a unit themselves must not have it converted twice."""
-    if unit.quantity == "power" or (unit.quantity == "price" and source == "its header" and "m3" not in unit.name):
+    is_always_converted = source == "its header" and not re.search("m3|therm|GBp", unit.name)
+    if unit.quantity == "power" or (unit.quantity == "price" and is_always_converted):
         return False
     if unit.quantity != "price":
         return (form.scale != 1 and (unit.factor != 1 or unit.is_amount)) or bool(form.add and unit.offset)

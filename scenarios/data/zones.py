@@ -168,6 +168,7 @@ def offset_in(text: str) -> int | None:
 
 
 def stated_in(text: str, source: str, remarks: Sequence[str], *, is_a_name: bool = False) -> Stated:
+    text = re.sub("[_ ]minus[_ ]", "-", re.sub("[_ ]plus[_ ]", "+", text))
     text = re.sub(r"(?i)\b(?:not|nicht|niet)(?: in)? (?:utc|gmt)\b", "", text)
     zones, region = zones_in(text, is_a_name=is_a_name), _A_REGIONS_STANDARD_TIME.search(text)
     if not zones and has_word("lst|local solar time", text) and not has_word("standard time", text):

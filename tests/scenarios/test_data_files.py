@@ -342,6 +342,8 @@ def test_a_unit_that_the_scenario_converts_itself_is_not_converted_twice(file):
         return hearthgrid.load_scenario(scenario).settings.factors.grid_co2_kg_per_kwh.at(0)
 
     assert [co2(), co2(scale=0.001), co2(unit="g/kWh", scale=2)] == approx([0.4, 0.4, 0.8])
+    pence = house(1, electricity_kw=1, tariff={"import_per_kwh": file(hourly([30, 30], "t,GBp/kWh"), scale=0.01)})
+    assert hearthgrid.run(pence)["total_cost"] == approx(0.3)
 
 
 def test_a_wide_file_is_parsed_once_for_all_dwellings_and_variants(file, monkeypatch):
