@@ -1,5 +1,9 @@
+import json
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
+import pvlib
 import pytest
 from pytest import approx
 
@@ -63,3 +67,20 @@ def test_their_columns_are_series(tmp_path, write, sun, air):
 def test_a_typical_year_that_is_cut_short_is_refused(tmp_path):
     (tmp_path / "place.epw").write_text(epw()[:5000].rpartition("\n")[0])
     assert "every hour" in mistakes_in(house(1) | {"weather": {"file": tmp_path / "place.epw"}})["weather"]
+
+
+def test_a_tmy3_file_as_pvlib_ships_it():
+    path = Path(pvlib.__file__).parent / "data" / "723170TYA.CSV"
+    listed_kwh = pd.read_csv(path, skiprows=1)["GHI (W/m^2)"].sum() / 1000
+    assert hearthgrid.series(path, column="ghi")["total_kwh_per_m2"] == approx(listed_kwh)
+
+
+def test_a_pvgis_series_in_json_is_in_utc_although_it_does_not_say_so(tmp_path):
+    inputs = {"location": {"latitude": 52, "longitude": 5}, "meteo_data": {"radiation_db": "made up"}}
+    hours = [{"time": f"20160615:{hour}10", "P": watts, "Int": 0} for hour, watts in ((11, 500.0), (12, 1500.0))]
+    (tmp_path / "roof.json").write_text(
+        json.dumps({"inputs": inputs, "outputs": {"hourly": hours}, "meta": {"inputs": {}}})
+    )
+    scenario = house(2, pv={"output_kw": {"file": tmp_path / "roof.json", "column": "P"}})
+    loaded = hearthgrid.load_scenario(scenario, {"time.start": "2016-06-15 13:00", "time.timezone": "Europe/Amsterdam"})
+    assert loaded.sites["a"].pv_output_kw.between(0, 2).tolist() == [0.5, 1.5]
