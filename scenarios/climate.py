@@ -14,7 +14,7 @@ from hearthgrid.scenarios.data.clock import instants_of
 from hearthgrid.scenarios.data.stamps import HOUR_S
 from hearthgrid.scenarios.intervals import Intervals, seconds_of
 from hearthgrid.scenarios.sun import Place
-from hearthgrid.scenarios.typical_year import TypicalYear
+from hearthgrid.scenarios.typical_year import DEFAULT_REFERENCE, TypicalYear, reference_year
 
 _HALF_A_YEAR_H = 182 * 24
 # The standard profile weighs in the three days before each day.
@@ -24,16 +24,20 @@ _DAYS_THAT_SHOW_A_CLIMATE = 90
 
 @dataclass(frozen=True, eq=False)
 class Climate:
-    """What was `measured`, and a typical year for the rest of the time. `is_reversed` moves that by half a year."""
+    """What was `measured`, and a typical year for the rest of the time. `is_reversed` moves that by half a year.
 
-    typical: TypicalYear
+    Without `typical`, the default reference year is read once it is needed.
+    """
+
+    typical: TypicalYear | None = None
     is_reversed: bool = False
     measured: Intervals | None = None
 
     def temperature_c(self, clock: pd.DatetimeIndex, zone: str) -> Floats:
         """For the hours of whole days on the local clock."""
-        hours = self.typical.hours_of(clock) + _HALF_A_YEAR_H * self.is_reversed
-        typical_c = self.typical.temperature_c.take(hours, mode="wrap")
+        typical = self.typical or reference_year(DEFAULT_REFERENCE)
+        hours = typical.hours_of(clock) + _HALF_A_YEAR_H * self.is_reversed
+        typical_c = typical.temperature_c.take(hours, mode="wrap")
         if self.measured is None:
             return typical_c
         measured_c = self._measured_c(clock, zone)

@@ -94,6 +94,9 @@ class Intervals:
         ahead_s = np.diff(self.edges_s).repeat(counts) * within // counts.repeat(counts)
         return Intervals(np.append(self.edges_s[:-1].repeat(counts) + ahead_s, self.end_s), self.values.repeat(counts))
 
+    def averaged(self, edges_s: Ints) -> "Intervals":
+        return Intervals(edges_s, self.means(edges_s))
+
     def means(self, edges_s: Ints) -> Floats:
         """The mean between each two edges, or NaN where any part of that time is unknown."""
         cuts_s = np.union1d(edges_s, self.edges_within(edges_s[0], edges_s[-1]))

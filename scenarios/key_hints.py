@@ -44,6 +44,9 @@ def _is_a_slip(ours: list[str], theirs: list[str], least: float) -> bool:
 
 
 def meant_key(given: str, keys: Iterable[str]) -> str | None:
+    keys = list(keys)
+    if given in keys:
+        return given
     best = max(keys, key=lambda key: _likeness(given, key), default=None)
     return best if best is not None and _likeness(given, best) else None
 

@@ -19,7 +19,7 @@ from hearthgrid.scenarios.data.files import DataFiles
 from hearthgrid.scenarios.data.other_year import BLOCK_S, lay_onto, moved_alike
 from hearthgrid.scenarios.data.rows import Assembler, Rows
 from hearthgrid.scenarios.data.table import Note
-from hearthgrid.scenarios.data.units import Quantity, hint_on_units
+from hearthgrid.scenarios.data.units import Quantity, unknown_unit
 from hearthgrid.scenarios.findings import Findings
 from hearthgrid.scenarios.intervals import Intervals, Span, seconds_of
 from hearthgrid.scenarios.key_hints import meant_key
@@ -45,7 +45,7 @@ class SeriesReader:
 
     def __init__(self, span: Span | None, folder: Path, seed: int, findings: Findings, files: DataFiles) -> None:
         self.span, self.folder, self._seed, self._findings = span, folder, seed, findings
-        self.climate: Climate | None = None
+        self.climate = Climate()
         self.remark_on_heat = ""
         self.as_given: dict[str, Intervals] = {}
         """By key, the sun's series and the air's in their own intervals, and beyond the span."""
@@ -72,7 +72,7 @@ class SeriesReader:
         """A column without a unit is in that of its key only if its values bear that out."""
         header, quantity = self.without_a_unit.pop(key)
         if not is_borne_out:
-            raise BadValueError(f"the unit of '{header}' is unknown", hint_on_units(quantity))
+            raise unknown_unit(header, quantity)
         self._findings.warn(
             key, f"the file names no unit for '{header}'. Its values fit that of the key, which is used; set `unit`"
         )
@@ -213,8 +213,6 @@ class SeriesReader:
         if 0 < form.annual_kwh < _LEAST_ANNUAL_KWH:
             self._findings.warn(key, f"{form.annual_kwh:g} kWh is next to nothing for a year; it may be in MWh")
         climate = self.climate if meaning.demand == "heat" else None
-        if meaning.demand == "heat" and climate is None:
-            return Series.constant(form.annual_kwh / 8760)  # The weather's own mistake stops the scenario.
         if climate and self.remark_on_heat:
             self._findings.note(key, self.remark_on_heat)
         own = self._seed if form.seed is None else form.seed

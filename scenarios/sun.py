@@ -27,7 +27,7 @@ class Place(NamedTuple):
         ahead_h = self.longitude / 15 + solarposition.equation_of_time_spencer71(_day_of_year(instants_s)) / 60
         return np.asarray((instants_s / HOUR_S + ahead_h) % 24 - 12)
 
-    def above_the_air_w_per_m2(self, edges_s: Ints) -> Floats:
+    def extraterrestrial_w_per_m2(self, edges_s: Ints) -> Floats:
         """The mean sunshine on a level surface between each two edges, if there were no air."""
         from pvlib import solarposition
 
@@ -57,7 +57,7 @@ def at_its_resolution(sunshine: Intervals, place: Place, step_s: int) -> Interva
     finest_s = step_s // -(-step_s // HOUR_S)
     if np.median(np.diff(sunshine.edges_s)) < finest_s:
         edges_s = np.append(np.arange(sunshine.start_s, sunshine.end_s, finest_s), sunshine.end_s)
-        sunshine = Intervals(edges_s, sunshine.means(edges_s))
+        sunshine = sunshine.averaged(edges_s)
     return _in_hours(_without_repeats(sunshine), place)
 
 
@@ -76,7 +76,7 @@ def _in_hours(sunshine: Intervals, place: Place) -> Intervals:
     if counts.max() == 1:
         return sunshine
     edges_s = sunshine.cut_into(counts).edges_s
-    possible = place.above_the_air_w_per_m2(edges_s) ** _THROUGH_THE_AIR
+    possible = place.extraterrestrial_w_per_m2(edges_s) ** _THROUGH_THE_AIR
     on_average = Intervals(edges_s, possible).means(sunshine.edges_s).repeat(counts)
     share = np.divide(possible, on_average, out=np.ones(len(possible)), where=on_average > 0)
     return Intervals(edges_s, sunshine.values.repeat(counts) * share)

@@ -29,7 +29,7 @@ class _Fit(NamedTuple):
     @classmethod
     def of(cls, data: Intervals, place: Place, later_s: int = 0) -> "_Fit":
         known, lengths_s = np.isfinite(data.values), np.diff(data.edges_s).astype(np.float64)
-        possible = place.above_the_air_w_per_m2(data.edges_s + later_s)
+        possible = place.extraterrestrial_w_per_m2(data.edges_s + later_s)
         return cls((data.values * lengths_s)[known], (possible * lengths_s)[known], lengths_s[known])
 
     @property
@@ -53,7 +53,7 @@ def _prepared(data: Intervals) -> Intervals | None:
     data = data.over(first_s, first_s + _LONGEST_S)
     if np.median(np.diff(data.edges_s)) < HOUR_S < data.end_s - data.start_s:
         edges_s = np.arange(data.start_s, data.end_s + 1, HOUR_S)
-        data = Intervals(edges_s, data.means(edges_s))
+        data = data.averaged(edges_s)
     return data if np.nansum(data.values) > 0 else None
 
 

@@ -1,6 +1,6 @@
 """A scenario's `weather`: the sky for its panels and heat pumps, and the climate for its generated heat demand."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -31,14 +31,14 @@ class Weather:
     """`remark` is what a dwelling with generated heat demand is told."""
 
     sky: Sky | None = None
-    climate: Climate | None = None
+    climate: Climate = field(default_factory=Climate)
     remark: str = ""
 
 
 @cache
-def _reference(name: str, *, is_reversed: bool = False) -> Climate:
+def _reference(name: str | None, *, is_reversed: bool = False) -> Climate:
     """The same one each time, so that its heat profile is worked out once."""
-    return Climate(reference_year(name), is_reversed)
+    return Climate(None if name is None else reference_year(name), is_reversed)
 
 
 def read_weather(given: Any, reader: SeriesReader, findings: Findings) -> Weather:
@@ -47,7 +47,7 @@ def read_weather(given: Any, reader: SeriesReader, findings: Findings) -> Weathe
     if given is None:
         moved = ", moved by half a year for the south" * is_south
         remark = f"it follows the reference year '{DEFAULT_REFERENCE}'{moved}; see `weather`"
-        return Weather(None, _reference(DEFAULT_REFERENCE, is_reversed=is_south), remark)
+        return Weather(None, _reference(None, is_reversed=is_south), remark)
     if not isinstance(given, dict):
         raise BadValueError(f"{given!r:.40} is not a mapping", "Write {reference: essen} or {file: place.epw}.")
     if "file" in given:
@@ -59,7 +59,7 @@ def read_weather(given: Any, reader: SeriesReader, findings: Findings) -> Weathe
     else:
         reference = findings.validate(ReferenceWeather, given, "weather")
         climate = _reference(reference.reference) if reference else None
-    if climate is None or reader.span is None:
+    if climate is None or climate.typical is None or reader.span is None:
         return Weather()
     year, zone = climate.typical, reader.span.time.zone
     if city and city.latitude * year.latitude < 0 and min(abs(city.latitude), abs(year.latitude)) > _TROPICS_DEG:
@@ -89,11 +89,13 @@ def _measured(weather: MeasuredWeather, reader: SeriesReader, findings: Findings
     step_s = int(span.time.step.total_seconds())
     within = sunshine.over(first_s, stop_s)
     if np.median(np.diff(within.edges_s)) < min(step_s, HOUR_S):
-        within = _between(within, first_s, stop_s)  # It is averaged from the first step's start on.
-    sky = Sky(place, at_its_resolution(within, place, step_s), _between(outdoor_c, first_s, stop_s))
+        within = within.averaged(within.edges_within(first_s, stop_s))  # It is averaged from the first step's start on.
+    sky = Sky(
+        place, at_its_resolution(within, place, step_s), outdoor_c.averaged(outdoor_c.edges_within(first_s, stop_s))
+    )
 
     is_south = place.latitude < 0
-    climate = Climate(reference_year(DEFAULT_REFERENCE), is_south, outdoor_c)
+    climate = Climate(is_reversed=is_south, measured=outdoor_c)
     share = climate.share_measured(span.time.start.year, span.time.zone)
     remark = (
         f"it follows the measured temperature, which covers {share:.1%} of {span.time.start.year}; to share out "
@@ -113,8 +115,3 @@ def _as_given(series: Series, key: str, reader: SeriesReader, span: Span) -> Int
     return reader.as_given.get(key) or Intervals(
         seconds_of(span.time.times(first, stop + 1)), series.between(first, stop)
     )
-
-
-def _between(data: Intervals, first_s: int, stop_s: int) -> Intervals:
-    edges_s = data.edges_within(first_s, stop_s)
-    return Intervals(edges_s, data.means(edges_s))

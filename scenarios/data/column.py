@@ -124,8 +124,8 @@ def _are_middles(times: Times, unit: Unit, form: FromFile, zone: tzinfo | None, 
     clock_s = times.stamps.clock_s
     if form.stamps or times.are_ends or times.stamps.length_s is not None:
         return form.stamps == "middle" and times.stamps.length_s is None
-    is_half_past = usual_step_s(clock_s) == HOUR_S and bool((clock_s % HOUR_S == HOUR_S // 2).all())
-    if not is_half_past or unit.quantity not in ("irradiance", "temperature"):
+    is_weather = unit.quantity in ("irradiance", "temperature")
+    if not (is_weather and (clock_s % HOUR_S == HOUR_S // 2).all() and usual_step_s(clock_s) == HOUR_S):
         return False
     if zone and clock_of(clock_s[:1], zone)[0] % HOUR_S != clock_s[0] % HOUR_S:
         return False

@@ -16,9 +16,7 @@ from hearthgrid.scenarios.data.extra_rows import empty_twins, is_padded, totals_
 from hearthgrid.scenarios.data.numbers import parse_numbers
 from hearthgrid.scenarios.data.placing import TableTimes
 from hearthgrid.scenarios.data.rows import Rows
-from hearthgrid.scenarios.data.selection import (
-    refuse_mixed_registers,
-)
+from hearthgrid.scenarios.data.selection import refuse_mixed_registers
 from hearthgrid.scenarios.data.spacing import usual_step_s
 from hearthgrid.scenarios.data.table import Note, Table
 from hearthgrid.scenarios.data.time_columns import Times, names_starts
@@ -99,10 +97,12 @@ def without_empty_opening(times: Times, part: Part) -> Part:
 
 def placed_rows(timing: TableTimes, zone: tzinfo, rows: Ints, values: Floats, notes: list[Note]) -> Rows:
     clock_s, length_s = timing.times.stamps.clock_s[rows], _lengths_s(timing.times, rows)
-    is_empty = empty_twins(clock_s, timing.placed(rows, zone).instant_s, length_s, values)
+    placed = timing.placed(rows, zone)
+    is_empty = empty_twins(clock_s, placed.instant_s, length_s, values)
     if is_empty.any():
+        placed = timing.placed(rows[~is_empty], zone)  # The twins may have hidden which pass of autumn's hour a row is.
         notes.append(Note(f"{is_empty.sum():,} empty rows were left out, since others have a value for their time"))
-    return Rows(timing.placed(rows[~is_empty], zone), values[~is_empty], length_s[~is_empty])
+    return Rows(placed, values[~is_empty], length_s[~is_empty])
 
 
 def without_padding(rows: Rows, notes: list[Note]) -> Rows:

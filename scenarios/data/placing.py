@@ -49,16 +49,7 @@ class TableTimes:
     def zone(self, given: str | None, scenarios: tzinfo | None, rows: Ints, notes: list[Note]) -> tzinfo:
         """The one that is `given`, or the file's, or the scenario's. Without any, the clock changes decide."""
         stated, stamps = self.times.zone.stated, self.times.stamps
-        year = int(str(np.datetime64(int(stamps.clock_s[0]), "s"))[:4])
-        files, doubt = self._likeliest(stated.zones, rows) if stated.zones else None, stated.doubt
-        if stated.is_standard_time and (local := files or scenarios):
-            files = in_winter(local, year)
-        elif files and stated.has_summer_time and not has_summer_time(files, year):
-            regions = [own for own in (*stated.zones, scenarios, *zones_to_try()) if own and has_summer_time(own, year)]
-            region = next((own for own in regions if in_winter(own, year) == in_winter(files, year)), None)
-            files, doubt = region or files, doubt if region else f"the times are in {files} only in winter"
-        elif files and stated.is_open and self._cannot_tell(*stated.zones[:2], rows=rows):
-            doubt = f"the times are read in {files}, but the file's name for that may also mean {stated.zones[1]}"
+        files, doubt = self._files_zone(scenarios, rows)
         if given:
             if files and (self.placed(rows, files).instant_s != self.placed(rows, ZoneInfo(given)).instant_s).any():
                 notes.append(Note(f"the file's times are in {files}, but `timezone` says {given}, and that is used"))
@@ -77,6 +68,21 @@ class TableTimes:
         shown = "are shown as UTC" if zone is UTC else f"their clock changes like that of {zone}"
         notes.append(Note(f"the times name no zone, and {shown}; a scenario reads them in its own, or in `timezone`"))
         return zone
+
+    def _files_zone(self, scenarios: tzinfo | None, rows: Ints) -> tuple[tzinfo | None, str]:
+        """The zone that the file states, if any, and what leaves it in doubt."""
+        stated, stamps = self.times.zone.stated, self.times.stamps
+        year = int(str(np.datetime64(int(stamps.clock_s[0]), "s"))[:4])
+        files, doubt = self._likeliest(stated.zones, rows) if stated.zones else None, stated.doubt
+        if stated.is_standard_time and (local := files or scenarios):
+            files = in_winter(local, year)
+        elif files and stated.has_summer_time and not has_summer_time(files, year):
+            regions = [own for own in (*stated.zones, scenarios, *zones_to_try()) if own and has_summer_time(own, year)]
+            region = next((own for own in regions if in_winter(own, year) == in_winter(files, year)), None)
+            files, doubt = region or files, doubt if region else f"the times are in {files} only in winter"
+        elif files and stated.is_open and self._cannot_tell(*stated.zones[:2], rows=rows):
+            doubt = f"the times are read in {files}, but the file's name for that may also mean {stated.zones[1]}"
+        return files, doubt
 
     def _cannot_tell(self, *zones: tzinfo, rows: Ints) -> bool:
         """Whether two zones put the rows at other instants, and no clock change in them shows which is right."""

@@ -14,7 +14,7 @@ from hearthgrid.scenarios.data.numbers import BLANKS, NUMBER, unit_of_cells
 from hearthgrid.scenarios.data.stamps import REGISTER_CODE
 from hearthgrid.scenarios.data.table import Note, Table, mostly
 from hearthgrid.scenarios.data.time_columns import Times
-from hearthgrid.scenarios.data.units import UNIT_IN_BRACKETS, Quantity, Unit, find_unit, hint_on_units, is_unit, unit_in
+from hearthgrid.scenarios.data.units import UNIT_IN_BRACKETS, Quantity, Unit, find_unit, is_unit, unit_in, unknown_unit
 from hearthgrid.scenarios.series_forms import FromFile
 
 _METER_NUMBER = re.compile(r"\d{6,}")
@@ -98,8 +98,7 @@ def refuse_mixed_registers(table: Table, times: Times, rows: Ints, values: Seque
         (_, count, header), present = min(counts.items())
         if not table.blocks or count <= len(table.blocks):
             raise _pick_rows(f"each time has several rows, which differ in '{header}'", header, present)
-    cells = table.text(values[0]).iloc[rows].to_numpy(object)
-    if table.blocks and len(set(zip(clock_s.tolist(), cells, strict=True))) > distinct:
+    if table.blocks and len(set(zip(clock_s.tolist(), table.text(values[0]).iloc[rows], strict=True))) > distinct:
         raise BadValueError("the file has several blocks with the same times", hint_on_blocks(table.blocks))
 
 
@@ -131,7 +130,7 @@ def unit_of(table: Table, place: int, rows: Ints, form: FromFile, quantity: Quan
         stated, source = _stated_elsewhere(table, place, rows, quantity)
     if stated is None:
         if quantity is None or quantity == "power":
-            raise BadValueError(f"the unit of '{header}' is unknown", hint_on_units(quantity))
+            raise unknown_unit(header, quantity)
         return replace(find_unit(_AS_GIVEN[quantity], quantity, form.kwh_per_m3), is_assumed=True)
     unit = find_unit(stated, quantity, form.kwh_per_m3)
     if quantity and _is_converted_by_hand(unit, form, source):

@@ -120,7 +120,7 @@ def unit_in(text: str, quantity: Quantity | None) -> str | None:
     return f"deg{(letter[1] or letter[2]).upper()}" if letter else None
 
 
-def hint_on_units(quantity: Quantity | None) -> str:
+def unknown_unit(header: str, quantity: Quantity | None) -> BadValueError:
     choices = {
         "power": "W, kW, Wh, kWh, MWh or m3",
         "price": "EUR/kWh, ct/kWh or EUR/MWh in any currency",
@@ -128,9 +128,8 @@ def hint_on_units(quantity: Quantity | None) -> str:
         "temperature": "degC, 0.1 degC, K or degF",
         "co2": "kg/kWh or g/kWh",
     }
-    if quantity:
-        return f"Set `unit` to {choices[quantity]}."
-    return "Set `unit` to " + "; or to ".join(choices.values()) + "."
+    offered = choices[quantity] if quantity else "; or to ".join(choices.values())
+    return BadValueError(f"the unit of '{header}' is unknown", f"Set `unit` to {offered}.")
 
 
 def is_unit(text: str) -> bool:

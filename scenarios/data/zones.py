@@ -52,6 +52,7 @@ _SUMMER_TIME_IS_ON = re.compile(
     r"(?i)(?:dst|daylight[ -]saving\w*(?: time)?|summer time)[ :;=]+(?:yes|true|on|enabled)\b"
 )
 _UNCLEAR = re.compile(r"\b(?:IST|CST|AST|(?i:true solar time|solar time))\b")
+_BANNER = "the lines around the table"
 _UTC = r"(?i:utc|gmt)|UT|[Uu]niversal [Tt]ime"
 _AHEAD = re.compile(r"(?i)(?:utc|gmt|\but) *([-+\u2212]) *(\d\d?(?:[.,]\d\d?|:?\d\d)?)")
 _DATABASE_NAME = re.compile(r"[A-Z][A-Za-z]+(?:/[A-Z][\w+-]*){1,2}")
@@ -68,7 +69,8 @@ _TIME_WORDS = r"times?|timestamps?|timezone|dates?|hours?|data|values|\w*zeit\w*
 class Stated:
     """The likeliest of `zones` is first, and the rows' clock changes decide. `source` is where the file says so.
 
-    `is_open` means that nothing else could. With `has_summer_time`, a fixed zone is only that of the winter.
+    `is_open` means that the first is only a guess where the rows show no clock change.
+    With `has_summer_time`, a fixed zone is only that of the winter.
     """
 
     zones: tuple[tzinfo, ...] = ()
@@ -136,10 +138,9 @@ def zones_in(text: str, *, is_a_name: bool = False) -> tuple[tzinfo, ...]:
     if (summer := _summer_offset(text)) is not None:
         return named or (fixed(min(seconds, summer)),)
     # Windows writes a zone as its standard time and its cities: (UTC+01:00) Amsterdam, Berlin.
-    city = re.match(r"\) *([A-Z][a-z]+)", text[ahead.end() :])
-    regions = [ZoneInfo(own) for own in sorted(_database()) if city and own.endswith(f"/{city[1]}")]
-    if text[: ahead.start()].endswith("(") and (local := regions[:1] or named[-1:]) and city:
-        return (*local, fixed(seconds))
+    if text[: ahead.start()].endswith("(") and (city := re.match(r"\) *([A-Z][a-z]+)", text[ahead.end() :])):
+        regions = sorted(own for own in _database() if own.endswith(f"/{city[1]}"))
+        return (*([ZoneInfo(regions[0])] if regions else named[-1:]), fixed(seconds))
     return (fixed(seconds), *named)
 
 
@@ -177,8 +178,10 @@ def stated_in(text: str, source: str, remarks: Sequence[str], *, is_a_name: bool
         if longitude and abs(float(longitude[1])) <= 180:
             return Stated((fixed(round(float(longitude[1]) / 15) * HOUR_S),), source=f"{source}, as solar time")
     has_an_offset = bool(_AHEAD.search(text) or _DATABASE_NAME.search(text))
-    is_unknown = region and not zones_in(region[0]) and not (zones and has_an_offset)
-    if unclear := region if is_unknown else None if zones else _UNCLEAR.search(text):
+    unclear = None if zones else _UNCLEAR.search(text)
+    if region and not zones_in(region[0]) and not (zones and has_an_offset):
+        unclear = region
+    if unclear:
         return Stated(doubt=f"the file gives its times in '{unclear[0]}', which does not settle their zone")
     has_summer = _summer_offset(text) is not None or bool(_SUMMER_TIME_IS_ON.search(" ".join(remarks)))
     is_standard = has_word(_NO_SUMMER_TIME, text) and not (region or has_summer or has_word("or|and", text))
@@ -187,8 +190,8 @@ def stated_in(text: str, source: str, remarks: Sequence[str], *, is_a_name: bool
 
 
 def stated_in_banner(remarks: Sequence[str], other_headers: Sequence[str]) -> Stated:
-    """Under a name such as "time zone", or in a sentence on the times. The time of a download is not such a one."""
-    source, doubt, offsets, settings = "the lines around the table", "", [], []
+    """Under a name such as "time zone", or else in a sentence on the times."""
+    doubt, offsets, settings = "", [], []
     for key, value in facts(remarks):
         seconds = offset_in(value)
         if _OFFSET_KEY.fullmatch(key):
@@ -197,18 +200,23 @@ def stated_in_banner(remarks: Sequence[str], other_headers: Sequence[str]) -> St
         elif named := _ZONE_KEY.fullmatch(key):
             is_a_number = seconds is not None and not value[0].isalpha()
             text = f"UTC{(seconds or 0) / HOUR_S:+g}" if is_a_number else f"{value} {named[1]}"
-            settings.append(stated_in(text, source, remarks, is_a_name=" " not in value))
+            settings.append(stated_in(text, _BANNER, remarks, is_a_name=" " not in value))
     setting = next(filter(None, settings), Stated())
     if doubt and not offsets:
         return replace(setting, doubt=doubt)
-    if offsets or setting:
-        return Stated((offsets[0], *setting.zones), source=source) if offsets else setting
-    used, unused = [], [own.doubt for own in settings if own.doubt]
+    if offsets:
+        return Stated((offsets[0], *setting.zones), source=_BANNER)
+    return setting or _in_sentences(remarks, other_headers, [own.doubt for own in settings if own.doubt])
+
+
+def _in_sentences(remarks: Sequence[str], other_headers: Sequence[str], doubts: list[str]) -> Stated:
+    """The time of a download does not count. Without a zone, the first doubt is kept, beginning with `doubts`."""
+    used, unused = [], list(doubts)
     for line in (" ".join(filter(None, own.split(BETWEEN_CELLS))).lstrip("# ") for own in remarks):
         line = re.sub(r"(?i)^(time[ _]?zone) (?=[-+]?\d)", r"\1 UTC+", line).replace("+-", "-").replace("++", "+")
         if has_word(CREATION_WORDS, line) and re.search(r"\d:\d\d", line):
             continue
-        said, opening = stated_in(line, source, remarks), re.split(r"[\s:=]", line)[0]
+        said, opening = stated_in(line, _BANNER, remarks), re.split(r"[\s:=]", line)[0]
         is_on_one_moment = re.search(r"(?<![-+\d])(?<![-+] )\d?\d:\d\d|\d ?[ap]m\b", line)
         is_on_the_rows = has_word(_TIME_WORDS, line) or len(line.split()) == 1
         if (
@@ -222,5 +230,5 @@ def stated_in_banner(remarks: Sequence[str], other_headers: Sequence[str]) -> St
         elif said.zones or said.doubt:
             unused.append(said.doubt or f"'{line:.80}' names a time zone, but not clearly as that of the rows")
     if len({own.zones[:1] for own in used if own.zones}) > 1:
-        return Stated(doubt="the lines around the table name several time zones")
+        return Stated(doubt=f"{_BANNER} name several time zones")
     return min(used, key=lambda own: not own.zones) if used else Stated(doubt=next(iter(unused), ""))
