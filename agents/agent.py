@@ -27,7 +27,7 @@ from hearthgrid.agents.signals import (
 from hearthgrid.agents.site import Site
 from hearthgrid.agents.stochastic.futures import Hedge
 from hearthgrid.agents.stochastic.problem import StochasticProblem
-from hearthgrid.agents.unseen.day_after import worths_at_the_end
+from hearthgrid.agents.valuation.day_after import worths_at_the_end
 from hearthgrid.core.series import Floats
 from hearthgrid.core.timegrid import TimeGrid
 from hearthgrid.network.topology import Reach

@@ -13,9 +13,9 @@ from hearthgrid.agents.grid import Grid
 from hearthgrid.agents.problem import SiteProblem
 from hearthgrid.agents.signals import Schedule, Terms, Window
 from hearthgrid.agents.site import Site
-from hearthgrid.coordination.crew import Crew
 from hearthgrid.coordination.outages import Silence
-from hearthgrid.coordination.planner import Planner
+from hearthgrid.coordination.workers.planner import Planner
+from hearthgrid.coordination.workers.pool import Crew
 from hearthgrid.core.series import Memory
 from hearthgrid.core.solver import Effort
 from hearthgrid.network.problem import Flows

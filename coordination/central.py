@@ -12,8 +12,8 @@ from hearthgrid.agents.problem import SiteProblem
 from hearthgrid.agents.signals import Window
 from hearthgrid.coordination.base import Decision, Neighbourhood, Plans
 from hearthgrid.coordination.outages import Silence
-from hearthgrid.coordination.planner import pattern_array, plain_pattern
-from hearthgrid.coordination.stand_ins import StandIn, StandIns
+from hearthgrid.coordination.unreachable import StandIn, StandIns
+from hearthgrid.coordination.workers.planner import pattern_array, plain_pattern
 from hearthgrid.core.problem_file import write_problem
 from hearthgrid.core.program import Program
 from hearthgrid.core.series import Memory

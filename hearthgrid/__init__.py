@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from hearthgrid.agents.controllers.custom import Observation
     from hearthgrid.agents.signals import Setpoints
-    from hearthgrid.api import (
+    from hearthgrid.api.commands import (
         check,
         compare,
         forecast,
@@ -23,17 +23,17 @@ if TYPE_CHECKING:
         size,
         sweep,
     )
-    from hearthgrid.backtest import Backtest
-    from hearthgrid.billing import Bills
+    from hearthgrid.api.reports import bills, figures, report
     from hearthgrid.core.errors import HearthgridError, InputError, ScenarioError
     from hearthgrid.reporting.figures import Figures
-    from hearthgrid.results import Comparison, Result, load_results
-    from hearthgrid.scenarios.loading import load_scenario
-    from hearthgrid.scenarios.schema import Scenario
-    from hearthgrid.series_report import SeriesReport
-    from hearthgrid.showing import bills, figures, report
-    from hearthgrid.sizing_results import Sizing
-    from hearthgrid.sweep_results import Sweep
+    from hearthgrid.results.runs import Comparison, Result, load_results
+    from hearthgrid.results.sizing import Sizing
+    from hearthgrid.results.sweep import Sweep
+    from hearthgrid.scenarios.loading.load import load_scenario
+    from hearthgrid.scenarios.schema.scenario import Scenario
+    from hearthgrid.studies.backtest import Backtest
+    from hearthgrid.studies.billing import Bills
+    from hearthgrid.studies.series_report import SeriesReport
 
 __all__ = [
     "Backtest",
@@ -72,17 +72,17 @@ __all__ = [
 _MODULES = {
     "agents.controllers.custom": ("Observation",),
     "agents.signals": ("Setpoints",),
-    "backtest": ("Backtest",),
-    "billing": ("Bills",),
+    "studies.backtest": ("Backtest",),
+    "studies.billing": ("Bills",),
     "core.errors": ("HearthgridError", "InputError", "ScenarioError"),
     "reporting.figures": ("Figures",),
-    "results": ("Comparison", "Result", "load_results"),
-    "scenarios.loading": ("load_scenario",),
-    "scenarios.schema": ("Scenario",),
-    "series_report": ("SeriesReport",),
-    "showing": ("bills", "figures", "report"),
-    "sizing_results": ("Sizing",),
-    "sweep_results": ("Sweep",),
+    "results.runs": ("Comparison", "Result", "load_results"),
+    "scenarios.loading.load": ("load_scenario",),
+    "scenarios.schema.scenario": ("Scenario",),
+    "studies.series_report": ("SeriesReport",),
+    "api.reports": ("bills", "figures", "report"),
+    "results.sizing": ("Sizing",),
+    "results.sweep": ("Sweep",),
 }
 
 
@@ -90,7 +90,7 @@ def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version(__name__)
     if name in __all__:
-        module = next((module for module, names in _MODULES.items() if name in names), "api")
+        module = next((module for module, names in _MODULES.items() if name in names), "api.commands")
         return getattr(import_module(f"{__name__}.{module}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

@@ -22,9 +22,9 @@ from benchmark_parallel import messages, sweep, workers
 from zonnedael_street import measured_street
 
 import hearthgrid
-from hearthgrid.case import Case
-from hearthgrid.coordination.crew import LocalCrew
-from hearthgrid.model import NeighbourhoodModel
+from hearthgrid.coordination.workers.pool import LocalCrew
+from hearthgrid.simulation.case import Case
+from hearthgrid.simulation.model import NeighbourhoodModel
 
 Row = dict[str, Any]
 SEASONS = {"winter": "01-15", "spring": "04-25", "summer": "07-15"}

@@ -11,11 +11,11 @@ from typing import Any
 import psutil
 
 import hearthgrid
-from hearthgrid.case import Case
-from hearthgrid.coordination.crew import LocalCrew
-from hearthgrid.coordination.planner import Planner
-from hearthgrid.coordination.ray_entry import pack
-from hearthgrid.simulation import Checkpoint, Simulation
+from hearthgrid.coordination.workers.planner import Planner
+from hearthgrid.coordination.workers.pool import LocalCrew
+from hearthgrid.coordination.workers.ray_entry import pack
+from hearthgrid.runner.segments import Checkpoint, Simulation
+from hearthgrid.simulation.case import Case
 
 Row = dict[str, Any]
 DWELLINGS, REPEATS = 200, 3

@@ -15,9 +15,9 @@ from pydantic.fields import FieldInfo
 from hearthgrid.core.series import Series
 from hearthgrid.core.settings import Settings
 from hearthgrid.core.timegrid import format_duration
-from hearthgrid.scenarios import series_forms as forms
-from hearthgrid.scenarios.schema import ScenarioSettings
-from hearthgrid.scenarios.solar import Panels
+from hearthgrid.scenarios.schema.scenario import ScenarioSettings
+from hearthgrid.scenarios.series import forms
+from hearthgrid.scenarios.series.solar import Panels
 
 PAGE = Path(__file__).parents[1] / "docs" / "reference.md"
 OPENING = """# Scenario reference

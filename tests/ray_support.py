@@ -12,7 +12,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from hearthgrid.coordination.ray_session import private_home
+from hearthgrid.coordination.workers.ray_session import private_home
 
 TOKEN = "a-token-for-tests"
 # Ray does not close all that it opens.

@@ -7,7 +7,7 @@ from hearthgrid.agents.controllers.charge_optimum import ChargeOptimum, check_on
 from hearthgrid.agents.controllers.step_cost import Moment
 from hearthgrid.agents.controllers.strategy import Brief, Present, Strategy
 from hearthgrid.agents.signals import Outlook, Setpoints, Terms
-from hearthgrid.agents.unseen.day_after import DayAfter
+from hearthgrid.agents.valuation.day_after import DayAfter
 from hearthgrid.core.series import Floats, Memory
 
 

@@ -17,7 +17,7 @@ def report(
     as_json: AsJson = False,
 ) -> None:
     """Turn results into one HTML file that works offline."""
-    from hearthgrid.display import terminal
+    from hearthgrid.cli.display import terminal
 
     with terminal.spinner("Drawing"):
         file = hearthgrid.report(folder, out, overwrite=overwrite)
@@ -34,7 +34,7 @@ def bills(
     as_json: AsJson = False,
 ) -> None:
     """Settle what the dwellings share, and show who would be better off alone."""
-    from hearthgrid.display import studies, terminal
+    from hearthgrid.cli.display import studies, terminal
 
     if assignments and Path(source).is_dir():
         raise InputError("--set changes a scenario, and these are finished results.")
@@ -64,8 +64,8 @@ def size(
     as_json: AsJson = False,
 ) -> None:
     """Choose the sizes of CHP units, tanks, PV and batteries, or appraise given ones."""
-    from hearthgrid.display import studies, terminal
-    from hearthgrid.plain_data import plain_rows
+    from hearthgrid.cli.display import studies, terminal
+    from hearthgrid.results.plain_data import plain_rows
 
     if screen and (check or out or appraise):
         raise InputError("--screen chooses no sizes to check or to write. Leave out --appraise, --check and --out.")

@@ -8,7 +8,7 @@ import typer
 import hearthgrid
 
 if TYPE_CHECKING:
-    from hearthgrid.scenarios.schema import Scenario
+    from hearthgrid.scenarios.schema.scenario import Scenario
 
 
 ScenarioName = Annotated[str, typer.Argument(metavar="SCENARIO", help="A YAML file, or a bundled name.")]
@@ -20,9 +20,9 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what an ea
 
 
 def load(scenario: str, assignments: list[str] | None) -> "Scenario":
+    from hearthgrid.cli.display import terminal
     from hearthgrid.core.errors import WARNING
-    from hearthgrid.display import terminal
-    from hearthgrid.scenarios.overrides import parse_overrides
+    from hearthgrid.scenarios.loading.overrides import parse_overrides
 
     loaded = hearthgrid.load_scenario(scenario, parse_overrides(assignments or []))
     for note in (own for own in loaded.notes if not own.startswith(WARNING)):  # Loading has shown the warnings.

@@ -10,7 +10,7 @@ from hearthgrid.cli.options import AsJson, Assignments, Overwrite, ScenarioName,
 from hearthgrid.core.errors import InputError, warnings_among
 
 if TYPE_CHECKING:
-    from hearthgrid.series_report import SeriesReport
+    from hearthgrid.studies.series_report import SeriesReport
 
 DataFile = Annotated[Path, typer.Argument(help="A meter, price or weather file.")]
 Columns = Annotated[list[str] | None, typer.Option(metavar="C", help="A header. Several are added up.")]
@@ -23,7 +23,7 @@ FileKeys = Annotated[
 
 def check(scenario: ScenarioName, assignments: Assignments = None, as_json: AsJson = False) -> None:
     """List all mistakes in a scenario, or show what was understood."""
-    from hearthgrid.display import inputs, runs
+    from hearthgrid.cli.display import inputs, runs
 
     loaded = load(scenario, assignments)
     sites = hearthgrid.check(loaded)
@@ -47,7 +47,7 @@ def series(
     as_json: AsJson = False,
 ) -> None:
     """Show how a data file is read, and the line to paste into a scenario."""
-    from hearthgrid.display import inputs
+    from hearthgrid.cli.display import inputs
 
     report = _read_series(file, column, unit, timezone, assignments)
     if as_json:
@@ -72,7 +72,7 @@ def forecast(
     as_json: AsJson = False,
 ) -> None:
     """Back-test the forecasting methods on a series of demand or PV."""
-    from hearthgrid.display import inputs, terminal
+    from hearthgrid.cli.display import inputs, terminal
 
     report = _read_series(file, column, unit, timezone, assignments)
     with terminal.spinner("Forecasting"):
@@ -97,7 +97,7 @@ def forecast(
 
 def list_scenarios(as_json: AsJson = False) -> None:
     """Show the bundled scenarios."""
-    from hearthgrid.display import inputs
+    from hearthgrid.cli.display import inputs
 
     descriptions = hearthgrid.list_scenarios()
     if as_json:
@@ -132,7 +132,7 @@ def generate(
 def _read_series(
     file: Path, column: list[str] | None, unit: str | None, timezone: str | None, assignments: list[str] | None
 ) -> "SeriesReport":
-    from hearthgrid.scenarios.overrides import apply_override, parse_overrides
+    from hearthgrid.scenarios.loading.overrides import apply_override, parse_overrides
 
     keys = {"column": column[0] if column and len(column) == 1 else column or None, "unit": unit, "timezone": timezone}
     for key, value in parse_overrides(assignments or []).items():

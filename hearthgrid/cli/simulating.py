@@ -13,8 +13,8 @@ from hearthgrid.cli.options import AsJson, Assignments, Overwrite, ScenarioName,
 from hearthgrid.core.errors import InputError
 
 if TYPE_CHECKING:
-    from hearthgrid.results import Comparison, Result
-    from hearthgrid.scenarios.schema import Scenario
+    from hearthgrid.results.runs import Comparison, Result
+    from hearthgrid.scenarios.schema.scenario import Scenario
 
 Folder = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Write the results to this folder.")]
 Csv = Annotated[bool, typer.Option("--csv", help="Write the tables as CSV too.")]
@@ -75,7 +75,7 @@ def plan(
     as_json: AsJson = False,
 ) -> None:
     """Optimise the whole time span at once, and replay the plan through the plant."""
-    from hearthgrid.display import terminal
+    from hearthgrid.cli.display import terminal
 
     loaded = load(scenario, assignments)
     with terminal.spinner("Planning"):
@@ -109,8 +109,8 @@ def sweep(
     as_json: AsJson = False,
 ) -> None:
     """Run every combination of some values, with means and confidence intervals over seeds."""
-    from hearthgrid.display import studies, terminal
-    from hearthgrid.scenarios.overrides import parse_variations
+    from hearthgrid.cli.display import studies, terminal
+    from hearthgrid.scenarios.loading.overrides import parse_variations
 
     variations, loaded = parse_variations(vary or []), load(scenario, assignments)
     with terminal.progress_bar() as progress:
@@ -138,7 +138,7 @@ def sweep(
 def _closed_loop(
     simulate: Callable[..., Any], scenario: "Scenario", out: Path | None, as_json: bool, options: dict[str, Any]
 ) -> None:
-    from hearthgrid.display import terminal
+    from hearthgrid.cli.display import terminal
 
     with _hint_at_resuming(out), terminal.progress_bar() as progress:
         outcome = simulate(scenario, out=out, progress=progress, **options)
@@ -147,7 +147,7 @@ def _closed_loop(
 
 @contextmanager
 def _hint_at_resuming(out: Path | None) -> Iterator[None]:
-    from hearthgrid.workspace import has_progress
+    from hearthgrid.runner.workspace import has_progress
 
     try:
         yield
@@ -158,7 +158,7 @@ def _hint_at_resuming(out: Path | None) -> Iterator[None]:
 
 
 def _report(scenario: "Scenario", outcome: "Result | Comparison", out: Path | None, as_json: bool) -> None:
-    from hearthgrid.display import runs, terminal
+    from hearthgrid.cli.display import runs, terminal
 
     if as_json:
         print_json(outcome.to_dict())

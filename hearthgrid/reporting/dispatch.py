@@ -10,8 +10,8 @@ from plotly.subplots import make_subplots
 from hearthgrid.agents.tariff import prices_between
 from hearthgrid.reporting import style
 from hearthgrid.reporting.style import BLACK, BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY, YELLOW, Figure
-from hearthgrid.results import Result
-from hearthgrid.scenarios.schema import Scenario
+from hearthgrid.results.runs import Result
+from hearthgrid.scenarios.schema.scenario import Scenario
 
 POWER, HEAT, STORES, PRICES = range(1, 5)
 _AXES = {POWER: "Power, kW", HEAT: "Heat, kW", STORES: "Stored, kWh", PRICES: "Price, per kWh"}

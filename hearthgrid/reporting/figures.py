@@ -5,16 +5,16 @@ from functools import cached_property
 
 import pandas as pd
 
-from hearthgrid.billing import Bills, alone_among, bills_of
 from hearthgrid.core.errors import InputError, suggest
 from hearthgrid.reporting.dispatch import STREET, closed, curves_of, dispatch_figure, is_drawn
+from hearthgrid.reporting.loading import convergence_figure, loading_figure
 from hearthgrid.reporting.overview import answer_figure, bills_figure, variants_of
-from hearthgrid.reporting.strain import convergence_figure, loading_figure
 from hearthgrid.reporting.street_map import Places, map_figure, places_in
 from hearthgrid.reporting.style import Figure
-from hearthgrid.results import Comparison, Result
-from hearthgrid.scenarios.schema import Scenario
-from hearthgrid.sweep_results import Sweep
+from hearthgrid.results.runs import Comparison, Result
+from hearthgrid.results.sweep import Sweep
+from hearthgrid.scenarios.schema.scenario import Scenario
+from hearthgrid.studies.billing import Bills, alone_among, bills_of
 
 
 class Runs:

@@ -11,8 +11,8 @@ from plotly.io.json import to_json_plotly
 from plotly.offline import get_plotlyjs
 
 from hearthgrid.core.errors import printable
-from hearthgrid.folder import REPORT_OPENING
-from hearthgrid.phrases import DOUBT_MARK, as_number
+from hearthgrid.reporting.labels import DOUBT_MARK, as_number
+from hearthgrid.results.folder import REPORT_OPENING
 
 Column = tuple[str, str]
 """A header and a format."""

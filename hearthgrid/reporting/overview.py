@@ -4,9 +4,9 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from hearthgrid.billing import Bills
 from hearthgrid.reporting.style import BLUE, MONEY, RED, Figure, finished, run_colour, text
-from hearthgrid.sweep_results import Sweep
+from hearthgrid.results.sweep import Sweep
+from hearthgrid.studies.billing import Bills
 
 MOST_BARS = 100
 

@@ -6,11 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from hearthgrid.accounts import serve_alike
-from hearthgrid.billing import HALF_A_CENT, Bills
-from hearthgrid.comparing import SAVING_PARTS
 from hearthgrid.core.errors import InputError, first_few, warnings_among
-from hearthgrid.phrases import (
+from hearthgrid.reporting.dispatch_data import MOST_SITES, dispatch_data
+from hearthgrid.reporting.figures import Figures, Runs, has_negotiated
+from hearthgrid.reporting.labels import (
     BILL_COLUMNS,
     DOUBT_MARK,
     ON_DOUBTFUL_VARIANTS,
@@ -24,16 +23,17 @@ from hearthgrid.phrases import (
     warnings_on,
     ways_to_foresight,
 )
-from hearthgrid.reporting.dispatch_data import MOST_SITES, dispatch_data
-from hearthgrid.reporting.figures import Figures, Runs, has_negotiated
+from hearthgrid.reporting.loading import convergence_figure, loading_figure
 from hearthgrid.reporting.markup import choice, document, table, tag
 from hearthgrid.reporting.overview import MOST_BARS, answer_figure, bills_figure, variants_of
-from hearthgrid.reporting.strain import convergence_figure, loading_figure
 from hearthgrid.reporting.street_map import map_figure
 from hearthgrid.reporting.style import Figure
-from hearthgrid.results import Comparison, Result
-from hearthgrid.scenarios.baselines import has_foresight
-from hearthgrid.sweep_results import ORDER_DEPENDS_ON_STORES, Sweep
+from hearthgrid.results.comparing import SAVING_PARTS
+from hearthgrid.results.runs import Comparison, Result
+from hearthgrid.results.sweep import ORDER_DEPENDS_ON_STORES, Sweep
+from hearthgrid.scenarios.schema.baselines import has_foresight
+from hearthgrid.simulation.accounts import serve_alike
+from hearthgrid.studies.billing import HALF_A_CENT, Bills
 
 _MOST_ROWS = 1000
 _ANSWER = {

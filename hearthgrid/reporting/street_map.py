@@ -9,8 +9,8 @@ import plotly.graph_objects as go
 
 from hearthgrid.network.topology import Link
 from hearthgrid.reporting.style import BLACK, BLUE, GREY, RED, Figure, finished, text
-from hearthgrid.results import Result
-from hearthgrid.scenarios.schema import Scenario
+from hearthgrid.results.runs import Result
+from hearthgrid.scenarios.schema.scenario import Scenario
 
 _WIDTHS = (1.0, 2.5, 4.5, 7.0)
 _MOST_LABELS, _MOST_IN_A_FINE_LAYOUT = 60, 300

@@ -32,8 +32,8 @@ from hearthgrid.scenarios.data.stamps import DAY_S, HOUR_S
 from hearthgrid.scenarios.data.table import Note, Table
 from hearthgrid.scenarios.data.time_columns import Times
 from hearthgrid.scenarios.data.units import GAS, Quantity, Unit
-from hearthgrid.scenarios.intervals import Intervals
-from hearthgrid.scenarios.series_forms import FromFile
+from hearthgrid.scenarios.series.forms import FromFile
+from hearthgrid.scenarios.series.intervals import Intervals
 
 _FEWEST_ROWS_TO_SUSPECT = 24
 

@@ -8,7 +8,7 @@ from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.series import Floats, Ints
 from hearthgrid.scenarios.data.stamps import HOUR_S
 from hearthgrid.scenarios.data.table import Note, has_word
-from hearthgrid.scenarios.intervals import Intervals
+from hearthgrid.scenarios.series.intervals import Intervals
 
 _LONGEST_SPIKE, _LONGEST_DIP = 12, 5_000
 _SETBACK = 0.01

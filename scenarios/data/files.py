@@ -8,17 +8,17 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from hearthgrid.core.errors import BadValueError
+from hearthgrid.scenarios.data.cells import check_cells, sheet_grid, text_grid
 from hearthgrid.scenarios.data.green_button import is_xml, read_green_button
-from hearthgrid.scenarios.data.grids import check_cells, sheet_grid, text_grid
 from hearthgrid.scenarios.data.json_records import parse_json, table_in_json
 from hearthgrid.scenarios.data.layout import find_table
 from hearthgrid.scenarios.data.nem import is_nem, read_nem
 from hearthgrid.scenarios.data.stamps import DATE_FORMS
 from hearthgrid.scenarios.data.table import Note, Table, mostly
 from hearthgrid.scenarios.data.weather_files import read_weather, weather_format
-from hearthgrid.scenarios.limits import LARGEST_DATA_FILE_MB
-from hearthgrid.scenarios.series_forms import FromFile
-from hearthgrid.scenarios.text import decode_file, require_file
+from hearthgrid.scenarios.loading.text import decode_file, require_file
+from hearthgrid.scenarios.schema.limits import LARGEST_DATA_FILE_MB
+from hearthgrid.scenarios.series.forms import FromFile
 
 _PACKED = (".zip", ".gz", ".7z", ".rar", ".pdf")
 

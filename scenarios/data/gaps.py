@@ -8,7 +8,7 @@ import numpy as np
 from hearthgrid.core.series import Floats, Ints
 from hearthgrid.scenarios.data.spacing import usual_step_s
 from hearthgrid.scenarios.data.stamps import DAY_S
-from hearthgrid.scenarios.intervals import Intervals
+from hearthgrid.scenarios.series.intervals import Intervals
 
 LongGaps = Literal["refuse", "zero", "interpolate", "week"]
 

@@ -5,7 +5,7 @@ import re
 import pandas as pd
 
 from hearthgrid.core.errors import BadValueError
-from hearthgrid.scenarios.data.grids import SPACES
+from hearthgrid.scenarios.data.cells import SPACES
 from hearthgrid.scenarios.data.numbers import NUMBER, has_number
 from hearthgrid.scenarios.data.stamps import unreadable
 from hearthgrid.scenarios.data.table import Note, has_word

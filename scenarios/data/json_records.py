@@ -12,7 +12,7 @@ import pandas as pd
 
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.scenarios.data.blocks import hint_on_blocks, pick_block
-from hearthgrid.scenarios.data.grids import as_text, check_cells
+from hearthgrid.scenarios.data.cells import as_text, check_cells
 from hearthgrid.scenarios.data.layout import date_column
 from hearthgrid.scenarios.data.stamps import DATE_FORMS
 from hearthgrid.scenarios.data.table import TEXT, Table

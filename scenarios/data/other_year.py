@@ -9,7 +9,7 @@ from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.series import Ints
 from hearthgrid.scenarios.data.clock import clock_of, instants_of, label
 from hearthgrid.scenarios.data.stamps import DAY_S
-from hearthgrid.scenarios.intervals import Intervals
+from hearthgrid.scenarios.series.intervals import Intervals
 
 BLOCK_S = 900
 

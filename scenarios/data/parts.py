@@ -20,7 +20,7 @@ from hearthgrid.scenarios.data.selection import refuse_mixed_registers
 from hearthgrid.scenarios.data.spacing import usual_step_s
 from hearthgrid.scenarios.data.table import Note, Table
 from hearthgrid.scenarios.data.time_columns import Times, names_starts
-from hearthgrid.scenarios.series_forms import FromFile
+from hearthgrid.scenarios.series.forms import FromFile
 
 _MARKS_FOR_MISSING = (-999.0, -999.9, -9999.0, -99999.0)
 _MOST_COLUMNS_TO_SEARCH, _ROWS_TO_COMPARE = 20, 500

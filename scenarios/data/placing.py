@@ -12,7 +12,7 @@ from hearthgrid.scenarios.data.stamps import DAY_S
 from hearthgrid.scenarios.data.table import Note, Table
 from hearthgrid.scenarios.data.time_columns import StampsAt, Times, read_times
 from hearthgrid.scenarios.data.zones import fixed, has_summer_time, in_winter
-from hearthgrid.scenarios.series_forms import FromFile
+from hearthgrid.scenarios.series.forms import FromFile
 
 
 @dataclass(frozen=True)

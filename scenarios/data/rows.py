@@ -14,7 +14,7 @@ from hearthgrid.scenarios.data.clock import Placed, clock_of, instants_of, label
 from hearthgrid.scenarios.data.spacing import extents, usual_step_s
 from hearthgrid.scenarios.data.stamps import HOUR_S
 from hearthgrid.scenarios.data.table import Note
-from hearthgrid.scenarios.intervals import Intervals
+from hearthgrid.scenarios.series.intervals import Intervals
 
 Duplicates = Literal["refuse", "first", "last", "sum"]
 

@@ -15,7 +15,7 @@ from hearthgrid.scenarios.data.stamps import REGISTER_CODE
 from hearthgrid.scenarios.data.table import Note, Table, mostly
 from hearthgrid.scenarios.data.time_columns import Times
 from hearthgrid.scenarios.data.units import UNIT_IN_BRACKETS, Quantity, Unit, find_unit, is_unit, unit_in, unknown_unit
-from hearthgrid.scenarios.series_forms import FromFile
+from hearthgrid.scenarios.series.forms import FromFile
 
 _METER_NUMBER = re.compile(r"\d{6,}")
 _AS_GIVEN: dict[Quantity, str] = {"price": "per kWh", "irradiance": "W/m2", "temperature": "degC", "co2": "kg/kWh"}

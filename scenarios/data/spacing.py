@@ -7,7 +7,7 @@ import numpy as np
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.series import Floats, Ints
 from hearthgrid.core.timegrid import in_words
-from hearthgrid.scenarios.intervals import Intervals
+from hearthgrid.scenarios.series.intervals import Intervals
 
 # Covers a logger's jitter, days of 23 and 25 hours, and months.
 _SLACK = 0.12

@@ -29,7 +29,7 @@ from hearthgrid.scenarios.data.stamps import (
 from hearthgrid.scenarios.data.table import Note, Table, has_word, mostly
 from hearthgrid.scenarios.data.zone_columns import TableZone, zone_columns, zone_of
 from hearthgrid.scenarios.data.zones import zones_in
-from hearthgrid.scenarios.intervals import seconds_of
+from hearthgrid.scenarios.series.intervals import seconds_of
 
 StampsAt = Literal["start", "middle", "end"]
 

@@ -15,8 +15,8 @@ from hearthgrid.agents.stochastic.futures import Hedge
 from hearthgrid.agents.stochastic.problem import StochasticProblem
 from hearthgrid.agents.stochastic.tree import grow_tree
 from hearthgrid.agents.tariff import prices_between
-from hearthgrid.case import Case
 from hearthgrid.network.topology import Reach
+from hearthgrid.simulation.case import Case
 from support import BOILER, CHP, assert_same_run, column, house, mistakes_in, random_street, seeds
 
 

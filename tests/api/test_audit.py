@@ -4,11 +4,11 @@ import pytest
 
 import hearthgrid
 from hearthgrid.agents.plant import Reading
-from hearthgrid.audit import Audit
-from hearthgrid.case import Case
-from hearthgrid.coordination.crew import LocalCrew
+from hearthgrid.coordination.workers.pool import LocalCrew
 from hearthgrid.core.errors import AuditError
-from hearthgrid.model import NeighbourhoodModel
+from hearthgrid.simulation.audit import Audit
+from hearthgrid.simulation.case import Case
+from hearthgrid.simulation.model import NeighbourhoodModel
 from support import BOILER, CHP, house
 
 # They tell what the set-points would have done, which no meter shows.

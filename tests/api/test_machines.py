@@ -87,8 +87,8 @@ def test_a_containers_quota_limits_the_cores(tmp_path, monkeypatch, membership, 
 
 def test_without_ray_all_else_runs_and_workers_are_refused(monkeypatch, caplog):
     monkeypatch.setitem(sys.modules, "ray", None)
-    monkeypatch.setattr("hearthgrid.parallel._LEAST_GAIN_S", 0.0)
-    monkeypatch.setattr("hearthgrid.parallel.usable_cores", lambda: 4)
+    monkeypatch.setattr("hearthgrid.runner.parallel._LEAST_GAIN_S", 0.0)
+    monkeypatch.setattr("hearthgrid.runner.parallel.usable_cores", lambda: 4)
     assert hearthgrid.sweep(house(1, electricity_kw=1), seeds=2).table["total_cost"][0] == approx(0.3)
     assert "Going on in one process" in caplog.text
     with pytest.raises(hearthgrid.HearthgridError, match="Ray is not installed"):

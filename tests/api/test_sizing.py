@@ -9,9 +9,9 @@ from typer.testing import CliRunner
 
 import hearthgrid
 from hearthgrid.cli import app
-from hearthgrid.scenarios.typical_year import REFERENCES
-from hearthgrid.sizing import trial
-from hearthgrid.sizing.typical_days import typical_days
+from hearthgrid.scenarios.series.typical_year import REFERENCES
+from hearthgrid.studies.sizing import trial
+from hearthgrid.studies.sizing.typical_days import typical_days
 from support import BOILER, CHP, SHARED, house, needs_shared, seeds, street
 
 PLAIN = {"interest": 0, "repeat": True}
@@ -180,8 +180,8 @@ def test_screening_follows_the_thesis():
     ],
 )
 def test_the_best_panels_face_south_so_the_weather_keeps_time_with_the_sun(weather):
-    from hearthgrid.sizing.orientation import oriented
-    from hearthgrid.sizing.year import Year
+    from hearthgrid.studies.sizing.orientation import oriented
+    from hearthgrid.studies.sizing.year import Year
 
     _, plane = oriented(Year.of(hearthgrid.load_scenario(house(24) | {"weather": weather})))
     assert plane["azimuth_deg"] == approx(180, abs=8)

@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 
 import hearthgrid
 from hearthgrid.cli import app
-from hearthgrid.stored_energy import correction, refill
+from hearthgrid.simulation.stored_energy import correction, refill
 from support import BOILER, house, periodic_house, seeds, street, todays_street
 
 AMOUNTS = ["adjusted_cost", "co2_kg", "primary_energy_kwh", "co2_with_export_credit_kg"]

@@ -11,8 +11,8 @@ import pytest
 import yaml
 
 import hearthgrid
-from hearthgrid.coordination.ray_crew import share_out
-from hearthgrid.parallel import Parallel
+from hearthgrid.coordination.workers.ray_pool import share_out
+from hearthgrid.runner.parallel import Parallel
 from ray_support import command, free_port, is_running, on_ray, titled, wait_until
 from support import assert_same_run, small_street
 

@@ -2,7 +2,7 @@ import openpyxl
 import pytest
 
 import hearthgrid
-from hearthgrid.scenarios.fingerprint import fingerprint
+from hearthgrid.scenarios.schema.fingerprint import fingerprint
 from support import mistakes_in, street
 
 ROWS = [

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 import hearthgrid
-from hearthgrid.scenarios.typical_year import REFERENCES, reference_year
+from hearthgrid.scenarios.series.typical_year import REFERENCES, reference_year
 from support import BOILER, SHARED, mistakes_in, needs_shared, street
 
 HOME = {"electricity_kw": {"annual_kwh": 3400}, "heat_kw": {"annual_kwh": 12000}, "boiler": BOILER}

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import hearthgrid
-from hearthgrid.scenarios.intervals import Intervals
+from hearthgrid.scenarios.series.intervals import Intervals
 from support import SHARED, house, mistakes_in, needs_shared
 
 KEY = "dwellings.a.electricity_kw"

@@ -1,8 +1,8 @@
 import pytest
 
 import hearthgrid
-from hearthgrid.scenarios.overrides import parse_overrides
-from hearthgrid.scenarios.yaml_tree import dump_yaml, parse_yaml
+from hearthgrid.scenarios.loading.overrides import parse_overrides
+from hearthgrid.scenarios.loading.yaml_tree import dump_yaml, parse_yaml
 from support import BOILER, assert_same_run, street
 
 TEXT = """\

@@ -1,0 +1,164 @@
+"""What the last weeks at one connection say about peaks and surpluses. All stores behind it are taken as one."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from hearthgrid.agents.grid import Grid
+from hearthgrid.agents.signals import Terms, Window
+from hearthgrid.agents.site import Site
+from hearthgrid.agents.tariff import TruePrices
+from hearthgrid.agents.valuation import one_store
+from hearthgrid.agents.valuation.one_store import OneStore
+from hearthgrid.core.series import Floats
+
+DAYS = 28
+
+_DAYS_OF_SUN = 14
+_CHANCE_OF_A_LOWER_PEAK = 0.1
+_PEAKS_TRIED, _RESERVES_TRIED = 16, 7
+_HEAT_STRESS, _DAYS_TO_KNOW_HEAT = 1.25, 7
+
+
+class PastDays:
+    """The whole days that are known before step `stop`."""
+
+    def __init__(self, sites: Sequence[Site], grid: Grid, window: Window, true_prices: TruePrices, stop: int) -> None:
+        self._sites, self._grid, self._true_prices, self.stop = sites, grid, true_prices, stop
+        self._terms, self._time, day_steps = window.terms, window.time, window.terms.day_steps
+        parts_kw = [kw for site in sites for kw in _parts_of_net_demand_kw(site, stop - DAYS * day_steps, stop)]
+        self.count = min(map(len, parts_kw)) // day_steps
+        self._net_kw: Floats = np.sum([kw[len(kw) - self.count * day_steps :] for kw in parts_kw], axis=0)
+        self._least_import_kw = self._net_kw - sum(site.chp.max_kw for site in sites if site.chp)
+        self._batteries = batteries = [site.battery for site in sites if site.battery]
+        self.battery_kwh = float(sum(battery.capacity_kwh * battery.discharge_efficiency for battery in batteries))
+        self._battery_kw = float(sum(battery.max_kw for battery in batteries))
+        self._excesses: dict[float, tuple[float, float]] = {}
+
+    @cached_property
+    def chances_to_fill(self) -> Floats:
+        """Summed up to each step from `stop` on: the share of days on which its time of day was the last from which
+        the sun alone filled empty batteries.
+        """
+        terms, days = self._terms, min(self.count, _DAYS_OF_SUN)
+        room_kwh = float(sum(battery.capacity_kwh / battery.charge_efficiency for battery in self._batteries))
+        marks = one_store.last_chances_to_fill(self._net_kw, room_kwh, self._battery_kw, terms.step_h)
+        shares = marks.reshape(self.count, terms.day_steps)[-days:].mean(axis=0)
+        return np.append(0.0, np.resize(shares, terms.day_steps + terms.horizon_steps).cumsum())
+
+    def worst_excess(self, import_kw: float) -> tuple[float, float]:
+        """The energy and the power that the batteries would have needed to keep the import down to this."""
+        if import_kw not in self._excesses:
+            kwh = one_store.energy_to_hold_kwh(self._least_import_kw, import_kw, self._battery_kw, self._terms.step_h)
+            self._excesses[import_kw] = kwh, min(float(self._least_import_kw.max()) - import_kw, self._battery_kw)
+        return self._excesses[import_kw]
+
+    @cached_property
+    def _lowest_peaks_kw(self) -> list[float]:
+        """Of each day, the highest first."""
+        others = [store for site in self._sites for store in _other_stores(site)]
+        kwh, kw = np.sum([(self.battery_kwh, self._battery_kw), *others], axis=0)
+        days_kw = self._least_import_kw.reshape(self.count, self._terms.day_steps)
+        return sorted((one_store.lowest_peak_kw(day, kwh, kw, self._terms.step_h) for day in days_kw), reverse=True)
+
+    def likely_peak_kw(self, days_left: float) -> float:
+        """A peak that the days to come will very likely pass, even with the stores' help.
+
+        If all days are alike, the chance that none of them passes a past day's follows from that day's rank.
+        """
+        chance = 1.0
+        for rank, peak_kw in enumerate(self._lowest_peaks_kw):
+            chance *= (self.count - rank) / (self.count - rank + days_left)
+            if chance <= _CHANCE_OF_A_LOWER_PEAK:
+                return peak_kw
+        return 0.0
+
+    def paying_peak_kw(self, days_left: float) -> float:
+        """A peak that pays for itself in the days to come, by letting batteries and cars charge when power is cheap."""
+        peaks_kw, costs = self._daily_costs_of_peaks
+        best = int(np.argmin(self._terms.peak_per_kw * peaks_kw + days_left * costs))
+        return float(peaks_kw[best]) if best else 0.0
+
+    @cached_property
+    def _daily_costs_of_peaks(self) -> tuple[Floats, Floats]:
+        """Some peaks, and a day's cost of energy under each."""
+        if self._priced is None:
+            return np.zeros(1), np.zeros(1)
+        steps, store = self._priced
+        highest_kw = max(0.0, (steps[one_store.NET_KW] + steps[one_store.MOST_IN_KW]).max())
+        peaks_kw = np.linspace(self._lowest_peaks_kw[-1], highest_kw, _PEAKS_TRIED)
+        return peaks_kw, self._daily_costs_with(steps, [store._replace(import_limit_kw=kw) for kw in peaks_kw])
+
+    @cached_property
+    def daily_costs_of_reserves(self) -> tuple[Floats, Floats]:
+        """Some reserves in kWh, and what a day's energy would have cost more with that much less battery to use."""
+        reserves_kwh = np.linspace(0.0, self.battery_kwh, _RESERVES_TRIED)
+        if self._priced is None:
+            return reserves_kwh, 0 * reserves_kwh
+        steps, store = self._priced
+        stores = [store._replace(capacity_kwh=store.capacity_kwh - kwh) for kwh in reserves_kwh]
+        costs = self._daily_costs_with(steps, stores)
+        return reserves_kwh, costs - costs[0]
+
+    def _daily_costs_with(self, steps: Floats, stores: list[OneStore]) -> Floats:
+        """Counting one more day, on which nothing is gained, keeps a few good days from deciding a month."""
+        day_steps = self._terms.day_steps
+        return one_store.costs_of_energy(steps, stores, day_steps) / (len(steps[0]) // day_steps + 1)
+
+    @cached_property
+    def _priced(self) -> tuple[Floats, OneStore] | None:
+        """The days whose prices are known, for the batteries and cars as one store."""
+        terms, prices = self._terms, self._true_prices(self.stop - len(self._net_kw), self.stop)
+        days = min(len(prices.import_per_kwh), len(prices.export_per_kwh)) // terms.day_steps
+        cars = [site.ev for site in self._sites if site.ev]
+        if not days or not (self.battery_kwh or cars):
+            return None
+        count, capacity_kwh = days * terms.day_steps, self.battery_kwh
+        steps, bought = np.zeros((one_store.LINES, count)), prices.import_per_kwh[-count:]
+        steps[one_store.NET_KW], steps[one_store.IMPORT_PRICE] = self._least_import_kw[-count:], bought
+        steps[one_store.EXPORT_PRICE] = np.minimum(prices.export_per_kwh[-count:], bought)
+        steps[one_store.MOST_IN_KW] = steps[one_store.MOST_OUT_KW] = self._battery_kw
+        steps[one_store.GAIN] = min(own.charge_efficiency * own.discharge_efficiency for own in self._batteries + cars)
+        # Timetables do not reach far back, but they repeat every week.
+        times = self.stop + DAYS * terms.day_steps + np.arange(-count, 0)
+        for car in cars:
+            trips = car.trips(self._time, int(times[-1]))
+            steps[one_store.MOST_IN_KW] += car.max_kw * trips.is_home(times)
+            steps[one_store.MOST_OUT_KW] += car.max_kw * trips.is_home(times) * car.to_home
+            steps[one_store.DRAIN_KWH] += car.trip_kwh * (trips.steps_to_departure(times) == 0)
+            capacity_kwh += max(car.trip_kwh, (car.capacity_kwh - car.reserve_kwh) * car.to_home)
+        limits_kw = float(self._grid.import_limit_kw), float(self._grid.export_limit_kw)
+        return steps, OneStore(capacity_kwh, 1.0, *limits_kw, terms.step_h)
+
+
+def heat_reserve_kwh(site: Site, terms: Terms, stop: int) -> float:
+    """What the tank would have needed before step `stop`, had demand been somewhat higher than it was.
+
+    Until a week is known it keeps at least half, as a thermostat would.
+    """
+    pump, tank, boiler, first = site.heat_pump, site.tank, site.boiler, stop - DAYS * terms.day_steps
+    assert pump and tank
+    if site.heat_kw.is_constant:
+        return 0.0
+    heat_kw, cops = site.heat_kw.between(first, stop), site.cops.between(first, stop)
+    count, backup_kw = min(len(heat_kw), len(cops)), boiler.max_kw if boiler else 0.0
+    excess_kw = _HEAT_STRESS * heat_kw[len(heat_kw) - count :] - pump.max_kw * cops[len(cops) - count :] - backup_kw
+    needed_kwh = one_store.energy_to_hold_kwh(excess_kw, 0.0, np.inf, terms.step_h)
+    is_unknown = count < _DAYS_TO_KNOW_HEAT * terms.day_steps and not boiler
+    return max(needed_kwh, (tank.capacity_kwh - tank.floor_kwh) / 2 * is_unknown)
+
+
+def _parts_of_net_demand_kw(site: Site, first: int, stop: int) -> list[Floats]:
+    """Each ends at step `stop`. A heat pump counts where the site has no other heat."""
+    parts_kw = [site.electricity_kw.between(first, stop), -site.pv_output_kw.between(first, stop)]
+    if site.heat_pump and not site.boiler and not site.chp:
+        parts_kw.append(np.minimum(site.heat_kw.between(first, stop) / site.heat_pump.cop, site.heat_pump.max_kw))
+    return parts_kw
+
+
+def _other_stores(site: Site) -> list[tuple[float, float]]:
+    """The electric energy and power by which a tank and a car can lower the import."""
+    pump, car = site.heat_pump, site.ev
+    stores = [(site.tank.capacity_kwh / pump.cop, pump.max_kw)] if pump and site.tank else []
+    return stores + ([(car.capacity_kwh - car.reserve_kwh, car.max_kw)] if car and car.to_home else [])

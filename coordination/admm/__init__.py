@@ -1,0 +1,1 @@
+"""Distributed control by the alternating direction method of multipliers."""

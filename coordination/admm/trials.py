@@ -1,0 +1,88 @@
+"""The coordinator's side of a trial: let some units run differently, and judge what that did.
+
+Sites that share pipes form a heat island. One unit in each island is on trial at a time, and the island's
+change in cost is its verdict. Power that the island trades is valued at the mean of the prices before and after.
+"""
+
+from dataclasses import replace
+
+import networkx as nx
+import numpy as np
+
+from hearthgrid.coordination.admm.iteration import Admm, Consensus
+from hearthgrid.coordination.admm.messages import Ask
+from hearthgrid.core.series import Floats
+from hearthgrid.network.problem import Port
+from hearthgrid.network.topology import Network
+
+_LEAST_GAIN = 3e-4
+_MENDING_ITERATIONS = 3
+# Heat that is still mismatched may prove to have nowhere to go, so it counts against a trial.
+_DOUBT = 0.3
+
+
+class Trials:
+    def __init__(self, network: Network, ports: list[Port], *, plans_once: bool) -> None:
+        # A single plan has to be right. A rolling horizon gets another chance a few steps later.
+        self._most_trials, self._iterations, self._tolerance = (15, 40, 2e-3) if plans_once else (3, 20, 5e-3)
+        islands = nx.weakly_connected_components(network.pipe_graph)
+        self._island = {site: number for number, island in enumerate(islands) for site in island}
+        self._of_port = np.array([self._island[site] for site, _ in ports])
+        self._of_site = np.array([self._island[site] for site in dict.fromkeys(site for site, _ in ports)])
+        self._turn = 0
+
+    def hold(self, admm: Admm, state: Consensus, units: list[str]) -> Consensus:
+        """Hold trials until no unit has one to propose."""
+        by_island: dict[int, list[str]] = {}
+        for site in units:
+            by_island.setdefault(self._island[site], []).append(site)
+        turns = max(map(len, by_island.values()), default=0)
+        idle_turns = 0
+        for _ in range(self._most_trials * turns):
+            if idle_turns == turns or admm.iterations_left <= self._iterations + _MENDING_ITERATIONS:
+                break
+            self._turn += 1
+            asked = {sites[self._turn % len(sites)] for sites in by_island.values()}
+            least_gain = _LEAST_GAIN * admm.money_at_stake(state) / len(units)
+            before, state = state, admm.iterate(Ask.TRY, state, only=asked, least_gain=least_gain)
+            trying = [site for site in admm.can_try if site in asked]
+            idle_turns = 0 if trying else idle_turns + 1
+            if trying:
+                state = self._judge(
+                    admm, before, admm.converge(Ask.ADJUST, state, self._tolerance, self._iterations), trying
+                )
+        return state
+
+    def restart(self, admm: Admm, state: Consensus, relaxed: Consensus, units: list[str]) -> Consensus:
+        """One trial of all units at once, from the relaxation. It finds gains that need several to change."""
+        if not units or admm.iterations_left <= self._iterations + _MENDING_ITERATIONS:
+            return state
+        asked = set(units)
+        fresh = admm.iterate(Ask.RESTART, relaxed, only=asked)
+        trying = [site for site in admm.can_try if site in asked]
+        if not trying:
+            return state
+        return self._judge(admm, state, admm.converge(Ask.ADJUST, fresh, self._tolerance, self._iterations), trying)
+
+    def _judge(self, admm: Admm, before: Consensus, after: Consensus, trying: list[str]) -> Consensus:
+        earned = ~admm.is_heat * (before.price + after.price) / 2 * (after.offer_kw - before.offer_kw)
+        added = self._cost(admm, after) - self._cost(admm, before) - np.bincount(self._of_port, earned.sum(axis=1))
+        admm.trial_costs = {site: float(added[self._island[site]]) for site in trying}
+        failed = [self._island[site] for site, cost in admm.trial_costs.items() if cost >= 0]
+        if len(failed) in (0, len(trying)):
+            return before if failed else after
+        goes_back = np.isin(self._of_port, failed)[:, None]
+        mixed = replace(
+            after,
+            trade_kw=np.where(goes_back, before.trade_kw, after.trade_kw),
+            offer_kw=np.where(goes_back, before.offer_kw, after.offer_kw),
+            boost=np.where(goes_back, before.boost, after.boost),
+            price=np.where(goes_back & admm.is_heat, before.price, after.price),
+        )
+        return admm.converge(Ask.ADJUST, mixed, self._tolerance, _MENDING_ITERATIONS)
+
+    def _cost(self, admm: Admm, state: Consensus) -> Floats:
+        """By island, with what it would take to mend its mismatch of heat."""
+        missing_kw = admm.is_heat * (state.trade_kw - state.offer_kw)
+        mending = state.price * missing_kw + _DOUBT * admm.market.typical_price * np.abs(missing_kw)
+        return np.asarray(np.bincount(self._of_site, state.costs) + np.bincount(self._of_port, mending.sum(axis=1)))

@@ -1,0 +1,81 @@
+"""What a coordinator assumes of a dwelling that it cannot reach.
+
+The dwelling is expected to stay away for as long again as it has been silent, and then to take up the trades that it
+last agreed. Power that it needs over the lines to reach the grid is expected to flow all along.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from hearthgrid.agents.problem import SiteProblem
+from hearthgrid.agents.signals import Window
+from hearthgrid.coordination.admm.messages import Ask, Quote, Reply
+from hearthgrid.core.program import moved_on
+from hearthgrid.core.series import Floats, Memory, dot
+from hearthgrid.network.problem import port_variable
+from hearthgrid.network.topology import Network
+
+# In units of the highest price: an expected trade gives way only where the network cannot carry it.
+_INSISTENCE = 1.4
+
+
+@dataclass(frozen=True)
+class StandIn:
+    """By port and step: the range of its trades, and its cost for each kW that it hands to the network."""
+
+    lowest_kw: Floats
+    highest_kw: Floats
+    cost: Floats
+
+    def load(self, problem: SiteProblem) -> None:
+        """Take the site's place in a joint problem."""
+        for part in problem.parts:
+            problem.variables.program.leave_out(part)
+        for row, carrier in enumerate(problem.ports):
+            lowest_kw, highest_kw = self.lowest_kw[row], self.highest_kw[row]
+            problem.variables.allow(port_variable(carrier), highest_kw, lower=lowest_kw, penalty=self.cost[row])
+
+    def reply(self, quote: Quote) -> Reply:
+        gain = quote.price - self.cost
+        if quote.ask is Ask.BOUND:
+            return Reply(quote.trade_kw, -float(np.maximum(gain * self.lowest_kw, gain * self.highest_kw).sum()))
+        wanted_kw = quote.trade_kw if quote.ask is Ask.SETTLE else quote.trade_kw + gain / quote.weight
+        port_kw = np.clip(wanted_kw, self.lowest_kw, self.highest_kw)
+        return Reply(port_kw, dot(self.cost, port_kw))
+
+
+class StandIns:
+    def __init__(self, problems: Mapping[str, SiteProblem], unshared: Network, memory: Memory) -> None:
+        self._problems, self._unshared = problems, unshared
+        self._agreed_kw = {name: np.array(kw, np.float64) for name, kw in memory.get("agreed_kw", {}).items()}
+        self._silent_steps: dict[str, int] = memory.get("silent_steps", {})
+
+    def memory(self) -> Memory:
+        agreed_kw = {name: kw.tolist() for name, kw in self._agreed_kw.items()}
+        return {"agreed_kw": agreed_kw, "silent_steps": self._silent_steps}
+
+    def agree(self, name: str, port_kw: Floats) -> None:
+        self._agreed_kw[name] = port_kw
+
+    def for_step(self, window: Window, silent: frozenset[str]) -> dict[str, StandIn]:
+        """To be called once in every step."""
+        self._silent_steps = {name: self._silent_steps.get(name, 0) + 1 for name in self._problems if name in silent}
+        return {name: self._stand_in(name, window) for name in self._silent_steps}
+
+    def _stand_in(self, name: str, window: Window) -> StandIn:
+        problem, terms = self._problems[name], window.terms
+        last_kw = self._agreed_kw.get(name, np.zeros((len(problem.ports), 1)))
+        agreed_kw = self._agreed_kw[name] = moved_on(last_kw, window.steps)
+        expected_kw = agreed_kw * (np.arange(window.steps) >= self._silent_steps[name])
+        supply_kw, grid = self._unshared.reach(name).power_kw, problem.site.grid
+        if supply_kw and not grid:
+            expected_kw[0] = agreed_kw[0]
+        cost = -np.sign(expected_kw) * _INSISTENCE * terms.money_unit * terms.step_h
+        stand_in = StandIn(np.minimum(expected_kw, 0.0), np.maximum(expected_kw, 0.0), cost)
+        if supply_kw and grid:
+            # Its connection goes on serving those behind it.
+            stand_in.lowest_kw[0], stand_in.highest_kw[0] = 0.0, min(supply_kw, grid.import_limit_kw)
+            stand_in.cost[0] = window.prices.import_per_kwh * terms.step_h
+        return stand_in

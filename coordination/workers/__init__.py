@@ -1,0 +1,1 @@
+"""Where the sites' optimisers run: in this process, or on Ray."""

@@ -1,0 +1,46 @@
+"""Where the sites' planners run. A coordination talks to a `Crew`, and cannot tell whether it is on Ray."""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from typing import Protocol, TypeVar
+
+from hearthgrid.coordination.workers.planner import Planner
+
+Argument = TypeVar("Argument")
+Answer = TypeVar("Answer")
+
+
+class Crew(Protocol):
+    @property
+    def size(self) -> int:
+        """The number of processes."""
+
+    def employ(self, planners: Mapping[str, Planner]) -> None:
+        """Take these in place of all earlier ones."""
+
+    def call(
+        self, method: Callable[[Planner, Argument], Answer], arguments: Mapping[str, Argument]
+    ) -> dict[str, Answer]:
+        """Call a method of each planner that is named. Raises `WorkerLostError` if a process has died."""
+
+
+class LocalCrew:
+    size = 1
+
+    def __init__(self) -> None:
+        self.employ({})
+
+    def employ(self, planners: Mapping[str, Planner]) -> None:
+        self._planners = planners
+        self.seconds: dict[str, float] = defaultdict(float)
+
+    def call(
+        self, method: Callable[[Planner, Argument], Answer], arguments: Mapping[str, Argument]
+    ) -> dict[str, Answer]:
+        answers = {}
+        for name, argument in arguments.items():
+            started = time.perf_counter()
+            answers[name] = method(self._planners[name], argument)
+            self.seconds[name] += time.perf_counter() - started
+        return answers

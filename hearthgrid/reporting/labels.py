@@ -1,0 +1,147 @@
+"""Sentences and tables that the terminal and the report both show."""
+
+from collections.abc import Collection, Iterable, Iterator
+from typing import Any
+
+import pandas as pd
+
+from hearthgrid.core.timegrid import format_duration
+from hearthgrid.results.runs import Comparison, Result
+from hearthgrid.scenarios.schema.scenario import Scenario
+from hearthgrid.studies.billing import Bills
+
+BILL_COLUMNS = {
+    "own": ("Own", ",.2f"),
+    "power": ("Power", ",.2f"),
+    "heat": ("Heat", ",.2f"),
+    "common": ("Common", ",.2f"),
+    "equalisation": ("Evened", ",.2f"),
+    "bill": ("Bill", ",.2f"),
+    "alone": ("Alone", ",.2f"),
+    "gain": ("Gain", ",.2f"),
+    "gain_net_of_stores": ("Net of stores", ",.2f"),
+    "better_alone": ("Better alone", ""),
+}
+
+DOUBT_MARK = "*"
+ON_DOUBTFUL_VARIANTS = (
+    f"{DOUBT_MARK} It could change places with another variant if stored energy had another worth. "
+    "A longer run settles it."
+)
+
+_MOST_SHORTFALLS, _MOST_PAIRS = 8, 3
+_FIGURE_NAMES = {
+    "adjusted_cost": "cost",
+    "co2_kg": "CO2",
+    "primary_energy_kwh": "primary energy",
+    "co2_with_export_credit_kg": "CO2 with export credit",
+    "primary_energy_with_export_credit_kwh": "primary energy with export credit",
+    "self_sufficiency": "self-sufficiency",
+}
+_TROUBLES = {"unmet_ev": "charge lacking as its car leaves"}
+
+
+def as_number(value: Any, spec: str) -> str:
+    """Without a format, it is text."""
+    return "-" if pd.isna(value) else format(value, spec and f"z{spec}")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def heading(scenario: Scenario) -> str:
+    time, dwellings = scenario.time, counted(len(scenario.settings.dwellings), "dwelling")
+    return f"{dwellings}, {counted(time.steps, 'step')} of {format_duration(time.step)} from {time.label(0)}"
+
+
+def warnings_on(label: str, result: Result) -> Iterator[str]:
+    shortfalls = result.shortfalls
+    for row in shortfalls.head(_MOST_SHORTFALLS).itertuples():
+        trouble = _TROUBLES.get(row.kind, row.kind.replace("_", " "))
+        yield (
+            f"Warning ({label}): {row.site} has {row.kwh:.4g} kWh of {trouble} in {counted(row.steps, 'step')}, "
+            f"first at {row.first}, at worst {row.worst_kw:.3g} kW."
+        )
+    if len(shortfalls) > _MOST_SHORTFALLS:
+        yield f"Warning ({label}): {len(shortfalls) - _MOST_SHORTFALLS} smaller ones are in --json."
+
+
+def ways_to_foresight(results: Comparison) -> Iterator[str]:
+    for label, share in results.foresight_shares.items():
+        if share is None:
+            yield (
+                f"The run {label} cannot be placed between its baselines: perfect foresight gains next to nothing "
+                "over the self-consumption rule, or they leave different demand unmet."
+            )
+        elif share < 0:
+            yield f"The run {label} costs more than the self-consumption rule."
+        else:
+            yield f"The run {label} gets {share:.0%} of the way from the self-consumption rule to perfect foresight."
+
+
+def doubtful_cells(results: Comparison) -> set[tuple[str, str]]:
+    """The figures and runs that get a `DOUBT_MARK`."""
+    return {(figure, label) for figure, pairs in results.doubtful_orders.items() for pair in pairs for label in pair}
+
+
+def on_doubtful_orders(results: Comparison, shown: Collection[str]) -> Iterator[str]:
+    """A footnote to the figures that are `shown`."""
+    figures: dict[tuple[str, str], list[str]] = {}
+    for figure, pairs in results.doubtful_orders.items():
+        for pair in pairs if figure in shown else ():
+            figures.setdefault(pair, []).append(_FIGURE_NAMES[figure])
+    if figures:
+        named = [f"{one} and {other} (by {', '.join(own)})" for (one, other), own in figures.items()]
+        more = f"; and {counted(len(named) - _MOST_PAIRS, 'more pair')}" * (len(named) > _MOST_PAIRS)
+        yield (
+            f"{DOUBT_MARK} These could change places if stored energy had another worth: "
+            f"{'; '.join(named[:_MOST_PAIRS])}{more}. A longer run settles it."
+        )
+
+
+def on_stores(results: Iterable[Result]) -> Iterator[str]:
+    """What the figures mean where a run ends with other levels than it began with."""
+    changed = [own for own in results if own.by_site["stored_energy_change_kwh"].abs().max() > 0.005]
+    if any("metered_co2_kg" not in own.summary for own in changed):
+        yield (
+            "An earlier version made these results. It valued the change in stored energy at the mean price, and left "
+            "it out of CO2, primary energy and self-sufficiency. Run them again before you compare them."
+        )
+    elif changed:
+        yield (
+            "The cost net of stores, CO2, primary energy and self-sufficiency include what it would take to make up "
+            "for the change in stored energy."
+        )
+
+
+def on_savings(results: Comparison) -> Iterator[str]:
+    """What the savings against conventional dwellings consist of."""
+    if len(results) < 2 or next(iter(results.values()))["coordination"] != "conventional":
+        return
+    yield "Savings are in running cost only. The investment in the equipment is not in them."
+    if parts := results.saving_parts:
+        yield (
+            "The equipment's part is what it saves under simple rules. Own control is what each dwelling's controller "
+            "adds to that, and coordination what sharing adds."
+        )
+    if any(None in own.values() for own in parts.values()):
+        yield "A part is blank where it needs the independent run, or a run that leaves other demand unmet."
+
+
+def bill_rows(bills: Bills, most: int) -> pd.DataFrame:
+    """With a last row for all dwellings, and without the columns that say nothing."""
+    table = bills.table.assign(bill=bills.in_cents)
+    always = ["bill"] if bills["total_alone"] is None else ["bill", "alone", "gain", "better_alone"]
+    table = table[[key for key in BILL_COLUMNS if key in always or table[key].any()]].copy()
+    sums = table.select_dtypes("float").sum(skipna=False).to_frame("Total").T
+    if "better_alone" in table:
+        table["better_alone"] = table["better_alone"].astype(object).map({True: "yes", False: "no"})
+    return pd.concat([table.head(most), sums])
+
+
+def common_account(bills: Bills) -> str:
+    return (
+        f"The common part is {bills['cost_of_hubs']:z,.2f} for the hubs and {bills['cost_of_losses']:z,.2f} for "
+        "losses, and is shared by the energy exchanged."
+    )

@@ -1,0 +1,105 @@
+"""How hard the network and the negotiation have to work: line loading, and ADMM's convergence."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from plotly.subplots import make_subplots
+
+from hearthgrid.reporting.style import (
+    BLACK,
+    BLUE,
+    MONEY,
+    ORANGE,
+    Figure,
+    finished,
+    in_blocks,
+    on_the_clock,
+    run_colour,
+    text,
+)
+from hearthgrid.results.runs import Result
+from hearthgrid.scenarios.schema.scenario import Scenario
+
+_MOST_POINTS, _MOST_LINKS = 3000, 12
+_DASHES = ("dot", "solid", "solid", "dash")
+
+
+def _peaks(values: pd.Series) -> dict[str, object]:
+    """A long run is drawn by the highest value in each block of steps."""
+    peaks = in_blocks(values, -(-len(values) // _MOST_POINTS), "max")
+    return {
+        "x": on_the_clock(peaks.index),
+        "y": peaks.to_numpy(np.float32),
+        "mode": "lines" if len(peaks) > 1 else "markers",
+    }
+
+
+def _loads(result: Result, scenario: Scenario) -> pd.DataFrame:
+    """The peak and the limit of each line, and of each connection that has a limit."""
+    rows = [
+        (f"{line.source} to {line.target}", peak_kw, line.limit_kw)
+        for line, peak_kw in zip(scenario.settings.lines, result.wide("sent_kw").abs().max(), strict=False)
+    ]
+    for way in ("import", "export"):
+        peaks_kw = result.wide(f"{way}_kw").max()
+        limits_kw = {name: getattr(site.grid, f"max_{way}_kw", None) for name, site in scenario.sites.items()}
+        rows += [(f"{name}, {way}", peaks_kw[name], kw) for name, kw in limits_kw.items() if kw]
+    return pd.DataFrame(rows, columns=["label", "peak_kw", "limit_kw"])
+
+
+def loading_figure(results: Mapping[str, Result], scenario: Scenario) -> Figure:
+    loads = {label: _loads(result, scenario) for label, result in results.items()}
+    links, peaks_kw = next(iter(loads.values())), pd.DataFrame({label: own["peak_kw"] for label, own in loads.items()})
+    has_limit = (links["limit_kw"] > 0) & (links["limit_kw"] < np.inf)
+    values = 100 * peaks_kw[has_limit].div(links["limit_kw"][has_limit], axis=0) if has_limit.any() else peaks_kw
+    values = values.loc[values.astype(float).max(axis=1).nlargest(_MOST_LINKS).index]
+    figure, places = make_subplots(rows=2 if len(values) else 1, vertical_spacing=0.16), list(range(len(values)))
+    for number, (label, result) in enumerate(results.items()):
+        shared = {"name": text(label), "legendgroup": label, "col": 1}
+        line = {
+            "color": run_colour(label, number),
+            "width": 1.8,
+            "shape": "hv",
+            "dash": _DASHES[number % 4] if len(results) > 1 else None,
+        }
+        figure.add_scatter(**_peaks(result.wide("import_kw").sum(axis=1)), line=line, row=1, **shared)
+        if len(values):
+            figure.add_bar(x=places, y=values[label], marker_color=line["color"], showlegend=False, row=2, **shared)
+    limit = {"line": {"color": BLACK, "dash": "dash", "width": 1}, "annotation_text": "limit"}
+    if 0 < (limit_kw := sum(site.grid.import_limit_kw for site in scenario.sites.values() if site.grid)) < np.inf:
+        figure.add_hline(limit_kw, row=1, col=1, **limit)
+    figure.update_xaxes(type="date", title="Local time", row=1).update_yaxes(hoverformat=",.1f", rangemode="tozero")
+    figure.update_yaxes(title="Import of all connections, kW", row=1)
+    if len(values):
+        labels = [text(links["label"][number]) for number in values.index]
+        figure.update_xaxes(title="The most loaded lines and connections", tickvals=places, ticktext=labels, row=2)
+        figure.update_yaxes(title="Peak, % of the limit" if has_limit.any() else "Peak, kW", row=2)
+        if has_limit.any():
+            figure.add_hline(100, row=2, col=1, **limit)
+    return finished(figure, 700 if len(values) else 360, hovermode="x unified", showlegend=True)
+
+
+def convergence_figure(result: Result) -> Figure:
+    steps = result.steps.set_index("time").dropna(subset="gap")
+    figure = make_subplots(rows=2, cols=2, specs=[[{"rowspan": 2}, {}], [None, {}]], horizontal_spacing=0.12)
+    starts = {"first": ("First step, from cold", ORANGE), "last": ("Last step, warm", BLUE)}
+    for key, residuals in result.to_dict().get("residuals", {}).items():
+        name, colour = starts[key]
+        percent = 100 * np.maximum(residuals, 1e-6)
+        figure.add_scatter(
+            x0=1, y=percent, name=name, mode="lines+markers", line_color=colour, marker_size=4, row=1, col=1
+        )
+    figure.update_xaxes(title="Iteration", row=1, col=1)
+    figure.update_yaxes(
+        title="Residual, % of the money at stake", type="log", dtick=1, exponentformat="none", row=1, col=1
+    )
+    for row, (key, title) in enumerate(
+        {"iterations": "Iterations a step", "gap": f"Gap to the bound,<br>{MONEY}"}.items(), 1
+    ):
+        figure.add_scatter(
+            **_peaks(steps[key]), name=key, line={"color": BLACK, "width": 1.2}, showlegend=False, row=row, col=2
+        )
+        figure.update_yaxes(title=title, rangemode="tozero", row=row, col=2).update_xaxes(type="date", row=row, col=2)
+    figure.update_xaxes(title="Local time", row=2, col=2)
+    return finished(figure, 480, legend={"orientation": "h", "y": 1.1}, showlegend=True)

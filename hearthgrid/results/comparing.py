@@ -1,0 +1,97 @@
+"""What can be said of several runs of one scenario, from their summaries."""
+
+from collections.abc import Mapping
+from itertools import combinations
+from typing import Any
+
+from hearthgrid.simulation.accounts import serve_alike
+from hearthgrid.scenarios.schema.baselines import RULE, foresight_label, has_foresight
+
+Summary = Mapping[str, Any]
+Summaries = Mapping[str, Summary]
+"""By label, in the order of the comparison."""
+
+SAVING_PARTS = ("saving_from_equipment", "saving_from_own_control", "saving_from_coordination")
+
+# Where foresight gains less than this share of the cost, a share of that gain would be noise.
+_LEAST_WAY = 1e-3
+# As shares of a figure: a doubt that is too small to mention, and a difference that is only rounding.
+_LEAST_DOUBT, _ROUNDING = 1e-3, 1e-6
+
+
+def foresight_shares(runs: Summaries) -> dict[str, float | None]:
+    """For each run that has both baselines: the share of the way from the rule's cost to that with foresight."""
+    shares: dict[str, float | None] = {}
+    for name, run in runs.items() if RULE in runs else ():
+        rule, best = runs[RULE], runs.get(foresight_label(run["coordination"]))
+        if best is None or run is best or run is rule:
+            continue
+        rule_cost, cost, best_cost = (own["adjusted_cost"] for own in (rule, run, best))
+        has_a_way = rule_cost - best_cost > _LEAST_WAY * max(abs(rule_cost), abs(best_cost))
+        is_fair = serve_alike(run, rule) and serve_alike(run, best)
+        shares[name] = (rule_cost - cost) / (rule_cost - best_cost) if has_a_way and is_fair else None
+    return shares
+
+
+def alone_among(runs: Summaries, label: str) -> str | None:
+    """The run under independent control that knows as much, and with the same controllers if there is a choice."""
+    controllers = runs[label]["controllers"]
+    found = [
+        name
+        for name, own in runs.items()
+        if own["coordination"] == "independent"
+        and has_foresight(name) == has_foresight(label)
+        and (name != RULE or own["controllers"] == controllers)
+    ]
+    return min(found, key=lambda name: runs[name]["controllers"] != controllers, default=None)
+
+
+def saving_parts(runs: Summaries, under_rules: Summary) -> dict[str, dict[str, float | None]]:
+    """For each run after the first, which is the conventional one: `SAVING_PARTS` as shares of that one's cost.
+
+    They are the steps from it to the equipment `under_rules`, on to independent control, and on to the run itself.
+    A step is None where one of its ends is missing, or leaves other demand unmet.
+    """
+    first, *others = runs
+    conventional = runs[first]
+
+    def step(before: Summary | None, after: Summary | None) -> float | None:
+        if not (before and after and serve_alike(before, conventional) and serve_alike(after, conventional)):
+            return None
+        scale = abs(conventional["adjusted_cost"])
+        return (before["adjusted_cost"] - after["adjusted_cost"]) / scale if scale else None
+
+    parts = {}
+    for label in others:
+        run = runs[label]
+        # With one dwelling and no hub there is nobody to coordinate with.
+        is_alone = run["coordination"] == "independent" or len(run["dwellings"]) + len(run["hubs"]) == 1
+        alone = run if is_alone else runs.get(alone_among(runs, label) or "")
+        steps = step(conventional, under_rules), step(under_rules, alone), step(alone, run)
+        parts[label] = dict(zip(SAVING_PARTS, steps, strict=True))
+    return parts
+
+
+def order_depends_on_stores(one: Summary, other: Summary, figure: str) -> bool:
+    """Whether the two could change places, if stored energy is worth anything from nothing to the highest price."""
+    if not ("store_sensitivity" in one and "store_sensitivity" in other and serve_alike(one, other)):
+        return False
+    values = [[own[figure], *(way[figure] for way in own["store_sensitivity"].values())] for own in (one, other)]
+    if None in values[0] + values[1]:
+        return False
+    differences = [first - second for first, second in zip(*values, strict=True)]
+    scale = 1.0 if figure == "self_sufficiency" else max(abs(value) for value in values[0] + values[1])
+    lowest, highest = min(differences), max(differences)
+    return bool(highest - lowest > _LEAST_DOUBT * scale and min(-lowest, highest) > _ROUNDING * scale)
+
+
+def doubtful_orders(runs: Summaries) -> dict[str, list[tuple[str, str]]]:
+    """By figure, the pairs of runs whose order depends on what stored energy is worth."""
+    figures = next(iter(runs.values()), {}).get("store_sensitivity", {}).get("free", {})
+    if not any(run["export_kwh"] for run in runs.values()):
+        figures = [figure for figure in figures if "export_credit" not in figure]
+    pairs = {
+        figure: [(a, b) for a, b in combinations(runs, 2) if order_depends_on_stores(runs[a], runs[b], figure)]
+        for figure in figures
+    }
+    return {figure: own for figure, own in pairs.items() if own}

@@ -1,0 +1,217 @@
+"""Results as pandas objects, whether fresh or loaded from a folder."""
+
+from collections.abc import Callable, Iterator, Mapping
+from copy import deepcopy
+from functools import cached_property, partial
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow.parquet as pq
+
+from hearthgrid.results import comparing
+from hearthgrid.simulation.accounts import serve_alike
+from hearthgrid.core.errors import InputError, suggest
+from hearthgrid.results.folder import read_summary, scenario_digest
+from hearthgrid.simulation.recorder import SITE_COLUMNS
+from hearthgrid.scenarios.loading.load import load_scenario
+from hearthgrid.scenarios.loading.saving import SCENARIO_FILE
+from hearthgrid.scenarios.schema.scenario import Scenario
+from hearthgrid.results.sizing import Sizing
+from hearthgrid.results.sweep import Sweep
+
+ReadTable = Callable[[str, list[str] | None], pd.DataFrame]
+"""By its name. Where columns are named, it may leave out the others."""
+
+_SHORTFALL_COLUMNS = ["site", "kind", "first", "steps", "kwh", "worst_kw"]
+
+
+class Result:
+    """One simulated run. `result["total_cost"]` is short for `result.summary["total_cost"]`."""
+
+    def __init__(self, data: dict[str, Any], read_table: ReadTable, read_scenario: Callable[[], Scenario]) -> None:
+        self._data, self._read_table, self._read_scenario = data, read_table, read_scenario
+
+    def __repr__(self) -> str:
+        return f"<Result of '{self['scenario']}', {self['coordination']}: total_cost {self['total_cost']:.2f}>"
+
+    def __getitem__(self, key: str) -> Any:
+        return self.summary[key]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything but the tables, as `--json` prints it."""
+        return deepcopy(self._data)
+
+    @cached_property
+    def summary(self) -> pd.Series:
+        """The neighbourhood's figures."""
+        figures = {key: value for key, value in self._data.items() if not isinstance(value, dict | list)}
+        return pd.Series(figures, dtype=object, name=self._data["coordination"])
+
+    @cached_property
+    def by_site(self) -> pd.DataFrame:
+        """The same figures, with a row for each dwelling and hub."""
+        sites = self._data["dwellings"] | self._data["hubs"]
+        return pd.DataFrame.from_dict(sites, orient="index").rename_axis("site")
+
+    @property
+    def shortfalls(self) -> pd.DataFrame:
+        """Unmet and dumped energy: where, from when, and how much."""
+        return pd.DataFrame(self._data["shortfalls"], columns=_SHORTFALL_COLUMNS)
+
+    @property
+    def notes(self) -> list[str]:
+        """What was assumed, rounded or repaired."""
+        return list(self._data["notes"])
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        """What was run."""
+        return self._read_scenario()
+
+    def wide(self, column: str) -> pd.DataFrame:
+        """One column of `sites` or `links`, with a row for each step and a column for each site or link.
+
+        It reads only that column, so it suits long runs. Links are numbered, the lines first.
+        """
+        is_of_links = column in ("sent_kw", "lost_kw")
+        if not is_of_links and column not in SITE_COLUMNS:
+            raise InputError(f"There is no column '{column}'. {suggest(column, [*SITE_COLUMNS, 'sent_kw', 'lost_kw'])}")
+        times, sites = pd.DatetimeIndex(self.steps["time"]), self.by_site.index
+        rows = self._read_table("links" if is_of_links else "sites", [column])
+        if column not in rows:  # An earlier release had no such device.
+            return pd.DataFrame(0.0, times, sites)
+        values = rows[column].to_numpy().reshape(len(times), len(rows) // len(times))
+        return pd.DataFrame(values, times, None if is_of_links else sites)
+
+    @cached_property
+    def sites(self) -> pd.DataFrame:
+        """A row for each step and site: flows, levels and costs."""
+        return self._read_table("sites", None)
+
+    @cached_property
+    def links(self) -> pd.DataFrame:
+        """A row for each step and line or pipe."""
+        return self._read_table("links", None)
+
+    @cached_property
+    def steps(self) -> pd.DataFrame:
+        """A row for each step: iterations, messages, solve time and gap."""
+        return self._read_table("steps", None)
+
+
+class Comparison(Mapping[str, Result]):
+    """The results of one scenario by coordination, or by controller."""
+
+    def __init__(self, results: Mapping[str, Result], *, under_rules: Mapping[str, float] | None = None) -> None:
+        self._results, self._under_rules = dict(results), under_rules
+
+    def __getitem__(self, coordination: str) -> Result:
+        return self._results[coordination]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._results)
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+    def __repr__(self) -> str:
+        return repr(self.table)
+
+    def to_dict(self) -> dict[str, Any]:
+        """As `--json` prints it."""
+        runs: dict[str, Any] = {name: own.to_dict() | self.saving_parts.get(name, {}) for name, own in self.items()}
+        for name, share in self.foresight_shares.items():
+            runs[name]["foresight_share"] = share
+        for figure, pairs in self.doubtful_orders.items():
+            for one, other in [*pairs, *(pair[::-1] for pair in pairs)]:
+                runs[one].setdefault("order_depends_on_stores", {}).setdefault(figure, []).append(other)
+        return runs
+
+    @property
+    def _summaries(self) -> comparing.Summaries:
+        return {name: result._data for name, result in self.items()}
+
+    @cached_property
+    def foresight_shares(self) -> dict[str, float | None]:
+        """For each run that has both baselines: the share of the way from the rule's cost to that with foresight."""
+        return comparing.foresight_shares(self._summaries)
+
+    @cached_property
+    def saving_parts(self) -> dict[str, dict[str, float | None]]:
+        """For each run, how much of its saving against `conventional` is due to equipment, control and coordination."""
+        return comparing.saving_parts(self._summaries, self._under_rules) if self._under_rules else {}
+
+    @cached_property
+    def doubtful_orders(self) -> dict[str, list[tuple[str, str]]]:
+        """By figure, the pairs of runs that could change places if stored energy had another worth."""
+        return comparing.doubtful_orders(self._summaries)
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """A column for each run. `saving` is the share of the first one's adjusted cost that it saves."""
+        table = pd.DataFrame({name: result.summary for name, result in self.items()})
+        table = table.drop(["scenario", "coordination"]).astype(float)
+        baseline = table.loc["adjusted_cost"].iloc[0]
+        table.loc["saving"] = (baseline - table.loc["adjusted_cost"]) / abs(baseline) if baseline else float("nan")
+        table.loc["saving", [not serve_alike(table[name], table.iloc[:, 0]) for name in table]] = float("nan")
+        for part, shares in pd.DataFrame(self.saving_parts, dtype=float).iterrows():
+            table.loc[part] = shares
+        if shares := self.foresight_shares:
+            table.loc["foresight_share"] = pd.Series(shares, dtype=float)
+        return table
+
+
+def load_run(folder: Path) -> Result:
+    folder = folder.resolve()
+    stored = read_summary(folder)
+
+    def read_table(name: str, columns: list[str] | None) -> pd.DataFrame:
+        # Tables are read on first use, and by then another run may have taken the folder.
+        if read_summary(folder) != stored:
+            raise InputError(f"{folder} was overwritten after this result was loaded. Load it again.")
+        file = folder / f"{name}.parquet"
+        try:
+            return pd.read_parquet(
+                file, columns=columns and [own for own in columns if own in pq.read_schema(file).names]
+            )
+        except (OSError, ValueError) as error:
+            raise InputError(f"{file} is missing or damaged ({error!s:.100}). Repeat the run.") from None
+
+    def read_scenario() -> Scenario:
+        read_table("steps", [])
+        scenario, result = load_scenario(folder / SCENARIO_FILE), stored["result"]
+        # Earlier releases kept no digest of the file.
+        is_alike = (scenario.time.steps, [*scenario.sites]) == (
+            result["steps"],
+            [*result["dwellings"], *result["hubs"]],
+        )
+        if not is_alike or stored.get("scenario_file") not in (None, scenario_digest(folder)):
+            raise InputError(
+                f"{folder / SCENARIO_FILE} was changed after the run, and no longer fits its results. "
+                "Undo that, or run it into a new folder."
+            )
+        return scenario
+
+    return Result(stored["result"], read_table, read_scenario)
+
+
+def load_comparison(folder: Path) -> Comparison:
+    stored = read_summary(folder)
+    results = {name: load_run(folder / name) for name in stored["coordinations"]}
+    return Comparison(results, under_rules=stored.get("under_rules"))
+
+
+def load_results(folder: str | PathLike[str]) -> Result | Comparison | Sweep | Sizing:
+    """Open a folder that `run`, `plan`, `compare`, `sweep` or `size` wrote."""
+    stored = read_summary(Path(folder))
+    if stored["kind"] == "sweep":
+        if "sweep" not in stored:
+            raise InputError(f"The sweep in {folder} is not finished. Repeat its command.")
+        return Sweep(stored["sweep"])
+    if stored["kind"] == "size":
+        return Sizing(stored["sizing"], partial(load_scenario, Path(folder).resolve() / SCENARIO_FILE))
+    if stored["kind"] == "compare":
+        return load_comparison(Path(folder))
+    return load_run(Path(folder))

@@ -1,0 +1,74 @@
+"""The outcome of sizing as pandas objects."""
+
+from collections.abc import Callable
+from copy import deepcopy
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from hearthgrid.scenarios.schema.scenario import Scenario
+
+_OTHER_COLUMNS = {"typical days": "on_typical_days", "closed loop": "check", "if bought": "if_bought"}
+
+
+class Sizing:
+    """`sizing["payback_years"]` is short for `sizing.summary["payback_years"]`."""
+
+    def __init__(self, data: dict[str, Any], read_scenario: Callable[[], Scenario]) -> None:
+        self._data, self._read_scenario = data, read_scenario
+
+    def __repr__(self) -> str:
+        return f"{self.sizes}\n\n{self.table}"
+
+    def __getitem__(self, key: str) -> Any:
+        return self.summary[key]
+
+    def to_dict(self) -> dict[str, Any]:
+        """As `--json` prints it."""
+        return deepcopy(self._data)
+
+    @cached_property
+    def summary(self) -> pd.Series:
+        """What the sizes promise for a year, with perfect foresight."""
+        is_figure = int | float | None
+        figures = {key: value for key, value in self._data.items() if isinstance(value, is_figure)}
+        return pd.Series(figures, dtype=object).drop([*_OTHER_COLUMNS.values(), "orientation"], errors="ignore")
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The promise is under `whole year`. Beside it are the other judgements that were made.
+
+        `typical days` is the estimate from those, `closed loop` that of `check`, and `if bought` adds the kinds of
+        device that were turned down.
+        """
+        columns = {label: self._data[key] for label, key in _OTHER_COLUMNS.items() if self._data.get(key)}
+        # Earlier releases made their promise from the typical days.
+        columns["whole year" if "on_typical_days" in self._data else "typical days"] = self._data
+        order = [label for label in ("typical days", "closed loop", "whole year", "if bought") if label in columns]
+        keys = self.summary.index
+        return pd.DataFrame({label: [columns[label].get(key) for key in keys] for label in order}, keys, dtype=float)
+
+    @property
+    def sizes(self) -> pd.DataFrame:
+        """A row for each site and device. A size of zero means: do not buy it."""
+        return pd.DataFrame(self._data["sizes"]).set_index(["site", "device"])
+
+    @property
+    def screening(self) -> pd.DataFrame:
+        """As `screen_chp` gives it."""
+        return pd.DataFrame.from_dict(self._data["screening"], orient="index").rename_axis("site")
+
+    @property
+    def orientation(self) -> dict[str, float] | None:
+        """The plane with the highest yield of PV, if the scenario has a year of weather."""
+        return self._data["orientation"] and dict(self._data["orientation"])
+
+    @property
+    def notes(self) -> list[str]:
+        return list(self._data["notes"])
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        """The year with the chosen sizes, ready to run."""
+        return self._read_scenario()

@@ -1,0 +1,136 @@
+"""The outcome of a sweep as pandas tables."""
+
+import json
+from collections.abc import Mapping
+from copy import deepcopy
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from hearthgrid.results.comparing import order_depends_on_stores
+from hearthgrid.core.series import Ints
+from hearthgrid.results.plain_data import plain_records
+
+ORDER_DEPENDS_ON_STORES = "order_depends_on_stores"
+"""A column of `Sweep.table`, which it has only where that holds for some variant."""
+
+_CONFIDENCE = 0.95
+_NOT_FIGURES = ("workers", "worker_crashes")
+
+
+def figures_of(summary: Mapping[str, Any]) -> dict[str, Any]:
+    """What a sweep keeps of a run."""
+    figures = {
+        key: value
+        for key, value in summary.items()
+        if isinstance(value, int | float | None) and key not in _NOT_FIGURES
+    }
+    return {"figures": figures, "notes": summary["notes"], "store_sensitivity": summary.get("store_sensitivity", {})}
+
+
+class Sweep:
+    """`table` has a row for each variant, and `runs` one for each variant and seed."""
+
+    def __init__(self, data: dict[str, Any]) -> None:
+        self.data, self._runs = data, data["runs"]
+        self.keys: list[str] = data["keys"]
+
+    def __repr__(self) -> str:
+        return repr(self.table)
+
+    def _labels(self, runs: list[dict[str, Any]]) -> pd.DataFrame:
+        columns = {key: pd.Series([run["variant"][key] for run in runs], dtype=object) for key in self.keys}
+        return pd.DataFrame(columns, index=range(len(runs))).infer_objects()
+
+    @cached_property
+    def _figures(self) -> pd.DataFrame:
+        figures = [run.get("figures", {}) for run in self._runs]
+        return pd.DataFrame(figures, index=range(len(figures)), dtype=float)
+
+    @cached_property
+    def runs(self) -> pd.DataFrame:
+        """A run that failed has an `error`, and no figures. If another version made some, `outdated` marks them."""
+        outcomes = pd.DataFrame([(run["seed"], run.get("error")) for run in self._runs], columns=["seed", "error"])
+        runs = pd.concat([self._labels(self._runs), outcomes["seed"], self._figures, outcomes["error"]], axis=1)
+        is_outdated = ["outdated" in run for run in self._runs]
+        return runs.assign(outdated=is_outdated) if any(is_outdated) else runs
+
+    @property
+    def failures(self) -> pd.DataFrame:
+        return self.runs.loc[self.runs["error"].notna(), [*self.keys, "seed", "error"]]
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """Each figure's mean over the seeds, and its 95% confidence interval by Student's t."""
+        variant, _ = pd.factorize(pd.Series([json.dumps(run["variant"]) for run in self._runs]))
+        has_failed = self.runs["error"].notna()
+        runs, failed = (flags.groupby(variant).sum() for flags in (~has_failed, has_failed))
+        columns = {"runs": runs, "failed": failed}
+        quantile = stdtrit(runs.to_numpy(float) - 1, (1 + _CONFIDENCE) / 2)
+        for name, values in self._figures.items():
+            # A figure that only some seeds have would be a mean over a biased sample.
+            groups = values.groupby(variant)
+            mean, margin = groups.mean().where(groups.count() == runs), quantile * groups.sem()
+            columns |= {name: mean, f"{name}_ci_low": mean - margin, f"{name}_ci_high": mean + margin}
+        firsts = [self._runs[number] for number in np.unique(variant, return_index=True)[1]]
+        table = pd.concat([self._labels(firsts), pd.DataFrame(columns)], axis=1)
+        doubtful = self._doubtful_variants(table, variant)
+        return table.assign(**{ORDER_DEPENDS_ON_STORES: table.index.isin(doubtful)}) if doubtful else table
+
+    def _doubtful_variants(self, table: pd.DataFrame, variant: Ints) -> list[int]:
+        """Those whose mean adjusted cost could pass that of the next one, were stored energy valued otherwise."""
+        ways = [run.get("store_sensitivity", {}) for run in self._runs]
+        costs = pd.DataFrame([{way: own["adjusted_cost"] for way, own in run.items()} for run in ways], dtype=float)
+        if costs.empty:
+            return []
+        means = costs.groupby(variant).mean().dropna()
+        summaries = {
+            number: {
+                **row,
+                "store_sensitivity": {way: {"adjusted_cost": own} for way, own in means.loc[number].items()},
+            }
+            for number, row in table.loc[means.index].sort_values("adjusted_cost").iterrows()
+        }
+        pairs = [
+            (a, b)
+            for a, b in pairwise(summaries)
+            if order_depends_on_stores(summaries[a], summaries[b], "adjusted_cost")
+        ]
+        return [number for pair in pairs for number in pair]
+
+    @property
+    def notes(self) -> list[str]:
+        """Those of all runs, each once."""
+        notes = list(dict.fromkeys(note for run in self._runs for note in run.get("notes", [])))
+        if outdated := sum("outdated" in run for run in self._runs):
+            notes.insert(
+                0,
+                f"{outdated} of the {len(self._runs)} runs were made by another version of hearthgrid, whose results "
+                "may differ from this one's. runs.csv marks them as outdated. To make them again, add --refresh "
+                "(refresh=True in Python).",
+            )
+        spread = (self.table["total_cost_ci_high"] - self.table["total_cost"]).dropna() if self._figures.size else ()
+        if len(spread) and not np.any(spread):
+            notes.append("seed: all seeds give the same cost. A seed changes only generated demand and lost messages.")
+        return notes
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """Of the runs: how many were computed, found in the folder, and failed."""
+        reused, failed = (sum(key in run for run in self._runs) for key in ("reused", "error"))
+        return {"computed": len(self._runs) - reused - failed, "reused": reused, "failed": failed}
+
+    def to_dict(self) -> dict[str, Any]:
+        """As `--json` prints it."""
+        return {
+            "scenario": self.data["scenario"],
+            "keys": deepcopy(self.keys),
+            **self.counts,
+            "table": plain_records(self.table),
+            "runs": plain_records(self.runs),
+            "notes": self.notes,
+        }

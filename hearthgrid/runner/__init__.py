@@ -1,0 +1,1 @@
+"""Carries out runs: segments, checkpoints, output folders, and whether to use Ray."""

@@ -1,0 +1,259 @@
+"""Carries out the runs of one command: here or on Ray, into memory or into a folder."""
+
+import pickle
+import time
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from hearthgrid.agents.controllers.identity import controller_name, describe_controller
+from hearthgrid.coordination.workers.pool import Crew, LocalCrew
+from hearthgrid.coordination.workers.ray_pool import RayCrew
+from hearthgrid.coordination.workers.ray_session import Session
+from hearthgrid.coordination.workers.ray_tasks import Tasks, send_code_along
+from hearthgrid.results.folder import TABLES, add_csv, scenario_digest, write_summary, write_table
+from hearthgrid.results.runs import Comparison, Result, load_comparison, load_run
+from hearthgrid.runner.bound import with_lower_bound
+from hearthgrid.runner.journal import FolderJournal, Journal, MemoryJournal
+from hearthgrid.runner.parallel import DWELLINGS_FOR_A_WORKER, Parallel, expected_seconds
+from hearthgrid.runner.segments import (
+    Checkpoint,
+    Controllers,
+    Leg,
+    Simulation,
+    copies,
+    with_outage_cost,
+    with_settled_stores,
+    without_outages,
+)
+from hearthgrid.runner.transcript import ANSWERS
+from hearthgrid.runner.workspace import Output, Workspace
+from hearthgrid.scenarios.loading.load import load_scenario
+from hearthgrid.scenarios.loading.saving import save_scenario
+from hearthgrid.scenarios.schema.fingerprint import Fingerprint, digest, fingerprint, keys_from_the_weather
+from hearthgrid.scenarios.schema.scenario import Scenario, with_control
+from hearthgrid.simulation.accounts import UNMET
+from hearthgrid.simulation.case import Case, equipment_under_rules
+from hearthgrid.simulation.recorder import with_all_columns
+
+Progress = Callable[[str, int, int], None]
+"""Takes what is being run, the steps that are done, and the steps in all."""
+
+_UNDISTURBED = "{} without outages"
+_UNDER_RULES = "equipment under rules"
+_MIXED_BUILDS = (
+    "Another version of hearthgrid began this run, and may have controlled its first steps differently. "
+    "For the figures of one version, run it again with --overwrite."
+)
+_TASK_S = 5.0
+
+
+@dataclass
+class _Run:
+    simulation: Simulation
+    journal: Journal
+    report: Callable[[int], None]
+    keeps_tables: bool
+
+    @property
+    def summary(self) -> dict[str, Any] | None:
+        return self.journal.reached.summary
+
+    def add(self, leg: Leg) -> None:
+        tables = {name: rows for name, rows in leg.tables.items() if self.keeps_tables or name == ANSWERS}
+        self.journal.add(replace(leg, tables=tables))
+
+
+@dataclass(frozen=True)
+class Command:
+    """`kind` is `run`, `plan` or `compare`. Its cases differ only in coordination, controllers and foresight."""
+
+    kind: str
+    cases: Sequence[Case]
+    controllers: Controllers
+    parallel: Parallel
+    progress: Progress | None = None
+    problem_file: Path | None = None
+
+    def in_memory(self) -> Comparison:
+        runs, results = self._simulate(lambda _: MemoryJournal()), {}
+        for case in self.cases:
+            journal = runs[case.label].journal
+            tables = {name: pd.concat(journal.batches(name), ignore_index=True) for name in TABLES}
+            results[case.label] = Result(
+                self._summary(case, runs), partial(_table_in, tables), partial(load_scenario, case.scenario)
+            )
+        return Comparison(results, under_rules=_under_rules(runs))
+
+    def into(self, output: Output) -> Comparison:
+        names = [case.label for case in self.cases]
+        identity = self._identity(lambda scenario: scenario)
+        # The first release had neither key. Bundled scenarios now name them, to keep what that release did.
+        earlier = self._identity(partial(with_control, keep_learning=True, battery_follows="meter"))
+        parts = {name: name if self.kind == "compare" else "" for name in names}
+        described = [describe_controller(own) for own in self.controllers.values()]
+        stamp = {"fingerprint": digest([identity, described])}
+        if output.is_finished(stamp["fingerprint"], digest([earlier, described])):
+            for part in parts.values() if output.csv else ():
+                add_csv(output.folder / part)
+        else:
+            workspace = Workspace(output, identity, earlier, self._from_weather())
+            with workspace.claimed(can_resume=self.kind != "plan"):
+                runs = self._simulate(lambda name: FolderJournal(workspace.folder / name))
+                with workspace.publishing() as folder:
+                    for case in self.cases:
+                        summary = self._summary(case, runs)
+                        summary = summary | {"notes": summary["notes"] + [_MIXED_BUILDS] * workspace.has_mixed_builds}
+                        self._write(case, runs, folder / parts[case.label], output.csv, stamp | {"result": summary})
+                    if self.kind == "compare":
+                        write_summary(
+                            folder, self.kind, stamp | {"coordinations": names, "under_rules": _under_rules(runs)}
+                        )
+        if self.kind == "compare":
+            return load_comparison(output.folder)
+        return Comparison({name: load_run(output.folder) for name in names})
+
+    def _identity(self, changed: Callable[[Scenario], Scenario]) -> Fingerprint:
+        command = " ".join([self.kind, *(case.label for case in self.cases)])
+        identity = fingerprint(changed(self.cases[0].scenario)) | {"the command": command}
+        identity |= {f"the controller of {name}": controller_name(own) for name, own in self.controllers.items()}
+        titled = [case for case in self.cases if case.title]
+        return identity | {f"the scenario of {own.label}": digest(fingerprint(changed(own.scenario))) for own in titled}
+
+    def _from_weather(self) -> set[str]:
+        keys = keys_from_the_weather(self.cases[0].scenario)
+        return keys | {f"the scenario of {case.label}" for case in self.cases if keys}
+
+    def _write(self, case: Case, runs: Mapping[str, _Run], folder: Path, csv: bool, entries: Mapping[str, Any]) -> None:
+        folder.mkdir(exist_ok=True)
+        save_scenario(with_control(case.scenario, coordination=case.coordination), folder)
+        for name in TABLES:
+            batches = runs[case.label].journal.batches(name)
+            write_table(folder, name, map(with_all_columns, batches) if name == "sites" else batches, csv=csv)
+        write_summary(
+            folder, "plan" if case.plan_once else "run", {"scenario_file": scenario_digest(folder), **entries}
+        )
+
+    def _summary(self, case: Case, runs: Mapping[str, _Run]) -> dict[str, Any]:
+        summary, twin = runs[case.label].summary, runs.get(_UNDISTURBED.format(case.label))
+        assert summary
+        if self.parallel.is_asked_for and self.kind != "compare" and not _is_divisible(case):
+            note = f"{case.coordination} control cannot be divided among workers, so it ran in one process."
+            summary = summary | {"notes": [*summary["notes"], note]}
+        if case.plan_once:
+            summary = with_lower_bound(summary, case, pd.concat(runs[case.label].journal.batches("sites")))
+        return with_outage_cost(summary, twin.summary) if twin and twin.summary else summary
+
+    def _simulate(self, open_journal: Callable[[str], Journal]) -> dict[str, _Run]:
+        cases = {case.label: case for case in self.cases}
+        twins = {
+            _UNDISTURBED.format(name): without_outages(case) for name, case in cases.items() if case.can_lose_messages
+        }
+        if self.kind == "compare" and len(cases) > 1 and self.cases[0].coordination == "conventional":
+            twins[_UNDER_RULES] = with_settled_stores(equipment_under_rules(self.cases[0].scenario))
+        runs = {
+            name: _Run(
+                Simulation(case, self.controllers if name in cases else copies(self.controllers), self.problem_file),
+                open_journal(name),
+                partial(self._report, name),
+                keeps_tables=name in cases,
+            )
+            for name, case in (cases | twins).items()
+        }
+        unfinished = [run for run in runs.values() if run.summary is None]
+        for run in runs.values():
+            if run.journal.reached.steps_done:
+                run.simulation.rehearse(run.journal.batches(ANSWERS))
+        self._share_out(unfinished)
+        return runs
+
+    def _report(self, name: str, done: int) -> None:
+        # Users' callbacks know the runs that they asked for, and may fail on another name.
+        if self.progress and name != _UNDER_RULES:
+            self.progress(name, done, self.cases[0].scenario.time.steps)
+
+    def _share_out(self, runs: list[_Run]) -> None:
+        """A large street is divided by dwelling. A small one runs its coordinations side by side."""
+        dwellings = len(self.cases[0].scenario.settings.dwellings)
+        seconds = [expected_seconds(run.simulation.case) for run in runs]
+        useful = dwellings // DWELLINGS_FOR_A_WORKER
+        # In another process a controller could not change the script's own variables, so that has to be asked for.
+        may_send = self.parallel.is_asked_for or not self.controllers
+        if self.kind == "compare" and useful < 2 and may_send and runs:
+            others_s = sum(seconds) - max(seconds)
+            with self.parallel.start(most=len(runs), useful=len(runs), seconds=2 * others_s) as (session, workers):
+                if session:
+                    _side_by_side(runs, session, workers)
+                else:
+                    _in_turn(runs, LocalCrew())
+            return
+        divisible_s = [own for own, run in zip(seconds, runs, strict=True) if _is_divisible(run.simulation.case)]
+        most = dwellings if divisible_s else 0
+        with self.parallel.start(most=most, useful=useful, seconds=sum(divisible_s)) as (session, workers):
+            if session is None:
+                _in_turn(runs, LocalCrew())
+                return
+            with closing(RayCrew(session, workers)) as crew:
+                _in_turn(runs, crew)
+
+
+def _under_rules(runs: Mapping[str, _Run]) -> dict[str, float] | None:
+    """What a comparison keeps of the run by which it splits its savings."""
+    summary = runs[_UNDER_RULES].summary if _UNDER_RULES in runs else None
+    return summary and {key: summary[key] for key in ("total_cost", "adjusted_cost", *UNMET)}
+
+
+def _table_in(tables: Mapping[str, pd.DataFrame], name: str, _: list[str] | None) -> pd.DataFrame:
+    return tables[name]
+
+
+def _is_divisible(case: Case) -> bool:
+    return case.coordination in ("independent", "distributed")
+
+
+def _in_turn(runs: Sequence[_Run], crew: Crew) -> None:
+    for run in runs:
+        own_crew = crew if _is_divisible(run.simulation.case) else LocalCrew()
+        run.report(run.journal.reached.steps_done)
+        while run.summary is None:
+            run.add(run.simulation.advance(run.journal.reached, own_crew, run.report))
+
+
+def _side_by_side(runs: Sequence[_Run], session: Session, workers: int) -> None:
+    """Each task goes a few legs, so that checkpoints keep coming back."""
+    send_code_along(session, (own for run in runs for own in run.simulation.controllers.values()))
+    for run in runs:
+        _ = run.simulation.case.forecasters  # Fitted here once, and not again in every task.
+    longest_last = sorted(runs, key=lambda run: expected_seconds(run.simulation.case))
+    waiting: list[tuple[_Run, bytes | None]] = [(run, None) for run in longest_last]
+    with closing(Tasks[_Run, tuple[list[Leg], bytes]](session, workers)) as tasks:
+        while waiting or tasks:
+            while waiting and not tasks.is_full:
+                run, controllers = waiting.pop()
+                run.report(run.journal.reached.steps_done)
+                tasks.submit(run, partial(_some_legs, run.simulation, run.journal.reached, controllers))
+            run, outcome = tasks.next_finished()
+            if isinstance(outcome, Exception):
+                raise outcome
+            for leg in outcome[0]:
+                run.add(leg)
+            run.report(run.journal.reached.steps_done)
+            if run.summary is None:
+                waiting.append((run, outcome[1]))
+
+
+def _some_legs(simulation: Simulation, start: Checkpoint, controllers: bytes | None) -> tuple[list[Leg], bytes]:
+    """In a worker. The controllers go from task to task as they are, with their state."""
+    from ray import cloudpickle
+
+    if controllers:
+        simulation.controllers = pickle.loads(controllers)
+    until, legs = time.monotonic() + _TASK_S, [simulation.advance(start, LocalCrew())]
+    while legs[-1].end.summary is None and time.monotonic() < until:
+        legs.append(simulation.advance(legs[-1].end, LocalCrew()))
+    return legs, cloudpickle.dumps(simulation.controllers)

@@ -1,0 +1,75 @@
+"""Whether to use Ray, where, and with how many workers."""
+
+import logging
+import multiprocessing
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from numbers import Integral
+
+from hearthgrid.agents.controllers.choices import STRATEGIES
+from hearthgrid.coordination.workers.ray_session import Session, ray_session, running_ray
+from hearthgrid.core.cores import usable_cores
+from hearthgrid.core.errors import InputError, WorkerError
+from hearthgrid.simulation.case import Case
+
+DWELLINGS_FOR_A_WORKER = 8
+"""With fewer, the messages take as long as the work."""
+
+# Ray and its workers take about ten seconds to start and to stop.
+_LEAST_GAIN_S = 25.0
+_SECONDS_FOR_A_SITE_STEP = {"conventional": 5e-5, "independent": 2e-3, "central": 6e-3, "distributed": 2.5e-2}
+_USUAL_HORIZON_STEPS, _STEPS_FROM_COLD, _WORK_OF_HEDGING = 48, 6, 5
+
+
+def expected_seconds(case: Case) -> float:
+    """On one core, to within a few times."""
+    scenario = case.scenario
+    horizon = 1.0 if case.coordination == "conventional" else case.terms.horizon_steps / _USUAL_HORIZON_STEPS
+    steps = _STEPS_FROM_COLD + (0 if case.plan_once else scenario.time.steps)
+    ruled = sum(controller in STRATEGIES for controller in case.controllers.values())
+    planning = len(scenario.sites) - ruled + _WORK_OF_HEDGING * (len(case.controllers) - ruled)
+    rules_s = _SECONDS_FOR_A_SITE_STEP["conventional"] * ruled
+    return (_SECONDS_FOR_A_SITE_STEP[case.coordination] * planning * max(0.5, horizon) + rules_s) * steps
+
+
+@dataclass(frozen=True)
+class Parallel:
+    """What the user asked for. Without `workers`, Ray is used where it gains."""
+
+    workers: int | None = None
+    address: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.workers is not None and (not isinstance(self.workers, Integral) or self.workers < 1):
+            raise InputError(f"The number of workers is 1 or more, not {self.workers!r}.")
+
+    @property
+    def is_asked_for(self) -> bool:
+        return bool(self.address) or (self.workers or 1) > 1
+
+    @contextmanager
+    def start(self, *, most: int, useful: int, seconds: float) -> Iterator[tuple[Session | None, int]]:
+        """A session and the most workers to use, for a job of `most` parts that takes `seconds` on one core.
+
+        A cluster may have fewer cores now, and more later.
+        """
+        address = self.address or os.environ.get("RAY_ADDRESS") or None
+        address = None if address == "local" else address
+        has_cluster, cores = bool(address or running_ray()), usable_cores()
+        count = int(self.workers or (useful if has_cluster else min(useful, cores)))
+        # Each worker needs some 400 MB, so a slip of the finger must not start hundreds here.
+        count = max(1, min(count, most, most if has_cluster else max(8, 2 * cores)))
+        is_a_worker = multiprocessing.parent_process() is not None or "RAY_RAYLET_PID" in os.environ
+        gains = self.workers is None and not is_a_worker and seconds * (1 - 1 / count) >= _LEAST_GAIN_S
+        with ExitStack() as stack:
+            session = None
+            if most and (self.address or (count > 1 and (self.workers or gains))):
+                try:
+                    session = stack.enter_context(ray_session(address, count))
+                except (WorkerError, InputError) as error:
+                    if self.is_asked_for:
+                        raise
+                    logging.getLogger("hearthgrid").warning("%s Going on in one process.", error)
+            yield (session, count) if session else (None, 1)

@@ -1,0 +1,192 @@
+"""The checkpoint folder inside a result folder: claiming it, resuming from it, and publishing what it holds.
+
+Earlier results stay whole until the new ones are complete.
+"""
+
+import os
+import shutil
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from hearthgrid.core.errors import HearthgridError, InputError
+from hearthgrid.results.build import build
+from hearthgrid.results.folder import (
+    CHECKPOINT_FOLDER,
+    SUMMARY_FILE,
+    read_json,
+    read_summary,
+    remove_results,
+    write_json,
+)
+from hearthgrid.runner.journal import STATE_FILE
+from hearthgrid.runner.locks import LOCK_FILE, locked
+from hearthgrid.scenarios.schema.fingerprint import Fingerprint, differences
+
+FORMAT_VERSION = 1
+
+_WEATHER_MODEL = 2
+_START_FILE = "start.json"
+# After an error in its own code, a script is mended and run again as it is.
+_FAILED_FILE = "failed"
+
+
+@dataclass(frozen=True)
+class Output:
+    folder: Path
+    csv: bool = False
+    overwrite: bool = False
+    resume: bool = False
+
+    def is_finished(self, digest: str, earlier_digest: str) -> bool:
+        """Whether a run that is to be resumed has nothing left to do. `earlier_digest` is the first release's."""
+        if not self.resume or (self.folder / CHECKPOINT_FOLDER / _START_FILE).exists():
+            return False
+        if not (self.folder / SUMMARY_FILE).exists():
+            return False
+        stored = read_summary(self.folder)
+        if stored.get("fingerprint") != (digest if "build" in stored["versions"] else earlier_digest):
+            raise InputError(
+                f"{self.folder} holds finished results, but the scenario, its data, a controller or the command "
+                "have changed. Name another folder, or use --overwrite instead of --resume."
+            )
+        return True
+
+
+def has_progress(folder: Path) -> bool:
+    work = folder / CHECKPOINT_FOLDER
+    return (work / _START_FILE).exists() and any(work.glob(f"*/{STATE_FILE}"))
+
+
+class Workspace:
+    """`earlier` is the fingerprint that the first release would have given the same command.
+
+    `from_weather` are the keys whose values a release with another model of the weather worked out differently.
+    """
+
+    def __init__(
+        self,
+        output: Output,
+        fingerprint: Fingerprint,
+        earlier: Fingerprint | None = None,
+        from_weather: Collection[str] = (),
+    ) -> None:
+        self._earlier, self._from_weather = earlier or fingerprint, from_weather
+        self._output, self._fingerprint, self._may_replace = output, fingerprint, output.overwrite
+        self._target = output.folder.resolve()
+        self.folder = self._target / CHECKPOINT_FOLDER
+        self.has_mixed_builds = False
+        """Whether other code than this made some of the steps of a run that is resumed."""
+
+    @contextmanager
+    def claimed(self, *, can_resume: bool) -> Iterator[None]:
+        """Afterwards the checkpoint folder is left only if there is something to resume."""
+        if self._target.exists() and not self._target.is_dir():
+            raise InputError(f"{self._output.folder} is a file. Name a new folder for the results.")
+        was_there = self._target.exists()
+        is_locked = has_begun = False
+        try:
+            with locked(self.folder):
+                is_locked = True
+                self._begin()
+                has_begun = True
+                yield
+        except Exception as error:
+            if has_begun and not isinstance(error, OSError | HearthgridError):
+                (self.folder / _FAILED_FILE).touch()
+            raise
+        finally:
+            is_worth_keeping = (
+                can_resume and has_progress(self._target) if has_begun else (self.folder / _START_FILE).exists()
+            )
+            if is_locked and not is_worth_keeping:
+                shutil.rmtree(self.folder, ignore_errors=True)
+                if not was_there:
+                    with suppress(OSError):
+                        self._target.rmdir()
+
+    def _begin(self) -> None:
+        output, is_interrupted = self._output, has_progress(self._target)
+        if output.resume and (self.folder / _START_FILE).exists():
+            self._resume()
+            (self.folder / _FAILED_FILE).unlink(missing_ok=True)
+            return
+        if is_interrupted and not output.overwrite and not (self.folder / _FAILED_FILE).exists():
+            raise InputError(
+                f"{output.folder} holds an interrupted run. Add --resume to carry on, or --overwrite to start again."
+            )
+        if any(entry != self.folder for entry in self._target.iterdir()):
+            if not output.overwrite:
+                raise InputError(
+                    f"{output.folder} already exists and is not empty. Name another folder, or add --overwrite."
+                )
+            self._check_results(is_interrupted)
+        (self.folder / _START_FILE).unlink(missing_ok=True)
+        for entry in self.folder.iterdir():
+            if entry.is_dir():
+                shutil.rmtree(entry)
+            elif entry.name != LOCK_FILE:
+                entry.unlink()
+        self._write_start()
+
+    def _check_results(self, is_interrupted: bool) -> None:
+        if not (self._target / SUMMARY_FILE).exists():
+            if not is_interrupted:
+                raise InputError(f"{self._output.folder} is not a result folder: it has no {SUMMARY_FILE}.")
+            self._may_replace = False
+        elif read_summary(self._output.folder)["kind"] == "sweep":
+            raise InputError(f"{self._output.folder} holds a sweep. Name another folder.")
+
+    def _resume(self) -> None:
+        folder = self._output.folder
+        try:
+            start = read_json(self.folder / _START_FILE)
+            if start["format_version"] > FORMAT_VERSION:
+                raise InputError(f"The checkpoint in {folder} needs a newer hearthgrid.")
+            then, now = start["fingerprint"], self._fingerprint if "build" in start else self._earlier
+            if start.get("weather_model") != _WEATHER_MODEL:
+                now = now | {key: then[key] for key in self._from_weather if key in then}
+            changed = differences(then, now)
+            self._may_replace = start["may_replace"]
+            self.has_mixed_builds = start.get("build") != build()
+        except InputError:
+            raise
+        except (ValueError, KeyError, TypeError):
+            raise InputError(f"The checkpoint in {folder} is damaged. Add --overwrite to start again.") from None
+        if changed:
+            raise InputError(
+                f"The run in {folder} cannot be resumed, because this has changed since it began: {changed}. "
+                "Undo that, or use --overwrite instead of --resume."
+            )
+        if self.has_mixed_builds:
+            self._write_start()
+
+    def _write_start(self) -> None:
+        start = {"format_version": FORMAT_VERSION, "may_replace": self._may_replace, "fingerprint": self._fingerprint}
+        versions = {"build": "mixed" if self.has_mixed_builds else build(), "weather_model": _WEATHER_MODEL}
+        write_json(self.folder / _START_FILE, start | versions)
+
+    @contextmanager
+    def publishing(self) -> Iterator[Path]:
+        """A place to write the results. They then replace the folder's earlier ones, and the checkpoint."""
+        staging = self.folder / "results"
+        shutil.rmtree(staging, ignore_errors=True)
+        staging.mkdir()
+        yield staging
+        files = sorted(
+            filter(Path.is_file, staging.rglob("*")), key=lambda file: (file.name == SUMMARY_FILE, -len(file.parts))
+        )
+        moves = {file: self._target / file.relative_to(staging) for file in files}
+        if not self._may_replace and (in_the_way := next(filter(Path.exists, moves.values()), None)):
+            raise InputError(f"{in_the_way} appeared during the run. Move it away, and add --resume.")
+        for file in files:
+            with file.open("ab") as stream:
+                os.fsync(stream.fileno())
+        self._may_replace = True
+        self._write_start()
+        remove_results(self._target)
+        for file, destination in moves.items():
+            destination.parent.mkdir(exist_ok=True)
+            file.replace(destination)
+        (self.folder / _START_FILE).unlink()

@@ -1,0 +1,1 @@
+"""The Mesa model, the plant, the audit and the accounts."""

@@ -1,0 +1,187 @@
+"""A scenario under one coordination: all that stays the same from its first step to its last."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TypeVar
+
+from hearthgrid.agents.controllers.tuning import CONTROLLERS, ControllerName
+from hearthgrid.agents.forecasting.forecaster import Forecasters
+from hearthgrid.agents.signals import Terms
+from hearthgrid.agents.site import Site
+from hearthgrid.agents.tariff import prices_between
+from hearthgrid.coordination.conventional import conventional_site
+from hearthgrid.core.errors import InputError, suggest
+from hearthgrid.core.solver import Effort
+from hearthgrid.core.timegrid import steps_in
+from hearthgrid.network.topology import Network
+from hearthgrid.scenarios.schema.baselines import RULE, foresight_label, is_uncertain, with_foresight, with_plain_rules
+from hearthgrid.scenarios.schema.controllers import controllers_other_than_mpc, with_controller
+from hearthgrid.scenarios.schema.forecasts import fitted_forecasters, perfect_forecasters
+from hearthgrid.scenarios.schema.scenario import COORDINATIONS, CoordinationName, Scenario
+
+Name = TypeVar("Name", bound=str)
+
+# The solvers start from cold after a checkpoint, which takes as long as a few steps.
+_SITE_STEPS_IN_A_LEG, _SHORTEST_LEG, _LONGEST_LEG = 1500, 24, 384
+# With a smaller share, ADMM stops before it has noticed. Where only prices are unknown, a tie matters little.
+_TIE_SHARE, _SLIGHT_TIE_SHARE = 0.02, 5e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """With `plan_once`, the whole run is planned at its start, with perfect foresight.
+
+    A baseline is run as it is, whatever controllers of their own users bring. A plan that `is_one_of_many` searches
+    only as long as a step of a run does.
+    """
+
+    scenario: Scenario
+    coordination: CoordinationName
+    plan_once: bool = False
+    title: str = ""
+    is_baseline: bool = False
+    is_one_of_many: bool = False
+
+    @property
+    def label(self) -> str:
+        """Its name in a comparison."""
+        return self.title or self.coordination
+
+    @cached_property
+    def controllers(self) -> dict[str, ControllerName]:
+        """The dwellings that the scenario gives a controller other than MPC, where that has a say."""
+        return controllers_other_than_mpc(self.scenario.settings) if self._is_controlled else {}
+
+    @property
+    def _is_controlled(self) -> bool:
+        return not self.plan_once and self.coordination != "conventional"
+
+    @cached_property
+    def forecasters(self) -> dict[str, Forecasters]:
+        return fitted_forecasters(self.scenario) if self._is_controlled else perfect_forecasters(self.scenario)
+
+    @property
+    def is_shared(self) -> bool:
+        return self.coordination in ("central", "distributed")
+
+    @property
+    def can_lose_messages(self) -> bool:
+        return self.is_shared and not self.plan_once and self.scenario.settings.communication.can_fail
+
+    @cached_property
+    def sites(self) -> dict[str, Site]:
+        if self.coordination != "conventional":
+            return self.scenario.sites
+        settings = self.scenario.settings
+        efficiency, has_gas = settings.control.conventional_boiler_efficiency, settings.tariff.gas_per_kwh is not None
+        piped = {pipe.target for pipe in settings.pipes}
+        return {
+            name: conventional_site(site, efficiency, has_gas=has_gas, has_pipe=name in piped)
+            for name, site in self.scenario.sites.items()
+        }
+
+    @cached_property
+    def unshared(self) -> Network:
+        return self.scenario.network.unshared(self.scenario.settings.dwellings)
+
+    @property
+    def network(self) -> Network:
+        return self.scenario.network if self.is_shared else self.unshared
+
+    @property
+    def data_end(self) -> int:
+        return self.scenario.time.steps if self.plan_once else self.scenario.steps_with_data
+
+    @cached_property
+    def terms(self) -> Terms:
+        settings, time = self.scenario.settings, self.scenario.time
+        horizon_steps = time.steps if self.plan_once else settings.control.horizon_steps(time.step_h)
+        terms = Terms.for_prices(
+            prices_between(settings.tariff, settings.factors, 0, self.data_end),
+            step_h=time.step_h,
+            horizon_steps=min(horizon_steps, self.data_end),
+            last_step=time.steps - 1,
+            terminal=settings.control.terminal,
+            peak_per_kw=settings.tariff.peak_per_kw_month,
+        )
+        if not self._is_controlled or not any(site.stores_that_follow for site in self.sites.values()):
+            return terms
+        limits_kw = [site.grid.import_limit_kw for site in self.sites.values() if site.grid]
+        limits_kw += [settings.lines[number].limit_kw for number in self.network.supply_lines(settings.dwellings)]
+        return replace(
+            terms,
+            tie_share=_SLIGHT_TIE_SHARE * is_uncertain(self.scenario) if settings.control.is_foreseen else _TIE_SHARE,
+            follows_meter=not settings.control.is_foreseen and settings.control.battery_follows == "meter",
+            has_import_limit=min(limits_kw, default=0.0) < math.inf,
+        )
+
+    @property
+    def effort(self) -> Effort:
+        control = self.scenario.settings.control
+        seconds = float("inf") if control.time_limit is None else control.time_limit.total_seconds()
+        return Effort(
+            control.effort, control.gap, seconds, control.solver, plans_once=self.plan_once and not self.is_one_of_many
+        )
+
+    @property
+    def leg_steps(self) -> int:
+        """From one checkpoint to the next. It depends on the scenario alone, and so do the results."""
+        time, every = self.scenario.time, self.scenario.settings.control.checkpoint_every
+        if self.plan_once:
+            return time.steps
+        if every is not None:
+            return max(1, steps_in(every, time.step_h))
+        return min(max(_SITE_STEPS_IN_A_LEG // len(self.sites), _SHORTEST_LEG), _LONGEST_LEG)
+
+
+def cases_to_compare(
+    scenario: Scenario, coordinations: Sequence[str] | None, controllers: Sequence[str] | None
+) -> list[Case]:
+    if coordinations is None:
+        own = scenario.settings.control.coordination
+        with_controllers = "conventional", "independent" if own == "conventional" else own
+        coordinations = COORDINATIONS if controllers is None else with_controllers
+    chosen = _known("coordination", coordinations, COORDINATIONS)
+    if controllers is None:
+        return [Case(scenario, coordination) for coordination in chosen]
+    scenarios = {name: with_controller(scenario, name) for name in _known("controller", controllers, CONTROLLERS)}
+    controlled = [coordination for coordination in chosen if coordination != "conventional"]
+    if not controlled:
+        raise InputError("Conventional dwellings have no controllers to compare. Add another coordination.")
+    return [Case(scenario, "conventional")] * ("conventional" in chosen) + [
+        Case(variant, coordination, title=f"{coordination} {name}" if len(controlled) > 1 else name)
+        for coordination in controlled
+        for name, variant in scenarios.items()
+    ]
+
+
+def baselines_for(scenario: Scenario, cases: Sequence[Case]) -> list[Case]:
+    """The rule, unless it is among the cases, and MPC with foresight under each of their coordinations."""
+    coordinations = dict.fromkeys(case.coordination for case in cases if case.coordination != "conventional")
+    if not coordinations:
+        raise InputError("Conventional dwellings have no control to set beside baselines. Add another coordination.")
+    if not is_uncertain(scenario):
+        raise InputError(
+            "The baselines show what a forecast costs, but this scenario already knows the future. "
+            "Set control.forecast, for example to yesterday."
+        )
+    known, rules = with_foresight(scenario), []
+    if all(case.label != RULE for case in cases):
+        rules = [Case(with_controller(scenario, "self-consumption"), "independent", title=RULE, is_baseline=True)]
+    return rules + [Case(known, own, title=foresight_label(own), is_baseline=True) for own in coordinations]
+
+
+def equipment_under_rules(scenario: Scenario) -> Case:
+    """Each dwelling on its own, without any optimisation."""
+    return Case(with_plain_rules(scenario), "independent", is_baseline=True)
+
+
+def _known(kind: str, given: Sequence[str], choices: Sequence[Name]) -> list[Name]:
+    known: dict[str, Name] = {name: name for name in choices}
+    names = [given] if isinstance(given, str) else list(given) or [""]
+    for name in names:
+        if not isinstance(name, str) or name not in known:
+            raise InputError(f"There is no {kind} '{name}'. {suggest(str(name), known)}")
+    return [known[name] for name in dict.fromkeys(names)]

@@ -1,0 +1,93 @@
+"""What it takes to make up for stored energy, in money, emissions and electricity."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from hearthgrid.agents.tariff import Factors, prices_between
+from hearthgrid.core.series import Floats
+from hearthgrid.scenarios.schema.scenario import Scenario
+
+
+class Amounts(NamedTuple):
+    """`inflow_kwh` is what a site takes in, from the grid or from neighbours. The credits are those for exports.
+
+    What is unmet is what nothing can make up for.
+    """
+
+    cost: float = 0.0
+    co2_kg: float = 0.0
+    primary_energy_kwh: float = 0.0
+    co2_credit_kg: float = 0.0
+    primary_energy_credit_kwh: float = 0.0
+    import_kwh: float = 0.0
+    inflow_kwh: float = 0.0
+    heat_pump_kwh: float = 0.0
+    ev_charge_kwh: float = 0.0
+    unmet_heat_kwh: float = 0.0
+    unmet_electricity_kwh: float = 0.0
+
+
+def added_to_figures(amounts: Mapping[str, float]) -> dict[str, float]:
+    """What `Amounts`, by their names, add to a run's figures."""
+    co2_kg, primary_energy_kwh = amounts["co2_kg"], amounts["primary_energy_kwh"]
+    return {
+        "adjusted_cost": amounts["cost"],
+        "co2_kg": co2_kg,
+        "primary_energy_kwh": primary_energy_kwh,
+        "co2_with_export_credit_kg": co2_kg - amounts["co2_credit_kg"],
+        "primary_energy_with_export_credit_kwh": primary_energy_kwh - amounts["primary_energy_credit_kwh"],
+    }
+
+
+def amounts_of_flows(factors: Factors, gas_kwh: float, import_kwh: Floats, export_kwh: Floats) -> Amounts:
+    """Imports and exports are by step."""
+    grid_kg_per_kwh = factors.grid_co2_kg_per_kwh.between(0, len(import_kwh))
+    return Amounts(
+        co2_kg=gas_kwh * factors.gas_co2_kg_per_kwh + (import_kwh * grid_kg_per_kwh).sum(),
+        primary_energy_kwh=gas_kwh * factors.gas_primary_energy + import_kwh.sum() * factors.grid_primary_energy,
+        co2_credit_kg=(export_kwh * grid_kg_per_kwh).sum(),
+        primary_energy_credit_kwh=export_kwh.sum() * factors.grid_primary_energy,
+        import_kwh=import_kwh.sum(),
+    )
+
+
+class PlainSupply:
+    """Power from the grid, and heat from a boiler or else a heat pump, at a scenario's mean or highest prices."""
+
+    def __init__(self, scenario: Scenario, *, at_highest_prices: bool = False) -> None:
+        self._settings, self._steps = scenario.settings, scenario.time.steps
+        factors, pick = self._settings.factors, np.max if at_highest_prices else np.mean
+        prices = prices_between(self._settings.tariff, factors, 0, self._steps)
+        self._on_the_grid = {name for reached in scenario.network.behind.values() for name in reached}
+        self._sites, self._piped = scenario.sites, {pipe.target for pipe in self._settings.pipes}
+        self._gas_per_kwh = float(pick(prices.gas_per_kwh))
+        self._kwh_of_power = Amounts(
+            cost=max(0.0, float(pick(prices.import_per_kwh))),
+            co2_kg=float(pick(factors.grid_co2_kg_per_kwh.between(0, self._steps))),
+            primary_energy_kwh=factors.grid_primary_energy,
+            import_kwh=1.0,
+            inflow_kwh=1.0,
+        )
+
+    def of(self, name: str, *, power_kwh: float = 0.0, car_kwh: float = 0.0, heat_kwh: float = 0.0) -> Floats:
+        """For a site, `Amounts` as an array. Heat from a CHP or a pipe counts as that of a lent boiler."""
+        site, gas_kwh, pump_kwh, unmet_kwh = self._sites[name], 0.0, 0.0, 0.0
+        if site.heat_pump and not site.boiler:
+            pump_kwh = heat_kwh / float(site.cops.between(0, self._steps).mean())
+        elif self._settings.tariff.gas_per_kwh and (site.boiler or site.chp or name in self._piped):
+            lent_efficiency = self._settings.control.conventional_boiler_efficiency
+            gas_kwh = heat_kwh / (site.boiler.efficiency if site.boiler else lent_efficiency)
+        else:
+            unmet_kwh = heat_kwh
+        power_kwh += pump_kwh
+        lacking_kwh = 0.0 if name in self._on_the_grid else power_kwh
+        own = amounts_of_flows(self._settings.factors, gas_kwh, np.zeros(0), np.zeros(0))._replace(
+            cost=gas_kwh * self._gas_per_kwh,
+            heat_pump_kwh=pump_kwh,
+            ev_charge_kwh=car_kwh,
+            unmet_heat_kwh=unmet_kwh,
+            unmet_electricity_kwh=lacking_kwh,
+        )
+        return np.add(own, np.multiply(self._kwh_of_power, power_kwh - lacking_kwh + car_kwh))

@@ -1,0 +1,104 @@
+"""The correction of a whole run, site by site."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hearthgrid.agents.devices.pv import Pv
+from hearthgrid.agents.site import Site
+from hearthgrid.coordination.base import sites_on_their_own
+from hearthgrid.core.errors import SolverError, first_few
+from hearthgrid.core.series import Floats, Series
+from hearthgrid.network.topology import Network
+from hearthgrid.simulation.case import Case
+from hearthgrid.simulation.stored_energy.amounts import Amounts, PlainSupply
+from hearthgrid.simulation.stored_energy.days_after import days_after
+from hearthgrid.simulation.stored_energy.refill import Levels, Refill, levels_in
+
+# One problem for more sites than this would take longer than a short run, and more memory than distributed control.
+MOST_SITES_TOGETHER = 150
+
+_UNCHANGED_KWH, _NOTABLE_KWH = 1e-6, 0.005
+
+
+class Correction(NamedTuple):
+    """Tables of `Amounts` with a row for each site, to be added to what was metered.
+
+    `refill` is the estimate. The other two bracket it, and serve to tell whether a ranking depends on it: in `free`,
+    stored energy counts for nothing, and in `dearest` it is bought at the run's highest prices.
+    """
+
+    change_kwh: Floats
+    refill: pd.DataFrame
+    free: pd.DataFrame
+    dearest: pd.DataFrame
+    notes: list[str]
+
+
+def correction_of(case: Case, end: Levels, lacking_kwh: Floats) -> Correction:
+    """`lacking_kwh` is what each site's car was charged elsewhere, which all three tables pay for at the mean price."""
+    sites, time = case.sites, case.scenario.time
+    start = {name: levels_in(site.initial_state(time)) for name, site in sites.items()}
+    plain, dearest = PlainSupply(case.scenario), PlainSupply(case.scenario, at_highest_prices=True)
+
+    def table(amounts: Mapping[str, Floats]) -> pd.DataFrame:
+        return pd.DataFrame([amounts.get(name, Amounts()) for name in sites], list(sites), Amounts._fields)
+
+    free = table({name: plain.of(name, car_kwh=kwh) for name, kwh in zip(sites, lacking_kwh, strict=True) if kwh})
+    taken = {name: start[name] - end[name] for name in sites}
+    changed = {name for name, kwh in taken.items() if np.abs(kwh).max() > _UNCHANGED_KWH}
+
+    def bought_from(supply: PlainSupply) -> dict[str, Floats]:
+        return {
+            name: supply.of(name, heat_kwh=taken[name][0], power_kwh=taken[name][1], car_kwh=taken[name][2])
+            for name in changed
+        }
+
+    notes = []
+    try:
+        refilled = {name: own for group in _groups(case, changed) for name, own in group.amounts(start, end).items()}
+    except SolverError as error:  # The run itself is sound, and must not be lost over this.
+        refilled = bought_from(plain)
+        notes.append(f"The change in stored energy is valued at the mean price, since {error}.")
+    refill = free + table(refilled)
+    unmet_kwh = refill[["unmet_heat_kwh", "unmet_electricity_kwh"]].sum(axis=1)
+    if short := list(unmet_kwh.index[unmet_kwh > _NOTABLE_KWH]):
+        notes.append(
+            f"{case.label}: nothing can replace {unmet_kwh[short].sum():,.2f} kWh that the run took from the stores of "
+            f"{first_few(short)}. It has no cost here, and will be unmet after the run."
+        )
+    change_kwh = -np.sum(list(taken.values()), axis=1) + 0.0
+    return Correction(change_kwh, refill, free, free + table(bought_from(dearest)), notes)
+
+
+def _groups(case: Case, changed: set[str]) -> Iterator[Refill]:
+    """Sites that the run's network joins are valued together. Only groups in which a level has changed are given."""
+    if not changed:
+        return
+    after = replace(case, scenario=days_after(case.scenario))
+    refill = partial(Refill, after.scenario, PlainSupply(after.scenario))
+    hubs, sites = after.scenario.settings.hubs, dict(after.sites)
+    if not case.is_shared:
+        sites |= {name: sites[name].replaced(battery=None) for name in hubs}
+    for part in after.network.parts():
+        if len(part.sites) > MOST_SITES_TOGETHER:
+            alone = _each_alone(after, part)
+            for name in (name for name in part.sites if name in changed):
+                yield refill({name: alone[name]}, (), Network([name], [], [], {name}, 0.0))
+        elif changed.intersection(part.sites):
+            yield refill({name: sites[name] for name in part.sites}, hubs, part)
+
+
+def _each_alone(after: Case, part: Network) -> dict[str, Site]:
+    """A dwelling has the grid to itself, and a hub's battery serves the demand and the PV of all."""
+    sites, steps = sites_on_their_own(after.sites, after.unshared), after.scenario.time.steps
+    demand_kw, pv_kw = (
+        Series(np.sum([getattr(sites[name], key).between(0, steps) for name in part.sites], axis=0))
+        for key in ("electricity_kw", "pv_output_kw")
+    )
+    street = Site().replaced(electricity_kw=demand_kw, pv=Pv(output_kw=pv_kw))
+    return sites | {name: street.replaced(battery=hub.battery) for name, hub in after.scenario.settings.hubs.items()}

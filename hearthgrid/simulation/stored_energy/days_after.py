@@ -1,0 +1,51 @@
+"""The days that are taken to follow a run: its last 24 hours, again and again.
+
+They are made from the run's own steps alone, so they are the same under every controller, horizon and forecast.
+"""
+
+import numpy as np
+
+from hearthgrid.agents.devices.timetable import WEEKDAYS
+from hearthgrid.agents.site import Site
+from hearthgrid.core.series import Floats, Series
+from hearthgrid.core.timegrid import DAY, HOUR, TimeGrid
+from hearthgrid.scenarios.schema.scenario import Scenario, with_settings
+from hearthgrid.scenarios.schema.spans import on_span
+
+DAYS = 2
+
+# Beyond this many steps of all sites in a day, steps are merged, up to an hour.
+_SITE_STEPS_IN_A_DAY = 300
+
+
+def days_after(scenario: Scenario) -> Scenario:
+    """A run of less than a day repeats itself. A peak charge is left out, since a new month's peak is not known."""
+    time = scenario.time
+    day_steps = max(1, round(DAY / time.step))
+    merged = _steps_to_merge(time, day_steps, len(scenario.sites))
+    after = TimeGrid(time.time_at(time.steps), time.step * merged, DAYS * day_steps // merged)
+
+    def repeated(series: Series) -> Floats:
+        last_day = np.resize(series.between(max(0, time.steps - day_steps), time.steps), day_steps)
+        return np.tile(last_day.reshape(-1, merged).mean(axis=1), DAYS)
+
+    moved = on_span(scenario, after, repeated)
+    return with_settings(
+        moved,
+        tariff=moved.settings.tariff.replaced(peak_per_kw_month=0.0),
+        dwellings={name: _with_a_last_trip(site, after) for name, site in moved.settings.dwellings.items()},
+    )
+
+
+def _steps_to_merge(time: TimeGrid, day_steps: int, sites: int) -> int:
+    counts = [count for count in range(1, max(1, HOUR // time.step) + 1) if not day_steps % count]
+    return next((count for count in counts if sites * day_steps <= count * _SITE_STEPS_IN_A_DAY), counts[-1])
+
+
+def _with_a_last_trip(site: Site, time: TimeGrid) -> Site:
+    """The last day stands for all later ones. Were it a day of rest, a car's charge would never be used."""
+    if site.ev is None:
+        return site
+    begins = time.time_at(time.steps - time.steps // DAYS)
+    weekday = WEEKDAYS[(begins.day_of_week + (site.ev.departure < f"{begins:%H:%M}")) % len(WEEKDAYS)]
+    return site.replaced(ev=site.ev.replaced(days=list(dict.fromkeys([*site.ev.days, weekday]))))

@@ -1,0 +1,179 @@
+"""What would really make up for the energy that a run took from its stores, or left in them.
+
+The days after the run are planned twice at least cost, as a linear program: from the levels with which the run ended,
+and from those with which it began. The difference between the two plans is the correction. It thus falls to whatever
+is cheapest, such as a cheap night, sunshine that would have been sold, a neighbour's CHP, or doing without the store.
+
+The last of those days stands for a month, over which each level drifts evenly. A store that takes weeks to use up or
+to fill is therefore valued as well as one that turns over daily.
+"""
+
+from collections.abc import Collection, Mapping
+from copy import copy
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from hearthgrid.agents.problem import SiteProblem
+from hearthgrid.agents.signals import State, Terms, Window
+from hearthgrid.agents.site import Site
+from hearthgrid.agents.tariff import prices_between
+from hearthgrid.coordination.known_window import KnownWindow
+from hearthgrid.core.errors import SolverError
+from hearthgrid.core.highs import LpSolution, WarmLp
+from hearthgrid.core.program import Program
+from hearthgrid.core.series import Floats, dot
+from hearthgrid.network.problem import port_variable
+from hearthgrid.network.topology import Network
+from hearthgrid.scenarios.schema.scenario import Scenario
+from hearthgrid.simulation.stored_energy.amounts import PlainSupply, amounts_of_flows
+from hearthgrid.simulation.stored_energy.days_after import DAYS
+
+STORES = ("tank", "battery", "ev")
+
+Levels = Mapping[str, Floats]
+"""By site, the kWh in each of `STORES`."""
+
+_LAST_DAY_WEIGHT = 30.0
+# As a share of the highest price. Without it, two plans of equal cost could differ in their emissions by chance.
+_TIE_BREAK = 1e-4
+
+
+def levels_in(state: State) -> Floats:
+    return np.array([state.tank_kwh, state.battery_kwh, state.ev_kwh])
+
+
+class Refill:
+    """For sites that exchange energy only among themselves. `after` is the scenario of the days after the run."""
+
+    def __init__(
+        self, after: Scenario, plain: PlainSupply, sites: Mapping[str, Site], hubs: Collection[str], network: Network
+    ) -> None:
+        settings, time = after.settings, after.time
+        self._sites, self._factors, self._plain = sites, settings.factors, plain
+        prices = prices_between(settings.tariff, settings.factors, 0, time.steps)
+        terms = Terms.for_prices(
+            prices,
+            step_h=time.step_h,
+            horizon_steps=time.steps,
+            last_step=time.steps - 1,
+            terminal="free",
+            peak_per_kw=0.0,
+        )
+        self._window = Window(terms, 0, time.steps, prices, time)
+        self._joint = KnownWindow(sites, hubs, network, terms)
+        self._last_day = time.steps - time.steps // DAYS
+        self._weights = np.ones(self._joint.program.slots)
+        self._weights[self._last_day : time.steps] = _LAST_DAY_WEIGHT
+
+    def amounts(self, start: Levels, end: Levels) -> dict[str, Floats]:
+        """By site, the `Amounts` to add to the run's. The cost goes to the stores' owners, the rest to the meters."""
+        program, window = self._joint.program, self._window
+        # Costs are linear in the prices, so raising that of gas by one shows how much gas each variable burns.
+        self._load(start, replace(window, prices=replace(window.prices, gas_per_kwh=window.prices.gas_per_kwh + 1)))
+        raised = program.cost.copy()
+        self._load(start, window)
+        gas_kwh = raised - program.cost
+        lp = WarmLp(_with_a_drifting_last_day(program, self._last_day), window.terms.money_unit)
+        tie_break, plans = self._tie_break(gas_kwh), []
+        for levels in (start, end):
+            self._load(levels, window)
+            objective = (program.cost + program.penalty + tie_break) * self._weights
+            if (plan := lp.solve(objective, program.lower, program.upper)) is None:
+                raise SolverError("HiGHS found no plan for the days after the run")
+            plans.append(plan)
+        problems = self._joint.problems
+        amounts = {
+            name: self._amounts_of(own, plans[1].values, gas_kwh) - self._amounts_of(own, plans[0].values, gas_kwh)
+            for name, own in problems.items()
+        }
+        changes_kwh = np.array([end[name] - start[name] for name in problems])
+        costs = _shared_out(sum(own[0] for own in amounts.values()), self._margins(plans), changes_kwh)
+        return {name: np.append(cost, own[1:]) for (name, own), cost in zip(amounts.items(), costs, strict=True)}
+
+    def _load(self, levels: Levels, window: Window) -> None:
+        """A CHP is warm, and free to go on or to stop."""
+        states = {}
+        for name, site in self._sites.items():
+            tank_kwh, battery_kwh, ev_kwh = levels[name]
+            chp_kw = site.chp.output(window.terms.step_h).min_kw if site.chp else 0.0
+            states[name] = State(tank_kwh, battery_kwh, chp_on=True, chp_kw=chp_kw, ev_kwh=ev_kwh)
+        self._joint.load(window, self._sites, states)
+
+    def _tie_break(self, gas_kwh: Floats) -> Floats:
+        """Among plans of equal cost, it favours less gas, fewer imports and more exports.
+
+        At first it uses stored energy at once and stores a surplus early, as controllers do. The last day has no
+        beginning, so there it favours the steps in which the grid is cleanest.
+        """
+        steps, terms = self._window.steps, self._window.terms
+        co2 = np.abs(self._factors.grid_co2_kg_per_kwh.between(0, steps))
+        imports = 1 + co2 / max(co2.max(), 1e-9)
+        exports = 0.5 + (imports - 1) / 3
+        imports[: self._last_day] = np.linspace(4, 2.1, self._last_day)
+        exports[: self._last_day] = np.linspace(0.1, 0.45, self._last_day)
+        weights = gas_kwh.copy()
+        for problem in self._joint.problems.values():
+            if problem.site.grid:
+                problem.variables.read("grid.import_kw", weights)[:] += imports * terms.step_h
+                problem.variables.read("grid.export_kw", weights)[:] -= exports * terms.step_h
+        return _TIE_BREAK * terms.money_unit * weights
+
+    def _amounts_of(self, problem: SiteProblem, values: Floats, gas_kwh: Floats) -> Floats:
+        """What a plan leaves unmet is taken to be bought after all, where that is possible."""
+        variables, steps, step_h = problem.variables, self._window.steps, self._window.terms.step_h
+        weighted, own = values * self._weights, list(variables.numbers.values())
+
+        def by_step(*names: str) -> Floats:
+            return sum((variables.read(name, weighted) for name in names if name in variables), np.zeros(steps))
+
+        import_kwh = by_step("grid.import_kw", "grid.over_import_kw") * step_h
+        export_kwh = by_step("grid.export_kw", "grid.over_export_kw") * step_h
+        inflow_kwh = np.maximum(0.0, import_kwh - export_kwh - by_step(port_variable("power")) * step_h)
+        amounts = amounts_of_flows(self._factors, dot(gas_kwh[own], weighted[own]), import_kwh, export_kwh)._replace(
+            cost=dot(self._joint.program.cost[own], weighted[own]),
+            inflow_kwh=inflow_kwh.sum(),
+            heat_pump_kwh=by_step("heat_pump.power_kw").sum() * step_h,
+            ev_charge_kwh=(by_step("ev.charge_kw") - by_step("ev.discharge_kw")).sum() * step_h,
+        )
+        unmet = self._plain.of(
+            problem.name,
+            power_kwh=by_step("power.unmet_kw").sum() * step_h,
+            car_kwh=by_step("ev.lacking_kwh").sum(),
+            heat_kwh=by_step("heat.unmet_kw").sum() * step_h,
+        )
+        return np.add(amounts, unmet)
+
+    def _margins(self, plans: list[LpSolution]) -> Floats:
+        """By site and store, what one more kWh at the start adds to the cost, as the mean of the plans."""
+        margins = np.zeros((len(self._joint.problems), len(STORES)))
+        highest = 2 * self._window.terms.money_unit  # Beyond that, a margin is a penalty and no price.
+        for row, problem in enumerate(self._joint.problems.values()):
+            for column, store in enumerate(STORES):
+                if (number := problem.variables.numbers.get(f"{store}.kept_kwh")) is not None:
+                    margins[row, column] = np.clip(
+                        [own.reduced_costs[number, -1] for own in plans], -highest, highest
+                    ).mean()
+        return margins
+
+
+def _shared_out(cost: float, margins: Floats, changes_kwh: Floats) -> Floats:
+    """By site. Each store gets its change at its own margin, and the rest is shared in proportion."""
+    estimates = margins * changes_kwh
+    sizes = np.abs(estimates if np.abs(estimates).sum() > 1e-9 * abs(cost) else changes_kwh)
+    return np.asarray((estimates + (cost - estimates.sum()) * sizes / sizes.sum()).sum(axis=1))
+
+
+def _with_a_drifting_last_day(program: Program, first: int) -> Program:
+    """The day from step `first` on begins almost as it ends. It gets only its share of what the day before has left."""
+    entries, slots = program.matrix.tocoo(), program.slots
+    row_step, column_step = entries.row % slots, entries.col % slots
+    looks_back = (row_step >= first) & (row_step < program.steps) & (column_step < first)
+    share, day_steps = 1 / _LAST_DAY_WEIGHT, program.steps - first
+    data = np.append(entries.data * np.where(looks_back, share, 1.0), entries.data[looks_back] * (1 - share))
+    rows = np.append(entries.row, entries.row[looks_back])
+    columns = np.append(entries.col, entries.col[looks_back] + day_steps)
+    changed = copy(program)
+    changed.matrix, changed.varying = sparse.csc_array((data, (rows, columns)), shape=entries.shape), {}
+    return changed

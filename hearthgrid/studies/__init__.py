@@ -1,0 +1,1 @@
+"""Bills, back-tests, sweeps and sizing."""

@@ -1,0 +1,145 @@
+"""The default price of piped heat: halfway between what it really cost its senders and what it spares its receivers.
+
+Both costs come from the run's meters. Arrays have a line for each step and a column for each site.
+"""
+
+from dataclasses import dataclass
+
+import networkx as nx
+import numpy as np
+
+from hearthgrid.agents.tariff import Prices
+from hearthgrid.core.series import Floats
+from hearthgrid.results.runs import Result
+from hearthgrid.scenarios.schema.scenario import Scenario
+
+_NOTHING_KWH = 1e-9
+
+
+def _ratio(amount: Floats, kwh: Floats) -> Floats:
+    return np.asarray(amount / np.where(kwh > _NOTHING_KWH, kwh, np.inf))
+
+
+def _in_turn(kwh: Floats, offered_kwh: Floats, rank: Floats) -> Floats:
+    """How much of `kwh` falls to each source, if those of the lowest rank go first. Sources are the first axis."""
+    order = np.argsort(rank, axis=0)
+    sums_kwh = np.minimum(np.take_along_axis(offered_kwh, order, axis=0).cumsum(axis=0), kwh)
+    return np.take_along_axis(np.diff(sums_kwh, axis=0, prepend=0.0), np.argsort(order, axis=0), axis=0)
+
+
+@dataclass(frozen=True)
+class PowerTrade:
+    """`needed_kwh` is the power that a site lacks, and negative where it has some to spare.
+
+    The prices are what it pays for that power, and what it gets for its own and for its CHP's.
+    """
+
+    needed_kwh: Floats
+    bought_per_kwh: Floats
+    sold_per_kwh: Floats
+    chp_sold_per_kwh: Floats
+
+
+@dataclass(frozen=True)
+class HeatMarket:
+    result: Result
+    scenario: Scenario
+    prices: Prices
+    power: PowerTrade
+
+    def payments(self) -> Floats:
+        """By site, what it pays for heat less what it earns.
+
+        No receiver pays more than its own heat would have cost. Senders get the mean of what their receivers pay, and
+        half of what their own cost differs from the senders' mean.
+        """
+        piped_kwh, names = self._kwh("to_pipes"), list(self.scenario.sites)
+        sent, taken = np.maximum(piped_kwh, 0.0), np.maximum(-piped_kwh, 0.0)
+        sent_kwh, taken_kwh = sent.sum(axis=0), taken.sum(axis=0)
+        cost = np.maximum(0.0, _ratio(self._cost_of_sending(sent), sent_kwh))
+        spared = np.maximum(0.0, _ratio(self._cost_of_making(taken), taken_kwh))
+        payments, place = np.zeros(len(names)), {name: number for number, name in enumerate(names)}
+        for group in nx.weakly_connected_components(self.scenario.network.pipe_graph):
+            own = sorted(place[name] for name in group)
+            if min(sent_kwh[own].sum(), taken_kwh[own].sum()) <= _NOTHING_KWH:
+                continue
+            mean_cost = np.average(cost[own], weights=sent_kwh[own])
+            ceiling = np.nan_to_num(spared[own], nan=mean_cost)
+            paid = np.minimum(ceiling, (mean_cost + ceiling) / 2)
+            earned = np.average(paid, weights=taken_kwh[own]) + (cost[own] - mean_cost) / 2
+            payments[own] = taken_kwh[own] * paid - sent_kwh[own] * earned
+        return payments
+
+    def _column(self, name: str) -> Floats:
+        return np.asarray(self.result.wide(name)[list(self.scenario.sites)].to_numpy())
+
+    def _kwh(self, flow: str) -> Floats:
+        return self._column(f"{flow}_kw") * self.scenario.time.step_h
+
+    def _cost_of_sending(self, sent_kwh: Floats) -> Floats:
+        """By site. In each step it sends its dearest heat first, and what comes from its tank has its mean cost."""
+        made_kwh, per_kwh = self._heat_sources()
+        used_kwh = _in_turn(sent_kwh, made_kwh, -per_kwh)
+        kept_kwh = made_kwh - used_kwh
+        # Where it kept none of its heat, the tank was filled before the run, and its own heating would refill it.
+        mean = np.where(
+            kept_kwh.sum(axis=(0, 1)) > _NOTHING_KWH,
+            _ratio((kept_kwh * per_kwh).sum(axis=(0, 1)), kept_kwh.sum(axis=(0, 1))),
+            np.nan_to_num(_ratio(self._cost_of_making(sent_kwh), sent_kwh.sum(axis=0))),
+        )
+        return np.asarray((used_kwh * per_kwh).sum(axis=(0, 1)) + (sent_kwh - used_kwh.sum(axis=0)).sum(axis=0) * mean)
+
+    def _heat_sources(self) -> tuple[Floats, Floats]:
+        """The heat that each source made, and what a kWh of it cost.
+
+        A CHP counts as two sources: the heat whose power was sold, and that whose power the site would have bought.
+        Likewise a heat pump runs on power that was bought, or on power that the site would have sold.
+        """
+        settings = self.scenario.settings
+        tax_per_kwh = settings.tariff.carbon_tax_per_kg * settings.factors.gas_co2_kg_per_kwh
+        chp_kwh, chp_heat_kwh, boiler_kwh, pump_kwh = map(
+            self._kwh, ("chp", "chp_heat", "boiler_heat", "heat_pump_heat")
+        )
+        # Starts fall on all of a CHP's power, and not on that of their own step.
+        chp_cost = self._column("cost_chp") + tax_per_kwh * self._kwh("chp_gas")
+        chp_per_kwh = _ratio(chp_cost.sum(axis=0), chp_kwh.sum(axis=0))
+        power, power_to_heat = self.power, _ratio(chp_kwh, chp_heat_kwh)
+        sold_share = _ratio(-power.needed_kwh, chp_kwh).clip(0, 1)
+        boiler_cost = self._column("cost_boiler") + tax_per_kwh * self._kwh("boiler_gas")
+        upkeep, pump_power_kwh = self._column("cost_heat_pump"), self._kwh("heat_pump")
+        own_share = 1 - _ratio(power.needed_kwh, pump_power_kwh).clip(0, 1)
+        own_share = np.minimum(own_share, _ratio(chp_kwh + self._kwh("pv"), pump_power_kwh))
+        sources = (
+            (chp_heat_kwh * sold_share, (chp_per_kwh - power.chp_sold_per_kwh) * power_to_heat),
+            (chp_heat_kwh * (1 - sold_share), (chp_per_kwh - power.bought_per_kwh) * power_to_heat),
+            (boiler_kwh, _ratio(boiler_cost, boiler_kwh)),
+            (pump_kwh * own_share, _ratio(upkeep + pump_power_kwh * power.sold_per_kwh, pump_kwh)),
+            (pump_kwh * (1 - own_share), _ratio(upkeep + pump_power_kwh * power.bought_per_kwh, pump_kwh)),
+        )
+        made_kwh, per_kwh = np.stack(sources, axis=1)
+        return made_kwh, per_kwh
+
+    def _cost_of_making(self, heat_kwh: Floats) -> Floats:
+        """By site, for this much more heat from what its boiler and its heat pump can spare, the cheaper one first.
+
+        The rest costs as much as the dearer one, or failing both, as a lent boiler. Without gas it is then NaN.
+        """
+        settings, time, gas_per_kwh = self.scenario.settings, self.scenario.time, self.prices.gas_per_kwh
+        power = self.power
+        power_per_kwh = np.where(power.needed_kwh < -_NOTHING_KWH, power.sold_per_kwh, power.bought_per_kwh)
+        most_kw, per_kwh = np.zeros((2, *heat_kwh.shape)), np.full((2, *heat_kwh.shape), -np.inf)
+        for number, site in enumerate(self.scenario.sites.values()):
+            if boiler := site.boiler:
+                most_kw[0, :, number] = boiler.max_kw
+                per_kwh[0, :, number] = gas_per_kwh / boiler.efficiency + boiler.maintenance_per_kwh
+            if pump := site.heat_pump:
+                cops = site.cops.between(0, time.steps)
+                most_kw[1, :, number] = pump.max_kw * cops
+                per_kwh[1, :, number] = (power_per_kwh[:, number] + pump.maintenance_per_kwh) / cops
+        lent = gas_per_kwh / settings.control.conventional_boiler_efficiency if settings.tariff.gas_per_kwh else np.nan
+        dearest = np.where(np.isfinite(per_kwh).any(axis=0), per_kwh.max(axis=0), np.reshape(lent, (-1, 1)))
+        per_kwh = np.where(np.isfinite(per_kwh), per_kwh, 0.0)
+        made_kwh = np.array([self._kwh("boiler_heat"), self._kwh("heat_pump_heat")])
+        used_kwh = _in_turn(heat_kwh, np.maximum(0.0, most_kw * time.step_h - made_kwh), per_kwh)
+        cost = (used_kwh * per_kwh).sum(axis=0) + (heat_kwh - used_kwh.sum(axis=0)) * dearest
+        return np.asarray(cost.sum(axis=0))

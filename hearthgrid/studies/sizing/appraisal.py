@@ -1,0 +1,79 @@
+"""What equipment costs, and what it saves against going without."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from hearthgrid.coordination.conventional import conventional_site
+from hearthgrid.core.errors import first_few
+from hearthgrid.scenarios.schema.scenario import Scenario, with_devices
+from hearthgrid.simulation.accounts import serve_alike
+from hearthgrid.studies.sizing.candidates import Candidate, Sizes, size_of, with_sizes
+
+_ALIKE_KWH = 0.01
+
+
+def without_candidates(scenario: Scenario, candidates: Sequence[Candidate]) -> tuple[Scenario, list[str]]:
+    """Without the candidates. Dwellings that relied on them for heat get the boilers of `conventional`."""
+    bare = with_sizes(scenario, candidates, [0.0] * len(candidates))
+    settings, boilers, notes = scenario.settings, {}, []
+    if settings.tariff.gas_per_kwh is None or not any(own.kind in ("chp", "tank") for own in candidates):
+        return bare, []
+    efficiency = settings.control.conventional_boiler_efficiency
+    for name, site in bare.settings.dwellings.items():
+        if site.heat_pump or site.chp or not site.heat_kw.peak:
+            continue
+        boiler = conventional_site(site, efficiency, has_gas=True, has_pipe=True).boiler
+        boilers[name] = {"boiler": boiler}
+        if boiler != site.boiler:
+            notes.append(name)
+    note = (
+        f"Without the equipment, {first_few(notes)} would need a boiler that follows the demand. It is lent for free."
+    )
+    return with_devices(bare, boilers), [note] * bool(notes)
+
+
+def purchase(candidate: Candidate, size: float) -> dict[str, Any]:
+    return {
+        "site": candidate.site,
+        "device": candidate.kind,
+        "size": size,
+        "unit": candidate.unit,
+        "litres": candidate.keys_at(size).get("litres") if candidate.kind == "tank" else None,
+        "investment": candidate.offer.investment(size),
+        "yearly_capital_cost": candidate.yearly_capital_cost(size),
+        "size_in_scenario": size_of(candidate.device),
+    }
+
+
+def savings(candidates: Sequence[Candidate], sizes: Sizes, sized: pd.Series, baseline: pd.Series) -> dict[str, Any]:
+    """The net present value runs over the longest life, in which devices with a shorter one are replaced."""
+
+    def share(key: str) -> float | None:
+        return float((baseline[key] - sized[key]) / abs(baseline[key])) if baseline[key] else None
+
+    bought = [(own, size) for own, size in zip(candidates, sizes, strict=True) if size]
+    investment = float(sum(own.offer.investment(size) for own, size in bought))
+    capital = float(sum(own.yearly_capital_cost(size) for own, size in bought))
+    saving = float(baseline["adjusted_cost"] - sized["adjusted_cost"])
+    saved = {
+        "yearly_saving": saving,
+        "saving_share": share("adjusted_cost"),
+        "net_yearly_saving": saving - capital,
+        "payback_years": investment / saving if investment and saving > 1e-6 * investment else None,
+        "net_present_value": (saving - capital) / min(own.annuity for own, _ in bought) if bought else 0.0,
+        "primary_energy_saving": share("primary_energy_kwh"),
+        "primary_energy_saving_with_export_credit": share("primary_energy_with_export_credit_kwh"),
+        "co2_saving": share("co2_kg"),
+        "co2_saving_with_export_credit": share("co2_with_export_credit_kg"),
+    }
+    names = {"adjusted_cost": "yearly_cost"}
+    return {
+        "investment": investment,
+        "yearly_capital_cost": capital,
+        "life_years": max((own.offer.life_years for own, _ in bought), default=None),
+        **(saved if serve_alike(sized, baseline, _ALIKE_KWH) else dict.fromkeys(saved)),
+        **{names.get(key, key): float(value) for key, value in sized.items()},
+        **{f"baseline_{names.get(key, key)}": float(value) for key, value in baseline.items()},
+    }

@@ -1,0 +1,177 @@
+"""Chooses sizes, or takes given ones, and judges them on every day of the year."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+
+import pandas as pd
+
+from hearthgrid.runner.execution import Progress
+from hearthgrid.scenarios.schema.scenario import with_control, with_settings
+from hearthgrid.simulation.accounts import UNMET
+from hearthgrid.simulation.case import Case
+from hearthgrid.studies.sizing import trial
+from hearthgrid.studies.sizing.appraisal import savings, without_candidates
+from hearthgrid.studies.sizing.candidates import Candidate, Sizes, size_of
+from hearthgrid.studies.sizing.relaxation import Relaxed, relax
+from hearthgrid.studies.sizing.search import Search
+from hearthgrid.studies.sizing.typical_days import days_of
+from hearthgrid.studies.sizing.year import Year
+
+NEARLY_AS_GOOD = 0.02
+"""As a share of the yearly saving."""
+
+_MOST_TRIALS_ON_DAYS = 40
+_SITE_STEPS_OF_ALL_TRIALS, _LEAST_TRIALS, _MOST_TRIALS = 200_000, 5, 60
+# Typical days are then a poorer guide.
+_LEAST_TRIALS_UNDER_A_PEAK_CHARGE = 14
+
+Figures = dict[str, float | None]
+
+
+@dataclass(frozen=True)
+class Choice:
+    """`if_bought` has sizes and figures with the devices that were turned down. `ranges` are nearly as good."""
+
+    sizes: Sizes
+    promise: Figures
+    ranges: Sequence[tuple[float, float]] = ()
+    lower_bound: float | None = None
+    if_bought: tuple[Sizes, Figures] | None = None
+    on_typical_days: Figures | None = None
+    weights: dict[int, float] = field(default_factory=dict)
+    is_cut_short: bool = False
+
+
+@dataclass(frozen=True)
+class Chooser:
+    year: Year
+    candidates: Sequence[Candidate]
+    report: Progress
+
+    @cached_property
+    def case(self) -> Case:
+        scenario = with_control(self.year.with_a_years_peaks(self.year.scenario), terminal="restore")
+        is_shared = Case(scenario, scenario.settings.control.coordination).is_shared
+        return Case(scenario, "central" if is_shared else "independent", plan_once=True)
+
+    @property
+    def _site_steps(self) -> int:
+        return len(self.case.sites) * self.case.scenario.time.steps
+
+    @property
+    def _is_small(self) -> bool:
+        return self._site_steps <= trial.SITE_STEPS_IN_ONE_PLAN
+
+    def appraised(self) -> Choice:
+        """The sizes that the scenario has."""
+        sizes = tuple(size_of(own.device) for own in self.candidates)
+        self.report("years planned", 0, 2)
+        sized = self._on_the_year(self.case)
+        self.report("years planned", 1, 2)
+        return Choice(sizes, savings(self.candidates, sizes, sized, self._baseline(self._on_the_year)))
+
+    def chosen(self) -> Choice:
+        self.report("years planned", 0, self._most_trials)
+        weights = {day: weight * self.year.to_a_year for day, weight in days_of(self.year).items()}
+        on_days = self._search_on_days(weights)
+        search, baseline = self._search_on_the_year(on_days)
+
+        def figures(sizes: Sizes) -> Figures:
+            return savings(self.candidates, sizes, search.figures_at(sizes), baseline)
+
+        def tolerance() -> float:
+            best = figures(search.best)
+            return NEARLY_AS_GOOD * max(best["yearly_saving"] or 0.0, best["yearly_capital_cost"] or 0.0)
+
+        search.figures_at(self._with_all_bought(search.best))
+        if tolerance():
+            search.find_edges(tolerance())
+        while (bought := self._with_all_bought(search.best)) not in search.tried:
+            search.figures_at(bought)
+        sizes, estimate = search.best, None
+        if not self.case.terms.peak_per_kw:
+            without = self._baseline(on_days.yearly_figures, on_days)
+            estimate = savings(self.candidates, sizes, on_days.figures_at(sizes), without)
+        # With unmet demand, dumping or overloads, the relaxation's objective is not all money.
+        is_money = not search.figures_at(sizes)[[*UNMET, *trial.DUMPED, "overload_kwh"]].any()
+        return Choice(
+            sizes,
+            figures(sizes),
+            ranges=search.nearly_as_good(tolerance()),
+            lower_bound=search.bound if self._is_small and is_money else None,
+            if_bought=(bought, figures(bought)) if bought != sizes else None,
+            on_typical_days=estimate,
+            weights=weights,
+            is_cut_short=search.most_trials < 2 + 4 * len({own.kind for own in self.candidates}),
+        )
+
+    def _search_on_days(self, weights: dict[int, float]) -> Search:
+        """Only a large case needs the search itself.
+
+        A typical day cannot show a month's peak, so it pays a day's share of the charge on its own peak.
+        """
+        scenario, tariff = self.case.scenario, self.year.scenario.settings.tariff
+        by_day = tariff.replaced(peak_per_kw_month=tariff.peak_per_kw_month * 12 / 365)
+        case = replace(self.case, scenario=with_settings(scenario, tariff=by_day))
+        relaxed = self._relax(case, weights, self.year.day_steps)
+        judge, report = (
+            partial(trial.on_days, weights=weights, endings=relaxed.endings),
+            partial(self.report, "sizes tried"),
+        )
+        search = Search(case, self.candidates, judge, relaxed.bound, _MOST_TRIALS_ON_DAYS, report)
+        if not self._is_small:
+            search.improve(self._on_offer(relaxed))
+            search.try_without_chp()
+        return search
+
+    def _search_on_the_year(self, on_days: Search) -> tuple[Search, pd.Series]:
+        """With the baseline's figures. Half of its trials are left for the range that is nearly as good."""
+        if self._is_small:
+            relaxed = self._relax(self.case, {0: self.year.to_a_year}, self.case.scenario.time.steps)
+            start, bound = self._on_offer(relaxed), relaxed.bound
+        else:
+            start, bound = on_days.best, -math.inf
+        report = partial(self.report, "years planned")
+        search = Search(self.case, self.candidates, self._on_the_year, bound, self._most_trials, report)
+        baseline = self._baseline(self._on_the_year, search)
+        search.improve(start, leaving=search.most_trials // 2 + 1)
+        if self._is_small:
+            search.try_without_chp()
+        return search, baseline
+
+    @property
+    def _most_trials(self) -> int:
+        least = _LEAST_TRIALS_UNDER_A_PEAK_CHARGE if self.case.terms.peak_per_kw else _LEAST_TRIALS
+        usual = min(max(_SITE_STEPS_OF_ALL_TRIALS // self._site_steps, least), _MOST_TRIALS)
+        return self.case.scenario.settings.sizing.year_trials or usual
+
+    def _on_the_year(self, case: Case) -> pd.Series:
+        return trial.on_the_whole_span(case) * self.year.to_a_year
+
+    def _baseline(self, judge: Callable[[Case], pd.Series], search: Search | None = None) -> pd.Series:
+        """Unless a boiler has to be lent, it is the search's trial of buying nothing."""
+        bare, lent = without_candidates(self.case.scenario, self.candidates)
+        if search and not lent:
+            return search.figures_at((0.0,) * len(self.candidates))
+        return judge(replace(self.case, scenario=bare))
+
+    def _relax(self, case: Case, weights: dict[int, float], steps: int) -> Relaxed:
+        relaxed, scenario = relax(case, self.candidates, weights, steps), case.scenario
+        if case.is_shared or not scenario.network.supply_lines(scenario.settings.dwellings):
+            return relaxed
+        # Dwellings behind one connection net against each other, which their own bounds do not allow for.
+        central = relax(replace(case, coordination="central"), self.candidates, weights, steps)
+        return replace(relaxed, bound=central.bound)
+
+    def _on_offer(self, relaxed: Relaxed) -> Sizes:
+        return tuple(own.on_offer(size) for own, size in zip(self.candidates, relaxed.sizes, strict=True))
+
+    def _with_all_bought(self, sizes: Sizes) -> Sizes:
+        """A kind of which nothing is bought gets the size on offer that is nearest the scenario's."""
+        bought = {own.kind for own, size in zip(self.candidates, sizes, strict=True) if size}
+        return tuple(
+            size if own.kind in bought else own.on_offer(max(size_of(own.device), own.smallest))
+            for own, size in zip(self.candidates, sizes, strict=True)
+        )

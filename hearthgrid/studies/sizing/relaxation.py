@@ -1,0 +1,162 @@
+"""All sizes and the dispatch of the year, or of its typical days, as one problem, in which units may be partly on.
+
+The devices' own blocks are written at their largest size. With `share` the part of that which is bought, each of a
+device's variables keeps to `share * lower <= variable <= share * upper`. The year, or each
+typical day, ends with its stores as full as it began. A binary says whether a device with a smallest size or a
+fixed cost is bought.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from hearthgrid.agents.signals import State, Window
+from hearthgrid.agents.tariff import prices_between
+from hearthgrid.coordination.base import sites_on_their_own
+from hearthgrid.coordination.known_window import KnownWindow
+from hearthgrid.core.errors import SolverError
+from hearthgrid.core.milp import Limits, Milp, branch_and_bound, interior_point
+from hearthgrid.core.series import Floats
+from hearthgrid.core.solver import Solver
+from hearthgrid.network.topology import Network
+from hearthgrid.scenarios.schema.scenario import with_devices
+from hearthgrid.scenarios.schema.spans import part_of
+from hearthgrid.simulation.case import Case
+from hearthgrid.studies.sizing.candidates import Candidate, free_boiler, with_sizes
+
+_LIMITS = Limits(gap=1e-4, seconds=np.inf, nodes=200)
+_SOLVER_TOLERANCE = 1e-6
+_AT_THE_END = ("tank.kept_kwh", "battery.kept_kwh", "ev.kept_kwh", "chp.on")
+
+
+Ending = Mapping[tuple[str, str], float]
+"""By site and device: how full a store is, and how far a CHP is on, as a span ends."""
+
+
+@dataclass(frozen=True)
+class Relaxed:
+    """`endings` are by the first day of each span."""
+
+    sizes: list[float]
+    bound: float
+    endings: dict[int, Ending]
+
+
+class _Spans:
+    """One program, loaded with one span after the other."""
+
+    def __init__(self, case: Case, steps: int) -> None:
+        self._scenario, self.terms = case.scenario, replace(case.terms, horizon_steps=steps, terminal="free")
+        sites = case.sites if case.is_shared else sites_on_their_own(case.sites, case.network)
+        network = case.network if case.is_shared else Network(list(sites), [], [], set(), 0.0)
+        self._joint = KnownWindow(sites, case.scenario.settings.hubs, network, self.terms, is_cyclic=True)
+        self.program = self._joint.program
+
+    def load(self, day: int) -> None:
+        first, steps = day * self.terms.day_steps, self.program.slots
+        span = part_of(self._scenario, first, first + steps)
+        prices = prices_between(span.settings.tariff, span.settings.factors, 0, steps)
+        states = dict.fromkeys(span.sites, State(ev_kwh=np.inf))
+        self._joint.load(Window(self.terms, 0, steps, prices, span.time), span.sites, states)
+        for problem in self._joint.problems.values():
+            if "grid.forgotten_kw" in problem.variables:  # The first month does not take over the last one's peak.
+                problem.variables.read("grid.forgotten_kw", self.program.upper)[0] = np.inf
+
+    def ending(self, used: Floats) -> Ending:
+        """`used` has, for each variable, the share of its upper bound that it takes in the last step."""
+        keys = enumerate(self.program.variable_keys)
+        return {(site, name.partition(".")[0]): float(used[n]) for n, (site, name) in keys if name in _AT_THE_END}
+
+
+def relax(case: Case, candidates: Sequence[Candidate], weights: Mapping[int, float], steps: int) -> Relaxed:
+    """`weights` say how often in a year the span of `steps` steps from each of some days comes."""
+    largest = with_sizes(case.scenario, candidates, [candidate.largest for candidate in candidates])
+    largest = with_devices(largest, {name: free_boiler(site) for name, site in largest.settings.dwellings.items()})
+    spans = _Spans(replace(case, scenario=largest), steps)
+    program, loaded, matrices = spans.program, [], []
+    for day, weight in weights.items():
+        spans.load(day)
+        matrices.append(program.matrix.copy())
+        loaded.append(np.array([program.lower, program.upper, (program.cost + program.penalty) * weight]))
+    lower, upper, objective = np.stack(loaded, axis=1)
+    owner = np.full(lower.shape, -1)
+    for number, candidate in enumerate(candidates):
+        owner[:, list(program.variables(candidate.site).within(candidate.kind).numbers.values())] = number
+    row_lower, row_upper = (np.tile(bounds.ravel(), len(weights)) for bounds in program.row_bounds())
+    dispatch = sparse.block_diag(matrices, format="csc")
+    bounds = lower.ravel(), upper.ravel()
+    milp = Milp(dispatch, objective.ravel(), bounds, (row_lower, row_upper), np.zeros(lower.size, bool), [])
+    milp = _with_purchases(milp, owner.ravel(), candidates)
+    values, bound = _solve(milp, candidates, spans.terms.money_unit)
+    sizes = values[lower.size :][: len(candidates)]
+    share = np.append(sizes / [candidate.largest for candidate in candidates], 1.0)[owner]
+    used = (values[: lower.size].reshape(lower.shape) / (np.maximum(share, 1e-9) * np.maximum(upper, 1e-9)))[
+        ..., -1
+    ].clip(0, 1)
+    used[share[..., -1] < 1e-6] = 0.5
+    endings = {day: spans.ending(own) for day, own in zip(weights, used, strict=True)}
+    return Relaxed(sizes.tolist(), bound - _SOLVER_TOLERANCE * abs(bound), endings)
+
+
+def steady_ending(case: Case) -> Ending:
+    """How the case's whole span ends, with the sizes that it has, if it is repeated for ever."""
+    spans = _Spans(case, case.scenario.time.steps)
+    spans.load(0)
+    program = spans.program
+    plan = Solver(program, case.effort, spans.terms.money_unit).relax(program.cost + program.penalty)
+    return spans.ending((plan.values / np.maximum(program.upper, 1e-9))[:, -1].clip(0, 1))
+
+
+def _solve(milp: Milp, candidates: Sequence[Candidate], money_unit: float) -> tuple[Floats, float]:
+    """Branch and bound is needed only for a fixed cost, or for a size that is not on offer."""
+    if not any(own.offer.fixed_cost for own in candidates) and (found := interior_point(milp, money_unit)):
+        sizes = found[0][-2 * len(candidates) :]
+        if not any(0 < round(size, 2) < own.smallest for own, size in zip(candidates, sizes, strict=False)):
+            return found
+    values, bound = branch_and_bound(milp, np.full(len(milp.objective), np.nan), money_unit, _LIMITS)
+    if np.isnan(values).any():
+        raise SolverError("HiGHS found no sizes")
+    return values, bound
+
+
+def _with_purchases(dispatch: Milp, owner: np.ndarray, candidates: Sequence[Candidate]) -> Milp:
+    """Adds each candidate's size, and then whether it is bought. `owner` is a column's candidate, or -1."""
+    (lower, upper), count = dispatch.bounds, len(candidates)
+    smallest, largest, per_size, fixed = np.array(
+        [
+            (own.smallest, own.largest, own.offer.terms[0] * own.annuity, own.offer.fixed_cost * own.annuity)
+            for own in candidates
+        ]
+    ).T
+    size, bought = len(owner) + np.arange(count), len(owner) + count + np.arange(count)
+
+    def at_most_zero() -> Iterator[tuple[np.ndarray, np.ndarray, Floats, float]]:
+        """Rows of the form `sign * (one - factor * other) <= 0`."""
+        for bound, sign in ((upper, 1.0), (lower, -1.0)):
+            own = np.flatnonzero((owner >= 0) & np.isfinite(bound) & (bound != 0))
+            yield own, size[owner[own]], bound[own] / largest[owner[own]], sign
+        yield size, bought, largest, 1.0
+        yield size, bought, smallest, -1.0
+
+    columns, blocks = len(owner) + 2 * count, []
+    for one, other, factor, sign in at_most_zero():
+        entries = np.r_[np.ones(len(one)), -factor] * sign, (np.tile(np.arange(len(one)), 2), np.r_[one, other])
+        blocks.append(sparse.csc_array(entries, shape=(len(one), columns)))
+    added = sum(block.shape[0] for block in blocks)
+    padded = sparse.hstack([dispatch.matrix, sparse.csc_array((dispatch.matrix.shape[0], 2 * count))])
+    return Milp(
+        matrix=sparse.vstack([padded, *blocks], format="csc"),
+        objective=np.r_[dispatch.objective, per_size, fixed],
+        bounds=(
+            np.r_[np.where(owner >= 0, np.minimum(lower, 0), lower), np.zeros(2 * count)],
+            np.r_[upper, largest, np.ones(count)],
+        ),
+        row_bounds=(
+            np.r_[dispatch.row_bounds[0], np.full(added, -np.inf)],
+            np.r_[dispatch.row_bounds[1], np.zeros(added)],
+        ),
+        is_integer=np.r_[np.zeros(columns - count, bool), (smallest > 0) | (fixed > 0)],
+        switched=[],
+    )

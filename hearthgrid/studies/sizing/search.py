@@ -1,0 +1,129 @@
+"""Tries sizes in the real plant, and moves them while that pays.
+
+The relaxation does not see what a lowest load or a minimum time costs, nor what a tank is worth against them.
+All devices of a kind move together.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from hearthgrid.agents.devices.base import clip
+from hearthgrid.simulation.accounts import UNMET
+from hearthgrid.simulation.case import Case
+from hearthgrid.studies.sizing import trial
+from hearthgrid.studies.sizing.candidates import Candidate, Sizes, size_of, with_sizes
+
+_STRIDES = (0.5, 0.2, 0.07)
+_CLOSE_ENOUGH, _LEAST_GAIN = 3e-4, 2e-5
+_FIRST_STRIDE_TO_AN_EDGE, _TRIALS_FOR_AN_EDGE = 0.25, 3
+
+
+@dataclass
+class Search:
+    """`yearly_figures` judges a case. `bound` is a cost near which the search may stop."""
+
+    case: Case
+    candidates: Sequence[Candidate]
+    yearly_figures: Callable[[Case], pd.Series]
+    bound: float
+    most_trials: int
+    report: Callable[[int, int], None]
+    tried: dict[Sizes, pd.Series] = field(default_factory=dict)
+
+    @property
+    def best(self) -> Sizes:
+        """Of equals, the one with the least equipment."""
+        return min(self.tried, key=lambda sizes: (float(f"{self._cost(sizes):.10g}"), sum(sizes)))
+
+    @property
+    def is_spent(self) -> bool:
+        return len(self.tried) >= self.most_trials
+
+    @property
+    def _directions(self) -> list[tuple[str, int]]:
+        kinds = dict.fromkeys(own.kind for own in self.candidates)
+        return [(kind, sign) for kind in reversed(kinds) for sign in (1, -1)]
+
+    def figures_at(self, sizes: Sizes) -> pd.Series:
+        if sizes not in self.tried:
+            self.report(len(self.tried), max(len(self.tried) + 1, self.most_trials))
+            sized = with_sizes(self.case.scenario, self.candidates, sizes)
+            self.tried[sizes] = self.yearly_figures(replace(self.case, scenario=sized))
+        return self.tried[sizes]
+
+    def improve(self, start: Sizes, *, leaving: int = 0) -> None:
+        """It keeps `leaving` trials for later. Going without anything is always tried."""
+        best, scale = start, abs(self._cost(start))
+        for stride in _STRIDES:
+            for kind, sign in self._directions:
+                while (
+                    len(self.tried) + leaving < self.most_trials
+                    and self._cost(best) - self.bound > _CLOSE_ENOUGH * scale
+                ):
+                    moved = self._moved(best, kind, sign * stride)
+                    if self._cost(moved) >= self._cost(best) - _LEAST_GAIN * scale:
+                        break
+                    best = moved
+        self.figures_at((0.0,) * len(best))
+
+    def try_without_chp(self) -> None:
+        """No small move leads there, since units have a smallest size."""
+        self.figures_at(tuple(size * (own.kind != "chp") for own, size in zip(self.candidates, self.best, strict=True)))
+
+    def find_edges(self, tolerance: float) -> None:
+        """Tries sizes on both sides of the best, where they should cost `tolerance` more. It may find better ones."""
+        strides = dict.fromkeys(self._directions, _FIRST_STRIDE_TO_AN_EDGE)
+        for _ in range(_TRIALS_FOR_AN_EDGE):
+            for (kind, sign), stride in list(strides.items()):
+                if self.is_spent:
+                    return
+                best = self.best
+                excess = self._cost(self._moved(best, kind, sign * stride)) - self._cost(best)
+                if tolerance / 2 <= excess <= 1.5 * tolerance:
+                    del strides[kind, sign]
+                elif excess >= 0:
+                    # Near its least, a cost rises with the square of the distance.
+                    strides[kind, sign] *= clip(math.sqrt(tolerance / excess), 0.2, 3.0) if excess else 3.0
+
+    def nearly_as_good(self, tolerance: float) -> list[tuple[float, float]]:
+        """For each candidate, its least and its greatest size among those that cost at most `tolerance` more.
+
+        Between the best and a trial that buys the same devices, the cost is taken to lie under the straight line.
+        """
+        best, points = np.array(self.best), []
+        for sizes in self.tried:
+            excess = self._cost(sizes) - self._cost(self.best)
+            if excess <= tolerance:
+                points.append(np.array(sizes))
+            elif np.array_equal(best > 0, np.array(sizes) > 0):
+                points.append(best + (sizes - best) * tolerance / excess)
+        return list(
+            zip(np.min(points, axis=0).round(2).tolist(), np.max(points, axis=0).round(2).tolist(), strict=True)
+        )
+
+    def _moved(self, sizes: Sizes, kind: str, stride: float) -> Sizes:
+        """The stride is a share of the size. So that a device can grow from nothing, it is at least a share of two
+        hours of its CHP's output, or failing that, of its size in the scenario.
+        """
+        sites = with_sizes(self.case.scenario, self.candidates, sizes).sites
+
+        def moved(own: Candidate, size: float) -> float:
+            chp = sites[own.site].chp
+            hour_kwh = {"tank": chp.most_heat_kw, "battery": chp.max_kw}.get(kind, 0.0) if chp else 0.0
+            scale = max(size, 2 * hour_kwh) or size_of(own.device)
+            return own.on_offer(size + stride * scale) if own.kind == kind else size
+
+        return tuple(map(moved, self.candidates, sizes))
+
+    def _cost(self, sizes: Sizes) -> float:
+        """A year's, with the penalties that every plan puts on unmet and dumped energy and on overloads."""
+        figures, terms = self.figures_at(sizes), self.case.terms
+        capital = sum(own.yearly_capital_cost(size) for own, size in zip(self.candidates, sizes, strict=True))
+        penalty = figures[list(UNMET)].sum() * terms.unmet_penalty_per_kwh
+        penalty += figures[trial.DUMPED].sum() * terms.dump_penalty_per_kwh
+        penalty += figures["overload_kwh"] * terms.overload_penalty_per_kwh
+        return float(figures["adjusted_cost"] + capital + penalty)

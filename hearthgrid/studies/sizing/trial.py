@@ -1,0 +1,128 @@
+"""Runs a scenario through the plant, for figures that can be scaled up to a year."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, replace
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from hearthgrid.agents.devices.ev import Ev
+from hearthgrid.agents.devices.store import Store
+from hearthgrid.agents.signals import State
+from hearthgrid.core.timegrid import DAY
+from hearthgrid.runner.segments import Checkpoint, Simulation
+from hearthgrid.scenarios.schema.scenario import with_control
+from hearthgrid.scenarios.schema.spans import part_of, with_levels
+from hearthgrid.simulation.accounts import UNMET
+from hearthgrid.simulation.case import Case
+from hearthgrid.simulation.stored_energy.amounts import added_to_figures
+from hearthgrid.simulation.stored_energy.correction import correction_of
+from hearthgrid.simulation.stored_energy.refill import STORES, levels_in
+from hearthgrid.studies.sizing.relaxation import Ending, steady_ending
+
+DUMPED = ["dumped_heat_kwh", "dumped_electricity_kwh"]
+FIGURES = [
+    "adjusted_cost",
+    "co2_kg",
+    "primary_energy_kwh",
+    "co2_with_export_credit_kg",
+    "primary_energy_with_export_credit_kwh",
+    *UNMET,
+    *DUMPED,
+    "overload_kwh",
+]
+SITE_STEPS_IN_ONE_PLAN = 9000
+"""A year of one building in hourly steps. The time of a plan grows faster than its size."""
+
+_SITE_STEPS_IN_A_BLOCK, _LEAST_DAYS_IN_A_BLOCK = 1500, 4
+# In a longer span it hardly matters how full the stores are as it begins.
+_LONGEST_SPAN_THAT_FEELS_ITS_START = 60 * DAY
+
+
+def figures_of(simulation: Simulation, report: Callable[[int], None] = lambda _: None) -> pd.Series:
+    return _figures_in(simulation.case, [simulation.finish(report=report)])
+
+
+def on_days(case: Case, weights: Mapping[int, float], endings: Mapping[int, Ending]) -> pd.Series:
+    """The weighted sum over some days, each planned on its own."""
+    steps = DAY // case.scenario.time.step
+    days = (replace(case, scenario=part_of(case.scenario, day * steps, (day + 1) * steps)) for day in weights)
+    figures = pd.DataFrame([_following_itself(own, endings[day]) for own, day in zip(days, weights, strict=True)])
+    return figures.mul(list(weights.values()), axis=0).sum()
+
+
+def on_the_whole_span(case: Case) -> pd.Series:
+    """In one plan if it is small enough, and else block by block, each beginning where the last has ended."""
+    scenario = case.scenario
+    if len(scenario.sites) * scenario.time.steps <= SITE_STEPS_IN_ONE_PLAN or len(edges := _block_edges(case)) == 2:
+        is_short = scenario.settings.time.duration <= _LONGEST_SPAN_THAT_FEELS_ITS_START
+        return _following_itself(case, steady_ending(case) if is_short else {})
+    scenario, ends = with_control(scenario, terminal="value"), []
+    states = {name: site.initial_state(scenario.time) for name, site in scenario.sites.items()}
+    for first, stop in pairwise(edges):
+        levels = {name: dict(zip(STORES, levels_in(own).tolist(), strict=True)) for name, own in states.items()}
+        block = with_levels(part_of(scenario, first, stop), levels)
+        ends.append(_plan(replace(case, scenario=block, is_one_of_many=True), states))
+        states = _states_at(ends[-1])
+    return _figures_in(case, ends)
+
+
+def _block_edges(case: Case) -> list[int]:
+    """Under a peak charge the blocks are the months, so that a plan sees all of the peak that it pays for."""
+    time = case.scenario.time
+    if case.scenario.settings.tariff.peak_per_kw_month:
+        return [0, *time.month_starts(1, time.steps), time.steps]
+    day_steps = DAY // time.step
+    days = max(_LEAST_DAYS_IN_A_BLOCK, _SITE_STEPS_IN_A_BLOCK // (len(case.sites) * day_steps))
+    return [*range(0, time.steps, days * day_steps), time.steps]
+
+
+def _following_itself(case: Case, ending: Ending) -> pd.Series:
+    """It begins as the relaxation's span ends, and has to end with its stores as full again."""
+    levels = {
+        name: {
+            kind: max(store.floor_kwh if isinstance(store, Store) else 0.0, share * store.capacity_kwh)
+            for kind, store in site.devices.items()
+            if isinstance(store, Store | Ev) and (share := ending.get((name, kind))) is not None
+        }
+        for name, site in case.sites.items()
+    }
+    case, time = replace(case, scenario=with_levels(case.scenario, levels)), case.scenario.time
+    cold = {name: site.initial_state(time) for name, site in case.sites.items()}
+    warm = {
+        name: replace(cold[name], chp_on=True, chp_kw=site.chp.output(time.step_h).min_kw)
+        for name, site in case.sites.items()
+        if site.chp and ending.get((name, "chp"), 0.0) > 0.5
+    }
+    end = _plan(case, cold | warm)
+    # A CHP that begins on and ends off would never pay for its start.
+    while stopped := [name for name in warm if not end.model["states"][name]["chp_on"]]:
+        warm = {name: state for name, state in warm.items() if name not in stopped}
+        end = _plan(case, cold | warm)
+    return _figures_in(case, [end])
+
+
+def _plan(case: Case, states: Mapping[str, State]) -> Checkpoint:
+    plain = {name: asdict(state) for name, state in states.items()}
+    audited = {name: {key: own[key] for key in own.keys() - {"chp_steps_since_switch"}} for name, own in plain.items()}
+    return Simulation(case, {}).finish(Checkpoint(model={"states": plain, "audit": audited}))
+
+
+def _states_at(end: Checkpoint) -> dict[str, State]:
+    return {name: State(**state) for name, state in end.model["states"].items()}
+
+
+def _figures_in(case: Case, ends: Sequence[Checkpoint]) -> pd.Series:
+    """For consecutive runs that make up the case.
+
+    What one leaves in store the next really uses, so only the change over all of them is made up for. Where nothing
+    can make up for it, it counts as unmet, since a year cannot live on its stores as a few days can.
+    """
+    metered = [end.summary | end.summary["store_sensitivity"]["free"] for end in ends if end.summary]
+    levels = {name: levels_in(state) for name, state in _states_at(ends[-1]).items()}
+    amounts = correction_of(case, levels, np.zeros(len(levels))).refill.sum()
+    added = added_to_figures(amounts) | {key: amounts[key] for key in ("unmet_heat_kwh", "unmet_electricity_kwh")}
+    figures = pd.Series({key: sum(own[key] for own in metered) + added.get(key, 0.0) for key in FIGURES})
+    figures[list(UNMET)] = figures[list(UNMET)].round(9).clip(lower=0.0)
+    return figures

@@ -1,0 +1,112 @@
+"""Days that, repeated, give the year's distributions of demand, sunshine and prices (Laudiero, section 3-3-1).
+
+Each period of the year gives four days whose histograms best make up its own. The days of the peak demands are added,
+and all are then weighted anew against the whole year.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.optimize import linprog, nnls
+
+from hearthgrid.core.series import Floats
+from hearthgrid.studies.sizing.year import Year
+
+_DAYS_IN_A_PERIOD = 4
+_BINS = 10
+# How much an error in a total counts, against one in a bin.
+_TOTAL_IN_A_PERIOD, _TOTAL_IN_THE_YEAR = 3.0, 100.0
+
+
+def days_of(year: Year) -> dict[int, float]:
+    """Its typical days, and how many days each stands for."""
+    settings = year.scenario.settings
+    keys, tariff = ("electricity_kw", "heat_kw", "pv_output_kw"), settings.tariff
+    own = [[year.by_day(getattr(site, key)) for site in settings.dwellings.values()] for key in keys]
+    joint = [np.sum(kind, axis=0) for kind in own]
+    cars = [site.ev for site in settings.dwellings.values() if site.ev]
+    leaving = np.zeros(year.scenario.time.steps)
+    for car in cars:
+        leaving += car.trip_kwh * (
+            car.trips(year.scenario.time, len(leaving)).steps_to_departure(np.arange(len(leaving))) == 0
+        )
+    joint.append(leaving.reshape(year.days, -1))
+    prices = [
+        year.by_day(price) for price in (tariff.import_per_kwh, tariff.export_per_kwh, tariff.gas_per_kwh) if price
+    ]
+    return typical_days(
+        [*joint, *prices], [values for kind in own for values in kind], joint[:2], settings.sizing.typical_days
+    )
+
+
+def typical_days(
+    shapes: Sequence[Floats], totals: Sequence[Floats], peaks: Sequence[Floats], count: int
+) -> dict[int, float]:
+    """By day, how many days it stands for. Each series has a line for each day.
+
+    The days follow the distributions of `shapes` and the sums of `totals`, and hold the highest value of `peaks`.
+    """
+    days = len(peaks[0])
+    if count >= days:
+        return dict.fromkeys(range(days), 1.0)
+    shapes = [values for values in shapes if np.ptp(values)]
+    periods = -(-count // _DAYS_IN_A_PERIOD)
+    chosen = {int(values.max(axis=1).argmax()) for values in peaks if np.ptp(values)}
+    for period, places in zip(
+        np.array_split(np.arange(days), periods), np.array_split(np.arange(count), periods), strict=True
+    ):
+        features = _features([values[period] for values in shapes], len(period), _TOTAL_IN_A_PERIOD)
+        chosen |= set(period[_best_days(features, min(len(places), len(period)))].tolist())
+    own = _shares(np.array([np.abs(values).sum(axis=1) for values in totals]))
+    features = np.vstack([_features(shapes, days, _TOTAL_IN_THE_YEAR), own * _TOTAL_IN_THE_YEAR / max(1, len(own))])
+    return dict(zip(sorted(chosen), _weights(features, sorted(chosen)).tolist(), strict=True))
+
+
+def _shares(amounts: Floats) -> Floats:
+    amounts = amounts[amounts.any(axis=1)]
+    return np.asarray(amounts / amounts.sum(axis=1, keepdims=True))
+
+
+def _features(shapes: Sequence[Floats], days: int, stress_on_totals: float) -> Floats:
+    """A line for each bin and each total, with every day's part in it."""
+    lines = [np.full((1, days), stress_on_totals / days)]
+    for values in shapes:
+        edges = np.histogram_bin_edges(values, _BINS)
+        counts = np.array([np.histogram(day, edges)[0] for day in values], np.float64).T
+        # Bins count by the root of their share. With plain relative errors, a bin of one step would decide.
+        lines.append(_shares(counts) * np.sqrt(counts.sum(axis=1)[counts.any(axis=1), None] / values.size))
+        lines.append(_shares((values - values.min()).sum(axis=1)[None]) * stress_on_totals)
+    return np.vstack(lines)
+
+
+def _best_days(features: Floats, count: int) -> list[int]:
+    """Take the best day, then the next, and exchange one at a time while that helps."""
+    target, chosen = features.sum(axis=1), list[int]()
+
+    def error(days: list[int]) -> float:
+        return round(float(nnls(features[:, days], target)[1]), 9)
+
+    def with_the_best(days: list[int]) -> list[int]:
+        return min(([*days, day] for day in range(features.shape[1]) if day not in days), key=error)
+
+    while len(chosen) < count:
+        chosen = with_the_best(chosen)
+    while True:
+        better = min((with_the_best([day for day in chosen if day != out]) for out in chosen), key=error)
+        if error(better) >= error(chosen):
+            return chosen
+        chosen = better
+
+
+def _weights(features: Floats, chosen: list[int]) -> Floats:
+    """The least sum of absolute errors. Each day stands at least for itself."""
+    (lines, days), count = features.shape, len(chosen)
+    errors = np.hstack([features[:, chosen], np.eye(lines), -np.eye(lines)])
+    is_weight = np.arange(errors.shape[1]) < count
+    found = linprog(
+        ~is_weight,
+        A_eq=np.vstack([errors, is_weight]),
+        b_eq=np.append(features.sum(axis=1), days),
+        bounds=[(float(own), None) for own in is_weight],
+    )
+    return np.asarray(found.x[:count])

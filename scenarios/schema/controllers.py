@@ -1,0 +1,76 @@
+"""Which controller runs which dwelling."""
+
+from dataclasses import replace
+from functools import partial
+
+from hearthgrid.agents.controllers.choices import hedge_of, misfit
+from hearthgrid.agents.controllers.strategy import Brief
+from hearthgrid.agents.controllers.tuning import ControllerName
+from hearthgrid.agents.tariff import prices_between
+from hearthgrid.core.errors import BadValueError, InputError, first_few
+from hearthgrid.core.timegrid import DAY, steps_in
+from hearthgrid.scenarios.loading.findings import Findings
+from hearthgrid.scenarios.schema.forecasts import short_histories
+from hearthgrid.scenarios.schema.scenario import Scenario, ScenarioSettings, series_in
+
+
+def controllers_other_than_mpc(settings: ScenarioSettings) -> dict[str, ControllerName]:
+    chosen = {name: site.controller or settings.control.controller for name, site in settings.dwellings.items()}
+    return {name: controller for name, controller in chosen.items() if controller != "mpc"}
+
+
+def brief_for(settings: ScenarioSettings, name: str) -> Brief:
+    site, time = settings.dwellings[name], settings.time.grid
+    inputs = series_in({"site": site, "tariff": settings.tariff, "factors": settings.factors})
+    known_steps = [series.past for _, series in inputs if not series.is_constant]
+    day_steps = steps_in(DAY, time.step_h)
+    return Brief(
+        site=site,
+        tuning=site.tuning or settings.control.tuning,
+        time=time,
+        history_days=min([(settings.control.history or DAY) // DAY, *(steps // day_steps for steps in known_steps)]),
+        prices_between=partial(prices_between, settings.tariff, settings.factors),
+    )
+
+
+def misfit_of(settings: ScenarioSettings, name: str, controller: ControllerName) -> BadValueError | None:
+    brief = brief_for(settings, name)
+    too_short = short_histories(settings.control, brief.site, brief.time, samples=True)
+    return misfit(controller, brief) or (
+        next(iter(too_short.values()), None) if hedge_of(controller, brief.tuning) else None
+    )
+
+
+def unfit_dwellings(settings: ScenarioSettings) -> dict[str, ControllerName]:
+    return {name: own for name, own in controllers_other_than_mpc(settings).items() if misfit_of(settings, name, own)}
+
+
+def check_controllers(settings: ScenarioSettings, findings: Findings) -> None:
+    for name, controller in controllers_other_than_mpc(settings).items():
+        brief, key = brief_for(settings, name), f"dwellings.{name}.controller"
+        if error := misfit_of(settings, name, controller):
+            hint = f"{error.suggestion} Or give this dwelling `controller: mpc`, which fits any."
+            findings.mistake(key, f"{controller} does not fit: {error.message}", hint)
+        elif hedge_of(controller, brief.tuning) and settings.control.is_foreseen:
+            findings.note(key, f"with a perfect forecast {controller} has no uncertainty to allow for")
+        elif controller == "supervisory":
+            findings.note(key, f"supervisory is fitted on the {brief.history_days}d before the run")
+
+
+def with_controller(scenario: Scenario, controller: ControllerName) -> Scenario:
+    """The controller takes over each dwelling that it fits."""
+    settings, notes = scenario.settings, []
+    errors = {name: misfit_of(settings, name, controller) for name in settings.dwellings}
+    unfit = {name: error for name, error in errors.items() if error}
+    if unfit:
+        name, error = next(iter(unfit.items()))
+        if len(unfit) == len(errors):
+            raise InputError(f"{controller} fits no dwelling. For '{name}', {error.message}. {error.suggestion}")
+        notes.append(f"{controller}: it does not fit {first_few(list(unfit))}, where the scenario's controller stays.")
+    dwellings = {
+        name: site if name in unfit else site.replaced(controller=controller)
+        for name, site in settings.dwellings.items()
+    }
+    settings, findings = settings.model_copy(update={"dwellings": dwellings}), Findings({})
+    check_controllers(settings, findings)
+    return replace(scenario, settings=settings, notes=tuple(dict.fromkeys((*scenario.notes, *notes, *findings.notes))))

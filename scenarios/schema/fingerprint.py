@@ -1,0 +1,57 @@
+"""Tells whether two scenarios are the same, data included, and where they differ."""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from hearthgrid.core.errors import first_few
+from hearthgrid.core.series import Series
+from hearthgrid.core.settings import Settings
+from hearthgrid.scenarios.loading.yaml_tree import join_key
+from hearthgrid.scenarios.schema.scenario import Scenario, series_in
+
+Fingerprint = dict[str, str]
+"""By dotted key. Keys at their default are left out, so that a release which adds keys changes nothing."""
+
+# The weather has done its work in the series. What only bills and sizing read, `rated_kw` too, changes no run.
+_IMMATERIAL = ("weather", "description", "format_version", "billing", "sizing")
+
+
+def fingerprint(scenario: Scenario) -> Fingerprint:
+    return dict(_entries(scenario.settings, ""))
+
+
+def digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:24]
+
+
+def differences(old: Fingerprint, new: Fingerprint) -> str:
+    """The first few keys that differ, or nothing."""
+    return first_few([key for key in old | new if old.get(key) != new.get(key)])
+
+
+def keys_from_the_weather(scenario: Scenario) -> set[str]:
+    """The series that were worked out from `weather`, such as the output of panels."""
+    return {".".join(key) for key, series in series_in(scenario.settings) if series.origin.endswith("the weather")}
+
+
+def _entries(value: Any, key: str) -> Iterator[tuple[str, str]]:
+    if isinstance(value, Series):
+        # Single precision, since another processor may compute a profile's last digits differently.
+        values = hashlib.sha256((value.values + 0.0).astype(np.float32).tobytes()).hexdigest()
+        yield key, digest([values, value.past, value.is_constant])
+    elif isinstance(value, Settings):
+        for name, field in type(value).model_fields.items():
+            if getattr(value, name) != field.default and join_key(key, name) not in _IMMATERIAL and name != "rated_kw":
+                inner = join_key(key, field.alias or name)
+                yield from list(_entries(getattr(value, name), inner)) or [(inner, "present")]
+    elif isinstance(value, dict | list):
+        parts = value if isinstance(value, dict) else dict(enumerate(value))
+        yield key, digest(list(parts))
+        for place, part in parts.items():
+            yield from _entries(part, join_key(key, place))
+    else:
+        yield key, str(value)

@@ -1,0 +1,282 @@
+"""The keys of a scenario. Devices, sites, links and the tariff keep their settings with their own code."""
+
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from functools import cached_property
+from typing import Annotated, Any, Literal, get_args
+from zoneinfo import ZoneInfo, available_timezones
+
+import pandas as pd
+from pydantic import Field, StrictBool, ValidationInfo, field_validator, model_validator
+
+from hearthgrid.agents.controllers.tuning import ControllerName, Tuning
+from hearthgrid.agents.forecasting.base import LEAST_HISTORY_DAYS
+from hearthgrid.agents.forecasting.forecaster import ForecastName, needs_fitting
+from hearthgrid.agents.signals import Terminal
+from hearthgrid.agents.site import Hub, Site
+from hearthgrid.agents.tariff import Factors, Tariff
+from hearthgrid.coordination.outages import Communication
+from hearthgrid.core.errors import BadValueError, closest
+from hearthgrid.core.other_solvers import HIGHS, find_solver
+from hearthgrid.core.series import Series
+from hearthgrid.core.settings import Duration, GasEfficiency, Settings
+from hearthgrid.core.timegrid import DAY, TimeGrid, format_duration, parse_duration, parse_moment, steps_in
+from hearthgrid.network.topology import Link, Name, Network
+from hearthgrid.scenarios.schema.billing import Billing
+from hearthgrid.scenarios.schema.limits import MOST_STEPS
+from hearthgrid.scenarios.schema.sizing import Offers
+
+FORMAT_VERSION = 1
+_LONGEST_HISTORY = 3660 * DAY
+_USUAL_HISTORY_STEPS = 365 * 96
+
+CoordinationName = Literal["conventional", "independent", "central", "distributed"]
+COORDINATIONS: tuple[CoordinationName, ...] = get_args(CoordinationName)
+Seed = Annotated[int, Field(strict=True, ge=0)]
+
+
+def check_timezone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        match = closest(name, sorted(available_timezones()))
+        hint = f"Did you mean '{match}'?" if match else "Give a name such as Europe/Amsterdam or UTC."
+        raise BadValueError(f"'{name}' is not a time zone", hint) from None
+    return name
+
+
+def usable_step(step: timedelta) -> timedelta:
+    if not timedelta(seconds=1) <= step <= DAY or step.microseconds:
+        raise BadValueError(f"{format_duration(step)} cannot be a step", "Give whole seconds, from 1s to 1d.")
+    return step
+
+
+class Time(Settings):
+    timezone: str = Field("UTC", description="the zone of clock times, such as Europe/Amsterdam")
+    start: pd.Timestamp = Field(description="local time of the first step, such as '2025-01-15 00:00'")
+    step: Duration = Field(description="length of a step")
+    duration: Duration = Field(description="elapsed time to simulate")
+
+    _known_zone = field_validator("timezone")(check_timezone)
+    _usable_step = field_validator("step")(usable_step)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _zone_for_an_offset(cls, data: Any) -> Any:
+        offset = None
+        if isinstance(data, dict) and "timezone" not in data:
+            with suppress(ValueError):  # An unreadable start is reported under its own key.
+                offset = datetime.fromisoformat(str(data.get("start"))).utcoffset()
+        if offset:
+            raise BadValueError("start has an offset, but clock times would be in UTC", "Set time.timezone.")
+        return data
+
+    @field_validator("start", mode="before")
+    @classmethod
+    def _local_start(cls, value: Any, info: ValidationInfo) -> pd.Timestamp:
+        return parse_moment(value, info.data.get("timezone", "UTC"))
+
+    @field_validator("duration")
+    @classmethod
+    def _whole_steps(cls, duration: timedelta, info: ValidationInfo) -> timedelta:
+        step = info.data.get("step")
+        if step and (duration % step or not duration):
+            raise BadValueError(
+                f"{format_duration(duration)} is not a whole number of {format_duration(step)} steps",
+                f"Use {format_duration((duration // step + 1) * step)}.",
+            )
+        if step and duration // step > MOST_STEPS:
+            raise BadValueError(f"that is more than {MOST_STEPS:,} steps", "Shorten it, or lengthen the step.")
+        return duration
+
+    @cached_property
+    def grid(self) -> TimeGrid:
+        return TimeGrid(self.start, self.step, self.duration // self.step)
+
+
+class Control(Settings):
+    coordination: CoordinationName = Field("central", description="who plans with whom")
+    controller: ControllerName = Field("mpc", description="the controller of dwellings that name none")
+    tuning: Tuning = Field(Tuning(), description="settings of the controllers other than MPC")
+    history: Duration | None = Field(
+        None, description="whole days before the run to learn from; 1d, or up to 365d for a fitted forecast"
+    )
+    horizon: timedelta | int = Field(DAY, description="how far each plan looks ahead: a duration, or a number of steps")
+    forecast: ForecastName = Field("perfect", description="how demand and PV are foreseen")
+    heat_forecast: ForecastName | None = Field(None, description="another method for heat demand")
+    pv_forecast: ForecastName | None = Field(None, description="another method for PV")
+    keep_learning: StrictBool = Field(True, description="forecasts are fitted anew as the run goes on")
+    battery_follows: Literal["meter", "plan"] = Field(
+        "meter", description="whether MPC's stores take up a forecast's error within the step"
+    )
+    effort: Literal["fast", "exact"] = Field("fast", description="heuristic search, or branch and bound")
+    terminal: Terminal = Field("value", description="how stores are treated at the end of a horizon")
+    gap: Annotated[float, Field(strict=True, ge=0, lt=1, description="relative gap at which `exact` stops")] = 1e-4
+    solver: str = Field(HIGHS, description="for the branch and bound of `exact`: highs, scip, gurobi, cplex, ...")
+    time_limit: Duration | None = Field(None, description="longest branch and bound for one plan")
+    max_iterations: Annotated[int, Field(strict=True, ge=1, description="most ADMM iterations for one plan")] = 1000
+    checkpoint_every: Duration | None = Field(
+        None, description="simulated time between checkpoints; by the street's size if absent"
+    )
+    conventional_boiler_efficiency: GasEfficiency = Field(
+        0.9, description="of the boiler that `conventional` lends to a dwelling without one"
+    )
+
+    @field_validator("horizon", mode="before")
+    @classmethod
+    def _looks_ahead(cls, value: Any) -> timedelta | int:
+        horizon = value if type(value) is int else parse_duration(value)
+        if not horizon or (isinstance(horizon, int) and horizon < 0):
+            raise BadValueError("a plan needs at least one step", "Give a duration such as 24h.")
+        return horizon
+
+    @field_validator("history")
+    @classmethod
+    def _whole_days(cls, history: timedelta | None) -> timedelta | None:
+        if history is not None and (history % DAY or not DAY <= history <= _LONGEST_HISTORY):
+            raise BadValueError(f"{format_duration(history)} cannot be a history", "Give whole days, from 1d to 3660d.")
+        return history
+
+    @field_validator("solver")
+    @classmethod
+    def _usable_solver(cls, name: str, info: ValidationInfo) -> str:
+        if name != HIGHS and info.data.get("effort") == "fast":
+            raise BadValueError("the fast search always uses HiGHS", "Set control.effort to exact as well.")
+        if name != HIGHS:
+            find_solver(name)
+        return name
+
+    @property
+    def forecasts(self) -> tuple[ForecastName, ForecastName, ForecastName]:
+        """For electricity demand, heat demand and PV."""
+        name = self.forecast
+        demand = "periodic" if name == "clear-sky" else name
+        pv = "clear-sky" if needs_fitting(name) and name != "time-of-day" else name
+        return demand, self.heat_forecast or demand, self.pv_forecast or pv
+
+    @property
+    def is_foreseen(self) -> bool:
+        return set(self.forecasts) == {"perfect"}
+
+    def history_days(self, step_h: float) -> int:
+        if self.history:
+            return self.history // DAY
+        most_days = max(LEAST_HISTORY_DAYS, _USUAL_HISTORY_STEPS // steps_in(DAY, step_h))
+        return min(365, most_days) if any(map(needs_fitting, self.forecasts)) else 1
+
+    def horizon_steps(self, step_h: float) -> int:
+        return self.horizon if isinstance(self.horizon, int) else steps_in(self.horizon, step_h)
+
+
+class ScenarioSettings(Settings):
+    format_version: Annotated[int, Field(strict=True, ge=1, description="version of the file format")] = FORMAT_VERSION
+    name: Name = Field("scenario", description="shown in results")
+    description: str = Field("", description="free text")
+    seed: Seed = Field(0, description="seed of generated profiles")
+    time: Time = Field(description="what to simulate, and in which steps")
+    control: Control = Field(Control(), description="who decides, and how")
+    communication: Communication = Field(Communication(), description="lost messages and outages")
+    tariff: Tariff = Field(description="prices")
+    factors: Factors = Field(Factors(), description="of CO2 and primary energy")
+    weather: Any = Field(None, description="for PV panels, heat pumps and generated heat demand")
+    dwellings: dict[str, Site] = Field(min_length=1, description="by name")
+    dwellings_table: Any = Field(None, description="a file with a row for each dwelling")
+    hubs: dict[str, Hub] = Field({}, description="nodes without demand, by name")
+    lines: list[Link] = Field([], description="power lines, which work both ways")
+    pipes: list[Link] = Field([], description="heat pipes, which work one way")
+    billing: Billing = Field(Billing(), description="how neighbours settle what they share")
+    sizing: Offers = Field(Offers(), description="what equipment costs")
+
+    @field_validator("format_version")
+    @classmethod
+    def _not_newer(cls, version: int) -> int:
+        if version > FORMAT_VERSION:
+            raise BadValueError(f"this release reads formats up to {FORMAT_VERSION}", "Upgrade hearthgrid.")
+        return version
+
+
+def series_in(value: Any, key: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Series]]:
+    """Every series under some settings, with its key."""
+    if isinstance(value, Series):
+        yield key, value
+    elif isinstance(value, Settings | dict):
+        for name, inner in (value.by_key() if isinstance(value, Settings) else value).items():
+            yield from series_in(inner, (*key, name))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scenario:
+    """A checked scenario with all its data read. Make one with `hearthgrid.load_scenario`.
+
+    `notes` says what was assumed, rounded or repaired on the way.
+    """
+
+    settings: ScenarioSettings
+    notes: tuple[str, ...]
+    source: Any
+
+    def __repr__(self) -> str:
+        return f"<Scenario '{self.name}': {len(self.settings.dwellings)} dwellings, {self.time.steps} steps>"
+
+    @property
+    def name(self) -> str:
+        return self.settings.name
+
+    @property
+    def time(self) -> TimeGrid:
+        return self.settings.time.grid
+
+    @cached_property
+    def sites(self) -> dict[str, Site]:
+        return {**self.settings.dwellings, **{name: hub.as_site() for name, hub in self.settings.hubs.items()}}
+
+    @cached_property
+    def steps_with_data(self) -> int:
+        """The simulated steps, and as many after them as a horizon can use and every series covers."""
+        wanted = self.time.steps + self.settings.control.horizon_steps(self.time.step_h) - 1
+        return int(min(wanted, *(series.end for _, series in series_in(self.settings))))
+
+    @cached_property
+    def network(self) -> Network:
+        total_kw = sum(_largest_flow_kw(site, self.time.step_h) for site in self.sites.values())
+        connected = {name for name, site in self.sites.items() if site.grid}
+        links = [*self.settings.lines, *self.settings.pipes]
+        # Room for losses on the way. A path can lose no more than all links together.
+        surviving = max(0.01, math.prod(link.efficiency for link in links))
+        ceiling_kw = 1.0 + total_kw / surviving
+        return Network(list(self.sites), self.settings.lines, self.settings.pipes, connected, ceiling_kw)
+
+
+def with_settings(scenario: Scenario, **sections: Any) -> Scenario:
+    """Without checking them or reading data again, which overrides would do."""
+    return replace(scenario, settings=scenario.settings.model_copy(update=sections))
+
+
+def with_control(scenario: Scenario, **keys: Any) -> Scenario:
+    return with_settings(scenario, control=scenario.settings.control.model_copy(update=keys))
+
+
+def with_devices(scenario: Scenario, devices: Mapping[str, Mapping[str, Any]]) -> Scenario:
+    """`devices` has the keys to replace, by site."""
+    settings = scenario.settings
+    dwellings = {name: site.replaced(**devices.get(name, {})) for name, site in settings.dwellings.items()}
+    hubs = {name: hub.model_copy(update=devices.get(name)) for name, hub in settings.hubs.items()}
+    return with_settings(scenario, dwellings=dwellings, hubs=hubs)
+
+
+def _largest_flow_kw(site: Site, step_h: float) -> float:
+    """More than the site can give or take, of power or of heat."""
+    return (
+        site.electricity_kw.peak
+        + site.heat_kw.peak
+        + site.pv_output_kw.peak
+        + (site.chp.max_kw + site.chp.most_heat_kw if site.chp else 0.0)
+        + (site.boiler.max_kw if site.boiler else 0.0)
+        + (site.heat_pump.max_kw * site.heat_pump.cop if site.heat_pump else 0.0)
+        + (site.battery.max_kw if site.battery else 0.0)
+        + (site.ev.max_kw if site.ev else 0.0)
+        + (site.tank.capacity_kwh / step_h if site.tank else 0.0)
+    )

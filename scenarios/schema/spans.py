@@ -1,0 +1,44 @@
+"""A scenario's settings on another time span, or from other levels."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from hearthgrid.core.series import Floats, Series
+from hearthgrid.core.settings import Settings
+from hearthgrid.core.timegrid import TimeGrid
+from hearthgrid.scenarios.schema.scenario import Scenario, Time, with_devices
+
+
+def on_span(scenario: Scenario, time: TimeGrid, values_of: Callable[[Series], Floats]) -> Scenario:
+    """`values_of` gives the values that a series has on the new span."""
+
+    def moved(value: Any) -> Any:
+        if isinstance(value, Series) and not value.is_constant:
+            return Series(values_of(value))
+        if isinstance(value, Settings):
+            return value.model_construct(**{name: moved(getattr(value, name)) for name in type(value).model_fields})
+        return {name: moved(inner) for name, inner in value.items()} if isinstance(value, dict) else value
+
+    zone = scenario.settings.time.timezone
+    span = Time.model_construct(timezone=zone, start=time.start, step=time.step, duration=time.steps * time.step)
+    return replace(scenario, settings=moved(scenario.settings).model_copy(update={"time": span}))
+
+
+def part_of(scenario: Scenario, first: int, stop: int) -> Scenario:
+    """Its steps `first` to `stop - 1`."""
+    time = TimeGrid(scenario.time.time_at(first), scenario.time.step, stop - first)
+    return on_span(scenario, time, lambda series: series.between(first, stop))
+
+
+def with_levels(scenario: Scenario, levels_kwh: Mapping[str, Mapping[str, float]]) -> Scenario:
+    """`levels_kwh` has initial levels by site and by the key of a store. Those of absent stores are passed over."""
+    stores = {
+        name: {
+            key: store.replaced(initial_kwh=levels_kwh[name][key], **{"initial_c": None} if key == "tank" else {})
+            for key, store in site.devices.items()
+            if key in levels_kwh.get(name, ())
+        }
+        for name, site in scenario.sites.items()
+    }
+    return with_devices(scenario, stores)

@@ -1,0 +1,155 @@
+"""The ways in which a scenario can give a series, and the weather."""
+
+from datetime import timedelta
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BeforeValidator, Field, StrictBool, StrictInt, field_validator
+
+from hearthgrid.core.errors import BadValueError
+from hearthgrid.core.series import Floats
+from hearthgrid.core.settings import Duration, NonNegative, Number, Positive, Settings
+from hearthgrid.network.topology import Name
+from hearthgrid.scenarios.data.gaps import LongGaps
+from hearthgrid.scenarios.data.rows import Duplicates
+from hearthgrid.scenarios.data.stamps import DateOrder
+from hearthgrid.scenarios.data.time_columns import StampsAt
+from hearthgrid.scenarios.schema.scenario import Seed, check_timezone
+from hearthgrid.scenarios.series.profiles import Sampling
+from hearthgrid.scenarios.series.synthetic_prices import Market
+
+_SHORT_GAP = timedelta(hours=3)
+
+
+class Scaled(Settings):
+    scale: Number = Field(1.0, description="factor on every value, after the unit is converted")
+    add: Number = Field(0.0, description="added after scaling")
+
+
+class ScaledToMean(Scaled):
+    mean: Number | None = Field(None, description="scale the values to this mean first")
+
+    def factor(self, given_mean: float) -> float:
+        """What the values are multiplied by."""
+        if self.mean is None:
+            return self.scale
+        if abs(given_mean) < 1e-12 or self.mean / given_mean < 0:
+            raise BadValueError(
+                f"values with a mean of {given_mean:.4g} cannot be scaled to one of {self.mean:g}",
+                "Shift them with `add` instead.",
+            )
+        return self.scale * self.mean / given_mean
+
+
+def _texts(value: Any) -> Any:
+    """One name or several, of which any may look like a number."""
+    names = value if isinstance(value, list) else [value]
+    if not names or not all(isinstance(name, str | int | float) for name in names):
+        raise BadValueError(f"{value!r:.40} is not a name or a list of names", "Write it as the file does.")
+    return [str(name) for name in names]
+
+
+Names = Annotated[list[str], BeforeValidator(_texts)]
+
+
+class InAFile(Settings):
+    file: str = Field(description="a table or a meter's export, relative to the scenario file")
+    sheet: Name | None = Field(None, description="in a workbook that has several")
+    encoding: str | None = Field(None, description="such as cp1250, where the file is not Unicode")
+    decimal: Literal[".", ","] | None = Field(None, description="the decimal mark, where the file leaves it open")
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            b"\0\0\0\0".decode(name or "utf-8", "ignore")
+        except (LookupError, ValueError):
+            raise BadValueError(f"'{name}' is not an encoding", "Give one such as utf-8, cp1252 or cp1250.") from None
+        return name
+
+
+class FromFile(InAFile, ScaledToMean):
+    column: Names | None = Field(None, description="header of the values, or several to add up")
+    block: Names | None = Field(None, description="of several tables in a file, the numbers from 1 or parts of titles")
+    skip_lines: list[StrictInt] = Field([], description="lines to leave out, numbered as in messages")
+    where: dict[str, Names] = Field({}, description="by header, the values of the rows to use")
+    unit: str | None = Field(None, description="W, kW, MW, Wh, kWh, MWh, m3, or a price such as EUR/MWh")
+    kwh_per_m3: Positive = Field(10.57, description="energy in gas")
+    cumulative: StrictBool | None = Field(None, description="whether the values are a meter's running total")
+    time_column: Names | None = Field(None, description="header of the times, or those of the date and the time")
+    timezone: str | None = Field(None, description="zone of times without an offset; the scenario's if absent")
+    date_order: DateOrder | None = Field(None, description="for dates such as 01/02/2025")
+    stamps: StampsAt | None = Field(
+        None, description="whether a row's time is the start, middle or end of its interval"
+    )
+    blank: Literal["missing", "zero"] = Field("missing", description="what an empty cell means")
+    missing: Names | None = Field(None, description="further marks for a missing value, such as ERR or 9999")
+    duplicates: Duplicates = Field("refuse", description="what counts where a time has rows that differ")
+    negative: Literal["keep", "zero"] = Field("keep", description="what becomes of values below zero, after `add`")
+    fill_gaps: Duration = Field(_SHORT_GAP, description="longest gap to fill by interpolation")
+    long_gaps: LongGaps = Field("refuse", description="what to do with longer ones")
+    align: Literal[True, False, "weekdays", "dates"] = Field(False, description="lay another year onto the run's dates")
+    origin: str = Field("", description="free text on where the data come from")
+
+    def scaled(self, values: Floats, factor: float) -> Floats:
+        scaled = values * factor + self.add
+        return np.maximum(scaled, 0.0) if self.negative == "zero" else scaled
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str | None) -> str | None:
+        return name and check_timezone(name)
+
+    @field_validator("fill_gaps", mode="before")
+    @classmethod
+    def _null_fills_nothing(cls, value: Any) -> Any:
+        return 0 if value is None else value
+
+
+class DwellingsTable(InAFile):
+    name_column: Name = Field("name", description="header of the dwellings' names")
+    defaults: dict[str, Any] = Field({}, description="keys that the rows have in common")
+    ignore: list[Name] = Field([], description="headers of columns that are no keys")
+
+
+class Daily(ScaledToMean):
+    daily: list[Number] = Field(min_length=1, description="equal parts of the day by the local clock, from 00:00")
+
+    @field_validator("daily")
+    @classmethod
+    def _whole_minutes(cls, values: list[float]) -> list[float]:
+        if 1440 % len(values):
+            raise BadValueError(f"{len(values)} values do not divide a day evenly", "Give 24, 48 or 96.")
+        return values
+
+
+class Annual(Settings):
+    annual_kwh: NonNegative = Field(description="total in each calendar year")
+    variation: Annotated[float, Field(strict=True, ge=0, le=3, description="0 is the bare standard profile")] = 1.0
+    sampling: Sampling = Field("lognormal", description="how demand is drawn around the standard profile")
+    seed: Seed | None = Field(None, description="replaces the scenario's seed and the dwelling's name")
+
+
+class Synthetic(Scaled):
+    synthetic: Market = Field(description="made-up wholesale prices: exchange or smoothed")
+    mean: Positive = Field(description="their mean in each calendar year")
+    seed: Seed = Field(0, description="for another market; the scenario's seed changes no prices")
+
+
+class Following(Scaled):
+    follows: Literal["import_per_kwh", "export_per_kwh", "gas_per_kwh"] = Field(description="a price of the tariff")
+
+
+class ReferenceWeather(Settings):
+    reference: str = Field(description="a German test reference year, by its station")
+
+
+class WeatherFromFile(Settings):
+    file: str = Field(description="an EPW, TMY3 or PVGIS typical year, laid onto the simulated dates")
+
+
+class MeasuredWeather(Settings):
+    latitude: Annotated[float, Field(strict=True, ge=-90, le=90, description="degrees north")]
+    longitude: Annotated[float, Field(strict=True, ge=-180, le=180, description="degrees east")]
+    irradiance_w_per_m2: Any = Field(description="series of global horizontal irradiance")
+    temperature_c: Any = Field(description="series of air temperature")
