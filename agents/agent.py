@@ -25,52 +25,52 @@ from hearthgrid.agents.signals import (
     setpoints_at,
 )
 from hearthgrid.agents.site import Site
-from hearthgrid.agents.stochastic.futures import Hedge
+from hearthgrid.agents.stochastic.futures import UncertaintySettings
 from hearthgrid.agents.stochastic.problem import StochasticProblem
 from hearthgrid.agents.valuation.day_after import worths_at_the_end
 from hearthgrid.core.series import Floats
 from hearthgrid.core.timegrid import TimeGrid
-from hearthgrid.network.topology import Reach
+from hearthgrid.network.topology import ExchangeLimits
 
 
 @dataclass(frozen=True)
-class Mind:
+class ControlSetup:
     """How a site decides. A user's `controller` or a built-in `strategy` takes the place of MPC.
 
-    With a `hedge`, its MPC plans against sampled futures, and a `strategy` only stands by.
+    With a `uncertainty`, its MPC plans against sampled futures, and a `strategy` only stands by.
     """
 
     forecasters: Forecasters
     controller: Controller | None = None
     strategy: Strategy | None = None
-    hedge: Hedge | None = None
+    uncertainty: UncertaintySettings | None = None
 
 
 class SiteAgent(mesa.Agent):  # type: ignore[misc]
     """Owns a site's state, its forecasts and its optimisation problem."""
 
     def __init__(
-        self, model: mesa.Model, name: str, site: Site, mind: Mind, *, time: TimeGrid, seed: int, is_hub: bool
+        self, model: mesa.Model, name: str, site: Site, setup: ControlSetup, *, time: TimeGrid, seed: int, is_hub: bool
     ) -> None:
         super().__init__(model)
-        self.name, self.site, self.mind, self.is_hub = name, site, mind, is_hub
-        self.runs_mpc = mind.hedge is not None or (mind.controller is None and mind.strategy is None)
+        self.name, self.site, self.setup, self.is_hub = name, site, setup, is_hub
+        self.runs_mpc = setup.uncertainty is not None or (setup.controller is None and setup.strategy is None)
         self._time, self._seed = time, [seed, zlib.crc32(name.encode())]
         self.state = site.initial_state(time)
         self.setpoints, self._fell_back = Setpoints(), False
         self._observer = Observer(name, site)
 
     def observe(self, window: Window, precautions: Precautions) -> None:
-        site, mind = self.site, self.mind
-        electricity_kw, heat_kw, pv_kw = (own.expected(window.now, window.steps) for own in mind.forecasters)
+        site, setup = self.site, self.setup
+        electricity_kw, heat_kw, pv_kw = (own.expected(window.now, window.steps) for own in setup.forecasters)
         cop = self._expected_cop(window)
         self.outlook = Outlook(window, self.state, electricity_kw, heat_kw, pv_kw, cop=cop, precautions=precautions)
         if self.runs_mpc:
             self.outlook = replace(self.outlook, futures=self._futures(window), **self._worths())
-        elif mind.controller:
-            self.setpoints = ask(mind.controller, self._observer.observation(self.outlook))
-        elif mind.strategy:
-            self.setpoints = mind.strategy.decide(self.outlook, Present.measured(site, window.now))
+        elif setup.controller:
+            self.setpoints = ask(setup.controller, self._observer.observation(self.outlook))
+        elif setup.strategy:
+            self.setpoints = setup.strategy.decide(self.outlook, Present.measured(site, window.now))
 
     def _worths(self) -> dict[str, Any]:
         """The fields of an outlook that say what the stores' energy is worth."""
@@ -86,28 +86,28 @@ class SiteAgent(mesa.Agent):  # type: ignore[misc]
         if not (self.site.heat_pump and self.site.heat_pump.cop_at_c):
             return None
         cops, now, day_steps = self.site.cops, window.now, window.terms.day_steps
-        if self.mind.forecasters.heat.is_perfect or cops.is_constant:
+        if self.setup.forecasters.heat.is_perfect or cops.is_constant:
             return cops.between(now, now + window.steps)
         return np.append(
             cops.at(now), last_day_again(cops.between(now - day_steps, now + 1), day_steps, window.steps - 1)
         )
 
     def _futures(self, window: Window) -> Futures | None:
-        if self.mind.hedge is None:
+        if self.setup.uncertainty is None:
             return None
-        generator, count = np.random.default_rng([*self._seed, window.now]), self.mind.hedge.futures
-        return Futures(*(own.sampled(window.now, window.steps, count, generator) for own in self.mind.forecasters))
+        generator, count = np.random.default_rng([*self._seed, window.now]), self.setup.uncertainty.futures
+        return Futures(*(own.sampled(window.now, window.steps, count, generator) for own in self.setup.forecasters))
 
     def follow(self, schedule: Schedule, step: int) -> None:
         self.setpoints = setpoints_at(schedule, step)
         self._fell_back = BREAKS_LIMITS in schedule and bool(schedule[BREAKS_LIMITS][0])
-        if self._fell_back and self.mind.strategy:
-            self.setpoints = self.mind.strategy.decide(self.outlook, Present.expected(self.outlook))
+        if self._fell_back and self.setup.strategy:
+            self.setpoints = self.setup.strategy.decide(self.outlook, Present.expected(self.outlook))
 
-    def problem(self, site: Site, reach: Reach, terms: Terms) -> SiteProblem:
-        if self.mind.hedge:
-            return StochasticProblem(self.name, site, reach, terms, self.mind.hedge)
-        return SiteProblem(self.name, site, reach, terms, is_hub=self.is_hub)
+    def problem(self, site: Site, exchange_limits: ExchangeLimits, terms: Terms) -> SiteProblem:
+        if self.setup.uncertainty:
+            return StochasticProblem(self.name, site, exchange_limits, terms, self.setup.uncertainty)
+        return SiteProblem(self.name, site, exchange_limits, terms, is_hub=self.is_hub)
 
     @property
     def joint_outlook(self) -> Outlook:
@@ -118,22 +118,24 @@ class SiteAgent(mesa.Agent):  # type: ignore[misc]
         outlook, asked = self.outlook, self.setpoints
         if self.runs_mpc:
             return outlook
-        if self.mind.strategy and not self.mind.controller:
-            asked = self.mind.strategy.decide(outlook, Present.expected(outlook))
+        if self.setup.strategy and not self.setup.controller:
+            asked = self.setup.strategy.decide(outlook, Present.expected(outlook))
         net_kw = outlook.electricity_kw - outlook.pv_kw
         net_kw[0] += max(0.0, outlook.pv_kw[0] - asked.pv_limit_kw)
         reading = SiteStep(self.site, self.state, asked, outlook.window.now, self._time, keeps_pv_limit=True).reading
         net_kw[0] += reading.heat_pump_kw + reading.battery_charge_kw + reading.ev_charge_kw - reading.chp_kw
         return replace(outlook, electricity_kw=net_kw, heat_kw=0 * outlook.heat_kw)
 
-    def joint_problem(self, reach: Reach, terms: Terms) -> SiteProblem | None:
+    def joint_problem(self, exchange_limits: ExchangeLimits, terms: Terms) -> SiteProblem | None:
         """Its part in a plan with its neighbours, or None if it has no part in one."""
         if self.runs_mpc:
             takes_part = not self.is_hub or self.site.battery or self.site.grid
-            return self.problem(self.site, reach, terms) if takes_part else None
+            return self.problem(self.site, exchange_limits, terms) if takes_part else None
         if self.site.grid:
             return None
-        return SiteProblem(self.name, Site().replaced(grid=None), Reach(power_kw=reach.power_kw), terms)
+        return SiteProblem(
+            self.name, Site().replaced(grid=None), ExchangeLimits(power_kw=exchange_limits.power_kw), terms
+        )
 
     def begin_step(self, now: int) -> SiteStep:
         step = SiteStep(self.site, self.state, self.setpoints, now, self._time, keeps_pv_limit=not self.runs_mpc)

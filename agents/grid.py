@@ -29,7 +29,7 @@ from hearthgrid.core.program import Variables
 from hearthgrid.core.series import Floats
 from hearthgrid.core.settings import NonNegative, Settings
 from hearthgrid.core.stencil import Expression, PyomoBlock, never_both, per_step, t
-from hearthgrid.network.topology import Reach
+from hearthgrid.network.topology import ExchangeLimits
 
 
 class Grid(Settings):
@@ -137,7 +137,7 @@ def load_grid(
     grid: Grid,
     variables: Variables,
     outlook: Outlook,
-    reach: Reach,
+    exchange_limits: ExchangeLimits,
     *,
     sources: list[str],
     most_used_kw: Floats,
@@ -145,8 +145,8 @@ def load_grid(
 ) -> None:
     """Bounds are as tight as the site allows, since they become the big-M of "never both"."""
     window, prices, step_h = outlook.window, outlook.window.prices, outlook.window.terms.step_h
-    import_kw = np.minimum(np.maximum(most_used_kw + reach.power_kw, 0.0), grid.import_limit_kw)
-    export_kw = np.minimum(np.maximum(most_spare_kw + reach.power_kw, 0.0), grid.export_limit_kw)
+    import_kw = np.minimum(np.maximum(most_used_kw + exchange_limits.power_kw, 0.0), grid.import_limit_kw)
+    export_kw = np.minimum(np.maximum(most_spare_kw + exchange_limits.power_kw, 0.0), grid.export_limit_kw)
     haste = outlook.import_penalty_per_kwh * step_h
     variables.allow("import_kw", import_kw, cost=prices.import_per_kwh * step_h, penalty=haste)
     if grid.may_overload:
@@ -158,10 +158,10 @@ def load_grid(
         return
 
     def resale_margin(price: Floats) -> Floats:
-        if reach.resale_efficiency is None:
+        if exchange_limits.resale_efficiency is None:
             return np.zeros(window.steps)
         # At a negative price, it is the loss on the way that pays.
-        margin = np.maximum(price, price * reach.resale_efficiency) - prices.import_per_kwh
+        margin = np.maximum(price, price * exchange_limits.resale_efficiency) - prices.import_per_kwh
         return np.where(margin > 0, margin + 0.05 * window.terms.money_unit, 0.0) * step_h
 
     lowest = np.min([prices.export_price(source) for source in sources] or [prices.export_per_kwh], axis=0)

@@ -23,7 +23,7 @@ from hearthgrid.core.program import Part, Program
 from hearthgrid.core.series import Floats
 from hearthgrid.core.stencil import Expression, Stencil, compile_stencil, per_step, t
 from hearthgrid.network.problem import port_variable
-from hearthgrid.network.topology import Carrier, Reach
+from hearthgrid.network.topology import Carrier, ExchangeLimits
 
 _SOURCES = ("chp", "battery", "pv")
 
@@ -82,12 +82,14 @@ def _stencil(
 class SiteProblem:
     """Writes a site's outlook into a program, and reads its schedule from the solution."""
 
-    def __init__(self, name: str, site: Site, reach: Reach, terms: Terms, *, is_hub: bool = False) -> None:
-        self.name, self.site, self.reach = name, site.without_series(), reach
+    def __init__(
+        self, name: str, site: Site, exchange_limits: ExchangeLimits, terms: Terms, *, is_hub: bool = False
+    ) -> None:
+        self.name, self.site, self.exchange_limits = name, site.without_series(), exchange_limits
         self._terms, self._is_hub = terms, is_hub
         reached: dict[Carrier, float] = {
-            "power": reach.power_kw,
-            "heat": 0.0 if is_hub else reach.heat_in_kw + reach.heat_out_kw,
+            "power": exchange_limits.power_kw,
+            "heat": 0.0 if is_hub else exchange_limits.heat_in_kw + exchange_limits.heat_out_kw,
         }
         self.ports = tuple(carrier for carrier, kw in reached.items() if kw)
 
@@ -105,7 +107,7 @@ class SiteProblem:
                 has_car_to_home=bool(site.ev and site.ev.to_home),
                 boiler_needs_chp=bool(site.boiler and site.boiler.only_with_chp),
                 traces_exports=terms.prices_exports_by_source,
-                may_pass_on=bool(self.reach.power_kw) and not self._is_hub,
+                may_pass_on=bool(self.exchange_limits.power_kw) and not self._is_hub,
                 bands=0 if terms.prices_exports_by_source else terms.error_classes,
             )
         )
@@ -130,7 +132,7 @@ class SiteProblem:
             # The bands already price the chance of more sun than was forecast.
             outlook = replace(outlook, precautions=outlook.precautions._replace(waste_per_kwh=0.0))
         self.outlook = outlook
-        variables, reach, terms = self.variables, self.reach, outlook.window.terms
+        variables, exchange_limits, terms = self.variables, self.exchange_limits, outlook.window.terms
         most_spare_kw, most_used_kw = -outlook.electricity_kw, outlook.electricity_kw
         for device, own in self._devices:
             device.load(own, outlook)
@@ -145,15 +147,15 @@ class SiteProblem:
                 variables.allow(f"{carrier}.unmet_kw", unmet_kw, penalty=terms.unmet_penalty_per_kwh * terms.step_h)
                 variables.allow(f"{carrier}.dumped_kw", np.inf, penalty=terms.dump_penalty_per_kwh * terms.step_h)
         if "power" in self.ports:
-            variables.allow(port_variable("power"), reach.power_kw, lower=-reach.power_kw)
+            variables.allow(port_variable("power"), exchange_limits.power_kw, lower=-exchange_limits.power_kw)
         if "heat" in self.ports:
-            variables.allow(port_variable("heat"), reach.heat_out_kw, lower=-reach.heat_in_kw)
+            variables.allow(port_variable("heat"), exchange_limits.heat_out_kw, lower=-exchange_limits.heat_in_kw)
         if self.site.grid:
             load_grid(
                 self.site.grid,
                 self._grid,
                 outlook,
-                reach,
+                exchange_limits,
                 sources=[name for name in _SOURCES if name in self.site.devices],
                 most_used_kw=most_used_kw,
                 most_spare_kw=most_spare_kw,

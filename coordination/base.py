@@ -15,11 +15,11 @@ from hearthgrid.agents.signals import Schedule, Terms, Window
 from hearthgrid.agents.site import Site
 from hearthgrid.coordination.outages import Silence
 from hearthgrid.coordination.workers.planner import Planner
-from hearthgrid.coordination.workers.pool import Crew
+from hearthgrid.coordination.workers.pool import WorkerPool
 from hearthgrid.core.series import Memory
 from hearthgrid.core.solver import Effort
 from hearthgrid.network.problem import Flows
-from hearthgrid.network.topology import Network, Reach
+from hearthgrid.network.topology import ExchangeLimits, Network
 
 Plans = dict[str, tuple[Schedule, Quality]]
 
@@ -32,7 +32,7 @@ def sites_on_their_own(sites: Mapping[str, Site], unshared: Network) -> dict[str
         import_kw = sum(grid.import_limit_kw for grid in grids)
         export_kw = sum(grid.export_limit_kw for grid in grids)
         for name in island if grids else ():
-            if not sites[name].grid and (line_kw := unshared.reach(name).power_kw):
+            if not sites[name].grid and (line_kw := unshared.exchange_limits(name).power_kw):
                 borrowed = Grid(max_import_kw=min(line_kw, import_kw), max_export_kw=min(line_kw, export_kw))
                 alone[name] = sites[name].replaced(grid=borrowed)
     return alone
@@ -49,36 +49,38 @@ class Neighbourhood:
     effort: Effort
     max_iterations: int
     can_lose_messages: bool
-    crew: Crew
+    pool: WorkerPool
 
     @cached_property
     def joint_problems(self) -> dict[str, SiteProblem]:
-        problems = (agent.joint_problem(self.network.reach(name), self.terms) for name, agent in self.agents.items())
+        problems = (
+            agent.joint_problem(self.network.exchange_limits(name), self.terms) for name, agent in self.agents.items()
+        )
         return {problem.name: problem for problem in problems if problem}
 
     @cached_property
     def own_problems(self) -> dict[str, SiteProblem]:
         alone = sites_on_their_own({name: agent.site for name, agent in self.agents.items()}, self.unshared)
         planning = [name for name, agent in self.agents.items() if agent.runs_mpc and not agent.is_hub]
-        return {name: self.agents[name].problem(alone[name], Reach(), self.terms) for name in planning}
+        return {name: self.agents[name].problem(alone[name], ExchangeLimits(), self.terms) for name in planning}
 
-    def employ(self, own: Mapping[str, SiteProblem], joint: Mapping[str, SiteProblem], memory: Memory) -> list[str]:
-        """Give the crew a planner for each site that has a problem, and return their names."""
+    def assign(self, own: Mapping[str, SiteProblem], joint: Mapping[str, SiteProblem], memory: Memory) -> list[str]:
+        """Give the pool a planner for each site that has a problem, and return their names."""
         names, patterns = [name for name in self.agents if name in own or name in joint], memory.get("patterns", {})
-        self.crew.employ(
+        self.pool.assign(
             {
                 name: Planner(self.terms, self.effort, own.get(name), joint.get(name), patterns.get(name))
                 for name in names
             }
         )
-        self.crew.call(Planner.prepare, dict.fromkeys(names))
+        self.pool.call(Planner.prepare, dict.fromkeys(names))
         return names
 
     def planners_memory(self, names: Iterable[str]) -> Memory:
-        return {"patterns": self.crew.call(Planner.pattern, dict.fromkeys(names))}
+        return {"patterns": self.pool.call(Planner.pattern, dict.fromkeys(names))}
 
     def plan_alone(self, names: Iterable[str]) -> Plans:
-        return self.crew.call(Planner.plan_alone, {name: self.agents[name].joint_outlook for name in names})
+        return self.pool.call(Planner.plan_alone, {name: self.agents[name].joint_outlook for name in names})
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from hearthgrid.agents.problem import SiteProblem
 from hearthgrid.agents.signals import Window
 from hearthgrid.coordination.base import Decision, Neighbourhood, Plans
 from hearthgrid.coordination.outages import Silence
-from hearthgrid.coordination.unreachable import StandIn, StandIns
+from hearthgrid.coordination.unreachable import AssumedTrades, UnreachableSites
 from hearthgrid.coordination.workers.planner import pattern_array, plain_pattern
 from hearthgrid.core.problem_file import write_problem
 from hearthgrid.core.program import Program
@@ -43,13 +43,13 @@ class Central:
         self._proposers = {name: proposers_for([problem], terms.step_h) for name, problem in self._problems.items()}
         self._solver = Solver(self._program, neighbourhood.effort, terms.money_unit)
         self._solver.pattern = pattern_array(memory.get("pattern"))
-        self._stand_ins = StandIns(self._problems, neighbourhood.unshared, memory)
+        self._unreachable = UnreachableSites(self._problems, neighbourhood.unshared, memory)
         fallbacks = neighbourhood.own_problems if neighbourhood.can_lose_messages else {}
-        self._fallbacks = neighbourhood.employ(fallbacks, {}, memory)
+        self._fallbacks = neighbourhood.assign(fallbacks, {}, memory)
 
     def memory(self) -> Memory:
         pattern = plain_pattern(self._solver.pattern)
-        return {"pattern": pattern} | self._street.planners_memory(self._fallbacks) | self._stand_ins.memory()
+        return {"pattern": pattern} | self._street.planners_memory(self._fallbacks) | self._unreachable.memory()
 
     def write_problem(self, file: Path) -> None:
         """The window that was decided last."""
@@ -60,28 +60,28 @@ class Central:
         if silence.coordinator:
             silent = frozenset(name for name, agent in street.agents.items() if not agent.is_hub)
         alone = street.plan_alone(name for name in self._fallbacks if name in silent)
-        stand_ins = self._stand_ins.for_step(window, silent)
-        if silence.coordinator or len(stand_ins) == len(self._problems):
+        assumed = self._unreachable.for_step(window, silent)
+        if silence.coordinator or len(assumed) == len(self._problems):
             self._solver.pattern = None
             decision = Decision.of(alone, Flows.none(street.network, window.steps))
         else:
-            decision = self._solve(window, stand_ins, alone)
+            decision = self._solve(window, assumed, alone)
         return replace(decision, unreachable=silent)
 
-    def _solve(self, window: Window, stand_ins: dict[str, StandIn], alone: Plans) -> Decision:
-        program, present = self._program, {name: own for name, own in self._problems.items() if name not in stand_ins}
+    def _solve(self, window: Window, assumed: dict[str, AssumedTrades], alone: Plans) -> Decision:
+        program, present = self._program, {name: own for name, own in self._problems.items() if name not in assumed}
         program.open_window(window.now, window.steps)
         for name, problem in present.items():
             problem.load(self._street.agents[name].joint_outlook)
-        for name, stand_in in stand_ins.items():
-            stand_in.load(self._problems[name])
+        for name, trades in assumed.items():
+            trades.load(self._problems[name])
         self._network.load(window.terms.money_unit)
         self._solver.proposers = [proposer for name in present for proposer in self._proposers[name]]
         solution = self._solver.solve_next(program.cost + program.penalty)
         for name, problem in present.items():
             if problem.ports and self._street.can_lose_messages:
                 port_kw = [problem.variables.read(port_variable(carrier), solution.values) for carrier in problem.ports]
-                self._stand_ins.agree(name, np.array(port_kw))
+                self._unreachable.agree(name, np.array(port_kw))
         plans = {name: (problem.plan(solution.plan), Quality()) for name, problem in present.items()}
         decision = Decision.of(alone | plans, self._network.flows(solution.values), Quality.of(program, solution))
         return replace(decision, messages=2 * len(present), together=frozenset(present))

@@ -10,7 +10,7 @@ from hearthgrid.network.problem import Flows
 class Independent:
     def __init__(self, neighbourhood: Neighbourhood, memory: Memory) -> None:
         self._street = neighbourhood
-        self._names = neighbourhood.employ(neighbourhood.own_problems, {}, memory)
+        self._names = neighbourhood.assign(neighbourhood.own_problems, {}, memory)
 
     def decide(self, window: Window, silence: Silence) -> Decision:
         return Decision.of(self._street.plan_alone(self._names), Flows.none(self._street.network, window.steps))

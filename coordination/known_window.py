@@ -22,7 +22,7 @@ class KnownWindow:
         is_cyclic: bool = False,
     ) -> None:
         self.problems = {
-            name: SiteProblem(name, site, network.reach(name), terms, is_hub=name in hubs)
+            name: SiteProblem(name, site, network.exchange_limits(name), terms, is_hub=name in hubs)
             for name, site in sites.items()
             if name not in hubs or site.battery or site.grid
         }

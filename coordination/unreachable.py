@@ -22,7 +22,7 @@ _INSISTENCE = 1.4
 
 
 @dataclass(frozen=True)
-class StandIn:
+class AssumedTrades:
     """By port and step: the range of its trades, and its cost for each kW that it hands to the network."""
 
     lowest_kw: Floats
@@ -46,7 +46,7 @@ class StandIn:
         return Reply(port_kw, dot(self.cost, port_kw))
 
 
-class StandIns:
+class UnreachableSites:
     def __init__(self, problems: Mapping[str, SiteProblem], unshared: Network, memory: Memory) -> None:
         self._problems, self._unshared = problems, unshared
         self._agreed_kw = {name: np.array(kw, np.float64) for name, kw in memory.get("agreed_kw", {}).items()}
@@ -59,23 +59,23 @@ class StandIns:
     def agree(self, name: str, port_kw: Floats) -> None:
         self._agreed_kw[name] = port_kw
 
-    def for_step(self, window: Window, silent: frozenset[str]) -> dict[str, StandIn]:
+    def for_step(self, window: Window, silent: frozenset[str]) -> dict[str, AssumedTrades]:
         """To be called once in every step."""
         self._silent_steps = {name: self._silent_steps.get(name, 0) + 1 for name in self._problems if name in silent}
-        return {name: self._stand_in(name, window) for name in self._silent_steps}
+        return {name: self._assumed_trades(name, window) for name in self._silent_steps}
 
-    def _stand_in(self, name: str, window: Window) -> StandIn:
+    def _assumed_trades(self, name: str, window: Window) -> AssumedTrades:
         problem, terms = self._problems[name], window.terms
         last_kw = self._agreed_kw.get(name, np.zeros((len(problem.ports), 1)))
         agreed_kw = self._agreed_kw[name] = moved_on(last_kw, window.steps)
         expected_kw = agreed_kw * (np.arange(window.steps) >= self._silent_steps[name])
-        supply_kw, grid = self._unshared.reach(name).power_kw, problem.site.grid
+        supply_kw, grid = self._unshared.exchange_limits(name).power_kw, problem.site.grid
         if supply_kw and not grid:
             expected_kw[0] = agreed_kw[0]
         cost = -np.sign(expected_kw) * _INSISTENCE * terms.money_unit * terms.step_h
-        stand_in = StandIn(np.minimum(expected_kw, 0.0), np.maximum(expected_kw, 0.0), cost)
+        trades = AssumedTrades(np.minimum(expected_kw, 0.0), np.maximum(expected_kw, 0.0), cost)
         if supply_kw and grid:
             # Its connection goes on serving those behind it.
-            stand_in.lowest_kw[0], stand_in.highest_kw[0] = 0.0, min(supply_kw, grid.import_limit_kw)
-            stand_in.cost[0] = window.prices.import_per_kwh * terms.step_h
-        return stand_in
+            trades.lowest_kw[0], trades.highest_kw[0] = 0.0, min(supply_kw, grid.import_limit_kw)
+            trades.cost[0] = window.prices.import_per_kwh * terms.step_h
+        return trades

@@ -18,7 +18,7 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, arbitrary_types_allowed=True)
 
-    stand_ins: ClassVar[Mapping[str, str]] = {}
+    alternatives: ClassVar[Mapping[str, str]] = {}
     """For a key, the one from which its value may be worked out instead."""
 
     def by_key(self) -> dict[str, Any]:
@@ -32,13 +32,13 @@ class Settings(BaseModel):
     def as_given(self) -> dict[str, Any]:
         """Without the values that were worked out from others."""
         values = self.by_key()
-        return {key: value for key, value in values.items() if values.get(self.stand_ins.get(key, "")) is None}
+        return {key: value for key, value in values.items() if values.get(self.alternatives.get(key, "")) is None}
 
     @classmethod
     def refuse_rivals(cls, data: Mapping[str, Any]) -> None:
-        for key, stand_in in cls.stand_ins.items():
-            if data.get(key) is not None and data.get(stand_in) is not None:
-                raise BadValueError(f"it has both {key} and {stand_in}", "Keep one of the two.")
+        for key, alternative in cls.alternatives.items():
+            if data.get(key) is not None and data.get(alternative) is not None:
+                raise BadValueError(f"it has both {key} and {alternative}", "Keep one of the two.")
 
 
 def _share(what: str, lowest: float, highest: float) -> AfterValidator:

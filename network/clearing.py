@@ -25,7 +25,7 @@ _PORTS_FOR_A_THREAD = 50
 
 
 @dataclass(frozen=True)
-class Offers:
+class PortOffers:
     """By port and step. `price` is money per kW held for a step."""
 
     kw: Floats
@@ -107,12 +107,12 @@ class Clearing:
         self._up_kw = np.where(self._leads_up, forward_kw, backward_kw)
         self._down_kw = np.where(self._leads_up, backward_kw, forward_kw)
 
-    def clear(self, offers: Offers, now: int) -> Cleared:
+    def clear(self, offers: PortOffers, now: int) -> Cleared:
         link_kw, node_price = self._clear_forest(offers) if self._is_forest else self._mesh.clear(offers, now)
         trade_kw = self._handed_forward @ np.maximum(link_kw, 0) + self._handed_backward @ np.maximum(-link_kw, 0)
         return Cleared(trade_kw, link_kw, node_price)
 
-    def _clear_forest(self, offers: Offers) -> tuple[Floats, Floats]:
+    def _clear_forest(self, offers: PortOffers) -> tuple[Floats, Floats]:
         count, steps = offers.kw.shape
         base_kw, slope, hint, node_price = np.zeros((4, len(self._nodes), steps))
         base_kw[:count], slope[:count] = offers.kw - offers.price / offers.weight, 1 / offers.weight
@@ -160,7 +160,7 @@ class _Mesh:
         self._rows = [self._problem.balance_rows[node] for node in nodes]
         self._solver = Solver(self._program, Effort(), money_unit)
 
-    def clear(self, offers: Offers, now: int) -> tuple[Floats, Floats]:
+    def clear(self, offers: PortOffers, now: int) -> tuple[Floats, Floats]:
         program, steps = self._program, offers.kw.shape[1]
         program.open_window(now, steps)
         self._problem.load(self._money_unit)

@@ -34,7 +34,7 @@ class Link(Settings):
 
 
 @dataclass(frozen=True)
-class Reach:
+class ExchangeLimits:
     """What a site can exchange with its neighbours, as seen from the site.
 
     `resale_efficiency` is the least share of power that survives the trip to another grid connection,
@@ -80,9 +80,9 @@ class Network:
     def capacity_kw(self, link: Link) -> float:
         return min(link.limit_kw, self.ceiling_kw)
 
-    def reach(self, site: str) -> Reach:
+    def exchange_limits(self, site: str) -> ExchangeLimits:
         power_kw = self.line_graph.degree(site, weight="kw")
-        return Reach(
+        return ExchangeLimits(
             power_kw=power_kw,
             heat_in_kw=self.pipe_graph.in_degree(site, weight="kw"),
             heat_out_kw=self.pipe_graph.out_degree(site, weight="kw"),

@@ -22,7 +22,7 @@ from benchmark_parallel import messages, sweep, workers
 from zonnedael_street import measured_street
 
 import hearthgrid
-from hearthgrid.coordination.workers.pool import LocalCrew
+from hearthgrid.coordination.workers.pool import LocalPool
 from hearthgrid.simulation.case import Case
 from hearthgrid.simulation.model import NeighbourhoodModel
 
@@ -73,7 +73,7 @@ def our_steps(scenario: Any, overrides: Row) -> Row:
     load_compiled_loops()
     loaded = hearthgrid.load_scenario(scenario, overrides)
     clock, costs, gaps = [time.perf_counter()], [], []
-    model = NeighbourhoodModel(Case(loaded, "central"), {}, LocalCrew(), {})
+    model = NeighbourhoodModel(Case(loaded, "central"), {}, LocalPool(), {})
     for _ in range(PEER_STEPS):
         model.step()
         clock.append(time.perf_counter())

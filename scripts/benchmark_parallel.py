@@ -12,7 +12,7 @@ import psutil
 
 import hearthgrid
 from hearthgrid.coordination.workers.planner import Planner
-from hearthgrid.coordination.workers.pool import LocalCrew
+from hearthgrid.coordination.workers.pool import LocalPool
 from hearthgrid.coordination.workers.ray_entry import pack
 from hearthgrid.runner.segments import Checkpoint, Simulation
 from hearthgrid.simulation.case import Case
@@ -83,7 +83,7 @@ def sweep(homes: Path | None) -> Iterator[Row]:
     }
 
 
-class _MeasuringCrew(LocalCrew):
+class _MeasuringPool(LocalPool):
     def __init__(self) -> None:
         super().__init__()
         self.spent: Counter[str] = Counter()
@@ -101,14 +101,14 @@ class _MeasuringCrew(LocalCrew):
 
 def messages(homes: Path | None) -> Iterator[Row]:
     """What each dwelling costs in a warm step of distributed control."""
-    crew, marks = _MeasuringCrew(), []
+    pool, marks = _MeasuringPool(), []
     simulation = Simulation(Case(_street("distributed", "210min"), "distributed"), {})
     before_mb = psutil.Process().memory_info().rss >> 20
 
     def mark(_: int) -> None:
-        marks.append({**crew.spent, "all_s": time.perf_counter(), "mb": psutil.Process().memory_info().rss >> 20})
+        marks.append({**pool.spent, "all_s": time.perf_counter(), "mb": psutil.Process().memory_info().rss >> 20})
 
-    simulation.advance(Checkpoint(), crew, mark)
+    simulation.advance(Checkpoint(), pool, mark)
     each = {name: (marks[-1][name] - marks[0][name]) / (len(marks) - 1) for name in marks[0]}
     yield {
         "Rounds in a step": each["rounds"],

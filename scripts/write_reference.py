@@ -85,7 +85,7 @@ def row(section: type[Settings], key: str, field: FieldInfo) -> str:
     is_blank = field.default is None or field.default in ("", [], {}) or isinstance(field.default, Settings)
     default = "" if is_blank else f"`{plain(field.default)}`"
     if field.is_required():
-        default = "required" + (f", or `{section.stand_ins[key]}`" if key in section.stand_ins else "")
+        default = "required" + (f", or `{section.alternatives[key]}`" if key in section.alternatives else "")
     return f"| `{field.alias or key}` | {describe(field.annotation)} | {default} | {field.description} |"
 
 

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from hearthgrid.agents.controllers.step_cost import CHP_KW, COST_PER_H, PV_KW, Kit, Moment, cheapest_dispatch
-from hearthgrid.agents.controllers.strategy import Brief
+from hearthgrid.agents.controllers.step_cost import CHP_KW, COST_PER_H, PV_KW, Equipment, Moment, cheapest_dispatch
+from hearthgrid.agents.controllers.strategy import ControllerInputs
 from hearthgrid.agents.devices.chp import Timing
 from hearthgrid.agents.guidance import Worth
 from hearthgrid.agents.signals import Setpoints, Terminal, Terms
@@ -24,8 +24,8 @@ _OUTPUTS_TRIED = 64
 _TIE_BREAK = 1e-9
 
 
-def check_only_state_is_charge(brief: Brief) -> None:
-    site, step_h = brief.site, brief.time.step_h
+def check_only_state_is_charge(inputs: ControllerInputs) -> None:
+    site, step_h = inputs.site, inputs.time.step_h
     battery, chp, boiler = site.battery, site.chp, site.boiler
     if battery is None or not battery.capacity_kwh:
         raise BadValueError("it needs a battery, and the dwelling has none", "Add one.")
@@ -43,9 +43,9 @@ def check_only_state_is_charge(brief: Brief) -> None:
             f"it plans the battery's level alone, and cannot allow for {' or '.join(found)}", "Remove that."
         )
     levels_needed = battery.capacity_kwh / max(battery.stored_kw(battery.max_kw) * step_h, 1e-9) + 1
-    if levels_needed > brief.tuning.charge_levels + 1e-9:
+    if levels_needed > inputs.tuning.charge_levels + 1e-9:
         raise BadValueError(
-            f"in one step the battery cannot move from one of {brief.tuning.charge_levels} levels to the next",
+            f"in one step the battery cannot move from one of {inputs.tuning.charge_levels} levels to the next",
             "Raise tuning.charge_levels, or lengthen the step.",
         )
 
@@ -68,11 +68,11 @@ def _step_back(move_costs: Floats, most_down: int, later: Floats) -> Floats:
 
 
 class ChargeOptimum:
-    def __init__(self, brief: Brief, terms: Terms) -> None:
-        assert brief.site.battery
-        self._battery, self._chp, self._terms = brief.site.battery, brief.site.chp, terms
-        self._kit = _kit(brief, terms)
-        battery, count = self._battery, brief.tuning.charge_levels
+    def __init__(self, inputs: ControllerInputs, terms: Terms) -> None:
+        assert inputs.site.battery
+        self._battery, self._chp, self._terms = inputs.site.battery, inputs.site.chp, terms
+        self._equipment = _equipment(inputs, terms)
+        battery, count = self._battery, inputs.tuning.charge_levels
         self._levels_kwh, spacing_kwh = np.linspace(0.0, battery.capacity_kwh, count, retstep=True)
         self._most_down, most_up = (
             min(count - 1, math.floor(abs(battery.stored_kw(kw)) * terms.step_h / spacing_kwh + 1e-9))
@@ -118,17 +118,21 @@ class ChargeOptimum:
         )
 
     def _dispatch(self, moment: Moment, charges_kw: Floats) -> Floats:
-        kit, outputs_kw = self._kit, [0.0, *(self._chp.levels_kw if self._chp else ())]
-        if self._chp and kit.modulates:
-            outputs_kw += np.linspace(kit.min_kw, kit.max_kw, _OUTPUTS_TRIED if self._chp.part_load else 2).tolist()
-            for heat_kw in (moment.heat_kw, moment.heat_kw - kit.boiler_kw):
-                outputs_kw.append(self._chp.curves.power_for_heat_kw(heat_kw, kit.min_kw, kit.max_kw, near_kw=0.0))
-        return cheapest_dispatch(kit, moment, np.array(outputs_kw), charges_kw)
+        equipment, outputs_kw = self._equipment, [0.0, *(self._chp.levels_kw if self._chp else ())]
+        if self._chp and equipment.modulates:
+            outputs_kw += np.linspace(
+                equipment.min_kw, equipment.max_kw, _OUTPUTS_TRIED if self._chp.part_load else 2
+            ).tolist()
+            for heat_kw in (moment.heat_kw, moment.heat_kw - equipment.boiler_kw):
+                outputs_kw.append(
+                    self._chp.curves.power_for_heat_kw(heat_kw, equipment.min_kw, equipment.max_kw, near_kw=0.0)
+                )
+        return cheapest_dispatch(equipment, moment, np.array(outputs_kw), charges_kw)
 
 
-def _kit(brief: Brief, terms: Terms) -> Kit:
-    chp, boiler, pv = brief.site.chp, brief.site.boiler, brief.site.pv
-    return Kit(
+def _equipment(inputs: ControllerInputs, terms: Terms) -> Equipment:
+    chp, boiler, pv = inputs.site.chp, inputs.site.boiler, inputs.site.pv
+    return Equipment(
         modulates=bool(chp and not chp.levels_kw),
         min_kw=float(chp.min_kw if chp else 0),
         max_kw=float(chp.max_kw if chp else 1),
@@ -139,8 +143,8 @@ def _kit(brief: Brief, terms: Terms) -> Kit:
         boiler_efficiency=boiler.efficiency if boiler else 1.0,
         boiler_upkeep=boiler.maintenance_per_kwh if boiler else 0.0,
         pv_upkeep=pv.maintenance_per_kwh if pv else 0.0,
-        import_limit_kw=brief.grid.import_limit_kw,
-        export_limit_kw=brief.grid.export_limit_kw,
+        import_limit_kw=inputs.grid.import_limit_kw,
+        export_limit_kw=inputs.grid.export_limit_kw,
         unmet_penalty=terms.unmet_penalty_per_kwh,
         dump_penalty=terms.dump_penalty_per_kwh,
     )

@@ -3,10 +3,10 @@
 from hearthgrid.agents.controllers.dynamic_programming import DynamicProgramming
 from hearthgrid.agents.controllers.rules import ElectricityLed, HeatLed, RuleBased, TimeLed
 from hearthgrid.agents.controllers.self_consumption import SelfConsumption
-from hearthgrid.agents.controllers.strategy import Brief, Strategy
+from hearthgrid.agents.controllers.strategy import ControllerInputs, Strategy
 from hearthgrid.agents.controllers.supervisory import Supervisory
 from hearthgrid.agents.controllers.tuning import ControllerName, Tuning
-from hearthgrid.agents.stochastic.futures import Hedge
+from hearthgrid.agents.stochastic.futures import UncertaintySettings
 from hearthgrid.core.errors import BadValueError
 
 STRATEGIES: dict[ControllerName, type[Strategy]] = {
@@ -20,22 +20,22 @@ STRATEGIES: dict[ControllerName, type[Strategy]] = {
 }
 
 
-def hedge_of(controller: ControllerName, tuning: Tuning) -> Hedge | None:
+def uncertainty_of(controller: ControllerName, tuning: Tuning) -> UncertaintySettings | None:
     branches = {"scenario-mpc": 1, "tree-mpc": tuning.branches}.get(controller)
-    return Hedge(tuning.risk, branches, tuning.tank_limits == "hard") if branches else None
+    return UncertaintySettings(tuning.risk, branches, tuning.tank_limits == "hard") if branches else None
 
 
 def rules_of(controller: ControllerName, tuning: Tuning) -> type[Strategy] | None:
     """What runs the dwelling, or stands by for a plan that breaks hard limits."""
-    hedge = hedge_of(controller, tuning)
-    return RuleBased if hedge and hedge.has_hard_limits else STRATEGIES.get(controller)
+    uncertainty = uncertainty_of(controller, tuning)
+    return RuleBased if uncertainty and uncertainty.has_hard_limits else STRATEGIES.get(controller)
 
 
-def misfit(controller: ControllerName, brief: Brief) -> BadValueError | None:
+def misfit(controller: ControllerName, inputs: ControllerInputs) -> BadValueError | None:
     """Why a controller cannot run a dwelling, if so."""
     try:
-        if rules := rules_of(controller, brief.tuning):
-            rules.check_fit(brief)
+        if rules := rules_of(controller, inputs.tuning):
+            rules.check_fit(inputs)
     except BadValueError as error:
         reason = "" if controller in STRATEGIES else "with hard tank_limits "
         return BadValueError(reason + error.message, error.suggestion)

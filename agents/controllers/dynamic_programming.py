@@ -5,23 +5,23 @@ With a perfect forecast and a horizon as long as the run, this is the optimum of
 
 from hearthgrid.agents.controllers.charge_optimum import ChargeOptimum, check_only_state_is_charge, moments
 from hearthgrid.agents.controllers.step_cost import Moment
-from hearthgrid.agents.controllers.strategy import Brief, Present, Strategy
+from hearthgrid.agents.controllers.strategy import ControllerInputs, Present, Strategy
 from hearthgrid.agents.signals import Outlook, Setpoints, Terms
 from hearthgrid.agents.valuation.day_after import DayAfter
 from hearthgrid.core.series import Floats, Memory
 
 
 class DynamicProgramming(Strategy):
-    def __init__(self, brief: Brief, terms: Terms, memory: Memory) -> None:
-        super().__init__(brief, terms, memory)
-        self._optimum = ChargeOptimum(brief, terms)
+    def __init__(self, inputs: ControllerInputs, terms: Terms, memory: Memory) -> None:
+        super().__init__(inputs, terms, memory)
+        self._optimum = ChargeOptimum(inputs, terms)
         self._expected: list[Moment] = []
         self._costs_to_go: list[Floats] = []
         self._planned_at = -1
 
     @classmethod
-    def check_fit(cls, brief: Brief) -> None:
-        check_only_state_is_charge(brief)
+    def check_fit(cls, inputs: ControllerInputs) -> None:
+        check_only_state_is_charge(inputs)
 
     def decide(self, outlook: Outlook, present: Present) -> Setpoints:
         terms, now = self._terms, outlook.window.now
@@ -29,7 +29,7 @@ class DynamicProgramming(Strategy):
         foreseen = moments(outlook.electricity_kw, outlook.heat_kw, outlook.pv_kw, outlook.window.prices)[:steps]
         if now != self._planned_at:
             if not self._expected or foreseen[1:] != self._expected[1:]:
-                worth = DayAfter(self._brief.site, outlook, steps).battery_worth()
+                worth = DayAfter(self._inputs.site, outlook, steps).battery_worth()
                 self._costs_to_go = self._optimum.costs_to_go(foreseen, terms.terminal, worth)
             self._expected, self._planned_at = foreseen[1:], now
         moment = foreseen[0]._replace(**present._asdict())

@@ -8,7 +8,7 @@ need is the demand itself.
 from abc import abstractmethod
 from typing import NamedTuple
 
-from hearthgrid.agents.controllers.strategy import Brief, Present, Strategy
+from hearthgrid.agents.controllers.strategy import ControllerInputs, Present, Strategy
 from hearthgrid.agents.controllers.tuning import minutes_of
 from hearthgrid.agents.devices.base import clip
 from hearthgrid.agents.signals import Outlook, Setpoints, State, Terms
@@ -37,10 +37,10 @@ class Situation(NamedTuple):
     net_demand_kw: float
 
 
-def _tuned_levels_kwh(brief: Brief) -> Marks:
-    tank, shares = brief.site.tank, dict(_USUAL_SHARES)
+def _tuned_levels_kwh(inputs: ControllerInputs) -> Marks:
+    tank, shares = inputs.site.tank, dict(_USUAL_SHARES)
     for key in shares:
-        if tank and (temperature_c := getattr(brief.tuning, key)) is not None:
+        if tank and (temperature_c := getattr(inputs.tuning, key)) is not None:
             shares[key] = tank.share_at(temperature_c, f"tuning.{key}")
     for lower, upper in (("burner_on_c", "burner_off_c"), ("start_c", "stop_c")):
         if shares[lower] > shares[upper]:
@@ -52,21 +52,21 @@ def _tuned_levels_kwh(brief: Brief) -> Marks:
 class Rule(Strategy):
     """Whatever leads the CHP, it makes no more heat or power than can be used, and the burner guards the tank."""
 
-    def __init__(self, brief: Brief, terms: Terms, memory: Memory) -> None:
-        super().__init__(brief, terms, memory)
-        assert brief.site.chp
-        self._chp, self._levels_kwh = brief.site.chp, self._switching_levels_kwh(brief)
+    def __init__(self, inputs: ControllerInputs, terms: Terms, memory: Memory) -> None:
+        super().__init__(inputs, terms, memory)
+        assert inputs.site.chp
+        self._chp, self._levels_kwh = inputs.site.chp, self._switching_levels_kwh(inputs)
         self._min_kw = self._chp.output(terms.step_h).min_kw
 
     @classmethod
-    def check_fit(cls, brief: Brief) -> None:
-        if brief.site.chp is None:
+    def check_fit(cls, inputs: ControllerInputs) -> None:
+        if inputs.site.chp is None:
             raise BadValueError("it needs a chp, and the dwelling has none", "Add one.")
-        cls._switching_levels_kwh(brief)
+        cls._switching_levels_kwh(inputs)
 
     @staticmethod
-    def _switching_levels_kwh(brief: Brief) -> Marks:
-        return _tuned_levels_kwh(brief)
+    def _switching_levels_kwh(inputs: ControllerInputs) -> Marks:
+        return _tuned_levels_kwh(inputs)
 
     @abstractmethod
     def _wanted_kw(self, seen: Situation) -> float | None:
@@ -77,11 +77,11 @@ class Rule(Strategy):
         return -import_kw
 
     def decide(self, outlook: Outlook, present: Present) -> Setpoints:
-        site, state, now, step_h = self._brief.site, outlook.state, outlook.window.now, self._terms.step_h
+        site, state, now, step_h = self._inputs.site, outlook.state, outlook.window.now, self._terms.step_h
         electricity_kw, heat_kw, pv_kw = present
         need_kw = Marks(*(heat_kw + self._tank_charge_kw(state, kwh) for kwh in self._levels_kwh))
         seen = Situation(now, state, need_kw, electricity_kw - pv_kw)
-        outlet_kw = electricity_kw + self._brief.grid.export_limit_kw
+        outlet_kw = electricity_kw + self._inputs.grid.export_limit_kw
         outlet_kw += site.battery.charge_range_kw(state.battery_kwh, step_h)[1] if site.battery else 0.0
 
         asked = self._chp_setpoints(seen, outlet_kw)
@@ -100,11 +100,11 @@ class Rule(Strategy):
         )
 
     def _tank_charge_kw(self, state: State, level_kwh: float) -> float:
-        tank = self._brief.site.tank
+        tank = self._inputs.site.tank
         return tank.charge_to_reach_kw(state.tank_kwh, level_kwh, self._terms.step_h) if tank else 0.0
 
     def _chp_setpoints(self, seen: Situation, outlet_kw: float) -> Setpoints:
-        site, wanted_kw = self._brief.site, self._wanted_kw(seen)
+        site, wanted_kw = self._inputs.site, self._wanted_kw(seen)
         if self._chp.heat_kw(self._min_kw) > seen.need_kw.stop + _ROUNDING_KW or self._min_kw > outlet_kw:
             wanted_kw = None
         elif wanted_kw is not None:
@@ -138,8 +138,8 @@ class RuleBased(Rule):
     """Algorithm 1 of Laudiero's thesis. By the forecast, the CHP and then the boiler keep the tank half full."""
 
     @staticmethod
-    def _switching_levels_kwh(brief: Brief) -> Marks:
-        if (tank := brief.site.tank) is None:
+    def _switching_levels_kwh(inputs: ControllerInputs) -> Marks:
+        if (tank := inputs.site.tank) is None:
             raise BadValueError("it needs a tank, and the dwelling has none", "Add one.")
         half_kwh = (tank.floor_kwh + tank.capacity_kwh) / 2
         return Marks(half_kwh, half_kwh, tank.capacity_kwh, tank.capacity_kwh, half_kwh)
@@ -165,16 +165,16 @@ class TimeLed(Rule):
     """Heat-led within set periods. The battery only shaves peaks, and is refilled to its initial level."""
 
     def _wanted_kw(self, seen: Situation) -> float | None:
-        time = self._brief.time.time_at(seen.now)
+        time = self._inputs.time.time_at(seen.now)
         minute = 60 * time.hour + time.minute
         is_due = any(
             first <= minute < stop if first < stop else not stop <= minute < first
-            for first, stop in map(minutes_of, self._brief.tuning.periods)
+            for first, stop in map(minutes_of, self._inputs.tuning.periods)
         )
         return self._power_for_kw(seen.need_kw.target) if is_due and seen.need_kw.stop > _ROUNDING_KW else None
 
     def _battery_charge_kw(self, seen: Situation, import_kw: float) -> float:
-        if (battery := self._brief.site.battery) is None:
+        if (battery := self._inputs.site.battery) is None:
             return 0.0
         refill_kw = battery.charge_to_reach_kw(seen.state.battery_kwh, battery.start_kwh, self._terms.step_h)
-        return min(self._brief.tuning.peak_kw - import_kw, max(0.0, refill_kw, -import_kw))
+        return min(self._inputs.tuning.peak_kw - import_kw, max(0.0, refill_kw, -import_kw))

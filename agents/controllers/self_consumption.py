@@ -7,7 +7,7 @@ A deficit is covered by the battery, then by what a car holds beyond its needs.
 from dataclasses import replace
 
 from hearthgrid.agents.controllers.rules import HeatLed
-from hearthgrid.agents.controllers.strategy import Brief, Present, Strategy
+from hearthgrid.agents.controllers.strategy import ControllerInputs, Present, Strategy
 from hearthgrid.agents.devices.base import clip
 from hearthgrid.agents.signals import Outlook, Setpoints, Terms
 from hearthgrid.core.errors import BadValueError
@@ -15,20 +15,20 @@ from hearthgrid.core.series import Memory
 
 
 class SelfConsumption(Strategy):
-    def __init__(self, brief: Brief, terms: Terms, memory: Memory) -> None:
-        super().__init__(brief, terms, memory)
-        self._heat_led = HeatLed(brief, terms, memory) if brief.site.chp else None
+    def __init__(self, inputs: ControllerInputs, terms: Terms, memory: Memory) -> None:
+        super().__init__(inputs, terms, memory)
+        self._heat_led = HeatLed(inputs, terms, memory) if inputs.site.chp else None
 
     @classmethod
-    def check_fit(cls, brief: Brief) -> None:
-        site = brief.site
+    def check_fit(cls, inputs: ControllerInputs) -> None:
+        site = inputs.site
         if not (site.battery or site.ev or site.heat_pump):
             raise BadValueError("it needs a battery, a car or a heat pump, and the dwelling has none", "Add one.")
         if site.chp:
-            HeatLed.check_fit(brief)
+            HeatLed.check_fit(inputs)
 
     def decide(self, outlook: Outlook, present: Present) -> Setpoints:
-        site, state, step_h = self._brief.site, outlook.state, self._terms.step_h
+        site, state, step_h = self._inputs.site, outlook.state, self._terms.step_h
         heating = self._heat_led.decide(outlook, present) if self._heat_led else self._thermostat(outlook, present)
         lowest_car_kw, car_kw, highest_car_kw = self._car_kw(outlook)
         spare_kw = present.pv_kw + heating.chp_kw - present.electricity_kw - heating.heat_pump_kw - car_kw
@@ -45,7 +45,7 @@ class SelfConsumption(Strategy):
 
     def _pump_kw(self, outlook: Outlook, heat_kw: float, level_kwh: float) -> float:
         """The power that gives this heat, and takes the tank to this level."""
-        site = self._brief.site
+        site = self._inputs.site
         if site.heat_pump is None:
             return 0.0
         if site.tank:
@@ -54,7 +54,7 @@ class SelfConsumption(Strategy):
 
     def _thermostat(self, outlook: Outlook, present: Present) -> Setpoints:
         """The heat pump keeps the tank half full, which leaves heat for a peak and room for a surplus."""
-        tank = self._brief.site.tank
+        tank = self._inputs.site.tank
         half_kwh = (tank.floor_kwh + tank.capacity_kwh) / 2 if tank else 0.0
         return Setpoints(heat_pump_kw=self._pump_kw(outlook, present.heat_kw, half_kwh))
 
@@ -64,8 +64,8 @@ class SelfConsumption(Strategy):
         It waits for a surplus for as long as it can still be ready in time. Where a limit or a peak charge makes that
         unsafe, it charges at once.
         """
-        car, now, level_kwh, step_h = self._brief.site.ev, outlook.window.now, outlook.state.ev_kwh, self._terms.step_h
-        if car is None or not (trips := car.trips(self._brief.time, now)).is_home(now):
+        car, now, level_kwh, step_h = self._inputs.site.ev, outlook.window.now, outlook.state.ev_kwh, self._terms.step_h
+        if car is None or not (trips := car.trips(self._inputs.time, now)).is_home(now):
             return 0.0, 0.0, 0.0
         later_steps = 0 if self._terms.is_import_scarce else int(trips.steps_to_departure(now)) - 1
         due_kwh = car.wanted_kwh - later_steps * car.stored_kw(car.max_kw) * step_h

@@ -11,7 +11,7 @@ COST_PER_H, CHP_KW, PV_KW = range(3)
 _ROUNDING_KW = 1e-9
 
 
-class Kit(NamedTuple):
+class Equipment(NamedTuple):
     """A CHP that modulates may also run anywhere from `min_kw` to `max_kw`. The rates are per kWh."""
 
     modulates: bool
@@ -52,26 +52,26 @@ def _along(ratio: Floats, chp_kw: float, max_kw: float) -> float:
 
 
 @compiled
-def _heat_cost(kit: Kit, now: Moment, chp_kw: float) -> float:
-    lacking_kw = now.heat_kw - _along(kit.heat_ratio, chp_kw, kit.max_kw)
-    boiler_kw = min(max(lacking_kw, 0.0), kit.boiler_kw)
-    gas_kw = _along(kit.gas_ratio, chp_kw, kit.max_kw) + boiler_kw / kit.boiler_efficiency
-    cost = gas_kw * now.gas_per_kwh + chp_kw * kit.chp_upkeep + boiler_kw * kit.boiler_upkeep
-    return cost + _penalty(kit, lacking_kw - boiler_kw)
+def _heat_cost(equipment: Equipment, now: Moment, chp_kw: float) -> float:
+    lacking_kw = now.heat_kw - _along(equipment.heat_ratio, chp_kw, equipment.max_kw)
+    boiler_kw = min(max(lacking_kw, 0.0), equipment.boiler_kw)
+    gas_kw = _along(equipment.gas_ratio, chp_kw, equipment.max_kw) + boiler_kw / equipment.boiler_efficiency
+    cost = gas_kw * now.gas_per_kwh + chp_kw * equipment.chp_upkeep + boiler_kw * equipment.boiler_upkeep
+    return cost + _penalty(equipment, lacking_kw - boiler_kw)
 
 
 @compiled
-def _penalty(kit: Kit, lacking_kw: float) -> float:
+def _penalty(equipment: Equipment, lacking_kw: float) -> float:
     if abs(lacking_kw) < _ROUNDING_KW:
         return 0.0
-    return lacking_kw * kit.unmet_penalty if lacking_kw > 0 else -lacking_kw * kit.dump_penalty
+    return lacking_kw * equipment.unmet_penalty if lacking_kw > 0 else -lacking_kw * equipment.dump_penalty
 
 
 @compiled
-def _power_cost(kit: Kit, now: Moment, charge_kw: float, chp_kw: float, pv_kw: float) -> float:
+def _power_cost(equipment: Equipment, now: Moment, charge_kw: float, chp_kw: float, pv_kw: float) -> float:
     lacking_kw = now.electricity_kw + charge_kw - chp_kw - pv_kw
-    import_kw = min(max(lacking_kw, -kit.export_limit_kw), kit.import_limit_kw)
-    cost = pv_kw * kit.pv_upkeep + _penalty(kit, lacking_kw - import_kw)
+    import_kw = min(max(lacking_kw, -equipment.export_limit_kw), equipment.import_limit_kw)
+    cost = pv_kw * equipment.pv_upkeep + _penalty(equipment, lacking_kw - import_kw)
     if import_kw >= 0:
         return cost + import_kw * now.import_per_kwh
     prices = now.export_pv_per_kwh, now.export_chp_per_kwh, now.export_per_kwh
@@ -87,27 +87,27 @@ def _power_cost(kit: Kit, now: Moment, charge_kw: float, chp_kw: float, pv_kw: f
 
 
 @compiled
-def cheapest_dispatch(kit: Kit, now: Moment, outputs_kw: Floats, charges_kw: Floats) -> Floats:
+def cheapest_dispatch(equipment: Equipment, now: Moment, outputs_kw: Floats, charges_kw: Floats) -> Floats:
     """The cost per hour, the CHP's power and the PV used, each for every charge.
 
     It tries `outputs_kw`, and the outputs at which the grid's flow is zero or at a limit.
     """
     best = np.full((3, len(charges_kw)), np.inf)
-    heat_costs = np.array([_heat_cost(kit, now, kw) for kw in outputs_kw])
-    flows_kw = (0.0, -kit.export_limit_kw, kit.import_limit_kw)
+    heat_costs = np.array([_heat_cost(equipment, now, kw) for kw in outputs_kw])
+    flows_kw = (0.0, -equipment.export_limit_kw, equipment.import_limit_kw)
     for charge in range(len(charges_kw)):
         demand_kw = now.electricity_kw + charges_kw[charge]
-        for output in range(len(outputs_kw) + (6 if kit.modulates else 0)):
+        for output in range(len(outputs_kw) + (6 if equipment.modulates else 0)):
             if output < len(outputs_kw):
                 chp_kw, heat_cost = outputs_kw[output], heat_costs[output]
             else:
                 uses_pv, flow = divmod(output - len(outputs_kw), 3)
-                chp_kw = min(max(demand_kw - uses_pv * now.pv_kw - flows_kw[flow], kit.min_kw), kit.max_kw)
-                heat_cost = _heat_cost(kit, now, chp_kw)
+                chp_kw = min(max(demand_kw - uses_pv * now.pv_kw - flows_kw[flow], equipment.min_kw), equipment.max_kw)
+                heat_cost = _heat_cost(equipment, now, chp_kw)
             for choice in range(5 if now.pv_kw else 1):
                 pv_kw = now.pv_kw * (1 - choice) if choice < 2 else demand_kw - chp_kw - flows_kw[choice - 2]
                 pv_kw = min(max(pv_kw, 0.0), now.pv_kw)
-                cost = heat_cost + _power_cost(kit, now, charges_kw[charge], chp_kw, pv_kw)
+                cost = heat_cost + _power_cost(equipment, now, charges_kw[charge], chp_kw, pv_kw)
                 if cost < best[COST_PER_H, charge]:
                     best[COST_PER_H, charge], best[CHP_KW, charge], best[PV_KW, charge] = cost, chp_kw, pv_kw
     return best

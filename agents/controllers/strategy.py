@@ -16,7 +16,7 @@ _NO_GRID = Grid(max_import_kw=0, max_export_kw=0)
 
 
 @dataclass(frozen=True)
-class Brief:
+class ControllerInputs:
     """What a controller is told once. Demand and prices are known for `history_days` before the run."""
 
     site: Site
@@ -49,12 +49,12 @@ class Present(NamedTuple):
 class Strategy(ABC):
     """It is made anew after each checkpoint, so it keeps nothing but its `memory`."""
 
-    def __init__(self, brief: Brief, terms: Terms, memory: Memory) -> None:
-        self._brief, self._terms = brief, terms
+    def __init__(self, inputs: ControllerInputs, terms: Terms, memory: Memory) -> None:
+        self._inputs, self._terms = inputs, terms
 
     @classmethod
     @abstractmethod
-    def check_fit(cls, brief: Brief) -> None:
+    def check_fit(cls, inputs: ControllerInputs) -> None:
         """Raises `BadValueError` if it cannot run this dwelling."""
 
     @abstractmethod

@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from hearthgrid.agents.controllers.charge_optimum import ChargeOptimum, check_only_state_is_charge, moments
-from hearthgrid.agents.controllers.strategy import Brief, Present, Strategy
+from hearthgrid.agents.controllers.strategy import ControllerInputs, Present, Strategy
 from hearthgrid.agents.devices.base import clip
 from hearthgrid.agents.guidance import Worth
 from hearthgrid.agents.signals import Outlook, Setpoints, Terms
@@ -49,13 +49,13 @@ class Surface:
         return np.array([*(first**one * second**other for one, other in powers), *others])
 
 
-def _optimum_of_history(brief: Brief, terms: Terms) -> Floats:
+def _optimum_of_history(inputs: ControllerInputs, terms: Terms) -> Floats:
     """Net demand, heat demand, the battery's level, its charge and the CHP's power. Each day restores the level."""
-    site, day_steps, optimum = brief.site, steps_in(DAY, terms.step_h), ChargeOptimum(brief, terms)
+    site, day_steps, optimum = inputs.site, steps_in(DAY, terms.step_h), ChargeOptimum(inputs, terms)
     assert site.battery
     samples = []
-    for first in range(-brief.history_days * day_steps, 0, day_steps):
-        prices, level_kwh = brief.prices_between(first, first + day_steps), site.battery.start_kwh
+    for first in range(-inputs.history_days * day_steps, 0, day_steps):
+        prices, level_kwh = inputs.prices_between(first, first + day_steps), site.battery.start_kwh
         series = site.electricity_kw, site.heat_kw, site.pv_output_kw
         electricity_kw, heat_kw, pv_kw = (values.between(first, first + day_steps) for values in series)
         day = moments(electricity_kw, heat_kw, pv_kw, prices)
@@ -68,19 +68,19 @@ def _optimum_of_history(brief: Brief, terms: Terms) -> Floats:
 
 
 class Supervisory(Strategy):
-    def __init__(self, brief: Brief, terms: Terms, memory: Memory) -> None:
-        super().__init__(brief, terms, memory)
+    def __init__(self, inputs: ControllerInputs, terms: Terms, memory: Memory) -> None:
+        super().__init__(inputs, terms, memory)
         if memory:
             self._charge, self._power = Surface(**memory["charge"]), Surface(**memory["power"])
             return
-        net_kw, heat_kw, level_kwh, charge_kw, chp_kw = _optimum_of_history(brief, terms)
+        net_kw, heat_kw, level_kwh, charge_kw, chp_kw = _optimum_of_history(inputs, terms)
         self._charge = Surface.fitted(np.array([net_kw, heat_kw, level_kwh]), charge_kw)
         self._power = Surface.fitted(np.array([net_kw + charge_kw, heat_kw]), chp_kw)
 
     @classmethod
-    def check_fit(cls, brief: Brief) -> None:
-        check_only_state_is_charge(brief)
-        if not brief.history_days:
+    def check_fit(cls, inputs: ControllerInputs) -> None:
+        check_only_state_is_charge(inputs)
+        if not inputs.history_days:
             raise BadValueError(
                 "it is fitted on the days before the run, and demand or prices do not go back a whole day",
                 "Start the run later in the data. A plain list has no past.",
@@ -96,7 +96,7 @@ class Supervisory(Strategy):
         return Setpoints(battery_charge_kw=charge_kw, chp_kw=self._chp_kw(net_kw + charge_kw, heat_kw))
 
     def _charge_kw(self, net_kw: float, heat_kw: float, level_kwh: float) -> float:
-        battery, tuning, step_h = self._brief.site.battery, self._brief.tuning, self._terms.step_h
+        battery, tuning, step_h = self._inputs.site.battery, self._inputs.tuning, self._terms.step_h
         assert battery
         share = level_kwh / battery.capacity_kwh
         if tuning.sustain_low - 1e-9 <= share <= tuning.sustain_high + 1e-9:
@@ -105,11 +105,11 @@ class Supervisory(Strategy):
             # The charge-sustaining rule: in proportion to the excess, so as to be back at the band's edge in a step.
             edge_kwh = clip(share, tuning.sustain_low, tuning.sustain_high) * battery.capacity_kwh
             charge_kw = battery.charge_to_reach_kw(level_kwh, edge_kwh, step_h)
-        charge_kw = max(charge_kw, min(0.0, -net_kw - self._brief.grid.export_limit_kw))
+        charge_kw = max(charge_kw, min(0.0, -net_kw - self._inputs.grid.export_limit_kw))
         return clip(charge_kw, *battery.charge_range_kw(level_kwh, step_h))
 
     def _chp_kw(self, wanted_kw: float, heat_kw: float) -> float:
-        chp, boiler, grid = self._brief.site.chp, self._brief.site.boiler, self._brief.grid
+        chp, boiler, grid = self._inputs.site.chp, self._inputs.site.boiler, self._inputs.grid
         if chp is None:
             return 0.0
 

@@ -121,7 +121,7 @@ def _write(
 
 
 class Chp(Device):
-    stand_ins = {"electric_efficiency": "part_load", "thermal_efficiency": "part_load"}  # noqa: RUF012
+    alternatives = {"electric_efficiency": "part_load", "thermal_efficiency": "part_load"}  # noqa: RUF012
     grows_with_size = ("max_kw", "min_kw", "levels_kw", "ramp_kw_per_min", "startup_gas_kw", "start_cost")
 
     max_kw: Positive = Field(description="highest electric output")
@@ -146,7 +146,7 @@ class Chp(Device):
         if not isinstance(data, dict) or data.get("part_load") is None:
             return data
         cls.refuse_rivals(data)
-        return data | dict.fromkeys(cls.stand_ins, 0.5)
+        return data | dict.fromkeys(cls.alternatives, 0.5)
 
     @model_validator(mode="after")
     def _efficiencies_at_full_load(self) -> Self:

@@ -36,7 +36,7 @@ def _write_with_weather(block: PyomoBlock) -> Injection:
 
 
 class HeatPump(Device):
-    stand_ins = {"cop": "cop_at_c"}  # noqa: RUF012
+    alternatives = {"cop": "cop_at_c"}  # noqa: RUF012
 
     max_kw: NonNegative = Field(description="highest electric input")
     cop_at_c: Annotated[dict[Outdoors, Cop], Field(min_length=1)] | None = Field(

@@ -31,7 +31,7 @@ def _write(block: PyomoBlock, shape: LevelShape, kept: float, gain_h: float) -> 
 
 
 class Tank(Water, Store):
-    stand_ins = {"capacity_kwh": "litres", "initial_kwh": "initial_c", "reserve_kwh": "reserve_c"}  # noqa: RUF012
+    alternatives = {"capacity_kwh": "litres", "initial_kwh": "initial_c", "reserve_kwh": "reserve_c"}  # noqa: RUF012
     grows_with_size = ("capacity_kwh", "litres", "initial_kwh", "reserve_kwh", "max_charge_kw", "max_discharge_kw")
 
     reserve_kwh: NonNegative = Field(0.0, description="level under which MPC does not plan to go")
@@ -50,7 +50,7 @@ class Tank(Water, Store):
             data["capacity_kwh"] = water.litres * KWH_PER_LITRE_KELVIN * water.range_k
         for key, temperature_c in (("initial_kwh", water.initial_c), ("reserve_kwh", water.reserve_c)):
             if temperature_c is not None and isinstance(data.get("capacity_kwh"), int | float):
-                data[key] = max(0.0, data["capacity_kwh"]) * water.share_at(temperature_c, cls.stand_ins[key])
+                data[key] = max(0.0, data["capacity_kwh"]) * water.share_at(temperature_c, cls.alternatives[key])
         return data
 
     @field_validator("reserve_kwh")

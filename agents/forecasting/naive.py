@@ -43,8 +43,8 @@ def last_day_again(known: Floats, day_steps: int, steps: int) -> Floats:
     day = known[-day_steps:]
     if steps <= day_steps == len(day):
         return day[:steps].copy()
-    stand_in = np.full(day_steps - len(day), day[-1] if len(day) else 0.0)
-    return np.resize(np.concatenate([stand_in, day]), steps)
+    replacement = np.full(day_steps - len(day), day[-1] if len(day) else 0.0)
+    return np.resize(np.concatenate([replacement, day]), steps)
 
 
 class Yesterday(Naive):

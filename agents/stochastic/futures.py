@@ -22,7 +22,7 @@ _MOST_ERROR_CLASSES = 8
 
 
 @dataclass(frozen=True)
-class Hedge:
+class UncertaintySettings:
     """How a dwelling plans under uncertainty. Scenario MPC has one branch."""
 
     risk: float
@@ -47,11 +47,11 @@ class Branches(NamedTuple):
     fits: bool
 
 
-def branches_of(outlook: Outlook, site: Site, hedge: Hedge, most_branches: int) -> Branches:
+def branches_of(outlook: Outlook, site: Site, uncertainty: UncertaintySettings, most_branches: int) -> Branches:
     assert outlook.futures
     electricity_kw, heat_kw, pv_kw = outlook.futures
     net_kw = np.sort(electricity_kw - pv_kw, axis=0)
-    classes = np.array_split(net_kw - net_kw.mean(axis=0), hedge.error_classes)
+    classes = np.array_split(net_kw - net_kw.mean(axis=0), uncertainty.error_classes)
     errors = NetErrors(np.array([own.mean(axis=0) for own in classes]), np.array([*map(len, classes)]) / len(net_kw))
     mean = replace(outlook, electricity_kw=electricity_kw.mean(axis=0), pv_kw=pv_kw.mean(axis=0), net_errors=errors)
     tank, terms = site.tank, outlook.window.terms
@@ -63,7 +63,7 @@ def branches_of(outlook: Outlook, site: Site, hedge: Hedge, most_branches: int) 
     kept, gain_h = tank.dynamics(terms.step_h)
     drained_kwh = lfilter([gain_h], [1, -kept], heat_kw)
     tree, outlooks, fits = grow_tree(drained_kwh, tank.capacity_kwh - tank.floor_kwh, most_branches), [], True
-    penalty = terms.target_penalty_per_kwh if hedge.has_hard_limits else outlook.window.margin_penalty_per_kwh
+    penalty = terms.target_penalty_per_kwh if uncertainty.has_hard_limits else outlook.window.margin_penalty_per_kwh
     for branch in range(len(tree.members)):
         is_along = tree.together_with(branch, outlook.window.steps)
         planned_kw = np.maximum(0.0, lfilter([1, -kept], [gain_h], drained_kwh.mean(axis=0, where=is_along)))

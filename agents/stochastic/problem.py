@@ -13,13 +13,13 @@ from pyomo.core import Block, ConcreteModel, Constraint
 from hearthgrid.agents.problem import SiteProblem
 from hearthgrid.agents.signals import BREAKS_LIMITS, Outlook, Schedule, Terms
 from hearthgrid.agents.site import Site
-from hearthgrid.agents.stochastic.futures import Hedge, branches_of
+from hearthgrid.agents.stochastic.futures import UncertaintySettings, branches_of
 from hearthgrid.core.highs import LpSolution
 from hearthgrid.core.program import Part, Program
 from hearthgrid.core.series import Floats
 from hearthgrid.core.stencil import Stencil, compile_stencil, per_step, t
 from hearthgrid.network.problem import port_variable
-from hearthgrid.network.topology import CARRIERS, Reach
+from hearthgrid.network.topology import CARRIERS, ExchangeLimits
 
 _SETPOINTS = (
     "chp.power_kw",
@@ -48,12 +48,16 @@ def _ties(count: int) -> Stencil:
 class StochasticProblem(SiteProblem):
     """It is the likeliest branch itself, and holds the others."""
 
-    def __init__(self, name: str, site: Site, reach: Reach, terms: Terms, hedge: Hedge) -> None:
-        terms = replace(terms, has_tank_margins=True, error_classes=hedge.error_classes)
-        super().__init__(name, site, reach, terms)
-        self._hedge, count = hedge, min(hedge.most_branches, hedge.futures) if site.tank else 1
+    def __init__(
+        self, name: str, site: Site, exchange_limits: ExchangeLimits, terms: Terms, uncertainty: UncertaintySettings
+    ) -> None:
+        terms = replace(terms, has_tank_margins=True, error_classes=uncertainty.error_classes)
+        super().__init__(name, site, exchange_limits, terms)
+        self._uncertainty, count = uncertainty, min(uncertainty.most_branches, uncertainty.futures) if site.tank else 1
         # No site can have a line break in its name.
-        self._others = [SiteProblem(f"{name}\nbranch {number}", site, reach, terms) for number in range(1, count)]
+        self._others = [
+            SiteProblem(f"{name}\nbranch {number}", site, exchange_limits, terms) for number in range(1, count)
+        ]
 
     @cached_property
     def _common(self) -> list[str]:
@@ -84,8 +88,8 @@ class StochasticProblem(SiteProblem):
         self._rows = first_rows[:, None] + np.arange(len(self.part.stencil.row_names))
 
     def load(self, outlook: Outlook) -> None:
-        program, count = self.variables.program, self._hedge.futures
-        tree, outlooks, self._fits = branches_of(outlook, self.site, self._hedge, 1 + len(self._others))
+        program, count = self.variables.program, self._uncertainty.futures
+        tree, outlooks, self._fits = branches_of(outlook, self.site, self._uncertainty, 1 + len(self._others))
         self._in_use = len(outlooks)
         for branch, own, members, seen in zip([self, *self._others], self._own, tree.members, outlooks, strict=False):
             SiteProblem.load(branch, seen)
@@ -108,7 +112,7 @@ class StochasticProblem(SiteProblem):
 
     def schedule(self, values: Floats) -> Schedule:
         schedule = dict(super().schedule(values))
-        if self._hedge.has_hard_limits:
+        if self._uncertainty.has_hard_limits:
             names = "tank.short_kwh", "tank.over_kwh"
             slacks = (own.variables.read(name, values) for own in self.branches for name in names)
             breaks = not self._fits or any(kwh.max() > _ROUNDING_KWH for kwh in slacks)

@@ -76,7 +76,7 @@ def _waste_per_kwh(past: PastDays, window: Window) -> Floats:
     return np.asarray(np.minimum(1.0, chances) * window.least_loss_on_resale_per_kwh)
 
 
-class Precautionary:
+class PrecautionsBySite:
     """`behind` names the sites that each connection supplies in a joint plan.
 
     Those that another connection supplies too are left out. `piped` names the sites that can get heat from others.

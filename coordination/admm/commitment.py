@@ -1,4 +1,4 @@
-"""A trader's on/off pattern, and the trials by which it improves.
+"""A subproblem's on/off pattern, and the trials by which it improves.
 
 A site cannot see how much its neighbours can take. So it tries a pattern that looks better at the quoted
 prices, and is told what that did to the neighbourhood's cost once the trades have agreed again.

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hearthgrid.coordination.admm.iteration import Admm, Consensus, Market
-from hearthgrid.coordination.admm.messages import Ask, Traders
+from hearthgrid.coordination.admm.messages import Ask, Subproblems
 from hearthgrid.coordination.admm.settlement import FIRMER, Settlement, settle
 from hearthgrid.coordination.admm.trials import Trials
 from hearthgrid.core.series import Floats, Memory
@@ -28,7 +28,7 @@ _REPAIR_BOOST = 20.0
 
 
 @dataclass(frozen=True)
-class Deal:
+class Agreement:
     """`gap` is the most by which any other plan could beat the sites' last ones."""
 
     flows: Flows
@@ -49,8 +49,8 @@ class Coordinator:
         self._committed: Consensus | None = None
         self._units: list[str] = []
 
-    def negotiate(self, traders: Traders, market: Market) -> Deal:
-        admm = Admm(self._ports, self._clearing, traders, market, self._max_iterations)
+    def negotiate(self, subproblems: Subproblems, market: Market) -> Agreement:
+        admm = Admm(self._ports, self._clearing, subproblems, market, self._max_iterations)
         steps = len(market.opening_price["power"])
         relaxed_iterations = self._max_iterations // 3
         if self._relaxed is None or self._committed is None:
@@ -77,7 +77,7 @@ class Coordinator:
         else:
             admm.ask(Ask.ACT, self._committed)
         gap = max(0.0, settlement.cost - bound)
-        return Deal(
+        return Agreement(
             self._clearing.flows(settlement.cleared),
             gap,
             admm.iterations,

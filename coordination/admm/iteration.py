@@ -13,10 +13,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from hearthgrid.coordination.admm.messages import Ask, Quote, Traders
+from hearthgrid.coordination.admm.messages import Ask, Quote, Subproblems
 from hearthgrid.core.program import moved_on
 from hearthgrid.core.series import Floats, Memory, dot
-from hearthgrid.network.clearing import Cleared, Clearing, Offers
+from hearthgrid.network.clearing import Cleared, Clearing, PortOffers
 from hearthgrid.network.problem import Port
 from hearthgrid.network.topology import Carrier
 
@@ -76,8 +76,10 @@ class Consensus:
 class Admm:
     """The rounds of messages in one window."""
 
-    def __init__(self, ports: list[Port], clearing: Clearing, traders: Traders, market: Market, limit: int) -> None:
-        self.clearing, self._traders, self.market, self._limit = clearing, traders, market, limit
+    def __init__(
+        self, ports: list[Port], clearing: Clearing, subproblems: Subproblems, market: Market, limit: int
+    ) -> None:
+        self.clearing, self._subproblems, self.market, self._limit = clearing, subproblems, market, limit
         self.is_heat = np.array([[carrier == "heat"] for _, carrier in ports])
         self._rows: dict[str, slice] = {}
         for row, (site, _) in enumerate(ports):
@@ -113,12 +115,12 @@ class Admm:
             )
             for site, rows in self._rows.items()
         }
-        replies = self._traders.exchange(quotes)
+        replies = self._subproblems.exchange(quotes)
         self.can_try = [site for site in quotes if replies[site].can_try]
         return np.vstack([replies[site].port_kw for site in quotes]), np.array([replies[site].cost for site in quotes])
 
     def clear(self, state: Consensus, offer_kw: Floats, price: Floats, weight: Floats) -> Cleared:
-        return self.clearing.clear(Offers(offer_kw, price, weight, _GRAIN * state.size_kw), self.market.now)
+        return self.clearing.clear(PortOffers(offer_kw, price, weight, _GRAIN * state.size_kw), self.market.now)
 
     def iterate(
         self, ask: Ask, state: Consensus, *, only: Collection[str] | None = None, least_gain: float = 0.0

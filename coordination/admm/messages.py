@@ -60,6 +60,6 @@ class Reply:
     """Whether the site has other patterns to try; in answer to `TRY`, whether it is trying one."""
 
 
-class Traders(Protocol):
+class Subproblems(Protocol):
     def exchange(self, quotes: Mapping[str, Quote]) -> Mapping[str, Reply]:
         """One round of messages with the sites that are named."""

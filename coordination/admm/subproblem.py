@@ -14,7 +14,7 @@ from hearthgrid.core.solver import Effort, Solver
 from hearthgrid.network.port_penalty import PortPenalty, penalty_parts
 
 
-class Trader:
+class Subproblem:
     def __init__(self, problem: SiteProblem, terms: Terms, effort: Effort) -> None:
         # In a single plan, a site that sees no gain looks again as if the neighbours were more yielding.
         self._daring = (1.0, 0.25) if effort.plans_once else (1.0,)

@@ -9,7 +9,7 @@ from hearthgrid.agents.problem import SiteProblem
 from hearthgrid.agents.signals import Outlook, Schedule, Terms
 from hearthgrid.coordination.admm.commitment import Commitment
 from hearthgrid.coordination.admm.messages import Quote, Reply
-from hearthgrid.coordination.admm.subproblem import Trader
+from hearthgrid.coordination.admm.subproblem import Subproblem
 from hearthgrid.core.jit import start_numba
 from hearthgrid.core.series import Floats
 from hearthgrid.core.solver import Effort, Solver
@@ -40,13 +40,13 @@ class Planner:
         return Mpc(self._own, self._terms, self._effort)
 
     @cached_property
-    def _trader(self) -> Trader:
+    def _subproblem(self) -> Subproblem:
         assert self._joint
-        return Trader(self._joint, self._terms, self._effort)
+        return Subproblem(self._joint, self._terms, self._effort)
 
     @property
     def _pattern_keeper(self) -> Solver | Commitment:
-        return self._trader.commitment if self._joint else self._mpc.solver
+        return self._subproblem.commitment if self._joint else self._mpc.solver
 
     def prepare(self, _: None) -> None:
         start_numba()
@@ -57,17 +57,17 @@ class Planner:
 
     def plan_alone(self, outlook: Outlook) -> tuple[Schedule, Quality]:
         if self._joint:
-            self._trader.commitment.move_on(outlook.window.steps)
+            self._subproblem.commitment.move_on(outlook.window.steps)
         return self._mpc.plan(outlook)
 
     def open_window(self, outlook: Outlook) -> None:
-        self._trader.open_window(outlook)
+        self._subproblem.open_window(outlook)
 
     def reply(self, quote: Quote) -> Reply:
-        return self._trader.reply(quote)
+        return self._subproblem.reply(quote)
 
     def agreed_plan(self, _: None) -> tuple[Schedule, Quality]:
-        return self._trader.schedule(), Quality(self._trader.planned_cost)
+        return self._subproblem.schedule(), Quality(self._subproblem.planned_cost)
 
 
 def plain_pattern(pattern: Floats | None) -> Pattern:

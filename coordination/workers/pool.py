@@ -1,4 +1,4 @@
-"""Where the sites' planners run. A coordination talks to a `Crew`, and cannot tell whether it is on Ray."""
+"""Where the sites' planners run. A coordination talks to a `WorkerPool`, and cannot tell whether it is on Ray."""
 
 import time
 from collections import defaultdict
@@ -11,12 +11,12 @@ Argument = TypeVar("Argument")
 Answer = TypeVar("Answer")
 
 
-class Crew(Protocol):
+class WorkerPool(Protocol):
     @property
     def size(self) -> int:
         """The number of processes."""
 
-    def employ(self, planners: Mapping[str, Planner]) -> None:
+    def assign(self, planners: Mapping[str, Planner]) -> None:
         """Take these in place of all earlier ones."""
 
     def call(
@@ -25,13 +25,13 @@ class Crew(Protocol):
         """Call a method of each planner that is named. Raises `WorkerLostError` if a process has died."""
 
 
-class LocalCrew:
+class LocalPool:
     size = 1
 
     def __init__(self) -> None:
-        self.employ({})
+        self.assign({})
 
-    def employ(self, planners: Mapping[str, Planner]) -> None:
+    def assign(self, planners: Mapping[str, Planner]) -> None:
         self._planners = planners
         self.seconds: dict[str, float] = defaultdict(float)
 

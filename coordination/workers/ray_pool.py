@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from hearthgrid.coordination.workers.planner import Planner
-from hearthgrid.coordination.workers.pool import Answer, Argument, LocalCrew
+from hearthgrid.coordination.workers.pool import Answer, Argument, LocalPool
 from hearthgrid.coordination.workers.ray_entry import pack
 from hearthgrid.coordination.workers.ray_session import LONGEST_WAIT_S, Session
 from hearthgrid.core.errors import WorkerError, WorkerLostError
@@ -24,7 +24,7 @@ def share_out(work: Mapping[str, float], workers: int) -> dict[str, int]:
     return place
 
 
-class RayCrew:
+class RayPool:
     def __init__(self, session: Session, workers: int) -> None:
         self._session, self._wanted = session, workers
         self._actors: list[Any] = []
@@ -37,13 +37,13 @@ class RayCrew:
     def size(self) -> int:
         return len(self._actors) if self._place else 1
 
-    def employ(self, planners: Mapping[str, Planner]) -> None:
+    def assign(self, planners: Mapping[str, Planner]) -> None:
         """Shares them out by the time that they took last, and replaces actors that have died."""
         seconds = self._roll_call() if planners else {}
         is_measured = planners.keys() == self._place.keys() and len(seconds) == len(planners)
         work = seconds if is_measured else {name: planner.expected_work for name, planner in planners.items()}
         self._place = share_out(work, len(self._actors))
-        self._run([partial(_employ, share) for share in self._split(planners)])
+        self._run([partial(_assign, share) for share in self._split(planners)])
 
     def call(
         self, method: Callable[[Planner, Argument], Answer], arguments: Mapping[str, Argument]
@@ -85,8 +85,8 @@ class RayCrew:
                 except WorkerLostError:
                     ray.kill(actor)
                     if actor in veterans:
-                        stand_in = session.new_actor()
-                        pending[stand_in.run.remote(pack(_seconds))] = stand_in
+                        replacement = session.new_actor()
+                        pending[replacement.run.remote(pack(_seconds))] = replacement
             if time.monotonic() - last_news > (_WAIT_FOR_THE_REST_S if present else LONGEST_WAIT_S):
                 self._cpus_of_others = session.cpus() - len(present)  # So that they are waited for only once.
                 break
@@ -97,13 +97,13 @@ class RayCrew:
         return seconds
 
 
-def _employ(planners: Mapping[str, Planner], kept: dict[str, Any]) -> None:
-    kept.setdefault("crew", LocalCrew()).employ(planners)
+def _assign(planners: Mapping[str, Planner], kept: dict[str, Any]) -> None:
+    kept.setdefault("pool", LocalPool()).assign(planners)
 
 
 def _call(method: Callable[[Planner, Any], Any], arguments: Mapping[str, Any], kept: dict[str, Any]) -> Any:
-    return kept["crew"].call(method, arguments)
+    return kept["pool"].call(method, arguments)
 
 
 def _seconds(kept: dict[str, Any]) -> dict[str, float]:
-    return dict(kept["crew"].seconds) if kept else {}
+    return dict(kept["pool"].seconds) if kept else {}

@@ -21,7 +21,7 @@ from hearthgrid.scenarios import bundled
 from hearthgrid.scenarios.loading.generator import generate_street
 from hearthgrid.scenarios.loading.load import ScenarioLike, load_scenario
 from hearthgrid.scenarios.loading.saving import save_scenario
-from hearthgrid.scenarios.loading.variants import Grid
+from hearthgrid.scenarios.loading.variants import Variants
 from hearthgrid.scenarios.loading.yaml_tree import dump_yaml, parse_yaml
 from hearthgrid.scenarios.schema.scenario import Scenario
 from hearthgrid.simulation.case import Case, baselines_for, cases_to_compare
@@ -142,8 +142,8 @@ def sweep(
     version of hearthgrid made, and `refresh` makes them again.
     """
     loaded = load_scenario(scenario, overrides)
-    grid = Grid.of(vary or {}, loaded.settings.seed, seeds)
-    study = Study(loaded, grid, _checked(controllers, loaded), Parallel(workers, ray_address), progress, refresh)
+    variants = Variants.of(vary or {}, loaded.settings.seed, seeds)
+    study = Study(loaded, variants, _checked(controllers, loaded), Parallel(workers, ray_address), progress, refresh)
     return study.carry_out(None if out is None else Path(out))
 
 

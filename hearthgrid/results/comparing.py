@@ -87,11 +87,11 @@ def order_depends_on_stores(one: Summary, other: Summary, figure: str) -> bool:
 
 def doubtful_orders(runs: Summaries) -> dict[str, list[tuple[str, str]]]:
     """By figure, the pairs of runs whose order depends on what stored energy is worth."""
-    figures = next(iter(runs.values()), {}).get("store_sensitivity", {}).get("free", {})
+    totals = next(iter(runs.values()), {}).get("store_sensitivity", {}).get("free", {})
     if not any(run["export_kwh"] for run in runs.values()):
-        figures = [figure for figure in figures if "export_credit" not in figure]
+        totals = [figure for figure in totals if "export_credit" not in figure]
     pairs = {
         figure: [(a, b) for a, b in combinations(runs, 2) if order_depends_on_stores(runs[a], runs[b], figure)]
-        for figure in figures
+        for figure in totals
     }
     return {figure: own for figure, own in pairs.items() if own}

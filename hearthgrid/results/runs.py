@@ -46,8 +46,8 @@ class Result:
     @cached_property
     def summary(self) -> pd.Series:
         """The neighbourhood's figures."""
-        figures = {key: value for key, value in self._data.items() if not isinstance(value, dict | list)}
-        return pd.Series(figures, dtype=object, name=self._data["coordination"])
+        totals = {key: value for key, value in self._data.items() if not isinstance(value, dict | list)}
+        return pd.Series(totals, dtype=object, name=self._data["coordination"])
 
     @cached_property
     def by_site(self) -> pd.DataFrame:

@@ -32,8 +32,8 @@ class Sizing:
     def summary(self) -> pd.Series:
         """What the sizes promise for a year, with perfect foresight."""
         is_figure = int | float | None
-        figures = {key: value for key, value in self._data.items() if isinstance(value, is_figure)}
-        return pd.Series(figures, dtype=object).drop([*_OTHER_COLUMNS.values(), "orientation"], errors="ignore")
+        totals = {key: value for key, value in self._data.items() if isinstance(value, is_figure)}
+        return pd.Series(totals, dtype=object).drop([*_OTHER_COLUMNS.values(), "orientation"], errors="ignore")
 
     @property
     def table(self) -> pd.DataFrame:

@@ -22,14 +22,14 @@ _CONFIDENCE = 0.95
 _NOT_FIGURES = ("workers", "worker_crashes")
 
 
-def figures_of(summary: Mapping[str, Any]) -> dict[str, Any]:
+def totals_of(summary: Mapping[str, Any]) -> dict[str, Any]:
     """What a sweep keeps of a run."""
-    figures = {
+    totals = {
         key: value
         for key, value in summary.items()
         if isinstance(value, int | float | None) and key not in _NOT_FIGURES
     }
-    return {"figures": figures, "notes": summary["notes"], "store_sensitivity": summary.get("store_sensitivity", {})}
+    return {"figures": totals, "notes": summary["notes"], "store_sensitivity": summary.get("store_sensitivity", {})}
 
 
 class Sweep:
@@ -47,15 +47,15 @@ class Sweep:
         return pd.DataFrame(columns, index=range(len(runs))).infer_objects()
 
     @cached_property
-    def _figures(self) -> pd.DataFrame:
-        figures = [run.get("figures", {}) for run in self._runs]
-        return pd.DataFrame(figures, index=range(len(figures)), dtype=float)
+    def _totals(self) -> pd.DataFrame:
+        totals = [run.get("figures", {}) for run in self._runs]
+        return pd.DataFrame(totals, index=range(len(totals)), dtype=float)
 
     @cached_property
     def runs(self) -> pd.DataFrame:
         """A run that failed has an `error`, and no figures. If another version made some, `outdated` marks them."""
         outcomes = pd.DataFrame([(run["seed"], run.get("error")) for run in self._runs], columns=["seed", "error"])
-        runs = pd.concat([self._labels(self._runs), outcomes["seed"], self._figures, outcomes["error"]], axis=1)
+        runs = pd.concat([self._labels(self._runs), outcomes["seed"], self._totals, outcomes["error"]], axis=1)
         is_outdated = ["outdated" in run for run in self._runs]
         return runs.assign(outdated=is_outdated) if any(is_outdated) else runs
 
@@ -71,7 +71,7 @@ class Sweep:
         runs, failed = (flags.groupby(variant).sum() for flags in (~has_failed, has_failed))
         columns = {"runs": runs, "failed": failed}
         quantile = stdtrit(runs.to_numpy(float) - 1, (1 + _CONFIDENCE) / 2)
-        for name, values in self._figures.items():
+        for name, values in self._totals.items():
             # A figure that only some seeds have would be a mean over a biased sample.
             groups = values.groupby(variant)
             mean, margin = groups.mean().where(groups.count() == runs), quantile * groups.sem()
@@ -113,7 +113,7 @@ class Sweep:
                 "may differ from this one's. runs.csv marks them as outdated. To make them again, add --refresh "
                 "(refresh=True in Python).",
             )
-        spread = (self.table["total_cost_ci_high"] - self.table["total_cost"]).dropna() if self._figures.size else ()
+        spread = (self.table["total_cost_ci_high"] - self.table["total_cost"]).dropna() if self._totals.size else ()
         if len(spread) and not np.any(spread):
             notes.append("seed: all seeds give the same cost. A seed changes only generated demand and lost messages.")
         return notes

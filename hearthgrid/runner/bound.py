@@ -88,7 +88,7 @@ def _limit_dumping(problem: SiteProblem, usual_penalty: Floats) -> None:
     """The plant dumps only what it can neither turn down nor export. At a negative price that matters."""
     site, variables = problem.site, problem.variables
     may_dump = {
-        "heat": site.chp or (site.boiler and site.boiler.min_kw) or problem.reach.heat_in_kw,
+        "heat": site.chp or (site.boiler and site.boiler.min_kw) or problem.exchange_limits.heat_in_kw,
         "power": not site.grid or site.grid.max_export_kw is not None,
     }
     if may_dump["power"]:

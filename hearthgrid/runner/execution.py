@@ -12,8 +12,8 @@ from typing import Any
 import pandas as pd
 
 from hearthgrid.agents.controllers.identity import controller_name, describe_controller
-from hearthgrid.coordination.workers.pool import Crew, LocalCrew
-from hearthgrid.coordination.workers.ray_pool import RayCrew
+from hearthgrid.coordination.workers.pool import LocalPool, WorkerPool
+from hearthgrid.coordination.workers.ray_pool import RayPool
 from hearthgrid.coordination.workers.ray_session import Session
 from hearthgrid.coordination.workers.ray_tasks import Tasks, send_code_along
 from hearthgrid.results.folder import TABLES, add_csv, scenario_digest, write_summary, write_table
@@ -24,7 +24,7 @@ from hearthgrid.runner.parallel import DWELLINGS_FOR_A_WORKER, Parallel, expecte
 from hearthgrid.runner.segments import (
     Checkpoint,
     Controllers,
-    Leg,
+    Segment,
     Simulation,
     copies,
     with_outage_cost,
@@ -64,9 +64,9 @@ class _Run:
     def summary(self) -> dict[str, Any] | None:
         return self.journal.reached.summary
 
-    def add(self, leg: Leg) -> None:
-        tables = {name: rows for name, rows in leg.tables.items() if self.keeps_tables or name == ANSWERS}
-        self.journal.add(replace(leg, tables=tables))
+    def add(self, segment: Segment) -> None:
+        tables = {name: rows for name, rows in segment.tables.items() if self.keeps_tables or name == ANSWERS}
+        self.journal.add(replace(segment, tables=tables))
 
 
 @dataclass(frozen=True)
@@ -190,16 +190,16 @@ class Command:
                 if session:
                     _side_by_side(runs, session, workers)
                 else:
-                    _in_turn(runs, LocalCrew())
+                    _in_turn(runs, LocalPool())
             return
         divisible_s = [own for own, run in zip(seconds, runs, strict=True) if _is_divisible(run.simulation.case)]
         most = dwellings if divisible_s else 0
         with self.parallel.start(most=most, useful=useful, seconds=sum(divisible_s)) as (session, workers):
             if session is None:
-                _in_turn(runs, LocalCrew())
+                _in_turn(runs, LocalPool())
                 return
-            with closing(RayCrew(session, workers)) as crew:
-                _in_turn(runs, crew)
+            with closing(RayPool(session, workers)) as pool:
+                _in_turn(runs, pool)
 
 
 def _under_rules(runs: Mapping[str, _Run]) -> dict[str, float] | None:
@@ -216,44 +216,44 @@ def _is_divisible(case: Case) -> bool:
     return case.coordination in ("independent", "distributed")
 
 
-def _in_turn(runs: Sequence[_Run], crew: Crew) -> None:
+def _in_turn(runs: Sequence[_Run], pool: WorkerPool) -> None:
     for run in runs:
-        own_crew = crew if _is_divisible(run.simulation.case) else LocalCrew()
+        own_pool = pool if _is_divisible(run.simulation.case) else LocalPool()
         run.report(run.journal.reached.steps_done)
         while run.summary is None:
-            run.add(run.simulation.advance(run.journal.reached, own_crew, run.report))
+            run.add(run.simulation.advance(run.journal.reached, own_pool, run.report))
 
 
 def _side_by_side(runs: Sequence[_Run], session: Session, workers: int) -> None:
-    """Each task goes a few legs, so that checkpoints keep coming back."""
+    """Each task goes a few segments, so that checkpoints keep coming back."""
     send_code_along(session, (own for run in runs for own in run.simulation.controllers.values()))
     for run in runs:
         _ = run.simulation.case.forecasters  # Fitted here once, and not again in every task.
     longest_last = sorted(runs, key=lambda run: expected_seconds(run.simulation.case))
     waiting: list[tuple[_Run, bytes | None]] = [(run, None) for run in longest_last]
-    with closing(Tasks[_Run, tuple[list[Leg], bytes]](session, workers)) as tasks:
+    with closing(Tasks[_Run, tuple[list[Segment], bytes]](session, workers)) as tasks:
         while waiting or tasks:
             while waiting and not tasks.is_full:
                 run, controllers = waiting.pop()
                 run.report(run.journal.reached.steps_done)
-                tasks.submit(run, partial(_some_legs, run.simulation, run.journal.reached, controllers))
+                tasks.submit(run, partial(_some_segments, run.simulation, run.journal.reached, controllers))
             run, outcome = tasks.next_finished()
             if isinstance(outcome, Exception):
                 raise outcome
-            for leg in outcome[0]:
-                run.add(leg)
+            for segment in outcome[0]:
+                run.add(segment)
             run.report(run.journal.reached.steps_done)
             if run.summary is None:
                 waiting.append((run, outcome[1]))
 
 
-def _some_legs(simulation: Simulation, start: Checkpoint, controllers: bytes | None) -> tuple[list[Leg], bytes]:
+def _some_segments(simulation: Simulation, start: Checkpoint, controllers: bytes | None) -> tuple[list[Segment], bytes]:
     """In a worker. The controllers go from task to task as they are, with their state."""
     from ray import cloudpickle
 
     if controllers:
         simulation.controllers = pickle.loads(controllers)
-    until, legs = time.monotonic() + _TASK_S, [simulation.advance(start, LocalCrew())]
-    while legs[-1].end.summary is None and time.monotonic() < until:
-        legs.append(simulation.advance(legs[-1].end, LocalCrew()))
-    return legs, cloudpickle.dumps(simulation.controllers)
+    until, segments = time.monotonic() + _TASK_S, [simulation.advance(start, LocalPool())]
+    while segments[-1].end.summary is None and time.monotonic() < until:
+        segments.append(simulation.advance(segments[-1].end, LocalPool()))
+    return segments, cloudpickle.dumps(simulation.controllers)

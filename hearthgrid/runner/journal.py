@@ -1,4 +1,4 @@
-"""Where a run keeps its legs: in memory, or on disk so that it can be resumed."""
+"""Where a run keeps its segments: in memory, or on disk so that it can be resumed."""
 
 import json
 import os
@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from hearthgrid.core.errors import InputError
 from hearthgrid.results.folder import read_json, write_json
-from hearthgrid.runner.segments import Checkpoint, Leg
+from hearthgrid.runner.segments import Checkpoint, Segment
 
 STATE_FILE = "state.json"
 
@@ -20,7 +20,7 @@ STATE_FILE = "state.json"
 class Journal(Protocol):
     reached: Checkpoint
 
-    def add(self, leg: Leg) -> None: ...
+    def add(self, segment: Segment) -> None: ...
 
     def batches(self, table: str) -> Iterator[pd.DataFrame]: ...
 
@@ -30,9 +30,9 @@ class MemoryJournal:
         self.reached = Checkpoint()
         self._batches: dict[str, list[pd.DataFrame]] = defaultdict(list)
 
-    def add(self, leg: Leg) -> None:
-        self.reached = leg.end
-        for name, rows in leg.tables.items():
+    def add(self, segment: Segment) -> None:
+        self.reached = segment.end
+        for name, rows in segment.tables.items():
             self._batches[name].append(rows)
 
     def batches(self, table: str) -> Iterator[pd.DataFrame]:
@@ -40,9 +40,9 @@ class MemoryJournal:
 
 
 class FolderJournal:
-    """Each table is a file of Arrow streams, one for each leg.
+    """Each table is a file of Arrow streams, one for each segment.
 
-    `state.json` is replaced atomically once a leg's rows are on disk, and says how much of each file counts.
+    `state.json` is replaced atomically once a segment's rows are on disk, and says how much of each file counts.
     Whatever a crash has left beyond that is cut off.
     """
 
@@ -63,9 +63,9 @@ class FolderJournal:
     def _file(self, table: str) -> Path:
         return self._folder / f"{table}.arrows"
 
-    def add(self, leg: Leg) -> None:
+    def add(self, segment: Segment) -> None:
         sizes = dict(self._bytes)
-        for name, rows in leg.tables.items():
+        for name, rows in segment.tables.items():
             table = pa.Table.from_pandas(rows, preserve_index=False)
             packed = pa.BufferOutputStream()
             options = pa.ipc.IpcWriteOptions(compression="zstd", use_threads=False)
@@ -76,8 +76,8 @@ class FolderJournal:
                 sizes[name] = sizes.get(name, 0) + file.write(packed.getvalue())
                 file.flush()
                 os.fsync(file.fileno())
-        write_json(self._folder / STATE_FILE, {"checkpoint": vars(leg.end), "table_bytes": sizes}, is_strict=False)
-        self.reached, self._bytes = leg.end, sizes
+        write_json(self._folder / STATE_FILE, {"checkpoint": vars(segment.end), "table_bytes": sizes}, is_strict=False)
+        self.reached, self._bytes = segment.end, sizes
 
     def batches(self, table: str) -> Iterator[pd.DataFrame]:
         if table in self._bytes:

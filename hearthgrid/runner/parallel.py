@@ -20,7 +20,7 @@ DWELLINGS_FOR_A_WORKER = 8
 # Ray and its workers take about ten seconds to start and to stop.
 _LEAST_GAIN_S = 25.0
 _SECONDS_FOR_A_SITE_STEP = {"conventional": 5e-5, "independent": 2e-3, "central": 6e-3, "distributed": 2.5e-2}
-_USUAL_HORIZON_STEPS, _STEPS_FROM_COLD, _WORK_OF_HEDGING = 48, 6, 5
+_USUAL_HORIZON_STEPS, _STEPS_FROM_COLD, _WORK_OF_STOCHASTIC_MPC = 48, 6, 5
 
 
 def expected_seconds(case: Case) -> float:
@@ -29,7 +29,7 @@ def expected_seconds(case: Case) -> float:
     horizon = 1.0 if case.coordination == "conventional" else case.terms.horizon_steps / _USUAL_HORIZON_STEPS
     steps = _STEPS_FROM_COLD + (0 if case.plan_once else scenario.time.steps)
     ruled = sum(controller in STRATEGIES for controller in case.controllers.values())
-    planning = len(scenario.sites) - ruled + _WORK_OF_HEDGING * (len(case.controllers) - ruled)
+    planning = len(scenario.sites) - ruled + _WORK_OF_STOCHASTIC_MPC * (len(case.controllers) - ruled)
     rules_s = _SECONDS_FOR_A_SITE_STEP["conventional"] * ruled
     return (_SECONDS_FOR_A_SITE_STEP[case.coordination] * planning * max(0.5, horizon) + rules_s) * steps
 

@@ -1,6 +1,6 @@
-"""Runs a case, one leg at a time.
+"""Runs a case, one segment at a time.
 
-Each leg has a new model, made from the checkpoint at which the last one ended. A run that is resumed, moved to
+Each segment has a new model, made from the checkpoint at which the last one ended. A run that is resumed, moved to
 another worker or repeated after a crash therefore gives the same numbers as one that is left alone.
 """
 
@@ -17,7 +17,7 @@ from hearthgrid.agents.controllers.custom import Controller
 from hearthgrid.agents.controllers.identity import controller_name, fresh_copy
 from hearthgrid.coordination.central import Central
 from hearthgrid.coordination.outages import Communication
-from hearthgrid.coordination.workers.pool import Crew, LocalCrew
+from hearthgrid.coordination.workers.pool import LocalPool, WorkerPool
 from hearthgrid.core.errors import WorkerLostError
 from hearthgrid.core.series import Memory
 from hearthgrid.core.timegrid import DAY
@@ -34,7 +34,7 @@ from hearthgrid.simulation.totals import Totals
 
 Controllers = Mapping[str, Controller | type[Any]]
 
-_MOST_CRASHES_IN_A_LEG = 5
+_MOST_CRASHES_IN_A_SEGMENT = 5
 _MOST_RUNS_TO_SETTLE, _TIME_TO_SETTLE = 3, 14 * DAY
 
 
@@ -51,7 +51,7 @@ class Checkpoint:
 
 
 @dataclass(frozen=True)
-class Leg:
+class Segment:
     tables: dict[str, pd.DataFrame]
     end: Checkpoint
 
@@ -64,14 +64,14 @@ class Simulation:
         given = {} if case.coordination == "conventional" or case.is_baseline else controllers
         self.controllers = {name: own() if isinstance(own, type) else own for name, own in given.items()}
 
-    def advance(self, start: Checkpoint, crew: Crew, report: Callable[[int], None] = lambda _: None) -> Leg:
+    def advance(self, start: Checkpoint, pool: WorkerPool, report: Callable[[int], None] = lambda _: None) -> Segment:
         """Up to the next checkpoint. `report` is told the steps that are done."""
         transcript = Transcript(self.controllers, self.case.scenario.time)
-        for crashes in range(_MOST_CRASHES_IN_A_LEG):
+        for crashes in range(_MOST_CRASHES_IN_A_SEGMENT):
             with suppress(WorkerLostError):
-                return self._leg(replace(start, crashes=start.crashes + crashes), crew, transcript, report)
+                return self._segment(replace(start, crashes=start.crashes + crashes), pool, transcript, report)
         raise WorkerLostError(
-            f"Workers died {_MOST_CRASHES_IN_A_LEG} times in the steps from "
+            f"Workers died {_MOST_CRASHES_IN_A_SEGMENT} times in the steps from "
             f"{self.case.scenario.time.label(start.steps_done)}, perhaps for lack of memory."
         )
 
@@ -79,7 +79,7 @@ class Simulation:
         """The rest of the run in this process, without its tables."""
         reached = start or Checkpoint()
         while reached.summary is None:
-            reached = self.advance(reached, LocalCrew(), report).end
+            reached = self.advance(reached, LocalPool(), report).end
         return reached
 
     def summary(self) -> dict[str, Any]:
@@ -96,13 +96,15 @@ class Simulation:
                 for table in answers:
                     transcript.go_through(table, model.rehearse)
 
-    def _leg(self, start: Checkpoint, crew: Crew, transcript: Transcript, report: Callable[[int], None]) -> Leg:
+    def _segment(
+        self, start: Checkpoint, pool: WorkerPool, transcript: Transcript, report: Callable[[int], None]
+    ) -> Segment:
         case, started = self.case, time.perf_counter()
-        with closing(NeighbourhoodModel(case, transcript.controllers, crew, start.model)) as model:
+        with closing(NeighbourhoodModel(case, transcript.controllers, pool, start.model)) as model:
             started = started if start.steps_done else time.perf_counter()
             totals = Totals(case, start.totals)
             recorder = Recorder(case.scenario, case.sites, start.steps_done)
-            while model.running and model.now < start.steps_done + case.leg_steps:
+            while model.running and model.now < start.steps_done + case.segment_steps:
                 model.step()
                 recorder.add(model.record)
                 report(model.now)
@@ -111,10 +113,10 @@ class Simulation:
             seconds = start.simulation_s + time.perf_counter() - started
             end = Checkpoint(model.now, seconds, start.crashes, plain_copy(memory), plain_copy(totals.memory()))
             if model.running:
-                return Leg(tables, end)
+                return Segment(tables, end)
             if self._problem_file and isinstance(model.coordination, Central):
                 model.coordination.write_problem(self._problem_file)
-        return Leg(tables, replace(end, summary=self._summary(end, model, totals, crew.size)))
+        return Segment(tables, replace(end, summary=self._summary(end, model, totals, pool.size)))
 
     def _summary(self, end: Checkpoint, model: NeighbourhoodModel, totals: Totals, workers: int) -> dict[str, Any]:
         case = self.case
@@ -134,7 +136,7 @@ class Simulation:
         }
 
 
-class _Idle(LocalCrew):
+class _Idle(LocalPool):
     """For a model that is never stepped."""
 
     def call(self, method: object, arguments: object) -> dict[str, Any]:
@@ -157,7 +159,7 @@ def with_settled_stores(case: Case) -> Case:
     if not any(site.tank or site.battery for site in case.sites.values()):
         return case
     for _ in range(min(_MOST_RUNS_TO_SETTLE, _TIME_TO_SETTLE // case.scenario.settings.time.duration)):
-        with closing(NeighbourhoodModel(case, {}, LocalCrew(), {})) as model:
+        with closing(NeighbourhoodModel(case, {}, LocalPool(), {})) as model:
             model.run_model()
         states = {name: agent.state for name, agent in model.site_agents.items()}
         levels = {name: {"tank": own.tank_kwh, "battery": own.battery_kwh} for name, own in states.items()}

@@ -24,7 +24,7 @@ from hearthgrid.scenarios.schema.scenario import COORDINATIONS, CoordinationName
 Name = TypeVar("Name", bound=str)
 
 # The solvers start from cold after a checkpoint, which takes as long as a few steps.
-_SITE_STEPS_IN_A_LEG, _SHORTEST_LEG, _LONGEST_LEG = 1500, 24, 384
+_SITE_STEPS_IN_A_SEGMENT, _SHORTEST_SEGMENT, _LONGEST_SEGMENT = 1500, 24, 384
 # With a smaller share, ADMM stops before it has noticed. Where only prices are unknown, a tie matters little.
 _TIE_SHARE, _SLIGHT_TIE_SHARE = 0.02, 5e-4
 
@@ -126,14 +126,14 @@ class Case:
         )
 
     @property
-    def leg_steps(self) -> int:
+    def segment_steps(self) -> int:
         """From one checkpoint to the next. It depends on the scenario alone, and so do the results."""
         time, every = self.scenario.time, self.scenario.settings.control.checkpoint_every
         if self.plan_once:
             return time.steps
         if every is not None:
             return max(1, steps_in(every, time.step_h))
-        return min(max(_SITE_STEPS_IN_A_LEG // len(self.sites), _SHORTEST_LEG), _LONGEST_LEG)
+        return min(max(_SITE_STEPS_IN_A_SEGMENT // len(self.sites), _SHORTEST_SEGMENT), _LONGEST_SEGMENT)
 
 
 def cases_to_compare(

@@ -7,24 +7,24 @@ from functools import partial
 
 import mesa
 
-from hearthgrid.agents.agent import Mind, SiteAgent
-from hearthgrid.agents.controllers.choices import hedge_of, rules_of
+from hearthgrid.agents.agent import ControlSetup, SiteAgent
+from hearthgrid.agents.controllers.choices import rules_of, uncertainty_of
 from hearthgrid.agents.controllers.custom import Controller
 from hearthgrid.agents.forecasting.prices import expected_prices
 from hearthgrid.agents.plant import Reading
 from hearthgrid.agents.signals import Precautions, State, Window
 from hearthgrid.agents.tariff import prices_between
 from hearthgrid.agents.valuation.one_store import load_machine_code
-from hearthgrid.agents.valuation.precautions import Precautionary
+from hearthgrid.agents.valuation.precautions import PrecautionsBySite
 from hearthgrid.coordination.admm.distributed import Distributed
 from hearthgrid.coordination.base import Coordination, Decision, Neighbourhood, sites_on_their_own
 from hearthgrid.coordination.central import Central
 from hearthgrid.coordination.conventional import Conventional
 from hearthgrid.coordination.independent import Independent
 from hearthgrid.coordination.outages import Silence
-from hearthgrid.coordination.workers.pool import Crew
+from hearthgrid.coordination.workers.pool import WorkerPool
 from hearthgrid.core.series import Memory
-from hearthgrid.scenarios.schema.controllers import brief_for
+from hearthgrid.scenarios.schema.controllers import inputs_for
 from hearthgrid.scenarios.schema.scenario import CoordinationName
 from hearthgrid.simulation.audit import Audit
 from hearthgrid.simulation.case import Case
@@ -50,29 +50,29 @@ class StepRecord:
     solve_s: float
 
 
-def _minds(case: Case, own: Mapping[str, Controller], memory: Memory) -> dict[str, Mind]:
-    minds = {name: Mind(forecasters, own.get(name)) for name, forecasters in case.forecasters.items()}
+def _setups(case: Case, own: Mapping[str, Controller], memory: Memory) -> dict[str, ControlSetup]:
+    setups = {name: ControlSetup(forecasters, own.get(name)) for name, forecasters in case.forecasters.items()}
     sites = sites_on_their_own(case.sites, case.unshared) if case.controllers else {}
     for name in case.controllers.keys() - own.keys():
-        controller, brief = case.controllers[name], replace(brief_for(case.scenario.settings, name), site=sites[name])
-        rules = rules_of(controller, brief.tuning)
-        strategy = rules(brief, case.terms, memory.get(name, {})) if rules else None
-        minds[name] = replace(minds[name], strategy=strategy, hedge=hedge_of(controller, brief.tuning))
-    return minds
+        controller, inputs = case.controllers[name], replace(inputs_for(case.scenario.settings, name), site=sites[name])
+        rules = rules_of(controller, inputs.tuning)
+        strategy = rules(inputs, case.terms, memory.get(name, {})) if rules else None
+        setups[name] = replace(setups[name], strategy=strategy, uncertainty=uncertainty_of(controller, inputs.tuning))
+    return setups
 
 
 class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
     """It starts where the `memory` of an earlier model leaves off, or at step 0 if that is empty."""
 
-    def __init__(self, case: Case, controllers: Mapping[str, Controller], crew: Crew, memory: Memory) -> None:
+    def __init__(self, case: Case, controllers: Mapping[str, Controller], pool: WorkerPool, memory: Memory) -> None:
         settings, grid = case.scenario.settings, case.scenario.time
         super().__init__(rng=settings.seed)
         self._case = case
         self.now: int = memory.get("now", 0)
-        self._minds = _minds(case, controllers, memory.get("strategies", {}))
+        self._setups = _setups(case, controllers, memory.get("strategies", {}))
         self.site_agents = {
             name: SiteAgent(
-                self, name, site, self._minds[name], time=grid, seed=settings.seed, is_hub=name in settings.hubs
+                self, name, site, self._setups[name], time=grid, seed=settings.seed, is_hub=name in settings.hubs
             )
             for name, site in case.sites.items()
         }
@@ -88,7 +88,7 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
             effort=case.effort,
             max_iterations=settings.control.max_iterations,
             can_lose_messages=case.can_lose_messages,
-            crew=crew,
+            pool=pool,
         )
         self.coordination = _COORDINATIONS[case.coordination](neighbourhood, memory.get("warm_start", {}))
         self._month_starts = set(grid.month_starts(0, grid.steps))
@@ -98,7 +98,7 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
         planned = case.sites if case.is_shared else sites_on_their_own(case.sites, case.unshared)
         behind = case.network.behind if case.is_shared else {}
         piped = {pipe.target for pipe in case.network.pipes if pipe.limit_kw}
-        self._precautionary = Precautionary(planned, behind, piped, case.terms, self._true_prices)
+        self._precautions = PrecautionsBySite(planned, behind, piped, case.terms, self._true_prices)
         self._plant = Plant(case.network, settings.tariff)
         self._audit = Audit(case.sites, case.network, grid)
         self._audit.recall(memory.get("audit", {}))
@@ -107,7 +107,7 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
         decision, solve_s, plan_once = None, 0.0, self._case.plan_once
         if self.now == 0 or not plan_once:
             self._planned_window = window = self._window(self.now)
-            precautions = self._precautionary.of_sites(
+            precautions = self._precautions.of_sites(
                 window, {name: agent.state for name, agent in self.site_agents.items()}
             )
             for name, agent in self.site_agents.items():
@@ -165,7 +165,7 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
             "now": self.now,
             "states": {name: asdict(agent.state) for name, agent in self.site_agents.items()},
             "audit": self._audit.memory(),
-            "strategies": {name: mind.strategy.memory() for name, mind in self._minds.items() if mind.strategy},
+            "strategies": {name: setup.strategy.memory() for name, setup in self._setups.items() if setup.strategy},
             "warm_start": self.coordination.memory() if self.running else {},
         }
 

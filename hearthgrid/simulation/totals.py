@@ -10,7 +10,7 @@ import pandas as pd
 from hearthgrid.core.series import Floats, Memory
 from hearthgrid.simulation.accounts import COSTS, Columns
 from hearthgrid.simulation.case import Case
-from hearthgrid.simulation.stored_energy.amounts import added_to_figures
+from hearthgrid.simulation.stored_energy.amounts import added_to_totals
 from hearthgrid.simulation.stored_energy.correction import correction_of
 from hearthgrid.simulation.stored_energy.refill import STORES
 
@@ -122,10 +122,10 @@ class Totals:
         whole |= {"inflow_kwh": whole["import_kwh"], "overload_hours": self._joint_overload_hours}
         by_site["peak_import_kw"] = self._peak_import_kw
         refill = correction.refill.to_dict("index")
-        sites = {name: _figures(row, refill[name]) for name, row in by_site.to_dict("index").items()}
+        sites = {name: _totals(row, refill[name]) for name, row in by_site.to_dict("index").items()}
         settings, solving = self._scenario.settings, self._solving
         return {
-            **_figures(whole, _in_total(correction.refill)),
+            **_totals(whole, _in_total(correction.refill)),
             "solve_s": solving["solve_s"],
             "messages": int(solving["messages"]),
             "median_iterations": float(np.median(list(self._iterations.elements()) or [0])),
@@ -154,13 +154,13 @@ def _net_of_stores(sums: Mapping[str, float], added: Mapping[str, float]) -> dic
     used_kwh = sums["electricity_kwh"] + max(0.0, net["heat_pump_kwh"]) + max(0.0, net["ev_charge_kwh"])
     not_own_kwh = net["inflow_kwh"] + net["unmet_electricity_kwh"]
     own_share = np.clip(1 - not_own_kwh / used_kwh, 0, 1) if abs(used_kwh) > _NOTHING_KWH else np.nan
-    figures = added_to_figures(net) | {"self_sufficiency": own_share}
-    return {name: None if np.isnan(value) else float(value) for name, value in figures.items()}
+    totals = added_to_totals(net) | {"self_sufficiency": own_share}
+    return {name: None if np.isnan(value) else float(value) for name, value in totals.items()}
 
 
-def _figures(sums: Mapping[str, float], added: Mapping[str, float]) -> dict[str, float | None]:
-    figures: dict[str, float | None] = {"total_cost": None, "adjusted_cost": None}
-    figures |= {name: float(value) for name, value in sums.items() if name not in _ONLY_FOR_OTHERS}
-    figures |= {f"metered_{name}": figures[name] for name in ("co2_kg", "primary_energy_kwh")}
-    figures |= {name: round(sums[name]) for name in ("chp_starts", "fallback_steps")}
-    return figures | _net_of_stores(sums, added)
+def _totals(sums: Mapping[str, float], added: Mapping[str, float]) -> dict[str, float | None]:
+    totals: dict[str, float | None] = {"total_cost": None, "adjusted_cost": None}
+    totals |= {name: float(value) for name, value in sums.items() if name not in _ONLY_FOR_OTHERS}
+    totals |= {f"metered_{name}": totals[name] for name in ("co2_kg", "primary_energy_kwh")}
+    totals |= {name: round(sums[name]) for name in ("chp_starts", "fallback_steps")}
+    return totals | _net_of_stores(sums, added)

@@ -10,14 +10,14 @@ from typing import Any
 from hearthgrid.agents.controllers.identity import describe_controller
 from hearthgrid.coordination.workers.ray_tasks import Tasks, send_code_along
 from hearthgrid.core.errors import HearthgridError, InputError
-from hearthgrid.results.sweep import Sweep, figures_of
+from hearthgrid.results.sweep import Sweep, totals_of
 from hearthgrid.runner.execution import Progress
 from hearthgrid.runner.parallel import Parallel, expected_seconds
 from hearthgrid.runner.segments import Controllers, Simulation, copies, with_outage_cost, without_outages
 from hearthgrid.runner.sweep_folder import SweepFolder
 from hearthgrid.scenarios.data.files import DataFiles
 from hearthgrid.scenarios.loading.load import load_variant
-from hearthgrid.scenarios.loading.variants import Grid, Variant
+from hearthgrid.scenarios.loading.variants import Variant, Variants
 from hearthgrid.scenarios.schema.fingerprint import digest, fingerprint
 from hearthgrid.scenarios.schema.scenario import Scenario
 from hearthgrid.simulation.case import Case
@@ -26,7 +26,7 @@ from hearthgrid.simulation.case import Case
 @dataclass(frozen=True)
 class Study:
     base: Scenario
-    grid: Grid
+    variants: Variants
     controllers: Controllers
     parallel: Parallel
     progress: Progress | None
@@ -43,21 +43,21 @@ class Study:
                 self._report(len(outcomes))
             runs = [
                 {"variant": variant.labels, "seed": variant.seed, **outcomes[number]}
-                for number, variant in enumerate(self.grid.variants)
+                for number, variant in enumerate(self.variants.all)
             ]
-            sweep = Sweep({"scenario": self.base.name, "keys": self.grid.keys, "runs": runs})
+            sweep = Sweep({"scenario": self.base.name, "keys": self.variants.keys, "runs": runs})
             if folder:
                 folder.finish(sweep)
         return sweep
 
     def _report(self, done: int) -> None:
         if self.progress:
-            self.progress("sweep", done, len(self.grid.variants))
+            self.progress("sweep", done, len(self.variants.all))
 
     def _outcomes(self, folder: SweepFolder | None, stack: ExitStack) -> Iterator[tuple[int, dict[str, Any]]]:
         """Data are read here, one variant ahead of the workers, so that no node needs the files."""
         variants, described = (
-            self.grid.variants,
+            self.variants.all,
             {name: describe_controller(own) for name, own in self.controllers.items()},
         )
         tasks: Tasks[tuple[int, str], dict[str, Any]] | None = None
@@ -74,7 +74,7 @@ class Study:
             if folder and (stored := folder.read(name)):
                 summary, is_outdated = stored
                 if not (is_outdated and self.refresh):
-                    yield number, figures_of(summary) | {"reused": True} | ({"outdated": True} if is_outdated else {})
+                    yield number, totals_of(summary) | {"reused": True} | ({"outdated": True} if is_outdated else {})
                     continue
             if tasks is None:
                 tasks = self._start(stack, case, len(variants) - number)
@@ -106,7 +106,7 @@ def _collect(tasks: Tasks[tuple[int, str], dict[str, Any]], folder: SweepFolder 
         return number, {"error": f"{kind}{outcome}"}
     if folder:
         folder.write(name, outcome)
-    return number, figures_of(outcome)
+    return number, totals_of(outcome)
 
 
 def _summary(case: Case, controllers: Controllers) -> dict[str, Any]:

@@ -25,7 +25,7 @@ def check_cells(count: int) -> None:
         raise BadValueError(f"the file has {count:,} cells", f"Split it into files of at most {MOST_CELLS:,}.")
 
 
-def text_grid(text: str) -> tuple[pd.DataFrame, str]:
+def text_cells(text: str) -> tuple[pd.DataFrame, str]:
     """Also returns the delimiter."""
     lines = text.rstrip().split("\n")
     delimiter = _delimiter([line for line in lines if line.strip()])
@@ -74,7 +74,7 @@ def _plain(cells: pd.Series) -> pd.Series:
     return cells.str.replace('^="(.*)"$', r"\1", regex=True) if cells.str.startswith("=").any() else cells
 
 
-def sheet_grid(path: Path, sheet: str | None) -> pd.DataFrame:
+def sheet_cells(path: Path, sheet: str | None) -> pd.DataFrame:
     try:
         if zipfile.is_zipfile(path):
             with zipfile.ZipFile(path) as archive:

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from hearthgrid.core.errors import BadValueError
-from hearthgrid.scenarios.data.cells import check_cells, sheet_grid, text_grid
+from hearthgrid.scenarios.data.cells import check_cells, sheet_cells, text_cells
 from hearthgrid.scenarios.data.green_button import is_xml, read_green_button
 from hearthgrid.scenarios.data.json_records import parse_json, table_in_json
 from hearthgrid.scenarios.data.layout import find_table
@@ -66,12 +66,12 @@ def _kind(path: Path) -> str:
     return "workbook" if opening in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0") or suffix in (".xlsx", ".xlsm") else "text"
 
 
-def read_grid(path: Path, sheet: str | None, encoding: str | None) -> tuple[pd.DataFrame, str, list[Note]]:
+def read_cells(path: Path, sheet: str | None, encoding: str | None) -> tuple[pd.DataFrame, str, list[Note]]:
     """Text cells by line, the delimiter, and what was guessed."""
     if _kind(path) == "workbook":
-        return sheet_grid(path, sheet), "", []
+        return sheet_cells(path, sheet), "", []
     text, guessed = decode_file(path, LARGEST_DATA_FILE_MB, encoding)
-    return *text_grid(text), _on_encoding(path, guessed)
+    return *text_cells(text), _on_encoding(path, guessed)
 
 
 def _on_encoding(path: Path, guessed: str | None) -> list[Note]:
@@ -84,7 +84,7 @@ def _open(path: Path, how: Opening) -> Table:
 
     kind = _kind(path)
     if kind == "workbook":
-        return in_a_grid(sheet_grid(path, how.sheet), "")
+        return in_a_grid(sheet_cells(path, how.sheet), "")
     if kind == "parquet":
         return _without(_parquet(path), how.skip_lines)
     text, guessed = decode_file(path, LARGEST_DATA_FILE_MB, how.encoding)
@@ -96,7 +96,7 @@ def _open(path: Path, how: Opening) -> Table:
         return _without(read_green_button(text, path.name), how.skip_lines)
     if (document := parse_json(text, path)) is not None:
         return _without(table_in_json(document, path.name, how.block), how.skip_lines)
-    table = in_a_grid(*text_grid(text))
+    table = in_a_grid(*text_cells(text))
     table.notes += _on_encoding(path, guessed)
     return table
 

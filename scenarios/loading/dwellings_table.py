@@ -7,7 +7,7 @@ import pandas as pd
 
 from hearthgrid.agents.site import Site
 from hearthgrid.core.errors import BadValueError
-from hearthgrid.scenarios.data.files import read_grid
+from hearthgrid.scenarios.data.files import read_cells
 from hearthgrid.scenarios.data.numbers import NUMBER, parse_numbers
 from hearthgrid.scenarios.loading.findings import Findings
 from hearthgrid.scenarios.loading.key_hints import hint_on_key
@@ -31,7 +31,7 @@ def expand_table(data: dict[str, Any], folder: Path, findings: Findings) -> None
         return
     with findings.at(KEY):
         path = folder / Path(form.file).expanduser()
-        grid, delimiter, notes = read_grid(path, form.sheet, form.encoding)
+        grid, delimiter, notes = read_cells(path, form.sheet, form.encoding)
         rows = _rows(grid, delimiter, form)
         for note in notes:
             findings.note(KEY, note.text)

@@ -12,7 +12,7 @@ from hearthgrid.agents.devices.tank import Tank
 from hearthgrid.core.errors import BadValueError, InputError, suggest
 from hearthgrid.scenarios.loading.yaml_tree import parse_yaml
 
-_RIVALS = [{*pair} for device in (Chp, HeatPump, Tank) for pair in device.stand_ins.items()]
+_RIVALS = [{*pair} for device in (Chp, HeatPump, Tank) for pair in device.alternatives.items()]
 
 
 def plain_copy(data: Any) -> Any:

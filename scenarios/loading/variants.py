@@ -26,12 +26,12 @@ class Variant:
 
 
 @dataclass(frozen=True)
-class Grid:
+class Variants:
     keys: list[str]
-    variants: list[Variant]
+    all: list[Variant]
 
     @classmethod
-    def of(cls, vary: Mapping[str, Any], first_seed: int, seeds: int) -> "Grid":
+    def of(cls, vary: Mapping[str, Any], first_seed: int, seeds: int) -> "Variants":
         if not isinstance(vary, Mapping):
             raise InputError("`vary` maps dotted keys to their values, as in {'control.horizon': ['6h', '24h']}.")
         if not isinstance(seeds, Integral) or seeds < 1:

@@ -3,8 +3,8 @@
 from dataclasses import replace
 from functools import partial
 
-from hearthgrid.agents.controllers.choices import hedge_of, misfit
-from hearthgrid.agents.controllers.strategy import Brief
+from hearthgrid.agents.controllers.choices import misfit, uncertainty_of
+from hearthgrid.agents.controllers.strategy import ControllerInputs
 from hearthgrid.agents.controllers.tuning import ControllerName
 from hearthgrid.agents.tariff import prices_between
 from hearthgrid.core.errors import BadValueError, InputError, first_few
@@ -19,12 +19,12 @@ def controllers_other_than_mpc(settings: ScenarioSettings) -> dict[str, Controll
     return {name: controller for name, controller in chosen.items() if controller != "mpc"}
 
 
-def brief_for(settings: ScenarioSettings, name: str) -> Brief:
+def inputs_for(settings: ScenarioSettings, name: str) -> ControllerInputs:
     site, time = settings.dwellings[name], settings.time.grid
-    inputs = series_in({"site": site, "tariff": settings.tariff, "factors": settings.factors})
-    known_steps = [series.past for _, series in inputs if not series.is_constant]
+    every_series = series_in({"site": site, "tariff": settings.tariff, "factors": settings.factors})
+    known_steps = [series.past for _, series in every_series if not series.is_constant]
     day_steps = steps_in(DAY, time.step_h)
-    return Brief(
+    return ControllerInputs(
         site=site,
         tuning=site.tuning or settings.control.tuning,
         time=time,
@@ -34,10 +34,10 @@ def brief_for(settings: ScenarioSettings, name: str) -> Brief:
 
 
 def misfit_of(settings: ScenarioSettings, name: str, controller: ControllerName) -> BadValueError | None:
-    brief = brief_for(settings, name)
-    too_short = short_histories(settings.control, brief.site, brief.time, samples=True)
-    return misfit(controller, brief) or (
-        next(iter(too_short.values()), None) if hedge_of(controller, brief.tuning) else None
+    inputs = inputs_for(settings, name)
+    too_short = short_histories(settings.control, inputs.site, inputs.time, samples=True)
+    return misfit(controller, inputs) or (
+        next(iter(too_short.values()), None) if uncertainty_of(controller, inputs.tuning) else None
     )
 
 
@@ -47,14 +47,14 @@ def unfit_dwellings(settings: ScenarioSettings) -> dict[str, ControllerName]:
 
 def check_controllers(settings: ScenarioSettings, findings: Findings) -> None:
     for name, controller in controllers_other_than_mpc(settings).items():
-        brief, key = brief_for(settings, name), f"dwellings.{name}.controller"
+        inputs, key = inputs_for(settings, name), f"dwellings.{name}.controller"
         if error := misfit_of(settings, name, controller):
             hint = f"{error.suggestion} Or give this dwelling `controller: mpc`, which fits any."
             findings.mistake(key, f"{controller} does not fit: {error.message}", hint)
-        elif hedge_of(controller, brief.tuning) and settings.control.is_foreseen:
+        elif uncertainty_of(controller, inputs.tuning) and settings.control.is_foreseen:
             findings.note(key, f"with a perfect forecast {controller} has no uncertainty to allow for")
         elif controller == "supervisory":
-            findings.note(key, f"supervisory is fitted on the {brief.history_days}d before the run")
+            findings.note(key, f"supervisory is fitted on the {inputs.history_days}d before the run")
 
 
 def with_controller(scenario: Scenario, controller: ControllerName) -> Scenario:

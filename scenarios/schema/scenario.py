@@ -27,7 +27,7 @@ from hearthgrid.core.timegrid import DAY, TimeGrid, format_duration, parse_durat
 from hearthgrid.network.topology import Link, Name, Network
 from hearthgrid.scenarios.schema.billing import Billing
 from hearthgrid.scenarios.schema.limits import MOST_STEPS
-from hearthgrid.scenarios.schema.sizing import Offers
+from hearthgrid.scenarios.schema.sizing import SizingSettings
 
 FORMAT_VERSION = 1
 _LONGEST_HISTORY = 3660 * DAY
@@ -188,7 +188,7 @@ class ScenarioSettings(Settings):
     lines: list[Link] = Field([], description="power lines, which work both ways")
     pipes: list[Link] = Field([], description="heat pipes, which work one way")
     billing: Billing = Field(Billing(), description="how neighbours settle what they share")
-    sizing: Offers = Field(Offers(), description="what equipment costs")
+    sizing: SizingSettings = Field(SizingSettings(), description="what equipment costs")
 
     @field_validator("format_version")
     @classmethod

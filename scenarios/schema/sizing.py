@@ -66,7 +66,7 @@ USUAL_OFFERS: dict[str, Offer] = {
 """In euros. They are those of Laudiero (2018), and the battery's is assumed."""
 
 
-class Offers(Settings):
+class SizingSettings(Settings):
     interest: Probability = Field(0.03, description="a year, on the investment")
     typical_days: Annotated[int, Field(strict=True, ge=1, description="that stand for the year, without peaks")] = 24
     year_trials: Annotated[int, Field(strict=True, ge=1)] | None = Field(

@@ -72,8 +72,8 @@ def engine_house(controller, **overrides):
 @pytest.mark.parametrize("controller", [DP, "supervisory"])
 def test_checkpoints_change_nothing(controller):
     rest = {"time__duration": "2d", "control__forecast": "yesterday", "tariff__import_per_kwh": {"daily": [0.1, 0.2]}}
-    whole, in_legs = (engine_house(controller, control__checkpoint_every=every, **rest) for every in ("2d", "5h"))
-    pd.testing.assert_frame_equal(whole.sites, in_legs.sites)
+    whole, in_segments = (engine_house(controller, control__checkpoint_every=every, **rest) for every in ("2d", "5h"))
+    pd.testing.assert_frame_equal(whole.sites, in_segments.sites)
 
 
 def test_the_order_of_cost_is_the_papers():

@@ -11,17 +11,17 @@ from scipy.optimize import linprog
 import hearthgrid
 from hearthgrid.agents.controllers.mpc import Mpc
 from hearthgrid.agents.signals import Futures, Outlook, Window
-from hearthgrid.agents.stochastic.futures import Hedge
+from hearthgrid.agents.stochastic.futures import UncertaintySettings
 from hearthgrid.agents.stochastic.problem import StochasticProblem
 from hearthgrid.agents.stochastic.tree import grow_tree
 from hearthgrid.agents.tariff import prices_between
-from hearthgrid.network.topology import Reach
+from hearthgrid.network.topology import ExchangeLimits
 from hearthgrid.simulation.case import Case
 from support import BOILER, CHP, assert_same_run, column, house, mistakes_in, random_street, seeds
 
 
 def test_the_risk_sets_the_number_of_futures():
-    assert [Hedge(risk, 1, False).futures for risk in (0.05, 0.01, 0.03, 0.5)] == [19, 99, 33, 1]
+    assert [UncertaintySettings(risk, 1, False).futures for risk in (0.05, 0.01, 0.03, 0.5)] == [19, 99, 33, 1]
 
 
 def test_futures_part_when_they_have_drained_a_tank_apart():
@@ -49,7 +49,9 @@ def plan_against(electricity_kw, heat_kw, branches, tank):
     scenario = hearthgrid.load_scenario(house(steps, tariff=tariff, chp=CHP | {"min_kw": 0}, boiler=BOILER, tank=tank))
     case, site = Case(scenario, "independent"), scenario.sites["a"]
     prices = prices_between(scenario.settings.tariff, scenario.settings.factors, 0, steps)
-    problem = StochasticProblem("a", site, Reach(), case.terms, Hedge(1 / (count + 1), branches, True))
+    problem = StochasticProblem(
+        "a", site, ExchangeLimits(), case.terms, UncertaintySettings(1 / (count + 1), branches, True)
+    )
     outlook = Outlook(
         Window(case.terms, 0, steps, prices, case.scenario.time),
         site.initial_state(case.scenario.time),

@@ -4,7 +4,7 @@ import pytest
 
 import hearthgrid
 from hearthgrid.agents.plant import Reading
-from hearthgrid.coordination.workers.pool import LocalCrew
+from hearthgrid.coordination.workers.pool import LocalPool
 from hearthgrid.core.errors import AuditError
 from hearthgrid.simulation.audit import Audit
 from hearthgrid.simulation.case import Case
@@ -18,7 +18,7 @@ OF_THE_CONTROLLER = ("tank_over_kwh", "tank_under_kwh", "fell_back")
 @pytest.fixture(scope="module")
 def first_step():
     scenario = hearthgrid.load_scenario(hearthgrid.generate(4))
-    model = NeighbourhoodModel(Case(scenario, "central"), {}, LocalCrew(), {})
+    model = NeighbourhoodModel(Case(scenario, "central"), {}, LocalPool(), {})
     model.step()
     return scenario, dict(zip(scenario.sites, model.record.readings, strict=True)), model.record
 
@@ -57,7 +57,7 @@ def test_a_small_error_in_any_meter_of_any_site_is_caught(first_step, meter):
 def test_a_balanced_run_fails_the_audit_of_a_stricter_scenario(key, value, what):
     scenario = hearthgrid.load_scenario(house(3, electricity_kw=1, heat_kw=4, boiler=BOILER, chp=CHP))
     controllers = {"a": lambda seen: hearthgrid.Setpoints(chp_kw=1.5 * (seen.time.hour != 1))}
-    model = NeighbourhoodModel(Case(scenario, "independent"), controllers, LocalCrew(), {})
+    model = NeighbourhoodModel(Case(scenario, "independent"), controllers, LocalPool(), {})
     audit = audit_of(hearthgrid.load_scenario(scenario, {f"dwellings.a.{key}": value}))
     with pytest.raises(AuditError, match=what):
         for now in range(3):

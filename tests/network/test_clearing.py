@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from scipy.optimize import linprog, minimize
 
 import hearthgrid
-from hearthgrid.network.clearing import Clearing, Offers
+from hearthgrid.network.clearing import Clearing, PortOffers
 from hearthgrid.network.topology import Link, Network
 from support import seeds
 
@@ -25,7 +25,7 @@ def random_market(seed, *, rings):
     network = Network(sites, *((links, []) if carrier == "power" else ([], links)), set(), 100.0)
     ports = [(site, carrier) for site in sites if site == "0" or rng.random() < 0.7]
     shape = len(ports), 1
-    offers = Offers(
+    offers = PortOffers(
         rng.normal(0, 1.5, shape), rng.uniform(10, 11, shape), rng.uniform(0.2, 1, shape), np.full(len(ports), 0.01)
     )
     arcs = [(link.source, link.target, link) for link in links]
@@ -69,7 +69,7 @@ def test_a_tree_clears_at_the_optimum_of_a_general_solver(seed):
 def test_trades_balance_at_any_prices_and_weights(rings, seed):
     clearing, offers, ports, junctions, bounds = random_market(seed, rings=rings)
     rng = np.random.default_rng(seed)
-    wild = Offers(
+    wild = PortOffers(
         offers.kw, rng.normal(0, 1, offers.kw.shape), 10.0 ** rng.uniform(-2, 6, offers.kw.shape), offers.grain_kw
     )
     cleared = clearing.clear(wild, 0)
@@ -96,7 +96,7 @@ def test_the_best_profit_is_what_a_linear_program_finds(rings, seed):
 def test_threads_change_no_digit():
     network = hearthgrid.load_scenario(hearthgrid.generate(120), {"time.duration": "1h"}).network
     ports, rng = [(site, "power") for site in network.sites], np.random.default_rng(0)
-    offers = Offers(*rng.uniform(0.1, 1, (3, len(ports), 5)), np.ones(len(ports)))
+    offers = PortOffers(*rng.uniform(0.1, 1, (3, len(ports), 5)), np.ones(len(ports)))
     one, two = (Clearing(network, ports, 5, 1.0, threads).clear(offers, 0) for threads in (1, 2))
     assert (one.trade_kw == two.trade_kw).all()
     assert (one.node_price == two.node_price).all()

@@ -93,18 +93,18 @@ def show_heading(scenario: Scenario) -> None:
     new_console().print(f"{printable(scenario.name)}: {heading(scenario)}", style="bold")
 
 
-def show_figures(figures: pd.DataFrame, doubtful: Collection[tuple[str, str]] = ()) -> None:
-    if not figures.loc["export_kwh"].any():
-        figures = figures[~figures.index.str.contains("export_credit")]
-    table = new_table("", *figures.columns)
+def show_totals(totals: pd.DataFrame, doubtful: Collection[tuple[str, str]] = ()) -> None:
+    if not totals.loc["export_kwh"].any():
+        totals = totals[~totals.index.str.contains("export_credit")]
+    table = new_table("", *totals.columns)
     for section in _SECTIONS:
-        if section in _SECTIONS_IF_ANY and not figures.reindex([key for key, _, _ in section]).any(axis=None):
+        if section in _SECTIONS_IF_ANY and not totals.reindex([key for key, _, _ in section]).any(axis=None):
             continue
         for key, label, spec in section:
-            if key in figures.index and (figures.loc[key].any() or not label.startswith(" ")):
+            if key in totals.index and (totals.loc[key].any() or not label.startswith(" ")):
                 cells = (
                     DOUBT_MARK * ((key, run) in doubtful) + as_number(value, spec)
-                    for run, value in figures.loc[key].items()
+                    for run, value in totals.loc[key].items()
                 )
                 table.add_row(label, *cells, style="bold" if key == "total_cost" else None)
         table.add_section()
@@ -114,7 +114,7 @@ def show_figures(figures: pd.DataFrame, doubtful: Collection[tuple[str, str]] = 
 def show_comparison(results: Comparison, scenario: Scenario) -> None:
     count = len(results) if len(results) <= _RUNS_SIDE_BY_SIDE + 1 else _RUNS_SIDE_BY_SIDE
     for first in range(0, len(results), count):
-        show_figures(results.table.iloc[:, first : first + count], doubtful_cells(results))
+        show_totals(results.table.iloc[:, first : first + count], doubtful_cells(results))
     footnotes = on_doubtful_orders(results, results.table.index), on_stores(results.values()), on_savings(results)
     for sentence in chain(*footnotes, ways_to_foresight(results)):
         new_console().print(sentence)
@@ -124,7 +124,7 @@ def show_comparison(results: Comparison, scenario: Scenario) -> None:
 
 
 def show_result(result: Result) -> None:
-    show_figures(result.summary.to_frame())
+    show_totals(result.summary.to_frame())
     for sentence in on_stores([result]):
         new_console().print(sentence)
     table = new_table("Site", *(label for _, label, _ in _SITE_COLUMNS))

@@ -103,13 +103,13 @@ def show_bills(bills: Bills) -> None:
 
 
 def show_sizing(sizing: Sizing) -> None:
-    console, figures = new_console(), sizing.table
+    console, totals = new_console(), sizing.table
     _show_sizes(sizing.sizes)
-    figures = figures[[label for label in ("whole year", "closed loop", "if bought") if label in figures]]
-    table = new_table("", *figures.columns)
+    totals = totals[[label for label in ("whole year", "closed loop", "if bought") if label in totals]]
+    table = new_table("", *totals.columns)
     for key, label, spec in _SIZING_ROWS:
-        if figures.loc[key].any() or not key.endswith("_kwh"):
-            table.add_row(label, *(as_number(value, spec) for value in figures.loc[key]))
+        if totals.loc[key].any() or not key.endswith("_kwh"):
+            table.add_row(label, *(as_number(value, spec) for value in totals.loc[key]))
     console.print(table)
     if if_bought := sizing.to_dict()["if_bought"]:
         turned_down = [
@@ -120,7 +120,7 @@ def show_sizing(sizing: Sizing) -> None:
         console.print(printable(f"'If bought' adds what was turned down: {first_few(turned_down)}."))
     console.print(
         "The whole year is planned with perfect foresight."
-        + " Add --check to see what the scenario's own control makes of it." * ("closed loop" not in figures)
+        + " Add --check to see what the scenario's own control makes of it." * ("closed loop" not in totals)
     )
     if plane := sizing.orientation:
         console.print(

@@ -29,7 +29,7 @@ class Amounts(NamedTuple):
     unmet_electricity_kwh: float = 0.0
 
 
-def added_to_figures(amounts: Mapping[str, float]) -> dict[str, float]:
+def added_to_totals(amounts: Mapping[str, float]) -> dict[str, float]:
     """What `Amounts`, by their names, add to a run's figures."""
     co2_kg, primary_energy_kwh = amounts["co2_kg"], amounts["primary_energy_kwh"]
     return {

@@ -27,7 +27,7 @@ _SITE_STEPS_OF_ALL_TRIALS, _LEAST_TRIALS, _MOST_TRIALS = 200_000, 5, 60
 # Typical days are then a poorer guide.
 _LEAST_TRIALS_UNDER_A_PEAK_CHARGE = 14
 
-Figures = dict[str, float | None]
+Totals = dict[str, float | None]
 
 
 @dataclass(frozen=True)
@@ -35,11 +35,11 @@ class Choice:
     """`if_bought` has sizes and figures with the devices that were turned down. `ranges` are nearly as good."""
 
     sizes: Sizes
-    promise: Figures
+    promise: Totals
     ranges: Sequence[tuple[float, float]] = ()
     lower_bound: float | None = None
-    if_bought: tuple[Sizes, Figures] | None = None
-    on_typical_days: Figures | None = None
+    if_bought: tuple[Sizes, Totals] | None = None
+    on_typical_days: Totals | None = None
     weights: dict[int, float] = field(default_factory=dict)
     is_cut_short: bool = False
 
@@ -78,30 +78,30 @@ class Chooser:
         on_days = self._search_on_days(weights)
         search, baseline = self._search_on_the_year(on_days)
 
-        def figures(sizes: Sizes) -> Figures:
-            return savings(self.candidates, sizes, search.figures_at(sizes), baseline)
+        def totals(sizes: Sizes) -> Totals:
+            return savings(self.candidates, sizes, search.totals_at(sizes), baseline)
 
         def tolerance() -> float:
-            best = figures(search.best)
+            best = totals(search.best)
             return NEARLY_AS_GOOD * max(best["yearly_saving"] or 0.0, best["yearly_capital_cost"] or 0.0)
 
-        search.figures_at(self._with_all_bought(search.best))
+        search.totals_at(self._with_all_bought(search.best))
         if tolerance():
             search.find_edges(tolerance())
         while (bought := self._with_all_bought(search.best)) not in search.tried:
-            search.figures_at(bought)
+            search.totals_at(bought)
         sizes, estimate = search.best, None
         if not self.case.terms.peak_per_kw:
-            without = self._baseline(on_days.yearly_figures, on_days)
-            estimate = savings(self.candidates, sizes, on_days.figures_at(sizes), without)
+            without = self._baseline(on_days.yearly_totals, on_days)
+            estimate = savings(self.candidates, sizes, on_days.totals_at(sizes), without)
         # With unmet demand, dumping or overloads, the relaxation's objective is not all money.
-        is_money = not search.figures_at(sizes)[[*UNMET, *trial.DUMPED, "overload_kwh"]].any()
+        is_money = not search.totals_at(sizes)[[*UNMET, *trial.DUMPED, "overload_kwh"]].any()
         return Choice(
             sizes,
-            figures(sizes),
+            totals(sizes),
             ranges=search.nearly_as_good(tolerance()),
             lower_bound=search.bound if self._is_small and is_money else None,
-            if_bought=(bought, figures(bought)) if bought != sizes else None,
+            if_bought=(bought, totals(bought)) if bought != sizes else None,
             on_typical_days=estimate,
             weights=weights,
             is_cut_short=search.most_trials < 2 + 4 * len({own.kind for own in self.candidates}),
@@ -154,7 +154,7 @@ class Chooser:
         """Unless a boiler has to be lent, it is the search's trial of buying nothing."""
         bare, lent = without_candidates(self.case.scenario, self.candidates)
         if search and not lent:
-            return search.figures_at((0.0,) * len(self.candidates))
+            return search.totals_at((0.0,) * len(self.candidates))
         return judge(replace(self.case, scenario=bare))
 
     def _relax(self, case: Case, weights: dict[int, float], steps: int) -> Relaxed:

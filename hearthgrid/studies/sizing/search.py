@@ -24,11 +24,11 @@ _FIRST_STRIDE_TO_AN_EDGE, _TRIALS_FOR_AN_EDGE = 0.25, 3
 
 @dataclass
 class Search:
-    """`yearly_figures` judges a case. `bound` is a cost near which the search may stop."""
+    """`yearly_totals` judges a case. `bound` is a cost near which the search may stop."""
 
     case: Case
     candidates: Sequence[Candidate]
-    yearly_figures: Callable[[Case], pd.Series]
+    yearly_totals: Callable[[Case], pd.Series]
     bound: float
     most_trials: int
     report: Callable[[int, int], None]
@@ -48,11 +48,11 @@ class Search:
         kinds = dict.fromkeys(own.kind for own in self.candidates)
         return [(kind, sign) for kind in reversed(kinds) for sign in (1, -1)]
 
-    def figures_at(self, sizes: Sizes) -> pd.Series:
+    def totals_at(self, sizes: Sizes) -> pd.Series:
         if sizes not in self.tried:
             self.report(len(self.tried), max(len(self.tried) + 1, self.most_trials))
             sized = with_sizes(self.case.scenario, self.candidates, sizes)
-            self.tried[sizes] = self.yearly_figures(replace(self.case, scenario=sized))
+            self.tried[sizes] = self.yearly_totals(replace(self.case, scenario=sized))
         return self.tried[sizes]
 
     def improve(self, start: Sizes, *, leaving: int = 0) -> None:
@@ -68,11 +68,11 @@ class Search:
                     if self._cost(moved) >= self._cost(best) - _LEAST_GAIN * scale:
                         break
                     best = moved
-        self.figures_at((0.0,) * len(best))
+        self.totals_at((0.0,) * len(best))
 
     def try_without_chp(self) -> None:
         """No small move leads there, since units have a smallest size."""
-        self.figures_at(tuple(size * (own.kind != "chp") for own, size in zip(self.candidates, self.best, strict=True)))
+        self.totals_at(tuple(size * (own.kind != "chp") for own, size in zip(self.candidates, self.best, strict=True)))
 
     def find_edges(self, tolerance: float) -> None:
         """Tries sizes on both sides of the best, where they should cost `tolerance` more. It may find better ones."""
@@ -121,9 +121,9 @@ class Search:
 
     def _cost(self, sizes: Sizes) -> float:
         """A year's, with the penalties that every plan puts on unmet and dumped energy and on overloads."""
-        figures, terms = self.figures_at(sizes), self.case.terms
+        totals, terms = self.totals_at(sizes), self.case.terms
         capital = sum(own.yearly_capital_cost(size) for own, size in zip(self.candidates, sizes, strict=True))
-        penalty = figures[list(UNMET)].sum() * terms.unmet_penalty_per_kwh
-        penalty += figures[trial.DUMPED].sum() * terms.dump_penalty_per_kwh
-        penalty += figures["overload_kwh"] * terms.overload_penalty_per_kwh
-        return float(figures["adjusted_cost"] + capital + penalty)
+        penalty = totals[list(UNMET)].sum() * terms.unmet_penalty_per_kwh
+        penalty += totals[trial.DUMPED].sum() * terms.dump_penalty_per_kwh
+        penalty += totals["overload_kwh"] * terms.overload_penalty_per_kwh
+        return float(totals["adjusted_cost"] + capital + penalty)

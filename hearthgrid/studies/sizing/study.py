@@ -25,7 +25,7 @@ from hearthgrid.studies.sizing.choice import Choice, Chooser
 from hearthgrid.studies.sizing.orientation import oriented
 from hearthgrid.studies.sizing.screening import screen
 from hearthgrid.studies.sizing.sized_scenario import sized_keys
-from hearthgrid.studies.sizing.trial import figures_of
+from hearthgrid.studies.sizing.trial import totals_of
 from hearthgrid.studies.sizing.year import Year
 
 
@@ -69,8 +69,8 @@ def choose_sizes(
         ],
     }
     if choice.if_bought:
-        sizes, figures = choice.if_bought
-        data["if_bought"] = figures | {"sizes": list(map(purchase, candidates, sizes))}
+        sizes, totals = choice.if_bought
+        data["if_bought"] = totals | {"sizes": list(map(purchase, candidates, sizes))}
     if check:
         controllers = {name: {"controller": site.controller} for name, site in sized.settings.dwellings.items()}
         runs = {"the sized year": sized, "the year without": with_devices(baseline, controllers)}
@@ -92,7 +92,7 @@ def _kinds(scenario: Scenario, appraise: Sequence[str] | None) -> list[str]:
         if kind not in USUAL_OFFERS:
             raise InputError(f"'{kind}' is no kind of device that can be appraised. {suggest(str(kind), USUAL_OFFERS)}")
         if kind not in present:
-            raise InputError(f"The scenario has no {kind} to appraise. Add one of the size that you have in mind.")
+            raise InputError(f"The scenario has no {kind} to appraise. Add one of the size that you have in setup.")
     return list(appraise)
 
 
@@ -111,7 +111,7 @@ def _closed_loop(scenario: Scenario, report: Callable[[int, int], None]) -> pd.S
     idle = {name: lambda _: Setpoints() for name, controller in unfit.items() if controller in STRATEGIES}
     coordination, time = scenario.settings.control.coordination, scenario.time
     case = Case(scenario, "independent" if coordination == "conventional" else coordination)
-    return figures_of(Simulation(case, idle), lambda done: report(done, time.steps))
+    return totals_of(Simulation(case, idle), lambda done: report(done, time.steps))
 
 
 def _what_was_judged(candidates: Sequence[Candidate], *, is_appraisal: bool) -> str:

@@ -16,7 +16,7 @@ from hearthgrid.scenarios.schema.scenario import with_control
 from hearthgrid.scenarios.schema.spans import part_of, with_levels
 from hearthgrid.simulation.accounts import UNMET
 from hearthgrid.simulation.case import Case
-from hearthgrid.simulation.stored_energy.amounts import added_to_figures
+from hearthgrid.simulation.stored_energy.amounts import added_to_totals
 from hearthgrid.simulation.stored_energy.correction import correction_of
 from hearthgrid.simulation.stored_energy.refill import STORES, levels_in
 from hearthgrid.studies.sizing.relaxation import Ending, steady_ending
@@ -40,16 +40,16 @@ _SITE_STEPS_IN_A_BLOCK, _LEAST_DAYS_IN_A_BLOCK = 1500, 4
 _LONGEST_SPAN_THAT_FEELS_ITS_START = 60 * DAY
 
 
-def figures_of(simulation: Simulation, report: Callable[[int], None] = lambda _: None) -> pd.Series:
-    return _figures_in(simulation.case, [simulation.finish(report=report)])
+def totals_of(simulation: Simulation, report: Callable[[int], None] = lambda _: None) -> pd.Series:
+    return _totals_in(simulation.case, [simulation.finish(report=report)])
 
 
 def on_days(case: Case, weights: Mapping[int, float], endings: Mapping[int, Ending]) -> pd.Series:
     """The weighted sum over some days, each planned on its own."""
     steps = DAY // case.scenario.time.step
     days = (replace(case, scenario=part_of(case.scenario, day * steps, (day + 1) * steps)) for day in weights)
-    figures = pd.DataFrame([_following_itself(own, endings[day]) for own, day in zip(days, weights, strict=True)])
-    return figures.mul(list(weights.values()), axis=0).sum()
+    totals = pd.DataFrame([_following_itself(own, endings[day]) for own, day in zip(days, weights, strict=True)])
+    return totals.mul(list(weights.values()), axis=0).sum()
 
 
 def on_the_whole_span(case: Case) -> pd.Series:
@@ -65,7 +65,7 @@ def on_the_whole_span(case: Case) -> pd.Series:
         block = with_levels(part_of(scenario, first, stop), levels)
         ends.append(_plan(replace(case, scenario=block, is_one_of_many=True), states))
         states = _states_at(ends[-1])
-    return _figures_in(case, ends)
+    return _totals_in(case, ends)
 
 
 def _block_edges(case: Case) -> list[int]:
@@ -100,7 +100,7 @@ def _following_itself(case: Case, ending: Ending) -> pd.Series:
     while stopped := [name for name in warm if not end.model["states"][name]["chp_on"]]:
         warm = {name: state for name, state in warm.items() if name not in stopped}
         end = _plan(case, cold | warm)
-    return _figures_in(case, [end])
+    return _totals_in(case, [end])
 
 
 def _plan(case: Case, states: Mapping[str, State]) -> Checkpoint:
@@ -113,7 +113,7 @@ def _states_at(end: Checkpoint) -> dict[str, State]:
     return {name: State(**state) for name, state in end.model["states"].items()}
 
 
-def _figures_in(case: Case, ends: Sequence[Checkpoint]) -> pd.Series:
+def _totals_in(case: Case, ends: Sequence[Checkpoint]) -> pd.Series:
     """For consecutive runs that make up the case.
 
     What one leaves in store the next really uses, so only the change over all of them is made up for. Where nothing
@@ -122,7 +122,7 @@ def _figures_in(case: Case, ends: Sequence[Checkpoint]) -> pd.Series:
     metered = [end.summary | end.summary["store_sensitivity"]["free"] for end in ends if end.summary]
     levels = {name: levels_in(state) for name, state in _states_at(ends[-1]).items()}
     amounts = correction_of(case, levels, np.zeros(len(levels))).refill.sum()
-    added = added_to_figures(amounts) | {key: amounts[key] for key in ("unmet_heat_kwh", "unmet_electricity_kwh")}
-    figures = pd.Series({key: sum(own[key] for own in metered) + added.get(key, 0.0) for key in FIGURES})
-    figures[list(UNMET)] = figures[list(UNMET)].round(9).clip(lower=0.0)
-    return figures
+    added = added_to_totals(amounts) | {key: amounts[key] for key in ("unmet_heat_kwh", "unmet_electricity_kwh")}
+    totals = pd.Series({key: sum(own[key] for own in metered) + added.get(key, 0.0) for key in FIGURES})
+    totals[list(UNMET)] = totals[list(UNMET)].round(9).clip(lower=0.0)
+    return totals
