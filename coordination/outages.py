@@ -1,4 +1,4 @@
-"""When dwellings, or the coordinator, cannot be reached."""
+"""Communication failures: the steps in which dwellings, or the coordinator, cannot be reached."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -38,7 +38,7 @@ class Outage(Settings):
         return self
 
     def steps(self, time: TimeGrid) -> range:
-        """Those that begin during the outage."""
+        """Return the steps of the run that begin during the outage."""
         first, stop = (-((time.start - moment) // time.step) for moment in (self.start, self.start + self.duration))
         return range(max(0, first), min(time.steps, stop))
 
@@ -53,7 +53,10 @@ class Communication(Settings):
         return bool(self.loss_rate or self.outages)
 
     def silence(self, now: int, time: TimeGrid, seed: int, dwellings: Sequence[str]) -> Silence:
-        """The same in every run of a scenario, whatever its coordination."""
+        """Return who cannot be reached at step `now`.
+
+        The result is the same in every run of a scenario, whatever its coordination.
+        """
         outages = [outage for outage in self.outages if now in outage.steps(time)]
         silent = {name for outage in outages for name in outage.dwellings}
         if self.loss_rate:

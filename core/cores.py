@@ -8,13 +8,19 @@ from pathlib import Path, PurePosixPath
 
 
 def usable_cores(root: Path = Path("/")) -> int:
-    """Those that it may run on, held to the CPU quota of its container or job. `root` holds `proc` and `sys`."""
+    """Return the number of cores that this process may run on, capped by the CPU quota of its container or job.
+
+    `root` is the folder that holds `proc` and `sys`.
+    """
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return min([allowed, *(math.ceil(quota) for quota in _quotas(root))])
 
 
 def _quotas(root: Path) -> Iterator[float]:
-    """In cores, for the process's Linux control group and each one above it. A container sees its own at the top."""
+    """Yield the CPU quota, in cores, of the process's Linux control group and of each group above it.
+
+    Inside a container, the container's own quota appears at the top level.
+    """
     try:
         memberships = [line.split(":", 2) for line in (root / "proc/self/cgroup").read_text().splitlines()]
     except OSError:
@@ -22,7 +28,7 @@ def _quotas(root: Path) -> Iterator[float]:
     for _, controllers, name in memberships:
         if controllers and "cpu" not in controllers.split(","):
             continue
-        # Version 1 names its controllers, and version 2 does not.
+        # cgroup v1 names its controllers, and cgroup v2 does not.
         mount = root / "sys/fs/cgroup" / ("cpu" if controllers else "")
         files = ("cpu.cfs_quota_us", "cpu.cfs_period_us") if controllers else ("cpu.max",)
         group = PurePosixPath(name.lstrip("/"))

@@ -17,7 +17,7 @@ _ERROR = highspy.HighsStatus.kError
 
 
 def require(code: Any, what: str) -> None:
-    """HiGHS reports a refusal only in its return code, and would go on with the problem as it was."""
+    """Raise if a HiGHS call failed. HiGHS says so only in its return code, and would go on with the old problem."""
     if code == _ERROR:
         raise SolverError(f"HiGHS refused {what}. Look for a size or a price that is far too large or too small.")
 
@@ -29,10 +29,10 @@ def set_options(highs: Any, **options: bool | float | str) -> None:
 
 
 def run(highs: Any) -> Any:
-    """Solves, and returns the model's status. After an error that is `kSolveError` or `kMemoryLimit`.
+    """Solve, and return the model's status. After an error, the status is `kSolveError` or `kMemoryLimit`.
 
-    HiGHS keeps one pool of threads for all its users in a thread, and refuses whoever asks for another size. So we
-    drop the pool before and after, which takes a microsecond. Whoever solves next gets a new one.
+    All HiGHS instances in a thread share one thread pool, and an instance that asks for another pool size fails. So the
+    pool is reset before and after each solve, which takes a microsecond, and the next solve gets a new one.
     """
     highspy.Highs.resetGlobalScheduler(True)
     try:
@@ -64,7 +64,7 @@ def new_highs(
 
 @dataclass
 class LpSolution:
-    """An optimum, in the layout of its program's arrays."""
+    """An optimal solution of a linear program, with arrays shaped like those of its `Program`."""
 
     values: Floats
     objective: float
@@ -78,11 +78,11 @@ class LpSolution:
 
     @cached_property
     def row_prices(self) -> Floats:
-        """What the objective gains for each unit added to a row's right-hand side."""
+        """The rows' dual values: how much the objective rises for each unit added to a row's right-hand side."""
         return self._in_window_order(self._row_duals)
 
     def row_price(self, row: int, step: int) -> float:
-        """One of `row_prices`, which is quicker than making them all."""
+        """Return one entry of `row_prices`, which is quicker than building the whole array."""
         return float(self._row_duals[row * len(self._order) + self._order[step]] * self._unit)
 
     @cached_property
@@ -103,8 +103,8 @@ class LpSolution:
 class WarmLp:
     """The linear relaxation of a program.
 
-    A moment in time keeps its slot in HiGHS for as long as it is in the window. When the window moves on,
-    only the slots at its two ends change, and the last basis is still nearly optimal.
+    The steps are stored as a ring buffer, so a step keeps its slot in HiGHS for as long as it is in the window. When
+    the window moves on, only the slots at its two ends change, and the last basis is still nearly optimal.
     """
 
     def __init__(self, program: Program, money_unit: float) -> None:

@@ -9,7 +9,7 @@ F = TypeVar("F", bound=Callable[..., object])
 
 
 def compiled(function: F) -> F:
-    """Compiled on first use, and kept on disk where there is a place to write."""
+    """Compile a function with numba on first use, and cache the result on disk if there is a writable folder."""
     try:
         return cast(F, numba.njit(cache=True, nogil=True)(function))
     except RuntimeError:
@@ -18,5 +18,8 @@ def compiled(function: F) -> F:
 
 @compiled
 def start_numba() -> int:
-    """The first call of any compiled function takes half a second, which belongs to start-up and not to a step."""
+    """Initialise numba.
+
+    The first compiled call takes half a second, which should count as start-up and not as a step.
+    """
     return 0

@@ -18,7 +18,9 @@ _FARTHEST_STEPS = 48
 
 @dataclass(frozen=True)
 class Switchable:
-    """A unit in one window. `row` is its line in a pattern, and `least_steps` how long it stays off and on.
+    """A unit that can be switched on and off, in one window.
+
+    `row` is its row in a pattern, and `least_steps` holds its minimum down time and up time, in steps.
 
     `margins(solution)` is what producing costs in each step at that solution's prices, net of what it earns.
     """
@@ -33,7 +35,10 @@ class Switchable:
     margins: Callable[[LpSolution], Floats]
 
     def switching_costs(self, margins: Floats) -> Floats:
-        """By new state and step. A pattern costs the sum over its switches, with a last run closed at the end."""
+        """Return the cost of a switch, by new state (off, on) and step.
+
+        A pattern's cost is the sum over its switches, counting a final switch off if the unit is on at the end.
+        """
         producing_until, warming_until = (np.append(0.0, margins.cumsum()), np.append(0.0, self.warming_cost.cumsum()))
         warmed_at = np.minimum(np.arange(len(margins) + 1) + self.startup_steps, len(margins))
         starting = np.append(self.start_cost, 0.0) + warming_until[warmed_at] - warming_until
@@ -48,9 +53,10 @@ class Switchable:
         return np.asarray(costs[..., closed[switches].astype(np.int64), switches].sum(axis=-1))
 
     def moves(self, on: Floats) -> Ints:
-        """Columns of (state, start, stop, old start, old stop, steps changed), all within the minimum times.
+        """Return the moves from the schedule `on` that respect the minimum up and down times, one in each column.
 
-        A move fills the old stretch with `state`, and then puts the other state from start to stop.
+        A column is (state, start, stop, old start, old stop, steps changed). A move sets the steps from old start to
+        old stop to `state`, and then those from start to stop to the opposite state.
         """
         end = len(on)
         switches = [-self.steps_since_switch, *self._switches(on), end, end, end]
@@ -83,7 +89,10 @@ class Switchable:
 
 @compiled
 def _raise_bounds(bounds: Floats, moves: Ints, costs: Floats, present: Floats) -> None:
-    """`costs` has each cut's switching costs, and `present` its value before the move."""
+    """Raise each move's lower bound, in place, to the highest value that a cut gives it.
+
+    `costs` has each cut's switching costs, and `present` each cut's value before the move.
+    """
     for move in range(len(bounds)):
         state, start, stop, old_start, old_stop = (
             moves[0, move],
@@ -99,7 +108,7 @@ def _raise_bounds(bounds: Floats, moves: Ints, costs: Floats, present: Floats) -
 
 
 class LocalSearch:
-    """The search in one window. It learns from every solution that it is shown."""
+    """The local search in one window. Each solution passed to `learn` adds a cut."""
 
     def __init__(self, units: Sequence[Switchable], price: Callable[[Floats], LpSolution | None]) -> None:
         self._units, self._price = units, price
@@ -110,7 +119,7 @@ class LocalSearch:
         self.add_cut(pattern, solution.objective, [unit.margins(solution) for unit in self._units])
 
     def add_cut(self, pattern: Floats, cost: float, margins: Sequence[Floats]) -> None:
-        """No pattern costs less than `cost`, plus what it differs from `pattern` by at these margins."""
+        """Add a cut: any pattern costs at least `cost` plus its difference from `pattern`, valued at `margins`."""
         costs = np.array([unit.switching_costs(own) for unit, own in zip(self._units, margins, strict=True)])
         own = sum(unit.cost_of(pattern[unit.row], cost) for unit, cost in zip(self._units, costs, strict=True))
         self._costs.append(costs)
@@ -123,7 +132,7 @@ class LocalSearch:
         for _ in range(tries):
             self._tighten(pattern, moves, bounds, cuts_used)
             cuts_used = len(self._constants)
-            # Bounds flatter large moves, so small ones go first.
+            # The bounds are too optimistic for large moves, so small moves are tried first.
             promise = [
                 np.where(best.objective - bound > least_gain, (best.objective - bound) / own[5] ** 2, 0.0)
                 for own, bound in zip(moves, bounds, strict=True)
@@ -141,7 +150,7 @@ class LocalSearch:
                 continue
             self.learn(moved, solution)
             if solution.objective < best.objective - 1e-3 * least_gain:
-                # A cut that was added from outside can know better than the price.
+                # A cut from `add_cut` can show that the true cost is above the linear program's.
                 pattern, best = moved, replace(solution, objective=max(solution.objective, bound))
                 moves[unit] = self._units[unit].moves(pattern[row])
                 bounds, cuts_used = [np.full(own.shape[1], -np.inf) for own in moves], 0

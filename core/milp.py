@@ -18,7 +18,7 @@ _Status = highspy.HighsModelStatus
 
 @dataclass(frozen=True)
 class Milp:
-    """A window as flat arrays: the program's columns, then one switch for each flow in a known clash."""
+    """One window's MILP as flat arrays. The program's columns come first, then a binary for each flow in a clash."""
 
     matrix: sparse.csc_array
     objective: Floats
@@ -28,13 +28,16 @@ class Milp:
     switched: list[int]
 
     def extend(self, values: Floats) -> Floats:
-        """A solution of the program, with its switches."""
+        """Flatten a solution of the program, and append the values that it implies for the added binaries."""
         flat = values.ravel()
         return np.concatenate([flat, flat[self.switched] > FLOW_TOLERANCE])
 
 
 def build_milp(program: Program, objective: Floats, clashes: Collection[Clash]) -> Milp:
-    """For each clash: `flow <= upper bound * switch`, and not all of its switches are on."""
+    """Build the window's MILP, with binaries that keep the flows of a clash from all being positive at once.
+
+    Each such flow gets `flow <= upper bound * binary`, and the binaries of one clash may not all be 1.
+    """
     upper = program.upper.ravel()
     groups = [[variable * program.slots + step for variable in group] for group, step in sorted(clashes)]
     switched = sorted({column for group in groups for column in group})
@@ -78,7 +81,7 @@ def highs_for(milp: Milp, money_unit: float) -> Any:
 
 
 def branch_and_bound(milp: Milp, start: Floats, money_unit: float, limits: Limits) -> tuple[Floats, float]:
-    """The best solution found from `start`, which is feasible or NaN, and a lower bound on the optimum."""
+    """Return the best solution found and a lower bound on the optimum. `start` is a feasible solution or NaN."""
     highs = highs_for(milp, money_unit)
     set_options(highs, mip_rel_gap=limits.gap, time_limit=limits.seconds)
     if limits.nodes:
@@ -89,7 +92,8 @@ def branch_and_bound(milp: Milp, start: Floats, money_unit: float, limits: Limit
         require(highs.setSolution(incumbent), "the plan to start from")
     status = run(highs)
     if status in (_Status.kSolveError, _Status.kMemoryLimit) and not limits.nodes:
-        raise stopped(highs, status)  # Only a search of a few nodes is a mere attempt to do better than `start`.
+        # With a node limit the search only tries to improve on `start`, so a failure is an error only without one.
+        raise stopped(highs, status)
     if status not in (_Status.kOptimal, _Status.kTimeLimit, _Status.kSolutionLimit):
         return start, -np.inf
     info = highs.getInfo()
@@ -99,7 +103,10 @@ def branch_and_bound(milp: Milp, start: Floats, money_unit: float, limits: Limit
 
 
 def interior_point(milp: Milp, money_unit: float) -> tuple[Floats, float] | None:
-    """The optimum with fractional integers, if it is found. For one large problem this is faster than the simplex."""
+    """Return the LP relaxation's solution and objective, or None if the interior-point method finds no optimum.
+
+    For a single large problem this is faster than the simplex method.
+    """
     highs = new_highs(milp.matrix, milp.objective / money_unit, milp.bounds, milp.row_bounds)
     set_options(highs, solver="ipm", run_crossover="choose")
     if run(highs) != _Status.kOptimal:

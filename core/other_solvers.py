@@ -21,7 +21,10 @@ _OLDER_OPTIONS = {"cplex": ("mipgap", "timelimit"), "cbc": ("ratio", "sec"), "gl
 
 
 class _Interface(NamedTuple):
-    """`holder` solves nothing. While it lives, Pyomo keeps the licence that it has checked out."""
+    """A factory for Pyomo solver objects.
+
+    `holder` is an unused solver object that is kept alive so that Pyomo keeps the licence that it has checked out.
+    """
 
     new_solver: Callable[[], Any]
     holder: Any
@@ -29,7 +32,7 @@ class _Interface(NamedTuple):
 
 @contextmanager
 def _quietly() -> Iterator[None]:
-    """Pyomo logs to stdout, where it would spoil `--json`. What matters to the user is raised."""
+    """Silence Pyomo's log, which goes to stdout and would spoil `--json`. Failures are raised as errors instead."""
     from pyomo.common.log import LoggingIntercept
 
     with LoggingIntercept(module="pyomo", level=logging.WARNING):
@@ -38,7 +41,7 @@ def _quietly() -> Iterator[None]:
 
 @cache
 def find_solver(name: str) -> _Interface:
-    """Its Python package if that is installed, or else its program."""
+    """Return Pyomo's interface to a solver: through its Python package if installed, or else through its executable."""
     import pyomo.environ as pyomo
     from pyomo.contrib.solver.common.base import Availability
     from pyomo.contrib.solver.common.factory import SolverFactory
@@ -61,11 +64,11 @@ def find_solver(name: str) -> _Interface:
 def solve_through_pyomo(
     name: str, milp: Milp, start: Floats, money_unit: float, limits: Limits
 ) -> tuple[Floats, float]:
-    """The solver's best solution, or `start` if it found none, and its lower bound."""
+    """Return the solver's best solution, or `start` if it found none, and its lower bound on the optimum."""
     model, interface = _as_pyomo(milp, money_unit), find_solver(name)
     try:
         with _quietly():
-            # A new one each time: CPLEX prints tracebacks if one that holds a problem lives until Python exits.
+            # Use a new solver object each time: CPLEX prints tracebacks if one still holds a problem when Python exits.
             found, bound = _solve(name, interface.new_solver(), model, limits)
     except Exception as error:  # Each solver has exceptions of its own.
         cause = " ".join(str(error).split()).rstrip(".") or type(error).__name__
@@ -75,7 +78,7 @@ def solve_through_pyomo(
 
 
 def _solve(name: str, solver: Any, model: Any, limits: Limits) -> tuple[bool, float | None]:
-    """Whether a solution was found and loaded into the model, and the lower bound."""
+    """Solve, and return whether a solution was found and loaded into the model, and the lower bound."""
     seconds = limits.seconds if np.isfinite(limits.seconds) else None
     if name in _OLDER_OPTIONS:
         gap_option, time_option = _OLDER_OPTIONS[name]
@@ -101,7 +104,7 @@ def _solve(name: str, solver: Any, model: Any, limits: Limits) -> tuple[bool, fl
 
 
 def _threads() -> int | None:
-    """Ray sets this variable to a worker's share of the cores."""
+    """Return the thread limit in OMP_NUM_THREADS, if any. Ray sets it to a worker's share of the cores."""
     allowed = os.environ.get("OMP_NUM_THREADS", "")
     return int(allowed) if allowed.isdecimal() and int(allowed) else None
 

@@ -16,7 +16,11 @@ SUFFIXES = (".lp", ".mps")
 
 
 def write_problem(program: Program, known_clashes: Collection[Clash], file: Path) -> None:
-    """Flows that clashed in some step get a binary in every step. Names end in their step, or in `past`."""
+    """Write the program's present window to `file`.
+
+    Flows that clashed in any step get a binary in every step. The names of the program's rows and columns end in their
+    step, or in `past1`, `past2` and so on for steps before the window.
+    """
     clashes = {(group, step) for group, _ in known_clashes for step in range(program.steps)}
     milp = build_milp(program, program.cost + program.penalty, clashes)
     highs = highs_for(milp, money_unit=1.0)

@@ -1,4 +1,4 @@
-"""Durations, and the grid of equal steps on which a simulation runs."""
+"""Durations, and the sequence of equal time steps on which a simulation runs."""
 
 import math
 import re
@@ -36,7 +36,7 @@ def parse_duration(text: object) -> timedelta:
 
 
 def format_duration(duration: timedelta) -> str:
-    """The text that `parse_duration` reads back, in the largest unit that fits."""
+    """Format a duration in the largest unit that divides it, so that `parse_duration` can read it back."""
     for unit, length in _UNITS.items():
         if not duration % length:
             return f"{duration // length}{unit}"
@@ -44,7 +44,7 @@ def format_duration(duration: timedelta) -> str:
 
 
 def in_words(seconds: float) -> str:
-    """Such as `29 days` or `1.5 hours`."""
+    """Format a number of seconds for a message, such as `29 days` or `1.5 hours`."""
     names = {"day": DAY, "hour": HOUR, "minute": timedelta(minutes=1), "second": timedelta(seconds=1)}
     name = next((own for own, length in names.items() if seconds >= length.total_seconds()), "second")
     count = f"{seconds / names[name].total_seconds():.3g}"
@@ -52,7 +52,7 @@ def in_words(seconds: float) -> str:
 
 
 def parse_moment(value: object, zone: str) -> pd.Timestamp:
-    """A local time, or one with an offset."""
+    """Parse a date and time, and return it in `zone`. Without a UTC offset it is read as local time in that zone."""
     try:
         moment = pd.Timestamp(value if isinstance(value, datetime) else datetime.fromisoformat(str(value)))
     except ValueError:
@@ -102,12 +102,15 @@ class TimeGrid:
         return pd.date_range(start_utc, periods=stop - first, freq=self.step).tz_convert(self.start.tz)
 
     def month_starts(self, first: int, stop: int) -> list[int]:
-        """Those of these steps that are the first to begin in a month of the local calendar."""
+        """Return the steps from `first` to `stop - 1` that are the first to begin in a local calendar month."""
         blocks = range(first // _STEPS_IN_A_BLOCK, (stop - 1) // _STEPS_IN_A_BLOCK + 1)
         return [step for block in blocks for step in self._month_starts_in(block) if first <= step < stop]
 
     def _month_starts_in(self, block: int) -> list[int]:
-        """They are kept, since every step asks for some and the calendar is slow."""
+        """Return the month starts in one block of steps.
+
+        They are cached, since every step asks for them and calendar arithmetic is slow.
+        """
         if block not in self._month_starts:
             before, found = self.time_at(block * _STEPS_IN_A_BLOCK - 1), []
             month, stop = 12 * (before.year - 1970) + before.month - 1, (block + 1) * _STEPS_IN_A_BLOCK

@@ -26,7 +26,11 @@ _PORTS_FOR_A_THREAD = 50
 
 @dataclass(frozen=True)
 class PortOffers:
-    """By port and step. `price` is money per kW held for a step."""
+    """The sites' offers, by port and step.
+
+    `price` is money per kW held for a step. `grain_kw` has one value for each port: the width of the first linear piece
+    of its penalty.
+    """
 
     kw: Floats
     price: Floats
@@ -36,7 +40,11 @@ class PortOffers:
 
 @dataclass(frozen=True)
 class Cleared:
-    """`node_price` has the ports first, then the junctions. `link_kw` has the lines first, then the pipes."""
+    """The balanced trades, with the link flows and nodal prices that go with them.
+
+    `node_price` has rows for the ports first, then for the junctions. `link_kw` has rows for the lines first, then for
+    the pipes.
+    """
 
     trade_kw: Floats
     link_kw: Floats
@@ -48,7 +56,10 @@ class Cleared:
 
 
 class Clearing:
-    """Steps are cleared each on its own, so a large forest can share them among `threads`."""
+    """Finds the balanced trades that are nearest to the sites' offers.
+
+    Steps are independent, so a large network without rings can divide them among `threads`.
+    """
 
     def __init__(
         self, network: Network, ports: list[Port], horizon_steps: int, money_unit: float, threads: int = 1
@@ -148,7 +159,7 @@ class Clearing:
 
 
 class _Mesh:
-    """Links that form rings are cleared by a linear program, with the penalty in pieces."""
+    """Clears a network that has rings, by a linear program with a piecewise-linear penalty."""
 
     def __init__(
         self, network: Network, ports: list[Port], nodes: list[Port], horizon_steps: int, money_unit: float

@@ -32,7 +32,10 @@ class HeatFlow:
         return pipe_kw
 
     def _order_of(self, pipe_kw: Sequence[float]) -> list[str]:
-        """The pipes form a ring, but those in use never do."""
+        """Order the sites from upstream to downstream along the pipes that carry heat.
+
+        The network's pipes may form a ring, but those in use never do.
+        """
         graph = self._network.pipe_graph
         idle = [edge for edge in graph.edges(keys=True) if not pipe_kw[edge[2]]]
         return list(nx.topological_sort(nx.restricted_view(graph, [], idle)))

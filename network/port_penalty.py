@@ -1,6 +1,7 @@
 """ADMM's penalty on a port, `weight / 2 * (port - centre) ** 2`, in linear pieces.
 
-HiGHS solves no mixed-integer quadratic program. The pieces grow threefold, so a few cover small and large moves.
+HiGHS cannot solve mixed-integer quadratic programs. Each piece is three times as wide as the one before, so a few
+pieces cover both small and large deviations.
 """
 
 from functools import cache
@@ -32,14 +33,17 @@ def _stencil() -> Stencil:
 
 
 def penalty_parts(ports: list[Port]) -> dict[str, Part]:
-    """Parts to add to a program that has these ports. No site's name can hold the line break in theirs."""
+    """Return a penalty part for each port, to add to a program.
+
+    The parts' names contain a line break, so they cannot collide with a site's name.
+    """
     return {
         f"{site}\n{carrier}": Part(_stencil(), {"port_kw": (site, port_variable(carrier))}) for site, carrier in ports
     }
 
 
 class PortPenalty:
-    """The penalties of some ports in a program. Arrays have a line for each port."""
+    """Sets the ADMM penalties of some ports in a program. Arrays have a row for each port."""
 
     def __init__(self, program: Program, ports: list[Port]) -> None:
         self._program = program

@@ -10,7 +10,7 @@ from hearthgrid.network.topology import Network
 NEGLIGIBLE_KW = 1e-7
 
 _Hop = tuple[str, int]
-"""A line, with the site from which it is entered."""
+"""One hop of a path: the site that it leaves from, and the number of the line that it takes."""
 
 
 @dataclass
@@ -29,7 +29,7 @@ class Reserve:
         self.up_kw[site], self.down_kw[site], self.used_kw[site] = up_kw, down_kw, 0.0
 
     def room_kw(self, site: str, surplus_kw: float) -> float:
-        """How much of a surplus, or of a shortage if negative, it can take at a site."""
+        """Return the most kW that the reserve can take up at a site, of a surplus or (if negative) a shortage."""
         if site not in self.used_kw:
             return 0.0
         used_kw = self.used_kw[site]
@@ -50,7 +50,7 @@ class PowerFlow:
         self.surplus_kw: dict[str, float] = {}
 
     def _paths_to_grid(self, network: Network) -> list[tuple[str, int, str]]:
-        """For each unconnected site, farthest first: the next line and site on its way to the grid."""
+        """Return (site, next line, next site) towards the grid for each site without a connection, farthest first."""
         graph = nx.Graph((line.source, line.target, {"n": n}) for n, line in enumerate(self._lines) if line.limit_kw)
         root = object()
         graph.add_node(root)
@@ -72,7 +72,7 @@ class PowerFlow:
             surplus_kw[nearer] += arrived_kw
 
     def sent_kw(self) -> dict[str, float]:
-        """What each site hands to the lines."""
+        """Return the net power that each site puts into the lines, in kW."""
         return {site: sum(self._draw_kw(site, number) for number, _ in exits) for site, exits in self._exits.items()}
 
     def unbalanced(self) -> list[str]:
@@ -119,7 +119,7 @@ class PowerFlow:
             reserve.used_kw[end] -= arrived_kw
 
     def _reachable(self, start: str, surplus_kw: float) -> Iterator[tuple[str, _Hop]]:
-        """Sites that lines with room lead to, nearest first, each with the last hop there."""
+        """Yield the sites reachable over lines with spare capacity, nearest first, each with the last hop to it."""
         seen, queue = {start}, [start]
         for site in queue:
             for number, end in self._exits[site]:
@@ -129,7 +129,7 @@ class PowerFlow:
                     yield end, (site, number)
 
     def _carry(self, path: list[_Hop], surplus_kw: float, room_kw: float) -> tuple[float, float]:
-        """Send as much of a surplus as fits along a path. Returns what left and what arrived."""
+        """Send as much of a surplus as fits along a path. Return the kW that left and the kW that arrived."""
         kw = surplus_kw
         for site, number in path:
             draw_kw = self._draw_kw(site, number)
@@ -145,7 +145,7 @@ class PowerFlow:
         return kw, arrived_kw
 
     def _draw_kw(self, site: str, number: int) -> float:
-        """What a line takes from the site at one of its ends; negative if it delivers."""
+        """Return the kW that a line takes from the site at one of its ends, which is negative if it delivers."""
         line = self._lines[number]
         away_kw = self.line_kw[number] if site == line.source else -self.line_kw[number]
         return away_kw if away_kw > 0 else away_kw * line.efficiency

@@ -34,7 +34,7 @@ def port_variable(carrier: Carrier) -> str:
 
 @dataclass(frozen=True)
 class Flows:
-    """Planned flows at the sending end, by link and step. A line's is negative from `to` to `from`."""
+    """Planned flows at the sending end, by link and step. A line's flow is negative if it runs from `to` to `from`."""
 
     line_kw: Floats
     pipe_kw: Floats
@@ -54,7 +54,7 @@ class _Arc:
 
 
 class NetworkProblem:
-    """The flows between `ports`. Each port is one variable with that of the part named after its site."""
+    """The model of the flows between `ports`. Each port's variable is shared with the part named after its site."""
 
     def __init__(self, network: Network, ports: Collection[Port]) -> None:
         self._network = network

@@ -62,7 +62,7 @@ class Network:
 
     @cached_property
     def line_graph(self) -> nx.MultiGraph:
-        """Each edge's key is the line's position in `lines`."""
+        """The power lines as a graph, in which each edge's key is the line's position in `lines`."""
         return self._graph(nx.MultiGraph(), self.lines)
 
     @cached_property
@@ -113,9 +113,9 @@ class Network:
 
     @cached_property
     def behind(self) -> dict[str, dict[str, float]]:
-        """For each connection: its own site, and those that its lines reach without passing another connection.
+        """For each grid connection: its own site, and the sites that it reaches without passing another connection.
 
-        Each comes with the share of power that survives the way.
+        Each site maps to the share of power that is left after the line losses on the way there.
         """
 
         graph = nx.DiGraph()
@@ -128,7 +128,7 @@ class Network:
         return {site: {far: math.exp(-decay) for far, decay in own.items()} for site, own in decays.items()}
 
     def parts(self) -> list["Network"]:
-        """The groups of sites between which nothing can flow, each with its own open lines and pipes."""
+        """Split the network into islands between which nothing can flow. Links with a limit of zero are dropped."""
         lines, pipes = ([link for link in links if link.limit_kw] for links in (self.lines, self.pipes))
         graph = nx.Graph()
         graph.add_nodes_from(self.sites)
@@ -146,7 +146,7 @@ class Network:
         ]
 
     def unshared(self, dwellings: Collection[str]) -> "Network":
-        """The same network with all pipes shut, and all lines but the supply lines."""
+        """Return a copy in which all pipes, and all lines except the supply lines, have a limit of zero."""
         needed = self.supply_lines(dwellings)
         lines = [line if number in needed else _shut(line) for number, line in enumerate(self.lines)]
         return Network(self.sites, lines, [_shut(pipe) for pipe in self.pipes], self.connected, self.ceiling_kw)

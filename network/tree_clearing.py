@@ -1,4 +1,6 @@
-"""Balances supply curves on a tree of lossy, limited links. Exact, and linear in the number of sites for a star.
+"""Balances supply curves on a tree of lossy, limited links.
+
+The result is exact, and for a star the time is linear in the number of sites.
 
 A curve is an array of points (price, kW) that rise in both, and is flat beyond its ends. Each subtree's curve
 is added up from the leaves to the root. The root's price is where its curve is zero, and prices and flows
@@ -15,7 +17,7 @@ from hearthgrid.core.series import Floats, Ints
 
 @compiled
 def _kw_at(curve: Floats, price: float, after: int) -> float:
-    """`after` is the first point whose price is not below `price`."""
+    """Interpolate a curve's supply at `price`. `after` is the index of the first point at or above that price."""
     if after == 0 or after == len(curve):
         return float(curve[min(after, len(curve) - 1), 1])
     share = (curve[after, 0] - price) / (curve[after, 0] - curve[after - 1, 0])
@@ -94,7 +96,7 @@ def _across_link(curve: Floats, efficiency: float, up_kw: float, down_kw: float)
 def clear_forest(
     parent: Ints, efficiency: Floats, up_kw: Floats, down_kw: Floats, base_kw: Floats, slope: Floats, hint: Floats
 ) -> tuple[Floats, Floats]:
-    """Prices, and flows towards the root at their sending end, by site and step.
+    """Return the prices and the flows towards the root, by site and step. Flows are in kW at the sending end.
 
     Sites are in breadth-first order, and a root's parent is -1. The next three arrays describe the link to the
     parent. A site supplies `base_kw + slope * price`. Where several prices clear, the one nearest `hint` is taken.

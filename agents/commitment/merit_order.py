@@ -5,9 +5,9 @@ import numpy as np
 from hearthgrid.core.jit import compiled
 from hearthgrid.core.series import Floats
 
-# The lines of an array of offers, each with a value for every source and step.
+# Indices on the first axis of an array of offers. Its other axes are the source and the step.
 PRICE, LOWEST_KW, HIGHEST_KW, PRESENT_KW, STIFFNESS = range(5)
-# The columns of a piece of supply, and of a curve's points.
+# Column indices: first of a linear piece of supply, then of a point on a cost curve.
 PIECE_PRICE, WIDTH_KW, CHP_KW_PER_KW = range(3)
 KW, COST, CHP_KW = range(3)
 
@@ -18,9 +18,11 @@ _ENDLESS_KW = 1e5
 
 @compiled
 def cut_into_pieces(offers: Floats, step: int, size_kw: float, pieces: Floats) -> tuple[int, float, float]:
-    """Fill `pieces`. Returns their number, and the supply and its cost with every source at its lowest.
+    """Split one step's offers into linear pieces of supply, and write them to `pieces`.
 
-    A source whose price is only known at its present value gets dearer, by its stiffness, away from there.
+    Returns the number of pieces, and the supply in kW and its cost with every source at its lowest.
+
+    If a source's price is known only at its present output, it changes by `STIFFNESS` for each kW away from there.
     """
     count, base_kw, base_cost = 0, 0.0, 0.0
     for source in range(offers.shape[1]):
@@ -42,7 +44,7 @@ def cut_into_pieces(offers: Floats, step: int, size_kw: float, pieces: Floats) -
 
 @compiled
 def stack(pieces: Floats, count: int, base: tuple[float, float, float], order: Floats, curve: Floats) -> int:
-    """Write the curve that takes the cheapest pieces first, from the point `base`. Returns its number of points."""
+    """Write to `curve` the merit-order cost curve that starts at the point `base`, and return its number of points."""
     for piece in range(count):
         place = piece
         while place and pieces[int(order[place - 1]), PIECE_PRICE] > pieces[piece, PIECE_PRICE]:
@@ -61,7 +63,7 @@ def stack(pieces: Floats, count: int, base: tuple[float, float, float], order: F
 
 @compiled
 def point_at(curve: Floats, points: int, kw: float) -> tuple[float, float]:
-    """The cost and the CHP's power at a supply, which is infinitely dear beyond the curve."""
+    """Return the cost and the CHP's power in kW at a supply of `kw`. The cost is infinite beyond the curve's end."""
     if points < 2 or kw > curve[points - 1, KW] + 1e-9:
         return np.inf, 0.0
     after = 1

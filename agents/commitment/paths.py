@@ -1,7 +1,8 @@
-"""The cheapest path through a window for a CHP, a burner and a tank.
+"""Finds the cheapest schedule of a CHP, a burner and a tank over one window, by dynamic programming.
 
-Paths grow step by step. Of those that agree in the CHP's mode and nearly in the tank's level, the best
-survives. Each keeps its exact level and output, so a path that is returned obeys every limit.
+A path is a schedule so far, and grows by one step at a time. Among paths with the same CHP mode and nearly the same
+tank level, only the best is kept. Each keeps its exact level and output, so the path that is returned obeys every
+limit.
 """
 
 from typing import NamedTuple
@@ -29,9 +30,10 @@ LOWEST_KW, HIGHEST_KW, HEAT_KW, HEAT_PER_KW = range(4)
 
 
 class Equipment(NamedTuple):
-    """`outputs` has a line for each of the CHP's outputs, of which the first is none.
+    """The limits of the CHP, the burner and the tank.
 
-    A line holds a range of power, the heat at its low end, and the heat of each further kW.
+    `outputs` has a row for each of the CHP's output ranges, and the first row stands for no output. A row holds the
+    lowest and the highest power, the heat at the lowest power, and the heat that each further kW adds.
     """
 
     up: int
@@ -52,9 +54,10 @@ class Equipment(NamedTuple):
 
 
 class Costs(NamedTuple):
-    """By step, as in the objective. `heat_worth` only ranks paths whose levels are nearly equal.
+    """The objective's cost coefficients for each step.
 
-    `chp_base` is the cost of each output at its low end, and `chp` that of each further kW.
+    `chp_base` is the cost of each output range at its lowest power, and `chp` that of each further kW. `heat_worth` is
+    no part of the objective: it only ranks paths whose tank levels are nearly equal.
     """
 
     power_offers: Floats
@@ -75,7 +78,10 @@ class Costs(NamedTuple):
 
 @compiled
 def _heat_curves(unit: Equipment, costs: Costs, step: int, scratch: Floats, curves: Floats, points: Ints) -> int:
-    """The cost of each charge of the tank, by output and burner off or on. Leaves the power curve in scratch[0]."""
+    """Write to `curves` the cost against the tank's charging power, for each CHP output and the burner off or on.
+
+    The cost curve of electricity is left in `scratch[0]`, and its number of points is returned.
+    """
     power, pieces, order = scratch[0], scratch[1], scratch[2, :, 0]
     count, base_kw, base_cost = cut_into_pieces(costs.power_offers, step, unit.size_kw, pieces)
     power_points = stack(pieces, count, (base_kw, base_cost, 0.0), order, power)
@@ -85,7 +91,7 @@ def _heat_curves(unit: Equipment, costs: Costs, step: int, scratch: Floats, curv
         heat_per_kw = unit.outputs[output, HEAT_PER_KW]
         count = others
         for point in range(power_points - 1, 0, -1):
-            # What the CHP makes, the site's other sources of power need not.
+            # Each kW from the CHP displaces a kW from the site's other sources of power.
             width_kw = min(highest_kw, -power[point - 1, KW]) - max(lowest_kw, -power[point, KW])
             if width_kw > 1e-9:
                 worth = (power[point, COST] - power[point - 1, COST]) / (power[point, KW] - power[point - 1, KW])
@@ -106,9 +112,9 @@ def _heat_curves(unit: Equipment, costs: Costs, step: int, scratch: Floats, curv
 def cheapest_path(
     unit: Equipment, costs: Costs, is_on: bool, steps_since_switch: int, level_kwh: float, chp_kw: float
 ) -> Ints:
-    """For each step: whether the CHP is on, which output it has, and whether the burner is lit."""
+    """Return three rows with a column for each step: CHP on or off, its output range, and burner on or off."""
     steps, outputs = len(costs.start), len(unit.outputs)
-    # Modes count the steps off, and then the steps on, each up to where more make no difference.
+    # A mode says for how many steps the CHP has been off or on. Counting stops where more steps make no difference.
     modes = unit.down + max(unit.up, unit.startup + 1) if outputs > 1 else 1
     bands = _BANDS if unit.capacity_kwh > 0 else 1
     bands_per_kwh = (bands - 1) / max(unit.capacity_kwh, level_kwh, 1e-9)
@@ -152,7 +158,7 @@ def cheapest_path(
                         continue
                     for lit in range(1 if may_burn and unit.burner_min_kw == 0 else 0, 2 if may_burn else 1):
                         curve, count = curves[output, lit], points[output, lit]
-                        # Worth trying: each bend of the curve, an empty tank, a full one, and its soft limits.
+                        # The candidates are each breakpoint of the curve, an empty or full tank, and its soft limits.
                         for point in range(first_point, count):
                             if point >= 0:
                                 kw, cost, power_kw = (curve[point, KW], curve[point, COST], curve[point, CHP_KW])
@@ -171,7 +177,7 @@ def cheapest_path(
                                 cost += point_at(scratch[0], power_points, -allowed_kw)[0]
                                 power_kw = allowed_kw
                                 if point < 0 and not lowest_kw <= kw <= highest_kw:
-                                    # Others make up the difference, at the curve's margin or worse.
+                                    # Other sources make up the difference, at the marginal cost or more.
                                     cost += abs(kw - min(max(kw, lowest_kw), highest_kw)) * costs.slack
                                     kw = min(max(kw, lowest_kw), highest_kw)
                             if not lowest_kw - 1e-9 <= kw <= highest_kw + 1e-9:

@@ -1,4 +1,4 @@
-"""The least cost of one step in a dwelling whose only store is its battery, for each charge of that battery."""
+"""The least cost of one step, for each charging power, in a dwelling whose only store is a battery."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,10 @@ _ROUNDING_KW = 1e-9
 
 
 class Equipment(NamedTuple):
-    """A CHP that modulates may also run anywhere from `min_kw` to `max_kw`. The rates are per kWh."""
+    """The dwelling's limits and costs.
+
+    Upkeep and penalties are per kWh. With `modulates`, the CHP may also run at any power from `min_kw` to `max_kw`.
+    """
 
     modulates: bool
     min_kw: float
@@ -88,9 +91,10 @@ def _power_cost(equipment: Equipment, now: Moment, charge_kw: float, chp_kw: flo
 
 @compiled
 def cheapest_dispatch(equipment: Equipment, now: Moment, outputs_kw: Floats, charges_kw: Floats) -> Floats:
-    """The cost per hour, the CHP's power and the PV used, each for every charge.
+    """Return three rows with a column for each of `charges_kw`: the cost per hour, the CHP's kW and the PV kW used.
 
-    It tries `outputs_kw`, and the outputs at which the grid's flow is zero or at a limit.
+    The CHP is tried at each of `outputs_kw`. If it modulates, it is also tried at the outputs that bring the exchange
+    with the grid to zero or to a limit.
     """
     best = np.full((3, len(charges_kw)), np.inf)
     heat_costs = np.array([_heat_cost(equipment, now, kw) for kw in outputs_kw])

@@ -64,21 +64,24 @@ class Curves(NamedTuple):
         return Piece(lowest_kw, highest_kw, heat_kw, gas_kw, *slopes)
 
     def errors_kw(self, piece: Piece) -> tuple[Floats, Floats, Floats]:
-        """Powers along a piece, and by how much its heat and its gas lie above the curves there."""
+        """Return sample powers along a piece, and how far its heat and its gas lie above the true curves, all in kW."""
         power_kw = np.linspace(piece.lowest_kw, piece.highest_kw, _SAMPLES)
         extra_kw = power_kw - piece.lowest_kw
         heat_kw, gas_kw = piece.heat_kw + piece.heat_per_kw * extra_kw, piece.gas_kw + piece.gas_per_kw * extra_kw
         return power_kw, heat_kw - self.heat_kw(power_kw), gas_kw - self.gas_kw(power_kw)
 
     def at_its_best(self, piece: Piece) -> Piece:
-        """Shifted so that it nowhere gives less heat than the curve, or burns more gas."""
+        """Return the piece shifted so that it never gives less heat, or burns more gas, than the true curves."""
         _, heat_error_kw, gas_error_kw = self.errors_kw(piece)
         return piece._replace(
             heat_kw=piece.heat_kw - float(heat_error_kw.min()), gas_kw=piece.gas_kw - float(gas_error_kw.max())
         )
 
     def power_for_heat_kw(self, heat_kw: float, lowest_kw: float, highest_kw: float, near_kw: float) -> float:
-        """The power in a range that gives this heat, nearest `near_kw`. Failing that, the one that comes closest."""
+        """Return the power within the range that gives `heat_kw`, or else the one whose heat comes closest.
+
+        If several powers give that heat, the one nearest `near_kw` is taken.
+        """
         if len(self.heat_ratio) == 1:
             return min(max(heat_kw / self.heat_ratio[0], lowest_kw), highest_kw)
         power_kw = np.linspace(lowest_kw, highest_kw, 33)
@@ -107,7 +110,11 @@ class Curves(NamedTuple):
 
 @lru_cache(maxsize=256)
 def straight_pieces(curves: Curves, min_kw: float, count: int) -> tuple[Piece, ...]:
-    """The piece that strays most from the curves, for its size, is split where it does so, until there are enough."""
+    """Approximate the curves by at most `count` linear pieces.
+
+    The piece with the largest relative error is split at its worst point, until there are enough pieces or no error is
+    left.
+    """
 
     def worst_point(piece: Piece) -> tuple[float, float]:
         power_kw, heat_error_kw, gas_error_kw = curves.errors_kw(piece)

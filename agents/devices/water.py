@@ -1,4 +1,4 @@
-"""A tank told in litres and degrees. It is fully mixed, so its level rises linearly from `min_c` to `max_c`."""
+"""A tank specified in litres and degrees. It is fully mixed, so its level rises linearly from `min_c` to `max_c`."""
 
 from typing import Annotated, Self
 
@@ -37,7 +37,7 @@ class Water(Settings):
         return (self.max_c or 0.0) - (self.min_c or 0.0)
 
     def share_at(self, temperature_c: float, key: str) -> float:
-        """How full the tank is at the temperature that `key` gives."""
+        """Return how full the tank is at this temperature, from 0 to 1. `key` names the setting in error messages."""
         if self.min_c is None or self.max_c is None:
             raise BadValueError(f"{key} needs the tank's temperatures", "Give the tank a min_c and a max_c.")
         if not self.min_c <= temperature_c <= self.max_c:

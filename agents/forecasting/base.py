@@ -1,4 +1,4 @@
-"""What every forecasting method is given, and what it answers."""
+"""The interface of a forecasting method, and the calendar and averages that the methods share."""
 
 from abc import ABC, abstractmethod
 from copy import copy
@@ -12,12 +12,12 @@ from hearthgrid.core.series import Floats, Ints
 
 LEAST_HISTORY_DAYS = 14
 LOOKBACK_DAYS = 2
-"""No step is fitted or scored with less than this before it."""
+"""A step is used for fitting or scoring only if at least this many days of data come before it."""
 
 
 @dataclass(frozen=True)
 class Calendar:
-    """By the local clock, for each step of a series and of the time after it."""
+    """The local time of day and the weekend flag of each step, for a series and for the steps to be forecast."""
 
     step_h: float
     share_of_day: Floats
@@ -36,13 +36,19 @@ class Calendar:
         return round(24 / self.step_h)
 
     def parts_of_day(self, most: int) -> tuple[Ints, int]:
-        """The part in which each step begins, and how many there are."""
+        """Divide the day into at most `most` equal parts.
+
+        Return the part in which each step begins, and their number.
+        """
         count = min(self.day_steps, most)
         return (self.share_of_day * count + 1e-9).astype(np.int64), count
 
 
 class Method(ABC):
-    """It is fitted to predict `values[fit_on]`. A forecast is only shown the values before it, so it cannot cheat."""
+    """A forecasting method, fitted to predict `values[fit_on]`.
+
+    Each forecast is given only the values before it, so it cannot see the future.
+    """
 
     days_between_fits: ClassVar[int] = 7
 
@@ -51,7 +57,7 @@ class Method(ABC):
         self._fit(values, fit_on)
 
     def fitted_anew(self, values: Floats, fit_on: Ints) -> Self:
-        """A copy that has learned from later values. It may keep those parts of this fit that are slow to find."""
+        """Return a copy refitted on later values. It may reuse the parts of this fit that are slow to compute."""
         method = copy(self)
         method._fit_again(values, fit_on)
         return method
@@ -64,20 +70,20 @@ class Method(ABC):
 
     @abstractmethod
     def expected(self, known: Floats, steps: int) -> Floats:
-        """The steps that follow `known`."""
+        """Return the point forecast for the `steps` steps that follow `known`."""
 
     @abstractmethod
     def sampled(self, known: Floats, steps: int, count: int, generator: np.random.Generator) -> Floats:
-        """A line for each of `count` futures that are equally likely."""
+        """Return `count` equally likely sample paths for the steps that follow `known`, one in each row."""
 
 
 def running_means(values: Floats, at: Ints, steps: int) -> Floats:
-    """Of the `steps` values before each place, or of as many as there are."""
+    """Return the mean of the `steps` values before each index in `at`, or of fewer near the start of the series."""
     sums, first = np.append(0.0, values.cumsum()), np.maximum(0, at - steps)
     return np.asarray((sums[at] - sums[first]) / np.maximum(1, at - first))
 
 
 def group_means(values: Floats, groups: Ints, count: int) -> Floats:
-    """An empty group gets the mean of all."""
+    """Return the mean of the values in each of `count` groups. An empty group gets the mean of all values."""
     sizes = np.bincount(groups, minlength=count)
     return np.where(sizes > 0, np.bincount(groups, values, count) / np.maximum(1, sizes), values.mean())

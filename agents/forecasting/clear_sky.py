@@ -14,14 +14,17 @@ from hearthgrid.agents.forecasting.errors import Wheel
 from hearthgrid.core.series import Floats, Ints
 
 _DAYS = 14
-# A share of the clearest output, under which it counts as night.
+# A step counts as night if its clear-sky output is below this share of the highest output.
 _DUSK = 0.02
 _HIGHEST_SHARE = 1.5
 
 
 class ClearSky(Method):
     def _clear(self, values: Floats) -> Floats:
-        """For each step and for the day after the last. The first day has no days before it, and gets zero."""
+        """Return the clear-sky output for each step of `values` and for one more day.
+
+        The first day has no earlier days to go by, so it gets zero.
+        """
         day_steps = self._day_steps
         padding = day_steps + -len(values) % day_steps
         days = np.pad(values, (padding, 0)).reshape(-1, day_steps)
@@ -41,7 +44,7 @@ class ClearSky(Method):
         self._mean = float(shares[at].mean()) if len(at) else 0.0
         shares = np.nan_to_num(shares, nan=self._mean)
         inputs = np.column_stack([shares[at - 1], shares[at - self._day_steps], np.ones(len(at))])
-        # Weighted, since an error at noon is more kWh than one at dawn.
+        # The fit is weighted by clear-sky output, since an error in the share is more kWh at noon than at dawn.
         self._weights = np.linalg.lstsq(inputs * clear[at, None], shares[at] * clear[at])[0]
         self._wheel = Wheel(shares[at] - inputs @ self._weights if len(at) else np.zeros(1))
 

@@ -12,7 +12,10 @@ _LEAST_LEVEL_SHARE = 0.02
 
 
 class Wheel:
-    """A roulette wheel. Each bin of a histogram has a slice as wide as its share, and a draw is uniform within it."""
+    """Draws errors from their histogram by roulette-wheel selection.
+
+    A bin is chosen in proportion to its count, and the error is uniform within that bin.
+    """
 
     def __init__(self, errors: Floats) -> None:
         lowest, highest = np.quantile(errors, [_TAIL, 1 - _TAIL], method="inverted_cdf")
@@ -21,12 +24,15 @@ class Wheel:
         self._shares = np.append(0.0, counts.cumsum() / counts.sum())
 
     def at(self, spins: Floats) -> Floats:
-        """For spins from 0 to 1."""
+        """Turn uniform random numbers from 0 to 1 into errors, by the histogram's inverse distribution function."""
         return np.asarray(np.interp(spins, self._shares, self._edges))
 
 
 class Scale:
-    """Errors grow with a power of the last days' mean. Allowing for that keeps the risk the same in every season."""
+    """Models the size of errors as a power of the mean value over the last few days.
+
+    Scaling errors by it keeps the risk the same in every season.
+    """
 
     def __init__(self, values: Floats, at: Ints, errors: Floats, day_steps: int) -> None:
         self._steps = LOOKBACK_DAYS * day_steps
@@ -34,7 +40,7 @@ class Scale:
         levels = running_means(values, at, self._steps) + self._floor
 
         def misfit(exponent: float) -> float:
-            """Falls as the likelihood of Laplace errors rises."""
+            """Return a score that is lowest for the exponent with the highest likelihood under Laplace errors."""
             return float(np.abs(errors / levels**exponent).mean() * np.exp(exponent * np.log(levels).mean()))
 
         self._exponent = min(_EXPONENTS, key=misfit)
@@ -45,7 +51,7 @@ class Scale:
 
 
 class Errors:
-    """One-step errors, with a wheel for each mode. `modes` has the mode of every step in the calendar."""
+    """Draws one-step errors from a separate histogram for each mode. `modes` gives the mode of each calendar step."""
 
     def __init__(self, values: Floats, at: Ints, errors: Floats, modes: Ints, day_steps: int) -> None:
         self._scale, self._modes = Scale(values, at, errors, day_steps), modes

@@ -1,4 +1,4 @@
-"""Yesterday again, and the mean day."""
+"""Naive forecasts: repeating the last day, and repeating the mean day."""
 
 from abc import abstractmethod
 
@@ -12,7 +12,11 @@ _MINUTES_A_DAY = 1440
 
 
 class Naive(Method):
-    """Its errors hang together in time, so a future repeats the run of errors that began at that time on some day."""
+    """A naive forecasting method.
+
+    Its errors are autocorrelated, so each sample path replays the sequence of errors that began at the same time on a
+    random day of the history.
+    """
 
     @abstractmethod
     def _one_step_ahead(self, values: Floats, fit_on: Ints) -> Floats: ...
@@ -39,7 +43,10 @@ class Naive(Method):
 
 
 def last_day_again(known: Floats, day_steps: int, steps: int) -> Floats:
-    """The latest measurement, or else zero, stands in for what is not known."""
+    """Repeat the last day of `known` for `steps` steps.
+
+    If less than a day is known, the latest value fills the rest, or zero if there is none.
+    """
     day = known[-day_steps:]
     if steps <= day_steps == len(day):
         return day[:steps].copy()

@@ -1,4 +1,4 @@
-"""Prices that are not published yet. Each is the mean at its time of day over the last published days."""
+"""Forecasts each unpublished price as the weighted mean at its time of day over the last published days."""
 
 from dataclasses import fields
 
@@ -15,7 +15,10 @@ _WEIGHTS = np.array([1.0, 1, 1, 1, 1, 1, 4])
 
 
 def first_unpublished_step(time: TimeGrid, known_from: str, now: int) -> int:
-    """Today's prices are always known, and tomorrow's from the local time `known_from`."""
+    """Return the first step whose price is not yet published at step `now`.
+
+    Today's prices are always known, and tomorrow's from the local time `known_from`.
+    """
     clock = time.time_at(now).tz_localize(None)
     today = clock.normalize()
     midnight = today + DAY * (2 if clock - today >= since_midnight(known_from) else 1)
@@ -24,7 +27,7 @@ def first_unpublished_step(time: TimeGrid, known_from: str, now: int) -> int:
 
 
 def expected_prices(true_prices: TruePrices, time: TimeGrid, known_from: str, now: int, stop: int) -> Prices:
-    """For the steps `now` to `stop - 1`, as they look at step `now`."""
+    """Return the prices of steps `now` to `stop - 1` as known at `now`: published ones first, then forecasts."""
     unknown, day_steps = first_unpublished_step(time, known_from, now), round(DAY / time.step)
     if unknown >= stop:
         return true_prices(now, stop)
@@ -33,7 +36,7 @@ def expected_prices(true_prices: TruePrices, time: TimeGrid, known_from: str, no
     def continued(prices: Floats) -> Floats:
         later = last_day_again(prices, day_steps, stop - unknown)
         if days := len(prices) // day_steps:
-            # Differences from the last day, so that a tariff which repeats is foreseen to the last digit.
+            # Averaging the differences from the last day predicts a tariff that repeats daily without rounding error.
             changes = prices[-days * day_steps :].reshape(days, day_steps) - prices[-day_steps:]
             later += np.resize(np.average(changes, axis=0, weights=_WEIGHTS[-days:]), len(later))
         return np.append(prices[now - unknown :], later)

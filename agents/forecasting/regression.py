@@ -22,7 +22,7 @@ _QUARTERS_A_DAY = 96
 
 
 def _lag_ranges(step_h: float, day_steps: int) -> Ints:
-    """Each input is the mean of the values from `nearest` to `farthest` steps ago."""
+    """Return a row (nearest, farthest) for each lagged input, which is the mean over that range of steps ago."""
     hour = max(1, round(1 / step_h))
     recent = [1 + hour * number for number in range(3)]
     yesterday = [day_steps - hour // 2 + hour * number for number in range(-2, 3)]
@@ -34,7 +34,11 @@ def _lag_ranges(step_h: float, day_steps: int) -> Ints:
 def _roll(
     recent: Floats, lags: Ints, extras: Floats, weights: Floats, hidden: Floats, output: Floats, errors: Floats
 ) -> Floats:
-    """`extras` and `weights` have a line for each step. Each column of `hidden` is a neuron, and `output` weighs it."""
+    """Forecast recursively, one step at a time, and return a path for each row of `errors`.
+
+    `extras` and `weights` have a row for each step. Each column of `hidden` holds a neuron's input weights, and
+    `output` holds the neurons' output weights.
+    """
     count, steps = errors.shape
     paths, sums = np.zeros((count, steps)), np.zeros(len(recent) + steps + 1)
     sums[1 : len(recent) + 1] = recent.cumsum()
@@ -55,14 +59,14 @@ def _roll(
 
 
 def _least_squares(inputs: Floats, targets: Floats) -> tuple[Floats, Floats]:
-    """The weights, and the error that each sample would have had if it had been left out."""
+    """Fit a ridge regression, and return its weights and each sample's leave-one-out error."""
     inverse = np.linalg.inv(inputs.T @ inputs + _RIDGE * np.eye(inputs.shape[1]))
     weights, leverage = inverse @ (inputs.T @ targets), ((inputs @ inverse) * inputs).sum(axis=1)
     return weights, (targets - inputs @ weights) / np.maximum(1 - leverage, 0.2)
 
 
 class Regression(Method):
-    """Inside it, values are in units of their mean."""
+    """An autoregressive forecasting method. Internally, values are divided by their mean."""
 
     def _fit(self, values: Floats, fit_on: Ints) -> None:
         self._unit = float(values[fit_on].mean()) or 1.0
@@ -74,7 +78,7 @@ class Regression(Method):
         self._errors = Errors(values, fit_on, errors, self._modes, self._day_steps)
 
     def _fit_again(self, values: Floats, fit_on: Ints) -> None:
-        """The modes and the hidden layer stay. All else is linear, and quick to fit."""
+        """Refit only the linear weights, which is quick. The modes and the hidden layer are kept."""
         inputs, targets, fit_on = self._samples(values, fit_on)
         if len(self._output):
             weights, errors = _least_squares(np.hstack([inputs, np.tanh(inputs @ self._hidden)]), targets)
@@ -84,7 +88,7 @@ class Regression(Method):
         self._errors = Errors(values, fit_on, errors, self._modes, self._day_steps)
 
     def _samples(self, values: Floats, fit_on: Ints) -> tuple[Floats, Floats, Ints]:
-        """The inputs and the target of each step that can be fitted on, and those steps."""
+        """Return the inputs, the targets and the indices of the steps in `fit_on` that have enough history."""
         scaled, fit_on = values / self._unit, fit_on[fit_on >= self._lags.max()]
         lagged = [running_means(scaled, fit_on - near + 1, far - near + 1) for near, far in self._lags]
         return np.column_stack([*lagged, self._extras_to_fit(scaled, fit_on)]), scaled[fit_on], fit_on
@@ -97,7 +101,7 @@ class Regression(Method):
         return weights, errors
 
     def _extras_to_fit(self, scaled: Floats, fit_on: Ints) -> Floats:
-        """The inputs other than lags."""
+        """Return the inputs other than lagged values, with a row for each step in `fit_on`."""
         return np.ones((len(fit_on), 1))
 
     def _extras(self, known: Floats, steps: int) -> Floats:
@@ -105,7 +109,7 @@ class Regression(Method):
 
     @abstractmethod
     def _learn(self, inputs: Floats, targets: Floats, fit_on: Ints) -> tuple[Floats, Floats]:
-        """A line of weights for each mode, and the errors."""
+        """Fit the model, and return a row of weights for each mode and the one-step error of each sample."""
 
     def _paths(self, known: Floats, errors: Floats) -> Floats:
         steps, recent = errors.shape[1], known[-self._lags.max() :] / self._unit
@@ -129,7 +133,8 @@ class LinearRegression(Regression):
 class Periodic(Regression):
     """A linear model for each hour of the day. k-means gathers them into modes, and each mode is fitted anew.
 
-    In place of a constant it has the mean day's shape, at the level of the last day and of the last week.
+    In place of a constant term it has two inputs: the mean daily profile, scaled by the mean of the last day and by
+    that of the last week.
     """
 
     def _extras_to_fit(self, scaled: Floats, fit_on: Ints) -> Floats:
@@ -159,7 +164,10 @@ class Periodic(Regression):
 
 
 class NeuralNetwork(Regression):
-    """One hidden layer, which also sees the time of day and the kind of day. It corrects the linear regression."""
+    """A network with one hidden layer, fitted to the residuals of the linear regression.
+
+    Its inputs also include the time of day and whether it is a weekend.
+    """
 
     def _clock(self, at: Ints) -> Floats:
         angle = 2 * np.pi * self._calendar.share_of_day[at]

@@ -17,12 +17,12 @@ from hearthgrid.core.series import Floats, Ints
 
 _SEASONAL_FACTORS = (0.0, -0.5, -0.7, -0.85)
 _LONG_AR_ORDER = 12
-# After so many days, the strongest seasonal factor has faded to 1%.
+# A forecast uses this many days of history, after which the strongest seasonal factor has decayed to 1%.
 _DAYS_RECALLED = 28
 
 
 class _Fit(NamedTuple):
-    """The two short polynomials in B, and M."""
+    """The non-seasonal AR and MA polynomials in B, and the seasonal MA coefficient M."""
 
     autoregression: Floats
     moving_average: Floats
@@ -46,7 +46,7 @@ class Sarima(Method):
         self._adopt(min(fits, key=lambda fit: np.square(self._errors_of(values, fit)[fit_on]).sum()), values, fit_on)
 
     def _fit_again(self, values: Floats, fit_on: Ints) -> None:
-        """The seasonal factor stays."""
+        """Refit the non-seasonal coefficients, and keep the seasonal one."""
         self._adopt(self._estimate(values, fit_on, self._best.seasonal), values, fit_on)
 
     def _adopt(self, fit: _Fit, values: Floats, fit_on: Ints) -> None:

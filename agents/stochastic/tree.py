@@ -1,7 +1,7 @@
-"""Sorts futures of heat demand into a tree, after section 5-4-2 of Laudiero's thesis.
+"""Clusters sample paths of heat demand into a scenario tree, after section 5-4-2 of Laudiero's thesis.
 
-Two futures part in the first step after the present one in which they have drained the tank by amounts that differ by
-its whole range. From then on no single plan can serve both. Joining the pair that parts last, again and again, is
+Two paths diverge in the first step after the present one in which the heat that they have drawn from the tank differs
+by its whole usable range. From then on no single plan can serve both. Repeatedly merging the pair that diverges last is
 complete-linkage clustering.
 """
 
@@ -17,16 +17,17 @@ from hearthgrid.core.series import Floats, Ints
 
 @dataclass(frozen=True)
 class Tree:
-    """Branches stand in a row, the likeliest first, so that those which have not yet parted are neighbours.
+    """A scenario tree. The likeliest branch is first, and branches that have not yet diverged are adjacent.
 
-    `members` has each branch's futures. Branches `b` and `b + 1` are one for the first `shared_steps[b]` steps.
+    `members` lists the sample paths in each branch. Branches `b` and `b + 1` coincide for the first `shared_steps[b]`
+    steps.
     """
 
     members: list[Ints]
     shared_steps: list[int]
 
     def together_with(self, branch: int, steps: int) -> np.ndarray:
-        """By future and step: whether the future has not yet parted from this branch."""
+        """Return a mask by sample path and step, which is true until the path diverges from this branch."""
         until = np.zeros(sum(map(len, self.members)), np.int64)
         for other, members in enumerate(self.members):
             until[members] = min(self.shared_steps[min(branch, other) : max(branch, other)], default=steps)
@@ -34,7 +35,10 @@ class Tree:
 
 
 def grow_tree(drained_kwh: Floats, range_kwh: float, most_branches: int) -> Tree:
-    """`drained_kwh` has a line for each future. If there are too many branches, those that part last stay together."""
+    """Build the tree from `drained_kwh`, which has a row for each sample path.
+
+    If there would be more than `most_branches` branches, those that diverge last stay merged.
+    """
     count, steps = drained_kwh.shape
     if most_branches == 1 or count == 1 or np.ptp(drained_kwh[:, 1:], axis=0).max(initial=-1.0) < range_kwh:
         return Tree([np.arange(count)], [])

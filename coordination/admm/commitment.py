@@ -23,7 +23,7 @@ _TRIES = 15
 
 @dataclass
 class _Lesson:
-    """A cut that lies `slack` below the cost of the present pattern."""
+    """A cut learned from a trial. At the present pattern it equals that pattern's cost plus `slack`, which is <= 0."""
 
     learned_at: int
     margins: Floats
@@ -57,7 +57,10 @@ class Commitment:
         return self._adopt(self._solver.solve(objective, self.pattern, thorough=False).values)
 
     def repair(self, objective: Floats) -> Floats:
-        """The trades are held firmly here, which a proposal alone handles badly."""
+        """Choose a new pattern by a full search.
+
+        A repair penalises any change in the trades heavily, and a proposed pattern alone copes badly with that.
+        """
         return self._adopt(self._solver.solve(objective).values)
 
     def _adopt(self, values: Floats) -> Floats:
@@ -72,7 +75,7 @@ class Commitment:
         return plan.values
 
     def begin_trial(self, objective: Floats, least_gain: float) -> bool:
-        """Switch to a pattern that looks better and that no lesson rules out, if there is one."""
+        """Switch to a pattern that looks cheaper and that no cut rules out. Return whether there was one."""
         solver, proposer, present = self._solver, self._proposer, self.pattern
         assert proposer and present is not None
         best = base = solver.follow(objective, present)
@@ -97,7 +100,7 @@ class Commitment:
         return True
 
     def begin_afresh(self, objective: Floats) -> bool:
-        """Switch to the pattern that the relaxation suggests, if that is another one."""
+        """Switch to the pattern that the relaxation suggests. Return whether it differs from the present one."""
         assert self.pattern is not None
         self._before, self._unit = self.pattern, None
         self.pattern = self._solver.pattern_of(self._solver.solve(objective, thorough=False).values)

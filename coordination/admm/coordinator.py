@@ -1,4 +1,4 @@
-"""The coordinator of distributed control. It holds the network and the public tariff, and nothing of any site.
+"""The coordinator of distributed control. It knows the network and the public tariff, but no site's own data.
 
 In each window it converges on the relaxation, whose prices give a lower bound; converges with the units'
 patterns fixed; improves the patterns by trials; and settles on trades that every site can honour.
@@ -29,7 +29,7 @@ _REPAIR_BOOST = 20.0
 
 @dataclass(frozen=True)
 class Agreement:
-    """`gap` is the most by which any other plan could beat the sites' last ones."""
+    """The outcome of ADMM in one window. `gap` is the most by which any plan could cost less than the settled one."""
 
     flows: Flows
     gap: float
@@ -92,7 +92,7 @@ class Coordinator:
         return {"relaxed": self._relaxed.memory(), "committed": self._committed.memory(), "units": self._units}
 
     def recall(self, memory: Memory) -> None:
-        """Without a memory it starts from cold."""
+        """Restore the state that `memory` saved. If it is empty, the next window has a cold start."""
         self._relaxed, self._committed = (
             Consensus.recalled(memory[name]) if memory else None for name in ("relaxed", "committed")
         )
@@ -112,7 +112,11 @@ class Coordinator:
         return state, settlement
 
     def _best_of_other_starts(self, admm: Admm, relaxed: Consensus, best: Settlement, bound: float) -> Settlement:
-        """Among few units, one poor pattern weighs heavily. Only a settled cost is sure enough to compare."""
+        """Restart ADMM with other penalty weights, and return the cheapest settlement.
+
+        This is done only with few units, where one poor pattern costs a large share. Each start is settled first, since
+        only settled costs are exact enough to compare.
+        """
         latest = best
         for boost in _OTHER_STARTS if 0 < len(self._units) <= _FEW_UNITS else ():
             if best.cost - bound <= _GOOD_GAP * abs(best.cost) or admm.iterations_left < 2 * _COLD_ITERATIONS:
@@ -128,7 +132,10 @@ class Coordinator:
         return best
 
     def _commit(self, admm: Admm, state: Consensus) -> Consensus:
-        """From cold. Units choose again a few times, as prices answer to their choices."""
+        """Choose the units' on/off patterns after a cold start.
+
+        The units choose several times, because prices respond to their choices.
+        """
         for _ in range(_COMMITMENTS):
             state = admm.iterate(Ask.COMMIT, state)
             self._units = admm.can_try
@@ -146,7 +153,10 @@ class Coordinator:
         return sites.intersection(self._units)
 
     def _repair(self, admm: Admm, state: Consensus, settlement: Settlement, stuck: set[str]) -> Consensus:
-        """Units whose pattern the neighbours cannot absorb choose again, holding to the trades that failed."""
+        """Let the `stuck` units, whose output the neighbours cannot absorb, choose a new on/off pattern.
+
+        While they choose, a high penalty holds them to the trades that they failed to honour.
+        """
         has_failed = settlement.mismatch_kw.any(axis=1, keepdims=True)
         firm = replace(
             state, trade_kw=settlement.cleared.trade_kw, boost=np.where(has_failed, FIRMER**2, _REPAIR_BOOST)
@@ -163,7 +173,7 @@ class Coordinator:
 
 
 def _lower_bound(admm: Admm, state: Consensus) -> float:
-    """The Lagrangian bound, which holds at any prices."""
+    """Return the Lagrangian lower bound on the total cost, which is valid at any prices."""
     assert state.cleared
     _, costs = admm.ask(Ask.BOUND, replace(state, price=state.cleared.price))
     return float(costs.sum()) - admm.clearing.best_profit(state.cleared.node_price)

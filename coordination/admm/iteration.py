@@ -4,8 +4,8 @@
     the network:  trade = the balanced trades nearest to the offers
                   price += weight * (trade - offer)
 
-Weights need no tuning. They start from the tariff and the size of a port's trades, and then adapt in each step
-of each port: up where an offer does not budge, and down where a trade keeps drifting one way.
+The penalty weights need no tuning. They start from the tariff and the size of a port's trades, and then adapt for each
+port and step. A weight rises where a mismatch persists, and falls where a trade keeps drifting one way.
 """
 
 from collections.abc import Collection, Mapping
@@ -42,7 +42,7 @@ class Market:
 
 @dataclass(frozen=True)
 class Consensus:
-    """Where the iteration stands. Arrays are by port and step, except `size_kw` by port and `costs` by site."""
+    """The state of the ADMM iteration. Arrays are by port and step, except `size_kw` by port and `costs` by site."""
 
     trade_kw: Floats
     price: Floats
@@ -68,13 +68,13 @@ class Consensus:
         return cls(trade_kw, price, boost, size_kw, trade_kw, 0 * trade_kw)
 
     def moved_on(self, steps: int) -> "Consensus":
-        """A warm start for the next window."""
+        """Return this state shifted by one step, as a warm start for the next window."""
         trade_kw, price, boost = (moved_on(values, steps) for values in (self.trade_kw, self.price, self.boost))
         return Consensus(trade_kw, price, boost, self.size_kw, trade_kw, 0 * trade_kw)
 
 
 class Admm:
-    """The rounds of messages in one window."""
+    """Runs the ADMM rounds between the coordinator and the sites in one window, and counts them."""
 
     def __init__(
         self, ports: list[Port], clearing: Clearing, subproblems: Subproblems, market: Market, limit: int
@@ -100,7 +100,10 @@ class Admm:
     def ask(
         self, ask: Ask, state: Consensus, *, only: Collection[str] | None = None, least_gain: float = 0.0
     ) -> tuple[Floats, Floats]:
-        """Offers by port, and costs by site. With `only`, the other sites are asked to adjust."""
+        """Send each site a quote, and return the offers in kW by port and step, and the costs by site.
+
+        With `only`, just those sites get `ask`, and the others get `Ask.ADJUST`.
+        """
         weight, grain_kw = self.weight(state), _GRAIN * state.size_kw
         quotes = {
             site: Quote(
@@ -154,12 +157,15 @@ class Admm:
         return state
 
     def money_at_stake(self, state: Consensus) -> float:
-        """The sites' costs, within limits that keep penalties and near-zero costs from setting the scale."""
+        """Return the sum of the sites' absolute costs, as the scale for tolerances.
+
+        It is clipped, so that neither penalties nor costs near zero distort that scale.
+        """
         sized = self.market.typical_price * state.size_kw.sum() * state.price.shape[1]
         return float(np.clip(np.abs(state.costs).sum(), 0.1 * sized, 3 * sized))
 
     def _error(self, state: Consensus, weight: Floats) -> float:
-        """The worth of the mismatch or of the drift, whichever is greater, as a share of the money at stake."""
+        """Return the larger of the primal and the dual residual, in money, as a share of `money_at_stake`."""
         worth = np.maximum(np.abs(state.price), np.where(self.is_heat, _HEAT_WORTH, 1.0) * self.market.typical_price)
         mismatch = dot(worth, np.abs(state.offer_kw - state.trade_kw))
         drift = dot(weight * state.size_kw[:, None], np.abs(state.drift_kw))

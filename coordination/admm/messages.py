@@ -1,4 +1,4 @@
-"""All that passes between the ADMM coordinator and a site. Arrays have a line for each of the site's ports."""
+"""The messages between the ADMM coordinator and a site. Arrays have a row for each of the site's ports."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -18,9 +18,9 @@ class Ask(Enum):
     TRY = auto()
     """Run the units differently, on trial, if that promises a gain."""
     RESTART = auto()
-    """Choose afresh when the units run, on trial, as all other sites do."""
+    """Choose from scratch when the units run, as a trial that all sites make at once."""
     ADJUST = auto()
-    """Plan again, with the units running as they are."""
+    """Plan again, keeping the units' on/off pattern."""
     SETTLE = auto()
     """Accept the trades, or name the nearest that the site can honour."""
     ACT = auto()
@@ -35,24 +35,24 @@ class Ask(Enum):
 
 @dataclass(frozen=True)
 class Quote:
-    """The price of each kW handed to the network, the trade proposed, and how firmly."""
+    """A request to a site: the price of each kW handed to the network, the proposed trade and the penalty weight."""
 
     ask: Ask
     price: Floats
     trade_kw: Floats
     weight: Floats
     boost: Floats
-    """The factor in `weight` that comes from adapting it."""
+    """The adaptive factor that `weight` includes."""
     grain_kw: Floats
     least_gain: float
     """The smallest gain that is worth a trial."""
     trial_cost: float | None
-    """What the site's last trial added to the neighbourhood's cost. It stands if that is negative."""
+    """What the site's last trial added to the neighbourhood's cost. If negative, the site keeps the new pattern."""
 
 
 @dataclass(frozen=True)
 class Reply:
-    """A schedule for the ports, and one figure: the site's own objective, or its bound."""
+    """A site's answer: the schedule of its ports, and its own objective value or, for `BOUND`, its lower bound."""
 
     port_kw: Floats
     cost: float
@@ -62,4 +62,4 @@ class Reply:
 
 class Subproblems(Protocol):
     def exchange(self, quotes: Mapping[str, Quote]) -> Mapping[str, Reply]:
-        """One round of messages with the sites that are named."""
+        """Send each named site its quote, and return the replies by site."""

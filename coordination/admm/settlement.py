@@ -1,4 +1,4 @@
-"""From offers that nearly balance to trades that balance exactly, and that every site can honour."""
+"""Turns offers that nearly balance into trades that balance exactly and that every site can honour."""
 
 from dataclasses import dataclass, replace
 
@@ -16,7 +16,7 @@ _MOST_ROUNDS = 10
 
 @dataclass(frozen=True)
 class Settlement:
-    """`cost` includes a penalty for what the sites could not honour."""
+    """The settled trades. `mismatch_kw` is what the sites could not honour, and `cost` includes a penalty for it."""
 
     cleared: Cleared
     mismatch_kw: Floats
@@ -24,7 +24,11 @@ class Settlement:
 
 
 def settle(admm: Admm, state: Consensus) -> Settlement:
-    """Propose balanced trades. Where a site cannot honour one, hold firmer to what it can, and propose again."""
+    """Propose balanced trades until every site can honour them, progress stalls, or the rounds run out.
+
+    Where a site cannot honour a trade, that port's weight is raised, so the next proposal stays closer to the site's
+    offer.
+    """
     assert state.cleared
     cleared, weight = state.cleared, admm.weight(state)
     firmest, left_kw = weight * FIRMER**3, np.inf

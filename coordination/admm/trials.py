@@ -1,7 +1,8 @@
 """The coordinator's side of a trial: let some units run differently, and judge what that did.
 
-Sites that share pipes form a heat island. One unit in each island is on trial at a time, and the island's
-change in cost is its verdict. Power that the island trades is valued at the mean of the prices before and after.
+Sites that share pipes form a heat island. One unit in each island is on trial at a time, and the change in the island's
+cost decides whether it keeps its new pattern. Power that the island trades is valued at the mean of the prices before
+and after.
 """
 
 from dataclasses import replace
@@ -32,7 +33,7 @@ class Trials:
         self._turn = 0
 
     def hold(self, admm: Admm, state: Consensus, units: list[str]) -> Consensus:
-        """Hold trials until no unit has one to propose."""
+        """Run trials until no unit proposes one, or the limit on trials or on iterations is reached."""
         by_island: dict[int, list[str]] = {}
         for site in units:
             by_island.setdefault(self._island[site], []).append(site)
@@ -54,7 +55,10 @@ class Trials:
         return state
 
     def restart(self, admm: Admm, state: Consensus, relaxed: Consensus, units: list[str]) -> Consensus:
-        """One trial of all units at once, from the relaxation. It finds gains that need several to change."""
+        """Run one trial of all units at once, starting from the relaxation.
+
+        This finds gains that need several units to change together.
+        """
         if not units or admm.iterations_left <= self._iterations + _MENDING_ITERATIONS:
             return state
         asked = set(units)
@@ -82,7 +86,7 @@ class Trials:
         return admm.converge(Ask.ADJUST, mixed, self._tolerance, _MENDING_ITERATIONS)
 
     def _cost(self, admm: Admm, state: Consensus) -> Floats:
-        """By island, with what it would take to mend its mismatch of heat."""
+        """Return each island's cost, including an estimate of the cost of removing its heat mismatch."""
         missing_kw = admm.is_heat * (state.trade_kw - state.offer_kw)
         mending = state.price * missing_kw + _DOUBT * admm.market.typical_price * np.abs(missing_kw)
         return np.asarray(np.bincount(self._of_site, state.costs) + np.bincount(self._of_port, mending.sum(axis=1)))

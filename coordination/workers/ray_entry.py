@@ -1,7 +1,7 @@
 """What a Ray worker runs first.
 
-This module travels by value and imports nothing of hearthgrid, so it can report on a node that has another
-version, or none.
+This module is pickled by value and imports nothing of hearthgrid, so it can report a mismatch from a node that has
+another version of hearthgrid, or none.
 """
 
 import copyreg
@@ -19,7 +19,7 @@ _PACKAGES = ("hearthgrid", "highspy", "mesa", "networkx", "numba", "numpy", "pan
 _PARTS = ("agents", "coordination", "core", "network", "runner", "scenarios", "simulation")
 
 _found: dict[str, str] = {}
-"""A worker looks its versions up once."""
+"""The versions installed on this worker, cached so that they are looked up only once."""
 
 
 def installed() -> dict[str, str]:
@@ -39,7 +39,10 @@ def installed() -> dict[str, str]:
 
 
 def pack(message: Any) -> bytes:
-    """Twice as fast as plain pickle for many small arrays, and several times as fast as Ray's own."""
+    """Pickle a message.
+
+    For many small arrays this is twice as fast as plain pickle, and several times as fast as Ray's own serialiser.
+    """
     import numpy as np
 
     def reduce(array: Any) -> Any:
@@ -55,7 +58,7 @@ def pack(message: Any) -> bytes:
 
 
 class Host:
-    """Runs pickled jobs, and gives each the dictionary in which earlier ones may have left something."""
+    """Runs pickled jobs. Each is passed the same dictionary, in which it can keep state for later jobs."""
 
     def __init__(self, expected: dict[str, str], home: str | None) -> None:
         if home:

@@ -1,6 +1,6 @@
 """Starts Ray on this machine alone, or joins a cluster, and leaves nothing behind.
 
-Ray's own default start asks cloud metadata addresses where it runs, and listens on the LAN.
+With its defaults, Ray would query cloud metadata addresses to find out where it runs, and listen on the LAN.
 """
 
 import logging
@@ -33,7 +33,7 @@ _RETRIES = 2
 _RECOUNT_S, _FEWEST_WAITING = 1.0, 2
 _LAN_SWITCH = "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"
 _LOOPBACK_ONLY = {_LAN_SWITCH: "0"}
-# Without an empty address, a head from `ray start` reports that its statistics are off.
+# Unless the URL is empty, a head node from `ray start` still sends a report saying that statistics are off.
 _NO_STATISTICS = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_USAGE_STATS_REPORT_URL": ""}
 _QUIET = {"logging_level": logging.ERROR, "log_to_driver": False}
 _CONNECT_S = 10
@@ -42,7 +42,7 @@ _LONGEST_TEMPORARY_FOLDER = 20
 
 
 class Session:
-    """Sends jobs to Ray. `home` is the user's own, where Ray's processes were given another."""
+    """Sends jobs to Ray. `home` is the user's real home folder, if Ray's processes were started with another."""
 
     def __init__(self, ray: Any, home: str | None = None) -> None:
         self.ray, self._checks = ray, (ray_entry.installed(), home)
@@ -55,7 +55,10 @@ class Session:
         return int(sum(node["Resources"].get("CPU", 0) for node in self.ray.nodes() if node["Alive"]))
 
     def room(self) -> int:
-        """How many jobs to hand out at most: more than there are cores, since a cluster grows only if some wait."""
+        """Return the most jobs to submit at a time.
+
+        That is more than there are cores, since a cluster scales up only while jobs are waiting.
+        """
         if time.monotonic() > self._counted_at + _RECOUNT_S:
             self._room, self._counted_at = 2 * self.cpus() + _FEWEST_WAITING, time.monotonic()
         return self._room
@@ -67,7 +70,7 @@ class Session:
         return self._task.remote(*self._checks, job)
 
     def outcome(self, reference: Any) -> Any:
-        """What a job returned. Raises what it raised."""
+        """Wait for a job and return its result, or raise the exception that it raised."""
         try:
             status, payload = self.ray.get(reference)
         except self.ray.exceptions.RayError as error:
@@ -82,14 +85,17 @@ class Session:
 
 
 def running_ray() -> Any:
-    """The module, if the user's program has started Ray itself."""
+    """Return the `ray` module if the user's program has already started Ray, and otherwise None."""
     ray = sys.modules.get("ray")
     return ray if ray and ray.is_initialized() else None
 
 
 @contextmanager
 def ray_session(address: str | None, local_cpus: int) -> Iterator[Session]:
-    """A Ray that the program has started itself is used as it is, and left running."""
+    """Yield a session on the cluster at `address`, or on a new local Ray if that is None.
+
+    If the user's program has already started Ray, that instance is used as it is and left running.
+    """
     if running := running_ray():
         yield Session(running)
         return
@@ -104,7 +110,7 @@ def ray_session(address: str | None, local_cpus: int) -> Iterator[Session]:
 
         _reread_environment()
         if (on_sigterm := signal.getsignal(signal.SIGTERM)) is not None and current_thread() is main_thread():
-            stack.callback(signal.signal, signal.SIGTERM, on_sigterm)  # Ray takes it over.
+            stack.callback(signal.signal, signal.SIGTERM, on_sigterm)  # Ray replaces the handler, so restore it.
         if address is None:
             folder = stack.enter_context(_watched_folder())
             stack.enter_context(_environment({"RAY_AUTH_TOKEN": secrets.token_hex(32)}))
@@ -118,7 +124,7 @@ def ray_session(address: str | None, local_cpus: int) -> Iterator[Session]:
 
 
 def _require_ray() -> None:
-    """Without importing it, since Ray reads the environment when it is imported."""
+    """Raise if Ray is not installed. Ray is not imported yet, since it reads the environment on import."""
     with suppress(ImportError):
         if util.find_spec("ray"):
             return
@@ -126,7 +132,10 @@ def _require_ray() -> None:
 
 
 def private_home(folder: Path) -> dict[str, str]:
-    """The environment of a Ray node that stays on this machine. The file keeps it from looking for a cloud."""
+    """Return the environment variables for a Ray node that stays on this machine, with `folder` as its home.
+
+    The file that is written there keeps Ray from querying cloud metadata addresses.
+    """
     (folder / "ray_bootstrap_config.yaml").write_text("max_workers: 0\n", encoding="utf-8")
     homes = {"HOME": str(folder), "USERPROFILE": str(folder), "PYTHONUSERBASE": site.getuserbase()}
     return _NO_STATISTICS | _LOOPBACK_ONLY | homes
@@ -154,7 +163,7 @@ def _join(ray: Any, address: str) -> None:
     host, port = _host_and_port(address)
     if not host or not port:
         raise InputError(f"'{address}' is not the address of a Ray cluster. Write HOST:PORT.")
-    try:  # Ray itself would go on trying for many minutes.
+    try:  # Probe the address first, since Ray itself would retry for many minutes.
         socket.create_connection((host, port), _CONNECT_S).close()
     except OSError as error:
         raise InputError(f"No Ray cluster answers at {address}: {error.strerror or error}.") from None
@@ -178,7 +187,10 @@ def _shut_down(ray: Any) -> None:
 
 
 def _reread_environment() -> None:
-    """Ray reads its switch for the LAN once, on import, and keeps the first token that it sees."""
+    """Make Ray read its LAN switch and its authentication token from the environment again.
+
+    By itself it reads the switch once, on import, and keeps the first token that it sees.
+    """
     from ray._private import ray_constants
     from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 
@@ -188,7 +200,7 @@ def _reread_environment() -> None:
 
 @contextmanager
 def _watched_folder() -> Iterator[Path]:
-    """A folder for Ray. A watchdog removes it, and Ray's processes, however this process ends."""
+    """Yield a temporary folder for Ray. However this process ends, a watchdog removes it and kills Ray's processes."""
     is_too_long = os.name == "posix" and len(tempfile.gettempdir()) > _LONGEST_TEMPORARY_FOLDER
     folder = tempfile.mkdtemp(prefix="hg", dir="/tmp" if is_too_long else None)
     script = [sys.executable, "-P", str(Path(__file__).with_name("ray_watchdog.py")), str(os.getpid()), folder]

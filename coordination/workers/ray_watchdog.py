@@ -1,6 +1,7 @@
-"""Ends what is left of a Ray that hearthgrid started, once the driver closes this script's input or dies.
+"""Kills what is left of a Ray that hearthgrid started, once the driver closes this script's stdin or dies.
 
-After `kill -9`, Ray's core processes die with the driver, but its agents linger. Run as a script, with Ray's folder.
+After `kill -9`, Ray's core processes die with the driver, but its agents linger. Run this file as a script, with the
+driver's process id and Ray's folder as arguments.
 """
 
 import os
@@ -16,7 +17,7 @@ _LOOK_EVERY_S = 0.5
 
 
 def _started_in(driver: psutil.Process, folder: str) -> set[psutil.Process]:
-    """The driver's children that were given Ray's folder, and all of theirs."""
+    """Return the driver's children that have Ray's folder on their command line, and all their descendants."""
     found = set()
     with suppress(psutil.Error):
         for child in driver.children():
@@ -42,4 +43,4 @@ def watch(driver: psutil.Process, folder: str) -> None:
 
 if __name__ == "__main__":
     watch(psutil.Process(int(sys.argv[1])), sys.argv[2])
-    os._exit(0)  # The listener may still hold the input.
+    os._exit(0)  # Skip the normal shutdown, since the listener thread may still be reading stdin.

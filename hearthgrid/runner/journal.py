@@ -40,10 +40,10 @@ class MemoryJournal:
 
 
 class FolderJournal:
-    """Each table is a file of Arrow streams, one for each segment.
+    """Keeps a run's segments on disk. Each table is one file, which holds an Arrow stream for each segment.
 
-    `state.json` is replaced atomically once a segment's rows are on disk, and says how much of each file counts.
-    Whatever a crash has left beyond that is cut off.
+    `state.json` is replaced atomically once a segment's rows are on disk, and says how many bytes of each file are
+    valid. Whatever a crash has left beyond that is truncated.
     """
 
     def __init__(self, folder: Path) -> None:

@@ -12,13 +12,17 @@ from hearthgrid.core.errors import InputError
 
 LOCK_FILE = "lock"
 
-# How Lustre, NFS and their like say that they have no locks. 524 is ENOTSUPP, which Cray's DVS lets out of the kernel.
+# The errors by which Lustre, NFS and similar file systems report that they have no locks. 524 is the kernel's internal
+# ENOTSUPP, which Cray's DVS passes on to programs.
 _NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, 524)
 
 
 @contextmanager
 def locked(inner: Path) -> Iterator[None]:
-    """Make a folder inside a result folder, and keep other commands out. The lock dies with its process."""
+    """Create the folder `inner` inside a result folder, and hold a lock there that keeps other commands out.
+
+    The lock is released when its process dies.
+    """
     # A marker file in place of a lock would outlive a killed job, and shut out the one that resumes it.
     lock = FileLock(inner / LOCK_FILE, fallback_to_soft=False)
     try:

@@ -40,7 +40,10 @@ class SweepFolder:
             yield self
 
     def read(self, name: str) -> tuple[dict[str, Any], bool] | None:
-        """A run's summary, and whether other code than this made it. A file that is damaged counts as missing."""
+        """Return a stored run's summary and whether another build of hearthgrid made it.
+
+        If its file is missing or damaged, return None.
+        """
         with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
             stored = read_json(self._runs / f"{name}.json")
             return dict(stored["result"]), stored["versions"].get("build") != self._versions["build"]

@@ -61,7 +61,7 @@ class Design(Settings):
 
 @dataclass(frozen=True, repr=False)
 class Backtest:
-    """`by_lead` has a row for each method and lead time, and `table` one for each method."""
+    """The scores of a back-test. `by_lead` has a row for each method and lead time, and `table` one for each method."""
 
     by_lead: pd.DataFrame
     summary: pd.Series
@@ -72,13 +72,13 @@ class Backtest:
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """One step ahead, and as the mean over all lead times."""
+        """Each method's scores one step ahead, and their means over all lead times in the `_over_horizon` columns."""
         groups = self.by_lead.drop(columns="lead_h").groupby("method", sort=False)
         first = groups.head(1).set_index("method")
         return first.join(groups.mean().where(first.notna()).add_suffix("_over_horizon"))
 
     def to_dict(self) -> dict[str, Any]:
-        """As `--json` prints it."""
+        """Return the result as the plain data that `--json` prints."""
         return {
             **self.summary.to_dict(),
             "methods": plain_rows(self.table),
@@ -133,7 +133,7 @@ def _back_test(data: Intervals, zone: tzinfo, design: Design, notes: Sequence[st
 
 
 def _checked(values: Floats, times: pd.DatetimeIndex) -> tuple[Floats, pd.DatetimeIndex]:
-    """Without the unknown steps at either end."""
+    """Trim missing values from both ends of the series, and raise if any of the rest is missing or negative."""
     known = np.flatnonzero(np.isfinite(values))
     kept = slice(known[0], known[-1] + 1) if len(known) else slice(0)
     values, times = values[kept], times[kept]
@@ -151,7 +151,7 @@ def _checked(values: Floats, times: pd.DatetimeIndex) -> tuple[Floats, pd.Dateti
 
 
 def _split(count: int, day_steps: int, design: Design) -> tuple[Ints, Any]:
-    """The steps to fit on, and whether each step is scored."""
+    """Return the indices of the steps to fit on, and a mask of the steps to score on."""
     day, days = np.arange(count) // day_steps, -(-count // day_steps)
     rank = np.random.default_rng(design.seed).permutation(days) if design.split == "days" else np.arange(days)
     is_fitted, has_a_past = rank[day] < round(design.fit_share * days), day >= LOOKBACK_DAYS
@@ -163,7 +163,7 @@ def _some(origins: Ints, most: int, seed: int) -> Ints:
 
 
 def _scores(method: Method, values: Floats, origins: Ints, is_scored: Any, steps: int, design: Design) -> pd.DataFrame:
-    """A row for each lead time. A forecast counts only where it falls on a step that is scored."""
+    """Return a method's scores, with a row for each lead time. Only the steps in `is_scored` count."""
 
     def actual_after(starts: Ints) -> Any:
         at = starts[:, None] + np.arange(steps)
@@ -177,7 +177,7 @@ def _scores(method: Method, values: Floats, origins: Ints, is_scored: Any, steps
     lowest, highest = np.stack([np.quantile(paths, shares, axis=0, method="weibull") for paths in futures], axis=1)
     outcome, rounding = actual_after(sampled), 1e-9 * values.max()
     figures = {
-        # A share of zero has no meaning.
+        # MAPE is undefined if any actual value is zero.
         "mape": np.ma.masked_where((actual == 0).any() | np.zeros(steps, bool), (errors / actual).mean(axis=0)),
         "wape": errors.sum(axis=0) / actual.sum(axis=0),
         "rmse": np.ma.sqrt((errors**2).mean(axis=0)),

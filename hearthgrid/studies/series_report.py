@@ -1,4 +1,4 @@
-"""What was understood of a data file."""
+"""Reports how a data file was read: its unit, times, totals and gaps."""
 
 from datetime import timedelta
 from functools import cached_property
@@ -20,7 +20,7 @@ from hearthgrid.scenarios.loading.yaml_tree import dump_line
 from hearthgrid.scenarios.series.forms import FromFile
 from hearthgrid.scenarios.series.intervals import Intervals
 
-# The scenario's key, and what the mean and the total are called.
+# For each quantity: the scenario key, and the names of the mean and the total in the summary.
 _KINDS = {
     "power": ("electricity_kw", "mean_kw", "total_kwh"),
     "price": ("import_per_kwh", "mean_per_kwh", None),
@@ -31,7 +31,11 @@ _KINDS = {
 
 
 class SeriesReport:
-    """Figures are of what the file holds, after `mean`, `scale` and `add`. What fills its gaps is counted apart."""
+    """A report on one series in a data file.
+
+    Its statistics cover the file's own values, after `mean`, `scale` and `add`. Energy that fills gaps is reported
+    separately, as `filled_kwh`.
+    """
 
     def __init__(self, given: dict[str, Any]) -> None:
         findings, self._given = Findings({}), plain_copy(given)
@@ -62,13 +66,16 @@ class SeriesReport:
 
     @cached_property
     def values(self) -> pd.Series:
-        """By the start of each interval, in the unit of the scenario's key, with gaps filled as a scenario would."""
+        """The values, indexed by the start of each interval.
+
+        They are in the unit of the scenario's key, and gaps are filled as in a scenario.
+        """
         filled = self._column.filled
         return pd.Series(self._scaled(filled), self._times(filled.edges_s[:-1]).rename("time"), name=self._key)
 
     @cached_property
     def gaps(self) -> pd.DataFrame:
-        """`filled` says how, and is empty for a gap that a run would refuse."""
+        """The start and end of each gap. `filled` names how it was filled, or is None if a run would refuse the gap."""
         gaps = self._column.gaps
         starts, ends = self._times([gap.start_s for gap in gaps]), self._times([gap.end_s for gap in gaps])
         return pd.DataFrame(
@@ -135,7 +142,7 @@ class SeriesReport:
         return pd.Series(figures, dtype=object, name=self._key)
 
     def to_dict(self) -> dict[str, Any]:
-        """As `--json` prints it."""
+        """Return the report as the plain data that `--json` prints."""
         gaps = [
             {"start": start.isoformat(" "), "end": end.isoformat(" "), "filled": filled}
             for start, end, filled in self.gaps.itertuples(index=False)

@@ -1,16 +1,16 @@
-"""What the lines around a table say: settings such as a time zone, and a legend of the columns."""
+"""Reads the lines above and below a table for settings, such as a time zone, and for a legend of the columns."""
 
 import re
 from collections.abc import Iterator, Sequence
 
 BETWEEN_CELLS = " ; "
-"""Stands between the cells of such a line."""
+"""The separator that joins the cells of a line outside the table into one text."""
 
 _PAIR = re.compile(r"(.*?[^\d\s])\s*[:=]\s*(.+)")
 
 
 def facts(remarks: Sequence[str]) -> Iterator[tuple[str, str]]:
-    """Each name with what may be its value: that follows a colon, is in the next cell, or stands below it."""
+    """Yield candidate (name, value) pairs. A value follows `:` or `=`, or is in the next cell or the cell below."""
     rows = [[cell.lstrip("# ") for cell in line.split(BETWEEN_CELLS)] for line in remarks]
     for row, below in zip(rows, [*rows[1:], []], strict=False):
         for place, cell in enumerate(row):
@@ -24,7 +24,10 @@ def facts(remarks: Sequence[str]) -> Iterator[tuple[str, str]]:
 
 
 def legend(remarks: Sequence[str], header: str) -> str:
-    """What is said of a column, as in `T = air (degC)`, `Units: time in UTC, output in kW` or `GHI units: W/m2`."""
+    """Return what the remarks say about a column.
+
+    They may do so as in `T = air (degC)`, `Units: time in UTC, output in kW` or `GHI units: W/m2`.
+    """
     name = re.escape(header)
     opening = re.compile(rf"[#\s;]*{name}(?:\s*[:=]|\s\s|\s[-;\u2013]\s)")
     clause = re.compile(rf"(?:^[#\s]*|[;:,]\s*){name} (?:is |are )?in ([^;,]+)")

@@ -15,32 +15,39 @@ _MOST_BLOCKS = 400
 
 
 class Block(NamedTuple):
-    """The lines of its rows, and those between it and the block before."""
+    """One of several tables in a file.
+
+    `rows` has the line numbers of its data, and `above` those of the text between it and the previous block.
+    """
 
     title: str
     above: list[int]
     rows: Sequence[int]
 
 
-def blocks_in(grid: pd.DataFrame, is_data: pd.Series) -> list[Block]:
-    """A new one begins after text, or after empty lines if the times start over. Its title is what sets it apart."""
-    lines, others = grid.index[is_data].to_numpy(), grid.index[~is_data].to_numpy()
+def blocks_in(cells: pd.DataFrame, is_data: pd.Series) -> list[Block]:
+    """Split the data rows into blocks.
+
+    A new block begins after a line of text, or after empty lines if the times start over. Its title is the text above
+    it, less any lines that all blocks have.
+    """
+    lines, others = cells.index[is_data].to_numpy(), cells.index[~is_data].to_numpy()
     breaks, firsts = np.flatnonzero(np.diff(lines) > 1) + 1, [0]
     for row in breaks if len(breaks) <= _MOST_BLOCKS else ():
         follows_text = np.searchsorted(others, lines[row - 1]) < np.searchsorted(others, lines[row])
-        if follows_text or _time_on(grid, lines[row]) == _time_on(grid, lines[firsts[-1]]):
+        if follows_text or _time_on(cells, lines[row]) == _time_on(cells, lines[firsts[-1]]):
             firsts.append(int(row))
     stretches = np.split(lines, firsts[1:])
     ends = [0, *(own[-1] for own in stretches)]
     above = [others[(others > end) & (others < own[0])].tolist() for end, own in zip(ends, stretches, strict=False)]
-    texts = [[" ".join(filter(None, grid.loc[line])) for line in own[-6:]] for own in above]
+    texts = [[" ".join(filter(None, cells.loc[line])) for line in own[-6:]] for own in above]
     counts = Counter(text for own in texts for text in set(own))
     titles = [" / ".join(text for text in own if counts[text] < max(2, len(texts))) for own in texts]
     return [Block(title, own, rows.tolist()) for title, own, rows in zip(titles, above, stretches, strict=True)]
 
 
-def _time_on(grid: pd.DataFrame, line: int) -> list[str]:
-    return [cell for cell in grid.loc[line] if any(form.fullmatch(cell) for form in (*DATE_FORMS[:3], CLOCK))]
+def _time_on(cells: pd.DataFrame, line: int) -> list[str]:
+    return [cell for cell in cells.loc[line] if any(form.fullmatch(cell) for form in (*DATE_FORMS[:3], CLOCK))]
 
 
 def hint_on_blocks(titles: Sequence[str]) -> str:
@@ -49,7 +56,7 @@ def hint_on_blocks(titles: Sequence[str]) -> str:
 
 
 def pick_block(titles: Sequence[str], wanted: str) -> int:
-    """By its number from 1, or by its title or a part of that."""
+    """Return the index of the block that `wanted` names, by its number from 1, its title or a part of its title."""
     if wanted.isdecimal() and 1 <= int(wanted) <= len(titles):
         return int(wanted) - 1
     found = [number for number, title in enumerate(titles) if wanted == title]
@@ -61,7 +68,7 @@ def pick_block(titles: Sequence[str], wanted: str) -> int:
 
 @contextmanager
 def offering_blocks(titles: Sequence[str]) -> Iterator[None]:
-    """Whatever goes wrong in a file with several blocks may come from reading them as one."""
+    """Add a hint about `block` to errors in a file with several blocks, since reading them as one may be the cause."""
     try:
         yield
     except BadValueError as error:

@@ -1,4 +1,4 @@
-"""A text file or a sheet as a grid of text cells, labelled by line."""
+"""Reads a text file or a worksheet into a frame of text cells, indexed by line number."""
 
 import io
 import re
@@ -26,7 +26,7 @@ def check_cells(count: int) -> None:
 
 
 def text_cells(text: str) -> tuple[pd.DataFrame, str]:
-    """Also returns the delimiter."""
+    """Split delimited text into cells, indexed by line number. Return the cells and the delimiter that was detected."""
     lines = text.rstrip().split("\n")
     delimiter = _delimiter([line for line in lines if line.strip()])
     width = 1 + max(len(line.split()) if delimiter == SPACES else line.count(delimiter) for line in lines)
@@ -38,16 +38,20 @@ def text_cells(text: str) -> tuple[pd.DataFrame, str]:
         with pd.read_csv(
             io.BytesIO(padded.encode()), sep=delimiter, chunksize=1_000_000 // width + 1, **options
         ) as parts:
-            grid = pd.concat([_stripped(part) for part in parts], ignore_index=True)
+            cells = pd.concat([_stripped(part) for part in parts], ignore_index=True)
     except pd.errors.ParserError as error:
         raise BadValueError(f"it is not CSV ({str(error).strip()})", "Check its quotes.") from None
-    if len(lines) - len(grid) > _MOST_BREAKS_IN_CELLS:
+    if len(lines) - len(cells) > _MOST_BREAKS_IN_CELLS:
         raise BadValueError("a quoted cell runs over many lines", "Check its quotes.")
-    return grid.set_axis(grid.index + 1), delimiter
+    return cells.set_axis(cells.index + 1), delimiter
 
 
 def _delimiter(lines: list[str]) -> str:
-    """The first mark that most lines have, best one that sets a date apart. Commas also mark decimals."""
+    """Guess the delimiter: the first candidate that occurs in most lines.
+
+    Candidates that leave a date in a cell of its own are tried first. Otherwise the comma comes last, since it can also
+    be a decimal mark.
+    """
     sample = [_QUOTED.sub("", line) for line in lines[:: len(lines) // 200 + 1]]
     with_numbers = [line for line in sample if sum(map(str.isdigit, line)) > 0.3 * len(line.replace(" ", ""))]
     marks = sorted(";\t|,", key=lambda mark: not _sets_dates_apart(mark, with_numbers))
@@ -69,7 +73,7 @@ def _stripped(cells: pd.DataFrame) -> pd.DataFrame:
 
 
 def _plain(cells: pd.Series) -> pd.Series:
-    """Exports write `="..."` to keep a spreadsheet from converting a cell."""
+    """Strip whitespace from cells, and the `="..."` that exports write to keep a spreadsheet from converting them."""
     cells = cells.fillna("").str.replace("\u00a0", " ").str.strip()
     return cells.str.replace('^="(.*)"$', r"\1", regex=True) if cells.str.startswith("=").any() else cells
 
@@ -92,13 +96,13 @@ def sheet_cells(path: Path, sheet: str | None) -> pd.DataFrame:
             rows = filled[0].to_python(skip_empty_area=False) if filled[0].height else []
     except (CalamineError, zipfile.BadZipFile, OSError) as error:
         raise BadValueError(f"{path.name} is not a workbook ({error})", "Save it again, or as CSV.") from None
-    grid = _stripped(pd.DataFrame([[as_text(cell) for cell in row] for row in rows], dtype=object))
-    return grid.set_axis(grid.index + 1)
+    cells = _stripped(pd.DataFrame([[as_text(cell) for cell in row] for row in rows], dtype=object))
+    return cells.set_axis(cells.index + 1)
 
 
 def as_text(cell: object) -> str:
     if isinstance(cell, float):
-        # The exponent shows that the point is a decimal one.
+        # An exponent is added so that the point cannot be mistaken for a thousands separator.
         return str(int(cell)) if cell.is_integer() else repr(cell) + "e0" * ("e" not in repr(cell))
     # Spreadsheets hold times as fractions of a day, which drift by milliseconds.
     if isinstance(cell, datetime):

@@ -1,4 +1,4 @@
-"""From times on a local clock to instants, through the days on which that clock changes."""
+"""Converts local clock times to UTC instants, including on the days when daylight saving begins or ends."""
 
 from dataclasses import dataclass
 from datetime import UTC, tzinfo
@@ -14,7 +14,7 @@ from hearthgrid.scenarios.data.stamps import DAY_S, HOUR_S
 
 Flags = NDArray[np.bool_]
 
-# One for each common rule of daylight saving.
+# One time zone for each common rule of daylight saving.
 _RULES = ("Europe/Brussels", "Europe/London", "Europe/Athens", "America/New_York", "Australia/Sydney")
 _NO_TIME = np.iinfo(np.int64).min
 
@@ -25,7 +25,11 @@ def _localised(clock_s: Ints, zone: tzinfo, *, is_summer: bool) -> Ints:
 
 
 def instants_of(clock_s: Ints, zone: tzinfo) -> Ints:
-    """A time that autumn repeats is the earlier one. One that spring skips is read on the clock before the change."""
+    """Convert local clock times to UTC, both in seconds since 1970.
+
+    A time that occurs twice in autumn gets the earlier instant. A time that is skipped in spring is read with the
+    offset from before the change.
+    """
     instant_s = _localised(clock_s, zone, is_summer=True)
     is_skipped = instant_s == _NO_TIME
     return (
@@ -46,7 +50,11 @@ def label(instant_s: float, zone: tzinfo) -> str:
 
 @dataclass(frozen=True)
 class Placed:
-    """Rows as instants. `is_skipped` lie in the hour that spring skips, `is_single` in an autumn hour given once."""
+    """The UTC instant of each row.
+
+    `is_skipped` marks rows in the hour that the clock skips in spring. `is_single` marks rows in the hour that it
+    repeats in autumn, if the file gives that hour only once.
+    """
 
     instant_s: Ints
     is_skipped: Flags
@@ -63,7 +71,7 @@ class Placed:
 
 
 def place(clock_s: Ints, zone: tzinfo, *, are_ends: bool = False) -> Placed:
-    """Of a time that autumn repeats, the earlier row is summer time."""
+    """Convert the rows' clock times to instants. Where autumn repeats a time, the earlier row is summer time."""
     plain = _place(clock_s, zone)
     if not are_ends:
         return plain
@@ -82,7 +90,7 @@ def _place(clock_s: Ints, zone: tzinfo) -> Placed:
         is_later = np.append(False, clock_s[rows][1:] <= np.maximum.accumulate(clock_s[rows])[:-1])
         earlier_s, later_s = np.minimum(summer_s, winter_s)[rows], np.maximum(summer_s, winter_s)[rows]
         if not is_later.any() and clock_s.min() == clock_s[rows[0]] and clock_s.max() > clock_s[rows[-1]]:
-            is_later[:] = True  # The data begin in the second pass.
+            is_later[:] = True  # The data begin in the second occurrence of the repeated hour.
         instant_s[rows] = np.where(is_later, later_s, earlier_s)
         is_single[rows] = not is_later.any() and clock_s.max() >= clock_s[rows[0]] + HOUR_S
     return Placed(instant_s, summer_s == _NO_TIME, is_single)

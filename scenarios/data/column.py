@@ -40,7 +40,10 @@ _FEWEST_ROWS_TO_SUSPECT = 24
 
 @dataclass(frozen=True)
 class Column:
-    """In the unit of a scenario's key, before `scale` and `add`. `measured` still has all its gaps."""
+    """A series read from a table, in the unit of the scenario's key and before `scale` and `add`.
+
+    `measured` still has all its gaps, and `filled` is the same series after gap filling.
+    """
 
     measured: Intervals
     filled: Intervals
@@ -55,7 +58,11 @@ class Column:
 
 
 def read_column(table: Table, form: FromFile, quantity: Quantity | None, zone: tzinfo | None) -> Column:
-    """`zone` is that of clock times unless the form or the file names one. Without any, the clock changes decide."""
+    """Read the series that `form` describes from a table.
+
+    Clock times are read in `zone`, unless the form or the file names a zone. If there is none at all, it is inferred
+    from the clock changes in the data.
+    """
     if not form.column:
         if "unfolded" not in table.worked_out:
             table.worked_out["unfolded"] = unfolded(table)
@@ -120,7 +127,11 @@ def _read(table: Table, form: FromFile, quantity: Quantity | None, zone: tzinfo 
 
 
 def _are_middles(times: Times, unit: Unit, form: FromFile, zone: tzinfo | None, notes: list[Note]) -> bool:
-    """Hourly weather at half past is stamped in the middle of its hour, unless the place's hours begin then."""
+    """Return whether each time marks the middle of its interval.
+
+    Unless `stamps` is set, that is assumed for hourly weather stamped at half past, except where those times are whole
+    hours in the scenario's zone.
+    """
     clock_s = times.stamps.clock_s
     if form.stamps or times.are_ends or times.stamps.length_s is not None:
         return form.stamps == "middle" and times.stamps.length_s is None
@@ -160,7 +171,7 @@ def _is_cumulative(series: list[Rows], unit: Unit, form: FromFile, header: str, 
 
 
 def _counted(series: list[Rows], assembler: Assembler) -> Intervals:
-    """Each counter's rate, added up over the time that all of them cover."""
+    """Convert each running total to a rate per hour, and add the rates over the time that all of them cover."""
     show = partial(label, zone=assembler.zone)
     rates = []
     for rows in series:
@@ -174,7 +185,10 @@ def _counted(series: list[Rows], assembler: Assembler) -> Intervals:
 
 
 def _without_long_stretches(counted: Intervals, longest_s: float) -> Intervals:
-    """Between readings that are far apart the total is known, but not when it was used."""
+    """Mark as unknown the long intervals between meter readings in which much was used.
+
+    Their total is known, but not when it was used.
+    """
     lengths_s = np.diff(counted.edges_s)
     amounts = np.nan_to_num(counted.values * lengths_s)
     is_long = lengths_s > max(longest_s, 3 * np.median(lengths_s)) + usual_step_s(counted.edges_s)

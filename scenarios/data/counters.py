@@ -1,4 +1,4 @@
-"""A meter's running total, with its glitches and resets."""
+"""Detects a meter's running total and converts it to rates, allowing for glitches and resets."""
 
 from collections.abc import Callable
 
@@ -14,7 +14,7 @@ _LONGEST_SPIKE, _LONGEST_DIP = 12, 5_000
 _SETBACK = 0.01
 _HIGH, _MANY_RISES = 20, 24
 _READING_WORDS = "readings?|\\w*stand|index|counter|cumul\\w*"
-# Times the median rise; an electric car on a quiet meter reaches about 500.
+# A rise is impossible above this multiple of the median rise. An electric car on a quiet meter reaches about 500.
 _IMPOSSIBLE_RISE = 2_000
 
 
@@ -25,7 +25,10 @@ def mostly_rises(readings: Floats) -> bool:
 
 
 def counts_up(readings: Floats, header: str) -> bool:
-    """Whether values mostly rise, and stand far higher than they rise."""
+    """Return whether the values look like a running total: they mostly rise, and are far larger than their rises.
+
+    Raises if that is unclear.
+    """
     rises = np.diff(readings)
     ups, downs = rises[rises > 0], (rises < 0).sum()
     if not len(ups) or len(readings) < 3:
@@ -45,7 +48,7 @@ def counts_up(readings: Floats, header: str) -> bool:
 
 
 def rises_by(readings: Floats, amounts: Floats) -> bool:
-    """Whether each amount is what a counter rose by since the row before, in the same unit or a thousandth of it."""
+    """Return whether the amounts match the rise of `readings` since the row before, give or take a factor of 1000."""
     rises, later = np.diff(readings), amounts[1:]
     is_known = np.isfinite(rises) & np.isfinite(later)
     rises, later = rises[is_known], later[is_known]
@@ -57,7 +60,10 @@ def rises_by(readings: Floats, amounts: Floats) -> bool:
 
 
 def rates(instant_s: Ints, readings: Floats, label: Callable[[int], str], notes: list[Note]) -> Intervals:
-    """What was counted in an hour, from each reading to the next. It is unknown where the meter was changed."""
+    """Return the amount counted per hour between successive readings.
+
+    It is NaN where the count jumps, as when the meter was replaced.
+    """
     if len(readings) < 2:
         raise BadValueError("the meter has fewer than two readings", "Check `column` and `where`.")
 
@@ -88,7 +94,11 @@ def rates(instant_s: Ints, readings: Floats, label: Callable[[int], str], notes:
 
 
 def _glitches(readings: Floats) -> np.ndarray:
-    """Around each fall: the readings before it were a spike, or those after it a dip, or else it is a reset."""
+    """Return a mask of the readings that are glitches.
+
+    Each fall in the count is explained as a spike before it, a dip after it, or else a reset. Spikes and dips are
+    glitches.
+    """
     is_glitch, rises = np.zeros(len(readings), bool), np.diff(readings)
     usual_rise = np.median(rises[rises > 0]) if (rises > 0).any() else 0.0
     for after in np.flatnonzero(np.diff(readings) < 0) + 1:
@@ -100,7 +110,7 @@ def _glitches(readings: Floats) -> np.ndarray:
             continue
         high, is_slight = readings[before[-1]], fall <= _SETBACK * readings[before[-1]]
         if readings[after] < high / 2 and fall < _HIGH * usual_rise:
-            continue  # A counter that is reset often falls no farther than it can rise.
+            continue  # This is a counter that is reset frequently: it falls by no more than it could rise.
         choices = []
         if len(lower := np.flatnonzero(readings[before] <= readings[after])):
             base, first = before[lower[-1]], before[lower[-1] + 1]

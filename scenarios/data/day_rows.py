@@ -18,7 +18,7 @@ _FEWEST_INTERVALS = 23
 
 
 def _interval(header: str) -> str | None:
-    """A clock time, or the number of a period."""
+    """Return the clock time, range of times or period number that a header names, or None if it names none."""
     name = UNIT_IN_BRACKETS.sub("", header).strip()
     if hours := _HOURS_FROM_TO.fullmatch(name):
         return f"{hours[1]}:00 - {hours[2]}:00"
@@ -28,7 +28,10 @@ def _interval(header: str) -> str | None:
 
 
 def unfolded(table: Table) -> Table:
-    """The table with a row for each interval, or as it is if it has that already."""
+    """Reshape a table with a row for each day to one with a row for each interval.
+
+    Other tables are left as they are.
+    """
     intervals = {place: own for place, header in enumerate(table.headers) if (own := _interval(header))}
     has_times = any(
         re.search(r"\d:(?!00(:00)?$)\d\d|[1-9]0?:00(:00)?$", cell) for cell in table.sample(table.date_column)

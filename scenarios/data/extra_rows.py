@@ -1,4 +1,4 @@
-"""Rows that have a time but no value of their own: totals, empty twins, and the padding of a coarser column."""
+"""Finds rows with a time but no value of their own: totals, empty duplicates, and padding in a coarser column."""
 
 import numpy as np
 import pandas as pd
@@ -8,13 +8,13 @@ from hearthgrid.scenarios.data.clock import Flags
 from hearthgrid.scenarios.data.spacing import usual_step_s
 from hearthgrid.scenarios.data.stamps import DAY_S
 
-# Totals are rounded, and so are the rows that they add up.
+# Relative tolerances, needed because totals and the rows that they add up are both rounded.
 _CLOSE, _EXACT = 1e-2, 1e-3
 _FEWEST_TO_RULE_OUT_CHANCE = 8
 
 
 def totals_among(clock_s: Ints, moment_s: Ints, length_s: Floats, values: Floats) -> Flags:
-    """Rows whose value is the sum of others: of those within its interval, of its day, or of all."""
+    """Return a mask of the rows that are totals: of the rows within their interval, of their day, or of all rows."""
     known = np.nan_to_num(values)
     is_twin = pd.Series(moment_s).duplicated(keep=False).to_numpy()
     is_total = _spanning(moment_s, length_s, values, is_twin)
@@ -51,7 +51,10 @@ def _spanning(moment_s: Ints, length_s: Floats, values: Floats, is_twin: Flags) 
 
 
 def empty_twins(clock_s: Ints, instant_s: Ints, length_s: Floats, values: Floats) -> Flags:
-    """Empty rows whose time another row has with a value. The two passes of autumn's hour are no twins."""
+    """Return a mask of the empty rows for whose time another row has a value.
+
+    The two occurrences of the hour that repeats in autumn do not count as the same time.
+    """
     is_blank = np.isnan(values)
     if not is_blank.any():
         return is_blank
@@ -61,7 +64,7 @@ def empty_twins(clock_s: Ints, instant_s: Ints, length_s: Floats, values: Floats
 
 
 def is_padded(instant_s: Ints, values: Floats) -> bool:
-    """Whether only every so many rows have a value, as where hours stand beside quarters."""
+    """Return whether only every n-th row has a value, as in an hourly column of a quarter-hourly table."""
     known_s = np.unique(instant_s[np.isfinite(values)])
     if not 3 <= len(known_s) <= (len(values) + 1) // 2:
         return False

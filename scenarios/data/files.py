@@ -51,7 +51,10 @@ class DataFiles:
 
 
 def _kind(path: Path) -> str:
-    """By its first bytes, since portals put any name on a download."""
+    """Return "parquet", "workbook" or "text".
+
+    The first bytes are checked as well as the suffix, since portals give downloads any name.
+    """
     require_file(path, LARGEST_DATA_FILE_MB)
     suffix = path.suffix.lower()
     if suffix in _PACKED:
@@ -60,14 +63,14 @@ def _kind(path: Path) -> str:
         with path.open("rb") as file:
             opening = file.read(4)
     except OSError:
-        return "text"  # Opening it again says why not.
+        return "text"  # Reading it as text fails too, and reports the reason.
     if opening == b"PAR1" or suffix == ".parquet":
         return "parquet"
     return "workbook" if opening in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0") or suffix in (".xlsx", ".xlsm") else "text"
 
 
 def read_cells(path: Path, sheet: str | None, encoding: str | None) -> tuple[pd.DataFrame, str, list[Note]]:
-    """Text cells by line, the delimiter, and what was guessed."""
+    """Return a file's text cells, indexed by line number, its delimiter, and a note if its encoding was guessed."""
     if _kind(path) == "workbook":
         return sheet_cells(path, sheet), "", []
     text, guessed = decode_file(path, LARGEST_DATA_FILE_MB, encoding)
@@ -79,12 +82,12 @@ def _on_encoding(path: Path, guessed: str | None) -> list[Note]:
 
 
 def _open(path: Path, how: Opening) -> Table:
-    def in_a_grid(grid: pd.DataFrame, delimiter: str) -> Table:
-        return find_table(grid[~grid.index.isin(how.skip_lines)], delimiter, path.name, how.block, how.decimal)
+    def table_in(cells: pd.DataFrame, delimiter: str) -> Table:
+        return find_table(cells[~cells.index.isin(how.skip_lines)], delimiter, path.name, how.block, how.decimal)
 
     kind = _kind(path)
     if kind == "workbook":
-        return in_a_grid(sheet_cells(path, how.sheet), "")
+        return table_in(sheet_cells(path, how.sheet), "")
     if kind == "parquet":
         return _without(_parquet(path), how.skip_lines)
     text, guessed = decode_file(path, LARGEST_DATA_FILE_MB, how.encoding)
@@ -96,13 +99,13 @@ def _open(path: Path, how: Opening) -> Table:
         return _without(read_green_button(text, path.name), how.skip_lines)
     if (document := parse_json(text, path)) is not None:
         return _without(table_in_json(document, path.name, how.block), how.skip_lines)
-    table = in_a_grid(*text_cells(text))
+    table = table_in(*text_cells(text))
     table.notes += _on_encoding(path, guessed)
     return table
 
 
 def _without(table: Table, lines: tuple[int, ...]) -> Table:
-    """In a file without lines, messages count the records."""
+    """Drop the rows that `skip_lines` names. In formats without lines, it numbers the records, as messages do."""
     if lines:
         table.cells = table.cells[~table.cells.index.isin(lines)]
     if table.cells.empty:

@@ -19,7 +19,7 @@ _DAYS_AWAY = [sign * days for days in (7, 14, 21, 28, 35, 42, 49, 56, 1, 2, 3, 4
 
 @dataclass(frozen=True)
 class Gap:
-    """`filled` is how, or None if it stays open."""
+    """A stretch of missing data. `filled` names the method that filled it, or is None if it was not filled."""
 
     start_s: int
     end_s: int
@@ -27,13 +27,13 @@ class Gap:
 
 
 def open_stretches(data: Intervals) -> tuple[Ints, Ints]:
-    """The first interval of each gap, and the one after its last."""
+    """Return the index of each gap's first interval, and the index after its last."""
     changes = np.flatnonzero(np.diff(np.isnan(data.values), prepend=False, append=False))
     return changes[::2], changes[1::2]
 
 
 def fill(data: Intervals, longest_s: float, rule: LongGaps) -> tuple[Intervals, list[Gap]]:
-    """Gaps up to `longest_s` are interpolated, and the others go by the rule."""
+    """Interpolate gaps up to `longest_s`, and treat the others by `rule`. Return the filled data and all the gaps."""
     if not np.isnan(data.values).any():
         return data, []
     data = _in_usual_steps(data)
@@ -62,7 +62,7 @@ def fill(data: Intervals, longest_s: float, rule: LongGaps) -> tuple[Intervals, 
 
 
 def _in_usual_steps(data: Intervals) -> Intervals:
-    """Rows that are absent make one long interval, which is cut up to be filled."""
+    """Cut each long unknown interval, which absent rows leave, into steps of the usual length so it can be filled."""
     lengths_s = np.diff(data.edges_s)
     # A burst of rows that are seconds apart is no reason to cut months into seconds.
     affordable_s = lengths_s[np.isnan(data.values)].sum() // max(_FEW_CELLS, 2 * len(lengths_s))
@@ -72,7 +72,7 @@ def _in_usual_steps(data: Intervals) -> Intervals:
 
 
 def _from_other_weeks(data: Intervals) -> Floats:
-    """The nearest week that has that time, or else the nearest day."""
+    """Fill unknown values from the same time in the nearest week, up to eight weeks away, or else the nearest day."""
     values = data.values
     for days in _DAYS_AWAY:
         if np.isnan(values).any():

@@ -9,7 +9,7 @@ import pandas as pd
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.scenarios.data.table import Table
 
-# By ESPI's codes: a unit that is known here, and the factor to it.
+# For each ESPI unit code: a unit that hearthgrid knows, and the factor that converts to it.
 _UNITS = {
     "31": ("MJ", 1e-6),
     "38": ("W", 1.0),
@@ -39,7 +39,7 @@ def is_xml(text: str) -> bool:
 
 
 def read_green_button(text: str, name: str) -> Table:
-    """A row for each reading."""
+    """Read a Green Button file into a table with a row for each interval reading."""
     root = _parsed(text, name)
     points, meters, kinds, blocks = (
         _entries(root, tag) for tag in ("UsagePoint", "MeterReading", "ReadingType", "IntervalBlock")
@@ -77,7 +77,7 @@ def read_green_button(text: str, name: str) -> Table:
 
 def _parsed(text: str, name: str) -> ElementTree.Element:
     try:
-        if "<!DOCTYPE" in text:  # Its entities could unfold to any size.
+        if "<!DOCTYPE" in text:  # A DOCTYPE can define entities that expand to any size.
             raise ElementTree.ParseError("it has a document type")
         return ElementTree.fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", text))
     except ElementTree.ParseError as error:
@@ -96,7 +96,7 @@ def _entries(root: ElementTree.Element, tag: str) -> list[_Entry]:
 
 
 def _kind_of(meter: _Entry, kinds: list[_Entry], name: str) -> ElementTree.Element:
-    """The unit and the direction of some readings."""
+    """Return the ReadingType entry that gives the unit and the flow direction of a meter's readings."""
     linked = (
         [own for own in kinds if own.own in meter.related] or [own for own in kinds if meter.leads_to(own)] or kinds
     )

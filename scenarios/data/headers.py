@@ -1,4 +1,4 @@
-"""The names of a table's columns: their row, a row of units, and cells that have no name."""
+"""Finds the names of a table's columns, merges a row of units into them, and handles cells without a header."""
 
 import re
 
@@ -17,13 +17,17 @@ _UNIT_OF_TIME = re.compile(
     r"(?i)|-|[\[(].*[\])]|[dmyjths:./ -]{5,}(?:am/pm|tt)?|ts|units?|einheit(?:en)?|iso ?8601|(?:utc|gmt|local)\b.*"
 )
 _KIND_OF_VALUE = re.compile("(?i)counter|analog|status")
-# The two cells into which an unquoted comma parts a number, by the decimal mark.
+# For each decimal mark: patterns for the two cells into which an unquoted comma splits a number.
 _HALVES = {",": (r"[-+]?\d+", r"\d+"), ".": (r"[-+]?[1-9]\d{0,2}", r"\d{3}(?:\.\d+)?")}
 
 
-def find_headers(grid: pd.DataFrame, above: list[int], date_place: int) -> tuple[list[str], list[int]]:
-    """The names and their lines: the nearest row of two or more cells, with a row of units if there is one."""
-    rows: dict[int, list[str]] = {line: list(grid.loc[line]) for line in above[-20:]}
+def find_headers(cells: pd.DataFrame, above: list[int], date_place: int) -> tuple[list[str], list[int]]:
+    """Return the column names, and the numbers of the lines that they are on.
+
+    The header is the nearest row above the data that has text beyond its first cell. If that is a row of units, it is
+    merged with the names above it.
+    """
+    rows: dict[int, list[str]] = {line: list(cells.loc[line]) for line in above[-20:]}
     lines = [line for line, row in rows.items() if any(cell.strip("-:") for cell in row[1:])]
     if not lines:
         return [], []
@@ -54,7 +58,10 @@ def _may_head(names: list[str], below: list[str], date_place: int) -> bool:
 
 
 def _are_units(units: list[str], names: list[str], date_place: int) -> bool:
-    """A header such as `time,kWh` has units too, but the line above it is no header."""
+    """Return whether `units` is a row of units under the header row `names`.
+
+    A header such as `time,kWh` holds units too, so the row above must itself look like a header.
+    """
     named = _named(units, date_place)
     has_a_unit = any(len(cell.split()) < 3 and unit_in(f"temperature ({cell})", None) for cell in named)
     if not has_a_unit or not _may_head(names, units, date_place):
@@ -76,7 +83,11 @@ def _tidy(names: list[str], date_place: int) -> list[str]:
 def with_long_rows(
     headers: list[str], body: pd.DataFrame, date_place: int, delimiter: str, decimal: str | None
 ) -> tuple[list[str], pd.DataFrame, list[Note]]:
-    """For rows with more cells than the header. Those are remarks, halves of a number, or a sign of shifted names."""
+    """Handle rows that have more cells than the header, and return the new headers, rows and notes.
+
+    The extra cells are remarks, halves of a number that a comma has split, or a sign that the names do not line up with
+    the columns.
+    """
     width = len(headers)
     if delimiter == ",":
         body = _rejoined(body, width, date_place, decimal)
@@ -94,7 +105,7 @@ def with_long_rows(
 
 
 def _rejoined(body: pd.DataFrame, width: int, date_place: int, decimal: str | None) -> pd.DataFrame:
-    """With numbers whole that an unquoted comma has cut in two."""
+    """Return the rows after rejoining the numbers that an unquoted comma has split into two cells."""
     before, after = (re.compile(half) for half in _HALVES[decimal or ","])
     long_rows, mended = body[(body.iloc[:, width:] != "").any(axis=1)], {}
     for line, row in zip(long_rows.index, long_rows.to_numpy().tolist(), strict=True):
@@ -122,5 +133,8 @@ def _rejoined(body: pd.DataFrame, width: int, date_place: int, decimal: str | No
 
 
 def _is_unique(row: list[str], cuts: list[int], after: re.Pattern[str], last: int) -> bool:
-    """Of three whole numbers in a row, either pair could be one."""
+    """Return whether the cells can be rejoined in only one way.
+
+    Among three adjacent whole numbers, either pair could be one decimal number.
+    """
     return all(place + 2 > last or place + 2 in cuts or not after.fullmatch(row[place + 2]) for place in cuts)

@@ -23,7 +23,7 @@ _MOST_REMARKS, _DEEPEST = 500, 20
 
 
 def parse_json(text: str, path: Path) -> Any:
-    """One document, or one on each line. None if the text is something else, such as CSV under `[Time]`."""
+    """Parse JSON or JSON Lines. Return None for other text, such as CSV whose first header is `[Time]`."""
     if not text[:200].lstrip().startswith(("[", "{")):
         return None
     try:
@@ -37,7 +37,11 @@ def parse_json(text: str, path: Path) -> Any:
 
 
 def table_in_json(document: Any, name: str, block: Sequence[str]) -> Table:
-    """What stands outside the records serves as the banner. Several tables with dates are the file's blocks."""
+    """Return the table of dated records in a JSON document.
+
+    Values outside the records become its remarks. If the document holds several tables with dates, they count as the
+    file's blocks.
+    """
     by_path: dict[str, list[Record]] = defaultdict(list)
     for path, record in _records(document, "", {}, 0):
         by_path[path].append(record)
@@ -65,8 +69,8 @@ def _as_table(records: list[Record], name: str) -> Table:
     headers = list(dict.fromkeys(key for record in records for key in record))
     check_cells(len(headers) * len(records))
     cells = [[_cell(record.get(key)) for key in headers] for record in records]
-    grid = pd.DataFrame(cells, range(1, len(cells) + 1), dtype=object).astype(TEXT)
-    return Table([" ".join(key.split()) for key in headers], grid, date_column(grid, name)[0], "")
+    sheet = pd.DataFrame(cells, range(1, len(cells) + 1), dtype=object).astype(TEXT)
+    return Table([" ".join(key.split()) for key in headers], sheet, date_column(sheet, name)[0], "")
 
 
 def _cell(value: Any) -> str:
@@ -86,7 +90,7 @@ def _is_by_time(node: Any) -> bool:
 
 
 def _flat(node: Record, prefix: str = "", depth: int = 0) -> Record:
-    """The plain values, by dotted keys."""
+    """Flatten nested objects into their scalar values, under dotted keys."""
     found = {}
     for key, value in node.items():
         if _is_plain(value):
@@ -104,7 +108,10 @@ def _settings(document: Any) -> Record:
 
 
 def _records(node: Any, path: str, around: Record, depth: int) -> Iterator[tuple[str, Record]]:
-    """Each with the path of its table. Records within a record also get that one's values, which are `around`."""
+    """Yield each record under `node`, with the path of its table.
+
+    A nested record also gets the values of the record that encloses it, which are passed as `around`.
+    """
     if depth > _DEEPEST or _is_plain(node):
         return
     if _is_by_time(node):
@@ -132,7 +139,7 @@ def _within(record: Record, around: Record) -> Record:
 
 
 def _is_a_column(node: Any) -> bool:
-    """A list of plain values, or such values by their time or their row's number."""
+    """Return whether a node is a column: a list of scalars, or an object of scalars keyed by time or by row number."""
     if isinstance(node, dict):
         return (
             bool(node) and all(map(_is_plain, node.values())) and (_is_by_time(node) or all(map(str.isdecimal, node)))

@@ -1,4 +1,4 @@
-"""Finds the table in a grid: the rows that have a date, and the header above them."""
+"""Finds the table among a file's cells: the rows that have a date, and the header above them."""
 
 import re
 from collections import Counter
@@ -21,32 +21,32 @@ _MOST_REMARKS = 500
 
 
 def find_table(
-    grid: pd.DataFrame, delimiter: str, name: str, block: Sequence[str] = (), decimal: str | None = None
+    cells: pd.DataFrame, delimiter: str, name: str, block: Sequence[str] = (), decimal: str | None = None
 ) -> Table:
-    grid = grid[(grid != "").any(axis=1)]
-    place, form = date_column(grid, name)
-    is_data = grid[place].astype(object).map(form.fullmatch).notna()
-    dated = grid[is_data]
-    first = next((line for line in dated.index[:_MOST_REMARKS] if has_number(_row(grid, line), place)), dated.index[0])
-    blocks = blocks_in(grid, is_data & (grid.index >= first))
+    cells = cells[(cells != "").any(axis=1)]
+    place, form = date_column(cells, name)
+    is_data = cells[place].astype(object).map(form.fullmatch).notna()
+    dated = cells[is_data]
+    first = next((line for line in dated.index[:_MOST_REMARKS] if has_number(_row(cells, line), place)), dated.index[0])
+    blocks = blocks_in(cells, is_data & (cells.index >= first))
     if block:
         number, *later = sorted({pick_block([own.title for own in blocks], wanted) for wanted in block})
-        lines = _lines_of_block(grid, blocks, number, place)
+        lines = _lines_of_block(cells, blocks, number, place)
         lines += [line for own in later for line in (*blocks[own].above, *blocks[own].rows)]
-        return replace(find_table(grid.loc[lines], delimiter, name, decimal=decimal), blocks=[])
+        return replace(find_table(cells.loc[lines], delimiter, name, decimal=decimal), blocks=[])
     titles = [own.title for own in blocks] if len(blocks) > 1 else []
     with offering_blocks(titles):
-        return replace(_one_table(grid, is_data, first, place, delimiter, decimal), blocks=titles)
+        return replace(_one_table(cells, is_data, first, place, delimiter, decimal), blocks=titles)
 
 
-def _lines_of_block(grid: pd.DataFrame, blocks: list[Block], number: int, date_place: int) -> list[int]:
-    """With the file's banner, and with the first block's header if it has none of its own."""
+def _lines_of_block(cells: pd.DataFrame, blocks: list[Block], number: int, date_place: int) -> list[int]:
+    """Return the line numbers of one block, with the file's banner and, if it has no header, the first block's."""
     block, opening = blocks[number], blocks[0].above
     if number == 0:
         return [*opening, *block.rows]
-    above = [line for line in block.above if not _is_a_total(_row(grid, line), date_place)]
-    if any(_may_be_a_header(_row(grid, line), date_place) for line in above):
-        first_header = find_headers(grid, opening, date_place)[1]
+    above = [line for line in block.above if not _is_a_total(_row(cells, line), date_place)]
+    if any(_may_be_a_header(_row(cells, line), date_place) for line in above):
+        first_header = find_headers(cells, opening, date_place)[1]
         opening = [line for line in opening if line not in first_header]
     return [*opening, *above, *block.rows]
 
@@ -60,24 +60,24 @@ def _may_be_a_header(row: list[str], date_place: int) -> bool:
 
 
 def _one_table(
-    grid: pd.DataFrame, is_data: pd.Series, first: int, place: int, delimiter: str, decimal: str | None
+    cells: pd.DataFrame, is_data: pd.Series, first: int, place: int, delimiter: str, decimal: str | None
 ) -> Table:
-    dated, others = grid[is_data], grid[~is_data]
+    dated, others = cells[is_data], cells[~is_data]
     above = [int(line) for line in others.index if line < first]
-    headers, header_lines = find_headers(grid, above, place)
+    headers, header_lines = find_headers(cells, above, place)
     start = header_lines[-1] if header_lines else above[-1] if above else 0
     body, skipped = dated[dated.index > start], others[others.index > start]
     if (is_total := _labelled_as_totals(body)).any():
         body, skipped = body[~is_total], pd.concat([skipped, body[is_total]])
     is_a_whole_day = _without_a_time_of_day(body, place)
     body = body[~is_a_whole_day]
-    headers = headers or [f"column {number + 1}" for number in range(grid.shape[1])]
+    headers = headers or [f"column {number + 1}" for number in range(cells.shape[1])]
     notes: list[Note] = []
     if (body.iloc[:, len(headers) :] != "").any(axis=None):
         headers, body, notes = with_long_rows(headers, body, place, delimiter, decimal)
-    around = grid[(grid.index <= start) | (grid.index > body.index[-1])].drop(header_lines).head(_MOST_REMARKS)
+    around = cells[(cells.index <= start) | (cells.index > body.index[-1])].drop(header_lines).head(_MOST_REMARKS)
     remarks = [BETWEEN_CELLS.join(row).rstrip(BETWEEN_CELLS) for row in around.to_numpy().tolist()]
-    header_rows = [_row(grid, line) for line in header_lines]
+    header_rows = [_row(cells, line) for line in header_lines]
     notes += _check_skipped(skipped, place, int(body.index[-1]), header_rows)
     if count := int(is_a_whole_day.sum()):
         notes.append(
@@ -93,7 +93,11 @@ def _one_table(
 
 
 def _labelled_as_totals(body: pd.DataFrame) -> pd.Series:
-    """The last row if it alone says so, and rows that say so where the others have their time or nothing."""
+    """Return a mask of the rows that are labelled as totals.
+
+    That is the last row if no other row near the end has such a label, and any row with the label in a column where the
+    others have a clock time or nothing.
+    """
     is_total = pd.Series(False, body.index)
     at_the_end = body.tail(50).map(lambda cell: bool(re.fullmatch(_SUMS, cell.casefold()))).any(axis=1)
     is_total.iloc[-1] = len(body) > 1 and bool(at_the_end.iloc[-1]) and at_the_end.sum() == 1
@@ -105,25 +109,28 @@ def _labelled_as_totals(body: pd.DataFrame) -> pd.Series:
 
 
 def _without_a_time_of_day(body: pd.DataFrame, date_place: int) -> pd.Series:
-    """Where the time stands beside the date, the few rows that lack it are the totals of their days."""
+    """Return a mask of the few rows that lack a time in the column beside the date. They are daily totals."""
     cells = body[body.columns[min(date_place + 1, body.shape[1] - 1)]]
     is_empty = (cells == "").astype(bool)
     return is_empty & (is_empty.mean() < 0.1 and mostly(CLOCK, list(cells.iloc[:: len(cells) // 40 + 1])))
 
 
-def _row(grid: pd.DataFrame, line: int) -> list[str]:
-    return list(grid.loc[line])
+def _row(cells: pd.DataFrame, line: int) -> list[str]:
+    return list(cells.loc[line])
 
 
-def date_column(grid: pd.DataFrame, name: str) -> tuple[int, re.Pattern[str]]:
-    """Where most rows have their first date, in the clearest form that enough of them have."""
-    rows = grid.iloc[:: len(grid) // 150 + 1].to_numpy().tolist()
+def date_column(cells: pd.DataFrame, name: str) -> tuple[int, re.Pattern[str]]:
+    """Return the column in which most rows have their first date, and the pattern that those dates match.
+
+    The least ambiguous pattern that enough rows match is taken.
+    """
+    rows = cells.iloc[:: len(cells) // 150 + 1].to_numpy().tolist()
     with_numbers = sum(has_number(row, -1) for row in rows)
     for form in DATE_FORMS:
         firsts = Counter(next((place for place, cell in enumerate(row) if form.fullmatch(cell)), None) for row in rows)
         del firsts[None]
         for place, count in firsts.most_common(1):
-            if place is not None and 3 * count >= with_numbers and grid.shape[1] > 1:
+            if place is not None and 3 * count >= with_numbers and cells.shape[1] > 1:
                 return place, form
     raise BadValueError(
         f"{name} holds no table with a column of dates",
@@ -132,7 +139,10 @@ def date_column(grid: pd.DataFrame, name: str) -> tuple[int, re.Pattern[str]]:
 
 
 def _check_skipped(rows: pd.DataFrame, date_place: int, last_data_line: int, headers: list[list[str]]) -> list[Note]:
-    """A row with numbers and no date is left out only where it is plainly not data."""
+    """Return a note on the skipped rows that have numbers but no date.
+
+    Raises unless each is plainly not data, such as a total or a footer.
+    """
     left_out = []
     for line, row in zip(rows.index, rows.to_numpy().tolist(), strict=True):
         if row in headers or row[0].startswith("#") or not has_number(row, date_place):

@@ -21,10 +21,10 @@ def is_nem(text: str) -> bool:
 
 
 def read_nem(text: str, name: str) -> Table:
-    """A row for each interval of each channel."""
+    """Read a NEM12 or NEM13 file into a table with a row for each interval of each channel."""
     from nemreader import NEMFile
 
-    if re.match(r'\s*"?\d+"?[;\t]', text):  # As a spreadsheet with decimal commas saves it.
+    if re.match(r'\s*"?\d+"?[;\t]', text):  # The file was saved by a spreadsheet that uses decimal commas.
         text = re.sub("[;\t]", ",", text.replace(",", "."))
     lines = [line.strip().replace(", ", ",") for line in text.strip().split("\n")]
     lines = [line + _OPTIONAL_FIELDS * line.startswith("300,") for line in lines]
@@ -50,14 +50,17 @@ def read_nem(text: str, name: str) -> Table:
         for own in readings
     ):
         notes.append(Note(f"{estimated:,} readings of the file are estimates or substitutes"))
-    # The market's clock never changes.
+    # NEM time has no daylight saving.
     table = Table(headers, cells, remarks=["UTC offset: +10:00"], notes=notes, registers=[2, 3])
     table.worked_out["value_column"] = headers.index("value")
     return table
 
 
 def _value(reading: Any, name: str) -> float | None:
-    """A record with too many or too few values shows by what stands in the place of its quality."""
+    """Return a reading's value, or None if it is flagged as null.
+
+    Raises if the quality field holds no quality flag, which shows that the record has too many or too few values.
+    """
     quality, value = reading.quality_method.strip(), reading.read_value
     if not _QUALITY.fullmatch(quality) and (quality or value is None):
         raise BadValueError(

@@ -39,7 +39,7 @@ def has_number(row: list[str], date_place: int) -> bool:
 
 
 def parse_numbers(cells: pd.Series, decimal: str | None, delimiter: str) -> Floats:
-    """Blank cells are NaN. Text cells are labelled by their line."""
+    """Parse cells as numbers, with NaN for blank ones. The index of `cells` gives the line numbers for messages."""
     if pd.api.types.is_numeric_dtype(cells):
         return np.asarray(cells.to_numpy(np.float64, na_value=np.nan))
     written = cells
@@ -66,7 +66,7 @@ def parse_numbers(cells: pd.Series, decimal: str | None, delimiter: str) -> Floa
 
 
 def _undecorated(cells: pd.Series) -> pd.Series:
-    """Without a currency, a unit that all cells share, and spaces between thousands."""
+    """Strip a currency sign, a unit that all cells share, and the spaces or apostrophes between thousands."""
     cells = cells.str.replace(_MINUS, "-").str.replace(r"^[€$£]\s*", "", regex=True)
     if unit := unit_of_cells(cells):
         cells = cells.str.removesuffix(unit).str.strip()
@@ -75,13 +75,16 @@ def _undecorated(cells: pd.Series) -> pd.Series:
 
 
 def unit_of_cells(cells: pd.Series) -> str | None:
-    """What follows the first number, as in `0.5 kWh`."""
+    """Return the unit that follows the first number in the cells, as in `0.5 kWh`, or None if there is none."""
     first = next(filter(None, map(NUMBER.fullmatch, map(str, cells.iloc[:: len(cells) // 50 + 1]))), None)
     return first["unit"].strip() if first and first["unit"] else None
 
 
 def _decimal_mark(cells: pd.Series, delimiter: str) -> str:
-    """The mark that cannot be a thousands separator. `1,234` alone could be either."""
+    """Infer the decimal mark from the cells in which it cannot be a thousands separator.
+
+    Raises if there are only ambiguous cells, such as `1,234`.
+    """
     marked = cells[cells.str.fullmatch(r"[-+]?\d*(?:[.,]\d+)+(?:[eE][-+]?\d+)?")]
     clear = marked[~marked.str.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")]
     if len(clear):

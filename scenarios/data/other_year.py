@@ -17,10 +17,10 @@ BLOCK_S = 900
 def lay_onto(
     data: Intervals, first_s: int, stop_s: int, zone: tzinfo, *, keeps_weekdays: bool
 ) -> tuple[Intervals, Ints]:
-    """Also returns how far each quarter of an hour was moved, in seconds.
+    """Return the data moved onto the time from `first_s` to `stop_s`, and each quarter of an hour's shift in seconds.
 
-    With `keeps_weekdays`, a day takes the nearest day of its weekday, by the local clock. Otherwise it takes the same
-    date by UTC, which keeps the sun in its place, and a leap day repeats 28 February.
+    With `keeps_weekdays`, each day takes its data from the nearest date with the same weekday, by the local clock.
+    Otherwise it takes the same date by UTC, which keeps the sun's position, and a leap day repeats 28 February.
     """
     blocks_s = np.arange(first_s // BLOCK_S * BLOCK_S, stop_s, BLOCK_S)
     own_zone = zone if keeps_weekdays else UTC
@@ -48,7 +48,7 @@ def lay_onto(
             "Change time.start, or give a whole year.",
         )
 
-    # What has no place is looked for beyond the data, and so stays unknown.
+    # A quarter of an hour without a source is mapped to a time after the data end, so that it stays unknown.
     moved_s = np.where(is_placed, blocks_s - source_s, blocks_s[0] - data.end_s)
     return moved_alike(data, first_s, moved_s), moved_s
 

@@ -1,4 +1,4 @@
-"""The numbers in the rows of one register, without the rows that hold none of their own."""
+"""Reads the values in the rows of one meter register, leaving out totals, empty duplicates and padding."""
 
 from contextlib import suppress
 from datetime import tzinfo
@@ -34,7 +34,7 @@ class Part(NamedTuple):
 
 
 def read_part(table: Table, times: Times, rows: Ints, places: list[int], form: FromFile, notes: list[Note]) -> Part:
-    """Without the rows that are totals of others."""
+    """Read the values of `rows` in the columns `places`, leaving out rows that are totals of others."""
     try:
         values = [_values(table, own, rows, form, notes) for own in places]
     except BadValueError:
@@ -75,7 +75,10 @@ def _values(table: Table, position: int, rows: Ints, form: FromFile, notes: list
 
 
 def counter_beside(table: Table, times: Times, part: Part, places: list[int], form: FromFile) -> str | None:
-    """A running total in another column, which shows that each value was counted up to its time."""
+    """Return the name of another column that is the running total of these values, if there is one.
+
+    Such a column shows that each row's time is the end of its interval.
+    """
     is_settled = form.stamps or form.cumulative or times.are_ends or times.stamps.length_s is not None
     if is_settled or len(table.headers) > _MOST_COLUMNS_TO_SEARCH or names_starts(table, times):
         return None
@@ -88,7 +91,7 @@ def counter_beside(table: Table, times: Times, part: Part, places: list[int], fo
 
 
 def without_empty_opening(times: Times, part: Part) -> Part:
-    """The first reading has nothing before it to count from."""
+    """Drop the earliest row if it is empty, since a meter's first reading has no earlier one to give an amount."""
     kept = np.ones(len(part.rows), bool)
     first = times.stamps.clock_s[part.rows].argmin()
     kept[first] = any(np.isfinite(own[first]) for own in part.values)
@@ -100,13 +103,17 @@ def placed_rows(timing: TableTimes, zone: tzinfo, rows: Ints, values: Floats, no
     placed = timing.placed(rows, zone)
     is_empty = empty_twins(clock_s, placed.instant_s, length_s, values)
     if is_empty.any():
-        placed = timing.placed(rows[~is_empty], zone)  # The twins may have hidden which pass of autumn's hour a row is.
+        # Place the rows again: the duplicates may have hidden which occurrence of autumn's repeated hour a row is in.
+        placed = timing.placed(rows[~is_empty], zone)
         notes.append(Note(f"{is_empty.sum():,} empty rows were left out, since others have a value for their time"))
     return Rows(placed, values[~is_empty], length_s[~is_empty])
 
 
 def without_padding(rows: Rows, notes: list[Note]) -> Rows:
-    """Interpolating the empty rows would count each amount several times."""
+    """Drop the empty rows of a column that has a value only in every n-th row.
+
+    Interpolating them would count each amount several times.
+    """
     placed, kept = rows.placed, np.isfinite(rows.values)
     if not is_padded(placed.instant_s, rows.values):
         return rows

@@ -1,4 +1,4 @@
-"""Puts a table's rows in real time: which zone holds, and which instant each row has."""
+"""Decides which time zone a table's times are in, and converts each row's time to a UTC instant."""
 
 from dataclasses import dataclass, replace
 from datetime import UTC, tzinfo
@@ -17,7 +17,7 @@ from hearthgrid.scenarios.series.forms import FromFile
 
 @dataclass(frozen=True)
 class TableTimes:
-    """A wide table's times are read and placed once for all its columns."""
+    """A table's times, cached so that they are parsed and converted only once for all its columns."""
 
     times: Times
     _of_all_rows: dict[tzinfo, Placed]
@@ -47,7 +47,10 @@ class TableTimes:
         return place(times.clock_s(zone)[rows], zone, are_ends=times.are_ends)
 
     def zone(self, given: str | None, scenarios: tzinfo | None, rows: Ints, notes: list[Note]) -> tzinfo:
-        """The one that is `given`, or the file's, or the scenario's. Without any, the clock changes decide."""
+        """Return the zone of the times: `given`, or else the file's, or else the scenario's.
+
+        If there is none, it is inferred from the rows' UTC offsets or clock changes.
+        """
         stated, stamps = self.times.zone.stated, self.times.stamps
         files, doubt = self._files_zone(scenarios, rows)
         if given:
@@ -70,7 +73,7 @@ class TableTimes:
         return zone
 
     def _files_zone(self, scenarios: tzinfo | None, rows: Ints) -> tuple[tzinfo | None, str]:
-        """The zone that the file states, if any, and what leaves it in doubt."""
+        """Return the zone that the file states, if any, and the text of a warning if that is in doubt."""
         stated, stamps = self.times.zone.stated, self.times.stamps
         year = int(str(np.datetime64(int(stamps.clock_s[0]), "s"))[:4])
         files, doubt = self._likeliest(stated.zones, rows) if stated.zones else None, stated.doubt
@@ -85,7 +88,7 @@ class TableTimes:
         return files, doubt
 
     def _cannot_tell(self, *zones: tzinfo, rows: Ints) -> bool:
-        """Whether two zones put the rows at other instants, and no clock change in them shows which is right."""
+        """Return whether two zones give the rows different instants, and no clock change shows which is right."""
         one, other = (self.placed(rows, own) for own in zones)
         return one.oddities == other.oddities and bool((one.instant_s != other.instant_s).any())
 

@@ -1,4 +1,4 @@
-"""From rows with a time and a value to intervals."""
+"""Converts rows with a time and a value to intervals."""
 
 from dataclasses import dataclass, field
 from datetime import UTC, tzinfo
@@ -23,7 +23,7 @@ _LONGEST_HOLD_S = 3 * HOUR_S
 
 @dataclass(frozen=True)
 class Rows:
-    """One register of a meter, or one column. `length_s` is NaN where the file does not give it."""
+    """The rows of one meter register or one column. `length_s` is NaN where the file gives no interval length."""
 
     placed: Placed
     values: Floats
@@ -32,9 +32,9 @@ class Rows:
 
 @dataclass
 class Assembler:
-    """`are_amounts` says that values are energy in an interval, and not means over it.
+    """Builds intervals from rows. `are_amounts` means that each value is its interval's energy, and not a mean.
 
-    `may_be_uneven` lets amounts run from each row to the next, however far apart they are.
+    With `may_be_uneven`, an amount may cover the time from its row to the next, however far apart they are.
     """
 
     zone: tzinfo
@@ -46,8 +46,8 @@ class Assembler:
     may_be_uneven: bool = False
 
     def intervals(self, parts: list[Rows]) -> Intervals:
-        """The sum of the parts. Amounts become amounts an hour."""
-        # Rows longer than a clock change keep their place on the clock.
+        """Add the parts up into one series of intervals. Amounts are converted to rates per hour."""
+        # Rows of two hours or more are measured on the local clock, so that a clock change does not shift them.
         is_coarse = self.is_on_the_clock and usual_step_s(parts[0].placed.instant_s) >= 2 * HOUR_S
         mended = [self._distinct(rows) if is_coarse else self._through_clock_changes(rows) for rows in parts]
         instant_s, values, length_s = (np.concatenate(own) for own in zip(*mended, strict=True))
@@ -83,7 +83,11 @@ class Assembler:
         return instant_s, values
 
     def _distinct(self, rows: Rows, kept: np.ndarray | slice = slice(None)) -> tuple[Ints, Floats, Floats]:
-        """In order of time. A row that only repeats another, as where two downloads overlap, is dropped."""
+        """Return the rows' instants, values and lengths in order of time, with one row for each instant.
+
+        A row that only repeats another, as where two downloads overlap, is dropped. If `duplicates` is first, last or
+        sum, that rule applies instead.
+        """
         order = np.arange(len(rows.values))[kept]
         order = order[np.argsort(rows.placed.instant_s[order], kind="stable")]
         instant_s, values = rows.placed.instant_s[order], rows.values[order]
@@ -93,7 +97,7 @@ class Assembler:
             return self._merged(instant_s, values, rows.length_s[order])
         if len(again):
             when = label(instant_s[again[differs.argmax()]], self.zone)
-            # Equal rows in a single hour are an autumn's two, read in the wrong zone.
+            # Duplicates within a single autumn night's hour are the repeated hour, read in the wrong zone.
             is_one_hour = instant_s[again[-1]] - instant_s[again[0]] < HOUR_S and when[5:7] in ("04", "10", "11")
             if differs.any() or (is_one_hour and when[11:13] in ("01", "02", "03") and self.is_on_the_clock):
                 raise BadValueError(
@@ -115,7 +119,11 @@ class Assembler:
         return distinct_s, merged.to_numpy(np.float64, copy=True), length_s[first]
 
     def _through_clock_changes(self, rows: Rows) -> tuple[Ints, Floats, Floats]:
-        """Days that were forced to 24 hours keep their energy. Means are left out in spring and repeated in autumn."""
+        """Repair days with a clock change that the file lists as having 24 hours.
+
+        Amounts are moved or split so that the day keeps its energy. Means are dropped for the hour skipped in spring,
+        and used twice for the hour repeated in autumn.
+        """
         placed = rows.placed
         instant_s, values, length_s = self._distinct(rows, ~placed.is_skipped)
         is_extra = placed.is_skipped & np.isfinite(rows.values)

@@ -50,7 +50,10 @@ def value_columns(table: Table, times: Times, named: Sequence[str]) -> list[int]
 
 
 def registers(table: Table, where: Mapping[str, Sequence[str]]) -> list[Ints]:
-    """The rows that `where` picks, apart for each of its values. A `*` in a value stands for any text."""
+    """Return the indices of the rows that `where` picks, in a separate array for each value that it matches.
+
+    A `*` in a value matches any text.
+    """
     is_picked, group = np.ones(len(table.cells), bool), np.zeros(len(table.cells), np.int64)
     for name, wanted in where.items():
         place = table.position(name)
@@ -75,12 +78,12 @@ def registers(table: Table, where: Mapping[str, Sequence[str]]) -> list[Ints]:
 
 def _pick_rows(message: str, header: str, values: Sequence[str]) -> BadValueError:
     choices = listed([value or "''" for value in values])
-    key = f"'{header}'" if re.search(r"[#:,\[\]{}]", header) else header  # As YAML needs it.
+    key = f"'{header}'" if re.search(r"[#:,\[\]{}]", header) else header  # YAML needs such a key quoted.
     return BadValueError(message, f"Pick with `where: {{{key}: ...}}`, from: {choices}. Several are added up.")
 
 
 def refuse_mixed_registers(table: Table, times: Times, rows: Ints, values: Sequence[int]) -> None:
-    """Where times come again and again, some column tells those rows apart, or they are in different blocks."""
+    """Raise if many times are repeated, and another column or the file's blocks tell those rows apart."""
     clock_s = times.stamps.moment_s[rows]
     distinct = len(np.unique(clock_s))
     if distinct > 0.8 * len(rows):
@@ -103,7 +106,10 @@ def refuse_mixed_registers(table: Table, times: Times, rows: Ints, values: Seque
 
 
 def check_later_headers(table: Table, places: Sequence[int], notes: list[Note]) -> None:
-    """Downloads that were joined may differ in their language, but not in the order or the units of their columns."""
+    """Check the header rows that come later in the table, as where several downloads were joined.
+
+    They may be in another language, which gives a warning, but may not change the order or the units of the columns.
+    """
     for line, row in table.later_headers.items():
         for header, later in ((table.headers[place], row[place]) for place in places):
             units = {unit_in(header, None), unit_in(later, None)} - {None}
@@ -144,7 +150,7 @@ def unit_of(table: Table, place: int, rows: Ints, form: FromFile, quantity: Quan
 
 
 def _is_converted_by_hand(unit: Unit, form: FromFile, source: str) -> bool:
-    """Scenarios that convert a unit themselves must not have it converted twice."""
+    """Return whether the scenario's `scale` or `add` seems to convert the unit, so that it is not converted twice."""
     is_always_converted = source == "its header" and not re.search("m3|therm|GBp", unit.name)
     if unit.quantity == "power" or (unit.quantity == "price" and is_always_converted):
         return False
@@ -158,7 +164,7 @@ def _is_a_unit(cell: str) -> bool:
 
 
 def _has_a_unit(cell: str) -> bool:
-    """As in `Import (kW)`."""
+    """Return whether a cell has a unit in brackets, as in `Import (kW)`."""
     return any(_is_a_unit(found[1:-1].strip()) for found in UNIT_IN_BRACKETS.findall(cell))
 
 
@@ -183,7 +189,7 @@ def _stated_elsewhere(table: Table, place: int, rows: Ints, quantity: Quantity |
     legend = table.legend(place)
     if (stated := unit_in(f"{legend} {table.headers[place]}", quantity)) or UNIT_IN_BRACKETS.search(legend):
         return stated, "the legend"
-    # A remark counts only if it is a unit and nothing else, or has one in brackets or after the word.
+    # A unit in a remark counts only if it fills a cell, is in brackets, or follows a word such as "unit" or "in".
     pattern = r"(?:^|; |[(\[]|(?i:unit|unité|einheit|eenheid| in):? )([^;()\[\]:]{1,12}?)(?= ;|[)\]]|\.?$)"
     named = {found for line in table.remarks for found in re.findall(pattern, line) if is_unit(found) and found != "K"}
     return unit_in(named.pop(), quantity) if len(named) == 1 else None, "the lines around the table"

@@ -9,7 +9,7 @@ from hearthgrid.core.series import Floats, Ints
 from hearthgrid.core.timegrid import in_words
 from hearthgrid.scenarios.series.intervals import Intervals
 
-# Covers a logger's jitter, days of 23 and 25 hours, and months.
+# The relative tolerance on a step's length. It covers a logger's jitter, days of 23 and 25 hours, and unequal months.
 _SLACK = 0.12
 _ROWS_FOR_A_NEW_STEP = 8
 _MONTH_S = 28 * 86_400
@@ -28,7 +28,11 @@ def usual_step_s(times_s: Ints) -> int:
 
 
 def fitting_step_s(data: Intervals) -> int:
-    """The usual step, or a round one near the mean if the usual one covers little of the time, as in a burst."""
+    """Return a step that suits the data, in seconds.
+
+    That is the most common one, unless it covers little of the time, as with bursts of rows. Then it is a round step
+    near the mean.
+    """
     step_s, lengths_s = usual_step_s(data.edges_s), np.diff(data.edges_s)
     known_s = lengths_s[np.isfinite(data.values)]
     if not len(known_s) or known_s.mean() <= _MOST_STEPS_FOR_A_ROW * step_s:
@@ -45,10 +49,13 @@ def extents(
     longest_hold_s: float | None,
     may_be_uneven: bool,
 ) -> tuple[Ints, Ints, bool]:
-    """Each row's start and end, and whether the rows are irregular. Times are sorted and distinct.
+    """Return each row's start and end in seconds, and whether the rows are irregular.
 
-    `given_s` has the lengths that the file states, or NaN. With `longest_hold_s`, irregular rows hold until the next.
-    With `may_be_uneven`, amounts do so too, and so do a few odd rows among regular ones.
+    `times_s` must be sorted and distinct.
+
+    `given_s` has the lengths that the file states, or NaN. With `longest_hold_s`, each irregular row lasts until the
+    next, if that is no further away. With `may_be_uneven`, irregular rows are also accepted if they are amounts, or a
+    few among regular ones.
     """
     if are_ends:
         starts_s, ends_s, is_irregular = extents(
@@ -90,7 +97,10 @@ def extents(
 
 
 def _step_at_each_row(times_s: Ints) -> Floats:
-    """A file may go over from hours to quarters. A new step counts once it has held for several rows."""
+    """Return the step in force at each row, in seconds, since a file may change from hours to quarters.
+
+    A new step counts once it has held for several rows.
+    """
     steps_s = np.diff(times_s)
     firsts = np.flatnonzero(np.diff(steps_s, prepend=0))
     lasting = firsts[np.diff(firsts, append=len(steps_s)) >= _ROWS_FOR_A_NEW_STEP]

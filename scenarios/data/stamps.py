@@ -1,4 +1,4 @@
-"""Dates and clock times as text, turned into seconds on the clock as it was written."""
+"""Parses dates and clock times into seconds since 1970, without converting their time zone."""
 
 import re
 from dataclasses import dataclass, replace
@@ -41,7 +41,7 @@ _PACKED = re.compile(rf"{_COMPACT}(?:[ T:_]*{_TIME}{_ZONE})?(?:{_RANGE}(?P<end>.
 EPOCH = re.compile(r"1\d{9}(?:\d{3})?(?:\.0+)?")
 YEAR = re.compile(r"(?:19|20)\d\d")
 DATE_FORMS = (_DATED, _PACKED, EPOCH, YEAR)
-"""The clearest first. The later ones could also be plain numbers."""
+"""The patterns of a date, the least ambiguous first. The later ones also match plain numbers."""
 CLOCK = re.compile(
     r"\d\d?[:h]\d\d(?::\d\d(?:\.\d+)?)? *(?:[ap]\.?m\.?|uhr)?"
     r"(?: *[-+\u2013] *\d\d?[:h]\d\d.*| *[a-z]{1,4})?|\d\d? - \d\d?",
@@ -51,7 +51,10 @@ CLOCK = re.compile(
 
 @dataclass(frozen=True)
 class Stamps:
-    """`clock_s` counts from 1970 as if the clock showed UTC. `offset_s` is the clock's lead, if every row gives it."""
+    """The parsed times of some rows.
+
+    `clock_s` counts seconds from 1970 as if the clock showed UTC. `offset_s` is the UTC offset, if every row gives one.
+    """
 
     clock_s: Ints
     offset_s: Ints | None = None
@@ -62,7 +65,7 @@ class Stamps:
 
     @property
     def moment_s(self) -> Ints:
-        """In UTC if the offsets are known, and else on the clock."""
+        """The times in seconds since 1970: in UTC if the offsets are known, and otherwise by the local clock."""
         return self.clock_s if self.offset_s is None else self.clock_s - self.offset_s
 
     def ending_at(self, ends: "Stamps") -> "Stamps":
@@ -79,11 +82,11 @@ class Stamps:
         starts_s, row = np.unique(self.clock_s, return_inverse=True)
         is_too_long = length_s > 1.5 * np.append(np.diff(starts_s), np.inf)[row]
         if is_too_long.sum() >= max(1, (row < row.max()).sum() / 2):
-            return self  # These end something else, such as a contract.
+            return self  # These are not the ends of the rows' intervals, but of something else, such as a contract.
         return replace(self, length_s=np.where(length_s > 0, length_s, np.nan))
 
     def with_late_midnights(self) -> "Stamps":
-        """Where every 00:00 follows the evening of its own date, it means 24:00."""
+        """Read 00:00 as 24:00, if every such row follows the evening of its own date."""
         is_midnight = self.clock_s % DAY_S == 0
         before = np.maximum.accumulate(np.where(is_midnight, 0, np.arange(len(is_midnight))))
         since_s = (self.clock_s[before] - self.clock_s)[is_midnight]
@@ -96,7 +99,7 @@ class Stamps:
         return replace(self, clock_s=self.clock_s + DAY_S * is_midnight, has_hour_24=True)
 
     def with_last_moments_rounded(self) -> "Stamps":
-        """Times such as 00:59 and 00:14:59 are ends."""
+        """If all times are like 00:59, or all like 00:14:59, round them up and mark them as ends of intervals."""
         short_s = -self.clock_s % 900
         is_short = len(short_s) > 1 and ((short_s == 1).all() or (short_s == 60).all())
         return replace(self, clock_s=self.clock_s + short_s, has_hour_24=True) if is_short else self
@@ -108,7 +111,7 @@ def unreadable(cell: str, line: int, hint: str = "") -> BadValueError:
 
 
 def parse_stamps(cells: pd.Series, order: DateOrder | None) -> Stamps:
-    """Cells are labelled by their line."""
+    """Parse text cells as dates and times. The index of `cells` gives the line numbers for messages."""
     cells = cells.astype(object)
     form = next((form for form in DATE_FORMS[:3] if form.fullmatch(cells.iloc[0])), _DATED)
     found = [form.fullmatch(cell) for cell in cells]
@@ -146,7 +149,7 @@ def _require(is_good: np.ndarray, cells: pd.Series, hint: str = "") -> None:
 
 
 def _whole(texts: pd.Series) -> Ints:
-    """A month's name becomes its number, and nothing becomes 0."""
+    """Convert parts of dates to integers. A month's name becomes its number, and a missing part becomes 0."""
     codes, distinct = pd.factorize(texts.fillna("0"))
     numbers = [
         int(text) if text.isdecimal() else next(n + 1 for n, own in enumerate(_MONTHS) if re.match(own, text.lower()))
@@ -156,7 +159,7 @@ def _whole(texts: pd.Series) -> Ints:
 
 
 def _offsets_are_ends(parts: pd.DataFrame) -> bool:
-    """As in `00:00-01:00`, followed by `01:00-02:00`."""
+    """Return whether what looks like a UTC offset is an end time, as in `00:00-01:00` followed by `01:00-02:00`."""
     rows = parts.head(3)
     if len(rows) < 2 or rows["offset"].isna().any() or rows["minute"].isna().any():
         return False

@@ -26,7 +26,10 @@ class Note:
 
 @dataclass(eq=False)
 class Table:
-    """`cells` has a column for each of `headers`, by position, and is labelled by line. Text cells are stripped.
+    """A data file's table.
+
+    `cells` has a column for each of `headers`, by position, and is indexed by line number. Text cells are stripped of
+    whitespace.
 
     `remarks` are the lines above and below the table. `date_column` is where the layout found dates.
     """
@@ -43,12 +46,16 @@ class Table:
     blocks: list[str] = field(default_factory=list)
     """The titles of the file's parts, if it has several and none was picked."""
     later_headers: dict[int, list[str]] = field(default_factory=dict)
-    """By line, rows within the table that look like another header."""
+    """Rows within the table that look like another header, by line number."""
     worked_out: dict[Any, Any] = field(default_factory=dict)
-    """What many columns share, such as their times."""
+    """A cache of results that many columns share, such as their times."""
 
     def position(self, name: str) -> int:
-        """A header, the part of one before or in its bracket, `Usage #2` among equal ones, or `column 3`."""
+        """Return the position of the column that `name` picks.
+
+        The name may be a whole header, the part before or inside its brackets, `Usage #2` for the second of equal
+        headers, or `column 3` for one without a header.
+        """
         spelt = " ".join(name.split())
         for fits in (str.__eq__, _is_the_stem, _is_the_bracket):
             found = [
@@ -66,7 +73,7 @@ class Table:
         raise BadValueError(f"the file has no column '{name}'", suggest(name, named))
 
     def name(self, position: int) -> str:
-        """What picks this column and no other."""
+        """Return the name that picks this column and no other."""
         header = self.headers[position]
         if header and self.headers.count(header) > 1:
             return f"{header} #{self.headers[: position + 1].count(header)}"
@@ -79,7 +86,7 @@ class Table:
         return self.column(position).astype(TEXT).fillna("")
 
     def sample(self, position: int) -> list[str]:
-        """Some cells that are not empty, from all over a column."""
+        """Return up to 40 cells that are not empty, spread evenly over a column."""
         cells = self.column(position).dropna()
         cells = cells[cells != ""] if pd.api.types.is_string_dtype(cells) else cells
         return [str(cell) for cell in cells.iloc[:: len(cells) // 40 + 1]]
@@ -102,6 +109,9 @@ def mostly(pattern: re.Pattern[str], cells: list[str]) -> bool:
 
 
 def has_word(words: str, text: str) -> bool:
-    """`words` is a regular expression. Underscores and camelCase part words too."""
+    """Return whether `text` has a whole word that matches the regular expression `words`.
+
+    Underscores and camelCase also separate words.
+    """
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).casefold()
     return bool(re.search(rf"(?<![^\W\d_])(?:{words})(?![^\W\d_])", spaced))

@@ -1,4 +1,4 @@
-"""Which of a table's columns tell the time, and what they say."""
+"""Finds the columns of a table that hold its times, and parses them."""
 
 import re
 from collections.abc import Sequence
@@ -45,9 +45,11 @@ _ORDERS: dict[DateOrder, str] = {"day-first": r"(?:dd|tt|jj)[./-]mm[./-]", "mont
 
 @dataclass(frozen=True)
 class Times:
-    """The times of a table's rows, from `columns`. With `period_s`, rows are numbered from each midnight.
+    """The times of a table's rows, read from `columns`.
 
-    `other_columns` are about time too, so they hold no values.
+    `period_s` is set if the rows are numbered periods of that length, counted from each midnight.
+
+    `other_columns` also hold dates, times or zones, so they cannot be columns of values.
     """
 
     stamps: Stamps
@@ -60,7 +62,11 @@ class Times:
     day_s: Ints | None = None
 
     def clock_s(self, zone: tzinfo) -> Ints:
-        """A day of 23 or 25 hours whose rows are numbered up to just that counts elapsed time."""
+        """Return the rows' local clock times, in seconds since 1970.
+
+        If the numbered periods of a day add up to its true 23 or 25 hours, they count the time elapsed since midnight,
+        and are converted to clock time.
+        """
         clock_s = self.stamps.clock_s
         if self.period_s is None or self.day_s is None:
             return clock_s
@@ -95,12 +101,16 @@ def read_times(table: Table, named: Sequence[str], order: DateOrder | None, at: 
 
 
 def _order_in(header: str) -> DateOrder | None:
-    """As in `Date (DD/MM/YYYY)`."""
+    """Return the date order that a header states, as in `Date (DD/MM/YYYY)`, or None."""
     return next((order for order, form in _ORDERS.items() if re.search(rf"(?i)(?<![a-z./-]){form}", header)), None)
 
 
 def _with_times_of_day(table: Table, first: int, dates: list[int]) -> int:
-    """A column of days gives way to one of whole times, unless the time of day has a column of its own."""
+    """Return the column to read the times from.
+
+    If `first` holds only dates, a column with dates and times is preferred, unless the time of day has a column of its
+    own.
+    """
 
     def is_fine(place: int) -> bool:
         return any(re.search(r"\d:\d\d", cell) for cell in table.sample(place))
@@ -114,14 +124,17 @@ def _with_times_of_day(table: Table, first: int, dates: list[int]) -> int:
 
 
 def _twins(table: Table, times: Times, dates: list[int], order: DateOrder | None) -> dict[int, Stamps]:
-    """The other columns with a date and a time, moved to the same end of each interval as ours."""
+    """Parse the other columns that have a date and a time, and return them by position.
+
+    They are shifted to mark the same end of each interval as `times` does.
+    """
     twins, is_an_end = {}, times.period_s is None and times.are_ends
     for place in (own for own in dates if own not in times.columns):
         is_like_ours = times.period_s is None and _is_an_end(table, place) == _is_an_end(table, times.columns[-1])
         later_s = 0 if is_like_ours else (_is_an_end(table, place) - is_an_end) * usual_step_s(times.stamps.clock_s)
         with suppress(BadValueError):
             own = parse_stamps(table.text(place), order) if _is_text(table, place) else _typed(table.column(place))
-            # Beside numbered hours, a time that is not called an end could be either.
+            # Beside numbered hours, a time that is not headed as an end could be a start or an end.
             if own.has_time and (times.period_s is None or later_s):
                 twins[place] = replace(own, clock_s=own.clock_s - later_s)
     return twins
@@ -149,7 +162,10 @@ def _is_an_end(table: Table, place: int) -> bool:
 
 
 def _with_stamps_at(table: Table, times: Times, at: StampsAt | None, notes: list[Note]) -> Times:
-    """Whether a row's one time is its start or its end. Times that are typed come from a program, and are starts."""
+    """Decide whether each row's single time is the start or the end of its interval, and return the updated times.
+
+    A column of datetime type was written by a program, so its values are not searched for signs of being ends.
+    """
     stamps = times.stamps
     if at == "start" or not _is_text(table, times.columns[0]):
         return times
@@ -173,7 +189,10 @@ def _with_stamps_at(table: Table, times: Times, at: StampsAt | None, notes: list
 
 
 def _is_shifted_from_utc(table: Table, place: int) -> bool:
-    """Whole days in UTC run from 01:00 to 00:00 on the clock of central Europe."""
+    """Return whether the rows seem to be whole UTC days shown in local time.
+
+    In central Europe those run from 01:00 to 00:00, which would otherwise suggest that the times are ends.
+    """
     others = (own for own in range(len(table.headers)) if own != place and _holds_dates(table, own))
     if any(re.search(r"[ T]00:00", table.text(own).iloc[0]) and not _is_an_end(table, own) for own in others):
         return True
@@ -195,7 +214,7 @@ def _from_columns(table: Table, date: int, clock: int | None, order: DateOrder |
 
 
 def _from_parts(table: Table, year: int) -> tuple[pd.Series, list[int]]:
-    """Dates from columns for the year and its day, or for year, month and day."""
+    """Build date texts from columns for year and day of year, or for year, month and day. Also return those columns."""
     for place, header in enumerate(table.headers):
         if re.fullmatch("doy|day[ _]of[ _]year", header.casefold()):
             days = pd.to_datetime(table.text(year) + "-" + table.text(place), format="%Y-%j", errors="coerce")
@@ -257,7 +276,10 @@ def _counts_periods(table: Table, place: int) -> bool:
 
 
 def _numbered(table: Table, days: Stamps, columns: list[int], numbers: Floats, at: StampsAt | None) -> Times:
-    """Hours from 0 or from 1, or the half hours or quarters of a day."""
+    """Return the times of rows that are numbered within each day, from 0 or from 1.
+
+    The numbers count hours, half hours, quarters of an hour or periods of five minutes.
+    """
     place, header = columns[-1], table.headers[columns[-1]]
     if (is_bad := ~np.isin(numbers, np.arange(301))).any():
         raise unreadable(table.text(place).iloc[is_bad.argmax()], table.cells.index[is_bad.argmax()])

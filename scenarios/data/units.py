@@ -8,7 +8,7 @@ from hearthgrid.core.errors import BadValueError, listed
 
 Quantity = Literal["power", "price", "irradiance", "temperature", "co2"]
 QUANTITIES: tuple[Quantity, ...] = ("price", "irradiance", "co2", "temperature", "power")
-"""In the order in which a text is searched for them, since `EUR/kWh` also holds `kWh`."""
+"""The quantities, in the order in which a text is searched for their units, since `EUR/kWh` also contains `kWh`."""
 
 UNIT_IN_BRACKETS = re.compile(r"[(\[][^()\[\]]*[)\]]")
 GAS = "m3"
@@ -16,9 +16,12 @@ GAS = "m3"
 
 @dataclass(frozen=True)
 class Unit:
-    """An amount, such as kWh, belongs to an interval, and has yet to be divided by its hours.
+    """A unit, with the `factor` and `offset` that convert it to that of a scenario's key.
 
-    `is_assumed` means that nothing names a unit but the scenario's key, so the values have yet to bear it out.
+    With `is_amount`, as for kWh, a value is a total over an interval and must still be divided by its hours.
+
+    `is_assumed` means that the unit is only implied by the scenario's key, so the values must still be checked against
+    it.
     """
 
     name: str
@@ -89,7 +92,7 @@ def units_in(text: str, quantity: Quantity) -> list[str]:
     for written, meant in _SPELLINGS.items():
         text = re.sub(written, meant, text)
     if quantity == "power":
-        # In (mills/kWh) the energy is what is divided by, and beside (A) a W names a phase.
+        # Remove false matches: in (mills/kWh) the energy is a denominator, and beside (A) or (V) a W names a phase.
         text = re.sub(r"\bw\b(?=.*[(\[][av][)\]])", "", text)
         text = re.sub(r"[(\[][^()\[\]]+/ ?(?:[km]wh|therm|m3)[)\]]", "", text)
     named = [
@@ -102,7 +105,10 @@ def units_in(text: str, quantity: Quantity) -> list[str]:
 
 
 def unit_in(text: str, quantity: Quantity | None) -> str | None:
-    """The one unit that a text names. Without a quantity, `import_kwh` is energy and `eur_kwh` a price."""
+    """Return the unit that a text names, or None if it names none or several.
+
+    Without a `quantity`, `import_kwh` is read as energy and `eur_kwh` as a price.
+    """
     for own in [quantity] if quantity else QUANTITIES:
         named = units_in(text, own)
         if quantity is None and own == "price":
@@ -141,7 +147,7 @@ def is_unit(text: str) -> bool:
 
 
 def find_unit(name: str, quantity: Quantity | None, kwh_per_m3: float) -> Unit:
-    """With its factor to kW, money per kWh, W/m2, degrees Celsius or kg per kWh."""
+    """Return the unit called `name`, with its factor to kW, money per kWh, W/m2, degrees Celsius or kg per kWh."""
     plain = {"°C": "degC", "°F": "degF", "KWH": "kWh", "kwh": "kWh", "KWh": "kWh", "therms": "therm"}.get(
         name, _plain(name)
     )
@@ -160,5 +166,5 @@ def find_unit(name: str, quantity: Quantity | None, kwh_per_m3: float) -> Unit:
         return Unit(plain, "price", (0.01 if _HUNDREDTHS.fullmatch(money) else 1.0) * per_kwh)
     what = {"power": "of power or energy", None: "that hearthgrid knows"}.get(quantity, f"of {quantity}")
     choices = [own for own, unit in _UNITS.items() if quantity in (None, unit.quantity)]
-    # Units that differ by a letter mean something else, so none is offered as the likely one.
+    # Units that differ by one letter mean different things, so no "did you mean" is offered.
     raise BadValueError(f"'{name}' is not a unit {what}", f"Choose from: {listed(choices, 30)}.")

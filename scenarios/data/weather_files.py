@@ -31,7 +31,7 @@ _UNITS = {
 
 @dataclass(frozen=True)
 class WeatherFile:
-    """`hours` is indexed by the start of each hour."""
+    """The location and the hourly data of a weather file. `hours` is indexed by the start of each hour."""
 
     latitude: float
     longitude: float
@@ -56,7 +56,7 @@ def read_weather(text: str, kind: str, name: str) -> WeatherFile:
     except (ValueError, KeyError, TypeError, IndexError, AttributeError, OverflowError) as error:
         raise BadValueError(f"{name} is not {kind} that can be read ({error!r:.80})", "Download it again.") from None
     if kind.startswith("a PVGIS series"):
-        # Each value is a satellite's glimpse some minutes into its hour.
+        # Each value is an instantaneous satellite reading, taken some minutes into its hour.
         return WeatherFile(latitude, longitude, hours.set_axis(hours.index.floor("h")), is_typical_year=False)
     if len(hours) != _HOURS:
         raise BadValueError(f"{name} does not hold every hour of a year", "Use a complete typical year.")

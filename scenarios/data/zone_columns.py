@@ -1,4 +1,4 @@
-"""The zone of a table's times: by their header, their legend, another column, or the banner, in this order."""
+"""Finds the zone of a table's times from their header, their legend, another column or the banner, in this order."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -26,14 +26,17 @@ _ZONE_WORDS = r"time ?_?zone|tz|zeitzone|tijdzone|(?:utc|gmt)[ _]?offset|offset[
 
 @dataclass(frozen=True)
 class TableZone:
-    """`offset_s` is each row's lead on UTC, where another column gives it and it changes."""
+    """What a table says about its time zone.
+
+    `offset_s` is each row's UTC offset, if another column gives one and it varies.
+    """
 
     stated: Stated = field(default_factory=Stated)
     offset_s: Ints | None = None
 
 
 def zone_columns(table: Table) -> list[int]:
-    """Those that hold a zone or an offset in each row."""
+    """Return the positions of the columns that hold a time zone or a UTC offset in each row."""
     found = []
     for place, header in enumerate(table.headers):
         if has_word(f"{_ZONE_WORDS}|offset|zone", header):
@@ -47,7 +50,10 @@ def zone_columns(table: Table) -> list[int]:
 
 
 def zone_of(table: Table, columns: list[int], clock_s: Ints, twins: Mapping[int, Stamps]) -> TableZone:
-    """`columns` give `clock_s`. `twins` are other columns that may give the same moments on another clock."""
+    """Return what the table says about the zone of the times `clock_s`, which were read from `columns`.
+
+    `twins` are other columns that may give the same instants in another zone.
+    """
     own = _said_of(table, columns)
     if own:
         return TableZone(own)

@@ -19,7 +19,8 @@ CREATION_WORDS = (
     r"|fetched|inserted|erstellt|gemaakt"
 )
 
-# Names that follow the clock changes of a region. Windows calls such a zone a standard time, and so do Europe's files.
+# Zone names that imply a region's daylight saving. Windows and European files often call such a zone by the name of its
+# standard time.
 _REGIONS = {
     r"CES?T|MES?Z|[Cc]entral [Ee]urope(?:an)?|W\. Europe|Romance": "Europe/Brussels",
     r"EES?T|[Ee]astern [Ee]uropean|E\. Europe|FLE|GTB": "Europe/Athens",
@@ -37,7 +38,8 @@ _REGIONS = {
     "KST": "Asia/Seoul",
     "SAST": "Africa/Johannesburg",
 }
-# Names of standard time, in hours ahead of UTC, with the region whose clock changes a file may follow all the same.
+# Names of standard times, each with its UTC offset in hours and the region whose daylight saving a file may follow
+# despite the name.
 _STANDARD_TIMES = {
     "EST|Eastern Standard": (-5, "America/New_York"),
     "Central Standard": (-6, "America/Chicago"),
@@ -67,10 +69,12 @@ _TIME_WORDS = r"times?|timestamps?|timezone|dates?|hours?|data|values|\w*zeit\w*
 
 @dataclass(frozen=True)
 class Stated:
-    """The likeliest of `zones` is first, and the rows' clock changes decide. `source` is where the file says so.
+    """What a file states about its time zone, and in `source` where it does so.
 
-    `is_open` means that the first is only a guess where the rows show no clock change.
-    With `has_summer_time`, a fixed zone is only that of the winter.
+    `zones` holds the candidates, the likeliest first. The clock changes in the rows decide among them.
+
+    `is_open` means that the first candidate is only a guess if the rows show no clock change. With `has_summer_time`, a
+    fixed offset holds only in winter.
     """
 
     zones: tuple[tzinfo, ...] = ()
@@ -89,7 +93,7 @@ def fixed(seconds: float) -> tzinfo:
 
 
 def in_winter(zone: tzinfo, year: int) -> tzinfo:
-    """The zone's standard time, all year."""
+    """Return a zone that keeps the standard time of `zone` all year."""
     return timezone(min(_in_january_and_july(zone, year)))
 
 
@@ -107,7 +111,10 @@ def _database() -> frozenset[str]:
 
 
 def _mentions(text: str, *, is_a_name: bool) -> Iterator[tuple[int, tuple[tzinfo, ...]]]:
-    """Each zone in a text, with its place. In a sentence capitals count, since `wet` and `est` are words too."""
+    """Yield the position of each zone name in a text, and the zones that it can mean.
+
+    Unless `is_a_name`, case matters, since `wet` and `est` are also ordinary words.
+    """
     spaced, flags = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text), re.IGNORECASE if is_a_name else re.NOFLAG
     spaced = re.sub(r"(?i)(?<=date|time)(?=utc|gmt)|(?<=utc|gmt)(?=date|time)", " ", spaced)
 
@@ -125,7 +132,11 @@ def _mentions(text: str, *, is_a_name: bool) -> Iterator[tuple[int, tuple[tzinfo
 
 
 def zones_in(text: str, *, is_a_name: bool = False) -> tuple[tzinfo, ...]:
-    """What the first zone in a text can mean. An offset beside a region's name goes first, unless there are two."""
+    """Return the zones that the first zone named in a text can mean, the likeliest first.
+
+    An offset beside a region's name comes before the region, unless both a winter and a summer offset are given, or the
+    text is a Windows zone name.
+    """
     mentions = sorted(_mentions(text, is_a_name=is_a_name), key=lambda mention: mention[0])
     named = mentions[0][1] if mentions else ()
     if (name := _DATABASE_NAME.search(text)) and name[0] in _database():
@@ -155,7 +166,7 @@ def _summer_offset(text: str) -> int | None:
 
 
 def offset_in(text: str) -> int | None:
-    """Seconds ahead of UTC, from `+01:00`, `CEST`, `UTC+1`, or a number of hours, minutes or seconds."""
+    """Parse a UTC offset into seconds, from `+01:00`, `CEST`, `UTC+1`, or a number of hours, minutes or seconds."""
     text = re.sub(r"(?i)^(?:utc|gmt) *(?=[-+])| *(?:h|hours?)$", "", text.strip().replace("\u2212", "-"))
     if text.lower() in OFFSETS_H or re.fullmatch(r"[-+]\d\d?:\d\d|[-+][01]\d[034][05]", text):
         seconds = float(offset_seconds(text.lower()))
@@ -173,7 +184,7 @@ def stated_in(text: str, source: str, remarks: Sequence[str], *, is_a_name: bool
     text = re.sub(r"(?i)\b(?:not|nicht|niet)(?: in)? (?:utc|gmt)\b", "", text)
     zones, region = zones_in(text, is_a_name=is_a_name), _A_REGIONS_STANDARD_TIME.search(text)
     if not zones and has_word("lst|local solar time", text) and not has_word("standard time", text):
-        # Satellite data have the time of the nearest multiple of 15 degrees, and name their place.
+        # Satellite data use the solar time of the nearest multiple of 15 degrees, and state their longitude.
         longitude = re.search(r"(?i)\blon(?:gitude)?[ :=;]+(-?\d+(?:\.\d+)?)", " ".join(remarks))
         if longitude and abs(float(longitude[1])) <= 180:
             return Stated((fixed(round(float(longitude[1]) / 15) * HOUR_S),), source=f"{source}, as solar time")
@@ -190,7 +201,7 @@ def stated_in(text: str, source: str, remarks: Sequence[str], *, is_a_name: bool
 
 
 def stated_in_banner(remarks: Sequence[str], other_headers: Sequence[str]) -> Stated:
-    """Under a name such as "time zone", or else in a sentence on the times."""
+    """Return the zone that the lines around a table state, under a key such as "time zone" or else in a sentence."""
     doubt, offsets, settings = "", [], []
     for key, value in facts(remarks):
         seconds = offset_in(value)
@@ -210,7 +221,10 @@ def stated_in_banner(remarks: Sequence[str], other_headers: Sequence[str]) -> St
 
 
 def _in_sentences(remarks: Sequence[str], other_headers: Sequence[str], doubts: list[str]) -> Stated:
-    """The time of a download does not count. Without a zone, the first doubt is kept, beginning with `doubts`."""
+    """Return the zone that a sentence in the remarks gives for the rows, ignoring lines on the time of download.
+
+    If there is none, the result carries the first doubt, with those in `doubts` coming first.
+    """
     used, unused = [], list(doubts)
     for line in (" ".join(filter(None, own.split(BETWEEN_CELLS))).lstrip("# ") for own in remarks):
         line = re.sub(r"(?i)^(time[ _]?zone) (?=[-+]?\d)", r"\1 UTC+", line).replace("+-", "-").replace("++", "+")

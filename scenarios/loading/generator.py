@@ -1,4 +1,4 @@
-"""A mixed street of any size, as scenario data."""
+"""Generates the scenario data for a street of any size with a mix of homes."""
 
 import math
 from typing import Any
@@ -15,7 +15,9 @@ _IMPORT_BY_HOUR = [0.19] * 6 + [0.22, 0.27, 0.28, 0.25] + [0.22] * 6 + [0.27, 0.
 
 
 def generate_street(dwellings: int, layout: str, seed: int) -> dict[str, Any]:
-    """Homes come in fours: one with a CHP, one with PV and a battery, one with a heat pump, one with a boiler only.
+    """Return the scenario data for a street of `dwellings` homes.
+
+    Homes come in fours: one with a CHP, one with PV and a battery, one with a heat pump, one with a boiler only.
 
     The CHP home has pipes to the second and the fourth. In a `star` every home has a grid connection and a line
     to a shared battery. In a `feeder` homes hang in chains from a substation, which has the only connection.
@@ -108,5 +110,5 @@ def _feeder(homes: dict[str, dict[str, Any]]) -> dict[str, Any]:
 
 
 def _supply_kw(homes: int) -> int:
-    """Peaks coincide less as homes are added."""
+    """Return the capacity in kW that supplies this many homes. It falls per home, since their peaks coincide less."""
     return math.ceil(2 * homes + 8 * math.sqrt(homes))

@@ -34,7 +34,10 @@ def require_file(path: Path, largest_mb: int) -> None:
 def decode_file(
     path: Path, largest_mb: int, encoding: str | None = None, *, may_guess: bool = True
 ) -> tuple[str, str | None]:
-    """The text, and its code page if it is not Unicode. Without `may_guess`, that is always Windows-1252."""
+    """Return a file's text, and its code page if that had to be guessed.
+
+    Without `may_guess`, a file that is not Unicode is read as Windows-1252, unless `encoding` is given.
+    """
     require_file(path, largest_mb)
     try:
         content = path.read_bytes()
@@ -65,7 +68,7 @@ def _wide_without_a_mark(content: bytes) -> str | None:
 
 
 def _code_page(content: bytes) -> str:
-    """Western Europe's unless it reads as nonsense. Lines of plain ASCII say nothing, so they are left out."""
+    """Guess the code page, preferring Windows-1252 if it is plausible. Only lines with non-ASCII bytes are examined."""
     telling = b"\n".join([line for line in content[:1_000_000].splitlines() if not line.isascii()][:50])
     plausible = charset_normalizer.from_bytes(telling, cp_isolation=_CODE_PAGES)
     best = plausible.best()

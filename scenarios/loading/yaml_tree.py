@@ -1,4 +1,4 @@
-"""YAML to plain data, keeping line numbers and noticing repeated keys.
+"""Parses YAML into plain data, keeping line numbers and reporting repeated keys.
 
 Scalars follow YAML 1.2. PyYAML's own rules would make a house called `no` false, `1e-3` text and `010` eight.
 """
@@ -47,7 +47,7 @@ def parse_yaml(text: str) -> YamlTree:
 
 
 def _refuse_deep_nesting(text: str) -> None:
-    """Before composing, which recurses in C and would crash."""
+    """Raise if the text nests too deeply. This must run before `yaml.compose`, which recurses in C and would crash."""
     depth = 0
     for event in yaml.parse(text, _Loader):
         depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)

@@ -17,16 +17,17 @@ from hearthgrid.scenarios.series.sun import Place
 from hearthgrid.scenarios.series.typical_year import DEFAULT_REFERENCE, TypicalYear, reference_year
 
 _HALF_A_YEAR_H = 182 * 24
-# The standard profile weighs in the three days before each day.
+# The standard heat profile also depends on the temperature of the three days before each day.
 _DAYS_THAT_LINGER = 3
 _DAYS_THAT_SHOW_A_CLIMATE = 90
 
 
 @dataclass(frozen=True, eq=False)
 class Climate:
-    """What was `measured`, and a typical year for the rest of the time. `is_reversed` moves that by half a year.
+    """The outdoor temperature: `measured` where that is known, and a typical year for the rest of the time.
 
-    Without `typical`, the default reference year is read once it is needed.
+    `is_reversed` shifts the typical year by half a year, for the southern hemisphere. Without `typical`, the default
+    reference year is read when it is first needed.
     """
 
     typical: TypicalYear | None = None
@@ -34,7 +35,7 @@ class Climate:
     measured: Intervals | None = None
 
     def temperature_c(self, clock: pd.DatetimeIndex, zone: str) -> Floats:
-        """For the hours of whole days on the local clock."""
+        """Return the temperature in each hour of `clock`, which must cover whole days in local time."""
         typical = self.typical or reference_year(DEFAULT_REFERENCE)
         hours = typical.hours_of(clock) + _HALF_A_YEAR_H * self.is_reversed
         typical_c = typical.temperature_c.take(hours, mode="wrap")
@@ -42,7 +43,8 @@ class Climate:
             return typical_c
         measured_c = self._measured_c(clock, zone)
         warmer_k = pd.DataFrame((measured_c - typical_c).reshape(-1, 24)).mean(axis=1)
-        # A few days are weather, and say nothing of the rest of the year. A season says how warm the place is.
+        # The measured difference from the typical year carries over to the rest of the year in full only if it covers a
+        # season. A few days say little about the climate.
         lasting_k = warmer_k.sum() / max(warmer_k.count(), _DAYS_THAT_SHOW_A_CLIMATE)
         warmer_k = warmer_k.bfill(limit=_DAYS_THAT_LINGER).fillna(lasting_k)
         return np.where(np.isnan(measured_c), typical_c + warmer_k.to_numpy().repeat(24), measured_c)
@@ -60,7 +62,7 @@ class Climate:
 
 @cache
 def city_of(zone: str) -> Place | None:
-    """Where the city lies that a time zone is named after."""
+    """Return the location of the city that a time zone is named after, or None if there is none."""
     table = (files("tzdata") / "zoneinfo" / "zone.tab").read_text("utf-8")
     found = re.search(rf"\t([-+]\d\d)\d+([-+]\d{{3}})\d+\t{re.escape(zone)}\s", table)
     return Place(float(found[1]), float(found[2])) if found else None

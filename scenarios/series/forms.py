@@ -30,7 +30,7 @@ class ScaledToMean(Scaled):
     mean: Number | None = Field(None, description="scale the values to this mean first")
 
     def factor(self, given_mean: float) -> float:
-        """What the values are multiplied by."""
+        """Return the factor that scales values from a mean of `given_mean` to `mean`, if set, and then by `scale`."""
         if self.mean is None:
             return self.scale
         if abs(given_mean) < 1e-12 or self.mean / given_mean < 0:
@@ -42,7 +42,7 @@ class ScaledToMean(Scaled):
 
 
 def _texts(value: Any) -> Any:
-    """One name or several, of which any may look like a number."""
+    """Convert one name or a list of names to a list of strings, since a name may have been parsed as a number."""
     names = value if isinstance(value, list) else [value]
     if not names or not all(isinstance(name, str | int | float) for name in names):
         raise BadValueError(f"{value!r:.40} is not a name or a list of names", "Write it as the file does.")

@@ -1,4 +1,4 @@
-"""Mean values over intervals of time, and moving them from one grid to another without losing energy."""
+"""Mean values over intervals of time, and resampling them to other intervals without losing energy."""
 
 from dataclasses import dataclass
 
@@ -31,7 +31,7 @@ class Span:
 
     @property
     def years_s(self) -> tuple[int, int]:
-        """From a little before the first of `years` to a little after the last, in any zone."""
+        """Two instants, in seconds since 1970, that enclose all of `years` in any time zone."""
         first, stop = pd.Timestamp(self.years[0] - 1, 12, 30), pd.Timestamp(self.years[-1] + 1, 1, 3)
         return int(first.timestamp()), int(stop.timestamp())
 
@@ -57,7 +57,7 @@ class Intervals:
 
     @classmethod
     def apart(cls, starts_s: Ints, ends_s: Ints, values: Floats) -> "Intervals":
-        """From intervals in order, between which time is unknown."""
+        """Build from sorted intervals that need not touch. The time between them becomes NaN."""
         edges_s = np.union1d(starts_s, ends_s)
         spread = np.full(len(edges_s) - 1, np.nan)
         spread[np.searchsorted(edges_s, starts_s)] = values
@@ -73,23 +73,23 @@ class Intervals:
 
     @property
     def mean(self) -> float:
-        """Over the time that is known."""
+        """The time-weighted mean of the known values."""
         known = ~np.isnan(self.values)
         return float(np.average(self.values[known], weights=np.diff(self.edges_s)[known]))
 
     def edges_within(self, first_s: int, last_s: int) -> Ints:
-        """These two, and the edges between them."""
+        """Return `first_s`, the edges that lie between the two times, and `last_s`."""
         inside = slice(np.searchsorted(self.edges_s, first_s, "right"), np.searchsorted(self.edges_s, last_s))
         return np.concatenate([[first_s], self.edges_s[inside], [last_s]])
 
     def over(self, first_s: int, last_s: int) -> "Intervals":
-        """The whole intervals that reach into this time."""
+        """Return the intervals that overlap the time from `first_s` to `last_s`, without cutting them."""
         first = max(0, int(np.searchsorted(self.edges_s, first_s, "right")) - 1)
         stop = min(len(self.values), int(np.searchsorted(self.edges_s, last_s)))
         return Intervals(self.edges_s[first : stop + 1], self.values[first:stop])
 
     def cut_into(self, counts: Ints) -> "Intervals":
-        """Each interval in so many equal parts."""
+        """Split interval `i` into `counts[i]` equal parts, which keep its value."""
         within = np.arange(counts.sum()) - (counts.cumsum() - counts).repeat(counts)
         ahead_s = np.diff(self.edges_s).repeat(counts) * within // counts.repeat(counts)
         return Intervals(np.append(self.edges_s[:-1].repeat(counts) + ahead_s, self.end_s), self.values.repeat(counts))

@@ -44,7 +44,10 @@ def generate_demand(
     sampling: Sampling,
     seed: list[int],
 ) -> Intervals:
-    """Each calendar year adds up to `annual_kwh`, and a day's values do not depend on the span asked for."""
+    """Return quarter-hourly demand in kW, which adds up to `annual_kwh` in each calendar year.
+
+    A day's values do not depend on the span asked for.
+    """
     zone, years = span.time.start.tz, span.years
     early_or_late = round(variation * np.random.default_rng(seed).normal(0.0, _HABIT_QUARTERS))
     parts = []
@@ -74,7 +77,10 @@ def _independent_noise(count: int, sampling: Sampling, variation: float, generat
 
 @lru_cache(maxsize=16)
 def _standard_shape(year: int, timezone: str, climate: Climate | None) -> Floats:
-    """A value for each quarter of an hour that elapses in a year, by the local clock. With a climate, it is heat."""
+    """Return the standard profile for each quarter of an hour in a year, following the local clock.
+
+    It is the heat profile if there is a `climate`, and otherwise the electricity profile.
+    """
     clock = pd.date_range(str(year), str(year + 1), freq="15min", inclusive="left")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DeprecationWarning)  # demandlib's use of pandas is not the user's concern.

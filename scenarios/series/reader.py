@@ -41,23 +41,26 @@ _LEAST_ANNUAL_KWH = 50.0
 
 
 class SeriesReader:
-    """Without a `span`, because the scenario's time is at fault, it checks what it can and reads nothing."""
+    """Reads a scenario's series onto its steps.
+
+    `span` is None if the scenario's `time` is invalid. The reader then checks what it can, and reads no data.
+    """
 
     def __init__(self, span: Span | None, folder: Path, seed: int, findings: Findings, files: DataFiles) -> None:
         self.span, self.folder, self._seed, self._findings = span, folder, seed, findings
         self.climate = Climate()
         self.remark_on_heat = ""
         self.as_given: dict[str, Intervals] = {}
-        """By key, the sun's series and the air's in their own intervals, and beyond the span."""
+        """By key, the series that follow the sun and the temperatures, in their own intervals and beyond the span."""
         self.without_a_unit: dict[str, tuple[str, Quantity]] = {}
-        """By key, the header of a column whose unit nothing names, until `settle_unit` is called."""
+        """By key, the header and the quantity of each column with no stated unit, until `settle_unit` is called."""
         self._files = files
         self._prices: dict[str, Series | None] = {}
         if span:
             self._edges_s = seconds_of(span.edges())
 
     def read(self, given: Any, key: str, meaning: Meaning) -> Series | None:
-        """The series, or None after recording why not."""
+        """Return the series, or None after recording the mistake in the findings."""
         checked = None
         with self._findings.at(key):
             series = self._convert(given, key, meaning)
@@ -69,7 +72,7 @@ class SeriesReader:
         return checked
 
     def settle_unit(self, key: str, *, is_borne_out: bool) -> None:
-        """A column without a unit is in that of its key only if its values bear that out."""
+        """Decide on a column with no stated unit: warn if its values fit the key's unit, and otherwise raise."""
         header, quantity = self.without_a_unit.pop(key)
         if not is_borne_out:
             raise unknown_unit(header, quantity)
@@ -197,7 +200,11 @@ class SeriesReader:
         return series
 
     def _without_scored_history(self, series: Series, moved_s: Ints) -> Series:
-        """Another year's data come round again, and no forecast may be fitted on those that the run is scored on."""
+        """Cut off history that repeats the run's own data, but keep at least a day of it.
+
+        Data laid on from another year can come round again, and a forecast must not be fitted on the data that the run
+        is scored on.
+        """
         assert self.span
         time, start_s = self.span.time, self._edges_s[self.span.past]
         blocks_s = self._edges_s[0] // BLOCK_S * BLOCK_S + BLOCK_S * np.arange(len(moved_s))
@@ -222,7 +229,10 @@ class SeriesReader:
         return self.on_steps(data, f"generated from {form.annual_kwh:g} kWh a year{' and the weather' * is_local}")
 
     def on_steps(self, data: Intervals, origin: str) -> Series:
-        """The run's steps, which must all be known, with the known ones that adjoin them."""
+        """Average the data over the run's steps, and over the known steps that adjoin them on either side.
+
+        Raises if any step of the run itself is unknown.
+        """
         assert self.span
         past, time = self.span.past, self.span.time
         if data.start_s > self._edges_s[past] or data.end_s < self._edges_s[past + time.steps]:
@@ -261,7 +271,7 @@ def _daily(form: Daily, span: Span) -> Intervals:
 
 
 def intervals_of(given: pd.Series, zone: tzinfo) -> tuple[Intervals, list[Note]]:
-    """Times without a zone are in `zone`."""
+    """Convert a pandas series to intervals, with notes on any repairs. Times without a zone are read in `zone`."""
     times = given.index
     if times.hasnans:
         raise BadValueError("a row has no time", "Drop it, or give it one.")

@@ -10,9 +10,10 @@ from hearthgrid.scenarios.series.intervals import Intervals
 
 _SOLAR_CONSTANT_W_PER_M2 = 1361.0
 _SAMPLE_S = 600
-# The air takes more from a low sun, so sunshine on the ground grows with about this power of that above it.
+# The atmosphere absorbs more when the sun is low, so irradiance on the ground grows with about this power of
+# extraterrestrial irradiance.
 _THROUGH_THE_AIR = 1.2
-# A logger's hour may be a little longer than one.
+# A logger's hourly intervals may be slightly longer than an hour.
 _LONGEST_HOUR_S = 1.1 * HOUR_S
 
 
@@ -21,14 +22,14 @@ class Place(NamedTuple):
     longitude: float
 
     def hour_angle_h(self, instants_s: Floats | Ints) -> Floats:
-        """The time since the sun stood highest, from -12 to 12."""
+        """Return the hours since solar noon, from -12 to 12."""
         from pvlib import solarposition
 
         ahead_h = self.longitude / 15 + solarposition.equation_of_time_spencer71(_day_of_year(instants_s)) / 60
         return np.asarray((instants_s / HOUR_S + ahead_h) % 24 - 12)
 
     def extraterrestrial_w_per_m2(self, edges_s: Ints) -> Floats:
-        """The mean sunshine on a level surface between each two edges, if there were no air."""
+        """Return the mean horizontal irradiance above the atmosphere between each two edges."""
         from pvlib import solarposition
 
         first_s = int(edges_s[0])
@@ -49,10 +50,11 @@ def _day_of_year(instants_s: Floats | Ints) -> Floats:
 
 
 def at_its_resolution(sunshine: Intervals, place: Place, step_s: int) -> Intervals:
-    """In the intervals on which the sun's position can be applied to it: its own, but an hour at most.
+    """Return the irradiance in the intervals for which the sun's position should be computed.
 
-    An hour's mean at the sun of its first quarter would be far too bright for a sun so low. A day's mean at the sun of
-    noon would know no east and west.
+    These are the data's own intervals, except that those over an hour are split, and data finer than both a step and an
+    hour are averaged. An hourly mean, paired with the sun's position in its first quarter, would be far too bright for
+    so low a sun. A daily mean, paired with the position at noon, would not tell east from west.
     """
     finest_s = step_s // -(-step_s // HOUR_S)
     if np.median(np.diff(sunshine.edges_s)) < finest_s:
@@ -62,7 +64,7 @@ def at_its_resolution(sunshine: Intervals, place: Place, step_s: int) -> Interva
 
 
 def _without_repeats(sunshine: Intervals) -> Intervals:
-    """Equal values in a row are one coarser value that was repeated, so they are joined again, up to an hour."""
+    """Join consecutive equal values into intervals of up to an hour, since they are one coarser value repeated."""
     starts_s, is_new = sunshine.edges_s[:-1], np.append(True, np.diff(sunshine.values) != 0)
     since_s = starts_s - np.maximum.accumulate(np.where(is_new, starts_s, starts_s[0]))
     is_new |= (np.diff(since_s // HOUR_S, prepend=0) != 0) | (np.diff(sunshine.edges_s) >= HOUR_S)
@@ -70,7 +72,7 @@ def _without_repeats(sunshine: Intervals) -> Intervals:
 
 
 def _in_hours(sunshine: Intervals, place: Place) -> Intervals:
-    """Longer intervals are shared out by the sun's height, as if the clouds were the same throughout."""
+    """Split longer intervals into hours, sharing their energy by the sun's height as if cloud cover were constant."""
     lengths_s = np.diff(sunshine.edges_s)
     counts = np.where(lengths_s > _LONGEST_HOUR_S, -(-lengths_s // HOUR_S), 1)
     if counts.max() == 1:

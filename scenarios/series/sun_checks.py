@@ -9,10 +9,10 @@ from hearthgrid.scenarios.data.stamps import DAY_S, HOUR_S
 from hearthgrid.scenarios.series.intervals import Intervals
 from hearthgrid.scenarios.series.sun import Place
 
-# The clearest sky lets this share through, and twilight adds a little.
+# The share of extraterrestrial irradiance that the clearest sky lets through, and an allowance for twilight.
 _CLEAREST, _TWILIGHT_W_PER_M2 = 0.9, 20.0
 _MOST_EXCESS = 0.02
-# In two weeks some hour is clear, and clouds do not keep to mornings or to afternoons.
+# Two weeks of data should hold a clear hour, and have about as much cloud before noon as after.
 _DAYS_TO_AVERAGE, _CLEAR, _MOST_OFF_NOON_H = 14, 0.45, 0.75
 _DARKEST, _LOW_SUN_W_PER_M2 = 0.02, 100.0
 _LONGEST_S = 366 * DAY_S
@@ -20,7 +20,7 @@ _CHECK_TIMES = "check `timezone` and `stamps`"
 
 
 class _Fit(NamedTuple):
-    """Energies in each known interval: what was measured, and what there is above the air."""
+    """The measured and the extraterrestrial irradiation in each known interval, in J/m2."""
 
     measured: Floats
     possible: Floats
@@ -34,18 +34,21 @@ class _Fit(NamedTuple):
 
     @property
     def excess(self) -> float:
-        """The share of the measured energy that no sky allows."""
+        """The share of the measured energy that exceeds what the clearest sky would let through."""
         too_much = self.measured - _CLEAREST * self.possible - _TWILIGHT_W_PER_M2 * self.lengths_s
         return float(np.maximum(0.0, too_much).sum() / self.measured.sum())
 
     @property
     def clearest(self) -> float:
-        """The brightest interval as a share of the brightest that is possible, which a wrong time does not change."""
+        """The highest measured irradiance over the highest extraterrestrial one. A time shift does not affect it."""
         return float((self.measured / self.lengths_s).max() / max(1.0, (self.possible / self.lengths_s).max()))
 
 
 def _prepared(data: Intervals) -> Intervals | None:
-    """Up to a year from the first light, in hours at least. Single minutes can outshine a clear sky."""
+    """Return up to a year of data from a day before the first light, or None if there is no light.
+
+    Finer data are averaged to hours, since single minutes can be brighter than a clear sky.
+    """
     lit = np.flatnonzero(data.values > 0)
     if not len(lit):
         return None
@@ -58,7 +61,10 @@ def _prepared(data: Intervals) -> Intervals | None:
 
 
 def _after_noon_h(data: Intervals, place: Place) -> float | None:
-    """When the middle of the day's energy comes. Long intervals cannot tell."""
+    """Return how many hours after solar noon the day's energy is centred.
+
+    Returns None if the intervals are too long to tell, or the energy has no clear centre.
+    """
     lengths_s = np.diff(data.edges_s)
     if np.median(lengths_s) > 3 * HOUR_S:
         return None
@@ -72,7 +78,10 @@ def _shift_in_words(after_noon_h: float) -> str:
 
 
 def shows_its_unit(sunshine: Intervals, place: Place) -> bool:
-    """Whether values can only be W/m2. As J/cm2 they would be far lower for an hour, and far higher for a day."""
+    """Return whether the values can only be in W/m2.
+
+    In J/cm2, hourly values would be far lower, and daily values far higher.
+    """
     data = _prepared(sunshine)
     if data is None:
         return True
@@ -109,7 +118,10 @@ def doubt_on_sunshine(sunshine: Intervals, place: Place) -> str | None:
 
 
 def doubt_on_pv_output(output: Intervals, place: Place, margin_h: float) -> str | None:
-    """Panels may face any way, so only output in the dark is suspect. `margin_h` allows for an inexact place."""
+    """Return a warning if PV output comes while the sun is down, and otherwise None.
+
+    Nothing else is checked, since panels may face any way. `margin_h` allows for an inexact location.
+    """
     data = _prepared(output)
     if data is None or data.end_s - data.start_s < DAY_S:
         return None

@@ -29,7 +29,10 @@ _SMOOTHED_SHARE, _SMOOTHED_QUARTERS = 0.2, 13
 
 
 def relative_prices(market: Market, span: Span, seed: int) -> Intervals:
-    """Each calendar year has a mean of 1, and a day's values do not depend on the span asked for."""
+    """Return quarter-hourly prices with a mean of 1 in each calendar year.
+
+    A day's values do not depend on the span asked for.
+    """
     years, zone = span.years, span.time.start.tz
     parts = []
     for year in years:

@@ -28,7 +28,10 @@ REFERENCES = (
 
 @dataclass(frozen=True, eq=False)
 class TypicalYear:
-    """Hourly means for 365 days, in standard time. On each day the sun shone `sun_delay_h` later than it is listed."""
+    """Hourly mean weather for 365 days, in standard time.
+
+    `sun_delay_h` gives, for each day, how many hours later the irradiance occurred than it is listed.
+    """
 
     latitude: float
     longitude: float
@@ -38,12 +41,12 @@ class TypicalYear:
     sun_delay_h: Floats
 
     def hours_of(self, clock: pd.DatetimeIndex) -> Ints:
-        """Where in the year some clock times fall. A leap day repeats 28 February."""
+        """Return the hour of the typical year for each clock time. A leap day repeats 28 February."""
         day = clock.day_of_year - 1 - (clock.is_leap_year & (clock.day_of_year >= 60))
         return np.asarray(24 * day + clock.hour, np.int64)
 
     def over(self, span: Span) -> tuple[Intervals, Intervals]:
-        """Irradiance and temperature by the hour, each at its true time."""
+        """Return hourly irradiance and temperature over the span, with the irradiance shifted by `sun_delay_h`."""
         offset = pd.Timedelta(hours=self.utc_offset_h)
         first, last = span.edges()[[0, -1]].tz_convert("UTC").tz_localize(None) + offset
         clock = pd.date_range(first.floor("h") - _MOST_DELAY, last.ceil("h") + _MOST_DELAY, freq="h")
@@ -84,7 +87,7 @@ def typical_year_in(path: Path) -> TypicalYear:
         raise BadValueError(f"{path.name} does not hold every hour of a year", "Use a complete typical year.")
     offset_h = hours.index[0].utcoffset().total_seconds() / 3600
     temperature_c, irradiance = (hours[name].to_numpy(float) for name in hours)
-    # PVGIS lists a satellite's glimpse some minutes into each hour, so that is the middle of what it stands for.
+    # PVGIS gives an instantaneous satellite reading some minutes into each hour, so the interval is centred on that.
     glimpse = re.search(r"^Irradiance Time Offset \(h\):\s*(-?\d*\.?\d+)", text[:1000], re.MULTILINE)
     delay_h = np.full(365, float(glimpse[1]) - 0.5 if glimpse else 0.0)
     return TypicalYear(weather.latitude, weather.longitude, offset_h, temperature_c, irradiance, delay_h)

@@ -28,7 +28,7 @@ _TROPICS_DEG = 10
 
 @dataclass(frozen=True)
 class Weather:
-    """`remark` is what a dwelling with generated heat demand is told."""
+    """A scenario's weather. `remark` is the note that is shown for each dwelling with generated heat demand."""
 
     sky: Sky | None = None
     climate: Climate = field(default_factory=Climate)
@@ -37,7 +37,7 @@ class Weather:
 
 @cache
 def _reference(name: str | None, *, is_reversed: bool = False) -> Climate:
-    """The same one each time, so that its heat profile is worked out once."""
+    """Return the climate of a reference year. It is cached, so that its heat profile is computed only once."""
     return Climate(None if name is None else reference_year(name), is_reversed)
 
 
@@ -105,12 +105,12 @@ def _measured(weather: MeasuredWeather, reader: SeriesReader, findings: Findings
 
 
 def _known_steps(series: Series, span: Span) -> tuple[int, int]:
-    """The first, and the one after the last."""
+    """Return the first step for which the series has a value, and the step after its last."""
     return -span.past if series.is_constant else -series.past, int(min(span.time.steps + span.ahead, series.end))
 
 
 def _as_given(series: Series, key: str, reader: SeriesReader, span: Span) -> Intervals:
-    """A number or a list has no intervals but the steps."""
+    """Return the series in the intervals in which it was given. For a number or a list, those are the run's steps."""
     first, stop = _known_steps(series, span)
     return reader.as_given.get(key) or Intervals(
         seconds_of(span.time.times(first, stop + 1)), series.between(first, stop)
