@@ -1,34 +1,27 @@
 """The Mesa agent of a dwelling or a hub."""
 
 import zlib
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import mesa
 import numpy as np
 
-from hearthgrid.agents.controllers.custom import Controller, Observer, ask
+from hearthgrid.agents.controllers.custom import Controller, Observation, Observer, ask
 from hearthgrid.agents.controllers.strategy import Present, Strategy
+from hearthgrid.agents.devices.base import Device
+from hearthgrid.agents.devices.meters import POWER
+from hearthgrid.agents.devices.store import Store
 from hearthgrid.agents.forecasting.forecaster import Forecasters
-from hearthgrid.agents.forecasting.naive import last_day_again
-from hearthgrid.agents.plant import SiteStep
-from hearthgrid.agents.problem import SiteProblem
-from hearthgrid.agents.signals import (
-    BREAKS_LIMITS,
-    Futures,
-    Outlook,
-    Precautions,
-    Schedule,
-    Setpoints,
-    Terms,
-    Window,
-    setpoints_at,
-)
+from hearthgrid.agents.plant import Reading, SiteStep
+from hearthgrid.agents.problem import NO_CONSTRAINTS, SiteConstraints, SiteProblem
+from hearthgrid.agents.signals import Outlook, OwnOutlook, Precautions, Schedule, SiteSetpoints, Terms, Window
 from hearthgrid.agents.site import Site
 from hearthgrid.agents.stochastic.futures import UncertaintySettings
 from hearthgrid.agents.stochastic.problem import StochasticProblem
 from hearthgrid.agents.valuation.day_after import worths_at_the_end
-from hearthgrid.core.series import Floats
+from hearthgrid.core.series import Series
 from hearthgrid.core.timegrid import TimeGrid
 from hearthgrid.network.topology import ExchangeLimits
 
@@ -37,17 +30,30 @@ from hearthgrid.network.topology import ExchangeLimits
 class ControlSetup:
     """How a site decides. A user's `controller` or a built-in `strategy` takes the place of MPC.
 
-    With a `uncertainty`, its MPC plans against sampled futures, and a `strategy` only stands by.
+    With `uncertainty`, its MPC plans against sampled futures, and a `strategy` only stands by.
     """
 
     forecasters: Forecasters
     controller: Controller | None = None
     strategy: Strategy | None = None
     uncertainty: UncertaintySettings | None = None
+    constraints: SiteConstraints = NO_CONSTRAINTS
+
+
+@dataclass(frozen=True)
+class Briefing:
+    """What the model tells its agents before a plan is made. Precautions are by site, and constraints by name."""
+
+    window: Window
+    precautions: Mapping[str, Precautions]
+    constraints: Mapping[str, OwnOutlook]
 
 
 class SiteAgent(mesa.Agent):  # type: ignore[misc]
-    """Owns a site's state, its forecasts and its optimisation problem."""
+    """Owns a site's state, its forecasts and its optimisation problem.
+
+    `step` forecasts and decides, and `advance` takes the state on once the plant has balanced all sites.
+    """
 
     def __init__(
         self, model: mesa.Model, name: str, site: Site, setup: ControlSetup, *, time: TimeGrid, seed: int, is_hub: bool
@@ -57,57 +63,75 @@ class SiteAgent(mesa.Agent):  # type: ignore[misc]
         self.runs_mpc = setup.uncertainty is not None or (setup.controller is None and setup.strategy is None)
         self._time, self._seed = time, [seed, zlib.crc32(name.encode())]
         self.state = site.initial_state(time)
-        self.setpoints, self._fell_back = Setpoints(), False
-        self._observer = Observer(name, site)
+        self.setpoints: SiteSetpoints = {}
+        self.meters: dict[str, Any] = {}
+        """Its row of the table `sites` in the last step, where the model keeps that up to date."""
+        self._setpoint_names: dict[str, list[str]] | None = None
+        self._fell_back, self._observer = False, Observer(name, site)
 
-    def observe(self, window: Window, precautions: Precautions) -> None:
-        site, setup = self.site, self.setup
-        electricity_kw, heat_kw, pv_kw = (own.expected(window.now, window.steps) for own in setup.forecasters)
-        cop = self._expected_cop(window)
-        self.outlook = Outlook(window, self.state, electricity_kw, heat_kw, pv_kw, cop=cop, precautions=precautions)
+    def __repr__(self) -> str:
+        return f"<{'Hub' if self.is_hub else 'Dwelling'} '{self.name}'>"
+
+    def step(self) -> None:
+        """In a step that follows an earlier plan, the model has no briefing and there is nothing to decide."""
+        if briefing := self.model.briefing:
+            self.observe(briefing)
+
+    def observe(self, briefing: Briefing) -> None:
+        setup, window = self.setup, briefing.window
+        self.outlook = self._forecast(window, briefing.precautions.get(self.name, Precautions()))
         if self.runs_mpc:
-            self.outlook = replace(self.outlook, futures=self._futures(window), **self._worths())
+            own = {key: briefing.constraints[key] for key in setup.constraints.own}
+            self.outlook = replace(self.outlook, constraints=own, **self._for_planning(window))
         elif setup.controller:
-            self.setpoints = ask(setup.controller, self._observer.observation(self.outlook))
+            self.setpoints = ask(
+                setup.controller, self._observer.observation(self.outlook), self._plugin_setpoints(window.terms)
+            )
         elif setup.strategy:
-            self.setpoints = setup.strategy.decide(self.outlook, Present.measured(site, window.now))
+            self.setpoints = setup.strategy.decide(self.outlook, Present.measured(self.site, window.now))
 
-    def _worths(self) -> dict[str, Any]:
-        """The fields of an outlook that say what the stores' energy is worth."""
-        site, outlook, worths = self.site, self.outlook, {}
-        if site.heat_pump and outlook.window.terms.tie_share and not (site.boiler or site.chp):
-            worths["power_per_stored_heat"] = 1 / site.heat_pump.cop
-        if outlook.window.terms.terminal == "value":
-            worths |= worths_at_the_end(site, outlook, is_at_hub=self.is_hub)
-        return worths
+    def _plugin_setpoints(self, terms: Terms) -> Mapping[str, list[str]]:
+        if self._setpoint_names is None:
+            problem = SiteProblem(self.name, self.site, ExchangeLimits(), terms)
+            self._setpoint_names = {
+                name: [*problem.setpoint_variables(name), *device.action_ranges()]
+                for name, device in self.site.plugins.items()
+                if type(device).schedule in (Device.schedule, Store.schedule)
+            }
+        return self._setpoint_names
 
-    def _expected_cop(self, window: Window) -> Floats | None:
-        """Unless heat is foreseen perfectly, it knows the present temperature, and expects yesterday's after that."""
-        if not (self.site.heat_pump and self.site.heat_pump.cop_at_c):
-            return None
-        cops, now, day_steps = self.site.cops, window.now, window.terms.day_steps
-        if self.setup.forecasters.heat.is_perfect or cops.is_constant:
-            return cops.between(now, now + window.steps)
-        return np.append(
-            cops.at(now), last_day_again(cops.between(now - day_steps, now + 1), day_steps, window.steps - 1)
-        )
+    def _forecast(self, window: Window, precautions: Precautions) -> Outlook:
+        electricity_kw, heat_kw, series = self.setup.forecasters.expected(window.now, window.steps)
+        pv_kw = self.site.pv_in(series, window.steps)
+        return Outlook(window, self.state, electricity_kw, heat_kw, pv_kw, series, precautions=precautions)
 
-    def _futures(self, window: Window) -> Futures | None:
-        if self.setup.uncertainty is None:
-            return None
-        generator, count = np.random.default_rng([*self._seed, window.now]), self.setup.uncertainty.futures
-        return Futures(*(own.sampled(window.now, window.steps, count, generator) for own in self.setup.forecasters))
+    def observation(self, window: Window) -> Observation:
+        """What a controller would be shown at the start of a window."""
+        return self._observer.observation(self._forecast(window, Precautions()))
 
-    def follow(self, schedule: Schedule, step: int) -> None:
-        self.setpoints = setpoints_at(schedule, step)
-        self._fell_back = BREAKS_LIMITS in schedule and bool(schedule[BREAKS_LIMITS][0])
+    def _for_planning(self, window: Window) -> dict[str, Any]:
+        """The fields of an outlook that only MPC needs: sampled futures, and what the stores' energy is worth."""
+        site, fields = self.site, dict[str, Any]()
+        if self.setup.uncertainty:
+            generator, count = np.random.default_rng([*self._seed, window.now]), self.setup.uncertainty.futures
+            fields["futures"] = self.setup.forecasters.sampled(window.now, window.steps, count, generator)
+        if window.terms.tie_share and site.electric_heating and site.has_only_electric_heating:
+            fields["power_per_stored_heat"] = 1 / site.electric_heating.efficiency
+        if window.terms.terminal == "value" and site.stores:
+            fields["worths"] = worths_at_the_end(site, self.outlook, is_at_hub=self.is_hub)
+        return fields
+
+    def follow(self, schedule: Schedule | None, step: int) -> None:
+        self.setpoints = schedule.at(step) if schedule else {}
+        self._fell_back = bool(schedule and schedule.breaks_limits)
         if self._fell_back and self.setup.strategy:
             self.setpoints = self.setup.strategy.decide(self.outlook, Present.expected(self.outlook))
 
-    def problem(self, site: Site, exchange_limits: ExchangeLimits, terms: Terms) -> SiteProblem:
+    def problem(self, site: Site, limits: ExchangeLimits, terms: Terms) -> SiteProblem:
+        constraints = self.setup.constraints
         if self.setup.uncertainty:
-            return StochasticProblem(self.name, site, exchange_limits, terms, self.setup.uncertainty)
-        return SiteProblem(self.name, site, exchange_limits, terms, is_hub=self.is_hub)
+            return StochasticProblem(self.name, site, limits, terms, self.setup.uncertainty, constraints)
+        return SiteProblem(self.name, site, limits, terms, is_hub=self.is_hub, constraints=constraints)
 
     @property
     def joint_outlook(self) -> Outlook:
@@ -120,24 +144,40 @@ class SiteAgent(mesa.Agent):  # type: ignore[misc]
             return outlook
         if self.setup.strategy and not self.setup.controller:
             asked = self.setup.strategy.decide(outlook, Present.expected(outlook))
-        net_kw = outlook.electricity_kw - outlook.pv_kw
-        net_kw[0] += max(0.0, outlook.pv_kw[0] - asked.pv_limit_kw)
-        reading = SiteStep(self.site, self.state, asked, outlook.window.now, self._time, keeps_pv_limit=True).reading
-        net_kw[0] += reading.heat_pump_kw + reading.battery_charge_kw + reading.ev_charge_kw - reading.chp_kw
+        as_forecast = {
+            name: self.site.devices[name].replaced(**{key: Series.constant(kw[0]) for key, kw in series.items()})
+            for name, series in outlook.series.items()
+        }
+        site = self.site.with_devices(as_forecast) if as_forecast else self.site
+        step = SiteStep(site, self.state, asked, outlook.window.now, self._time, keeps_pv_limit=True)
+        net_kw, given_kw, taken_kw = outlook.electricity_kw - outlook.pv_kw, 0.0, 0.0
+        for name, operation in step.operations.items():
+            if name in site.generation:
+                net_kw[0] += outlook.series[name][site.generation[name]][0] - operation.supply_kw(POWER)
+            elif operation.per_kw.get(POWER, 0) > 0:
+                given_kw += operation.supply_kw(POWER)
+            elif POWER in operation.per_kw:
+                taken_kw -= operation.supply_kw(POWER)
+        net_kw[0] += taken_kw - given_kw
         return replace(outlook, electricity_kw=net_kw, heat_kw=0 * outlook.heat_kw)
 
-    def joint_problem(self, exchange_limits: ExchangeLimits, terms: Terms) -> SiteProblem | None:
+    def joint_problem(self, limits: ExchangeLimits, terms: Terms) -> SiteProblem | None:
         """Its part in a plan with its neighbours, or None if it has no part in one."""
         if self.runs_mpc:
-            takes_part = not self.is_hub or self.site.battery or self.site.grid
-            return self.problem(self.site, exchange_limits, terms) if takes_part else None
+            takes_part = not self.is_hub or self.site.devices or self.site.grid
+            return self.problem(self.site, limits, terms) if takes_part else None
         if self.site.grid:
             return None
-        return SiteProblem(
-            self.name, Site().replaced(grid=None), ExchangeLimits(power_kw=exchange_limits.power_kw), terms
-        )
+        return SiteProblem(self.name, Site().replaced(grid=None), ExchangeLimits(power_kw=limits.power_kw), terms)
 
     def begin_step(self, now: int) -> SiteStep:
-        step = SiteStep(self.site, self.state, self.setpoints, now, self._time, keeps_pv_limit=not self.runs_mpc)
-        step.reading.fell_back = self._fell_back
-        return step
+        self._step = SiteStep(self.site, self.state, self.setpoints, now, self._time, keeps_pv_limit=not self.runs_mpc)
+        self._step.reading.fell_back = self._fell_back
+        return self._step
+
+    def advance(self) -> None:
+        self.state = self._step.finish(begins_month=self.model.begins_month)
+
+    @property
+    def reading(self) -> Reading:
+        return self._step.reading

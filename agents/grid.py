@@ -24,7 +24,7 @@ from pydantic import Field, StrictBool
 from pyomo.core import Block, Constraint
 
 from hearthgrid.agents.guidance import MeterPlan
-from hearthgrid.agents.signals import NetErrors, Outlook
+from hearthgrid.agents.signals import NetErrors, Outlook, Window
 from hearthgrid.core.program import Variables
 from hearthgrid.core.series import Floats
 from hearthgrid.core.settings import NonNegative, Settings
@@ -53,7 +53,7 @@ class Grid(Settings):
 
 
 def write_grid(block: PyomoBlock, bands: int, *, may_overload: bool, has_peak_charge: bool) -> Expression:
-    """Returns the net import."""
+    """Add a connection's variables to a block, and return its net import."""
     block.import_kw, block.export_kw = per_step(), per_step()
     never_both(block, block.import_kw, block.export_kw)
     block.band = Block(range(bands))
@@ -116,8 +116,15 @@ def load_bands(grid: Grid, variables: Variables, outlook: Outlook, errors: NetEr
         width_kw = np.maximum(0.0, turns_kw[band] - turns_kw[band - 1])
         haste = share * outlook.import_penalty_per_kwh * step_h
         variables.allow(f"band[{band}].kw", width_kw, cost=per_kwh * step_h, penalty=haste)
+        _note_co2_cost(variables, f"band[{band}].kw", outlook.window, share)
     variables.cap("import_kw", grid.import_limit_kw - turns_kw[-1])
     variables.cap("export_kw", grid.export_limit_kw + turns_kw[0])
+
+
+def _note_co2_cost(variables: Variables, name: str, window: Window, imported_share: float) -> None:
+    if window.emissions:
+        co2_kg = imported_share * window.emissions.grid_kg_per_kwh * window.terms.step_h
+        variables.read(name, variables.program.co2_cost)[:] = co2_kg * window.terms.co2_per_kg
 
 
 def trace_exports(block: PyomoBlock, sources: Mapping[str, Expression], own_use_kw: Expression | None) -> None:
@@ -139,11 +146,14 @@ def load_grid(
     outlook: Outlook,
     exchange_limits: ExchangeLimits,
     *,
-    sources: list[str],
+    sources: Mapping[str, str],
     most_used_kw: Floats,
     most_spare_kw: Floats,
 ) -> None:
-    """Bounds are as tight as the site allows, since they become the big-M of "never both"."""
+    """`sources` has the kind of each block whose power may be exported.
+
+    Bounds are as tight as the site allows, since they become the big-M of "never both".
+    """
     window, prices, step_h = outlook.window, outlook.window.prices, outlook.window.terms.step_h
     import_kw = np.minimum(np.maximum(most_used_kw + exchange_limits.power_kw, 0.0), grid.import_limit_kw)
     export_kw = np.minimum(np.maximum(most_spare_kw + exchange_limits.power_kw, 0.0), grid.export_limit_kw)
@@ -153,6 +163,9 @@ def load_grid(
         penalty = window.terms.overload_penalty_per_kwh * step_h
         variables.allow("over_import_kw", np.inf, cost=prices.import_per_kwh * step_h, penalty=penalty)
         variables.allow("over_export_kw", np.inf, cost=-prices.export_per_kwh * step_h, penalty=penalty)
+    for name in ("import_kw", "over_import_kw") if window.terms.co2_per_kg else ():
+        if name in variables:
+            _note_co2_cost(variables, name, window, 1.0)
     if not window.terms.prices_exports_by_source:
         variables.allow("export_kw", export_kw, cost=-prices.export_per_kwh * step_h)
         return
@@ -164,12 +177,12 @@ def load_grid(
         margin = np.maximum(price, price * exchange_limits.resale_efficiency) - prices.import_per_kwh
         return np.where(margin > 0, margin + 0.05 * window.terms.money_unit, 0.0) * step_h
 
-    lowest = np.min([prices.export_price(source) for source in sources] or [prices.export_per_kwh], axis=0)
+    lowest = np.min([prices.export_price(source) for source in sources.values()] or [prices.export_per_kwh], axis=0)
     lowest = np.minimum(lowest, prices.export_per_kwh)
     margin = resale_margin(lowest)
     variables.allow("export_kw", export_kw, cost=-lowest * step_h, penalty=margin)
-    for source in sources:
-        premium = (prices.export_price(source) - lowest) * step_h
+    for source, kind in sources.items():
+        premium = (prices.export_price(kind) - lowest) * step_h
         variables.allow(f"source[{source}].sold_kw", export_kw, cost=-premium, penalty=-margin)
     if "passed_on_kw" in variables:
         best = np.max([prices.export_per_kwh, prices.export_pv_per_kwh, prices.export_chp_per_kwh], axis=0)

@@ -1,14 +1,6 @@
-"""What a plan tells the plant beside its set-points, so that stores can follow the meter.
-
-It travels as further entries of a schedule, under the names below.
-"""
+"""What a plan tells the plant beside its set-points, so that stores can follow the meter."""
 
 from typing import NamedTuple
-
-METER = "meter"
-"""The numbers of a `MeterPlan`."""
-WORTH = "{}_worth"
-"""For a store's key, the numbers of its `Worth` after the window's first step."""
 
 
 class Worth(NamedTuple):

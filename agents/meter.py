@@ -4,9 +4,10 @@ import math
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
+from hearthgrid.agents.devices.meters import POWER
 from hearthgrid.agents.following import Offer
 from hearthgrid.agents.guidance import MeterPlan
-from hearthgrid.agents.plant import Reading
+from hearthgrid.agents.plant import SiteStep
 from hearthgrid.agents.signals import Window
 from hearthgrid.network.power_flow import NEGLIGIBLE_KW
 
@@ -17,7 +18,7 @@ TIE = 1e-6
 """Worths that differ by less than this share of a typical price count as equal."""
 
 
-def stretches(plan: MeterPlan, reading: Reading, window: Window, net_kw: float, *, rises: bool) -> list[Stretch]:
+def stretches(plan: MeterPlan, step: SiteStep, window: Window, net_kw: float, *, rises: bool) -> list[Stretch]:
     """What the meter may move through from a net import, nearest first: as far as the plan's import, or zero."""
     last_kw = (max if rises else min)(net_kw, plan.net_import_kw, 0.0)
     lowest_kw, highest_kw = sorted((net_kw, last_kw))
@@ -25,7 +26,7 @@ def stretches(plan: MeterPlan, reading: Reading, window: Window, net_kw: float, 
         return []
     # Charging must not raise the peak just because the forecast expects a higher one, which may never come.
     peak_kw = plan.sunk_peak_kw if rises else plan.planned_peak_kw
-    exports = _export_prices(reading, window) if lowest_kw < 0 else []
+    exports = _export_prices(step, window) if lowest_kw < 0 else []
     turns_kw = 0.0, peak_kw, plan.import_limit_kw, -plan.export_limit_kw, *(-kw for _, kw in exports)
     ends_kw = sorted({net_kw, last_kw, *(kw for kw in turns_kw if lowest_kw < kw < highest_kw)}, reverse=not rises)
 
@@ -43,14 +44,20 @@ def stretches(plan: MeterPlan, reading: Reading, window: Window, net_kw: float, 
     return [(price_at((near + far) / 2) + hurdle, abs(far - near)) for near, far in pairwise(ends_kw)]
 
 
-def _export_prices(reading: Reading, window: Window) -> list[tuple[float, float]]:
+def _export_prices(step: SiteStep, window: Window) -> list[tuple[float, float]]:
     """The best-paid power counts as exported first. Each price comes with the export, in kW, up to which it holds."""
     prices, export_kw = window.prices, 0.0
-    sources = [
-        (max(0.0, float(prices.export_pv_per_kwh[0])), reading.pv_kw),  # PV is curtailed rather than sold at a loss.
-        (float(prices.export_chp_per_kwh[0]), reading.chp_kw),
-        (float(prices.export_per_kwh[0]), math.inf),
-    ]
+    sources = [(float(prices.export_per_kwh[0]), math.inf)]
+    for name, device in step.site.devices.items():
+        if device.is_exportable and name not in step.site.stores:
+            price = float(prices.export_price(device.kind)[0])
+            # A renewable source is curtailed rather than sold at a loss.
+            sources.append(
+                (
+                    max(0.0, price) if name in step.renewables else price,
+                    max(0.0, step.operations[name].supply_kw(POWER)),
+                )
+            )
     return [(price, export_kw := export_kw + kw) for price, kw in sorted(sources, reverse=True)]
 
 

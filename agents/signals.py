@@ -2,63 +2,55 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from hearthgrid.agents.guidance import Worth
+from hearthgrid.agents.guidance import MeterPlan, Worth
 from hearthgrid.agents.tariff import Prices
-from hearthgrid.core.series import Floats
+from hearthgrid.core.series import Floats, Memory
 from hearthgrid.core.timegrid import TimeGrid
 
 Terminal = Literal["value", "restore", "free"]
 
 
-@dataclass(frozen=True, slots=True)
-class State:
-    """What a dwelling carries from one step to the next."""
+Values = Mapping[str, Any]
+"""A device's state, set-points or readings: numbers and flags by name."""
 
-    tank_kwh: float = 0.0
-    battery_kwh: float = 0.0
-    chp_on: bool = False
-    chp_steps_since_switch: float = math.inf
-    chp_kw: float = 0.0
-    ev_kwh: float = 0.0
+SiteSetpoints = Mapping[str, Values]
+"""The set-points of one step, by device. A device without any follows its own rule."""
+
+
+@dataclass(frozen=True, slots=True)
+class SiteState:
+    """What a site carries from one step to the next: each device's state, and the month's highest import."""
+
+    devices: Mapping[str, Values]
     month_peak_kw: float = 0.0
 
+    def memory(self) -> Memory:
+        return {"devices": self.devices, "month_peak_kw": self.month_peak_kw}
 
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Setpoints:
-    """What a controller asks of a dwelling's devices for one step. The plant keeps each to its limits.
 
-    `chp_kw` and `heat_pump_kw` are electric, and `boiler_kw` is heat. A negative `battery_charge_kw`
-    discharges. Unless `chp_on` says otherwise, the CHP is on when `chp_kw` is positive.
-    Without `ev_charge_kw`, a car charges as soon as it is home.
+@dataclass(frozen=True)
+class Schedule:
+    """A site's set-points for each step of a window, by device and by name.
+
+    `meter` and `worths` let its stores follow the meter. `breaks_limits` says that hard limits could not be kept.
     """
 
-    chp_kw: float = 0.0
-    chp_on: bool | None = None
-    boiler_kw: float = 0.0
-    heat_pump_kw: float = 0.0
-    battery_charge_kw: float = 0.0
-    pv_limit_kw: float = math.inf
-    ev_charge_kw: float | None = None
+    setpoints: Mapping[str, Mapping[str, Floats]] = field(default_factory=dict)
+    meter: MeterPlan | None = None
+    worths: Mapping[str, Worth] = field(default_factory=dict)
+    breaks_limits: bool = False
 
-
-Schedule = Mapping[str, Floats]
-"""Fields of `Setpoints`, with a value for each step of a window. It may also hold `guidance`."""
-
-BREAKS_LIMITS = "breaks_limits"
-"""A further entry of a schedule. It is 1 if the plan could not keep to hard limits."""
-
-_SETPOINT_NAMES = frozenset(own.name for own in fields(Setpoints))
-
-
-def setpoints_at(schedule: Schedule, step: int) -> Setpoints:
-    asked: dict[str, Any] = {name: values.item(step) for name, values in schedule.items() if name in _SETPOINT_NAMES}
-    return Setpoints(**asked)
+    def at(self, step: int) -> SiteSetpoints:
+        return {
+            device: {name: values.item(step) for name, values in own.items()} for device, own in self.setpoints.items()
+        }
 
 
 class Precautions(NamedTuple):
@@ -67,7 +59,7 @@ class Precautions(NamedTuple):
     expected_peak_kw: float = 0.0
     """The import that the rest of the month will reach anyway."""
     reserve_share: float = 0.0
-    """Of each battery, for unforeseen peaks."""
+    """The share of each battery that is kept for unforeseen peaks."""
     reserve_per_kwh_hour: float = 0.0
     waste_per_kwh: Floats | float = 0.0
     """By step: the loss to expect on a kWh bought, should the sun fill the batteries after all."""
@@ -92,7 +84,8 @@ class Terms:
 
     Where forecasts can be wrong, breaking ties tilts a window's prices by twice `tie_share`, and `follows_meter` says
     whether stores take up the error.
-    `has_import_limit` says that some connection, or line to one, has a limit.
+    `has_import_limit` says that some connection, or line to one, has a limit. `co2_per_kg` is the price of CO2
+    that the objective adds to the prices of gas and imports.
     The last two fields are set by a site that plans under uncertainty, for itself.
     """
 
@@ -106,6 +99,7 @@ class Terms:
     tie_share: float = 0.0
     follows_meter: bool = False
     has_import_limit: bool = False
+    co2_per_kg: float = 0.0
     has_tank_margins: bool = False
     error_classes: int = 0
 
@@ -132,7 +126,7 @@ class Terms:
 
     @property
     def is_import_scarce(self) -> bool:
-        """Whether a car may be unable to catch up, or only at a cost."""
+        """Whether a limit or a peak charge makes it risky to put off charging."""
         return self.has_import_limit or self.peak_per_kw > 0
 
     @property
@@ -149,12 +143,19 @@ class Terms:
 
     @property
     def lacking_penalty_per_kwh(self) -> float:
-        """For what a car lacks when it leaves."""
+        """The penalty on energy that a device goes without, which matters less than a dwelling's unmet demand."""
         return 200 * self.money_unit
 
     @property
     def unmet_penalty_per_kwh(self) -> float:
         return 1000 * self.money_unit
+
+
+class Emissions(NamedTuple):
+    """The CO2 of a kWh that is imported, by step, and of a kWh of gas."""
+
+    grid_kg_per_kwh: Floats
+    gas_kg_per_kwh: float
 
 
 @dataclass(frozen=True)
@@ -163,6 +164,7 @@ class Window:
 
     `prices` are those that are published, and a forecast of the rest. `prices_before` covers up to a day before the
     window, where that is needed. `is_final` says that nothing comes after it, since the data end there.
+    `emissions` are given only where an objective or a constraint needs them.
     """
 
     terms: Terms
@@ -172,6 +174,7 @@ class Window:
     time: TimeGrid
     prices_before: Prices | None = None
     is_final: bool = True
+    emissions: Emissions | None = None
 
     @property
     def deadlines(self) -> list[int]:
@@ -188,22 +191,22 @@ class Window:
 
     @cached_property
     def holding_reward_per_kwh(self) -> float:
-        """For each step in which a kWh of electricity stays in store. Among equal plans it favours storing early."""
+        """What a stored kWh of electricity earns in each step. Among equal plans it favours storing early."""
         terms = self.terms
         return terms.tie_share * self.typical_price / max(terms.day_steps, terms.horizon_steps)
 
     @cached_property
     def early_import_penalty_per_kwh(self) -> Floats:
-        """By step. It outweighs the reward for holding, so among equal plans it favours buying late."""
+        """A penalty by step that outweighs the reward for holding, so among equal plans it favours buying late."""
         return 2 * self.holding_reward_per_kwh * np.arange(self.steps, 0.0, -1.0)
 
     @cached_property
     def month_starts(self) -> list[int]:
-        """Counted from the window's first step."""
+        """The steps in which a month begins, counted from the window's first step."""
         return [step - self.now for step in self.time.month_starts(self.now, self.now + self.steps)]
 
-    def peak_so_far_kw(self, state: State) -> float:
-        """Of the month in which the window begins."""
+    def peak_so_far_kw(self, state: SiteState) -> float:
+        """The highest import so far in the month in which the window begins."""
         return 0.0 if 0 in self.month_starts else state.month_peak_kw
 
     @cached_property
@@ -214,7 +217,7 @@ class Window:
 
     @cached_property
     def margin_penalty_per_kwh(self) -> float:
-        """More than a kWh of a store's safety margin can earn in a step, and far less than wasting one.
+        """The penalty on using a kWh of a store's safety margin. It is more than that can earn in a step.
 
         It is weighed against prices, so unlike `money_unit` it must not depend on those that are still unknown.
         """
@@ -228,12 +231,15 @@ class Window:
         return float(max(usual, 0.01 * self.terms.money_unit))
 
 
+SeriesByDevice = Mapping[str, Mapping[str, Floats]]
+
+
 class Futures(NamedTuple):
-    """A line for each of some futures that are equally likely."""
+    """Sampled futures that are equally likely, with a line for each. `series` are by device and key."""
 
     electricity_kw: Floats
     heat_kw: Floats
-    pv_kw: Floats
+    series: SeriesByDevice
 
 
 class Margins(NamedTuple):
@@ -253,25 +259,66 @@ class NetErrors(NamedTuple):
 
 @dataclass(frozen=True)
 class Outlook:
-    """What one site knows when it plans: its state, its own forecasts, and what its stores are worth afterwards."""
+    """What one site knows when it plans: its state, its own forecasts, and what its stores are worth afterwards.
+
+    `series` has the forecasts of its devices' series, and `pv_kw` is the sum of those that are generation.
+    """
 
     window: Window
-    state: State
+    state: SiteState
     electricity_kw: Floats
     heat_kw: Floats
     pv_kw: Floats
-    stored_heat_per_kwh: float = 0.0
+    series: SeriesByDevice = field(default_factory=dict)
+    worths: Mapping[str, Worth | None] = field(default_factory=dict)
     futures: Futures | None = None
-    cop: Floats | None = None
     tank_margins: Margins | None = None
     net_errors: NetErrors | None = None
-    battery_worth: Worth = field(default_factory=Worth)
-    car_per_kwh: float = 0.0
     precautions: Precautions = field(default_factory=Precautions)
     power_per_stored_heat: float = 0.0
-    """The electricity that a kWh in the tank stands for. Zero unless a heat pump alone fills it."""
+    """The electricity that a kWh in the tank stands for. Zero unless electric heating alone fills it."""
+    constraints: Mapping[str, "OwnOutlook"] = field(default_factory=dict)
 
     @property
     def import_penalty_per_kwh(self) -> Floats:
-        """By step. It falls with time, and so favours buying late."""
+        """A penalty on imports that falls from step to step, and so favours buying late."""
         return self.window.early_import_penalty_per_kwh + self.precautions.waste_per_kwh
+
+
+@dataclass(slots=True)
+class OwnOutlook:
+    """What one device or constraint knows when a plan is made: its state, and the forecasts of its series."""
+
+    window: Window
+    state: Values
+    series: Mapping[str, Floats]
+
+    @property
+    def steps(self) -> int:
+        return self.window.steps
+
+    @property
+    def step_h(self) -> float:
+        return self.window.terms.step_h
+
+    @property
+    def terms(self) -> Terms:
+        return self.window.terms
+
+    @property
+    def prices(self) -> Prices:
+        return self.window.prices
+
+    @property
+    def times(self) -> pd.DatetimeIndex:
+        """The local time at which each step of the window begins."""
+        return self.window.time.times(self.window.now, self.window.now + self.window.steps)
+
+
+@dataclass(slots=True)
+class DeviceOutlook(OwnOutlook):
+    """`worth` is that of a store's energy at the window's end. A site's first store of heat `is_buffer`."""
+
+    site: Outlook
+    worth: Worth | None
+    is_buffer: bool

@@ -1,26 +1,31 @@
 """Dwellings and hubs, as a scenario describes them."""
 
+from collections import Counter
+from collections.abc import Mapping
 from functools import cached_property
-from typing import Annotated, Any
+from typing import Annotated, Any, Self, TypeVar
 
-from pydantic import BeforeValidator, Field
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
 
 from hearthgrid.agents.controllers.tuning import ControllerName, Tuning
+from hearthgrid.agents.devices import builtin  # noqa: F401 (importing it registers the built-in kinds)
 from hearthgrid.agents.devices.base import Device
-from hearthgrid.agents.devices.battery import Battery
-from hearthgrid.agents.devices.boiler import Boiler
-from hearthgrid.agents.devices.chp import Chp
-from hearthgrid.agents.devices.ev import Ev
-from hearthgrid.agents.devices.heat_pump import HeatPump
-from hearthgrid.agents.devices.pv import Pv
-from hearthgrid.agents.devices.tank import Tank
+from hearthgrid.agents.devices.heating import Heating, combined
+from hearthgrid.agents.devices.meters import GAS, HEAT, POWER
+from hearthgrid.agents.devices.storage import Storage
+from hearthgrid.agents.devices.store import Store
+from hearthgrid.agents.forecasting.given import GivenForecasts
 from hearthgrid.agents.grid import Grid
-from hearthgrid.agents.signals import State
+from hearthgrid.agents.signals import SeriesByDevice, SiteState
 from hearthgrid.agents.tariff import Prices
+from hearthgrid.core import registry
 from hearthgrid.core.errors import BadValueError
-from hearthgrid.core.series import ZERO, Series
-from hearthgrid.core.settings import Settings
+from hearthgrid.core.kinds import HoldsKinds
+from hearthgrid.core.series import ZERO, Floats, Memory, Series, aligned
 from hearthgrid.core.timegrid import TimeGrid
+
+SomeDevice = TypeVar("SomeDevice", bound=Device)
 
 
 def _grid_or_false(value: Any) -> Any:
@@ -37,71 +42,232 @@ def _grid_or_false(value: Any) -> Any:
 Connection = Annotated[Grid | None, BeforeValidator(_grid_or_false)]
 
 
-class Site(Settings):
-    """A dwelling. A hub is simulated as a site without demand."""
+class _HoldsDevices(HoldsKinds):
+    held_role = "device"
 
-    electricity_kw: Series = Field(ZERO, description="electricity demand")
-    heat_kw: Series = Field(ZERO, description="heat demand")
-    chp: Chp | None = Field(None, description="a micro-CHP unit")
-    boiler: Boiler | None = Field(None, description="a gas boiler or burner")
-    heat_pump: HeatPump | None = Field(None, description="an electric heat pump")
-    tank: Tank | None = Field(None, description="a hot-water tank")
-    battery: Battery | None = Field(None, description="a stationary battery")
-    pv: Pv | None = Field(None, description="solar panels")
-    ev: Ev | None = Field(None, description="an electric car")
-    grid: Connection = Field(Grid(), description="its own connection, unlimited if absent; false for none")
-    controller: ControllerName | None = Field(None, description="its controller, if not that of `control`")
-    tuning: Tuning | None = Field(None, description="that controller's settings, in place of `control.tuning`")
+    @model_validator(mode="after")
+    def _names_differ(self) -> Self:
+        for name, count in Counter(self._names()).items():
+            if count > 1:
+                raise BadValueError(f"{count} of its devices are called '{name}'", "Give each a `name` of its own.")
+            if not name.strip() or not name.isprintable():
+                raise BadValueError(f"{name!r} cannot be the name of a device", "Use visible characters.")
+        return self
+
+    def _names(self) -> list[str]:
+        """A device without a name goes by its kind, and in a list by its kind and its place, counted from 1."""
+        places = [(own, key.partition(".")[2]) for key, own in self.held()]
+        unnamed = [f"{own.kind}_{int(place) + 1}" if place else own.kind for own, place in places]
+        return [usual if own.name is None else own.name for (own, _), usual in zip(places, unnamed, strict=True)]
 
     @cached_property
     def devices(self) -> dict[str, Device]:
-        return {name: value for name, value in self.by_key().items() if isinstance(value, Device)}
+        """Its devices by name, in the order in which they act."""
+        return dict(zip(self._names(), (device for _, device in self.held()), strict=True))
+
+    @cached_property
+    def device_keys(self) -> dict[str, str]:
+        """Each device's dotted key under the site, such as `battery` or `battery.1`."""
+        return dict(zip(self._names(), (key for key, _ in self.held()), strict=True))
+
+    def of_type(self, kind: type[SomeDevice]) -> dict[str, SomeDevice]:
+        return {name: device for name, device in self.devices.items() if isinstance(device, kind)}
+
+    def with_devices(self, changes: Mapping[str, Device | None]) -> Self:
+        """A copy in which the devices named are replaced, removed with None, or added. All keep their names."""
+        by_kind: dict[str, list[tuple[str, Device]]] = {kind: [] for kind in self.model_extra or ()}
+        for name, device in (self.devices | dict(changes)).items():
+            if device is not None:
+                by_kind.setdefault(device.kind, []).append((name, device))
+        values: dict[str, Any] = {}
+        for kind, named in by_kind.items():
+            usual = [kind] if len(named) == 1 else [f"{kind}_{place + 1}" for place in range(len(named))]
+            kept = [
+                device if name == (device.name or own) else device.replaced(name=name)
+                for (name, device), own in zip(named, usual, strict=True)
+            ]
+            values[kind] = kept[0] if len(kept) == 1 else kept
+        return self.replaced(**{kind: own or None for kind, own in values.items()})
+
+
+class Site(_HoldsDevices):
+    """A dwelling, with any number of devices of each registered kind. A hub is simulated as a site without demand."""
+
+    electricity_kw: Series = Field(ZERO, description="electricity demand")
+    heat_kw: Series = Field(ZERO, description="heat demand")
+    grid: Connection = Field(Grid(), description="its own connection, unlimited if absent; false for none")
+    controller: ControllerName | None = Field(None, description="its controller, if not that of `control`")
+    tuning: Tuning | None = Field(None, description="that controller's settings, in place of `control.tuning`")
+    forecasts: GivenForecasts | None = Field(None, description="ready-made forecasts, in place of `control.forecast`")
 
     def without_series(self) -> "Site":
-        """For optimisers, which know demand and sunshine only from forecasts."""
-        pv = self.pv and self.pv.model_copy(update={"output_kw": ZERO})
-        return self.replaced(
-            electricity_kw=ZERO, heat_kw=ZERO, pv=pv, heat_pump=self.heat_pump and self.heat_pump.without_series()
-        )
+        """A copy for optimisers, which know demand and weather only from forecasts."""
+        devices = {name: device.without_series() for name, device in self.devices.items()}
+        return self.replaced(electricity_kw=ZERO, heat_kw=ZERO, forecasts=None).with_devices(devices)
 
-    @property
+    def initial_state(self, time: TimeGrid) -> SiteState:
+        devices = {name: device.initial_state(time) for name, device in self.devices.items()}
+        return SiteState(devices, self.grid.initial_peak_kw if self.grid else 0.0)
+
+    def recalled_state(self, memory: Memory, time: TimeGrid) -> SiteState:
+        """The state in a checkpoint. Format 1 had one device of a kind, and flat keys such as `battery_kwh`."""
+        if "devices" in memory:
+            return SiteState(**memory)
+        devices = {
+            name: {key: memory.get(f"{name}_{key}", value) for key, value in state.items()}
+            for name, state in self.initial_state(time).devices.items()
+        }
+        return SiteState(devices, memory.get("month_peak_kw", 0.0))
+
+    @cached_property
+    def plugins(self) -> dict[str, Device]:
+        return {name: device for name, device in self.devices.items() if device.is_plugged_in()}
+
+    @cached_property
+    def own_buses(self) -> tuple[str, ...]:
+        """The buses that its plug-ins add."""
+        buses = {bus for device in self.devices.values() for bus in device.buses}
+        return tuple(sorted(buses - {POWER, HEAT, GAS}))
+
+    @cached_property
+    def loads(self) -> tuple[str, ...]:
+        """The devices whose power counts as its own use. One that can also give power supplies this site only."""
+        return tuple(name for name, device in self.devices.items() if device.is_load())
+
+    def largest_flow_kw(self, step_h: float) -> float:
+        """More than the site can give or take, of power or of heat."""
+        kw = self.electricity_kw.peak + self.heat_kw.peak
+        # The order fixes the sum's last digit, on which a solver's choice among equal plans can depend.
+        for _, device in sorted(self.devices.items(), key=self._summing_order):
+            kw += device.largest_flow_kw(step_h)
+        return kw
+
+    def _summing_order(self, named: tuple[str, Device]) -> tuple[bool, bool, bool]:
+        name, device = named
+        return device.generation is None, name in self.stores, name in self.heat_stores
+
+    # Generation
+
+    @cached_property
+    def generation(self) -> dict[str, str]:
+        """For each device that the weather powers, the key of the series of that power."""
+        return {name: device.generation for name, device in self.devices.items() if device.generation}
+
+    @cached_property
     def pv_output_kw(self) -> Series:
-        return self.pv.output_kw if self.pv else ZERO
+        """What those devices can deliver together."""
+        outputs = [self.devices[name].series[key] for name, key in self.generation.items()]
+        if len(outputs) < 2:
+            return next(iter(outputs), ZERO)
+        return aligned(outputs, lambda lines: lines.sum(axis=0))
+
+    def pv_in(self, series: SeriesByDevice, shape: int | tuple[int, ...]) -> Floats:
+        """The generation in some forecasts of its devices' series."""
+        kw = np.zeros(shape)
+        for name, key in self.generation.items():
+            kw += series[name][key]
+        return kw
+
+    # Stores
+
+    @cached_property
+    def stores(self) -> dict[str, Storage]:
+        return self.of_type(Storage)  # type: ignore[type-abstract]
+
+    @cached_property
+    def batteries(self) -> dict[str, Store]:
+        """Its stationary stores of power."""
+        return {name: store for name, store in self.of_type(Store).items() if store.bus == POWER}
+
+    @cached_property
+    def heat_stores(self) -> dict[str, Store]:
+        return {name: store for name, store in self.of_type(Store).items() if store.bus == HEAT}
+
+    @cached_property
+    def buffer_name(self) -> str | None:
+        """Its first store of heat, which takes up errors in the forecast of heat demand."""
+        return next(iter(self.heat_stores), None)
 
     @property
-    def cops(self) -> Series:
-        return self.heat_pump.cops if self.heat_pump else ZERO
+    def buffer(self) -> Store | None:
+        return None if self.buffer_name is None else self.heat_stores[self.buffer_name]
 
-    def initial_state(self, time: TimeGrid) -> State:
-        return State(
-            tank_kwh=self.tank.start_kwh if self.tank else 0.0,
-            battery_kwh=self.battery.start_kwh if self.battery else 0.0,
-            ev_kwh=self.ev.start_kwh(time) if self.ev else 0.0,
-            month_peak_kw=self.grid.initial_peak_kw if self.grid else 0.0,
-        )
+    @cached_property
+    def stores_that_follow(self) -> list[str]:
+        """The stores that can follow the meter, since electricity fills them."""
+        names = [name for name, store in self.stores.items() if store.bus == POWER]
+        return [*names, self.buffer_name] if self.buffer_name is not None and self.heat_pumps else names
+
+    # Heating
+
+    def _heaters(self, fuel: str) -> dict[str, Heating]:
+        return {name: own for name, device in self.devices.items() if (own := device.heating) and own.fuel == fuel}
+
+    @cached_property
+    def boilers(self) -> dict[str, Heating]:
+        return self._heaters(GAS)
+
+    @cached_property
+    def heat_pumps(self) -> dict[str, Heating]:
+        """All that makes heat from power alone."""
+        return self._heaters(POWER)
+
+    @cached_property
+    def gas_heating(self) -> Heating | None:
+        """Its boilers, taken as one."""
+        return combined(list(self.boilers.values()))
+
+    @cached_property
+    def electric_heating(self) -> Heating | None:
+        """Its heat pumps, taken as one."""
+        return combined(list(self.heat_pumps.values()))
+
+    @cached_property
+    def other_heat_sources(self) -> dict[str, Device]:
+        """What makes heat and is neither a boiler nor a heat pump, such as a CHP."""
+        return {
+            name: device
+            for name, device in self.devices.items()
+            if device.supplies(HEAT) and not device.heating and name not in self.stores
+        }
+
+    @property
+    def has_only_electric_heating(self) -> bool:
+        return bool(self.heat_pumps and not self.boilers and not self.other_heat_sources)
+
+    def expected_cops(self, series: SeriesByDevice, steps: int) -> Floats:
+        """The COP of `electric_heating` in each step of some forecasts."""
+        pumps = self.heat_pumps
+        cops = [
+            own.expected(series[name]) if own.expected else np.full(steps, own.efficiency)
+            for name, own in pumps.items()
+        ]
+        return cops[0] if len(cops) == 1 else np.average(cops, 0, [own.max_kw or 1e-9 for own in pumps.values()])
 
     def plain_heat_per_kwh(self, prices: Prices) -> float | None:
         """Over a run with these prices, the mean cost of heat from its boiler or its heat pump, whichever is less."""
         costs = []
-        if self.boiler:
-            costs.append(prices.mean_gas_per_kwh / self.boiler.efficiency + self.boiler.maintenance_per_kwh)
-        if self.heat_pump:
-            cop = float(self.cops.between(0, len(prices.import_per_kwh)).mean())
-            costs.append((prices.mean_import_per_kwh + self.heat_pump.maintenance_per_kwh) / cop)
+        if boiler := self.gas_heating:
+            costs.append(prices.mean_gas_per_kwh / boiler.efficiency + boiler.maintenance_per_kwh)
+        if pump := self.electric_heating:
+            cop = float(pump.efficiencies.between(0, len(prices.import_per_kwh)).mean())
+            costs.append((prices.mean_import_per_kwh + pump.maintenance_per_kwh) / cop)
         return max(0.0, min(costs)) if costs else None
 
-    @cached_property
-    def stores_that_follow(self) -> list[str]:
-        """The keys of the stores that can follow the meter, since electricity fills them."""
-        has = {"battery": self.battery, "ev": self.ev, "tank": self.heat_pump and self.tank}
-        return [key for key, store in has.items() if store]
 
-
-class Hub(Settings):
+class Hub(_HoldsDevices):
     """A node without demand."""
 
-    battery: Battery | None = Field(None, description="a stationary battery")
     grid: Connection = Field(None, description="its connection, none if absent; true for an unlimited one")
 
+    @classmethod
+    def class_of(cls, kind: str) -> type[Device] | None:
+        found: type[Device] | None = registry.find("device", kind)
+        return found if found and found.fits_hubs else None
+
     def as_site(self) -> Site:
-        return Site().replaced(battery=self.battery, grid=self.grid)
+        return Site().replaced(**self.by_key())
+
+
+# A device cannot take the name of another key of a dwelling, of a bus, or of a column of a table of dwellings.
+registry.add_built_in("device", dict.fromkeys([*Site.model_fields, POWER, HEAT, GAS, "line", "pipe", "devices"]))

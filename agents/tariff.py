@@ -23,8 +23,13 @@ class Tariff(Settings):
         None, description="local time at which tomorrow's prices appear; all are known if absent"
     )
 
+    @property
+    def export_prices(self) -> list[Series]:
+        """Those that are given: the general one, and any for a kind of device."""
+        return [own for own in (self.export_per_kwh, self.export_pv_per_kwh, self.export_chp_per_kwh) if own]
+
     def export_price(self, source: str) -> Series:
-        """The price for power from the device with this key."""
+        """The price for power from a device of this kind."""
         return {"pv": self.export_pv_per_kwh, "chp": self.export_chp_per_kwh}.get(source) or self.export_per_kwh
 
 
@@ -62,7 +67,7 @@ TruePrices = Callable[[int, int], Prices]
 
 
 def prices_between(tariff: Tariff, factors: Factors, first: int, stop: int) -> Prices:
-    """Each price leaves out the steps before its first known one."""
+    """The prices of steps `first` to `stop - 1`. Each leaves out the steps before its first known value."""
     tax = tariff.carbon_tax_per_kg
     gas, bought = tariff.gas_per_kwh, tariff.import_per_kwh.between(first, stop)
     if tax:

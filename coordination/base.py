@@ -7,11 +7,12 @@ from typing import Protocol
 
 import networkx as nx
 
-from hearthgrid.agents.agent import SiteAgent
+from hearthgrid.agents.agent import Briefing, SiteAgent
+from hearthgrid.agents.constraints import Constraint
 from hearthgrid.agents.controllers.mpc import Quality
 from hearthgrid.agents.grid import Grid
 from hearthgrid.agents.problem import SiteProblem
-from hearthgrid.agents.signals import Schedule, Terms, Window
+from hearthgrid.agents.signals import Schedule, Terms
 from hearthgrid.agents.site import Site
 from hearthgrid.coordination.outages import Silence
 from hearthgrid.coordination.workers.planner import Planner
@@ -40,7 +41,10 @@ def sites_on_their_own(sites: Mapping[str, Site], unshared: Network) -> dict[str
 
 @dataclass(frozen=True)
 class Neighbourhood:
-    """`unshared` is the network as dwellings find it that are on their own."""
+    """`unshared` is the network as dwellings find it that are on their own.
+
+    `joint_constraints` are those that span several sites, each with the names of its sites.
+    """
 
     agents: Mapping[str, SiteAgent]
     network: Network
@@ -50,6 +54,8 @@ class Neighbourhood:
     max_iterations: int
     can_lose_messages: bool
     pool: WorkerPool
+    joint_constraints: Mapping[str, tuple[Constraint, Sequence[str]]]
+    seed: int
 
     @cached_property
     def joint_problems(self) -> dict[str, SiteProblem]:
@@ -106,10 +112,10 @@ class Decision:
         return cls(schedules, flows, sum((quality for _, quality in plans.values()), joint))
 
 
-class Coordination(Protocol):
+class CoordinationMethod(Protocol):
     """It is made from a `Neighbourhood`, and from the memory of the one before it, which is empty at first."""
 
-    def decide(self, window: Window, silence: Silence) -> Decision:
-        """Plan a window, which every agent has just observed."""
+    def decide(self, briefing: Briefing, silence: Silence) -> Decision:
+        """Plan the briefing's window, which every agent has just observed."""
 
     def memory(self) -> Memory: ...

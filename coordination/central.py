@@ -1,15 +1,16 @@
 """One coordinator knows everything, and solves the joint problem. While it is down, everyone is on their own."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from hearthgrid.agents.commitment.proposer import proposers_for
+from hearthgrid.agents.agent import Briefing
+from hearthgrid.agents.commitment.proposer import PathProposer, proposers_for
+from hearthgrid.agents.constraint_problem import ConstraintProblem
 from hearthgrid.agents.controllers.mpc import Quality
 from hearthgrid.agents.problem import SiteProblem
-from hearthgrid.agents.signals import Window
 from hearthgrid.coordination.base import Decision, Neighbourhood, Plans
 from hearthgrid.coordination.outages import Silence
 from hearthgrid.coordination.unreachable import AssumedTrades, UnreachableSites
@@ -23,14 +24,22 @@ from hearthgrid.network.topology import Network
 
 
 def joint_program(
-    problems: Mapping[str, SiteProblem], network: Network, steps: int, *, is_cyclic: bool = False
+    problems: Mapping[str, SiteProblem],
+    network: Network,
+    steps: int,
+    constraints: Collection[ConstraintProblem] = (),
+    *,
+    is_cyclic: bool = False,
 ) -> tuple[Program, NetworkProblem]:
     ports = [(name, carrier) for name, problem in problems.items() for carrier in problem.ports]
     links = NetworkProblem(network, ports)
     parts = {name: part for problem in problems.values() for name, part in problem.parts.items()}
+    parts |= {constraint.name: constraint.part for constraint in constraints}
     program = Program({**parts, NETWORK: links.part}, steps, is_cyclic=is_cyclic)
     for problem in problems.values():
         problem.attach(program)
+    for constraint in constraints:
+        constraint.attach(program)
     links.attach(program)
     return program, links
 
@@ -39,8 +48,15 @@ class Central:
     def __init__(self, neighbourhood: Neighbourhood, memory: Memory) -> None:
         self._street, terms = neighbourhood, neighbourhood.terms
         self._problems = neighbourhood.joint_problems
-        self._program, self._network = joint_program(self._problems, neighbourhood.network, terms.horizon_steps)
-        self._proposers = {name: proposers_for([problem], terms.step_h) for name, problem in self._problems.items()}
+        self._constraints = {
+            key: ConstraintProblem(key, constraint, problems)
+            for key, (constraint, sites) in neighbourhood.joint_constraints.items()
+            if (problems := {name: self._problems[name] for name in sites if name in self._problems})
+        }
+        self._program, self._network = joint_program(
+            self._problems, neighbourhood.network, terms.horizon_steps, self._constraints.values()
+        )
+        self._proposers = proposers_for(self._program, self._problems.values(), terms)
         self._solver = Solver(self._program, neighbourhood.effort, terms.money_unit)
         self._solver.pattern = pattern_array(memory.get("pattern"))
         self._unreachable = UnreachableSites(self._problems, neighbourhood.unshared, memory)
@@ -52,11 +68,11 @@ class Central:
         return {"pattern": pattern} | self._street.planners_memory(self._fallbacks) | self._unreachable.memory()
 
     def write_problem(self, file: Path) -> None:
-        """The window that was decided last."""
+        """Write the problem of the window that was decided last."""
         write_problem(self._program, self._solver.clashes, file)
 
-    def decide(self, window: Window, silence: Silence) -> Decision:
-        street, silent = self._street, silence.dwellings
+    def decide(self, briefing: Briefing, silence: Silence) -> Decision:
+        street, window, silent = self._street, briefing.window, silence.dwellings
         if silence.coordinator:
             silent = frozenset(name for name, agent in street.agents.items() if not agent.is_hub)
         alone = street.plan_alone(name for name in self._fallbacks if name in silent)
@@ -65,18 +81,23 @@ class Central:
             self._solver.pattern = None
             decision = Decision.of(alone, Flows.none(street.network, window.steps))
         else:
-            decision = self._solve(window, assumed, alone)
+            decision = self._solve(briefing, assumed, alone)
         return replace(decision, unreachable=silent)
 
-    def _solve(self, window: Window, assumed: dict[str, AssumedTrades], alone: Plans) -> Decision:
+    def _solve(self, briefing: Briefing, assumed: dict[str, AssumedTrades], alone: Plans) -> Decision:
         program, present = self._program, {name: own for name, own in self._problems.items() if name not in assumed}
+        window = briefing.window
         program.open_window(window.now, window.steps)
         for name, problem in present.items():
             problem.load(self._street.agents[name].joint_outlook)
         for name, trades in assumed.items():
             trades.load(self._problems[name])
+        for key, constraint in self._constraints.items():
+            constraint.load(briefing.constraints[key])
         self._network.load(window.terms.money_unit)
-        self._solver.proposers = [proposer for name in present for proposer in self._proposers[name]]
+        self._solver.proposers = [
+            own for own in self._proposers if not isinstance(own, PathProposer) or own.site in present
+        ]
         solution = self._solver.solve_next(program.cost + program.penalty)
         for name, problem in present.items():
             if problem.ports and self._street.can_lose_messages:

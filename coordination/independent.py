@@ -1,6 +1,6 @@
 """Every dwelling runs its own MPC against the tariff, and shares nothing."""
 
-from hearthgrid.agents.signals import Window
+from hearthgrid.agents.agent import Briefing
 from hearthgrid.coordination.base import Decision, Neighbourhood
 from hearthgrid.coordination.outages import Silence
 from hearthgrid.core.series import Memory
@@ -12,8 +12,10 @@ class Independent:
         self._street = neighbourhood
         self._names = neighbourhood.assign(neighbourhood.own_problems, {}, memory)
 
-    def decide(self, window: Window, silence: Silence) -> Decision:
-        return Decision.of(self._street.plan_alone(self._names), Flows.none(self._street.network, window.steps))
+    def decide(self, briefing: Briefing, silence: Silence) -> Decision:
+        return Decision.of(
+            self._street.plan_alone(self._names), Flows.none(self._street.network, briefing.window.steps)
+        )
 
     def memory(self) -> Memory:
         return self._street.planners_memory(self._names)

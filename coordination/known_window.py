@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 
 from hearthgrid.agents.problem import SiteProblem
-from hearthgrid.agents.signals import Outlook, State, Terms, Window
+from hearthgrid.agents.signals import Outlook, SiteState, Terms, Window
 from hearthgrid.agents.site import Site
 from hearthgrid.coordination.central import joint_program
 from hearthgrid.network.topology import Network
@@ -24,16 +24,24 @@ class KnownWindow:
         self.problems = {
             name: SiteProblem(name, site, network.exchange_limits(name), terms, is_hub=name in hubs)
             for name, site in sites.items()
-            if name not in hubs or site.battery or site.grid
+            if name not in hubs or site.devices or site.grid
         }
         self.program, self._links = joint_program(self.problems, network, terms.horizon_steps, is_cyclic=is_cyclic)
 
-    def load(self, window: Window, sites: Mapping[str, Site], states: Mapping[str, State]) -> None:
-        """The series of `sites` begin with the window."""
+    def load(self, window: Window, sites: Mapping[str, Site], states: Mapping[str, SiteState]) -> None:
+        """Load the window. The series of `sites` have to begin with it."""
         self.program.open_window(0, window.steps)
         for name, problem in self.problems.items():
             site = sites[name]
-            series = site.electricity_kw, site.heat_kw, site.pv_output_kw, site.cops
-            electricity_kw, heat_kw, pv_kw, cop = (own.between(0, window.steps) for own in series)
-            problem.load(Outlook(window, states[name], electricity_kw, heat_kw, pv_kw, cop=cop))
+            electricity_kw, heat_kw = (
+                site.electricity_kw.between(0, window.steps),
+                site.heat_kw.between(0, window.steps),
+            )
+            series = {
+                own: {key: values.between(0, window.steps) for key, values in device.series.items()}
+                for own, device in site.devices.items()
+            }
+            problem.load(
+                Outlook(window, states[name], electricity_kw, heat_kw, site.pv_in(series, window.steps), series)
+            )
         self._links.load(window.terms.money_unit)

@@ -60,7 +60,7 @@ class UnreachableSites:
         self._agreed_kw[name] = port_kw
 
     def for_step(self, window: Window, silent: frozenset[str]) -> dict[str, AssumedTrades]:
-        """To be called once in every step."""
+        """What is assumed of each silent site. Call it once in every step."""
         self._silent_steps = {name: self._silent_steps.get(name, 0) + 1 for name in self._problems if name in silent}
         return {name: self._assumed_trades(name, window) for name in self._silent_steps}
 

@@ -20,6 +20,10 @@ class InputError(HearthgridError, ValueError):
     """Something that the user gave cannot be used."""
 
 
+class PluginError(InputError):
+    """A plug-in failed, or did not keep to its contract. The message names it."""
+
+
 class AuditError(HearthgridError):
     """A simulated step broke a balance or a limit, so no result is reported."""
 
@@ -86,7 +90,7 @@ def printable(text: str) -> str:
 
 
 def first_few(names: Sequence[str]) -> str:
-    """Five names, and how many more there are."""
+    """The first five names, and how many more there are."""
     return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
 
 

@@ -43,9 +43,10 @@ class Program:
     look back on. Slots outside the window are pinned and their equations lifted, so a horizon shrinks
     without a new matrix, and moves on by turning the ring (see `WarmLp`).
 
-    In a cyclic program the past is the window's own end, so that a day can follow itself.
+    In a cyclic program the past is the window's own end, so that its stores end as full as they began.
 
-    The objective has two parts: `cost` is money that changes hands, and `penalty` only steers.
+    The objective has two parts: `cost` is what a plan pays at its prices, and `penalty` only steers. Where those prices
+    include an objective's weight on CO2, `co2_cost` is the part of `cost` that is no money.
     """
 
     def __init__(self, parts: Mapping[str, Part], horizon: int, *, is_cyclic: bool = False) -> None:
@@ -75,7 +76,10 @@ class Program:
         self._pairs = np.array(pairs, np.int64).reshape(-1, 2)
         self.clash_finders: list[Callable[[Floats], Iterator[Clash]]] = []
 
-        self.lower, self.upper, self.cost, self.penalty = np.zeros((4, len(numbers), self.slots))
+        self._numbers = np.zeros((5, len(numbers), self.slots))
+        self.lower, self.upper, self.cost, self.penalty, self.co2_cost = self._numbers
+        self.plugins: set[str] = set()
+        """Names the plug-ins that wrote some of its equations, for a message if it has no solution."""
         self._is_lifted = np.zeros(len(self.row_keys), bool)
         self._row_counts = {owner: len(stencil.row_names) for owner, stencil in stencils.items()}
         self.varying: dict[int, Varying] = {}
@@ -103,8 +107,7 @@ class Program:
     def open_window(self, now: int, steps: int) -> None:
         """Forget the last window's numbers, and begin one of `steps` steps at step `now`."""
         self.now, self.steps = now, steps
-        for array in (self.lower, self.upper, self.cost, self.penalty):
-            array.fill(0.0)
+        self._numbers.fill(0.0)
         self._is_lifted.fill(False)
 
     def leave_out(self, owner: str) -> None:
@@ -125,7 +128,7 @@ class Program:
         return Variables(self, owner, self._variables[owner])
 
     def row_bounds(self) -> tuple[Floats, Floats]:
-        """Most windows have those of the one before, so the arrays are kept."""
+        """The rows' bounds by slot. They are cached, since most windows have those of the one before."""
         if (shape := (self.steps, self._is_lifted.tobytes())) != self._shape:
             in_window, self._shape = (np.arange(self.slots) < self.steps) & ~self._is_lifted[:, None], shape
             self._row_bounds = (
@@ -189,7 +192,7 @@ class Variables:
         self.allow(name, value, lower=value)
 
     def recall(self, name: str, history: Floats | float, *, cost: float = 0.0, penalty: float = 0.0) -> None:
-        """Set a variable's values before the window, oldest first."""
+        """Set a variable's value in the step before the window, or its values in the last few steps, oldest first."""
         if self.program.is_cyclic:
             return
         cells = self.numbers[name], slice(-len(history), None) if isinstance(history, np.ndarray) else -1

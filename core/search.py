@@ -10,7 +10,7 @@ from hearthgrid.core.local_search import LocalSearch, Switchable
 from hearthgrid.core.series import Floats, Ints
 
 CAUTIONS = (0.6, 0.05, 3.0)
-"""For proposals. The first is the usual one."""
+"""How little proposals rely on stores and neighbours to absorb a change. The first is the usual one."""
 
 _LEAST_GAIN = 1e-4
 _LEAST_TRIES = 4
@@ -27,7 +27,7 @@ class Patience(NamedTuple):
 
     @classmethod
     def of(cls, units: int, *, plans_once: bool) -> "Patience":
-        """A single plan has to be right; later steps go on with a rolling one. Among many units a try is dear."""
+        """A single plan searches longest, since no later step can improve it. Among many units each try is slow."""
         if plans_once:
             return cls(5e-4, 100, 4)
         return cls(2e-3, 15, 1) if units < _MANY_UNITS else cls(4e-3, 6, 1, trusts_last_pattern=True)
@@ -38,7 +38,7 @@ def pattern_key(pattern: Floats) -> bytes:
 
 
 class Proposer(Protocol):
-    """Knows one site's integer variables, which are the `rows` of a pattern."""
+    """Proposes values for some integer variables, which are the `rows` of a pattern."""
 
     rows: Ints
 
@@ -69,7 +69,7 @@ class Search:
         self._tried: dict[bytes, LpSolution | None] = {}
 
     def run(self, relaxed: LpSolution, last_pattern: Floats | None, *, thorough: bool) -> LpSolution | None:
-        """`last_pattern` is the last window's, shifted. Without one, the search makes more starts."""
+        """The best plan found. `last_pattern` is the last window's, shifted; without one, there are more starts."""
         kept = self._price(last_pattern) if last_pattern is not None and self._patience.trusts_last_pattern else None
         if self._is_good(kept, relaxed):
             return kept
@@ -109,7 +109,7 @@ class Search:
         return pattern
 
     def _propose_again(self, best: LpSolution) -> LpSolution:
-        """Site by site, at the prices of the best plan so far."""
+        """Let each proposer try to improve the best plan so far, at that plan's marginal prices."""
         for caution in CAUTIONS:
             for proposer in self._proposers:
                 pattern = self._pattern_of(best.values)

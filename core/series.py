@@ -1,5 +1,6 @@
 """A quantity with one value for each step."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -47,15 +48,32 @@ class Series:
         return float(self.values[0 if self.is_constant else self.past + step])
 
     def between(self, first: int, stop: int) -> Floats:
-        """Steps `first` to `stop - 1`. Steps before the first known one are left out."""
+        """The values of steps `first` to `stop - 1`. Steps before the first known one are left out."""
         if self.is_constant:
             return self.values.repeat(stop - first)
         return self.values[max(0, self.past + first) : self.past + stop]
 
 
+class _Withheld(Series):
+    def at(self, step: int) -> float:
+        raise LookupError("a plan may not read a series itself: its forecast is in outlook.series")
+
+    def between(self, first: int, stop: int) -> Floats:
+        return np.array([self.at(first)])
+
+
 ZERO = Series.constant(0.0)
+WITHHELD: Series = _Withheld(np.array([np.nan]), is_constant=True)
+"""Takes the place of a series in the copy of a device that an optimiser gets."""
+
+
+def aligned(series: Sequence[Series], combine: Callable[[Floats], Floats]) -> Series:
+    """One series from several, over the steps that all of them cover. `combine` gets a line for each."""
+    varying = [own for own in series if not own.is_constant]
+    first, stop = max((-own.past for own in varying), default=0), int(min((own.end for own in varying), default=1))
+    return Series(combine(np.array([own.between(first, stop) for own in series])), -first, is_constant=not varying)
 
 
 def dot(first: Floats, second: Floats) -> float:
-    """Without BLAS, whose threads would spin on the workers' cores, and round differently on each machine."""
+    """The dot product without BLAS, whose threads would spin on workers' cores and round differently by machine."""
     return float((first * second).sum())

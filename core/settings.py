@@ -5,6 +5,7 @@ from datetime import timedelta
 from typing import Annotated, Any, ClassVar, Self, cast
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic.fields import FieldInfo
 
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.timegrid import parse_duration
@@ -21,21 +22,26 @@ class Settings(BaseModel):
     alternatives: ClassVar[Mapping[str, str]] = {}
     """For a key, the one from which its value may be worked out instead."""
 
+    @classmethod
+    def fields_by_key(cls) -> dict[str, FieldInfo]:
+        """The fields under the keys that files use."""
+        return {field.alias or name: field for name, field in cls.model_fields.items()}
+
     def by_key(self) -> dict[str, Any]:
         """The values under the keys that files use."""
         return {field.alias or name: getattr(self, name) for name, field in type(self).model_fields.items()}
 
     def replaced(self, **values: Any) -> Self:
-        """Without checks, and without whatever this one has worked out and kept."""
+        """A copy with other values. They are not checked, and cached properties are not copied."""
         return cast(Self, self.model_construct(**{**self.by_key(), **values}))
 
     def as_given(self) -> dict[str, Any]:
-        """Without the values that were worked out from others."""
+        """The values by key, without those that were worked out from others."""
         values = self.by_key()
         return {key: value for key, value in values.items() if values.get(self.alternatives.get(key, "")) is None}
 
     @classmethod
-    def refuse_rivals(cls, data: Mapping[str, Any]) -> None:
+    def refuse_both_alternatives(cls, data: Mapping[str, Any]) -> None:
         for key, alternative in cls.alternatives.items():
             if data.get(key) is not None and data.get(alternative) is not None:
                 raise BadValueError(f"it has both {key} and {alternative}", "Keep one of the two.")

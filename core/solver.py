@@ -8,9 +8,9 @@ from typing import Literal
 
 import numpy as np
 
-from hearthgrid.core.errors import SolverError
+from hearthgrid.core.errors import PluginError, SolverError
 from hearthgrid.core.highs import LpSolution, WarmLp
-from hearthgrid.core.milp import Limits, branch_and_bound, build_milp
+from hearthgrid.core.milp import Limits, Milp, branch_and_bound, build_milp
 from hearthgrid.core.other_solvers import HIGHS, solve_through_pyomo
 from hearthgrid.core.program import Clash, Program, moved_on
 from hearthgrid.core.search import Patience, Proposer, Search
@@ -34,7 +34,7 @@ class Effort:
 
 @dataclass(frozen=True)
 class Solution:
-    """`plan` is the linear program's optimum with the integers fixed."""
+    """A plan, which is the linear program's optimum with the integers fixed, and a lower bound on the best one."""
 
     plan: LpSolution
     bound: float
@@ -65,10 +65,10 @@ class Solver:
 
     def relax(self, objective: Floats) -> LpSolution:
         """The optimum with fractional integers and clashes allowed, which is a lower bound."""
-        return _solved(self._relaxed.solve(objective, self.program.lower, self.program.upper))
+        return self._solved(self._relaxed.solve(objective, self.program.lower, self.program.upper))
 
     def solve(self, objective: Floats, known: Floats | None = None, *, thorough: bool = True) -> Solution:
-        """`known` is a pattern to start from. Without `thorough`, the fast search leaves out its local search."""
+        """Plan the window, starting from the pattern `known`. Without `thorough`, there is no local search."""
         program = self.program
         deadline = time.perf_counter() + self._effort.seconds
         relaxed = self.relax(objective)
@@ -83,7 +83,7 @@ class Solver:
             found = search.run(relaxed, known, thorough=thorough)
         elif clashes:
             found = self.follow(objective, self.pattern_of(relaxed.values))
-        plan = _solved(found)
+        plan = found or self._solved(self._any_plan(objective))
         best = Solution(plan, relaxed.objective)
         if self._effort.level == "exact":
             return self._prove(objective, best, self._effort, deadline)
@@ -91,6 +91,28 @@ class Solver:
             # The search does not weigh which side of a clash to keep, and may have missed a way round a slack.
             return self._prove(objective, best, Effort("exact", _FALLBACK_GAP, nodes=_FALLBACK_NODES), deadline)
         return best
+
+    def _any_plan(self, objective: Floats) -> LpSolution | None:
+        """A plug-in's equations can rule out every pattern that was proposed, so branch and bound looks for one."""
+        milp, limits = build_milp(self.program, objective, self.clashes), Limits(_FALLBACK_GAP, np.inf, None)
+        flat, _ = branch_and_bound(milp, np.full(len(milp.objective), np.nan), self._unit, limits)
+        return None if np.isnan(flat).any() else self._follow_milp(objective, milp, flat)
+
+    def _follow_milp(self, objective: Floats, milp: Milp, flat: Floats) -> LpSolution | None:
+        """The best plan with the integers, and the sides of the clashes, that branch and bound has chosen."""
+        upper = self.program.upper.copy()
+        upper.flat[np.array(milp.switched, int)[flat[objective.size :] < 0.5]] = 0.0
+        return self.follow(objective, self.pattern_of(flat[: objective.size].reshape(objective.shape)), upper)
+
+    def _solved(self, solution: LpSolution | None) -> LpSolution:
+        if solution is None and self.program.plugins:
+            raise PluginError(
+                f"At step {self.program.now} no plan obeys {' and '.join(sorted(self.program.plugins))}. Give each "
+                "limit that may be out of reach a slack: a variable that takes up the excess, at a penalty."
+            )
+        if solution is None:
+            raise SolverError("HiGHS found no plan, though every limit that could conflict has a slack")
+        return solution
 
     def _slack(self, plan: LpSolution) -> float:
         """The penalties for unmet and dumped energy and for missed targets, which dwarf all others."""
@@ -114,6 +136,8 @@ class Solver:
         program = self.program
         lower, upper = program.lower.copy(), (program.upper if upper is None else upper).copy()
         cells = program.integers, slice(pattern.shape[1])
+        if program.plugins and ((pattern < lower[cells]).any() or (pattern > upper[cells]).any()):
+            return None  # A pattern from an earlier window may have a unit on that is not available now.
         lower[cells] = upper[cells] = pattern
         return self._without_clashes(objective, lower, upper)
 
@@ -143,9 +167,7 @@ class Solver:
             else:
                 flat, bound = solve_through_pyomo(effort.solver, milp, start, self._unit, limits)
             values = flat[: objective.size].reshape(objective.shape)
-            upper = program.upper.copy()
-            upper.flat[np.array(milp.switched, int)[flat[objective.size :] < 0.5]] = 0.0
-            found = self.follow(objective, self.pattern_of(values), upper)
+            found = self._follow_milp(objective, milp, flat)
             plan = found if found and found.objective < best.objective else best.plan
             best = Solution(plan, min(plan.objective, max(best.bound, bound)))
             new = set(program.clashes(values)) - clashes
@@ -158,9 +180,3 @@ class Solver:
     def _is_proven(self, solution: Solution, gap: float) -> bool:
         slack = gap * abs(solution.objective) + 1e-6 * self._unit
         return solution.objective - solution.bound <= slack
-
-
-def _solved(solution: LpSolution | None) -> LpSolution:
-    if solution is None:
-        raise SolverError("HiGHS found no plan, though every limit that could conflict has a slack")
-    return solution

@@ -7,13 +7,14 @@ stencil. They enter later, as the bounds and costs of its variables.
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 from pyomo.core import Block, ConcreteModel, NonPositiveIntegers, Reals, Var
 from pyomo.core import Integers as WholeNumbers
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
+from hearthgrid.core.errors import suggest
 from hearthgrid.core.series import Floats, Ints
 
 t = 0
@@ -23,14 +24,27 @@ PyomoBlock = Any
 Expression = Any
 
 
-def per_step(*, integer: bool = False) -> Var:
-    """A variable with one value in each step. It is zero until a window gives it bounds."""
-    return Var(NonPositiveIntegers, dense=False, domain=WholeNumbers if integer else Reals)
+VariableRole = Literal["setpoint", "commitment", "unmet"]
+
+
+def per_step(role: VariableRole | None = None, *, integer: bool = False) -> Var:
+    """A Pyomo variable with one value in each step. It is zero until `load` gives it bounds.
+
+    A `setpoint` goes to the plant, and is the same in all branches of a tree until they part. A `commitment` is the
+    same in all of them throughout, as every integer variable is. `unmet` is energy in kWh that a device goes without.
+    """
+    if role is not None and role not in get_args(VariableRole):
+        raise ValueError(f"{role!r} is not the role of a variable. {suggest(str(role), get_args(VariableRole))}")
+    return Var(NonPositiveIntegers, dense=False, domain=WholeNumbers if integer else Reals, doc=role)
 
 
 def never_both(block: PyomoBlock, first: Var, second: Var) -> None:
     """Forbid that two flows are positive in one step. The solver adds a binary only where it has to."""
-    block.exclusive = (first, second)
+    block.exclusive = [*getattr(block, "exclusive", []), (first, second)]
+
+
+def is_per_step(variable: Var) -> bool:
+    return variable.index_set() is NonPositiveIntegers
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +54,7 @@ class Stencil:
     variable_names: tuple[str, ...]
     row_names: tuple[str, ...]
     is_integer: tuple[bool, ...]
+    roles: tuple[VariableRole | None, ...]
     exclusive: tuple[tuple[str, str], ...]
     row: Ints
     variable: Ints
@@ -47,6 +62,9 @@ class Stencil:
     coefficient: Floats
     row_lower: Floats
     row_upper: Floats
+
+    def with_role(self, role: VariableRole) -> list[str]:
+        return [name for name, own in zip(self.variable_names, self.roles, strict=True) if own == role]
 
     def variables_in(self, row: int) -> dict[str, float]:
         """The coefficients of a row in the present step, by variable."""
@@ -68,11 +86,12 @@ def compile_stencil(model: ConcreteModel) -> Stencil:
     matrix = form.A.tocoo()
     sense = np.array([row.bound_type for row in form.rows])
     blocks = [model, *model.component_data_objects(Block)]
-    pairs = [block.exclusive for block in blocks if hasattr(block, "exclusive")]
+    pairs = [pair for block in blocks for pair in getattr(block, "exclusive", ())]
     return Stencil(
         variable_names=tuple(variable.name for variable in variables),
         row_names=tuple(row.constraint.name for row in form.rows),
         is_integer=tuple(variable[t].is_integer() for variable in variables),
+        roles=tuple(variable.doc for variable in variables),
         exclusive=tuple((first.name, second.name) for first, second in pairs),
         row=matrix.row.astype(np.int64),
         variable=column_variable[matrix.col],

@@ -7,12 +7,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from hearthgrid.agents.controllers.custom import Observation
-    from hearthgrid.agents.signals import Setpoints
+    from hearthgrid.agents.controllers.custom import Observation, Setpoints
     from hearthgrid.api.commands import (
         check,
         compare,
         forecast,
+        from_graph,
         generate,
         init,
         list_scenarios,
@@ -23,8 +23,26 @@ if TYPE_CHECKING:
         size,
         sweep,
     )
+    from hearthgrid.api.learning import make_env, make_parallel_env
+    from hearthgrid.api.model import Model
+    from hearthgrid.api.plugins import (
+        Constraint,
+        Coordination,
+        Device,
+        Forecaster,
+        Market,
+        Meter,
+        Operation,
+        Series,
+        Store,
+        check_plugin,
+        never_both,
+        per_step,
+        register,
+        series_field,
+    )
     from hearthgrid.api.reports import bills, figures, report
-    from hearthgrid.core.errors import HearthgridError, InputError, ScenarioError
+    from hearthgrid.core.errors import HearthgridError, InputError, PluginError, ScenarioError
     from hearthgrid.reporting.figures import Figures
     from hearthgrid.results.runs import Comparison, Result, load_results
     from hearthgrid.results.sizing import Sizing
@@ -39,50 +57,86 @@ __all__ = [
     "Backtest",
     "Bills",
     "Comparison",
+    "Constraint",
+    "Coordination",
+    "Device",
     "Figures",
+    "Forecaster",
     "HearthgridError",
     "InputError",
+    "Market",
+    "Meter",
+    "Model",
     "Observation",
+    "Operation",
+    "PluginError",
     "Result",
     "Scenario",
     "ScenarioError",
+    "Series",
     "SeriesReport",
     "Setpoints",
     "Sizing",
+    "Store",
     "Sweep",
     "bills",
     "check",
+    "check_plugin",
     "compare",
     "figures",
     "forecast",
+    "from_graph",
     "generate",
     "init",
     "list_scenarios",
     "load_results",
     "load_scenario",
+    "make_env",
+    "make_parallel_env",
+    "never_both",
+    "per_step",
     "plan",
+    "register",
     "report",
     "run",
     "screen_chp",
     "series",
+    "series_field",
     "size",
     "sweep",
 ]
 
 _MODULES = {
-    "agents.controllers.custom": ("Observation",),
-    "agents.signals": ("Setpoints",),
-    "studies.backtest": ("Backtest",),
-    "studies.billing": ("Bills",),
-    "core.errors": ("HearthgridError", "InputError", "ScenarioError"),
+    "agents.controllers.custom": ("Observation", "Setpoints"),
+    "api.learning": ("make_env", "make_parallel_env"),
+    "api.model": ("Model",),
+    "api.plugins": (
+        "Constraint",
+        "Coordination",
+        "Device",
+        "Forecaster",
+        "Market",
+        "Meter",
+        "Operation",
+        "Series",
+        "Store",
+        "check_plugin",
+        "never_both",
+        "per_step",
+        "register",
+        "series_field",
+    ),
+    "api.reports": ("bills", "figures", "report"),
+    "core.errors": ("HearthgridError", "InputError", "PluginError", "ScenarioError"),
     "reporting.figures": ("Figures",),
     "results.runs": ("Comparison", "Result", "load_results"),
-    "scenarios.loading.load": ("load_scenario",),
-    "scenarios.schema.scenario": ("Scenario",),
-    "studies.series_report": ("SeriesReport",),
-    "api.reports": ("bills", "figures", "report"),
     "results.sizing": ("Sizing",),
     "results.sweep": ("Sweep",),
+    "scenarios.loading.load": ("load_scenario",),
+    "scenarios.schema.scenario": ("Scenario",),
+    "studies.backtest": ("Backtest",),
+    "studies.billing": ("Bills",),
+    "studies.series_report": ("SeriesReport",),
 }
 
 

@@ -77,6 +77,15 @@ class Network:
             )
         return graph
 
+    def graph(self) -> nx.MultiDiGraph:
+        """A new graph for users, with an edge from `from` to `to` for each line and each pipe."""
+        graph = nx.MultiDiGraph()
+        graph.add_nodes_from(self.sites)
+        for kind, links in (("line", self.lines), ("pipe", self.pipes)):
+            for number, link in enumerate(links):
+                graph.add_edge(link.source, link.target, kind=kind, number=number, max_kw=link.max_kw, loss=link.loss)
+        return graph
+
     def capacity_kw(self, link: Link) -> float:
         return min(link.limit_kw, self.ceiling_kw)
 

@@ -76,21 +76,22 @@ def _network(scenario: hearthgrid.Scenario, first: int, stop: int, carried: Carr
             add("Generator", f"{name} import", bus=power, p_nom=min(grid.import_limit_kw, 1e4), marginal_cost=bought)
             export_kw = min(grid.export_limit_kw, 1e4)
             add("Generator", f"{name} export", bus=power, p_nom=export_kw, p_min_pu=-1, p_max_pu=0, marginal_cost=sold)
-        if site.pv:
-            add("Generator", f"{name} pv", bus=power, p_nom=1, p_max_pu=site.pv.output_kw.between(first, stop))
-        if site.boiler:
-            link(f"{name} boiler", "gas", heat, site.boiler.max_kw / site.boiler.efficiency, site.boiler.efficiency)
-        if site.heat_pump:
-            link(f"{name} heat pump", power, heat, site.heat_pump.max_kw, site.heat_pump.cop)
-        if site.tank:
-            store(f"{name} tank", heat, site.tank, site.tank.loss_per_hour)
-        if battery := site.battery:
+        devices: dict[str, Any] = site.devices
+        if pv := devices.get("pv"):
+            add("Generator", f"{name} pv", bus=power, p_nom=1, p_max_pu=pv.output_kw.between(first, stop))
+        if boiler := devices.get("boiler"):
+            link(f"{name} boiler", "gas", heat, boiler.max_kw / boiler.efficiency, boiler.efficiency)
+        if heat_pump := devices.get("heat_pump"):
+            link(f"{name} heat pump", power, heat, heat_pump.max_kw, heat_pump.cop)
+        if tank := devices.get("tank"):
+            store(f"{name} tank", heat, tank, tank.loss_per_hour)
+        if battery := devices.get("battery"):
             cells, delivered = f"{name} cells", battery.discharge_efficiency
             add("Bus", cells)
             store(f"{name} battery", cells, battery, 0.0)
             link(f"{name} charge", power, cells, battery.max_kw, battery.charge_efficiency)
             link(f"{name} discharge", cells, power, battery.max_kw / delivered, delivered)
-        if chp := site.chp:
+        if chp := devices.get("chp"):
             link(
                 f"{name} chp",
                 "gas",

@@ -1,33 +1,40 @@
-"""Proposes on/off patterns for one site, from the marginal prices of a solved linear program."""
+"""Proposes on/off patterns for one site, from the marginal prices of a solved linear program.
+
+It covers a site whose only integer variables are those of one CHP and one boiler, and that has at most one tank.
+All other integer variables are left to the general search.
+"""
+
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from hearthgrid.agents.commitment.paths import HIGHEST_KW, LOWEST_KW, Costs, Equipment, cheapest_path
-from hearthgrid.agents.devices.chp import Output, Timing
+from hearthgrid.agents.devices.boiler import Boiler
+from hearthgrid.agents.devices.chp import Chp, Output, Timing
+from hearthgrid.agents.devices.meters import HEAT, LEVEL
 from hearthgrid.agents.devices.tank import Tank
 from hearthgrid.agents.problem import SiteProblem
+from hearthgrid.agents.signals import Terms, Values
 from hearthgrid.agents.site import Site
+from hearthgrid.core.general_search import GeneralProposer
 from hearthgrid.core.highs import LpSolution
 from hearthgrid.core.local_search import Switchable
+from hearthgrid.core.program import Program
+from hearthgrid.core.search import Proposer
 from hearthgrid.core.series import Floats
 from hearthgrid.network.problem import port_variable
-from hearthgrid.network.topology import CARRIERS, Carrier
+from hearthgrid.network.topology import Carrier
 
 _MODELLED = ("chp.", "boiler.heat_kw", "tank.charge_kw")
-# These also stand in other equations, so their price is only known at the margin.
-_COUPLED = (
-    *(f"{store}.{flow}_kw" for store in ("battery", "ev") for flow in ("charge", "discharge")),
-    "heat_pump.power_kw",
-    "heat_pump.heat_kw",
-    *map(port_variable, CARRIERS),
-)
+_NO_CHP = {"on": False, "steps_since_switch": np.inf, "kw": 0.0}
 _NO_TANK = Tank(capacity_kwh=0.0)
 # Paths rank a CHP by the price of its heat, so more power has to give more heat.
 _LEAST_HEAT_PER_KW = 1e-3
 
 
 def _equipment(site: Site, step_h: float) -> Equipment:
-    chp, boiler, tank = site.chp, site.boiler, site.tank or _NO_TANK
+    chp, boiler = next(iter(site.of_type(Chp).values()), None), next(iter(site.of_type(Boiler).values()), None)
+    tank = site.buffer or _NO_TANK
     timing, output = (chp.timing(step_h), chp.output(step_h)) if chp else (Timing(1, 1, 0), Output(0.0, 0.0, (), 0.0))
     outputs = [
         (piece.lowest_kw, piece.highest_kw, piece.heat_kw, max(piece.heat_per_kw, _LEAST_HEAT_PER_KW))
@@ -65,11 +72,19 @@ class _Balance:
         names = [name for name in share if not name.startswith(_MODELLED)]
         self._numbers = np.array([numbers[name] for name in names])
         self._share = np.array([[share[name]] for name in names])
-        coupled = (*_COUPLED, "grid.import_kw") if "grid.peak_kw" in numbers else _COUPLED
+        # Variables that also stand in other equations have a price that is only known at the margin.
+        coupled = {port_variable(carrier), *["grid.import_kw"] * ("grid.peak_kw" in numbers)}
+        for name in problem.equations.on_bus(carrier):
+            rows = (
+                stencil.row_names[own] for own in stencil.row[stencil.variable == stencil.variable_names.index(name)]
+            )
+            if any(own != f"{carrier}.balance" and not own.startswith("grid.") for own in rows):
+                coupled.add(name)
         self._coupled = [index for index, name in enumerate(names) if name in coupled]
         self._port = [index for index, name in enumerate(names) if name == port_variable(carrier)]
         # A heat pump is dispatched as a source of heat, so the power balance takes it as it stands.
-        self._given = [index for index, name in enumerate(names) if (carrier, name) == ("power", "heat_pump.power_kw")]
+        heating = {name for own in problem.equations.flows.values() if HEAT in own for name in own.get("power", ())}
+        self._given = [index for index, name in enumerate(names) if carrier == "power" and name in heating]
         sold = numbers.get("grid.source[chp].sold_kw")
         self._premium = (names.index("grid.export_kw"), sold) if sold is not None and carrier == "power" else None
         self._program = problem.variables.program
@@ -103,7 +118,8 @@ class PathProposer:
 
     def __init__(self, problem: SiteProblem, step_h: float) -> None:
         self._problem, self._program = problem, problem.variables.program
-        self._unit = _equipment(problem.site, step_h)
+        self._unit, self._chp = _equipment(problem.site, step_h), next(iter(problem.site.of_type(Chp)), None)
+        self.site = problem.name
         self._power, self._heat = _Balance(problem, "power"), _Balance(problem, "heat")
         self.is_coupled = self._power.is_coupled or self._heat.is_coupled
         stencil = problem.part.stencil
@@ -121,7 +137,7 @@ class PathProposer:
         """With more `caution`, the pattern asks less of the battery, the heat pump and the neighbours."""
         program, outlook = self._program, self._problem.outlook
         objective, solution = self._problem.expected_objective(objective), self._problem.expected_prices(solution)
-        terms, state, steps = outlook.window.terms, outlook.state, program.steps
+        terms, state, steps = outlook.window.terms, self._chp_state(), program.steps
         stiffness = caution * outlook.window.typical_price * terms.step_h / self._unit.size_kw
 
         heat_worth = solution.row_prices[self._heat.row, :steps] / terms.step_h
@@ -149,10 +165,9 @@ class PathProposer:
             slack=terms.target_penalty_per_kwh,
             heat_worth=heat_worth,
         )
-        since_switch = int(min(state.chp_steps_since_switch, program.slots))
-        on, output, lit = cheapest_path(
-            self._unit, costs, state.chp_on, since_switch, float(state.tank_kwh), float(state.chp_kw)
-        )
+        since_switch, tank = int(min(state["steps_since_switch"], program.slots)), self._problem.site.buffer_name
+        level_kwh = 0.0 if tank is None else float(outlook.state.devices[tank][LEVEL])
+        on, output, lit = cheapest_path(self._unit, costs, state["on"], since_switch, level_kwh, float(state["kw"]))
         levels = {f"chp.level[{level}].chosen": output == level + 1 for level in range(len(self._switches))}
         by_name = {"chp.on": on, "boiler.lit": lit, **levels}
         return np.array([by_name[name] for name in self._switches], np.float64)
@@ -160,7 +175,7 @@ class PathProposer:
     def switchable(self, objective: Floats) -> Switchable | None:
         if self._switches != ["chp.on"]:
             return None
-        unit, state, steps = self._unit, self._problem.outlook.state, self._program.steps
+        unit, state, steps = self._unit, self._chp_state(), self._program.steps
         objective = self._problem.expected_objective(objective)
         power, start, warming = (self._line(objective, f"chp.{name}") for name in ("power_kw", "start", "warming"))
 
@@ -171,11 +186,15 @@ class PathProposer:
             )
             return np.asarray(np.outer(unit.outputs[1, [LOWEST_KW, HIGHEST_KW]], per_kw).min(axis=0))
 
-        since_switch = int(min(state.chp_steps_since_switch, self._program.slots))
+        since_switch = int(min(state["steps_since_switch"], self._program.slots))
         least_steps = unit.down, unit.up
         return Switchable(
-            int(self.rows[0]), state.chp_on, since_switch, least_steps, unit.startup, start, warming, margins
+            int(self.rows[0]), state["on"], since_switch, least_steps, unit.startup, start, warming, margins
         )
+
+    def _chp_state(self) -> Values:
+        states = self._problem.outlook.state.devices
+        return _NO_CHP if self._chp is None else states[self._chp]
 
     def _line(self, array: Floats, name: str) -> Floats:
         """A variable's entries over the window; zeros if the site has no such variable."""
@@ -183,5 +202,22 @@ class PathProposer:
         return variables.read(name, array) if name in variables else np.zeros(self._program.steps)
 
 
-def proposers_for(problems: list[SiteProblem], step_h: float) -> list[PathProposer]:
-    return [PathProposer(problem, step_h) for problem in problems if any(problem.part.stencil.is_integer)]
+def _is_covered(problem: SiteProblem) -> bool:
+    site, stencil = problem.site, problem.part.stencil
+    switches = [name for name, whole in zip(stencil.variable_names, stencil.is_integer, strict=True) if whole]
+    modelled: list[Mapping[str, object]] = [site.of_type(Chp), site.of_type(Boiler), site.heat_stores]
+    return (
+        bool(switches)
+        and all(name.startswith(("chp.", "boiler.")) for name in switches)
+        and all(len(devices) <= 1 and not devices.keys() & site.plugins.keys() for devices in modelled)
+        and not problem.constraints
+    )
+
+
+def proposers_for(program: Program, problems: Iterable[SiteProblem], terms: Terms) -> list[Proposer]:
+    """A path proposer for each site that it covers, and one general proposer for all other integer variables."""
+    proposers: list[Proposer] = [PathProposer(problem, terms.step_h) for problem in problems if _is_covered(problem)]
+    rest = np.setdiff1d(np.arange(len(program.integers)), [row for own in proposers for row in own.rows]).astype(
+        np.int64
+    )
+    return [*proposers, GeneralProposer(program, rest, terms.money_unit)] if len(rest) else proposers

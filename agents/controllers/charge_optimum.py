@@ -6,14 +6,20 @@ The level is the only state, so nothing else in the dwelling may remember the pa
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from hearthgrid.agents.controllers.step_cost import CHP_KW, COST_PER_H, PV_KW, Equipment, Moment, cheapest_dispatch
 from hearthgrid.agents.controllers.strategy import ControllerInputs
-from hearthgrid.agents.devices.chp import Timing
+from hearthgrid.agents.devices.battery import Battery
+from hearthgrid.agents.devices.boiler import Boiler
+from hearthgrid.agents.devices.chp import Chp, Timing
+from hearthgrid.agents.devices.meters import LEVEL
+from hearthgrid.agents.devices.pv import Pv
 from hearthgrid.agents.guidance import Worth
-from hearthgrid.agents.signals import Setpoints, Terminal, Terms
+from hearthgrid.agents.signals import SiteSetpoints, SiteState, Terminal, Terms
+from hearthgrid.agents.site import Site
 from hearthgrid.agents.tariff import Prices
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.jit import compiled
@@ -24,15 +30,40 @@ _OUTPUTS_TRIED = 64
 _TIE_BREAK = 1e-9
 
 
+class Devices(NamedTuple):
+    """The first device of each kind that dynamic programming knows."""
+
+    battery: Battery | None
+    chp: Chp | None
+    boiler: Boiler | None
+    pv: Pv | None
+
+    @classmethod
+    def of(cls, site: Site) -> "Devices":
+        first = {device.kind: device for device in reversed(site.devices.values())}
+        return cls._make(first.get(kind) for kind in cls._fields)
+
+
+def setpoints_for(site: Site, *, charge_kw: float, chp_kw: float, pv_kw: float = math.inf) -> SiteSetpoints:
+    by_kind = {"battery": {"charge_kw": charge_kw}, "chp": {"kw": chp_kw}, "pv": {"limit_kw": pv_kw}}
+    return {name: by_kind[device.kind] for name, device in site.devices.items() if device.kind in by_kind}
+
+
+def battery_level_kwh(site: Site, state: SiteState) -> float:
+    return float(state.devices[next(iter(site.batteries))][LEVEL])
+
+
 def check_only_state_is_charge(inputs: ControllerInputs) -> None:
     site, step_h = inputs.site, inputs.time.step_h
-    battery, chp, boiler = site.battery, site.chp, site.boiler
+    battery, chp, boiler, _ = known = Devices.of(site)
     if battery is None or not battery.capacity_kwh:
         raise BadValueError("it needs a battery, and the dwelling has none", "Add one.")
     in_the_way = {
-        "a tank": site.tank and site.tank.capacity_kwh,
-        "a heat_pump": site.heat_pump,
-        "an ev": site.ev,
+        **{
+            f"{'a second' if own.kind in known._fields else 'an' if own.kind[0] in 'aeiou' else 'a'} {own.kind}": True
+            for own in site.devices.values()
+            if not any(own is first for first in known) and getattr(own, "capacity_kwh", True)
+        },
         "a chp with minimum times or a startup_time": chp and chp.timing(step_h) != Timing(1, 1, 0),
         "a chp with a start_cost": chp and chp.start_cost,
         "a chp with a ramp limit": chp and chp.output(step_h).ramp_kw < chp.max_kw,
@@ -67,12 +98,19 @@ def _step_back(move_costs: Floats, most_down: int, later: Floats) -> Floats:
     return earlier
 
 
+class Move(NamedTuple):
+    charge_kw: float
+    chp_kw: float
+    pv_kw: float
+
+
 class ChargeOptimum:
     def __init__(self, inputs: ControllerInputs, terms: Terms) -> None:
-        assert inputs.site.battery
-        self._battery, self._chp, self._terms = inputs.site.battery, inputs.site.chp, terms
+        battery, self._chp, _, _ = Devices.of(inputs.site)
+        assert battery
+        self._battery, self._terms = battery, terms
         self._equipment = _equipment(inputs, terms)
-        battery, count = self._battery, inputs.tuning.charge_levels
+        count = inputs.tuning.charge_levels
         self._levels_kwh, spacing_kwh = np.linspace(0.0, battery.capacity_kwh, count, retstep=True)
         self._most_down, most_up = (
             min(count - 1, math.floor(abs(battery.stored_kw(kw)) * terms.step_h / spacing_kwh + 1e-9))
@@ -98,8 +136,8 @@ class ChargeOptimum:
             backwards.append(holding + _step_back(move_costs, self._most_down, backwards[-1]))
         return backwards[::-1]
 
-    def best_move(self, moment: Moment, level_kwh: float, cost_to_go: Floats) -> Setpoints:
-        """The real level may lie between two of the grid's, so what follows is interpolated."""
+    def best_move(self, moment: Moment, level_kwh: float, cost_to_go: Floats) -> Move:
+        """The real level may lie between two tabulated ones, so the cost to go is interpolated."""
         battery, step_h = self._battery, self._terms.step_h
         lowest_kw, highest_kw = battery.charge_range_kw(level_kwh, step_h)
         to_start_kw = battery.charge_to_reach_kw(level_kwh, battery.start_kwh, step_h)
@@ -111,11 +149,7 @@ class ChargeOptimum:
         dispatch = self._dispatch(moment, charges_kw)
         costs = dispatch[COST_PER_H] * step_h + np.interp(reached_kwh, self._levels_kwh, cost_to_go)
         best = np.argmin(costs + _TIE_BREAK * self._terms.money_unit * np.abs(charges_kw))
-        return Setpoints(
-            chp_kw=float(dispatch[CHP_KW, best]),
-            battery_charge_kw=float(charges_kw[best]),
-            pv_limit_kw=float(dispatch[PV_KW, best]),
-        )
+        return Move(float(charges_kw[best]), float(dispatch[CHP_KW, best]), float(dispatch[PV_KW, best]))
 
     def _dispatch(self, moment: Moment, charges_kw: Floats) -> Floats:
         equipment, outputs_kw = self._equipment, [0.0, *(self._chp.levels_kw if self._chp else ())]
@@ -131,7 +165,7 @@ class ChargeOptimum:
 
 
 def _equipment(inputs: ControllerInputs, terms: Terms) -> Equipment:
-    chp, boiler, pv = inputs.site.chp, inputs.site.boiler, inputs.site.pv
+    _, chp, boiler, pv = Devices.of(inputs.site)
     return Equipment(
         modulates=bool(chp and not chp.levels_kw),
         min_kw=float(chp.min_kw if chp else 0),

@@ -1,25 +1,90 @@
 """Controllers that users write: any callable from an `Observation` to `Setpoints`."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import InitVar, dataclass, field, fields
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hearthgrid.agents.signals import Outlook, Setpoints, State
+from hearthgrid.agents.signals import Outlook, SeriesByDevice, SiteSetpoints, SiteState, Values
 from hearthgrid.agents.site import Site
 from hearthgrid.agents.tariff import Prices
-from hearthgrid.core.errors import InputError
+from hearthgrid.core import registry
+from hearthgrid.core.errors import InputError, suggest
 from hearthgrid.core.series import Floats, Series
+
+
+@dataclass(frozen=True)
+class State:
+    """What a dwelling carries from one step to the next. Levels and powers are sums over the devices of a kind."""
+
+    tank_kwh: float = 0.0
+    battery_kwh: float = 0.0
+    chp_on: bool = False
+    chp_steps_since_switch: float = math.inf
+    chp_kw: float = 0.0
+    ev_kwh: float = 0.0
+    month_peak_kw: float = 0.0
+    by_device: InitVar[Mapping[str, Values] | None] = None
+
+    def __post_init__(self, by_device: Mapping[str, Values] | None) -> None:
+        vars(self)["_devices"] = by_device or {}  # It is no field, so that `astuple` gives numbers only.
+
+    @property
+    def devices(self) -> Mapping[str, Values]:
+        """The state of each device, by its name."""
+        devices: Mapping[str, Values] = vars(self)["_devices"]
+        return devices
+
+    @classmethod
+    def of(cls, site: Site, state: SiteState) -> "State":
+        found: dict[str, list[Any]] = {}
+        for name, device in site.devices.items():
+            for key, value in state.devices[name].items():
+                found.setdefault(f"{device.kind}_{key}", []).append(value)
+        joined: dict[str, Callable[[list[Any]], Any]] = {"chp_on": any, "chp_steps_since_switch": min}
+        values = {own.name: joined.get(own.name, sum)(found[own.name]) for own in fields(cls) if own.name in found}
+        copies = {name: dict(own) for name, own in state.devices.items()}
+        return cls(**values, month_peak_kw=state.month_peak_kw, by_device=copies)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Setpoints:
+    """What a controller asks of a dwelling's devices for one step. The plant keeps each to its limits.
+
+    `chp_kw` and `heat_pump_kw` are electric, and `boiler_kw` is heat. A negative `battery_charge_kw`
+    discharges. Unless `chp_on` says otherwise, the CHP is on when `chp_kw` is positive.
+    Without `ev_charge_kw`, a car charges as soon as it is home.
+    `devices` is for plug-ins and for several devices of a kind, as in {"garage": {"charge_kw": 2}}.
+    """
+
+    chp_kw: float = 0.0
+    chp_on: bool | None = None
+    boiler_kw: float = 0.0
+    heat_pump_kw: float = 0.0
+    battery_charge_kw: float = 0.0
+    pv_limit_kw: float = math.inf
+    ev_charge_kw: float | None = None
+    devices: Mapping[str, Values] = field(default_factory=dict, hash=False)
+
+
+_FLAT_SETPOINTS = {
+    own.name: (kind, own.name.removeprefix(f"{kind}_"), own.default)
+    for own in fields(Setpoints)
+    for kind in registry.built_in("device")
+    if own.name.startswith(f"{kind}_")
+}
+"""For each field of `Setpoints`: the kind of device, its own name for that set-point, and the default."""
 
 
 @dataclass(frozen=True)
 class Observation:
     """What a dwelling knows at the start of a step. Arrays cover the horizon, and begin with this step.
 
-    The series in `dwelling` end with what has been measured.
+    The series in `dwelling` end with what has been measured. `series` has the forecasts of its devices' series.
     """
 
     name: str
@@ -31,6 +96,7 @@ class Observation:
     heat_kw: Floats
     pv_kw: Floats
     prices: Prices
+    series: SeriesByDevice = field(default_factory=dict)
 
 
 Controller = Callable[[Observation], Setpoints]
@@ -64,28 +130,35 @@ class Observer:
 
     def observation(self, outlook: Outlook) -> Observation:
         site, window, now = self._site, outlook.window, outlook.window.now
-        pv, pump = site.pv, site.heat_pump
-        dwelling = site.replaced(
-            electricity_kw=self._before(now, site.electricity_kw),
-            heat_kw=self._before(now, site.heat_kw),
-            pv=pv and pv.replaced(output_kw=self._before(now, pv.output_kw)),
-            heat_pump=pump and pump.replaced(outdoor_c=self._before(now + 1, pump.outdoor_c)),
-        )
+        devices = {
+            name: device.replaced(
+                **{
+                    key: self._before(now + (device.series_fields[key].forecast == "weather"), series)
+                    for key, series in device.series.items()
+                    if device.series_fields[key].forecast != "known"
+                }
+            )
+            for name, device in site.devices.items()
+            if device.series
+        }
+        demands = {key: self._before(now, getattr(site, key)) for key in ("electricity_kw", "heat_kw")}
+        dwelling = site.with_devices(devices).replaced(forecasts=None, **demands)
         return Observation(
             name=self._name,
             dwelling=dwelling,
             time=window.time.time_at(now),
             step_h=window.terms.step_h,
-            state=outlook.state,
+            state=State.of(site, outlook.state),
             electricity_kw=outlook.electricity_kw.copy(),
             heat_kw=outlook.heat_kw.copy(),
             pv_kw=outlook.pv_kw.copy(),
             prices=Prices(*(getattr(window.prices, field.name).copy() for field in fields(Prices))),
+            series={name: {key: kw.copy() for key, kw in own.items()} for name, own in outlook.series.items()},
         )
 
-    def _before(self, stop: int, series: Series | None) -> Series | None:
-        """All observations share one array that fills as time goes by, so a controller can keep them all."""
-        if series is None or series.is_constant:
+    def _before(self, stop: int, series: Series) -> Series:
+        """The series up to a step. All observations share one array that fills as time goes by, to save memory."""
+        if series.is_constant:
             return series
         values, filled = self._measured.get(series) or (np.full(len(series.values), np.nan), 0)
         count = series.past + stop
@@ -94,20 +167,45 @@ class Observer:
         return _Past(values[:count], series.past)
 
 
-def ask(controller: Controller, observation: Observation) -> Setpoints:
-    """Call a controller, and refuse an answer that the plant could only misread."""
-    setpoints = controller(observation)
+def ask(controller: Controller, observation: Observation, of_plugins: Mapping[str, Collection[str]]) -> SiteSetpoints:
+    """Call a controller, and refuse an answer that the plant could only misread.
+
+    `of_plugins` has the names of the set-points of plugged-in devices, where they are known.
+    """
+    setpoints, devices = controller(observation), observation.dwelling.devices
 
     def refusal(reason: str) -> InputError:
-        return InputError(f"The controller of '{observation.name}' at {observation.time:%Y-%m-%d %H:%M} {reason}.")
+        return InputError(f"The controller of '{observation.name}' at {observation.time:%Y-%m-%d %H:%M} {reason}")
+
+    def check_number(what: str, value: Any) -> None:
+        if not isinstance(value, Real | np.bool_) or math.isnan(value):
+            raise refusal(f"set {what} to {value!r}, which is not a number.")
 
     if not isinstance(setpoints, Setpoints):
-        raise refusal(f"returned {type(setpoints).__name__}, not hearthgrid.Setpoints")
-    devices = tuple(observation.dwelling.devices)
-    for field in fields(Setpoints):
-        value = getattr(setpoints, field.name)
-        if field.name != "chp_on" and value is not field.default and (not isinstance(value, Real) or math.isnan(value)):
-            raise refusal(f"set {field.name} to {value!r}, which is not a number")
-        if value and value != field.default and not field.name.startswith(devices):
-            raise refusal(f"set {field.name}, but the dwelling has no such device")
-    return setpoints
+        raise refusal(f"returned {type(setpoints).__name__}, not hearthgrid.Setpoints.")
+    asked: dict[str, dict[str, Any]] = {}
+    for flat, (kind, key, default) in _FLAT_SETPOINTS.items():
+        if (value := getattr(setpoints, flat)) is default:
+            continue
+        if key != "on":
+            check_number(flat, value)
+        names = [name for name, device in devices.items() if device.kind == kind]
+        if value and value != default and len(names) != 1:
+            several = f"has {len(names)} such devices. Set each by its name, as in devices={{name: {{'{key}': ...}}}}."
+            raise refusal(f"set {flat}, but the dwelling {several if names else 'has no such device.'}")
+        asked |= {name: asked.get(name, {}) | {key: value} for name in names}
+    for name, own in setpoints.devices.items():
+        if name not in devices:
+            raise refusal(
+                f"set the device {name!r}, but the dwelling has no such device. {suggest(str(name), devices)}"
+            )
+        if not isinstance(own, Mapping):
+            raise refusal(f"set the device {name!r} to {own!r:.40}, and not to a dictionary of its set-points.")
+        known = [key for kind, key, _ in _FLAT_SETPOINTS.values() if kind == devices[name].kind]
+        known += ["charge_kw"] * (name in observation.dwelling.stores) + [*of_plugins.get(name, ())]
+        for key, value in own.items():
+            check_number(f"{key} of {name!r}", value)
+            if key not in known and (name in of_plugins or not devices[name].is_plugged_in()):
+                raise refusal(f"set {key!r} of {name!r}, which has no such set-point. {suggest(str(key), known)}")
+        asked[name] = asked.get(name, {}) | dict(own)
+    return asked

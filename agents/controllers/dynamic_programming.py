@@ -3,10 +3,16 @@
 With a perfect forecast and a horizon as long as the run, this is the optimum of Akgun and Cakmakci.
 """
 
-from hearthgrid.agents.controllers.charge_optimum import ChargeOptimum, check_only_state_is_charge, moments
+from hearthgrid.agents.controllers.charge_optimum import (
+    ChargeOptimum,
+    battery_level_kwh,
+    check_only_state_is_charge,
+    moments,
+    setpoints_for,
+)
 from hearthgrid.agents.controllers.step_cost import Moment
 from hearthgrid.agents.controllers.strategy import ControllerInputs, Present, Strategy
-from hearthgrid.agents.signals import Outlook, Setpoints, Terms
+from hearthgrid.agents.signals import Outlook, SiteSetpoints, Terms
 from hearthgrid.agents.valuation.day_after import DayAfter
 from hearthgrid.core.series import Floats, Memory
 
@@ -23,14 +29,15 @@ class DynamicProgramming(Strategy):
     def check_fit(cls, inputs: ControllerInputs) -> None:
         check_only_state_is_charge(inputs)
 
-    def decide(self, outlook: Outlook, present: Present) -> Setpoints:
-        terms, now = self._terms, outlook.window.now
+    def decide(self, outlook: Outlook, present: Present) -> SiteSetpoints:
+        site, terms, now = self._inputs.site, self._terms, outlook.window.now
         steps = min(terms.horizon_steps - now % terms.horizon_steps, terms.last_step + 1 - now)
         foreseen = moments(outlook.electricity_kw, outlook.heat_kw, outlook.pv_kw, outlook.window.prices)[:steps]
         if now != self._planned_at:
             if not self._expected or foreseen[1:] != self._expected[1:]:
-                worth = DayAfter(self._inputs.site, outlook, steps).battery_worth()
+                worth = DayAfter(site, outlook, steps).worth_of_power(next(iter(site.batteries.values())).capacity_kwh)
                 self._costs_to_go = self._optimum.costs_to_go(foreseen, terms.terminal, worth)
             self._expected, self._planned_at = foreseen[1:], now
         moment = foreseen[0]._replace(**present._asdict())
-        return self._optimum.best_move(moment, outlook.state.battery_kwh, self._costs_to_go[-steps])
+        move = self._optimum.best_move(moment, battery_level_kwh(site, outlook.state), self._costs_to_go[-steps])
+        return setpoints_for(site, **move._asdict())

@@ -1,4 +1,4 @@
-"""Users' own controllers as objects: naming them, copying them, and telling one version from another."""
+"""Users' own controllers and plug-ins as objects: naming them, copying them, and telling one version from another."""
 
 import dis
 import hashlib
@@ -71,6 +71,15 @@ def describe_controller(controller: Any) -> str:
         return secrets.token_hex()
 
 
+def describe_plugin(plugin: Any) -> str:
+    """A digest of its code and its defaults. For an installed class, that is a digest of its module's source."""
+    parts = [plugin, {key: repr(field.default) for key, field in getattr(plugin, "model_fields", {}).items()}]
+    with suppress(OSError, TypeError):
+        if _is_from_a_library(plugin):
+            parts.append(Path(inspect.getfile(plugin)).read_bytes())
+    return describe_controller(parts)
+
+
 def _parts(thing: Any, seen: dict[int, tuple[int, Any]]) -> Any:
     if isinstance(thing, str | bytes | int | float | None):
         return repr(thing)
@@ -117,7 +126,7 @@ def _names_in(code: Any) -> list[str]:
 
 
 def _imported_sources(code: Any) -> Iterator[bytes]:
-    """Of the user's own modules that a function imports when it runs."""
+    """The source of each of the user's own modules that a function imports when it runs."""
     for instruction in dis.get_instructions(code):
         spec = find_spec(instruction.argval) if instruction.opname == "IMPORT_NAME" else None
         if spec and spec.origin and _is_users_file(spec.name, spec.origin):

@@ -1,28 +1,36 @@
 """Model predictive control of one site on its own."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from hearthgrid.agents.commitment.proposer import proposers_for
 from hearthgrid.agents.problem import SiteProblem
 from hearthgrid.agents.signals import Outlook, Schedule, Terms
 from hearthgrid.core.program import Program
-from hearthgrid.core.series import dot
+from hearthgrid.core.series import Floats, dot
 from hearthgrid.core.solver import Effort, Solution, Solver
 
 
 @dataclass(frozen=True)
 class Quality:
-    """What a plan expects to pay over its window, and the most by which any other plan could beat it."""
+    """What a plan expects to pay over its window, and the most by which any other plan could beat it.
+
+    `co2_cost` is the part of `cost` that only the objective puts on CO2, and that nobody pays.
+    """
 
     cost: float = 0.0
     gap: float = 0.0
+    co2_cost: float = 0.0
 
     @classmethod
     def of(cls, program: Program, solution: Solution) -> "Quality":
-        return cls(dot(program.cost, solution.values), max(0.0, solution.objective - solution.bound))
+        return replace(cls.of_values(program, solution.values), gap=max(0.0, solution.objective - solution.bound))
+
+    @classmethod
+    def of_values(cls, program: Program, values: Floats) -> "Quality":
+        return cls(dot(program.cost, values), co2_cost=dot(program.co2_cost, values))
 
     def __add__(self, other: "Quality") -> "Quality":
-        return Quality(self.cost + other.cost, self.gap + other.gap)
+        return Quality(self.cost + other.cost, self.gap + other.gap, self.co2_cost + other.co2_cost)
 
 
 class Mpc:
@@ -30,7 +38,7 @@ class Mpc:
         self._problem = problem
         self._program = Program(problem.parts, terms.horizon_steps)
         problem.attach(self._program)
-        self.solver = Solver(self._program, effort, terms.money_unit, proposers_for([problem], terms.step_h))
+        self.solver = Solver(self._program, effort, terms.money_unit, proposers_for(self._program, [problem], terms))
 
     def plan(self, outlook: Outlook) -> tuple[Schedule, Quality]:
         program = self._program

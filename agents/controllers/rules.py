@@ -9,9 +9,15 @@ from abc import abstractmethod
 from typing import NamedTuple
 
 from hearthgrid.agents.controllers.strategy import ControllerInputs, Present, Strategy
-from hearthgrid.agents.controllers.tuning import minutes_of
-from hearthgrid.agents.devices.base import clip
-from hearthgrid.agents.signals import Outlook, Setpoints, State, Terms
+from hearthgrid.agents.controllers.tuning import Tuning, minutes_of
+from hearthgrid.agents.devices.boiler import Boiler
+from hearthgrid.agents.devices.chp import Chp
+from hearthgrid.agents.devices.meters import LEVEL
+from hearthgrid.agents.devices.operation import clip
+from hearthgrid.agents.devices.store import Store
+from hearthgrid.agents.devices.water import Water
+from hearthgrid.agents.signals import Outlook, SiteSetpoints, Terms, Values
+from hearthgrid.agents.site import Site
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.series import Memory
 
@@ -21,7 +27,7 @@ _USUAL_SHARES = {"burner_on_c": 0.0, "burner_off_c": 5 / 27, "start_c": 7 / 27, 
 
 
 class Marks(NamedTuple):
-    """Something for each of the tank's switching levels. `target` lies halfway between `start` and `stop`."""
+    """A value for each of the tank's switching levels. `target` lies halfway between `start` and `stop`."""
 
     burner_on: float
     burner_off: float
@@ -31,133 +37,160 @@ class Marks(NamedTuple):
 
 
 class Situation(NamedTuple):
+    """What one CHP sees. The heat and the power of the site's earlier units are already taken off."""
+
     now: int
-    state: State
+    chp: Chp
+    is_on: bool
+    min_kw: float
     need_kw: Marks
     net_demand_kw: float
 
+    def power_for_kw(self, heat_kw: float) -> float:
+        return self.chp.curves.power_for_heat_kw(heat_kw, self.min_kw, self.chp.max_kw, near_kw=0.0)
 
-def _tuned_levels_kwh(inputs: ControllerInputs) -> Marks:
-    tank, shares = inputs.site.tank, dict(_USUAL_SHARES)
+
+def _tuned_levels_kwh(store: Store | None, tuning: Tuning) -> Marks:
+    shares = dict(_USUAL_SHARES)
     for key in shares:
-        if tank and (temperature_c := getattr(inputs.tuning, key)) is not None:
-            shares[key] = tank.share_at(temperature_c, f"tuning.{key}")
+        if isinstance(store, Water) and (temperature_c := getattr(tuning, key)) is not None:
+            shares[key] = store.share_at(temperature_c, f"tuning.{key}")
     for lower, upper in (("burner_on_c", "burner_off_c"), ("start_c", "stop_c")):
         if shares[lower] > shares[upper]:
             raise BadValueError(f"tuning.{lower} lies above tuning.{upper}", "Set both, in rising order.")
     target = (shares["start_c"] + shares["stop_c"]) / 2
-    return Marks(*(share * tank.capacity_kwh if tank else 0.0 for share in (*shares.values(), target)))
+    return Marks(*(share * store.capacity_kwh if store else 0.0 for share in (*shares.values(), target)))
+
+
+def heat_pump_setpoints(site: Site, now: int, heat_kw: float) -> tuple[dict[str, Values], float, float]:
+    """Heat pumps make this heat in turn, as far as they can. Returns their set-points, their power and their heat."""
+    setpoints: dict[str, Values] = {}
+    power_kw = made_kw = 0.0
+    for name, pump in site.heat_pumps.items():
+        cop = pump.efficiencies.at(now)
+        setpoints[name] = {"kw": (kw := clip((heat_kw - made_kw) / cop, 0.0, pump.max_kw))}
+        power_kw, made_kw = power_kw + kw, made_kw + cop * kw
+    return setpoints, power_kw, made_kw
 
 
 class Rule(Strategy):
-    """Whatever leads the CHP, it makes no more heat or power than can be used, and the burner guards the tank."""
+    """Whatever leads the CHP, it makes no more heat or power than can be used, and the burner guards the tank.
+
+    Several devices of a kind are used in turn, and several tanks count as one.
+    """
 
     def __init__(self, inputs: ControllerInputs, terms: Terms, memory: Memory) -> None:
         super().__init__(inputs, terms, memory)
-        assert inputs.site.chp
-        self._chp, self._levels_kwh = inputs.site.chp, self._switching_levels_kwh(inputs)
-        self._min_kw = self._chp.output(terms.step_h).min_kw
+        site = inputs.site
+        self._units = site.of_type(Chp)
+        self._levels_kwh = {
+            name: self._switching_levels_kwh(own, inputs.tuning) for name, own in site.heat_stores.items()
+        }
+        self._tied_boilers = {name for name, boiler in site.of_type(Boiler).items() if boiler.only_with_chp}
 
     @classmethod
     def check_fit(cls, inputs: ControllerInputs) -> None:
-        if inputs.site.chp is None:
+        if not inputs.site.of_type(Chp):
             raise BadValueError("it needs a chp, and the dwelling has none", "Add one.")
-        cls._switching_levels_kwh(inputs)
+        for store in inputs.site.heat_stores.values() or [None]:
+            cls._switching_levels_kwh(store, inputs.tuning)
 
     @staticmethod
-    def _switching_levels_kwh(inputs: ControllerInputs) -> Marks:
-        return _tuned_levels_kwh(inputs)
+    def _switching_levels_kwh(store: Store | None, tuning: Tuning) -> Marks:
+        return _tuned_levels_kwh(store, tuning)
 
     @abstractmethod
     def _wanted_kw(self, seen: Situation) -> float | None:
         """The CHP's power, or None to have it off."""
 
-    def _battery_charge_kw(self, seen: Situation, import_kw: float) -> float:
-        """`import_kw` is what the grid would give without the battery."""
+    def _battery_charge_kw(self, battery: Store, level_kwh: float, import_kw: float) -> float:
+        """The charge of a battery, where the grid would give `import_kw` without it."""
         return -import_kw
 
-    def decide(self, outlook: Outlook, present: Present) -> Setpoints:
-        site, state, now, step_h = self._inputs.site, outlook.state, outlook.window.now, self._terms.step_h
+    def decide(self, outlook: Outlook, present: Present) -> SiteSetpoints:
+        site, states, now = self._inputs.site, outlook.state.devices, self._now(outlook)
         electricity_kw, heat_kw, pv_kw = present
-        need_kw = Marks(*(heat_kw + self._tank_charge_kw(state, kwh) for kwh in self._levels_kwh))
-        seen = Situation(now, state, need_kw, electricity_kw - pv_kw)
-        outlet_kw = electricity_kw + self._inputs.grid.export_limit_kw
-        outlet_kw += site.battery.charge_range_kw(state.battery_kwh, step_h)[1] if site.battery else 0.0
-
-        asked = self._chp_setpoints(seen, outlet_kw)
-        open_to_it = self._chp.step(state, asked, step_h)
-        chp_kw = clip(asked.chp_kw, open_to_it.lowest_kw, open_to_it.highest_kw)
-        made_kw = self._chp.heat_kw(chp_kw)
+        needs_kw = [heat_kw] * len(Marks._fields)
+        for name, levels_kwh in self._levels_kwh.items():
+            charges_kw = (
+                site.heat_stores[name].charge_to_reach_kw(states[name][LEVEL], kwh, now.step_h) for kwh in levels_kwh
+            )
+            needs_kw = [kw + charge_kw for kw, charge_kw in zip(needs_kw, charges_kw, strict=True)]
+        ranges_kw = {name: own.charge_range_kw(states[name][LEVEL], now.step_h) for name, own in site.batteries.items()}
+        outlet_kw = electricity_kw + self._inputs.grid.export_limit_kw + sum([kw for _, kw in ranges_kw.values()])
+        setpoints: dict[str, Values] = {}
+        chp_kw = made_kw = 0.0
+        for name, chp in self._units.items():
+            need_kw, min_kw = Marks(*(kw - made_kw for kw in needs_kw)), chp.output(now.step_h).min_kw
+            seen = Situation(now.step, chp, states[name]["on"], min_kw, need_kw, electricity_kw - pv_kw - chp_kw)
+            asked = self._chp_setpoints(seen, outlet_kw - chp_kw)
+            setpoints[name] = asked | {"kw": (kw := chp.operate(states[name], asked, now).kw)}
+            chp_kw, made_kw = chp_kw + kw, made_kw + chp.heat_kw(kw)
+        need_kw = Marks(*needs_kw)
         backup_kw = need_kw.burner_off - made_kw if need_kw.burner_on > made_kw + _ROUNDING_KW else 0.0
-        cop = site.cops.at(now)
-        pump_kw = min(backup_kw / cop, site.heat_pump.max_kw) if site.heat_pump else 0.0
-        return Setpoints(
-            chp_on=asked.chp_on,
-            chp_kw=chp_kw,
-            heat_pump_kw=pump_kw,
-            boiler_kw=backup_kw - cop * pump_kw,
-            battery_charge_kw=self._battery_charge_kw(seen, seen.net_demand_kw + pump_kw - chp_kw),
-        )
+        pumps, pump_kw, pumped_kw = heat_pump_setpoints(site, now.step, backup_kw)
+        backup_kw -= pumped_kw
+        for name, boiler in site.boilers.items():
+            kw = backup_kw if name == next(reversed(site.boilers)) else min(backup_kw, boiler.max_kw)
+            setpoints[name], backup_kw = {"kw": kw}, backup_kw - kw
+        import_kw = electricity_kw - pv_kw + pump_kw - chp_kw
+        for name, battery in site.batteries.items():
+            setpoints[name] = {"charge_kw": (kw := self._battery_charge_kw(battery, states[name][LEVEL], import_kw))}
+            import_kw += clip(kw, *ranges_kw[name])
+        return setpoints | pumps
 
-    def _tank_charge_kw(self, state: State, level_kwh: float) -> float:
-        tank = self._inputs.site.tank
-        return tank.charge_to_reach_kw(state.tank_kwh, level_kwh, self._terms.step_h) if tank else 0.0
-
-    def _chp_setpoints(self, seen: Situation, outlet_kw: float) -> Setpoints:
+    def _chp_setpoints(self, seen: Situation, outlet_kw: float) -> dict[str, float]:
         site, wanted_kw = self._inputs.site, self._wanted_kw(seen)
-        if self._chp.heat_kw(self._min_kw) > seen.need_kw.stop + _ROUNDING_KW or self._min_kw > outlet_kw:
+        if seen.chp.heat_kw(seen.min_kw) > seen.need_kw.stop + _ROUNDING_KW or seen.min_kw > outlet_kw:
             wanted_kw = None
         elif wanted_kw is not None:
-            wanted_kw = min(wanted_kw, outlet_kw, self._power_for_kw(seen.need_kw.stop))
-        backup_kw = site.cops.at(seen.now) * site.heat_pump.max_kw if site.heat_pump else 0.0
-        backup_kw += site.boiler.max_kw if site.boiler and not site.boiler.only_with_chp else 0.0
+            wanted_kw = min(wanted_kw, outlet_kw, seen.power_for_kw(seen.need_kw.stop))
+        backup_kw = sum([pump.efficiencies.at(seen.now) * pump.max_kw for pump in site.heat_pumps.values()])
+        backup_kw += sum([own.max_kw for name, own in site.boilers.items() if name not in self._tied_boilers])
         least_kw = 0.0
         if seen.need_kw.burner_on > backup_kw + _ROUNDING_KW:
             # The house would go cold without it, and that comes before any rule.
-            backup_kw += site.boiler.max_kw if site.boiler and site.boiler.only_with_chp else 0.0
-            least_kw = self._power_for_kw(seen.need_kw.burner_on - backup_kw)
+            backup_kw += sum([site.boilers[name].max_kw for name in sorted(self._tied_boilers)])
+            least_kw = seen.power_for_kw(seen.need_kw.burner_on - backup_kw)
         elif wanted_kw is None:
-            return Setpoints(chp_on=False)
-        power_kw = max(wanted_kw or 0.0, least_kw, self._min_kw)
-        if levels_kw := self._chp.levels_kw:
+            return {"on": False, "kw": 0.0}
+        power_kw = max(wanted_kw or 0.0, least_kw, seen.min_kw)
+        if levels_kw := seen.chp.levels_kw:
             enough_kw = [kw for kw in levels_kw if kw >= least_kw - _ROUNDING_KW] or levels_kw[-1:]
             power_kw = max((kw for kw in enough_kw if kw <= power_kw + _ROUNDING_KW), default=enough_kw[0])
-        return Setpoints(chp_on=True, chp_kw=power_kw)
-
-    def _power_for_kw(self, heat_kw: float) -> float:
-        return self._chp.curves.power_for_heat_kw(heat_kw, self._min_kw, self._chp.max_kw, near_kw=0.0)
+        return {"on": True, "kw": power_kw}
 
 
 class HeatLed(Rule):
     def _wanted_kw(self, seen: Situation) -> float | None:
-        runs_on = seen.state.chp_on and seen.need_kw.stop > _ROUNDING_KW
-        return self._power_for_kw(seen.need_kw.target) if runs_on or seen.need_kw.start > _ROUNDING_KW else None
+        runs_on = seen.is_on and seen.need_kw.stop > _ROUNDING_KW
+        return seen.power_for_kw(seen.need_kw.target) if runs_on or seen.need_kw.start > _ROUNDING_KW else None
 
 
 class RuleBased(Rule):
     """Algorithm 1 of Laudiero's thesis. By the forecast, the CHP and then the boiler keep the tank half full."""
 
     @staticmethod
-    def _switching_levels_kwh(inputs: ControllerInputs) -> Marks:
-        if (tank := inputs.site.tank) is None:
+    def _switching_levels_kwh(store: Store | None, tuning: Tuning) -> Marks:
+        if (tank := store) is None:
             raise BadValueError("it needs a tank, and the dwelling has none", "Add one.")
         half_kwh = (tank.floor_kwh + tank.capacity_kwh) / 2
         return Marks(half_kwh, half_kwh, tank.capacity_kwh, tank.capacity_kwh, half_kwh)
 
-    def decide(self, outlook: Outlook, present: Present) -> Setpoints:
+    def decide(self, outlook: Outlook, present: Present) -> SiteSetpoints:
         return super().decide(outlook, Present.expected(outlook))
 
     def _wanted_kw(self, seen: Situation) -> float | None:
-        return self._power_for_kw(seen.need_kw.target)
+        return seen.power_for_kw(seen.need_kw.target)
 
 
 class ElectricityLed(Rule):
     """A unit that takes time to start idles through low demand, and restarts only once the tank has room again."""
 
     def _wanted_kw(self, seen: Situation) -> float | None:
-        is_wanted = seen.net_demand_kw >= max(self._min_kw, _ROUNDING_KW)
-        if self._chp.startup_time:
-            is_wanted = seen.state.chp_on or (is_wanted and seen.need_kw.target > _ROUNDING_KW)
+        is_wanted = seen.net_demand_kw >= max(seen.min_kw, _ROUNDING_KW)
+        if seen.chp.startup_time:
+            is_wanted = seen.is_on or (is_wanted and seen.need_kw.target > _ROUNDING_KW)
         return seen.net_demand_kw if is_wanted else None
 
 
@@ -171,10 +204,8 @@ class TimeLed(Rule):
             first <= minute < stop if first < stop else not stop <= minute < first
             for first, stop in map(minutes_of, self._inputs.tuning.periods)
         )
-        return self._power_for_kw(seen.need_kw.target) if is_due and seen.need_kw.stop > _ROUNDING_KW else None
+        return seen.power_for_kw(seen.need_kw.target) if is_due and seen.need_kw.stop > _ROUNDING_KW else None
 
-    def _battery_charge_kw(self, seen: Situation, import_kw: float) -> float:
-        if (battery := self._inputs.site.battery) is None:
-            return 0.0
-        refill_kw = battery.charge_to_reach_kw(seen.state.battery_kwh, battery.start_kwh, self._terms.step_h)
+    def _battery_charge_kw(self, battery: Store, level_kwh: float, import_kw: float) -> float:
+        refill_kw = battery.charge_to_reach_kw(level_kwh, battery.start_kwh, self._terms.step_h)
         return min(self._inputs.tuning.peak_kw - import_kw, max(0.0, refill_kw, -import_kw))

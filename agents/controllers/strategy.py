@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 from hearthgrid.agents.controllers.tuning import Tuning
+from hearthgrid.agents.devices.operation import Now
 from hearthgrid.agents.grid import Grid
-from hearthgrid.agents.signals import Outlook, Setpoints, Terms
+from hearthgrid.agents.signals import Outlook, SiteSetpoints, Terms
 from hearthgrid.agents.site import Site
 from hearthgrid.agents.tariff import TruePrices
 from hearthgrid.core.series import Memory
@@ -58,8 +59,11 @@ class Strategy(ABC):
         """Raises `BadValueError` if it cannot run this dwelling."""
 
     @abstractmethod
-    def decide(self, outlook: Outlook, present: Present) -> Setpoints:
-        """A controller in the house follows `present` within the step. It may be asked twice about one step."""
+    def decide(self, outlook: Outlook, present: Present) -> SiteSetpoints:
+        """The set-points of a step, in which it can react to `present`. It may be asked twice about one step."""
+
+    def _now(self, outlook: Outlook) -> Now:
+        return Now(outlook.window.now, self._terms.step_h, self._inputs.time, [])
 
     def memory(self) -> Memory:
         return {}

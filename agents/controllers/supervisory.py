@@ -10,11 +10,18 @@ from typing import Self
 
 import numpy as np
 
-from hearthgrid.agents.controllers.charge_optimum import ChargeOptimum, check_only_state_is_charge, moments
+from hearthgrid.agents.controllers.charge_optimum import (
+    ChargeOptimum,
+    Devices,
+    battery_level_kwh,
+    check_only_state_is_charge,
+    moments,
+    setpoints_for,
+)
 from hearthgrid.agents.controllers.strategy import ControllerInputs, Present, Strategy
-from hearthgrid.agents.devices.base import clip
+from hearthgrid.agents.devices.operation import clip
 from hearthgrid.agents.guidance import Worth
-from hearthgrid.agents.signals import Outlook, Setpoints, Terms
+from hearthgrid.agents.signals import Outlook, SiteSetpoints, Terms
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.series import Floats, Memory
 from hearthgrid.core.timegrid import DAY, steps_in
@@ -50,26 +57,31 @@ class Surface:
 
 
 def _optimum_of_history(inputs: ControllerInputs, terms: Terms) -> Floats:
-    """Net demand, heat demand, the battery's level, its charge and the CHP's power. Each day restores the level."""
+    """The optimum of the days before the run, each of which ends at the battery's initial level.
+
+    It has lines of net demand, heat demand, the battery's level, its charge and the CHP's power.
+    """
     site, day_steps, optimum = inputs.site, steps_in(DAY, terms.step_h), ChargeOptimum(inputs, terms)
-    assert site.battery
+    battery = Devices.of(site).battery
+    assert battery
     samples = []
     for first in range(-inputs.history_days * day_steps, 0, day_steps):
-        prices, level_kwh = inputs.prices_between(first, first + day_steps), site.battery.start_kwh
+        prices, level_kwh = inputs.prices_between(first, first + day_steps), battery.start_kwh
         series = site.electricity_kw, site.heat_kw, site.pv_output_kw
         electricity_kw, heat_kw, pv_kw = (values.between(first, first + day_steps) for values in series)
         day = moments(electricity_kw, heat_kw, pv_kw, prices)
         for moment, cost_to_go in zip(day, optimum.costs_to_go(day, "restore", Worth()), strict=True):
             best = optimum.best_move(moment, level_kwh, cost_to_go)
             net_kw = moment.electricity_kw - moment.pv_kw
-            samples.append((net_kw, moment.heat_kw, level_kwh, best.battery_charge_kw, best.chp_kw))
-            level_kwh = site.battery.level_after(level_kwh, best.battery_charge_kw, terms.step_h)
+            samples.append((net_kw, moment.heat_kw, level_kwh, best.charge_kw, best.chp_kw))
+            level_kwh = battery.level_after(level_kwh, best.charge_kw, terms.step_h)
     return np.transpose(samples)
 
 
 class Supervisory(Strategy):
     def __init__(self, inputs: ControllerInputs, terms: Terms, memory: Memory) -> None:
         super().__init__(inputs, terms, memory)
+        self._devices = Devices.of(inputs.site)
         if memory:
             self._charge, self._power = Surface(**memory["charge"]), Surface(**memory["power"])
             return
@@ -89,14 +101,14 @@ class Supervisory(Strategy):
     def memory(self) -> Memory:
         return {"charge": asdict(self._charge), "power": asdict(self._power)}
 
-    def decide(self, outlook: Outlook, present: Present) -> Setpoints:
+    def decide(self, outlook: Outlook, present: Present) -> SiteSetpoints:
         electricity_kw, heat_kw, pv_kw = present
         net_kw = electricity_kw - pv_kw
-        charge_kw = self._charge_kw(net_kw, heat_kw, outlook.state.battery_kwh)
-        return Setpoints(battery_charge_kw=charge_kw, chp_kw=self._chp_kw(net_kw + charge_kw, heat_kw))
+        charge_kw = self._charge_kw(net_kw, heat_kw, battery_level_kwh(self._inputs.site, outlook.state))
+        return setpoints_for(self._inputs.site, charge_kw=charge_kw, chp_kw=self._chp_kw(net_kw + charge_kw, heat_kw))
 
     def _charge_kw(self, net_kw: float, heat_kw: float, level_kwh: float) -> float:
-        battery, tuning, step_h = self._inputs.site.battery, self._inputs.tuning, self._terms.step_h
+        battery, tuning, step_h = self._devices.battery, self._inputs.tuning, self._terms.step_h
         assert battery
         share = level_kwh / battery.capacity_kwh
         if tuning.sustain_low - 1e-9 <= share <= tuning.sustain_high + 1e-9:
@@ -109,7 +121,7 @@ class Supervisory(Strategy):
         return clip(charge_kw, *battery.charge_range_kw(level_kwh, step_h))
 
     def _chp_kw(self, wanted_kw: float, heat_kw: float) -> float:
-        chp, boiler, grid = self._inputs.site.chp, self._inputs.site.boiler, self._inputs.grid
+        chp, boiler, grid = self._devices.chp, self._devices.boiler, self._inputs.grid
         if chp is None:
             return 0.0
 

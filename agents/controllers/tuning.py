@@ -1,15 +1,16 @@
 """The names of the controllers that a scenario can choose, and their settings."""
 
 import re
-from typing import Annotated, Literal, Self, get_args
+from typing import TYPE_CHECKING, Annotated, Literal, Self, get_args
 
 from pydantic import AfterValidator, Field, model_validator
 
 from hearthgrid.agents.devices.water import Celsius
+from hearthgrid.core import registry
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.settings import NonNegative, Probability, Settings
 
-ControllerName = Literal[
+_BuiltIn = Literal[
     "mpc",
     "scenario-mpc",
     "tree-mpc",
@@ -21,13 +22,20 @@ ControllerName = Literal[
     "supervisory",
     "dynamic-programming",
 ]
-CONTROLLERS: tuple[ControllerName, ...] = get_args(ControllerName)
+CONTROLLERS: tuple[str, ...] = get_args(_BuiltIn)
+registry.add_built_in("controller", dict.fromkeys(CONTROLLERS))
+
+if TYPE_CHECKING:
+    ControllerName = str
+else:
+    ControllerName = registry.or_plugged_in("controller", _BuiltIn)
+
 
 _CLOCK = r"([01]?\d|2[0-3]|24(?=:00)):([0-5]\d)"
 
 
 def minutes_of(period: str) -> tuple[int, int]:
-    """Where it begins and ends, counted from midnight."""
+    """The minutes after midnight at which a period begins and ends."""
     match = re.fullmatch(rf"{_CLOCK}\s*-\s*{_CLOCK}", period.strip())
     if not match:
         raise BadValueError(f"{period!r} is not a period of the day", "Write it as 06:00-10:00.")

@@ -1,1 +1,1 @@
-"""Each device is one file: its settings, its equations for the optimiser, and its step in the plant."""
+"""Each device is one file: its settings, equations, step in the plant, audit and meters. `base.py` has the contract."""

@@ -1,50 +1,218 @@
-"""What the optimiser needs of every device."""
+"""The contract of a device. Built-in devices and plug-ins keep to the same one."""
 
+import math
+import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Mapping
-from typing import Any, ClassVar, NamedTuple, Self
+from collections.abc import Hashable, Iterable, Mapping
+from datetime import timedelta
+from typing import Any, ClassVar, Self
 
 import numpy as np
-from pydantic import ValidationInfo
+import pandas as pd
+from pydantic import Field, ValidationInfo
 
-from hearthgrid.agents.signals import Outlook, Schedule, Terms
+from hearthgrid.agents.devices.heating import Heating
+from hearthgrid.agents.devices.meters import GAS, HEAT, POWER, Meter, MeteredFlow
+from hearthgrid.agents.devices.operation import Now, Operation
+from hearthgrid.agents.signals import DeviceOutlook, Terms, Values
 from hearthgrid.core.errors import BadValueError
+from hearthgrid.core.kinds import Kind
 from hearthgrid.core.program import Variables
+from hearthgrid.core.registry import Role
 from hearthgrid.core.series import Floats
-from hearthgrid.core.settings import Settings
-from hearthgrid.core.stencil import Expression
+from hearthgrid.core.stencil import Expression, PyomoBlock
+from hearthgrid.core.timegrid import TimeGrid, format_duration, steps_in
+from hearthgrid.network.topology import Name
+
+Flows = Mapping[str, Expression]
+"""By bus, what a device supplies in kW, as a linear Pyomo expression. What it takes is negative."""
+
+Check = tuple[str, float, float, float]
+"""What is checked, its value, and the lowest and the highest that it may be."""
+
+Remark = tuple[str, str]
+"""One of a device's keys, or "" for the device as a whole, and what becomes of it."""
+
+# A conversion, such as a heat pump's, makes a flow larger than any size in the settings.
+_ROOM_FOR_CONVERSION = 10
 
 
-class Injection(NamedTuple):
-    """A device's share in its site's balances, as Pyomo expressions in kW."""
-
-    power_out: Expression = 0
-    power_in: Expression = 0
-    heat_out: Expression = 0
+def equal(what: str, value: float, expected: float) -> Check:
+    return what, value, expected, expected
 
 
-class Equations(NamedTuple):
-    """`write(block, *arguments)` fills a Pyomo block. Sites whose equations are equal share one stencil."""
+class Device(Kind, ABC):
+    """A piece of equipment. Its fields are its keys in a scenario, under its `kind`.
 
-    write: Callable[..., Injection]
-    arguments: tuple[Hashable, ...] = ()
+    It has to give `meters`, `equations` and `load` for the optimiser, `operate` for the plant, and `audit`.
+    """
 
+    role: ClassVar[Role] = "device"
 
-class Device(Settings, ABC):
+    meters: ClassVar[Mapping[str, Meter]] = {}
+    label: ClassVar[str] = ""
+    """Its name in tables and figures, such as "Heat pumps"."""
+    summary: ClassVar[str] = ""
+    """Its line in the reference."""
+    colour: ClassVar[str | None] = None
+    fits_hubs: ClassVar[bool] = False
+    is_exportable: ClassVar[bool] = False
+    """Whether its power may leave the site. Unless set, it may if a meter `supplies` power."""
+    prices_its_gas: ClassVar[bool] = False
+    """Whether the costs that `load` sets include the gas. Otherwise that is added from the flow in `equations`."""
+    generation: ClassVar[str | None] = None
+    """The key of the series that is the power which the weather gives it."""
     grows_with_size: ClassVar[tuple[str, ...]] = ()
-    """The keys that double when two such devices work side by side."""
+    """The keys that double when two such devices work side by side. The first is its size."""
+
+    metered_flows: ClassVar[tuple[MeteredFlow, ...]] = ()
+    buses: ClassVar[tuple[str, ...]] = ()
+
+    name: Name | None = Field(None, description="tells it from others of its kind")
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        super().__pydantic_init_subclass__(**options)
+        meters = cls.meters.items() if isinstance(cls.meters, Mapping) else ()
+        flows = [MeteredFlow(key, own.bus, own.sign) for key, own in meters if isinstance(own, Meter) and own.bus]
+        cls.metered_flows, cls.buses = tuple(flows), tuple(dict.fromkeys(flow.bus for flow in flows))
+        if "is_exportable" not in vars(cls) and "meters" in vars(cls):
+            cls.is_exportable = cls.is_exportable or cls.supplies(POWER)
+        if "label" not in vars(cls) and cls.is_plugged_in():
+            cls.label = cls.kind.replace("_", " ").capitalize()
+
+    @classmethod
+    def check_declaration(cls) -> None:
+        super().check_declaration()
+        if not isinstance(cls.meters, Mapping) or not all(isinstance(own, Meter) for own in cls.meters.values()):
+            raise cls.fault("must give `meters` as a dictionary of hearthgrid.Meter.")
+        if not cls.metered_flows:
+            raise cls.fault("has no meter on any bus. Declare one, as in meters = {'kw': Meter(takes='power')}.")
+        for key, meter in cls.meters.items():
+            if not all(re.fullmatch(r"[a-z][a-z0-9_]*", str(word)) for word in (key, meter.bus or "none")):
+                raise cls.fault(f"has the meter {key!r}. Name meters and buses in small letters, digits and _.")
+            if meter.bus and ((meter.supplies and meter.takes) or not re.search("(^|_)kw$", key)):
+                raise cls.fault(f"has the meter '{key}'. A flow either supplies or takes, and its name ends in kw.")
+            if meter.bus == "electricity" or meter.supplies == GAS:
+                raise cls.fault(f"has the meter '{key}'. The bus of electricity is 'power', and 'gas' is only bought.")
+        if len(cls.buses) < len(cls.metered_flows):
+            raise cls.fault("has two meters on one bus. Give one, which is negative when the flow turns round.")
+        if cls.fits_hubs and HEAT in cls.buses:
+            raise cls.fault("sets `fits_hubs`, but a hub has no balance of heat.")
+        if cls.colour is not None and not re.fullmatch("#[0-9A-Fa-f]{6}", cls.colour):
+            raise cls.fault("must give its `colour` as in '#0072B2'.")
+
+    @classmethod
+    def supplies(cls, bus: str) -> bool:
+        return any(meter.supplies == bus for meter in cls.meters.values())
+
+    @classmethod
+    def is_load(cls) -> bool:
+        """Whether the power that it takes counts as the site's own use."""
+        return POWER in cls.buses and not cls.is_exportable
+
+    # The optimiser
 
     @abstractmethod
-    def equations(self, terms: Terms) -> Equations:
-        """The part of the model that never changes."""
+    def equations(self, block: PyomoBlock, t: int, terms: Terms) -> Flows:
+        """Add the variables and linear constraints of step `t` to a Pyomo block, and return the flows by bus."""
+
+    def equations_key(self, terms: Terms) -> Hashable:
+        """All that `equations` depends on. Devices with equal keys share their compiled equations."""
+        return repr([value for key, value in self.by_key().items() if key != "name"]), terms
 
     @abstractmethod
-    def load(self, variables: Variables, outlook: Outlook) -> None:
-        """Set the bounds and costs of the device's variables for one window."""
+    def load(self, variables: Variables, outlook: DeviceOutlook) -> None:
+        """Set the bounds and costs of its variables for one window, and their values before it."""
+
+    def schedule(self, variables: Variables, values: Floats, outlook: DeviceOutlook) -> dict[str, Floats] | None:
+        """Read its set-points from a solution. With None, they are its variables of the role `setpoint`."""
+        return None
+
+    def largest_flow_kw(self, step_h: float) -> float:
+        """More than it can ever give or take. The optimiser uses it where it needs a number for "no limit"."""
+        sizes = {key: value for key, value in self.by_key().items() if isinstance(value, int | float)}
+        kw = sum(abs(size) for key, size in sizes.items() if key.endswith("kw"))
+        kw += sum(abs(size) for key, size in sizes.items() if key.endswith("kwh") and "per_" not in key) / step_h
+        kw += sum(own.peak for key, own in self.series.items() if self.series_fields[key].unit == "kW")
+        if not any(key.endswith(("kw", "kwh")) and "per_" not in key for key in type(self).model_fields):
+            raise self.fault("has no setting whose name ends in kw or kwh, so it must define `largest_flow_kw`.")
+        return _ROOM_FOR_CONVERSION * kw
+
+    def most_power_out_kw(self, outlook: DeviceOutlook) -> Floats | float | None:
+        """A tighter bound than `largest_flow_kw` on the power that it gives, if it knows one."""
+        return None if POWER in self.buses else 0.0
+
+    def most_power_in_kw(self) -> float | None:
+        """A tighter bound than `largest_flow_kw` on the power that it takes, if it knows one."""
+        return None if POWER in self.buses else 0.0
+
+    # The plant
+
+    def initial_state(self, time: TimeGrid) -> dict[str, Any]:
+        """What it remembers from step to step, as the run begins. `finish` gives the later values."""
+        return {}
 
     @abstractmethod
-    def schedule(self, variables: Variables, values: Floats, outlook: Outlook) -> Schedule:
-        """Read the device's set-points from a solution."""
+    def operate(self, state: Values, setpoints: Values, now: Now) -> Operation:
+        """Begin a step. Any set-point may be missing, or lie beyond the device's limits."""
+
+    def finish(self, state: Values, operation: Operation, now: Now) -> dict[str, Any]:
+        """The readings of all its meters, and its next state, once the plant has settled the operating point."""
+        readings = dict(operation.readings)
+        for key, bus, sign in self.metered_flows:
+            readings[key] = sign * operation.supply_kw(bus) + 0.0
+        return readings
+
+    @abstractmethod
+    def audit(self, state: Values, readings: Values, now: Now) -> Iterable[Check]:
+        """Check a step's readings against the settings and the state before it, without calling the plant's code."""
+
+    # Results and baselines
+
+    def running_cost(self, readings: Mapping[str, Floats], step_h: float) -> Floats | None:
+        """Its own cost in each step, without gas and power, from arrays of its meters and of its series."""
+        return None
+
+    def under_conventional(self, *, has_gas: bool) -> "Device | None":
+        """What stays of it in the baseline without equipment. That runs without set-points."""
+        return self
+
+    def action_ranges(self) -> dict[str, tuple[float, float]]:
+        """The set-points that a learning agent chooses, each with its lowest and its highest value."""
+        return {}
+
+    def remarks(self, time: TimeGrid) -> Iterable[Remark]:
+        """Notes on keys that are accepted, but not quite as written. A mistake raises `BadValueError`."""
+        return ()
+
+    # Estimates that are made without the optimiser
+
+    @property
+    def heating(self) -> Heating | None:
+        """If it does nothing but make heat on demand from gas or power, how it does that."""
+        return None
+
+    @property
+    def firm_power_kw(self) -> float:
+        """The power that it can generate at any time."""
+        return 0.0
+
+    def forced_kw(self, bus: str) -> float:
+        """The most that it may have to supply to a bus although nothing can use it, as at a lowest load."""
+        return math.inf if self.supplies(bus) else 0.0
+
+    def running_state(self, time: TimeGrid) -> dict[str, Any] | None:
+        """For a unit with a variable `on`: its state when it has long been on, and is free to stop."""
+        return None
+
+    def on_a_day_that_repeats(self, begins: pd.Timestamp) -> Self:
+        """The device as it is used if the 24 hours from `begins` stand for all later days."""
+        return self
+
+    def at_its_best(self) -> "Device":
+        """For a lower bound: a device whose equations allow all that this one can do in the plant, at no more cost."""
+        return self
 
     def resized_keys(self, factor: float) -> dict[str, Any]:
         given = self.as_given()
@@ -53,16 +221,6 @@ class Device(Settings, ABC):
     def changed(self, keys: Mapping[str, Any]) -> Self:
         return self.model_validate(self.as_given() | dict(keys))
 
-    def at_its_best(self) -> "Device":
-        """For a lower bound: a device whose equations allow all that this one can do in the plant, at no more cost."""
-        return self
-
-    def most_power_out_kw(self, outlook: Outlook) -> Floats | float:
-        return 0.0
-
-    def most_power_in_kw(self) -> float:
-        return 0.0
-
 
 def not_above_max_kw(min_kw: float, info: ValidationInfo) -> float:
     if min_kw > info.data.get("max_kw", min_kw):
@@ -70,5 +228,13 @@ def not_above_max_kw(min_kw: float, info: ValidationInfo) -> float:
     return min_kw
 
 
-def clip(value: float, lowest: float, highest: float) -> float:
-    return max(lowest, min(highest, value))
+def on_rounding(key: str, duration: timedelta, time: TimeGrid) -> Iterable[Remark]:
+    if duration % time.step:
+        given, step = format_duration(duration), format_duration(time.step)
+        used = format_duration(steps_in(duration, time.step_h) * time.step)
+        yield key, f"{given} is no multiple of the {step} step, and is rounded up to {used}"
+
+
+def blocks_beside(block: PyomoBlock, kind: str) -> list[PyomoBlock]:
+    """The blocks of the site's earlier devices of one kind."""
+    return [own for own_kind, own in block.parent_block().blocks_by_kind if own_kind == kind]

@@ -8,23 +8,28 @@ terminals, and the efficiencies apply to `V I`. The optimiser bounds that loss b
 """
 
 import math
+from collections.abc import Hashable, Iterable
 from functools import cached_property
 from itertools import pairwise
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 from pyomo.core import Constraint
 
-from hearthgrid.agents.devices.base import Equations, Injection
+from hearthgrid.agents.devices.bands import level_shape
+from hearthgrid.agents.devices.base import Check, Flows, equal
+from hearthgrid.agents.devices.meters import LEVEL, POWER
+from hearthgrid.agents.devices.operation import Now
 from hearthgrid.agents.devices.part_load import Kw
-from hearthgrid.agents.devices.store import Band, LevelShape, Store, add_level
-from hearthgrid.agents.signals import Outlook, Schedule, Terms
+from hearthgrid.agents.devices.storage import Ratings
+from hearthgrid.agents.devices.store import Store
+from hearthgrid.agents.signals import DeviceOutlook, Terms, Values
+from hearthgrid.core import colours
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.program import Variables
-from hearthgrid.core.series import Floats
 from hearthgrid.core.settings import Efficiency, NonNegative, Positive
-from hearthgrid.core.stencil import PyomoBlock, never_both, per_step, t
+from hearthgrid.core.stencil import PyomoBlock, never_both, per_step
 
 Points = tuple[tuple[float, float], ...]
 """A charge at the terminals and the loss at that charge, both in kW, from full discharge to full charge."""
@@ -33,39 +38,9 @@ _CHORD_ENDS = (-1.0, -0.6, -0.3, -0.1, 0.0, 0.1, 0.3, 0.6, 1.0)
 _SAMPLES = 257
 
 
-def _write(
-    block: PyomoBlock,
-    shape: LevelShape,
-    in_h: float,
-    out_h: float,
-    step_h: float,
-    losses: Points,
-    errors_kw: tuple[float, ...],
-) -> Injection:
-    before_kwh, after_kwh = add_level(block, shape)
-    block.charge_kw, block.discharge_kw = per_step(), per_step()
-    charge_kw, discharge_kw = block.charge_kw[t], block.discharge_kw[t]
-    stored_kwh = in_h * charge_kw - out_h * discharge_kw
-    if losses:
-        block.lost_kw = per_step()
-        for number, ((kw, lost_kw), (next_kw, next_lost_kw)) in enumerate(pairwise(losses)):
-            chord_kw = lost_kw + (next_lost_kw - lost_kw) / (next_kw - kw) * (charge_kw - discharge_kw - kw)
-            block.add_component(f"chord_{number}", Constraint(expr=block.lost_kw[t] >= chord_kw - errors_kw[number]))
-        # Otherwise a plan could burn power in a full battery when prices are negative.
-        most_kw = (losses[0][1] * discharge_kw + losses[-1][1] * charge_kw) / losses[-1][0]
-        block.most_lost = Constraint(expr=block.lost_kw[t] <= most_kw)
-        stored_kwh = stored_kwh - step_h * block.lost_kw[t]
-    block.balance = Constraint(expr=after_kwh == before_kwh + stored_kwh)
-    never_both(block, block.charge_kw, block.discharge_kw)
-    return Injection(power_out=discharge_kw, power_in=charge_kw)
-
-
-def _restores_under_the_peak(terms: Terms) -> bool:
-    """Refilling at any cost would bring back the peak that following the meter has just avoided."""
-    return terms.terminal == "restore" and terms.follows_meter and terms.peak_per_kw > 0
-
-
 class Battery(Store):
+    label, summary, colour = "Batteries", "a stationary battery", colours.GREEN
+    fits_hubs = True
     grows_with_size = ("capacity_kwh", "initial_kwh", "max_kw", "voltage_v", "resistance_ohm")
 
     max_kw: NonNegative = Field(description="limit on charge and discharge, at the terminals")
@@ -111,47 +86,48 @@ class Battery(Store):
     def at_its_best(self) -> "Battery":
         return _BatteryAtItsBest.model_construct(**self.by_key()) if self.is_approximated else self
 
-    def level_shape(self, terms: Terms) -> LevelShape:
-        may_overflow = super().level_shape(terms).may_overflow or _restores_under_the_peak(terms)
-        return LevelShape(terms.terminal != "free" or (terms.follows_meter and terms.is_import_scarce), may_overflow)
+    @property
+    def rate_limits_kw(self) -> tuple[float, float]:
+        return -self.max_kw, self.max_kw
 
-    def equations(self, terms: Terms) -> Equations:
-        in_h, out_h = terms.step_h * self.charge_efficiency, terms.step_h / self.discharge_efficiency
-        return Equations(
-            _write, (self.level_shape(terms), in_h, out_h, terms.step_h, self._losses, self._chord_errors_kw)
-        )
+    @cached_property
+    def ratings(self) -> Ratings:
+        return Ratings(self.capacity_kwh, self.max_kw, self.max_kw, self.charge_efficiency, self.discharge_efficiency)
 
-    def load(self, variables: Variables, outlook: Outlook) -> None:
-        window = outlook.window
-        self.load_level(
-            variables, window, outlook.state.battery_kwh, self._band(outlook), window.holding_reward_per_kwh
-        )
+    def equations(self, block: PyomoBlock, t: int, terms: Terms) -> Flows:
+        (before_kwh, after_kwh), step_h = self.add_level(block, terms), terms.step_h
+        block.charge_kw, block.discharge_kw = per_step("setpoint"), per_step("setpoint")
+        charge_kw, discharge_kw = block.charge_kw[t], block.discharge_kw[t]
+        stored_kwh = step_h * self.charge_efficiency * charge_kw - step_h / self.discharge_efficiency * discharge_kw
+        if losses := self._losses:
+            block.lost_kw = per_step()
+            for number, ((kw, lost_kw), (next_kw, next_lost_kw)) in enumerate(pairwise(losses)):
+                chord_kw = lost_kw + (next_lost_kw - lost_kw) / (next_kw - kw) * (charge_kw - discharge_kw - kw)
+                least_kw = chord_kw - self._chord_errors_kw[number]
+                block.add_component(f"chord_{number}", Constraint(expr=block.lost_kw[t] >= least_kw))
+            # Otherwise a plan could burn power in a full battery when prices are negative.
+            most_kw = (losses[0][1] * discharge_kw + losses[-1][1] * charge_kw) / losses[-1][0]
+            block.most_lost = Constraint(expr=block.lost_kw[t] <= most_kw)
+            stored_kwh = stored_kwh - step_h * block.lost_kw[t]
+        block.balance = Constraint(expr=after_kwh == before_kwh + stored_kwh)
+        never_both(block, block.charge_kw, block.discharge_kw)
+        return {POWER: discharge_kw - charge_kw}
+
+    def equations_key(self, terms: Terms) -> Hashable:
+        efficiencies = self.charge_efficiency, self.discharge_efficiency
+        return level_shape(self, terms), terms.step_h, efficiencies, self._losses, self._chord_errors_kw
+
+    def load(self, variables: Variables, outlook: DeviceOutlook) -> None:
+        self.load_level(variables, outlook)
         variables.allow("charge_kw", self.max_kw)
         variables.allow("discharge_kw", self.max_kw)
         if "lost_kw" in variables:
             variables.allow("lost_kw", np.inf)
 
-    def _band(self, outlook: Outlook) -> Band:
-        window, terms, worth = outlook.window, outlook.window.terms, outlook.battery_worth
-        band = self.band(window, worth.above_per_kwh)
-        if terms.terminal == "value":
-            band.lowest_kwh[-1], band.short_penalty[-1] = worth.knee_kwh, worth.below_per_kwh
-        elif _restores_under_the_peak(terms):
-            # What is missing now is worth any price of energy, but no new peak.
-            ends, dearest = window.deadlines, max(window.prices.import_per_kwh.max(), window.typical_price)
-            band.lowest_kwh[ends] = min(self.restored_kwh, outlook.state.battery_kwh)
-            band.highest_kwh[ends], band.over_penalty[ends] = self.restored_kwh, 0.0
-            band.credit[ends] = 1.05 * dearest / self.charge_efficiency
-        if reserve_kwh := outlook.precautions.reserve_share * self.capacity_kwh:
-            free = band.lowest_kwh == 0
-            band.lowest_kwh[free] = np.minimum(reserve_kwh, band.highest_kwh[free])
-            band.short_penalty[free] = band.credit[free] + outlook.precautions.reserve_per_kwh_hour * terms.step_h
-        return band
+    def largest_flow_kw(self, step_h: float) -> float:
+        return self.max_kw
 
-    def schedule(self, variables: Variables, values: Floats, outlook: Outlook) -> Schedule:
-        return {"battery_charge_kw": variables.read("charge_kw", values) - variables.read("discharge_kw", values)}
-
-    def most_power_out_kw(self, outlook: Outlook) -> float:
+    def most_power_out_kw(self, outlook: DeviceOutlook) -> float:
         return self.max_kw
 
     def most_power_in_kw(self) -> float:
@@ -161,7 +137,6 @@ class Battery(Store):
         return kw * self.charge_efficiency if kw > 0 else kw / self.discharge_efficiency
 
     def stored_kw(self, charge_kw: float) -> float:
-        """How fast the level rises at a charge, which is negative for a discharge."""
         return self._through_efficiency(2 * charge_kw / (1 + max(0.0, 1 + 4 * self._loss_per_kw * charge_kw) ** 0.5))
 
     def charge_kw(self, stored_kw: Kw) -> Kw:
@@ -171,7 +146,6 @@ class Battery(Store):
         return cells_kw + self._loss_per_kw * cells_kw**2
 
     def charge_to_reach_kw(self, level_kwh: float, wanted_kwh: float, step_h: float) -> float:
-        """Or the limit, where one step is not enough."""
         stored_kw = (wanted_kwh - level_kwh) / step_h
         lowest_kw, highest_kw = self._stored_range_kw
         return (
@@ -189,8 +163,23 @@ class Battery(Store):
     def level_after(self, level_kwh: float, charge_kw: float, step_h: float) -> float:
         return max(0.0, level_kwh + self.stored_kw(charge_kw) * step_h)
 
+    def audit(self, state: Values, readings: Values, now: Now) -> Iterable[Check]:
+        inner_kw = readings["charge_kw"]
+        if (volts := self.voltage_v) and (ohms := self.resistance_ohm):
+            amperes = 2000 * inner_kw / (volts + math.sqrt(max(0.0, volts**2 + 4000 * ohms * inner_kw)))
+            inner_kw -= ohms * amperes**2 / 1000
+        stored_kwh = max(0.0, inner_kw) * now.step_h * self.charge_efficiency
+        drawn_kwh = max(0.0, -inner_kw) * now.step_h / self.discharge_efficiency
+        yield equal("the battery's level", readings[LEVEL], state[LEVEL] + stored_kwh - drawn_kwh)
+        yield "the battery's level", readings[LEVEL], 0.0, max(self.capacity_kwh, state[LEVEL])
+        yield "the battery's charge", readings["charge_kw"], -self.max_kw, self.max_kw
+
 
 class _BatteryAtItsBest(Battery):
+    """Its chords are lowered until none lies above the true loss."""
+
+    kind: ClassVar[str] = Battery.kind
+
     @cached_property
     def _chord_errors_kw(self) -> tuple[float, ...]:
         errors_kw = []

@@ -3,33 +3,36 @@
 `lit` is binary only if there is a minimum output, and is left out if nothing depends on it.
 """
 
-from typing import Annotated
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Annotated, Any
 
 from pydantic import Field, field_validator
 from pyomo.core import Constraint
 
-from hearthgrid.agents.devices.base import Device, Equations, Injection, clip, not_above_max_kw
-from hearthgrid.agents.signals import Outlook, Schedule, Terms
-from hearthgrid.core.program import FLOW_TOLERANCE, Variables
-from hearthgrid.core.series import Floats
+from hearthgrid.agents.devices.base import (
+    Check,
+    Device,
+    Flows,
+    blocks_beside,
+    equal,
+    not_above_max_kw,
+)
+from hearthgrid.agents.devices.heating import Heating
+from hearthgrid.agents.devices.meters import GAS, HEAT, Meter
+from hearthgrid.agents.devices.operation import Now, Operation
+from hearthgrid.agents.signals import DeviceOutlook, Terms, Values
+from hearthgrid.core import colours
+from hearthgrid.core.program import Variables
+from hearthgrid.core.series import Floats, Series
 from hearthgrid.core.settings import GasEfficiency, NonNegative
-from hearthgrid.core.stencil import PyomoBlock, per_step, t
-
-
-def _write(block: PyomoBlock) -> Injection:
-    block.heat_kw = per_step()
-    return Injection(heat_out=block.heat_kw[t])
-
-
-def _write_switched(block: PyomoBlock, min_kw: float, max_kw: float) -> Injection:
-    injection = _write(block)
-    block.lit = per_step(integer=min_kw > 0)
-    block.min_load = Constraint(expr=block.heat_kw[t] >= min_kw * block.lit[t])
-    block.max_load = Constraint(expr=block.heat_kw[t] <= max_kw * block.lit[t])
-    return injection
+from hearthgrid.core.stencil import PyomoBlock, per_step
 
 
 class Boiler(Device):
+    label, summary, colour = "Boilers", "a gas boiler or burner", colours.ORANGE
+    prices_its_gas = True
+    meters = {"heat_kw": Meter(supplies=HEAT, total=False), "gas_kw": Meter(takes=GAS, total=False)}
+
     max_kw: NonNegative = Field(description="highest heat output")
     min_kw: NonNegative = Field(0.0, description="lowest heat output while it burns")
     efficiency: GasEfficiency = Field(description="heat per unit of gas")
@@ -38,27 +41,67 @@ class Boiler(Device):
 
     _min_under_max = field_validator("min_kw")(not_above_max_kw)
 
-    def equations(self, terms: Terms) -> Equations:
-        if self.min_kw or self.only_with_chp:
-            return Equations(_write_switched, (self.min_kw, self.max_kw))
-        return Equations(_write)
+    @property
+    def _is_switched(self) -> bool:
+        return bool(self.min_kw or self.only_with_chp)
 
-    def load(self, variables: Variables, outlook: Outlook) -> None:
-        window = outlook.window
-        per_kwh = window.prices.gas_per_kwh / self.efficiency + self.maintenance_per_kwh
-        variables.allow("heat_kw", self.max_kw, cost=per_kwh * window.terms.step_h)
+    def equations(self, block: PyomoBlock, t: int, terms: Terms) -> Flows:
+        block.heat_kw = per_step("setpoint")
+        if self._is_switched:
+            block.lit = per_step("commitment", integer=self.min_kw > 0)
+            block.min_load = Constraint(expr=block.heat_kw[t] >= self.min_kw * block.lit[t])
+            block.max_load = Constraint(expr=block.heat_kw[t] <= self.max_kw * block.lit[t])
+        if self.only_with_chp:
+            block.needs_chp = Constraint(expr=block.lit[t] <= sum(chp.on[t] for chp in blocks_beside(block, "chp")))
+        return {HEAT: block.heat_kw[t], GAS: -block.heat_kw[t] / self.efficiency}
+
+    def equations_key(self, terms: Terms) -> Hashable:
+        return self.efficiency, self._is_switched and (self.min_kw, self.max_kw, self.only_with_chp)
+
+    def load(self, variables: Variables, outlook: DeviceOutlook) -> None:
+        per_kwh = outlook.prices.gas_per_kwh / self.efficiency + self.maintenance_per_kwh
+        variables.allow("heat_kw", self.max_kw, cost=per_kwh * outlook.step_h)
         if "lit" in variables:
             variables.allow("lit", 1.0)
 
-    def schedule(self, variables: Variables, values: Floats, outlook: Outlook) -> Schedule:
-        return {"boiler_kw": variables.read("heat_kw", values)}
+    def schedule(self, variables: Variables, values: Floats, outlook: DeviceOutlook) -> dict[str, Floats]:
+        return {"kw": variables.read("heat_kw", values)}
 
-    def output_kw(self, asked_kw: float, needed_kw: float, usable_kw: float) -> float:
-        """The output nearest the set-point that covers what is needed, and if it can, is no more than is usable."""
-        heat_kw = clip(asked_kw, needed_kw, usable_kw)
-        if heat_kw <= FLOW_TOLERANCE or (usable_kw < self.min_kw - FLOW_TOLERANCE and needed_kw <= FLOW_TOLERANCE):
-            return 0.0
-        return clip(heat_kw, self.min_kw, self.max_kw)
+    def largest_flow_kw(self, step_h: float) -> float:
+        return self.max_kw
 
-    def gas_kw(self, heat_kw: float) -> float:
-        return heat_kw / self.efficiency
+    def operate(self, state: Values, setpoints: Values, now: Now) -> Operation:
+        may_burn = not self.only_with_chp or any(chp.readings["on"] for chp in now.others("chp"))
+        return Operation(
+            setpoints.get("kw", 0.0),
+            {HEAT: 1.0, GAS: -1 / self.efficiency},
+            lowest_kw=0.0,
+            highest_kw=self.max_kw * may_burn,
+            min_load_kw=self.min_kw,
+            reserves={HEAT: "backup"},
+        )
+
+    def finish(self, state: Values, operation: Operation, now: Now) -> dict[str, Any]:
+        return {"heat_kw": operation.kw, "gas_kw": operation.kw / self.efficiency}
+
+    def audit(self, state: Values, readings: Values, now: Now) -> Iterable[Check]:
+        heat_kw = readings["heat_kw"]
+        if heat_kw and (not self.only_with_chp or any(chp["on"] for chp in now.others("chp"))):
+            yield "the boiler's heat", heat_kw, self.min_kw, self.max_kw
+        else:
+            yield equal("the heat of a boiler that cannot run", heat_kw, 0.0)
+        yield equal("the boiler's gas", readings["gas_kw"], heat_kw / self.efficiency)
+
+    def running_cost(self, readings: Mapping[str, Floats], step_h: float) -> Floats:
+        return readings["heat_kw"] * self.maintenance_per_kwh * step_h
+
+    def under_conventional(self, *, has_gas: bool) -> "Boiler":
+        """It modulates freely, having no tank or engine left."""
+        return self.replaced(min_kw=0.0, only_with_chp=False)
+
+    @property
+    def heating(self) -> Heating:
+        return Heating(GAS, self.max_kw, self.efficiency, Series.constant(self.efficiency), self.maintenance_per_kwh)
+
+    def forced_kw(self, bus: str) -> float:
+        return self.min_kw if bus == HEAT else 0.0

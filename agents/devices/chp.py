@@ -14,44 +14,46 @@ step to step, also from and to zero; but a unit may always start at, and stop fr
 With `part_load` it picks one straight piece of the curves, and heat and gas follow that piece.
 """
 
+import math
+from collections.abc import Hashable, Iterable, Mapping
 from datetime import timedelta
 from functools import cached_property, lru_cache
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 from pyomo.core import Block, Constraint
 
-from hearthgrid.agents.devices.base import Device, Equations, Injection, not_above_max_kw
+from hearthgrid.agents.devices.base import (
+    Check,
+    Device,
+    Flows,
+    Remark,
+    equal,
+    not_above_max_kw,
+    on_rounding,
+)
+from hearthgrid.agents.devices.meters import GAS, HEAT, POWER, Meter
+from hearthgrid.agents.devices.operation import Now, Operation
 from hearthgrid.agents.devices.part_load import Curves, PartLoad, Piece, straight_pieces
-from hearthgrid.agents.signals import Outlook, Schedule, Setpoints, State, Terms
+from hearthgrid.agents.signals import DeviceOutlook, Terms, Values
+from hearthgrid.core import colours
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.program import Variables
 from hearthgrid.core.series import Floats
 from hearthgrid.core.settings import BEST_GAS_EFFICIENCY, Duration, Efficiency, NonNegative, Positive
-from hearthgrid.core.stencil import Expression, PyomoBlock, per_step, t
-from hearthgrid.core.timegrid import steps_in
+from hearthgrid.core.stencil import Expression, PyomoBlock, per_step
+from hearthgrid.core.timegrid import HOUR, TimeGrid, steps_in
 
 _ROUNDING_KW = 5e-7
 
 
 class Timing(NamedTuple):
-    """In steps."""
+    """The minimum up time, the minimum down time and the start-up time, in steps."""
 
     up: int
     down: int
     startup: int
-
-
-class ChpStep(NamedTuple):
-    """What the unit does in one step of the plant, and the range of power open to it."""
-
-    on: bool
-    started: bool
-    warming: bool
-    steps_since_switch: float
-    lowest_kw: float
-    highest_kw: float
 
 
 @lru_cache(maxsize=256)
@@ -74,54 +76,47 @@ class Output(NamedTuple):
         return max(self.min_kw, self.ramp_kw)
 
 
-def _choose_a_piece(block: PyomoBlock, pieces: tuple[Piece, ...], producing: Expression) -> Expression:
-    """Returns the heat."""
+def _choose_a_piece(
+    block: PyomoBlock, t: int, pieces: tuple[Piece, ...], producing: Expression
+) -> tuple[Expression, Expression]:
+    """Let a producing unit run on one of the pieces. Returns its heat and its gas."""
     block.level = Block(range(len(pieces)))
-    power_kw = heat_kw = 0
+    power_kw = heat_kw = gas_kw = 0
     for piece, level in zip(pieces, block.level.values(), strict=True):
         level.chosen = per_step(integer=True)
         power_kw, heat_kw = power_kw + piece.lowest_kw * level.chosen[t], heat_kw + piece.heat_kw * level.chosen[t]
+        gas_kw = gas_kw + piece.gas_kw * level.chosen[t]
         if width_kw := piece.highest_kw - piece.lowest_kw:
             level.extra_kw = per_step()
             level.within = Constraint(expr=level.extra_kw[t] <= width_kw * level.chosen[t])
             power_kw, heat_kw = power_kw + level.extra_kw[t], heat_kw + piece.heat_per_kw * level.extra_kw[t]
+            gas_kw = gas_kw + piece.gas_per_kw * level.extra_kw[t]
     block.one_level = Constraint(expr=sum(level.chosen[t] for level in block.level.values()) == producing)
     block.at_level = Constraint(expr=block.power_kw[t] == power_kw)
-    return heat_kw
+    return heat_kw, gas_kw
 
 
-def _write(
-    block: PyomoBlock, timing: Timing, output: Output, pieces: tuple[Piece, ...], heat_ratio: float | None
-) -> Injection:
-    block.on, block.start, block.power_kw = per_step(integer=True), per_step(), per_step()
-    power_kw = block.power_kw
+class _Engine(Operation):
+    """Its heat follows the curves, and not a fixed ratio."""
 
-    def starts_in_last(steps: int) -> Expression:
-        return sum(block.start[t - ago] for ago in range(steps))
+    __slots__ = ("curves",)
+    curves: Curves
 
-    def producing(step: int) -> Expression:
-        return block.on[step] - block.warming[step] if timing.startup else block.on[step]
-
-    block.switch = Constraint(expr=block.start[t] >= block.on[t] - block.on[t - 1])
-    block.min_up = Constraint(expr=starts_in_last(timing.up) <= block.on[t])
-    block.min_down = Constraint(expr=starts_in_last(timing.down) <= 1 - block.on[t - timing.down])
-    if timing.startup:
-        block.warming = per_step()
-        block.startup = Constraint(expr=block.warming[t] == starts_in_last(timing.startup))
-    if output.levels_kw or heat_ratio is None:
-        heat_kw = _choose_a_piece(block, pieces, producing(t))
-    else:
-        block.min_load = Constraint(expr=power_kw[t] >= output.min_kw * producing(t))
-        block.max_load = Constraint(expr=power_kw[t] <= output.max_kw * producing(t))
-    if output.ramp_kw < output.max_kw:
-        for name, high, low in (("ramp_up", t, t - 1), ("ramp_down", t - 1, t)):
-            allowed_kw = output.jump_kw * producing(high) - (output.jump_kw - output.ramp_kw) * producing(low)
-            block.add_component(name, Constraint(expr=power_kw[high] - power_kw[low] <= allowed_kw))
-    return Injection(power_out=power_kw[t], heat_out=heat_kw if heat_ratio is None else heat_ratio * power_kw[t])
+    def supply_kw(self, bus: str) -> float:
+        return self.curves.heat_kw(self.kw) if bus == HEAT else self.per_kw[bus] * self.kw
 
 
 class Chp(Device):
-    alternatives = {"electric_efficiency": "part_load", "thermal_efficiency": "part_load"}  # noqa: RUF012
+    label, summary, colour = "CHP", "a micro-CHP unit", colours.RED
+    prices_its_gas = True
+    alternatives = {"electric_efficiency": "part_load", "thermal_efficiency": "part_load"}
+    meters = {
+        "on": Meter(is_flag=True),
+        "started": Meter(is_flag=True, total="chp_starts"),
+        "kw": Meter(supplies=POWER),
+        "heat_kw": Meter(supplies=HEAT, total=False),
+        "gas_kw": Meter(takes=GAS, total=False),
+    }
     grows_with_size = ("max_kw", "min_kw", "levels_kw", "ramp_kw_per_min", "startup_gas_kw", "start_cost")
 
     max_kw: Positive = Field(description="highest electric output")
@@ -145,7 +140,7 @@ class Chp(Device):
     def _efficiencies_follow_later(cls, data: Any) -> Any:
         if not isinstance(data, dict) or data.get("part_load") is None:
             return data
-        cls.refuse_rivals(data)
+        cls.refuse_both_alternatives(data)
         return data | dict.fromkeys(cls.alternatives, 0.5)
 
     @model_validator(mode="after")
@@ -184,7 +179,7 @@ class Chp(Device):
 
     @property
     def heat_ratio(self) -> float:
-        """At full load."""
+        """The heat for each kWh of electricity, at full load."""
         return self.thermal_efficiency / self.electric_efficiency
 
     @cached_property
@@ -218,12 +213,50 @@ class Chp(Device):
         ramp_kw = min(self.max_kw, (self.ramp_kw_per_min or np.inf) * 60 * step_h)
         return Output(min(self.levels_kw, default=self.min_kw), self.max_kw, tuple(self.levels_kw), ramp_kw)
 
-    def equations(self, terms: Terms) -> Equations:
-        heat_ratio = None if self.part_load else self.heat_ratio
-        return Equations(_write, (self.timing(terms.step_h), self.output(terms.step_h), self.pieces, heat_ratio))
+    def remarks(self, time: TimeGrid) -> Iterable[Remark]:
+        for key in ("min_up", "min_down", "startup_time"):
+            yield from on_rounding(key, getattr(self, key), time)
 
-    def load(self, variables: Variables, outlook: Outlook) -> None:
-        step_h, gas_per_kwh, state = (outlook.window.terms.step_h, outlook.window.prices.gas_per_kwh, outlook.state)
+    # The optimiser
+
+    def equations(self, block: PyomoBlock, t: int, terms: Terms) -> Flows:
+        timing, output = self.timing(terms.step_h), self.output(terms.step_h)
+        block.on, block.start, block.power_kw = per_step(integer=True), per_step("commitment"), per_step("setpoint")
+        power_kw = block.power_kw
+
+        def starts_in_last(steps: int) -> Expression:
+            return sum(block.start[t - ago] for ago in range(steps))
+
+        def producing(step: int) -> Expression:
+            return block.on[step] - block.warming[step] if timing.startup else block.on[step]
+
+        block.switch = Constraint(expr=block.start[t] >= block.on[t] - block.on[t - 1])
+        block.min_up = Constraint(expr=starts_in_last(timing.up) <= block.on[t])
+        block.min_down = Constraint(expr=starts_in_last(timing.down) <= 1 - block.on[t - timing.down])
+        if timing.startup:
+            block.warming = per_step("commitment")
+            block.startup = Constraint(expr=block.warming[t] == starts_in_last(timing.startup))
+        if output.levels_kw or self.part_load:
+            heat_kw, gas_kw = _choose_a_piece(block, t, self.pieces, producing(t))
+        else:
+            block.min_load = Constraint(expr=power_kw[t] >= output.min_kw * producing(t))
+            block.max_load = Constraint(expr=power_kw[t] <= output.max_kw * producing(t))
+        if not self.part_load:
+            heat_kw, gas_kw = self.heat_ratio * power_kw[t], power_kw[t] / self.electric_efficiency
+        if output.ramp_kw < output.max_kw:
+            for name, high, low in (("ramp_up", t, t - 1), ("ramp_down", t - 1, t)):
+                allowed_kw = output.jump_kw * producing(high) - (output.jump_kw - output.ramp_kw) * producing(low)
+                block.add_component(name, Constraint(expr=power_kw[high] - power_kw[low] <= allowed_kw))
+        if timing.startup:
+            gas_kw = gas_kw + self.startup_gas_kw * block.warming[t]
+        return {POWER: power_kw[t], HEAT: heat_kw, GAS: -gas_kw}
+
+    def equations_key(self, terms: Terms) -> Hashable:
+        ratios = None if self.part_load else (self.heat_ratio, self.electric_efficiency)
+        return self.timing(terms.step_h), self.output(terms.step_h), self.pieces, ratios, self.startup_gas_kw
+
+    def load(self, variables: Variables, outlook: DeviceOutlook) -> None:
+        step_h, gas_per_kwh, state = outlook.step_h, outlook.prices.gas_per_kwh, outlook.state
         timing = self.timing(step_h)
         per_kwh = self.maintenance_per_kwh + (0.0 if self.part_load else gas_per_kwh / self.electric_efficiency)
         variables.allow("on", 1.0)
@@ -231,22 +264,22 @@ class Chp(Device):
         variables.allow("power_kw", self.max_kw, cost=per_kwh * step_h)
         if timing.startup:
             variables.allow("warming", 1.0, cost=self.startup_gas_kw * gas_per_kwh * step_h)
-            variables.recall("warming", state.chp_on and state.chp_steps_since_switch <= timing.startup)
+            variables.recall("warming", state["on"] and state["steps_since_switch"] <= timing.startup)
         for level, piece in enumerate(self.pieces if "level[0].chosen" in variables else ()):
             per_gas_kw = gas_per_kwh * step_h if self.part_load else 0.0
             variables.allow(f"level[{level}].chosen", 1.0, cost=piece.gas_kw * per_gas_kw)
             if width_kw := piece.highest_kw - piece.lowest_kw:
                 variables.allow(f"level[{level}].extra_kw", width_kw, cost=piece.gas_per_kw * per_gas_kw)
-        variables.recall("power_kw", state.chp_kw)
+        variables.recall("power_kw", state["kw"])
         steps_ago = np.arange(max(timing.up - 1, timing.down), 0, -1)
-        variables.recall("on", 1.0 * ((steps_ago <= state.chp_steps_since_switch) == state.chp_on))
-        variables.recall("start", 1.0 * (steps_ago == state.chp_steps_since_switch) * state.chp_on)
+        variables.recall("on", 1.0 * ((steps_ago <= state["steps_since_switch"]) == state["on"]))
+        variables.recall("start", 1.0 * (steps_ago == state["steps_since_switch"]) * state["on"])
 
-    def schedule(self, variables: Variables, values: Floats, outlook: Outlook) -> Schedule:
+    def schedule(self, variables: Variables, values: Floats, outlook: DeviceOutlook) -> dict[str, Floats]:
         power_kw = variables.read("power_kw", values)
         if self.is_approximated:
             power_kw = np.array([self._on_the_curve_kw(kw) for kw in power_kw.tolist()])
-        return {"chp_on": variables.read("on", values).round(), "chp_kw": power_kw}
+        return {"on": variables.read("on", values).round(), "kw": power_kw}
 
     def _on_the_curve_kw(self, planned_kw: float) -> float:
         """The power that really gives the planned heat. The grid can make up an error in power, but not one in heat."""
@@ -256,36 +289,114 @@ class Chp(Device):
                 return self.curves.power_for_heat_kw(heat_kw, piece.lowest_kw, piece.highest_kw, planned_kw)
         return planned_kw
 
-    def most_power_out_kw(self, outlook: Outlook) -> float:
+    def largest_flow_kw(self, step_h: float) -> float:
+        return self.max_kw + self.most_heat_kw
+
+    def most_power_out_kw(self, outlook: DeviceOutlook) -> float:
         return self.max_kw
 
-    def step(self, state: State, setpoints: Setpoints, step_h: float) -> ChpStep:
-        timing, output = self.timing(step_h), self.output(step_h)
-        wanted = setpoints.chp_kw > 0 if setpoints.chp_on is None else bool(setpoints.chp_on)
-        has_waited = state.chp_steps_since_switch >= (timing.up if state.chp_on else timing.down)
-        switches = wanted != state.chp_on and has_waited and state.chp_kw <= output.jump_kw + _ROUNDING_KW
-        on = state.chp_on != switches
-        steps = 1 if switches else state.chp_steps_since_switch + 1
-        warming = on and steps <= timing.startup
-        if warming or not on:
-            return ChpStep(on, on and switches, warming, steps, 0.0, 0.0)
-        lowest_kw = max(output.min_kw, state.chp_kw - output.ramp_kw)
-        highest_kw = min(output.max_kw, max(output.jump_kw, state.chp_kw + output.ramp_kw))
-        if output.levels_kw:
-            open_kw = [kw for kw in output.levels_kw if lowest_kw - _ROUNDING_KW <= kw <= highest_kw + _ROUNDING_KW]
-            lowest_kw = highest_kw = min(open_kw, key=lambda kw: abs(kw - setpoints.chp_kw))
-        return ChpStep(on, switches, warming, steps, lowest_kw, highest_kw)
+    def most_power_in_kw(self) -> float:
+        return 0.0
 
-    def gas_kw(self, power_kw: float, warming: bool) -> float:
-        if warming:
-            return self.startup_gas_kw
-        return self.curves.gas_kw(power_kw) if self.part_load else power_kw / self.electric_efficiency
+    # The plant
+
+    def initial_state(self, time: TimeGrid) -> dict[str, Any]:
+        return {"on": False, "steps_since_switch": math.inf, "kw": 0.0}
+
+    def running_state(self, time: TimeGrid) -> dict[str, Any]:
+        return {"on": True, "steps_since_switch": math.inf, "kw": self.output(time.step_h).min_kw}
+
+    def operate(self, state: Values, setpoints: Values, now: Now) -> Operation:
+        """Unless the set-point `on` says otherwise, it is wanted when the set-point `kw` is positive."""
+        timing, output = self.timing(now.step_h), self.output(now.step_h)
+        was_on, before_kw, asked_kw = state["on"], state["kw"], setpoints.get("kw", 0.0)
+        wanted = bool(setpoints.get("on", asked_kw > 0))
+        has_waited = state["steps_since_switch"] >= (timing.up if was_on else timing.down)
+        switches = wanted != was_on and has_waited and before_kw <= output.jump_kw + _ROUNDING_KW
+        on = bool(was_on != switches)
+        steps = 1 if switches else state["steps_since_switch"] + 1
+        lowest_kw = highest_kw = 0.0
+        if on and steps > timing.startup:
+            lowest_kw = max(output.min_kw, before_kw - output.ramp_kw)
+            highest_kw = min(output.max_kw, max(output.jump_kw, before_kw + output.ramp_kw))
+            if output.levels_kw:
+                open_kw = [kw for kw in output.levels_kw if lowest_kw - _ROUNDING_KW <= kw <= highest_kw + _ROUNDING_KW]
+                lowest_kw = highest_kw = min(open_kw, key=lambda kw: abs(kw - asked_kw))
+        operation = _Engine(
+            asked_kw,
+            {POWER: 1.0, HEAT: self.heat_ratio, GAS: -1 / self.electric_efficiency},
+            lowest_kw=lowest_kw,
+            highest_kw=highest_kw,
+            reserves={POWER: "generator"},
+            readings={"on": on, "started": on and bool(switches), "steps_since_switch": steps},
+        )
+        operation.curves = self.curves
+        return operation
+
+    def finish(self, state: Values, operation: Operation, now: Now) -> dict[str, Any]:
+        kw, readings = operation.kw, operation.readings
+        if readings["on"] and readings["steps_since_switch"] <= self.timing(now.step_h).startup:
+            gas_kw = self.startup_gas_kw
+        else:
+            gas_kw = self.curves.gas_kw(kw) if self.part_load else kw / self.electric_efficiency
+        return {**readings, "kw": kw, "heat_kw": self.heat_kw(kw), "gas_kw": gas_kw}
 
     def heat_kw(self, power_kw: float) -> float:
         return self.curves.heat_kw(power_kw)
 
+    def audit(self, state: Values, readings: Values, now: Now) -> Iterable[Check]:
+        is_on, kw, steps = readings["on"], readings["kw"], state["steps_since_switch"]
+        yield equal("the CHP's start", readings["started"], is_on and not state["on"])
+        if is_on != state["on"]:
+            least = max(self.min_up, self.startup_time) if state["on"] else self.min_down
+            yield "the time between the CHP's switches, in hours,", steps * now.step_h, least / HOUR, math.inf
+            steps = 0
+        yield equal("the count of steps since the CHP's last switch", readings["steps_since_switch"], steps + 1)
+        is_warming = is_on and steps * now.step_h < self.startup_time / HOUR - 1e-6
+        is_producing = is_on and not is_warming
+        yield "the CHP's power", kw, self.min_kw * is_producing, self.max_kw * is_producing
+        if self.levels_kw and is_producing:
+            yield equal("the CHP's distance from a level", min(abs(kw - level_kw) for level_kw in self.levels_kw), 0.0)
+        if self.ramp_kw_per_min:
+            ramp_kw = self.ramp_kw_per_min * now.step_h * 60
+            if min(kw, state["kw"]) == 0:
+                ramp_kw = max(ramp_kw, min(self.levels_kw, default=self.min_kw))
+            yield "the CHP's change of power", kw - state["kw"], -ramp_kw, ramp_kw
+        fuel_kw = kw / self.electric_efficiency
+        heat_kw = fuel_kw * self.thermal_efficiency
+        if self.part_load:
+            fuel_kw, heat_kw = (
+                kw * sum(factor * (kw / self.max_kw) ** degree for degree, factor in enumerate(ratio))
+                for ratio in (self.part_load.gas_ratio, self.part_load.heat_ratio)
+            )
+        yield equal("the CHP's gas", readings["gas_kw"], fuel_kw + self.startup_gas_kw * is_warming)
+        yield equal("the CHP's heat", readings["heat_kw"], heat_kw)
+
+    # Results, baselines and estimates
+
+    def running_cost(self, readings: Mapping[str, Floats], step_h: float) -> Floats:
+        return readings["kw"] * self.maintenance_per_kwh * step_h + readings["started"] * self.start_cost
+
+    def under_conventional(self, *, has_gas: bool) -> None:
+        return None
+
+    def action_ranges(self) -> dict[str, tuple[float, float]]:
+        """The lower half of the range switches it off."""
+        return {"kw": (-self.max_kw, self.max_kw)}
+
+    @property
+    def firm_power_kw(self) -> float:
+        return self.max_kw
+
+    def forced_kw(self, bus: str) -> float:
+        return self.max_kw if bus == POWER else super().forced_kw(bus)
+
 
 class _ChpAtItsBest(Chp):
+    """Its pieces are shifted until none gives less heat than the curves, or burns more gas."""
+
+    kind: ClassVar[str] = Chp.kind
+
     @cached_property
     def pieces(self) -> tuple[Piece, ...]:
         assert self.part_load

@@ -7,44 +7,55 @@ A trip's energy is taken in the step in which the car leaves. What it then lacks
 taken to be charged elsewhere. A horizon that ends before a departure leaves no more than can still be charged in time.
 """
 
-from typing import Annotated, Self
+from collections.abc import Hashable, Iterable
+from functools import cached_property
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
+import pandas as pd
 from pydantic import Field, StrictBool, model_validator
 from pyomo.core import Constraint
 
-from hearthgrid.agents.devices.base import Device, Equations, Injection
-from hearthgrid.agents.devices.store import LevelShape, add_level
+from hearthgrid.agents.devices.base import (
+    Check,
+    Flows,
+    Remark,
+    equal,
+)
+from hearthgrid.agents.devices.meters import LEVEL, POWER, SHORTFALL, Meter
+from hearthgrid.agents.devices.operation import Now, Operation, clip
+from hearthgrid.agents.devices.storage import LevelShape, Ratings, Storage, Usage, add_level
 from hearthgrid.agents.devices.timetable import WEEKDAYS, Timetable, Weekday, timetable
-from hearthgrid.agents.signals import Outlook, Schedule, Terms
-from hearthgrid.core.clock import ClockTime
+from hearthgrid.agents.signals import DeviceOutlook, Terms, Values
+from hearthgrid.agents.valuation import one_store
+from hearthgrid.core import colours
+from hearthgrid.core.clock import ClockTime, since_midnight
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.program import Variables
-from hearthgrid.core.series import Floats
+from hearthgrid.core.series import Floats, Ints
 from hearthgrid.core.settings import Efficiency, NonNegative, Positive
-from hearthgrid.core.stencil import PyomoBlock, never_both, per_step, t
-from hearthgrid.core.timegrid import TimeGrid
+from hearthgrid.core.stencil import PyomoBlock, never_both, per_step
+from hearthgrid.core.timegrid import DAY, TimeGrid, format_duration
+
+if TYPE_CHECKING:
+    from hearthgrid.agents.valuation.day_after import DayAfter
 
 _SPARE_SHARE = 0.15
-"""Of the time until it leaves."""
+"""Under a limit on imports, it aims to be ready this share of the remaining time before it leaves."""
 _EARLY_REWARD = 2.2
 """In holding rewards. It is just above the two that a step's delay in buying earns."""
+_ROUNDING_KWH = 1e-4
 
 
-def _write(block: PyomoBlock, in_h: float, out_h: float | None) -> Injection:
-    before_kwh, after_kwh = add_level(block, LevelShape(has_target=True, may_overflow=False))
-    block.charge_kw, block.lacking_kwh, block.trip_kwh = per_step(), per_step(), per_step()
-    gain_kwh, discharge_kw = in_h * block.charge_kw[t] + block.lacking_kwh[t] - block.trip_kwh[t], 0
-    if out_h:
-        block.discharge_kw = per_step()
-        never_both(block, block.charge_kw, block.discharge_kw)
-        discharge_kw = block.discharge_kw[t]
-        gain_kwh = gain_kwh - out_h * discharge_kw
-    block.balance = Constraint(expr=after_kwh == before_kwh + gain_kwh)
-    return Injection(power_out=discharge_kw, power_in=block.charge_kw[t])
+class Ev(Storage):
+    label, summary, colour = "Cars", "an electric car", colours.PINK
+    meters = {
+        "charge_kw": Meter(takes=POWER),
+        LEVEL: Meter(),
+        # What it lacks as it leaves, spread over that step.
+        SHORTFALL: Meter(description="charge lacking as its car leaves"),
+    }
 
-
-class Ev(Device):
     capacity_kwh: Positive = Field(description="usable energy")
     max_kw: NonNegative = Field(description="limit on charge and discharge, at the plug")
     arrival: ClockTime = Field(description="local time at which it comes home")
@@ -86,12 +97,38 @@ class Ev(Device):
             return self.initial_kwh
         return self.wanted_kwh - self.trip_kwh * self.trips(time, 0).share_of_stay_left(0)
 
-    def equations(self, terms: Terms) -> Equations:
-        out_h = terms.step_h / self.discharge_efficiency if self.to_home else None
-        return Equations(_write, (terms.step_h * self.charge_efficiency, out_h))
+    def remarks(self, time: TimeGrid) -> Iterable[Remark]:
+        stay = (since_midnight(self.departure) - since_midnight(self.arrival)) % DAY
+        days = {WEEKDAYS.index(day) for day in self.days}
+        if stay < 2 * time.step and any((day + 1) % 7 in days for day in days):
+            raise BadValueError(
+                f"it is home for {format_duration(stay)}, which is less than two steps",
+                "Shorten time.step, or check arrival and departure.",
+            )
+        first = since_midnight(f"{time.start:%H:%M}")
+        if any((since_midnight(at) - first) % time.step for at in (self.arrival, self.departure)):
+            yield "", "its times fall within steps, and it counts as away for the whole of those"
 
-    def load(self, variables: Variables, outlook: Outlook) -> None:
-        window, terms, level_kwh = outlook.window, outlook.window.terms, outlook.state.ev_kwh
+    # The optimiser
+
+    def equations(self, block: PyomoBlock, t: int, terms: Terms) -> Flows:
+        before_kwh, after_kwh = add_level(block, LevelShape(has_target=True, may_overflow=False))
+        block.charge_kw, block.lacking_kwh, block.trip_kwh = per_step("setpoint"), per_step("unmet"), per_step()
+        gain_kwh = terms.step_h * self.charge_efficiency * block.charge_kw[t] + block.lacking_kwh[t] - block.trip_kwh[t]
+        discharge_kw = 0
+        if self.to_home:
+            block.discharge_kw = per_step("setpoint")
+            never_both(block, block.charge_kw, block.discharge_kw)
+            discharge_kw = block.discharge_kw[t]
+            gain_kwh = gain_kwh - terms.step_h / self.discharge_efficiency * discharge_kw
+        block.balance = Constraint(expr=after_kwh == before_kwh + gain_kwh)
+        return {POWER: discharge_kw - block.charge_kw[t]}
+
+    def equations_key(self, terms: Terms) -> Hashable:
+        return terms.step_h, self.charge_efficiency, self.to_home and self.discharge_efficiency
+
+    def load(self, variables: Variables, outlook: DeviceOutlook) -> None:
+        window, terms, level_kwh = outlook.window, outlook.window.terms, outlook.state[LEVEL]
         steps = window.now + np.arange(window.steps)
         trips = self.trips(window.time, int(steps[-1]) + 1)
         is_home, leaves = trips.is_home(steps), trips.steps_to_departure(steps) == 0
@@ -111,7 +148,7 @@ class Ev(Device):
         if is_home[-1]:
             least_kwh[-1] = max(least_kwh[-1], self.wanted_kwh - step_kwh * trips.steps_to_departure(last + 1))
         if terms.terminal == "value":
-            credit[-1] = outlook.car_per_kwh
+            credit[-1] = outlook.worth.above_per_kwh if outlook.worth else 0.0
         elif terms.terminal == "restore":
             start_kwh, run_end = self.start_kwh(window.time), terms.last_step - window.now
             least_kwh[-1] = max(least_kwh[-1], min(start_kwh, after_trip_kwh))
@@ -133,30 +170,116 @@ class Ev(Device):
         variables.allow("short_kwh", least_kwh * ~leaves, penalty=short_penalty)
         variables.recall("kept_kwh", level_kwh, penalty=credit[-1])
 
-    def schedule(self, variables: Variables, values: Floats, outlook: Outlook) -> Schedule:
+    def schedule(self, variables: Variables, values: Floats, outlook: DeviceOutlook) -> dict[str, Floats]:
         discharge_kw = variables.read("discharge_kw", values) if self.to_home else 0.0
-        return {"ev_charge_kw": variables.read("charge_kw", values) - discharge_kw}
+        return {"charge_kw": variables.read("charge_kw", values) - discharge_kw}
 
-    def most_power_out_kw(self, outlook: Outlook) -> float:
+    def largest_flow_kw(self, step_h: float) -> float:
+        return self.max_kw
+
+    def most_power_out_kw(self, outlook: DeviceOutlook) -> float:
         return self.max_kw * self.to_home
 
     def most_power_in_kw(self) -> float:
         return self.max_kw
 
-    def charge_kw(self, asked_kw: float | None, level_kwh: float, step_h: float) -> float:
-        """At home. Left to itself, it charges at once to the level at which it has to leave."""
-        aim_kwh = self.wanted_kwh if asked_kw is None else self.capacity_kwh
-        highest_kw = min(self.max_kw, max(0.0, aim_kwh - level_kwh) / (self.charge_efficiency * step_h))
+    def end_worth(self, day: "DayAfter") -> float:
+        """The worth at its present level or, if it makes a trip first, at the level that even charging would give."""
+        window, lines, first = day.window, day.with_heating(), day.first_step
+        steps, trips = np.arange(first, first + day.steps), self.trips(window.time, first + day.steps)
+        is_home, leaves = trips.is_home(steps), trips.steps_to_departure(steps) == 0
+        lines[one_store.MOST_IN_KW], lines[one_store.GAIN] = self.max_kw * is_home, self.charge_efficiency
+        if self.to_home:
+            lines[one_store.MOST_OUT_KW] = np.minimum(np.maximum(lines[one_store.NET_KW], 0.0), self.max_kw * is_home)
+        lines[one_store.DRAIN_KWH, leaves] = self.trip_kwh
+        lines[one_store.LEAST_KWH, leaves] = self.wanted_kwh - self.trip_kwh
+        level_kwh = day.state_of(self)[LEVEL]
+        if window.now + trips.steps_to_departure(window.now) < first:
+            level_kwh = self.wanted_kwh - self.trip_kwh * trips.share_of_stay_left(first)
+        store = day.one_store(self.capacity_kwh, self.discharge_efficiency)
+        return one_store.worth_at_level(lines, store, float(level_kwh))
+
+    @cached_property
+    def ratings(self) -> Ratings:
+        usable_kwh, out_kw = (self.capacity_kwh - self.reserve_kwh) * self.to_home, self.max_kw * self.to_home
+        return Ratings(usable_kwh, self.max_kw, out_kw, self.charge_efficiency, self.discharge_efficiency)
+
+    def usage(self, time: TimeGrid, steps: Ints) -> Usage:
+        trips = self.trips(time, int(steps[-1]))
+        return Usage(trips.is_home(steps), self.trip_kwh * (trips.steps_to_departure(steps) == 0), self.trip_kwh)
+
+    def on_a_day_that_repeats(self, begins: pd.Timestamp) -> Self:
+        """It leaves on that day. Were it a day of rest, its charge would never be used."""
+        weekday = WEEKDAYS[(begins.day_of_week + (self.departure < f"{begins:%H:%M}")) % len(WEEKDAYS)]
+        return self.replaced(days=list(dict.fromkeys([*self.days, weekday])))
+
+    # The plant
+
+    def initial_state(self, time: TimeGrid) -> dict[str, Any]:
+        return {LEVEL: self.start_kwh(time)}
+
+    def _room_kw(self, level_kwh: float, aim_kwh: float, step_h: float) -> float:
+        return min(self.max_kw, max(0.0, aim_kwh - level_kwh) / (self.charge_efficiency * step_h))
+
+    def _charge_range_kw(self, level_kwh: float, step_h: float) -> tuple[float, float]:
         spare_kw = max(0.0, level_kwh - self.reserve_kwh) * self.discharge_efficiency / step_h if self.to_home else 0.0
-        return highest_kw if asked_kw is None else max(-min(self.max_kw, spare_kw), min(highest_kw, asked_kw)) + 0.0
+        return 0.0 - min(self.max_kw, spare_kw), self._room_kw(level_kwh, self.capacity_kwh, step_h)
 
     def stored_kw(self, charge_kw: float) -> float:
         return charge_kw * self.charge_efficiency if charge_kw > 0 else charge_kw / self.discharge_efficiency
 
     def charge_to_reach_kw(self, level_kwh: float, wanted_kwh: float, step_h: float) -> float:
-        """Whatever its limits."""
         stored_kw = (wanted_kwh - level_kwh) / step_h
         return stored_kw / self.charge_efficiency if stored_kw > 0 else stored_kw * self.discharge_efficiency
 
-    def level_after(self, level_kwh: float, charge_kw: float, step_h: float) -> float:
-        return min(max(0.0, level_kwh + self.stored_kw(charge_kw) * step_h), self.capacity_kwh)
+    def operate(self, state: Values, setpoints: Values, now: Now) -> Operation:
+        """Without a set-point, it charges at once to the level at which it has to leave."""
+        level_kwh, asked_kw, lowest_kw, highest_kw = state[LEVEL], setpoints.get("charge_kw"), 0.0, 0.0
+        if self.trips(now.time_grid, now.step).is_home(now.step):
+            lowest_kw, highest_kw = self._charge_range_kw(level_kwh, now.step_h)
+        if asked_kw is None:
+            asked_kw = self._room_kw(level_kwh, self.wanted_kwh, now.step_h)
+        return Operation(
+            asked_kw, {POWER: -1.0}, lowest_kw=lowest_kw, highest_kw=highest_kw, reserves={POWER: "flexible load"}
+        )
+
+    def finish(self, state: Values, operation: Operation, now: Now) -> dict[str, Any]:
+        level_kwh, charge_kw = state[LEVEL], operation.kw + 0.0
+        if not operation.highest_kw and self.trips(now.time_grid, now.step).steps_to_departure(now.step) == 0:
+            lacking_kwh = self.wanted_kwh - level_kwh
+            unmet_kw = lacking_kwh / now.step_h if lacking_kwh > _ROUNDING_KWH else 0.0
+            return {"charge_kw": charge_kw, LEVEL: max(level_kwh, self.wanted_kwh) - self.trip_kwh, SHORTFALL: unmet_kw}
+        level_kwh = min(max(0.0, level_kwh + self.stored_kw(charge_kw) * now.step_h), self.capacity_kwh)
+        return {"charge_kw": charge_kw, LEVEL: level_kwh, SHORTFALL: 0.0}
+
+    def charge_by_rule_kw(self, state: Values, now: Now, *, is_import_scarce: bool) -> tuple[float, float, float]:
+        """It waits for a surplus for as long as it can still be ready in time.
+
+        Where a limit or a peak charge makes that unsafe, it charges at once.
+        """
+        trips, level_kwh, step_h = self.trips(now.time_grid, now.step), state[LEVEL], now.step_h
+        if not trips.is_home(now.step):
+            return 0.0, 0.0, 0.0
+        later_steps = 0 if is_import_scarce else int(trips.steps_to_departure(now.step)) - 1
+        due_kwh = self.wanted_kwh - later_steps * self.stored_kw(self.max_kw) * step_h
+        lowest_kw, due_kw, highest_kw = (
+            clip(self.charge_to_reach_kw(level_kwh, kwh, step_h), *self._charge_range_kw(level_kwh, step_h))
+            for kwh in (max(due_kwh, min(level_kwh, self.wanted_kwh)), max(due_kwh, level_kwh), self.capacity_kwh)
+        )
+        return lowest_kw, due_kw, highest_kw
+
+    def audit(self, state: Values, readings: Values, now: Now) -> Iterable[Check]:
+        trips, kw, step_h = self.trips(now.time_grid, now.step), readings["charge_kw"], now.step_h
+        plug_kw = self.max_kw if trips.is_home(now.step) else 0.0
+        yield "the car's charge", kw, -plug_kw * self.to_home, plug_kw
+        level_kwh = state[LEVEL] + step_h * (kw * self.charge_efficiency if kw > 0 else kw / self.discharge_efficiency)
+        lacking_kwh = 0.0
+        if trips.steps_to_departure(now.step) == 0:
+            lacking_kwh = max(0.0, self.wanted_kwh - level_kwh)
+            level_kwh += lacking_kwh - self.trip_kwh
+        yield "what the car lacks", readings[SHORTFALL] * step_h, max(0.0, lacking_kwh - _ROUNDING_KWH), lacking_kwh
+        yield equal("the car's level", readings[LEVEL], level_kwh)
+        yield "the car's level", readings[LEVEL], self.reserve_kwh if kw < -1e-6 else 0.0, self.capacity_kwh
+
+    def action_ranges(self) -> dict[str, tuple[float, float]]:
+        return {"charge_kw": (-self.max_kw * self.to_home, self.max_kw)}

@@ -3,47 +3,52 @@
 With `cop_at_c` the COP is read off straight lines between those points, and stays level beyond the outer ones.
 """
 
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field, model_validator
 from pyomo.core import Constraint
 
-from hearthgrid.agents.devices.base import Device, Equations, Injection
-from hearthgrid.agents.signals import Outlook, Schedule, Terms
+from hearthgrid.agents.devices.base import (
+    Check,
+    Device,
+    Flows,
+    equal,
+)
+from hearthgrid.agents.devices.heating import Heating
+from hearthgrid.agents.devices.meters import HEAT, POWER, Meter
+from hearthgrid.agents.devices.operation import Now, Operation
+from hearthgrid.agents.signals import DeviceOutlook, Terms, Values
+from hearthgrid.core import colours
 from hearthgrid.core.errors import BadValueError
+from hearthgrid.core.kinds import series_field
 from hearthgrid.core.program import Variables
 from hearthgrid.core.series import Floats, Series
 from hearthgrid.core.settings import NonNegative
-from hearthgrid.core.stencil import PyomoBlock, per_step, t
+from hearthgrid.core.stencil import PyomoBlock, per_step
 
 Cop = Annotated[float, Field(strict=True, ge=1, le=10)]
 _HOTTEST_C = 60
 Outdoors = Annotated[float, Field(ge=-_HOTTEST_C, le=_HOTTEST_C)]
 
 
-def _write(block: PyomoBlock, cop: float) -> Injection:
-    block.power_kw = per_step()
-    return Injection(power_in=block.power_kw[t], heat_out=cop * block.power_kw[t])
-
-
-def _write_with_weather(block: PyomoBlock) -> Injection:
-    block.power_kw, block.heat_kw = per_step(), per_step()
-    block.conversion = Constraint(expr=block.power_kw[t] - block.heat_kw[t] == 0)  # `load` puts the COP in.
-    return Injection(power_in=block.power_kw[t], heat_out=block.heat_kw[t])
-
-
 class HeatPump(Device):
-    alternatives = {"cop": "cop_at_c"}  # noqa: RUF012
+    label, summary, colour = "Heat pumps", "an electric heat pump", colours.BLUE
+    alternatives = {"cop": "cop_at_c"}
+    meters = {"kw": Meter(takes=POWER), "heat_kw": Meter(supplies=HEAT, total=False)}
 
     max_kw: NonNegative = Field(description="highest electric input")
     cop_at_c: Annotated[dict[Outdoors, Cop], Field(min_length=1)] | None = Field(
         None, description="COP by outdoor temperature, in place of cop, such as {-7: 2.4, 7: 3.8}"
     )
     cop: Cop = Field(description="heat per unit of electricity")
-    outdoor_c: Series | None = Field(None, description="temperature for cop_at_c; that of `weather` if absent")
+    outdoor_c: Series | None = series_field(
+        "degC", forecast="weather", default=None, description="temperature for cop_at_c; that of `weather` if absent"
+    )
     maintenance_per_kwh: NonNegative = Field(0.0, description="cost per kWh of electricity")
 
     @model_validator(mode="before")
@@ -51,7 +56,7 @@ class HeatPump(Device):
     def _cop_follows_later(cls, data: Any) -> Any:
         if not isinstance(data, dict):
             return data
-        cls.refuse_rivals(data)
+        cls.refuse_both_alternatives(data)
         if data.get("cop_at_c") is None and data.get("outdoor_c") is not None:
             raise BadValueError("outdoor_c has no effect on a constant cop", "Give cop_at_c instead of cop.")
         return data if data.get("cop_at_c") is None else data | {"cop": 1.0}
@@ -66,31 +71,92 @@ class HeatPump(Device):
             vars(self).update(cop=max(self.cop_at_c.values()))
         return self
 
+    @classmethod
+    def needs_series(cls, key: str, given: Mapping[str, Any]) -> bool:
+        return given.get("cop_at_c") is not None
+
+    @cached_property
+    def _curve(self) -> Floats:
+        """A line of temperatures, and one of their COPs."""
+        return np.array(sorted((self.cop_at_c or {}).items())).T
+
+    def _cops_at(self, series: Mapping[str, Floats]) -> Floats:
+        return np.asarray(np.interp(series["outdoor_c"], *self._curve))
+
     @cached_property
     def cops(self) -> Series:
-        """By step. `cop` is its best."""
+        """The COP in each step. Where it follows the weather, the field `cop` is the highest that it can be."""
         if not self.cop_at_c or self.outdoor_c is None:
             return Series.constant(self.cop)
-        temperatures_c, cops = np.array(sorted(self.cop_at_c.items())).T
-        return replace(self.outdoor_c, values=np.interp(self.outdoor_c.values, temperatures_c, cops))
+        return replace(self.outdoor_c, values=self._cops_at({"outdoor_c": self.outdoor_c.values}))
 
-    def without_series(self) -> "HeatPump":
-        return self.changed({"outdoor_c": None}) if self.outdoor_c else self
+    def equations(self, block: PyomoBlock, t: int, terms: Terms) -> Flows:
+        block.power_kw = per_step("setpoint")
+        if not self.cop_at_c:
+            return {POWER: -block.power_kw[t], HEAT: self.cop * block.power_kw[t]}
+        block.heat_kw = per_step()
+        block.conversion = Constraint(expr=block.power_kw[t] - block.heat_kw[t] == 0)  # `load` puts the COP in.
+        return {POWER: -block.power_kw[t], HEAT: block.heat_kw[t]}
 
-    def equations(self, terms: Terms) -> Equations:
-        return Equations(_write_with_weather) if self.cop_at_c else Equations(_write, (self.cop,))
+    def equations_key(self, terms: Terms) -> Hashable:
+        return None if self.cop_at_c else self.cop
 
-    def load(self, variables: Variables, outlook: Outlook) -> None:
-        upkeep = self.maintenance_per_kwh * outlook.window.terms.step_h
+    def load(self, variables: Variables, outlook: DeviceOutlook) -> None:
         # With two variables, the limit is put on the heat, which is what the fast search trades off.
-        variables.allow("power_kw", np.inf if self.cop_at_c else self.max_kw, cost=upkeep)
+        most_kw = np.inf if self.cop_at_c else self.max_kw
+        variables.allow("power_kw", most_kw, cost=self.maintenance_per_kwh * outlook.step_h)
         if self.cop_at_c:
-            assert outlook.cop is not None
-            variables.allow("heat_kw", self.max_kw * outlook.cop)
-            variables.weigh("power_kw", "heat_kw", outlook.cop)
+            cops = self._cops_at(outlook.series)
+            variables.allow("heat_kw", self.max_kw * cops)
+            variables.weigh("power_kw", "heat_kw", cops)
 
-    def schedule(self, variables: Variables, values: Floats, outlook: Outlook) -> Schedule:
-        return {"heat_pump_kw": variables.read("power_kw", values)}
+    def schedule(self, variables: Variables, values: Floats, outlook: DeviceOutlook) -> dict[str, Floats]:
+        return {"kw": variables.read("power_kw", values)}
+
+    def largest_flow_kw(self, step_h: float) -> float:
+        return self.max_kw * self.cop
+
+    def most_power_out_kw(self, outlook: DeviceOutlook) -> float:
+        return 0.0
 
     def most_power_in_kw(self) -> float:
         return self.max_kw
+
+    def operate(self, state: Values, setpoints: Values, now: Now) -> Operation:
+        return Operation(
+            setpoints.get("kw", 0.0),
+            {POWER: -1.0, HEAT: self.cops.at(now.step)},
+            lowest_kw=0.0,
+            highest_kw=self.max_kw,
+            reserves={POWER: "converter", HEAT: "converter"},
+            cost_per_kwh=self.maintenance_per_kwh,
+        )
+
+    def audit(self, state: Values, readings: Values, now: Now) -> Iterable[Check]:
+        cop = self.cop
+        if self.cop_at_c and self.outdoor_c is not None:
+            outdoor_c, points = self.outdoor_c.at(now.step), sorted(self.cop_at_c.items())
+            cop = points[-1][1]
+            for (cold_c, cold), (warm_c, warm) in pairwise(points):
+                if outdoor_c < warm_c:
+                    cop = cold + (warm - cold) * max(0.0, outdoor_c - cold_c) / (warm_c - cold_c)
+                    break
+        yield "the heat pump's power", readings["kw"], 0.0, self.max_kw
+        yield equal("the heat pump's heat", readings["heat_kw"], readings["kw"] * cop)
+
+    def running_cost(self, readings: Mapping[str, Floats], step_h: float) -> Floats:
+        return readings["kw"] * self.maintenance_per_kwh * step_h
+
+    def under_conventional(self, *, has_gas: bool) -> Device | None:
+        return None if has_gas else self
+
+    def action_ranges(self) -> dict[str, tuple[float, float]]:
+        return {"kw": (0.0, self.max_kw)}
+
+    @property
+    def heating(self) -> Heating:
+        expected = self._cops_at if self.cop_at_c else None
+        return Heating(POWER, self.max_kw, self.cop, self.cops, self.maintenance_per_kwh, expected)
+
+    def forced_kw(self, bus: str) -> float:
+        return 0.0

@@ -1,62 +1,56 @@
-"""What the tank and the battery share: a level, and what it is worth at the end of a horizon.
+"""A stationary store on one bus. As it stands it has no losses and no limit on its flows:
 
-    level = kept - short + over
+    level[t] = kept * level[t-1] + gain * charge[t]
 
-`kept` lies between the step's target and the capacity. `short` misses the target, and `over` is what a store
-that started too full still holds above its capacity. Both are penalised, so no level makes a plan infeasible.
-The same two slacks give a kWh another worth outside a narrower range: for a tank's margins under uncertainty, for a
-battery's reserve, and for what a battery holds at the end of a horizon.
+The tank and the battery are built on it.
 """
 
-from typing import NamedTuple
+import math
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar
 
-import numpy as np
 from pydantic import Field, ValidationInfo, field_validator
+from pyomo.core import Constraint
 
-from hearthgrid.agents.devices.base import Device, clip
-from hearthgrid.agents.signals import Terms, Window
+from hearthgrid.agents.devices.bands import band_of, level_shape
+from hearthgrid.agents.devices.base import Check, Device, Flows, Remark, equal
+from hearthgrid.agents.devices.meters import HEAT, LEVEL, POWER, Meter
+from hearthgrid.agents.devices.operation import Now, Operation, clip
+from hearthgrid.agents.devices.storage import Ratings, Storage, add_level
+from hearthgrid.agents.guidance import Worth
+from hearthgrid.agents.signals import DeviceOutlook, Terms, Values
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.program import Variables
 from hearthgrid.core.series import Floats
 from hearthgrid.core.settings import NonNegative, Number
-from hearthgrid.core.stencil import Expression, PyomoBlock, per_step, t
+from hearthgrid.core.stencil import Expression, PyomoBlock, per_step
+from hearthgrid.core.timegrid import TimeGrid
+
+if TYPE_CHECKING:
+    from hearthgrid.agents.valuation.day_after import DayAfter
 
 # A measured level may lie a little outside the store. One far outside is a mistake.
 _LOWEST_START, _HIGHEST_START = -0.01, 1.25
+_SECONDS_IN_AN_HOUR = 3600
 
 
-class LevelShape(NamedTuple):
-    has_target: bool
-    may_overflow: bool
+class Store(Storage):
+    """A subclass that names its `bus` is a whole device. Plans value its energy, and results allow for its change."""
 
+    grows_with_size: ClassVar[tuple[str, ...]] = ("capacity_kwh", "initial_kwh")
 
-class Band(NamedTuple):
-    """By step: the range of `kept`, what each of its kWh earns, and what each kWh under or over that range costs."""
-
-    lowest_kwh: Floats
-    highest_kwh: Floats
-    credit: Floats
-    short_penalty: Floats
-    over_penalty: Floats
-
-
-def add_level(block: PyomoBlock, shape: LevelShape) -> tuple[Expression, Expression]:
-    """The level in kWh at the start and at the end of the step."""
-    block.kept_kwh = per_step()
-    signed = [(1, block.kept_kwh)]
-    if shape.has_target:
-        block.short_kwh = per_step()
-        signed.append((-1, block.short_kwh))
-    if shape.may_overflow:
-        block.over_kwh = per_step()
-        signed.append((1, block.over_kwh))
-    return sum(sign * part[t - 1] for sign, part in signed), sum(sign * part[t] for sign, part in signed)
-
-
-class Store(Device):
     capacity_kwh: NonNegative = Field(description="usable energy")
     initial_kwh: Number | None = Field(None, description="level at the start; half full if absent")
     maintenance_per_kwh_hour: NonNegative = Field(0.0, description="cost of holding one kWh for an hour")
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        own = cls.meters if "meters" in vars(cls) or "bus" not in vars(cls) else {}
+        if isinstance(own, Mapping):
+            cls.meters = {"charge_kw": Meter(takes=cls.bus, total=False), LEVEL: Meter(), **own}
+        if "is_exportable" not in vars(cls):
+            cls.is_exportable = cls.bus == POWER
+        super().__pydantic_init_subclass__(**options)
 
     @field_validator("initial_kwh")
     @classmethod
@@ -73,30 +67,43 @@ class Store(Device):
         return self.capacity_kwh / 2 if self.initial_kwh is None else max(0.0, self.initial_kwh)
 
     @property
-    def floor_kwh(self) -> float:
-        """What every plan leaves in it."""
-        return 0.0
-
-    def level_shape(self, terms: Terms) -> LevelShape:
-        return LevelShape(terms.terminal == "restore" or self.floor_kwh > 0, self.start_kwh > self.capacity_kwh)
-
-    @property
     def restored_kwh(self) -> float:
         return clip(self.start_kwh, self.floor_kwh, self.capacity_kwh)
 
-    def band(self, window: Window, end_worth_per_kwh: float) -> Band:
-        terms = window.terms
-        usual = self.floor_kwh, self.capacity_kwh, 0.0, terms.target_penalty_per_kwh, terms.money_unit * terms.step_h
-        band = Band(*np.array(usual)[:, None].repeat(window.steps, axis=1))
-        if terms.terminal == "value":
-            band.credit[-1] = end_worth_per_kwh
-        elif terms.terminal == "restore":
-            band.lowest_kwh[window.deadlines] = self.restored_kwh
-        return band
+    @property
+    def rate_limits_kw(self) -> tuple[float, float]:
+        """The lowest charge, which is negative, and the highest."""
+        return -math.inf, math.inf
 
-    def load_level(self, variables: Variables, window: Window, level_kwh: float, band: Band, reward: float) -> None:
-        """`reward` is earned in each step by each kWh in store, and only breaks ties."""
-        holding = self.maintenance_per_kwh_hour * window.terms.step_h
+    def remarks(self, time: TimeGrid) -> Iterable[Remark]:
+        if self.start_kwh > self.capacity_kwh + 1e-6:
+            yield "initial_kwh", "the store starts above its capacity, and is steered back"
+        if (self.initial_kwh or 0.0) < -1e-6:
+            yield "initial_kwh", "the level is below zero, so the store starts empty"
+
+    # The optimiser
+
+    def add_level(self, block: PyomoBlock, terms: Terms) -> tuple[Expression, Expression]:
+        """Add the level's variables to a block. Returns the level in kWh at the start and at the end of the step."""
+        return add_level(block, level_shape(self, terms))
+
+    def equations(self, block: PyomoBlock, t: int, terms: Terms) -> Flows:
+        (before_kwh, after_kwh), (kept, gain_h) = self.add_level(block, terms), self.dynamics(terms.step_h)
+        block.charge_kw = per_step("setpoint" if self.bus == POWER else None)
+        block.balance = Constraint(expr=after_kwh == kept * before_kwh + gain_h * block.charge_kw[t])
+        return {self.bus: -block.charge_kw[t]}
+
+    def load_level(self, variables: Variables, outlook: DeviceOutlook) -> None:
+        """Set the bounds, the costs and the past of the variables that `add_level` made."""
+        band, level_kwh, holding = (
+            band_of(self, outlook),
+            outlook.state[LEVEL],
+            self.maintenance_per_kwh_hour * outlook.step_h,
+        )
+        # It is earned in each step by each kWh of stored electricity, and only breaks ties.
+        reward = outlook.window.holding_reward_per_kwh
+        if self.bus != POWER:
+            reward *= outlook.site.power_per_stored_heat if self.bus == HEAT else 0.0
         variables.allow(
             "kept_kwh", band.highest_kwh, lower=band.lowest_kwh, cost=holding, penalty=-reward - band.credit
         )
@@ -106,3 +113,87 @@ class Store(Device):
         if "over_kwh" in variables:
             over_kwh = max(level_kwh, self.capacity_kwh) - band.highest_kwh
             variables.allow("over_kwh", over_kwh, cost=holding, penalty=band.over_penalty - reward)
+
+    def load(self, variables: Variables, outlook: DeviceOutlook) -> None:
+        self.load_level(variables, outlook)
+        lowest_kw, highest_kw = self.rate_limits_kw
+        variables.allow("charge_kw", highest_kw, lower=lowest_kw)
+
+    def schedule(self, variables: Variables, values: Floats, outlook: DeviceOutlook) -> dict[str, Floats] | None:
+        charge_kw = variables.read("charge_kw", values)
+        return {
+            "charge_kw": charge_kw - variables.read("discharge_kw", values)
+            if "discharge_kw" in variables
+            else charge_kw
+        }
+
+    def end_worth(self, day: "DayAfter") -> Worth | float | None:
+        if self.bus == POWER:
+            return day.worth_of_power(self.capacity_kwh)
+        return day.heat_per_kwh if self.bus == HEAT else None
+
+    @property
+    def ratings(self) -> Ratings:
+        # Estimates need finite limits, so an endless one becomes that which fills the store in a second.
+        out_kw, in_kw = (min(abs(kw), self.capacity_kwh * _SECONDS_IN_AN_HOUR) for kw in self.rate_limits_kw)
+        probe_kw = 1e-3 * (min(in_kw, out_kw) or 1.0)
+        efficiencies = self.stored_kw(probe_kw) / probe_kw, -probe_kw / self.stored_kw(-probe_kw)
+        return Ratings(self.capacity_kwh, in_kw, out_kw, *efficiencies)
+
+    # The plant
+
+    def initial_state(self, time: TimeGrid) -> dict[str, Any]:
+        return {LEVEL: self.start_kwh}
+
+    def charge_range_kw(self, level_kwh: float, step_h: float) -> tuple[float, float]:
+        """The lowest and the highest charge that it can keep up for a whole step."""
+        kept, gain_h = self.dynamics(step_h)
+        lowest_kw, highest_kw = self.rate_limits_kw
+        room_kwh = max(0.0, self.capacity_kwh - kept * level_kwh)
+        return max(lowest_kw, -kept * level_kwh / gain_h), min(highest_kw, room_kwh / gain_h)
+
+    def charge_to_reach_kw(self, level_kwh: float, wanted_kwh: float, step_h: float) -> float:
+        """The charge that takes it from one level to another in a step, or its limit where that is not enough."""
+        kept, gain_h = self.dynamics(step_h)
+        return clip((wanted_kwh - kept * level_kwh) / gain_h, *self.rate_limits_kw)
+
+    def level_after(self, level_kwh: float, charge_kw: float, step_h: float) -> float:
+        kept, gain_h = self.dynamics(step_h)
+        return max(0.0, kept * level_kwh + gain_h * charge_kw)
+
+    def operate(self, state: Values, setpoints: Values, now: Now) -> Operation:
+        lowest_kw, highest_kw = self.charge_range_kw(state[LEVEL], now.step_h)
+        return Operation(
+            setpoints.get("charge_kw", 0.0),
+            {self.bus: -1.0},
+            lowest_kw=lowest_kw,
+            highest_kw=highest_kw,
+            reserves={self.bus: "store"},
+        )
+
+    def finish(self, state: Values, operation: Operation, now: Now) -> dict[str, Any]:
+        return {"charge_kw": operation.kw, LEVEL: self.level_after(state[LEVEL], operation.kw, now.step_h)}
+
+    def charge_by_rule_kw(self, state: Values, now: Now, *, is_import_scarce: bool) -> tuple[float, float, float]:
+        lowest_kw, highest_kw = self.charge_range_kw(state[LEVEL], now.step_h)
+        return lowest_kw, 0.0, highest_kw
+
+    def audit(self, state: Values, readings: Values, now: Now) -> Iterable[Check]:
+        yield equal("the store's level", readings[LEVEL], state[LEVEL] + now.step_h * readings["charge_kw"])
+        yield "the store's level", readings[LEVEL], 0.0, max(self.capacity_kwh, state[LEVEL])
+        yield "the store's charge", readings["charge_kw"], *self.rate_limits_kw
+
+    # Results and baselines
+
+    def running_cost(self, readings: Mapping[str, Floats], step_h: float) -> Floats:
+        return readings[LEVEL] * self.maintenance_per_kwh_hour * step_h
+
+    def under_conventional(self, *, has_gas: bool) -> Device | None:
+        return None
+
+    def action_ranges(self) -> dict[str, tuple[float, float]]:
+        """Only a store of power has one. Any other takes whatever the balance of its bus leaves."""
+        lowest_kw, highest_kw = (
+            kw if math.isfinite(kw) else math.copysign(self.capacity_kwh, kw) for kw in self.rate_limits_kw
+        )
+        return {"charge_kw": (lowest_kw, highest_kw)} if self.bus == POWER else {}

@@ -6,32 +6,35 @@
 """
 
 import math
-from typing import Any
+from collections.abc import Hashable, Iterable
+from typing import Any, Self
 
-import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
-from pyomo.core import Constraint
 
-from hearthgrid.agents.devices.base import Equations, Injection, clip
-from hearthgrid.agents.devices.store import LevelShape, Store, add_level
+from hearthgrid.agents.devices.bands import level_shape
+from hearthgrid.agents.devices.base import Check, equal
+from hearthgrid.agents.devices.meters import HEAT, LEVEL, Meter
+from hearthgrid.agents.devices.operation import Now, Operation
+from hearthgrid.agents.devices.store import Store
 from hearthgrid.agents.devices.water import KWH_PER_LITRE_KELVIN, Water
-from hearthgrid.agents.signals import Margins, Outlook, Schedule, Terms
+from hearthgrid.agents.signals import Terms, Values
+from hearthgrid.core import colours
 from hearthgrid.core.errors import BadValueError
-from hearthgrid.core.program import Variables
-from hearthgrid.core.series import Floats
 from hearthgrid.core.settings import Loss, NonNegative
-from hearthgrid.core.stencil import PyomoBlock, per_step, t
 
-
-def _write(block: PyomoBlock, shape: LevelShape, kept: float, gain_h: float) -> Injection:
-    before_kwh, after_kwh = add_level(block, shape)
-    block.charge_kw = per_step()
-    block.balance = Constraint(expr=after_kwh == kept * before_kwh + gain_h * block.charge_kw[t])
-    return Injection(heat_out=-block.charge_kw[t])
+_ROUNDING_KWH = 1e-4
 
 
 class Tank(Water, Store):
-    alternatives = {"capacity_kwh": "litres", "initial_kwh": "initial_c", "reserve_kwh": "reserve_c"}  # noqa: RUF012
+    label, summary, colour = "Tanks", "a hot-water tank", colours.GREEN
+    bus = HEAT
+    alternatives = {"capacity_kwh": "litres", "initial_kwh": "initial_c", "reserve_kwh": "reserve_c"}
+    meters = {
+        LEVEL: Meter(colour=colours.ORANGE),
+        # How far the set-points alone would have taken it past its limits.
+        "over_kwh": Meter(total="tank_upper_violation_rate"),
+        "under_kwh": Meter(total="tank_lower_violation_rate"),
+    }
     grows_with_size = ("capacity_kwh", "litres", "initial_kwh", "reserve_kwh", "max_charge_kw", "max_discharge_kw")
 
     reserve_kwh: NonNegative = Field(0.0, description="level under which MPC does not plan to go")
@@ -44,7 +47,7 @@ class Tank(Water, Store):
     def _in_kwh(cls, data: Any) -> Any:
         if not isinstance(data, dict):
             return data
-        cls.refuse_rivals(data)
+        cls.refuse_both_alternatives(data)
         water, data = Water.model_validate({key: data.get(key) for key in Water.model_fields}), dict(data)
         if water.litres is not None:
             data["capacity_kwh"] = water.litres * KWH_PER_LITRE_KELVIN * water.range_k
@@ -69,62 +72,40 @@ class Tank(Water, Store):
 
     @property
     def rate_limits_kw(self) -> tuple[float, float]:
-        """The lowest and the highest charge."""
         return (
             -math.inf if self.max_discharge_kw is None else -self.max_discharge_kw,
             math.inf if self.max_charge_kw is None else self.max_charge_kw,
         )
 
     def dynamics(self, step_h: float) -> tuple[float, float]:
-        """`kept` and `gain`."""
+        """The factors `kept` and `gain` of the equation above."""
         decay = -math.log1p(-self.loss_per_hour) * step_h
         return math.exp(-decay), step_h * -math.expm1(-decay) / decay if decay else step_h
 
-    def level_shape(self, terms: Terms) -> LevelShape:
-        has_target, may_overflow = super().level_shape(terms)
-        return LevelShape(
-            has_target or terms.has_tank_margins or terms.follows_meter, may_overflow or terms.has_tank_margins
-        )
+    def starting_at(self, level_kwh: float) -> Self:
+        return self.replaced(initial_kwh=level_kwh, initial_c=None)
 
-    def equations(self, terms: Terms) -> Equations:
-        return Equations(_write, (self.level_shape(terms), *self.dynamics(terms.step_h)))
+    def equations_key(self, terms: Terms) -> Hashable:
+        return level_shape(self, terms), self.dynamics(terms.step_h)
 
-    def load(self, variables: Variables, outlook: Outlook) -> None:
-        window = outlook.window
-        band = self.band(window, outlook.stored_heat_per_kwh)
-        if margins := self._margins(outlook):
-            has_no_target = band.lowest_kwh <= self.floor_kwh
-            band.short_penalty[has_no_target] = margins.penalty_per_kwh + band.credit[has_no_target]
-            band.lowest_kwh[:] = np.maximum(band.lowest_kwh, margins.lowest_kwh)
-            band.highest_kwh[:] = np.maximum(band.lowest_kwh, margins.highest_kwh)
-            band.over_penalty[:] = margins.penalty_per_kwh - band.credit
-        reward = window.holding_reward_per_kwh * outlook.power_per_stored_heat
-        self.load_level(variables, window, outlook.state.tank_kwh, band, reward)
-        lowest_kw, highest_kw = self.rate_limits_kw
-        variables.allow("charge_kw", highest_kw, lower=lowest_kw)
+    def largest_flow_kw(self, step_h: float) -> float:
+        return self.capacity_kwh / step_h
 
-    def _margins(self, outlook: Outlook) -> Margins | None:
-        if not (reserve_kwh := outlook.precautions.heat_reserve_kwh):
-            return outlook.tank_margins
-        lowest_kwh = np.full(outlook.window.steps, min(self.floor_kwh + reserve_kwh, self.capacity_kwh))
-        if margins := outlook.tank_margins:
-            return margins._replace(lowest_kwh=np.maximum(margins.lowest_kwh, lowest_kwh))
-        return Margins(lowest_kwh, np.full(len(lowest_kwh), self.capacity_kwh), outlook.window.margin_penalty_per_kwh)
+    def finish(self, state: Values, operation: Operation, now: Now) -> dict[str, Any]:
+        kept, gain_h = self.dynamics(now.step_h)
+        left_kwh = kept * state[LEVEL]
+        unclipped_kwh = left_kwh + gain_h * operation.unclipped_kw
+        over_kwh = unclipped_kwh - max(self.capacity_kwh, left_kwh)
+        return {
+            "charge_kw": operation.kw,
+            LEVEL: max(0.0, left_kwh + gain_h * operation.kw),
+            "over_kwh": over_kwh if over_kwh > _ROUNDING_KWH else 0.0,
+            "under_kwh": -unclipped_kwh if unclipped_kwh < -_ROUNDING_KWH else 0.0,
+        }
 
-    def schedule(self, variables: Variables, values: Floats, outlook: Outlook) -> Schedule:
-        return {}  # The tank takes whatever the heat balance leaves.
-
-    def charge_range_kw(self, level_kwh: float, step_h: float) -> tuple[float, float]:
-        kept, gain_h = self.dynamics(step_h)
-        lowest_kw, highest_kw = self.rate_limits_kw
-        room_kwh = max(0.0, self.capacity_kwh - kept * level_kwh)
-        return max(lowest_kw, -kept * level_kwh / gain_h), min(highest_kw, room_kwh / gain_h)
-
-    def charge_to_reach_kw(self, level_kwh: float, wanted_kwh: float, step_h: float) -> float:
-        """Or the limit, where one step is not enough."""
-        kept, gain_h = self.dynamics(step_h)
-        return clip((wanted_kwh - kept * level_kwh) / gain_h, *self.rate_limits_kw)
-
-    def level_after(self, level_kwh: float, charge_kw: float, step_h: float) -> float:
-        kept, gain_h = self.dynamics(step_h)
-        return max(0.0, kept * level_kwh + gain_h * charge_kw)
+    def audit(self, state: Values, readings: Values, now: Now) -> Iterable[Check]:
+        kept, charge_kw = (1 - self.loss_per_hour) ** now.step_h, readings["charge_kw"]
+        effective_h = now.step_h * (kept - 1) / math.log(kept) if kept < 1 else now.step_h
+        yield equal("the tank's level", readings[LEVEL], kept * state[LEVEL] + effective_h * charge_kw)
+        yield "the tank's level", readings[LEVEL], 0.0, max(self.capacity_kwh, state[LEVEL])
+        yield "the tank's charge", charge_kw, *self.rate_limits_kw

@@ -1,4 +1,4 @@
-"""When a car is away, by the local clock."""
+"""A weekly timetable of trips, by the local clock."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -29,11 +29,11 @@ class Timetable:
         return steps >= self.returns[self.leaves.searchsorted(steps, "right") - 1]
 
     def steps_to_departure(self, steps: Ints | int) -> Any:
-        """Zero in the step in which it leaves."""
+        """The steps until the next trip begins. It is zero in the first step of a trip."""
         return self.leaves[self.leaves.searchsorted(steps)] - steps
 
     def share_of_stay_left(self, step: int) -> float:
-        """As a step begins. It is 1 during a trip."""
+        """The share of the time between two trips that is still to come as a step begins. It is 1 during a trip."""
         trip = self.leaves.searchsorted(step)
         return min(1.0, float((self.leaves[trip] - step) / max(1, self.leaves[trip] - self.returns[trip - 1])))
 

@@ -1,17 +1,20 @@
 """The forecasting methods by name, and one of them at work on a series during a run."""
 
-from typing import Literal, NamedTuple
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol, get_args
 
 import numpy as np
 
 from hearthgrid.agents.forecasting.base import LOOKBACK_DAYS, Calendar, Method
 from hearthgrid.agents.forecasting.clear_sky import ClearSky
-from hearthgrid.agents.forecasting.naive import TimeOfDay, Yesterday
+from hearthgrid.agents.forecasting.naive import TimeOfDay, Yesterday, last_day_again
 from hearthgrid.agents.forecasting.regression import LinearRegression, NeuralNetwork, Periodic
 from hearthgrid.agents.forecasting.sarima import Sarima
+from hearthgrid.agents.signals import Futures, SeriesByDevice
+from hearthgrid.core import registry
 from hearthgrid.core.series import Floats, Series
 
-ForecastName = Literal[
+_BuiltIn = Literal[
     "perfect",
     "yesterday",
     "persistence",
@@ -22,7 +25,16 @@ ForecastName = Literal[
     "periodic",
     "clear-sky",
 ]
-METHODS: dict[ForecastName, type[Method]] = {
+BUILT_IN_FORECASTS: tuple[str, ...] = get_args(_BuiltIn)
+registry.add_built_in("forecaster", dict.fromkeys(BUILT_IN_FORECASTS))
+
+if TYPE_CHECKING:
+    BuiltInForecast = str
+    ForecastName = str
+else:
+    BuiltInForecast, ForecastName = _BuiltIn, registry.or_plugged_in("forecaster", _BuiltIn)
+
+METHODS: dict[str, type[Method]] = {
     "yesterday": Yesterday,
     "persistence": Yesterday,
     "time-of-day": TimeOfDay,
@@ -38,8 +50,17 @@ def needs_fitting(name: ForecastName) -> bool:
     return METHODS.get(name, Yesterday) is not Yesterday
 
 
-class Forecaster:
-    """Fitted on the steps before the run. Only `perfect` looks at step `now` or beyond.
+class SeriesForecaster(Protocol):
+    """Forecasts one series, from step `now` on."""
+
+    def expected(self, now: int, steps: int) -> Floats: ...
+
+    def sampled(self, now: int, steps: int, count: int, generator: np.random.Generator) -> Floats:
+        """A line for each of `count` futures that are equally likely."""
+
+
+class MethodForecaster:
+    """A built-in method, fitted on the steps before the run. Only `perfect` looks at step `now` or beyond.
 
     `calendar` begins with the series' first value. With `history_steps`, the method is fitted anew every few days on so
     many of the latest steps. Each such fit depends on the step alone, so a resumed run has the same forecasts.
@@ -48,7 +69,7 @@ class Forecaster:
     def __init__(
         self, name: ForecastName, series: Series, calendar: Calendar | None, history_steps: int | None = None
     ) -> None:
-        self._series, self._history_steps, self.is_perfect = series, history_steps, name == "perfect"
+        self._series, self._history_steps = series, history_steps
         self._method: Method | None = None
         if calendar and name != "perfect" and not series.is_constant:
             self._day_steps = calendar.day_steps
@@ -80,7 +101,37 @@ class Forecaster:
         return self._fitted(self._method, now).sampled(self._known(now), steps, count, generator)
 
 
+class WeatherForecaster:
+    """It knows the present value, and expects yesterday's values after that."""
+
+    def __init__(self, series: Series, day_steps: int) -> None:
+        self._series, self._day_steps = series, day_steps
+
+    def expected(self, now: int, steps: int) -> Floats:
+        known = self._series.between(now - self._day_steps, now + 1)
+        return np.append(self._series.at(now), last_day_again(known, self._day_steps, steps - 1))
+
+    def sampled(self, now: int, steps: int, count: int, generator: np.random.Generator) -> Floats:
+        return np.tile(self.expected(now, steps), (count, 1))
+
+
 class Forecasters(NamedTuple):
-    electricity: Forecaster
-    heat: Forecaster
-    pv: Forecaster
+    """Those of one site. Its devices' are by device and key, and only the `uncertain` among them are sampled."""
+
+    electricity: SeriesForecaster
+    heat: SeriesForecaster
+    series: Mapping[str, Mapping[str, SeriesForecaster]]
+    uncertain: list[tuple[str, str]]
+
+    def expected(self, now: int, steps: int) -> tuple[Floats, Floats, SeriesByDevice]:
+        series = {
+            name: {key: own.expected(now, steps) for key, own in keys.items()} for name, keys in self.series.items()
+        }
+        return self.electricity.expected(now, steps), self.heat.expected(now, steps), series
+
+    def sampled(self, now: int, steps: int, count: int, generator: np.random.Generator) -> Futures:
+        electricity_kw, heat_kw = (own.sampled(now, steps, count, generator) for own in (self.electricity, self.heat))
+        series: dict[str, dict[str, Floats]] = {}
+        for name, key in self.uncertain:
+            series.setdefault(name, {})[key] = self.series[name][key].sampled(now, steps, count, generator)
+        return Futures(electricity_kw, heat_kw, series)

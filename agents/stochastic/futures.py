@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import lfilter
 
-from hearthgrid.agents.devices.tank import Tank
+from hearthgrid.agents.devices.store import Store
 from hearthgrid.agents.signals import Margins, NetErrors, Outlook
 from hearthgrid.agents.site import Site
 from hearthgrid.agents.stochastic.tree import Tree, grow_tree
@@ -31,7 +31,7 @@ class UncertaintySettings:
 
     @property
     def futures(self) -> int:
-        """The next outcome is the worst of N + 1 alike with a chance of 1 / (N + 1)."""
+        """How many futures to sample. The real one lies beyond all N of them with a chance of 1 / (N + 1)."""
         return math.ceil(1 / self.risk - 1 - 1e-9)
 
     @property
@@ -49,15 +49,22 @@ class Branches(NamedTuple):
 
 def branches_of(outlook: Outlook, site: Site, uncertainty: UncertaintySettings, most_branches: int) -> Branches:
     assert outlook.futures
-    electricity_kw, heat_kw, pv_kw = outlook.futures
+    electricity_kw, heat_kw, series = outlook.futures
+    pv_kw = site.pv_in(series, electricity_kw.shape)
     net_kw = np.sort(electricity_kw - pv_kw, axis=0)
     classes = np.array_split(net_kw - net_kw.mean(axis=0), uncertainty.error_classes)
     errors = NetErrors(np.array([own.mean(axis=0) for own in classes]), np.array([*map(len, classes)]) / len(net_kw))
-    mean = replace(outlook, electricity_kw=electricity_kw.mean(axis=0), pv_kw=pv_kw.mean(axis=0), net_errors=errors)
-    tank, terms = site.tank, outlook.window.terms
+    means = {
+        name: {key: series[name][key].mean(axis=0) if key in series.get(name, ()) else kw for key, kw in own.items()}
+        for name, own in outlook.series.items()
+    }
+    mean = replace(
+        outlook, electricity_kw=electricity_kw.mean(axis=0), pv_kw=pv_kw.mean(axis=0), series=means, net_errors=errors
+    )
+    tank, terms = site.buffer, outlook.window.terms
     if tank is None or not tank.capacity_kwh:
         # A boiler can add to the least demand within the step, but nothing can take a surplus.
-        planned_kw = heat_kw.min(axis=0) if site.boiler and not site.heat_pump else heat_kw.mean(axis=0)
+        planned_kw = heat_kw.min(axis=0) if site.boilers and not site.heat_pumps else heat_kw.mean(axis=0)
         return Branches(Tree([np.arange(len(heat_kw))], []), [replace(mean, heat_kw=planned_kw)], fits=True)
 
     kept, gain_h = tank.dynamics(terms.step_h)
@@ -80,8 +87,8 @@ def branches_of(outlook: Outlook, site: Site, uncertainty: UncertaintySettings, 
     return Branches(tree, outlooks, fits)
 
 
-def _limits_for_most(fuller_kwh: Floats, tank: Tank) -> tuple[float, float]:
-    """For the present step, which is the one that counts: as few futures as can be are given up, alike at each end."""
+def _limits_for_most(fuller_kwh: Floats, tank: Store) -> tuple[float, float]:
+    """The tank's limits in the present step. As few futures as possible are given up, equally many at each end."""
     rising_kwh = np.sort(fuller_kwh)
     lowest_kwh, highest_kwh = tank.floor_kwh - rising_kwh, tank.capacity_kwh - rising_kwh[::-1]
     given_up = int(np.argmax(lowest_kwh <= highest_kwh + 1e-9))

@@ -10,8 +10,8 @@ from functools import cached_property, lru_cache
 import numpy as np
 from pyomo.core import Block, ConcreteModel, Constraint
 
-from hearthgrid.agents.problem import SiteProblem
-from hearthgrid.agents.signals import BREAKS_LIMITS, Outlook, Schedule, Terms
+from hearthgrid.agents.problem import NO_CONSTRAINTS, SiteConstraints, SiteProblem
+from hearthgrid.agents.signals import Outlook, Schedule, Terms
 from hearthgrid.agents.site import Site
 from hearthgrid.agents.stochastic.futures import UncertaintySettings, branches_of
 from hearthgrid.core.highs import LpSolution
@@ -21,17 +21,6 @@ from hearthgrid.core.stencil import Stencil, compile_stencil, per_step, t
 from hearthgrid.network.problem import port_variable
 from hearthgrid.network.topology import CARRIERS, ExchangeLimits
 
-_SETPOINTS = (
-    "chp.power_kw",
-    "boiler.heat_kw",
-    "heat_pump.power_kw",
-    "battery.charge_kw",
-    "battery.discharge_kw",
-    "ev.charge_kw",
-    "ev.discharge_kw",
-    "pv.power_kw",
-)
-_COMMON = ("chp.start", "chp.warming", "boiler.lit", *map(port_variable, CARRIERS))
 _ROUNDING_KWH = 1e-5
 
 
@@ -46,29 +35,41 @@ def _ties(count: int) -> Stencil:
 
 
 class StochasticProblem(SiteProblem):
-    """It is the likeliest branch itself, and holds the others."""
+    """This problem is that of the likeliest branch, and holds those of the others. Constraints apply to it alone."""
 
     def __init__(
-        self, name: str, site: Site, exchange_limits: ExchangeLimits, terms: Terms, uncertainty: UncertaintySettings
+        self,
+        name: str,
+        site: Site,
+        exchange_limits: ExchangeLimits,
+        terms: Terms,
+        uncertainty: UncertaintySettings,
+        constraints: SiteConstraints = NO_CONSTRAINTS,
     ) -> None:
         terms = replace(terms, has_tank_margins=True, error_classes=uncertainty.error_classes)
-        super().__init__(name, site, exchange_limits, terms)
-        self._uncertainty, count = uncertainty, min(uncertainty.most_branches, uncertainty.futures) if site.tank else 1
+        super().__init__(name, site, exchange_limits, terms, constraints=constraints)
+        self._uncertainty, count = (
+            uncertainty,
+            min(uncertainty.most_branches, uncertainty.futures) if site.buffer else 1,
+        )
+        alike = SiteConstraints(is_in_a_joint_one=bool(constraints))  # So that all branches share one stencil.
         # No site can have a line break in its name.
         self._others = [
-            SiteProblem(f"{name}\nbranch {number}", site, exchange_limits, terms) for number in range(1, count)
+            SiteProblem(f"{name}\nbranch {number}", site, exchange_limits, terms, constraints=alike)
+            for number in range(1, count)
         ]
 
     @cached_property
     def _common(self) -> list[str]:
         stencil = self.part.stencil
         named = zip(stencil.variable_names, stencil.is_integer, strict=True)
-        return [name for name, is_integer in named if is_integer or name in _COMMON]
+        common = {*stencil.with_role("commitment"), *map(port_variable, CARRIERS)}
+        return [name for name, is_integer in named if is_integer or name in common]
 
     @cached_property
     def parts(self) -> dict[str, Part]:
-        stencil, parts = self.part.stencil, {self.name: self.part}
-        tied = [name for name in _SETPOINTS if name in stencil.variable_names]
+        stencil, parts = self.part.stencil, dict(super().parts)
+        tied = [name for name in stencil.with_role("setpoint") if name not in self._common]
         for before, branch in zip([self, *self._others], self._others, strict=False):
             parts[branch.name] = Part(stencil, {name: (self.name, name) for name in self._common})
             ends = {"one": before.name, "other": branch.name}
@@ -95,6 +96,7 @@ class StochasticProblem(SiteProblem):
             SiteProblem.load(branch, seen)
             program.cost[own] *= len(members) / count
             program.penalty[own] *= len(members) / count
+            program.co2_cost[own] *= len(members) / count
         for number, branch in enumerate(self._others):
             ties = f"{branch.name} ties"
             if number >= len(tree.shared_steps):
@@ -111,13 +113,13 @@ class StochasticProblem(SiteProblem):
         return [self, *self._others][: self._in_use]
 
     def schedule(self, values: Floats) -> Schedule:
-        schedule = dict(super().schedule(values))
-        if self._uncertainty.has_hard_limits:
-            names = "tank.short_kwh", "tank.over_kwh"
-            slacks = (own.variables.read(name, values) for own in self.branches for name in names)
-            breaks = not self._fits or any(kwh.max() > _ROUNDING_KWH for kwh in slacks)
-            schedule[BREAKS_LIMITS] = np.array([float(breaks)])
-        return schedule
+        schedule, tank = super().schedule(values), self.site.buffer_name
+        if not self._uncertainty.has_hard_limits or tank is None:
+            return schedule
+        slacks = (
+            own.device_variables[tank].read(name, values) for own in self.branches for name in ("short_kwh", "over_kwh")
+        )
+        return replace(schedule, breaks_limits=not self._fits or any(kwh.max() > _ROUNDING_KWH for kwh in slacks))
 
     def expected_objective(self, objective: Floats) -> Floats:
         return _summed(objective, self._own[: self._in_use])
@@ -129,7 +131,7 @@ class StochasticProblem(SiteProblem):
 
 
 def _summed(array: Floats, lines: np.ndarray) -> Floats:
-    """With the lines of all branches added up in those of the first."""
+    """The array with the lines of all branches added up in those of the first."""
     if len(lines) > 1:
         array = array.copy()
         array[lines[0]] = array[lines].sum(axis=0)

@@ -4,117 +4,132 @@ The day after the horizon is taken to repeat the 24 hours before its end: the fo
 measured. A kWh is worth what it saves on that day, which is the least of what it replaces and of what would refill it.
 """
 
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
+from hearthgrid.agents.devices.base import Device
 from hearthgrid.agents.grid import Grid
 from hearthgrid.agents.guidance import Worth
-from hearthgrid.agents.signals import Outlook
+from hearthgrid.agents.signals import Outlook, Values
 from hearthgrid.agents.site import Site
 from hearthgrid.agents.valuation import one_store
-from hearthgrid.agents.valuation.one_store import OneStore, worth_in_a_battery, worth_in_a_car, worth_in_a_tank
+from hearthgrid.agents.valuation.one_store import OneStore, worth_in_a_battery, worth_in_a_tank
 from hearthgrid.core.series import Floats, Series
 
 _GAS_SHARE = 0.99
 _ANY_GRID = Grid()
 
 
-def worths_at_the_end(site: Site, outlook: Outlook, *, is_at_hub: bool) -> dict[str, Any]:
-    """The fields of an outlook that value its stores.
-
-    Gas heat is worth just under its cost, so that no boiler fills a tank for the credit.
-    """
-    worths: dict[str, Any] = {}
-    heat_per_kwh = []
-    if site.tank and (gas_per_kwh := outlook.window.prices.mean_gas_per_kwh):
-        heat_per_kwh.append(_GAS_SHARE * gas_per_kwh / max(1.0, site.boiler.efficiency if site.boiler else 1.0))
-    if site.stores_that_follow:
-        day = DayAfter(site, outlook, outlook.window.steps)
-        worths["battery_worth"] = day.battery_worth(is_at_hub=is_at_hub)
-        if site.ev:
-            worths["car_per_kwh"] = day.car_per_kwh()
-        if site.heat_pump and site.tank and site.tank.capacity_kwh:
-            heat_per_kwh.append(day.pumped_heat_per_kwh())
-    return worths | {"stored_heat_per_kwh": max(0.0, min(heat_per_kwh, default=0.0))}
+def worths_at_the_end(site: Site, outlook: Outlook, *, is_at_hub: bool) -> dict[str, Worth | None]:
+    day = DayAfter(site, outlook, outlook.window.steps, is_at_hub=is_at_hub)
+    worths = {name: store.end_worth(day) for name, store in site.stores.items()}
+    return {name: own if isinstance(own, Worth | None) else Worth(float(own)) for name, own in worths.items()}
 
 
 class DayAfter:
-    """The day that follows the first `steps` steps of an outlook."""
+    """The day that follows the first `seen_steps` steps of an outlook. It has `steps` steps, from `first_step` on."""
 
-    def __init__(self, site: Site, outlook: Outlook, steps: int) -> None:
-        window = outlook.window
-        self._site, self._outlook, self._steps = site, outlook, steps
-        self._day_steps, grid = window.terms.day_steps, site.grid or _ANY_GRID
+    def __init__(self, site: Site, outlook: Outlook, seen_steps: int, *, is_at_hub: bool = False) -> None:
+        self._site, self._outlook, self._seen_steps, self._is_at_hub = site, outlook, seen_steps, is_at_hub
+        self.window = window = outlook.window
+        self.steps, self.first_step = window.terms.day_steps, window.now + seen_steps
+
+    @property
+    def import_per_kwh(self) -> Floats:
+        return np.array(self._lines[one_store.IMPORT_PRICE])
+
+    @property
+    def export_per_kwh(self) -> Floats:
+        return np.array(self._lines[one_store.EXPORT_PRICE])
+
+    def state_of(self, device: Device) -> Values:
+        """The present state of one of the site's devices."""
+        return next(self._outlook.state.devices[name] for name, own in self._site.devices.items() if own is device)
+
+    def one_store(self, capacity_kwh: float, discharge_efficiency: float) -> OneStore:
+        """A store behind the site's connection. Under a peak charge, imports stay under the month's peak."""
+        outlook, terms, grid = self._outlook, self.window.terms, self._site.grid or _ANY_GRID
         import_kw = grid.import_limit_kw
-        if window.terms.peak_per_kw:
+        if terms.peak_per_kw:
             import_kw = min(import_kw, max(outlook.state.month_peak_kw, outlook.precautions.expected_peak_kw))
-        self._limits = float(import_kw), float(grid.export_limit_kw), window.terms.step_h
-        self._day = day = np.zeros((one_store.LINES, self._day_steps))
-        day[one_store.NET_KW] = self._repeated(site.electricity_kw, outlook.electricity_kw)
-        if site.pv:
-            day[one_store.NET_KW] -= self._repeated(site.pv_output_kw, outlook.pv_kw)
-        prices, before = window.prices, window.prices_before or window.prices
-        sold = "pv" if site.pv else "battery"
-        day[one_store.IMPORT_PRICE] = self._last_day(before.import_per_kwh, prices.import_per_kwh)
+        limits_kw = float(import_kw), float(grid.export_limit_kw)
+        return OneStore(float(capacity_kwh), float(discharge_efficiency), *limits_kw, terms.step_h)
+
+    @cached_property
+    def _lines(self) -> Floats:
+        """The day's demand less generation, and its prices, as `one_store` takes them."""
+        site, outlook, lines = self._site, self._outlook, np.zeros((one_store.LINES, self.steps))
+        lines[one_store.NET_KW] = self._repeated(site.electricity_kw, outlook.electricity_kw)
+        if site.generation:
+            lines[one_store.NET_KW] -= self._repeated(site.pv_output_kw, outlook.pv_kw)
+        prices, before = self.window.prices, self.window.prices_before or self.window.prices
+        sold = next((site.devices[name].kind for name in site.generation), "")
+        lines[one_store.IMPORT_PRICE] = self._last_day(before.import_per_kwh, prices.import_per_kwh)
         export_per_kwh = self._last_day(before.export_price(sold), prices.export_price(sold))
-        day[one_store.EXPORT_PRICE] = np.minimum(export_per_kwh, day[one_store.IMPORT_PRICE])
-        if site.heat_pump:
-            self._heat_kw = self._repeated(site.heat_kw, outlook.heat_kw)
-            self._cop = self._repeated(site.cops, site.cops.between(0, steps) if outlook.cop is None else outlook.cop)
+        lines[one_store.EXPORT_PRICE] = np.minimum(export_per_kwh, lines[one_store.IMPORT_PRICE])
+        return lines
+
+    @cached_property
+    def _heat_kw_and_cops(self) -> tuple[Floats, Floats]:
+        site, outlook = self._site, self._outlook
+        assert site.electric_heating
+        cops = self._repeated(site.electric_heating.efficiencies, site.expected_cops(outlook.series, self.window.steps))
+        return self._repeated(site.heat_kw, outlook.heat_kw), cops
 
     def _repeated(self, series: Series, forecast: Floats) -> Floats:
-        if self._steps >= self._day_steps:
-            return forecast[self._steps - self._day_steps : self._steps]
-        now = self._outlook.window.now
-        return self._last_day(series.between(now - self._day_steps, now), forecast)
+        if self._seen_steps >= self.steps:
+            return forecast[self._seen_steps - self.steps : self._seen_steps]
+        return self._last_day(series.between(self.window.now - self.steps, self.window.now), forecast)
 
     def _last_day(self, before: Floats, ahead: Floats) -> Floats:
-        """Where less than a day is known, what is known repeats."""
-        if self._steps >= self._day_steps:
-            return ahead[self._steps - self._day_steps : self._steps]
-        return np.resize(np.append(before, ahead[: self._steps])[-self._day_steps :], self._day_steps)
+        """The 24 hours before the day. Where less than a day is known, what is known repeats."""
+        if self._seen_steps >= self.steps:
+            return ahead[self._seen_steps - self.steps : self._seen_steps]
+        return np.resize(np.append(before, ahead[: self._seen_steps])[-self.steps :], self.steps)
 
-    def _with_heat_pump(self) -> Floats:
-        day = self._day.copy()
-        if pump := self._site.heat_pump:
-            day[one_store.NET_KW] += np.minimum(self._heat_kw / self._cop, pump.max_kw)
-        return day
+    def with_heating(self) -> Floats:
+        """A new array of the day's steps for `one_store`, whose demand includes the power of the heat pumps."""
+        lines = self._lines.copy()
+        if pump := self._site.electric_heating:
+            heat_kw, cops = self._heat_kw_and_cops
+            lines[one_store.NET_KW] += np.minimum(heat_kw / cops, pump.max_kw)
+        return lines
 
-    def battery_worth(self, *, is_at_hub: bool = False) -> Worth:
-        """A hub has no demand of its own, and takes it that the street can use all that its battery gives."""
-        battery = self._site.battery
-        if not battery or not battery.capacity_kwh:
-            return Worth()
-        day = self._with_heat_pump()
-        day[one_store.MOST_IN_KW] = day[one_store.MOST_OUT_KW] = battery.max_kw
-        day[one_store.GAIN] = battery.charge_efficiency
-        store = OneStore(float(battery.capacity_kwh), float(battery.discharge_efficiency), *self._limits)
-        if is_at_hub:
-            day[one_store.NET_KW], store = battery.max_kw, store._replace(import_limit_kw=np.inf)
-        return Worth(*worth_in_a_battery(day, store))
+    def worth_of_power(self, capacity_kwh: float) -> Worth:
+        """The worth in one of the site's stationary stores of power, which are valued together."""
+        total_kwh, worth = self._pooled_worth
+        return (
+            worth if capacity_kwh == total_kwh else worth._replace(knee_kwh=worth.knee_kwh * capacity_kwh / total_kwh)
+        )
 
-    def pumped_heat_per_kwh(self) -> float:
-        pump, tank, day = self._site.heat_pump, self._site.tank, self._day.copy()
-        assert pump and tank
-        day[one_store.MOST_IN_KW], day[one_store.GAIN] = pump.max_kw, self._cop
-        day[one_store.DRAIN_KWH] = self._heat_kw * self._outlook.window.terms.step_h
-        return worth_in_a_tank(day, OneStore(float(tank.capacity_kwh), 1.0, *self._limits))
+    @cached_property
+    def _pooled_worth(self) -> tuple[float, Worth]:
+        """A hub has no demand of its own, and takes it that the street can use all that its batteries give."""
+        ratings = [store.ratings for store in self._site.batteries.values()]
+        if not (total_kwh := sum([own.usable_kwh for own in ratings])):
+            return 0.0, Worth()
+        lines, out_kw = self.with_heating(), sum([own.most_out_kw for own in ratings])
+        lines[one_store.MOST_IN_KW], lines[one_store.MOST_OUT_KW] = sum([own.most_in_kw for own in ratings]), out_kw
+        lines[one_store.GAIN] = sum([own.usable_kwh / total_kwh * own.charge_efficiency for own in ratings])
+        store = self.one_store(
+            total_kwh, sum([own.usable_kwh / total_kwh * own.discharge_efficiency for own in ratings])
+        )
+        if self._is_at_hub:
+            lines[one_store.NET_KW], store = out_kw, store._replace(import_limit_kw=np.inf)
+        return total_kwh, Worth(*worth_in_a_battery(lines, store))
 
-    def car_per_kwh(self) -> float:
-        """At the car's present level, or if it has made a trip by then, at that which even charging would give it."""
-        car, window, day = self._site.ev, self._outlook.window, self._with_heat_pump()
-        assert car
-        first = window.now + self._steps
-        steps, trips = np.arange(first, first + self._day_steps), car.trips(window.time, first + self._day_steps)
-        is_home, leaves = trips.is_home(steps), trips.steps_to_departure(steps) == 0
-        day[one_store.MOST_IN_KW], day[one_store.GAIN] = car.max_kw * is_home, car.charge_efficiency
-        if car.to_home:
-            day[one_store.MOST_OUT_KW] = np.minimum(np.maximum(day[one_store.NET_KW], 0.0), day[one_store.MOST_IN_KW])
-        day[one_store.DRAIN_KWH, leaves] = car.trip_kwh
-        day[one_store.LEAST_KWH, leaves] = car.wanted_kwh - car.trip_kwh
-        level_kwh = self._outlook.state.ev_kwh
-        if trips.steps_to_departure(window.now) < self._steps:
-            level_kwh = car.wanted_kwh - car.trip_kwh * trips.share_of_stay_left(first)
-        store = OneStore(float(car.capacity_kwh), float(car.discharge_efficiency), *self._limits)
-        return worth_in_a_car(day, store, float(level_kwh))
+    @cached_property
+    def heat_per_kwh(self) -> float:
+        """The worth of stored heat. That from gas is just under its cost, so that no boiler fills a tank for credit."""
+        site, worths = self._site, []
+        if gas_per_kwh := self.window.prices.mean_gas_per_kwh:
+            worths.append(_GAS_SHARE * gas_per_kwh / max(1.0, site.gas_heating.efficiency if site.gas_heating else 1.0))
+        if (pump := site.electric_heating) and (
+            capacity_kwh := sum([own.capacity_kwh for own in site.heat_stores.values()])
+        ):
+            lines, (heat_kw, cops) = self._lines.copy(), self._heat_kw_and_cops
+            lines[one_store.MOST_IN_KW], lines[one_store.GAIN] = pump.max_kw, cops
+            lines[one_store.DRAIN_KWH] = heat_kw * self.window.terms.step_h
+            worths.append(worth_in_a_tank(lines, self.one_store(capacity_kwh, 1.0)))
+        return max(0.0, min(worths, default=0.0))

@@ -127,7 +127,7 @@ def _in_two_pieces(worths: Floats, levels_kwh: Floats) -> tuple[float, float, fl
 
 @compiled
 def worth_in_a_battery(steps: Floats, store: OneStore) -> tuple[float, float, float]:
-    """In two pieces. What is left after the steps will replace the cheapest import."""
+    """The worth above a level, that level, and the worth below. What is left will replace the cheapest import."""
     last_worth = store.discharge_efficiency * max(0.0, steps[IMPORT_PRICE].min())
     above, knee_kwh, below = _in_two_pieces(*worth_of_levels(steps, store, last_worth))
     return _untied(above, steps, last_worth), knee_kwh, _untied(below, steps, last_worth)
@@ -135,7 +135,7 @@ def worth_in_a_battery(steps: Floats, store: OneStore) -> tuple[float, float, fl
 
 @compiled
 def worth_in_a_tank(steps: Floats, store: OneStore) -> float:
-    """The mean over its levels. What is left after the steps will replace the cheapest heat."""
+    """The mean worth of a kWh over all levels. What is left after the steps will replace the cheapest heat."""
     last_worth = np.inf
     for step in range(steps.shape[1]):
         last_worth = min(last_worth, max(0.0, steps[IMPORT_PRICE, step]) / steps[GAIN, step])
@@ -143,8 +143,8 @@ def worth_in_a_tank(steps: Floats, store: OneStore) -> float:
 
 
 @compiled
-def worth_in_a_car(steps: Floats, store: OneStore, level_kwh: float) -> float:
-    """At one level. What is left after the steps will replace the cheapest charging."""
+def worth_at_level(steps: Floats, store: OneStore, level_kwh: float) -> float:
+    """The worth of a kWh at one level. What is left after the steps will replace the cheapest charging."""
     cheapest = steps[IMPORT_PRICE].max()
     for step in range(steps.shape[1]):
         cheapest = min(cheapest, steps[IMPORT_PRICE, step]) if steps[MOST_IN_KW, step] else cheapest
@@ -216,6 +216,6 @@ def load_machine_code() -> None:
     steps, store = np.ones((LINES, 1)), OneStore(1.0, 1.0, 1.0, 1.0, 1.0)
     worth_in_a_battery(steps, store)
     worth_in_a_tank(steps, store)
-    worth_in_a_car(steps, store, 1.0)
+    worth_at_level(steps, store, 1.0)
     energy_to_hold_kwh(steps[NET_KW], 1.0, 1.0, 1.0)
     last_chances_to_fill(steps[NET_KW], 1.0, 1.0, 1.0)

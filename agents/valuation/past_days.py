@@ -5,6 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from hearthgrid.agents.devices.meters import POWER
+from hearthgrid.agents.devices.storage import Storage
 from hearthgrid.agents.grid import Grid
 from hearthgrid.agents.signals import Terms, Window
 from hearthgrid.agents.site import Site
@@ -30,10 +32,10 @@ class PastDays:
         parts_kw = [kw for site in sites for kw in _parts_of_net_demand_kw(site, stop - DAYS * day_steps, stop)]
         self.count = min(map(len, parts_kw)) // day_steps
         self._net_kw: Floats = np.sum([kw[len(kw) - self.count * day_steps :] for kw in parts_kw], axis=0)
-        self._least_import_kw = self._net_kw - sum(site.chp.max_kw for site in sites if site.chp)
-        self._batteries = batteries = [site.battery for site in sites if site.battery]
-        self.battery_kwh = float(sum(battery.capacity_kwh * battery.discharge_efficiency for battery in batteries))
-        self._battery_kw = float(sum(battery.max_kw for battery in batteries))
+        self._least_import_kw = self._net_kw - sum(own.firm_power_kw for site in sites for own in site.devices.values())
+        self._batteries = batteries = [store.ratings for site in sites for store in site.batteries.values()]
+        self.battery_kwh = float(sum(battery.usable_kwh * battery.discharge_efficiency for battery in batteries))
+        self._battery_kw = float(sum(battery.most_out_kw for battery in batteries))
         self._excesses: dict[float, tuple[float, float]] = {}
 
     @cached_property
@@ -42,7 +44,7 @@ class PastDays:
         the sun alone filled empty batteries.
         """
         terms, days = self._terms, min(self.count, _DAYS_OF_SUN)
-        room_kwh = float(sum(battery.capacity_kwh / battery.charge_efficiency for battery in self._batteries))
+        room_kwh = float(sum(battery.usable_kwh / battery.charge_efficiency for battery in self._batteries))
         marks = one_store.last_chances_to_fill(self._net_kw, room_kwh, self._battery_kw, terms.step_h)
         shares = marks.reshape(self.count, terms.day_steps)[-days:].mean(axis=0)
         return np.append(0.0, np.resize(shares, terms.day_steps + terms.horizon_steps).cumsum())
@@ -56,7 +58,7 @@ class PastDays:
 
     @cached_property
     def _lowest_peaks_kw(self) -> list[float]:
-        """Of each day, the highest first."""
+        """The lowest peak to which the stores could have held each day, the highest first."""
         others = [store for site in self._sites for store in _other_stores(site)]
         kwh, kw = np.sum([(self.battery_kwh, self._battery_kw), *others], axis=0)
         days_kw = self._least_import_kw.reshape(self.count, self._terms.day_steps)
@@ -75,7 +77,7 @@ class PastDays:
         return 0.0
 
     def paying_peak_kw(self, days_left: float) -> float:
-        """A peak that pays for itself in the days to come, by letting batteries and cars charge when power is cheap."""
+        """A peak that pays for itself in the days to come, by letting the stores charge when power is cheap."""
         peaks_kw, costs = self._daily_costs_of_peaks
         best = int(np.argmin(self._terms.peak_per_kw * peaks_kw + days_left * costs))
         return float(peaks_kw[best]) if best else 0.0
@@ -108,26 +110,28 @@ class PastDays:
 
     @cached_property
     def _priced(self) -> tuple[Floats, OneStore] | None:
-        """The days whose prices are known, for the batteries and cars as one store."""
+        """The days whose prices are known, with all stores of power taken as one."""
         terms, prices = self._terms, self._true_prices(self.stop - len(self._net_kw), self.stop)
         days = min(len(prices.import_per_kwh), len(prices.export_per_kwh)) // terms.day_steps
-        cars = [site.ev for site in self._sites if site.ev]
-        if not days or not (self.battery_kwh or cars):
+        mobile = [store for site in self._sites for store in _mobile_stores(site)]
+        if not days or not (self.battery_kwh or mobile):
             return None
         count, capacity_kwh = days * terms.day_steps, self.battery_kwh
         steps, bought = np.zeros((one_store.LINES, count)), prices.import_per_kwh[-count:]
         steps[one_store.NET_KW], steps[one_store.IMPORT_PRICE] = self._least_import_kw[-count:], bought
         steps[one_store.EXPORT_PRICE] = np.minimum(prices.export_per_kwh[-count:], bought)
         steps[one_store.MOST_IN_KW] = steps[one_store.MOST_OUT_KW] = self._battery_kw
-        steps[one_store.GAIN] = min(own.charge_efficiency * own.discharge_efficiency for own in self._batteries + cars)
+        every = [*self._batteries, *(store.ratings for store in mobile)]
+        steps[one_store.GAIN] = min(own.charge_efficiency * own.discharge_efficiency for own in every)
         # Timetables do not reach far back, but they repeat every week.
         times = self.stop + DAYS * terms.day_steps + np.arange(-count, 0)
-        for car in cars:
-            trips = car.trips(self._time, int(times[-1]))
-            steps[one_store.MOST_IN_KW] += car.max_kw * trips.is_home(times)
-            steps[one_store.MOST_OUT_KW] += car.max_kw * trips.is_home(times) * car.to_home
-            steps[one_store.DRAIN_KWH] += car.trip_kwh * (trips.steps_to_departure(times) == 0)
-            capacity_kwh += max(car.trip_kwh, (car.capacity_kwh - car.reserve_kwh) * car.to_home)
+        for store in mobile:
+            usage, ratings = store.usage(self._time, times), store.ratings
+            assert usage
+            steps[one_store.MOST_IN_KW] += ratings.most_in_kw * usage.is_connected
+            steps[one_store.MOST_OUT_KW] += ratings.most_out_kw * usage.is_connected
+            steps[one_store.DRAIN_KWH] += usage.drain_kwh
+            capacity_kwh += max(usage.largest_drain_kwh, ratings.usable_kwh)
         limits_kw = float(self._grid.import_limit_kw), float(self._grid.export_limit_kw)
         return steps, OneStore(capacity_kwh, 1.0, *limits_kw, terms.step_h)
 
@@ -137,11 +141,11 @@ def heat_reserve_kwh(site: Site, terms: Terms, stop: int) -> float:
 
     Until a week is known it keeps at least half, as a thermostat would.
     """
-    pump, tank, boiler, first = site.heat_pump, site.tank, site.boiler, stop - DAYS * terms.day_steps
+    pump, tank, boiler, first = site.electric_heating, site.buffer, site.gas_heating, stop - DAYS * terms.day_steps
     assert pump and tank
     if site.heat_kw.is_constant:
         return 0.0
-    heat_kw, cops = site.heat_kw.between(first, stop), site.cops.between(first, stop)
+    heat_kw, cops = site.heat_kw.between(first, stop), pump.efficiencies.between(first, stop)
     count, backup_kw = min(len(heat_kw), len(cops)), boiler.max_kw if boiler else 0.0
     excess_kw = _HEAT_STRESS * heat_kw[len(heat_kw) - count :] - pump.max_kw * cops[len(cops) - count :] - backup_kw
     needed_kwh = one_store.energy_to_hold_kwh(excess_kw, 0.0, np.inf, terms.step_h)
@@ -150,15 +154,20 @@ def heat_reserve_kwh(site: Site, terms: Terms, stop: int) -> float:
 
 
 def _parts_of_net_demand_kw(site: Site, first: int, stop: int) -> list[Floats]:
-    """Each ends at step `stop`. A heat pump counts where the site has no other heat."""
+    """Demand, generation and, where the site has no other heat, heat pumps. Each array ends at step `stop`."""
     parts_kw = [site.electricity_kw.between(first, stop), -site.pv_output_kw.between(first, stop)]
-    if site.heat_pump and not site.boiler and not site.chp:
-        parts_kw.append(np.minimum(site.heat_kw.between(first, stop) / site.heat_pump.cop, site.heat_pump.max_kw))
+    if (pump := site.electric_heating) and site.has_only_electric_heating:
+        parts_kw.append(np.minimum(site.heat_kw.between(first, stop) / pump.efficiency, pump.max_kw))
     return parts_kw
 
 
+def _mobile_stores(site: Site) -> list[Storage]:
+    return [store for name, store in site.stores.items() if store.bus == POWER and name not in site.batteries]
+
+
 def _other_stores(site: Site) -> list[tuple[float, float]]:
-    """The electric energy and power by which a tank and a car can lower the import."""
-    pump, car = site.heat_pump, site.ev
-    stores = [(site.tank.capacity_kwh / pump.cop, pump.max_kw)] if pump and site.tank else []
-    return stores + ([(car.capacity_kwh - car.reserve_kwh, car.max_kw)] if car and car.to_home else [])
+    """The electric energy and power by which stores other than batteries can lower the import."""
+    stores = []
+    if (pump := site.electric_heating) and site.heat_stores:
+        stores.append((sum(own.capacity_kwh for own in site.heat_stores.values()) / pump.efficiency, pump.max_kw))
+    return stores + [(own.ratings.usable_kwh, own.ratings.most_out_kw) for own in _mobile_stores(site)]

@@ -12,7 +12,7 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 
 from hearthgrid.agents.grid import Grid
-from hearthgrid.agents.signals import Precautions, State, Terms, Window
+from hearthgrid.agents.signals import Precautions, SiteState, Terms, Window
 from hearthgrid.agents.site import Site
 from hearthgrid.agents.tariff import TruePrices
 from hearthgrid.agents.valuation.past_days import DAYS, PastDays, heat_reserve_kwh
@@ -46,7 +46,7 @@ class _Connection:
 
 
 def _start_of_day(window: Window) -> int:
-    """Days are counted from the run's start."""
+    """The first step of the window's day, where days are counted from the run's start."""
     return window.now - window.now % window.terms.day_steps
 
 
@@ -93,7 +93,11 @@ class PrecautionsBySite:
         self._pumped = {
             name: site
             for name, site in sites.items()
-            if terms.follows_meter and site.heat_pump and site.tank and not site.chp and name not in piped
+            if terms.follows_meter
+            and site.heat_pumps
+            and site.buffer
+            and not site.other_heat_sources
+            and name not in piped
         }
         self._heat_reserves_kwh: tuple[int, dict[str, float]] = -1, {}
         suppliers = Counter(name for names in behind.values() for name in names)
@@ -104,7 +108,7 @@ class PrecautionsBySite:
                 supplied = [sites[own] for own in names]
                 self._connections[name] = _Connection(supplied, site.grid, terms, true_prices), names
 
-    def of_sites(self, window: Window, states: Mapping[str, State]) -> dict[str, Precautions]:
+    def of_sites(self, window: Window, states: Mapping[str, SiteState]) -> dict[str, Precautions]:
         found: dict[str, Precautions] = {}
         for name, (connection, names) in self._connections.items():
             found |= dict.fromkeys(names, connection.precautions(window, window.peak_so_far_kw(states[name])))

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hearthgrid.coordination.admm.iteration import Admm, Consensus, Market
+from hearthgrid.coordination.admm.iteration import Admm, Consensus, PublicPrices
 from hearthgrid.coordination.admm.messages import Ask, Subproblems
 from hearthgrid.coordination.admm.settlement import FIRMER, Settlement, settle
 from hearthgrid.coordination.admm.trials import Trials
@@ -49,12 +49,12 @@ class Coordinator:
         self._committed: Consensus | None = None
         self._units: list[str] = []
 
-    def negotiate(self, subproblems: Subproblems, market: Market) -> Agreement:
-        admm = Admm(self._ports, self._clearing, subproblems, market, self._max_iterations)
-        steps = len(market.opening_price["power"])
+    def negotiate(self, subproblems: Subproblems, tariff: PublicPrices) -> Agreement:
+        admm = Admm(self._ports, self._clearing, subproblems, tariff, self._max_iterations)
+        steps = len(tariff.opening_price["power"])
         relaxed_iterations = self._max_iterations // 3
         if self._relaxed is None or self._committed is None:
-            opening = Consensus.opening(self._usual_price(market))
+            opening = Consensus.opening(self._usual_price(tariff))
             self._relaxed = admm.converge(
                 Ask.RELAX, opening, _COLD_TOLERANCE, min(_COLD_ITERATIONS, relaxed_iterations)
             )
@@ -65,9 +65,9 @@ class Coordinator:
             state = admm.converge(Ask.ADJUST, self._committed.moved_on(steps), _WARM_TOLERANCE, _WARM_ITERATIONS)
             self._units = admm.can_try
             between_trials = min(3, max(1, steps // _TRIAL_STEPS_IN_A_HORIZON))
-            if market.now % (2 * between_trials) == 0:
+            if tariff.now % (2 * between_trials) == 0:
                 state = self._trials.restart(admm, state, self._relaxed, self._units)
-            if market.now % between_trials == 0:
+            if tariff.now % between_trials == 0:
                 state = self._trials.hold(admm, state, self._units)
         bound = _lower_bound(admm, self._relaxed if self._relaxed.cleared else state)
 
@@ -98,8 +98,8 @@ class Coordinator:
         )
         self._units = memory.get("units", [])
 
-    def _usual_price(self, market: Market) -> Floats:
-        return np.array([market.opening_price[carrier] for _, carrier in self._ports])
+    def _usual_price(self, tariff: PublicPrices) -> Floats:
+        return np.array([tariff.opening_price[carrier] for _, carrier in self._ports])
 
     def _close(self, admm: Admm, state: Consensus) -> tuple[Consensus, Settlement]:
         settlement = settle(admm, state)
@@ -163,7 +163,7 @@ class Coordinator:
         )
         offer_kw, costs = admm.ask(Ask.REPAIR, firm, only=stuck)
         admm.settling_rounds += 1
-        usual_price = self._usual_price(admm.market)
+        usual_price = self._usual_price(admm.tariff)
         calm = replace(
             state, boost=np.where(has_failed, 1.0, state.boost), price=np.where(has_failed, usual_price, state.price)
         )

@@ -31,7 +31,7 @@ _REMEMBERED = ("trade_kw", "price", "boost", "size_kw")
 
 
 @dataclass(frozen=True)
-class Market:
+class PublicPrices:
     """What the public tariff says about a window, in money per kW held for a step."""
 
     now: int
@@ -77,9 +77,9 @@ class Admm:
     """Runs the ADMM rounds between the coordinator and the sites in one window, and counts them."""
 
     def __init__(
-        self, ports: list[Port], clearing: Clearing, subproblems: Subproblems, market: Market, limit: int
+        self, ports: list[Port], clearing: Clearing, subproblems: Subproblems, tariff: PublicPrices, limit: int
     ) -> None:
-        self.clearing, self._subproblems, self.market, self._limit = clearing, subproblems, market, limit
+        self.clearing, self._subproblems, self.tariff, self._limit = clearing, subproblems, tariff, limit
         self.is_heat = np.array([[carrier == "heat"] for _, carrier in ports])
         self._rows: dict[str, slice] = {}
         for row, (site, _) in enumerate(ports):
@@ -95,7 +95,7 @@ class Admm:
 
     def weight(self, state: Consensus) -> Floats:
         share = np.where(self.is_heat, _HEAT_WEIGHT, _POWER_WEIGHT)
-        return np.asarray(share * self.market.typical_price / state.size_kw[:, None] * state.boost)
+        return np.asarray(share * self.tariff.typical_price / state.size_kw[:, None] * state.boost)
 
     def ask(
         self, ask: Ask, state: Consensus, *, only: Collection[str] | None = None, least_gain: float = 0.0
@@ -123,7 +123,7 @@ class Admm:
         return np.vstack([replies[site].port_kw for site in quotes]), np.array([replies[site].cost for site in quotes])
 
     def clear(self, state: Consensus, offer_kw: Floats, price: Floats, weight: Floats) -> Cleared:
-        return self.clearing.clear(PortOffers(offer_kw, price, weight, _GRAIN * state.size_kw), self.market.now)
+        return self.clearing.clear(PortOffers(offer_kw, price, weight, _GRAIN * state.size_kw), self.tariff.now)
 
     def iterate(
         self, ask: Ask, state: Consensus, *, only: Collection[str] | None = None, least_gain: float = 0.0
@@ -161,12 +161,12 @@ class Admm:
 
         It is clipped, so that neither penalties nor costs near zero distort that scale.
         """
-        sized = self.market.typical_price * state.size_kw.sum() * state.price.shape[1]
+        sized = self.tariff.typical_price * state.size_kw.sum() * state.price.shape[1]
         return float(np.clip(np.abs(state.costs).sum(), 0.1 * sized, 3 * sized))
 
     def _error(self, state: Consensus, weight: Floats) -> float:
         """Return the larger of the primal and the dual residual, in money, as a share of `money_at_stake`."""
-        worth = np.maximum(np.abs(state.price), np.where(self.is_heat, _HEAT_WORTH, 1.0) * self.market.typical_price)
+        worth = np.maximum(np.abs(state.price), np.where(self.is_heat, _HEAT_WORTH, 1.0) * self.tariff.typical_price)
         mismatch = dot(worth, np.abs(state.offer_kw - state.trade_kw))
         drift = dot(weight * state.size_kw[:, None], np.abs(state.drift_kw))
         return max(mismatch, drift) / self.money_at_stake(state)

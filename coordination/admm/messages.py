@@ -31,6 +31,10 @@ class Ask(Enum):
     """Go back to the plan that was kept."""
     BOUND = auto()
     """State the least cost at these prices, for the lower bound."""
+    PRICE = auto()
+    """For a plug-in coordination: plan at these prices, and choose when the units run."""
+    HONOUR = auto()
+    """For a plug-in coordination: plan for these trades with a full search, as far as the site can honour them."""
 
 
 @dataclass(frozen=True)

@@ -42,4 +42,4 @@ def settle(admm: Admm, state: Consensus) -> Settlement:
             break
         weight, left_kw = (np.where(mismatch_kw > 0, np.minimum(weight * FIRMER, firmest), weight), mismatch_kw.sum())
         cleared = admm.clear(state, offer_kw, np.zeros(offer_kw.shape), weight)
-    return Settlement(cleared, mismatch_kw, float(costs.sum() + admm.market.mismatch_penalty * mismatch_kw.sum()))
+    return Settlement(cleared, mismatch_kw, float(costs.sum() + admm.tariff.mismatch_penalty * mismatch_kw.sum()))

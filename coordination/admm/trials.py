@@ -88,5 +88,5 @@ class Trials:
     def _cost(self, admm: Admm, state: Consensus) -> Floats:
         """Return each island's cost, including an estimate of the cost of removing its heat mismatch."""
         missing_kw = admm.is_heat * (state.trade_kw - state.offer_kw)
-        mending = state.price * missing_kw + _DOUBT * admm.market.typical_price * np.abs(missing_kw)
+        mending = state.price * missing_kw + _DOUBT * admm.tariff.typical_price * np.abs(missing_kw)
         return np.asarray(np.bincount(self._of_site, state.costs) + np.bincount(self._of_port, mending.sum(axis=1)))

@@ -21,7 +21,7 @@ _WORK_OF_A_UNIT = 3
 
 
 class Planner:
-    """It solves `own` alone, and `joint` with its neighbours. It is light to send until `prepare` is called."""
+    """Solves a site's `own` problem alone, and its `joint` one with neighbours. It builds no solver until `prepare`."""
 
     def __init__(
         self, terms: Terms, effort: Effort, own: SiteProblem | None, joint: SiteProblem | None, pattern: Pattern
@@ -32,7 +32,7 @@ class Planner:
     def expected_work(self) -> float:
         problem = self._joint or self._own
         devices = problem.site.devices if problem else {}
-        return 2 + len(devices) + _WORK_OF_A_UNIT * ("chp" in devices)
+        return 2 + len(devices) + _WORK_OF_A_UNIT * sum(bool(own.firm_power_kw) for own in devices.values())
 
     @cached_property
     def _mpc(self) -> Mpc:
@@ -67,7 +67,7 @@ class Planner:
         return self._subproblem.reply(quote)
 
     def agreed_plan(self, _: None) -> tuple[Schedule, Quality]:
-        return self._subproblem.schedule(), Quality(self._subproblem.planned_cost)
+        return self._subproblem.schedule(), self._subproblem.planned
 
 
 def plain_pattern(pattern: Floats | None) -> Pattern:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Protocol, TypeVar
 
 from hearthgrid.coordination.workers.planner import Planner
+from hearthgrid.core.registry import naming_plugins
 
 Argument = TypeVar("Argument")
 Answer = TypeVar("Answer")
@@ -17,7 +18,7 @@ class WorkerPool(Protocol):
         """The number of processes."""
 
     def assign(self, planners: Mapping[str, Planner]) -> None:
-        """Take these in place of all earlier ones."""
+        """Take these planners in place of all earlier ones."""
 
     def call(
         self, method: Callable[[Planner, Argument], Answer], arguments: Mapping[str, Argument]
@@ -41,6 +42,10 @@ class LocalPool:
         answers = {}
         for name, argument in arguments.items():
             started = time.perf_counter()
-            answers[name] = method(self._planners[name], argument)
+            try:
+                answers[name] = method(self._planners[name], argument)
+            except Exception:
+                with naming_plugins():  # Here, since a worker's frames do not travel with its error.
+                    raise
             self.seconds[name] += time.perf_counter() - started
         return answers

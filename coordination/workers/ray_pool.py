@@ -16,7 +16,7 @@ _WAIT_FOR_THE_REST_S, _POLL_S = 60, 0.05
 
 
 def share_out(work: Mapping[str, float], workers: int) -> dict[str, int]:
-    """The largest piece first, each to the worker that has least."""
+    """The worker for each piece of work. The largest piece goes first, each to the worker that has least so far."""
     loads, place = [(0.0, worker) for worker in range(workers)], {}
     for name in sorted(work, key=lambda name: -work[name]):
         load, place[name] = heapq.heappop(loads)
@@ -25,8 +25,11 @@ def share_out(work: Mapping[str, float], workers: int) -> dict[str, int]:
 
 
 class RayPool:
-    def __init__(self, session: Session, workers: int) -> None:
+    """With `sends_code`, the classes of a script's plug-ins travel with the planners that use them."""
+
+    def __init__(self, session: Session, workers: int, *, sends_code: bool = False) -> None:
         self._session, self._wanted = session, workers
+        self._pack_planners = session.ray.cloudpickle.dumps if sends_code else pack
         self._actors: list[Any] = []
         self._waiting: list[Any] = []
         """Actors without a core. They start on a node that joins, and tell an autoscaler that one is wanted."""
@@ -38,12 +41,12 @@ class RayPool:
         return len(self._actors) if self._place else 1
 
     def assign(self, planners: Mapping[str, Planner]) -> None:
-        """Shares them out by the time that they took last, and replaces actors that have died."""
-        seconds = self._roll_call() if planners else {}
+        """Share the planners out by the time that each took last, and replace actors that have died."""
+        seconds = self._check_actors() if planners else {}
         is_measured = planners.keys() == self._place.keys() and len(seconds) == len(planners)
         work = seconds if is_measured else {name: planner.expected_work for name, planner in planners.items()}
         self._place = share_out(work, len(self._actors))
-        self._run([partial(_assign, share) for share in self._split(planners)])
+        self._run([partial(_assign, share) for share in self._split(planners)], self._pack_planners)
 
     def call(
         self, method: Callable[[Planner, Argument], Answer], arguments: Mapping[str, Argument]
@@ -63,16 +66,16 @@ class RayPool:
             shares[self._place[name]][name] = value
         return shares
 
-    def _run(self, jobs: Sequence[Callable[[dict[str, Any]], Any]]) -> list[Any]:
-        pending = [actor.run.remote(pack(job)) for actor, job in zip(self._actors, jobs, strict=True)]
+    def _run(self, jobs: Sequence[Callable[[dict[str, Any]], Any]], packed: Callable[[Any], bytes] = pack) -> list[Any]:
+        pending = [actor.run.remote(packed(job)) for actor, job in zip(self._actors, jobs, strict=True)]
         return [self._session.outcome(reference) for reference in pending]
 
-    def _roll_call(self) -> dict[str, float]:
+    def _check_actors(self) -> dict[str, float]:
         """Keeps the actors that answer, adds others where there are cores, and returns what each site took."""
         session, ray = self._session, self._session.ray
-        veterans, known = self._actors, [*self._actors, *self._waiting]
-        recruits = [session.new_actor() for _ in range(min(self._wanted, session.room()) - len(known))]
-        pending = {actor.run.remote(pack(_seconds)): actor for actor in (*known, *recruits)}
+        working, known = self._actors, [*self._actors, *self._waiting]
+        added = [session.new_actor() for _ in range(min(self._wanted, session.room()) - len(known))]
+        pending = {actor.run.remote(pack(_seconds)): actor for actor in (*known, *added)}
         present: list[Any] = []
         seconds: dict[str, float] = {}
         last_news = time.monotonic()
@@ -84,7 +87,7 @@ class RayPool:
                     present.append(actor)
                 except WorkerLostError:
                     ray.kill(actor)
-                    if actor in veterans:
+                    if actor in working:
                         replacement = session.new_actor()
                         pending[replacement.run.remote(pack(_seconds))] = replacement
             if time.monotonic() - last_news > (_WAIT_FOR_THE_REST_S if present else LONGEST_WAIT_S):

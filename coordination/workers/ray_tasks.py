@@ -11,6 +11,7 @@ from typing import Any, Generic, TypeVar
 from hearthgrid.agents.controllers.identity import is_users_own
 from hearthgrid.coordination.workers.ray_session import LONGEST_WAIT_S, Session
 from hearthgrid.core.errors import InputError, VersionMismatchError, WorkerError
+from hearthgrid.core.registry import Plugins, registered
 
 Key = TypeVar("Key")
 Outcome = TypeVar("Outcome")
@@ -22,6 +23,7 @@ class Tasks(Generic[Key, Outcome]):
     def __init__(self, session: Session | None, size: int) -> None:
         self._session, self._size = session, size
         self._running: dict[Any, Key] = {}
+        self._sent: dict[int, Any] = {}
 
     def __len__(self) -> int:
         return len(self._running)
@@ -34,14 +36,23 @@ class Tasks(Generic[Key, Outcome]):
         """Whether another job may be submitted. If not, one has finished and must be collected first."""
         return not (self._wait(self._session, or_for_room=True) if self._session else self.is_full)
 
-    def submit(self, key: Key, job: Callable[[], Outcome]) -> None:
+    def send_code(self, code: Iterable[Any]) -> None:
+        """Let the modules of these controllers and plug-ins travel with later jobs."""
+        if self._session and (new := [own for own in code if id(own) not in self._sent]):
+            self._sent |= {id(own): own for own in new}
+            send_code_along(self._session, new)
+
+    def submit(self, key: Key, job: Callable[[], Outcome], plugins: Plugins) -> None:
+        """The job finds `plugins` registered, wherever it runs."""
         if self._session is None:
-            self._running[job] = key
+            self._running[partial(_run, job, plugins, None)] = key
             return
         try:
-            packed = self._session.ray.cloudpickle.dumps(partial(_run, job))
+            packed = self._session.ray.cloudpickle.dumps(partial(_run, job, plugins))
         except Exception as error:
-            raise InputError(f"A controller cannot be sent to a worker ({error}). Use one worker.") from error
+            raise InputError(
+                f"A controller or a plug-in cannot be sent to a worker ({error}). Use one worker."
+            ) from error
         self._running[self._session.new_task(packed)] = key
 
     def next_finished(self) -> tuple[Key, Outcome | Exception]:
@@ -73,19 +84,20 @@ class Tasks(Generic[Key, Outcome]):
                 self._session.ray.cancel(reference, force=True)
 
 
-def _run(job: Callable[[], Outcome], _: object) -> Outcome:
-    return job()
+def _run(job: Callable[[], Outcome], plugins: Plugins, _: object) -> Outcome:
+    with registered(plugins):
+        return job()
 
 
-def send_code_along(session: Session, controllers: Iterable[Any]) -> None:
-    """Nodes have no copy of the user's own modules, so those around a controller travel with it."""
+def send_code_along(session: Session, code: Iterable[Any]) -> None:
+    """Nodes have no copy of the user's own modules, so those around a controller or a plug-in travel with it."""
     files = {
         module: Path(module.__file__)
         for name, module in list(sys.modules.items())
         if isinstance(module, ModuleType) and name == module.__name__ and is_users_own(module) and name != "__main__"
         if module.__file__
     }
-    homes = {getattr(getattr(own, "func", own), "__module__", None) for own in controllers}
+    homes = {getattr(getattr(own, "func", own), "__module__", None) for own in code}
     homes |= {"__main__"} if homes else set()
     own_files = (getattr(sys.modules.get(str(name)), "__file__", None) for name in homes)
     folders = {Path(file).parent for file in own_files if file}

@@ -5,11 +5,14 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import networkx as nx
 import pandas as pd
 
 from hearthgrid.agents.controllers.custom import Controller
+from hearthgrid.coordination.plugin import Coordination
 from hearthgrid.core.errors import InputError, suggest
 from hearthgrid.core.problem_file import SUFFIXES
+from hearthgrid.core.registry import naming_plugins
 from hearthgrid.results.folder import write_summary
 from hearthgrid.results.runs import Comparison, Result
 from hearthgrid.results.sizing import Sizing
@@ -19,6 +22,7 @@ from hearthgrid.runner.parallel import Parallel
 from hearthgrid.runner.workspace import Output, Workspace
 from hearthgrid.scenarios import bundled
 from hearthgrid.scenarios.loading.generator import generate_street
+from hearthgrid.scenarios.loading.graphs import data_from
 from hearthgrid.scenarios.loading.load import ScenarioLike, load_scenario
 from hearthgrid.scenarios.loading.saving import save_scenario
 from hearthgrid.scenarios.loading.variants import Variants
@@ -59,7 +63,7 @@ def run(
     """
     loaded = load_scenario(scenario, overrides)
     case = Case(loaded, loaded.settings.control.coordination)
-    command = Command("run", [case], _checked(controllers, loaded), Parallel(workers, ray_address), progress)
+    command = Command("run", [case], checked_controllers(controllers, loaded), Parallel(workers, ray_address), progress)
     return _carry_out(command, out, csv, overwrite, resume)[case.coordination]
 
 
@@ -95,8 +99,8 @@ def compare(
     scenario: ScenarioLike,
     overrides: Overrides = None,
     *,
-    coordinations: Sequence[str] | None = None,
-    controllers: Controllers | Sequence[str] = None,
+    coordinations: Sequence[str | type[Coordination]] | None = None,
+    controllers: Controllers | Sequence[str | Controller | type[Any]] = None,
     baselines: bool = False,
     out: Place = None,
     csv: bool = False,
@@ -108,7 +112,8 @@ def compare(
 ) -> Comparison:
     """`run` under each coordination, by default all four. Savings are measured against the first run.
 
-    If `controllers` is a list of names, each of them is run in turn on all dwellings that it fits. The coordinations
+    Plug-ins can stand among the coordinations and the controllers, by their names or themselves.
+    If `controllers` is a list, each of them is run in turn on all dwellings that it fits. The coordinations
     are then by default `conventional` and the scenario's own.
 
     `baselines` adds a run under the self-consumption rule, and one with perfect foresight for each coordination. The
@@ -118,7 +123,7 @@ def compare(
     names, own = (controllers, None) if isinstance(controllers, Sequence) else (None, controllers)
     cases = cases_to_compare(loaded, coordinations, names)
     cases += baselines_for(loaded, cases) if baselines else []
-    command = Command("compare", cases, _checked(own, loaded), Parallel(workers, ray_address), progress)
+    command = Command("compare", cases, checked_controllers(own, loaded), Parallel(workers, ray_address), progress)
     return _carry_out(command, out, csv, overwrite, resume)
 
 
@@ -143,10 +148,13 @@ def sweep(
     """
     loaded = load_scenario(scenario, overrides)
     variants = Variants.of(vary or {}, loaded.settings.seed, seeds)
-    study = Study(loaded, variants, _checked(controllers, loaded), Parallel(workers, ray_address), progress, refresh)
+    study = Study(
+        loaded, variants, checked_controllers(controllers, loaded), Parallel(workers, ray_address), progress, refresh
+    )
     return study.carry_out(None if out is None else Path(out))
 
 
+@naming_plugins()
 def size(
     scenario: ScenarioLike,
     overrides: Overrides = None,
@@ -252,6 +260,16 @@ def generate(
     return street
 
 
+def from_graph(graph: nx.Graph, sections: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """A scenario as a dictionary, with a site for each node of a networkx graph and a link for each edge.
+
+    Attributes are the keys of sites and links. A node's `kind` is `dwelling` or `hub`, and an edge's is `line` or
+    `pipe`; the first is the default. `sections` has the other keys, such as `time` and `tariff`.
+    """
+    return data_from(graph, sections or {})
+
+
+@naming_plugins()
 def _carry_out(command: Command, out: Place, csv: bool, overwrite: bool, resume: bool) -> Comparison:
     if out is None and (csv or resume):
         raise InputError(f"{'CSV tables need' if csv else 'Resuming needs'} a folder. Add --out DIR.")
@@ -260,7 +278,7 @@ def _carry_out(command: Command, out: Place, csv: bool, overwrite: bool, resume:
     return command.in_memory() if out is None else command.into(Output(Path(out), csv, overwrite, resume))
 
 
-def _checked(controllers: Controllers, scenario: Scenario) -> Mapping[str, Controller | type[Any]]:
+def checked_controllers(controllers: Controllers, scenario: Scenario) -> Mapping[str, Controller | type[Any]]:
     if not isinstance(controllers, Mapping | None):
         raise InputError("`controllers` maps dwellings to controllers, as in controllers={'h1': my_controller}.")
     dwellings = scenario.settings.dwellings

@@ -1,26 +1,32 @@
 """Heat and power over time, with store levels and prices. Supply stands above the axis, and other uses below it."""
 
 from collections.abc import Iterator
+from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from plotly.subplots import make_subplots
 
+from hearthgrid.agents.devices.meters import HEAT, LEVEL, POWER
 from hearthgrid.agents.tariff import prices_between
+from hearthgrid.core.colours import BLACK, BLUE, GREEN, GREY, ORANGE, RED, SKY
 from hearthgrid.reporting import style
-from hearthgrid.reporting.style import BLACK, BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY, YELLOW, Figure
+from hearthgrid.reporting.style import Figure
 from hearthgrid.results.runs import Result
 from hearthgrid.scenarios.schema.scenario import Scenario
+from hearthgrid.simulation.columns import Layout
 
-POWER, HEAT, STORES, PRICES = range(1, 5)
-_AXES = {POWER: "Power, kW", HEAT: "Heat, kW", STORES: "Stored, kWh", PRICES: "Price, per kWh"}
+STORES, PRICES = "levels of stores", "prices of the tariff"
+"""Panels beside those of the buses."""
+_AXES = {STORES: "Stored, kWh", PRICES: "Price, per kWh"}
+_PLUG_IN_COLOURS = ("#882255", "#44AA99", "#999933", "#332288", "#AA4499")
 
 
 class Curve(NamedTuple):
     """`sign * column` is drawn where it has the sign of `side`, and stacked. With a `side` of 0 it is a line."""
 
-    panel: int
+    panel: str
     label: str
     column: str
     colour: str
@@ -29,34 +35,7 @@ class Curve(NamedTuple):
     street_label: str = ""
 
 
-CURVES = (
-    Curve(POWER, "CHP", "chp_kw", RED, 1),
-    Curve(POWER, "PV", "pv_kw", YELLOW, 1),
-    Curve(POWER, "From batteries", "battery_charge_kw", GREEN, 1, -1),
-    Curve(POWER, "From cars", "ev_charge_kw", PINK, 1, -1),
-    Curve(POWER, "From lines", "to_lines_kw", SKY, 1, -1),
-    Curve(POWER, "Import", "import_kw", GREY, 1),
-    Curve(POWER, "Unmet", "unmet_electricity_kw", BLACK, 1),
-    Curve(POWER, "To heat pumps", "heat_pump_kw", BLUE, -1, -1),
-    Curve(POWER, "To batteries", "battery_charge_kw", GREEN, -1, -1),
-    Curve(POWER, "To cars", "ev_charge_kw", PINK, -1, -1),
-    Curve(POWER, "To lines", "to_lines_kw", SKY, -1, -1, "Lost in lines"),
-    Curve(POWER, "Export", "export_kw", GREY, -1, -1),
-    Curve(POWER, "Dumped", "dumped_electricity_kw", BLACK, -1, -1),
-    Curve(POWER, "Demand", "electricity_kw", BLACK),
-    Curve(HEAT, "CHP", "chp_heat_kw", RED, 1),
-    Curve(HEAT, "Heat pumps", "heat_pump_heat_kw", BLUE, 1),
-    Curve(HEAT, "Boilers", "boiler_heat_kw", ORANGE, 1),
-    Curve(HEAT, "From tanks", "tank_charge_kw", GREEN, 1, -1),
-    Curve(HEAT, "From pipes", "to_pipes_kw", SKY, 1, -1),
-    Curve(HEAT, "Unmet", "unmet_heat_kw", BLACK, 1),
-    Curve(HEAT, "To tanks", "tank_charge_kw", GREEN, -1, -1),
-    Curve(HEAT, "To pipes", "to_pipes_kw", SKY, -1, -1, "Lost in pipes"),
-    Curve(HEAT, "Dumped", "dumped_heat_kw", BLACK, -1, -1),
-    Curve(HEAT, "Demand", "heat_kw", BLACK),
-    Curve(STORES, "Tanks", "tank_kwh", ORANGE),
-    Curve(STORES, "Batteries", "battery_kwh", GREEN),
-    Curve(STORES, "Cars", "ev_kwh", PINK),
+_PRICE_CURVES = (
     Curve(PRICES, "Import", "import_per_kwh", BLUE),
     Curve(PRICES, "Export", "export_per_kwh", GREY),
     Curve(PRICES, "Export of PV", "export_pv_per_kwh", GREEN),
@@ -64,14 +43,46 @@ CURVES = (
     Curve(PRICES, "Gas", "gas_per_kwh", ORANGE),
 )
 STREET = ""
-"""No site can have this name."""
+"""Stands for all sites together. No site can have this name."""
+
+
+def curves_in(scenario: Scenario) -> list[Curve]:
+    """All curves that a scenario can have, panel by panel. Those of devices follow from their meters."""
+    layout = Layout(scenario.sites.values())
+    colours = {kind: kind.colour or colour for kind, colour in zip(layout.plugins, cycle(_PLUG_IN_COLOURS))}
+
+    def of_devices(panel: str, side: int) -> Iterator[Curve]:
+        for own in layout.meters:
+            label, colour = own.kind.label, own.meter.colour or own.kind.colour or colours[own.kind]
+            if own.meter.bus == panel:
+                within = label if label[:2].isupper() else label[0].lower() + label[1:]
+                label = f"To {within}" if side < 0 else label if own.meter.supplies else f"From {within}"
+                yield Curve(panel, style.text(label), own.name, colour, side, own.meter.sign)
+            elif panel == STORES and own.key == LEVEL:
+                yield Curve(panel, style.text(label), own.name, colour)
+
+    curves: list[Curve] = []
+    for bus, word, links in (
+        (POWER, "electricity", "lines"),
+        (HEAT, HEAT, "pipes"),
+        *((bus, bus, "") for bus in layout.buses),
+    ):
+        curves += of_devices(bus, 1)
+        curves += [Curve(bus, f"From {links}", f"to_{links}_kw", SKY, 1, -1)] * bool(links)
+        curves += [Curve(bus, "Import", "import_kw", GREY, 1)] * (bus == POWER)
+        curves += [Curve(bus, "Unmet", f"unmet_{word}_kw", BLACK, 1), *of_devices(bus, -1)]
+        curves += [Curve(bus, f"To {links}", f"to_{links}_kw", SKY, -1, -1, f"Lost in {links}")] * bool(links)
+        curves += [Curve(bus, "Export", "export_kw", GREY, -1, -1)] * (bus == POWER)
+        curves += [Curve(bus, "Dumped", f"dumped_{word}_kw", BLACK, -1, -1)]
+        curves += [Curve(bus, "Demand", f"{word}_kw", BLACK)] * bool(links)
+    return [*curves, *of_devices(STORES, 0), *_PRICE_CURVES]
 
 
 def curves_of(result: Result, scenario: Scenario) -> Iterator[tuple[int, pd.DataFrame]]:
     """Each curve's number, and its values for the street and for each site. Prices are given for the street only."""
     prices = prices_between(scenario.settings.tariff, scenario.settings.factors, 0, scenario.time.steps)
     times = pd.DatetimeIndex(result.steps["time"])
-    for number, curve in enumerate(CURVES):
+    for number, curve in enumerate(curves_in(scenario)):
         if curve.panel == PRICES:
             if getattr(scenario.settings.tariff, curve.column) is not None:
                 yield number, pd.DataFrame({STREET: getattr(prices, curve.column)}, times)
@@ -79,7 +90,7 @@ def curves_of(result: Result, scenario: Scenario) -> Iterator[tuple[int, pd.Data
         values = curve.sign * result.wide(curve.column)
         drawn = values.where(values * curve.side >= 0, 0.0)
         # Between sites, flows cancel but for their losses.
-        joint = (values if curve.column.startswith("to_") else drawn).sum(axis=1)
+        joint = (values if curve.column in ("to_lines_kw", "to_pipes_kw") else drawn).sum(axis=1)
         yield number, pd.concat([joint.where(joint * curve.side >= 0, 0.0).rename(STREET), drawn], axis=1)
 
 
@@ -87,12 +98,13 @@ def is_drawn(values: pd.Series | pd.DataFrame) -> bool:
     return bool(np.abs(values.to_numpy()).max(initial=0.0) > 1e-6)
 
 
-def dispatch_figure(curves: dict[int, pd.Series], *, is_street: bool) -> Figure:
-    """By the curves' numbers. Each series ends with a row for the time at which its last interval ends."""
-    heights = [0.34, 0.34, 0.16, 0.16]
-    figure = make_subplots(rows=len(_AXES), shared_xaxes=True, vertical_spacing=0.03, row_heights=heights)
+def dispatch_figure(curves: dict[int, pd.Series], every: list[Curve], *, is_street: bool) -> Figure:
+    """Draw some curves, by their numbers in `every`. Each series ends with a row for the end of its last step."""
+    rows = {panel: row for row, panel in enumerate(dict.fromkeys(curve.panel for curve in every), start=1)}
+    heights = [0.16 if panel in _AXES else 0.34 for panel in rows]
+    figure = make_subplots(rows=len(rows), shared_xaxes=True, vertical_spacing=0.03, row_heights=heights)
     for number, values in curves.items():
-        curve = CURVES[number]
+        curve = every[number]
         # A level is that at the end of its step.
         is_level = curve.panel == STORES
         figure.add_scatter(
@@ -103,19 +115,20 @@ def dispatch_figure(curves: dict[int, pd.Series], *, is_street: bool) -> Figure:
             line={"color": curve.colour, "width": 0 if curve.side else 1.5, "shape": "linear" if is_level else "hv"},
             stackgroup=f"{curve.panel} {curve.side}" if curve.side else None,
             fillcolor=curve.colour if curve.side >= 0 else _pale(curve.colour),
-            legend=f"legend{curve.panel + 1}",
+            legend=f"legend{rows[curve.panel] + 1}",
             hovertemplate="%{y:,.4~r}",
-            row=curve.panel,
+            row=rows[curve.panel],
             col=1,
         )
-    for panel, title in _AXES.items():
-        figure.update_yaxes(title=title, rangemode="tozero", row=panel)
-        top = figure.get_subplot(panel, 1).yaxis.domain[1]
+    for panel, row in rows.items():
+        title = _AXES.get(panel, f"{panel.replace('_', ' ').capitalize()}, kW")
+        figure.update_yaxes(title=title, rangemode="tozero", row=row)
+        top = figure.get_subplot(row, 1).yaxis.domain[1]
         figure.update_layout(
-            {f"legend{panel + 1}": {"y": top, "yanchor": "top", "font_size": 12, "traceorder": "normal"}}
+            {f"legend{row + 1}": {"y": top, "yanchor": "top", "font_size": 12, "traceorder": "normal"}}
         )
-    figure.update_xaxes(type="date").update_xaxes(title="Local time", row=PRICES)
-    return style.finished(figure, 900, hovermode="x unified", showlegend=True)
+    figure.update_xaxes(type="date").update_xaxes(title="Local time", row=len(rows))
+    return style.finished(figure, round(900 * sum(heights)), hovermode="x unified", showlegend=True)
 
 
 def _pale(colour: str) -> str:

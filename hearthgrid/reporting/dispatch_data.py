@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from hearthgrid.core.timegrid import DAY, HOUR, format_duration
-from hearthgrid.reporting.dispatch import CURVES, PRICES, STREET, closed, curves_of, dispatch_figure
+from hearthgrid.reporting.dispatch import PRICES, STREET, closed, curves_in, curves_of, dispatch_figure
 from hearthgrid.reporting.figures import Runs
 from hearthgrid.reporting.style import in_blocks, on_the_clock
 
@@ -59,7 +59,7 @@ def dispatch_data(runs: Runs) -> dict[str, Any]:
                     packed.append((shown[name].to_numpy() / scale).round().astype("<i2"))
                     listed[run][view][names.index(name)].append([number, scale, place])
                     place += len(shown)
-    empty = pd.Series([], pd.DatetimeIndex([]), dtype=float)
+    empty, every = pd.Series([], pd.DatetimeIndex([]), dtype=float), curves_in(scenario)
     return {
         "runs": list(runs.by_label),
         "sites": ["The whole street" if len(names) > 1 else next(iter(scenario.sites)), *names[1:]],
@@ -67,7 +67,7 @@ def dispatch_data(runs: Runs) -> dict[str, Any]:
         "times": times,
         "curves": listed,
         "values": base64.b64encode(zlib.compress(b"".join(own.tobytes() for own in packed))).decode(),
-        "figure": dispatch_figure(dict.fromkeys(range(len(CURVES)), empty), is_street=False),
-        "streetLabels": [curve.street_label for curve in CURVES],
-        "firstPrice": [curve.panel for curve in CURVES].index(PRICES),
+        "figure": dispatch_figure(dict.fromkeys(range(len(every)), empty), every, is_street=False),
+        "streetLabels": [curve.street_label for curve in every],
+        "firstPrice": [curve.panel for curve in every].index(PRICES),
     }

@@ -6,7 +6,7 @@ from functools import cached_property
 import pandas as pd
 
 from hearthgrid.core.errors import InputError, suggest
-from hearthgrid.reporting.dispatch import STREET, closed, curves_of, dispatch_figure, is_drawn
+from hearthgrid.reporting.dispatch import STREET, closed, curves_in, curves_of, dispatch_figure, is_drawn
 from hearthgrid.reporting.loading import convergence_figure, loading_figure
 from hearthgrid.reporting.overview import answer_figure, bills_figure, variants_of
 from hearthgrid.reporting.street_map import Places, map_figure, places_in
@@ -38,8 +38,8 @@ class Runs:
     @property
     def usual(self) -> str:
         """The first of the most coordinated runs."""
-        ranks = {"central": 0, "distributed": 1, "independent": 2, "conventional": 3}
-        return min(self.by_label, key=lambda label: ranks[self.by_label[label]["coordination"]])
+        ranks = {"central": 0, "distributed": 1, "independent": 3, "conventional": 4}
+        return min(self.by_label, key=lambda label: ranks.get(self.by_label[label]["coordination"], 2))
 
     def named(self, run: str | None) -> Result:
         if run is not None and run not in self.by_label:
@@ -96,7 +96,7 @@ class Figures:
                 raise InputError(f"No step lies between {start} and {end}.")
             if is_drawn(own):
                 curves[number] = closed(own, own.index[-1] + scenario.time.step)
-        return dispatch_figure(curves, is_street=site is None)
+        return dispatch_figure(curves, curves_in(scenario), is_street=site is None)
 
     def line_loading(self) -> Figure:
         """The street's import over time, and the peaks of the most loaded lines and connections."""

@@ -1,10 +1,13 @@
 """Sentences and tables that the terminal and the report both show."""
 
+import re
 from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
 import pandas as pd
 
+from hearthgrid.agents.devices.meters import SHORTFALL
+from hearthgrid.core import registry
 from hearthgrid.core.timegrid import format_duration
 from hearthgrid.results.runs import Comparison, Result
 from hearthgrid.scenarios.schema.scenario import Scenario
@@ -38,11 +41,41 @@ _FIGURE_NAMES = {
     "primary_energy_with_export_credit_kwh": "primary energy with export credit",
     "self_sufficiency": "self-sufficiency",
 }
-_TROUBLES = {"unmet_ev": "charge lacking as its car leaves"}
+_OF_EVERY_SITE = ("unmet_heat_kwh", "unmet_electricity_kwh", "dumped_heat_kwh", "dumped_electricity_kwh")
+_OF_THE_CONNECTION = ("cost_carbon_tax", "cost_import", "cost_peak", "cost_export")
+
+
+def device_cost_labels(keys: Iterable[str]) -> dict[str, str]:
+    """The label of each total that is the cost of a kind of device."""
+    kinds = {
+        key: key.removeprefix("cost_") for key in keys if key.startswith("cost_") and key not in _OF_THE_CONNECTION
+    }
+    return {
+        key: own.label if (own := registry.find("device", kind)) else _as_words(kind) for key, kind in kinds.items()
+    }
+
+
+def trouble_labels(keys: Iterable[str]) -> dict[str, str]:
+    """The label of each total that a device went without, or that was unmet or dumped on a plug-in's bus."""
+    labels = {}
+    for key in keys:
+        if (found := re.fullmatch("((unmet|dumped)_(.+))_kwh", key)) and key not in _OF_EVERY_SITE:
+            kind = registry.find("device", found[3]) if found[2] == "unmet" else None
+            labels[key] = f"{kind.label} lacked, kWh" if kind else f"{_as_words(found[1])}, kWh"
+    return labels
+
+
+def _as_words(name: str) -> str:
+    return name.replace("_", " ").capitalize()
+
+
+def _trouble_in_words(trouble: str) -> str:
+    kind = registry.find("device", trouble.removeprefix("unmet_"))
+    return (kind and SHORTFALL in kind.meters and kind.meters[SHORTFALL].description) or trouble.replace("_", " ")
 
 
 def as_number(value: Any, spec: str) -> str:
-    """Without a format, it is text."""
+    """A value in a format, without a minus before zero. With no format, it is shown as text."""
     return "-" if pd.isna(value) else format(value, spec and f"z{spec}")
 
 
@@ -58,7 +91,7 @@ def heading(scenario: Scenario) -> str:
 def warnings_on(label: str, result: Result) -> Iterator[str]:
     shortfalls = result.shortfalls
     for row in shortfalls.head(_MOST_SHORTFALLS).itertuples():
-        trouble = _TROUBLES.get(row.kind, row.kind.replace("_", " "))
+        trouble = _trouble_in_words(row.kind)
         yield (
             f"Warning ({label}): {row.site} has {row.kwh:.4g} kWh of {trouble} in {counted(row.steps, 'step')}, "
             f"first at {row.first}, at worst {row.worst_kw:.3g} kW."
@@ -130,7 +163,7 @@ def on_savings(results: Comparison) -> Iterator[str]:
 
 
 def bill_rows(bills: Bills, most: int) -> pd.DataFrame:
-    """With a last row for all dwellings, and without the columns that say nothing."""
+    """The bills to show, with a last row for all dwellings, and without the columns that are empty."""
     table = bills.table.assign(bill=bills.in_cents)
     always = ["bill"] if bills["total_alone"] is None else ["bill", "alone", "gain", "better_alone"]
     table = table[[key for key in BILL_COLUMNS if key in always or table[key].any()]].copy()

@@ -6,18 +6,8 @@ import numpy as np
 import pandas as pd
 from plotly.subplots import make_subplots
 
-from hearthgrid.reporting.style import (
-    BLACK,
-    BLUE,
-    MONEY,
-    ORANGE,
-    Figure,
-    finished,
-    in_blocks,
-    on_the_clock,
-    run_colour,
-    text,
-)
+from hearthgrid.core.colours import BLACK, BLUE, ORANGE
+from hearthgrid.reporting.style import MONEY, Figure, finished, in_blocks, on_the_clock, run_colour, text
 from hearthgrid.results.runs import Result
 from hearthgrid.scenarios.schema.scenario import Scenario
 

@@ -4,7 +4,8 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from hearthgrid.reporting.style import BLUE, MONEY, RED, Figure, finished, run_colour, text
+from hearthgrid.core.colours import BLUE, RED
+from hearthgrid.reporting.style import MONEY, Figure, finished, run_colour, text
 from hearthgrid.results.sweep import Sweep
 from hearthgrid.studies.billing import Bills
 

@@ -20,6 +20,7 @@ from hearthgrid.reporting.labels import (
     on_doubtful_orders,
     on_savings,
     on_stores,
+    trouble_labels,
     warnings_on,
     ways_to_foresight,
 )
@@ -33,6 +34,7 @@ from hearthgrid.results.runs import Comparison, Result
 from hearthgrid.results.sweep import ORDER_DEPENDS_ON_STORES, Sweep
 from hearthgrid.scenarios.schema.baselines import has_foresight
 from hearthgrid.simulation.accounts import serve_alike
+from hearthgrid.simulation.case import is_shared
 from hearthgrid.studies.billing import HALF_A_CENT, Bills
 
 _MOST_ROWS = 1000
@@ -51,7 +53,6 @@ _ANSWER = {
     "overload_hours": ("Overload, h", ",.1f"),
     "unmet_heat_kwh": ("Unmet heat, kWh", ",.2f"),
     "unmet_electricity_kwh": ("Unmet power, kWh", ",.2f"),
-    "unmet_ev_kwh": ("Cars lacked, kWh", ",.2f"),
     "outage_cost": ("Cost of outages", ",.2f"),
 }
 _ALWAYS = ("total_cost", "adjusted_cost", "co2_kg", "peak_import_kw")
@@ -77,7 +78,8 @@ class _Page:
     def answer(self, rows: pd.DataFrame, first: str, figure: Figure, doubtful: Collection[tuple[str, str]]) -> None:
         if "export_kwh" in rows and not rows["export_kwh"].any():
             rows = rows.drop(columns="co2_with_export_credit_kg", errors="ignore")
-        columns = {key: own for key, own in _ANSWER.items() if key in rows and (key in _ALWAYS or rows[key].any())}
+        every = _ANSWER | {key: (label, ",.2f") for key, label in trouble_labels(rows.columns).items()}
+        columns = {key: own for key, own in every.items() if key in rows and (key in _ALWAYS or rows[key].any())}
         self.show("answer", {"": figure})
         self.parts += [table(rows.head(_MOST_ROWS), first, columns, doubtful), tag("p", _CURRENCY, "aside")]
 
@@ -205,7 +207,7 @@ def _add_dispatch(page: _Page, runs: Runs) -> None:
 
 
 def _add_bills(page: _Page, runs: Runs) -> None:
-    labels = runs.where(lambda result: result["coordination"] in ("central", "distributed")) or [runs.usual]
+    labels = runs.where(lambda result: is_shared(result["coordination"])) or [runs.usual]
     page.section(
         "Bills", f"By the rule {runs.scenario.settings.billing.rule}. Alone is the bill under independent control."
     )

@@ -7,8 +7,9 @@ import networkx as nx
 import numpy as np
 import plotly.graph_objects as go
 
+from hearthgrid.core.colours import BLACK, BLUE, GREY, RED
 from hearthgrid.network.topology import Link
-from hearthgrid.reporting.style import BLACK, BLUE, GREY, RED, Figure, finished, text
+from hearthgrid.reporting.style import Figure, finished, text
 from hearthgrid.results.runs import Result
 from hearthgrid.scenarios.schema.scenario import Scenario
 

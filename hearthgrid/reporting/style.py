@@ -1,4 +1,4 @@
-"""What all figures share. The colours are Okabe and Ito's, which colour-blind readers can tell apart."""
+"""What all figures share."""
 
 import html
 from typing import Any
@@ -7,18 +7,9 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from hearthgrid.core.colours import BLACK, BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY
 from hearthgrid.core.errors import printable
 
-BLUE, SKY, GREEN, YELLOW, ORANGE, RED, PINK = (
-    "#0072B2",
-    "#56B4E9",
-    "#009E73",
-    "#F0E442",
-    "#E69F00",
-    "#D55E00",
-    "#CC79A7",
-)
-GREY, BLACK = "#8a8a8a", "#1a1a1a"
 MONEY = "currency of the tariff"
 
 Figure = Any

@@ -9,7 +9,7 @@ from hearthgrid.scenarios.schema.baselines import RULE, foresight_label, has_for
 
 Summary = Mapping[str, Any]
 Summaries = Mapping[str, Summary]
-"""By label, in the order of the comparison."""
+"""The runs' summaries by label, in the order of the comparison."""
 
 SAVING_PARTS = ("saving_from_equipment", "saving_from_own_control", "saving_from_coordination")
 

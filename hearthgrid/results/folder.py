@@ -26,7 +26,8 @@ SUMMARY_FILE = "summary.json"
 CHECKPOINT_FOLDER = "hearthgrid-checkpoint"
 REPORT_FILE = "report.html"
 REPORT_OPENING = "<!DOCTYPE html><!-- hearthgrid report -->"
-TABLES = ("sites", "links", "steps")
+TABLES = ("sites", "links", "steps", "devices")
+"""A folder has `devices` only where that table does not follow from `sites`."""
 
 _PACKAGES = ("hearthgrid", "mesa", "pyomo", "highspy", "networkx", "numpy", "scipy", "pandas", "pvlib", "demandlib")
 _OWN_FILES = (
@@ -34,12 +35,6 @@ _OWN_FILES = (
     SCENARIO_FILE,
     INPUTS_FILE,
     *(f"{name}.{kind}" for name in TABLES for kind in ("parquet", "csv")),
-)
-_PARTS = (
-    *COORDINATIONS,
-    *CONTROLLERS,
-    *map(foresight_label, COORDINATIONS),
-    *map(" ".join, product(COORDINATIONS, CONTROLLERS)),
 )
 _ROWS_IN_A_GROUP = 10_000
 
@@ -49,12 +44,12 @@ def read_json(file: Path) -> Any:
 
 
 def write_json(file: Path, data: Any, *, is_strict: bool = True) -> None:
-    """Strict JSON is indented, and has no `Infinity`."""
+    """Write a file whole. With `is_strict` it is indented, and may not hold `Infinity`."""
     write_whole(file, json.dumps(data, indent=1 if is_strict else None, allow_nan=not is_strict) + "\n")
 
 
 def write_whole(file: Path, text: str) -> None:
-    """After a crash the file is the old one or the new one, never a part."""
+    """Write a file so that a crash leaves the old one or the new one, and never a part."""
     draft = file.with_name(f"{file.name}.draft")
     with draft.open("w", encoding="utf-8", newline="") as stream:
         stream.write(text)
@@ -100,24 +95,24 @@ def is_report(file: Path) -> bool:
 
 
 def remove_results(folder: Path) -> None:
-    """Only the files that hearthgrid wrote."""
+    """Remove the files that hearthgrid wrote into a folder, and no others."""
     if not (folder / SUMMARY_FILE).exists():
         return
     if is_report(folder / REPORT_FILE):
         (folder / REPORT_FILE).unlink()
-    if read_summary(folder)["kind"] == "compare":
-        (folder / SUMMARY_FILE).unlink()
-        for part in (folder / name for name in _PARTS):
+    if (stored := read_summary(folder))["kind"] == "compare":
+        for part in (entry for entry in folder.iterdir() if entry.name in stored.get("coordinations", ())):
             remove_results(part)
             if part.is_dir() and not any(part.iterdir()):
                 part.rmdir()
+        (folder / SUMMARY_FILE).unlink()
     else:
         for name in _OWN_FILES:
             (folder / name).unlink(missing_ok=True)
 
 
 def write_table(folder: Path, name: str, batches: Iterable[pd.DataFrame], *, csv: bool) -> None:
-    """A few batches at a time, so that a table never has to fit in memory."""
+    """Write a table a few batches at a time, so that it never has to fit in memory."""
     writer = None
     try:
         for rows in _grouped(batches):
@@ -134,7 +129,7 @@ def write_table(folder: Path, name: str, batches: Iterable[pd.DataFrame], *, csv
 
 def add_csv(folder: Path) -> None:
     for name in TABLES:
-        if not (folder / f"{name}.csv").exists():
+        if (folder / f"{name}.parquet").exists() and not (folder / f"{name}.csv").exists():
             write_whole(folder / f"{name}.csv", as_csv(pd.read_parquet(folder / f"{name}.parquet")))
 
 
@@ -157,5 +152,5 @@ def as_csv(rows: pd.DataFrame, *, header: bool = True) -> str:
 
 
 def _as_text(cell: object) -> object:
-    """A spreadsheet would run a cell that begins like a formula."""
+    """Put an apostrophe before a text that a spreadsheet would run as a formula."""
     return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell

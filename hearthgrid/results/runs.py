@@ -14,15 +14,19 @@ from hearthgrid.results import comparing
 from hearthgrid.simulation.accounts import serve_alike
 from hearthgrid.core.errors import InputError, suggest
 from hearthgrid.results.folder import read_summary, scenario_digest
-from hearthgrid.simulation.recorder import SITE_COLUMNS
+from hearthgrid.core.registry import registered
+from hearthgrid.results.plugin_records import placeholders_for
+from hearthgrid.simulation.case import Case
+from hearthgrid.simulation.columns import Layout
+from hearthgrid.simulation.device_table import device_table_from
 from hearthgrid.scenarios.loading.load import load_scenario
 from hearthgrid.scenarios.loading.saving import SCENARIO_FILE
 from hearthgrid.scenarios.schema.scenario import Scenario
 from hearthgrid.results.sizing import Sizing
 from hearthgrid.results.sweep import Sweep
 
-ReadTable = Callable[[str, list[str] | None], pd.DataFrame]
-"""By its name. Where columns are named, it may leave out the others."""
+ReadTable = Callable[[str, list[str] | None], Any]
+"""Reads a table by its name, or gives None for `devices` if that was not kept. It may read only the columns named."""
 
 _SHORTFALL_COLUMNS = ["site", "kind", "first", "steps", "kwh", "worst_kw"]
 
@@ -45,13 +49,13 @@ class Result:
 
     @cached_property
     def summary(self) -> pd.Series:
-        """The neighbourhood's figures."""
+        """The neighbourhood's totals."""
         totals = {key: value for key, value in self._data.items() if not isinstance(value, dict | list)}
         return pd.Series(totals, dtype=object, name=self._data["coordination"])
 
     @cached_property
     def by_site(self) -> pd.DataFrame:
-        """The same figures, with a row for each dwelling and hub."""
+        """The same totals, with a row for each dwelling and hub."""
         sites = self._data["dwellings"] | self._data["hubs"]
         return pd.DataFrame.from_dict(sites, orient="index").rename_axis("site")
 
@@ -76,12 +80,13 @@ class Result:
         It reads only that column, so it suits long runs. Links are numbered, the lines first.
         """
         is_of_links = column in ("sent_kw", "lost_kw")
-        if not is_of_links and column not in SITE_COLUMNS:
-            raise InputError(f"There is no column '{column}'. {suggest(column, [*SITE_COLUMNS, 'sent_kw', 'lost_kw'])}")
         times, sites = pd.DatetimeIndex(self.steps["time"]), self.by_site.index
         rows = self._read_table("links" if is_of_links else "sites", [column])
-        if column not in rows:  # An earlier release had no such device.
+        if column not in rows and column in Layout().site_columns:  # An earlier release had no such device.
             return pd.DataFrame(0.0, times, sites)
+        if column not in rows or column in ("time", "site"):
+            known = [*Layout(self.scenario.sites.values()).site_columns, "sent_kw", "lost_kw"]
+            raise InputError(f"There is no column '{column}'. {suggest(column, known)}")
         values = rows[column].to_numpy().reshape(len(times), len(rows) // len(times))
         return pd.DataFrame(values, times, None if is_of_links else sites)
 
@@ -89,6 +94,13 @@ class Result:
     def sites(self) -> pd.DataFrame:
         """A row for each step and site: flows, levels and costs."""
         return self._read_table("sites", None)
+
+    @cached_property
+    def devices(self) -> pd.DataFrame:
+        """A row for each step and device: its own meters and its cost."""
+        if (stored := self._read_table("devices", None)) is not None:
+            return stored
+        return device_table_from(self.sites, Case(self.scenario, self["coordination"]).sites)
 
     @cached_property
     def links(self) -> pd.DataFrame:
@@ -167,11 +179,13 @@ def load_run(folder: Path) -> Result:
     folder = folder.resolve()
     stored = read_summary(folder)
 
-    def read_table(name: str, columns: list[str] | None) -> pd.DataFrame:
+    def read_table(name: str, columns: list[str] | None) -> pd.DataFrame | None:
         # Tables are read on first use, and by then another run may have taken the folder.
         if read_summary(folder) != stored:
             raise InputError(f"{folder} was overwritten after this result was loaded. Load it again.")
         file = folder / f"{name}.parquet"
+        if name == "devices" and not file.exists() and not _needs_devices(read_scenario()):
+            return None
         try:
             return pd.read_parquet(
                 file, columns=columns and [own for own in columns if own in pq.read_schema(file).names]
@@ -181,7 +195,8 @@ def load_run(folder: Path) -> Result:
 
     def read_scenario() -> Scenario:
         read_table("steps", [])
-        scenario, result = load_scenario(folder / SCENARIO_FILE), stored["result"]
+        with registered(placeholders_for(stored.get("plugins", []))):
+            scenario, result = load_scenario(folder / SCENARIO_FILE), stored["result"]
         # Earlier releases kept no digest of the file.
         is_alike = (scenario.time.steps, [*scenario.sites]) == (
             result["steps"],
@@ -195,6 +210,10 @@ def load_run(folder: Path) -> Result:
         return scenario
 
     return Result(stored["result"], read_table, read_scenario)
+
+
+def _needs_devices(scenario: Scenario) -> bool:
+    return Layout(scenario.sites.values()).needs_device_table
 
 
 def load_comparison(folder: Path) -> Comparison:

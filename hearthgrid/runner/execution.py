@@ -16,7 +16,9 @@ from hearthgrid.coordination.workers.pool import LocalPool, WorkerPool
 from hearthgrid.coordination.workers.ray_pool import RayPool
 from hearthgrid.coordination.workers.ray_session import Session
 from hearthgrid.coordination.workers.ray_tasks import Tasks, send_code_along
+from hearthgrid.core.registry import Plugins
 from hearthgrid.results.folder import TABLES, add_csv, scenario_digest, write_summary, write_table
+from hearthgrid.results.plugin_records import describe
 from hearthgrid.results.runs import Comparison, Result, load_comparison, load_run
 from hearthgrid.runner.bound import with_lower_bound
 from hearthgrid.runner.journal import FolderJournal, Journal, MemoryJournal
@@ -36,9 +38,11 @@ from hearthgrid.runner.workspace import Output, Workspace
 from hearthgrid.scenarios.loading.load import load_scenario
 from hearthgrid.scenarios.loading.saving import save_scenario
 from hearthgrid.scenarios.schema.fingerprint import Fingerprint, digest, fingerprint, keys_from_the_weather
+from hearthgrid.scenarios.schema.plugins import digests_of
 from hearthgrid.scenarios.schema.scenario import Scenario, with_control
-from hearthgrid.simulation.accounts import UNMET
+from hearthgrid.simulation.accounts import unmet_among
 from hearthgrid.simulation.case import Case, equipment_under_rules
+from hearthgrid.simulation.columns import Layout
 from hearthgrid.simulation.recorder import with_all_columns
 
 Progress = Callable[[str, int, int], None]
@@ -80,14 +84,14 @@ class Command:
     progress: Progress | None = None
     problem_file: Path | None = None
 
+    @property
+    def _plugins(self) -> Plugins:
+        return {key: plugin for case in self.cases for key, plugin in case.plugins.items()}
+
     def in_memory(self) -> Comparison:
         runs, results = self._simulate(lambda _: MemoryJournal()), {}
         for case in self.cases:
-            journal = runs[case.label].journal
-            tables = {name: pd.concat(journal.batches(name), ignore_index=True) for name in TABLES}
-            results[case.label] = Result(
-                self._summary(case, runs), partial(_table_in, tables), partial(load_scenario, case.scenario)
-            )
+            results[case.label] = result_in_memory(case, runs[case.label].journal, self._summary(case, runs))
         return Comparison(results, under_rules=_under_rules(runs))
 
     def into(self, output: Output) -> Comparison:
@@ -122,6 +126,7 @@ class Command:
         command = " ".join([self.kind, *(case.label for case in self.cases)])
         identity = fingerprint(changed(self.cases[0].scenario)) | {"the command": command}
         identity |= {f"the controller of {name}": controller_name(own) for name, own in self.controllers.items()}
+        identity |= digests_of(self._plugins)
         titled = [case for case in self.cases if case.title]
         return identity | {f"the scenario of {own.label}": digest(fingerprint(changed(own.scenario))) for own in titled}
 
@@ -132,9 +137,12 @@ class Command:
     def _write(self, case: Case, runs: Mapping[str, _Run], folder: Path, csv: bool, entries: Mapping[str, Any]) -> None:
         folder.mkdir(exist_ok=True)
         save_scenario(with_control(case.scenario, coordination=case.coordination), folder)
+        completed = partial(with_all_columns, layout=Layout(case.scenario.sites.values()))
         for name in TABLES:
             batches = runs[case.label].journal.batches(name)
-            write_table(folder, name, map(with_all_columns, batches) if name == "sites" else batches, csv=csv)
+            write_table(folder, name, map(completed, batches) if name == "sites" else batches, csv=csv)
+        if plugins := describe(case.plugins, case.scenario.settings):
+            entries = {"plugins": plugins, **entries}
         write_summary(
             folder, "plan" if case.plan_once else "run", {"scenario_file": scenario_digest(folder), **entries}
         )
@@ -146,7 +154,10 @@ class Command:
             note = f"{case.coordination} control cannot be divided among workers, so it ran in one process."
             summary = summary | {"notes": [*summary["notes"], note]}
         if case.plan_once:
-            summary = with_lower_bound(summary, case, pd.concat(runs[case.label].journal.batches("sites")))
+            journal = runs[case.label].journal
+            summary = with_lower_bound(
+                summary, case, pd.concat(journal.batches("sites")), journal.reached.model["states"]
+            )
         return with_outage_cost(summary, twin.summary) if twin and twin.summary else summary
 
     def _simulate(self, open_journal: Callable[[str], Journal]) -> dict[str, _Run]:
@@ -183,7 +194,7 @@ class Command:
         seconds = [expected_seconds(run.simulation.case) for run in runs]
         useful = dwellings // DWELLINGS_FOR_A_WORKER
         # In another process a controller could not change the script's own variables, so that has to be asked for.
-        may_send = self.parallel.is_asked_for or not self.controllers
+        may_send = self.parallel.is_asked_for or not (self.controllers or self._plugins)
         if self.kind == "compare" and useful < 2 and may_send and runs:
             others_s = sum(seconds) - max(seconds)
             with self.parallel.start(most=len(runs), useful=len(runs), seconds=2 * others_s) as (session, workers):
@@ -198,22 +209,29 @@ class Command:
             if session is None:
                 _in_turn(runs, LocalPool())
                 return
-            with closing(RayPool(session, workers)) as pool:
+            send_code_along(session, self._plugins.values())
+            with closing(RayPool(session, workers, sends_code=bool(self._plugins))) as pool:
                 _in_turn(runs, pool)
 
 
 def _under_rules(runs: Mapping[str, _Run]) -> dict[str, float] | None:
     """What a comparison keeps of the run by which it splits its savings."""
     summary = runs[_UNDER_RULES].summary if _UNDER_RULES in runs else None
-    return summary and {key: summary[key] for key in ("total_cost", "adjusted_cost", *UNMET)}
+    return summary and {key: summary[key] for key in ("total_cost", "adjusted_cost", *unmet_among(summary))}
 
 
-def _table_in(tables: Mapping[str, pd.DataFrame], name: str, _: list[str] | None) -> pd.DataFrame:
-    return tables[name]
+def result_in_memory(case: Case, journal: Journal, summary: dict[str, Any]) -> Result:
+    batches = {name: list(journal.batches(name)) for name in TABLES}
+    tables = {name: pd.concat(own, ignore_index=True) for name, own in batches.items() if own}
+    return Result(summary, partial(_table_in, tables), partial(load_scenario, case.scenario))
+
+
+def _table_in(tables: Mapping[str, pd.DataFrame], name: str, _: list[str] | None) -> pd.DataFrame | None:
+    return tables.get(name)
 
 
 def _is_divisible(case: Case) -> bool:
-    return case.coordination in ("independent", "distributed")
+    return case.coordination not in ("conventional", "central")
 
 
 def _in_turn(runs: Sequence[_Run], pool: WorkerPool) -> None:
@@ -225,8 +243,16 @@ def _in_turn(runs: Sequence[_Run], pool: WorkerPool) -> None:
 
 
 def _side_by_side(runs: Sequence[_Run], session: Session, workers: int) -> None:
-    """Each task goes a few segments, so that checkpoints keep coming back."""
-    send_code_along(session, (own for run in runs for own in run.simulation.controllers.values()))
+    """Run each in a worker of its own. A task covers only a few segments, so that checkpoints keep coming back."""
+    send_code_along(
+        session,
+        [
+            own
+            for run in runs
+            for part in (run.simulation.controllers, run.simulation.case.plugins)
+            for own in part.values()
+        ],
+    )
     for run in runs:
         _ = run.simulation.case.forecasters  # Fitted here once, and not again in every task.
     longest_last = sorted(runs, key=lambda run: expected_seconds(run.simulation.case))
@@ -236,7 +262,11 @@ def _side_by_side(runs: Sequence[_Run], session: Session, workers: int) -> None:
             while waiting and not tasks.is_full:
                 run, controllers = waiting.pop()
                 run.report(run.journal.reached.steps_done)
-                tasks.submit(run, partial(_some_segments, run.simulation, run.journal.reached, controllers))
+                tasks.submit(
+                    run,
+                    partial(_some_segments, run.simulation, run.journal.reached, controllers),
+                    run.simulation.case.plugins,
+                )
             run, outcome = tasks.next_finished()
             if isinstance(outcome, Exception):
                 raise outcome
@@ -248,7 +278,7 @@ def _side_by_side(runs: Sequence[_Run], session: Session, workers: int) -> None:
 
 
 def _some_segments(simulation: Simulation, start: Checkpoint, controllers: bytes | None) -> tuple[list[Segment], bytes]:
-    """In a worker. The controllers go from task to task as they are, with their state."""
+    """Simulate for some seconds in a worker. The controllers go from task to task pickled, with their state."""
     from ray import cloudpickle
 
     if controllers:

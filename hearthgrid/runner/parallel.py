@@ -9,13 +9,14 @@ from dataclasses import dataclass
 from numbers import Integral
 
 from hearthgrid.agents.controllers.choices import STRATEGIES
+from hearthgrid.agents.controllers.tuning import CONTROLLERS
 from hearthgrid.coordination.workers.ray_session import Session, ray_session, running_ray
 from hearthgrid.core.cores import usable_cores
 from hearthgrid.core.errors import InputError, WorkerError
 from hearthgrid.simulation.case import Case
 
 DWELLINGS_FOR_A_WORKER = 8
-"""With fewer, the messages take as long as the work."""
+"""With fewer dwellings for each worker, the messages take as long as the work."""
 
 # Ray and its workers take about ten seconds to start and to stop.
 _LEAST_GAIN_S = 25.0
@@ -24,14 +25,15 @@ _USUAL_HORIZON_STEPS, _STEPS_FROM_COLD, _WORK_OF_STOCHASTIC_MPC = 48, 6, 5
 
 
 def expected_seconds(case: Case) -> float:
-    """On one core, to within a few times."""
+    """Roughly how long a case takes on one core. It can be off by a factor of a few."""
     scenario = case.scenario
     horizon = 1.0 if case.coordination == "conventional" else case.terms.horizon_steps / _USUAL_HORIZON_STEPS
     steps = _STEPS_FROM_COLD + (0 if case.plan_once else scenario.time.steps)
-    ruled = sum(controller in STRATEGIES for controller in case.controllers.values())
+    ruled = sum(controller in STRATEGIES or controller not in CONTROLLERS for controller in case.controllers.values())
     planning = len(scenario.sites) - ruled + _WORK_OF_STOCHASTIC_MPC * (len(case.controllers) - ruled)
     rules_s = _SECONDS_FOR_A_SITE_STEP["conventional"] * ruled
-    return (_SECONDS_FOR_A_SITE_STEP[case.coordination] * planning * max(0.5, horizon) + rules_s) * steps
+    site_step_s = _SECONDS_FOR_A_SITE_STEP.get(case.coordination, _SECONDS_FOR_A_SITE_STEP["distributed"])
+    return (site_step_s * planning * max(0.5, horizon) + rules_s) * steps
 
 
 @dataclass(frozen=True)

@@ -15,14 +15,19 @@ import pandas as pd
 
 from hearthgrid.agents.controllers.custom import Controller
 from hearthgrid.agents.controllers.identity import controller_name, fresh_copy
+from hearthgrid.agents.controllers.tuning import CONTROLLERS
+from hearthgrid.agents.devices.meters import LEVEL
+from hearthgrid.agents.devices.store import Store
 from hearthgrid.coordination.central import Central
 from hearthgrid.coordination.outages import Communication
 from hearthgrid.coordination.workers.pool import LocalPool, WorkerPool
 from hearthgrid.core.errors import WorkerLostError
+from hearthgrid.core.registry import naming_plugins
 from hearthgrid.core.series import Memory
 from hearthgrid.core.timegrid import DAY
 from hearthgrid.runner.transcript import ANSWERS, Transcript
 from hearthgrid.scenarios.loading.overrides import plain_copy
+from hearthgrid.scenarios.schema.plugins import maker_of
 from hearthgrid.scenarios.schema.scenario import with_settings
 from hearthgrid.scenarios.schema.spans import with_levels
 from hearthgrid.simulation.accounts import serve_alike
@@ -56,16 +61,62 @@ class Segment:
     end: Checkpoint
 
 
-class Simulation:
-    """A class among the `controllers` gets a new instance."""
+class Recording:
+    """Gathers a model's steps from one checkpoint to the next."""
 
+    def __init__(self, simulation: "Simulation", model: NeighbourhoodModel, start: Checkpoint) -> None:
+        self._simulation, self._case, self._model, self._start = simulation, simulation.case, model, start
+        self._totals, self._recorder = Totals(self._case, start.totals), Recorder(self._case, start.steps_done)
+
+    @property
+    def is_complete(self) -> bool:
+        return not self._model.running or self._model.now >= self._start.steps_done + self._case.segment_steps
+
+    def add_step(self) -> None:
+        self._recorder.add(self._model.record)
+
+    def segment(self, started: float) -> Segment:
+        """Its tables and its checkpoint, without a summary. `started` is by `time.perf_counter`."""
+        start, tables, memory = self._start, self._recorder.tables(self._totals), self._model.memory()
+        seconds = start.simulation_s + time.perf_counter() - started
+        return Segment(
+            tables,
+            Checkpoint(self._model.now, seconds, start.crashes, plain_copy(memory), plain_copy(self._totals.memory())),
+        )
+
+    def with_summary(self, last: Segment, workers: int) -> Segment:
+        case, end, agents = self._case, last.end, self._model.site_agents
+        summary: dict[str, Any] = {
+            "scenario": case.scenario.name,
+            "coordination": case.coordination,
+            "steps": end.steps_done,
+            "simulation_s": end.simulation_s,
+            "workers": workers,
+            "worker_crashes": end.crashes,
+            **self._totals.summary({name: agent.state for name, agent in agents.items()}),
+            "outage_cost": 0.0,
+            "controllers": self._simulation.controller_names,
+        }
+        summary["notes"] = notes_on(case, agents) + summary["notes"] + on_the_use_of_stores(case, summary)
+        return replace(last, end=replace(end, summary=summary))
+
+
+class Simulation:
+    """A class among the `controllers` gets a new instance, and so does each plug-in that the scenario names."""
+
+    @naming_plugins()
     def __init__(self, case: Case, controllers: Controllers, problem_file: Path | None = None) -> None:
         self.case, self._problem_file = case, problem_file
+        _ = case.constraints  # A constraint that the coordination cannot apply is refused before anything runs.
         given = {} if case.coordination == "conventional" or case.is_baseline else controllers
-        self.controllers = {name: own() if isinstance(own, type) else own for name, own in given.items()}
+        named = {name: own for name, own in case.controllers.items() if own not in CONTROLLERS and name not in given}
+        self.controllers = {name: maker_of("controller", own, case.scenario.settings)() for name, own in named.items()}
+        self.controllers |= {name: own() if isinstance(own, type) else own for name, own in given.items()}
+        self.controller_names = case.controllers | {name: controller_name(self.controllers[name]) for name in given}
 
+    @naming_plugins()
     def advance(self, start: Checkpoint, pool: WorkerPool, report: Callable[[int], None] = lambda _: None) -> Segment:
-        """Up to the next checkpoint. `report` is told the steps that are done."""
+        """Simulate up to the next checkpoint. `report` is told the number of steps that are done."""
         transcript = Transcript(self.controllers, self.case.scenario.time)
         for crashes in range(_MOST_CRASHES_IN_A_SEGMENT):
             with suppress(WorkerLostError):
@@ -76,7 +127,7 @@ class Simulation:
         )
 
     def finish(self, start: Checkpoint | None = None, report: Callable[[int], None] = lambda _: None) -> Checkpoint:
-        """The rest of the run in this process, without its tables."""
+        """Simulate the rest of the run in this process, and keep none of its tables."""
         reached = start or Checkpoint()
         while reached.summary is None:
             reached = self.advance(reached, LocalPool(), report).end
@@ -102,42 +153,23 @@ class Simulation:
         case, started = self.case, time.perf_counter()
         with closing(NeighbourhoodModel(case, transcript.controllers, pool, start.model)) as model:
             started = started if start.steps_done else time.perf_counter()
-            totals = Totals(case, start.totals)
-            recorder = Recorder(case.scenario, case.sites, start.steps_done)
-            while model.running and model.now < start.steps_done + case.segment_steps:
+            recording = Recording(self, model, start)
+            while not recording.is_complete:
                 model.step()
-                recorder.add(model.record)
+                recording.add_step()
                 report(model.now)
-            tables = recorder.tables(totals) | ({ANSWERS: transcript.table()} if self.controllers else {})
-            memory = model.memory()
-            seconds = start.simulation_s + time.perf_counter() - started
-            end = Checkpoint(model.now, seconds, start.crashes, plain_copy(memory), plain_copy(totals.memory()))
+            segment = recording.segment(started)
+            if self.controllers:
+                segment.tables[ANSWERS] = transcript.table()
             if model.running:
-                return Segment(tables, end)
+                return segment
             if self._problem_file and isinstance(model.coordination, Central):
                 model.coordination.write_problem(self._problem_file)
-        return Segment(tables, replace(end, summary=self._summary(end, model, totals, pool.size)))
-
-    def _summary(self, end: Checkpoint, model: NeighbourhoodModel, totals: Totals, workers: int) -> dict[str, Any]:
-        case = self.case
-        summary: dict[str, Any] = {
-            "scenario": case.scenario.name,
-            "coordination": case.coordination,
-            "steps": end.steps_done,
-            "simulation_s": end.simulation_s,
-            "workers": workers,
-            "worker_crashes": end.crashes,
-            **totals.summary(),
-            "outage_cost": 0.0,
-            "controllers": case.controllers | {name: controller_name(own) for name, own in self.controllers.items()},
-        }
-        return summary | {
-            "notes": notes_on(case, model.site_agents) + summary["notes"] + on_the_use_of_stores(case, summary)
-        }
+        return recording.with_summary(segment, pool.size)
 
 
 class _Idle(LocalPool):
-    """For a model that is never stepped."""
+    """A pool that builds no solvers, for a model that is never stepped."""
 
     def call(self, method: object, arguments: object) -> dict[str, Any]:
         return {}
@@ -152,22 +184,24 @@ def without_outages(case: Case) -> Case:
 
 
 def with_settled_stores(case: Case) -> Case:
-    """A short run is repeated a few times first, and begins with the tanks and batteries as that leaves them.
+    """The case with its stationary stores as a few repetitions of a short run leave them.
 
     A rule would otherwise be credited with the best use of their first filling, which it never makes again.
     """
-    if not any(site.tank or site.battery for site in case.sites.values()):
+    if not any(site.of_type(Store) for site in case.sites.values()):
         return case
     for _ in range(min(_MOST_RUNS_TO_SETTLE, _TIME_TO_SETTLE // case.scenario.settings.time.duration)):
         with closing(NeighbourhoodModel(case, {}, LocalPool(), {})) as model:
             model.run_model()
-        states = {name: agent.state for name, agent in model.site_agents.items()}
-        levels = {name: {"tank": own.tank_kwh, "battery": own.battery_kwh} for name, own in states.items()}
+        levels = {
+            name: {store: agent.state.devices[store][LEVEL] for store in agent.site.of_type(Store)}
+            for name, agent in model.site_agents.items()
+        }
         case = replace(case, scenario=with_levels(case.scenario, levels))
     return case
 
 
 def with_outage_cost(summary: dict[str, Any], undisturbed: dict[str, Any]) -> dict[str, Any]:
-    """There is no such cost to give where the outages leave demand unmet."""
+    """The summary with its `outage_cost`, which is None where the outages leave other demand unmet."""
     is_alike = serve_alike(summary, undisturbed)
     return summary | {"outage_cost": summary["adjusted_cost"] - undisturbed["adjusted_cost"] if is_alike else None}

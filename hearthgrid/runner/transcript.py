@@ -7,23 +7,30 @@ they are led through the earlier steps again.
 import json
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import asdict
+from dataclasses import fields
+from typing import Any
 
 import pandas as pd
 
-from hearthgrid.agents.controllers.custom import Controller, Observation
-from hearthgrid.agents.signals import Setpoints, State
+from hearthgrid.agents.controllers.custom import Controller, Observation, Setpoints
+from hearthgrid.agents.signals import SiteState
 from hearthgrid.core.errors import InputError
+from hearthgrid.core.series import Memory
 from hearthgrid.core.timegrid import TimeGrid
 
 ANSWERS = "answers"
 """The name of its table."""
 
 
+def _flat(setpoints: Setpoints) -> dict[str, Any]:
+    flat = {field.name: getattr(setpoints, field.name) for field in fields(Setpoints) if field.name != "devices"}
+    return flat | {f"{key} of {name}": value for name, own in setpoints.devices.items() for key, value in own.items()}
+
+
 class Transcript:
     def __init__(self, controllers: Mapping[str, Controller], time: TimeGrid) -> None:
         self._own, self._time = controllers, time
-        self._said: dict[tuple[int, str], tuple[State, Setpoints]] = {}
+        self._said: dict[tuple[int, str], tuple[SiteState, Setpoints]] = {}
 
     @property
     def controllers(self) -> dict[str, Controller]:
@@ -32,20 +39,23 @@ class Transcript:
     def _answer(self, seen: Observation) -> Setpoints:
         key = (seen.time - self._time.start) // self._time.step, seen.name
         if key not in self._said:
-            self._said[key] = seen.state, self._own[seen.name](seen)
+            self._said[key] = SiteState(seen.state.devices, seen.state.month_peak_kw), self._own[seen.name](seen)
         return self._said[key][1]
 
     def table(self) -> pd.DataFrame:
-        rows = [(*key, *(json.dumps(asdict(part), default=float) for part in said)) for key, said in self._said.items()]
+        rows = [
+            (*key, json.dumps(state.memory(), default=float), json.dumps(_flat(setpoints), default=float))
+            for key, (state, setpoints) in self._said.items()
+        ]
         return pd.DataFrame(rows, columns=["step", "site", "state", "setpoints"])
 
-    def go_through(self, table: pd.DataFrame, show: Callable[[int, str, State], None]) -> None:
-        """`show` has a controller observe a step."""
+    def go_through(self, table: pd.DataFrame, show: Callable[[int, str, Memory], None]) -> None:
+        """Ask the controllers about earlier steps again, and refuse other answers. `show` has one observe a step."""
         for step, site, state, setpoints in table.itertuples(index=False):
-            show(step, site, State(**json.loads(state)))
-            answer = asdict(self._said.pop((step, site))[1])
+            show(step, site, json.loads(state))
+            answer = _flat(self._said.pop((step, site))[1])
             for name, then in json.loads(setpoints).items():
-                now = answer[name]
+                now: Any = answer.get(name)
                 if now != then and (None in (now, then) or not math.isclose(now, then, rel_tol=1e-9, abs_tol=1e-9)):
                     raise InputError(
                         f"The run cannot be resumed: at {self._time.label(step)} the controller of '{site}' set {name} "

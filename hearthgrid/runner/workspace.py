@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from hearthgrid.core.errors import HearthgridError, InputError
+from hearthgrid.core.errors import HearthgridError, InputError, PluginError
 from hearthgrid.results.build import build
 from hearthgrid.results.folder import (
     CHECKPOINT_FOLDER,
@@ -24,7 +24,7 @@ from hearthgrid.runner.journal import STATE_FILE
 from hearthgrid.runner.locks import LOCK_FILE, locked
 from hearthgrid.scenarios.schema.fingerprint import Fingerprint, differences
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _WEATHER_MODEL = 2
 _START_FILE = "start.json"
@@ -81,7 +81,7 @@ class Workspace:
 
     @contextmanager
     def claimed(self, *, can_resume: bool) -> Iterator[None]:
-        """Afterwards the checkpoint folder is left only if there is something to resume."""
+        """Hold the folder for one command. Afterwards the checkpoint folder stays only if there is work to resume."""
         if self._target.exists() and not self._target.is_dir():
             raise InputError(f"{self._output.folder} is a file. Name a new folder for the results.")
         was_there = self._target.exists()
@@ -93,7 +93,7 @@ class Workspace:
                 has_begun = True
                 yield
         except Exception as error:
-            if has_begun and not isinstance(error, OSError | HearthgridError):
+            if has_begun and (isinstance(error, PluginError) or not isinstance(error, OSError | HearthgridError)):
                 (self.folder / _FAILED_FILE).touch()
             raise
         finally:

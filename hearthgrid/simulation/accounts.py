@@ -1,93 +1,149 @@
 """Money, CO2 and primary energy from the plant's meter readings. No figure here comes from an optimiser."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from operator import attrgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from hearthgrid.agents.devices.base import Device
+from hearthgrid.agents.devices.meters import GAS, POWER, column_of
+from hearthgrid.agents.plant import Reading
 from hearthgrid.agents.site import Site
-from hearthgrid.agents.tariff import Factors, Tariff
-from hearthgrid.core.series import ZERO, Floats, Series
-
-COSTS = (
-    "cost_chp",
-    "cost_boiler",
-    "cost_heat_pump",
-    "cost_tank",
-    "cost_battery",
-    "cost_pv",
-    "cost_carbon_tax",
-    "cost_import",
-    "cost_peak",
-    "cost_export",
-)
-"""They add up to `total_cost`. Income from exports is a negative cost."""
-
-UNMET = ("unmet_heat_kwh", "unmet_electricity_kwh", "unmet_ev_kwh")
-
-
-def serve_alike(one: Mapping[str, Any], other: Mapping[str, Any], tolerance_kwh: float = 1e-3) -> bool:
-    """Whether the costs of two runs can be compared: leaving demand unmet is no saving."""
-    return all(abs(one.get(key, 0.0) - other.get(key, 0.0)) <= tolerance_kwh for key in UNMET)
-
+from hearthgrid.core.series import ZERO, Floats
+from hearthgrid.scenarios.schema.scenario import Scenario
+from hearthgrid.simulation.columns import SITE_METERS, Layout
 
 Columns = Mapping[str, Floats]
 """Arrays with a line for each step and a column for each site."""
 
+_read_site_meters = attrgetter(*SITE_METERS)
+
+
+def unmet_among(keys: Iterable[str]) -> list[str]:
+    """The totals of energy that went unmet: power, heat, and whatever a device or a plug-in's bus went without."""
+    return [key for key in keys if key.startswith("unmet_") and key.endswith("_kwh")]
+
+
+def serve_alike(one: Mapping[str, Any], other: Mapping[str, Any], tolerance_kwh: float = 1e-3) -> bool:
+    """Whether the costs of two runs can be compared: leaving demand unmet is no saving."""
+    keys = unmet_among({*one.keys(), *other.keys()})
+    return all(abs(one.get(key, 0.0) - other.get(key, 0.0)) <= tolerance_kwh for key in keys)
+
+
+class DeviceReadings(NamedTuple):
+    """One device's meters and its cost, each with a value for every step. `site` is its site's place."""
+
+    site: int
+    name: str
+    device: Device
+    meters: Mapping[str, Floats]
+    cost: Floats
+
+    def supply_kw(self, bus: str) -> Floats:
+        return next(sign * self.meters[key] for key, own_bus, sign in self.device.metered_flows if own_bus == bus)
+
+
+class Metered(NamedTuple):
+    """The columns of the table `sites`, with `gas_kw` too, and the readings of each device."""
+
+    columns: dict[str, Floats]
+    devices: list[DeviceReadings]
+
 
 class Accounts:
-    def __init__(self, sites: Sequence[Site], tariff: Tariff, factors: Factors, step_h: float) -> None:
-        self._sites, self._tariff, self._factors, self._step_h = sites, tariff, factors, step_h
+    """`sites` are those that are simulated, which under `conventional` differ from the scenario's."""
 
-    def _rate(self, device: str, setting: str = "maintenance_per_kwh") -> Floats:
-        read = attrgetter(f"{device}.{setting}")
-        return np.array([read(site) if device in site.devices else 0.0 for site in self._sites])
+    def __init__(self, scenario: Scenario, sites: Mapping[str, Site]) -> None:
+        self._settings, self._step_h, self._count = scenario.settings, scenario.time.step_h, len(sites)
+        self.layout = Layout(scenario.sites.values())
+        self._devices = [
+            (place, name, device) for place, site in enumerate(sites.values()) for name, device in site.devices.items()
+        ]
+        self._keys = [(place, name, tuple(device.meters)) for place, name, device in self._devices]
 
-    def price(self, meter: Columns, first: int, stop: int) -> dict[str, Floats]:
-        """The amounts in steps `first` to `stop - 1`."""
-        tariff, factors, step_h = self._tariff, self._factors, self._step_h
+    def row(self, readings: Sequence[Reading]) -> Floats:
+        """All meters of one step in one array: those of the sites, of the devices, and of the plug-ins' buses."""
+        values: list[float] = []
+        for reading in readings:
+            values += _read_site_meters(reading)
+        for place, name, keys in self._keys:
+            values += map(readings[place].devices[name].__getitem__, keys)
+        for bus in self.layout.buses:
+            values += [reading.imbalances_kw.get(bus, 0.0) for reading in readings]
+        return np.array(values, np.float64)
 
-        def by_step(series: Series) -> Floats:
-            return series.between(first, stop)[:, None]
+    def price(self, rows: Sequence[Floats], first: int) -> Metered:
+        """The meters and the amounts of consecutive steps, from step `first` on."""
+        table, layout, shape = np.array(rows), self.layout, (len(rows), self._count)
+        stop, used = first + len(rows), self._count * len(SITE_METERS)
+        of_sites = np.moveaxis(table[:, :used].reshape(*shape, len(SITE_METERS)), 2, 0)
+        columns = dict(zip(SITE_METERS, of_sites, strict=True))
+        columns |= {name: np.zeros(shape) for name in (*(own.name for own in layout.meters), *layout.costs, "gas_kw")}
+        gas_per_kwh, devices = (self._settings.tariff.gas_per_kwh or ZERO).between(first, stop), []
+        for place, name, device in self._devices:
+            meters = dict(zip(device.meters, table[:, used : used + len(device.meters)].T, strict=True))
+            used += len(meters)
+            own = DeviceReadings(place, name, device, meters, self._running_cost(device, meters, first, stop))
+            for key, values in meters.items():
+                columns[column_of(device.kind, key)][:, place] += values
+            if GAS in device.buses:
+                columns["gas_kw"][:, place] -= own.supply_kw(GAS)
+                own.cost[:] -= own.supply_kw(GAS) * gas_per_kwh * self._step_h
+            if (cost_column := columns.get(f"cost_{device.kind}")) is not None:
+                cost_column[:, place] += own.cost
+            devices.append(own)
+        for bus, surplus_kw in zip(
+            layout.buses, np.moveaxis(table[:, used:].reshape(len(rows), -1, self._count), 1, 0), strict=True
+        ):
+            columns[f"unmet_{bus}_kw"], columns[f"dumped_{bus}_kw"] = (
+                np.maximum(0.0, -surplus_kw),
+                np.maximum(0.0, surplus_kw),
+            )
+        columns |= self._at_the_connections(columns, devices, first, stop)
+        columns["total_cost"] = np.sum([columns[name] for name in layout.costs], axis=0)
+        return Metered(columns, devices)
 
-        gas_price = by_step(tariff.gas_per_kwh or ZERO)
-        gas_kwh, import_kwh = ((meter["chp_gas_kw"] + meter["boiler_gas_kw"]) * step_h, meter["import_kw"] * step_h)
-        co2_kg = gas_kwh * factors.gas_co2_kg_per_kwh + import_kwh * by_step(factors.grid_co2_kg_per_kwh)
-        export_prices = {source: by_step(tariff.export_price(source)) for source in ("pv", "chp", "battery")}
-        costs = {
-            "cost_chp": (meter["chp_gas_kw"] * gas_price + meter["chp_kw"] * self._rate("chp")) * step_h
-            + meter["chp_started"] * self._rate("chp", "start_cost"),
-            "cost_boiler": (meter["boiler_gas_kw"] * gas_price + meter["boiler_heat_kw"] * self._rate("boiler"))
-            * step_h,
-            "cost_heat_pump": meter["heat_pump_kw"] * self._rate("heat_pump") * step_h,
-            "cost_tank": meter["tank_kwh"] * self._rate("tank", "maintenance_per_kwh_hour") * step_h,
-            "cost_battery": meter["battery_kwh"] * self._rate("battery", "maintenance_per_kwh_hour") * step_h,
-            "cost_pv": meter["pv_kw"] * self._rate("pv") * step_h,
-            "cost_carbon_tax": co2_kg * tariff.carbon_tax_per_kg,
-            "cost_import": import_kwh * by_step(tariff.import_per_kwh),
-            "cost_peak": meter["peak_rise_kw"] * tariff.peak_per_kw_month,
-            "cost_export": 0.0 - self._income_per_h(meter, export_prices, by_step(tariff.export_per_kwh)) * step_h,
-        }
+    def _running_cost(self, device: Device, meters: Mapping[str, Floats], first: int, stop: int) -> Floats:
+        series = {key: own.between(first, stop) for key, own in device.series.items()}
+        given, cost = device.running_cost(series | dict(meters), self._step_h), np.zeros(stop - first)
+        if (
+            given is not None
+            and device.is_plugged_in()
+            and (np.shape(given) not in ((), cost.shape) or not np.isfinite(given).all())
+        ):
+            raise device.fault("must return a number for each step from `running_cost`, whose readings are arrays.")
+        return cost if given is None else cost + given
+
+    def _at_the_connections(self, meter: Columns, devices: list[DeviceReadings], first: int, stop: int) -> Columns:
+        tariff, factors, step_h = self._settings.tariff, self._settings.factors, self._step_h
+        gas_kwh, import_kwh = meter["gas_kw"] * step_h, meter["import_kw"] * step_h
+        grid_co2_kg = import_kwh * factors.grid_co2_kg_per_kwh.between(first, stop)[:, None]
+        co2_kg = gas_kwh * factors.gas_co2_kg_per_kwh + grid_co2_kg
         return {
-            "total_cost": np.sum(list(costs.values()), axis=0),
-            **costs,
+            "cost_carbon_tax": co2_kg * tariff.carbon_tax_per_kg,
+            "cost_import": import_kwh * tariff.import_per_kwh.between(first, stop)[:, None],
+            "cost_peak": meter["peak_rise_kw"] * tariff.peak_per_kw_month,
+            "cost_export": 0.0 - self._income_per_h(meter["export_kw"], devices, first, stop) * step_h,
             "co2_kg": co2_kg,
             "primary_energy_kwh": gas_kwh * factors.gas_primary_energy + import_kwh * factors.grid_primary_energy,
         }
 
-    def _income_per_h(self, meter: Columns, prices: Mapping[str, Floats], general_price: Floats) -> Floats:
+    def _income_per_h(self, export_kw: Floats, devices: list[DeviceReadings], first: int, stop: int) -> Floats:
         """Exports count as the site's best-paid power first. What it only passes on earns its lowest price."""
-        delivered_kw = {
-            "pv": meter["pv_kw"],
-            "chp": meter["chp_kw"],
-            "battery": np.maximum(0.0, -meter["battery_charge_kw"]),
-        }
-        owns = np.array([[source in site.devices for site in self._sites] for source in prices])[:, None, :]
-        price = np.where(owns, np.stack(list(prices.values())), general_price)
-        lowest = np.minimum(price.min(axis=0), general_price)
-        best_first = np.argsort(-price, axis=0)
-        offered_kw = np.take_along_axis(np.stack([delivered_kw[source] for source in prices]), best_first, axis=0)
-        sold_kw = np.diff(np.minimum(offered_kw.cumsum(axis=0), meter["export_kw"]), axis=0, prepend=0.0)
+        tariff, sources = self._settings.tariff, [own for own in devices if own.device.is_exportable]
+        general_price = tariff.export_per_kwh.between(first, stop)[:, None]
+        kinds = list(dict.fromkeys(own.device.kind for own in sources))
+        if all(tariff.export_price(kind) is tariff.export_per_kwh for kind in kinds):
+            return export_kw * general_price
+        delivered_kw = np.zeros((len(kinds), *export_kw.shape))
+        price = delivered_kw + general_price
+        for own in sources:
+            cells = kinds.index(own.device.kind), slice(None), own.site
+            delivered_kw[cells] += np.maximum(0.0, own.supply_kw(POWER))
+            price[cells] = tariff.export_price(own.device.kind).between(first, stop)
+        lowest, best_first = np.minimum(price.min(axis=0), general_price), np.argsort(-price, axis=0)
+        offered_kw = np.take_along_axis(delivered_kw, best_first, axis=0)
+        sold_kw = np.diff(np.minimum(offered_kw.cumsum(axis=0), export_kw), axis=0, prepend=0.0)
         premium = np.take_along_axis(price, best_first, axis=0) - lowest
-        return np.asarray(meter["export_kw"] * lowest + (sold_kw * premium).sum(axis=0))
+        return np.asarray(export_kw * lowest + (sold_kw * premium).sum(axis=0))

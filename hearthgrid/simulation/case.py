@@ -4,24 +4,26 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeVar
+from typing import Any
 
 from hearthgrid.agents.controllers.tuning import CONTROLLERS, ControllerName
 from hearthgrid.agents.forecasting.forecaster import Forecasters
 from hearthgrid.agents.signals import Terms
 from hearthgrid.agents.site import Site
-from hearthgrid.agents.tariff import prices_between
+from hearthgrid.agents.tariff import Tariff, prices_between
 from hearthgrid.coordination.conventional import conventional_site
+from hearthgrid.core import registry
 from hearthgrid.core.errors import InputError, suggest
+from hearthgrid.core.registry import Plugins, Role
 from hearthgrid.core.solver import Effort
 from hearthgrid.core.timegrid import steps_in
 from hearthgrid.network.topology import Network
 from hearthgrid.scenarios.schema.baselines import RULE, foresight_label, is_uncertain, with_foresight, with_plain_rules
 from hearthgrid.scenarios.schema.controllers import controllers_other_than_mpc, with_controller
-from hearthgrid.scenarios.schema.forecasts import fitted_forecasters, perfect_forecasters
-from hearthgrid.scenarios.schema.scenario import COORDINATIONS, CoordinationName, Scenario
-
-Name = TypeVar("Name", bound=str)
+from hearthgrid.scenarios.schema.forecasts import forecasters_of
+from hearthgrid.scenarios.schema.plugins import plugins_in
+from hearthgrid.scenarios.schema.scenario import COORDINATIONS, CoordinationName, Scenario, with_control
+from hearthgrid.simulation.constraints import Applied, applied_in
 
 # The solvers start from cold after a checkpoint, which takes as long as a few steps.
 _SITE_STEPS_IN_A_SEGMENT, _SHORTEST_SEGMENT, _LONGEST_SEGMENT = 1500, 24, 384
@@ -29,11 +31,16 @@ _SITE_STEPS_IN_A_SEGMENT, _SHORTEST_SEGMENT, _LONGEST_SEGMENT = 1500, 24, 384
 _TIE_SHARE, _SLIGHT_TIE_SHARE = 0.02, 5e-4
 
 
+def is_shared(coordination: str) -> bool:
+    """Whether sites trade with each other under a coordination."""
+    return coordination not in ("conventional", "independent")
+
+
 @dataclass(frozen=True, eq=False)
 class Case:
     """With `plan_once`, the whole run is planned at its start, with perfect foresight.
 
-    A baseline is run as it is, whatever controllers of their own users bring. A plan that `is_one_of_many` searches
+    A baseline ignores the controllers that a user passes in. A plan that `is_one_of_many` searches
     only as long as a step of a run does.
     """
 
@@ -60,11 +67,43 @@ class Case:
 
     @cached_property
     def forecasters(self) -> dict[str, Forecasters]:
-        return fitted_forecasters(self.scenario) if self._is_controlled else perfect_forecasters(self.scenario)
+        return forecasters_of(self.scenario, are_perfect=not self._is_controlled)
 
     @property
     def is_shared(self) -> bool:
-        return self.coordination in ("central", "distributed")
+        return is_shared(self.coordination)
+
+    @property
+    def plugins(self) -> Plugins:
+        """The plug-ins that it uses."""
+        return plugins_in(with_control(self.scenario, coordination=self.coordination).settings)
+
+    @cached_property
+    def constraints(self) -> list[Applied]:
+        """Those that it applies. Only central control has a plan in which a constraint can span several sites."""
+        applied = [] if self.coordination == "conventional" else list(applied_in(self.scenario))
+        if (
+            (joint := next((own for own in applied if own.is_joint), None))
+            and self.is_shared
+            and self.coordination != "central"
+        ):
+            raise InputError(
+                f"constraints.{joint.key} spans several sites, which {self.coordination} control cannot allow for: no "
+                "site sees the others' plans. Use central control, or set `each_site: true` with a limit for one site."
+            )
+        return [own for own in applied if not own.is_joint or self.is_shared]
+
+    @cached_property
+    def co2_per_kg(self) -> float:
+        """The price of CO2 by which the objective steers plans. Nobody pays it."""
+        settings = self.scenario.settings
+        return settings.control.objective.co2_per_kg(settings.tariff, settings.factors, self.scenario.time.steps)
+
+    @cached_property
+    def steering_tariff(self) -> Tariff:
+        """The tariff as controllers see it."""
+        tariff = self.scenario.settings.tariff
+        return tariff.replaced(carbon_tax_per_kg=tariff.carbon_tax_per_kg + self.co2_per_kg)
 
     @property
     def can_lose_messages(self) -> bool:
@@ -99,21 +138,22 @@ class Case:
         settings, time = self.scenario.settings, self.scenario.time
         horizon_steps = time.steps if self.plan_once else settings.control.horizon_steps(time.step_h)
         terms = Terms.for_prices(
-            prices_between(settings.tariff, settings.factors, 0, self.data_end),
+            prices_between(self.steering_tariff, settings.factors, 0, self.data_end),
             step_h=time.step_h,
             horizon_steps=min(horizon_steps, self.data_end),
             last_step=time.steps - 1,
             terminal=settings.control.terminal,
             peak_per_kw=settings.tariff.peak_per_kw_month,
         )
+        terms = replace(terms, co2_per_kg=self.co2_per_kg)
         if not self._is_controlled or not any(site.stores_that_follow for site in self.sites.values()):
             return terms
         limits_kw = [site.grid.import_limit_kw for site in self.sites.values() if site.grid]
         limits_kw += [settings.lines[number].limit_kw for number in self.network.supply_lines(settings.dwellings)]
         return replace(
             terms,
-            tie_share=_SLIGHT_TIE_SHARE * is_uncertain(self.scenario) if settings.control.is_foreseen else _TIE_SHARE,
-            follows_meter=not settings.control.is_foreseen and settings.control.battery_follows == "meter",
+            tie_share=_SLIGHT_TIE_SHARE * is_uncertain(self.scenario) if settings.is_foreseen else _TIE_SHARE,
+            follows_meter=not settings.is_foreseen and settings.control.battery_follows == "meter",
             has_import_limit=min(limits_kw, default=0.0) < math.inf,
         )
 
@@ -127,7 +167,7 @@ class Case:
 
     @property
     def segment_steps(self) -> int:
-        """From one checkpoint to the next. It depends on the scenario alone, and so do the results."""
+        """The steps from one checkpoint to the next. They depend on the scenario alone, and so do the results."""
         time, every = self.scenario.time, self.scenario.settings.control.checkpoint_every
         if self.plan_once:
             return time.steps
@@ -137,12 +177,17 @@ class Case:
 
 
 def cases_to_compare(
-    scenario: Scenario, coordinations: Sequence[str] | None, controllers: Sequence[str] | None
+    scenario: Scenario, coordinations: Sequence[Any] | None, controllers: Sequence[Any] | None
 ) -> list[Case]:
+    """Coordinations and controllers are names, or plug-ins themselves."""
     if coordinations is None:
-        own = scenario.settings.control.coordination
+        own, usual = scenario.settings.control.coordination, COORDINATIONS
+        if controllers is None and any(applied.is_joint for applied in applied_in(scenario)):
+            usual = tuple(name for name in usual if name != "distributed")
+            note = "distributed: it cannot allow for a constraint that spans several sites, so it is left out."
+            scenario = replace(scenario, notes=(*scenario.notes, note))
         with_controllers = "conventional", "independent" if own == "conventional" else own
-        coordinations = COORDINATIONS if controllers is None else with_controllers
+        coordinations = [*usual, *[own] * (own not in COORDINATIONS)] if controllers is None else with_controllers
     chosen = _known("coordination", coordinations, COORDINATIONS)
     if controllers is None:
         return [Case(scenario, coordination) for coordination in chosen]
@@ -158,7 +203,7 @@ def cases_to_compare(
 
 
 def baselines_for(scenario: Scenario, cases: Sequence[Case]) -> list[Case]:
-    """The rule, unless it is among the cases, and MPC with foresight under each of their coordinations."""
+    """The self-consumption rule, unless it is among the cases, and MPC with foresight under each coordination."""
     coordinations = dict.fromkeys(case.coordination for case in cases if case.coordination != "conventional")
     if not coordinations:
         raise InputError("Conventional dwellings have no control to set beside baselines. Add another coordination.")
@@ -174,14 +219,18 @@ def baselines_for(scenario: Scenario, cases: Sequence[Case]) -> list[Case]:
 
 
 def equipment_under_rules(scenario: Scenario) -> Case:
-    """Each dwelling on its own, without any optimisation."""
+    """The case in which each dwelling runs on its own under plain rules, without any optimisation."""
     return Case(with_plain_rules(scenario), "independent", is_baseline=True)
 
 
-def _known(kind: str, given: Sequence[str], choices: Sequence[Name]) -> list[Name]:
-    known: dict[str, Name] = {name: name for name in choices}
-    names = [given] if isinstance(given, str) else list(given) or [""]
-    for name in names:
-        if not isinstance(name, str) or name not in known:
-            raise InputError(f"There is no {kind} '{name}'. {suggest(str(name), known)}")
-    return [known[name] for name in dict.fromkeys(names)]
+def _known(role: Role, given: Any, built_in: Sequence[str]) -> list[str]:
+    found: dict[str, Any] = {}
+    for own in [given] if isinstance(given, str) or callable(given) else list(given) or [""]:
+        name = registry.name_of(own) if callable(own) else own
+        if not isinstance(name, str) or (name not in built_in and registry.find(role, name) is None):
+            raise InputError(
+                f"There is no {role} '{name}'. {suggest(str(name), [*built_in, *registry.plugged_in(role)])}"
+            )
+        if found.setdefault(name, plugin := registry.find(role, name)) is not plugin:
+            raise InputError(f"Two of the {role}s are called '{name}'. Register each under a name of its own.")
+    return list(found)

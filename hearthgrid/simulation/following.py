@@ -8,9 +8,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import groupby
 
-from hearthgrid.agents.devices.base import clip
+from hearthgrid.agents.devices.operation import clip
 from hearthgrid.agents.following import Offer, offers_of
-from hearthgrid.agents.guidance import METER, MeterPlan
+from hearthgrid.agents.guidance import MeterPlan
 from hearthgrid.agents.meter import TIE, best_move_kw, stretches
 from hearthgrid.agents.plant import SiteStep
 from hearthgrid.agents.signals import Window
@@ -23,12 +23,12 @@ Share = tuple[Offer, float]
 
 
 class Following:
-    """Of one step."""
+    """Lets the stores follow their meters in one step."""
 
     def __init__(self, sites: Mapping[str, SiteStep], decision: Decision, window: Window, network: Network) -> None:
         self._sites, self._window, self._network = sites, window, network
         self._schedules, self._together = decision.schedules, decision.together
-        self._plans = {name: MeterPlan(*own[METER].tolist()) for name, own in self._schedules.items() if METER in own}
+        self._plans = {name: own.meter for name, own in self._schedules.items() if own.meter}
 
     def follow_own_meters(self) -> None:
         for name in self._plans.keys() - self._together:
@@ -38,7 +38,7 @@ class Following:
                     offer.accept(step, kw)
 
     def follow_connections(self, power: PowerFlow) -> None:
-        """`power` has carried every site's surplus to a connection, and the connections have not taken it yet."""
+        """Call it when `power` has carried every site's surplus to a connection, and before the grid takes that."""
         for name in (name for name in self._plans if name in self._together):
             followers = {site: share for site, share in self._network.behind[name].items() if site in self._together}
             for plan, held_back_kw in self._passes(name, followers):
@@ -49,15 +49,18 @@ class Following:
     def _passes(self, name: str, followers: Iterable[str]) -> list[tuple[MeterPlan, float]]:
         """Where the plan holds PV back, stores first take what they want of that. The last pass then releases it."""
         plan, steps = self._plans[name], (self._sites[site] for site in followers)
-        held_back_kw = sum([step.pv_available_kw - step.reading.pv_kw for step in steps])
+        held_back_kw = sum([step.curtailed_kw for step in steps])
         if held_back_kw > NEGLIGIBLE_KW and plan.import_per_kwh > 0:
             return [(plan._replace(net_import_kw=0.0), held_back_kw), (plan, 0.0)]
         return [(plan, 0.0)]
 
     def _shares(self, name: str, plan: MeterPlan, net_kw: float, efficiencies: Mapping[str, float]) -> list[Share]:
-        """`efficiencies` has the share of power that survives the way to the meter, for each site that follows it."""
-        for rises in (net_kw < 0, net_kw >= 0):
-            way = stretches(plan, self._sites[name].reading, self._window, net_kw, rises=rises)
+        """The offers to accept at a meter, each with its power.
+
+        `efficiencies` has the share of power that survives the way to the meter, for each site that follows it.
+        """
+        for rises in (True, False) if net_kw < 0 else (False, True):
+            way = stretches(plan, self._sites[name], self._window, net_kw, rises=rises)
             if not way:
                 continue
             # A move may add to a line's loss or lessen it. The stores get the benefit of the doubt.
@@ -82,7 +85,7 @@ class Following:
                 return
 
     def _carry(self, name: str, shares: list[Share], efficiencies: Mapping[str, float], power: PowerFlow) -> None:
-        """What the lines cannot carry stays with the connection."""
+        """Accept offers as far as the lines can carry their power. The rest stays with the connection."""
         by_site: dict[str, list[Share]] = defaultdict(list)
         for share in shares:
             by_site[share[0].site].append(share)

@@ -1,21 +1,25 @@
 """What the reader of a run's figures should know."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from hearthgrid.agents.agent import SiteAgent
 from hearthgrid.agents.controllers.choices import STRATEGIES
 from hearthgrid.agents.controllers.tuning import CONTROLLERS
+from hearthgrid.agents.devices.boiler import Boiler
+from hearthgrid.agents.devices.meters import LEVEL
+from hearthgrid.agents.devices.store import Store
 from hearthgrid.core.errors import first_few
 from hearthgrid.scenarios.schema.controllers import controllers_other_than_mpc
 from hearthgrid.simulation.case import Case
+from hearthgrid.simulation.constraints import applied_in
 
 _KINDS_OF_MPC = set(CONTROLLERS) - STRATEGIES.keys()
 _NOTABLE_SHARE = 0.1
 
 
 def on_the_use_of_stores(case: Case, summary: Mapping[str, Any]) -> list[str]:
-    """Stored energy is valued by its best use, alike for all runs. Only MPC that sees its own meter makes that use."""
+    """A note where a run's control may not use stored energy as well as the correction of its results assumes."""
     unsure = sorted({own for own in summary["controllers"].values() if own not in _KINDS_OF_MPC})
     if case.coordination == "independent" and case.network.supply_lines(case.scenario.settings.dwellings):
         unsure.append("independent control behind a shared connection")
@@ -30,18 +34,20 @@ def on_the_use_of_stores(case: Case, summary: Mapping[str, Any]) -> list[str]:
 
 
 def notes_on(case: Case, agents: Mapping[str, SiteAgent]) -> list[str]:
-    """`agents` are as the run has left them."""
+    """The notes of a finished run. `agents` are as the run has left them."""
     settings, notes = case.scenario.settings, list(case.scenario.notes)
     control = settings.control
     lent, enlarged, short = [], [], []
     for name, agent in agents.items():
-        site, written = agent.site, case.scenario.sites[name].boiler
-        if site.boiler and written is None:
+        kw, written_kw = (
+            [own.max_kw for own in site.of_type(Boiler).values()] for site in (agent.site, case.scenario.sites[name])
+        )
+        if kw and not written_kw:
             lent.append(name)
-        elif site.boiler and written and site.boiler.max_kw > written.max_kw:
+        elif sum(kw) > sum(written_kw):
             enlarged.append(name)
-        levels = (site.tank, agent.state.tank_kwh), (site.battery, agent.state.battery_kwh)
-        if any(store and kwh < min(store.start_kwh, store.capacity_kwh) - 1e-3 for store, kwh in levels):
+        levels = ((store, agent.state.devices[key][LEVEL]) for key, store in agent.site.of_type(Store).items())
+        if any(kwh < min(store.start_kwh, store.capacity_kwh) - 1e-3 for store, kwh in levels):
             short.append(name)
     if lent:
         efficiency = control.conventional_boiler_efficiency
@@ -53,7 +59,7 @@ def notes_on(case: Case, agents: Mapping[str, SiteAgent]) -> list[str]:
     if case.can_lose_messages and case.coordination == "distributed":
         has_failed = any(outage.coordinator for outage in settings.communication.outages)
         notes += ["distributed: a dwelling takes over from the coordinator while that is down."] * has_failed
-    if case.plan_once and not control.is_foreseen:
+    if case.plan_once and not settings.is_foreseen:
         notes.append("control.forecast: a plan knows the whole future, so this is not used.")
     if case.plan_once and settings.tariff.prices_known_from:
         notes.append("tariff.prices_known_from: a plan knows the whole future, so this is not used.")
@@ -67,4 +73,34 @@ def notes_on(case: Case, agents: Mapping[str, SiteAgent]) -> list[str]:
         and len(time.month_starts(0, 1) + time.month_starts(time.steps, time.steps + 1)) < 2
     ):
         notes.append("tariff.peak_per_kw_month: the run covers part of a month, and pays for its peak in full.")
-    return notes
+    return notes + list(dict.fromkeys([*_on_plugged_in_devices(case, agents), *_on_constraints(case, agents)]))
+
+
+def _on_plugged_in_devices(case: Case, agents: Mapping[str, SiteAgent]) -> Iterator[str]:
+    for name, agent in agents.items():
+        for key, device in case.scenario.sites[name].plugins.items():
+            if key not in agent.site.devices:
+                yield f"conventional: the device {device.kind} is left out."
+                continue
+            is_unplanned = agent.is_hub and not case.is_shared
+            is_unknown_to_rules = (
+                agent.setup.strategy and not agent.runs_mpc and not (key in agent.site.stores or device.heating)
+            )
+            if case.coordination == "conventional" or is_unplanned or is_unknown_to_rules:
+                yield f"{case.label}: the device {device.kind} runs without set-points where no MPC plans for it."
+            first, last = device.initial_state(case.scenario.time), agent.state.devices[key]
+            for level in (own for own in first if own.endswith("kwh") and key not in agent.site.stores):
+                if abs(last[level] - first[level]) > 1e-3:
+                    yield (
+                        f"{device.kind}: its `{level}` ends at another value than it began with. "
+                        "If that is stored energy, "
+                        "derive the device from hearthgrid.Store, or else no plan and no result allows for it."
+                    )
+
+
+def _on_constraints(case: Case, agents: Mapping[str, SiteAgent]) -> Iterator[str]:
+    for applied in applied_in(case.scenario):
+        if case.coordination == "conventional" or (applied.is_joint and not case.is_shared):
+            yield f"{case.label}: constraints.{applied.key} is not applied, since no plan spans its sites."
+        elif not all(agents[name].runs_mpc for name in applied.sites):
+            yield f"{case.label}: constraints.{applied.key} does not steer the dwellings that do not run MPC."

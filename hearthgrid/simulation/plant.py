@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from functools import partial
 
+from hearthgrid.agents.devices.meters import HEAT, POWER
+from hearthgrid.agents.devices.operation import POWER_CORRECTIONS, Correction, Operation
 from hearthgrid.agents.plant import SiteStep
 from hearthgrid.agents.tariff import Tariff
 from hearthgrid.network.heat_flow import HeatFlow
@@ -12,30 +14,73 @@ from hearthgrid.simulation.following import Following
 
 Sites = Mapping[str, SiteStep]
 
-_SOURCES = ("pv", "chp", "battery")
+_MORE_PV, _LESS_PV = (Correction("renewable", may_supply_less=False), Correction("renewable", may_supply_more=False))
+
+
+class _DeviceReserve(Reserve):
+    """A reserve of power that devices offer. What is used of it at a site, they share in proportion to their room."""
+
+    def __init__(self, correction: Correction) -> None:
+        super().__init__()
+        self._correction = correction
+        self._rooms_kw: dict[str, list[tuple[Operation, float, float]]] = {}
+
+    def offer_devices(self, site: str, operations: Sequence[Operation]) -> None:
+        _, more, less, only_cuts = self._correction
+        if operations:
+            rooms_kw = [(own, *own.room_kw(POWER, only_cuts=only_cuts)) for own in operations]
+            self._rooms_kw[site] = rooms_kw
+            self.offer(
+                site, up_kw=sum([own[1] for own in rooms_kw]) * more, down_kw=sum([own[2] for own in rooms_kw]) * less
+            )
+
+    def move_devices(self) -> None:
+        for site, rooms_kw in self._rooms_kw.items():
+            if kw := self.used_kw[site]:
+                offered_kw = self.up_kw[site] if kw > 0 else self.down_kw[site]
+                for operation, up_kw, down_kw in rooms_kw:
+                    share = (up_kw if kw > 0 else down_kw) / offered_kw if offered_kw else 1 / len(rooms_kw)
+                    operation.supply_more(POWER, kw * share)
 
 
 class Plant:
     def __init__(self, network: Network, tariff: Tariff) -> None:
         self._heat, self._power = HeatFlow(network), PowerFlow(network)
         self._tariff = tariff
-        self._may_pay_to_export = any(tariff.export_price(source).values.min() < 0 for source in _SOURCES)
+        self._may_pay_to_export = any(price.values.min() < 0 for price in tariff.export_prices)
 
     def apply(
         self, sites: Sites, now: int, line_kw: Sequence[float], pipe_kw: Sequence[float], following: Following | None
     ) -> tuple[list[float], list[float]]:
-        """Balance all sites, starting from the planned flows. Returns the real flows on lines and on pipes."""
+        """Balance all sites, starting from the planned flows. Returns the real flows on lines and on pipes.
+
+        The plug-ins' buses come first, then heat, then power. Where that last step has moved a device that is on
+        another bus too, those buses are balanced again without touching the power.
+        """
 
         def balance_heat(name: str, arriving_kw: float, asked_kw: float, *, may_use_power: bool) -> float:
             return sites[name].balance_heat(arriving_kw, asked_kw, may_use_power=may_use_power)
 
+        with_own_buses = [step for step in sites.values() if step.site.own_buses]
+        for step in with_own_buses:
+            step.balance_own_buses(is_last=False)
         heat_kw = self._heat.carry(pipe_kw, partial(balance_heat, may_use_power=True))
+        on_both = [own for step in sites.values() for own in step.on_power if HEAT in own.per_kw]
+        before_kw = [operation.kw for operation in on_both]
+        is_limited = self._balance_power(sites, now, line_kw, following)
+        if is_limited or before_kw != [operation.kw for operation in on_both]:
+            heat_kw = self._heat.carry(pipe_kw, partial(balance_heat, may_use_power=False))
+        for step in with_own_buses:
+            step.balance_own_buses(is_last=True)
+        return self._power.line_kw, heat_kw
+
+    def _balance_power(self, sites: Sites, now: int, line_kw: Sequence[float], following: Following | None) -> bool:
+        """Returns whether a limit made it turn to the devices' reserves."""
         grid = Reserve(shared=False)
         for name, step in sites.items():
             if step.site.grid:
                 up_kw, down_kw = step.site.grid.carried_kw
                 grid.offer(name, up_kw=up_kw, down_kw=down_kw)
-        pumps_kw = [step.reading.heat_pump_kw for step in sites.values()]
         if following:
             following.follow_own_meters()
         self._power.start(line_kw, {name: step.spare_power_kw for name, step in sites.items()})
@@ -44,62 +89,49 @@ class Plant:
         self._power.take_locally(grid)
         if is_limited := bool(self._power.unbalanced()):
             self._meet_limits(sites, grid)
-        if is_limited or pumps_kw != [step.reading.heat_pump_kw for step in sites.values()]:
-            heat_kw = self._heat.carry(pipe_kw, partial(balance_heat, may_use_power=False))
         self._use_curtailed_pv(sites, grid, now)
         if self._may_pay_to_export:
             self._curtail_at_negative_prices(sites, grid, now)
-
         for name, kw in grid.used_kw.items():
             sites[name].reading.import_kw, sites[name].reading.export_kw = max(0.0, kw), max(0.0, -kw)
         for name, kw in self._power.sent_kw().items():
             sites[name].reading.to_lines_kw = kw
-        return self._power.line_kw, heat_kw
+        return is_limited
 
     def _meet_limits(self, sites: Sites, grid: Reserve) -> None:
-        """Where the nearest connection cannot take the rest, turn to other means, the least harmful first."""
-        more_pv, battery, less_pv, chp, car, heat_pump, last_resort = (Reserve() for _ in range(7))
+        """Where the nearest connection cannot take the rest, turn to other connections, and then to the devices."""
+        reserves, last_resort = [_DeviceReserve(correction) for correction in POWER_CORRECTIONS], Reserve()
         for name, step in sites.items():
-            reading, (lowest_kw, highest_kw) = step.reading, step.battery_range_kw
-            more_pv.offer(name, up_kw=step.pv_available_kw - reading.pv_kw)
-            charge_kw = reading.battery_charge_kw
-            battery.offer(name, up_kw=charge_kw - lowest_kw, down_kw=highest_kw - charge_kw)
-            less_pv.offer(name, down_kw=reading.pv_kw)
-            chp.offer(name, up_kw=step.chp.highest_kw - reading.chp_kw, down_kw=reading.chp_kw - step.chp.lowest_kw)
-            car.offer(name, up_kw=max(0.0, reading.ev_charge_kw), down_kw=max(0.0, -reading.ev_charge_kw))
-            heat_pump.offer(name, up_kw=reading.heat_pump_kw)
-            last_resort.offer(name, up_kw=reading.electricity_kw, down_kw=step.chp.lowest_kw)
+            for reserve, correction in zip(reserves, POWER_CORRECTIONS, strict=True):
+                reserve.offer_devices(name, step.with_rank(correction.rank))
+            taken_kw, given_kw = _beyond_correction_kw(step)
+            last_resort.offer(name, up_kw=step.reading.electricity_kw + taken_kw, down_kw=given_kw)
         self._power.match()
-        for reserve in (grid, more_pv, battery, less_pv, chp, car, heat_pump, last_resort):
+        for drawn_on in (grid, *reserves, last_resort):
             for name in self._power.unbalanced():
-                self._power.draw_on(reserve, name)
+                self._power.draw_on(drawn_on, name)
+        for reserve in reserves:
+            reserve.move_devices()
         for name, step in sites.items():
-            reading = step.reading
-            reading.pv_kw += more_pv.used_kw[name] + less_pv.used_kw[name]
-            reading.battery_charge_kw -= battery.used_kw[name]
-            reading.chp_kw += chp.used_kw[name]
-            reading.ev_charge_kw -= car.used_kw[name]
-            reading.heat_pump_kw -= heat_pump.used_kw[name]
-            reading.unmet_electricity_kw = max(0.0, last_resort.used_kw[name])
-            reading.dumped_electricity_kw = max(0.0, -last_resort.used_kw[name])
+            step.reading.unmet_electricity_kw = max(0.0, last_resort.used_kw[name])
+            step.reading.dumped_electricity_kw = max(0.0, -last_resort.used_kw[name])
 
     def _use_curtailed_pv(self, sites: Sites, grid: Reserve, now: int) -> None:
         """A plan's limit on PV rests on a forecast. It gives way where more PV saves an import or can be sold."""
         limited = {
-            name: (step, step.site.pv.maintenance_per_kwh)
+            name: step
             for name, step in sites.items()
-            if step.site.pv and not step.keeps_pv_limit and step.reading.pv_kw < step.pv_available_kw
+            if step.renewables and not step.keeps_pv_limit and step.curtailed_kw > 0
         }
         for is_for_export in (False, True) if limited else ():
-            own_price = behind_price = self._tariff.import_per_kwh.at(now)
-            if is_for_export:
-                price = self._export_prices(now)
-                own_price, behind_price = price["pv"], min(price.values())
-            own, behind = Reserve(), Reserve()
-            for name, (step, upkeep) in limited.items():
-                reserve, worth = (own, own_price) if name in grid.used_kw else (behind, behind_price)
-                if worth >= upkeep:
-                    reserve.offer(name, up_kw=step.pv_available_kw - step.reading.pv_kw)
+            own, behind = _DeviceReserve(_MORE_PV), _DeviceReserve(_MORE_PV)
+            for name, step in limited.items():
+                paying = [
+                    operation
+                    for device, operation in step.renewables.items()
+                    if self._worth_per_kwh(step, device, now, is_for_export=is_for_export) >= operation.cost_per_kwh
+                ]
+                (own if name in grid.used_kw else behind).offer_devices(name, paying)
             for name, import_kw in grid.used_kw.items():
                 connection = sites[name].site.grid
                 assert connection
@@ -107,39 +139,54 @@ class Plant:
                 room_kw = export_room_kw if is_for_export else max(0.0, import_kw)
                 offered_kw = own.up_kw.get(name, 0.0) + sum(behind.up_kw.values())
                 self._move_to_pv(name, -min(room_kw, offered_kw), grid)
-            self._settle_with_pv(sites, grid, own, behind)
+            self._settle_with_pv(grid, own, behind)
 
-    def _export_prices(self, now: int) -> dict[str, float]:
-        return {source: self._tariff.export_price(source).at(now) for source in _SOURCES}
+    def _worth_per_kwh(self, step: SiteStep, device: str, now: int, *, is_for_export: bool) -> float:
+        """What more power from a device saves or earns. Another site's connection pays its lowest price for it."""
+        if not is_for_export:
+            return self._tariff.import_per_kwh.at(now)
+        if step.site.grid:
+            return self._tariff.export_price(step.site.devices[device].kind).at(now)
+        return min(price.at(now) for price in self._tariff.export_prices)
 
     def _move_to_pv(self, name: str, surplus_kw: float, grid: Reserve) -> None:
         """Take an amount off a connection, and leave it for PV to balance."""
         grid.used_kw[name] += surplus_kw
         self._power.surplus_kw[name] += surplus_kw
 
-    def _settle_with_pv(self, sites: Sites, grid: Reserve, own: Reserve, behind: Reserve) -> None:
-        """First a connection's own PV, then that of the sites behind it. The rest goes back to the grid."""
+    def _settle_with_pv(self, grid: Reserve, own: _DeviceReserve, behind: _DeviceReserve) -> None:
+        """A connection's own PV balances it first, then that of the sites behind it. The rest goes back to the grid."""
         self._power.take_locally(own)
         for name in self._power.unbalanced():
             self._power.draw_on(behind, name)
         self._power.take_locally(grid)
-        for name, kw in (own.used_kw | behind.used_kw).items():
-            sites[name].reading.pv_kw += kw
+        own.move_devices()
+        behind.move_devices()
 
     def _curtail_at_negative_prices(self, sites: Sites, grid: Reserve, now: int) -> None:
         """No inverter pays to export."""
-        price = self._export_prices(now)
-        if min(price.values()) >= 0:
+        tariff = self._tariff
+        if min(price.at(now) for price in tariff.export_prices) >= 0:
             return
-        own, behind = Reserve(), Reserve()
+        own, behind = _DeviceReserve(_LESS_PV), _DeviceReserve(_LESS_PV)
         for name, step in sites.items():
-            reading = step.reading
             if name not in grid.used_kw:
-                if reading.pv_kw and price["battery"] < 0:
-                    behind.offer(name, down_kw=reading.pv_kw)
+                if tariff.export_per_kwh.at(now) < 0:
+                    behind.offer_devices(name, list(step.renewables.values()))
                 continue
-            delivered_kw = {"pv": reading.pv_kw, "chp": reading.chp_kw, "battery": -reading.battery_charge_kw}
-            paid_kw = sum(max(0.0, kw) for source, kw in delivered_kw.items() if price[source] >= 0)
+            sources = {key: device for key, device in step.site.devices.items() if device.is_exportable}
+            paid = [key for key, device in sources.items() if tariff.export_price(device.kind).at(now) >= 0]
+            paid_kw = sum(max(0.0, step.operations[key].supply_kw(POWER)) for key in paid)
             self._move_to_pv(name, max(0.0, -grid.used_kw[name] - paid_kw), grid)
-            own.offer(name, down_kw=reading.pv_kw if price["pv"] < 0 else 0.0)
-        self._settle_with_pv(sites, grid, own, behind)
+            own.offer_devices(name, [operation for key, operation in step.renewables.items() if key not in paid])
+        self._settle_with_pv(grid, own, behind)
+
+
+def _beyond_correction_kw(step: SiteStep) -> tuple[float, float]:
+    """The power that a site's devices take, and the power that they give, which no correction can cut."""
+    taken_kw = given_kw = 0.0
+    for operation in step.on_power:
+        ends_kw = operation.range_kw() if POWER in operation.reserves else (operation.kw, operation.kw)
+        supplies_kw = [kw * operation.per_kw[POWER] for kw in ends_kw]
+        taken_kw, given_kw = taken_kw + max(0.0, -max(supplies_kw)), given_kw + max(0.0, min(supplies_kw))
+    return taken_kw, given_kw

@@ -7,37 +7,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hearthgrid.agents.devices.storage import Storage
+from hearthgrid.agents.signals import SiteState
 from hearthgrid.core.series import Floats, Memory
-from hearthgrid.simulation.accounts import COSTS, Columns
+from hearthgrid.simulation.accounts import Columns
 from hearthgrid.simulation.case import Case
+from hearthgrid.simulation.columns import Layout
 from hearthgrid.simulation.stored_energy.amounts import added_to_totals
 from hearthgrid.simulation.stored_energy.correction import correction_of
-from hearthgrid.simulation.stored_energy.refill import STORES
+from hearthgrid.simulation.stored_energy.refill import levels_in
 
-_AMOUNTS = ("total_cost", *COSTS, "co2_kg", "primary_energy_kwh")
-_TROUBLES = ("unmet_electricity", "unmet_heat", "unmet_ev", "dumped_electricity", "dumped_heat", "overload")
-_RATES = {"tank_upper_violation_rate": "tank_over_kwh", "tank_lower_violation_rate": "tank_under_kwh"}
-_ENERGIES = (
-    "electricity",
-    "heat",
-    "import",
-    "export",
-    "chp",
-    "heat_pump",
-    "ev_charge",
-    "pv",
-    "pv_curtailed",
-    *_TROUBLES,
-)
-_ONLY_FOR_OTHERS = ("inflow_kwh", "co2_credit_kg", "primary_energy_credit_kwh")
-"""Sums that are no figures themselves."""
+_ONLY_FOR_OTHERS = ("inflow_kwh", "co2_credit_kg", "primary_energy_credit_kwh", "converted_kwh", "charged_kwh")
+"""Sums from which other totals are worked out, and which results do not show."""
 _NOTHING_KWH = 1e-6
 
 
 class Totals:
     def __init__(self, case: Case, memory: Memory) -> None:
         self._case, self._scenario, self._sites = case, case.scenario, case.sites
-        sites = case.sites
+        sites, self._layout = case.sites, Layout(case.scenario.sites.values())
         self._sums: dict[str, Floats] = defaultdict(lambda: np.zeros(len(sites)))
         self._sums.update({name: np.array(sums, np.float64) for name, sums in memory.get("sums", {}).items()})
         if self._sums and "co2_credit_kg" not in self._sums:
@@ -66,15 +54,18 @@ class Totals:
         }
 
     def add(self, first: int, columns: Columns, steps: pd.DataFrame) -> None:
-        step_h = self._scenario.time.step_h
-        amounts = {name: columns[name] for name in _AMOUNTS}
-        amounts |= {f"{name}_kwh": columns[f"{name}_kw"] * step_h for name in _ENERGIES}
-        amounts["gas_kwh"] = (columns["chp_gas_kw"] + columns["boiler_gas_kw"]) * step_h
+        step_h, layout = self._scenario.time.step_h, self._layout
+        amounts = {name: columns[name] for name in ("total_cost", *layout.costs, "co2_kg", "primary_energy_kwh")}
+        amounts |= {
+            f"{name}_kwh": columns[f"{name}_kw"] * step_h for name in ("electricity", "heat", "import", "export")
+        }
+        amounts |= {str(own.total): columns[own.name] * step_h for own in layout.energies}
+        amounts |= {f"{name}_kwh": columns[f"{name}_kw"] * step_h for name in (*layout.troubles, "gas")}
         co2_kg_per_kwh = self._scenario.settings.factors.grid_co2_kg_per_kwh.between(first, first + len(steps))
         amounts["co2_credit_kg"] = amounts["export_kwh"] * co2_kg_per_kwh[:, None]
-        amounts["chp_starts"] = columns["chp_started"]
+        amounts |= {own.total: columns[own.name] for own in layout.meters if own.total and own.meter.is_flag}
         amounts["fallback_steps"] = columns["fell_back"]
-        amounts |= {rate: np.sign(columns[meter]) for rate, meter in _RATES.items()}
+        amounts |= {str(own.total): 1.0 * (columns[own.name] != 0) for own in layout.meters if own.is_rate}
         amounts["overload_hours"] = np.sign(columns["overload_kw"]) * step_h
         amounts["unreachable_hours"] = columns["unreachable"] * step_h
         amounts["inflow_kwh"] = (
@@ -85,15 +76,21 @@ class Totals:
         self._peak_import_kw = np.maximum(self._peak_import_kw, columns["import_kw"].max(axis=0))
         self._joint_peak_import_kw = max(self._joint_peak_import_kw, columns["import_kw"].sum(axis=1).max())
         self._joint_overload_hours += float(columns["overload_kw"].any(axis=1).sum() * step_h)
-        self._levels_kwh = np.transpose([columns[f"{store}_kwh"][-1] for store in STORES])
-        for kind in _TROUBLES:
+        for kind in layout.troubles:
             self._note_trouble(kind, first, columns[f"{kind}_kw"])
-        for name in ("messages", "solve_s", "gap", "planned_cost"):
-            self._solving[name] += float(steps[name].abs().sum())
-        self._iterations.update(steps["iterations"][steps["gap"].notna()].tolist())
+        for name, column in {
+            "messages": "messages",
+            "solve_s": "solve_s",
+            "gap": "gap",
+            "planned_cost": "objective",
+        }.items():
+            self._solving[name] += float(steps[column].abs().sum())
+        is_planned = steps["objective"].notna()
+        self._solving["plans_without_a_gap"] += int(steps["gap"][is_planned].isna().sum())
+        self._iterations.update(steps["iterations"][is_planned].tolist())
 
     def note_residuals(self, by_step: Sequence[Sequence[float]]) -> None:
-        """ADMM's, by iteration. Those of the run's first and last negotiation are kept."""
+        """Keep ADMM's residuals by iteration, of the run's first negotiation and of its last."""
         for residuals in by_step:
             self._residuals["last" if self._residuals else "first"] = list(residuals)
 
@@ -107,29 +104,38 @@ class Totals:
             trouble["kwh"] += float(kw[:, site].sum() * time.step_h)
             trouble["worst_kw"] = max(trouble["worst_kw"], float(kw[:, site].max()))
 
-    def summary(self) -> dict[str, Any]:
-        """Plain data, as `--json` prints it."""
+    def summary(self, states: Mapping[str, SiteState]) -> dict[str, Any]:
+        """The totals of a run that has ended in these states, as `--json` prints them."""
+        layout = self._layout
         by_site = pd.DataFrame(self._sums, index=list(self._sites))
-        levels_kwh = dict(zip(self._sites, self._levels_kwh, strict=True))
-        correction = correction_of(self._case, levels_kwh, self._sums["unmet_ev_kwh"])
+        lacking = [str(own.total) for own in layout.shortfalls if own.kind.is_load() and issubclass(own.kind, Storage)]
+        levels_kwh = {name: levels_in(site, states[name]) for name, site in self._sites.items()}
+        correction = correction_of(self._case, levels_kwh, by_site[lacking].sum(axis=1).to_numpy())
+        for name, is_storage in (("converted_kwh", False), ("charged_kwh", True)):
+            loads = [own for own in layout.energies if own.is_load and issubclass(own.kind, Storage) == is_storage]
+            by_site[name] = sum(-own.meter.sign * self._sums[str(own.total)] for own in loads)
         by_site["stored_energy_change_kwh"] = correction.change_kwh
         primary_energy_per_kwh = self._scenario.settings.factors.grid_primary_energy
         by_site["primary_energy_credit_kwh"] = by_site["export_kwh"] * primary_energy_per_kwh
         whole = {**by_site.sum(skipna=False), "peak_import_kw": self._joint_peak_import_kw}
-        by_site[list(_RATES)] /= self._scenario.time.steps
-        tanks = max(1, sum(site.tank is not None for site in self._sites.values()))
-        whole |= dict(by_site[list(_RATES)].sum() / tanks)
+        for own in (own for own in layout.meters if own.is_rate):
+            by_site[own.total] /= self._scenario.time.steps
+            owners = sum(bool(site.of_type(own.kind)) for site in self._sites.values())
+            whole[str(own.total)] = by_site[own.total].sum() / max(1, owners)
         whole |= {"inflow_kwh": whole["import_kwh"], "overload_hours": self._joint_overload_hours}
         by_site["peak_import_kw"] = self._peak_import_kw
         refill = correction.refill.to_dict("index")
-        sites = {name: _totals(row, refill[name]) for name, row in by_site.to_dict("index").items()}
+        counts = ["fallback_steps", *(own.total for own in layout.meters if own.total and own.meter.is_flag)]
+        sites = {name: _totals(row, refill[name], counts) for name, row in by_site.to_dict("index").items()}
         settings, solving = self._scenario.settings, self._solving
         return {
-            **_totals(whole, _in_total(correction.refill)),
+            **_totals(whole, _in_total(correction.refill), counts),
             "solve_s": solving["solve_s"],
             "messages": int(solving["messages"]),
             "median_iterations": float(np.median(list(self._iterations.elements()) or [0])),
-            "relative_gap": solving["gap"] / solving["planned_cost"] if solving["planned_cost"] else None,
+            "relative_gap": solving["gap"] / solving["planned_cost"]
+            if solving["planned_cost"] and not solving["plans_without_a_gap"]
+            else None,
             "residuals": self._residuals,
             "store_sensitivity": {
                 "free": _net_of_stores(whole, _in_total(correction.free)),
@@ -143,24 +149,24 @@ class Totals:
 
 
 def _in_total(by_site: pd.DataFrame) -> dict[str, float]:
-    """What the neighbourhood takes in is what it imports."""
+    """The sums over all sites. What the neighbourhood as a whole takes in is what it imports."""
     sums = dict(by_site.sum())
     return sums | {"inflow_kwh": sums["import_kwh"]}
 
 
 def _net_of_stores(sums: Mapping[str, float], added: Mapping[str, float]) -> dict[str, float | None]:
     """The figures that allow for the change in stored energy. `added` are the `Amounts` that make up for it."""
-    net = {name: sums["total_cost" if name == "cost" else name] + amount for name, amount in added.items()}
-    used_kwh = sums["electricity_kwh"] + max(0.0, net["heat_pump_kwh"]) + max(0.0, net["ev_charge_kwh"])
+    net = {name: sums.get("total_cost" if name == "cost" else name, 0.0) + amount for name, amount in added.items()}
+    used_kwh = sums["electricity_kwh"] + max(0.0, net["converted_kwh"]) + max(0.0, net["charged_kwh"])
     not_own_kwh = net["inflow_kwh"] + net["unmet_electricity_kwh"]
     own_share = np.clip(1 - not_own_kwh / used_kwh, 0, 1) if abs(used_kwh) > _NOTHING_KWH else np.nan
     totals = added_to_totals(net) | {"self_sufficiency": own_share}
     return {name: None if np.isnan(value) else float(value) for name, value in totals.items()}
 
 
-def _totals(sums: Mapping[str, float], added: Mapping[str, float]) -> dict[str, float | None]:
+def _totals(sums: Mapping[str, float], added: Mapping[str, float], counts: Sequence[str]) -> dict[str, float | None]:
     totals: dict[str, float | None] = {"total_cost": None, "adjusted_cost": None}
     totals |= {name: float(value) for name, value in sums.items() if name not in _ONLY_FOR_OTHERS}
     totals |= {f"metered_{name}": totals[name] for name in ("co2_kg", "primary_energy_kwh")}
-    totals |= {name: round(sums[name]) for name in ("chp_starts", "fallback_steps")}
+    totals |= {name: round(sums[name]) for name in counts}
     return totals | _net_of_stores(sums, added)

@@ -11,7 +11,7 @@ import pandas as pd
 from pydantic import Field, field_validator
 
 from hearthgrid.agents.forecasting.base import LEAST_HISTORY_DAYS, LOOKBACK_DAYS, Calendar, Method
-from hearthgrid.agents.forecasting.forecaster import METHODS, ForecastName
+from hearthgrid.agents.forecasting.forecaster import METHODS, BuiltInForecast
 from hearthgrid.core.errors import BadValueError, InputError, ScenarioError
 from hearthgrid.core.series import Floats, Ints
 from hearthgrid.core.settings import Duration, Settings
@@ -24,7 +24,7 @@ from hearthgrid.scenarios.schema.scenario import Seed, usable_step
 from hearthgrid.scenarios.series.intervals import Intervals, seconds_of
 from hearthgrid.scenarios.series.reader import intervals_of
 
-_USUAL_METHODS: tuple[ForecastName, ...] = (
+_USUAL_METHODS: tuple[BuiltInForecast, ...] = (
     "time-of-day",
     "persistence",
     "sarima",
@@ -32,13 +32,13 @@ _USUAL_METHODS: tuple[ForecastName, ...] = (
     "neural-network",
     "periodic",
 )
-_FOR_PV: tuple[ForecastName, ...] = ("clear-sky",)
+_FOR_PV: tuple[BuiltInForecast, ...] = ("clear-sky",)
 _SAMPLES, _MOST_FORECASTS, _MOST_SAMPLED = 199, 6000, 1500
 _LONGEST_HORIZON_STEPS = 2000
 
 
 class Design(Settings):
-    methods: Annotated[list[ForecastName], Field(min_length=1)] | None = None
+    methods: Annotated[list[BuiltInForecast], Field(min_length=1)] | None = None
     step: Duration | None = None
     horizon: Duration = DAY
     split: Literal["later", "days"] = "later"
@@ -53,7 +53,7 @@ class Design(Settings):
 
     @field_validator("methods")
     @classmethod
-    def _not_perfect(cls, names: list[ForecastName] | None) -> list[ForecastName] | None:
+    def _not_perfect(cls, names: list[BuiltInForecast] | None) -> list[BuiltInForecast] | None:
         if "perfect" in (names or ()):
             raise BadValueError("a perfect forecast has no error to measure", "Leave it out.")
         return names

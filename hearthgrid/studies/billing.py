@@ -60,7 +60,7 @@ class Bills:
 
 
 def bills_of(result: Result, alone: Result | None, scenario: Scenario, billing: Billing) -> Bills:
-    """`alone` is the same scenario under independent control."""
+    """The bills of a run. `alone` is the same scenario under independent control."""
     prices = prices_between(scenario.settings.tariff, scenario.settings.factors, 0, scenario.time.steps)
     table, account = _settle(result, scenario, prices, billing)
     table["equalisation"], notes = 0.0, []
@@ -136,7 +136,7 @@ def _settle(
     buying, selling = np.maximum(traded, 0.0), np.maximum(-traded, 0.0)
 
     def blended(grid_kwh: Floats, traded_kwh: Floats, grid_price: Floats) -> Floats:
-        """The part that the grid takes or gives goes at its price."""
+        """The price of traded power: the grid's for the part that the grid takes or gives, and else the local one."""
         share = np.minimum(1.0, grid_kwh.sum(axis=1) / np.maximum(traded_kwh.sum(axis=1), _NOTHING_KWH))
         return np.asarray(share * grid_price + (1 - share) * between_neighbours)[:, None]
 
@@ -180,8 +180,8 @@ def _common_shares(table: pd.DataFrame) -> pd.Series:
 
 
 def _export_price(site: Site, prices: Prices) -> Floats:
-    """What it forgoes by selling to a neighbour, who gets its worst-paid power."""
-    own = [prices.export_price(source) for source in ("pv", "chp") if site.grid and source in site.devices]
+    """The price that a site forgoes by selling to a neighbour, who gets its worst-paid power."""
+    own = [prices.export_price(source) for source in ("pv", "chp") if site.grid and getattr(site, source)]
     return np.asarray(np.min(own or [prices.export_per_kwh], axis=0))
 
 

@@ -3,15 +3,18 @@
 Both costs come from the run's meters. Arrays have a line for each step and a column for each site.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import networkx as nx
 import numpy as np
 
+from hearthgrid.agents.devices.meters import GAS, HEAT, LEVEL, POWER, column_of
 from hearthgrid.agents.tariff import Prices
 from hearthgrid.core.series import Floats
 from hearthgrid.results.runs import Result
 from hearthgrid.scenarios.schema.scenario import Scenario
+from hearthgrid.simulation.columns import Layout, has_cost
 
 _NOTHING_KWH = 1e-9
 
@@ -77,7 +80,7 @@ class HeatMarket:
         return self._column(f"{flow}_kw") * self.scenario.time.step_h
 
     def _cost_of_sending(self, sent_kwh: Floats) -> Floats:
-        """By site. In each step it sends its dearest heat first, and what comes from its tank has its mean cost."""
+        """Each site's cost of the heat that it sent: its dearest heat of the step first, and its tank's at the mean."""
         made_kwh, per_kwh = self._heat_sources()
         used_kwh = _in_turn(sent_kwh, made_kwh, -per_kwh)
         kept_kwh = made_kwh - used_kwh
@@ -115,12 +118,27 @@ class HeatMarket:
             (boiler_kwh, _ratio(boiler_cost, boiler_kwh)),
             (pump_kwh * own_share, _ratio(upkeep + pump_power_kwh * power.sold_per_kwh, pump_kwh)),
             (pump_kwh * (1 - own_share), _ratio(upkeep + pump_power_kwh * power.bought_per_kwh, pump_kwh)),
+            *self._plugged_in_sources(tax_per_kwh),
         )
         made_kwh, per_kwh = np.stack(sources, axis=1)
         return made_kwh, per_kwh
 
+    def _plugged_in_sources(self, tax_per_kwh: float) -> Iterator[tuple[Floats, Floats]]:
+        """The heat of each plug-in but a store, at its own cost with the power that it takes or gives."""
+        power, step_h = self.power, self.scenario.time.step_h
+        power_per_kwh = np.where(power.needed_kwh < -_NOTHING_KWH, power.sold_per_kwh, power.bought_per_kwh)
+        for kind in Layout(self.scenario.sites.values()).plugins:
+            if kind.supplies(HEAT) and LEVEL not in kind.meters:
+                kwh = {
+                    bus: sign * self._column(column_of(kind.kind, key)) * step_h
+                    for key, bus, sign in kind.metered_flows
+                }
+                cost = self._column(f"cost_{kind.kind}") if has_cost(kind) else 0.0
+                cost = cost - tax_per_kwh * kwh.get(GAS, 0.0) - power_per_kwh * kwh.get(POWER, 0.0)
+                yield np.maximum(0.0, kwh[HEAT]), _ratio(cost, kwh[HEAT])
+
     def _cost_of_making(self, heat_kwh: Floats) -> Floats:
-        """By site, for this much more heat from what its boiler and its heat pump can spare, the cheaper one first.
+        """Each site's cost of this much more heat from what its boiler and heat pump can spare, the cheaper first.
 
         The rest costs as much as the dearer one, or failing both, as a lent boiler. Without gas it is then NaN.
         """
@@ -129,11 +147,11 @@ class HeatMarket:
         power_per_kwh = np.where(power.needed_kwh < -_NOTHING_KWH, power.sold_per_kwh, power.bought_per_kwh)
         most_kw, per_kwh = np.zeros((2, *heat_kwh.shape)), np.full((2, *heat_kwh.shape), -np.inf)
         for number, site in enumerate(self.scenario.sites.values()):
-            if boiler := site.boiler:
+            if boiler := site.gas_heating:
                 most_kw[0, :, number] = boiler.max_kw
                 per_kwh[0, :, number] = gas_per_kwh / boiler.efficiency + boiler.maintenance_per_kwh
-            if pump := site.heat_pump:
-                cops = site.cops.between(0, time.steps)
+            if pump := site.electric_heating:
+                cops = pump.efficiencies.between(0, time.steps)
                 most_kw[1, :, number] = pump.max_kw * cops
                 per_kwh[1, :, number] = (power_per_kwh[:, number] + pump.maintenance_per_kwh) / cops
         lent = gas_per_kwh / settings.control.conventional_boiler_efficiency if settings.tariff.gas_per_kwh else np.nan

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from hearthgrid.agents.controllers.identity import describe_controller
-from hearthgrid.coordination.workers.ray_tasks import Tasks, send_code_along
+from hearthgrid.coordination.workers.ray_tasks import Tasks
 from hearthgrid.core.errors import HearthgridError, InputError
 from hearthgrid.results.sweep import Sweep, totals_of
 from hearthgrid.runner.execution import Progress
@@ -55,7 +55,7 @@ class Study:
             self.progress("sweep", done, len(self.variants.all))
 
     def _outcomes(self, folder: SweepFolder | None, stack: ExitStack) -> Iterator[tuple[int, dict[str, Any]]]:
-        """Data are read here, one variant ahead of the workers, so that no node needs the files."""
+        """Each variant's number and outcome. Data are read here, just ahead of the workers, so no node needs files."""
         variants, described = (
             self.variants.all,
             {name: describe_controller(own) for name, own in self.controllers.items()},
@@ -76,11 +76,13 @@ class Study:
                 if not (is_outdated and self.refresh):
                     yield number, totals_of(summary) | {"reused": True} | ({"outdated": True} if is_outdated else {})
                     continue
+            plugins = case.plugins
             if tasks is None:
                 tasks = self._start(stack, case, len(variants) - number)
+            tasks.send_code([*self.controllers.values(), *plugins.values()])
             while not tasks.wait_for_room():
                 yield _collect(tasks, folder)
-            tasks.submit((number, name), partial(_summary, case, self.controllers))
+            tasks.submit((number, name), partial(_summary, case, self.controllers), plugins)
         while tasks:
             yield _collect(tasks, folder)
 
@@ -94,8 +96,6 @@ class Study:
         base_s = expected_seconds(Case(self.base, self.base.settings.control.coordination))
         seconds = count * max(base_s, expected_seconds(first))
         session, workers = stack.enter_context(self.parallel.start(most=count, useful=count, seconds=seconds))
-        if session:
-            send_code_along(session, self.controllers.values())
         return stack.enter_context(closing(Tasks(session, workers)))
 
 
@@ -110,7 +110,7 @@ def _collect(tasks: Tasks[tuple[int, str], dict[str, Any]], folder: SweepFolder 
 
 
 def _summary(case: Case, controllers: Controllers) -> dict[str, Any]:
-    """Each run gets its own copy of a controller, as it would in a worker."""
+    """Simulate a case. Each run gets its own copy of a controller, as it would in a worker."""
     summary = Simulation(case, copies(controllers)).summary()
     if case.can_lose_messages:
         return with_outage_cost(summary, Simulation(without_outages(case), copies(controllers)).summary())

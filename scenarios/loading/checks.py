@@ -3,23 +3,25 @@
 The mistakes are found on the plain data, so that they are listed along with those of single keys.
 """
 
-from collections.abc import Iterator
-from datetime import timedelta
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import networkx as nx
 
-from hearthgrid.agents.devices.timetable import WEEKDAYS
+from hearthgrid.agents.devices.base import Device, on_rounding
+from hearthgrid.agents.devices.boiler import Boiler
+from hearthgrid.agents.devices.meters import GAS, HEAT, SHORTFALL
 from hearthgrid.agents.site import Site
 from hearthgrid.agents.tariff import Tariff
-from hearthgrid.core.clock import since_midnight
+from hearthgrid.core import registry
 from hearthgrid.core.errors import closest, suggest
 from hearthgrid.core.series import Series
-from hearthgrid.core.timegrid import DAY, format_duration, steps_in
+from hearthgrid.core.timegrid import DAY, format_duration
 from hearthgrid.scenarios.loading.findings import Findings
 from hearthgrid.scenarios.loading.key_hints import meant_key
-from hearthgrid.scenarios.loading.resolve import mapping_at
+from hearthgrid.scenarios.loading.resolve import kinds_in, mapping_at
 from hearthgrid.scenarios.schema.limits import LONGEST_HORIZON_STEPS, MOST_DWELLING_STEPS, MOST_DWELLINGS, MOST_STEPS
+from hearthgrid.scenarios.schema.plugins import NAMED_ROLES, check_arguments, names_in
 from hearthgrid.scenarios.schema.scenario import Control, ScenarioSettings, Time
 from hearthgrid.scenarios.series.intervals import Span
 
@@ -48,36 +50,53 @@ def check_structure(data: dict[str, Any], findings: Findings) -> None:
     names = [*dwellings, *hubs]
     lines, pipes = (_graph(data, section, names, findings) for section in ("lines", "pipes"))
 
-    def having(*keys: str) -> set[str]:
-        """Misspelt keys count too, since their own mistake is reported already."""
-        return {
-            name
-            for name in names
-            for key, value in mapping_at(dwellings if name in dwellings else hubs, name).items()
-            if value is not None
-            and value is not False
-            and (key if key in Site.model_fields else meant_key(key, keys)) in keys
-        }
+    kinds = registry.built_in("device")
 
-    connected = having("grid") | {name for name in dwellings if mapping_at(dwellings, name).get("grid") is None}
-    with_chp = having("chp")
-    heated = _downstream(pipes, having("boiler", "chp", "heat_pump"))
-    powered = _downstream(lines.to_undirected(), connected | having("chp", "pv", "battery"))
+    def keys_at(name: str) -> list[str]:
+        """Misspelt keys count too, since their own mistake is reported already."""
+        given = mapping_at(dwellings if name in dwellings else hubs, name)
+        keys = [
+            key
+            for key, value in given.items()
+            if value is not None and value is not False and not (isinstance(value, list) and not value)
+        ]
+        return [
+            key if key in Site.model_fields or Site.class_of(key) else meant_key(key, [*kinds, "grid"]) or key
+            for key in keys
+        ]
+
+    present = {name: keys_at(name) for name in names}
+
+    def having(condition: Callable[[type[Device]], Any]) -> set[str]:
+        found = {
+            name: [registry.find("device", key) for key in keys if key not in Site.model_fields]
+            for name, keys in present.items()
+        }
+        return {name for name, own in found.items() if any(kind and condition(kind) for kind in own)}
+
+    connected = {name for name in names if "grid" in present[name]}
+    connected |= {name for name in dwellings if mapping_at(dwellings, name).get("grid") is None}
+    heated = _downstream(pipes, having(lambda kind: kind.supplies(HEAT)))
+    powered = _downstream(lines.to_undirected(), connected | having(lambda kind: kind.is_exportable))
+    needs_power = having(lambda kind: kind.is_load() and SHORTFALL in kind.meters)
     for name in dwellings:
         dwelling, key = mapping_at(dwellings, name), f"dwellings.{name}"
         if name not in heated and _has_demand(dwelling.get("heat_kw")):
             hint = "Add a boiler, a heat_pump or a chp, or a pipe from a dwelling that has one."
             findings.mistake(key, "it has heat demand and no way to get heat", hint)
-        if name not in powered and (dwelling.get("ev") or _has_demand(dwelling.get("electricity_kw"))):
+        if name not in powered and (name in needs_power or _has_demand(dwelling.get("electricity_kw"))):
             hint = "Remove `grid: false`, or add a line that leads to a grid connection."
             findings.mistake(key, "it has electricity demand and no way to get power", hint)
-        if mapping_at(dwelling, "boiler").get("only_with_chp") is True and name not in with_chp:
-            findings.mistake(f"{key}.boiler.only_with_chp", "the dwelling has no chp", "Add one, or remove the key.")
+        for device, kind, given in kinds_in(dwelling, Site):
+            if kind is Boiler and given.get("only_with_chp") is True and "chp" not in present[name]:
+                findings.mistake(
+                    f"{key}.{device}.only_with_chp", "the dwelling has no chp", "Add one, or remove the key."
+                )
     tariff = mapping_at(data, "tariff")
     has_price = tariff.get("gas_per_kwh") is not None or meant_key(
         "gas_per_kwh", tariff.keys() - Tariff.model_fields.keys()
     )
-    if tariff and not has_price and having("boiler", "chp"):
+    if tariff and not has_price and having(lambda kind: GAS in kind.buses):
         findings.mistake("tariff.gas_per_kwh", "the key is missing", "Add it: boilers and CHP units burn gas.")
 
 
@@ -120,62 +139,53 @@ def check_timing(time: Time, control: Control, findings: Findings) -> bool:
     return steps <= LONGEST_HORIZON_STEPS and history_steps <= MOST_STEPS
 
 
-def check_cars(settings: ScenarioSettings, findings: Findings) -> None:
-    step = settings.time.step
-    for name, car in ((name, site.ev) for name, site in settings.dwellings.items() if site.ev):
-        stay = (since_midnight(car.departure) - since_midnight(car.arrival)) % DAY
-        days = {WEEKDAYS.index(day) for day in car.days}
-        if stay < 2 * step and any((day + 1) % 7 in days for day in days):
-            message = f"it is home for {format_duration(stay)}, which is less than two steps"
-            findings.mistake(f"dwellings.{name}.ev", message, "Shorten time.step, or check arrival and departure.")
+def check_devices(settings: ScenarioSettings, findings: Findings) -> None:
+    """Each device's own remarks on the run's steps, and those on a price of exports that it cannot earn."""
+    for section, sites in (("dwellings", settings.dwellings), ("hubs", settings.hubs)):
+        for name, site in sites.items():
+            for own, device in site.devices.items():
+                key = f"{section}.{name}.{site.device_keys[own]}"
+                with findings.at(key):
+                    for field, remark in device.remarks(settings.time.grid):
+                        findings.note(f"{key}.{field}" if field else key, remark)
+                if not site.grid and getattr(settings.tariff, price := f"export_{device.kind}_per_kwh", None):
+                    findings.note(key, f"without a grid of its own it never earns {price}")
+
+
+def check_plugins(settings: ScenarioSettings, findings: Findings) -> None:
+    sites = [*settings.dwellings, *settings.hubs]
+    for key, constraint in settings.constraints.held():
+        for name in (name for name in constraint.sites or () if name not in sites):
+            findings.mistake(f"constraints.{key}.sites", f"there is no dwelling or hub '{name}'", suggest(name, sites))
+    used = dict.fromkeys(names_in(settings))
+    for name in dict.fromkeys([*settings.plugins, *(name for _, name in used)]):
+        plugins = [
+            registry.find(role, name) for role in NAMED_ROLES if name in settings.plugins or (role, name) in used
+        ]
+        for plugin in filter(None, plugins):
+            with findings.at(f"plugins.{name}"):
+                check_arguments(plugin, settings.plugins.get(name, {}))
+        if name in settings.plugins and not any(plugins):
+            known = [own for role in NAMED_ROLES for own in registry.plugged_in(role)]
+            hint = suggest(name, known) if known else "Register it with hearthgrid.register."
+            findings.mistake(
+                f"plugins.{name}", "no coordination, controller or forecaster of that name is registered", hint
+            )
 
 
 def remarks(settings: ScenarioSettings) -> Iterator[tuple[str, str]]:
     """Keys that are accepted, but not quite as written, with what becomes of them."""
     time, control = settings.time, settings.control
 
-    def rounded(key: str, duration: timedelta) -> Iterator[tuple[str, str]]:
-        if duration % time.step:
-            given, step = format_duration(duration), format_duration(time.step)
-            used = format_duration(steps_in(duration, time.grid.step_h) * time.step)
-            yield key, f"{given} is no multiple of the {step} step, and is rounded up to {used}"
-
     if isinstance(control.horizon, int):
         yield ("control.horizon", f"{control.horizon} is read as steps: {format_duration(control.horizon * time.step)}")
     else:
-        yield from rounded("control.horizon", control.horizon)
-    if DAY % time.step and not control.is_foreseen:
+        yield from on_rounding("control.horizon", control.horizon, time.grid)
+    if DAY % time.step and not settings.is_foreseen:
         day = format_duration(round(DAY / time.step) * time.step)
         yield "control.forecast", f"the step does not divide a day, so yesterday is taken to be {day} ago"
     if settings.communication.loss_duration:
-        yield from rounded("communication.loss_duration", settings.communication.loss_duration)
+        yield from on_rounding("communication.loss_duration", settings.communication.loss_duration, time.grid)
     for index, outage in enumerate(settings.communication.outages):
         if not outage.steps(time.grid):
             yield f"communication.outages.{index}", "no step of the run begins during this outage, so it has no effect"
-    for section, sites in (("dwellings", settings.dwellings), ("hubs", settings.hubs)):
-        for name, site in sites.items():
-            for kind in ("tank", "battery"):
-                store, key = getattr(site, kind, None), f"{section}.{name}.{kind}.initial_kwh"
-                if store and store.start_kwh > store.capacity_kwh + 1e-6:
-                    yield key, "the store starts above its capacity, and is steered back"
-                if store and (store.initial_kwh or 0.0) < -1e-6:
-                    yield key, "the level is below zero, so the store starts empty"
-    for name, dwelling in settings.dwellings.items():
-        for field in ("min_up", "min_down", "startup_time") if dwelling.chp else ():
-            yield from rounded(f"dwellings.{name}.chp.{field}", getattr(dwelling.chp, field))
-        car = dwelling.ev
-        if car and any(
-            (since_midnight(at) - since_midnight(f"{time.start:%H:%M}")) % time.step
-            for at in (car.arrival, car.departure)
-        ):
-            yield f"dwellings.{name}.ev", "its times fall within steps, and it counts as away for the whole of those"
-        for source in ("pv", "chp"):
-            if (
-                source in dwelling.devices
-                and not dwelling.grid
-                and getattr(settings.tariff, f"export_{source}_per_kwh")
-            ):
-                yield (
-                    f"dwellings.{name}.{source}",
-                    f"without a grid of its own it never earns export_{source}_per_kwh",
-                )

@@ -24,7 +24,7 @@ _TEXT_KEYS = ("file", "column", "time_column", "sheet", "block", "origin", "from
 
 
 def expand_table(data: dict[str, Any], folder: Path, findings: Findings) -> None:
-    """Keys that `dwellings` gives for the same name go before the table's."""
+    """Add the table's rows to `dwellings`. Keys that `dwellings` gives for the same name take precedence."""
     given = data.pop(KEY, None)
     form = given and findings.validate(DwellingsTable, {"file": given} if isinstance(given, str) else given, KEY)
     if not form:
@@ -88,7 +88,7 @@ def _rows(grid: pd.DataFrame, delimiter: str, form: DwellingsTable) -> list[tupl
             f"'{names[line]:.60}' on line {line} looks like a remark or a total, not a dwelling",
             "Remove the row. If it is a dwelling, fill in one of its cells, or rename it.",
         )
-    columns, known = {}, [*Site.model_fields, *_LINKS]
+    columns, known = {}, [*Site.fields_by_key(), *_LINKS]
     passed_over = {name.strip().casefold() for name in (form.name_column, *form.ignore)}
     for place, header in enumerate(headers):
         cells = body.iloc[:, place][body.iloc[:, place] != ""]

@@ -11,6 +11,7 @@ from typing import Any, TypeVar, get_args
 from pydantic import ValidationError
 
 from hearthgrid.core.errors import WARNING, BadValueError, Mistake, suggest
+from hearthgrid.core.kinds import HoldsKinds
 from hearthgrid.core.settings import Settings
 from hearthgrid.scenarios.loading.key_hints import hint_on_key, meant_key
 from hearthgrid.scenarios.loading.yaml_tree import join_key
@@ -19,6 +20,11 @@ S = TypeVar("S", bound=Settings)
 _KeysBeside = Callable[[Sequence[str | int]], list[str]]
 
 _MOST_WARNINGS = 20
+_REGISTER = " A plug-in has to be registered first."
+_PLUG_IN_HINTS = {
+    "controller": " Or pass your own to hearthgrid.run(controllers=...).",
+    **dict.fromkeys(("coordination", "forecast", "heat_forecast", "pv_forecast"), _REGISTER),
+}
 _EXPECTED = {
     "float_type": ("a number", "Write it with a decimal point, and without quotes or a unit."),
     "finite_number": ("a finite number", "To have no limit, leave the key out."),
@@ -92,7 +98,7 @@ class Findings:
             return None
 
     def _keys_beside(self, data: Any, location: Sequence[str | int]) -> list[str]:
-        """None for an override, which is often meant for a key that is there."""
+        """The keys beside an unknown one. An override has none, since it is often meant for a key that is there."""
         with suppress(LookupError, TypeError):
             return [] if location[-1] in self._overriding else list(reduce(getitem, location[:-1], data))
         return []
@@ -122,14 +128,19 @@ def _words(schema: type[Settings], error: Any, keys_beside: _KeysBeside) -> tupl
     if isinstance(context.get("error"), BadValueError):
         return context["error"].message, context["error"].suggestion
     if kind == "extra_forbidden":
-        return "unknown key", hint_on_key(str(location[-1]), _fields_at(schema, location[:-1]), keys_beside(location))
+        hint = hint_on_key(str(location[-1]), _fields_at(schema, location[:-1]), keys_beside(location))
+        may_be_a_plugin = issubclass(_settings_at(schema, location[:-1]), HoldsKinds) and hint.startswith("It is not")
+        return "unknown key", hint + _REGISTER * (
+            may_be_a_plugin and isinstance(error["input"], dict | list | Settings)
+        )
     if kind == "missing":
         meaning = _fields_at(schema, location[:-1])[location[-1]].description
         return "the key is missing", f"Add it{f': {meaning}' if meaning else ''}."
     if kind == "literal_error":
         hint = suggest(str(error["input"]), re.findall("'(.*?)'", context["expected"]))
-        own = " Or pass your own to hearthgrid.run(controllers=...)." * (location[-1:] == ("controller",))
-        return f"{given} is not a choice", hint + own
+        return f"{given} is not a choice", hint + _PLUG_IN_HINTS.get(str(location[-1]) if location else "", "")
+    if kind == "value_error":  # A plug-in's own validator raised it.
+        return str(context["error"]).rstrip("."), "Change it."
     if kind in _EXPECTED:
         return f"{given} is not {_EXPECTED[kind][0]}", _EXPECTED[kind][1]
     if kind == "too_short":
@@ -139,13 +150,16 @@ def _words(schema: type[Settings], error: Any, keys_beside: _KeysBeside) -> tupl
 
 def _fields_at(schema: type[Settings], location: Sequence[str | int]) -> dict[Any, Any]:
     """The fields of the settings at a location, by the names that files use."""
-    fields = {field.alias or name: field for name, field in schema.model_fields.items()}
+    return _settings_at(schema, location).fields_by_key()
+
+
+def _settings_at(schema: type[Settings], location: Sequence[str | int]) -> type[Settings]:
     if not location:
-        return fields
-    annotation: Any = fields[str(location[0])].annotation
+        return schema
+    annotation: Any = schema.fields_by_key()[str(location[0])].annotation
     inner = next(kind for kind in (annotation, *get_args(annotation)) if _is_settings(kind))
-    is_collection = getattr(annotation, "__origin__", None) in (dict, list)
-    return _fields_at(inner, location[2 if is_collection else 1 :])
+    is_in_a_list = len(location) > 1 and isinstance(location[1], int)
+    return _settings_at(inner, location[2 if is_in_a_list or getattr(annotation, "__origin__", None) is dict else 1 :])
 
 
 def _is_settings(kind: Any) -> bool:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Iterable
 from difflib import SequenceMatcher
 
+from hearthgrid.agents.devices.builtin import BUILT_IN
 from hearthgrid.core.errors import listed
 
 _UNITS = {"w", "wh", "kw", "kwh", "kwp", "mw", "mwh", "per", "c", "k", "deg", "kg", "m2", "m3", "km", "v", "ohm"}
@@ -11,7 +12,8 @@ _IN_PLACE_OF_A_UNIT = ("price", "power")
 # Short words that look alike and mean different things, so none is a slip for another.
 _CONTRASTS = {
     *("min", "max", "import", "export", "charge", "discharge", "start", "stop", "on", "off", "low", "high"),
-    *("up", "down", "pv", "chp", "ev", "gas", "grid", "heat", "hour", "day", "month", "year", "cost", "peak"),
+    *(kind.kind for kind in BUILT_IN if len(kind.kind) <= 3),
+    *("up", "down", "gas", "grid", "heat", "hour", "day", "month", "year", "cost", "peak"),
 }
 
 
@@ -52,13 +54,13 @@ def meant_key(given: str, keys: Iterable[str]) -> str | None:
 
 
 def _has_another_unit(given: str, key: str) -> bool:
-    """A `kw` for `kwh` is a letter that was dropped."""
+    """Whether the two end in different units. A `kw` for `kwh` counts as a dropped letter instead."""
     ours, theirs = _words(given)[-1], _words(key)[-1]
     return ours != theirs and {ours, theirs} <= _UNITS and (ours, theirs) != ("kw", "kwh")
 
 
 def hint_on_key(given: str, keys: Iterable[str], present: Collection[str]) -> str:
-    """Keys that are `present` in the same mapping are not offered."""
+    """What to say of an unknown key. Keys that are `present` in the same mapping are not offered."""
     keys = list(keys)
     meant = meant_key(given, keys)
     if meant is not None and meant not in present and _has_another_unit(given, meant):

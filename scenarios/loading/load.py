@@ -8,10 +8,18 @@ from pathlib import Path
 from typing import Any
 
 from hearthgrid.core.errors import BadValueError, InputError, Mistake, ScenarioError, closest, printable, warnings_among
+from hearthgrid.core.registry import naming_plugins
 from hearthgrid.core.timegrid import DAY, steps_in
 from hearthgrid.scenarios import bundled
 from hearthgrid.scenarios.data.files import DataFiles
-from hearthgrid.scenarios.loading.checks import check_cars, check_size, check_structure, check_timing, remarks
+from hearthgrid.scenarios.loading.checks import (
+    check_devices,
+    check_plugins,
+    check_size,
+    check_structure,
+    check_timing,
+    remarks,
+)
 from hearthgrid.scenarios.loading.dwellings_table import KEY as TABLE_KEY
 from hearthgrid.scenarios.loading.dwellings_table import expand_table
 from hearthgrid.scenarios.loading.findings import Findings
@@ -62,7 +70,7 @@ def load_scenario(scenario: ScenarioLike, overrides: Mapping[str, Any] | None = 
 
 
 def _telling_of_warnings(scenario: Scenario, already_told: tuple[str, ...]) -> Scenario:
-    """A script that never looks at the notes still shows these."""
+    """Log the new warnings, so that a script which never looks at the notes still shows them."""
     for warning in warnings_among(scenario.notes):
         if warning not in already_told:
             logging.getLogger("hearthgrid").warning("%s", printable(warning))
@@ -70,12 +78,12 @@ def _telling_of_warnings(scenario: Scenario, already_told: tuple[str, ...]) -> S
 
 
 def load_variant(scenario: Scenario, overrides: Mapping[str, Any], files: DataFiles) -> Scenario:
-    """Variants that share `files` read each data file once between them."""
+    """The scenario with overrides. Variants that share `files` read each data file once between them."""
     return _build(scenario.source, overrides, files)[0]
 
 
 def load_with_roofs(scenario: Scenario, overrides: Mapping[str, Any]) -> tuple[Scenario, Roofs]:
-    """A scenario keeps only the output of its panels, and neither them nor the weather."""
+    """The scenario with its panels and its weather, of which a `Scenario` keeps only the output."""
     return _build(scenario.source, overrides)
 
 
@@ -101,6 +109,7 @@ def _read(path: Path) -> _Source:
     )
 
 
+@naming_plugins()
 def _build(source: _Source, overrides: Mapping[str, Any], files: DataFiles | None = None) -> tuple[Scenario, Roofs]:
     findings = Findings(source.lines, [*(key for key, _ in source.overrides), *overrides])
     for mistake in source.mistakes:
@@ -135,14 +144,16 @@ def _build(source: _Source, overrides: Mapping[str, Any], files: DataFiles | Non
     check_structure(data, findings)
     settings = findings.validate(ScenarioSettings, data, "")
     if settings and not findings.mistakes:
-        check_cars(settings, findings)
+        check_plugins(settings, findings)
         check_forecasts(settings, findings)
     if settings and not findings.mistakes:
         check_controllers(settings, findings)
+    if settings and not findings.mistakes:
+        for key, remark in remarks(settings):
+            findings.note(key, remark)
+        check_devices(settings, findings)
     if settings is None or findings.mistakes:
         raise ScenarioError(source.label, findings.mistakes)
-    for key, remark in remarks(settings):
-        findings.note(key, remark)
     for name, dwelling in settings.dwellings.items():
         for key, doubt in doubts_on_sizes(f"dwellings.{name}", dwelling):
             findings.warn(key, doubt)

@@ -6,33 +6,34 @@ from typing import Any
 
 import numpy as np
 
-from hearthgrid.agents.devices.chp import Chp
-from hearthgrid.agents.devices.heat_pump import HeatPump
-from hearthgrid.agents.devices.tank import Tank
+from hearthgrid.core import registry
 from hearthgrid.core.errors import BadValueError, InputError, suggest
 from hearthgrid.scenarios.loading.yaml_tree import parse_yaml
 
-_RIVALS = [{*pair} for device in (Chp, HeatPump, Tank) for pair in device.alternatives.items()]
-
 
 def plain_copy(data: Any) -> Any:
-    """A copy of nested containers, as YAML would have given them. Arrays and pandas objects are not copied."""
+    """A copy of nested containers, as YAML would have given them. Arrays and pandas objects are not copied.
+
+    A plug-in's class, or a controller, becomes its name.
+    """
     if isinstance(data, Mapping):
         return {str(key): plain_copy(value) for key, value in data.items()}
     if isinstance(data, list | tuple):
         return [plain_copy(value) for value in data]
     if isinstance(data, PurePath):
         return str(data)
+    if callable(data):
+        return registry.name_of(data)
     return data.item() if isinstance(data, np.generic) else data
 
 
 def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
-    """From `dotted.key=value`, where the value is YAML."""
+    """Overrides from texts of the form `dotted.key=value`, where the value is YAML."""
     return dict(_parse("--set", assignment, "{}") for assignment in assignments)
 
 
 def parse_variations(assignments: Iterable[str]) -> dict[str, list[Any]]:
-    """From `dotted.key=a,b,c`, where each value is YAML."""
+    """Lists of values from texts of the form `dotted.key=a,b,c`, where each value is YAML."""
     variations = {}
     for key, values in (_parse("--vary", assignment, "[{}]") for assignment in assignments):
         if key in variations:
@@ -55,42 +56,59 @@ def _parse(option: str, assignment: str, form: str) -> tuple[str, Any]:
 
 
 def apply_override(data: dict[str, Any], key: str, value: Any) -> None:
-    """A number picks an entry of a list. A name may hold dots itself.
+    """Set a dotted key in a scenario's plain data. A name may hold dots itself.
 
+    A number picks an entry of a list. In a list of devices so does a device's name, and a key applies to all of them.
     `dwellings.*` stands for all dwellings that have the device or the series whose key is set.
-    A key replaces its rival, as a tank's `litres` does its `capacity_kwh`.
+    Setting a tank's `litres` removes its `capacity_kwh`, and likewise for all keys of which a device takes only one.
     """
     parts = key.split(".")
-    section, parent = parts[0], data
-    sites = data.get(section)
+    section, sites = parts[0], data.get(parts[0])
     if section in ("dwellings", "hubs") and parts[1:2] == ["*"] and isinstance(sites, dict) and "*" not in sites:
         mappings = [site for site in sites.values() if isinstance(site, dict) and len(parts) > 2]
-        owners = [site for site in mappings if len(parts) == 3 or isinstance(site.get(parts[2]), dict)]
+        owners = [site for site in mappings if len(parts) == 3 or _has_keys(site.get(parts[2]), parts[3])]
         if not owners:
             raise BadValueError(f"none of the {section} has that", "Check the key.")
         for site in owners:
-            apply_override(site, ".".join(parts[2:]), value)
+            _set(site, parts[2:], value, "")
         return
-    depth = 0
-    while True:
-        name, parts = _next_key(parent, parts)
-        if not parts:
-            parent[name] = plain_copy(value)
-            if (
-                value is not None
-                and isinstance(parent, dict)
-                and key.endswith((f"tank.{name}", f"chp.{name}", f"heat_pump.{name}"))
-            ):
-                for rival in (other for pair in _RIVALS if name in pair for other in pair - {name}):
-                    parent.pop(rival, None)
-            return
-        if depth == 1 and section in ("dwellings", "hubs") and name not in parent:
-            raise BadValueError(f"{section} has no '{name}'", suggest(name, parent))
-        if isinstance(parent, dict) and (parent.get(name) is None or isinstance(parent[name], bool)):
-            parent[name] = {}
-        parent, depth = parent[name], depth + 1
-        if not isinstance(parent, dict | list):
-            raise BadValueError(f"'{name}' is a single value, with no keys under it", f"Set '{name}' as a whole.")
+    if section in ("dwellings", "hubs") and len(parts) > 2 and isinstance(sites or {}, dict):
+        name, rest = _next_key(sites or {}, parts[1:])
+        if rest and name not in (sites or {}):
+            raise BadValueError(f"{section} has no '{name}'", suggest(name, sites or {}))
+    _set(data, parts, value, "")
+
+
+def _has_keys(given: Any, next_part: str) -> bool:
+    if isinstance(given, list) and next_part.isdecimal() and int(next_part) >= len(given):
+        return False
+    return isinstance(given, dict) or _is_list_of_mappings(given)
+
+
+def _is_list_of_mappings(given: Any) -> bool:
+    return isinstance(given, list) and any(isinstance(own, dict) for own in given)
+
+
+def _set(parent: Any, parts: list[str], value: Any, parent_key: str) -> None:
+    if _is_list_of_mappings(parent) and parent_key not in ("lines", "pipes", "outages") and not parts[0].isdecimal():
+        entries = [own for own in parent if isinstance(own, dict)]
+        named = [own for own in entries if len(parts) > 1 and str(own.get("name")) == parts[0]]
+        for entry in named or entries:
+            _set(entry, parts[1:] if named else parts, value, parent_key)
+        return
+    name, rest = _next_key(parent, parts)
+    if not rest:
+        parent[name] = plain_copy(value)
+        kind = registry.built_in("device").get(parent_key) if value is not None and isinstance(parent, dict) else None
+        for pair in kind.alternatives.items() if kind else ():
+            for other in {*pair} - {name} if name in pair else ():
+                parent.pop(other, None)
+        return
+    if isinstance(parent, dict) and (parent.get(name) is None or isinstance(parent[name], bool)):
+        parent[name] = {}
+    if not isinstance(parent[name], dict | list):
+        raise BadValueError(f"'{name}' is a single value, with no keys under it", f"Set '{name}' as a whole.")
+    _set(parent[name], rest, value, name if isinstance(name, str) else parent_key)
 
 
 def _next_key(parent: Any, parts: list[str]) -> tuple[Any, list[str]]:

@@ -4,11 +4,12 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from hearthgrid.agents.devices.pv import Pv
 from hearthgrid.agents.site import Site
 from hearthgrid.core.series import Floats, Series
 
 Doubts = Iterator[tuple[str, str]]
-"""Each with its key."""
+"""Warnings, each with the key that it is about."""
 
 _COLDEST_C, _HOTTEST_C = -70.0, 60.0
 # Some hundred homes. A home's demand in watts is above it.
@@ -26,7 +27,7 @@ _PRICE_SLIPS = "in cents, or per MWh"
 
 
 def can_only_be_celsius(values: Floats) -> bool:
-    """As far as values can tell: a cold spell in tenths of a degree, or in Fahrenheit, looks the same."""
+    """Whether the values fit degrees Celsius. A cold spell in tenths of a degree or in Fahrenheit would too."""
     return bool(np.nanmax(np.abs(values)) <= 50 and np.nanmean(values) <= 35)
 
 
@@ -46,13 +47,16 @@ def doubt_on_temperature(values: Floats) -> str | None:
 
 
 def can_only_be_per_kwh(price: Series, others: list[Series]) -> bool:
-    """If it is low, or like a price whose unit is known, as in a tariff in yen."""
+    """Whether a price is low enough to be per kWh, or is like one whose unit is known, as in a tariff in yen."""
     level = float(np.abs(price.values).mean())
     return level <= _HIGHEST_BARE_PRICE or any(level <= 10 * np.abs(own.values).mean() for own in others)
 
 
 def doubts_on_prices(prices: Mapping[str, Series], typed: set[str]) -> Doubts:
-    """Only ratios count, so any currency will do. `typed` are written out, and have none of a market's spikes."""
+    """Prices that are far from each other. Only ratios count, so any currency will do.
+
+    The prices named in `typed` were written out by hand, so they have none of a market's spikes.
+    """
     for name in sorted(typed & prices.keys()):
         sizes = np.abs(prices[name].values)
         if sizes.any() and sizes.max() > _OUTLIER * (usual := np.median(sizes[sizes > 0])):
@@ -68,20 +72,23 @@ def doubts_on_prices(prices: Mapping[str, Series], typed: set[str]) -> Doubts:
 
 
 def doubts_on_sizes(key: str, site: Site) -> Doubts:
-    """A large building shows by its connection or its equipment."""
+    """Demand or devices that are too large for a home, unless its connection or equipment shows a large building."""
     limit_kw = (site.grid.max_import_kw if site.grid else None) or 0.0
-    powers_kw = [getattr(device, "max_kw", 0.0) for device in site.devices.values()]
-    equipment_kw = max([limit_kw, (site.pv.rated_kw if site.pv else None) or 0.0, *powers_kw])
+    powers_kw = [
+        kw for device in site.devices.values() if isinstance(kw := getattr(device, "max_kw", 0.0), int | float)
+    ]
+    equipment_kw = max([limit_kw, *(pv.rated_kw or 0.0 for pv in site.of_type(Pv).values()), *powers_kw])
     for name, large_kw in _LARGE_KW.items():
         mean_kw = float(getattr(site, name).values.mean())
         if mean_kw > large_kw and equipment_kw < max(_LARGEST_IN_A_HOME_KW, mean_kw / 10):
             yield f"{key}.{name}", f"a mean of {mean_kw:,.0f} kW is far more than a home needs. {_ON_LARGE_DEMAND}"
     demand_kw = site.electricity_kw.peak
-    sizes = {"pv": site.pv_output_kw.peak, "battery": site.battery.capacity_kwh if site.battery else 0.0}
+    sizes = {name: pv.output_kw.peak for name, pv in site.of_type(Pv).items()}
+    sizes |= {name: battery.capacity_kwh for name, battery in site.batteries.items()}
     for name, size in sizes.items():
         if size > _LARGE_DEVICE and 0 < demand_kw < size / 100 and limit_kw < size / 10:
-            unit = "W" if name == "pv" else "Wh"
+            unit = "Wh" if name in site.batteries else "W"
             yield (
-                f"{key}.{name}",
+                f"{key}.{site.device_keys[name]}",
                 f"{size:,.0f} k{unit} is far too much for a demand of {demand_kw:.3g} kW; it may be in {unit}",
             )

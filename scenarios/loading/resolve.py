@@ -1,27 +1,34 @@
 """Replaces what a scenario's data only describe (series, PV panels, outages) by values on its steps."""
 
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import pandas as pd
 
+from hearthgrid.agents.constraints import Constraints
+from hearthgrid.agents.devices.pv import Pv
+from hearthgrid.agents.site import Hub, Site
+from hearthgrid.agents.tariff import Factors, Tariff
 from hearthgrid.core.errors import suggest
+from hearthgrid.core.kinds import HoldsKinds, Kind, SeriesField
 from hearthgrid.core.series import ZERO, Series
 from hearthgrid.core.timegrid import parse_moment
 from hearthgrid.scenarios.loading.findings import Findings
+from hearthgrid.scenarios.loading.given_forecasts import resolve_forecasts
 from hearthgrid.scenarios.loading.key_hints import hint_on_key, meant_key
 from hearthgrid.scenarios.loading.plausibility import can_only_be_per_kwh, doubts_on_prices
 from hearthgrid.scenarios.series.climate import city_of
 from hearthgrid.scenarios.series.intervals import Span
-from hearthgrid.scenarios.series.meanings import MEANINGS
+from hearthgrid.scenarios.series.meanings import MEANINGS, meaning_of
 from hearthgrid.scenarios.series.reader import SeriesReader
 from hearthgrid.scenarios.series.solar import Panels, Roofs, Sky
 from hearthgrid.scenarios.series.sun_checks import doubt_on_pv_output
 from hearthgrid.scenarios.series.weather import Weather, read_weather
 
-_PV_KEYS = (*Panels.model_fields, "output_kw", "rated_kw", "maintenance_per_kwh")
+_PV_KEYS = (*Panels.model_fields, *Pv.model_fields)
 # A price is read after the one that it follows.
 _TURNS = {"None": 0, "import_per_kwh": 1}
-_OPTIONAL = ("export_pv_per_kwh", "export_chp_per_kwh", "gas_per_kwh", "outdoor_c")
+_OPTIONAL = ("export_pv_per_kwh", "export_chp_per_kwh", "gas_per_kwh")
 
 
 def mapping_at(data: Any, name: str) -> dict[str, Any]:
@@ -30,58 +37,97 @@ def mapping_at(data: Any, name: str) -> dict[str, Any]:
     return inner if isinstance(inner, dict) else {}
 
 
+def kinds_in(section: dict[str, Any], holder: type[HoldsKinds]) -> Iterator[tuple[str, type[Kind], dict[str, Any]]]:
+    """Each device or constraint in a section's plain data, with its dotted key and its class."""
+    for name, given in section.items():
+        if name not in holder.model_fields and (kind := holder.class_of(name)):
+            entries = [own for own in (given if isinstance(given, list) else [given]) if own is not None]
+            for number, own in enumerate(entries):
+                if isinstance(own, dict):
+                    yield name if len(entries) == 1 else f"{name}.{number}", kind, own
+
+
 def resolve_series(data: dict[str, Any], reader: SeriesReader, findings: Findings) -> Roofs:
-    """A series at fault becomes zero, so that the schema can go on to check everything else."""
+    """Read every series in place. One at fault becomes zero, so that the schema can go on to check everything else."""
 
-    def resolve_in(section: dict[str, Any], prefix: str) -> None:
+    def resolve_in(section: dict[str, Any], prefix: str, keys: Collection[str]) -> None:
         for name in sorted(section, key=lambda name: _TURNS.get(str(mapping_at(section, name).get("follows")), 2)):
-            given = section[name]
-            if name in MEANINGS and not (given is None and name in _OPTIONAL):
-                section[name] = reader.read(given, f"{prefix}.{name}", MEANINGS[name]) or ZERO
+            if name in keys and name in MEANINGS and not (section[name] is None and name in _OPTIONAL):
+                section[name] = reader.read(section[name], f"{prefix}.{name}", MEANINGS[name]) or ZERO
 
-    weather, roofs, outdoor_c = Weather(), {}, None
+    weather = Weather()
     with findings.at("weather"):
         weather = read_weather(data.get("weather"), reader, findings)
-    sky, reader.climate, reader.remark_on_heat = weather.sky, weather.climate, weather.remark
+    reader.climate, reader.remark_on_heat = weather.climate, weather.remark
     tariff = mapping_at(data, "tariff")
     written = dict(tariff)
-    for name in ("tariff", "factors"):
-        resolve_in(mapping_at(data, name), name)
+    resolve_in(tariff, "tariff", Tariff.model_fields)
+    resolve_in(mapping_at(data, "factors"), "factors", Factors.model_fields)
     _check_prices(tariff, written, reader, findings)
-    dwellings = mapping_at(data, "dwellings")
-    for name in dwellings:
-        dwelling, key = mapping_at(dwellings, name), f"dwellings.{name}"
-        resolve_in(dwelling, key)
-        pump = mapping_at(dwelling, "heat_pump")
-        resolve_in(pump, f"{key}.heat_pump")
-        if pump.get("cop_at_c") is not None and pump.get("outdoor_c") is None:
-            if data.get("weather") is None:
-                hint = "Add `weather: {reference: essen}`, a weather file, or the series `outdoor_c`."
-                findings.mistake(f"{key}.heat_pump", "cop_at_c needs the outdoor temperature", hint)
-            elif sky:
-                outdoor_c = outdoor_c or reader.on_steps(sky.outdoor_c, "the weather")
-                pump["outdoor_c"] = outdoor_c
-        pv = mapping_at(dwelling, "pv")
-        resolve_in(pv, f"{key}.pv")
-        _check_pv_output(f"{key}.pv.output_kw", sky, reader, findings)
-        panel_data = _panel_data(pv, f"{key}.pv", findings)
-        if not panel_data:
-            continue
+    of_kinds = _KindResolver(reader, findings, weather.sky, has_weather=data.get("weather") is not None)
+    for section, holder in (("dwellings", Site), ("hubs", Hub)):
+        for name in mapping_at(data, section):
+            site, key = mapping_at(data[section], name), f"{section}.{name}"
+            resolve_in(site, key, holder.model_fields)
+            resolve_forecasts(mapping_at(site, "forecasts"), f"{key}.forecasts", reader, findings)
+            of_kinds.resolve(site, key, holder)
+    of_kinds.resolve(mapping_at(data, "constraints"), "constraints", Constraints)
+    return Roofs(weather.sky, of_kinds.panels)
+
+
+class _KindResolver:
+    """Reads the series of devices and constraints, and works out those that follow from the weather."""
+
+    def __init__(self, reader: SeriesReader, findings: Findings, sky: Sky | None, *, has_weather: bool) -> None:
+        self._reader, self._findings, self._sky, self._has_weather = reader, findings, sky, has_weather
+        self._outdoor_c: Series | None = None
+        self.panels: dict[str, Panels] = {}
+
+    def resolve(self, section: dict[str, Any], prefix: str, holder: type[HoldsKinds]) -> None:
+        for name, kind, given in kinds_in(section, holder):
+            key = f"{prefix}.{name}"
+            for field, declared in kind.series_fields.items():
+                if given.get(field) is not None or (field in given and kind.model_fields[field].is_required()):
+                    given[field] = self._read(given[field], f"{key}.{field}", declared)
+                elif declared == SeriesField("degC", "weather") and kind.needs_series(field, given):
+                    self._from_the_weather(given, key, field)
+            if kind is Pv:
+                self._resolve_panels(given, key)
+
+    def _read(self, given: Any, key: str, declared: SeriesField) -> Series:
+        reader = self._reader
+        series = reader.read(given, key, meaning_of(declared))
+        if series and key in reader.without_a_unit:
+            with self._findings.at(key):
+                reader.settle_unit(key, is_borne_out=can_only_be_per_kwh(series, []))
+        if declared.forecast == "pv":
+            _check_pv_output(key, self._sky, reader, self._findings)
+        return series or ZERO
+
+    def _from_the_weather(self, given: dict[str, Any], key: str, field: str) -> None:
+        if not self._has_weather:
+            hint = f"Add `weather: {{reference: essen}}`, a weather file, or the series `{field}`."
+            self._findings.mistake(key, "it needs the outdoor temperature", hint)
+        elif self._sky:
+            self._outdoor_c = self._outdoor_c or self._reader.on_steps(self._sky.outdoor_c, "the weather")
+        given[field] = self._outdoor_c or ZERO
+
+    def _resolve_panels(self, pv: dict[str, Any], key: str) -> None:
+        findings, sky = self._findings, self._sky
+        if not (panel_data := _panel_data(pv, key, findings)):
+            return
         if "output_kw" in pv:
-            findings.mistake(f"{key}.pv", "it has both output_kw and panel data", "Keep one of the two.")
-            continue
-        pv["output_kw"] = ZERO
-        panels = findings.validate(Panels, panel_data, f"{key}.pv")
-        if data.get("weather") is None:
-            findings.mistake(f"{key}.pv", "panels need weather", "Add `weather: {reference: essen}`, or an EPW file.")
+            findings.mistake(key, "it has both output_kw and panel data", "Keep one of the two.")
+            return
+        pv["output_kw"], panels = ZERO, findings.validate(Panels, panel_data, key)
+        if not self._has_weather:
+            findings.mistake(key, "panels need weather", "Add `weather: {reference: essen}`, or an EPW file.")
         elif panels and sky:
-            pv["output_kw"] = reader.on_steps(sky.output_kw(panels), f"{panels.peak_kw:g} kW of panels and the weather")
-            pv["rated_kw"], roofs[name] = panels.peak_kw or None, panels
+            origin = f"{panels.peak_kw:g} kW of panels and the weather"
+            pv["output_kw"] = self._reader.on_steps(sky.output_kw(panels), origin)
+            pv["rated_kw"], self.panels[key] = panels.peak_kw or None, panels
             if sky.faces_the_pole(panels):
-                findings.note(
-                    f"{key}.pv", f"the panels face away from the equator, which lies at azimuth {sky.equator_deg:g}"
-                )
-    return Roofs(sky, roofs)
+                findings.note(key, f"the panels face away from the equator, which lies at azimuth {sky.equator_deg:g}")
 
 
 def _check_prices(tariff: dict[str, Any], written: dict[str, Any], reader: SeriesReader, findings: Findings) -> None:
@@ -97,7 +143,7 @@ def _check_prices(tariff: dict[str, Any], written: dict[str, Any], reader: Serie
 
 
 def _check_pv_output(key: str, sky: Sky | None, reader: SeriesReader, findings: Findings) -> None:
-    """Without weather, the time zone tells roughly where the panels are."""
+    """Warn of output in the dark. Without weather, the time zone tells roughly where the panels are."""
     output = reader.as_given.pop(key, None)
     if output is None or reader.span is None:
         return
@@ -107,7 +153,7 @@ def _check_pv_output(key: str, sky: Sky | None, reader: SeriesReader, findings: 
 
 
 def _panel_data(pv: dict[str, Any], key: str, findings: Findings) -> dict[str, Any]:
-    """Takes the keys of panels out. Unknown ones are reported here, where the keys of both forms are known."""
+    """Take the keys of panels out of a pv's data, and report keys that belong to neither of its forms."""
     unknown = [name for name in pv if name not in _PV_KEYS and meant_key(name, _PV_KEYS) is None]
     for name in unknown:
         findings.mistake(f"{key}.{name}", "unknown key", hint_on_key(name, _PV_KEYS, pv))

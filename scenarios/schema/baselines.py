@@ -1,6 +1,7 @@
 """The runs against which control is judged: plain rules, and MPC that knows the future."""
 
 from hearthgrid.agents.controllers.tuning import Tuning
+from hearthgrid.agents.devices.chp import Chp
 from hearthgrid.scenarios.schema.controllers import misfit_of
 from hearthgrid.scenarios.schema.scenario import Scenario, with_control, with_settings
 
@@ -20,13 +21,13 @@ def has_foresight(label: str) -> bool:
 
 def is_uncertain(scenario: Scenario) -> bool:
     """Whether MPC plans on forecasts, of demand and sunshine or of prices."""
-    return not scenario.settings.control.is_foreseen or scenario.settings.tariff.prices_known_from is not None
+    return not scenario.settings.is_foreseen or scenario.settings.tariff.prices_known_from is not None
 
 
 def with_foresight(scenario: Scenario) -> Scenario:
     """Every dwelling runs MPC, and knows its demand, its sunshine and all prices."""
     settings = scenario.settings
-    dwellings = {name: site.replaced(controller=None) for name, site in settings.dwellings.items()}
+    dwellings = {name: site.replaced(controller=None, forecasts=None) for name, site in settings.dwellings.items()}
     known = with_settings(scenario, dwellings=dwellings, tariff=settings.tariff.replaced(prices_known_from=None))
     return with_control(known, controller="mpc", forecast="perfect", heat_forecast=None, pv_forecast=None)
 
@@ -35,7 +36,9 @@ def with_plain_rules(scenario: Scenario) -> Scenario:
     """Every dwelling follows the self-consumption rule, in which a CHP is heat-led. No plan or forecast is made."""
     known = with_control(with_foresight(scenario), controller=RULE, horizon=1)
     dwellings = {
-        name: site.replaced(tuning=Tuning()) if site.chp and misfit_of(known.settings, name, "heat-led") else site
+        name: site.replaced(tuning=Tuning())
+        if site.of_type(Chp) and misfit_of(known.settings, name, "heat-led")
+        else site
         for name, site in known.settings.dwellings.items()
     }
     return with_settings(known, dwellings=dwellings)

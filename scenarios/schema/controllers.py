@@ -34,6 +34,7 @@ def inputs_for(settings: ScenarioSettings, name: str) -> ControllerInputs:
 
 
 def misfit_of(settings: ScenarioSettings, name: str, controller: ControllerName) -> BadValueError | None:
+    """Why a controller cannot run a dwelling, if so."""
     inputs = inputs_for(settings, name)
     too_short = short_histories(settings.control, inputs.site, inputs.time, samples=True)
     return misfit(controller, inputs) or (
@@ -51,14 +52,14 @@ def check_controllers(settings: ScenarioSettings, findings: Findings) -> None:
         if error := misfit_of(settings, name, controller):
             hint = f"{error.suggestion} Or give this dwelling `controller: mpc`, which fits any."
             findings.mistake(key, f"{controller} does not fit: {error.message}", hint)
-        elif uncertainty_of(controller, inputs.tuning) and settings.control.is_foreseen:
+        elif uncertainty_of(controller, inputs.tuning) and settings.is_foreseen:
             findings.note(key, f"with a perfect forecast {controller} has no uncertainty to allow for")
         elif controller == "supervisory":
             findings.note(key, f"supervisory is fitted on the {inputs.history_days}d before the run")
 
 
 def with_controller(scenario: Scenario, controller: ControllerName) -> Scenario:
-    """The controller takes over each dwelling that it fits."""
+    """The scenario with this controller in each dwelling that it fits."""
     settings, notes = scenario.settings, []
     errors = {name: misfit_of(settings, name, controller) for name in settings.dwellings}
     unfit = {name: error for name, error in errors.items() if error}

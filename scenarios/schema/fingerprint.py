@@ -11,17 +11,18 @@ from hearthgrid.core.errors import first_few
 from hearthgrid.core.series import Series
 from hearthgrid.core.settings import Settings
 from hearthgrid.scenarios.loading.yaml_tree import join_key
+from hearthgrid.scenarios.schema.plugins import digests_of, plugins_in
 from hearthgrid.scenarios.schema.scenario import Scenario, series_in
 
 Fingerprint = dict[str, str]
-"""By dotted key. Keys at their default are left out, so that a release which adds keys changes nothing."""
+"""A digest of each value by its dotted key. Defaults are left out, so that a new key changes nothing."""
 
-# The weather has done its work in the series. What only bills and sizing read, `rated_kw` too, changes no run.
+# The weather's effect is in the series. Keys that only bills and sizing read, such as `rated_kw`, change no run.
 _IMMATERIAL = ("weather", "description", "format_version", "billing", "sizing")
 
 
 def fingerprint(scenario: Scenario) -> Fingerprint:
-    return dict(_entries(scenario.settings, ""))
+    return dict(_entries(scenario.settings, "")) | digests_of(plugins_in(scenario.settings))
 
 
 def digest(value: Any) -> str:
@@ -44,10 +45,10 @@ def _entries(value: Any, key: str) -> Iterator[tuple[str, str]]:
         values = hashlib.sha256((value.values + 0.0).astype(np.float32).tobytes()).hexdigest()
         yield key, digest([values, value.past, value.is_constant])
     elif isinstance(value, Settings):
-        for name, field in type(value).model_fields.items():
-            if getattr(value, name) != field.default and join_key(key, name) not in _IMMATERIAL and name != "rated_kw":
-                inner = join_key(key, field.alias or name)
-                yield from list(_entries(getattr(value, name), inner)) or [(inner, "present")]
+        defaults = {field.alias or name: field.default for name, field in type(value).model_fields.items()}
+        for name, own in value.by_key().items():
+            if own != defaults.get(name) and (inner := join_key(key, name)) not in _IMMATERIAL and name != "rated_kw":
+                yield from list(_entries(own, inner)) or [(inner, "present")]
     elif isinstance(value, dict | list):
         parts = value if isinstance(value, dict) else dict(enumerate(value))
         yield key, digest(list(parts))

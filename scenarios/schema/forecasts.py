@@ -1,34 +1,79 @@
 """Which method foresees which series, and whether there is enough history for it."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 from hearthgrid.agents.forecasting.base import LEAST_HISTORY_DAYS, Calendar
-from hearthgrid.agents.forecasting.forecaster import Forecaster, Forecasters, needs_fitting
+from hearthgrid.agents.forecasting.forecaster import (
+    Forecasters,
+    MethodForecaster,
+    SeriesForecaster,
+    WeatherForecaster,
+    needs_fitting,
+)
+from hearthgrid.agents.forecasting.given import ByLead, GivenForecaster, leads_in_steps
+from hearthgrid.agents.forecasting.plugin import Forecaster, PluginForecaster
 from hearthgrid.agents.site import Site
+from hearthgrid.core import registry
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.series import Series
-from hearthgrid.core.timegrid import DAY, TimeGrid
+from hearthgrid.core.timegrid import DAY, TimeGrid, format_duration
 from hearthgrid.scenarios.loading.findings import Findings
+from hearthgrid.scenarios.schema.plugins import maker_of
 from hearthgrid.scenarios.schema.scenario import Control, Scenario, ScenarioSettings
 
+_WEATHER, _GIVEN = "the weather's", "ready-made"
+"""In place of the name of a method."""
 
-def _foreseen(site: Site) -> dict[str, Series]:
-    return {"electricity_kw": site.electricity_kw, "heat_kw": site.heat_kw, "pv": site.pv_output_kw}
+
+class _Foreseen(NamedTuple):
+    """A series of a site. `key` names it in messages. `device` is None for the site's own demand."""
+
+    key: str
+    device: str | None
+    field: str
+    series: Series
+    method: str
+    given: ByLead | None = None
+
+
+def _foreseen(site: Site, methods: tuple[str, str, str]) -> Iterator[_Foreseen]:
+    given = site.forecasts.by_key() if site.forecasts else {}
+    by_foresight = dict(zip(("electricity", "heat", "pv"), methods, strict=True))
+    by_foresight |= {"known": "perfect", "weather": "perfect" if methods[1] == "perfect" else _WEATHER}
+    for key, method in zip(("electricity_kw", "heat_kw"), methods, strict=False):
+        yield _Foreseen(key, None, key, getattr(site, key), _GIVEN if given.get(key) else method, given.get(key))
+    for name, device in site.devices.items():
+        for field, series in device.series.items():
+            own = given.get("pv_kw") if field == device.generation else None
+            key = site.device_keys[name] + f".{field}" * (field != device.generation)
+            yield _Foreseen(
+                key, name, field, series, _GIVEN if own else by_foresight[device.series_fields[field].forecast], own
+            )
 
 
 def short_histories(control: Control, site: Site, time: TimeGrid, *, samples: bool) -> dict[str, BadValueError]:
-    """By the series' key. To draw `samples`, even `yesterday` has to know its errors."""
-    errors, least_steps = {}, LEAST_HISTORY_DAYS * round(DAY / time.step)
-    for method, (key, series) in zip(control.forecasts, _foreseen(site).items(), strict=True):
-        learns = needs_fitting(method) or (samples and method != "perfect")
-        if learns and not series.is_constant and series.past < least_steps:
-            hint = f"Set control.history to {LEAST_HISTORY_DAYS}d or more."
-            if control.history_days(time.step_h) >= LEAST_HISTORY_DAYS:
+    """Why series cannot be forecast, by their keys. To draw `samples`, even `yesterday` has to know its errors."""
+    errors = {}
+    for key, _, _, series, method, _ in _foreseen(site, control.forecasts):
+        if series.is_constant or method in ("perfect", _WEATHER):
+            continue
+        plugin = None if method == _GIVEN else registry.find("forecaster", method)
+        if samples and (method == _GIVEN or (plugin and plugin.sample is Forecaster.sample)):
+            hint = "Define its method `sample`." if plugin else "Use a method that samples them."
+            errors[key] = BadValueError(f"the {method} forecast of {key} gives no futures to plan against", hint)
+            continue
+        days = plugin.history_days if plugin else LEAST_HISTORY_DAYS * (samples or needs_fitting(method))
+        if series.past < days * round(DAY / time.step):
+            hint = f"Set control.history to {days}d or more."
+            if control.history_days(time.step_h) >= days:
                 hint = (
                     "Start the run later in the data, or use `forecast: yesterday`. History ends at a long gap, "
                     "unless `long_gaps` fills it. A plain list has no past, "
                     "and data that `align` lays onto the run do not count again before it."
                 )
             errors[key] = BadValueError(
-                f"the {method} forecast of {key} needs {LEAST_HISTORY_DAYS} days of history before the run, "
+                f"the {method} forecast of {key} needs {days} days of history before the run, "
                 f"and has {series.past * time.step / DAY:.3g}",
                 hint,
             )
@@ -40,34 +85,69 @@ def check_forecasts(settings: ScenarioSettings, findings: Findings) -> None:
     for name, site in settings.dwellings.items():
         for key, error in short_histories(control, site, time, samples=False).items():
             findings.mistake(f"dwellings.{name}.{key}", error.message, error.suggestion)
-        for method, (key, series) in zip(control.forecasts, _foreseen(site).items(), strict=True):
-            if needs_fitting(method) and not series.is_constant:
-                days = series.past * time.step // DAY
-                fitted = f"its {method} forecast is fitted on the {days}d before the run"
-                findings.note(f"dwellings.{name}.{key}", fitted + ", and keeps learning" * control.keep_learning)
+        for own in _foreseen(site, control.forecasts):
+            if needs_fitting(own.method) and not own.series.is_constant:
+                days = own.series.past * time.step // DAY
+                fitted = f"its {own.method} forecast is fitted on the {days}d before the run"
+                findings.note(f"dwellings.{name}.{own.key}", fitted + ", and keeps learning" * control.keep_learning)
+        if site.forecasts:
+            _check_given(f"dwellings.{name}.forecasts", site, control, time, findings)
 
 
-def perfect_forecasters(scenario: Scenario) -> dict[str, Forecasters]:
-    return {
-        name: Forecasters(*(Forecaster("perfect", series, None) for series in _foreseen(site).values()))
-        for name, site in scenario.sites.items()
-    }
-
-
-def fitted_forecasters(scenario: Scenario) -> dict[str, Forecasters]:
-    control, time = scenario.settings.control, scenario.time
-    methods = control.forecasts
-    if control.is_foreseen:
-        return perfect_forecasters(scenario)
-    past = max(series.past for site in scenario.sites.values() for series in _foreseen(site).values())
-    calendar = Calendar.of(time.times(-past, scenario.steps_with_data), time.step_h)
-    history_steps = control.history_days(time.step_h) * calendar.day_steps if control.keep_learning else None
-    return {
-        name: Forecasters(
-            *(
-                Forecaster(method, series, calendar.skipping(past - series.past), history_steps)
-                for method, series in zip(methods, _foreseen(site).values(), strict=True)
+def _check_given(key: str, site: Site, control: Control, time: TimeGrid, findings: Findings) -> None:
+    assert site.forecasts
+    if site.forecasts.pv_kw and len(site.generation) != 1:
+        message = f"it is the forecast of one pv, and the dwelling has {len(site.generation) or 'none'}"
+        findings.mistake(f"{key}.pv_kw", message, "Remove it, or give the dwelling a single pv.")
+    last_step = control.horizon_steps(time.step_h) - 1
+    for name, forecast in site.forecasts.by_key().items():
+        if isinstance(forecast, dict) and max(leads_in_steps(forecast, time.step), default=-1) < last_step:
+            findings.mistake(
+                f"{key}.{name}",
+                f"a plan looks {format_duration(last_step * time.step)} ahead, and no forecast was made that early",
+                "Add a longer lead time, or shorten control.horizon.",
             )
-        )
+
+
+def forecasters_of(scenario: Scenario, *, are_perfect: bool) -> dict[str, Forecasters]:
+    settings, control, time = scenario.settings, scenario.settings.control, scenario.time
+    methods = ("perfect", "perfect", "perfect") if are_perfect else control.forecasts
+    sites = {
+        name: site.replaced(forecasts=None) if are_perfect and site.forecasts else site
         for name, site in scenario.sites.items()
     }
+    foreseen = {name: list(_foreseen(site, methods)) for name, site in sites.items()}
+    past = max(own.series.past for series in foreseen.values() for own in series)
+    if set(methods) != {"perfect"}:
+        times = time.times(-past, scenario.steps_with_data)
+        calendar = Calendar.of(times, time.step_h)
+        history_steps = control.history_days(time.step_h) * calendar.day_steps if control.keep_learning else None
+
+    def forecaster(site: str, own: _Foreseen) -> SeriesForecaster:
+        if own.given:
+            return GivenForecaster(own.given, time.step)
+        if own.method == "perfect" or own.series.is_constant:
+            return MethodForecaster("perfect", own.series, None)
+        if own.method == _WEATHER:
+            return WeatherForecaster(own.series, max(1, round(24 / time.step_h)))
+        if registry.find("forecaster", own.method):
+            key = f"{'hubs' if site in settings.hubs else 'dwellings'}.{site}.{own.key}"
+            make, day_steps = (
+                maker_of("forecaster", own.method, settings),
+                calendar.day_steps if control.keep_learning else None,
+            )
+            return PluginForecaster(make, key, own.series, times[past - own.series.past :], day_steps)
+        return MethodForecaster(own.method, own.series, calendar.skipping(past - own.series.past), history_steps)
+
+    def of_site(site: str, electricity: _Foreseen, heat: _Foreseen, *others: _Foreseen) -> Forecasters:
+        by_device: dict[str, dict[str, SeriesForecaster]] = {}
+        for own in others:
+            by_device.setdefault(str(own.device), {})[own.field] = forecaster(site, own)
+        uncertain = [
+            (str(own.device), own.field)
+            for own in others
+            if sites[site].devices[str(own.device)].series_fields[own.field].forecast not in ("known", "weather")
+        ]
+        return Forecasters(forecaster(site, electricity), forecaster(site, heat), by_device, uncertain)
+
+    return {name: of_site(name, *series) for name, series in foreseen.items()}

@@ -6,19 +6,23 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import cached_property
-from typing import Annotated, Any, Literal, get_args
+from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 from zoneinfo import ZoneInfo, available_timezones
 
+import networkx as nx
 import pandas as pd
 from pydantic import Field, StrictBool, ValidationInfo, field_validator, model_validator
 
+from hearthgrid.agents.constraints import Constraints
 from hearthgrid.agents.controllers.tuning import ControllerName, Tuning
+from hearthgrid.agents.devices.base import Device
 from hearthgrid.agents.forecasting.base import LEAST_HISTORY_DAYS
 from hearthgrid.agents.forecasting.forecaster import ForecastName, needs_fitting
 from hearthgrid.agents.signals import Terminal
 from hearthgrid.agents.site import Hub, Site
 from hearthgrid.agents.tariff import Factors, Tariff
 from hearthgrid.coordination.outages import Communication
+from hearthgrid.core import registry
 from hearthgrid.core.errors import BadValueError, closest
 from hearthgrid.core.other_solvers import HIGHS, find_solver
 from hearthgrid.core.series import Series
@@ -27,14 +31,22 @@ from hearthgrid.core.timegrid import DAY, TimeGrid, format_duration, parse_durat
 from hearthgrid.network.topology import Link, Name, Network
 from hearthgrid.scenarios.schema.billing import Billing
 from hearthgrid.scenarios.schema.limits import MOST_STEPS
+from hearthgrid.scenarios.schema.objective import Objective, Weights
 from hearthgrid.scenarios.schema.sizing import SizingSettings
 
 FORMAT_VERSION = 1
 _LONGEST_HISTORY = 3660 * DAY
 _USUAL_HISTORY_STEPS = 365 * 96
 
-CoordinationName = Literal["conventional", "independent", "central", "distributed"]
-COORDINATIONS: tuple[CoordinationName, ...] = get_args(CoordinationName)
+_BuiltIn = Literal["conventional", "independent", "central", "distributed"]
+COORDINATIONS: tuple[str, ...] = get_args(_BuiltIn)
+registry.add_built_in("coordination", dict.fromkeys(COORDINATIONS))
+
+if TYPE_CHECKING:
+    CoordinationName = str
+else:
+    CoordinationName = registry.or_plugged_in("coordination", _BuiltIn)
+
 Seed = Annotated[int, Field(strict=True, ge=0)]
 
 
@@ -99,6 +111,7 @@ class Time(Settings):
 
 class Control(Settings):
     coordination: CoordinationName = Field("central", description="who plans with whom")
+    objective: Objective = Field(Weights(), description="what is minimised: `cost`, `co2`, or weights on the two")
     controller: ControllerName = Field("mpc", description="the controller of dwellings that name none")
     tuning: Tuning = Field(Tuning(), description="settings of the controllers other than MPC")
     history: Duration | None = Field(
@@ -151,21 +164,18 @@ class Control(Settings):
 
     @property
     def forecasts(self) -> tuple[ForecastName, ForecastName, ForecastName]:
-        """For electricity demand, heat demand and PV."""
+        """The methods that forecast electricity demand, heat demand and PV."""
         name = self.forecast
         demand = "periodic" if name == "clear-sky" else name
         pv = "clear-sky" if needs_fitting(name) and name != "time-of-day" else name
         return demand, self.heat_forecast or demand, self.pv_forecast or pv
 
-    @property
-    def is_foreseen(self) -> bool:
-        return set(self.forecasts) == {"perfect"}
-
     def history_days(self, step_h: float) -> int:
         if self.history:
             return self.history // DAY
         most_days = max(LEAST_HISTORY_DAYS, _USUAL_HISTORY_STEPS // steps_in(DAY, step_h))
-        return min(365, most_days) if any(map(needs_fitting, self.forecasts)) else 1
+        needed = [plugin.history_days for name in self.forecasts if (plugin := registry.find("forecaster", name))]
+        return max([min(365, most_days) if any(map(needs_fitting, self.forecasts)) else 1, *needed])
 
     def horizon_steps(self, step_h: float) -> int:
         return self.horizon if isinstance(self.horizon, int) else steps_in(self.horizon, step_h)
@@ -187,6 +197,10 @@ class ScenarioSettings(Settings):
     hubs: dict[str, Hub] = Field({}, description="nodes without demand, by name")
     lines: list[Link] = Field([], description="power lines, which work both ways")
     pipes: list[Link] = Field([], description="heat pipes, which work one way")
+    constraints: Constraints = Field(Constraints(), description="plug-in constraints, by kind")
+    plugins: dict[str, dict[str, Any]] = Field(
+        {}, description="by name, the settings of a plug-in coordination, controller or forecaster"
+    )
     billing: Billing = Field(Billing(), description="how neighbours settle what they share")
     sizing: SizingSettings = Field(SizingSettings(), description="what equipment costs")
 
@@ -197,6 +211,13 @@ class ScenarioSettings(Settings):
             raise BadValueError(f"this release reads formats up to {FORMAT_VERSION}", "Upgrade hearthgrid.")
         return version
 
+    @property
+    def is_foreseen(self) -> bool:
+        """Whether plans know demand and generation exactly."""
+        return set(self.control.forecasts) == {"perfect"} and not any(
+            site.forecasts for site in self.dwellings.values()
+        )
+
 
 def series_in(value: Any, key: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Series]]:
     """Every series under some settings, with its key."""
@@ -205,6 +226,9 @@ def series_in(value: Any, key: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str
     elif isinstance(value, Settings | dict):
         for name, inner in (value.by_key() if isinstance(value, Settings) else value).items():
             yield from series_in(inner, (*key, name))
+    elif isinstance(value, list):
+        for number, inner in enumerate(value):
+            yield from series_in(inner, (*key, str(number)))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -239,9 +263,15 @@ class Scenario:
         wanted = self.time.steps + self.settings.control.horizon_steps(self.time.step_h) - 1
         return int(min(wanted, *(series.end for _, series in series_in(self.settings))))
 
+    def graph(self) -> nx.MultiDiGraph:
+        """A networkx graph with a node for each site, and an edge for each line and pipe. See `from_graph`."""
+        from hearthgrid.scenarios.loading.graphs import graph_of  # That module needs this one.
+
+        return graph_of(self)
+
     @cached_property
     def network(self) -> Network:
-        total_kw = sum(_largest_flow_kw(site, self.time.step_h) for site in self.sites.values())
+        total_kw = sum(site.largest_flow_kw(self.time.step_h) for site in self.sites.values())
         connected = {name for name, site in self.sites.items() if site.grid}
         links = [*self.settings.lines, *self.settings.pipes]
         # Room for losses on the way. A path can lose no more than all links together.
@@ -251,7 +281,7 @@ class Scenario:
 
 
 def with_settings(scenario: Scenario, **sections: Any) -> Scenario:
-    """Without checking them or reading data again, which overrides would do."""
+    """A copy with other sections. Unlike with overrides, they are not checked and no data are read again."""
     return replace(scenario, settings=scenario.settings.model_copy(update=sections))
 
 
@@ -259,24 +289,17 @@ def with_control(scenario: Scenario, **keys: Any) -> Scenario:
     return with_settings(scenario, control=scenario.settings.control.model_copy(update=keys))
 
 
-def with_devices(scenario: Scenario, devices: Mapping[str, Mapping[str, Any]]) -> Scenario:
-    """`devices` has the keys to replace, by site."""
+def with_site_keys(scenario: Scenario, keys: Mapping[str, Mapping[str, Any]]) -> Scenario:
+    """A copy in which some sites have other values under some keys."""
     settings = scenario.settings
-    dwellings = {name: site.replaced(**devices.get(name, {})) for name, site in settings.dwellings.items()}
-    hubs = {name: hub.model_copy(update=devices.get(name)) for name, hub in settings.hubs.items()}
+    dwellings = {name: site.replaced(**keys.get(name, {})) for name, site in settings.dwellings.items()}
+    hubs = {name: hub.replaced(**keys.get(name, {})) for name, hub in settings.hubs.items()}
     return with_settings(scenario, dwellings=dwellings, hubs=hubs)
 
 
-def _largest_flow_kw(site: Site, step_h: float) -> float:
-    """More than the site can give or take, of power or of heat."""
-    return (
-        site.electricity_kw.peak
-        + site.heat_kw.peak
-        + site.pv_output_kw.peak
-        + (site.chp.max_kw + site.chp.most_heat_kw if site.chp else 0.0)
-        + (site.boiler.max_kw if site.boiler else 0.0)
-        + (site.heat_pump.max_kw * site.heat_pump.cop if site.heat_pump else 0.0)
-        + (site.battery.max_kw if site.battery else 0.0)
-        + (site.ev.max_kw if site.ev else 0.0)
-        + (site.tank.capacity_kwh / step_h if site.tank else 0.0)
-    )
+def with_devices(scenario: Scenario, devices: Mapping[str, Mapping[str, Device | None]]) -> Scenario:
+    """A copy in which devices, by site and by name, are replaced, added, or removed with None."""
+    settings = scenario.settings
+    dwellings = {name: site.with_devices(devices.get(name, {})) for name, site in settings.dwellings.items()}
+    hubs = {name: hub.with_devices(devices.get(name, {})) for name, hub in settings.hubs.items()}
+    return with_settings(scenario, dwellings=dwellings, hubs=hubs)

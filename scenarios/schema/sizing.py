@@ -5,7 +5,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
 
+from hearthgrid.core import registry
 from hearthgrid.core.errors import BadValueError
+from hearthgrid.core.kinds import HoldsKinds
 from hearthgrid.core.settings import NonNegative, Positive, Probability, Settings
 
 
@@ -63,10 +65,14 @@ USUAL_OFFERS: dict[str, Offer] = {
     "pv": PanelOffer(cost_per_kw=1800, life_years=20),
     "battery": OfferByEnergy(cost_per_kwh=600),
 }
-"""In euros. They are those of Laudiero (2018), and the battery's is assumed."""
+"""The offers where a scenario gives none, in euros. They are those of Laudiero (2018), and the battery's is assumed."""
 
 
-class SizingSettings(Settings):
+class SizingSettings(HoldsKinds):
+    """A plugged-in device that says what `grows_with_size` can be put on offer under its kind."""
+
+    held_role = "device"
+
     interest: Probability = Field(0.03, description="a year, on the investment")
     typical_days: Annotated[int, Field(strict=True, ge=1, description="that stand for the year, without peaks")] = 24
     year_trials: Annotated[int, Field(strict=True, ge=1)] | None = Field(
@@ -79,5 +85,23 @@ class SizingSettings(Settings):
     pv: PanelOffer | None = Field(None, description="1800 a kW for 20 years, if absent")
     battery: OfferByEnergy | None = Field(None, description="600 a kWh for 15 years, if absent")
 
+    @classmethod
+    def class_of(cls, kind: str) -> type[Offer] | None:
+        if not (device := registry.find("device", kind)) or not device.grows_with_size:
+            return None
+        return OfferByEnergy if device.grows_with_size[0].endswith("kwh") else OfferByPower
+
+    @model_validator(mode="after")
+    def _one_offer_each(self) -> Self:
+        for kind in (kind for kind, offer in self.by_key().items() if kind != "keep" and isinstance(offer, list)):
+            raise BadValueError(f"{kind} has several offers", "Give one, which holds for all devices of that kind.")
+        return self
+
+    @property
+    def kinds(self) -> list[str]:
+        """The kinds of device that are on offer."""
+        return [*USUAL_OFFERS, *(key for key, _ in self.held())]
+
     def of(self, kind: str) -> Offer:
-        return getattr(self, kind) or USUAL_OFFERS[kind]
+        offer: Offer | None = getattr(self, kind)
+        return offer or USUAL_OFFERS[kind]

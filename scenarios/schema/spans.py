@@ -11,13 +11,15 @@ from hearthgrid.scenarios.schema.scenario import Scenario, Time, with_devices
 
 
 def on_span(scenario: Scenario, time: TimeGrid, values_of: Callable[[Series], Floats]) -> Scenario:
-    """`values_of` gives the values that a series has on the new span."""
+    """The scenario on another time span. `values_of` gives the values that a series has there."""
 
     def moved(value: Any) -> Any:
         if isinstance(value, Series) and not value.is_constant:
             return Series(values_of(value))
         if isinstance(value, Settings):
-            return value.model_construct(**{name: moved(getattr(value, name)) for name in type(value).model_fields})
+            return value.replaced(**{key: moved(inner) for key, inner in value.by_key().items()})
+        if isinstance(value, list):
+            return [moved(inner) for inner in value]
         return {name: moved(inner) for name, inner in value.items()} if isinstance(value, dict) else value
 
     zone = scenario.settings.time.timezone
@@ -26,19 +28,20 @@ def on_span(scenario: Scenario, time: TimeGrid, values_of: Callable[[Series], Fl
 
 
 def part_of(scenario: Scenario, first: int, stop: int) -> Scenario:
-    """Its steps `first` to `stop - 1`."""
+    """The scenario cut down to its steps `first` to `stop - 1`."""
     time = TimeGrid(scenario.time.time_at(first), scenario.time.step, stop - first)
     return on_span(scenario, time, lambda series: series.between(first, stop))
 
 
 def with_levels(scenario: Scenario, levels_kwh: Mapping[str, Mapping[str, float]]) -> Scenario:
-    """`levels_kwh` has initial levels by site and by the key of a store. Those of absent stores are passed over."""
+    """The scenario with other initial levels, by site and by store. Those of absent stores are passed over."""
     stores = {
         name: {
-            key: store.replaced(initial_kwh=levels_kwh[name][key], **{"initial_c": None} if key == "tank" else {})
-            for key, store in site.devices.items()
-            if key in levels_kwh.get(name, ())
+            key: store.starting_at(levels_kwh[name][key])
+            for key, store in site.stores.items()
+            if key in levels_kwh[name]
         }
         for name, site in scenario.sites.items()
+        if name in levels_kwh
     }
     return with_devices(scenario, stores)

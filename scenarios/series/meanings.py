@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from hearthgrid.core.errors import BadValueError
+from hearthgrid.core.kinds import SeriesField
 from hearthgrid.core.series import Series
 from hearthgrid.core.timegrid import TimeGrid
 from hearthgrid.scenarios.data.units import Quantity
@@ -25,18 +26,18 @@ class Meaning:
     may_be_negative: bool = False
     demand: Demand | None = None
     most_kg: float = np.inf
+    is_generation: bool = False
 
     @property
     def follows_the_sun(self) -> bool:
-        return self.quantity == "irradiance" or (self.quantity == "power" and self.demand is None)
+        return self.quantity == "irradiance" or self.is_generation
 
 
 _PRICE = Meaning("price", may_be_negative=True)
 MEANINGS = {
     "electricity_kw": Meaning("power", demand="electricity"),
     "heat_kw": Meaning("power", demand="heat"),
-    "output_kw": Meaning("power"),
-    "outdoor_c": Meaning("temperature", may_be_negative=True),
+    "pv_kw": Meaning("power", is_generation=True),
     "import_per_kwh": _PRICE,
     "export_per_kwh": _PRICE,
     "export_pv_per_kwh": _PRICE,
@@ -46,8 +47,19 @@ MEANINGS = {
 }
 
 
+def meaning_of(field: SeriesField) -> Meaning:
+    """What the series of a device or a constraint stands for."""
+    if field.unit == "kW":
+        return MEANINGS.get(f"{field.forecast}_kw", Meaning("power"))
+    by_unit = {"per kWh": _PRICE, "kg/kWh": MEANINGS["grid_co2_kg_per_kwh"]}
+    return by_unit.get(field.unit, Meaning("temperature", may_be_negative=True))
+
+
 def check_range(series: Series, meaning: Meaning, time: TimeGrid | None, as_given: Intervals | None) -> None:
-    """`as_given` may reach beyond the series, and so show the peak of panels that are dark during the run."""
+    """Raises `BadValueError` for a value that the series cannot have.
+
+    `as_given` may reach beyond the series, and so show the peak of panels that are dark during the run.
+    """
 
     def first(is_bad: Any) -> str:
         index = int(is_bad.argmax())

@@ -36,7 +36,7 @@ class Sky:
 
     @property
     def equator_deg(self) -> float:
-        """The azimuth that faces it."""
+        """The azimuth that faces the equator."""
         return 180.0 if self.place.latitude >= 0 else 0.0
 
     def faces_the_pole(self, panels: Panels) -> bool:
@@ -53,7 +53,7 @@ class Sky:
         return Intervals(sun.edges_s, self._per_peak_kw[plane] * panels.peak_kw * (1 - panels.system_loss))
 
     def yields_kwh(self, tilt_deg: float, azimuth_deg: float, edges_s: Ints) -> float:
-        """Of each kW of panels, between two times."""
+        """The energy that each kW of panels yields between two times."""
         output_kw = Intervals(self.irradiance_w_per_m2.edges_s, self._convert(tilt_deg, azimuth_deg))
         return float(output_kw.means(edges_s)[0] * (edges_s[1] - edges_s[0]) / 3600)
 
@@ -106,7 +106,7 @@ class Sky:
 
 
 class Roofs(NamedTuple):
-    """The weather, and the panels by dwelling."""
+    """The weather, and the panels by the dotted key of their device."""
 
     sky: Sky | None
     panels: dict[str, Panels]

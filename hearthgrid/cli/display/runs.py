@@ -1,6 +1,6 @@
 """Runs and comparisons in the terminal."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from itertools import chain
 
 import pandas as pd
@@ -10,11 +10,13 @@ from hearthgrid.core.errors import WARNING, first_few, printable
 from hearthgrid.reporting.labels import (
     DOUBT_MARK,
     as_number,
+    device_cost_labels,
     doubtful_cells,
     heading,
     on_doubtful_orders,
     on_savings,
     on_stores,
+    trouble_labels,
     warnings_on,
     ways_to_foresight,
 )
@@ -23,15 +25,9 @@ from hearthgrid.scenarios.schema.baselines import has_foresight, is_uncertain
 from hearthgrid.scenarios.schema.scenario import Scenario
 
 # Key, label and format. A row whose label is indented is left out where it is zero throughout.
-_SECTIONS = (
+_SECTIONS: tuple[Sequence[tuple[str, str, str]], ...] = (
     (
         ("total_cost", "Total cost", ",.2f"),
-        ("cost_chp", "  CHP", ",.2f"),
-        ("cost_boiler", "  Boilers", ",.2f"),
-        ("cost_heat_pump", "  Heat pumps", ",.2f"),
-        ("cost_tank", "  Tanks", ",.2f"),
-        ("cost_battery", "  Batteries", ",.2f"),
-        ("cost_pv", "  PV", ",.2f"),
         ("cost_carbon_tax", "  Carbon tax", ",.2f"),
         ("cost_import", "  Electricity bought", ",.2f"),
         ("cost_peak", "  Peak charge", ",.2f"),
@@ -58,7 +54,6 @@ _SECTIONS = (
         ("dumped_heat_kwh", "Dumped heat, kWh", ",.2f"),
         ("dumped_electricity_kwh", "Dumped power, kWh", ",.2f"),
     ),
-    (("unmet_ev_kwh", "Cars lacked, kWh", ",.2f"),),
     (("overload_hours", "Overload, h", ",.1f"), ("overload_kwh", "Overload, kWh", ",.1f")),
     (
         ("tank_upper_violation_rate", "Tank too full", ".1%"),
@@ -78,7 +73,6 @@ _SECTIONS = (
 )
 # More would not fit a terminal of 80 columns. A single one more is squeezed in, rather than given a table of its own.
 _RUNS_SIDE_BY_SIDE = 4
-_SECTIONS_IF_ANY = _SECTIONS[2:6]
 _SITE_COLUMNS = (
     ("total_cost", "Cost", ",.2f"),
     ("co2_kg", "CO2, kg", ",.1f"),
@@ -97,8 +91,11 @@ def show_totals(totals: pd.DataFrame, doubtful: Collection[tuple[str, str]] = ()
     if not totals.loc["export_kwh"].any():
         totals = totals[~totals.index.str.contains("export_credit")]
     table = new_table("", *totals.columns)
-    for section in _SECTIONS:
-        if section in _SECTIONS_IF_ANY and not totals.reindex([key for key, _, _ in section]).any(axis=None):
+    (total, *money), physical, *if_any, solving = _SECTIONS
+    of_devices = [(key, f"  {printable(label)}", ",.2f") for key, label in device_cost_labels(totals.index).items()]
+    troubles = [[(key, printable(label), ",.2f")] for key, label in trouble_labels(totals.index).items()]
+    for section in ([total, *of_devices, *money], physical, *troubles, *if_any, solving):
+        if section in (*troubles, *if_any) and not totals.reindex([key for key, _, _ in section]).any(axis=None):
             continue
         for key, label, spec in section:
             if key in totals.index and (totals.loc[key].any() or not label.startswith(" ")):
@@ -118,7 +115,7 @@ def show_comparison(results: Comparison, scenario: Scenario) -> None:
     footnotes = on_doubtful_orders(results, results.table.index), on_stores(results.values()), on_savings(results)
     for sentence in chain(*footnotes, ways_to_foresight(results)):
         new_console().print(sentence)
-    has_batteries = any(site.battery for site in scenario.settings.dwellings.values())
+    has_batteries = any(site.batteries for site in scenario.settings.dwellings.values())
     if has_batteries and is_uncertain(scenario) and not any(map(has_foresight, results)):
         tell("Add --baselines to see these runs between the self-consumption rule and perfect foresight.")
 

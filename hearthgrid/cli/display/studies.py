@@ -11,6 +11,7 @@ from hearthgrid.reporting.labels import (
     as_number,
     bill_rows,
     common_account,
+    trouble_labels,
 )
 from hearthgrid.results.sizing import Sizing
 from hearthgrid.results.sweep import ORDER_DEPENDS_ON_STORES, Sweep
@@ -25,7 +26,6 @@ _SWEEP_COLUMNS = (
     ("outage_cost", "Outages", ",.2f"),
     ("unmet_heat_kwh", "Unmet heat, kWh", ",.2f"),
     ("unmet_electricity_kwh", "Unmet power, kWh", ",.2f"),
-    ("unmet_ev_kwh", "Cars lacked, kWh", ",.2f"),
     ("overload_hours", "Overload, h", ",.1f"),
 )
 _SIZING_ROWS = (
@@ -46,7 +46,6 @@ _SIZING_ROWS = (
     ("baseline_unmet_heat_kwh", "Unmet heat without it, kWh", ",.1f"),
     ("unmet_electricity_kwh", "Unmet power, kWh", ",.1f"),
     ("baseline_unmet_electricity_kwh", "Unmet power without it, kWh", ",.1f"),
-    ("unmet_ev_kwh", "Cars lacked, kWh", ",.1f"),
     ("overload_kwh", "Overload, kWh", ",.1f"),
     ("baseline_overload_kwh", "Overload without it, kWh", ",.1f"),
     ("dumped_heat_kwh", "Dumped heat, kWh", ",.1f"),
@@ -62,7 +61,8 @@ _SCREENING_COLUMNS = (
 
 def show_sweep(sweep: Sweep) -> None:
     variants = sweep.table
-    columns = [column for column in _SWEEP_COLUMNS if column[0] in variants and variants[column[0]].any()]
+    troubles = [(key, printable(label), ",.2f") for key, label in trouble_labels(variants.columns).items()]
+    columns = [column for column in (*_SWEEP_COLUMNS, *troubles) if column[0] in variants and variants[column[0]].any()]
     table = new_table(*map(printable, sweep.keys), "Runs", *(label for _, label, _ in columns))
     for row in variants.head(_MOST_ROWS).to_dict("records"):
         means = []
@@ -107,7 +107,8 @@ def show_sizing(sizing: Sizing) -> None:
     _show_sizes(sizing.sizes)
     totals = totals[[label for label in ("whole year", "closed loop", "if bought") if label in totals]]
     table = new_table("", *totals.columns)
-    for key, label, spec in _SIZING_ROWS:
+    troubles = [(key, printable(label), ",.1f") for key, label in trouble_labels(totals.index).items()]
+    for key, label, spec in (*_SIZING_ROWS, *troubles):
         if totals.loc[key].any() or not key.endswith("_kwh"):
             table.add_row(label, *(as_number(value, spec) for value in totals.loc[key]))
     console.print(table)

@@ -13,7 +13,8 @@ from hearthgrid.scenarios.schema.scenario import Scenario
 class Amounts(NamedTuple):
     """`inflow_kwh` is what a site takes in, from the grid or from neighbours. The credits are those for exports.
 
-    What is unmet is what nothing can make up for.
+    `converted_kwh` is the power of loads such as heat pumps, and `charged_kwh` that of loads which store it. What is
+    unmet is what nothing can make up for.
     """
 
     cost: float = 0.0
@@ -23,10 +24,11 @@ class Amounts(NamedTuple):
     primary_energy_credit_kwh: float = 0.0
     import_kwh: float = 0.0
     inflow_kwh: float = 0.0
-    heat_pump_kwh: float = 0.0
-    ev_charge_kwh: float = 0.0
+    converted_kwh: float = 0.0
+    charged_kwh: float = 0.0
     unmet_heat_kwh: float = 0.0
     unmet_electricity_kwh: float = 0.0
+    unmet_on_other_buses_kwh: float = 0.0
 
 
 def added_to_totals(amounts: Mapping[str, float]) -> dict[str, float]:
@@ -42,7 +44,7 @@ def added_to_totals(amounts: Mapping[str, float]) -> dict[str, float]:
 
 
 def amounts_of_flows(factors: Factors, gas_kwh: float, import_kwh: Floats, export_kwh: Floats) -> Amounts:
-    """Imports and exports are by step."""
+    """The emissions and the primary energy of some gas, and of imports and exports that are given by step."""
     grid_kg_per_kwh = factors.grid_co2_kg_per_kwh.between(0, len(import_kwh))
     return Amounts(
         co2_kg=gas_kwh * factors.gas_co2_kg_per_kwh + (import_kwh * grid_kg_per_kwh).sum(),
@@ -71,23 +73,24 @@ class PlainSupply:
             inflow_kwh=1.0,
         )
 
-    def of(self, name: str, *, power_kwh: float = 0.0, car_kwh: float = 0.0, heat_kwh: float = 0.0) -> Floats:
-        """For a site, `Amounts` as an array. Heat from a CHP or a pipe counts as that of a lent boiler."""
+    def of(self, name: str, *, power_kwh: float = 0.0, charged_kwh: float = 0.0, heat_kwh: float = 0.0) -> Floats:
+        """The `Amounts` of supplying a site with this, as an array. Heat from a CHP or a pipe counts as a boiler's."""
         site, gas_kwh, pump_kwh, unmet_kwh = self._sites[name], 0.0, 0.0, 0.0
-        if site.heat_pump and not site.boiler:
-            pump_kwh = heat_kwh / float(site.cops.between(0, self._steps).mean())
-        elif self._settings.tariff.gas_per_kwh and (site.boiler or site.chp or name in self._piped):
+        pump, boiler = site.electric_heating, site.gas_heating
+        if pump and not boiler:
+            pump_kwh = heat_kwh / float(pump.efficiencies.between(0, self._steps).mean())
+        elif self._settings.tariff.gas_per_kwh and (boiler or site.other_heat_sources or name in self._piped):
             lent_efficiency = self._settings.control.conventional_boiler_efficiency
-            gas_kwh = heat_kwh / (site.boiler.efficiency if site.boiler else lent_efficiency)
+            gas_kwh = heat_kwh / (boiler.efficiency if boiler else lent_efficiency)
         else:
             unmet_kwh = heat_kwh
         power_kwh += pump_kwh
         lacking_kwh = 0.0 if name in self._on_the_grid else power_kwh
         own = amounts_of_flows(self._settings.factors, gas_kwh, np.zeros(0), np.zeros(0))._replace(
             cost=gas_kwh * self._gas_per_kwh,
-            heat_pump_kwh=pump_kwh,
-            ev_charge_kwh=car_kwh,
+            converted_kwh=pump_kwh,
+            charged_kwh=charged_kwh,
             unmet_heat_kwh=unmet_kwh,
             unmet_electricity_kwh=lacking_kwh,
         )
-        return np.add(own, np.multiply(self._kwh_of_power, power_kwh - lacking_kwh + car_kwh))
+        return np.add(own, np.multiply(self._kwh_of_power, power_kwh - lacking_kwh + charged_kwh))

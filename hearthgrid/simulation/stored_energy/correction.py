@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from hearthgrid.agents.devices.meters import HEAT
 from hearthgrid.agents.devices.pv import Pv
 from hearthgrid.agents.site import Site
 from hearthgrid.coordination.base import sites_on_their_own
@@ -40,23 +41,20 @@ class Correction(NamedTuple):
 
 
 def correction_of(case: Case, end: Levels, lacking_kwh: Floats) -> Correction:
-    """`lacking_kwh` is what each site's car was charged elsewhere, which all three tables pay for at the mean price."""
+    """`lacking_kwh` is what each site's stores were charged elsewhere. All three tables pay the mean price for it."""
     sites, time = case.sites, case.scenario.time
-    start = {name: levels_in(site.initial_state(time)) for name, site in sites.items()}
+    start = {name: levels_in(site, site.initial_state(time)) for name, site in sites.items()}
     plain, dearest = PlainSupply(case.scenario), PlainSupply(case.scenario, at_highest_prices=True)
 
     def table(amounts: Mapping[str, Floats]) -> pd.DataFrame:
         return pd.DataFrame([amounts.get(name, Amounts()) for name in sites], list(sites), Amounts._fields)
 
-    free = table({name: plain.of(name, car_kwh=kwh) for name, kwh in zip(sites, lacking_kwh, strict=True) if kwh})
-    taken = {name: start[name] - end[name] for name in sites}
-    changed = {name for name, kwh in taken.items() if np.abs(kwh).max() > _UNCHANGED_KWH}
+    free = table({name: plain.of(name, charged_kwh=kwh) for name, kwh in zip(sites, lacking_kwh, strict=True) if kwh})
+    taken = {name: {store: kwh - end[name][store] for store, kwh in start[name].items()} for name in sites}
+    changed = {name for name, own in taken.items() if any(abs(kwh) > _UNCHANGED_KWH for kwh in own.values())}
 
     def bought_from(supply: PlainSupply) -> dict[str, Floats]:
-        return {
-            name: supply.of(name, heat_kwh=taken[name][0], power_kwh=taken[name][1], car_kwh=taken[name][2])
-            for name in changed
-        }
+        return {name: supply.of(name, **_by_use(sites[name], taken[name])) for name in changed}
 
     notes = []
     try:
@@ -65,14 +63,24 @@ def correction_of(case: Case, end: Levels, lacking_kwh: Floats) -> Correction:
         refilled = bought_from(plain)
         notes.append(f"The change in stored energy is valued at the mean price, since {error}.")
     refill = free + table(refilled)
-    unmet_kwh = refill[["unmet_heat_kwh", "unmet_electricity_kwh"]].sum(axis=1)
+    unmet_kwh = refill[["unmet_heat_kwh", "unmet_electricity_kwh", "unmet_on_other_buses_kwh"]].sum(axis=1)
     if short := list(unmet_kwh.index[unmet_kwh > _NOTABLE_KWH]):
         notes.append(
             f"{case.label}: nothing can replace {unmet_kwh[short].sum():,.2f} kWh that the run took from the stores of "
             f"{first_few(short)}. It has no cost here, and will be unmet after the run."
         )
-    change_kwh = -np.sum(list(taken.values()), axis=1) + 0.0
+    change_kwh = np.array([0.0 - sum(own.values()) for own in taken.values()])
     return Correction(change_kwh, refill, free, free + table(bought_from(dearest)), notes)
+
+
+def _by_use(site: Site, taken_kwh: Mapping[str, float]) -> dict[str, float]:
+    """The arguments of `PlainSupply.of`. A kWh on a plug-in's bus is taken to be worth one of power."""
+    uses = dict.fromkeys(("heat_kwh", "power_kwh", "charged_kwh"), 0.0)
+    for name, kwh in taken_kwh.items():
+        uses["heat_kwh" if site.stores[name].bus == HEAT else "charged_kwh" if name in site.loads else "power_kwh"] += (
+            kwh
+        )
+    return uses
 
 
 def _groups(case: Case, changed: set[str]) -> Iterator[Refill]:
@@ -83,7 +91,7 @@ def _groups(case: Case, changed: set[str]) -> Iterator[Refill]:
     refill = partial(Refill, after.scenario, PlainSupply(after.scenario))
     hubs, sites = after.scenario.settings.hubs, dict(after.sites)
     if not case.is_shared:
-        sites |= {name: sites[name].replaced(battery=None) for name in hubs}
+        sites |= {name: sites[name].with_devices(dict.fromkeys(sites[name].devices)) for name in hubs}
     for part in after.network.parts():
         if len(part.sites) > MOST_SITES_TOGETHER:
             alone = _each_alone(after, part)
@@ -94,11 +102,11 @@ def _groups(case: Case, changed: set[str]) -> Iterator[Refill]:
 
 
 def _each_alone(after: Case, part: Network) -> dict[str, Site]:
-    """A dwelling has the grid to itself, and a hub's battery serves the demand and the PV of all."""
+    """The sites as if each dwelling had the grid to itself, and each hub served the demand and the PV of all."""
     sites, steps = sites_on_their_own(after.sites, after.unshared), after.scenario.time.steps
     demand_kw, pv_kw = (
         Series(np.sum([getattr(sites[name], key).between(0, steps) for name in part.sites], axis=0))
         for key in ("electricity_kw", "pv_output_kw")
     )
     street = Site().replaced(electricity_kw=demand_kw, pv=Pv(output_kw=pv_kw))
-    return sites | {name: street.replaced(battery=hub.battery) for name, hub in after.scenario.settings.hubs.items()}
+    return sites | {name: street.with_devices(hub.devices) for name, hub in after.scenario.settings.hubs.items()}

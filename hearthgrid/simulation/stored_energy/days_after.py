@@ -5,7 +5,6 @@ They are made from the run's own steps alone, so they are the same under every c
 
 import numpy as np
 
-from hearthgrid.agents.devices.timetable import WEEKDAYS
 from hearthgrid.agents.site import Site
 from hearthgrid.core.series import Floats, Series
 from hearthgrid.core.timegrid import DAY, HOUR, TimeGrid
@@ -19,7 +18,10 @@ _SITE_STEPS_IN_A_DAY = 300
 
 
 def days_after(scenario: Scenario) -> Scenario:
-    """A run of less than a day repeats itself. A peak charge is left out, since a new month's peak is not known."""
+    """The scenario of the days after a run. A run of less than a day is repeated as a whole.
+
+    A peak charge is left out, since a new month's peak is not known.
+    """
     time = scenario.time
     day_steps = max(1, round(DAY / time.step))
     merged = _steps_to_merge(time, day_steps, len(scenario.sites))
@@ -33,7 +35,7 @@ def days_after(scenario: Scenario) -> Scenario:
     return with_settings(
         moved,
         tariff=moved.settings.tariff.replaced(peak_per_kw_month=0.0),
-        dwellings={name: _with_a_last_trip(site, after) for name, site in moved.settings.dwellings.items()},
+        dwellings={name: _on_the_last_day(site, after) for name, site in moved.settings.dwellings.items()},
     )
 
 
@@ -42,10 +44,7 @@ def _steps_to_merge(time: TimeGrid, day_steps: int, sites: int) -> int:
     return next((count for count in counts if sites * day_steps <= count * _SITE_STEPS_IN_A_DAY), counts[-1])
 
 
-def _with_a_last_trip(site: Site, time: TimeGrid) -> Site:
-    """The last day stands for all later ones. Were it a day of rest, a car's charge would never be used."""
-    if site.ev is None:
-        return site
+def _on_the_last_day(site: Site, time: TimeGrid) -> Site:
+    """The last day stands for all later ones."""
     begins = time.time_at(time.steps - time.steps // DAYS)
-    weekday = WEEKDAYS[(begins.day_of_week + (site.ev.departure < f"{begins:%H:%M}")) % len(WEEKDAYS)]
-    return site.replaced(ev=site.ev.replaced(days=list(dict.fromkeys([*site.ev.days, weekday]))))
+    return site.with_devices({name: device.on_a_day_that_repeats(begins) for name, device in site.devices.items()})

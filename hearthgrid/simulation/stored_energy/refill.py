@@ -15,8 +15,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from hearthgrid.agents.devices.meters import LEVEL, POWER
+from hearthgrid.agents.equations import block_of_bus
 from hearthgrid.agents.problem import SiteProblem
-from hearthgrid.agents.signals import State, Terms, Window
+from hearthgrid.agents.signals import SiteState, Terms, Window
 from hearthgrid.agents.site import Site
 from hearthgrid.agents.tariff import prices_between
 from hearthgrid.coordination.known_window import KnownWindow
@@ -30,18 +32,16 @@ from hearthgrid.scenarios.schema.scenario import Scenario
 from hearthgrid.simulation.stored_energy.amounts import PlainSupply, amounts_of_flows
 from hearthgrid.simulation.stored_energy.days_after import DAYS
 
-STORES = ("tank", "battery", "ev")
-
-Levels = Mapping[str, Floats]
-"""By site, the kWh in each of `STORES`."""
+Levels = Mapping[str, Mapping[str, float]]
+"""The kWh in each store, by site and by name."""
 
 _LAST_DAY_WEIGHT = 30.0
 # As a share of the highest price. Without it, two plans of equal cost could differ in their emissions by chance.
 _TIE_BREAK = 1e-4
 
 
-def levels_in(state: State) -> Floats:
-    return np.array([state.tank_kwh, state.battery_kwh, state.ev_kwh])
+def levels_in(site: Site, state: SiteState) -> dict[str, float]:
+    return {name: float(state.devices[name][LEVEL]) for name in site.stores}
 
 
 class Refill:
@@ -88,17 +88,22 @@ class Refill:
             name: self._amounts_of(own, plans[1].values, gas_kwh) - self._amounts_of(own, plans[0].values, gas_kwh)
             for name, own in problems.items()
         }
-        changes_kwh = np.array([end[name] - start[name] for name in problems])
-        costs = _shared_out(sum(own[0] for own in amounts.values()), self._margins(plans), changes_kwh)
+        stores = [(row, name, store) for row, name in enumerate(problems) for store in start[name]]
+        changes_kwh = np.array([end[name][store] - start[name][store] for _, name, store in stores])
+        margins = np.array([self._margin(plans, problems[name], store) for _, name, store in stores])
+        shares = _shared_out(sum(own[0] for own in amounts.values()), margins, changes_kwh)
+        costs = np.bincount(np.array([row for row, _, _ in stores], np.int64), shares, len(problems))
         return {name: np.append(cost, own[1:]) for (name, own), cost in zip(amounts.items(), costs, strict=True)}
 
     def _load(self, levels: Levels, window: Window) -> None:
-        """A CHP is warm, and free to go on or to stop."""
+        """Each unit begins as if it had long been on, so that it is free to go on or to stop."""
         states = {}
         for name, site in self._sites.items():
-            tank_kwh, battery_kwh, ev_kwh = levels[name]
-            chp_kw = site.chp.output(window.terms.step_h).min_kw if site.chp else 0.0
-            states[name] = State(tank_kwh, battery_kwh, chp_on=True, chp_kw=chp_kw, ev_kwh=ev_kwh)
+            devices = {
+                key: own.running_state(window.time) or own.initial_state(window.time)
+                for key, own in site.devices.items()
+            }
+            states[name] = SiteState(devices | {key: devices[key] | {LEVEL: levels[name][key]} for key in site.stores})
         self._joint.load(window, self._sites, states)
 
     def _tie_break(self, gas_kwh: Floats) -> Floats:
@@ -121,7 +126,7 @@ class Refill:
         return _TIE_BREAK * terms.money_unit * weights
 
     def _amounts_of(self, problem: SiteProblem, values: Floats, gas_kwh: Floats) -> Floats:
-        """What a plan leaves unmet is taken to be bought after all, where that is possible."""
+        """A site's `Amounts` in a plan. What that leaves unmet is taken to be bought after all, where possible."""
         variables, steps, step_h = problem.variables, self._window.steps, self._window.terms.step_h
         weighted, own = values * self._weights, list(variables.numbers.values())
 
@@ -131,42 +136,48 @@ class Refill:
         import_kwh = by_step("grid.import_kw", "grid.over_import_kw") * step_h
         export_kwh = by_step("grid.export_kw", "grid.over_export_kw") * step_h
         inflow_kwh = np.maximum(0.0, import_kwh - export_kwh - by_step(port_variable("power")) * step_h)
+        site = problem.site
+        loads_kwh = {name: -problem.planned_supply_kw(name, POWER, weighted).sum() * step_h for name in site.loads}
         amounts = amounts_of_flows(self._factors, dot(gas_kwh[own], weighted[own]), import_kwh, export_kwh)._replace(
             cost=dot(self._joint.program.cost[own], weighted[own]),
             inflow_kwh=inflow_kwh.sum(),
-            heat_pump_kwh=by_step("heat_pump.power_kw").sum() * step_h,
-            ev_charge_kwh=(by_step("ev.charge_kw") - by_step("ev.discharge_kw")).sum() * step_h,
+            converted_kwh=sum(kwh for name, kwh in loads_kwh.items() if name not in site.stores),
+            charged_kwh=sum(kwh for name, kwh in loads_kwh.items() if name in site.stores),
+            unmet_on_other_buses_kwh=by_step(*(f"{block_of_bus(bus)}.unmet_kw" for bus in site.own_buses)).sum()
+            * step_h,
         )
+        stores = tuple(f"{problem.blocks[name]}." for name in site.loads if name in site.stores)
         unmet = self._plain.of(
             problem.name,
             power_kwh=by_step("power.unmet_kw").sum() * step_h,
-            car_kwh=by_step("ev.lacking_kwh").sum(),
+            charged_kwh=by_step(
+                *(own for own in problem.part.stencil.with_role("unmet") if own.startswith(stores))
+            ).sum(),
             heat_kwh=by_step("heat.unmet_kw").sum() * step_h,
         )
         return np.add(amounts, unmet)
 
-    def _margins(self, plans: list[LpSolution]) -> Floats:
-        """By site and store, what one more kWh at the start adds to the cost, as the mean of the plans."""
-        margins = np.zeros((len(self._joint.problems), len(STORES)))
+    def _margin(self, plans: list[LpSolution], problem: SiteProblem, store: str) -> float:
+        """What one more kWh in a store at the start adds to the cost, as the mean of the plans."""
+        if store not in problem.device_variables:
+            return 0.0
+        number = problem.device_variables[store].numbers["kept_kwh"]
         highest = 2 * self._window.terms.money_unit  # Beyond that, a margin is a penalty and no price.
-        for row, problem in enumerate(self._joint.problems.values()):
-            for column, store in enumerate(STORES):
-                if (number := problem.variables.numbers.get(f"{store}.kept_kwh")) is not None:
-                    margins[row, column] = np.clip(
-                        [own.reduced_costs[number, -1] for own in plans], -highest, highest
-                    ).mean()
-        return margins
+        return float(np.clip([own.reduced_costs[number, -1] for own in plans], -highest, highest).mean())
 
 
 def _shared_out(cost: float, margins: Floats, changes_kwh: Floats) -> Floats:
-    """By site. Each store gets its change at its own margin, and the rest is shared in proportion."""
+    """Each store's part of the cost: its change at its own margin, and a share of the rest in proportion."""
     estimates = margins * changes_kwh
     sizes = np.abs(estimates if np.abs(estimates).sum() > 1e-9 * abs(cost) else changes_kwh)
-    return np.asarray((estimates + (cost - estimates.sum()) * sizes / sizes.sum()).sum(axis=1))
+    return np.asarray(estimates + (cost - estimates.sum()) * sizes / sizes.sum())
 
 
 def _with_a_drifting_last_day(program: Program, first: int) -> Program:
-    """The day from step `first` on begins almost as it ends. It gets only its share of what the day before has left."""
+    """The program with a last day, from step `first` on, that stands for many days.
+
+    That day begins almost as it ends, and gets only one day's share of what the day before has left in store.
+    """
     entries, slots = program.matrix.tocoo(), program.slots
     row_step, column_step = entries.row % slots, entries.col % slots
     looks_back = (row_step >= first) & (row_step < program.steps) & (column_step < first)

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from hearthgrid.agents.devices.boiler import Boiler
 from hearthgrid.coordination.conventional import conventional_site
 from hearthgrid.core.errors import first_few
 from hearthgrid.scenarios.schema.scenario import Scenario, with_devices
@@ -15,18 +16,17 @@ _ALIKE_KWH = 0.01
 
 
 def without_candidates(scenario: Scenario, candidates: Sequence[Candidate]) -> tuple[Scenario, list[str]]:
-    """Without the candidates. Dwellings that relied on them for heat get the boilers of `conventional`."""
+    """The scenario without the candidates, and notes. A dwelling left without heating gets a conventional boiler."""
     bare = with_sizes(scenario, candidates, [0.0] * len(candidates))
     settings, boilers, notes = scenario.settings, {}, []
     if settings.tariff.gas_per_kwh is None or not any(own.kind in ("chp", "tank") for own in candidates):
         return bare, []
     efficiency = settings.control.conventional_boiler_efficiency
     for name, site in bare.settings.dwellings.items():
-        if site.heat_pump or site.chp or not site.heat_kw.peak:
+        if site.heat_pumps or site.other_heat_sources or not site.heat_kw.peak:
             continue
-        boiler = conventional_site(site, efficiency, has_gas=True, has_pipe=True).boiler
-        boilers[name] = {"boiler": boiler}
-        if boiler != site.boiler:
+        boilers[name] = conventional_site(site, efficiency, has_gas=True, has_pipe=True).of_type(Boiler)
+        if [own.by_key() for own in boilers[name].values()] != [own.by_key() for own in site.of_type(Boiler).values()]:
             notes.append(name)
     note = (
         f"Without the equipment, {first_few(notes)} would need a boiler that follows the demand. It is lent for free."
@@ -37,7 +37,7 @@ def without_candidates(scenario: Scenario, candidates: Sequence[Candidate]) -> t
 def purchase(candidate: Candidate, size: float) -> dict[str, Any]:
     return {
         "site": candidate.site,
-        "device": candidate.kind,
+        "device": candidate.name,
         "size": size,
         "unit": candidate.unit,
         "litres": candidate.keys_at(size).get("litres") if candidate.kind == "tank" else None,
@@ -48,7 +48,10 @@ def purchase(candidate: Candidate, size: float) -> dict[str, Any]:
 
 
 def savings(candidates: Sequence[Candidate], sizes: Sizes, sized: pd.Series, baseline: pd.Series) -> dict[str, Any]:
-    """The net present value runs over the longest life, in which devices with a shorter one are replaced."""
+    """The savings of some sizes.
+
+    The net present value runs over the longest life, in which devices with a shorter one are replaced.
+    """
 
     def share(key: str) -> float | None:
         return float((baseline[key] - sized[key]) / abs(baseline[key])) if baseline[key] else None

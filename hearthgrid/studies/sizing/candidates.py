@@ -7,31 +7,42 @@ from typing import Any
 import numpy as np
 
 from hearthgrid.agents.devices.base import Device
+from hearthgrid.agents.devices.boiler import Boiler
 from hearthgrid.agents.devices.chp import Chp
 from hearthgrid.agents.devices.pv import Pv
-from hearthgrid.agents.devices.store import Store
 from hearthgrid.agents.site import Site
 from hearthgrid.core.errors import InputError
 from hearthgrid.core.series import Floats
 from hearthgrid.scenarios.schema.scenario import Scenario, with_devices
-from hearthgrid.scenarios.schema.sizing import USUAL_OFFERS, Offer
+from hearthgrid.scenarios.schema.sizing import Offer, OfferByEnergy
 from hearthgrid.studies.sizing.year import Year
 
 Sizes = tuple[float, ...]
-"""One for each candidate."""
+"""A size for each candidate."""
+
+_ROOM_FOR_A_PLUG_IN = 10
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """Sizes are in kWh for a store, and in kW otherwise."""
+    """A device that is put up for sizing. `key` is its dotted key, and `largest` the largest size on offer."""
 
     site: str
+    name: str
     key: str
-    kind: str
     device: Device
     offer: Offer
     annuity: float
     largest: float
+
+    @property
+    def kind(self) -> str:
+        return self.device.kind
+
+    @property
+    def home(self) -> str:
+        """The dotted key of its site."""
+        return f"{self.key.partition('.')[0]}.{self.site}"
 
     @property
     def smallest(self) -> float:
@@ -39,7 +50,7 @@ class Candidate:
 
     @property
     def unit(self) -> str:
-        return "kWh" if isinstance(self.device, Store) else "kW"
+        return "kWh" if isinstance(self.offer, OfferByEnergy) else "kW"
 
     def keys_at(self, size: float) -> dict[str, Any]:
         return self.device.resized_keys(size / size_of(self.device))
@@ -56,30 +67,40 @@ class Candidate:
 def size_of(device: Device) -> float:
     if isinstance(device, Pv):
         return device.rated_kw or device.output_kw.peak
-    assert isinstance(device, Chp | Store)
-    return device.max_kw if isinstance(device, Chp) else device.capacity_kwh
+    return float(getattr(device, device.grows_with_size[0]))
 
 
 def candidates_in(year: Year, kinds: Collection[str]) -> list[Candidate]:
     settings, found = year.scenario.settings, []
     offers, sites = settings.sizing, year.scenario.sites
-    cars_kw = sum(site.ev.trip_kwh for site in sites.values() if site.ev) / 24
-    electricity_kw = cars_kw + sum(year.by_day(site.electricity_kw) for site in sites.values())
+    uses = [store.usage(year.scenario.time, np.arange(1)) for site in sites.values() for store in site.stores.values()]
+    electricity_kw = sum(use.largest_drain_kwh for use in uses if use) / 24 + sum(
+        year.by_day(site.electricity_kw) for site in sites.values()
+    )
     heat_kw = sum(year.by_day(site.heat_kw) for site in sites.values())
     for name, site in sites.items():
-        for kind in (kind for kind in USUAL_OFFERS if kind in site.devices and kind in kinds):
-            key = f"{'hubs' if name in settings.hubs else 'dwellings'}.{name}.{kind}"
-            device, offer = site.devices[kind], offers.of(kind)
+        on_offer = [
+            (own, device)
+            for kind in offers.kinds
+            if kind in kinds
+            for own, device in site.devices.items()
+            if device.kind == kind
+        ]
+        for own, device in on_offer:
+            key = f"{'hubs' if name in settings.hubs else 'dwellings'}.{name}.{site.device_keys[own]}"
+            kind, offer = device.kind, offers.of(device.kind)
             if not size_of(device):
                 raise InputError(f"{key} has a size of zero, so it cannot be scaled. Give it any other size.")
             ample = _ample_size(year, kind, device, np.asarray(electricity_kw), np.asarray(heat_kw))
             largest = offer.terms[2] or max(round(ample, 2), offer.terms[1], size_of(device))
-            found.append(Candidate(name, key, kind, device, offer, offer.annuity(offers.interest), largest))
+            found.append(Candidate(name, own, key, device, offer, offer.annuity(offers.interest), largest))
     return found
 
 
 def _ample_size(year: Year, kind: str, device: Device, electricity_kw: Floats, heat_kw: Floats) -> float:
-    """More than the neighbourhood can use itself. Only a well-paid export could ask for more."""
+    """A size larger than the neighbourhood can use itself. Only a well-paid export could ask for more."""
+    if device.is_plugged_in():
+        return _ROOM_FOR_A_PLUG_IN * size_of(device)
     if isinstance(device, Chp):
         return float(max(electricity_kw.max(), heat_kw.max() / device.heat_ratio))
     if isinstance(device, Pv):
@@ -94,14 +115,14 @@ def with_sizes(scenario: Scenario, candidates: Sequence[Candidate], sizes: Seque
     devices: dict[str, dict[str, Any]] = {}
     for candidate, size in zip(candidates, sizes, strict=True):
         own = devices.setdefault(candidate.site, {})
-        own[candidate.kind] = candidate.device.changed(candidate.keys_at(size)) if size else None
-        if candidate.kind == "chp" and not size:
-            own |= free_boiler(scenario.sites[candidate.site])
-    return with_devices(scenario, devices)
+        own[candidate.name] = candidate.device.changed(candidate.keys_at(size)) if size else None
+    sized = with_devices(scenario, devices)
+    without_chp = {name: free_boilers(site) for name, site in sized.sites.items() if not site.of_type(Chp)}
+    return with_devices(sized, without_chp) if any(without_chp.values()) else sized
 
 
-def free_boiler(site: Site) -> dict[str, Device]:
-    """A burner that is tied to an engine, without that tie."""
-    return (
-        {"boiler": site.boiler.changed({"only_with_chp": False})} if site.boiler and site.boiler.only_with_chp else {}
-    )
+def free_boilers(site: Site) -> dict[str, Device]:
+    """Its burners that are tied to an engine, without that tie."""
+    return {
+        name: own.changed({"only_with_chp": False}) for name, own in site.of_type(Boiler).items() if own.only_with_chp
+    }

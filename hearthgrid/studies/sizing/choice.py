@@ -9,7 +9,7 @@ import pandas as pd
 
 from hearthgrid.runner.execution import Progress
 from hearthgrid.scenarios.schema.scenario import with_control, with_settings
-from hearthgrid.simulation.accounts import UNMET
+from hearthgrid.simulation.accounts import unmet_among
 from hearthgrid.simulation.case import Case
 from hearthgrid.studies.sizing import trial
 from hearthgrid.studies.sizing.appraisal import savings, without_candidates
@@ -95,7 +95,8 @@ class Chooser:
             without = self._baseline(on_days.yearly_totals, on_days)
             estimate = savings(self.candidates, sizes, on_days.totals_at(sizes), without)
         # With unmet demand, dumping or overloads, the relaxation's objective is not all money.
-        is_money = not search.totals_at(sizes)[[*UNMET, *trial.DUMPED, "overload_kwh"]].any()
+        found = search.totals_at(sizes)
+        is_money = not found[[*unmet_among(found.index), *trial.DUMPED, "overload_kwh"]].any()
         return Choice(
             sizes,
             totals(sizes),

@@ -24,6 +24,6 @@ def oriented(year: Year, *, may_turn: bool = True) -> tuple[Year, dict[str, floa
     best, flat = (sky.yields_kwh(tilt, azimuth_deg, edges_s) * year.to_a_year for tilt in (tilt_deg, 0.0))
     plane = {"tilt_deg": tilt_deg, "azimuth_deg": azimuth_deg}
     if may_turn and panels and (offer := year.scenario.settings.sizing.pv) and offer.orient:
-        turned = {f"dwellings.{name}.pv.{key}": angle for name in panels for key, angle in plane.items()}
+        turned = {f"{pv}.{key}": angle for pv in panels for key, angle in plane.items()}
         year = Year(*load_with_roofs(year.scenario, turned), year.notes)
     return year, plane | {"kwh_per_kw": best, "flat_kwh_per_kw": flat}

@@ -12,7 +12,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from hearthgrid.agents.signals import State, Window
+from hearthgrid.agents.devices.meters import LEVEL
+from hearthgrid.agents.signals import SiteState, Window
+from hearthgrid.agents.site import Site
 from hearthgrid.agents.tariff import prices_between
 from hearthgrid.coordination.base import sites_on_their_own
 from hearthgrid.coordination.known_window import KnownWindow
@@ -20,16 +22,15 @@ from hearthgrid.core.errors import SolverError
 from hearthgrid.core.milp import Limits, Milp, branch_and_bound, interior_point
 from hearthgrid.core.series import Floats
 from hearthgrid.core.solver import Solver
+from hearthgrid.core.timegrid import TimeGrid
 from hearthgrid.network.topology import Network
 from hearthgrid.scenarios.schema.scenario import with_devices
 from hearthgrid.scenarios.schema.spans import part_of
 from hearthgrid.simulation.case import Case
-from hearthgrid.studies.sizing.candidates import Candidate, free_boiler, with_sizes
+from hearthgrid.studies.sizing.candidates import Candidate, free_boilers, with_sizes
 
 _LIMITS = Limits(gap=1e-4, seconds=np.inf, nodes=200)
 _SOLVER_TOLERANCE = 1e-6
-_AT_THE_END = ("tank.kept_kwh", "battery.kept_kwh", "ev.kept_kwh", "chp.on")
-
 
 Ending = Mapping[tuple[str, str], float]
 """By site and device: how full a store is, and how far a CHP is on, as a span ends."""
@@ -58,7 +59,7 @@ class _Spans:
         first, steps = day * self.terms.day_steps, self.program.slots
         span = part_of(self._scenario, first, first + steps)
         prices = prices_between(span.settings.tariff, span.settings.factors, 0, steps)
-        states = dict.fromkeys(span.sites, State(ev_kwh=np.inf))
+        states = {name: _with_full_stores(site, span.time) for name, site in span.sites.items()}
         self._joint.load(Window(self.terms, 0, steps, prices, span.time), span.sites, states)
         for problem in self._joint.problems.values():
             if "grid.forgotten_kw" in problem.variables:  # The first month does not take over the last one's peak.
@@ -66,14 +67,30 @@ class _Spans:
 
     def ending(self, used: Floats) -> Ending:
         """`used` has, for each variable, the share of its upper bound that it takes in the last step."""
-        keys = enumerate(self.program.variable_keys)
-        return {(site, name.partition(".")[0]): float(used[n]) for n, (site, name) in keys if name in _AT_THE_END}
+        time, found = self._scenario.time, {}
+        for site, problem in self._joint.problems.items():
+            for name, device in problem.site.devices.items():
+                if name in problem.site.stores or device.running_state(time):
+                    variable = "kept_kwh" if name in problem.site.stores else "on"
+                    found[site, name] = float(used[problem.device_variables[name].numbers[variable]])
+        return found
+
+    def variables_of(self, candidate: Candidate) -> list[int]:
+        return list(self._joint.problems[candidate.site].device_variables[candidate.name].numbers.values())
+
+
+def _with_full_stores(site: Site, time: TimeGrid) -> SiteState:
+    """A cyclic program has no past, so the state only decides which bounds it gets. Full stores restrict nothing."""
+    states = site.initial_state(time).devices
+    return SiteState(
+        {**states, **{name: {**states[name], LEVEL: own.capacity_kwh} for name, own in site.stores.items()}}
+    )
 
 
 def relax(case: Case, candidates: Sequence[Candidate], weights: Mapping[int, float], steps: int) -> Relaxed:
     """`weights` say how often in a year the span of `steps` steps from each of some days comes."""
     largest = with_sizes(case.scenario, candidates, [candidate.largest for candidate in candidates])
-    largest = with_devices(largest, {name: free_boiler(site) for name, site in largest.settings.dwellings.items()})
+    largest = with_devices(largest, {name: free_boilers(site) for name, site in largest.settings.dwellings.items()})
     spans = _Spans(replace(case, scenario=largest), steps)
     program, loaded, matrices = spans.program, [], []
     for day, weight in weights.items():
@@ -83,7 +100,7 @@ def relax(case: Case, candidates: Sequence[Candidate], weights: Mapping[int, flo
     lower, upper, objective = np.stack(loaded, axis=1)
     owner = np.full(lower.shape, -1)
     for number, candidate in enumerate(candidates):
-        owner[:, list(program.variables(candidate.site).within(candidate.kind).numbers.values())] = number
+        owner[:, spans.variables_of(candidate)] = number
     row_lower, row_upper = (np.tile(bounds.ravel(), len(weights)) for bounds in program.row_bounds())
     dispatch = sparse.block_diag(matrices, format="csc")
     bounds = lower.ravel(), upper.ravel()

@@ -11,8 +11,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from hearthgrid.agents.devices.base import clip
-from hearthgrid.simulation.accounts import UNMET
+from hearthgrid.agents.devices.chp import Chp
+from hearthgrid.agents.devices.operation import clip
+from hearthgrid.simulation.accounts import unmet_among
 from hearthgrid.simulation.case import Case
 from hearthgrid.studies.sizing import trial
 from hearthgrid.studies.sizing.candidates import Candidate, Sizes, size_of, with_sizes
@@ -112,7 +113,7 @@ class Search:
         sites = with_sizes(self.case.scenario, self.candidates, sizes).sites
 
         def moved(own: Candidate, size: float) -> float:
-            chp = sites[own.site].chp
+            chp = next(iter(sites[own.site].of_type(Chp).values()), None)
             hour_kwh = {"tank": chp.most_heat_kw, "battery": chp.max_kw}.get(kind, 0.0) if chp else 0.0
             scale = max(size, 2 * hour_kwh) or size_of(own.device)
             return own.on_offer(size + stride * scale) if own.kind == kind else size
@@ -123,7 +124,7 @@ class Search:
         """A year's, with the penalties that every plan puts on unmet and dumped energy and on overloads."""
         totals, terms = self.totals_at(sizes), self.case.terms
         capital = sum(own.yearly_capital_cost(size) for own, size in zip(self.candidates, sizes, strict=True))
-        penalty = totals[list(UNMET)].sum() * terms.unmet_penalty_per_kwh
+        penalty = totals[unmet_among(totals.index)].sum() * terms.unmet_penalty_per_kwh
         penalty += totals[trial.DUMPED].sum() * terms.dump_penalty_per_kwh
         penalty += totals["overload_kwh"] * terms.overload_penalty_per_kwh
         return float(totals["adjusted_cost"] + capital + penalty)

@@ -7,28 +7,26 @@ import pandas as pd
 
 from hearthgrid.core.series import Series
 from hearthgrid.scenarios.schema.controllers import unfit_dwellings
-from hearthgrid.studies.sizing.candidates import Candidate, Sizes, free_boiler, with_sizes
+from hearthgrid.studies.sizing.candidates import Candidate, Sizes, free_boilers, with_sizes
 from hearthgrid.studies.sizing.year import Year
 
 
 def sized_keys(year: Year, candidates: Sequence[Candidate], sizes: Sizes) -> tuple[dict[str, Any], list[str]]:
     """The keys that give the scenario these sizes, and notes on what else had to change."""
     overrides, notes = dict[str, Any](), []
+    sized = with_sizes(year.scenario, candidates, sizes)
+    removed = {own.key for own, size in zip(candidates, sizes, strict=True) if not size}
     for candidate, size in zip(candidates, sizes, strict=True):
-        site, home = year.scenario.sites[candidate.site], candidate.key.rpartition(".")[0]
         if size:
-            keys = (
-                {"peak_kw": size}
-                if candidate.kind == "pv" and candidate.site in year.roofs.panels
-                else candidate.keys_at(size)
-            )
+            keys = {"peak_kw": size} if candidate.key in year.roofs.panels else candidate.keys_at(size)
             overrides |= {f"{candidate.key}.{key}": _as_given(value, year) for key, value in keys.items()}
-            continue
-        overrides[candidate.key] = None
-        if candidate.kind == "chp" and free_boiler(site):
-            overrides[f"{home}.boiler.only_with_chp"] = False
-            notes.append(f"{home}.boiler: without its CHP it may burn at any time.")
-    for name, controller in unfit_dwellings(with_sizes(year.scenario, candidates, sizes).settings).items():
+        site, home = year.scenario.sites[candidate.site], candidate.home
+        for name in free_boilers(site).keys() - free_boilers(sized.sites[candidate.site]).keys():
+            if (key := f"{home}.{site.device_keys[name]}") + ".only_with_chp" not in overrides:
+                overrides[f"{key}.only_with_chp"] = False
+                notes.append(f"{key}: without its CHP it may burn at any time.")
+    overrides |= dict.fromkeys(sorted(removed))
+    for name, controller in unfit_dwellings(sized.settings).items():
         overrides[f"dwellings.{name}.controller"] = "mpc"
         notes.append(f"dwellings.{name}: {controller} does not fit the chosen devices, so mpc takes its place.")
     return overrides, notes

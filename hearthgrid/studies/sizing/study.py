@@ -7,8 +7,9 @@ from typing import Any
 import pandas as pd
 
 from hearthgrid.agents.controllers.choices import STRATEGIES
+from hearthgrid.agents.controllers.custom import Setpoints
+from hearthgrid.agents.devices.battery import Battery
 from hearthgrid.agents.devices.pv import Pv
-from hearthgrid.agents.signals import Setpoints
 from hearthgrid.core.errors import InputError, first_few, suggest
 from hearthgrid.results.plain_data import plain_rows
 from hearthgrid.results.sizing import Sizing
@@ -16,8 +17,7 @@ from hearthgrid.runner.execution import Progress
 from hearthgrid.runner.segments import Simulation
 from hearthgrid.scenarios.loading.load import load_scenario
 from hearthgrid.scenarios.schema.controllers import unfit_dwellings
-from hearthgrid.scenarios.schema.scenario import Scenario, with_devices
-from hearthgrid.scenarios.schema.sizing import USUAL_OFFERS
+from hearthgrid.scenarios.schema.scenario import Scenario, with_site_keys
 from hearthgrid.simulation.case import Case
 from hearthgrid.studies.sizing.appraisal import purchase, savings, without_candidates
 from hearthgrid.studies.sizing.candidates import Candidate, candidates_in, size_of
@@ -73,7 +73,7 @@ def choose_sizes(
         data["if_bought"] = totals | {"sizes": list(map(purchase, candidates, sizes))}
     if check:
         controllers = {name: {"controller": site.controller} for name, site in sized.settings.dwellings.items()}
-        runs = {"the sized year": sized, "the year without": with_devices(baseline, controllers)}
+        runs = {"the sized year": sized, "the year without": with_site_keys(baseline, controllers)}
         yearly = (
             _closed_loop(year.with_a_years_peaks(own), partial(report, name)) * year.to_a_year
             for name, own in runs.items()
@@ -83,14 +83,15 @@ def choose_sizes(
 
 
 def _kinds(scenario: Scenario, appraise: Sequence[str] | None) -> list[str]:
-    present = [kind for kind in USUAL_OFFERS if any(kind in site.devices for site in scenario.sites.values())]
+    on_offer = scenario.settings.sizing.kinds
+    present = [kind for kind in on_offer if any(getattr(site, kind) for site in scenario.sites.values())]
     if appraise is None:
         if kinds := [kind for kind in present if kind not in scenario.settings.sizing.keep]:
             return kinds
         raise InputError("There is nothing to size. Give a dwelling a chp, a tank, pv or a battery of any size.")
     for kind in appraise or [""]:
-        if kind not in USUAL_OFFERS:
-            raise InputError(f"'{kind}' is no kind of device that can be appraised. {suggest(str(kind), USUAL_OFFERS)}")
+        if kind not in on_offer:
+            raise InputError(f"'{kind}' is no kind of device that can be appraised. {suggest(str(kind), on_offer)}")
         if kind not in present:
             raise InputError(f"The scenario has no {kind} to appraise. Add one of the size that you have in setup.")
     return list(appraise)
@@ -107,7 +108,7 @@ def _only_in_dwellings(candidates: Sequence[Candidate], scenario: Scenario) -> l
 def _closed_loop(scenario: Scenario, report: Callable[[int, int], None]) -> pd.Series:
     """Where rules have lost the device that they were for, nothing controls the dwelling."""
     unfit = unfit_dwellings(scenario.settings)
-    scenario = with_devices(scenario, {name: {"controller": "mpc"} for name in unfit})
+    scenario = with_site_keys(scenario, {name: {"controller": "mpc"} for name in unfit})
     idle = {name: lambda _: Setpoints() for name, controller in unfit.items() if controller in STRATEGIES}
     coordination, time = scenario.settings.control.coordination, scenario.time
     case = Case(scenario, "independent" if coordination == "conventional" else coordination)
@@ -115,7 +116,7 @@ def _closed_loop(scenario: Scenario, report: Callable[[int, int], None]) -> pd.S
 
 
 def _what_was_judged(candidates: Sequence[Candidate], *, is_appraisal: bool) -> str:
-    devices = first_few([f"the {own.kind} of {own.site} ({size_of(own.device):.4g} {own.unit})" for own in candidates])
+    devices = first_few([f"the {own.name} of {own.site} ({size_of(own.device):.4g} {own.unit})" for own in candidates])
     if is_appraisal:
         return f"Appraised against going without: {devices}. All other devices stay, and count as paid for."
     return (
@@ -127,7 +128,7 @@ def _what_was_judged(candidates: Sequence[Candidate], *, is_appraisal: bool) -> 
 def _notes_on_the_input(year: Year, candidates: Sequence[Candidate], kinds: Sequence[str]) -> Iterator[str]:
     offers, sized = year.scenario.settings.sizing, {own.site for own in candidates}
     for name, hub in year.scenario.settings.hubs.items():
-        if hub.battery and name not in sized and "battery" in kinds:
+        if hub.of_type(Battery) and name not in sized and "battery" in kinds:
             yield f"hubs.{name}.battery: it is idle unless the dwellings share, so it is not sized."
     for kind, own in {own.kind: own for own in candidates if getattr(offers, own.kind) is None}.items():
         yield (

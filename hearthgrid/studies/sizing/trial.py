@@ -1,36 +1,31 @@
 """Runs a scenario through the plant, for figures that can be scaled up to a year."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
-from hearthgrid.agents.devices.ev import Ev
-from hearthgrid.agents.devices.store import Store
-from hearthgrid.agents.signals import State
+from hearthgrid.agents.signals import SiteState
 from hearthgrid.core.timegrid import DAY
 from hearthgrid.runner.segments import Checkpoint, Simulation
 from hearthgrid.scenarios.schema.scenario import with_control
 from hearthgrid.scenarios.schema.spans import part_of, with_levels
-from hearthgrid.simulation.accounts import UNMET
+from hearthgrid.simulation.accounts import unmet_among
 from hearthgrid.simulation.case import Case
 from hearthgrid.simulation.stored_energy.amounts import added_to_totals
 from hearthgrid.simulation.stored_energy.correction import correction_of
-from hearthgrid.simulation.stored_energy.refill import STORES, levels_in
+from hearthgrid.simulation.stored_energy.refill import levels_in
 from hearthgrid.studies.sizing.relaxation import Ending, steady_ending
 
 DUMPED = ["dumped_heat_kwh", "dumped_electricity_kwh"]
-FIGURES = [
+_TOTALS = [
     "adjusted_cost",
     "co2_kg",
     "primary_energy_kwh",
     "co2_with_export_credit_kg",
     "primary_energy_with_export_credit_kwh",
-    *UNMET,
-    *DUMPED,
-    "overload_kwh",
 ]
 SITE_STEPS_IN_ONE_PLAN = 9000
 """A year of one building in hourly steps. The time of a plan grows faster than its size."""
@@ -61,7 +56,7 @@ def on_the_whole_span(case: Case) -> pd.Series:
     scenario, ends = with_control(scenario, terminal="value"), []
     states = {name: site.initial_state(scenario.time) for name, site in scenario.sites.items()}
     for first, stop in pairwise(edges):
-        levels = {name: dict(zip(STORES, levels_in(own).tolist(), strict=True)) for name, own in states.items()}
+        levels = {name: levels_in(scenario.sites[name], own) for name, own in states.items()}
         block = with_levels(part_of(scenario, first, stop), levels)
         ends.append(_plan(replace(case, scenario=block, is_one_of_many=True), states))
         states = _states_at(ends[-1])
@@ -82,35 +77,44 @@ def _following_itself(case: Case, ending: Ending) -> pd.Series:
     """It begins as the relaxation's span ends, and has to end with its stores as full again."""
     levels = {
         name: {
-            kind: max(store.floor_kwh if isinstance(store, Store) else 0.0, share * store.capacity_kwh)
-            for kind, store in site.devices.items()
-            if isinstance(store, Store | Ev) and (share := ending.get((name, kind))) is not None
+            key: max(store.floor_kwh, share * store.capacity_kwh)
+            for key, store in site.stores.items()
+            if (share := ending.get((name, key))) is not None
         }
         for name, site in case.sites.items()
     }
     case, time = replace(case, scenario=with_levels(case.scenario, levels)), case.scenario.time
-    cold = {name: site.initial_state(time) for name, site in case.sites.items()}
     warm = {
-        name: replace(cold[name], chp_on=True, chp_kw=site.chp.output(time.step_h).min_kw)
+        (name, key): state
         for name, site in case.sites.items()
-        if site.chp and ending.get((name, "chp"), 0.0) > 0.5
+        for key, device in site.devices.items()
+        if (state := device.running_state(time)) and ending.get((name, key), 0.0) > 0.5
     }
-    end = _plan(case, cold | warm)
-    # A CHP that begins on and ends off would never pay for its start.
-    while stopped := [name for name in warm if not end.model["states"][name]["chp_on"]]:
-        warm = {name: state for name, state in warm.items() if name not in stopped}
-        end = _plan(case, cold | warm)
+
+    def planned() -> Checkpoint:
+        cold = {name: site.initial_state(time) for name, site in case.sites.items()}
+        devices = {
+            name: {key: warm.get((name, key), own) for key, own in state.devices.items()}
+            for name, state in cold.items()
+        }
+        return _plan(case, {name: replace(state, devices=devices[name]) for name, state in cold.items()})
+
+    end = planned()
+    # A unit that begins on and ends off would never pay for its start.
+    while stopped := [(name, key) for name, key in warm if not _states_at(end)[name].devices[key]["on"]]:
+        warm = {unit: state for unit, state in warm.items() if unit not in stopped}
+        end = planned()
     return _totals_in(case, [end])
 
 
-def _plan(case: Case, states: Mapping[str, State]) -> Checkpoint:
-    plain = {name: asdict(state) for name, state in states.items()}
-    audited = {name: {key: own[key] for key in own.keys() - {"chp_steps_since_switch"}} for name, own in plain.items()}
-    return Simulation(case, {}).finish(Checkpoint(model={"states": plain, "audit": audited}))
+def _plan(case: Case, states: Mapping[str, SiteState]) -> Checkpoint:
+    return Simulation(case, {}).finish(
+        Checkpoint(model={"states": {name: own.memory() for name, own in states.items()}})
+    )
 
 
-def _states_at(end: Checkpoint) -> dict[str, State]:
-    return {name: State(**state) for name, state in end.model["states"].items()}
+def _states_at(end: Checkpoint) -> dict[str, SiteState]:
+    return {name: SiteState(**state) for name, state in end.model["states"].items()}
 
 
 def _totals_in(case: Case, ends: Sequence[Checkpoint]) -> pd.Series:
@@ -120,9 +124,11 @@ def _totals_in(case: Case, ends: Sequence[Checkpoint]) -> pd.Series:
     can make up for it, it counts as unmet, since a year cannot live on its stores as a few days can.
     """
     metered = [end.summary | end.summary["store_sensitivity"]["free"] for end in ends if end.summary]
-    levels = {name: levels_in(state) for name, state in _states_at(ends[-1]).items()}
+    levels = {name: levels_in(case.sites[name], state) for name, state in _states_at(ends[-1]).items()}
     amounts = correction_of(case, levels, np.zeros(len(levels))).refill.sum()
     added = added_to_totals(amounts) | {key: amounts[key] for key in ("unmet_heat_kwh", "unmet_electricity_kwh")}
-    totals = pd.Series({key: sum(own[key] for own in metered) + added.get(key, 0.0) for key in FIGURES})
-    totals[list(UNMET)] = totals[list(UNMET)].round(9).clip(lower=0.0)
+    unmet = sorted(unmet_among(metered[0]), key=lambda key: key != "unmet_heat_kwh")
+    keys = [*_TOTALS, *unmet, *DUMPED, "overload_kwh"]
+    totals = pd.Series({key: sum(own[key] for own in metered) + added.get(key, 0.0) for key in keys})
+    totals[unmet] = totals[unmet].round(9).clip(lower=0.0)
     return totals

@@ -24,13 +24,11 @@ def days_of(year: Year) -> dict[int, float]:
     keys, tariff = ("electricity_kw", "heat_kw", "pv_output_kw"), settings.tariff
     own = [[year.by_day(getattr(site, key)) for site in settings.dwellings.values()] for key in keys]
     joint = [np.sum(kind, axis=0) for kind in own]
-    cars = [site.ev for site in settings.dwellings.values() if site.ev]
-    leaving = np.zeros(year.scenario.time.steps)
-    for car in cars:
-        leaving += car.trip_kwh * (
-            car.trips(year.scenario.time, len(leaving)).steps_to_departure(np.arange(len(leaving))) == 0
-        )
-    joint.append(leaving.reshape(year.days, -1))
+    drained_kwh = np.zeros(year.scenario.time.steps)
+    for store in (store for site in settings.dwellings.values() for store in site.stores.values()):
+        if usage := store.usage(year.scenario.time, np.arange(len(drained_kwh))):
+            drained_kwh += usage.drain_kwh
+    joint.append(drained_kwh.reshape(year.days, -1))
     prices = [
         year.by_day(price) for price in (tariff.import_per_kwh, tariff.export_per_kwh, tariff.gas_per_kwh) if price
     ]

@@ -8,7 +8,7 @@ from hearthgrid.core.errors import InputError, ScenarioError
 from hearthgrid.core.series import Floats, Series
 from hearthgrid.core.timegrid import DAY, format_duration
 from hearthgrid.scenarios.loading.load import load_with_roofs
-from hearthgrid.scenarios.schema.scenario import Scenario, with_devices, with_settings
+from hearthgrid.scenarios.schema.scenario import Scenario, with_settings, with_site_keys
 from hearthgrid.scenarios.series.solar import Roofs
 
 _YEAR = 365 * DAY
@@ -73,4 +73,4 @@ class Year:
             for name, site in scenario.sites.items()
             if site.grid
         }
-        return with_settings(with_devices(scenario, grids), tariff=tariff.replaced(peak_per_kw_month=per_kw))
+        return with_settings(with_site_keys(scenario, grids), tariff=tariff.replaced(peak_per_kw_month=per_kw))

@@ -1,0 +1,37 @@
+"""How a boiler or a heat pump turns its fuel into heat, for rules and for estimates that use no optimiser."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hearthgrid.core.series import Floats, Series, aligned
+
+
+class Heating(NamedTuple):
+    """A device that gives this takes the set-point `kw`, up to `max_kw`. Both are heat for gas, and input for power.
+
+    `efficiency` is the highest of `efficiencies`. Where those vary, `expected` works them out from the forecasts of
+    the device's series.
+    """
+
+    fuel: str
+    max_kw: float
+    efficiency: float
+    efficiencies: Series
+    maintenance_per_kwh: float
+    expected: Callable[[Mapping[str, Floats]], Floats] | None = None
+
+
+def combined(heaters: Sequence[Heating]) -> Heating | None:
+    """Heaters of one fuel as a single one, which runs them all at the same share of their size."""
+    if len(heaters) < 2:
+        return next(iter(heaters), None)
+    sizes_kw = [own.max_kw or 1e-9 for own in heaters]
+    return Heating(
+        fuel=heaters[0].fuel,
+        max_kw=sum(own.max_kw for own in heaters),
+        efficiency=float(np.average([own.efficiency for own in heaters], weights=sizes_kw)),
+        efficiencies=aligned([own.efficiencies for own in heaters], lambda lines: np.average(lines, 0, sizes_kw)),
+        maintenance_per_kwh=float(np.average([own.maintenance_per_kwh for own in heaters], weights=sizes_kw)),
+    )

@@ -1,0 +1,48 @@
+"""The buses that join a site's devices, and the meters by which a device reports what it did."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+POWER, HEAT, GAS = "power", "heat", "gas"
+"""Power and heat can be traded, and gas is bought. A bus of any other name is balanced within each site."""
+
+LEVEL = "kwh"
+"""The key of a store's level, in its state and among its meters."""
+SHORTFALL = "unmet_kw"
+"""The key of the meter for energy that a device went without."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Meter:
+    """One reading of a device. The meter `kw` of the kind `chp` becomes the column `chp_kw` of the results.
+
+    A flow in kW names the bus that it `supplies`, or from which it `takes`, and is negative the other way.
+    `total` adds a figure for the whole run, under the name given or else a derived one. It is the energy of a meter
+    in kW, the count of a flag, and for any other meter the share of steps in which it is not zero.
+    """
+
+    supplies: str | None = None
+    takes: str | None = None
+    is_flag: bool = False
+    total: bool | str = True
+    description: str = ""
+    colour: str | None = None
+
+    @property
+    def bus(self) -> str | None:
+        return self.supplies or self.takes
+
+    @property
+    def sign(self) -> int:
+        """The factor from the reading to what the device supplies to its bus."""
+        return 1 if self.supplies else -1
+
+
+class MeteredFlow(NamedTuple):
+    key: str
+    bus: str
+    sign: int
+
+
+def column_of(kind: str, key: str) -> str:
+    return f"unmet_{kind}_kw" if key == SHORTFALL else f"{kind}_{key}"

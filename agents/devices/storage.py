@@ -1,0 +1,114 @@
+"""What every device that holds energy has: a level, its worth after a window, and how it is charged.
+
+    level = kept - short + over
+
+`kept` lies between the step's target and the capacity. `short` misses the target, and `over` is what a store
+that started too full still holds above its capacity. Both are penalised, so no level makes a plan infeasible.
+"""
+
+from abc import abstractmethod
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
+
+from hearthgrid.agents.devices.base import Device
+from hearthgrid.agents.devices.meters import LEVEL, POWER
+from hearthgrid.agents.devices.operation import Now
+from hearthgrid.agents.guidance import Worth
+from hearthgrid.agents.signals import Values
+from hearthgrid.core.series import Floats, Ints
+from hearthgrid.core.stencil import Expression, PyomoBlock, per_step, t
+from hearthgrid.core.timegrid import TimeGrid
+
+if TYPE_CHECKING:
+    from hearthgrid.agents.valuation.day_after import DayAfter
+
+
+class LevelShape(NamedTuple):
+    """Whether the level needs the slack `short`, and the slack `over`."""
+
+    has_target: bool
+    may_overflow: bool
+
+
+class Ratings(NamedTuple):
+    """A store of power in a few numbers. `usable_kwh` and `most_out_kw` are what it can give back to its site."""
+
+    usable_kwh: float
+    most_in_kw: float
+    most_out_kw: float
+    charge_efficiency: float
+    discharge_efficiency: float
+
+
+class Usage(NamedTuple):
+    """For some steps: whether a store is connected, and the energy that is taken from it elsewhere."""
+
+    is_connected: Floats
+    drain_kwh: Floats
+    largest_drain_kwh: float
+
+
+def add_level(block: PyomoBlock, shape: LevelShape) -> tuple[Expression, Expression]:
+    """Add a level's variables to a block. Returns the level in kWh at the start and at the end of the step."""
+    block.kept_kwh = per_step()
+    signed = [(1, block.kept_kwh)]
+    if shape.has_target:
+        block.short_kwh = per_step()
+        signed.append((-1, block.short_kwh))
+    if shape.may_overflow:
+        block.over_kwh = per_step()
+        signed.append((1, block.over_kwh))
+    return sum(sign * part[t - 1] for sign, part in signed), sum(sign * part[t] for sign, part in signed)
+
+
+class Storage(Device):
+    """Its state and its meters have the level `kwh`, and its set-point is `charge_kw`.
+
+    To follow the meter, its equations have a variable `charge_kw`, and a constraint `balance` that moves the level.
+    """
+
+    bus: ClassVar[str] = POWER
+
+    if TYPE_CHECKING:
+        capacity_kwh: float
+
+    @property
+    def floor_kwh(self) -> float:
+        """What every plan leaves in it."""
+        return 0.0
+
+    def first_level_kwh(self, time: TimeGrid) -> float:
+        return float(self.initial_state(time)[LEVEL])
+
+    def starting_at(self, level_kwh: float) -> Self:
+        return self.replaced(initial_kwh=level_kwh)
+
+    def forced_kw(self, bus: str) -> float:
+        return 0.0
+
+    def dynamics(self, step_h: float) -> tuple[float, float]:
+        """The share of its level that outlasts a step, and the hours for which a charge counts."""
+        return 1.0, step_h
+
+    def stored_kw(self, charge_kw: float) -> float:
+        """How fast the level rises at a charge, which is negative for a discharge."""
+        return charge_kw
+
+    @abstractmethod
+    def charge_to_reach_kw(self, level_kwh: float, wanted_kwh: float, step_h: float) -> float:
+        """The charge that takes it from one level to another in a step."""
+
+    @abstractmethod
+    def end_worth(self, day: "DayAfter") -> Worth | float | None:
+        """What a kWh in it is worth at the end of a window. With None, each plan has to restore the initial level."""
+
+    @property
+    @abstractmethod
+    def ratings(self) -> Ratings: ...
+
+    def usage(self, time: TimeGrid, steps: Ints) -> Usage | None:
+        """How it is used away from the site in these steps, or None if it is stationary."""
+        return None
+
+    @abstractmethod
+    def charge_by_rule_kw(self, state: Values, now: Now, *, is_import_scarce: bool) -> tuple[float, float, float]:
+        """Under the self-consumption rule: its lowest charge, what it takes even from the grid, and its highest."""

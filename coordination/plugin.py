@@ -1,0 +1,62 @@
+"""The contract of a plug-in coordination, and what runs one."""
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+
+from hearthgrid.agents.agent import Briefing
+from hearthgrid.agents.signals import Window
+from hearthgrid.coordination.admm.coordinator import Agreement
+from hearthgrid.coordination.base import Decision, Neighbourhood
+from hearthgrid.coordination.market import BySite, Market
+from hearthgrid.coordination.outages import Silence
+from hearthgrid.coordination.trading import Messenger, Trading
+from hearthgrid.core.plain_state import from_plain, to_plain
+from hearthgrid.core.registry import PlugIn
+from hearthgrid.core.series import Memory
+
+
+class Coordination(PlugIn, ABC):
+    """Decides what the sites trade. The keys under `plugins.KIND` in a scenario are the arguments of its class.
+
+    It is made anew at every checkpoint, and gets back its attributes, except those whose names begin with `_`.
+    """
+
+    role = "coordination"
+
+    @abstractmethod
+    def decide(self, market: Market) -> BySite:
+        """The trades of a window, by site and carrier. They have to balance, which `market.settle` sees to."""
+
+
+class PluginCoordination(Trading):
+    """While the coordinator is down, everyone is on their own, as under central control."""
+
+    def __init__(self, neighbourhood: Neighbourhood, memory: Memory, plugin: Coordination) -> None:
+        super().__init__(neighbourhood, memory)
+        self._plugin = plugin
+        vars(plugin).update({name: from_plain(value) for name, value in memory.get("attributes", {}).items()})
+
+    def memory(self) -> Memory:
+        attributes: Memory = {}
+        for name, value in vars(self._plugin).items():
+            try:
+                attributes |= {} if name.startswith("_") else {name: to_plain(value)}
+            except TypeError as error:
+                raise self._plugin.fault(
+                    f"keeps {error} in its attribute `{name}`, which a checkpoint cannot hold. Keep numbers, text, "
+                    f"lists, dictionaries and numpy arrays there, or call it `_{name}` if it can be made anew."
+                ) from None
+        return {"attributes": attributes} | super().memory()
+
+    def decide(self, briefing: Briefing, silence: Silence) -> Decision:
+        if silence.coordinator:
+            dwellings = frozenset(name for name, agent in self._street.agents.items() if not agent.is_hub)
+            silence = replace(silence, dwellings=dwellings)
+        return super().decide(briefing, silence)
+
+    def _before_trading(self, silence: Silence, *, is_anyone_present: bool) -> bool:
+        return is_anyone_present and not silence.coordinator
+
+    def _agree(self, messenger: Messenger, window: Window) -> Agreement:
+        market = Market(self._street, self._ports, self._clearing, messenger, window, self._plugin.fault)
+        return market.close(self._plugin.decide(market))
