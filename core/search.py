@@ -34,7 +34,7 @@ class Patience(NamedTuple):
 
 
 def pattern_key(pattern: Floats) -> bytes:
-    return pattern.astype(np.int8).tobytes()
+    return pattern.astype(np.int32).tobytes()
 
 
 class Proposer(Protocol):

@@ -93,7 +93,7 @@ def reference() -> str:
     places: dict[type[Settings], list[str]] = {ScenarioSettings: []}
 
     def visit(section: type[Settings], prefix: str) -> None:
-        for key, field in section.model_fields.items():
+        for key, field in section.fields_by_key().items():
             for inner in sections_in(field.annotation):
                 path, is_new = prefix + key + ".NAME" * (get_origin(field.annotation) is dict), inner not in places
                 places.setdefault(inner, []).append(f"`{path}`")
@@ -104,7 +104,7 @@ def reference() -> str:
     titles = {" and ".join(paths) or "Top level": section for section, paths in places.items()} | OTHER_FORMS
     lines = [OPENING]
     for title, section in titles.items():
-        fields = sorted(section.model_fields.items(), key=lambda named: not named[1].is_required())
+        fields = sorted(section.fields_by_key().items(), key=lambda named: not named[1].is_required())
         lines += [f"## {title}\n", "| Key | Takes | Default | Meaning |", "|---|---|---|---|"]
         lines += [*(row(section, key, field) for key, field in fields), ""]
     return "\n".join(lines)

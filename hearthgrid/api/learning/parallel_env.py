@@ -24,7 +24,6 @@ class ParallelEnv(pettingzoo.ParallelEnv):  # type: ignore[misc]
         self.action_names, self.observation_names = episodes.action_names, episodes.observation_names
         self.action_spaces: dict[str, Box] = {name: box(len(names), 1) for name, names in self.action_names.items()}
         self.observation_spaces: dict[str, Box] = {
- name: box(len(names), LARGEST) for name, names in self.observation_names.items()}
             name: box(len(names), LARGEST) for name, names in self.observation_names.items()
         }
 

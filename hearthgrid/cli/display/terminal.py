@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn, TimeRemainingColumn
 from rich.table import Table
 
-from hearthgrid import execution
+from hearthgrid.runner import execution
 from hearthgrid.core.errors import printable
 
 MOST_SITES = 30

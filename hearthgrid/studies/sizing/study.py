@@ -93,7 +93,7 @@ def _kinds(scenario: Scenario, appraise: Sequence[str] | None) -> list[str]:
         if kind not in on_offer:
             raise InputError(f"'{kind}' is no kind of device that can be appraised. {suggest(str(kind), on_offer)}")
         if kind not in present:
-            raise InputError(f"The scenario has no {kind} to appraise. Add one of the size that you have in setup.")
+            raise InputError(f"The scenario has no {kind} to appraise. Add one of the size that you have in mind.")
     return list(appraise)
 
 
