@@ -30,7 +30,8 @@ from hearthgrid.network.topology import ExchangeLimits
 class ControlSetup:
     """How a site decides. A user's `controller` or a built-in `strategy` takes the place of MPC.
 
-    With `uncertainty`, its MPC plans against sampled futures, and a `strategy` only stands by.
+    With `uncertainty`, the site runs MPC against sampled futures, and a `strategy` is only the fallback for a plan that
+    breaks hard limits.
     """
 
     forecasters: Forecasters
@@ -65,7 +66,7 @@ class SiteAgent(mesa.Agent):  # type: ignore[misc]
         self.state = site.initial_state(time)
         self.setpoints: SiteSetpoints = {}
         self.meters: dict[str, Any] = {}
-        """Its row of the table `sites` in the last step, where the model keeps that up to date."""
+        """The site's row of the table `sites` for the last step. The model fills it only if something needs it."""
         self._setpoint_names: dict[str, list[str]] | None = None
         self._fell_back, self._observer = False, Observer(name, site)
 
@@ -73,7 +74,7 @@ class SiteAgent(mesa.Agent):  # type: ignore[misc]
         return f"<{'Hub' if self.is_hub else 'Dwelling'} '{self.name}'>"
 
     def step(self) -> None:
-        """In a step that follows an earlier plan, the model has no briefing and there is nothing to decide."""
+        """Forecast, and decide unless the site runs MPC. A step that replays an earlier plan does neither."""
         if briefing := self.model.briefing:
             self.observe(briefing)
 
@@ -135,9 +136,9 @@ class SiteAgent(mesa.Agent):  # type: ignore[misc]
 
     @property
     def joint_outlook(self) -> Outlook:
-        """Of a dwelling that decides for itself, others expect a net draw, and nothing of its heat.
+        """The site's outlook in a joint plan. Without MPC, that is its net electricity demand and no heat demand.
 
-        A rule acts on what it measures, which no plan may see. So it is asked what it would do if the forecast held.
+        A rule acts on measurements, which no plan may see. So it is asked what it would do if the forecast came true.
         """
         outlook, asked = self.outlook, self.setpoints
         if self.runs_mpc:

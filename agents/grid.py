@@ -71,10 +71,10 @@ def write_grid(block: PyomoBlock, bands: int, *, may_overload: bool, has_peak_ch
 
 
 def load_peak(variables: Variables, outlook: Outlook) -> None:
-    """Each month in the window pays for its last value of the peak, less what it has paid before.
+    """Set the peak charge: each month in the window pays for its peak, less what it has paid before the window.
 
-    The last month's peak is at least the expected one. A new month of which the window sees only the start weighs no
-    more than its share of the window, since its peak will most likely come later.
+    The last month's peak is at least the expected one. If the window sees only the start of a new month, that month's
+    charge is weighted by its share of the window, since its peak will most likely come later.
     """
     window = outlook.window
     price, is_first = window.terms.peak_per_kw, np.zeros(window.steps + 1, bool)
@@ -107,7 +107,11 @@ def _sign_at_meter(variable: str) -> int:
 
 
 def load_bands(grid: Grid, variables: Variables, outlook: Outlook, errors: NetErrors) -> None:
-    """The first band is the net import at which every future exports. Imports and exports lie beyond the bands."""
+    """Set the widths and prices of the bands, across which the expected price rises from export to import price.
+
+    Band 0 is fixed at the highest net import at which every future exports. `import_kw` and `export_kw` cover the flows
+    beyond the bands.
+    """
     prices, step_h = outlook.window.prices, outlook.window.terms.step_h
     turns_kw = np.clip(-errors.kw[::-1], -grid.export_limit_kw, grid.import_limit_kw)
     variables.allow("band[0].kw", turns_kw[0], lower=turns_kw[0], cost=prices.export_per_kwh * step_h)
@@ -150,9 +154,9 @@ def load_grid(
     most_used_kw: Floats,
     most_spare_kw: Floats,
 ) -> None:
-    """`sources` has the kind of each block whose power may be exported.
+    """Set a connection's bounds and prices for a window. `sources` gives the device kind of each block that may export.
 
-    Bounds are as tight as the site allows, since they become the big-M of "never both".
+    Bounds are as tight as the site allows, since they become the big-M that forbids buying and selling at once.
     """
     window, prices, step_h = outlook.window, outlook.window.prices, outlook.window.terms.step_h
     import_kw = np.minimum(np.maximum(most_used_kw + exchange_limits.power_kw, 0.0), grid.import_limit_kw)
@@ -173,7 +177,7 @@ def load_grid(
     def resale_margin(price: Floats) -> Floats:
         if exchange_limits.resale_efficiency is None:
             return np.zeros(window.steps)
-        # At a negative price, it is the loss on the way that pays.
+        # At a negative price, a resale earns more if some of the power is lost in the lines.
         margin = np.maximum(price, price * exchange_limits.resale_efficiency) - prices.import_per_kwh
         return np.where(margin > 0, margin + 0.05 * window.terms.money_unit, 0.0) * step_h
 

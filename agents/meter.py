@@ -19,7 +19,10 @@ TIE = 1e-6
 
 
 def stretches(plan: MeterPlan, step: SiteStep, window: Window, net_kw: float, *, rises: bool) -> list[Stretch]:
-    """What the meter may move through from a net import, nearest first: as far as the plan's import, or zero."""
+    """Return the price ranges that the net import crosses as it rises or falls from `net_kw`, nearest first.
+
+    They end at the plan's import or at zero, whichever is further in that direction.
+    """
     last_kw = (max if rises else min)(net_kw, plan.net_import_kw, 0.0)
     lowest_kw, highest_kw = sorted((net_kw, last_kw))
     if highest_kw - lowest_kw <= NEGLIGIBLE_KW:
@@ -45,7 +48,7 @@ def stretches(plan: MeterPlan, step: SiteStep, window: Window, net_kw: float, *,
 
 
 def _export_prices(step: SiteStep, window: Window) -> list[tuple[float, float]]:
-    """The best-paid power counts as exported first. Each price comes with the export, in kW, up to which it holds."""
+    """Return pairs of a price per kWh and the export in kW up to which it holds. The best-paid power is sold first."""
     prices, export_kw = window.prices, 0.0
     sources = [(float(prices.export_per_kwh[0]), math.inf)]
     for name, device in step.site.devices.items():
@@ -62,7 +65,10 @@ def _export_prices(step: SiteStep, window: Window) -> list[tuple[float, float]]:
 
 
 def best_move_kw(way: Iterable[Stretch], offers: Iterable[Offer], *, rises: bool) -> float:
-    """How far to move the meter, given offers in their order of merit. The bill need not be convex."""
+    """Return the change of the net import, in kW and without its sign, that gains most.
+
+    `offers` must be in merit order. The bill need not be convex.
+    """
     moved_kw = gain = best_kw = best_gain = 0.0
     for kw, gain_per_kwh in _paired(way, iter(offers)):
         moved_kw, gain = moved_kw + kw, gain + kw * (gain_per_kwh if rises else -gain_per_kwh)

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 def worth_in(solution: LpSolution, problem: "SiteProblem", store: str) -> Worth:
-    """The costs and the duals of a plan's branches add up."""
+    """Return what a kWh in `store` is worth after the first step. Costs and duals are summed over the branches."""
     own, step_h, branches = problem.device_variables[store], problem.terms.step_h, problem.branches
     program = own.program
 
@@ -40,7 +40,7 @@ def worth_in(solution: LpSolution, problem: "SiteProblem", store: str) -> Worth:
 
 
 def _unused_kw(problem: "SiteProblem", store: str, values: Floats) -> Floats:
-    """How much faster the level could rise in each step."""
+    """Return for each step how much faster than planned the store's level could rise, in kW."""
     site, own = problem.site, problem.device_variables[store]
     unused_kw = own.read("charge_kw", own.program.upper) - own.read("charge_kw", values)
     if site.stores[store].bus == POWER:

@@ -25,7 +25,7 @@ class Tariff(Settings):
 
     @property
     def export_prices(self) -> list[Series]:
-        """Those that are given: the general one, and any for a kind of device."""
+        """The export prices that are set: the general one, and those for PV and CHP."""
         return [own for own in (self.export_per_kwh, self.export_pv_per_kwh, self.export_chp_per_kwh) if own]
 
     def export_price(self, source: str) -> Series:

@@ -28,7 +28,7 @@ from hearthgrid.network.topology import Carrier
 _MODELLED = ("chp.", "boiler.heat_kw", "tank.charge_kw")
 _NO_CHP = {"on": False, "steps_since_switch": np.inf, "kw": 0.0}
 _NO_TANK = Tank(capacity_kwh=0.0)
-# Paths rank a CHP by the price of its heat, so more power has to give more heat.
+# The path search ranks a CHP by the price of its heat, so more power has to give more heat.
 _LEAST_HEAT_PER_KW = 1e-3
 
 
@@ -62,7 +62,7 @@ def _equipment(site: Site, step_h: float) -> Equipment:
 
 
 class _Balance:
-    """The sources in one of a site's balances that the paths do not model themselves."""
+    """The sources in a site's power or heat balance, other than the CHP, the burner and the tank."""
 
     def __init__(self, problem: SiteProblem, carrier: Carrier) -> None:
         stencil, numbers = problem.part.stencil, problem.variables.numbers
@@ -72,7 +72,7 @@ class _Balance:
         names = [name for name in share if not name.startswith(_MODELLED)]
         self._numbers = np.array([numbers[name] for name in names])
         self._share = np.array([[share[name]] for name in names])
-        # Variables that also stand in other equations have a price that is only known at the margin.
+        # For a variable that also appears in other equations, only the marginal price is known.
         coupled = {port_variable(carrier), *["grid.import_kw"] * ("grid.peak_kw" in numbers)}
         for name in problem.equations.on_bus(carrier):
             rows = (
@@ -82,7 +82,7 @@ class _Balance:
                 coupled.add(name)
         self._coupled = [index for index, name in enumerate(names) if name in coupled]
         self._port = [index for index, name in enumerate(names) if name == port_variable(carrier)]
-        # A heat pump is dispatched as a source of heat, so the power balance takes it as it stands.
+        # A heat pump is dispatched as a source of heat, so in the power balance its demand is fixed.
         heating = {name for own in problem.equations.flows.values() if HEAT in own for name in own.get("power", ())}
         self._given = [index for index, name in enumerate(names) if carrier == "power" and name in heating]
         sold = numbers.get("grid.source[chp].sold_kw")
@@ -114,7 +114,10 @@ class _Balance:
 
 
 class PathProposer:
-    """`port_stiffness` is how fast the neighbours' price moves with each kW, where the caller knows that."""
+    """Proposes when one site's CHP and burner run.
+
+    The caller may set `port_stiffness`: by carrier, how much the neighbours' price changes with each kW traded.
+    """
 
     def __init__(self, problem: SiteProblem, step_h: float) -> None:
         self._problem, self._program = problem, problem.variables.program
@@ -134,7 +137,10 @@ class PathProposer:
         self.port_stiffness: dict[Carrier, Floats] = {}
 
     def propose(self, objective: Floats, solution: LpSolution, caution: float) -> Floats:
-        """With more `caution`, the pattern asks less of the battery, the heat pump and the neighbours."""
+        """Return a row of on/off values for each integer variable, with a column for each step.
+
+        With more `caution`, the pattern relies less on changes by the battery, the heat pump and the neighbours.
+        """
         program, outlook = self._program, self._problem.outlook
         objective, solution = self._problem.expected_objective(objective), self._problem.expected_prices(solution)
         terms, state, steps = outlook.window.terms, self._chp_state(), program.steps

@@ -120,7 +120,7 @@ class ChargeOptimum:
         self._charges_kw = battery.charge_kw(self._moves_kwh / terms.step_h)
 
     def costs_to_go(self, steps: list[Moment], terminal: Terminal, worth: Worth) -> list[Floats]:
-        """For each step, what it costs to end that step at each level."""
+        """Return an array for each step, with the least cost from the end of that step on, by battery level."""
         battery, terms, levels_kwh = self._battery, self._terms, self._levels_kwh
         holding = battery.maintenance_per_kwh_hour * terms.step_h * levels_kwh
         short_kwh = np.maximum(0.0, min(battery.start_kwh, battery.capacity_kwh) - levels_kwh)
@@ -137,7 +137,7 @@ class ChargeOptimum:
         return backwards[::-1]
 
     def best_move(self, moment: Moment, level_kwh: float, cost_to_go: Floats) -> Move:
-        """The real level may lie between two tabulated ones, so the cost to go is interpolated."""
+        """Return the cheapest move from `level_kwh`. The cost to go is interpolated between the tabulated levels."""
         battery, step_h = self._battery, self._terms.step_h
         lowest_kw, highest_kw = battery.charge_range_kw(level_kwh, step_h)
         to_start_kw = battery.charge_to_reach_kw(level_kwh, battery.start_kwh, step_h)

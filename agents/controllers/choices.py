@@ -26,13 +26,13 @@ def uncertainty_of(controller: ControllerName, tuning: Tuning) -> UncertaintySet
 
 
 def rules_of(controller: ControllerName, tuning: Tuning) -> type[Strategy] | None:
-    """What runs the dwelling, or stands by for a plan that breaks hard limits."""
+    """Return the strategy that runs the dwelling, or the fallback for a plan that breaks hard limits, or None."""
     uncertainty = uncertainty_of(controller, tuning)
     return RuleBased if uncertainty and uncertainty.has_hard_limits else STRATEGIES.get(controller)
 
 
 def misfit(controller: ControllerName, inputs: ControllerInputs) -> BadValueError | None:
-    """Why a controller cannot run a dwelling, if so."""
+    """Return the reason why a controller cannot run a dwelling, or None if it can."""
     try:
         if rules := rules_of(controller, inputs.tuning):
             rules.check_fit(inputs)

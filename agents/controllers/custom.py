@@ -122,7 +122,7 @@ class _Past(Series):
 
 
 class Observer:
-    """Makes a dwelling's observations. Their arrays are copies, since a view would lead to all that it was cut from."""
+    """Makes a dwelling's observations. Arrays are copied, since a view would expose the future through its base."""
 
     def __init__(self, name: str, site: Site) -> None:
         self._name, self._site = name, site
@@ -168,7 +168,7 @@ class Observer:
 
 
 def ask(controller: Controller, observation: Observation, of_plugins: Mapping[str, Collection[str]]) -> SiteSetpoints:
-    """Call a controller, and refuse an answer that the plant could only misread.
+    """Call a controller and return its set-points by device. Raise `InputError` if its answer is not valid.
 
     `of_plugins` has the names of the set-points of plugged-in devices, where they are known.
     """

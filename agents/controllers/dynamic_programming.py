@@ -1,4 +1,4 @@
-"""Follows the optimum over the battery's level, one horizon after another.
+"""A controller that plans the battery's level by dynamic programming, one horizon after another.
 
 With a perfect forecast and a horizon as long as the run, this is the optimum of Akgun and Cakmakci.
 """

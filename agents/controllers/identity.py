@@ -64,7 +64,10 @@ def _copied(thing: Any, memo: dict[int, Any]) -> Any:
 
 
 def describe_controller(controller: Any) -> str:
-    """A digest of its code, and of the values and helpers that it refers to. If that fails, it matches nothing."""
+    """Return a digest of a controller's code, and of the values and helpers that it refers to.
+
+    If the controller cannot be inspected, the digest is random, so that it matches no stored run.
+    """
     try:
         return hashlib.sha256(repr(_parts(controller, {})).encode()).hexdigest()
     except Exception:

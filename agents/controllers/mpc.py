@@ -12,7 +12,7 @@ from hearthgrid.core.solver import Effort, Solution, Solver
 
 @dataclass(frozen=True)
 class Quality:
-    """What a plan expects to pay over its window, and the most by which any other plan could beat it.
+    """A plan's expected `cost` over its window, and its optimality `gap`, both in money.
 
     `co2_cost` is the part of `cost` that only the objective puts on CO2, and that nobody pays.
     """

@@ -37,7 +37,7 @@ class Marks(NamedTuple):
 
 
 class Situation(NamedTuple):
-    """What one CHP sees. The heat and the power of the site's earlier units are already taken off."""
+    """What a rule knows when it sets one CHP. Needs and demand are net of the site's CHPs that were set before it."""
 
     now: int
     chp: Chp
@@ -63,7 +63,7 @@ def _tuned_levels_kwh(store: Store | None, tuning: Tuning) -> Marks:
 
 
 def heat_pump_setpoints(site: Site, now: int, heat_kw: float) -> tuple[dict[str, Values], float, float]:
-    """Heat pumps make this heat in turn, as far as they can. Returns their set-points, their power and their heat."""
+    """Share `heat_kw` among the heat pumps in turn. Return their set-points, and their total power and heat in kW."""
     setpoints: dict[str, Values] = {}
     power_kw = made_kw = 0.0
     for name, pump in site.heat_pumps.items():
@@ -74,7 +74,7 @@ def heat_pump_setpoints(site: Site, now: int, heat_kw: float) -> tuple[dict[str,
 
 
 class Rule(Strategy):
-    """Whatever leads the CHP, it makes no more heat or power than can be used, and the burner guards the tank.
+    """The base of the rules. A CHP makes no more heat or power than can be used, and the burner refills a low tank.
 
     Several devices of a kind are used in turn, and several tanks count as one.
     """
@@ -104,7 +104,7 @@ class Rule(Strategy):
         """The CHP's power, or None to have it off."""
 
     def _battery_charge_kw(self, battery: Store, level_kwh: float, import_kw: float) -> float:
-        """The charge of a battery, where the grid would give `import_kw` without it."""
+        """Return a battery's charging power in kW. `import_kw` is what the site would import without it."""
         return -import_kw
 
     def decide(self, outlook: Outlook, present: Present) -> SiteSetpoints:
@@ -149,7 +149,7 @@ class Rule(Strategy):
         backup_kw += sum([own.max_kw for name, own in site.boilers.items() if name not in self._tied_boilers])
         least_kw = 0.0
         if seen.need_kw.burner_on > backup_kw + _ROUNDING_KW:
-            # The house would go cold without it, and that comes before any rule.
+            # Without the CHP the heat demand could not be met, so it runs whatever the rule wants.
             backup_kw += sum([site.boilers[name].max_kw for name in sorted(self._tied_boilers)])
             least_kw = seen.power_for_kw(seen.need_kw.burner_on - backup_kw)
         elif wanted_kw is None:
@@ -185,7 +185,10 @@ class RuleBased(Rule):
 
 
 class ElectricityLed(Rule):
-    """A unit that takes time to start idles through low demand, and restarts only once the tank has room again."""
+    """The CHP follows the net electricity demand.
+
+    A unit with a start-up time stays on through low demand, and restarts only once the tank is below its target.
+    """
 
     def _wanted_kw(self, seen: Situation) -> float | None:
         is_wanted = seen.net_demand_kw >= max(seen.min_kw, _ROUNDING_KW)

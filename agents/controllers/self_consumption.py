@@ -35,7 +35,7 @@ class SelfConsumption(Strategy):
         site, now, is_scarce = self._inputs.site, self._now(outlook), self._terms.is_import_scarce
         if self._heat_led:
             setpoints = dict(self._heat_led.decide(outlook, present))
-        else:  # The heat pump keeps the tank half full, which leaves heat for a peak and room for a surplus.
+        else:  # A half-full tank has heat for a peak in demand, and room for a surplus of power.
             setpoints = heat_pump_setpoints(site, now.step, present.heat_kw + self._heat_to_fill_kw(outlook, 0.5))[0]
         chp_kw, pump_kw, boiler_kw = (
             sum([setpoints[name]["kw"] for name in names if name in setpoints])
@@ -63,7 +63,7 @@ class SelfConsumption(Strategy):
         return setpoints
 
     def _heat_to_fill_kw(self, outlook: Outlook, share: float) -> float:
-        """The heat that takes every tank this share of the way from its floor to full within the step."""
+        """Return the heat in kW that brings every tank, in one step, to `share` of the way from its floor to full."""
         return sum(
             store.charge_to_reach_kw(
                 outlook.state.devices[name][LEVEL],

@@ -48,7 +48,7 @@ class Present(NamedTuple):
 
 
 class Strategy(ABC):
-    """It is made anew after each checkpoint, so it keeps nothing but its `memory`."""
+    """A built-in controller other than MPC. It is rebuilt at each checkpoint, and only its `memory` survives that."""
 
     def __init__(self, inputs: ControllerInputs, terms: Terms, memory: Memory) -> None:
         self._inputs, self._terms = inputs, terms
@@ -60,7 +60,7 @@ class Strategy(ABC):
 
     @abstractmethod
     def decide(self, outlook: Outlook, present: Present) -> SiteSetpoints:
-        """The set-points of a step, in which it can react to `present`. It may be asked twice about one step."""
+        """Return one step's set-points, which may react to `present`. It can be called twice for the same step."""
 
     def _now(self, outlook: Outlook) -> Now:
         return Now(outlook.window.now, self._terms.step_h, self._inputs.time, [])

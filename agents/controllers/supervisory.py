@@ -27,13 +27,13 @@ from hearthgrid.core.series import Floats, Memory
 from hearthgrid.core.timegrid import DAY, steps_in
 
 _DEGREE = 3
-# Combinations of terms that the days say next to nothing about are left out of the fit.
+# Combinations of polynomial terms that the past days barely determine are left out of the fit.
 _LEAST_SINGULAR_VALUE = 1e-4
 
 
 @dataclass(frozen=True)
 class Surface:
-    """Cubic in its first two inputs and linear in any other. It is never asked beyond the range it was fitted on."""
+    """A polynomial, cubic in its first two inputs and linear in any other. Inputs are clipped to the fitted range."""
 
     lowest: list[float]
     highest: list[float]
@@ -41,7 +41,7 @@ class Surface:
 
     @classmethod
     def fitted(cls, inputs: Floats, outputs: Floats) -> Self:
-        """`inputs` has a line for each input."""
+        """Fit by least squares. `inputs` has a row for each input and a column for each sample."""
         lowest, highest = inputs.min(axis=1).tolist(), inputs.max(axis=1).tolist()
         terms = cls(lowest, highest, [])._terms(inputs)
         return cls(lowest, highest, np.linalg.lstsq(terms.T, outputs, rcond=_LEAST_SINGULAR_VALUE)[0].tolist())
@@ -57,9 +57,9 @@ class Surface:
 
 
 def _optimum_of_history(inputs: ControllerInputs, terms: Terms) -> Floats:
-    """The optimum of the days before the run, each of which ends at the battery's initial level.
+    """Return the optimal dispatch of the days before the run, each of which ends at the battery's initial level.
 
-    It has lines of net demand, heat demand, the battery's level, its charge and the CHP's power.
+    The rows are net demand and heat demand in kW, the battery's level in kWh, and its charge and the CHP's power in kW.
     """
     site, day_steps, optimum = inputs.site, steps_in(DAY, terms.step_h), ChargeOptimum(inputs, terms)
     battery = Devices.of(site).battery

@@ -31,7 +31,7 @@ class UncertaintySettings:
 
     @property
     def futures(self) -> int:
-        """How many futures to sample. The real one lies beyond all N of them with a chance of 1 / (N + 1)."""
+        """The number of futures to sample. Reality exceeds all N of them with a chance of 1 / (N + 1)."""
         return math.ceil(1 / self.risk - 1 - 1e-9)
 
     @property
@@ -40,7 +40,7 @@ class UncertaintySettings:
 
 
 class Branches(NamedTuple):
-    """`fits` says whether the futures of each branch can be in the tank at once."""
+    """A scenario tree with an outlook for each branch. `fits` says if the tank's range covers each branch's futures."""
 
     tree: Tree
     outlooks: list[Outlook]
@@ -63,7 +63,7 @@ def branches_of(outlook: Outlook, site: Site, uncertainty: UncertaintySettings, 
     )
     tank, terms = site.buffer, outlook.window.terms
     if tank is None or not tank.capacity_kwh:
-        # A boiler can add to the least demand within the step, but nothing can take a surplus.
+        # Without a tank, plan for the lowest demand if a boiler can add the rest: nothing can take surplus heat.
         planned_kw = heat_kw.min(axis=0) if site.boilers and not site.heat_pumps else heat_kw.mean(axis=0)
         return Branches(Tree([np.arange(len(heat_kw))], []), [replace(mean, heat_kw=planned_kw)], fits=True)
 
@@ -78,7 +78,7 @@ def branches_of(outlook: Outlook, site: Site, uncertainty: UncertaintySettings, 
         lowest_kwh = tank.floor_kwh - fuller_kwh.min(axis=0, where=is_along, initial=np.inf)
         highest_kwh = tank.capacity_kwh - fuller_kwh.max(axis=0, where=is_along, initial=-np.inf)
         fits &= bool((lowest_kwh <= highest_kwh).all())
-        # Where they cross, each level between them breaks the two limits by the same sum.
+        # If the lower limit exceeds the upper, swap them: any level in between has the same total violation.
         limits_kwh = np.sort([lowest_kwh, highest_kwh], axis=0)
         limits_kwh[:, 0] = _limits_for_most(fuller_kwh[:, 0], tank)
         lowest_kwh, highest_kwh = limits_kwh.clip(0.0, tank.capacity_kwh)
@@ -88,7 +88,10 @@ def branches_of(outlook: Outlook, site: Site, uncertainty: UncertaintySettings, 
 
 
 def _limits_for_most(fuller_kwh: Floats, tank: Store) -> tuple[float, float]:
-    """The tank's limits in the present step. As few futures as possible are given up, equally many at each end."""
+    """Return the lowest and highest planned level in kWh for the present step that keep most futures within the tank.
+
+    If not all futures fit, equally many are dropped at each extreme.
+    """
     rising_kwh = np.sort(fuller_kwh)
     lowest_kwh, highest_kwh = tank.floor_kwh - rising_kwh, tank.capacity_kwh - rising_kwh[::-1]
     given_up = int(np.argmax(lowest_kwh <= highest_kwh + 1e-9))

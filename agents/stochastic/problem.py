@@ -35,7 +35,7 @@ def _ties(count: int) -> Stencil:
 
 
 class StochasticProblem(SiteProblem):
-    """This problem is that of the likeliest branch, and holds those of the others. Constraints apply to it alone."""
+    """The problem of the likeliest branch, which holds the other branches. Plug-in constraints apply only to it."""
 
     def __init__(
         self,
@@ -53,7 +53,7 @@ class StochasticProblem(SiteProblem):
             min(uncertainty.most_branches, uncertainty.futures) if site.buffer else 1,
         )
         alike = SiteConstraints(is_in_a_joint_one=bool(constraints))  # So that all branches share one stencil.
-        # No site can have a line break in its name.
+        # No site can have a line break in its name, so these names cannot clash with a site's.
         self._others = [
             SiteProblem(f"{name}\nbranch {number}", site, exchange_limits, terms, constraints=alike)
             for number in range(1, count)
@@ -131,7 +131,7 @@ class StochasticProblem(SiteProblem):
 
 
 def _summed(array: Floats, lines: np.ndarray) -> Floats:
-    """The array with the lines of all branches added up in those of the first."""
+    """Return the array with the rows of all branches summed into the first branch's. `lines` has their indices."""
     if len(lines) > 1:
         array = array.copy()
         array[lines[0]] = array[lines].sum(axis=0)

@@ -1,7 +1,7 @@
 """What the energy in a site's stores is worth at the end of a horizon.
 
-The day after the horizon is taken to repeat the 24 hours before its end: the forecast, and before that what was
-measured. A kWh is worth what it saves on that day, which is the least of what it replaces and of what would refill it.
+The day after the horizon is assumed to repeat the 24 hours before its end, as forecast or, where they are past, as
+measured. A stored kWh is worth the lesser of two costs on that day: of the energy that it replaces, and of a refill.
 """
 
 from functools import cached_property
@@ -83,7 +83,7 @@ class DayAfter:
         return self._last_day(series.between(self.window.now - self.steps, self.window.now), forecast)
 
     def _last_day(self, before: Floats, ahead: Floats) -> Floats:
-        """The 24 hours before the day. Where less than a day is known, what is known repeats."""
+        """Return the values of the 24 hours before this day. If less than a day is known, that part is repeated."""
         if self._seen_steps >= self.steps:
             return ahead[self._seen_steps - self.steps : self._seen_steps]
         return np.resize(np.append(before, ahead[: self._seen_steps])[-self.steps :], self.steps)
@@ -97,7 +97,7 @@ class DayAfter:
         return lines
 
     def worth_of_power(self, capacity_kwh: float) -> Worth:
-        """The worth in one of the site's stationary stores of power, which are valued together."""
+        """Return what a kWh is worth in a battery of this capacity. All of the site's batteries are valued as one."""
         total_kwh, worth = self._pooled_worth
         return (
             worth if capacity_kwh == total_kwh else worth._replace(knee_kwh=worth.knee_kwh * capacity_kwh / total_kwh)
@@ -105,7 +105,10 @@ class DayAfter:
 
     @cached_property
     def _pooled_worth(self) -> tuple[float, Worth]:
-        """A hub has no demand of its own, and takes it that the street can use all that its batteries give."""
+        """The usable kWh of all batteries, and what a kWh in them is worth.
+
+        A hub has no demand of its own, so the street is assumed to use all that its batteries can deliver.
+        """
         ratings = [store.ratings for store in self._site.batteries.values()]
         if not (total_kwh := sum([own.usable_kwh for own in ratings])):
             return 0.0, Worth()
@@ -121,7 +124,10 @@ class DayAfter:
 
     @cached_property
     def heat_per_kwh(self) -> float:
-        """The worth of stored heat. That from gas is just under its cost, so that no boiler fills a tank for credit."""
+        """What a kWh of stored heat is worth.
+
+        Heat from gas is valued just below its cost, so that no boiler fills a tank only to earn this credit.
+        """
         site, worths = self._site, []
         if gas_per_kwh := self.window.prices.mean_gas_per_kwh:
             worths.append(_GAS_SHARE * gas_per_kwh / max(1.0, site.gas_heating.efficiency if site.gas_heating else 1.0))

@@ -17,7 +17,7 @@ import numpy as np
 from hearthgrid.core.jit import compiled
 from hearthgrid.core.series import Floats
 
-# The lines of an array of steps. `GAIN` is the kWh stored for each kWh of electricity taken.
+# Row indices of a `steps` array, which has a column for each step. `GAIN` is the kWh stored per kWh of electricity.
 NET_KW, IMPORT_PRICE, EXPORT_PRICE, MOST_IN_KW, MOST_OUT_KW, GAIN, DRAIN_KWH, LEAST_KWH = range(8)
 LINES = 8
 
@@ -53,7 +53,7 @@ def _gain_kwh(steps: Floats, step: int, store: OneStore, worth: float) -> float:
 
 @compiled
 def _worths(steps: Floats, store: OneStore, last_worth: float) -> Floats:
-    """The worths at which some step's best flow changes, falling to zero. If there are many, a sample of them."""
+    """Return the worths per kWh at which some step's best flow changes, highest first, or a sample if many."""
     found, count = np.zeros(4 * steps.shape[1] + 2), 2
     found[1] = last_worth
     for step in range(steps.shape[1]):
@@ -75,9 +75,9 @@ def _worths(steps: Floats, store: OneStore, last_worth: float) -> Floats:
 
 @compiled
 def worth_of_levels(steps: Floats, store: OneStore, last_worth: float) -> tuple[Floats, Floats]:
-    """Falling worths of a kWh before these steps, and the level up to which each holds.
+    """Return falling worths per kWh at the start of these steps, and the level in kWh up to which each holds.
 
-    What is left after the steps has `last_worth`.
+    A kWh that is left after the steps is worth `last_worth`.
     """
     worths = _worths(steps, store, last_worth)
     levels_kwh = np.full(len(worths), store.capacity_kwh)
@@ -93,7 +93,7 @@ def worth_of_levels(steps: Floats, store: OneStore, last_worth: float) -> tuple[
 
 @compiled
 def _untied(worth: float, steps: Floats, last_worth: float) -> float:
-    """A worth that equals a price would leave a tie, so it is moved a little towards the middle of selling and buying.
+    """Move a worth slightly towards the middle of the selling and the buying price, so that it ties with neither.
 
     A plan then stores a surplus and uses what it has stored, but buys nothing just for the credit.
     """
@@ -111,7 +111,7 @@ def _mean_worth(worths: Floats, levels_kwh: Floats) -> float:
 
 @compiled
 def _in_two_pieces(worths: Floats, levels_kwh: Floats) -> tuple[float, float, float]:
-    """The least-squares fit of two worths to many: that above a level, the level, and that below it."""
+    """Fit two worths to many by least squares. Return the worth above the knee, the knee in kWh and the worth below."""
     mean, capacity_kwh = _mean_worth(worths, levels_kwh), levels_kwh[-1]
     best, best_gain = (mean, 0.0, mean), 0.0
     for count in range(1, len(levels_kwh)):
@@ -127,7 +127,10 @@ def _in_two_pieces(worths: Floats, levels_kwh: Floats) -> tuple[float, float, fl
 
 @compiled
 def worth_in_a_battery(steps: Floats, store: OneStore) -> tuple[float, float, float]:
-    """The worth above a level, that level, and the worth below. What is left will replace the cheapest import."""
+    """Return the worth per kWh above a knee, the knee in kWh, and the worth below it.
+
+    Energy that is left after the steps is valued at the lowest import price.
+    """
     last_worth = store.discharge_efficiency * max(0.0, steps[IMPORT_PRICE].min())
     above, knee_kwh, below = _in_two_pieces(*worth_of_levels(steps, store, last_worth))
     return _untied(above, steps, last_worth), knee_kwh, _untied(below, steps, last_worth)
@@ -164,7 +167,7 @@ def costs_of_energy(steps: Floats, stores: Sequence[OneStore], warm_up_steps: in
 
 @compiled
 def _cost_of_energy(steps: Floats, store: OneStore, worths: Floats, warm_up_steps: int) -> float:
-    """It adds up, over all worths, the energy that has to be got at more than that worth."""
+    """Return the cost of these steps: the integral, over all worths, of the kWh that cost more than that worth."""
     cost = 0.0
     for number in range(len(worths) - 1):
         worth, level_kwh = (worths[number] + worths[number + 1]) / 2, 0.0
@@ -178,7 +181,7 @@ def _cost_of_energy(steps: Floats, store: OneStore, worths: Floats, warm_up_step
 
 @compiled
 def energy_to_hold_kwh(net_kw: Floats, import_kw: float, most_kw: float, step_h: float) -> float:
-    """What a store of this power needs to keep the import down to `import_kw`, if it refills whenever it can."""
+    """Return the kWh that a store of power `most_kw` needs to cap the import at `import_kw`, refilling when it can."""
     drawn_kwh = most_kwh = 0.0
     for kw in net_kw:
         drawn_kwh = max(0.0, drawn_kwh + min(max(kw - import_kw, -most_kw), most_kw) * step_h)
@@ -188,7 +191,7 @@ def energy_to_hold_kwh(net_kw: Floats, import_kw: float, most_kw: float, step_h:
 
 @compiled
 def lowest_peak_kw(net_kw: Floats, capacity_kwh: float, most_kw: float, step_h: float) -> float:
-    """The lowest import to which a full store can hold these steps, without living on what it began with."""
+    """Return the lowest peak import in kW to which a full store can hold these steps. It is at least their mean."""
     too_low_kw, enough_kw = max(0.0, net_kw.mean(), net_kw.max() - most_kw), max(0.0, net_kw.max())
     for _ in range(_HALVINGS):
         middle_kw = (too_low_kw + enough_kw) / 2
@@ -201,7 +204,7 @@ def lowest_peak_kw(net_kw: Floats, capacity_kwh: float, most_kw: float, step_h: 
 
 @compiled
 def last_chances_to_fill(net_kw: Floats, capacity_kwh: float, most_kw: float, step_h: float) -> Floats:
-    """One in each day's last step from which the surplus alone would have filled an empty store, and else zero."""
+    """Return 1 for each day's last step from which the surplus alone would fill an empty store, and 0 for the rest."""
     marks, gathered_kwh, last_mark = np.zeros(len(net_kw)), 0.0, np.inf
     for step in range(len(net_kw) - 1, -1, -1):
         gathered_kwh = min(max(0.0, gathered_kwh + min(-net_kw[step], most_kw) * step_h), capacity_kwh)
@@ -212,7 +215,7 @@ def last_chances_to_fill(net_kw: Floats, capacity_kwh: float, most_kw: float, st
 
 @cache
 def load_machine_code() -> None:
-    """Loading what every step uses belongs to start-up, and not to the first step."""
+    """Load the compiled functions at start-up, so that the time this takes does not count towards the first step."""
     steps, store = np.ones((LINES, 1)), OneStore(1.0, 1.0, 1.0, 1.0, 1.0)
     worth_in_a_battery(steps, store)
     worth_in_a_tank(steps, store)

@@ -40,8 +40,9 @@ class PastDays:
 
     @cached_property
     def chances_to_fill(self) -> Floats:
-        """Summed up to each step from `stop` on: the share of days on which its time of day was the last from which
-        the sun alone filled empty batteries.
+        """By step from `stop` on, the cumulative chance of passing the last moment to fill the batteries from PV.
+
+        Each step adds the share of recent days on which that moment fell at its time of day.
         """
         terms, days = self._terms, min(self.count, _DAYS_OF_SUN)
         room_kwh = float(sum(battery.usable_kwh / battery.charge_efficiency for battery in self._batteries))
@@ -50,7 +51,7 @@ class PastDays:
         return np.append(0.0, np.resize(shares, terms.day_steps + terms.horizon_steps).cumsum())
 
     def worst_excess(self, import_kw: float) -> tuple[float, float]:
-        """The energy and the power that the batteries would have needed to keep the import down to this."""
+        """Return the kWh and the kW that the batteries would have needed to keep the import at or below `import_kw`."""
         if import_kw not in self._excesses:
             kwh = one_store.energy_to_hold_kwh(self._least_import_kw, import_kw, self._battery_kw, self._terms.step_h)
             self._excesses[import_kw] = kwh, min(float(self._least_import_kw.max()) - import_kw, self._battery_kw)
@@ -65,9 +66,10 @@ class PastDays:
         return sorted((one_store.lowest_peak_kw(day, kwh, kw, self._terms.step_h) for day in days_kw), reverse=True)
 
     def likely_peak_kw(self, days_left: float) -> float:
-        """A peak that the days to come will very likely pass, even with the stores' help.
+        """Return a peak import in kW that the month's remaining days will very likely exceed, even with the stores.
 
-        If all days are alike, the chance that none of them passes a past day's follows from that day's rank.
+        If all days are drawn from one distribution, the chance that none exceeds a past day's peak follows from its
+        rank.
         """
         chance = 1.0
         for rank, peak_kw in enumerate(self._lowest_peaks_kw):
@@ -84,7 +86,7 @@ class PastDays:
 
     @cached_property
     def _daily_costs_of_peaks(self) -> tuple[Floats, Floats]:
-        """Some peaks, and a day's cost of energy under each."""
+        """Candidate limits on the import in kW, and the daily cost of energy under each."""
         if self._priced is None:
             return np.zeros(1), np.zeros(1)
         steps, store = self._priced
@@ -94,7 +96,7 @@ class PastDays:
 
     @cached_property
     def daily_costs_of_reserves(self) -> tuple[Floats, Floats]:
-        """Some reserves in kWh, and what a day's energy would have cost more with that much less battery to use."""
+        """Candidate battery reserves in kWh, and how much each would have added to the daily cost of energy."""
         reserves_kwh = np.linspace(0.0, self.battery_kwh, _RESERVES_TRIED)
         if self._priced is None:
             return reserves_kwh, 0 * reserves_kwh
@@ -104,13 +106,16 @@ class PastDays:
         return reserves_kwh, costs - costs[0]
 
     def _daily_costs_with(self, steps: Floats, stores: list[OneStore]) -> Floats:
-        """Counting one more day, on which nothing is gained, keeps a few good days from deciding a month."""
+        """Return the mean daily cost of energy with each store.
+
+        The mean counts one extra day without any gain, so that a few good days cannot decide a whole month.
+        """
         day_steps = self._terms.day_steps
         return one_store.costs_of_energy(steps, stores, day_steps) / (len(steps[0]) // day_steps + 1)
 
     @cached_property
     def _priced(self) -> tuple[Floats, OneStore] | None:
-        """The days whose prices are known, with all stores of power taken as one."""
+        """The `steps` array of the past days with known prices, and all stores of power merged into one."""
         terms, prices = self._terms, self._true_prices(self.stop - len(self._net_kw), self.stop)
         days = min(len(prices.import_per_kwh), len(prices.export_per_kwh)) // terms.day_steps
         mobile = [store for site in self._sites for store in _mobile_stores(site)]
@@ -137,9 +142,9 @@ class PastDays:
 
 
 def heat_reserve_kwh(site: Site, terms: Terms, stop: int) -> float:
-    """What the tank would have needed before step `stop`, had demand been somewhat higher than it was.
+    """Return the kWh that the tank would have needed before step `stop`, had heat demand been somewhat higher.
 
-    Until a week is known it keeps at least half, as a thermostat would.
+    Without a boiler, the reserve is at least half the tank's usable range until a week of data is known.
     """
     pump, tank, boiler, first = site.electric_heating, site.buffer, site.gas_heating, stop - DAYS * terms.day_steps
     assert pump and tank
@@ -166,7 +171,7 @@ def _mobile_stores(site: Site) -> list[Storage]:
 
 
 def _other_stores(site: Site) -> list[tuple[float, float]]:
-    """The electric energy and power by which stores other than batteries can lower the import."""
+    """Return the electric kWh and kW by which each store other than a battery can lower the import."""
     stores = []
     if (pump := site.electric_heating) and site.heat_stores:
         stores.append((sum(own.capacity_kwh for own in site.heat_stores.values()) / pump.efficiency, pump.max_kw))

@@ -53,11 +53,11 @@ def _start_of_day(window: Window) -> int:
 def _reserve(
     past: PastDays, window: Window, import_kw: float, *, loss_per_kw: float = 0.0, loss_in_prices: float = 0.0
 ) -> tuple[float, float]:
-    """The share of the batteries to keep, and the loss to expect for each hour without one of those kWh.
+    """Return the share of the batteries to keep in reserve, and the expected hourly loss per kWh missing from it.
 
-    The worst excess over `import_kw` is expected to come once in as many days as are remembered. The reserve is no
-    larger than pays for the use of the batteries that it takes away. `loss_in_prices` is the loss on each kWh of the
-    excess, as a multiple of the window's highest price.
+    The worst past excess over `import_kw` is expected once in `DAYS` days. The reserve grows only while the loss that
+    it avoids outweighs the cost of having less battery to use. `loss_in_prices` is the loss on each kWh of the excess,
+    as a multiple of the window's highest price.
     """
     excess_kwh, excess_kw = past.worst_excess(float(import_kw))
     if not excess_kwh:
@@ -70,16 +70,17 @@ def _reserve(
 
 
 def _waste_per_kwh(past: PastDays, window: Window) -> Floats:
-    """By step: the chance that the sun fills the batteries later in the window, times what a kWh then loses."""
+    """Return the expected loss on a kWh bought in each step, from the chance that the sun later fills the batteries."""
     first = window.now - past.stop
     chances = past.chances_to_fill[first + window.steps] - past.chances_to_fill[first : first + window.steps]
     return np.asarray(np.minimum(1.0, chances) * window.least_loss_on_resale_per_kwh)
 
 
 class PrecautionsBySite:
-    """`behind` names the sites that each connection supplies in a joint plan.
+    """Works out the precautions of every site.
 
-    Those that another connection supplies too are left out. `piped` names the sites that can get heat from others.
+    `behind` names the sites that each connection supplies in a joint plan. Sites with several connections are left out.
+    `piped` names the sites that can get heat from others.
     """
 
     def __init__(

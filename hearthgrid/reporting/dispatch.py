@@ -18,13 +18,16 @@ from hearthgrid.scenarios.schema.scenario import Scenario
 from hearthgrid.simulation.columns import Layout
 
 STORES, PRICES = "levels of stores", "prices of the tariff"
-"""Panels beside those of the buses."""
+"""The names of the two panels that are drawn besides one for each bus."""
 _AXES = {STORES: "Stored, kWh", PRICES: "Price, per kWh"}
 _PLUG_IN_COLOURS = ("#882255", "#44AA99", "#999933", "#332288", "#AA4499")
 
 
 class Curve(NamedTuple):
-    """`sign * column` is drawn where it has the sign of `side`, and stacked. With a `side` of 0 it is a line."""
+    """One curve of the dispatch plot, with the values `sign * column`.
+
+    A `side` of 1 stacks the positive values above the axis, -1 the negative ones below it, and 0 draws a line.
+    """
 
     panel: str
     label: str

@@ -1,7 +1,7 @@
-"""The dispatch of every run and site, small enough for one page.
+"""The dispatch of every run and site, made small enough for one page.
 
-A long run is given twice: as means over blocks of steps, and step by step around its highest import.
-Values are 16-bit shares of each curve's largest, and are compressed.
+A long run is given twice: as means over blocks of steps, and step by step around its highest import. Each curve is
+scaled to 16-bit integers by its largest value, and compressed.
 """
 
 import base64
@@ -25,7 +25,7 @@ _BLOCKS = (*(hours * HOUR for hours in (0.25, 0.5, 1, 2, 3, 6, 12)), *(days * DA
 
 
 def _views(runs: Runs, points: int) -> list[tuple[str, slice, int]]:
-    """Each has a label, its steps, and how many of them make a point."""
+    """Return the periods that the reader can choose: a label, the steps shown, and the steps averaged per point."""
     time = runs.scenario.time
     if time.steps <= points:
         return [("The whole run", slice(0, time.steps), 1)]

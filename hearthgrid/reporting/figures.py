@@ -37,7 +37,7 @@ class Runs:
 
     @property
     def usual(self) -> str:
-        """The first of the most coordinated runs."""
+        """The label of the run shown by default: the first of the most coordinated ones."""
         ranks = {"central": 0, "distributed": 1, "independent": 3, "conventional": 4}
         return min(self.by_label, key=lambda label: ranks.get(self.by_label[label]["coordination"], 2))
 

@@ -56,7 +56,7 @@ def device_cost_labels(keys: Iterable[str]) -> dict[str, str]:
 
 
 def trouble_labels(keys: Iterable[str]) -> dict[str, str]:
-    """The label of each total that a device went without, or that was unmet or dumped on a plug-in's bus."""
+    """Return a label for each total of a device's unmet demand, or of energy unmet or dumped on a plug-in's bus."""
     labels = {}
     for key in keys:
         if (found := re.fullmatch("((unmet|dumped)_(.+))_kwh", key)) and key not in _OF_EVERY_SITE:
@@ -114,12 +114,12 @@ def ways_to_foresight(results: Comparison) -> Iterator[str]:
 
 
 def doubtful_cells(results: Comparison) -> set[tuple[str, str]]:
-    """The figures and runs that get a `DOUBT_MARK`."""
+    """Return the (metric, run) cells that get a `DOUBT_MARK`, as their rank depends on the worth of stored energy."""
     return {(figure, label) for figure, pairs in results.doubtful_orders.items() for pair in pairs for label in pair}
 
 
 def on_doubtful_orders(results: Comparison, shown: Collection[str]) -> Iterator[str]:
-    """A footnote to the figures that are `shown`."""
+    """Yield the footnote on runs whose order, in one of the metrics `shown`, depends on the worth of stored energy."""
     figures: dict[tuple[str, str], list[str]] = {}
     for figure, pairs in results.doubtful_orders.items():
         for pair in pairs if figure in shown else ():
@@ -134,7 +134,7 @@ def on_doubtful_orders(results: Comparison, shown: Collection[str]) -> Iterator[
 
 
 def on_stores(results: Iterable[Result]) -> Iterator[str]:
-    """What the figures mean where a run ends with other levels than it began with."""
+    """Yield a footnote on how the results allow for stored energy, if any run ends with other levels than it began."""
     changed = [own for own in results if own.by_site["stored_energy_change_kwh"].abs().max() > 0.005]
     if any("metered_co2_kg" not in own.summary for own in changed):
         yield (

@@ -1,4 +1,4 @@
-"""How hard the network and the negotiation have to work: line loading, and ADMM's convergence."""
+"""Plots of line loading and of ADMM's convergence."""
 
 from collections.abc import Mapping
 

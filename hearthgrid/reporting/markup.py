@@ -17,7 +17,7 @@ from hearthgrid.results.folder import REPORT_OPENING
 Column = tuple[str, str]
 """A header and a format."""
 
-# Whatever a page holds, it can reach nothing outside itself.
+# This content security policy keeps the page from loading anything from outside.
 _POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
 
 
@@ -35,7 +35,7 @@ def choice(identity: str, label: str, options: Sequence[str], chosen: str | None
 def table(
     rows: pd.DataFrame, first: str, columns: Mapping[str, Column], doubtful: Collection[tuple[str, str]] = ()
 ) -> str:
-    """`doubtful` has the columns and rows whose figures get a mark."""
+    """Return an HTML table. `doubtful` lists the (column, row) cells that get a `DOUBT_MARK`."""
 
     def cells(row: pd.Series) -> str:
         return "".join(

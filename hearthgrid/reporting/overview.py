@@ -15,7 +15,7 @@ _MEASURES = {"adjusted_cost": f"Cost net of stores, {MONEY}", "co2_kg": "CO₂, 
 
 
 def variants_of(sweep: Sweep) -> pd.DataFrame:
-    """Those that have figures, under a label each."""
+    """Return the rows of the variants with at least one successful run, indexed by a label."""
     table = sweep.table
     labels = [", ".join(f"{key} = {row[key]}" for key in sweep.keys) or "as it is" for row in table.to_dict("records")]
     return table.set_axis(labels)[table["runs"].to_numpy() > 0]

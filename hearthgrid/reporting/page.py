@@ -71,7 +71,7 @@ class _Page:
         self.parts += [tag("h2", title), tag("p", explanation, "aside")]
 
     def show(self, identity: str, figures: dict[str, Figure], chosen: str | None = None) -> None:
-        """One at a time, by the run that the reader chooses."""
+        """Add a plot that shows one of `figures` at a time, with a menu to choose the run."""
         self.parts += [choice(f"{identity}-run", "Run", list(figures), chosen), f'<div id="{identity}"></div>']
         self.data["figures"][identity] = list(figures.values())
 
@@ -122,7 +122,7 @@ def _of_a_sweep(sweep: Sweep) -> str:
 
 
 def _cheapest(rows: pd.DataFrame, doubtful: Collection[tuple[str, str]]) -> str:
-    """Among those that leave the least demand unmet and overload the least."""
+    """Return sentences on the cheapest run, among those with the least unmet demand and overload."""
     trouble = rows.filter(regex="^(unmet_.*|overload)_kwh$").sum(axis=1)
     sound = rows[trouble <= trouble.min() + 1e-3]
     best = sound.iloc[int(sound["adjusted_cost"].to_numpy().argmin())]

@@ -20,7 +20,7 @@ Places = Mapping[str, Any]
 
 
 def places_in(scenario: Scenario) -> Places:
-    """Parts that no link joins are held together by an unseen node."""
+    """Return a position for each site. A hidden node links unconnected parts, to keep them together in the layout."""
     settings, graph = scenario.settings, nx.Graph()
     graph.add_nodes_from(scenario.sites)
     graph.add_edges_from((link.source, link.target) for link in (*settings.pipes, *settings.lines))

@@ -35,7 +35,7 @@ _TEMPLATE = {
 
 
 def text(name: object) -> str:
-    """Plotly reads tags, `%{...}` and `$...$` in labels, and a user's name must stay text."""
+    """Escape a name for a label, in which Plotly would interpret tags, `%{...}` and `$...$`."""
     return html.escape(printable(str(name)), quote=False).replace("$", "&#36;").replace("%{", "&#37;{")
 
 
@@ -49,10 +49,13 @@ def finished(figure: Figure, height: int, **layout: Any) -> Figure:
 
 
 def on_the_clock(times: pd.DatetimeIndex) -> Any:
-    """For a date axis, which knows no zones. In the hour that comes twice, time stands still."""
+    """Return local clock times in ms, since Plotly's date axis has no time zones.
+
+    When the clocks go back, the values stay constant until the clock has caught up.
+    """
     return np.maximum.accumulate(times.tz_localize(None).as_unit("ms").asi8).astype(np.float64)
 
 
 def in_blocks(table: Any, steps: int, how: str = "mean") -> Any:
-    """Each `steps` rows as one, at the time of the first."""
+    """Aggregate each block of `steps` rows into one row, at the time of the block's first."""
     return table.groupby(np.arange(len(table)) // steps).agg(how).set_axis(table.index[::steps])

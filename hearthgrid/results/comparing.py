@@ -13,14 +13,17 @@ Summaries = Mapping[str, Summary]
 
 SAVING_PARTS = ("saving_from_equipment", "saving_from_own_control", "saving_from_coordination")
 
-# Where foresight gains less than this share of the cost, a share of that gain would be noise.
+# If perfect foresight saves less than this share of the cost, a run's share of that saving would be noise.
 _LEAST_WAY = 1e-3
-# As shares of a figure: a doubt that is too small to mention, and a difference that is only rounding.
+# Relative to a metric: the least effect of stored energy that is reported, and the size of rounding errors.
 _LEAST_DOUBT, _ROUNDING = 1e-3, 1e-6
 
 
 def foresight_shares(runs: Summaries) -> dict[str, float | None]:
-    """For each run that has both baselines: the share of the way from the rule's cost to that with foresight."""
+    """Return by run the share it achieves of what perfect foresight saves over the self-consumption rule.
+
+    The share is None if that saving is negligible, or if the runs leave different demand unmet.
+    """
     shares: dict[str, float | None] = {}
     for name, run in runs.items() if RULE in runs else ():
         rule, best = runs[RULE], runs.get(foresight_label(run["coordination"]))
@@ -34,7 +37,7 @@ def foresight_shares(runs: Summaries) -> dict[str, float | None]:
 
 
 def alone_among(runs: Summaries, label: str) -> str | None:
-    """The run under independent control that knows as much, and with the same controllers if there is a choice."""
+    """Return the label of the independent run with the same foresight as `label`, preferring the same controllers."""
     controllers = runs[label]["controllers"]
     found = [
         name
@@ -47,10 +50,10 @@ def alone_among(runs: Summaries, label: str) -> str | None:
 
 
 def saving_parts(runs: Summaries, under_rules: Summary) -> dict[str, dict[str, float | None]]:
-    """For each run after the first, which is the conventional one: `SAVING_PARTS` as shares of that one's cost.
+    """Split each run's saving into `SAVING_PARTS`, as shares of the cost of the first run, the conventional one.
 
-    They are the steps from it to the equipment `under_rules`, on to independent control, and on to the run itself.
-    A step is None where one of its ends is missing, or leaves other demand unmet.
+    The parts lead from that run to the equipment `under_rules`, on to independent control, and on to the run itself. A
+    part is None if one of its two runs is missing, or leaves different demand unmet.
     """
     first, *others = runs
     conventional = runs[first]
@@ -73,7 +76,7 @@ def saving_parts(runs: Summaries, under_rules: Summary) -> dict[str, dict[str, f
 
 
 def order_depends_on_stores(one: Summary, other: Summary, figure: str) -> bool:
-    """Whether the two could change places, if stored energy is worth anything from nothing to the highest price."""
+    """Whether two runs could swap ranks in `figure` if stored energy is worth from zero to the highest price."""
     if not ("store_sensitivity" in one and "store_sensitivity" in other and serve_alike(one, other)):
         return False
     values = [[own[figure], *(way[figure] for way in own["store_sensitivity"].values())] for own in (one, other)]

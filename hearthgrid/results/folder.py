@@ -27,7 +27,7 @@ CHECKPOINT_FOLDER = "hearthgrid-checkpoint"
 REPORT_FILE = "report.html"
 REPORT_OPENING = "<!DOCTYPE html><!-- hearthgrid report -->"
 TABLES = ("sites", "links", "steps", "devices")
-"""A folder has `devices` only where that table does not follow from `sites`."""
+"""A folder has `devices` only if that table cannot be derived from `sites`."""
 
 _PACKAGES = ("hearthgrid", "mesa", "pyomo", "highspy", "networkx", "numpy", "scipy", "pandas", "pvlib", "demandlib")
 _OWN_FILES = (
@@ -44,7 +44,7 @@ def read_json(file: Path) -> Any:
 
 
 def write_json(file: Path, data: Any, *, is_strict: bool = True) -> None:
-    """Write a file whole. With `is_strict` it is indented, and may not hold `Infinity`."""
+    """Write a JSON file atomically. With `is_strict` it is indented, and may not hold `Infinity` or `NaN`."""
     write_whole(file, json.dumps(data, indent=1 if is_strict else None, allow_nan=not is_strict) + "\n")
 
 

@@ -71,7 +71,7 @@ class Result:
 
     @cached_property
     def scenario(self) -> Scenario:
-        """What was run."""
+        """The scenario that was run."""
         return self._read_scenario()
 
     def wide(self, column: str) -> pd.DataFrame:
@@ -132,7 +132,7 @@ class Comparison(Mapping[str, Result]):
         return repr(self.table)
 
     def to_dict(self) -> dict[str, Any]:
-        """As `--json` prints it."""
+        """Return the comparison as the plain data that `--json` prints."""
         runs: dict[str, Any] = {name: own.to_dict() | self.saving_parts.get(name, {}) for name, own in self.items()}
         for name, share in self.foresight_shares.items():
             runs[name]["foresight_share"] = share
@@ -147,7 +147,7 @@ class Comparison(Mapping[str, Result]):
 
     @cached_property
     def foresight_shares(self) -> dict[str, float | None]:
-        """For each run that has both baselines: the share of the way from the rule's cost to that with foresight."""
+        """By run, the share it achieves of what perfect foresight saves over the self-consumption rule."""
         return comparing.foresight_shares(self._summaries)
 
     @cached_property
@@ -157,7 +157,7 @@ class Comparison(Mapping[str, Result]):
 
     @cached_property
     def doubtful_orders(self) -> dict[str, list[tuple[str, str]]]:
-        """By figure, the pairs of runs that could change places if stored energy had another worth."""
+        """By metric, the pairs of runs that could swap ranks if stored energy were valued differently."""
         return comparing.doubtful_orders(self._summaries)
 
     @cached_property

@@ -25,25 +25,25 @@ class Sizing:
         return self.summary[key]
 
     def to_dict(self) -> dict[str, Any]:
-        """As `--json` prints it."""
+        """Return the result as the plain data that `--json` prints."""
         return deepcopy(self._data)
 
     @cached_property
     def summary(self) -> pd.Series:
-        """What the sizes promise for a year, with perfect foresight."""
+        """The yearly costs and savings of the chosen sizes, with perfect foresight."""
         is_figure = int | float | None
         totals = {key: value for key, value in self._data.items() if isinstance(value, is_figure)}
         return pd.Series(totals, dtype=object).drop([*_OTHER_COLUMNS.values(), "orientation"], errors="ignore")
 
     @property
     def table(self) -> pd.DataFrame:
-        """The promise is under `whole year`. Beside it are the other judgements that were made.
+        """The yearly costs and savings, with a column for each way in which they were evaluated.
 
-        `typical days` is the estimate from those, `closed loop` that of `check`, and `if bought` adds the kinds of
-        device that were turned down.
+        `whole year` is the main result, `typical days` the estimate from typical days, and `closed loop` the simulation
+        that `check` asks for. `if bought` adds the kinds of device that were turned down.
         """
         columns = {label: self._data[key] for label, key in _OTHER_COLUMNS.items() if self._data.get(key)}
-        # Earlier releases made their promise from the typical days.
+        # In results of earlier releases, the main result comes from the typical days.
         columns["whole year" if "on_typical_days" in self._data else "typical days"] = self._data
         order = [label for label in ("typical days", "closed loop", "whole year", "if bought") if label in columns]
         keys = self.summary.index
@@ -56,7 +56,7 @@ class Sizing:
 
     @property
     def screening(self) -> pd.DataFrame:
-        """As `screen_chp` gives it."""
+        """The table of `screen_chp`, which estimates for each dwelling whether a CHP can pay."""
         return pd.DataFrame.from_dict(self._data["screening"], orient="index").rename_axis("site")
 
     @property

@@ -16,7 +16,7 @@ from hearthgrid.core.series import Ints
 from hearthgrid.results.plain_data import plain_records
 
 ORDER_DEPENDS_ON_STORES = "order_depends_on_stores"
-"""A column of `Sweep.table`, which it has only where that holds for some variant."""
+"""A column of `Sweep.table`. It is there only if some variant's rank depends on the worth of stored energy."""
 
 _CONFIDENCE = 0.95
 _NOT_FIGURES = ("workers", "worker_crashes")
@@ -53,7 +53,10 @@ class Sweep:
 
     @cached_property
     def runs(self) -> pd.DataFrame:
-        """A run that failed has an `error`, and no figures. If another version made some, `outdated` marks them."""
+        """A row for each variant and seed.
+
+        A failed run has an `error` and no totals. `outdated` marks any runs that another version of hearthgrid made.
+        """
         outcomes = pd.DataFrame([(run["seed"], run.get("error")) for run in self._runs], columns=["seed", "error"])
         runs = pd.concat([self._labels(self._runs), outcomes["seed"], self._totals, outcomes["error"]], axis=1)
         is_outdated = ["outdated" in run for run in self._runs]
@@ -82,7 +85,7 @@ class Sweep:
         return table.assign(**{ORDER_DEPENDS_ON_STORES: table.index.isin(doubtful)}) if doubtful else table
 
     def _doubtful_variants(self, table: pd.DataFrame, variant: Ints) -> list[int]:
-        """Those whose mean adjusted cost could pass that of the next one, were stored energy valued otherwise."""
+        """Return the variants that could swap ranks in mean adjusted cost if stored energy were valued differently."""
         ways = [run.get("store_sensitivity", {}) for run in self._runs]
         costs = pd.DataFrame([{way: own["adjusted_cost"] for way, own in run.items()} for run in ways], dtype=float)
         if costs.empty:
@@ -104,7 +107,7 @@ class Sweep:
 
     @property
     def notes(self) -> list[str]:
-        """Those of all runs, each once."""
+        """The notes of all runs, without duplicates."""
         notes = list(dict.fromkeys(note for run in self._runs for note in run.get("notes", [])))
         if outdated := sum("outdated" in run for run in self._runs):
             notes.insert(
@@ -125,7 +128,7 @@ class Sweep:
         return {"computed": len(self._runs) - reused - failed, "reused": reused, "failed": failed}
 
     def to_dict(self) -> dict[str, Any]:
-        """As `--json` prints it."""
+        """Return the sweep as the plain data that `--json` prints."""
         return {
             "scenario": self.data["scenario"],
             "keys": deepcopy(self.keys),

@@ -35,9 +35,9 @@ _WHY_IT_IS_LOWER = (
 
 
 def with_lower_bound(summary: dict[str, Any], case: Case, meters: pd.DataFrame, ends: Memory) -> dict[str, Any]:
-    """`meters` is the plan's table of sites, and `ends` are its last states.
+    """Add `lower_bound` to a plan's summary. `meters` is the plan's table of sites, and `ends` has its final states.
 
-    The bound also covers the plan itself where that falls short of the demand.
+    The bound also holds for the plan itself if that leaves demand unmet.
     """
     case = replace(case, scenario=with_control(case.scenario, objective=Weights()))
     equipment = [case.scenario.sites, case.sites] if case.coordination == "conventional" else [case.sites]
@@ -97,7 +97,7 @@ def _require_demand(problem: SiteProblem, usual_penalty: Floats, meters: pd.Data
 
 
 def _limit_dumping(problem: SiteProblem, usual_penalty: Floats) -> None:
-    """Allow only the dumping that the plant can be forced into. At a negative price, any more would pay."""
+    """Allow only the dumping that the plant can be forced into. At a negative price, dumping more would earn money."""
     site, variables = problem.site, problem.variables
     forced_kw = {bus: sum(device.forced_kw(bus) for device in site.devices.values()) for bus in (POWER, HEAT)}
     may_dump = {

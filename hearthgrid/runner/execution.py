@@ -97,7 +97,7 @@ class Command:
     def into(self, output: Output) -> Comparison:
         names = [case.label for case in self.cases]
         identity = self._identity(lambda scenario: scenario)
-        # The first release had neither key. Bundled scenarios now name them, to keep what that release did.
+        # The first release's fingerprint lacks these two keys, which bundled scenarios set to keep its behaviour.
         earlier = self._identity(partial(with_control, keep_learning=True, battery_follows="meter"))
         parts = {name: name if self.kind == "compare" else "" for name in names}
         described = [describe_controller(own) for own in self.controllers.values()]
@@ -189,11 +189,11 @@ class Command:
             self.progress(name, done, self.cases[0].scenario.time.steps)
 
     def _share_out(self, runs: list[_Run]) -> None:
-        """A large street is divided by dwelling. A small one runs its coordinations side by side."""
+        """Carry out the runs. Workers each take some dwellings of a large street, or whole runs of a small one."""
         dwellings = len(self.cases[0].scenario.settings.dwellings)
         seconds = [expected_seconds(run.simulation.case) for run in runs]
         useful = dwellings // DWELLINGS_FOR_A_WORKER
-        # In another process a controller could not change the script's own variables, so that has to be asked for.
+        # A controller in another process cannot change the script's variables, so workers are used only on request.
         may_send = self.parallel.is_asked_for or not (self.controllers or self._plugins)
         if self.kind == "compare" and useful < 2 and may_send and runs:
             others_s = sum(seconds) - max(seconds)
@@ -215,7 +215,7 @@ class Command:
 
 
 def _under_rules(runs: Mapping[str, _Run]) -> dict[str, float] | None:
-    """What a comparison keeps of the run by which it splits its savings."""
+    """Return the costs and unmet energy of the run under plain rules, which a comparison needs to split its savings."""
     summary = runs[_UNDER_RULES].summary if _UNDER_RULES in runs else None
     return summary and {key: summary[key] for key in ("total_cost", "adjusted_cost", *unmet_among(summary))}
 

@@ -38,7 +38,7 @@ def expected_seconds(case: Case) -> float:
 
 @dataclass(frozen=True)
 class Parallel:
-    """What the user asked for. Without `workers`, Ray is used where it gains."""
+    """The user's options for parallel work. Without `workers`, Ray is used only if it is expected to save time."""
 
     workers: int | None = None
     address: str | None = None
@@ -53,15 +53,16 @@ class Parallel:
 
     @contextmanager
     def start(self, *, most: int, useful: int, seconds: float) -> Iterator[tuple[Session | None, int]]:
-        """A session and the most workers to use, for a job of `most` parts that takes `seconds` on one core.
+        """Yield a Ray session and the most workers to use, or `(None, 1)` to stay in this process.
 
-        A cluster may have fewer cores now, and more later.
+        The job has at most `most` parts, gains from `useful` workers, and takes `seconds` on one core. On a cluster the
+        count is not limited to the present cores, since more may join.
         """
         address = self.address or os.environ.get("RAY_ADDRESS") or None
         address = None if address == "local" else address
         has_cluster, cores = bool(address or running_ray()), usable_cores()
         count = int(self.workers or (useful if has_cluster else min(useful, cores)))
-        # Each worker needs some 400 MB, so a slip of the finger must not start hundreds here.
+        # Each worker needs about 400 MB, so a mistyped number must not start hundreds on this machine.
         count = max(1, min(count, most, most if has_cluster else max(8, 2 * cores)))
         is_a_worker = multiprocessing.parent_process() is not None or "RAY_RAYLET_PID" in os.environ
         gains = self.workers is None and not is_a_worker and seconds * (1 - 1 / count) >= _LEAST_GAIN_S

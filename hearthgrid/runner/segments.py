@@ -76,7 +76,7 @@ class Recording:
         self._recorder.add(self._model.record)
 
     def segment(self, started: float) -> Segment:
-        """Its tables and its checkpoint, without a summary. `started` is by `time.perf_counter`."""
+        """Return the recorded segment, without a summary. `started` is a reading of `time.perf_counter`."""
         start, tables, memory = self._start, self._recorder.tables(self._totals), self._model.memory()
         seconds = start.simulation_s + time.perf_counter() - started
         return Segment(
@@ -102,7 +102,7 @@ class Recording:
 
 
 class Simulation:
-    """A class among the `controllers` gets a new instance, and so does each plug-in that the scenario names."""
+    """Runs one case. It makes a new instance of each class in `controllers`, and of each controller plug-in named."""
 
     @naming_plugins()
     def __init__(self, case: Case, controllers: Controllers, problem_file: Path | None = None) -> None:
@@ -184,9 +184,9 @@ def without_outages(case: Case) -> Case:
 
 
 def with_settled_stores(case: Case) -> Case:
-    """The case with its stationary stores as a few repetitions of a short run leave them.
+    """Return the case with its stationary stores starting at the levels that a few repetitions of a short run leave.
 
-    A rule would otherwise be credited with the best use of their first filling, which it never makes again.
+    A rule would otherwise be credited with the best use of the initial charge, which it would never achieve again.
     """
     if not any(site.of_type(Store) for site in case.sites.values()):
         return case

@@ -1,7 +1,7 @@
 """What users' own controllers were asked, and what they answered.
 
-Their state cannot be saved as data. So when steps are repeated they are not asked twice, and when a run is resumed
-they are led through the earlier steps again.
+A controller's state cannot be saved as data. So steps that are repeated after a crash reuse the recorded answers, and a
+resumed run replays the earlier steps to rebuild that state.
 """
 
 import json
@@ -19,7 +19,7 @@ from hearthgrid.core.series import Memory
 from hearthgrid.core.timegrid import TimeGrid
 
 ANSWERS = "answers"
-"""The name of its table."""
+"""The name of the table of recorded answers."""
 
 
 def _flat(setpoints: Setpoints) -> dict[str, Any]:
@@ -50,7 +50,10 @@ class Transcript:
         return pd.DataFrame(rows, columns=["step", "site", "state", "setpoints"])
 
     def go_through(self, table: pd.DataFrame, show: Callable[[int, str, Memory], None]) -> None:
-        """Ask the controllers about earlier steps again, and refuse other answers. `show` has one observe a step."""
+        """Replay recorded steps to the controllers, and raise `InputError` if an answer differs from the record.
+
+        `show(step, site, state)` must make that site's controller observe the step.
+        """
         for step, site, state, setpoints in table.itertuples(index=False):
             show(step, site, json.loads(state))
             answer = _flat(self._said.pop((step, site))[1])

@@ -28,7 +28,7 @@ FORMAT_VERSION = 2
 
 _WEATHER_MODEL = 2
 _START_FILE = "start.json"
-# After an error in its own code, a script is mended and run again as it is.
+# Marks a run that failed in a user's code. The mended script may then run again without `--overwrite`.
 _FAILED_FILE = "failed"
 
 
@@ -60,9 +60,10 @@ def has_progress(folder: Path) -> bool:
 
 
 class Workspace:
-    """`earlier` is the fingerprint that the first release would have given the same command.
+    """The checkpoint folder of one command.
 
-    `from_weather` are the keys whose values a release with another model of the weather worked out differently.
+    `earlier` is the fingerprint that the first release would have given the same command. `from_weather` names the keys
+    that are not compared if the checkpoint was made with another weather model.
     """
 
     def __init__(
@@ -77,7 +78,7 @@ class Workspace:
         self._target = output.folder.resolve()
         self.folder = self._target / CHECKPOINT_FOLDER
         self.has_mixed_builds = False
-        """Whether other code than this made some of the steps of a run that is resumed."""
+        """Whether another build of hearthgrid made some steps of a resumed run."""
 
     @contextmanager
     def claimed(self, *, can_resume: bool) -> Iterator[None]:

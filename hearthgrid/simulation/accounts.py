@@ -32,7 +32,7 @@ def serve_alike(one: Mapping[str, Any], other: Mapping[str, Any], tolerance_kwh:
 
 
 class DeviceReadings(NamedTuple):
-    """One device's meters and its cost, each with a value for every step. `site` is its site's place."""
+    """One device's meters and its cost, each with a value for every step. `site` is the index of its site."""
 
     site: int
     name: str
@@ -74,7 +74,7 @@ class Accounts:
         return np.array(values, np.float64)
 
     def price(self, rows: Sequence[Floats], first: int) -> Metered:
-        """The meters and the amounts of consecutive steps, from step `first` on."""
+        """Return the meter readings, costs and emissions of consecutive steps, from step `first` on."""
         table, layout, shape = np.array(rows), self.layout, (len(rows), self._count)
         stop, used = first + len(rows), self._count * len(SITE_METERS)
         of_sites = np.moveaxis(table[:, :used].reshape(*shape, len(SITE_METERS)), 2, 0)
@@ -130,7 +130,10 @@ class Accounts:
         }
 
     def _income_per_h(self, export_kw: Floats, devices: list[DeviceReadings], first: int, stop: int) -> Floats:
-        """Exports count as the site's best-paid power first. What it only passes on earns its lowest price."""
+        """Return the export income per hour, by step and site.
+
+        A site's best-paid power counts as exported first. Power that it only passes on earns its lowest price.
+        """
         tariff, sources = self._settings.tariff, [own for own in devices if own.device.is_exportable]
         general_price = tariff.export_per_kwh.between(first, stop)[:, None]
         kinds = list(dict.fromkeys(own.device.kind for own in sources))

@@ -19,14 +19,14 @@ from hearthgrid.core.timegrid import TimeGrid
 from hearthgrid.network.topology import Network
 
 TOLERANCE = 1e-6
-"""In kW or kWh."""
+"""The tolerance of every check, in kW or kWh."""
 
 # An overload of less than this is a solver's rounding.
 _UNCOUNTED_KW = 1e-4
 
 
 class Audit:
-    """It begins from `states`, or else from the sites' initial ones."""
+    """Checks a run step by step, starting from `states` or else from the sites' initial states."""
 
     def __init__(
         self, sites: Mapping[str, Site], network: Network, time: TimeGrid, states: Mapping[str, SiteState] | None = None
@@ -108,7 +108,7 @@ def _balances(site: Site, meter: Reading, now: int) -> Iterator[Check]:
         for key, bus, sign in device.metered_flows:
             supplied_kw[bus] += (kw := sign * meter.devices[name][key])
             if kw < 0 and bus in taken_kw and name in site.plugins:
-                taken_kw[bus] -= kw  # A plug-in may be unable to do without it.
+                taken_kw[bus] -= kw  # A plug-in's own demand may go unmet too.
             elif kw > 0 and bus == POWER and name not in site.stores:
                 made_kw += kw
     power_kw = supplied_kw[POWER] + meter.import_kw - meter.export_kw - meter.to_lines_kw
@@ -129,7 +129,10 @@ def _balances(site: Site, meter: Reading, now: int) -> Iterator[Check]:
 
 
 def _supply_at_home(site: Site, meter: Reading) -> Check:
-    """The other loads count at their size, since a limit may have cut them after the supply was settled."""
+    """Return the check that devices which may not export deliver no more power than the site itself can use.
+
+    Other loads count at their rated power, since a limit may have cut them after this supply was set.
+    """
     given_kw, own_use_kw = 0.0, meter.electricity_kw
     for name in site.loads:
         device = site.devices[name]

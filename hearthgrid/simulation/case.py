@@ -27,7 +27,8 @@ from hearthgrid.simulation.constraints import Applied, applied_in
 
 # The solvers start from cold after a checkpoint, which takes as long as a few steps.
 _SITE_STEPS_IN_A_SEGMENT, _SHORTEST_SEGMENT, _LONGEST_SEGMENT = 1500, 24, 384
-# With a smaller share, ADMM stops before it has noticed. Where only prices are unknown, a tie matters little.
+# Values of `Terms.tie_share`. With less than the first, ADMM stops before the tie-break has an effect. The second is
+# for runs in which only prices are unknown, where ties matter little.
 _TIE_SHARE, _SLIGHT_TIE_SHARE = 0.02, 5e-4
 
 
@@ -38,10 +39,10 @@ def is_shared(coordination: str) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """With `plan_once`, the whole run is planned at its start, with perfect foresight.
+    """A scenario under one coordination. With `plan_once`, the whole run is planned at its start, with foresight.
 
-    A baseline ignores the controllers that a user passes in. A plan that `is_one_of_many` searches
-    only as long as a step of a run does.
+    A baseline ignores the controllers that a user passes in. A plan that `is_one_of_many` gets only the search effort
+    of one MPC step.
     """
 
     scenario: Scenario
@@ -58,7 +59,7 @@ class Case:
 
     @cached_property
     def controllers(self) -> dict[str, ControllerName]:
-        """The dwellings that the scenario gives a controller other than MPC, where that has a say."""
+        """The controller of each dwelling that does not use `mpc`. It is empty for a plan or a conventional run."""
         return controllers_other_than_mpc(self.scenario.settings) if self._is_controlled else {}
 
     @property
@@ -80,7 +81,7 @@ class Case:
 
     @cached_property
     def constraints(self) -> list[Applied]:
-        """Those that it applies. Only central control has a plan in which a constraint can span several sites."""
+        """The plug-in constraints that apply. Only central control can apply one that spans several sites."""
         applied = [] if self.coordination == "conventional" else list(applied_in(self.scenario))
         if (
             (joint := next((own for own in applied if own.is_joint), None))
@@ -167,7 +168,7 @@ class Case:
 
     @property
     def segment_steps(self) -> int:
-        """The steps from one checkpoint to the next. They depend on the scenario alone, and so do the results."""
+        """The number of steps between checkpoints. It depends on the scenario alone, so that the results do too."""
         time, every = self.scenario.time, self.scenario.settings.control.checkpoint_every
         if self.plan_once:
             return time.steps
@@ -179,7 +180,7 @@ class Case:
 def cases_to_compare(
     scenario: Scenario, coordinations: Sequence[Any] | None, controllers: Sequence[Any] | None
 ) -> list[Case]:
-    """Coordinations and controllers are names, or plug-ins themselves."""
+    """Return the cases of a comparison. Coordinations and controllers may be given by name, or as plug-in objects."""
     if coordinations is None:
         own, usual = scenario.settings.control.coordination, COORDINATIONS
         if controllers is None and any(applied.is_joint for applied in applied_in(scenario)):

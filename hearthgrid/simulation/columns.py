@@ -55,7 +55,7 @@ def has_cost(kind: type[Device]) -> bool:
 
 
 class Layout:
-    """The built-in kinds always have their columns, and a plug-in has them where one of the sites has it."""
+    """The columns of the results. Built-in kinds of device always have theirs, and a plug-in only if a site uses it."""
 
     def __init__(self, sites: Iterable[Site] = ()) -> None:
         sites = list(sites)
@@ -94,7 +94,7 @@ class Layout:
 
     @cached_property
     def troubles(self) -> list[str]:
-        """What goes unmet, is dumped or overloads. Each has a column in kW, and a total in kWh."""
+        """The kinds of unmet energy, dumped energy and overload. Each has a column in kW, and a total in kWh."""
         of_devices = [own.name.removesuffix("_kw") for own in self.shortfalls]
         return [
             "unmet_electricity",
@@ -113,7 +113,7 @@ class Layout:
 
     @cached_property
     def flags(self) -> set[str]:
-        """The columns that are true or false. With several devices of a kind, theirs count the devices instead."""
+        """The boolean columns. If any site has several devices of a kind, the devices' flags are counts instead."""
         of_devices = [own.name for own in self.meters if own.meter.is_flag and not self.has_several]
         return {*of_devices, "fell_back", "unreachable"}
 

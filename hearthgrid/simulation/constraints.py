@@ -33,7 +33,7 @@ def applied_in(scenario: Scenario) -> Iterator[Applied]:
 
 
 class RunningConstraints:
-    """Each has a name that is unique in the run."""
+    """The constraints of a run and their states, each under a name that is unique in the run."""
 
     def __init__(self, applied: list[Applied], time: TimeGrid, memory: Memory) -> None:
         self._applied, self._time = {f"{own.key} {number}": own for number, own in enumerate(applied)}, time

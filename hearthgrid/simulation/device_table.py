@@ -34,7 +34,7 @@ def device_table(
 
 
 def device_table_from(table: pd.DataFrame, sites: Mapping[str, Site]) -> pd.DataFrame:
-    """Where no site has two devices of a kind, the table `sites` holds all that this one does."""
+    """Derive the table `devices` from the table `sites`. This works only if no site has two devices of a kind."""
     times = pd.DatetimeIndex(table["time"].iloc[:: len(sites)])
 
     def column(name: str, place: int) -> np.ndarray:

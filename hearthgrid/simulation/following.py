@@ -1,7 +1,7 @@
-"""Stores take up a forecast's error at the meter, where that lowers the bill by more than their energy is worth.
+"""Stores absorb forecast errors at the meter, if that lowers the bill by more than their energy is worth.
 
-A dwelling that planned alone follows its own meter. In a joint plan each connection is followed by its own site's
-stores, and by those of the sites without a connection that its lines lead to.
+In a dwelling that planned alone, the stores react to its own meter. In a joint plan, the stores that react to a
+connection's meter are those of its own site, and of the sites without a connection that its lines lead to.
 """
 
 from collections import defaultdict
@@ -19,7 +19,7 @@ from hearthgrid.network.power_flow import NEGLIGIBLE_KW, PowerFlow, Reserve
 from hearthgrid.network.topology import Network
 
 Share = tuple[Offer, float]
-"""An offer, and the power that it is to take: negative if it is to give."""
+"""An offer, and the power in kW that its device is to take. A negative power is delivered."""
 
 
 class Following:
@@ -38,7 +38,10 @@ class Following:
                     offer.accept(step, kw)
 
     def follow_connections(self, power: PowerFlow) -> None:
-        """Call it when `power` has carried every site's surplus to a connection, and before the grid takes that."""
+        """Let the stores in a joint plan react to their connection's meter.
+
+        Call this after `power` has carried every site's surplus to a connection, and before the grid takes it.
+        """
         for name in (name for name in self._plans if name in self._together):
             followers = {site: share for site, share in self._network.behind[name].items() if site in self._together}
             for plan, held_back_kw in self._passes(name, followers):
@@ -47,7 +50,10 @@ class Following:
                     self._carry(name, shares, followers, power)
 
     def _passes(self, name: str, followers: Iterable[str]) -> list[tuple[MeterPlan, float]]:
-        """Where the plan holds PV back, stores first take what they want of that. The last pass then releases it."""
+        """Return the passes to make at a meter, each as a plan and the curtailed PV in kW that counts as available.
+
+        If the plan curtails PV, a first pass lets the stores charge from that power.
+        """
         plan, steps = self._plans[name], (self._sites[site] for site in followers)
         held_back_kw = sum([step.curtailed_kw for step in steps])
         if held_back_kw > NEGLIGIBLE_KW and plan.import_per_kwh > 0:
@@ -63,7 +69,7 @@ class Following:
             way = stretches(plan, self._sites[name], self._window, net_kw, rises=rises)
             if not way:
                 continue
-            # A move may add to a line's loss or lessen it. The stores get the benefit of the doubt.
+            # A move may raise or lower a line's loss. Offers are valued as if it lowered the loss.
             offers = [
                 offer if efficiency == 1 else offer._replace(per_kwh=offer.per_kwh * efficiency ** (-1 if rises else 1))
                 for site, efficiency in efficiencies.items()
@@ -75,7 +81,7 @@ class Following:
         return []
 
     def _divided(self, offers: list[Offer], move_kw: float) -> Iterator[Share]:
-        """Offers of the same worth take their part in proportion."""
+        """Divide `move_kw` among the offers in order. Offers of equal worth share in proportion to their power."""
         tie_per_kwh = TIE * self._window.typical_price
         for _, group in groupby(offers, lambda offer: round(offer.per_kwh / tie_per_kwh)):
             alike = list(group)
@@ -91,7 +97,7 @@ class Following:
             by_site[share[0].site].append(share)
         reserve, move_kw = Reserve(), sum(kw for _, kw in shares)
         for site, own in by_site.items():
-            # With room for what is lost on the way.
+            # Dividing by the efficiency leaves room for the loss in the lines.
             most_kw = min(sum(offer.kw for offer, _ in own), sum(abs(kw) for _, kw in own) / efficiencies[site])
             reserve.offer(site, up_kw=most_kw * (move_kw < 0), down_kw=most_kw * (move_kw > 0))
         rest_kw, power.surplus_kw[name] = power.surplus_kw[name] - move_kw, move_kw

@@ -56,7 +56,7 @@ class StepRecord:
 
 
 class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
-    """It starts where the `memory` of an earlier model leaves off, or at step 0 if that is empty."""
+    """Simulates a case from where the `memory` of an earlier model leaves off, or from step 0 if that is empty."""
 
     def __init__(self, case: Case, controllers: Mapping[str, Controller], pool: WorkerPool, memory: Memory) -> None:
         settings, grid = case.scenario.settings, case.scenario.time

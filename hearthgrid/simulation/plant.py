@@ -75,7 +75,7 @@ class Plant:
         return self._power.line_kw, heat_kw
 
     def _balance_power(self, sites: Sites, now: int, line_kw: Sequence[float], following: Following | None) -> bool:
-        """Returns whether a limit made it turn to the devices' reserves."""
+        """Balance every site's power, and return whether a limit of the nearest connection or a line was in the way."""
         grid = Reserve(shared=False)
         for name, step in sites.items():
             if step.site.grid:
@@ -117,7 +117,7 @@ class Plant:
             step.reading.dumped_electricity_kw = max(0.0, -last_resort.used_kw[name])
 
     def _use_curtailed_pv(self, sites: Sites, grid: Reserve, now: int) -> None:
-        """A plan's limit on PV rests on a forecast. It gives way where more PV saves an import or can be sold."""
+        """Undo planned curtailment, which rests on a forecast, where more PV saves an import or can be sold."""
         limited = {
             name: step
             for name, step in sites.items()
@@ -150,7 +150,7 @@ class Plant:
         return min(price.at(now) for price in self._tariff.export_prices)
 
     def _move_to_pv(self, name: str, surplus_kw: float, grid: Reserve) -> None:
-        """Take an amount off a connection, and leave it for PV to balance."""
+        """Move `surplus_kw` from a connection's exchange with the grid to its site's imbalance, for PV to balance."""
         grid.used_kw[name] += surplus_kw
         self._power.surplus_kw[name] += surplus_kw
 
@@ -164,7 +164,7 @@ class Plant:
         behind.move_devices()
 
     def _curtail_at_negative_prices(self, sites: Sites, grid: Reserve, now: int) -> None:
-        """No inverter pays to export."""
+        """Curtail renewable power that would be exported at a negative price."""
         tariff = self._tariff
         if min(price.at(now) for price in tariff.export_prices) >= 0:
             return
@@ -183,7 +183,7 @@ class Plant:
 
 
 def _beyond_correction_kw(step: SiteStep) -> tuple[float, float]:
-    """The power that a site's devices take, and the power that they give, which no correction can cut."""
+    """Return the kW that a site's devices take, and the kW that they deliver, which no correction can reduce."""
     taken_kw = given_kw = 0.0
     for operation in step.on_power:
         ends_kw = operation.range_kw() if POWER in operation.reserves else (operation.kw, operation.kw)

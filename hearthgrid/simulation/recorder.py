@@ -17,7 +17,7 @@ _COUNTS = ("iterations", "settling_rounds", "messages")
 
 
 def with_all_columns(sites: pd.DataFrame, layout: Layout) -> pd.DataFrame:
-    """Rows from an earlier release lack the meters of devices and charges that it did not have."""
+    """Add, as zero or false, the columns that rows stored by an earlier release lack."""
     missing = {name: False if name in layout.flags else 0.0 for name in layout.site_columns if name not in sites}
     return sites.assign(**missing)[["time", "site", *layout.site_columns]] if missing else sites
 
@@ -46,9 +46,9 @@ class Recorder:
         self._unreachable.append([bool(decision and name in decision.unreachable) for name in self._names])
 
     def tables(self, totals: Totals) -> dict[str, pd.DataFrame]:
-        """The tables of the steps so far. It also adds those steps to the totals.
+        """Return the tables of the recorded steps, and add those steps to `totals`.
 
-        `devices` is among them only where it does not follow from `sites`.
+        `devices` is among them only if it cannot be derived from `sites`.
         """
         first, layout = self._first, self._accounts.layout
         times = self._scenario.time.times(first, first + len(self._meters)).as_unit("us")

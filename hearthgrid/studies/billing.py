@@ -25,7 +25,7 @@ from hearthgrid.simulation.accounts import serve_alike
 from hearthgrid.studies.heat_prices import HeatMarket, PowerTrade
 
 PARTS = ["own", "power", "heat", "common", "equalisation"]
-"""They add up to a dwelling's `bill`."""
+"""The columns that add up to a dwelling's `bill`."""
 
 HALF_A_CENT = 0.005
 
@@ -47,7 +47,7 @@ class Bills:
         return self.summary[key]
 
     def to_dict(self) -> dict[str, Any]:
-        """As `--json` prints it."""
+        """Return the bills as the plain data that `--json` prints."""
         return {**self.summary.to_dict(), "dwellings": plain_rows(self.table), "notes": self.notes}
 
     @cached_property

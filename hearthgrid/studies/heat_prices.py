@@ -1,6 +1,6 @@
-"""The default price of piped heat: halfway between what it really cost its senders and what it spares its receivers.
+"""The default price of piped heat: halfway between what it cost its senders and what it saves its receivers.
 
-Both costs come from the run's meters. Arrays have a line for each step and a column for each site.
+Both costs come from the run's meters. Arrays have a row for each step and a column for each site.
 """
 
 from collections.abc import Iterator
@@ -32,9 +32,9 @@ def _in_turn(kwh: Floats, offered_kwh: Floats, rank: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class PowerTrade:
-    """`needed_kwh` is the power that a site lacks, and negative where it has some to spare.
+    """Each site's trade in power. `needed_kwh` is the energy that it lacks, and is negative for a surplus.
 
-    The prices are what it pays for that power, and what it gets for its own and for its CHP's.
+    The prices per kWh are those at which it buys, sells, and sells its CHP's power.
     """
 
     needed_kwh: Floats
@@ -80,11 +80,14 @@ class HeatMarket:
         return self._column(f"{flow}_kw") * self.scenario.time.step_h
 
     def _cost_of_sending(self, sent_kwh: Floats) -> Floats:
-        """Each site's cost of the heat that it sent: its dearest heat of the step first, and its tank's at the mean."""
+        """Return each site's cost of the heat that it sent.
+
+        A step's most expensive heat counts as sent first. Heat from the tank costs the mean of the heat that was kept.
+        """
         made_kwh, per_kwh = self._heat_sources()
         used_kwh = _in_turn(sent_kwh, made_kwh, -per_kwh)
         kept_kwh = made_kwh - used_kwh
-        # Where it kept none of its heat, the tank was filled before the run, and its own heating would refill it.
+        # If a site kept none of its heat, its tank was filled before the run: use the cost of refilling it.
         mean = np.where(
             kept_kwh.sum(axis=(0, 1)) > _NOTHING_KWH,
             _ratio((kept_kwh * per_kwh).sum(axis=(0, 1)), kept_kwh.sum(axis=(0, 1))),
@@ -103,7 +106,7 @@ class HeatMarket:
         chp_kwh, chp_heat_kwh, boiler_kwh, pump_kwh = map(
             self._kwh, ("chp", "chp_heat", "boiler_heat", "heat_pump_heat")
         )
-        # Starts fall on all of a CHP's power, and not on that of their own step.
+        # Start-up costs are spread over all of a CHP's output, not only over the step of the start.
         chp_cost = self._column("cost_chp") + tax_per_kwh * self._kwh("chp_gas")
         chp_per_kwh = _ratio(chp_cost.sum(axis=0), chp_kwh.sum(axis=0))
         power, power_to_heat = self.power, _ratio(chp_kwh, chp_heat_kwh)
@@ -124,7 +127,7 @@ class HeatMarket:
         return made_kwh, per_kwh
 
     def _plugged_in_sources(self, tax_per_kwh: float) -> Iterator[tuple[Floats, Floats]]:
-        """The heat of each plug-in but a store, at its own cost with the power that it takes or gives."""
+        """Yield the heat in kWh of each plug-in that is not a store, and its cost per kWh net of power."""
         power, step_h = self.power, self.scenario.time.step_h
         power_per_kwh = np.where(power.needed_kwh < -_NOTHING_KWH, power.sold_per_kwh, power.bought_per_kwh)
         for kind in Layout(self.scenario.sites.values()).plugins:
@@ -138,9 +141,10 @@ class HeatMarket:
                 yield np.maximum(0.0, kwh[HEAT]), _ratio(cost, kwh[HEAT])
 
     def _cost_of_making(self, heat_kwh: Floats) -> Floats:
-        """Each site's cost of this much more heat from what its boiler and heat pump can spare, the cheaper first.
+        """Return each site's cost of making `heat_kwh` more with its boiler's and heat pump's spare capacity.
 
-        The rest costs as much as the dearer one, or failing both, as a lent boiler. Without gas it is then NaN.
+        The cheaper of the two goes first, and heat beyond their capacity costs as much as from the dearer. A site with
+        neither is priced as if it had a conventional boiler, or as NaN if the tariff has no gas.
         """
         settings, time, gas_per_kwh = self.scenario.settings, self.scenario.time, self.prices.gas_per_kwh
         power = self.power

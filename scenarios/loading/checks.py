@@ -53,7 +53,7 @@ def check_structure(data: dict[str, Any], findings: Findings) -> None:
     kinds = registry.built_in("device")
 
     def keys_at(name: str) -> list[str]:
-        """Misspelt keys count too, since their own mistake is reported already."""
+        """Return the keys that a site sets. A misspelt key counts as the one meant, since it is reported already."""
         given = mapping_at(dwellings if name in dwellings else hubs, name)
         keys = [
             key
@@ -140,7 +140,7 @@ def check_timing(time: Time, control: Control, findings: Findings) -> bool:
 
 
 def check_devices(settings: ScenarioSettings, findings: Findings) -> None:
-    """Each device's own remarks on the run's steps, and those on a price of exports that it cannot earn."""
+    """Note each device's remarks on the run's time steps, and any export price that it cannot earn."""
     for section, sites in (("dwellings", settings.dwellings), ("hubs", settings.hubs)):
         for name, site in sites.items():
             for own, device in site.devices.items():
@@ -174,7 +174,7 @@ def check_plugins(settings: ScenarioSettings, findings: Findings) -> None:
 
 
 def remarks(settings: ScenarioSettings) -> Iterator[tuple[str, str]]:
-    """Keys that are accepted, but not quite as written, with what becomes of them."""
+    """Yield a key and a note for each setting that is accepted, but is rounded, reinterpreted or has no effect."""
     time, control = settings.time, settings.control
 
     if isinstance(control.horizon, int):

@@ -37,7 +37,7 @@ _EXPECTED = {
 
 
 class Findings:
-    """Mistakes stop a scenario, and notes go with its results. `overrides` are dotted keys."""
+    """A scenario's mistakes, which stop it, and its notes, which go with its results. `overrides` are dotted keys."""
 
     def __init__(self, lines: Mapping[str, int], overrides: Iterable[str] = ()) -> None:
         self._lines, self._overriding = lines, {part for key in overrides for part in key.split(".")}
@@ -56,7 +56,7 @@ class Findings:
         self._mistakes.append(mistake if mistake.line else replace(mistake, line=self._lines.get(key)))
 
     def stems_from(self, key: str, place: str) -> None:
-        """Say where keys come from that are not in the scenario's own file."""
+        """Record where a key comes from, such as a line of a table, if it is not in the scenario's own file."""
         self._stems[key] = place
 
     def mistake(self, key: str, message: str, suggestion: str) -> None:
@@ -98,7 +98,10 @@ class Findings:
             return None
 
     def _keys_beside(self, data: Any, location: Sequence[str | int]) -> list[str]:
-        """The keys beside an unknown one. An override has none, since it is often meant for a key that is there."""
+        """Return the keys in the same mapping as an unknown key, which a hint will not offer.
+
+        For an override there are none, since it is often meant for a key that is already set.
+        """
         with suppress(LookupError, TypeError):
             return [] if location[-1] in self._overriding else list(reduce(getitem, location[:-1], data))
         return []

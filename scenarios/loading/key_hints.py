@@ -9,7 +9,7 @@ from hearthgrid.core.errors import listed
 
 _UNITS = {"w", "wh", "kw", "kwh", "kwp", "mw", "mwh", "per", "c", "k", "deg", "kg", "m2", "m3", "km", "v", "ohm"}
 _IN_PLACE_OF_A_UNIT = ("price", "power")
-# Short words that look alike and mean different things, so none is a slip for another.
+# Short words that look alike but mean different things, so none is taken as a typo for another.
 _CONTRASTS = {
     *("min", "max", "import", "export", "charge", "discharge", "start", "stop", "on", "off", "low", "high"),
     *(kind.kind for kind in BUILT_IN if len(kind.kind) <= 3),
@@ -22,7 +22,7 @@ def _words(key: str) -> list[str]:
 
 
 def _likeness(given: str, key: str) -> float:
-    """Above zero if the two differ by a slip of the finger, by their unit, or by an abbreviation."""
+    """Return a score that is above zero if the two keys differ by a typo, by their unit, or by an abbreviation."""
     ours, theirs = _words(given), _words(key)
     if "".join(ours) == "".join(theirs):
         return 2.0

@@ -83,7 +83,7 @@ def load_variant(scenario: Scenario, overrides: Mapping[str, Any], files: DataFi
 
 
 def load_with_roofs(scenario: Scenario, overrides: Mapping[str, Any]) -> tuple[Scenario, Roofs]:
-    """The scenario with its panels and its weather, of which a `Scenario` keeps only the output."""
+    """Load the scenario with overrides, and also return its panels and weather, which a `Scenario` does not keep."""
     return _build(scenario.source, overrides)
 
 
@@ -132,7 +132,7 @@ def _build(source: _Source, overrides: Mapping[str, Any], files: DataFiles | Non
     has_table, mistakes_before = bool(data.get(TABLE_KEY)), len(findings.mistakes)
     expand_table(data, source.folder, findings)
     if has_table and len(findings.mistakes) > mistakes_before:
-        raise ScenarioError(source.label, findings.mistakes)  # All that names a dwelling would be reported too.
+        raise ScenarioError(source.label, findings.mistakes)  # Going on would report each use of a dwelling's name.
     override(of_the_table=False)
 
     seed, span = data.get("seed"), _span(data, findings)

@@ -1,4 +1,4 @@
-"""Values that are allowed but unlikely, with the slip that most often causes them."""
+"""Warnings on values that are allowed but unlikely, each with the most common cause, such as a wrong unit."""
 
 from collections.abc import Iterator, Mapping
 
@@ -12,7 +12,7 @@ Doubts = Iterator[tuple[str, str]]
 """Warnings, each with the key that it is about."""
 
 _COLDEST_C, _HOTTEST_C = -70.0, 60.0
-# Some hundred homes. A home's demand in watts is above it.
+# A mean demand above these is that of a hundred homes or more, or that of one home given in watts.
 _LARGE_KW = {"electricity_kw": 100.0, "heat_kw": 250.0}
 _ON_LARGE_DEMAND = (
     "If it is in W or Wh, set `unit` or `scale`, and if it is a year's kWh, write {annual_kwh: ...}. "
@@ -20,7 +20,8 @@ _ON_LARGE_DEMAND = (
 )
 _LARGEST_IN_A_HOME_KW, _LARGE_DEVICE = 50.0, 500.0
 _HIGHEST_BARE_PRICE = 3.0
-# Times the highest import price. Gas is cheaper than power, and the best feed-in tariffs paid five times as much.
+# Plausible ranges, as multiples of the highest import price. Gas is cheaper than power, and the best feed-in tariffs
+# paid five times the import price.
 _PRICE_RANGE = {"gas_per_kwh": (1 / 40, 2.0), "export": (1 / 75, 10.0)}
 _OUTLIER = 30.0
 _PRICE_SLIPS = "in cents, or per MWh"

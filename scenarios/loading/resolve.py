@@ -48,7 +48,7 @@ def kinds_in(section: dict[str, Any], holder: type[HoldsKinds]) -> Iterator[tupl
 
 
 def resolve_series(data: dict[str, Any], reader: SeriesReader, findings: Findings) -> Roofs:
-    """Read every series in place. One at fault becomes zero, so that the schema can go on to check everything else."""
+    """Read every series in place. A faulty one is reported and set to zero, so that all else can still be checked."""
 
     def resolve_in(section: dict[str, Any], prefix: str, keys: Collection[str]) -> None:
         for name in sorted(section, key=lambda name: _TURNS.get(str(mapping_at(section, name).get("follows")), 2)):
@@ -160,7 +160,7 @@ def _panel_data(pv: dict[str, Any], key: str, findings: Findings) -> dict[str, A
     for name in unknown:
         del pv[name]
     if unknown and not pv:
-        pv["output_kw"] = ZERO  # That it is missing would be the same mistake again.
+        pv["output_kw"] = ZERO  # Otherwise the same mistake would also be reported as a missing key.
     return {name: pv.pop(name) for name in list(pv) if meant_key(name, _PV_KEYS) in Panels.model_fields}
 
 

@@ -33,7 +33,7 @@ def as_plain_data(value: Any, key: str, series_as: SeriesAs, unit: str = "") -> 
         units = {name: _UNITS[meaning.quantity] for name, meaning in MEANINGS.items()}
         units |= {name: field.unit for name, field in value.series_fields.items()} if isinstance(value, Kind) else {}
         given = {name: inner or False if name == "grid" else inner for name, inner in value.as_given().items()}
-        # A key that is None although it has another default has to say so.
+        # None is written out only for a key whose default is something else.
         defaults = {name: field.default for name, field in type(value).model_fields.items()}
         return {
             name: as_plain_data(inner, join_key(key, name), series_as, units.get(name, ""))

@@ -18,7 +18,7 @@ from hearthgrid.scenarios.schema.limits import MOST_SWEEP_RUNS
 
 @dataclass(frozen=True)
 class Variant:
-    """`labels` show its values in tables."""
+    """One run of a sweep. `labels` has the varied keys' values as tables show them."""
 
     labels: dict[str, Any]
     seed: int

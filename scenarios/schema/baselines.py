@@ -6,7 +6,7 @@ from hearthgrid.scenarios.schema.controllers import misfit_of
 from hearthgrid.scenarios.schema.scenario import Scenario, with_control, with_settings
 
 RULE = "self-consumption"
-"""The label of its run, and the name of its controller."""
+"""The label of the baseline run under rules, which is also the name of its controller."""
 
 _FORESIGHT = " with foresight"
 

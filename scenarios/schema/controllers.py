@@ -34,7 +34,7 @@ def inputs_for(settings: ScenarioSettings, name: str) -> ControllerInputs:
 
 
 def misfit_of(settings: ScenarioSettings, name: str, controller: ControllerName) -> BadValueError | None:
-    """Why a controller cannot run a dwelling, if so."""
+    """Return the reason why a controller cannot run a dwelling, or None if it can."""
     inputs = inputs_for(settings, name)
     too_short = short_histories(settings.control, inputs.site, inputs.time, samples=True)
     return misfit(controller, inputs) or (

@@ -1,4 +1,4 @@
-"""Which method foresees which series, and whether there is enough history for it."""
+"""Which method forecasts which series, and whether there is enough history for it."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -23,7 +23,7 @@ from hearthgrid.scenarios.schema.plugins import maker_of
 from hearthgrid.scenarios.schema.scenario import Control, Scenario, ScenarioSettings
 
 _WEATHER, _GIVEN = "the weather's", "ready-made"
-"""In place of the name of a method."""
+"""Stand-ins for a method's name: for a weather series, and for a forecast that the user supplies."""
 
 
 class _Foreseen(NamedTuple):
@@ -53,7 +53,10 @@ def _foreseen(site: Site, methods: tuple[str, str, str]) -> Iterator[_Foreseen]:
 
 
 def short_histories(control: Control, site: Site, time: TimeGrid, *, samples: bool) -> dict[str, BadValueError]:
-    """Why series cannot be forecast, by their keys. To draw `samples`, even `yesterday` has to know its errors."""
+    """Return, by key, an error for each series that cannot be forecast.
+
+    With `samples` the method must also sample futures, for which even `yesterday` needs a history of its errors.
+    """
     errors = {}
     for key, _, _, series, method, _ in _foreseen(site, control.forecasts):
         if series.is_constant or method in ("perfect", _WEATHER):

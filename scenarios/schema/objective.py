@@ -13,7 +13,7 @@ from hearthgrid.core.errors import BadValueError, suggest
 from hearthgrid.core.settings import NonNegative, Settings
 
 _BY_NAME = {"cost": {"cost": 1.0, "co2": 0.0}, "co2": {"cost": 0.0, "co2": 1.0}}
-# Where only CO2 counts, cost still decides among plans whose emissions differ by about one part in so many.
+# If only CO2 counts, it is priced at this multiple of the cost of energy, so that cost still breaks near-ties.
 _CO2_OVER_COST = 1000.0
 
 
@@ -28,7 +28,7 @@ class Weights(Settings):
         return self
 
     def co2_per_kg(self, tariff: Tariff, factors: Factors, steps: int) -> float:
-        """The price of CO2 at which least cost is this objective, over a run of so many steps."""
+        """Return the price per kg of CO2 at which minimising cost over `steps` steps is the same as this objective."""
         if self.cost:
             return self.co2 / self.cost
         prices = [price.between(0, steps) for price in (tariff.import_per_kwh, tariff.gas_per_kwh) if price]

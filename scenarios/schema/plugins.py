@@ -36,7 +36,7 @@ def plugins_in(settings: ScenarioSettings) -> Plugins:
 
 
 def digests_of(plugins: Plugins) -> dict[str, str]:
-    """They tell whether stored work was done with the same code."""
+    """Return a digest of each plug-in's code, to tell whether stored work was done with the same code."""
     return {f"the code of the {role} {name}": describe_plugin(plugin) for (role, name), plugin in plugins.items()}
 
 

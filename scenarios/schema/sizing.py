@@ -69,7 +69,7 @@ USUAL_OFFERS: dict[str, Offer] = {
 
 
 class SizingSettings(HoldsKinds):
-    """A plugged-in device that says what `grows_with_size` can be put on offer under its kind."""
+    """The `sizing` section. A plug-in device that declares `grows_with_size` can be priced here under its kind."""
 
     held_role = "device"
 

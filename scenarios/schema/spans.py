@@ -1,4 +1,4 @@
-"""A scenario's settings on another time span, or from other levels."""
+"""Copies of a scenario on another time span, or with other initial levels in its stores."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace

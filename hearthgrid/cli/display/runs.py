@@ -71,7 +71,7 @@ _SECTIONS: tuple[Sequence[tuple[str, str, str]], ...] = (
         ("simulation_s", "Run time, s", ",.1f"),
     ),
 )
-# More would not fit a terminal of 80 columns. A single one more is squeezed in, rather than given a table of its own.
+# More runs would not fit 80 columns. One extra run is still squeezed in, rather than given a table of its own.
 _RUNS_SIDE_BY_SIDE = 4
 _SITE_COLUMNS = (
     ("total_cost", "Cost", ",.2f"),
@@ -137,7 +137,7 @@ def show_result(result: Result) -> None:
 def show_warnings(results: Comparison | Mapping[str, Result], already_told: tuple[str, ...]) -> None:
     for note in dict.fromkeys(note for result in results.values() for note in result.notes):
         if note.startswith(WARNING):
-            tell(note, "bold yellow")  # Again, beside the figures that it puts in doubt.
+            tell(note, "bold yellow")  # Repeat a warning next to the results that it affects.
         elif note not in already_told:
             tell(f"Note: {note}", "cyan")
     for coordination, result in results.items():

@@ -11,10 +11,11 @@ from hearthgrid.scenarios.schema.scenario import Scenario
 
 
 class Amounts(NamedTuple):
-    """`inflow_kwh` is what a site takes in, from the grid or from neighbours. The credits are those for exports.
+    """The money, emissions and energy that it takes to make up for a change in stored energy.
 
-    `converted_kwh` is the power of loads such as heat pumps, and `charged_kwh` that of loads which store it. What is
-    unmet is what nothing can make up for.
+    `inflow_kwh` is what a site takes in, from the grid or from neighbours. The credits are those for exports.
+    `converted_kwh` is the electricity used by loads such as heat pumps, and `charged_kwh` by loads that store it. The
+    `unmet` fields hold the energy that no source can replace.
     """
 
     cost: float = 0.0
@@ -32,7 +33,7 @@ class Amounts(NamedTuple):
 
 
 def added_to_totals(amounts: Mapping[str, float]) -> dict[str, float]:
-    """What `Amounts`, by their names, add to a run's figures."""
+    """Return what `amounts`, keyed by the fields of `Amounts`, add to each of a run's totals."""
     co2_kg, primary_energy_kwh = amounts["co2_kg"], amounts["primary_energy_kwh"]
     return {
         "adjusted_cost": amounts["cost"],

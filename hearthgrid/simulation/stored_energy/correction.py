@@ -1,4 +1,4 @@
-"""The correction of a whole run, site by site."""
+"""The correction of a whole run for its change in stored energy, site by site."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -41,7 +41,11 @@ class Correction(NamedTuple):
 
 
 def correction_of(case: Case, end: Levels, lacking_kwh: Floats) -> Correction:
-    """`lacking_kwh` is what each site's stores were charged elsewhere. All three tables pay the mean price for it."""
+    """Return the correction of a run that ends at the levels `end`.
+
+    `lacking_kwh` is the energy that each site's stores had to charge elsewhere. All three tables value it at the mean
+    import price.
+    """
     sites, time = case.sites, case.scenario.time
     start = {name: levels_in(site, site.initial_state(time)) for name, site in sites.items()}
     plain, dearest = PlainSupply(case.scenario), PlainSupply(case.scenario, at_highest_prices=True)
@@ -74,7 +78,7 @@ def correction_of(case: Case, end: Levels, lacking_kwh: Floats) -> Correction:
 
 
 def _by_use(site: Site, taken_kwh: Mapping[str, float]) -> dict[str, float]:
-    """The arguments of `PlainSupply.of`. A kWh on a plug-in's bus is taken to be worth one of power."""
+    """Sum the kWh taken from stores into the arguments of `PlainSupply.of`. A plug-in's bus counts as electricity."""
     uses = dict.fromkeys(("heat_kwh", "power_kwh", "charged_kwh"), 0.0)
     for name, kwh in taken_kwh.items():
         uses["heat_kwh" if site.stores[name].bus == HEAT else "charged_kwh" if name in site.loads else "power_kwh"] += (

@@ -13,7 +13,7 @@ from hearthgrid.scenarios.schema.spans import on_span
 
 DAYS = 2
 
-# Beyond this many steps of all sites in a day, steps are merged, up to an hour.
+# If sites times steps in a day exceed this, steps are merged into longer ones of at most an hour.
 _SITE_STEPS_IN_A_DAY = 300
 
 
@@ -45,6 +45,6 @@ def _steps_to_merge(time: TimeGrid, day_steps: int, sites: int) -> int:
 
 
 def _on_the_last_day(site: Site, time: TimeGrid) -> Site:
-    """The last day stands for all later ones."""
+    """Return the site with its devices set up for a last day that repeats indefinitely."""
     begins = time.time_at(time.steps - time.steps // DAYS)
     return site.with_devices({name: device.on_a_day_that_repeats(begins) for name, device in site.devices.items()})

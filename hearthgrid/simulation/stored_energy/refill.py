@@ -1,11 +1,12 @@
-"""What would really make up for the energy that a run took from its stores, or left in them.
+"""What it would cost to make up for the energy that a run took from its stores, or left in them.
 
 The days after the run are planned twice at least cost, as a linear program: from the levels with which the run ended,
-and from those with which it began. The difference between the two plans is the correction. It thus falls to whatever
-is cheapest, such as a cheap night, sunshine that would have been sold, a neighbour's CHP, or doing without the store.
+and from those with which it began. The difference between the two plans is the correction. The energy is thus valued at
+the cheapest alternative, such as a cheap night, PV that would have been sold, a neighbour's CHP, or doing without the
+store.
 
-The last of those days stands for a month, over which each level drifts evenly. A store that takes weeks to use up or
-to fill is therefore valued as well as one that turns over daily.
+The last of those days stands for a month, over which each level drifts evenly. A store that takes weeks to use up or to
+fill is therefore valued as well as one that turns over daily.
 """
 
 from collections.abc import Collection, Mapping
@@ -45,7 +46,7 @@ def levels_in(site: Site, state: SiteState) -> dict[str, float]:
 
 
 class Refill:
-    """For sites that exchange energy only among themselves. `after` is the scenario of the days after the run."""
+    """Values the stores of a group of sites that trades with no others. `after` is the scenario of the days after."""
 
     def __init__(
         self, after: Scenario, plain: PlainSupply, sites: Mapping[str, Site], hubs: Collection[str], network: Network
@@ -68,7 +69,10 @@ class Refill:
         self._weights[self._last_day : time.steps] = _LAST_DAY_WEIGHT
 
     def amounts(self, start: Levels, end: Levels) -> dict[str, Floats]:
-        """By site, the `Amounts` to add to the run's. The cost goes to the stores' owners, the rest to the meters."""
+        """Return by site the `Amounts` to add to the run's, as an array.
+
+        The cost goes to the sites that own the stores, and all other amounts to the sites where they would be metered.
+        """
         program, window = self._joint.program, self._window
         # Costs are linear in the prices, so raising that of gas by one shows how much gas each variable burns.
         self._load(start, replace(window, prices=replace(window.prices, gas_per_kwh=window.prices.gas_per_kwh + 1)))
@@ -107,10 +111,10 @@ class Refill:
         self._joint.load(window, self._sites, states)
 
     def _tie_break(self, gas_kwh: Floats) -> Floats:
-        """Among plans of equal cost, it favours less gas, fewer imports and more exports.
+        """Return small extra costs that favour less gas, fewer imports and more exports among plans of equal cost.
 
-        At first it uses stored energy at once and stores a surplus early, as controllers do. The last day has no
-        beginning, so there it favours the steps in which the grid is cleanest.
+        Before the last day, they favour using stored energy and storing a surplus early, as controllers do. The last
+        day is cyclic and has no "early", so there they favour importing when the grid is cleanest.
         """
         steps, terms = self._window.steps, self._window.terms
         co2 = np.abs(self._factors.grid_co2_kg_per_kwh.between(0, steps))
@@ -126,7 +130,7 @@ class Refill:
         return _TIE_BREAK * terms.money_unit * weights
 
     def _amounts_of(self, problem: SiteProblem, values: Floats, gas_kwh: Floats) -> Floats:
-        """A site's `Amounts` in a plan. What that leaves unmet is taken to be bought after all, where possible."""
+        """Return a site's `Amounts` in a plan. Demand that the plan leaves unmet counts as bought, where possible."""
         variables, steps, step_h = problem.variables, self._window.steps, self._window.terms.step_h
         weighted, own = values * self._weights, list(variables.numbers.values())
 
@@ -162,12 +166,12 @@ class Refill:
         if store not in problem.device_variables:
             return 0.0
         number = problem.device_variables[store].numbers["kept_kwh"]
-        highest = 2 * self._window.terms.money_unit  # Beyond that, a margin is a penalty and no price.
+        highest = 2 * self._window.terms.money_unit  # A larger marginal cost is a penalty, not a price.
         return float(np.clip([own.reduced_costs[number, -1] for own in plans], -highest, highest).mean())
 
 
 def _shared_out(cost: float, margins: Floats, changes_kwh: Floats) -> Floats:
-    """Each store's part of the cost: its change at its own margin, and a share of the rest in proportion."""
+    """Split `cost` among the stores: each one's change in kWh at its marginal cost, plus a share of the remainder."""
     estimates = margins * changes_kwh
     sizes = np.abs(estimates if np.abs(estimates).sum() > 1e-9 * abs(cost) else changes_kwh)
     return np.asarray(estimates + (cost - estimates.sum()) * sizes / sizes.sum())

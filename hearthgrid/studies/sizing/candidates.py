@@ -1,4 +1,4 @@
-"""The devices whose size is to be chosen. One of another size is the scenario's own, scaled in all its parts."""
+"""The devices whose size is to be chosen. Other sizes are made by scaling the scenario's own device."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -59,7 +59,7 @@ class Candidate:
         return self.offer.investment(size) * self.annuity
 
     def on_offer(self, size: float) -> float:
-        """The nearest size that can be bought, in hundredths."""
+        """Return the nearest size that can be bought, rounded to 0.01 kW or kWh. Zero means not buying."""
         size = round(size, 2)
         return 0.0 if size <= self.smallest / 2 else min(max(size, self.smallest), self.largest)
 
@@ -122,7 +122,7 @@ def with_sizes(scenario: Scenario, candidates: Sequence[Candidate], sizes: Seque
 
 
 def free_boilers(site: Site) -> dict[str, Device]:
-    """Its burners that are tied to an engine, without that tie."""
+    """Return the site's boilers that have `only_with_chp`, with that setting turned off."""
     return {
         name: own.changed({"only_with_chp": False}) for name, own in site.of_type(Boiler).items() if own.only_with_chp
     }

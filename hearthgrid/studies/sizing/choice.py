@@ -20,11 +20,11 @@ from hearthgrid.studies.sizing.typical_days import days_of
 from hearthgrid.studies.sizing.year import Year
 
 NEARLY_AS_GOOD = 0.02
-"""As a share of the yearly saving."""
+"""The most that nearly as good sizes may lose, as a share of the yearly saving or, if larger, the capital cost."""
 
 _MOST_TRIALS_ON_DAYS = 40
 _SITE_STEPS_OF_ALL_TRIALS, _LEAST_TRIALS, _MOST_TRIALS = 200_000, 5, 60
-# Typical days are then a poorer guide.
+# Under a peak charge typical days are a poorer guide, so more sizes are tried on the whole year.
 _LEAST_TRIALS_UNDER_A_PEAK_CHARGE = 14
 
 Totals = dict[str, float | None]
@@ -32,7 +32,11 @@ Totals = dict[str, float | None]
 
 @dataclass(frozen=True)
 class Choice:
-    """`if_bought` has sizes and figures with the devices that were turned down. `ranges` are nearly as good."""
+    """The chosen `sizes`, with their yearly costs and savings in `promise`.
+
+    `ranges` has each candidate's least and greatest size that is nearly as good. `if_bought` has the sizes and totals
+    with the devices that were turned down.
+    """
 
     sizes: Sizes
     promise: Totals
@@ -65,7 +69,7 @@ class Chooser:
         return self._site_steps <= trial.SITE_STEPS_IN_ONE_PLAN
 
     def appraised(self) -> Choice:
-        """The sizes that the scenario has."""
+        """Evaluate the devices at the sizes that the scenario gives them."""
         sizes = tuple(size_of(own.device) for own in self.candidates)
         self.report("years planned", 0, 2)
         sized = self._on_the_year(self.case)
@@ -94,7 +98,7 @@ class Chooser:
         if not self.case.terms.peak_per_kw:
             without = self._baseline(on_days.yearly_totals, on_days)
             estimate = savings(self.candidates, sizes, on_days.totals_at(sizes), without)
-        # With unmet demand, dumping or overloads, the relaxation's objective is not all money.
+        # With unmet demand, dumping or overloads, the relaxation's objective includes penalties and bounds no cost.
         found = search.totals_at(sizes)
         is_money = not found[[*unmet_among(found.index), *trial.DUMPED, "overload_kwh"]].any()
         return Choice(
@@ -109,7 +113,7 @@ class Chooser:
         )
 
     def _search_on_days(self, weights: dict[int, float]) -> Search:
-        """Only a large case needs the search itself.
+        """Return a search on the typical days. It is run only if the case is too large to plan the year at once.
 
         A typical day cannot show a month's peak, so it pays a day's share of the charge on its own peak.
         """
@@ -128,7 +132,10 @@ class Chooser:
         return search
 
     def _search_on_the_year(self, on_days: Search) -> tuple[Search, pd.Series]:
-        """With the baseline's figures. Half of its trials are left for the range that is nearly as good."""
+        """Search on the whole year, and return the search and the totals without the equipment.
+
+        Half of the trials are left for finding the range of sizes that is nearly as good.
+        """
         if self._is_small:
             relaxed = self._relax(self.case, {0: self.year.to_a_year}, self.case.scenario.time.steps)
             start, bound = self._on_offer(relaxed), relaxed.bound
@@ -152,7 +159,7 @@ class Chooser:
         return trial.on_the_whole_span(case) * self.year.to_a_year
 
     def _baseline(self, judge: Callable[[Case], pd.Series], search: Search | None = None) -> pd.Series:
-        """Unless a boiler has to be lent, it is the search's trial of buying nothing."""
+        """Return the totals without the candidates. Unless a boiler has to be added, the search's trial is reused."""
         bare, lent = without_candidates(self.case.scenario, self.candidates)
         if search and not lent:
             return search.totals_at((0.0,) * len(self.candidates))
@@ -170,7 +177,7 @@ class Chooser:
         return tuple(own.on_offer(size) for own, size in zip(self.candidates, relaxed.sizes, strict=True))
 
     def _with_all_bought(self, sizes: Sizes) -> Sizes:
-        """A kind of which nothing is bought gets the size on offer that is nearest the scenario's."""
+        """Return `sizes`, with each kind that was turned down at the size on offer nearest to the scenario's."""
         bought = {own.kind for own, size in zip(self.candidates, sizes, strict=True) if size}
         return tuple(
             size if own.kind in bought else own.on_offer(max(size_of(own.device), own.smallest))

@@ -8,7 +8,7 @@ from hearthgrid.scenarios.loading.load import load_with_roofs
 from hearthgrid.scenarios.series.intervals import seconds_of
 from hearthgrid.studies.sizing.year import Year
 
-# A few days short of a year do not move the best plane.
+# Weather data that are a few days short of a year still give the best tilt and azimuth.
 _LEAST_DAYS = 350
 
 

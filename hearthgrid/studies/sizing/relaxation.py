@@ -33,12 +33,12 @@ _LIMITS = Limits(gap=1e-4, seconds=np.inf, nodes=200)
 _SOLVER_TOLERANCE = 1e-6
 
 Ending = Mapping[tuple[str, str], float]
-"""By site and device: how full a store is, and how far a CHP is on, as a span ends."""
+"""By site and device, from 0 to 1: how full a store is, or how far a CHP is on, at the end of a span."""
 
 
 @dataclass(frozen=True)
 class Relaxed:
-    """`endings` are by the first day of each span."""
+    """The relaxation's sizes, its lower bound on the yearly cost, and each span's ending by the span's first day."""
 
     sizes: list[float]
     bound: float
@@ -88,7 +88,7 @@ def _with_full_stores(site: Site, time: TimeGrid) -> SiteState:
 
 
 def relax(case: Case, candidates: Sequence[Candidate], weights: Mapping[int, float], steps: int) -> Relaxed:
-    """`weights` say how often in a year the span of `steps` steps from each of some days comes."""
+    """Solve the relaxation on spans of `steps` steps. `weights` gives, by first day, how often each occurs a year."""
     largest = with_sizes(case.scenario, candidates, [candidate.largest for candidate in candidates])
     largest = with_devices(largest, {name: free_boilers(site) for name, site in largest.settings.dwellings.items()})
     spans = _Spans(replace(case, scenario=largest), steps)
@@ -139,7 +139,10 @@ def _solve(milp: Milp, candidates: Sequence[Candidate], money_unit: float) -> tu
 
 
 def _with_purchases(dispatch: Milp, owner: np.ndarray, candidates: Sequence[Candidate]) -> Milp:
-    """Adds each candidate's size, and then whether it is bought. `owner` is a column's candidate, or -1."""
+    """Add columns for each candidate's size, and then for whether it is bought.
+
+    `owner` gives the index of the candidate that each existing column belongs to, or -1.
+    """
     (lower, upper), count = dispatch.bounds, len(candidates)
     smallest, largest, per_size, fixed = np.array(
         [

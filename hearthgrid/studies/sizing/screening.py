@@ -15,7 +15,7 @@ from hearthgrid.studies.sizing.year import Year
 
 TOGETHER = "all together"
 
-# Power to heat 0.3, and 92% in all.
+# An engine with a power-to-heat ratio of 0.3 and a total efficiency of 92%.
 _USUAL_ENGINE = Chp(max_kw=1, electric_efficiency=0.2123, thermal_efficiency=0.7077, maintenance_per_kwh=0.015)
 _SIZES_TRIED = 400
 

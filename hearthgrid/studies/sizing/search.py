@@ -1,7 +1,7 @@
-"""Tries sizes in the real plant, and moves them while that pays.
+"""A local search over sizes, in which each trial is simulated in the plant.
 
-The relaxation does not see what a lowest load or a minimum time costs, nor what a tank is worth against them.
-All devices of a kind move together.
+The relaxation misses what a minimum load or a minimum up or down time costs, and how much a tank lessens that cost. All
+devices of a kind are resized together.
 """
 
 import math
@@ -25,7 +25,7 @@ _FIRST_STRIDE_TO_AN_EDGE, _TRIALS_FOR_AN_EDGE = 0.25, 3
 
 @dataclass
 class Search:
-    """`yearly_totals` judges a case. `bound` is a cost near which the search may stop."""
+    """A search over sizes. `yearly_totals` evaluates a case. The search stops near the cost's lower `bound`."""
 
     case: Case
     candidates: Sequence[Candidate]
@@ -37,7 +37,7 @@ class Search:
 
     @property
     def best(self) -> Sizes:
-        """Of equals, the one with the least equipment."""
+        """The cheapest sizes tried. On a tie, those with the least equipment."""
         return min(self.tried, key=lambda sizes: (float(f"{self._cost(sizes):.10g}"), sum(sizes)))
 
     @property
@@ -57,7 +57,7 @@ class Search:
         return self.tried[sizes]
 
     def improve(self, start: Sizes, *, leaving: int = 0) -> None:
-        """It keeps `leaving` trials for later. Going without anything is always tried."""
+        """Search from `start`, leaving `leaving` trials unused. Buying nothing is always tried too."""
         best, scale = start, abs(self._cost(start))
         for stride in _STRIDES:
             for kind, sign in self._directions:
@@ -72,7 +72,7 @@ class Search:
         self.totals_at((0.0,) * len(best))
 
     def try_without_chp(self) -> None:
-        """No small move leads there, since units have a smallest size."""
+        """Try the best sizes without any CHP. Small moves cannot get there, since a CHP has a smallest size."""
         self.totals_at(tuple(size * (own.kind != "chp") for own, size in zip(self.candidates, self.best, strict=True)))
 
     def find_edges(self, tolerance: float) -> None:
@@ -87,7 +87,7 @@ class Search:
                 if tolerance / 2 <= excess <= 1.5 * tolerance:
                     del strides[kind, sign]
                 elif excess >= 0:
-                    # Near its least, a cost rises with the square of the distance.
+                    # Near its minimum, the cost rises with the square of the distance.
                     strides[kind, sign] *= clip(math.sqrt(tolerance / excess), 0.2, 3.0) if excess else 3.0
 
     def nearly_as_good(self, tolerance: float) -> list[tuple[float, float]]:
@@ -107,8 +107,10 @@ class Search:
         )
 
     def _moved(self, sizes: Sizes, kind: str, stride: float) -> Sizes:
-        """The stride is a share of the size. So that a device can grow from nothing, it is at least a share of two
-        hours of its CHP's output, or failing that, of its size in the scenario.
+        """Return `sizes` with the devices of one kind changed by the share `stride` of their size.
+
+        For a tank or a battery the share is of at least two hours of the site's CHP output. Any other device of size
+        zero grows by a share of its size in the scenario.
         """
         sites = with_sizes(self.case.scenario, self.candidates, sizes).sites
 
@@ -121,7 +123,7 @@ class Search:
         return tuple(map(moved, self.candidates, sizes))
 
     def _cost(self, sizes: Sizes) -> float:
-        """A year's, with the penalties that every plan puts on unmet and dumped energy and on overloads."""
+        """Return the yearly running and capital cost, plus penalties on unmet energy, dumping and overloads."""
         totals, terms = self.totals_at(sizes), self.case.terms
         capital = sum(own.yearly_capital_cost(size) for own, size in zip(self.candidates, sizes, strict=True))
         penalty = totals[unmet_among(totals.index)].sum() * terms.unmet_penalty_per_kwh

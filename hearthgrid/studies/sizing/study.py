@@ -1,4 +1,4 @@
-"""From a scenario to its best sizes, what they promise, and the scenario that has them."""
+"""The sizing study: from a scenario to its best sizes, their yearly savings, and a scenario with those sizes."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -98,7 +98,7 @@ def _kinds(scenario: Scenario, appraise: Sequence[str] | None) -> list[str]:
 
 
 def _only_in_dwellings(candidates: Sequence[Candidate], scenario: Scenario) -> list[Candidate]:
-    """Nobody runs a hub's battery unless the dwellings share."""
+    """Drop the candidates in hubs, whose devices are idle unless the dwellings share."""
     own = [candidate for candidate in candidates if candidate.site in scenario.settings.dwellings]
     if not own:
         raise InputError("A hub's battery is used only under central or distributed control. Set control.coordination.")
@@ -106,7 +106,7 @@ def _only_in_dwellings(candidates: Sequence[Candidate], scenario: Scenario) -> l
 
 
 def _closed_loop(scenario: Scenario, report: Callable[[int, int], None]) -> pd.Series:
-    """Where rules have lost the device that they were for, nothing controls the dwelling."""
+    """Return the totals of a closed-loop run. A dwelling whose rule does not fit its devices gets no set-points."""
     unfit = unfit_dwellings(scenario.settings)
     scenario = with_site_keys(scenario, {name: {"controller": "mpc"} for name in unfit})
     idle = {name: lambda _: Setpoints() for name, controller in unfit.items() if controller in STRATEGIES}

@@ -28,7 +28,7 @@ _TOTALS = [
     "primary_energy_with_export_credit_kwh",
 ]
 SITE_STEPS_IN_ONE_PLAN = 9000
-"""A year of one building in hourly steps. The time of a plan grows faster than its size."""
+"""The most sites times steps to plan at once: one building's year in hours. Solve time grows faster than size."""
 
 _SITE_STEPS_IN_A_BLOCK, _LEAST_DAYS_IN_A_BLOCK = 1500, 4
 # In a longer span it hardly matters how full the stores are as it begins.
@@ -48,7 +48,7 @@ def on_days(case: Case, weights: Mapping[int, float], endings: Mapping[int, Endi
 
 
 def on_the_whole_span(case: Case) -> pd.Series:
-    """In one plan if it is small enough, and else block by block, each beginning where the last has ended."""
+    """Return the totals of the whole span, from one plan if it is small enough and else from consecutive blocks."""
     scenario = case.scenario
     if len(scenario.sites) * scenario.time.steps <= SITE_STEPS_IN_ONE_PLAN or len(edges := _block_edges(case)) == 2:
         is_short = scenario.settings.time.duration <= _LONGEST_SPAN_THAT_FEELS_ITS_START
@@ -74,7 +74,7 @@ def _block_edges(case: Case) -> list[int]:
 
 
 def _following_itself(case: Case, ending: Ending) -> pd.Series:
-    """It begins as the relaxation's span ends, and has to end with its stores as full again."""
+    """Return the totals of a cyclic plan, which starts from `ending` and has to end with its stores as full again."""
     levels = {
         name: {
             key: max(store.floor_kwh, share * store.capacity_kwh)
@@ -118,10 +118,10 @@ def _states_at(end: Checkpoint) -> dict[str, SiteState]:
 
 
 def _totals_in(case: Case, ends: Sequence[Checkpoint]) -> pd.Series:
-    """For consecutive runs that make up the case.
+    """Return the totals of the consecutive runs that make up the case.
 
-    What one leaves in store the next really uses, so only the change over all of them is made up for. Where nothing
-    can make up for it, it counts as unmet, since a year cannot live on its stores as a few days can.
+    Each run uses what the one before left in store, so only the change in stored energy over all of them is corrected
+    for. Energy that nothing can replace counts as unmet, since a whole year cannot be supplied from the initial charge.
     """
     metered = [end.summary | end.summary["store_sensitivity"]["free"] for end in ends if end.summary]
     levels = {name: levels_in(case.sites[name], state) for name, state in _states_at(ends[-1]).items()}

@@ -1,7 +1,7 @@
-"""Days that, repeated, give the year's distributions of demand, sunshine and prices (Laudiero, section 3-3-1).
+"""Typical days that reproduce the year's distributions of demand, PV and prices (Laudiero, section 3-3-1).
 
-Each period of the year gives four days whose histograms best make up its own. The days of the peak demands are added,
-and all are then weighted anew against the whole year.
+From each period of the year, the four days are chosen whose weighted histograms best match the period's. The days of
+peak demand are added, and all weights are then fitted to the whole year.
 """
 
 from collections.abc import Sequence
@@ -40,9 +40,9 @@ def days_of(year: Year) -> dict[int, float]:
 def typical_days(
     shapes: Sequence[Floats], totals: Sequence[Floats], peaks: Sequence[Floats], count: int
 ) -> dict[int, float]:
-    """By day, how many days it stands for. Each series has a line for each day.
+    """Return the typical days, each with the number of days that it stands for. Each array has a row for each day.
 
-    The days follow the distributions of `shapes` and the sums of `totals`, and hold the highest value of `peaks`.
+    The days match the distributions of `shapes` and the sums of `totals`, and include the maximum of each of `peaks`.
     """
     days = len(peaks[0])
     if count >= days:
@@ -66,19 +66,19 @@ def _shares(amounts: Floats) -> Floats:
 
 
 def _features(shapes: Sequence[Floats], days: int, stress_on_totals: float) -> Floats:
-    """A line for each bin and each total, with every day's part in it."""
+    """Return a matrix with a row for each histogram bin and each total, and a column with each day's part in it."""
     lines = [np.full((1, days), stress_on_totals / days)]
     for values in shapes:
         edges = np.histogram_bin_edges(values, _BINS)
         counts = np.array([np.histogram(day, edges)[0] for day in values], np.float64).T
-        # Bins count by the root of their share. With plain relative errors, a bin of one step would decide.
+        # Weight bins by the square root of their share. With plain relative errors, a bin of one step would dominate.
         lines.append(_shares(counts) * np.sqrt(counts.sum(axis=1)[counts.any(axis=1), None] / values.size))
         lines.append(_shares((values - values.min()).sum(axis=1)[None]) * stress_on_totals)
     return np.vstack(lines)
 
 
 def _best_days(features: Floats, count: int) -> list[int]:
-    """Take the best day, then the next, and exchange one at a time while that helps."""
+    """Choose `count` days greedily, and then swap one day at a time while that lowers the error of the fit."""
     target, chosen = features.sum(axis=1), list[int]()
 
     def error(days: list[int]) -> float:
@@ -97,7 +97,7 @@ def _best_days(features: Floats, count: int) -> list[int]:
 
 
 def _weights(features: Floats, chosen: list[int]) -> Floats:
-    """The least sum of absolute errors. Each day stands at least for itself."""
+    """Return the weights of the chosen days, each at least 1, that minimise the sum of absolute errors."""
     (lines, days), count = features.shape, len(chosen)
     errors = np.hstack([features[:, chosen], np.eye(lines), -np.eye(lines)])
     is_weight = np.arange(errors.shape[1]) < count

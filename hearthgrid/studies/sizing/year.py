@@ -61,7 +61,7 @@ class Year:
         return float(kw.sum() * self.scenario.time.step_h * self.to_a_year)
 
     def with_a_years_peaks(self, scenario: Scenario) -> Scenario:
-        """With a peak charge that comes to twelve months' when the span's cost is scaled to a year."""
+        """Return the scenario with its peak charge adjusted, so that costs scaled to a year include twelve peaks."""
         tariff, time = scenario.settings.tariff, scenario.time
         if not tariff.peak_per_kw_month:
             return scenario
