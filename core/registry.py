@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from functools import cache
 from importlib import metadata
 from traceback import walk_tb
+from types import FrameType
 from typing import Annotated, Any, ClassVar, Literal, TypeVar
 
 from pydantic import ValidatorFunctionWrapHandler, WrapValidator
@@ -190,7 +191,7 @@ def naming_plugins() -> Iterator[None]:
     except (PluginError, ScenarioError, WorkerError):
         raise
     except Exception as error:
-        frames = [(frame, line, frame.f_locals.get("self")) for frame, line in walk_tb(error.__traceback__)]
+        frames = [(frame, line, _first_argument(frame)) for frame, line in walk_tb(error.__traceback__)]
         cause = f"{type(error).__name__}: {error}"
         for frame, line, owner in reversed(frames):
             where = f"({frame.f_code.co_filename}, line {line}). {cause}"
@@ -202,6 +203,10 @@ def naming_plugins() -> Iterator[None]:
             if isinstance(owner, PlugIn) and owner.is_plugged_in():
                 raise owner.fault(f"failed in `{frame.f_code.co_name}`, which it inherits. {cause}") from error
         raise
+
+
+def _first_argument(frame: FrameType) -> Any:
+    return frame.f_locals.get(frame.f_code.co_varnames[0]) if frame.f_code.co_argcount else None
 
 
 def _is_ours(module_globals: Mapping[str, Any]) -> bool:

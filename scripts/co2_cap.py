@@ -32,7 +32,9 @@ class Co2Cap(hearthgrid.Constraint):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--duration", default="1d")
-    street = hearthgrid.load_scenario("winter-street", {"time.duration": parser.parse_args().duration, "time.step": "1h"})
+    street = hearthgrid.load_scenario(
+        "winter-street", {"time.duration": parser.parse_args().duration, "time.step": "1h"}
+    )
     rows = {}
     for cap in (None, 20, 15):
         result = hearthgrid.run(street, {"constraints.co2_cap.kg_per_hour": cap} if cap else {})

@@ -26,8 +26,8 @@ class DoubleAuction(hearthgrid.Coordination):
         names = [name for name, site in market.sites.items() if "power" in site.carriers]
         floor, ceiling = market.prices.export_per_kwh, market.prices.import_per_kwh
         curves = []
-        for share in np.linspace(0, 1, self.levels + 2)[1:-1]:
-            answers = market.answer_prices({name: {"power": floor + share * (ceiling - floor)} for name in names})
+        for part in np.linspace(0, 1, self.levels + 2)[1:-1]:
+            answers = market.answer_prices({name: {"power": floor + part * (ceiling - floor)} for name in names})
             curves.append([answers[name].trade_kw["power"] for name in names])
         offered_kw, wanted_kw = np.maximum(curves, 0), np.maximum(np.negative(curves), 0)  # by price, site and step
         volume_kw = np.minimum(offered_kw.sum(axis=1), wanted_kw.sum(axis=1))
@@ -35,7 +35,8 @@ class DoubleAuction(hearthgrid.Coordination):
 
         def accepted_kw(bids_kw: np.ndarray) -> np.ndarray:
             at_the_price_kw = bids_kw[best, :, steps].T
-            return at_the_price_kw * volume_kw[best, steps] / np.maximum(at_the_price_kw.sum(axis=0), 1e-9)
+            share = volume_kw[best, steps] / np.maximum(at_the_price_kw.sum(axis=0), 1e-9)
+            return np.asarray(share * at_the_price_kw)
 
         trades_kw = accepted_kw(offered_kw) - accepted_kw(wanted_kw)
         # The auction knows nothing of losses and line limits, so its trades do not quite balance.

@@ -40,6 +40,10 @@ def learn(episodes: int) -> hearthgrid.Result:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--episodes", type=int, default=300)
-    print(f"total_cost {learn(parser.parse_args().episodes)['total_cost']:.2f} after learning")
-    print(f"total_cost {hearthgrid.plan(SCENARIO, {'control.terminal': 'free'})['total_cost']:.2f} at the optimum")
-    print(f"total_cost {hearthgrid.run(SCENARIO, {'control.coordination': 'conventional'})['total_cost']:.2f} without a battery")
+    results = {
+        "after learning": learn(parser.parse_args().episodes),
+        "at the optimum": hearthgrid.plan(SCENARIO, {"control.terminal": "free"}),
+        "without a battery": hearthgrid.run(SCENARIO, {"control.coordination": "conventional"}),
+    }
+    for label, result in results.items():
+        print(f"total_cost {result['total_cost']:.2f} {label}")

@@ -23,7 +23,8 @@ PAGE = Path(__file__).parents[1] / "docs" / "reference.md"
 OPENING = """# Scenario reference
 
 Every key, generated from the schema by `python scripts/write_reference.py`. [Scenarios](scenarios.md) explains the
-forms of a series, and [the model](model.md) the equations. A key whose default is blank may be left out.
+forms of a series, and [the model](model.md) the equations. A key whose default is blank may be left out. Each device
+also takes a list, for several of its kind.
 """
 OTHER_FORMS: dict[str, type[Settings]] = {
     "`pv` as panels, in place of `output_kw`": Panels,
@@ -105,8 +106,9 @@ def reference() -> str:
     lines = [OPENING]
     for title, section in titles.items():
         fields = sorted(section.fields_by_key().items(), key=lambda named: not named[1].is_required())
-        lines += [f"## {title}\n", "| Key | Takes | Default | Meaning |", "|---|---|---|---|"]
-        lines += [*(row(section, key, field) for key, field in fields), ""]
+        if fields:
+            lines += [f"## {title}\n", "| Key | Takes | Default | Meaning |", "|---|---|---|---|"]
+            lines += [*(row(section, key, field) for key, field in fields), ""]
     return "\n".join(lines)
 
 

@@ -1,10 +1,17 @@
 import pytest
 from hypothesis import HealthCheck, settings
 
+from hearthgrid.core import registry
+
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=25, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _no_plugins_from_other_tests(monkeypatch):
+    monkeypatch.setattr(registry, "_plugged_in", {})
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 """Small scenarios for tests."""
 
+import runpy
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,11 @@ BOILER = {"max_kw": 20, "efficiency": 0.8}
 CHP = {"max_kw": 2, "min_kw": 1, "electric_efficiency": 0.25, "thermal_efficiency": 0.5}
 # At P kW it gives P * (4 - P) of heat, and burns P * (6 - P).
 ENGINE = {"max_kw": 2, "part_load": {"heat_ratio": [4, -2], "gas_ratio": [6, -2]}}
+
+
+def example(name):
+    """The names in one of the scripts. Running it registers its plug-ins."""
+    return runpy.run_path(str(Path(__file__).parents[1] / "scripts" / f"{name}.py"))
 
 
 def street(steps, dwellings, *, step_min=60, tariff=None, control=None, **rest):

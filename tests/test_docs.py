@@ -107,8 +107,22 @@ def test_a_page_can_be_followed_from_top_to_bottom(name, tmp_path, monkeypatch):
             hearthgrid.load_scenario(house(1) | yaml.safe_load(text))
 
 
-def test_the_example_car_is_valid():
-    assert hearthgrid.check(house(1, **yaml.safe_load(blocks("scenarios", "yaml")[1])))["devices"]["a"] == "ev"
+@pytest.mark.parametrize(("block", "devices"), [(1, "battery_1, garage"), (2, "ev")])
+def test_the_example_devices_are_valid(block, devices):
+    assert hearthgrid.check(house(1, **yaml.safe_load(blocks("scenarios", "yaml")[block])))["devices"]["a"] == devices
+
+
+@pytest.mark.parametrize("name", ["plugins", "mesa"])
+def test_the_examples_of_a_page_run_in_order(name, capsys):
+    exec("\n".join(blocks(name, "python")), {"__name__": __name__})
+    assert "total_cost" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("name", ["electrolyser", "co2_cap", "double_auction", "learning_agent"])
+def test_an_example_uses_public_names_only(name):
+    text = (ROOT / "scripts" / f"{name}.py").read_text(encoding="utf-8")
+    imported = ", ".join(re.findall(r"from hearthgrid import (.*)", text)).split(", ")
+    assert {*re.findall(r"hearthgrid\.(\w+)", text), *filter(None, imported)} <= set(hearthgrid.__all__)
 
 
 @pytest.mark.slow
@@ -117,6 +131,10 @@ def test_the_example_car_is_valid():
     [
         ("central_vs_distributed", ["stirling-house"]),
         ("tank_sweep", ["out", "--seeds=2", "--duration=2h"]),
+        ("electrolyser", ["out", "--duration=4h"]),
+        ("co2_cap", ["--duration=2h"]),
+        ("double_auction", ["--dwellings=3", "--duration=2h"]),
+        ("learning_agent", ["--episodes=2"]),
         ("stirling_study", ["--horizons", "1", "3", "--days=1"]),
         ("engine_study", ["--households=1", "--days=1", "--controllers", "supervisory"]),
         ("fuel_cell_study", ["out", "--households=1", "--days=1", "--kw=1", "--litres=75", "--workers=1"]),

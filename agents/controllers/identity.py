@@ -17,8 +17,10 @@ from types import CellType, FunctionType, MappingProxyType, ModuleType
 from typing import Any
 
 from hearthgrid.core.errors import InputError
+from hearthgrid.core.kinds import Kind
 
 _LIBRARIES = [Path(sysconfig.get_path(name)) for name in ("stdlib", "purelib", "platlib")]
+_DERIVED = ("metered_flows", "series_fields")
 
 
 def is_users_own(module: ModuleType) -> bool:
@@ -76,7 +78,7 @@ def describe_controller(controller: Any) -> str:
 
 def describe_plugin(plugin: Any) -> str:
     """A digest of its code and its defaults. For an installed class, that is a digest of its module's source."""
-    parts = [plugin, {key: repr(field.default) for key, field in getattr(plugin, "model_fields", {}).items()}]
+    parts = [plugin]
     with suppress(OSError, TypeError):
         if _is_from_a_library(plugin):
             parts.append(Path(inspect.getfile(plugin)).read_bytes())
@@ -115,6 +117,8 @@ def _members(thing: Any) -> Iterable[Any]:
             for name, value in vars(thing).items()
             if inspect.isfunction(value) or not (name.startswith(("__", "_abc_")) or inspect.ismemberdescriptor(value))
         }
+        if inspect.isclass(thing) and issubclass(thing, Kind):
+            own = _as_written(thing, own)
         return own, getattr(thing, "__bases__", ())
     if isinstance(thing, property | cached_property | staticmethod | classmethod) or hasattr(thing, "__wrapped__"):
         return [getattr(thing, name, None) for name in ("fget", "func", "__wrapped__")]
@@ -122,6 +126,15 @@ def _members(thing: Any) -> Iterable[Any]:
         return thing.__qualname__, getattr(thing, "__self__", None)
     # What pickle would save: attributes, slots, a generator's state, a table's cells and labels.
     return [list(part) if isinstance(part, Iterator) else part for part in thing.__reduce_ex__(4)]
+
+
+def _as_written(kind: type[Kind], members: dict[str, Any]) -> dict[str, Any]:
+    """Without what pydantic and hearthgrid add to the class, so that a new release of either changes no digest."""
+    defaults = {
+        key: kind.model_fields[key].default for key in inspect.get_annotations(kind) if key in kind.model_fields
+    }
+    written = {key: own for key, own in members.items() if key not in _DERIVED and not key.startswith("model_")}
+    return written | {"meters": list(members.get("meters", ())), "defaults": repr(defaults)}
 
 
 def _names_in(code: Any) -> list[str]:

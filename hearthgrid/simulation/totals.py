@@ -82,7 +82,7 @@ class Totals:
             "messages": "messages",
             "solve_s": "solve_s",
             "gap": "gap",
-            "planned_cost": "objective",
+            "planned_cost": "objective",  # Checkpoints hold it under this name.
         }.items():
             self._solving[name] += float(steps[column].abs().sum())
         is_planned = steps["objective"].notna()

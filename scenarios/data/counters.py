@@ -14,7 +14,7 @@ _LONGEST_SPIKE, _LONGEST_DIP = 12, 5_000
 _SETBACK = 0.01
 _HIGH, _MANY_RISES = 20, 24
 _READING_WORDS = "readings?|\\w*stand|index|counter|cumul\\w*"
-# A rise is impossible above this multiple of the median rise. An electric car on a quiet meter reaches about 500.
+# A rise is impossible above this multiple of the median rise. A large charger on a quiet meter reaches about 500.
 _IMPOSSIBLE_RISE = 2_000
 
 

@@ -132,7 +132,7 @@ def _words(schema: type[Settings], error: Any, keys_beside: _KeysBeside) -> tupl
         return context["error"].message, context["error"].suggestion
     if kind == "extra_forbidden":
         hint = hint_on_key(str(location[-1]), _fields_at(schema, location[:-1]), keys_beside(location))
-        may_be_a_plugin = issubclass(_settings_at(schema, location[:-1]), HoldsKinds) and hint.startswith("It is not")
+        may_be_a_plugin = issubclass(_settings_at(schema, location[:-1]), HoldsKinds) and "Did you" not in hint
         return "unknown key", hint + _REGISTER * (
             may_be_a_plugin and isinstance(error["input"], dict | list | Settings)
         )

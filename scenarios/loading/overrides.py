@@ -58,7 +58,7 @@ def _parse(option: str, assignment: str, form: str) -> tuple[str, Any]:
 def apply_override(data: dict[str, Any], key: str, value: Any) -> None:
     """Set a dotted key in a scenario's plain data. A name may hold dots itself.
 
-    A number picks an entry of a list. In a list of devices so does a device's name, and a key applies to all of them.
+    A number picks an entry of a list. In a list of devices so does a name, and `*` or a bare key means all of them.
     `dwellings.*` stands for all dwellings that have the device or the series whose key is set.
     Setting a tank's `litres` removes its `capacity_kwh`, and likewise for all keys of which a device takes only one.
     """
@@ -93,8 +93,9 @@ def _set(parent: Any, parts: list[str], value: Any, parent_key: str) -> None:
     if _is_list_of_mappings(parent) and parent_key not in ("lines", "pipes", "outages") and not parts[0].isdecimal():
         entries = [own for own in parent if isinstance(own, dict)]
         named = [own for own in entries if len(parts) > 1 and str(own.get("name")) == parts[0]]
+        is_for_all = len(parts) > 1 and parts[0] == "*"
         for entry in named or entries:
-            _set(entry, parts[1:] if named else parts, value, parent_key)
+            _set(entry, parts[1:] if named or is_for_all else parts, value, parent_key)
         return
     name, rest = _next_key(parent, parts)
     if not rest:

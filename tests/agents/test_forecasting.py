@@ -8,7 +8,7 @@ from pytest import approx
 import hearthgrid
 from hearthgrid.agents.forecasting.base import Calendar
 from hearthgrid.agents.forecasting.errors import Wheel
-from hearthgrid.agents.forecasting.forecaster import METHODS, Forecaster
+from hearthgrid.agents.forecasting.forecaster import METHODS, MethodForecaster
 from hearthgrid.core.series import Series
 from support import BOILER, column, house, mistakes_in
 
@@ -17,7 +17,7 @@ EVERY_METHOD = pytest.mark.parametrize("name", sorted(METHODS.keys() - {"persist
 
 def forecaster(name, values, past, step_h=1.0):
     times = pd.date_range("2025-01-06", periods=len(values), freq=pd.Timedelta(hours=step_h), tz="Europe/Amsterdam")
-    return Forecaster(name, Series(np.array(values, float), past), Calendar.of(times, step_h))
+    return MethodForecaster(name, Series(np.array(values, float), past), Calendar.of(times, step_h))
 
 
 def daily_wave(days, step_h=1.0, noise=0.0):

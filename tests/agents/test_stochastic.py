@@ -56,9 +56,8 @@ def plan_against(electricity_kw, heat_kw, branches, tank):
         Window(case.terms, 0, steps, prices, case.scenario.time),
         site.initial_state(case.scenario.time),
         *np.zeros((3, steps)),
-        0.0,
     )
-    futures = Futures(electricity_kw, heat_kw, 0 * heat_kw)
+    futures = Futures(electricity_kw, heat_kw, {})
     return Mpc(problem, case.terms, case.effort).plan(replace(outlook, futures=futures))
 
 
@@ -93,7 +92,7 @@ def test_the_plan_is_that_of_the_problem_written_out_in_full(seed, branches):
         together[members] = tree.together_with(branch, 4)
     reference = written_out(electricity_kw, heat_kw, together, 3, 1)
     schedule, quality = plan_against(electricity_kw, heat_kw, branches, {"capacity_kwh": 3, "initial_kwh": 1})
-    assert schedule["breaks_limits"][0] == (not reference.success)
+    assert schedule.breaks_limits == (not reference.success)
     if reference.success:
         assert quality.cost == approx(reference.fun)
 

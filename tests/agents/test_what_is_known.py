@@ -10,7 +10,7 @@ from pytest import approx
 
 import hearthgrid
 from hearthgrid.agents.forecasting.base import Calendar
-from hearthgrid.agents.forecasting.forecaster import METHODS, Forecaster
+from hearthgrid.agents.forecasting.forecaster import METHODS, MethodForecaster
 from hearthgrid.core.series import Series
 from support import assert_same_run, column, house, mistakes_in, surprise
 
@@ -30,7 +30,7 @@ def shifting_peak(days, first_days):
 
 def forecaster(name, values, history_steps):
     calendar = Calendar.of(pd.date_range("2025-01-06", periods=len(values), freq="h"), 1.0)
-    return Forecaster(name, Series(values.copy(), 21 * 24), calendar, history_steps)
+    return MethodForecaster(name, Series(values.copy(), 21 * 24), calendar, history_steps)
 
 
 @pytest.mark.parametrize("name", ["time-of-day", "periodic", "neural-network"])

@@ -1,23 +1,26 @@
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import pytest
 
 import hearthgrid
-from hearthgrid.agents.plant import Reading
+from hearthgrid.agents.devices.builtin import BUILT_IN
 from hearthgrid.coordination.workers.pool import LocalPool
 from hearthgrid.core.errors import AuditError
 from hearthgrid.simulation.audit import Audit
 from hearthgrid.simulation.case import Case
+from hearthgrid.simulation.columns import SITE_METERS
 from hearthgrid.simulation.model import NeighbourhoodModel
 from support import BOILER, CHP, house
 
 # They tell what the set-points would have done, which no meter shows.
-OF_THE_CONTROLLER = ("tank_over_kwh", "tank_under_kwh", "fell_back")
+OF_THE_CONTROLLER = ("over_kwh", "under_kwh", "fell_back")
 
 
 @pytest.fixture(scope="module")
 def first_step():
-    scenario = hearthgrid.load_scenario(hearthgrid.generate(4))
+    car = {"capacity_kwh": 40, "max_kw": 7, "arrival": "18:00", "departure": "07:00", "trip_kwh": 8}
+    additions = {"dwellings.*.ev": car, "dwellings.*.heat_pump": {"max_kw": 1, "cop": 3}}
+    scenario = hearthgrid.load_scenario(hearthgrid.generate(4), additions)
     model = NeighbourhoodModel(Case(scenario, "central"), {}, LocalPool(), {})
     model.step()
     return scenario, dict(zip(scenario.sites, model.record.readings, strict=True)), model.record
@@ -27,15 +30,30 @@ def audit_of(scenario):
     return Audit(scenario.sites, scenario.network, scenario.time)
 
 
-@pytest.mark.parametrize("meter", [field.name for field in fields(Reading) if field.name not in OF_THE_CONTROLLER])
+def a_little_off(value):
+    return not value if isinstance(value, bool) else value + 1e-4
+
+
+@pytest.mark.parametrize("meter", [meter for meter in SITE_METERS if meter not in OF_THE_CONTROLLER])
 def test_a_small_error_in_any_meter_of_any_site_is_caught(first_step, meter):
     scenario, readings, record = first_step
     audit_of(scenario).check(0, readings, record.line_kw, record.pipe_kw)
     for name, reading in readings.items():
-        value = getattr(reading, meter)
-        wrong = replace(reading, **{meter: not value if isinstance(value, bool) else value + 1e-4})
+        wrong = replace(reading, **{meter: a_little_off(getattr(reading, meter))})
         with pytest.raises(AuditError, match="2025-01-15 00:00"):
             audit_of(scenario).check(0, readings | {name: wrong}, record.line_kw, record.pipe_kw)
+
+
+@pytest.mark.parametrize(
+    ("kind", "meter"), [(own.kind, key) for own in BUILT_IN for key in own.meters if key not in OF_THE_CONTROLLER]
+)
+def test_a_small_error_in_any_meter_of_any_device_is_caught(first_step, kind, meter):
+    scenario, readings, record = first_step
+    name, reading = next((name, reading) for name, reading in readings.items() if kind in reading.devices)
+    own = reading.devices[kind]
+    wrong = replace(reading, devices=reading.devices | {kind: own | {meter: a_little_off(own[meter])}})
+    with pytest.raises(AuditError, match="2025-01-15 00:00"):
+        audit_of(scenario).check(0, readings | {name: wrong}, record.line_kw, record.pipe_kw)
 
 
 @pytest.mark.parametrize(

@@ -40,7 +40,7 @@ def test_ones_own_controller_and_a_plan_both_overrule_the_scenario():
     [
         ({"controllers": ["heatled"]}, "Did you mean 'heat-led'"),
         ({"controllers": []}, "no controller"),
-        ({"controllers": [print]}, "no controller"),
+        ({"controllers": [3]}, "no controller"),
         ({"controllers": ["supervisory"]}, "fits no dwelling. For 'a', it needs a battery"),
         ({"controllers": ["mpc"], "coordinations": ["conventional"]}, "Add another coordination"),
     ],

@@ -66,6 +66,36 @@ def test_a_checkpoint_resumes_although_its_release_worked_out_the_panels_output_
     assert "Another version of hearthgrid began this run" in result.notes[-1]
 
 
+def half_power(seen):
+    return hearthgrid.Setpoints(battery_charge_kw=seen.state.battery_kwh / 2, ev_charge_kw=1)
+
+
+def test_a_checkpoint_of_format_1_gives_each_device_its_state_back(tmp_path):
+    shutil.copytree(STORED / "interrupted-with-cars", tmp_path / "out")
+    scenario, controllers = STORED / "with-cars.yaml", {"b": half_power}
+    resumed = hearthgrid.run(scenario, controllers=controllers, out=tmp_path / "out", resume=True)
+    whole = hearthgrid.run(scenario, controllers=controllers)
+    for column in ("ev_kwh", "battery_kwh", "tank_kwh", "chp_kw", "cost_peak"):
+        assert resumed.sites[column].tolist() == approx(whole.sites[column].tolist())
+
+
+FORMAT_2 = STORED.with_name("format-2")
+
+
+def test_a_checkpoint_of_format_2_resumes(tmp_path):
+    shutil.copytree(FORMAT_2 / "interrupted-with-lists", tmp_path / "out")
+    scenario, done = FORMAT_2 / "with-lists.yaml", []
+    result = hearthgrid.run(scenario, out=tmp_path / "out", resume=True, progress=lambda *at: done.append(at[1]))
+    assert done == [2, 3, 4]
+    assert result.devices["kwh"].dropna().tolist() == approx(hearthgrid.run(scenario).devices["kwh"].dropna().tolist())
+
+
+def test_a_result_folder_with_plugins_opens_without_them(tmp_path):
+    result = hearthgrid.load_results(STORED / "with-plugins")
+    assert result["electrolyser_kwh"] == approx(result.devices.query("kind == 'electrolyser'")["kw"].sum())
+    assert "Hydrogen store" in hearthgrid.report(STORED / "with-plugins", tmp_path / "r.html").read_text()
+
+
 def test_a_sweep_opens_and_its_runs_are_reused(tmp_path):
     shutil.copytree(STORED / "sweep", tmp_path / "out")
     assert hearthgrid.load_results(tmp_path / "out").table["total_cost"][0] == approx(1.822268)

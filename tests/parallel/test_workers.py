@@ -4,7 +4,10 @@ import ipaddress
 import json
 import os
 import signal
+import subprocess
+import sys
 from contextlib import suppress
+from pathlib import Path
 
 import psutil
 import pytest
@@ -109,3 +112,45 @@ def test_central_control_says_that_it_cannot_use_workers():
     assert "one process" in hearthgrid.run(small_street("central", hours=1), workers=2).notes[-1]
     with pytest.raises(hearthgrid.InputError, match="1 or more"):
         hearthgrid.run(small_street(), workers=0)
+
+
+SCRIPT = """
+import runpy, sys
+import hearthgrid
+
+scenario = runpy.run_path(sys.argv[1] + "/electrolyser.py")["SCENARIO"]
+auction = runpy.run_path(sys.argv[1] + "/double_auction.py")["DoubleAuction"]
+runpy.run_path(sys.argv[1] + "/co2_cap.py")
+
+@hearthgrid.register
+class Latest(hearthgrid.Forecaster):
+    def predict(self, past, times):
+        return [past.iloc[-1]] * len(times)
+
+@hearthgrid.register
+class Flywheel(hearthgrid.Store):
+    bus = "power"
+
+def idle(seen):
+    return hearthgrid.Setpoints()
+
+changes = {"time.duration": "4h", "control.horizon": "4h", "control.checkpoint_every": "2h"}
+changes |= {"control.forecast": "latest", "dwellings.farm.flywheel": {"capacity_kwh": 2}}
+street = hearthgrid.load_scenario(scenario, changes | {"constraints.co2_cap": {"kg_per_hour": 1, "each_site": True}})
+vary = {"control.coordination": ["distributed", auction], "dwellings.farm.controller": ["mpc", idle]}
+costs = {}
+for workers in (1, 2):
+    one = hearthgrid.run(street, {"control.coordination": auction}, workers=workers)
+    compared = hearthgrid.compare(street, coordinations=["independent", "distributed", auction], workers=workers)
+    swept = hearthgrid.sweep(street, vary, workers=workers)
+    assert one["workers"] == workers and swept.failures.empty, swept.failures
+    costs[workers] = [one["total_cost"], *compared.table.loc["total_cost"], *swept.runs["total_cost"]]
+assert costs[1] == costs[2], costs
+"""
+
+
+def test_the_plugins_of_a_script_reach_the_workers_and_give_the_same_digits(tmp_path):
+    (tmp_path / "study.py").write_text(SCRIPT)
+    scripts = Path(__file__).parents[2] / "scripts"
+    done = subprocess.run([sys.executable, "study.py", scripts], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr

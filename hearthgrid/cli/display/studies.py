@@ -140,7 +140,9 @@ def _show_sizes(sizes: pd.DataFrame) -> None:
             least, most = row["nearly_as_good_from"], row["nearly_as_good_to"]
             cells += [f"{least:,.2f} to {most:,.2f}" if least < most else "-", f"{row['size_in_scenario']:,.2f}"]
         table.add_row(printable(site), device, *cells, as_number(row["investment"], ",.0f"))
-    remarks = [f"Nearly as good: it loses at most {NEARLY_AS_GOOD:.0%} of the yearly saving."] * has_ranges
+    remarks = [
+        f"Nearly as good: it loses at most {NEARLY_AS_GOOD:.0%} of the larger of the yearly saving and capital cost."
+    ] * has_ranges
     table.caption = " ".join(remarks + ["--json has them all."] * (len(sizes) > 4 * MOST_SITES))
     new_console().print(table)
 

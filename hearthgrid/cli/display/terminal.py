@@ -9,8 +9,8 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn, TimeRemainingColumn
 from rich.table import Table
 
-from hearthgrid.runner import execution
 from hearthgrid.core.errors import printable
+from hearthgrid.runner import execution
 
 MOST_SITES = 30
 
