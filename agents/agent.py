@@ -74,8 +74,8 @@ class SiteAgent(mesa.Agent):  # type: ignore[misc]
         return f"<{'Hub' if self.is_hub else 'Dwelling'} '{self.name}'>"
 
     def step(self) -> None:
-        """Forecast, and decide unless the site runs MPC. A step that replays an earlier plan does neither."""
-        if briefing := self.model.briefing:
+        """Forecast, and decide unless the site runs MPC. A conventional run and the replay of a plan do neither."""
+        if (briefing := self.model.briefing) and self.model.is_controlled:
             self.observe(briefing)
 
     def observe(self, briefing: Briefing) -> None:

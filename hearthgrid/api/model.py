@@ -83,7 +83,10 @@ class Model(NeighbourhoodModel):
                 **{key: of_street(key) for key in figures},
                 **{key: at_the_end(key) for key in _AT_THE_END},
             },
-            agent_reporters={"site": "name", **{f"site_{key}": of_agent(key) for key in figures}},
+            agent_reporters={
+                "site": lambda agent: getattr(agent, "name", None),
+                **{f"site_{key}": of_agent(key) for key in figures},
+            },
         )
 
     @naming_plugins()

@@ -64,6 +64,7 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
         self._case, self._controllers, self._pool, self._agent_ids = case, controllers, pool, itertools.count(1)
         self.now: int = memory.get("now", 0)
         self.briefing: Briefing | None = None
+        self.is_controlled = case.coordination != "conventional"
         self._constraints = RunningConstraints(case.constraints, grid, memory.get("constraints", {}))
         self._needs_meters = bool(self._constraints)
         setups = self._setups(memory)
@@ -75,7 +76,7 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
             self.site_agents[name].state = case.sites[name].recalled_state(state, grid)
         self.coordination = self._new_coordination(memory)
         self._month_starts = set(grid.month_starts(0, grid.steps))
-        if case.coordination != "conventional" and any(site.stores_that_follow for site in case.sites.values()):
+        if self.is_controlled and any(site.stores_that_follow for site in case.sites.values()):
             load_machine_code()
         self._true_prices = partial(prices_between, case.steering_tariff, settings.factors)
         planned = case.sites if case.is_shared else sites_on_their_own(case.sites, case.unshared)

@@ -112,6 +112,15 @@ def test_a_sweep_varies_a_plugins_key():
     assert sweep.table["total_cost"].tolist() == approx([0.6, 0.7])
 
 
+def test_a_plugin_with_a_price_is_sized():
+    """The store is worth 0.4 * 2 a day for each kWh, up to the 3 kWh that the dear hours need."""
+    example("electrolyser")
+    home = workshop([0.1] * 12 + [0.5] * 12, [0] * 12 + [0.25] * 12)
+    sizing = hearthgrid.size(home, {"sizing": {"repeat": True, "hydrogen_store": {"cost_per_kwh": 100}}})
+    assert sizing.sizes["size"].tolist() == approx([3], rel=0.05)
+    assert sizing["yearly_saving"] == approx(365 * 3 * 0.8, rel=0.01)
+
+
 def hydrogen_street(seed):
     rng, steps = np.random.default_rng(seed), 8
 
