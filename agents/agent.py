@@ -11,7 +11,7 @@ import numpy as np
 from hearthgrid.agents.controllers.custom import Controller, Observation, Observer, ask
 from hearthgrid.agents.controllers.strategy import Present, Strategy
 from hearthgrid.agents.devices.base import Device
-from hearthgrid.agents.devices.meters import POWER
+from hearthgrid.agents.devices.meters import HEAT, POWER
 from hearthgrid.agents.devices.store import Store
 from hearthgrid.agents.forecasting.forecaster import Forecasters
 from hearthgrid.agents.plant import Reading, SiteStep
@@ -89,7 +89,20 @@ class SiteAgent(mesa.Agent):  # type: ignore[misc]
                 setup.controller, self._observer.observation(self.outlook), self._plugin_setpoints(window.terms)
             )
         elif setup.strategy:
-            self.setpoints = setup.strategy.decide(self.outlook, Present.measured(self.site, window.now))
+            present = self._with_plugins(Present.measured(self.site, window.now), self.site)
+            self.setpoints = setup.strategy.decide(self.outlook, present)
+
+    def _with_plugins(self, present: Present, site: Site) -> Present:
+        """Add what the plug-ins take and give without set-points, as a meter at the dwelling would show it."""
+        if not site.unknown_to_rules:
+            return present
+        step = SiteStep(site, self.state, {}, self.outlook.window.now, self._time, keeps_pv_limit=True)
+        step.balance_own_buses(is_last=False)
+        operations = [step.operations[name] for name in site.unknown_to_rules]
+        power_kw, heat_kw = (
+            sum(own.supply_kw(bus) for own in operations if bus in own.per_kw) for bus in (POWER, HEAT)
+        )
+        return Present(present.electricity_kw - power_kw, max(0.0, present.heat_kw - heat_kw), present.pv_kw)
 
     def _plugin_setpoints(self, terms: Terms) -> Mapping[str, list[str]]:
         if self._setpoint_names is None:
@@ -143,13 +156,13 @@ class SiteAgent(mesa.Agent):  # type: ignore[misc]
         outlook, asked = self.outlook, self.setpoints
         if self.runs_mpc:
             return outlook
-        if self.setup.strategy and not self.setup.controller:
-            asked = self.setup.strategy.decide(outlook, Present.expected(outlook))
         as_forecast = {
             name: self.site.devices[name].replaced(**{key: Series.constant(kw[0]) for key, kw in series.items()})
             for name, series in outlook.series.items()
         }
         site = self.site.with_devices(as_forecast) if as_forecast else self.site
+        if self.setup.strategy and not self.setup.controller:
+            asked = self.setup.strategy.decide(outlook, self._with_plugins(Present.expected(outlook), site))
         step = SiteStep(site, self.state, asked, outlook.window.now, self._time, keeps_pv_limit=True)
         net_kw, given_kw, taken_kw = outlook.electricity_kw - outlook.pv_kw, 0.0, 0.0
         for name, operation in step.operations.items():

@@ -81,7 +81,12 @@ class _Written(NamedTuple):
 
 def _write(model: ConcreteModel, name: str, device: Device, terms: Terms) -> _Written:
     model.add_component(name, block := Block())
-    flows = device.equations(block, t, terms)
+    try:
+        flows = device.equations(block, t, terms)
+    except KeyError as error:
+        if "is not valid for indexed component" in str(error):
+            raise device.fault("indexes a variable by a later step in `equations`. Use t, t - 1 and so on.") from error
+        raise
     if device.is_plugged_in():
         check_block(device, block)
         check_flows(device, flows)

@@ -124,6 +124,12 @@ class Site(_HoldsDevices):
         return {name: device for name, device in self.devices.items() if device.is_plugged_in()}
 
     @cached_property
+    def unknown_to_rules(self) -> tuple[str, ...]:
+        """The plug-ins that no rule steers or knows of. To a rule, their flows are part of the demand."""
+        plugins = self.plugins.items()
+        return tuple(name for name, own in plugins if not (name in self.stores or own.heating or own.generation))
+
+    @cached_property
     def own_buses(self) -> tuple[str, ...]:
         """The buses that its plug-ins add."""
         buses = {bus for device in self.devices.values() for bus in device.buses}

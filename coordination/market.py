@@ -7,7 +7,8 @@ the site takes from the network.
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from numbers import Real
+from typing import Any, get_args
 
 import networkx as nx
 import numpy as np
@@ -25,11 +26,15 @@ from hearthgrid.core.errors import PluginError, suggest
 from hearthgrid.core.series import Floats
 from hearthgrid.network.clearing import Cleared, Clearing
 from hearthgrid.network.problem import Port
+from hearthgrid.network.topology import Carrier
 
 ByCarrier = Mapping[str, ArrayLike]
 """For `power` and `heat`: a number, or one for each step of the window."""
 BySite = Mapping[str, ByCarrier]
+Stiffness = float | Mapping[str, float]
+"""One number, or one for each carrier."""
 
+_CARRIERS = get_args(Carrier)
 _TOLERANCE_KW = 1e-6
 _GRAIN_KW = 0.01
 # With this weight on a port, even the first kW away from a trade costs more than any energy.
@@ -58,7 +63,7 @@ class MarketSite:
     def __repr__(self) -> str:
         return f"<Site '{self.name}', trading {' and '.join(self.carriers)}>"
 
-    def answer_prices(self, prices: ByCarrier, near: ByCarrier | None = None, stiffness: float = 0.0) -> Answer:
+    def answer_prices(self, prices: ByCarrier, near: ByCarrier | None = None, stiffness: Stiffness = 0.0) -> Answer:
         """What it would trade at these prices per kWh. See `Market.answer_prices`."""
         return self._market.answer_prices({self.name: prices}, {self.name: near or {}}, stiffness)[self.name]
 
@@ -113,16 +118,20 @@ class Market:
         """Its draws depend on the scenario's seed and the step alone."""
         return np.random.default_rng([_STREAM, self._street.seed, self._window.now])
 
-    def answer_prices(self, prices: BySite, near: BySite | None = None, stiffness: float = 0.0) -> dict[str, Answer]:
+    def answer_prices(
+        self, prices: BySite, near: BySite | None = None, stiffness: Stiffness = 0.0
+    ) -> dict[str, Answer]:
         """One round of messages: what each site named would trade at its prices per kWh.
 
         A carrier without a price is held at `near`, or else at zero. With `stiffness`, the price gets worse by so much
         for each kW by which a trade leaves `near`.
         """
         price, is_priced = self._array(prices, "prices")
-        if not stiffness >= 0:
-            raise self._fault(f"gives {stiffness!r} as a stiffness, which is zero or more.")
-        weight = np.where(is_priced, stiffness, _FIRM * self._window.typical_price)[:, None] * np.ones(self.steps)
+        by_carrier = stiffness if isinstance(stiffness, Mapping) else dict.fromkeys(_CARRIERS, stiffness)
+        if not all(key in _CARRIERS and isinstance(own, Real) and own >= 0 for key, own in by_carrier.items()):
+            raise self._fault(f"gives {stiffness!r:.60} as a stiffness. Give a number from 0 up, or one by carrier.")
+        by_port = [by_carrier.get(carrier, 0.0) for _, carrier in self._ports]
+        weight = np.where(is_priced, by_port, _FIRM * self._window.typical_price)[:, None] * np.ones(self.steps)
         self._admm.iterations += 1
         return self._ask(
             Ask.PRICE, prices, price * self.step_h, self._array(near or {}, "trades")[0], weight * self.step_h

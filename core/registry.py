@@ -103,7 +103,11 @@ def register(plugin: Thing, name: str | None = None) -> Thing:
 def identify(plugin: Any) -> tuple[Role, str]:
     """The role and the default name of something that is to be registered."""
     if isinstance(plugin, PlugIn):
-        raise PluginError(f"Register the class {type(plugin).__name__} itself, and not an instance of it.")
+        raise PluginError(
+            f"Give the class {type(plugin).__name__} itself, and not an instance. Its settings go into the scenario"
+            + f", under plugins.{plugin.kind}" * (plugin.role not in ("device", "constraint"))
+            + "."
+        )
     if isinstance(plugin, type) and issubclass(plugin, PlugIn):
         return plugin.role, plugin.kind
     if not callable(plugin) or (isinstance(plugin, type) and "__call__" not in dir(plugin)):

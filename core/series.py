@@ -56,10 +56,13 @@ class Series:
 
 class _Withheld(Series):
     def at(self, step: int) -> float:
-        raise LookupError("a plan may not read a series itself: its forecast is in outlook.series")
+        raise LookupError("a plan may not read a series itself: its forecast is in outlook.series, for `load`")
 
     def between(self, first: int, stop: int) -> Floats:
         return np.array([self.at(first)])
+
+    def __getitem__(self, step: int) -> float:
+        return self.at(step)
 
 
 ZERO = Series.constant(0.0)

@@ -108,7 +108,8 @@ class Solver:
         if solution is None and self.program.plugins:
             raise PluginError(
                 f"At step {self.program.now} no plan obeys {' and '.join(sorted(self.program.plugins))}. Give each "
-                "limit that may be out of reach a slack: a variable that takes up the excess, at a penalty."
+                "limit that may be out of reach a slack: a variable that takes up the excess, at a penalty. "
+                "A variable that can be negative needs a `lower` bound, which is otherwise 0."
             )
         if solution is None:
             raise SolverError("HiGHS found no plan, though every limit that could conflict has a slack")

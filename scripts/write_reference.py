@@ -24,7 +24,8 @@ OPENING = """# Scenario reference
 
 Every key, generated from the schema by `python scripts/write_reference.py`. [Scenarios](scenarios.md) explains the
 forms of a series, and [the model](model.md) the equations. A key whose default is blank may be left out. Each device
-also takes a list, for several of its kind.
+also takes a list, for several of its kind. [Plug-ins](plugins.md) add devices, and choices of
+coordination, controller and forecast.
 """
 OTHER_FORMS: dict[str, type[Settings]] = {
     "`pv` as panels, in place of `output_kw`": Panels,

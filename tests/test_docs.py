@@ -118,6 +118,14 @@ def test_the_examples_of_a_page_run_in_order(name, capsys):
     assert "total_cost" in capsys.readouterr().out
 
 
+@pytest.mark.slow
+def test_the_plugins_of_the_manual_pass_the_conformance_check():
+    exec("\n".join(blocks("plugins", "python")), names := {"__name__": __name__})
+    for name in ("Heater", "Freezer", "Flywheel", "SoftLimit", "RecentMean", "MidPrice", "Exchange"):
+        settings = {"Heater": {"max_kw": 2}, "Flywheel": {"capacity_kwh": 2, "max_kw": 1}, "SoftLimit": {"max_kw": 2}}
+        hearthgrid.check_plugin(names[name], settings.get(name))
+
+
 @pytest.mark.parametrize("name", ["electrolyser", "co2_cap", "double_auction", "learning_agent"])
 def test_an_example_uses_public_names_only(name):
     text = (ROOT / "scripts" / f"{name}.py").read_text(encoding="utf-8")

@@ -175,8 +175,12 @@ class Device(Kind, ABC):
         return None
 
     def under_conventional(self, *, has_gas: bool) -> "Device | None":
-        """What stays of it in the baseline without equipment. That runs without set-points."""
-        return self
+        """What stays of it in the baseline, in which the grid supplies all power. That runs without set-points."""
+        return None if self.supplies(POWER) else self
+
+    def stored_electricity_kwh(self, state: Values) -> float | None:
+        """For a device that is no store: the electricity that its state stands for, counted from any zero."""
+        return None
 
     def action_ranges(self) -> dict[str, tuple[float, float]]:
         """The set-points that a learning agent chooses, each with its lowest and its highest value."""

@@ -151,7 +151,7 @@ class _Trial:
 
     def _require_same(self, one: Result, other: Result, explanation: str) -> None:
         numbers = one.sites.select_dtypes("number").columns
-        if not np.allclose(one.sites[numbers], other.sites[numbers], rtol=1e-9, atol=1e-9):
+        if not np.allclose(one.sites[numbers], other.sites[numbers], rtol=1e-9, atol=1e-9, equal_nan=True):
             raise self._fault(f"gives other numbers under {one['coordination']} control {explanation}")
 
     def plant_keeps_the_plan(self) -> None:

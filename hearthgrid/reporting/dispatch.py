@@ -36,6 +36,7 @@ class Curve(NamedTuple):
     side: int = 0
     sign: int = 1
     street_label: str = ""
+    adds_up: bool = True
 
 
 _PRICE_CURVES = (
@@ -78,7 +79,12 @@ def curves_in(scenario: Scenario) -> list[Curve]:
         curves += [Curve(bus, "Export", "export_kw", GREY, -1, -1)] * (bus == POWER)
         curves += [Curve(bus, "Dumped", f"dumped_{word}_kw", BLACK, -1, -1)]
         curves += [Curve(bus, "Demand", f"{word}_kw", BLACK)] * bool(links)
-    return [*curves, *of_devices(STORES, 0), *_PRICE_CURVES]
+    readings = [
+        Curve(own.name, style.text(own.kind.label), own.name, colours[own.kind], 0, 1, "Mean of the sites", False)
+        for own in layout.meters
+        if not own.adds_up
+    ]
+    return [*curves, *of_devices(STORES, 0), *readings, *_PRICE_CURVES]
 
 
 def curves_of(result: Result, scenario: Scenario) -> Iterator[tuple[int, pd.DataFrame]]:
@@ -91,6 +97,9 @@ def curves_of(result: Result, scenario: Scenario) -> Iterator[tuple[int, pd.Data
                 yield number, pd.DataFrame({STREET: getattr(prices, curve.column)}, times)
             continue
         values = curve.sign * result.wide(curve.column)
+        if not curve.adds_up:
+            yield number, pd.concat([values.mean(axis=1).rename(STREET), values], axis=1).fillna(0.0)
+            continue
         drawn = values.where(values * curve.side >= 0, 0.0)
         # Between sites, flows cancel but for their losses.
         joint = (values if curve.column in ("to_lines_kw", "to_pipes_kw") else drawn).sum(axis=1)
@@ -104,12 +113,13 @@ def is_drawn(values: pd.Series | pd.DataFrame) -> bool:
 def dispatch_figure(curves: dict[int, pd.Series], every: list[Curve], *, is_street: bool) -> Figure:
     """Draw some curves, by their numbers in `every`. Each series ends with a row for the end of its last step."""
     rows = {panel: row for row, panel in enumerate(dict.fromkeys(curve.panel for curve in every), start=1)}
-    heights = [0.16 if panel in _AXES else 0.34 for panel in rows]
+    axes = _AXES | {curve.panel: curve.column for curve in every if not curve.adds_up}
+    heights = [0.16 if panel in axes else 0.34 for panel in rows]
     figure = make_subplots(rows=len(rows), shared_xaxes=True, vertical_spacing=0.03, row_heights=heights)
     for number, values in curves.items():
         curve = every[number]
         # A level is that at the end of its step.
-        is_level = curve.panel == STORES
+        is_level = curve.panel == STORES or not curve.adds_up
         figure.add_scatter(
             x=style.on_the_clock(values.index),
             y=values.shift(1 if is_level else 0).to_numpy(),
@@ -124,8 +134,8 @@ def dispatch_figure(curves: dict[int, pd.Series], every: list[Curve], *, is_stre
             col=1,
         )
     for panel, row in rows.items():
-        title = _AXES.get(panel, f"{panel.replace('_', ' ').capitalize()}, kW")
-        figure.update_yaxes(title=title, rangemode="tozero", row=row)
+        title = axes.get(panel, f"{panel.replace('_', ' ').capitalize()}, kW")
+        figure.update_yaxes(title=title, rangemode="normal" if title == panel else "tozero", row=row)
         top = figure.get_subplot(row, 1).yaxis.domain[1]
         figure.update_layout(
             {f"legend{row + 1}": {"y": top, "yanchor": "top", "font_size": 12, "traceorder": "normal"}}

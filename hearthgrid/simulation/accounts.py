@@ -93,13 +93,13 @@ class Accounts:
             if (cost_column := columns.get(f"cost_{device.kind}")) is not None:
                 cost_column[:, place] += own.cost
             devices.append(own)
-        for bus, surplus_kw in zip(
-            layout.buses, np.moveaxis(table[:, used:].reshape(len(rows), -1, self._count), 1, 0), strict=True
-        ):
-            columns[f"unmet_{bus}_kw"], columns[f"dumped_{bus}_kw"] = (
-                np.maximum(0.0, -surplus_kw),
-                np.maximum(0.0, surplus_kw),
-            )
+        for meter in (own for own in layout.meters if not own.adds_up):
+            places = [own.site for own in devices if own.device.kind == meter.kind.kind]
+            columns[meter.name][:, np.bincount(places, minlength=self._count) != 1] = np.nan
+        surpluses_kw = np.moveaxis(table[:, used:].reshape(len(rows), -1, self._count), 1, 0)
+        for bus, surplus_kw in zip(layout.buses, surpluses_kw, strict=True):
+            columns[f"unmet_{bus}_kw"] = np.maximum(0.0, -surplus_kw)
+            columns[f"dumped_{bus}_kw"] = np.maximum(0.0, surplus_kw)
         columns |= self._at_the_connections(columns, devices, first, stop)
         columns["total_cost"] = np.sum([columns[name] for name in layout.costs], axis=0)
         return Metered(columns, devices)
@@ -110,9 +110,9 @@ class Accounts:
         if (
             given is not None
             and device.is_plugged_in()
-            and (np.shape(given) not in ((), cost.shape) or not np.isfinite(given).all())
+            and (np.shape(given) != cost.shape or not np.isfinite(given).all())
         ):
-            raise device.fault("must return a number for each step from `running_cost`, whose readings are arrays.")
+            raise device.fault("must return an array from `running_cost`, with a cost for each step of its readings.")
         return cost if given is None else cost + given
 
     def _at_the_connections(self, meter: Columns, devices: list[DeviceReadings], first: int, stop: int) -> Columns:

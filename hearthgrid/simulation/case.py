@@ -227,7 +227,7 @@ def equipment_under_rules(scenario: Scenario) -> Case:
 def _known(role: Role, given: Any, built_in: Sequence[str]) -> list[str]:
     found: dict[str, Any] = {}
     for own in [given] if isinstance(given, str) or callable(given) else list(given) or [""]:
-        name = registry.name_of(own) if callable(own) else own
+        name = registry.name_of(own) if callable(own) or isinstance(own, registry.PlugIn) else own
         if not isinstance(name, str) or (name not in built_in and registry.find(role, name) is None):
             raise InputError(
                 f"There is no {role} '{name}'. {suggest(str(name), [*built_in, *registry.plugged_in(role)])}"

@@ -33,6 +33,11 @@ class DeviceColumn(NamedTuple):
         return self.key == "kw" or self.key.endswith("_kw")
 
     @property
+    def adds_up(self) -> bool:
+        """Whether a sum over devices has a meaning. If not, as for a temperature, only a single device has a column."""
+        return self.key.endswith(("kw", "kwh")) or self.meter.is_flag or isinstance(self.meter.total, str)
+
+    @property
     def is_load(self) -> bool:
         return self.meter.bus == POWER and self.kind.is_load()
 

@@ -80,22 +80,23 @@ def _on_plugged_in_devices(case: Case, agents: Mapping[str, SiteAgent]) -> Itera
     for name, agent in agents.items():
         for key, device in case.scenario.sites[name].plugins.items():
             if key not in agent.site.devices:
-                yield f"conventional: the device {device.kind} is left out."
+                yield f"conventional: the device {device.kind} is left out, as its `under_conventional` says."
                 continue
             is_unplanned = agent.is_hub and not case.is_shared
-            is_unknown_to_rules = (
-                agent.setup.strategy and not agent.runs_mpc and not (key in agent.site.stores or device.heating)
-            )
-            if case.coordination == "conventional" or is_unplanned or is_unknown_to_rules:
+            is_unknown_to_rules = agent.setup.strategy and not agent.runs_mpc and key in agent.site.unknown_to_rules
+            if case.coordination == "conventional":
+                yield f"conventional: the device {device.kind} stays in the baseline, and runs without set-points."
+            elif is_unplanned or is_unknown_to_rules:
                 yield f"{case.label}: the device {device.kind} runs without set-points where no MPC plans for it."
             first, last = device.initial_state(case.scenario.time), agent.state.devices[key]
-            for level in (own for own in first if own.endswith("kwh") and key not in agent.site.stores):
-                if abs(last[level] - first[level]) > 1e-3:
-                    yield (
-                        f"{device.kind}: its `{level}` ends at another value than it began with. "
-                        "If that is stored energy, "
-                        "derive the device from hearthgrid.Store, or else no plan and no result allows for it."
-                    )
+            if key in agent.site.stores or device.stored_electricity_kwh(first) is not None:
+                continue
+            # A state that ends as a whole number or a flag is a count or a switch, and no energy.
+            for level in (own for own in first if isinstance(last[own], float) and abs(last[own] - first[own]) > 1e-3):
+                yield (
+                    f"{device.kind}: its `{level}` ends at another value than it began with. If that stands for stored "
+                    "energy, adjusted_cost and savings do not allow for it. Define `stored_electricity_kwh`."
+                )
 
 
 def _on_constraints(case: Case, agents: Mapping[str, SiteAgent]) -> Iterator[str]:

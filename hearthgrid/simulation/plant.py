@@ -67,12 +67,25 @@ class Plant:
         heat_kw = self._heat.carry(pipe_kw, partial(balance_heat, may_use_power=True))
         on_both = [own for step in sites.values() for own in step.on_power if HEAT in own.per_kw]
         before_kw = [operation.kw for operation in on_both]
-        is_limited = self._balance_power(sites, now, line_kw, following)
+        is_limited = self._balance_power_with_switching(sites, now, line_kw, following)
         if is_limited or before_kw != [operation.kw for operation in on_both]:
             heat_kw = self._heat.carry(pipe_kw, partial(balance_heat, may_use_power=False))
         for step in with_own_buses:
             step.balance_own_buses(is_last=True)
         return self._power.line_kw, heat_kw
+
+    def _balance_power_with_switching(
+        self, sites: Sites, now: int, line_kw: Sequence[float], following: Following | None
+    ) -> bool:
+        """A load with a lowest power cannot be cut in part. While demand goes unmet, one more is switched off."""
+        before_kw = {own: own.kw for step in sites.values() for own in step.on_power}
+        while (is_limited := self._balance_power(sites, now, line_kw, following)) and (load := _to_switch_off(sites)):
+            before_kw[load] = 0.0
+            for operation, kw in before_kw.items():
+                operation.kw = kw
+            for step in sites.values():
+                step.reading.unmet_electricity_kw = step.reading.dumped_electricity_kw = 0.0
+        return is_limited
 
     def _balance_power(self, sites: Sites, now: int, line_kw: Sequence[float], following: Following | None) -> bool:
         """Balance every site's power, and return whether a limit of the nearest connection or a line was in the way."""
@@ -180,6 +193,13 @@ class Plant:
             self._move_to_pv(name, max(0.0, -grid.used_kw[name] - paid_kw), grid)
             own.offer_devices(name, [operation for key, operation in step.renewables.items() if key not in paid])
         self._settle_with_pv(grid, own, behind)
+
+
+def _to_switch_off(sites: Sites) -> Operation | None:
+    short = [step for step in sites.values() if step.reading.unmet_electricity_kw > NEGLIGIBLE_KW]
+    ranks = [correction.rank for correction in POWER_CORRECTIONS if correction.only_cuts]
+    loads = (own for rank in ranks for step in short for own in step.with_rank(rank))
+    return next((own for own in loads if own.min_load_kw and own.lowest_kw <= 0 and own.supply_kw(POWER) < 0), None)
 
 
 def _beyond_correction_kw(step: SiteStep) -> tuple[float, float]:

@@ -15,7 +15,6 @@ from hearthgrid.simulation.case import Case
 from hearthgrid.simulation.columns import Layout
 from hearthgrid.simulation.stored_energy.amounts import added_to_totals
 from hearthgrid.simulation.stored_energy.correction import correction_of
-from hearthgrid.simulation.stored_energy.refill import levels_in
 
 _ONLY_FOR_OTHERS = ("inflow_kwh", "co2_credit_kg", "primary_energy_credit_kwh", "converted_kwh", "charged_kwh")
 """Sums from which other totals are worked out, and which results do not show."""
@@ -109,8 +108,7 @@ class Totals:
         layout = self._layout
         by_site = pd.DataFrame(self._sums, index=list(self._sites))
         lacking = [str(own.total) for own in layout.shortfalls if own.kind.is_load() and issubclass(own.kind, Storage)]
-        levels_kwh = {name: levels_in(site, states[name]) for name, site in self._sites.items()}
-        correction = correction_of(self._case, levels_kwh, by_site[lacking].sum(axis=1).to_numpy())
+        correction = correction_of(self._case, states, by_site[lacking].sum(axis=1).to_numpy())
         for name, is_storage in (("converted_kwh", False), ("charged_kwh", True)):
             loads = [own for own in layout.energies if own.is_load and issubclass(own.kind, Storage) == is_storage]
             by_site[name] = sum(-own.meter.sign * self._sums[str(own.total)] for own in loads)

@@ -22,7 +22,7 @@ def plain_copy(data: Any) -> Any:
         return [plain_copy(value) for value in data]
     if isinstance(data, PurePath):
         return str(data)
-    if callable(data):
+    if callable(data) or (isinstance(data, registry.PlugIn) and data.role in ("coordination", "forecaster")):
         return registry.name_of(data)
     return data.item() if isinstance(data, np.generic) else data
 

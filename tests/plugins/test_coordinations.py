@@ -47,6 +47,22 @@ def test_a_site_answers_prices_with_its_own_plan_and_each_question_counts_as_mes
     assert answers[0].cost == approx(0)
 
 
+def test_a_stiffness_makes_the_price_worse_for_each_kw():
+    """b saves 0.3 on a kWh that it is offered at 0.2, until 0.2 * kW has used up the difference."""
+    answers = []
+    run_with(lambda market: answers.append(market.sites["b"].answer_prices({"power": 0.2}, None, {"power": 0.2})) or {})
+    assert answers[0].trade_kw["power"] == approx([-0.5, -0.5], abs=0.15)
+
+
+def test_an_instance_in_place_of_the_class_is_explained():
+    for use in (
+        lambda: hearthgrid.run(PAIR, {"control.coordination": Growing()}),
+        lambda: hearthgrid.compare(PAIR, coordinations=[Growing()]),
+    ):
+        with pytest.raises(hearthgrid.InputError, match=r"not an instance.*plugins\.growing"):
+            use()
+
+
 def test_settling_makes_up_for_losses():
     settled = []
     run_with(lambda market: settled.append(market.settle({"a": {"power": 1}, "b": {"power": -1}})) or settled[-1])
@@ -76,6 +92,7 @@ def test_any_trades_settle_into_ones_that_the_plant_carries_out(seed):
         (lambda _: {"a": {"heat": 1}}, "which trades power"),
         (lambda _: {"a": {"power": [1, 2, 3]}}, "window's 2 steps"),
         (lambda market: market.answer_prices({"a": {"power": np.nan}}), "as prices of power for 'a'"),
+        (lambda market: market.answer_prices({"a": {"power": 0.1}}, None, "1e-2"), "as a stiffness"),
         (lambda market: market.sites["c"], "failed in .*KeyError"),
     ],
 )

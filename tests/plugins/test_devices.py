@@ -243,6 +243,8 @@ def operating(per_kw, highest_kw=2.0, **options):
         ({"operate": operating({"power": -1})}, "meter on 'heat', but no flow"),
         ({"operate": operating({"power": -1, "heat": 1}, reserves={"heat": "bakup"})}, "Did you mean 'backup'"),
         ({"operate": operating({"power": -1, "heat": 1.1})}, "fails the audit for a at 2025-01-15 00:00 UTC: its heat"),
+        ({"running_cost": lambda self, readings, _: readings["kw"].sum()}, "must return an array"),
+        ({"equations": lambda self, block, t, _: Heater.equations(self, block, t + 1, None)}, "by a later step"),
         ({"audit": lambda *_: None}, "must yield"),
         ({"initial_state": lambda *_: {"hours": 0}}, "no value for 'hours'"),
     ],

@@ -59,7 +59,9 @@ class Episodes:
             if name not in settings.dwellings:
                 raise InputError(f"There is no dwelling '{name}' to control. {suggest(str(name), settings.dwellings)}")
             if not _controls(scenario, name):
-                raise InputError(f"'{name}' has no device that takes an action, such as a battery or a heat pump.")
+                raise InputError(
+                    f"'{name}' has no device that takes an action, such as a battery or a plug-in with `action_ranges`."
+                )
         self._played, self._controls = scenario, {name: _controls(scenario, name) for name in self.dwellings}
         self._horizon_steps, self._learner = settings.control.horizon_steps(scenario.time.step_h), _Learner()
         self.model = Model(scenario, controllers=dict.fromkeys(self.dwellings, self._learner))

@@ -10,15 +10,17 @@ import pandas as pd
 
 from hearthgrid.agents.devices.meters import HEAT
 from hearthgrid.agents.devices.pv import Pv
+from hearthgrid.agents.signals import SiteState
 from hearthgrid.agents.site import Site
 from hearthgrid.coordination.base import sites_on_their_own
 from hearthgrid.core.errors import SolverError, first_few
 from hearthgrid.core.series import Floats, Series
+from hearthgrid.core.timegrid import TimeGrid
 from hearthgrid.network.topology import Network
 from hearthgrid.simulation.case import Case
 from hearthgrid.simulation.stored_energy.amounts import Amounts, PlainSupply
 from hearthgrid.simulation.stored_energy.days_after import days_after
-from hearthgrid.simulation.stored_energy.refill import Levels, Refill, levels_in
+from hearthgrid.simulation.stored_energy.refill import Refill, levels_in
 
 # One problem for more sites than this would take longer than a short run, and more memory than distributed control.
 MOST_SITES_TOGETHER = 150
@@ -40,14 +42,15 @@ class Correction(NamedTuple):
     notes: list[str]
 
 
-def correction_of(case: Case, end: Levels, lacking_kwh: Floats) -> Correction:
-    """Return the correction of a run that ends at the levels `end`.
+def correction_of(case: Case, states: Mapping[str, SiteState], lacking_kwh: Floats) -> Correction:
+    """Return the correction of a run that ends in these states.
 
     `lacking_kwh` is the energy that each site's stores had to charge elsewhere. All three tables value it at the mean
     import price.
     """
     sites, time = case.sites, case.scenario.time
     start = {name: levels_in(site, site.initial_state(time)) for name, site in sites.items()}
+    end = {name: levels_in(site, states[name]) for name, site in sites.items()}
     plain, dearest = PlainSupply(case.scenario), PlainSupply(case.scenario, at_highest_prices=True)
 
     def table(amounts: Mapping[str, Floats]) -> pd.DataFrame:
@@ -60,30 +63,43 @@ def correction_of(case: Case, end: Levels, lacking_kwh: Floats) -> Correction:
     def bought_from(supply: PlainSupply) -> dict[str, Floats]:
         return {name: supply.of(name, **_by_use(sites[name], taken[name])) for name in changed}
 
+    from_states_kwh = {name: _taken_from_states_kwh(site, states[name], time) for name, site in sites.items()}
+
+    def for_states(supply: PlainSupply) -> pd.DataFrame:
+        return table({name: supply.of(name, charged_kwh=kwh) for name, kwh in from_states_kwh.items() if kwh})
+
     notes = []
     try:
         refilled = {name: own for group in _groups(case, changed) for name, own in group.amounts(start, end).items()}
     except SolverError as error:  # The run itself is sound, and must not be lost over this.
         refilled = bought_from(plain)
         notes.append(f"The change in stored energy is valued at the mean price, since {error}.")
-    refill = free + table(refilled)
+    refill = free + table(refilled) + for_states(plain)
     unmet_kwh = refill[["unmet_heat_kwh", "unmet_electricity_kwh", "unmet_on_other_buses_kwh"]].sum(axis=1)
     if short := list(unmet_kwh.index[unmet_kwh > _NOTABLE_KWH]):
         notes.append(
             f"{case.label}: nothing can replace {unmet_kwh[short].sum():,.2f} kWh that the run took from the stores of "
             f"{first_few(short)}. It has no cost here, and will be unmet after the run."
         )
-    change_kwh = np.array([0.0 - sum(own.values()) for own in taken.values()])
-    return Correction(change_kwh, refill, free, free + table(bought_from(dearest)), notes)
+    change_kwh = np.array([0.0 - sum(own.values()) - from_states_kwh[name] for name, own in taken.items()])
+    return Correction(change_kwh, refill, free, free + table(bought_from(dearest)) + for_states(dearest), notes)
+
+
+def _taken_from_states_kwh(site: Site, end: SiteState, time: TimeGrid) -> float:
+    """The electricity that a run took from devices that are no stores, such as a freezer that ends warmer."""
+    return sum(
+        (device.stored_electricity_kwh(device.initial_state(time)) or 0.0)
+        - (device.stored_electricity_kwh(end.devices[name]) or 0.0)
+        for name, device in site.devices.items()
+    )
 
 
 def _by_use(site: Site, taken_kwh: Mapping[str, float]) -> dict[str, float]:
     """Sum the kWh taken from stores into the arguments of `PlainSupply.of`. A plug-in's bus counts as electricity."""
     uses = dict.fromkeys(("heat_kwh", "power_kwh", "charged_kwh"), 0.0)
     for name, kwh in taken_kwh.items():
-        uses["heat_kwh" if site.stores[name].bus == HEAT else "charged_kwh" if name in site.loads else "power_kwh"] += (
-            kwh
-        )
+        use = "heat_kwh" if site.stores[name].bus == HEAT else "charged_kwh" if name in site.loads else "power_kwh"
+        uses[use] += kwh
     return uses
 
 

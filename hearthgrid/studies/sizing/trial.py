@@ -124,8 +124,7 @@ def _totals_in(case: Case, ends: Sequence[Checkpoint]) -> pd.Series:
     for. Energy that nothing can replace counts as unmet, since a whole year cannot be supplied from the initial charge.
     """
     metered = [end.summary | end.summary["store_sensitivity"]["free"] for end in ends if end.summary]
-    levels = {name: levels_in(case.sites[name], state) for name, state in _states_at(ends[-1]).items()}
-    amounts = correction_of(case, levels, np.zeros(len(levels))).refill.sum()
+    amounts = correction_of(case, _states_at(ends[-1]), np.zeros(len(case.sites))).refill.sum()
     added = added_to_totals(amounts) | {key: amounts[key] for key in ("unmet_heat_kwh", "unmet_electricity_kwh")}
     unmet = sorted(unmet_among(metered[0]), key=lambda key: key != "unmet_heat_kwh")
     keys = [*_TOTALS, *unmet, *DUMPED, "overload_kwh"]
