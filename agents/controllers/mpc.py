@@ -1,6 +1,6 @@
 """Model predictive control of one site on its own."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from hearthgrid.agents.commitment.proposer import proposers_for
 from hearthgrid.agents.problem import SiteProblem
@@ -23,11 +23,11 @@ class Quality:
 
     @classmethod
     def of(cls, program: Program, solution: Solution) -> "Quality":
-        return replace(cls.of_values(program, solution.values), gap=max(0.0, solution.objective - solution.bound))
+        return cls.of_values(program, solution.values, max(0.0, solution.objective - solution.bound))
 
     @classmethod
-    def of_values(cls, program: Program, values: Floats) -> "Quality":
-        return cls(dot(program.cost, values), co2_cost=dot(program.co2_cost, values))
+    def of_values(cls, program: Program, values: Floats, gap: float = 0.0) -> "Quality":
+        return cls(dot(program.cost, values), gap, dot(program.co2_cost, values))
 
     def __add__(self, other: "Quality") -> "Quality":
         return Quality(self.cost + other.cost, self.gap + other.gap, self.co2_cost + other.co2_cost)

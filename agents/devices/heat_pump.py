@@ -76,9 +76,10 @@ class HeatPump(Device):
         return given.get("cop_at_c") is not None
 
     @cached_property
-    def _curve(self) -> Floats:
-        """A line of temperatures, and one of their COPs."""
-        return np.array(sorted((self.cop_at_c or {}).items())).T
+    def _curve(self) -> tuple[Floats, Floats]:
+        """The temperatures, and their COPs."""
+        outdoor_c, cops = zip(*sorted((self.cop_at_c or {}).items()), strict=True)
+        return np.array(outdoor_c, float), np.array(cops, float)
 
     def _cops_at(self, series: Mapping[str, Floats]) -> Floats:
         return np.asarray(np.interp(series["outdoor_c"], *self._curve))

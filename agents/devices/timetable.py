@@ -1,6 +1,7 @@
 """A weekly timetable of trips, by the local clock."""
 
 from dataclasses import dataclass
+from datetime import timedelta
 from functools import lru_cache
 from typing import Any, Literal, get_args
 
@@ -40,21 +41,23 @@ class Timetable:
 
 def timetable(time: TimeGrid, last_step: int, departure: str, arrival: str, days: tuple[Weekday, ...]) -> Timetable:
     day_count = 2 ** int(last_step * time.step_h / 24 + 1).bit_length()  # Rounded up, so that few have to be made.
-    return _timetable(time, time.zone, day_count, departure, arrival, days)
+    # Timestamps are slow to compare, so the cache is keyed by plain values.
+    return _timetable(time.start.value, time.zone, time.step, day_count, departure, arrival, days)
 
 
 @lru_cache(maxsize=4096)
 def _timetable(
-    time: TimeGrid, zone: str, day_count: int, departure: str, arrival: str, days: tuple[Weekday, ...]
+    start_ns: int, zone: str, step: timedelta, day_count: int, departure: str, arrival: str, days: tuple[Weekday, ...]
 ) -> Timetable:
-    first = time.start.tz_localize(None).normalize() - _SPARE_DAYS * DAY
+    start = pd.Timestamp(start_ns, tz="UTC").tz_convert(zone)
+    first = start.tz_localize(None).normalize() - _SPARE_DAYS * DAY
     dates = pd.date_range(first, periods=day_count + 2 * _SPARE_DAYS + 1)
     dates = dates[dates.day_of_week.isin([WEEKDAYS.index(day) for day in days])]
 
     def since_start(clock: pd.DatetimeIndex) -> pd.TimedeltaIndex:
         """A time that comes twice counts the first time, and one that is skipped as the end of the skipped hour."""
-        return clock.tz_localize(zone, ambiguous=np.ones(len(clock), bool), nonexistent="shift_forward") - time.start
+        return clock.tz_localize(zone, ambiguous=np.ones(len(clock), bool), nonexistent="shift_forward") - start
 
-    leaves = np.asarray(since_start(dates + since_midnight(departure)) // time.step, np.int64)
+    leaves = np.asarray(since_start(dates + since_midnight(departure)) // step, np.int64)
     away = since_start(dates + since_midnight(arrival) + DAY * (arrival < departure))
-    return Timetable(leaves, np.maximum(leaves + 1, -np.asarray(-away // time.step, np.int64)))
+    return Timetable(leaves, np.maximum(leaves + 1, -np.asarray(-away // step, np.int64)))

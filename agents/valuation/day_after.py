@@ -23,8 +23,11 @@ _ANY_GRID = Grid()
 
 def worths_at_the_end(site: Site, outlook: Outlook, *, is_at_hub: bool) -> dict[str, Worth | None]:
     day = DayAfter(site, outlook, outlook.window.steps, is_at_hub=is_at_hub)
-    worths = {name: store.end_worth(day) for name, store in site.stores.items()}
-    return {name: own if isinstance(own, Worth | None) else Worth(float(own)) for name, own in worths.items()}
+    return {name: _as_worth(store.end_worth(day)) for name, store in site.stores.items()}
+
+
+def _as_worth(given: Worth | float | None) -> Worth | None:
+    return given if given is None or isinstance(given, Worth) else Worth(float(given))
 
 
 class DayAfter:
