@@ -105,3 +105,5 @@ def _on_constraints(case: Case, agents: Mapping[str, SiteAgent]) -> Iterator[str
             yield f"{case.label}: constraints.{applied.key} is not applied, since no plan spans its sites."
         elif not all(agents[name].runs_mpc for name in applied.sites):
             yield f"{case.label}: constraints.{applied.key} does not steer the dwellings that do not run MPC."
+        if applied.is_joint and case.can_lose_messages:
+            yield f"{case.label}: constraints.{applied.key} does not steer a dwelling while it cannot be reached."

@@ -33,8 +33,8 @@ def graph_of(scenario: Scenario) -> nx.MultiDiGraph:
 
 def data_from(graph: nx.Graph, sections: Mapping[str, Any]) -> dict[str, Any]:
     """A scenario's plain data. Attributes that are no keys are left for the scenario's own checks to report."""
-    if not isinstance(graph, nx.Graph):
-        raise InputError(f"A {type(graph).__name__} is not a networkx graph.")
+    if not isinstance(graph, nx.Graph) or not isinstance(sections, Mapping):
+        raise InputError("from_graph takes a networkx graph, and a dictionary of the scenario's other sections.")
     data: dict[str, Any] = plain_copy({**graph.graph.get(_SECTIONS, {}), **sections})
     if taken := [key for key in (*_NODES.values(), *_EDGES.values()) if key in data]:
         raise InputError(

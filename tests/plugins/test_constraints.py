@@ -36,6 +36,7 @@ def test_a_joint_cap_is_never_dropped_silently():
     results = hearthgrid.compare(capped)
     assert list(results) == ["conventional", "independent", "central"]
     assert any("co2_cap" in note for note in results["independent"].notes)
+    assert any("cannot be reached" in note for note in hearthgrid.run(capped, {"communication.loss_rate": 0.5}).notes)
     assert "Did you mean 'a'" in str(mistakes_in(capped, {"constraints.co2_cap.sites": ["aa"]}))
 
 
