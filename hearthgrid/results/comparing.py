@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from itertools import combinations
 from typing import Any
 
-from hearthgrid.simulation.accounts import serve_alike
 from hearthgrid.scenarios.schema.baselines import RULE, foresight_label, has_foresight
+from hearthgrid.simulation.accounts import serve_alike
 
 Summary = Mapping[str, Any]
 Summaries = Mapping[str, Summary]

@@ -4,7 +4,6 @@ import json
 import os
 from collections.abc import Iterable, Iterator
 from importlib.metadata import version
-from itertools import product
 from pathlib import Path
 from platform import python_version
 from typing import Any
@@ -13,13 +12,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from hearthgrid.agents.controllers.tuning import CONTROLLERS
-from hearthgrid.results.build import build
 from hearthgrid.core.errors import InputError
-from hearthgrid.scenarios.schema.baselines import foresight_label
-from hearthgrid.scenarios.schema.fingerprint import digest
+from hearthgrid.results.build import build
 from hearthgrid.scenarios.loading.saving import INPUTS_FILE, SCENARIO_FILE
-from hearthgrid.scenarios.schema.scenario import COORDINATIONS
+from hearthgrid.scenarios.schema.fingerprint import digest
 
 FORMAT_VERSION = 1
 SUMMARY_FILE = "summary.json"

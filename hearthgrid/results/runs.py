@@ -10,20 +10,20 @@ from typing import Any
 import pandas as pd
 import pyarrow.parquet as pq
 
-from hearthgrid.results import comparing
-from hearthgrid.simulation.accounts import serve_alike
 from hearthgrid.core.errors import InputError, suggest
-from hearthgrid.results.folder import read_summary, scenario_digest
 from hearthgrid.core.registry import registered
+from hearthgrid.results import comparing
+from hearthgrid.results.folder import read_summary, scenario_digest
 from hearthgrid.results.plugin_records import placeholders_for
-from hearthgrid.simulation.case import Case
-from hearthgrid.simulation.columns import Layout
-from hearthgrid.simulation.device_table import device_table_from
+from hearthgrid.results.sizing import Sizing
+from hearthgrid.results.sweep import Sweep
 from hearthgrid.scenarios.loading.load import load_scenario
 from hearthgrid.scenarios.loading.saving import SCENARIO_FILE
 from hearthgrid.scenarios.schema.scenario import Scenario
-from hearthgrid.results.sizing import Sizing
-from hearthgrid.results.sweep import Sweep
+from hearthgrid.simulation.accounts import serve_alike
+from hearthgrid.simulation.case import Case
+from hearthgrid.simulation.columns import Layout
+from hearthgrid.simulation.device_table import device_table_from
 
 ReadTable = Callable[[str, list[str] | None], Any]
 """Reads a table by its name, or gives None for `devices` if that was not kept. It may read only the columns named."""

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from hearthgrid.results.comparing import order_depends_on_stores
 from hearthgrid.core.series import Ints
+from hearthgrid.results.comparing import order_depends_on_stores
 from hearthgrid.results.plain_data import plain_records
 
 ORDER_DEPENDS_ON_STORES = "order_depends_on_stores"
