@@ -140,7 +140,7 @@ def test_an_example_uses_public_names_only(name):
         ("central_vs_distributed", ["stirling-house"]),
         ("tank_sweep", ["out", "--seeds=2", "--duration=2h"]),
         ("electrolyser", ["out", "--duration=4h"]),
-        ("co2_cap", ["--duration=2h"]),
+        ("co2_cap", ["--duration=16h"]),
         ("double_auction", ["--dwellings=3", "--duration=2h"]),
         ("learning_agent", ["--episodes=2"]),
         ("stirling_study", ["--horizons", "1", "3", "--days=1"]),

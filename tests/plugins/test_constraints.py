@@ -96,6 +96,7 @@ def test_a_mistake_in_a_constraint_is_named():
         hearthgrid.run(PAIR, {"constraints.typo": {}})
 
 
+@pytest.mark.slow
 def test_the_example_passes_the_conformance_check():
     hearthgrid.check_plugin(example("co2_cap")["Co2Cap"], {"kg_per_hour": 1.5})
 

@@ -123,6 +123,7 @@ def test_the_auction_stands_between_central_and_independent_control_in_one_table
     assert "double-auction" in hearthgrid.report(tmp_path).read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_the_auction_passes_the_conformance_check_and_takes_its_settings_from_the_scenario():
     hearthgrid.check_plugin(example("double_auction")["DoubleAuction"], {"levels": 2})
     sweep = hearthgrid.sweep(
@@ -155,6 +156,7 @@ def test_its_attributes_outlive_a_checkpoint():
     assert result.wide("to_lines_kw")["a"].tolist() == approx([0.5, 1])
 
 
+@pytest.mark.slow
 def test_the_conformance_check_finds_draws_without_a_seed():
     def decide(market):
         return market.settle({"a": {"power": np.random.default_rng().uniform(0, 1)}})

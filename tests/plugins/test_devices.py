@@ -112,6 +112,7 @@ def test_a_sweep_varies_a_plugins_key():
     assert sweep.table["total_cost"].tolist() == approx([0.6, 0.7])
 
 
+@pytest.mark.slow
 def test_a_plugin_with_a_price_is_sized():
     """The store is worth 0.4 * 2 a day for each kWh, up to the 3 kWh that the dear hours need."""
     example("electrolyser")
@@ -139,6 +140,7 @@ def hydrogen_street(seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_the_general_search_comes_close_to_branch_and_bound_under_admm_too(seed):
     example("electrolyser")
     scenario = hearthgrid.load_scenario(hydrogen_street(seed))
@@ -276,6 +278,7 @@ def test_the_conformance_check_passes_a_sound_device():
         ),
     ],
 )
+@pytest.mark.slow
 def test_the_conformance_check_finds_what_a_run_would_not(members, words):
     with pytest.raises(hearthgrid.PluginError, match=words):
         hearthgrid.check_plugin(heater_with(**members))
