@@ -108,7 +108,7 @@ class SiteAgent(mesa.Agent):  # type: ignore[misc]
         if self._setpoint_names is None:
             problem = SiteProblem(self.name, self.site, ExchangeLimits(), terms)
             self._setpoint_names = {
-                name: [*problem.setpoint_variables(name), *device.action_ranges()]
+                name: problem.setpoint_names(name)
                 for name, device in self.site.plugins.items()
                 if type(device).schedule in (Device.schedule, Store.schedule)
             }

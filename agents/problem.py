@@ -221,12 +221,16 @@ class SiteProblem:
             if planned is None:
                 planned = {
                     key: own.read(key, values).round() if is_integer else own.read(key, values)
-                    for key, is_integer in self.setpoint_variables(name).items()
+                    for key, is_integer in self._setpoint_variables(name).items()
                 }
             setpoints[name] = planned
         return Schedule(setpoints)
 
-    def setpoint_variables(self, device: str) -> dict[str, bool]:
+    def setpoint_names(self, device: str) -> list[str]:
+        """The set-points that a controller can give a plug-in: those that plans give it, and those of a learner."""
+        return [*self._setpoint_variables(device), *self.site.devices[device].action_ranges()]
+
+    def _setpoint_variables(self, device: str) -> dict[str, bool]:
         """A device's variables of the role `setpoint`, each with whether it is an integer."""
         stencil, prefix = self.part.stencil, f"{self.blocks[device]}."
         named = zip(stencil.variable_names, stencil.roles, stencil.is_integer, strict=True)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
-from typing import Any, get_args
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -26,7 +26,7 @@ from hearthgrid.core.errors import PluginError, suggest
 from hearthgrid.core.series import Floats
 from hearthgrid.network.clearing import Cleared, Clearing
 from hearthgrid.network.problem import Port
-from hearthgrid.network.topology import Carrier
+from hearthgrid.network.topology import CARRIERS
 
 ByCarrier = Mapping[str, ArrayLike]
 """For `power` and `heat`: a number, or one for each step of the window."""
@@ -34,7 +34,6 @@ BySite = Mapping[str, ByCarrier]
 Stiffness = float | Mapping[str, float]
 """One number, or one for each carrier."""
 
-_CARRIERS = get_args(Carrier)
 _TOLERANCE_KW = 1e-6
 _GRAIN_KW = 0.01
 # With this weight on a port, even the first kW away from a trade costs more than any energy.
@@ -127,8 +126,8 @@ class Market:
         for each kW by which a trade leaves `near`.
         """
         price, is_priced = self._array(prices, "prices")
-        by_carrier = stiffness if isinstance(stiffness, Mapping) else dict.fromkeys(_CARRIERS, stiffness)
-        if not all(key in _CARRIERS and isinstance(own, Real) and own >= 0 for key, own in by_carrier.items()):
+        by_carrier = stiffness if isinstance(stiffness, Mapping) else dict.fromkeys(CARRIERS, stiffness)
+        if not all(key in CARRIERS and isinstance(own, Real) and own >= 0 for key, own in by_carrier.items()):
             raise self._fault(f"gives {stiffness!r:.60} as a stiffness. Give a number from 0 up, or one by carrier.")
         by_port = [by_carrier.get(carrier, 0.0) for _, carrier in self._ports]
         weight = np.where(is_priced, by_port, _FIRM * self._window.typical_price)[:, None] * np.ones(self.steps)

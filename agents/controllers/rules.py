@@ -172,10 +172,10 @@ class RuleBased(Rule):
 
     @staticmethod
     def _switching_levels_kwh(store: Store | None, tuning: Tuning) -> Marks:
-        if (tank := store) is None:
+        if store is None:
             raise BadValueError("it needs a tank, and the dwelling has none", "Add one.")
-        half_kwh = (tank.floor_kwh + tank.capacity_kwh) / 2
-        return Marks(half_kwh, half_kwh, tank.capacity_kwh, tank.capacity_kwh, half_kwh)
+        half_kwh = (store.floor_kwh + store.capacity_kwh) / 2
+        return Marks(half_kwh, half_kwh, store.capacity_kwh, store.capacity_kwh, half_kwh)
 
     def decide(self, outlook: Outlook, present: Present) -> SiteSetpoints:
         return super().decide(outlook, Present.expected(outlook))

@@ -96,9 +96,7 @@ class Tank(Water, Store):
         left_kwh = kept * state[LEVEL]
         unclipped_kwh = left_kwh + gain_h * operation.unclipped_kw
         over_kwh = unclipped_kwh - max(self.capacity_kwh, left_kwh)
-        return {
-            "charge_kw": operation.kw,
-            LEVEL: max(0.0, left_kwh + gain_h * operation.kw),
+        return super().finish(state, operation, now) | {
             "over_kwh": over_kwh if over_kwh > _ROUNDING_KWH else 0.0,
             "under_kwh": -unclipped_kwh if unclipped_kwh < -_ROUNDING_KWH else 0.0,
         }

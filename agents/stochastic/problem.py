@@ -48,10 +48,8 @@ class StochasticProblem(SiteProblem):
     ) -> None:
         terms = replace(terms, has_tank_margins=True, error_classes=uncertainty.error_classes)
         super().__init__(name, site, exchange_limits, terms, constraints=constraints)
-        self._uncertainty, count = (
-            uncertainty,
-            min(uncertainty.most_branches, uncertainty.futures) if site.buffer else 1,
-        )
+        self._uncertainty = uncertainty
+        count = min(uncertainty.most_branches, uncertainty.futures) if site.buffer else 1
         alike = SiteConstraints(is_in_a_joint_one=bool(constraints))  # So that all branches share one stencil.
         # No site can have a line break in its name, so these names cannot clash with a site's.
         self._others = [

@@ -175,7 +175,7 @@ class _Trial:
             problem, asked = SiteProblem(seen.name, scenario.sites[seen.name], ExchangeLimits(), terms), {}
             for site, name, device in self._owners():
                 if site == seen.name:
-                    keys = [*problem.setpoint_variables(name), *device.action_ranges()]
+                    keys = problem.setpoint_names(name)
                     largest = device.largest_flow_kw(terms.step_h)
                     asked[name] = {key: float(rng.choice([-1, -0.03, 0, 0.01, 0.05, 1]) * largest) for key in keys}
             return Setpoints(devices=asked)
