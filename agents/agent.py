@@ -89,8 +89,22 @@ class SiteAgent(mesa.Agent):  # type: ignore[misc]
                 setup.controller, self._observer.observation(self.outlook), self._plugin_setpoints(window.terms)
             )
         elif setup.strategy:
-            present = self._with_plugins(Present.measured(self.site, window.now), self.site)
-            self.setpoints = setup.strategy.decide(self.outlook, present)
+            self.setpoints = self._ask_rule(self._site_as_forecast() if setup.strategy.acts_on_the_forecast else None)
+
+    def _ask_rule(self, as_forecast: Site | None) -> SiteSetpoints:
+        """The rule's set-points if the forecast comes true, or without `as_forecast` for what is measured."""
+        assert self.setup.strategy
+        outlook = self.outlook
+        present = Present.expected(outlook) if as_forecast else Present.measured(self.site, outlook.window.now)
+        return self.setup.strategy.decide(outlook, self._with_plugins(present, as_forecast or self.site))
+
+    def _site_as_forecast(self) -> Site:
+        """The site with each series of its devices held at the forecast of the present step."""
+        devices = {
+            name: self.site.devices[name].replaced(**{key: Series.constant(kw[0]) for key, kw in series.items()})
+            for name, series in self.outlook.series.items()
+        }
+        return self.site.with_devices(devices) if devices else self.site
 
     def _with_plugins(self, present: Present, site: Site) -> Present:
         """Add what the plug-ins take and give without set-points, as a meter at the dwelling would show it."""
@@ -139,7 +153,7 @@ class SiteAgent(mesa.Agent):  # type: ignore[misc]
         self.setpoints = schedule.at(step) if schedule else {}
         self._fell_back = bool(schedule and schedule.breaks_limits)
         if self._fell_back and self.setup.strategy:
-            self.setpoints = self.setup.strategy.decide(self.outlook, Present.expected(self.outlook))
+            self.setpoints = self._ask_rule(self._site_as_forecast())
 
     def problem(self, site: Site, limits: ExchangeLimits, terms: Terms) -> SiteProblem:
         constraints = self.setup.constraints
@@ -156,13 +170,9 @@ class SiteAgent(mesa.Agent):  # type: ignore[misc]
         outlook, asked = self.outlook, self.setpoints
         if self.runs_mpc:
             return outlook
-        as_forecast = {
-            name: self.site.devices[name].replaced(**{key: Series.constant(kw[0]) for key, kw in series.items()})
-            for name, series in outlook.series.items()
-        }
-        site = self.site.with_devices(as_forecast) if as_forecast else self.site
+        site = self._site_as_forecast()
         if self.setup.strategy and not self.setup.controller:
-            asked = self.setup.strategy.decide(outlook, self._with_plugins(Present.expected(outlook), site))
+            asked = self._ask_rule(site)
         step = SiteStep(site, self.state, asked, outlook.window.now, self._time, keeps_pv_limit=True)
         net_kw, given_kw, taken_kw = outlook.electricity_kw - outlook.pv_kw, 0.0, 0.0
         for name, operation in step.operations.items():

@@ -170,15 +170,14 @@ class HeatLed(Rule):
 class RuleBased(Rule):
     """Algorithm 1 of Laudiero's thesis. By the forecast, the CHP and then the boiler keep the tank half full."""
 
+    acts_on_the_forecast = True
+
     @staticmethod
     def _switching_levels_kwh(store: Store | None, tuning: Tuning) -> Marks:
         if store is None:
             raise BadValueError("it needs a tank, and the dwelling has none", "Add one.")
         half_kwh = (store.floor_kwh + store.capacity_kwh) / 2
         return Marks(half_kwh, half_kwh, store.capacity_kwh, store.capacity_kwh, half_kwh)
-
-    def decide(self, outlook: Outlook, present: Present) -> SiteSetpoints:
-        return super().decide(outlook, Present.expected(outlook))
 
     def _wanted_kw(self, seen: Situation) -> float | None:
         return seen.power_for_kw(seen.need_kw.target)

@@ -50,6 +50,9 @@ class Present(NamedTuple):
 class Strategy(ABC):
     """A built-in controller other than MPC. It is rebuilt at each checkpoint, and only its `memory` survives that."""
 
+    acts_on_the_forecast = False
+    """Whether its `present` is the forecast of the step, and not the measurement."""
+
     def __init__(self, inputs: ControllerInputs, terms: Terms, memory: Memory) -> None:
         self._inputs, self._terms = inputs, terms
 

@@ -5,7 +5,7 @@ from pytest import approx
 
 import hearthgrid
 from hearthgrid import Meter, Operation, per_step
-from support import column, house
+from support import BOILER, CHP, column, house
 
 BATTERY = {"capacity_kwh": 6, "max_kw": 3, "initial_kwh": 2}
 
@@ -98,3 +98,13 @@ def test_cooling_that_is_put_off_is_no_saving_if_the_device_says_what_its_state_
     assert results.table.loc["adjusted_cost"].tolist() == approx([0.3, 0.3])
     assert results.table.loc["stored_energy_change_kwh"].tolist() == approx([1, -1])
     assert not any("inside_c" in note for note in results["independent"].notes)
+
+
+def test_a_rule_that_acts_on_the_forecast_sees_the_forecast_of_a_plugin():
+    hearthgrid.register(Wind)
+    heating = {"chp": CHP, "boiler": BOILER, "tank": {"capacity_kwh": 2}, "controller": "rule-based"}
+    home = house(4, electricity_kw=1, battery=BATTERY, wind={"output_kw": [3, 3, 0, 0]}, **heating)
+    assert column(hearthgrid.run(home), "battery_charge_kw") == approx([2, 2, -1, -1])
+    # Without a past, the forecast is zero at first and then the latest value.
+    late = hearthgrid.run(home, {"control.forecast": "yesterday"})
+    assert column(late, "battery_charge_kw") == approx([-1, 2, 2, -1])
