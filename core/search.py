@@ -74,8 +74,12 @@ class Search:
         if self._is_good(kept, relaxed):
             return kept
         proposal = self._price(self._proposal(relaxed, CAUTIONS[0]))
-        if not any(proposer.is_coupled for proposer in self._proposers) or self._is_good(proposal, relaxed):
+        if self._is_good(proposal, relaxed):
             return proposal
+        if not any(proposer.is_coupled for proposer in self._proposers):
+            # Such a proposal is nearly exact, but it rounds the tank's level, and can lose a pattern that it once had.
+            last = None if last_pattern is None else self._price(last_pattern)
+            return min(filter(None, (proposal, last)), key=_objective, default=None)
         if last_pattern is None and thorough:
             others = [self._proposal(relaxed, caution) for caution in CAUTIONS[1:]]
         else:
