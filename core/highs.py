@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import highspy
 import numpy as np
@@ -10,7 +10,7 @@ from scipy import sparse
 
 from hearthgrid.core.errors import SolverError
 from hearthgrid.core.program import Program
-from hearthgrid.core.series import Floats
+from hearthgrid.core.series import Floats, Ints
 
 _Status = highspy.HighsModelStatus
 _ERROR = highspy.HighsStatus.kError
@@ -62,42 +62,68 @@ def new_highs(
     return highs
 
 
+class Duals(Protocol):
+    """The dual values of a solution. They are worked out on demand, since most solutions never need them."""
+
+    def reduced_costs(self) -> Floats: ...
+
+    def row_prices(self) -> Floats: ...
+
+    def row_price(self, row: int, step: int) -> float: ...
+
+
 @dataclass
 class LpSolution:
     """An optimal solution of a linear program, with arrays shaped like those of its `Program`."""
 
     values: Floats
     objective: float
-    _raw: Any
-    _order: Any
-    _unit: float
+    _duals: Duals
 
     @cached_property
     def reduced_costs(self) -> Floats:
-        return self._in_window_order(self._raw.col_dual)
+        return self._duals.reduced_costs()
 
     @cached_property
     def row_prices(self) -> Floats:
         """The rows' dual values: how much the objective rises for each unit added to a row's right-hand side."""
-        return self._in_window_order(self._row_duals)
+        return self._duals.row_prices()
 
     def row_price(self, row: int, step: int) -> float:
         """Return one entry of `row_prices`, which is quicker than building the whole array."""
-        return float(self._row_duals[row * len(self._order) + self._order[step]] * self._unit)
-
-    @cached_property
-    def _row_duals(self) -> list[float]:
-        duals: list[float] = self._raw.row_dual  # HiGHS makes a new list each time.
-        return duals
+        return self._duals.row_price(row, step)
 
     def with_prices(self, row_prices: Floats, reduced_costs: Floats) -> "LpSolution":
         changed = replace(self)
         changed.row_prices, changed.reduced_costs = row_prices, reduced_costs
         return changed
 
+
+@dataclass
+class _DualsOnRing:
+    """`order` gives the slot in HiGHS of each step of the window."""
+
+    raw: Any
+    order: Ints
+    unit: float
+
+    def reduced_costs(self) -> Floats:
+        return self._in_window_order(self.raw.col_dual)
+
+    def row_prices(self) -> Floats:
+        return self._in_window_order(self._row_duals)
+
+    def row_price(self, row: int, step: int) -> float:
+        return float(self._row_duals[row * len(self.order) + self.order[step]] * self.unit)
+
+    @cached_property
+    def _row_duals(self) -> list[float]:
+        duals: list[float] = self.raw.row_dual  # HiGHS makes a new list each time.
+        return duals
+
     def _in_window_order(self, duals: list[float]) -> Floats:
-        ring = np.fromiter(duals, np.float64, len(duals)).reshape(-1, len(self._order))
-        return ring[:, self._order] * self._unit
+        ring = np.fromiter(duals, np.float64, len(duals)).reshape(-1, len(self.order))
+        return ring[:, self.order] * self.unit
 
 
 class WarmLp:
@@ -129,7 +155,9 @@ class WarmLp:
         raw = highs.getSolution()
         ring = np.fromiter(raw.col_value, np.float64, objective.size).reshape(objective.shape)
         values = ring.take(self._from_ring, axis=1)
-        return LpSolution(values, highs.getObjectiveValue() * self._unit, raw, self._from_ring, self._unit)
+        return LpSolution(
+            values, highs.getObjectiveValue() * self._unit, _DualsOnRing(raw, self._from_ring, self._unit)
+        )
 
     def _load(self, objective: Floats, lower: Floats, upper: Floats) -> None:
         program = self._program

@@ -9,11 +9,14 @@ F = TypeVar("F", bound=Callable[..., object])
 
 
 def compiled(function: F) -> F:
-    """Compile a function with numba on first use, and cache the result on disk if there is a writable folder."""
+    """Compile a function with numba on first use, and cache the result on disk if there is a writable folder.
+
+    Division follows numpy's rules, since a check for zero in every inner loop costs a quarter of the time.
+    """
     try:
-        return cast(F, numba.njit(cache=True, nogil=True)(function))
+        return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
     except RuntimeError:
-        return cast(F, numba.njit(nogil=True)(function))
+        return cast(F, numba.njit(nogil=True, error_model="numpy")(function))
 
 
 @compiled

@@ -1,0 +1,1 @@
+"""A compiled dual simplex method for small linear programs that are solved again and again."""
