@@ -43,11 +43,22 @@ class ControlSetup:
 
 @dataclass(frozen=True)
 class Briefing:
-    """What the model tells its agents before a plan is made. Precautions are by site, and constraints by name."""
+    """What the model tells its agents before they decide. Precautions are by site, and constraints by name.
+
+    `due` names the dwellings that make a new plan, unless all sites do.
+    """
 
     window: Window
     precautions: Mapping[str, Precautions]
     constraints: Mapping[str, OwnOutlook]
+    due: frozenset[str] | None = None
+
+    @property
+    def calls_for_plans(self) -> bool:
+        return self.due is None or bool(self.due)
+
+    def is_due(self, site: str) -> bool:
+        return self.due is None or site in self.due
 
 
 class SiteAgent(mesa.Agent):  # type: ignore[misc]
@@ -75,7 +86,8 @@ class SiteAgent(mesa.Agent):  # type: ignore[misc]
 
     def step(self) -> None:
         """Forecast, and decide unless the site runs MPC. A conventional run and the replay of a plan do neither."""
-        if (briefing := self.model.briefing) and self.model.is_controlled:
+        briefing = self.model.briefing
+        if briefing and self.model.is_controlled and (not self.runs_mpc or briefing.is_due(self.name)):
             self.observe(briefing)
 
     def observe(self, briefing: Briefing) -> None:

@@ -88,16 +88,22 @@ def load_peak(variables: Variables, outlook: Outlook) -> None:
     variables.recall("peak_kw", window.peak_so_far_kw(outlook.state), cost=-price)
 
 
-def meter_plan(grid: Grid, variables: Variables, values: Floats, outlook: Outlook) -> MeterPlan:
+def net_import_kw(variables: Variables, values: Floats) -> Floats:
+    """The import less the export in each step of a solution."""
+    signs = [_sign_at_meter(name) for name in variables.numbers]
+    return np.asarray((values[list(variables.numbers.values()), : variables.program.steps].T * signs).sum(axis=1))
+
+
+def meter_plan(grid: Grid, variables: Variables, values: Floats, outlook: Outlook, step: int) -> MeterPlan:
     window, numbers = outlook.window, variables.numbers
-    net_kw = sum([values.item(number, 0) * _sign_at_meter(name) for name, number in numbers.items()])
+    net_kw = sum([values.item(number, step) * _sign_at_meter(name) for name, number in numbers.items()])
     sunk_kw = planned_kw = math.inf
     if "peak_kw" in variables:
-        month_end = min((step for step in window.month_starts if step), default=window.steps)
+        month_end = min((start for start in window.month_starts if start > step), default=window.steps)
         expected_kw = outlook.precautions.expected_peak_kw if month_end == window.steps else 0.0
         sunk_kw = max(window.peak_so_far_kw(outlook.state), expected_kw)
         planned_kw = max(sunk_kw, values[numbers["peak_kw"], month_end - 1])
-    per_kwh = window.prices.import_per_kwh[0] + outlook.import_penalty_per_kwh[0]
+    per_kwh = window.prices.import_per_kwh[step] + outlook.import_penalty_per_kwh[step]
     return MeterPlan(net_kw, per_kwh, grid.import_limit_kw, grid.export_limit_kw, sunk_kw, planned_kw)
 
 

@@ -11,8 +11,15 @@ class Worth(NamedTuple):
     below_per_kwh: float = 0.0
 
 
+class PlannedLevels(NamedTuple):
+    """A store's level after each step, and by how much it may fall short then without missing a target that is near."""
+
+    kwh: list[float]
+    spare_kwh: list[float]
+
+
 class MeterPlan(NamedTuple):
-    """What a plan expects of its connection in the present step.
+    """What a plan expects of its connection in one step.
 
     An import up to `sunk_peak_kw` adds nothing to the month's peak charge. Up to `planned_peak_kw` it adds nothing if
     the forecast comes true.

@@ -11,6 +11,7 @@ from hearthgrid.agents.constraint_problem import ConstraintProblem
 from hearthgrid.agents.constraints import Constraint
 from hearthgrid.agents.devices.base import Device
 from hearthgrid.agents.devices.meters import GAS, HEAT, POWER
+from hearthgrid.agents.devices.storage import planned_levels
 from hearthgrid.agents.equations import SiteEquations, SiteShape, block_of_bus, blocks_of, site_equations
 from hearthgrid.agents.grid import load_bands, load_grid, load_peak, meter_plan
 from hearthgrid.agents.plugin_checks import CheckedVariables
@@ -209,9 +210,15 @@ class SiteProblem:
         schedule = self.schedule(solution.values)
         if not self.terms.follows_meter:
             return schedule
-        meter = meter_plan(self.site.grid, self._grid, solution.values, self.outlook) if self.site.grid else None
-        worths = {name: worth_in(solution, self, name) for name in self.balance_rows}
-        return Schedule(schedule.setpoints, meter, worths, schedule.breaks_limits)
+        grid, steps = self.site.grid, range(min(self.terms.replan_steps, self.outlook.window.steps))
+        (meter, worths), *later = (
+            (
+                meter_plan(grid, self._grid, solution.values, self.outlook, step) if grid else None,
+                {name: worth_in(solution, self, name, step) for name in self.balance_rows},
+            )
+            for step in steps
+        )
+        return replace(schedule, meter=meter, worths=worths, later=later)
 
     def schedule(self, values: Floats) -> Schedule:
         setpoints = {}
@@ -224,7 +231,9 @@ class SiteProblem:
                     for key, is_integer in self._setpoint_variables(name).items()
                 }
             setpoints[name] = planned
-        return Schedule(setpoints)
+        stores = self.site.stores if self.terms.replan_steps > 1 else ()
+        levels = {name: planned_levels(self.device_variables[name], values, self.terms.replan_steps) for name in stores}
+        return Schedule(setpoints, levels=levels)
 
     def setpoint_names(self, device: str) -> list[str]:
         """The set-points that a controller can give a plug-in: those that plans give it, and those of a learner."""

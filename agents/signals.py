@@ -1,7 +1,7 @@
 """What goes into a controller, and what comes out."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from hearthgrid.agents.guidance import MeterPlan, Worth
+from hearthgrid.agents.guidance import MeterPlan, PlannedLevels, Worth
 from hearthgrid.agents.tariff import Prices
 from hearthgrid.core.series import Floats, Memory
 from hearthgrid.core.timegrid import TimeGrid
@@ -39,13 +39,16 @@ class SiteState:
 class Schedule:
     """A site's set-points for each step of a window, by device and by name.
 
-    `meter` and `worths` let its stores follow the meter. `breaks_limits` says that hard limits could not be kept.
+    `meter` and `worths` let its stores follow the meter in the first step, and `later` has the two for further steps.
+    `breaks_limits` says that hard limits could not be kept. `levels` are given if it is followed for several steps.
     """
 
     setpoints: Mapping[str, Mapping[str, Floats]] = field(default_factory=dict)
     meter: MeterPlan | None = None
     worths: Mapping[str, Worth] = field(default_factory=dict)
     breaks_limits: bool = False
+    later: Sequence[tuple[MeterPlan | None, Mapping[str, Worth]]] = ()
+    levels: Mapping[str, PlannedLevels] = field(default_factory=dict)
 
     def at(self, step: int) -> SiteSetpoints:
         return {
@@ -86,6 +89,7 @@ class Terms:
     whether stores take up the error.
     `has_import_limit` says that some connection, or line to one, has a limit. `co2_per_kg` is the price of CO2
     that the objective adds to the prices of gas and imports.
+    A plan is followed for up to `replan_steps`.
     The last two fields are set by a site that plans under uncertainty, for itself.
     """
 
@@ -100,6 +104,7 @@ class Terms:
     follows_meter: bool = False
     has_import_limit: bool = False
     co2_per_kg: float = 0.0
+    replan_steps: int = 1
     has_tank_margins: bool = False
     error_classes: int = 0
 

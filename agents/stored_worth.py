@@ -1,6 +1,6 @@
-"""Reads from a solved plan what a stored kWh is worth after the plan's first step.
+"""Reads from a solved plan what a stored kWh is worth after one of the plan's steps.
 
-That is the dual value of the store's balance in the second step. A dual holds only for small changes, so a store that
+That is the dual value of the store's balance in the next step. A dual holds only for small changes, so a store that
 has a demand of its own to meet also gets a lowest level: one from which the plan's later steps can still be kept by
 charging harder.
 """
@@ -19,24 +19,24 @@ if TYPE_CHECKING:
     from hearthgrid.agents.problem import SiteProblem
 
 
-def worth_in(solution: LpSolution, problem: "SiteProblem", store: str) -> Worth:
-    """Return what a kWh in `store` is worth after the first step. Costs and duals are summed over the branches."""
+def worth_in(solution: LpSolution, problem: "SiteProblem", store: str, step: int) -> Worth:
+    """Return what a kWh in `store` is worth after `step`. Costs and duals are summed over the branches."""
     own, step_h, branches = problem.device_variables[store], problem.terms.step_h, problem.branches
     program = own.program
 
-    def first_cost(name: str) -> float:
+    def cost_of(name: str) -> float:
         numbers = [branch.device_variables[store].numbers[name] for branch in branches]
-        return float(sum([program.cost.item(number, 0) + program.penalty.item(number, 0) for number in numbers]))
+        return float(sum([program.cost.item(number, step) + program.penalty.item(number, step) for number in numbers]))
 
-    later = -sum([solution.row_price(branch.balance_rows[store], 1) for branch in branches])
+    later = -sum([solution.row_price(branch.balance_rows[store], step + 1) for branch in branches])
     later *= problem.site.stores[store].dynamics(step_h)[0]
-    above, knee_kwh = later - first_cost("kept_kwh"), float(program.lower[own.numbers["kept_kwh"], 0])
+    above, knee_kwh = later - cost_of("kept_kwh"), float(program.lower[own.numbers["kept_kwh"], step])
     if store in problem.site.batteries:
-        return Worth(above, knee_kwh, later + first_cost("short_kwh") if knee_kwh else above)
+        return Worth(above, knee_kwh, later + cost_of("short_kwh") if knee_kwh else above)
     level_kwh = own.read("kept_kwh", solution.values)
     room_kwh = level_kwh - own.read("kept_kwh", program.lower)
-    room_kwh[1:] += (_unused_kw(problem, store, solution.values)[1:] * step_h).cumsum()
-    return Worth(above, float(level_kwh[0] - room_kwh.min()), math.inf)
+    room_kwh[step + 1 :] += (_unused_kw(problem, store, solution.values)[step + 1 :] * step_h).cumsum()
+    return Worth(above, float(level_kwh[step] - room_kwh[step:].min()), math.inf)
 
 
 def _unused_kw(problem: "SiteProblem", store: str, values: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """What every coordination is given, and what it returns."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Protocol
 
@@ -14,8 +14,10 @@ from hearthgrid.agents.grid import Grid
 from hearthgrid.agents.problem import SiteProblem
 from hearthgrid.agents.signals import Schedule, Terms
 from hearthgrid.agents.site import Site
+from hearthgrid.coordination.admm.settings import AdmmSettings
+from hearthgrid.coordination.agreement import Convergence
 from hearthgrid.coordination.outages import Silence
-from hearthgrid.coordination.workers.planner import Planner
+from hearthgrid.coordination.workers.planner import WARM_STARTS, Planner
 from hearthgrid.coordination.workers.pool import WorkerPool
 from hearthgrid.core.series import Memory
 from hearthgrid.core.solver import Effort
@@ -52,10 +54,16 @@ class Neighbourhood:
     terms: Terms
     effort: Effort
     max_iterations: int
+    admm: AdmmSettings
     can_lose_messages: bool
     pool: WorkerPool
     joint_constraints: Mapping[str, tuple[Constraint, Sequence[str]]]
     seed: int
+
+    @property
+    def now(self) -> int:
+        """The step that the model takes next, or is taking."""
+        return int(next(iter(self.agents.values())).model.now)
 
     @cached_property
     def joint_problems(self) -> dict[str, SiteProblem]:
@@ -72,18 +80,17 @@ class Neighbourhood:
 
     def assign(self, own: Mapping[str, SiteProblem], joint: Mapping[str, SiteProblem], memory: Memory) -> list[str]:
         """Give the pool a planner for each site that has a problem, and return their names."""
-        names, patterns = [name for name in self.agents if name in own or name in joint], memory.get("patterns", {})
+        names = [name for name in self.agents if name in own or name in joint]
+        kept = {name: {key: memory.get(key, {}).get(name) for key in WARM_STARTS} for name in names}
         self.pool.assign(
-            {
-                name: Planner(self.terms, self.effort, own.get(name), joint.get(name), patterns.get(name))
-                for name in names
-            }
+            {name: Planner(self.terms, self.effort, own.get(name), joint.get(name), kept[name]) for name in names}
         )
-        self.pool.call(Planner.prepare, dict.fromkeys(names))
+        self.pool.call(Planner.prepare, dict.fromkeys(names, self.now))
         return names
 
     def planners_memory(self, names: Iterable[str]) -> Memory:
-        return {"patterns": self.pool.call(Planner.pattern, dict.fromkeys(names))}
+        kept = self.pool.call(Planner.memory, dict.fromkeys(names, self.now))
+        return {key: {name: own[key] for name, own in kept.items() if own.get(key)} for key in WARM_STARTS}
 
     def plan_alone(self, names: Iterable[str]) -> Plans:
         return self.pool.call(Planner.plan_alone, {name: self.agents[name].joint_outlook for name in names})
@@ -99,10 +106,9 @@ class Decision:
     schedules: Mapping[str, Schedule]
     flows: Flows
     quality: Quality | None = None
-    iterations: int = 0
-    settling_rounds: int = 0
+    convergence: Convergence = field(default_factory=Convergence)
     messages: int = 0
-    residuals: Sequence[float] = ()
+    bytes_sent: int = 0
     unreachable: frozenset[str] = frozenset()
     together: frozenset[str] = frozenset()
 

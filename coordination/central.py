@@ -11,10 +11,11 @@ from hearthgrid.agents.commitment.proposer import PathProposer, proposers_for
 from hearthgrid.agents.constraint_problem import ConstraintProblem
 from hearthgrid.agents.controllers.mpc import Quality
 from hearthgrid.agents.problem import SiteProblem
+from hearthgrid.agents.signals import Outlook, Schedule
+from hearthgrid.coordination.admm.messages import BYTES_IN_A_NUMBER
 from hearthgrid.coordination.base import Decision, Neighbourhood, Plans
 from hearthgrid.coordination.outages import Silence
 from hearthgrid.coordination.unreachable import AssumedTrades, UnreachableSites
-from hearthgrid.coordination.workers.planner import pattern_array, plain_pattern
 from hearthgrid.core.problem_file import write_problem
 from hearthgrid.core.program import Program
 from hearthgrid.core.series import Memory
@@ -58,13 +59,13 @@ class Central:
         )
         self._proposers = proposers_for(self._program, self._problems.values(), terms)
         self._solver = Solver(self._program, neighbourhood.effort, terms.money_unit)
-        self._solver.pattern = pattern_array(memory.get("pattern"))
+        self._solver.last_pattern.recall(memory.get("pattern"), neighbourhood.now)
         self._unreachable = UnreachableSites(self._problems, neighbourhood.unshared, memory)
         fallbacks = neighbourhood.own_problems if neighbourhood.can_lose_messages else {}
         self._fallbacks = neighbourhood.assign(fallbacks, {}, memory)
 
     def memory(self) -> Memory:
-        pattern = plain_pattern(self._solver.pattern)
+        pattern = self._solver.last_pattern.memory(self._street.now)
         return {"pattern": pattern} | self._street.planners_memory(self._fallbacks) | self._unreachable.memory()
 
     def write_problem(self, file: Path) -> None:
@@ -78,7 +79,7 @@ class Central:
         alone = street.plan_alone(name for name in self._fallbacks if name in silent)
         assumed = self._unreachable.for_step(window, silent)
         if silence.coordinator or len(assumed) == len(self._problems):
-            self._solver.pattern = None
+            self._solver.last_pattern.recall(None, window.now)
             decision = Decision.of(alone, Flows.none(street.network, window.steps))
         else:
             decision = self._solve(briefing, assumed, alone)
@@ -105,4 +106,13 @@ class Central:
                 self._unreachable.agree(name, np.array(port_kw))
         plans = {name: (problem.plan(solution.plan), Quality()) for name, problem in present.items()}
         decision = Decision.of(alone | plans, self._network.flows(solution.values), Quality.of(program, solution))
-        return replace(decision, messages=2 * len(present), together=frozenset(present))
+        numbers = sum(_numbers_exchanged(present[name].outlook, schedule) for name, (schedule, _) in plans.items())
+        return replace(
+            decision, messages=2 * len(present), bytes_sent=BYTES_IN_A_NUMBER * numbers, together=frozenset(present)
+        )
+
+
+def _numbers_exchanged(outlook: Outlook, schedule: Schedule) -> int:
+    """A site sends its state and its forecasts, and receives its set-points."""
+    series = 2 + sum(map(len, outlook.series.values())) + sum(map(len, schedule.setpoints.values()))
+    return series * outlook.window.steps + sum(map(len, outlook.state.devices.values()))

@@ -16,10 +16,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from hearthgrid.agents.signals import Window
-from hearthgrid.coordination.admm.coordinator import Agreement
-from hearthgrid.coordination.admm.iteration import Admm, Consensus
-from hearthgrid.coordination.admm.messages import Ask, Quote
-from hearthgrid.coordination.admm.settlement import Settlement, settle
+from hearthgrid.coordination.admm.alone import SitesAlone
+from hearthgrid.coordination.admm.iteration import Admm
+from hearthgrid.coordination.admm.messages import Ask, Quote, Reply
+from hearthgrid.coordination.admm.settings import AdmmSettings
+from hearthgrid.coordination.admm.settlement import Settlement, settle_cheaply
+from hearthgrid.coordination.agreement import Agreement, Convergence, Residuals
 from hearthgrid.coordination.base import Neighbourhood
 from hearthgrid.coordination.trading import Messenger, public_prices
 from hearthgrid.core.errors import PluginError, suggest
@@ -34,10 +36,12 @@ BySite = Mapping[str, ByCarrier]
 Stiffness = float | Mapping[str, float]
 """One number, or one for each carrier."""
 
-_TOLERANCE_KW = 1e-6
-_GRAIN_KW = 0.01
+# As a share of the usual size of a port, and at least in kW.
+_TOLERANCE = 1e-6
 # With this weight on a port, even the first kW away from a trade costs more than any energy.
 _FIRM = 1e6
+# The share of the usual weight with which the network holds to the trades while it moves the prices for a bound.
+_YIELDING = 0.01
 _SETTLING_ATTEMPTS = 3
 _STREAM = 0x3A7E
 
@@ -47,10 +51,12 @@ class Answer:
     """A site's trades by carrier, and what its own plan then costs over the window, without the trades' payments.
 
     `cost` also holds the worth of what is left in its stores, so only differences between answers have a meaning.
+    `pattern` numbers its on/off decisions in this window. It can follow any mix of answers with the same number.
     """
 
     trade_kw: dict[str, Floats]
     cost: float
+    pattern: int = 0
 
 
 class MarketSite:
@@ -58,6 +64,11 @@ class MarketSite:
 
     def __init__(self, market: "Market", name: str, carriers: tuple[str, ...], *, is_hub: bool, has_grid: bool) -> None:
         self._market, self.name, self.carriers, self.is_hub, self.has_grid = market, name, carriers, is_hub, has_grid
+
+    @property
+    def size_kw(self) -> dict[str, float]:
+        """By carrier, the rough size of its demand and devices. It is never below that of the usual site."""
+        return self._market._sizes_kw(self.name)
 
     def __repr__(self) -> str:
         return f"<Site '{self.name}', trading {' and '.join(self.carriers)}>"
@@ -79,17 +90,23 @@ class Market:
         street: Neighbourhood,
         ports: list[Port],
         clearing: Clearing,
+        alone: SitesAlone,
         messenger: Messenger,
         window: Window,
         fault: Callable[[str], PluginError],
     ) -> None:
         self._street, self._ports, self._messenger, self._window, self._fault = street, ports, messenger, window, fault
-        self._admm = Admm(ports, clearing, messenger, public_prices(window), limit=0)
-        self._state = Consensus.opening(np.zeros((len(ports), window.steps)))
+        self._admm = Admm(ports, clearing, messenger, public_prices(window), 0, AdmmSettings())
+        self._alone, self._state = alone, replace(self._admm.opening(), price=np.zeros((len(ports), window.steps)))
+        self._tolerance_kw = _TOLERANCE * max(1.0, self._state.usual_size_kw)
+        self._last_price = self._admm.usual_price
+        self._bound, self._has_converged = np.nan, True
+        self._own_plans: Settlement | None = None
         self._rows: dict[str, dict[str, int]] = {}
         for row, (site, carrier) in enumerate(ports):
             self._rows.setdefault(site, {})[carrier] = row
-        self._settled: Cleared | None = None
+        self._settled: Settlement | None = None
+        self._patterns: set[tuple[str, int]] = set()
         self.sites = {
             name: MarketSite(
                 self, name, tuple(rows), is_hub=(own := street.agents[name]).is_hub, has_grid=bool(own.site.grid)
@@ -118,12 +135,17 @@ class Market:
         return np.random.default_rng([_STREAM, self._street.seed, self._window.now])
 
     def answer_prices(
-        self, prices: BySite, near: BySite | None = None, stiffness: Stiffness = 0.0
+        self,
+        prices: BySite,
+        near: BySite | None = None,
+        stiffness: Stiffness = 0.0,
+        *,
+        patterns: Mapping[str, int] | None = None,
     ) -> dict[str, Answer]:
         """One round of messages: what each site named would trade at its prices per kWh.
 
         A carrier without a price is held at `near`, or else at zero. With `stiffness`, the price gets worse by so much
-        for each kW by which a trade leaves `near`.
+        for each kW by which a trade leaves `near`. A site in `patterns` keeps to that `pattern` of an earlier answer.
         """
         price, is_priced = self._array(prices, "prices")
         by_carrier = stiffness if isinstance(stiffness, Mapping) else dict.fromkeys(CARRIERS, stiffness)
@@ -131,9 +153,15 @@ class Market:
             raise self._fault(f"gives {stiffness!r:.60} as a stiffness. Give a number from 0 up, or one by carrier.")
         by_port = [by_carrier.get(carrier, 0.0) for _, carrier in self._ports]
         weight = np.where(is_priced, by_port, _FIRM * self._window.typical_price)[:, None] * np.ones(self.steps)
+        for name, pattern in (patterns or {}).items():
+            if (name, pattern) not in self._patterns:
+                raise self._fault(
+                    f"holds {name!r} to the pattern {pattern!r}, which none of its answers in this window had."
+                )
         self._admm.iterations += 1
+        self._last_price = np.where(is_priced[:, None], price * self.step_h, self._last_price)
         return self._ask(
-            Ask.PRICE, prices, price * self.step_h, self._array(near or {}, "trades")[0], weight * self.step_h
+            Ask.PRICE, prices, price * self.step_h, self._array(near or {}, "trades")[0], weight * self.step_h, patterns
         )
 
     def answer_trades(self, trades: BySite) -> dict[str, Answer]:
@@ -141,9 +169,46 @@ class Market:
         self._admm.iterations += 1
         return self._plan_for(self._array(trades, "trades")[0], trades)
 
+    def answer_alone(self) -> dict[str, Answer]:
+        """What each site would do under independent control: no trades, except those that reach the grid."""
+        _, self._own_plans = self._alone.settle(self._admm, self._state)
+        self._settled = None
+        return self._answers({name: self._admm.replies[name] for name in self.sites})
+
+    def lower_bound(self, prices: BySite, near: BySite | None = None) -> float:
+        """One round of messages: a proven bound on the sum of the sites' `cost`. The highest one gives the plan's gap.
+
+        Each site solves its MILP at these prices by branch and bound. The prices are first moved to ones that the
+        network cannot profit from without end, which changes them least if `near` are the trades that go with them.
+        """
+        admm, state = self._admm, self._state
+        price, near_kw = self._array(prices, "prices")[0] * self.step_h, self._array(near or {}, "trades")[0]
+        admm.iterations += 1
+        cleared = admm.clear(state, near_kw, price, _YIELDING * admm.weight(state))
+        self._settled, bound = None, admm.lower_bound(replace(state, cleared=cleared), Ask.PROVE)
+        self._bound = float(np.fmax(self._bound, bound))
+        return bound
+
+    def record(self, *, converged: bool, primal_kw: float = np.nan, dual_per_kwh: float = np.nan) -> None:
+        """Record a round's residuals for the results. The last call in a window says whether it has converged."""
+        if not all(isinstance(own, Real) for own in (primal_kw, dual_per_kwh)):
+            raise self._fault("records a residual that is not a number. Give one number for all sites and steps.")
+        if not (np.isnan(primal_kw) and np.isnan(dual_per_kwh)):
+            self._admm.history.append(Residuals(float(primal_kw), float(dual_per_kwh), np.nan))
+        self._has_converged = bool(converged)
+
+    def _sizes_kw(self, site: str) -> dict[str, float]:
+        return {carrier: float(self._state.size_kw[row]) for carrier, row in self._rows[site].items()}
+
     def settle(self, trades: BySite) -> dict[str, dict[str, Floats]]:
-        """The nearest trades that balance over the lines and pipes, losses included, and that every site can honour."""
+        """The nearest trades that balance over the lines and pipes, losses included, and that every site can honour.
+
+        After `answer_alone`, it returns the trades of those answers instead if they cost less.
+        """
         settlement = self._settle(self._balanced(self._array(trades, "trades")[0]))
+        if self._own_plans and self._own_plans.cost < settlement.cost:
+            _, settlement = self._alone.settle(self._admm, self._state)
+            self._settled = self._own_plans = settlement
         return {name: self._by_carrier(name, settlement.cleared.trade_kw) for name in self._rows}
 
     def _settle(self, cleared: Cleared) -> Settlement:
@@ -151,8 +216,8 @@ class Market:
         for _ in range(_SETTLING_ATTEMPTS):
             self._admm.settling_rounds += 1
             self._plan_for(cleared.trade_kw, self.sites)
-            settlement = settle(self._admm, replace(self._state, cleared=cleared))
-            self._settled = cleared = settlement.cleared
+            settlement = settle_cheaply(self._admm, replace(self._state, cleared=cleared, price=self._last_price))
+            self._settled, cleared = settlement, settlement.cleared
             if not settlement.mismatch_kw.any():
                 break
         return settlement
@@ -165,18 +230,30 @@ class Market:
         return self._ask(Ask.HONOUR, names, np.zeros(trade_kw.shape), trade_kw, weight)
 
     def _ask(
-        self, ask: Ask, names: Mapping[str, Any], price: Floats, trade_kw: Floats, weight: Floats
+        self,
+        ask: Ask,
+        names: Mapping[str, Any],
+        price: Floats,
+        trade_kw: Floats,
+        weight: Floats,
+        patterns: Mapping[str, int] | None = None,
     ) -> dict[str, Answer]:
         quotes, self._settled = {}, None
+        size_kw = np.maximum(self._state.size_kw, np.sqrt((trade_kw**2).mean(axis=1)))
+        grain_kw = replace(self._state, size_kw=size_kw).grain_kw
         for name in names:
             if name not in self.sites:
                 raise self._fault(f"asks '{name}', which cannot be reached in this step. Ask only `market.sites`.")
             rows = list(self._rows[name].values())
-            boost, grain_kw = self._state.boost[rows], np.full(len(rows), _GRAIN_KW)
-            quotes[name] = Quote(ask, price[rows], trade_kw[rows], weight[rows], boost, grain_kw, 0.0, None)
+            quote = price[rows], trade_kw[rows], weight[rows], self._state.boost[rows], grain_kw[rows]
+            quotes[name] = Quote(ask, *quote, 0.0, None, pattern=(patterns or {}).get(name))
+        return self._answers(self._messenger.exchange(quotes))
+
+    def _answers(self, replies: Mapping[str, Reply]) -> dict[str, Answer]:
+        self._patterns.update((name, reply.pattern) for name, reply in replies.items())
         return {
-            name: Answer(dict(zip(self._rows[name], np.array(reply.port_kw) + 0.0, strict=True)), reply.cost)
-            for name, reply in self._messenger.exchange(quotes).items()
+            name: Answer(dict(zip(self._rows[name], reply.port_kw + 0.0, strict=True)), reply.cost, reply.pattern)
+            for name, reply in replies.items()
         }
 
     def _by_carrier(self, name: str, by_port: Floats) -> dict[str, Floats]:
@@ -209,38 +286,32 @@ class Market:
 
     def close(self, trades: Any) -> Agreement:
         """Called by hearthgrid with what the coordination returns. Each site is left with its plan for those trades."""
-        trade_kw, cleared = self._array(trades, "trades")[0], self._settled
-        if cleared is None or not np.array_equal(trade_kw, cleared.trade_kw):
-            cleared = self._balanced(trade_kw)
+        admm, trade_kw, settled = self._admm, self._array(trades, "trades")[0], self._settled
+        if settled and np.array_equal(trade_kw, settled.cleared.trade_kw):
+            cleared, cost, is_honoured = settled.cleared, settled.cost, not settled.mismatch_kw.any()
+        else:
+            cleared, is_honoured = self._balanced(trade_kw), True
             self._refuse(cleared.trade_kw - trade_kw, "do not balance over the network, or overload it")
-            self._admm.settling_rounds += 1
+            admm.settling_rounds += 1
             self._plan_for(cleared.trade_kw, self.sites)
-            offer_kw, _ = self._admm.ask(Ask.SETTLE, replace(self._state, trade_kw=cleared.trade_kw))
-            is_present = np.array([[site in self.sites] for site, _ in self._ports])
+            offer_kw, costs = admm.ask(Ask.SETTLE, replace(self._state, trade_kw=cleared.trade_kw))
+            is_present, cost = np.array([[site in self.sites] for site, _ in self._ports]), float(costs.sum())
             self._refuse((offer_kw - cleared.trade_kw) * is_present, "a site cannot honour")
         if self._window.terms.follows_meter:
-            self._admm.ask(Ask.ACT, self._guidance(cleared.trade_kw))
-        admm = self._admm
+            admm.ask(Ask.ACT, self._alone.holding_to(replace(self._state, trade_kw=cleared.trade_kw), admm.tariff))
+        outcome = self._has_converged and is_honoured, self._own_plans is not None and settled is self._own_plans
+        convergence = Convergence(
+            admm.iterations, admm.settling_rounds, admm.history, next(reversed(admm.history), None), *outcome
+        )
         return Agreement(
-            admm.clearing.flows(cleared), np.nan, admm.iterations, admm.settling_rounds, cleared.trade_kw, []
+            admm.clearing.flows(cleared), cleared.trade_kw, float(np.maximum(0.0, cost - self._bound)), convergence
         )
 
     def _refuse(self, error_kw: Floats, reason: str) -> None:
         row, step = np.unravel_index(np.abs(error_kw).argmax(), error_kw.shape)
-        if abs(error_kw[row, step]) > _TOLERANCE_KW:
+        if abs(error_kw[row, step]) > self._tolerance_kw:
             site, carrier = self._ports[row]
             raise self._fault(
                 f"returns trades that {reason}: the {carrier} of '{site}' at {self.times[step]:%Y-%m-%d %H:%M} is off "
                 f"by {abs(error_kw[row, step]):.3g} kW. Return market.settle(trades)."
             )
-
-    def _guidance(self, trade_kw: Floats) -> Consensus:
-        """The terms on which sites value their stores, so that these can follow the meter.
-
-        Later trades stand, except that a site without a connection of its own can expect the tariff's prices for power.
-        """
-        prices, grids = self._window.prices, {name: agent.site.grid for name, agent in self._street.agents.items()}
-        is_flexible = np.array([[carrier == "power" and not grids[site]] for site, carrier in self._ports])
-        price = np.where(trade_kw > _TOLERANCE_KW, prices.export_per_kwh, prices.import_per_kwh) * self.step_h
-        boost = np.where(is_flexible, 1.0, _FIRM) * np.ones(self.steps)
-        return replace(self._state, trade_kw=trade_kw, price=price * is_flexible, boost=boost)

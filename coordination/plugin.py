@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from hearthgrid.agents.agent import Briefing
 from hearthgrid.agents.signals import Window
-from hearthgrid.coordination.admm.coordinator import Agreement
+from hearthgrid.coordination.agreement import Agreement
 from hearthgrid.coordination.base import Decision, Neighbourhood
 from hearthgrid.coordination.market import BySite, Market
 from hearthgrid.coordination.outages import Silence
@@ -58,5 +58,5 @@ class PluginCoordination(Trading):
         return is_anyone_present and not silence.coordinator
 
     def _agree(self, messenger: Messenger, window: Window) -> Agreement:
-        market = Market(self._street, self._ports, self._clearing, messenger, window, self._plugin.fault)
+        market = Market(self._street, self._ports, self._clearing, self._alone, messenger, window, self._plugin.fault)
         return market.close(self._plugin.decide(market))

@@ -7,9 +7,10 @@ from dataclasses import replace
 from hearthgrid.agents.agent import Briefing
 from hearthgrid.agents.controllers.mpc import Quality
 from hearthgrid.agents.signals import Window
-from hearthgrid.coordination.admm.coordinator import Agreement
-from hearthgrid.coordination.admm.iteration import PublicPrices
-from hearthgrid.coordination.admm.messages import Quote, Reply
+from hearthgrid.coordination.admm.alone import SitesAlone
+from hearthgrid.coordination.admm.consensus import PublicPrices
+from hearthgrid.coordination.admm.messages import BYTES_IN_A_NUMBER, Quote, Reply
+from hearthgrid.coordination.agreement import Agreement
 from hearthgrid.coordination.base import Decision, Neighbourhood
 from hearthgrid.coordination.outages import Silence
 from hearthgrid.coordination.unreachable import AssumedTrades, UnreachableSites
@@ -26,13 +27,15 @@ class Messenger:
 
     def __init__(self, pool: WorkerPool, assumed: Mapping[str, AssumedTrades]) -> None:
         self._pool, self.assumed = pool, assumed
-        self.messages = 0
+        self.messages = self.bytes_sent = 0
 
     def exchange(self, quotes: Mapping[str, Quote]) -> dict[str, Reply]:
         sent = {name: quote for name, quote in quotes.items() if name not in self.assumed}
         self.messages += 2 * len(sent)
         answered_for = {name: trades.reply(quotes[name]) for name, trades in self.assumed.items() if name in quotes}
-        return self._pool.call(Planner.reply, sent) | answered_for
+        replies = self._pool.call(Planner.reply, sent)
+        self.bytes_sent += BYTES_IN_A_NUMBER * sum([sent[name].numbers + own.numbers for name, own in replies.items()])
+        return replies | answered_for
 
 
 class Trading(ABC):
@@ -42,12 +45,13 @@ class Trading(ABC):
         self._street, terms, problems = neighbourhood, neighbourhood.terms, neighbourhood.joint_problems
         self._members = {name: problem for name, problem in problems.items() if problem.ports}
         loners = {name: problem for name, problem in problems.items() if not problem.ports}
-        self._own = (neighbourhood.own_problems if neighbourhood.can_lose_messages else {}) | loners
+        self._own = neighbourhood.own_problems | loners
         self._names = neighbourhood.assign(self._own, self._members, memory)
         self._unreachable = UnreachableSites(self._members, neighbourhood.unshared, memory)
         self._ports = [(name, carrier) for name, problem in self._members.items() for carrier in problem.ports]
         if self._ports:
             start_numba()
+            self._alone = SitesAlone(neighbourhood.unshared, self._ports, terms.horizon_steps, terms.money_unit)
             self._clearing = Clearing(
                 neighbourhood.network,
                 self._ports,
@@ -84,9 +88,8 @@ class Trading(ABC):
         plans = alone | street.pool.call(Planner.agreed_plan, dict.fromkeys(present))
         return replace(
             Decision.of(plans, agreement.flows, Quality(gap=agreement.gap)),
-            iterations=agreement.iterations,
-            settling_rounds=agreement.settling_rounds,
-            residuals=agreement.residuals,
+            convergence=agreement.convergence,
+            bytes_sent=messenger.bytes_sent,
             messages=messenger.messages,
             unreachable=silence.dwellings,
             together=frozenset(present),
@@ -98,6 +101,9 @@ def public_prices(window: Window) -> PublicPrices:
     return PublicPrices(
         now=window.now,
         opening_price={"power": prices.import_per_kwh * terms.step_h, "heat": prices.gas_per_kwh * terms.step_h},
+        export_price=prices.export_per_kwh * terms.step_h,
+        is_import_scarce=terms.is_import_scarce,
         typical_price=window.typical_price * terms.step_h,
         mismatch_penalty=terms.unmet_penalty_per_kwh * terms.step_h,
+        step_h=terms.step_h,
     )

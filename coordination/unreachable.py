@@ -39,9 +39,15 @@ class AssumedTrades:
 
     def reply(self, quote: Quote) -> Reply:
         gain = quote.price - self.cost
-        if quote.ask is Ask.BOUND:
+        if quote.ask in (Ask.BOUND, Ask.PROVE):
             return Reply(quote.trade_kw, -float(np.maximum(gain * self.lowest_kw, gain * self.highest_kw).sum()))
-        wanted_kw = quote.trade_kw if quote.ask is Ask.SETTLE else quote.trade_kw + gain / quote.weight
+        if quote.ask is Ask.SIZE:
+            return Reply(-self.lowest_kw.min(axis=1, keepdims=True), 0.0)
+        wanted_kw = (
+            quote.trade_kw
+            if quote.ask in (Ask.PROPOSE, Ask.SETTLE, Ask.ALONE)
+            else quote.trade_kw + gain / quote.weight
+        )
         port_kw = np.clip(wanted_kw, self.lowest_kw, self.highest_kw)
         return Reply(port_kw, dot(self.cost, port_kw))
 
@@ -51,23 +57,25 @@ class UnreachableSites:
         self._problems, self._unshared = problems, unshared
         self._agreed_kw = {name: np.array(kw, np.float64) for name, kw in memory.get("agreed_kw", {}).items()}
         self._silent_steps: dict[str, int] = memory.get("silent_steps", {})
+        self._planned_at: int | None = memory.get("planned_at")
 
     def memory(self) -> Memory:
         agreed_kw = {name: kw.tolist() for name, kw in self._agreed_kw.items()}
-        return {"agreed_kw": agreed_kw, "silent_steps": self._silent_steps}
+        return {"agreed_kw": agreed_kw, "silent_steps": self._silent_steps, "planned_at": self._planned_at}
 
     def agree(self, name: str, port_kw: Floats) -> None:
         self._agreed_kw[name] = port_kw
 
     def for_step(self, window: Window, silent: frozenset[str]) -> dict[str, AssumedTrades]:
-        """What is assumed of each silent site. Call it once in every step."""
-        self._silent_steps = {name: self._silent_steps.get(name, 0) + 1 for name in self._problems if name in silent}
-        return {name: self._assumed_trades(name, window) for name in self._silent_steps}
+        """What is assumed of each silent site. Call it once for every plan."""
+        by, self._planned_at = (1 if self._planned_at is None else window.now - self._planned_at), window.now
+        self._silent_steps = {name: self._silent_steps.get(name, 0) + by for name in self._problems if name in silent}
+        return {name: self._assumed_trades(name, window, by) for name in self._silent_steps}
 
-    def _assumed_trades(self, name: str, window: Window) -> AssumedTrades:
+    def _assumed_trades(self, name: str, window: Window, by: int) -> AssumedTrades:
         problem, terms = self._problems[name], window.terms
         last_kw = self._agreed_kw.get(name, np.zeros((len(problem.ports), 1)))
-        agreed_kw = self._agreed_kw[name] = moved_on(last_kw, window.steps)
+        agreed_kw = self._agreed_kw[name] = moved_on(last_kw, window.steps, by)
         expected_kw = agreed_kw * (np.arange(window.steps) >= self._silent_steps[name])
         supply_kw, grid = self._unshared.exchange_limits(name).power_kw, problem.site.grid
         if supply_kw and not grid:

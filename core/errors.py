@@ -98,6 +98,10 @@ def listed(choices: Sequence[str], most: int = MOST_CHOICES) -> str:
     return ", ".join(choices[:most]) + (", ..." if len(choices) > most else "")
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def warnings_among(notes: Iterable[str]) -> list[str]:
     return [note for note in dict.fromkeys(notes) if note.startswith(WARNING)]
 

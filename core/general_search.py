@@ -34,7 +34,7 @@ class GeneralProposer:
         """The proposal follows from the problem alone, so the same question is answered only once."""
         program = self._program
         if program.now != self._now and self._latest.size:
-            self._proposed, self._latest = {}, moved_on(self._latest, program.steps)
+            self._proposed, self._latest = {}, moved_on(self._latest, program.steps, program.now - self._now)
         self._now, key = program.now, hash((objective.tobytes(), program.lower.tobytes(), program.upper.tobytes()))
         if key not in self._proposed:
             found = self._search(objective)

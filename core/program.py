@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from hearthgrid.core.jit import compiled
 from hearthgrid.core.series import Floats, Ints
 from hearthgrid.core.stencil import Stencil
 
@@ -16,9 +17,19 @@ Clash = tuple[tuple[int, ...], int]
 """Variables that are all positive in a step, though one of them has to be zero; and that step."""
 
 
-def moved_on(values: Floats, steps: int) -> Floats:
-    """Values by step, shifted to the next window. A new last step repeats the old one."""
-    return values[..., np.minimum(np.arange(steps) + 1, values.shape[-1] - 1)]
+def moved_on(values: Floats, steps: int, by: int) -> Floats:
+    """Values by step, shifted to a window that begins `by` steps later. New steps repeat the old last one."""
+    return values[..., np.minimum(np.arange(steps) + by, values.shape[-1] - 1)]
+
+
+@compiled
+def _opposed(values: Floats, pairs: Ints, steps: int) -> Ints:
+    found, count = np.empty((len(pairs) * steps, 2), np.int64), 0
+    for pair in range(len(pairs)):
+        for step in range(steps):
+            if min(values[pairs[pair, 0], step], values[pairs[pair, 1], step]) > FLOW_TOLERANCE:
+                found[count, 0], found[count, 1], count = pair, step, count + 1
+    return found[:count]
 
 
 @dataclass(frozen=True)
@@ -73,7 +84,7 @@ class Program:
             integers += [n for n, whole in zip(number.values(), stencil.is_integer, strict=True) if whole]
             pairs += [(number[first], number[second]) for first, second in stencil.exclusive]
         self.integers = np.unique(np.array(integers, np.int64))
-        self._pairs = np.array(pairs, np.int64).reshape(-1, 2)
+        self.pairs = np.array(pairs, np.int64).reshape(-1, 2)
         self.clash_finders: list[Callable[[Floats], Iterator[Clash]]] = []
 
         self._numbers = np.zeros((5, len(numbers), self.slots))
@@ -137,10 +148,21 @@ class Program:
             )
         return self._row_bounds
 
+    def opposed(self, values: Floats) -> Ints:
+        """A row with the number of the pair and the step, wherever both flows of a pair run."""
+        return _opposed(values, self.pairs, self.steps)
+
+    def upper_with(self, sides: Ints) -> Floats:
+        """The upper bounds if only the first flow of a pair may run where `sides` is 1, and only the second at -1."""
+        upper = self.upper.copy()
+        if np.count_nonzero(sides):
+            pairs, steps = sides.nonzero()
+            upper[self.pairs[pairs, (sides[pairs, steps] + 1) // 2], steps] = 0.0
+        return upper
+
     def clashes(self, values: Floats) -> list[Clash]:
         flows = values[:, : self.steps]
-        overlap = np.minimum(flows[self._pairs[:, 0]], flows[self._pairs[:, 1]]) > FLOW_TOLERANCE
-        found: list[Clash] = [(tuple(self._pairs[pair]), step) for pair, step in zip(*overlap.nonzero(), strict=True)]
+        found: list[Clash] = [(tuple(self.pairs[pair]), step) for pair, step in self.opposed(values)]
         return found + [clash for find in self.clash_finders for clash in find(flows)]
 
 

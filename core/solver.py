@@ -1,7 +1,7 @@
 """Find a plan for a program's current window, and a lower bound on the best one."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Literal
@@ -10,11 +10,13 @@ import numpy as np
 
 from hearthgrid.core.errors import PluginError, SolverError
 from hearthgrid.core.highs import LpSolution, WarmLp
+from hearthgrid.core.last_pattern import LastPattern
 from hearthgrid.core.milp import Limits, Milp, branch_and_bound, build_milp
 from hearthgrid.core.other_solvers import HIGHS, solve_through_pyomo
-from hearthgrid.core.program import Clash, Program, moved_on
+from hearthgrid.core.program import FLOW_TOLERANCE, Clash, Program
 from hearthgrid.core.search import Patience, Proposer, Search
 from hearthgrid.core.series import Floats, dot
+from hearthgrid.core.simplex.small_lp import SmallLp
 
 _WHOLE_TOLERANCE = 1e-9
 _FALLBACK_GAP, _FALLBACK_NODES = 5e-3, 100
@@ -55,13 +57,27 @@ class Solver:
     because each is close to what it was a step ago and far from the other.
     """
 
-    def __init__(self, program: Program, effort: Effort, money_unit: float, proposers: Sequence[Proposer] = ()) -> None:
+    def __init__(
+        self,
+        program: Program,
+        effort: Effort,
+        money_unit: float,
+        proposers: Sequence[Proposer] = (),
+        *,
+        lp: type[WarmLp | SmallLp] = WarmLp,
+    ) -> None:
         self.program = program
         self._effort, self._unit, self.proposers = effort, money_unit, proposers
-        self._relaxed = WarmLp(program, money_unit)
-        self._fixed = WarmLp(program, money_unit) if len(program.integers) else self._relaxed
-        self.pattern: Floats | None = None
+        self._relaxed = lp(program, money_unit)
+        self._fixed = lp(program, money_unit) if len(program.integers) else self._relaxed
+        self.last_pattern = LastPattern()
         self.clashes: set[Clash] = set()
+
+    def solve_for(self, purpose: Hashable) -> None:
+        """Let the next solves start from the last one that had the same purpose, where the solver keeps several."""
+        for lp in (self._relaxed, self._fixed):
+            if isinstance(lp, SmallLp):
+                lp.purpose = purpose
 
     def relax(self, objective: Floats) -> LpSolution:
         """The optimum with fractional integers and clashes allowed, which is a lower bound."""
@@ -91,6 +107,11 @@ class Solver:
             # The search does not weigh which side of a clash to keep, and may have missed a way round a slack.
             return self._prove(objective, best, Effort("exact", _FALLBACK_GAP, nodes=_FALLBACK_NODES), deadline)
         return best
+
+    def bound(self, objective: Floats, known: Floats | None) -> float:
+        """A lower bound on the optimum, from a short branch and bound."""
+        effort = Effort("exact", self._effort.gap, nodes=_FALLBACK_NODES)
+        return self._prove(objective, self.solve(objective, known, thorough=False), effort, np.inf).bound
 
     def _any_plan(self, objective: Floats) -> LpSolution | None:
         """A plug-in's equations can rule out every pattern that was proposed, so branch and bound looks for one."""
@@ -124,32 +145,40 @@ class Solver:
         """Solve the window after the last one, starting from that one's pattern."""
         if not len(self.program.integers):
             return self.solve(objective)
-        solution = self.solve(objective, None if self.pattern is None else moved_on(self.pattern, self.program.steps))
-        self.pattern = self.pattern_of(solution.values)
+        solution = self.solve(objective, self.last_pattern.at(self.program.now, self.program.steps))
+        self.last_pattern.keep(self.pattern_of(solution.values), self.program.now)
         return solution
 
     def pattern_of(self, values: Floats) -> Floats:
         """The integer variables of a solution, over the window."""
         return values[self.program.integers, : self.program.steps].round()
 
-    def follow(self, objective: Floats, pattern: Floats, upper: Floats | None = None) -> LpSolution | None:
-        """The best plan that keeps to a pattern, or None if the pattern breaks a rule."""
-        program = self.program
-        lower, upper = program.lower.copy(), (program.upper if upper is None else upper).copy()
-        cells = program.integers, slice(pattern.shape[1])
-        if program.plugins and ((pattern < lower[cells]).any() or (pattern > upper[cells]).any()):
-            return None  # A pattern from an earlier window may have a unit on that is not available now.
-        lower[cells] = upper[cells] = pattern
-        return self._without_clashes(objective, lower, upper)
+    def follow(
+        self, objective: Floats, pattern: Floats, upper: Floats | None = None, usual: Floats | None = None
+    ) -> LpSolution | None:
+        """The best plan that keeps to a pattern, or None if the pattern breaks a rule.
 
-    def _without_clashes(self, objective: Floats, lower: Floats, upper: Floats) -> LpSolution | None:
-        while solution := self._fixed.solve(objective, lower, upper):
+        Of the flows in a clash, the smallest is shut. Those that run in the solution `usual` are spared.
+        """
+        upper = (self.program.upper if upper is None else upper).copy()
+        while solution := self.with_pattern(objective, pattern, upper):
             clashes = self.program.clashes(solution.values)
             if not clashes:
                 break
             for group, step in clashes:
-                upper[group[int(solution.values[group, step].argmin())], step] = 0.0
+                is_spared = np.zeros(len(group)) if usual is None else usual[group, step] > FLOW_TOLERANCE
+                upper[group[np.lexsort((solution.values[group, step], is_spared))[0]], step] = 0.0
         return solution
+
+    def with_pattern(self, objective: Floats, pattern: Floats, upper: Floats) -> LpSolution | None:
+        """The optimum with the integers fixed, and clashes allowed. The pattern is written into `upper`."""
+        program, lower = self.program, self.program.lower
+        if len(pattern):
+            lower, cells = lower.copy(), (program.integers, slice(pattern.shape[1]))
+            if program.plugins and ((pattern < lower[cells]).any() or (pattern > program.upper[cells]).any()):
+                return None  # A pattern from an earlier window may have a unit on that is not available now.
+            lower[cells] = upper[cells] = pattern
+        return self._fixed.solve(objective, lower, upper)
 
     def _is_whole(self, values: Floats) -> bool:
         integers = values[self.program.integers]

@@ -3,7 +3,7 @@
 pip install ".[bench]"
 python scripts/benchmark.py [PART ...] [--homes ZONNEDAEL_FOLDER]
 
-The parts are house, peer, central, plans, distributed, scale, length, workers, sweep and messages.
+The parts are house, peer, central, plans, methods, scale, length, workers, sweep and messages.
 In the first seven, each run has a process of its own. Without --homes, generated demand stands in for the measured.
 """
 
@@ -61,8 +61,6 @@ def ours(scenario: Any, overrides: Row) -> Row:
         "warm_s": steps["solve_s"][1:].mean(),
         "cost": result["adjusted_cost"],
         "first_iterations": steps["iterations"][0],
-        "iterations": steps["iterations"][1:].median(),
-        "rounds": (steps["iterations"] + steps["settling_rounds"])[1:].mean(),
         "gap": result["relative_gap"],
         "trouble_kwh": result.shortfalls["kwh"].sum(),
     }
@@ -77,7 +75,7 @@ def our_steps(scenario: Any, overrides: Row) -> Row:
     for _ in range(PEER_STEPS):
         model.step()
         clock.append(time.perf_counter())
-        quality = model.decision.quality
+        quality = model.plans.decision.quality
         assert quality
         costs.append(quality.cost)
         gaps.append(quality.gap / abs(quality.cost))
@@ -181,22 +179,38 @@ def plans(homes: Path | None) -> Iterator[Row]:
         yield {"Against exact": name, "Mean": f"{np.mean(shares):+.2%}", "Farthest": f"{max(shares, key=abs):+.2%}"}
 
 
-def distributed(homes: Path | None) -> Iterator[Row]:
-    cases = [(20, "star", "winter", homes), (20, "feeder", "spring", None), (20, "star", "summer", homes)]
-    for count, layout, season, folder in [*cases, (100, "star", "spring", None), (100, "feeder", "winter", None)]:
-        scenario = street(count, layout, folder)
+def methods(homes: Path | None) -> Iterator[Row]:
+    """A day in hourly steps, in one plan or in closed loop."""
+    cases = [("plan", 8, "feeder", "summer"), ("plan", 20, "star", "spring"), ("plan", 20, "feeder", "winter")]
+    for command, count, layout, season in [*cases, ("run", 8, "star", "spring")]:
+        scenario = street(count, layout, None)
         scenario["time"]["step"] = "1h"
-        overrides = closed(scenario, season, "36h")
-        joint, split = (apart(ours, scenario, overrides | coordination) for coordination in ({}, DISTRIBUTED))
-        yield {
-            "Case": f"{count} {'measured' if folder else 'generated'}, {layout}, {season}",
-            "Cost against central": against(split, joint),
-            "Median iterations": split["iterations"],
-            "Mean rounds": split["rounds"],
-            "Unmet or dumped, kWh": split["trouble_kwh"],
-            "Distributed, s a step": split["step_s"],
-            "Central, s a step": joint["step_s"],
-        }
+        overrides, rows = closed(scenario, season, "24h"), {}
+        for name in ("central", "distributed", "column-generation"):
+            row = rows[name] = apart(negotiated, command, scenario, overrides | {"control.coordination": name})
+            yield {
+                "Case": f"`{command}`, {count}, {layout}, {season}",
+                "Control": name,
+                "Cost against central": against(row, rows["central"]),
+                "Gap": f"{row['gap']:.2%}",
+                "Rounds a plan": f"{row['rounds']:.0f}",
+                "kB a plan": row["kB"],
+                "CPU s a plan": row["seconds"],
+            }
+
+
+def negotiated(command: str, scenario: Any, overrides: Row) -> Row:
+    load_compiled_loops()
+    started, clock = time.process_time(), time.perf_counter()
+    result = getattr(hearthgrid, command)(scenario, overrides, workers=1)
+    cpu_share, plans = (time.process_time() - started) / (time.perf_counter() - clock), result["plans"]
+    return {
+        "cost": result["total_cost"],
+        "gap": result["relative_gap"],
+        "rounds": max(1, result["messages"] / 2 / len(result.by_site) / plans),
+        "kB": result["bytes_sent"] / 1e3 / plans,
+        "seconds": cpu_share * result["solve_s"] / plans,
+    }
 
 
 def scale(homes: Path | None) -> Iterator[Row]:
@@ -232,8 +246,7 @@ def cell(value: Any) -> str:
 
 if __name__ == "__main__":
     parts = {
-        part.__name__: part
-        for part in (house, peer, central, plans, distributed, scale, length, workers, sweep, messages)
+        part.__name__: part for part in (house, peer, central, plans, methods, scale, length, workers, sweep, messages)
     }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", default=list(parts))

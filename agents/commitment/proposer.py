@@ -116,7 +116,7 @@ class _Balance:
 class PathProposer:
     """Proposes when one site's CHP and burner run.
 
-    The caller may set `port_stiffness`: by carrier, how much the neighbours' price changes with each kW traded.
+    The caller may set `port_stiffness`: by port and step, how much the neighbours' price changes with each kW traded.
     """
 
     def __init__(self, problem: SiteProblem, step_h: float) -> None:
@@ -134,7 +134,7 @@ class PathProposer:
         outside = {row: share for row, share in uses.items() if not stencil.row_names[row].startswith("chp.")}
         self._power_rows = self._program.first_row[problem.name] + np.array(list(outside), np.int64)
         self._power_shares = np.array(list(outside.values()))
-        self.port_stiffness: dict[Carrier, Floats] = {}
+        self.port_stiffness: Floats | None = None
 
     def propose(self, objective: Floats, solution: LpSolution, caution: float) -> Floats:
         """Return a row of on/off values for each integer variable, with a column for each step.
@@ -148,8 +148,8 @@ class PathProposer:
 
         heat_worth = solution.row_prices[self._heat.row, :steps] / terms.step_h
         heat_worth[-1] = 0.0
-        power_stiffness = self.port_stiffness.get("power", stiffness)
-        heat_stiffness = self.port_stiffness.get("heat", stiffness / 3)
+        given = {} if self.port_stiffness is None else dict(zip(self._problem.ports, self.port_stiffness, strict=True))
+        power_stiffness, heat_stiffness = given.get("power", stiffness), given.get("heat", stiffness / 3)
         chp = np.tile(self._line(objective, "chp.power_kw"), (len(self._unit.outputs), 1))
         chp_base = chp * self._unit.outputs[:, LOWEST_KW, None]
         for level in range(len(chp) - 1 if "chp.level[0].chosen" in self._switches else 0):

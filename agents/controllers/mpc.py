@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from hearthgrid.agents.commitment.proposer import proposers_for
 from hearthgrid.agents.problem import SiteProblem
 from hearthgrid.agents.signals import Outlook, Schedule, Terms
+from hearthgrid.core.highs import WarmLp
 from hearthgrid.core.program import Program
 from hearthgrid.core.series import Floats, dot
+from hearthgrid.core.simplex.small_lp import SmallLp
 from hearthgrid.core.solver import Effort, Solution, Solver
 
 
@@ -34,15 +36,20 @@ class Quality:
 
 
 class Mpc:
-    def __init__(self, problem: SiteProblem, terms: Terms, effort: Effort) -> None:
-        self._problem = problem
-        self._program = Program(problem.parts, terms.horizon_steps)
-        problem.attach(self._program)
-        self.solver = Solver(self._program, effort, terms.money_unit, proposers_for(self._program, [problem], terms))
+    def __init__(self, problem: SiteProblem, terms: Terms, effort: Effort, lp: type[WarmLp | SmallLp] = WarmLp) -> None:
+        self.problem = problem
+        self.program = Program(problem.parts, terms.horizon_steps)
+        problem.attach(self.program)
+        self.solver = Solver(
+            self.program, effort, terms.money_unit, proposers_for(self.program, [problem], terms), lp=lp
+        )
+
+    def solve(self, outlook: Outlook) -> Solution:
+        program = self.program
+        program.open_window(outlook.window.now, outlook.window.steps)
+        self.problem.load(outlook)
+        return self.solver.solve_next(program.cost + program.penalty)
 
     def plan(self, outlook: Outlook) -> tuple[Schedule, Quality]:
-        program = self._program
-        program.open_window(outlook.window.now, outlook.window.steps)
-        self._problem.load(outlook)
-        solution = self.solver.solve_next(program.cost + program.penalty)
-        return self._problem.plan(solution.plan), Quality.of(program, solution)
+        solution = self.solve(outlook)
+        return self.problem.plan(solution.plan), Quality.of(self.program, solution)

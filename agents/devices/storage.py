@@ -9,11 +9,14 @@ that started too full still holds above its capacity. Both are penalised, so no 
 from abc import abstractmethod
 from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 
+import numpy as np
+
 from hearthgrid.agents.devices.base import Device
 from hearthgrid.agents.devices.meters import LEVEL, POWER
 from hearthgrid.agents.devices.operation import Now
-from hearthgrid.agents.guidance import Worth
+from hearthgrid.agents.guidance import PlannedLevels, Worth
 from hearthgrid.agents.signals import Values
+from hearthgrid.core.program import Variables
 from hearthgrid.core.series import Floats, Ints
 from hearthgrid.core.stencil import Expression, PyomoBlock, per_step, t
 from hearthgrid.core.timegrid import TimeGrid
@@ -58,6 +61,16 @@ def add_level(block: PyomoBlock, shape: LevelShape) -> tuple[Expression, Express
         block.over_kwh = per_step()
         signed.append((1, block.over_kwh))
     return sum(sign * part[t - 1] for sign, part in signed), sum(sign * part[t] for sign, part in signed)
+
+
+def planned_levels(variables: Variables, values: Floats, steps: int) -> PlannedLevels:
+    """The levels of a solution in its first `steps`. A target is near if it comes within twice as many steps."""
+    kept_kwh, target_kwh = (variables.read("kept_kwh", own)[: 2 * steps] for own in (values, variables.program.lower))
+    level_kwh = kept_kwh
+    for name, sign in (("short_kwh", -1), ("over_kwh", 1)):
+        level_kwh = level_kwh + sign * variables.read(name, values)[: 2 * steps] if name in variables else level_kwh
+    spare_kwh = np.minimum.accumulate(np.where(target_kwh > 0, kept_kwh - target_kwh, np.inf)[::-1])[::-1]
+    return PlannedLevels(level_kwh.tolist(), spare_kwh.tolist())
 
 
 class Storage(Device):

@@ -1,179 +1,183 @@
 """The coordinator of distributed control. It knows the network and the public tariff, but no site's own data.
 
-In each window it converges on the relaxation, whose prices give a lower bound; converges with the units'
-patterns fixed; improves the patterns by trials; and settles on trades that every site can honour.
+In each window it converges on the relaxation, whose prices give a lower bound; converges with the sites' choices
+fixed; improves those by trials; and settles on trades that every site can honour. It takes the sites' own plans
+instead if they are cheaper.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from hearthgrid.coordination.admm.iteration import Admm, Consensus, PublicPrices
+from hearthgrid.coordination.admm.alone import SitesAlone
+from hearthgrid.coordination.admm.consensus import Consensus, PublicPrices
+from hearthgrid.coordination.admm.iteration import Admm
 from hearthgrid.coordination.admm.messages import Ask, Subproblems
-from hearthgrid.coordination.admm.settlement import FIRMER, Settlement, settle
+from hearthgrid.coordination.admm.settings import AdmmSettings
+from hearthgrid.coordination.admm.settlement import Cheapest, settle_or_repair
 from hearthgrid.coordination.admm.trials import Trials
-from hearthgrid.core.series import Floats, Memory
+from hearthgrid.coordination.agreement import CONVERGED, Agreement, Convergence
+from hearthgrid.core.series import Memory
 from hearthgrid.network.clearing import Clearing
-from hearthgrid.network.problem import Flows, Port
+from hearthgrid.network.problem import Port
 from hearthgrid.network.topology import Network
 
-_COLD_TOLERANCE, _WARM_TOLERANCE = 1e-3, 2e-3
-_COLD_ITERATIONS, _WARM_RELAXED_ITERATIONS, _WARM_ITERATIONS = 100, 3, 14
 _COMMITMENTS, _ITERATIONS_BETWEEN = 5, 5
 _TRIAL_STEPS_IN_A_HORIZON = 8
 _OTHER_STARTS, _FEW_UNITS, _GOOD_GAP = (3.0, 0.3), 8, 0.01
-_REPAIRS = 3
-# Ports that did settle are stiffened too, so that a repair changes no more of a pattern than it has to.
-_REPAIR_BOOST = 20.0
 
 
-@dataclass(frozen=True)
-class Agreement:
-    """The outcome of ADMM in one window. `gap` is the most by which any plan could cost less than the settled one."""
+class _Patience(NamedTuple):
+    """The tolerance at which a stage stops, and its most iterations from cold, from warm, and relaxed from warm."""
 
-    flows: Flows
-    gap: float
-    iterations: int
-    settling_rounds: int
-    trade_kw: Floats
-    residuals: list[float]
+    tolerance: float
+    cold: int
+    warm: int
+    warm_relaxed: int
+
+
+_OF_A_SINGLE_PLAN, _OF_MPC = _Patience(1e-3, 100, 100, 0), _Patience(4e-3, 30, 10, 2)
+# Among few ports a round takes little time, and no errors cancel out.
+_FEW_PORTS, _OF_MPC_AMONG_FEW = 6, _Patience(1e-3, 100, 20, 3)
+_LAST_ATTEMPT, _FINAL_BOOST = 100, 10.0
 
 
 class Coordinator:
+    """A site that has choices to try is called a unit. It has a CHP or the like, or flows that prices would oppose."""
+
     def __init__(
-        self, network: Network, ports: list[Port], clearing: Clearing, *, max_iterations: int, plans_once: bool
+        self,
+        network: Network,
+        ports: list[Port],
+        clearing: Clearing,
+        alone: SitesAlone,
+        settings: AdmmSettings,
+        *,
+        max_iterations: int,
+        plans_once: bool,
     ) -> None:
         self._ports, self._clearing, self._trials = ports, clearing, Trials(network, ports, plans_once=plans_once)
+        self._alone, self._settings = alone, settings
         self._max_iterations, self._plans_once = max_iterations, plans_once
-        self._relaxed: Consensus | None = None
-        self._committed: Consensus | None = None
-        self._units: list[str] = []
-
-    def negotiate(self, subproblems: Subproblems, tariff: PublicPrices) -> Agreement:
-        admm = Admm(self._ports, self._clearing, subproblems, tariff, self._max_iterations)
-        steps = len(tariff.opening_price["power"])
-        relaxed_iterations = self._max_iterations // 3
-        if self._relaxed is None or self._committed is None:
-            opening = Consensus.opening(self._usual_price(tariff))
-            self._relaxed = admm.converge(
-                Ask.RELAX, opening, _COLD_TOLERANCE, min(_COLD_ITERATIONS, relaxed_iterations)
-            )
-            state = self._commit(admm, self._relaxed)
-        else:
-            most = min(_WARM_RELAXED_ITERATIONS, relaxed_iterations) if self._units else 0
-            self._relaxed = admm.converge(Ask.RELAX, self._relaxed.moved_on(steps), _COLD_TOLERANCE, most)
-            state = admm.converge(Ask.ADJUST, self._committed.moved_on(steps), _WARM_TOLERANCE, _WARM_ITERATIONS)
-            self._units = admm.can_try
-            between_trials = min(3, max(1, steps // _TRIAL_STEPS_IN_A_HORIZON))
-            if tariff.now % (2 * between_trials) == 0:
-                state = self._trials.restart(admm, state, self._relaxed, self._units)
-            if tariff.now % between_trials == 0:
-                state = self._trials.hold(admm, state, self._units)
-        bound = _lower_bound(admm, self._relaxed if self._relaxed.cleared else state)
-
-        self._committed, settlement = self._close(admm, state)
-        if self._plans_once:
-            settlement = self._best_of_other_starts(admm, self._relaxed, settlement, bound)
-        else:
-            admm.ask(Ask.ACT, self._committed)
-        gap = max(0.0, settlement.cost - bound)
-        return Agreement(
-            self._clearing.flows(settlement.cleared),
-            gap,
-            admm.iterations,
-            admm.settling_rounds,
-            settlement.cleared.trade_kw,
-            admm.errors,
-        )
+        self._patience = _OF_A_SINGLE_PLAN if plans_once else _OF_MPC if len(ports) > _FEW_PORTS else _OF_MPC_AMONG_FEW
+        if not settings.is_self_tuning:
+            self._patience = self._patience._replace(cold=max_iterations, warm=max_iterations)
+        self.recall({}, 0)
 
     def memory(self) -> Memory:
         if self._relaxed is None or self._committed is None:
             return {}
-        return {"relaxed": self._relaxed.memory(), "committed": self._committed.memory(), "units": self._units}
+        states = {"relaxed": self._relaxed.memory(), "committed": self._committed.memory()}
+        return states | {"units": self._units, "planned_at": self._planned_at}
 
-    def recall(self, memory: Memory) -> None:
+    def recall(self, memory: Memory, now: int) -> None:
         """Restore the state that `memory` saved. If it is empty, the next window has a cold start."""
         self._relaxed, self._committed = (
             Consensus.recalled(memory[name]) if memory else None for name in ("relaxed", "committed")
         )
-        self._units = memory.get("units", [])
+        self._units: list[str] = memory.get("units", [])
+        self._planned_at: int = memory.get("planned_at", now - 1)
 
-    def _usual_price(self, tariff: PublicPrices) -> Floats:
-        return np.array([tariff.opening_price[carrier] for _, carrier in self._ports])
+    def negotiate(self, subproblems: Subproblems, tariff: PublicPrices) -> Agreement:
+        admm = Admm(self._ports, self._clearing, subproblems, tariff, self._max_iterations, self._settings)
+        if self._relaxed is None or self._committed is None:
+            most = min(self._patience.cold, self._max_iterations // 3)
+            relaxed = admm.converge(Ask.RELAX, admm.opening(), self._patience.tolerance, most)
+            state = self._commit(admm, relaxed)
+        else:
+            relaxed, state = self._go_on(admm, self._relaxed, self._committed)
+        if not admm.has_converged(state, CONVERGED):
+            state = admm.converge(Ask.ADJUST, state, CONVERGED, _LAST_ATTEMPT)
+        bound = admm.lower_bound(relaxed if relaxed.cleared else state)
 
-    def _close(self, admm: Admm, state: Consensus) -> tuple[Consensus, Settlement]:
-        settlement = settle(admm, state)
-        for _ in range(_REPAIRS):
-            stuck = self._units_with_mismatch(settlement)
-            if not stuck:
+        cheapest = Cheapest(admm, *settle_or_repair(admm, state))
+        agreed = cheapest.state
+        alone, own_plans = self._alone.settle(admm, agreed)
+        cheapest.consider(alone, own_plans)
+        if admm.iterations_left and (cheapest.is_latest or (self._plans_once and not _is_near(cheapest, bound))):
+            cheapest.consider(*settle_or_repair(admm, self._improve(admm, alone)))
+        if self._plans_once:
+            self._try_other_starts(admm, relaxed, cheapest, bound)
+        state, settlement = cheapest.go_back(), cheapest.settlement
+        is_alone = settlement is own_plans
+        if not self._plans_once:
+            admm.ask(Ask.ACT, self._alone.holding_to(state, tariff) if is_alone else state)
+        self._relaxed, self._committed, self._planned_at = relaxed, state, tariff.now
+
+        judged = agreed if is_alone else state
+        outcome = admm.has_converged(judged, CONVERGED) and not settlement.mismatch_kw.any(), is_alone
+        return Agreement(
+            self._clearing.flows(settlement.cleared),
+            settlement.cleared.trade_kw,
+            max(0.0, settlement.cost - bound),
+            Convergence(admm.iterations, admm.settling_rounds, admm.history, judged.residuals, *outcome),
+        )
+
+    def _go_on(self, admm: Admm, relaxed: Consensus, state: Consensus) -> tuple[Consensus, Consensus]:
+        """Start from the last window's relaxed and committed states, and return this window's."""
+        tariff, patience = admm.tariff, self._patience
+        by = tariff.now - self._planned_at
+        most = min(round(patience.warm_relaxed * by**0.5), self._max_iterations // 3) if self._units else 0
+        relaxed = admm.converge(Ask.RELAX, relaxed.moved_on(tariff, by), patience.tolerance, most)
+        state = admm.converge(
+            Ask.ADJUST, state.moved_on(tariff, by), patience.tolerance, round(patience.warm * by**0.5)
+        )
+        self._units = admm.can_try
+        between_trials = min(3, max(1, tariff.steps // _TRIAL_STEPS_IN_A_HORIZON))
+        if tariff.now % (2 * between_trials) < by:
+            state = self._trials.restart(admm, state, relaxed, self._units)
+        if tariff.now % between_trials < by:
+            state = self._trials.hold(admm, state, self._units)
+        return relaxed, state
+
+    def _commit(self, admm: Admm, state: Consensus) -> Consensus:
+        """Let the sites make their choices after a cold start, several times, because prices respond to them."""
+        tolerance = self._patience.tolerance
+        for _ in range(_COMMITMENTS):
+            state = admm.iterate(Ask.COMMIT, state)
+            self._units = admm.can_try
+            if not self._units and admm.has_converged(state, tolerance):
+                return state
+            state = admm.converge(Ask.ADJUST, state, tolerance, _ITERATIONS_BETWEEN)
+            if (
+                not self._units
+                or admm.has_converged(state, tolerance)
+                or admm.iterations_left < 2 * _ITERATIONS_BETWEEN
+            ):
                 break
-            state = self._repair(admm, state, settlement, stuck)
-            settlement = settle(admm, state)
-        return state, settlement
+        return self._improve(admm, state, self._patience.cold // 3)
 
-    def _best_of_other_starts(self, admm: Admm, relaxed: Consensus, best: Settlement, bound: float) -> Settlement:
-        """Restart ADMM with other penalty weights, and return the cheapest settlement.
+    def _improve(self, admm: Admm, state: Consensus, first_iterations: int | None = None) -> Consensus:
+        """Converge roughly with the present choices, hold trials, and converge."""
+        patience = self._patience
+        state = admm.converge(Ask.ADJUST, state, 2 * patience.tolerance, first_iterations or patience.cold)
+        self._units = admm.can_try
+        state = self._trials.hold(admm, state, self._units)
+        if admm.has_converged(state, patience.tolerance):
+            return state
+        if not (self._plans_once and self._settings.is_self_tuning):
+            return admm.converge(Ask.ADJUST, state, patience.tolerance, patience.warm)
+        state = admm.converge(Ask.ADJUST, state, patience.tolerance, min(patience.warm, admm.iterations_left) // 2)
+        if admm.has_converged(state, patience.tolerance):
+            return state
+        # What is left of the mismatch would be settled without regard to cost, so a higher penalty removes it first.
+        stiff = replace(state, boost=state.boost * _FINAL_BOOST)
+        return admm.converge(Ask.ADJUST, stiff, patience.tolerance, patience.warm // 2)
+
+    def _try_other_starts(self, admm: Admm, relaxed: Consensus, cheapest: Cheapest, bound: float) -> None:
+        """Restart ADMM with other penalty weights.
 
         This is done only with few units, where one poor pattern costs a large share. Each start is settled first, since
         only settled costs are exact enough to compare.
         """
-        latest = best
-        for boost in _OTHER_STARTS if 0 < len(self._units) <= _FEW_UNITS else ():
-            if best.cost - bound <= _GOOD_GAP * abs(best.cost) or admm.iterations_left < 2 * _COLD_ITERATIONS:
+        for boost in _OTHER_STARTS if 0 < len(self._units) <= _FEW_UNITS and self._settings.is_self_tuning else ():
+            if _is_near(cheapest, bound) or admm.iterations_left < 2 * self._patience.cold:
                 break
-            if latest is best:
-                admm.ask(Ask.KEEP, relaxed)
             start = replace(relaxed, boost=np.full(relaxed.boost.shape, boost))
             fresh = admm.iterate(Ask.RESTART, start, only=set(self._units))
-            _, latest = self._close(admm, self._commit(admm, fresh))
-            best = latest if latest.cost < best.cost else best
-        if latest is not best:
-            admm.ask(Ask.RETURN, relaxed)
-        return best
-
-    def _commit(self, admm: Admm, state: Consensus) -> Consensus:
-        """Choose the units' on/off patterns after a cold start.
-
-        The units choose several times, because prices respond to their choices.
-        """
-        for _ in range(_COMMITMENTS):
-            state = admm.iterate(Ask.COMMIT, state)
-            self._units = admm.can_try
-            state = admm.converge(Ask.ADJUST, state, _COLD_TOLERANCE, _ITERATIONS_BETWEEN)
-            if not self._units or state.error <= _COLD_TOLERANCE or admm.iterations_left < 2 * _ITERATIONS_BETWEEN:
-                break
-        state = admm.converge(Ask.ADJUST, state, _WARM_TOLERANCE, _COLD_ITERATIONS // 3)
-        state = self._trials.hold(admm, state, self._units)
-        return admm.converge(
-            Ask.ADJUST, state, _COLD_TOLERANCE, _COLD_ITERATIONS if self._plans_once else _WARM_ITERATIONS
-        )
-
-    def _units_with_mismatch(self, settlement: Settlement) -> set[str]:
-        sites = {site for (site, _), kw in zip(self._ports, settlement.mismatch_kw, strict=True) if kw.any()}
-        return sites.intersection(self._units)
-
-    def _repair(self, admm: Admm, state: Consensus, settlement: Settlement, stuck: set[str]) -> Consensus:
-        """Let the `stuck` units, whose output the neighbours cannot absorb, choose a new on/off pattern.
-
-        While they choose, a high penalty holds them to the trades that they failed to honour.
-        """
-        has_failed = settlement.mismatch_kw.any(axis=1, keepdims=True)
-        firm = replace(
-            state, trade_kw=settlement.cleared.trade_kw, boost=np.where(has_failed, FIRMER**2, _REPAIR_BOOST)
-        )
-        offer_kw, costs = admm.ask(Ask.REPAIR, firm, only=stuck)
-        admm.settling_rounds += 1
-        usual_price = self._usual_price(admm.tariff)
-        calm = replace(
-            state, boost=np.where(has_failed, 1.0, state.boost), price=np.where(has_failed, usual_price, state.price)
-        )
-        cleared = admm.clear(calm, offer_kw, calm.price, admm.weight(calm))
-        calm = replace(calm, offer_kw=offer_kw, trade_kw=cleared.trade_kw, costs=costs, cleared=cleared)
-        return admm.converge(Ask.ADJUST, calm, _WARM_TOLERANCE, _COLD_ITERATIONS // 3)
+            cheapest.consider(*settle_or_repair(admm, self._commit(admm, fresh)))
 
 
-def _lower_bound(admm: Admm, state: Consensus) -> float:
-    """Return the Lagrangian lower bound on the total cost, which is valid at any prices."""
-    assert state.cleared
-    _, costs = admm.ask(Ask.BOUND, replace(state, price=state.cleared.price))
-    return float(costs.sum()) - admm.clearing.best_profit(state.cleared.node_price)
+def _is_near(cheapest: Cheapest, bound: float) -> bool:
+    return cheapest.settlement.cost - bound <= _GOOD_GAP * abs(cheapest.settlement.cost)

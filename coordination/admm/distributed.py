@@ -4,7 +4,8 @@ The coordinator knows nothing private, so when it is down a dwelling takes over 
 """
 
 from hearthgrid.agents.signals import Window
-from hearthgrid.coordination.admm.coordinator import Agreement, Coordinator
+from hearthgrid.coordination.admm.coordinator import Coordinator
+from hearthgrid.coordination.agreement import Agreement
 from hearthgrid.coordination.base import Neighbourhood
 from hearthgrid.coordination.outages import Silence
 from hearthgrid.coordination.trading import Messenger, Trading, public_prices
@@ -20,10 +21,12 @@ class Distributed(Trading):
                 neighbourhood.network,
                 self._ports,
                 self._clearing,
+                self._alone,
+                neighbourhood.admm,
                 max_iterations=neighbourhood.max_iterations,
                 plans_once=neighbourhood.effort.plans_once,
             )
-            self._coordinator.recall(memory.get("coordinator", {}))
+            self._coordinator.recall(memory.get("coordinator", {}), neighbourhood.now)
 
     def memory(self) -> Memory:
         own = {"coordinator": self._coordinator.memory() if self._coordinator else {}, "was_down": self._was_down}
@@ -31,7 +34,7 @@ class Distributed(Trading):
 
     def _before_trading(self, silence: Silence, *, is_anyone_present: bool) -> bool:
         if self._coordinator and (not is_anyone_present or (silence.coordinator and not self._was_down)):
-            self._coordinator.recall({})
+            self._coordinator.recall({}, 0)
         self._was_down = silence.coordinator
         return is_anyone_present
 

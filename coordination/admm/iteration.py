@@ -4,82 +4,49 @@
     the network:  trade = the balanced trades nearest to the offers
                   price += weight * (trade - offer)
 
-The penalty weights need no tuning. They start from the tariff and the size of a port's trades, and then adapt for each
-port and step. A weight rises where a mismatch persists, and falls where a trade keeps drifting one way.
+Unless the user fixes it, the penalty weight starts from the tariff and the size of a port's trades, and then adapts for
+each port and step. It rises where a mismatch persists, and falls where a trade keeps drifting one way.
 """
 
+import statistics
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
-from hearthgrid.coordination.admm.messages import Ask, Quote, Subproblems
-from hearthgrid.core.program import moved_on
-from hearthgrid.core.series import Floats, Memory, dot
-from hearthgrid.network.clearing import Cleared, Clearing, PortOffers
+from hearthgrid.coordination.admm.consensus import Consensus, PublicPrices
+from hearthgrid.coordination.admm.messages import Ask, Quote, Reply, Subproblems
+from hearthgrid.coordination.admm.settings import AdmmSettings
+from hearthgrid.coordination.agreement import Residuals
+from hearthgrid.core.series import Floats, dot
+from hearthgrid.network.clearing import Cleared, Clearing
+from hearthgrid.network.port_penalty import PortOffers
 from hearthgrid.network.problem import Port
-from hearthgrid.network.topology import Carrier
 
 # A trade that is off by its port's usual size moves the price by this share of a typical price.
-_POWER_WEIGHT, _HEAT_WEIGHT = 0.15, 0.1
+_POWER_WEIGHT, _HEAT_WEIGHT = 0.2, 0.15
 _HEAT_WORTH = 0.3
-_GRAIN = 0.01
-_SMALLEST_SIZE_KW = 0.05
-_STIFFEN, _SOFTEN, _FORGET = 1.6, 3.0, 0.95
+# No port counts as smaller than this share of the usual size.
+_SMALLEST_SIZE = 0.05
+_STIFFEN, _SOFTEN, _FORGET = 2.0, 3.0, 0.95
 _LEAST_BOOST, _MOST_BOOST = 0.2, 1e4
-_REMEMBERED = ("trade_kw", "price", "boost", "size_kw")
-
-
-@dataclass(frozen=True)
-class PublicPrices:
-    """What the public tariff says about a window, in money per kW held for a step."""
-
-    now: int
-    opening_price: Mapping[Carrier, Floats]
-    typical_price: float
-    mismatch_penalty: float
-
-
-@dataclass(frozen=True)
-class Consensus:
-    """The state of the ADMM iteration. Arrays are by port and step, except `size_kw` by port and `costs` by site."""
-
-    trade_kw: Floats
-    price: Floats
-    boost: Floats
-    size_kw: Floats
-    offer_kw: Floats
-    drift_kw: Floats
-    costs: Floats = field(default_factory=lambda: np.zeros(0))
-    cleared: Cleared | None = None
-    error: float = np.inf
-
-    @classmethod
-    def opening(cls, price: Floats) -> "Consensus":
-        nothing = np.zeros(price.shape)
-        return cls(nothing, price, np.ones(price.shape), np.ones(len(price)), nothing, nothing)
-
-    def memory(self) -> Memory:
-        return {name: getattr(self, name).tolist() for name in _REMEMBERED}
-
-    @classmethod
-    def recalled(cls, memory: Memory) -> "Consensus":
-        trade_kw, price, boost, size_kw = (np.array(memory[name], np.float64) for name in _REMEMBERED)
-        return cls(trade_kw, price, boost, size_kw, trade_kw, 0 * trade_kw)
-
-    def moved_on(self, steps: int) -> "Consensus":
-        """Return this state shifted by one step, as a warm start for the next window."""
-        trade_kw, price, boost = (moved_on(values, steps) for values in (self.trade_kw, self.price, self.boost))
-        return Consensus(trade_kw, price, boost, self.size_kw, trade_kw, 0 * trade_kw)
 
 
 class Admm:
     """Runs the ADMM rounds between the coordinator and the sites in one window, and counts them."""
 
     def __init__(
-        self, ports: list[Port], clearing: Clearing, subproblems: Subproblems, tariff: PublicPrices, limit: int
+        self,
+        ports: list[Port],
+        clearing: Clearing,
+        subproblems: Subproblems,
+        tariff: PublicPrices,
+        limit: int,
+        settings: AdmmSettings,
     ) -> None:
         self.clearing, self._subproblems, self.tariff, self._limit = clearing, subproblems, tariff, limit
+        self.ports, self.settings = ports, settings
+        self.usual_price = np.array([tariff.opening_price[carrier] for _, carrier in ports])
         self.is_heat = np.array([[carrier == "heat"] for _, carrier in ports])
         self._rows: dict[str, slice] = {}
         for row, (site, _) in enumerate(ports):
@@ -87,13 +54,25 @@ class Admm:
         self.iterations = self.settling_rounds = 0
         self.trial_costs: dict[str, float] = {}
         self.can_try: list[str] = []
-        self.errors: list[float] = []
+        self.replies: Mapping[str, Reply] = {}
+        self.history: list[Residuals] = []
 
     @property
     def iterations_left(self) -> int:
         return self._limit - self.iterations
 
+    @property
+    def sites(self) -> Collection[str]:
+        return self._rows.keys()
+
+    def opening(self) -> Consensus:
+        """The state to start from cold, at the scale that the sites state."""
+        stated_kw, _ = self.ask(Ask.SIZE, Consensus.opening(self.usual_price, np.ones(len(self.ports))))
+        return Consensus.opening(self.usual_price, stated_kw[:, 0])
+
     def weight(self, state: Consensus) -> Floats:
+        if self.settings.penalty_weight:
+            return self.settings.penalty_weight * self.tariff.step_h * state.boost
         share = np.where(self.is_heat, _HEAT_WEIGHT, _POWER_WEIGHT)
         return np.asarray(share * self.tariff.typical_price / state.size_kw[:, None] * state.boost)
 
@@ -102,12 +81,14 @@ class Admm:
     ) -> tuple[Floats, Floats]:
         """Send each site a quote, and return the offers in kW by port and step, and the costs by site.
 
-        With `only`, just those sites get `ask`, and the others get `Ask.ADJUST`.
+        With `only`, just those sites get `ask`, and the others adjust.
         """
-        weight, grain_kw = self.weight(state), _GRAIN * state.size_kw
+        weight, grain_kw = self.weight(state), state.grain_kw
+        others = Ask.STAND_BY if ask in (Ask.TRY, Ask.RESTART) else Ask.ADJUST
+        is_quadratic = bool(self.settings.penalty_weight)
         quotes = {
             site: Quote(
-                ask if only is None or site in only else Ask.ADJUST,
+                ask if only is None or site in only else others,
                 state.price[rows],
                 state.trade_kw[rows],
                 weight[rows],
@@ -115,15 +96,25 @@ class Admm:
                 grain_kw[rows],
                 least_gain,
                 self.trial_costs.pop(site, None),
+                is_quadratic,
             )
             for site, rows in self._rows.items()
         }
-        replies = self._subproblems.exchange(quotes)
+        self.replies = replies = self._subproblems.exchange(quotes)
         self.can_try = [site for site in quotes if replies[site].can_try]
-        return np.vstack([replies[site].port_kw for site in quotes]), np.array([replies[site].cost for site in quotes])
+        costs = np.array([replies[site].cost for site in quotes])
+        return np.concatenate([replies[site].port_kw for site in quotes]), costs
 
     def clear(self, state: Consensus, offer_kw: Floats, price: Floats, weight: Floats) -> Cleared:
-        return self.clearing.clear(PortOffers(offer_kw, price, weight, _GRAIN * state.size_kw), self.tariff.now)
+        offers = PortOffers(
+            offer_kw,
+            price,
+            weight,
+            state.grain_kw,
+            bool(self.settings.penalty_weight),
+            state.cleared.link_kw if state.cleared else None,
+        )
+        return self.clearing.clear(offers, self.tariff.now)
 
     def iterate(
         self, ask: Ask, state: Consensus, *, only: Collection[str] | None = None, least_gain: float = 0.0
@@ -141,20 +132,37 @@ class Admm:
             costs=costs,
             cleared=cleared,
         )
-        self.errors.append(self._error(reached, weight))
+        errors, dual = self._errors(reached, weight), weight * reached.drift_kw / self.tariff.step_h
+        mismatch_kw = offer_kw - cleared.trade_kw
+        self.history.append(Residuals(dot(mismatch_kw, mismatch_kw) ** 0.5, dot(dual, dual) ** 0.5, max(errors)))
         return replace(
             reached,
-            error=self.errors[-1],
-            boost=self._boost(state, reached),
+            residuals=self.history[-1],
+            errors=errors,
+            boost=state.boost if self.settings.penalty_weight else self._boost(state, reached),
             size_kw=self._size_kw(reached),
         )
 
     def converge(self, ask: Ask, state: Consensus, tolerance: float, most_iterations: int) -> Consensus:
         for _ in range(min(most_iterations, self.iterations_left)):
             state = self.iterate(ask, state)
-            if state.error <= tolerance:
+            if self.has_converged(state, tolerance):
                 break
         return state
+
+    def lower_bound(self, state: Consensus, ask: Ask = Ask.BOUND) -> float:
+        """Return the Lagrangian lower bound on the total cost, which is valid at any prices."""
+        assert state.cleared
+        _, costs = self.ask(ask, replace(state, price=state.cleared.price))
+        return float(costs.sum()) - self.clearing.best_profit(state.cleared.node_price)
+
+    def has_converged(self, state: Consensus, tolerance: float) -> bool:
+        """A tolerance that the user has set takes the place of the relative one."""
+        limits = self.settings.primal_tolerance_kw, self.settings.dual_tolerance_per_kwh
+        return all(
+            residual <= limit if limit else error <= tolerance
+            for residual, limit, error in zip(state.residuals, limits, state.errors, strict=False)
+        )
 
     def money_at_stake(self, state: Consensus) -> float:
         """Return the sum of the sites' absolute costs, as the scale for tolerances.
@@ -164,16 +172,16 @@ class Admm:
         sized = self.tariff.typical_price * state.size_kw.sum() * state.price.shape[1]
         return float(np.clip(np.abs(state.costs).sum(), 0.1 * sized, 3 * sized))
 
-    def _error(self, state: Consensus, weight: Floats) -> float:
-        """Return the larger of the primal and the dual residual, in money, as a share of `money_at_stake`."""
+    def _errors(self, state: Consensus, weight: Floats) -> tuple[float, float]:
         worth = np.maximum(np.abs(state.price), np.where(self.is_heat, _HEAT_WORTH, 1.0) * self.tariff.typical_price)
         mismatch = dot(worth, np.abs(state.offer_kw - state.trade_kw))
         drift = dot(weight * state.size_kw[:, None], np.abs(state.drift_kw))
-        return max(mismatch, drift) / self.money_at_stake(state)
+        money = self.money_at_stake(state)
+        return mismatch / money, drift / money
 
     def _boost(self, before: Consensus, after: Consensus) -> Floats:
         mismatch_kw, drift_kw = after.offer_kw - after.trade_kw, after.drift_kw
-        noise_kw = 0.2 * _GRAIN * after.size_kw[:, None]
+        noise_kw = 0.2 * after.grain_kw[:, None]
         is_stuck = np.abs(mismatch_kw) > np.maximum(3 * np.abs(drift_kw), noise_kw)
         is_stuck &= mismatch_kw * (before.offer_kw - before.trade_kw) > 0
         is_drifting = np.abs(drift_kw) > np.maximum(3 * np.abs(mismatch_kw), noise_kw)
@@ -185,5 +193,6 @@ class Admm:
         size_kw = np.sqrt((state.trade_kw**2).mean(axis=1))
         for alike in (self.is_heat[:, 0], ~self.is_heat[:, 0]):
             if alike.any():
-                size_kw[alike] = np.maximum(size_kw[alike], max(np.median(size_kw[alike]), _SMALLEST_SIZE_KW))
+                middle_kw = statistics.median(size_kw[alike].tolist())
+                size_kw[alike] = np.maximum(size_kw[alike], max(middle_kw, _SMALLEST_SIZE * state.usual_size_kw))
         return np.asarray(state.size_kw**0.7 * size_kw**0.3)

@@ -2,13 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from enum import Enum, auto
+from enum import IntEnum, auto
 from typing import Protocol
 
 from hearthgrid.core.series import Floats
 
+BYTES_IN_A_NUMBER = 8
 
-class Ask(Enum):
+
+class Ask(IntEnum):
+    SIZE = auto()
+    """State how large the trades may roughly be, which sets the scale of the penalty."""
+    ALONE = auto()
+    """Plan as under independent control, and keep to that plan's choices. A connection also serves the given trades."""
     RELAX = auto()
     """Plan with fractional on/off decisions."""
     COMMIT = auto()
@@ -16,28 +22,49 @@ class Ask(Enum):
     REPAIR = auto()
     """Choose again, with a full search, because the trades could not be settled."""
     TRY = auto()
-    """Run the units differently, on trial, if that promises a gain."""
+    """Run the units differently or reverse a flow, on trial, if that promises a gain."""
     RESTART = auto()
     """Choose from scratch when the units run, as a trial that all sites make at once."""
+    STAND_BY = auto()
+    """Adjust, while another site begins a trial."""
     ADJUST = auto()
-    """Plan again, keeping the units' on/off pattern."""
+    """Plan again, keeping the units' on/off pattern and the flows' directions."""
+    PROPOSE = auto()
+    """Accept the trades as far as that costs little more than their price, or name the nearest that do."""
     SETTLE = auto()
     """Accept the trades, or name the nearest that the site can honour."""
     ACT = auto()
-    """Keep to the settled trades in the present step only. Later ones are negotiated again, so prices guide them."""
+    """Keep to the settled trades until the next plan is due. Later ones are negotiated again, so prices guide them."""
     KEEP = auto()
     """Remember the settled plan."""
     RETURN = auto()
     """Go back to the plan that was kept."""
     BOUND = auto()
     """State the least cost at these prices, for the lower bound."""
+    PROVE = auto()
+    """For a plug-in coordination: state a bound on the least cost at these prices, by branch and bound."""
     PRICE = auto()
     """For a plug-in coordination: plan at these prices, and choose when the units run."""
     HONOUR = auto()
     """For a plug-in coordination: plan for these trades with a full search, as far as the site can honour them."""
 
 
-@dataclass(frozen=True)
+_ARRAYS = {
+    Ask.SIZE: 0,
+    Ask.KEEP: 0,
+    Ask.RETURN: 0,
+    Ask.ALONE: 1,
+    Ask.PROPOSE: 2,
+    Ask.SETTLE: 1,
+    Ask.BOUND: 1,
+    Ask.PROVE: 1,
+    Ask.HONOUR: 1,
+    Ask.TRY: 4,
+}
+"""How many of a quote's arrays by step the site reads, where that is not the price, the trade and the weight."""
+
+
+@dataclass(slots=True)
 class Quote:
     """A request to a site: the price of each kW handed to the network, the proposed trade and the penalty weight."""
 
@@ -51,10 +78,19 @@ class Quote:
     least_gain: float
     """The smallest gain that is worth a trial."""
     trial_cost: float | None
-    """What the site's last trial added to the neighbourhood's cost. If negative, the site keeps the new pattern."""
+    """What the last trial added to the neighbourhood's cost. If negative, the site keeps its new choices."""
+    is_quadratic: bool = False
+    """Whether the penalty has to be quadratic, and not just close to it."""
+    pattern: int | None = None
+    """With `PRICE`: the number of the earlier answer's choices that the site has to keep."""
+
+    @property
+    def numbers(self) -> int:
+        """How many numbers the site needs of it. Scalars and flags count as one each."""
+        return 1 + _ARRAYS.get(self.ask, 3) * self.price.size + len(self.grain_kw) + 2
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Reply:
     """A site's answer: the schedule of its ports, and its own objective value or, for `BOUND`, its lower bound."""
 
@@ -62,6 +98,12 @@ class Reply:
     cost: float
     can_try: bool = False
     """Whether the site has other patterns to try; in answer to `TRY`, whether it is trying one."""
+    pattern: int = 0
+    """For a plug-in coordination: a number for its on/off decisions, which says nothing of what they are."""
+
+    @property
+    def numbers(self) -> int:
+        return self.port_kw.size + 3
 
 
 class Subproblems(Protocol):

@@ -2,21 +2,19 @@
 
 from functools import cached_property
 
-import numpy as np
-
 from hearthgrid.agents.controllers.mpc import Mpc, Quality
 from hearthgrid.agents.problem import SiteProblem
 from hearthgrid.agents.signals import Outlook, Schedule, Terms
-from hearthgrid.coordination.admm.commitment import Commitment
 from hearthgrid.coordination.admm.messages import Quote, Reply
 from hearthgrid.coordination.admm.subproblem import Subproblem
+from hearthgrid.core.highs import WarmLp
 from hearthgrid.core.jit import start_numba
-from hearthgrid.core.series import Floats
-from hearthgrid.core.solver import Effort, Solver
+from hearthgrid.core.last_pattern import LastPattern
+from hearthgrid.core.series import Memory
+from hearthgrid.core.simplex.small_lp import SmallLp
+from hearthgrid.core.solver import Effort
 
-Pattern = list[list[int]] | None
-"""The on/off decisions of the last plan, as plain data."""
-
+WARM_STARTS = ("patterns", "directions", "own_patterns")
 _WORK_OF_A_UNIT = 3
 
 
@@ -24,9 +22,9 @@ class Planner:
     """Solves a site's `own` problem alone, and its `joint` one with neighbours. It builds no solver until `prepare`."""
 
     def __init__(
-        self, terms: Terms, effort: Effort, own: SiteProblem | None, joint: SiteProblem | None, pattern: Pattern
+        self, terms: Terms, effort: Effort, own: SiteProblem | None, joint: SiteProblem | None, memory: Memory
     ) -> None:
-        self._terms, self._effort, self._own, self._joint, self._pattern = terms, effort, own, joint, pattern
+        self._terms, self._effort, self._own, self._joint, self._memory = terms, effort, own, joint, memory
 
     @property
     def expected_work(self) -> float:
@@ -37,27 +35,33 @@ class Planner:
     @cached_property
     def _mpc(self) -> Mpc:
         assert self._own
-        return Mpc(self._own, self._terms, self._effort)
+        # The two solvers choose differently among equal plans. HiGHS stays where results depend on its choice: in
+        # independent control with a plan in every step, and in a single plan, which has to match that control's.
+        keeps_highs = self._effort.plans_once or (not self._joint and self._terms.replan_steps == 1)
+        return Mpc(self._own, self._terms, self._effort, WarmLp if keeps_highs else SmallLp)
 
     @cached_property
     def _subproblem(self) -> Subproblem:
         assert self._joint
-        return Subproblem(self._joint, self._terms, self._effort)
+        return Subproblem(self._joint, self._mpc if self._own else None, self._terms, self._effort)
 
     @property
-    def _pattern_keeper(self) -> Solver | Commitment:
-        return self._subproblem.commitment if self._joint else self._mpc.solver
+    def _warm_starts(self) -> dict[str, LastPattern]:
+        """What outlives a checkpoint, by its key in `WARM_STARTS`."""
+        if not self._joint:
+            return {"patterns": self._mpc.solver.last_pattern}
+        found = {"patterns": self._subproblem.solver.last_pattern, "directions": self._subproblem.commitment.last_sides}
+        return found | ({"own_patterns": self._mpc.solver.last_pattern} if self._own else {})
 
-    def prepare(self, _: None) -> None:
+    def prepare(self, now: int) -> None:
         start_numba()
-        self._pattern_keeper.pattern = pattern_array(self._pattern)
+        for key, last in self._warm_starts.items():
+            last.recall(self._memory.get(key), now)
 
-    def pattern(self, _: None) -> Pattern:
-        return plain_pattern(self._pattern_keeper.pattern)
+    def memory(self, now: int) -> Memory:
+        return {key: last.memory(now) for key, last in self._warm_starts.items()}
 
     def plan_alone(self, outlook: Outlook) -> tuple[Schedule, Quality]:
-        if self._joint:
-            self._subproblem.commitment.move_on(outlook.window.steps)
         return self._mpc.plan(outlook)
 
     def open_window(self, outlook: Outlook) -> None:
@@ -67,12 +71,4 @@ class Planner:
         return self._subproblem.reply(quote)
 
     def agreed_plan(self, _: None) -> tuple[Schedule, Quality]:
-        return self._subproblem.schedule(), self._subproblem.planned
-
-
-def plain_pattern(pattern: Floats | None) -> Pattern:
-    return None if pattern is None or not len(pattern) else [list(map(int, line)) for line in pattern]
-
-
-def pattern_array(pattern: Pattern) -> Floats | None:
-    return None if pattern is None else np.array(pattern, np.float64)
+        return self._subproblem.close_window()

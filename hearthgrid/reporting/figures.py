@@ -38,7 +38,7 @@ class Runs:
     @property
     def usual(self) -> str:
         """The label of the run shown by default: the first of the most coordinated ones."""
-        ranks = {"central": 0, "distributed": 1, "independent": 3, "conventional": 4}
+        ranks = {"central": 0, "distributed": 1, "column-generation": 1, "independent": 3, "conventional": 4}
         return min(self.by_label, key=lambda label: ranks.get(self.by_label[label]["coordination"], 2))
 
     def named(self, run: str | None) -> Result:
@@ -55,7 +55,7 @@ class Runs:
 
 
 def has_negotiated(result: Result) -> bool:
-    return bool(result["coordination"] == "distributed" and result.steps["iterations"].any())
+    return bool(result.to_dict().get("primal_residuals_kw") or result.to_dict().get("residuals"))
 
 
 class Figures:

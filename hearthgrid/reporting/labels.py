@@ -8,6 +8,7 @@ import pandas as pd
 
 from hearthgrid.agents.devices.meters import SHORTFALL
 from hearthgrid.core import registry
+from hearthgrid.core.errors import counted
 from hearthgrid.core.timegrid import format_duration
 from hearthgrid.results.runs import Comparison, Result
 from hearthgrid.scenarios.schema.scenario import Scenario
@@ -79,16 +80,14 @@ def as_number(value: Any, spec: str) -> str:
     return "-" if pd.isna(value) else format(value, spec and f"z{spec}")
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def heading(scenario: Scenario) -> str:
     time, dwellings = scenario.time, counted(len(scenario.settings.dwellings), "dwelling")
     return f"{dwellings}, {counted(time.steps, 'step')} of {format_duration(time.step)} from {time.label(0)}"
 
 
 def warnings_on(label: str, result: Result) -> Iterator[str]:
+    if unconverged := result.to_dict().get("unconverged_plans"):
+        yield f"Warning ({label}): {unconverged:,} of {counted(result['plans'], 'plan')} did not converge."
     shortfalls = result.shortfalls
     for row in shortfalls.head(_MOST_SHORTFALLS).itertuples():
         trouble = _trouble_in_words(row.kind)

@@ -1,4 +1,4 @@
-"""Plots of line loading and of ADMM's convergence."""
+"""Plots of line loading and of a negotiation's convergence."""
 
 from collections.abc import Mapping
 
@@ -6,12 +6,18 @@ import numpy as np
 import pandas as pd
 from plotly.subplots import make_subplots
 
-from hearthgrid.core.colours import BLACK, BLUE, ORANGE
+from hearthgrid.core.colours import BLACK, BLUE, ORANGE, RED
 from hearthgrid.reporting.style import MONEY, Figure, finished, in_blocks, on_the_clock, run_colour, text
 from hearthgrid.results.runs import Result
 from hearthgrid.scenarios.schema.scenario import Scenario
 
 _MOST_POINTS, _MOST_LINKS = 3000, 12
+_STARTS = {"first": ("First plan, from cold", ORANGE), "last": ("Last plan, warm", BLUE)}
+_RESIDUALS = {
+    "primal_residuals_kw": "Primal residual, kW",
+    "dual_residuals_per_kwh": f"Dual residual,<br>{MONEY} per kWh",
+    "residuals": "Residual, share of<br>the money at stake",  # All that the results of earlier releases have.
+}
 _DASHES = ("dot", "solid", "solid", "dash")
 
 
@@ -71,25 +77,26 @@ def loading_figure(results: Mapping[str, Result], scenario: Scenario) -> Figure:
 
 
 def convergence_figure(result: Result) -> Figure:
-    steps = result.steps.set_index("time").dropna(subset="gap")
-    figure = make_subplots(rows=2, cols=2, specs=[[{"rowspan": 2}, {}], [None, {}]], horizontal_spacing=0.12)
-    starts = {"first": ("First step, from cold", ORANGE), "last": ("Last step, warm", BLUE)}
-    for key, residuals in result.to_dict().get("residuals", {}).items():
-        name, colour = starts[key]
-        percent = 100 * np.maximum(residuals, 1e-6)
-        figure.add_scatter(
-            x0=1, y=percent, name=name, mode="lines+markers", line_color=colour, marker_size=4, row=1, col=1
-        )
-    figure.update_xaxes(title="Iteration", row=1, col=1)
-    figure.update_yaxes(
-        title="Residual, % of the money at stake", type="log", dtick=1, exponentformat="none", row=1, col=1
-    )
+    """On the left the residuals by round, of the first and the last plan. On the right each plan's rounds and gap."""
+    steps, summary = result.steps.set_index("time"), result.to_dict()
+    steps = steps[steps["iterations"] > 0]
+    figure = make_subplots(rows=2, cols=2, horizontal_spacing=0.14)
+    histories = {key: title for key, title in _RESIDUALS.items() if summary.get(key)}
+    for row, (key, title) in enumerate(list(histories.items())[:2], 1):
+        for start, residuals in summary[key].items():
+            name, colour = _STARTS[start]
+            shown = np.maximum(residuals, 1e-6 * max(residuals))
+            style = {"mode": "lines+markers", "line_color": colour, "marker_size": 4, "showlegend": row == 1}
+            figure.add_scatter(x0=1, y=shown, name=name, legendgroup=start, row=row, col=1, **style)
+        figure.update_yaxes(title=title, type="log", dtick=1, exponentformat="none", row=row, col=1)
     for row, (key, title) in enumerate(
-        {"iterations": "Iterations a step", "gap": f"Gap to the bound,<br>{MONEY}"}.items(), 1
+        {"iterations": "Iterations a plan", "gap": f"Gap to the bound,<br>{MONEY}"}.items(), 1
     ):
-        figure.add_scatter(
-            **_peaks(steps[key]), name=key, line={"color": BLACK, "width": 1.2}, showlegend=False, row=row, col=2
-        )
+        line = {"color": BLACK, "width": 1.2}
+        figure.add_scatter(**_peaks(steps[key]), name=key, line=line, showlegend=False, row=row, col=2)
         figure.update_yaxes(title=title, rangemode="tozero", row=row, col=2).update_xaxes(type="date", row=row, col=2)
-    figure.update_xaxes(title="Local time", row=2, col=2)
+    if "unconverged" in steps and len(marked := steps["iterations"][steps["unconverged"]].head(_MOST_POINTS)):
+        style = {"mode": "markers", "marker": {"color": RED, "symbol": "x"}, "name": "Not converged"}
+        figure.add_scatter(x=on_the_clock(marked.index), y=marked.to_numpy(), row=1, col=2, **style)
+    figure.update_xaxes(title="Iteration", row=2, col=1).update_xaxes(title="Local time", row=2, col=2)
     return finished(figure, 480, legend={"orientation": "h", "y": 1.1}, showlegend=True)

@@ -149,8 +149,9 @@ def _cheapest(rows: pd.DataFrame, doubtful: Collection[tuple[str, str]]) -> str:
 
 
 def _what_distributed_gives_up(runs: Runs) -> Iterator[str]:
-    for label in runs.where(lambda result: result["coordination"] == "distributed"):
-        own, central = runs.by_label[label], runs.by_label.get(label.replace("distributed", "central"))
+    for label in runs.where(lambda result: result["coordination"] in ("distributed", "column-generation")):
+        own = runs.by_label[label]
+        central = runs.by_label.get(label.replace(own["coordination"], "central"))
         if central is None or central is own or has_foresight(label):
             continue
         if not serve_alike(own.summary, central.summary):
@@ -184,9 +185,10 @@ def _of_runs(runs: Runs) -> str:
     page.show("loading", {"": loading_figure(results, scenario)})
     if negotiated := runs.where(has_negotiated):
         explanation = (
-            "The residual is the worth of what offers and trades still differ by. It jumps where units try other hours."
+            "The primal residual is what offers and trades still differ by, and the dual one how far the prices are "
+            "from settled. Both jump where sites try other hours for their units."
         )
-        page.section("ADMM convergence", explanation)
+        page.section("Convergence", explanation)
         page.show("convergence", {label: convergence_figure(results[label]) for label in negotiated})
     if len(scenario.settings.dwellings) > 1:
         _add_bills(page, runs)

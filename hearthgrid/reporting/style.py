@@ -14,7 +14,13 @@ MONEY = "currency of the tariff"
 
 Figure = Any
 
-_RUN_COLOURS = {"conventional": GREY, "independent": ORANGE, "central": BLUE, "distributed": GREEN}
+_RUN_COLOURS = {
+    "conventional": GREY,
+    "independent": ORANGE,
+    "central": BLUE,
+    "distributed": GREEN,
+    "column-generation": PINK,
+}
 _OTHER_COLOURS = (SKY, RED, PINK, BLUE, GREEN, ORANGE, BLACK)
 _AXIS = {
     "gridcolor": "#e8e8e8",

@@ -44,6 +44,7 @@ from hearthgrid.simulation.accounts import unmet_among
 from hearthgrid.simulation.case import Case, equipment_under_rules
 from hearthgrid.simulation.columns import Layout
 from hearthgrid.simulation.recorder import with_all_columns
+from hearthgrid.simulation.solving import with_all_step_columns
 
 Progress = Callable[[str, int, int], None]
 """Takes what is being run, the steps that are done, and the steps in all."""
@@ -137,10 +138,13 @@ class Command:
     def _write(self, case: Case, runs: Mapping[str, _Run], folder: Path, csv: bool, entries: Mapping[str, Any]) -> None:
         folder.mkdir(exist_ok=True)
         save_scenario(with_control(case.scenario, coordination=case.coordination), folder)
-        completed = partial(with_all_columns, layout=Layout(case.scenario.sites.values()))
+        completed: dict[str, Callable[[pd.DataFrame], pd.DataFrame]] = {
+            "sites": partial(with_all_columns, layout=Layout(case.scenario.sites.values())),
+            "steps": with_all_step_columns,
+        }
         for name in TABLES:
             batches = runs[case.label].journal.batches(name)
-            write_table(folder, name, map(completed, batches) if name == "sites" else batches, csv=csv)
+            write_table(folder, name, map(completed[name], batches) if name in completed else batches, csv=csv)
         if plugins := describe(case.plugins, case.scenario.settings):
             entries = {"plugins": plugins, **entries}
         write_summary(

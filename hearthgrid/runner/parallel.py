@@ -1,6 +1,7 @@
 """Whether to use Ray, where, and with how many workers."""
 
 import logging
+import math
 import multiprocessing
 import os
 from collections.abc import Iterator
@@ -20,7 +21,13 @@ DWELLINGS_FOR_A_WORKER = 8
 
 # Ray and its workers take about ten seconds to start and to stop.
 _LEAST_GAIN_S = 25.0
-_SECONDS_FOR_A_SITE_STEP = {"conventional": 5e-5, "independent": 2e-3, "central": 6e-3, "distributed": 2.5e-2}
+_SECONDS_FOR_A_SITE_STEP = {
+    "conventional": 5e-5,
+    "independent": 2e-3,
+    "central": 6e-3,
+    "distributed": 8e-3,
+    "column-generation": 0.1,
+}
 _USUAL_HORIZON_STEPS, _STEPS_FROM_COLD, _WORK_OF_STOCHASTIC_MPC = 48, 6, 5
 
 
@@ -28,7 +35,7 @@ def expected_seconds(case: Case) -> float:
     """Roughly how long a case takes on one core. It can be off by a factor of a few."""
     scenario = case.scenario
     horizon = 1.0 if case.coordination == "conventional" else case.terms.horizon_steps / _USUAL_HORIZON_STEPS
-    steps = _STEPS_FROM_COLD + (0 if case.plan_once else scenario.time.steps)
+    steps = _STEPS_FROM_COLD + (0 if case.plan_once else scenario.time.steps / math.sqrt(case.terms.replan_steps))
     ruled = sum(controller in STRATEGIES or controller not in CONTROLLERS for controller in case.controllers.values())
     planning = len(scenario.sites) - ruled + _WORK_OF_STOCHASTIC_MPC * (len(case.controllers) - ruled)
     rules_s = _SECONDS_FOR_A_SITE_STEP["conventional"] * ruled

@@ -22,7 +22,13 @@ from hearthgrid.scenarios.schema.baselines import RULE, foresight_label, is_unce
 from hearthgrid.scenarios.schema.controllers import controllers_other_than_mpc, with_controller
 from hearthgrid.scenarios.schema.forecasts import forecasters_of
 from hearthgrid.scenarios.schema.plugins import plugins_in
-from hearthgrid.scenarios.schema.scenario import COORDINATIONS, CoordinationName, Scenario, with_control
+from hearthgrid.scenarios.schema.scenario import (
+    BUILT_IN_COORDINATIONS,
+    COORDINATIONS,
+    CoordinationName,
+    Scenario,
+    with_control,
+)
 from hearthgrid.simulation.constraints import Applied, applied_in
 
 # The solvers start from cold after a checkpoint, which takes as long as a few steps.
@@ -146,7 +152,7 @@ class Case:
             terminal=settings.control.terminal,
             peak_per_kw=settings.tariff.peak_per_kw_month,
         )
-        terms = replace(terms, co2_per_kg=self.co2_per_kg)
+        terms = replace(terms, co2_per_kg=self.co2_per_kg, replan_steps=self._replan_steps)
         if not self._is_controlled or not any(site.stores_that_follow for site in self.sites.values()):
             return terms
         limits_kw = [site.grid.import_limit_kw for site in self.sites.values() if site.grid]
@@ -159,6 +165,10 @@ class Case:
         )
 
     @property
+    def _replan_steps(self) -> int:
+        return self.scenario.settings.control.replan_steps(self.scenario.time.step_h) if self._is_controlled else 1
+
+    @property
     def effort(self) -> Effort:
         control = self.scenario.settings.control
         seconds = float("inf") if control.time_limit is None else control.time_limit.total_seconds()
@@ -168,13 +178,16 @@ class Case:
 
     @property
     def segment_steps(self) -> int:
-        """The number of steps between checkpoints. It depends on the scenario alone, so that the results do too."""
+        """The number of steps between checkpoints. It depends on the scenario alone, so that the results do too.
+
+        A segment ends where a plan is due, so a checkpoint need not hold the plans in force.
+        """
         time, every = self.scenario.time, self.scenario.settings.control.checkpoint_every
         if self.plan_once:
             return time.steps
-        if every is not None:
-            return max(1, steps_in(every, time.step_h))
-        return min(max(_SITE_STEPS_IN_A_SEGMENT // len(self.sites), _SHORTEST_SEGMENT), _LONGEST_SEGMENT)
+        plans = max(_SITE_STEPS_IN_A_SEGMENT // len(self.sites), _SHORTEST_SEGMENT)
+        steps = min(plans * self._replan_steps, _LONGEST_SEGMENT) if every is None else steps_in(every, time.step_h)
+        return max(1, math.ceil(steps / self._replan_steps)) * self._replan_steps
 
 
 def cases_to_compare(
@@ -189,7 +202,7 @@ def cases_to_compare(
             scenario = replace(scenario, notes=(*scenario.notes, note))
         with_controllers = "conventional", "independent" if own == "conventional" else own
         coordinations = [*usual, *[own] * (own not in COORDINATIONS)] if controllers is None else with_controllers
-    chosen = _known("coordination", coordinations, COORDINATIONS)
+    chosen = _known("coordination", coordinations, BUILT_IN_COORDINATIONS)
     if controllers is None:
         return [Case(scenario, coordination) for coordination in chosen]
     scenarios = {name: with_controller(scenario, name) for name in _known("controller", controllers, CONTROLLERS)}

@@ -13,8 +13,7 @@ from hearthgrid.agents.following import Offer, offers_of
 from hearthgrid.agents.guidance import MeterPlan
 from hearthgrid.agents.meter import TIE, best_move_kw, stretches
 from hearthgrid.agents.plant import SiteStep
-from hearthgrid.agents.signals import Window
-from hearthgrid.coordination.base import Decision
+from hearthgrid.agents.signals import Schedule, Window
 from hearthgrid.network.power_flow import NEGLIGIBLE_KW, PowerFlow, Reserve
 from hearthgrid.network.topology import Network
 
@@ -25,9 +24,16 @@ Share = tuple[Offer, float]
 class Following:
     """Lets the stores follow their meters in one step."""
 
-    def __init__(self, sites: Mapping[str, SiteStep], decision: Decision, window: Window, network: Network) -> None:
+    def __init__(
+        self,
+        sites: Mapping[str, SiteStep],
+        schedules: Mapping[str, Schedule],
+        together: frozenset[str],
+        window: Window,
+        network: Network,
+    ) -> None:
         self._sites, self._window, self._network = sites, window, network
-        self._schedules, self._together = decision.schedules, decision.together
+        self._schedules, self._together = schedules, together
         self._plans = {name: own.meter for name, own in self._schedules.items() if own.meter}
 
     def follow_own_meters(self) -> None:

@@ -21,11 +21,13 @@ from hearthgrid.agents.valuation.precautions import PrecautionsBySite
 from hearthgrid.coordination.admm.distributed import Distributed
 from hearthgrid.coordination.base import CoordinationMethod, Decision, Neighbourhood, sites_on_their_own
 from hearthgrid.coordination.central import Central
+from hearthgrid.coordination.column_generation.coordination import ColumnGeneration
 from hearthgrid.coordination.conventional import Conventional
 from hearthgrid.coordination.independent import Independent
 from hearthgrid.coordination.outages import Silence
 from hearthgrid.coordination.plugin import PluginCoordination
 from hearthgrid.coordination.workers.pool import WorkerPool
+from hearthgrid.core import registry
 from hearthgrid.core.series import Memory
 from hearthgrid.scenarios.schema.controllers import inputs_for
 from hearthgrid.scenarios.schema.plugins import maker_of
@@ -34,6 +36,7 @@ from hearthgrid.simulation.audit import Audit
 from hearthgrid.simulation.case import Case
 from hearthgrid.simulation.constraints import RunningConstraints
 from hearthgrid.simulation.following import Following
+from hearthgrid.simulation.plans_in_force import PlansInForce
 from hearthgrid.simulation.plant import Plant
 
 _COORDINATIONS: dict[str, Callable[[Neighbourhood, Memory], CoordinationMethod]] = {
@@ -53,6 +56,7 @@ class StepRecord:
     pipe_kw: list[float]
     decision: Decision | None
     solve_s: float
+    unreachable: frozenset[str]
 
 
 class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
@@ -75,6 +79,8 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
         for name, state in memory.get("states", {}).items():
             self.site_agents[name].state = case.sites[name].recalled_state(state, grid)
         self.coordination = self._new_coordination(memory)
+        self.plans = PlansInForce(self.site_agents, are_shared=case.is_shared)
+        self._has_rules = not all(agent.runs_mpc for agent in self.site_agents.values())
         self._month_starts = set(grid.month_starts(0, grid.steps))
         if self.is_controlled and any(site.stores_that_follow for site in case.sites.values()):
             load_machine_code()
@@ -118,6 +124,7 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
             terms=case.terms,
             effort=case.effort,
             max_iterations=settings.control.max_iterations,
+            admm=settings.control.admm,
             can_lose_messages=case.can_lose_messages,
             pool=self._pool,
             joint_constraints=self._constraints.joint,
@@ -125,7 +132,10 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
         )
         if case.coordination in _COORDINATIONS:
             return _COORDINATIONS[case.coordination](neighbourhood, memory.get("warm_start", {}))
-        own = maker_of("coordination", case.coordination, settings)()
+        if case.coordination == ColumnGeneration.kind and registry.find("coordination", case.coordination) is None:
+            own = ColumnGeneration(settings.control.max_iterations, plans_once=case.effort.plans_once)
+        else:
+            own = maker_of("coordination", case.coordination, settings)()
         return PluginCoordination(neighbourhood, memory.get("warm_start", {}), own)
 
     def restart_control(self, memory: Memory) -> None:
@@ -135,14 +145,18 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
         self.coordination = self._new_coordination(memory)
 
     def step(self) -> None:
-        self.briefing = self._briefing() if self.now == 0 or not self._case.plan_once else None
+        self.briefing = self._briefing()
         self.agents.do("step")
-        decision, solve_s = self._decide(self.briefing) if self.briefing else (None, 0.0)
-        line_kw, pipe_kw = self._act(self.now if self._case.plan_once else 0)
+        decision, solve_s = (
+            self._decide(self.briefing) if self.briefing and self.briefing.calls_for_plans else (None, 0.0)
+        )
+        line_kw, pipe_kw = self._act()
         self.agents.do("advance")
         readings = {name: agent.reading for name, agent in self.site_agents.items()}
         self._audit.check(self.now, readings, line_kw, pipe_kw)
-        self.record = StepRecord(list(readings.values()), line_kw, pipe_kw, decision, solve_s)
+        self.record = StepRecord(
+            list(readings.values()), line_kw, pipe_kw, decision, solve_s, self.plans.decision.unreachable
+        )
         if self._needs_meters:
             self._read_meters()
         self.now += 1
@@ -152,9 +166,19 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
     def begins_month(self) -> bool:
         return self.now in self._month_starts
 
-    def _briefing(self) -> Briefing:
-        window, states = self.window_at(self.now), {name: agent.state for name, agent in self.site_agents.items()}
-        return Briefing(window, self._precautions.of_sites(window, states), self._constraints.outlooks(window))
+    def _briefing(self) -> Briefing | None:
+        """None in a step in which every site follows an earlier plan."""
+        case, now, plans = self._case, self.now, self.plans
+        if case.plan_once and now:
+            return None
+        due = None if plans.has_expired(now) else plans.left_behind(now)
+        may_get_prices = case.scenario.settings.tariff.prices_known_from
+        if due == frozenset() and not (self._has_rules or case.terms.follows_meter or may_get_prices):
+            return None
+        window, states = self.window_at(now), {name: agent.state for name, agent in self.site_agents.items()}
+        if may_get_prices and due is not None and plans.lacks_prices_of(window):
+            due = None
+        return Briefing(window, self._precautions.of_sites(window, states), self._constraints.outlooks(window), due)
 
     def window_at(self, now: int) -> Window:
         case, terms, time = self._case, self._case.terms, self._case.scenario.time
@@ -177,22 +201,22 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
             silence = settings.communication.silence(
                 self.now, settings.time.grid, settings.seed, list(settings.dwellings)
             )
-        self._planned_window, self.decision = briefing.window, self.coordination.decide(briefing, silence)
-        return self.decision, time.perf_counter() - started
+        decision = self.coordination.decide(briefing, silence)
+        self.plans.adopt(decision, briefing.window, briefing.due)
+        return decision, time.perf_counter() - started
 
-    def _act(self, offset: int) -> tuple[list[float], list[float]]:
-        """Apply one step of the decision in the plant. Returns the flows on lines and on pipes."""
-        schedules, flows = self.decision.schedules, self.decision.flows
+    def _act(self) -> tuple[list[float], list[float]]:
+        """Apply one step of the plans in the plant. Returns the flows on lines and on pipes."""
+        now, plans, following = self.now, self.plans, None
         for name, agent in self.site_agents.items():
             if agent.runs_mpc:
-                agent.follow(schedules.get(name), offset)
-        steps = {name: agent.begin_step(self.now) for name, agent in self.site_agents.items()}
-        following = None
-        if self._case.terms.follows_meter:
-            following = Following(steps, self.decision, self._planned_window, self._case.network)
-        return self._plant.apply(
-            steps, self.now, flows.line_kw[:, offset].tolist(), flows.pipe_kw[:, offset].tolist(), following
-        )
+                agent.follow(*plans.of_site(name, now))
+        steps = {name: agent.begin_step(now) for name, agent in self.site_agents.items()}
+        if self._case.terms.follows_meter and self.briefing:
+            following = Following(
+                steps, plans.guidance(now), plans.decision.together, self.briefing.window, self._case.network
+            )
+        return self._plant.apply(steps, now, *plans.flows_kw(now), following)
 
     @cached_property
     def _accounts(self) -> Accounts:

@@ -9,7 +9,7 @@ from hearthgrid.agents.controllers.tuning import CONTROLLERS
 from hearthgrid.agents.devices.boiler import Boiler
 from hearthgrid.agents.devices.meters import LEVEL
 from hearthgrid.agents.devices.store import Store
-from hearthgrid.core.errors import first_few
+from hearthgrid.core.errors import counted, first_few
 from hearthgrid.scenarios.schema.controllers import controllers_other_than_mpc
 from hearthgrid.simulation.case import Case
 from hearthgrid.simulation.constraints import applied_in
@@ -31,6 +31,21 @@ def on_the_use_of_stores(case: Case, summary: Mapping[str, Any]) -> list[str]:
         f"this control may not do. It could lie anywhere from {min(costs):z,.2f} to {max(costs):z,.2f}, and savings "
         "change with it. A longer run settles it."
     ]
+
+
+def on_convergence(case: Case, summary: Mapping[str, Any]) -> list[str]:
+    """Notes where the figures may show the weakness of the negotiation, and not that of distributed control as such."""
+    notes, of_all = [], f"of {counted(summary['plans'], 'plan')}"
+    if count := summary["unconverged_plans"]:
+        notes.append(
+            f"{case.label}: the negotiation did not converge in {count:,} {of_all}. They were settled from where "
+            "it stopped, and may cost more than they need to. See `unconverged` and `gap` in the table of steps."
+        )
+    if (count := summary["plans_left_alone"]) and summary["unconverged_plans"]:
+        notes.append(
+            f"{case.label}: in {count:,} {of_all} the sites kept their own plans, since no cheaper one was agreed."
+        )
+    return notes
 
 
 def notes_on(case: Case, agents: Mapping[str, SiteAgent]) -> list[str]:
@@ -63,6 +78,10 @@ def notes_on(case: Case, agents: Mapping[str, SiteAgent]) -> list[str]:
         notes.append("control.forecast: a plan knows the whole future, so this is not used.")
     if case.plan_once and settings.tariff.prices_known_from:
         notes.append("tariff.prices_known_from: a plan knows the whole future, so this is not used.")
+    if not control.admm.is_self_tuning and case.is_shared and case.coordination not in ("central", "distributed"):
+        notes.append(f"control.admm: only distributed control uses it, and {case.coordination} does not.")
+    if case.plan_once and control.replan_every:
+        notes.append("control.replan_every: a plan is made once, so this is not used.")
     if case.plan_once and settings.communication.can_fail:
         notes.append("communication: a plan is made once and loses no messages, so this is not used.")
     if case.plan_once and controllers_other_than_mpc(settings):

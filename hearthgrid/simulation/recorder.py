@@ -1,19 +1,17 @@
 """Gathers some consecutive steps into tidy tables."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 
+from hearthgrid.coordination.agreement import Convergence
 from hearthgrid.core.series import Floats
 from hearthgrid.simulation.accounts import Accounts, Columns
 from hearthgrid.simulation.case import Case
 from hearthgrid.simulation.columns import Layout
 from hearthgrid.simulation.device_table import device_table
 from hearthgrid.simulation.model import StepRecord
+from hearthgrid.simulation.solving import STEP_COLUMNS, step_row
 from hearthgrid.simulation.totals import Totals
-
-_COUNTS = ("iterations", "settling_rounds", "messages")
 
 
 def with_all_columns(sites: pd.DataFrame, layout: Layout) -> pd.DataFrame:
@@ -29,21 +27,15 @@ class Recorder:
         self._meters: list[Floats] = []
         self._unreachable: list[list[bool]] = []
         self._flows: list[list[float]] = []
-        self._residuals: list[Sequence[float]] = []
         self._solves: list[tuple[float, ...]] = []
+        self._negotiations: list[Convergence] = []
 
     def add(self, record: StepRecord) -> None:
         self._meters.append(self._accounts.row(record.readings))
         self._flows.append(record.line_kw + record.pipe_kw)
-        decision = record.decision
-        self._residuals += [decision.residuals] if decision and decision.residuals else []
-        counts, planned = [getattr(decision, name, 0) for name in _COUNTS], (np.nan,) * 4
-        if decision and (quality := decision.quality):
-            # Where CO2 counts too, the gap is that of the objective, and says nothing of the least cost.
-            bound = np.nan if self._case.co2_per_kg else quality.cost - quality.gap
-            planned = quality.cost - quality.co2_cost, bound, quality.gap, quality.cost
-        self._solves.append((*counts, record.solve_s, *planned))
-        self._unreachable.append([bool(decision and name in decision.unreachable) for name in self._names])
+        self._solves.append(step_row(record.decision, record.solve_s, weighs_co2=bool(self._case.co2_per_kg)))
+        self._negotiations += [record.decision.convergence] if record.decision else []
+        self._unreachable.append([name in record.unreachable for name in self._names])
 
     def tables(self, totals: Totals) -> dict[str, pd.DataFrame]:
         """Return the tables of the recorded steps, and add those steps to `totals`.
@@ -54,12 +46,10 @@ class Recorder:
         times = self._scenario.time.times(first, first + len(self._meters)).as_unit("us")
         columns, devices = self._accounts.price(self._meters, first)
         columns["unreachable"] = np.array(self._unreachable, float)
-        steps = pd.DataFrame(
-            self._solves, columns=[*_COUNTS, "solve_s", "planned_cost", "lower_bound", "gap", "objective"]
-        )
+        steps = pd.DataFrame(self._solves, columns=STEP_COLUMNS)
         steps.insert(0, "time", times)
-        totals.add(first, columns, steps)
-        totals.note_residuals(self._residuals)
+        totals.add(first, columns)
+        totals.solving.add(steps, self._negotiations)
         del steps["objective"]
         tables = {"sites": self._site_table(times, columns), "links": self._link_table(times), "steps": steps}
         if layout.needs_device_table:

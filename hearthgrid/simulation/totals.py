@@ -1,6 +1,6 @@
 """The figures of a whole run, for each site and for the neighbourhood."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -13,6 +13,7 @@ from hearthgrid.core.series import Floats, Memory
 from hearthgrid.simulation.accounts import Columns
 from hearthgrid.simulation.case import Case
 from hearthgrid.simulation.columns import Layout
+from hearthgrid.simulation.solving import SolvingTotals
 from hearthgrid.simulation.stored_energy.amounts import added_to_totals
 from hearthgrid.simulation.stored_energy.correction import correction_of
 
@@ -36,9 +37,7 @@ class Totals:
         self._joint_peak_import_kw: float = memory.get("joint_peak_import_kw", 0.0)
         self._joint_overload_hours: float = memory.get("joint_overload_hours", 0.0)
         self._troubles = {(trouble["site"], trouble["kind"]): dict(trouble) for trouble in memory.get("troubles", [])}
-        self._solving: dict[str, float] = defaultdict(float, memory.get("solving", {}))
-        self._iterations = Counter({int(count): steps for count, steps in memory.get("iterations", {}).items()})
-        self._residuals: dict[str, list[float]] = dict(memory.get("residuals", {}))
+        self.solving = SolvingTotals(memory)
 
     def memory(self) -> Memory:
         return {
@@ -47,12 +46,10 @@ class Totals:
             "joint_peak_import_kw": self._joint_peak_import_kw,
             "joint_overload_hours": self._joint_overload_hours,
             "troubles": list(self._troubles.values()),
-            "solving": self._solving,
-            "iterations": self._iterations,
-            "residuals": self._residuals,
+            **self.solving.memory(),
         }
 
-    def add(self, first: int, columns: Columns, steps: pd.DataFrame) -> None:
+    def add(self, first: int, columns: Columns) -> None:
         step_h, layout = self._scenario.time.step_h, self._layout
         amounts = {name: columns[name] for name in ("total_cost", *layout.costs, "co2_kg", "primary_energy_kwh")}
         amounts |= {
@@ -60,7 +57,9 @@ class Totals:
         }
         amounts |= {str(own.total): columns[own.name] * step_h for own in layout.energies}
         amounts |= {f"{name}_kwh": columns[f"{name}_kw"] * step_h for name in (*layout.troubles, "gas")}
-        co2_kg_per_kwh = self._scenario.settings.factors.grid_co2_kg_per_kwh.between(first, first + len(steps))
+        co2_kg_per_kwh = self._scenario.settings.factors.grid_co2_kg_per_kwh.between(
+            first, first + len(columns["import_kw"])
+        )
         amounts["co2_credit_kg"] = amounts["export_kwh"] * co2_kg_per_kwh[:, None]
         amounts |= {own.total: columns[own.name] for own in layout.meters if own.total and own.meter.is_flag}
         amounts["fallback_steps"] = columns["fell_back"]
@@ -77,21 +76,6 @@ class Totals:
         self._joint_overload_hours += float(columns["overload_kw"].any(axis=1).sum() * step_h)
         for kind in layout.troubles:
             self._note_trouble(kind, first, columns[f"{kind}_kw"])
-        for name, column in {
-            "messages": "messages",
-            "solve_s": "solve_s",
-            "gap": "gap",
-            "planned_cost": "objective",  # Checkpoints hold it under this name.
-        }.items():
-            self._solving[name] += float(steps[column].abs().sum())
-        is_planned = steps["objective"].notna()
-        self._solving["plans_without_a_gap"] += int(steps["gap"][is_planned].isna().sum())
-        self._iterations.update(steps["iterations"][is_planned].tolist())
-
-    def note_residuals(self, by_step: Sequence[Sequence[float]]) -> None:
-        """Keep ADMM's residuals by iteration, of the run's first negotiation and of its last."""
-        for residuals in by_step:
-            self._residuals["last" if self._residuals else "first"] = list(residuals)
 
     def _note_trouble(self, kind: str, first: int, kw: Floats) -> None:
         time, names = self._scenario.time, list(self._sites)
@@ -125,16 +109,10 @@ class Totals:
         refill = correction.refill.to_dict("index")
         counts = ["fallback_steps", *(own.total for own in layout.meters if own.total and own.meter.is_flag)]
         sites = {name: _totals(row, refill[name], counts) for name, row in by_site.to_dict("index").items()}
-        settings, solving = self._scenario.settings, self._solving
+        settings = self._scenario.settings
         return {
             **_totals(whole, _in_total(correction.refill), counts),
-            "solve_s": solving["solve_s"],
-            "messages": int(solving["messages"]),
-            "median_iterations": float(np.median(list(self._iterations.elements()) or [0])),
-            "relative_gap": solving["gap"] / solving["planned_cost"]
-            if solving["planned_cost"] and not solving["plans_without_a_gap"]
-            else None,
-            "residuals": self._residuals,
+            **self.solving.summary(),
             "store_sensitivity": {
                 "free": _net_of_stores(whole, _in_total(correction.free)),
                 "dearest": _net_of_stores(whole, _in_total(correction.dearest)),

@@ -133,6 +133,10 @@ def check_timing(time: Time, control: Control, findings: Findings) -> bool:
     steps = control.horizon_steps(time.grid.step_h)
     if steps > LONGEST_HORIZON_STEPS:
         findings.mistake("control.horizon", f"it has {steps:,} steps", f"Give at most {LONGEST_HORIZON_STEPS:,}.")
+    if control.replan_steps(time.grid.step_h) > steps:
+        findings.mistake(
+            "control.replan_every", "it is longer than the horizon", "Shorten it, or lengthen control.horizon."
+        )
     history_steps = control.history_days(time.grid.step_h) * DAY // time.step
     if history_steps > MOST_STEPS:
         findings.mistake("control.history", f"that is more than {MOST_STEPS:,} steps", "Shorten it.")
@@ -181,6 +185,8 @@ def remarks(settings: ScenarioSettings) -> Iterator[tuple[str, str]]:
         yield ("control.horizon", f"{control.horizon} is read as steps: {format_duration(control.horizon * time.step)}")
     else:
         yield from on_rounding("control.horizon", control.horizon, time.grid)
+    if control.replan_every:
+        yield from on_rounding("control.replan_every", control.replan_every, time.grid)
     if DAY % time.step and not settings.is_foreseen:
         day = format_duration(round(DAY / time.step) * time.step)
         yield "control.forecast", f"the step does not divide a day, so yesterday is taken to be {day} ago"

@@ -21,6 +21,7 @@ from hearthgrid.agents.forecasting.forecaster import ForecastName, needs_fitting
 from hearthgrid.agents.signals import Terminal
 from hearthgrid.agents.site import Hub, Site
 from hearthgrid.agents.tariff import Factors, Tariff
+from hearthgrid.coordination.admm.settings import AdmmSettings
 from hearthgrid.coordination.outages import Communication
 from hearthgrid.core import registry
 from hearthgrid.core.errors import BadValueError, closest
@@ -38,8 +39,11 @@ FORMAT_VERSION = 1
 _LONGEST_HISTORY = 3660 * DAY
 _USUAL_HISTORY_STEPS = 365 * 96
 
-_BuiltIn = Literal["conventional", "independent", "central", "distributed"]
-COORDINATIONS: tuple[str, ...] = get_args(_BuiltIn)
+_BuiltIn = Literal["conventional", "independent", "central", "distributed", "column-generation"]
+BUILT_IN_COORDINATIONS: tuple[str, ...] = get_args(_BuiltIn)
+COORDINATIONS = BUILT_IN_COORDINATIONS[:4]
+"""Those that a comparison runs unless others are named."""
+# A plug-in may take the name of column generation, as it could before that was built in.
 registry.add_built_in("coordination", dict.fromkeys(COORDINATIONS))
 
 if TYPE_CHECKING:
@@ -118,6 +122,7 @@ class Control(Settings):
         None, description="whole days before the run to learn from; 1d, or up to 365d for a fitted forecast"
     )
     horizon: timedelta | int = Field(DAY, description="how far each plan looks ahead: a duration, or a number of steps")
+    replan_every: Duration | None = Field(None, description="how long a plan is followed at most; one step if absent")
     forecast: ForecastName = Field("perfect", description="how demand and PV are foreseen")
     heat_forecast: ForecastName | None = Field(None, description="another method for heat demand")
     pv_forecast: ForecastName | None = Field(None, description="another method for PV")
@@ -130,7 +135,10 @@ class Control(Settings):
     gap: Annotated[float, Field(strict=True, ge=0, lt=1, description="relative gap at which `exact` stops")] = 1e-4
     solver: str = Field(HIGHS, description="for the branch and bound of `exact`: highs, scip, gurobi, cplex, ...")
     time_limit: Duration | None = Field(None, description="longest branch and bound for one plan")
-    max_iterations: Annotated[int, Field(strict=True, ge=1, description="most ADMM iterations for one plan")] = 1000
+    max_iterations: Annotated[
+        int, Field(strict=True, ge=1, description="most iterations of ADMM or column generation for one plan")
+    ] = 1000
+    admm: AdmmSettings = Field(AdmmSettings(), description="a fixed penalty weight and tolerances for `distributed`")
     checkpoint_every: Duration | None = Field(
         None, description="simulated time between checkpoints; by the street's size if absent"
     )
@@ -145,6 +153,13 @@ class Control(Settings):
         if not horizon or (isinstance(horizon, int) and horizon < 0):
             raise BadValueError("a plan needs at least one step", "Give a duration such as 24h.")
         return horizon
+
+    @field_validator("replan_every")
+    @classmethod
+    def _lasts(cls, every: timedelta | None) -> timedelta | None:
+        if every is not None and not every:
+            raise BadValueError("a plan lasts at least one step", "Give a duration such as 6h, or remove the key.")
+        return every
 
     @field_validator("history")
     @classmethod
@@ -176,6 +191,9 @@ class Control(Settings):
         most_days = max(LEAST_HISTORY_DAYS, _USUAL_HISTORY_STEPS // steps_in(DAY, step_h))
         needed = [plugin.history_days for name in self.forecasts if (plugin := registry.find("forecaster", name))]
         return max([min(365, most_days) if any(map(needs_fitting, self.forecasts)) else 1, *needed])
+
+    def replan_steps(self, step_h: float) -> int:
+        return 1 if self.replan_every is None else steps_in(self.replan_every, step_h)
 
     def horizon_steps(self, step_h: float) -> int:
         return self.horizon if isinstance(self.horizon, int) else steps_in(self.horizon, step_h)

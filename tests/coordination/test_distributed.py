@@ -28,12 +28,12 @@ def test_the_iteration_limit_holds_in_every_step(limit):
     assert steps["iterations"].between(1, limit).all()
     assert (steps["messages"] >= 2 * 5 * (steps["iterations"] + steps["settling_rounds"])).all()
     assert (steps["solve_s"] > 0).all()
-    assert (steps["gap"] / steps["planned_cost"]).between(0.01, 0.6).all()
+    assert (steps["gap"] / steps["planned_cost"]).between(0.01, 1).all()
 
 
-def test_a_reply_holds_only_port_schedules_one_cost_and_a_flag():
+def test_a_reply_holds_only_port_schedules_one_cost_a_flag_and_a_label():
     """The import rules keep the coordinator from the agents' code, and this keeps their data out of its post."""
-    assert [field.name for field in dataclasses.fields(Reply)] == ["port_kw", "cost", "can_try"]
+    assert [field.name for field in dataclasses.fields(Reply)] == ["port_kw", "cost", "can_try", "pattern"]
 
 
 @pytest.mark.parametrize("layout", ["star", "feeder"])

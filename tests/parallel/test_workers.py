@@ -31,6 +31,13 @@ def addresses_of(processes):
                     yield getattr(address, "ipv4_mapped", None) or address
 
 
+def test_column_generation_and_planning_less_often_give_the_same_digits_on_workers():
+    scenario, overrides = small_street("column-generation", homes=4, hours=6), {"control.replan_every": "2h"}
+    result = hearthgrid.run(scenario, overrides, workers=2)
+    assert result["workers"] == 2
+    assert_same_run(result, hearthgrid.run(scenario, overrides, workers=1))
+
+
 def test_three_workers_agree_with_one_stay_on_loopback_and_leave_nothing_behind():
     scenario = small_street(homes=16, hours=4, layout="star") | {"communication": {"loss_rate": 0.2}}
     before, environment, started, addresses = set(psutil.Process().children(True)), dict(os.environ), set(), set()

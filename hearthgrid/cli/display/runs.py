@@ -64,10 +64,12 @@ _SECTIONS: tuple[Sequence[tuple[str, str, str]], ...] = (
         ("unreachable_hours", "Unreachable, h", ",.1f"),
         ("outage_cost", "Cost of outages", ",.2f"),
     ),
+    (("unconverged_plans", "Plans not converged", ",.0f"),),
     (
         ("relative_gap", "Gap in each window", ".2%"),
         ("median_iterations", "Median iterations", ",.0f"),
         ("messages", "Messages", ",.0f"),
+        ("megabytes_sent", "Sent, MB", ",.2f"),
         ("simulation_s", "Run time, s", ",.1f"),
     ),
 )
@@ -90,6 +92,8 @@ def show_heading(scenario: Scenario) -> None:
 def show_totals(totals: pd.DataFrame, doubtful: Collection[tuple[str, str]] = ()) -> None:
     if not totals.loc["export_kwh"].any():
         totals = totals[~totals.index.str.contains("export_credit")]
+    if "bytes_sent" in totals.index:
+        totals = pd.concat([totals, totals.loc[["bytes_sent"]].rename(lambda _: "megabytes_sent") / 1e6])
     table = new_table("", *totals.columns)
     (total, *money), physical, *if_any, solving = _SECTIONS
     of_devices = [(key, f"  {printable(label)}", ",.2f") for key, label in device_cost_labels(totals.index).items()]

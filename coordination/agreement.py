@@ -1,0 +1,47 @@
+"""The outcome of a negotiation among sites in one window, and how it was reached."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from hearthgrid.core.series import Floats
+from hearthgrid.network.problem import Flows
+
+CONVERGED = 0.02
+"""A negotiation has converged if its residuals are worth at most this share of the money at stake."""
+
+
+class Residuals(NamedTuple):
+    """The Euclidean norms, over all ports and steps, of the mismatch and of the weighted change in the trades.
+
+    `relative` is the larger of the two in money, as a share of the money at stake.
+    """
+
+    primal_kw: float
+    dual_per_kwh: float
+    relative: float
+
+
+@dataclass(frozen=True)
+class Convergence:
+    """`history` has the residuals of every iteration, and `final` those from which the plan was settled.
+
+    `left_alone` says that the sites' own plans were cheaper than any that they had agreed on, and were taken instead.
+    """
+
+    iterations: int = 0
+    settling_rounds: int = 0
+    history: Sequence[Residuals] = ()
+    final: Residuals | None = None
+    has_converged: bool = True
+    left_alone: bool = False
+
+
+@dataclass(frozen=True)
+class Agreement:
+    """`gap` is the most by which any plan could cost less than the settled one."""
+
+    flows: Flows
+    trade_kw: Floats
+    gap: float
+    convergence: Convergence

@@ -1,0 +1,1 @@
+"""Dantzig-Wolfe column generation, written on the public interface for coordinations alone."""

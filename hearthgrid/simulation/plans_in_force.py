@@ -1,0 +1,111 @@
+"""The plans that the plant follows, and when they have to be made anew.
+
+Plans are due every `replan_steps` from the run's start. They are made early when reality leaves them too far: under
+independent control only for the dwellings concerned, and otherwise for all sites together.
+"""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from hearthgrid.agents.agent import SiteAgent
+from hearthgrid.agents.devices.meters import LEVEL, SHORTFALL
+from hearthgrid.agents.signals import Schedule, Window
+from hearthgrid.coordination.base import Decision
+
+# Shares of capacity: how far stores may drift from the plan, and by how much a car may be set to miss its target.
+_MOST_DRIFT, _MOST_MISSED = 0.15, 0.01
+_NOTABLE_KW = 1e-4
+
+
+class PlansInForce:
+    def __init__(self, agents: Mapping[str, SiteAgent], *, are_shared: bool) -> None:
+        self._agents, self._are_shared = agents, are_shared
+        self._schedules: dict[str, tuple[Schedule, int]] = {}
+        self._window: Window | None = None
+
+    def adopt(self, decision: Decision, window: Window, due: Collection[str] | None) -> None:
+        """Take the plans of the dwellings that were `due`, or with None those of all sites."""
+        made = {name: (schedule, window.now) for name, schedule in decision.schedules.items()}
+        if due is None:
+            self.decision, self._window, self._schedules = decision, window, made
+        else:
+            self._schedules |= made
+
+    def of_site(self, name: str, now: int) -> tuple[Schedule | None, int]:
+        """A site's schedule, and how many of its steps have passed."""
+        schedule, made_at = self._schedules.get(name, (None, now))
+        return schedule, now - made_at
+
+    def flows_kw(self, now: int) -> tuple[list[float], list[float]]:
+        """The planned flows on lines and on pipes."""
+        assert self._window
+        flows, offset = self.decision.flows, now - self._window.now
+        return flows.line_kw[:, offset].tolist(), flows.pipe_kw[:, offset].tolist()
+
+    def guidance(self, now: int) -> dict[str, Schedule]:
+        """The schedules, each with the meter's plan and the stores' worths for this step."""
+        schedules = {}
+        for name, (schedule, made_at) in self._schedules.items():
+            if now > made_at and schedule.later:
+                meter, worths = schedule.later[now - made_at - 1]
+                if meter and (peak_kw := self._agents[name].state.month_peak_kw) > meter.sunk_peak_kw:
+                    meter = meter._replace(sunk_peak_kw=peak_kw, planned_peak_kw=max(peak_kw, meter.planned_peak_kw))
+                schedule = replace(schedule, meter=meter, worths=worths)
+            schedules[name] = schedule
+        return schedules
+
+    def has_expired(self, now: int) -> bool:
+        """Whether the time for all plans has come. A peak charge makes the start of a month such a time."""
+        if (window := self._window) is None or now % window.terms.replan_steps == 0:
+            return True
+        return bool(window.terms.peak_per_kw) and now - window.now in window.month_starts
+
+    def lacks_prices_of(self, window: Window) -> bool:
+        """Whether prices have been published that differ from those which the plans expected."""
+        assert self._window
+        offset, planned = window.now - self._window.now, self._window.prices
+        return not all(
+            np.allclose(
+                getattr(planned, key)[offset:], getattr(window.prices, key)[: self._window.steps - offset], atol=0
+            )
+            for key in planned.__match_args__
+        )
+
+    def left_behind(self, now: int) -> frozenset[str] | None:
+        """The dwellings whose plans reality has left too far. None stands for all sites."""
+        groups = [list(self._schedules)] if self._are_shared else [[name] for name in self._schedules]
+        due = frozenset(name for group in groups if self._is_off_course(group, now) for name in group)
+        return None if due and self._are_shared else due
+
+    def _is_off_course(self, names: list[str], now: int) -> bool:
+        drift_kwh = capacity_kwh = 0.0
+        for name in names:
+            agent, (schedule, made_at) = self._agents[name], self._schedules[name]
+            last, states = now - made_at - 1, agent.state.devices
+            if schedule.breaks_limits or _had_trouble(agent) or _switched_otherwise(agent):
+                return True
+            for store, (level_kwh, spare_kwh) in schedule.levels.items():
+                missing_kwh, own_kwh = level_kwh[last] - states[store][LEVEL], agent.site.stores[store].capacity_kwh
+                if store in agent.site.loads and missing_kwh > spare_kwh[last] + _MOST_MISSED * own_kwh:
+                    return True
+                drift_kwh, capacity_kwh = drift_kwh + abs(missing_kwh), capacity_kwh + own_kwh
+        return drift_kwh > _MOST_DRIFT * capacity_kwh
+
+
+def _had_trouble(agent: SiteAgent) -> bool:
+    """Whether anything went unmet, was dumped or overloaded the connection in the last step."""
+    own = agent.reading
+    kw = own.unmet_electricity_kw + own.unmet_heat_kw + own.dumped_electricity_kw + own.dumped_heat_kw + own.overload_kw
+    kw += sum([readings.get(SHORTFALL, 0.0) for readings in own.devices.values()])
+    return bool(kw + sum(map(abs, own.imbalances_kw.values())) > _NOTABLE_KW)
+
+
+def _switched_otherwise(agent: SiteAgent) -> bool:
+    """Whether a unit is on where it was to be off, or the other way round."""
+    states = agent.state.devices
+    return any(
+        "on" in own and bool(own["on"]) != bool(states[name].get("on", own["on"]))
+        for name, own in agent.setpoints.items()
+    )
