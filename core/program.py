@@ -110,10 +110,12 @@ class Program:
             columns.append(variable[:, None] * self.slots + (slot - stencil.lag[:, None]) % self.slots)
             values.append(np.repeat(stencil.coefficient, self.slots))
             first_row += len(stencil.row_names)
-        return sparse.csc_array(
+        matrix = sparse.csc_array(
             (np.concatenate(values), (np.concatenate(rows).ravel(), np.concatenate(columns).ravel())),
             shape=(first_row * self.slots, len(self.variable_keys) * self.slots),
         )
+        matrix.sum_duplicates()  # The oldest supported SciPy leaves them, and HiGHS refuses them.
+        return matrix
 
     def open_window(self, now: int, steps: int) -> None:
         """Forget the last window's numbers, and begin one of `steps` steps at step `now`."""
