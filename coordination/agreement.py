@@ -11,6 +11,14 @@ CONVERGED = 0.02
 """A negotiation has converged if its residuals are worth at most this share of the money at stake."""
 
 
+def money_at_stake(absolute_costs: float, worth_of_sizes: float) -> float:
+    """The scale for tolerances: the sum of the sites' absolute costs, kept near what the ports' sizes are worth.
+
+    Otherwise penalties, or costs near zero, would distort it.
+    """
+    return float(min(max(absolute_costs, 0.1 * worth_of_sizes), 3 * worth_of_sizes))
+
+
 class Residuals(NamedTuple):
     """The Euclidean norms, over all ports and steps, of the mismatch and of the weighted change in the trades.
 

@@ -43,6 +43,15 @@ def run(highs: Any) -> Any:
     return _Status.kSolveError if code == _ERROR and status != _Status.kMemoryLimit else status
 
 
+def run_warm(highs: Any, *accepted: Any) -> Any:
+    """Solve from the last basis, or afresh if that fails. Raises unless the status is one of those `accepted`."""
+    if (status := run(highs)) not in accepted:
+        require(highs.clearSolver(), "to start afresh")  # A stale basis can be ill-conditioned.
+        if (status := run(highs)) not in accepted:
+            raise stopped(highs, status)
+    return status
+
+
 def stopped(highs: Any, status: Any) -> SolverError:
     return SolverError(f"HiGHS stopped with status '{highs.modelStatusToString(status)}'")
 
@@ -144,14 +153,8 @@ class WarmLp:
         """The optimum, or None if the bounds leave no solution."""
         self._load(objective, lower, upper)
         highs = self._highs
-        status = run(highs)
-        if status not in (_Status.kOptimal, _Status.kInfeasible):
-            require(highs.clearSolver(), "to start afresh")  # A stale basis can be ill-conditioned.
-            status = run(highs)
-        if status == _Status.kInfeasible:
+        if run_warm(highs, _Status.kOptimal, _Status.kInfeasible) == _Status.kInfeasible:
             return None
-        if status != _Status.kOptimal:
-            raise stopped(highs, status)
         raw = highs.getSolution()
         ring = np.fromiter(raw.col_value, np.float64, objective.size).reshape(objective.shape)
         values = ring.take(self._from_ring, axis=1)

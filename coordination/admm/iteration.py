@@ -17,7 +17,7 @@ import numpy as np
 from hearthgrid.coordination.admm.consensus import Consensus, PublicPrices
 from hearthgrid.coordination.admm.messages import Ask, Quote, Reply, Subproblems
 from hearthgrid.coordination.admm.settings import AdmmSettings
-from hearthgrid.coordination.agreement import Residuals
+from hearthgrid.coordination.agreement import Residuals, money_at_stake
 from hearthgrid.core.series import Floats, dot
 from hearthgrid.network.clearing import Cleared, Clearing
 from hearthgrid.network.port_penalty import PortOffers
@@ -165,12 +165,8 @@ class Admm:
         )
 
     def money_at_stake(self, state: Consensus) -> float:
-        """Return the sum of the sites' absolute costs, as the scale for tolerances.
-
-        It is clipped, so that neither penalties nor costs near zero distort that scale.
-        """
         sized = self.tariff.typical_price * state.size_kw.sum() * state.price.shape[1]
-        return float(np.clip(np.abs(state.costs).sum(), 0.1 * sized, 3 * sized))
+        return money_at_stake(np.abs(state.costs).sum(), sized)
 
     def _errors(self, state: Consensus, weight: Floats) -> tuple[float, float]:
         worth = np.maximum(np.abs(state.price), np.where(self.is_heat, _HEAT_WORTH, 1.0) * self.tariff.typical_price)

@@ -17,7 +17,7 @@ import numpy as np
 from scipy import sparse
 
 from hearthgrid.coordination.market import Answer, Market
-from hearthgrid.core.highs import new_highs, require, run, set_options, stopped
+from hearthgrid.core.highs import new_highs, require, run_warm, set_options
 from hearthgrid.core.series import Floats, dot
 
 # The pieces of an outside trade: their widths in a port's size, and their distances from the price in typical prices.
@@ -115,10 +115,7 @@ class Master:
         arcs = self._charges_for_losses(centre, centre - spreads[-1])
         costs = np.concatenate([arcs.ravel(), (centre + spreads).ravel(), (spreads - centre).ravel()])
         require(highs.changeColsCost(self._fixed, np.arange(self._fixed, dtype=np.int32), costs), "a price")
-        if (status := run(highs)) != highspy.HighsModelStatus.kOptimal:
-            require(highs.clearSolver(), "to start afresh")
-            if (status := run(highs)) != highspy.HighsModelStatus.kOptimal:
-                raise stopped(highs, status)
+        run_warm(highs, highspy.HighsModelStatus.kOptimal)
         return self._mix(arcs.size, centre.shape)
 
     def _charges_for_losses(self, price: Floats, lowest_price: Floats) -> Floats:

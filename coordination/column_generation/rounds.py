@@ -10,7 +10,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from hearthgrid.coordination.agreement import CONVERGED
+from hearthgrid.coordination.agreement import CONVERGED, money_at_stake
 from hearthgrid.coordination.column_generation.master import Master
 from hearthgrid.coordination.market import Answer, Market
 from hearthgrid.core.series import Floats, dot
@@ -41,7 +41,7 @@ class Rounds:
         stated_kw = [market.sites[site].size_kw[carrier] for site, carrier in self._ports]
         self._size_kw = np.maximum(stated_kw, np.sqrt((self._trades_in(alone) ** 2).mean(axis=1)))
         sized = self._typical_price * self._size_kw.sum() * market.steps * market.step_h
-        self._money_at_stake = float(np.clip(sum(abs(own.cost) for own in alone.values()), 0.1 * sized, 3 * sized))
+        self._money_at_stake = money_at_stake(sum(abs(own.cost) for own in alone.values()), sized)
         self._price = self._overlaid(np.array([tariff[carrier] for _, carrier in self._ports]), prices)
         self._freedom, self._outside_kw = np.ones(self._price.shape), np.zeros(self._price.shape)
         self._master = Master(market, self._ports, self._size_kw, self._typical_price)

@@ -55,7 +55,8 @@ class Runs:
 
 
 def has_negotiated(result: Result) -> bool:
-    return bool(result.to_dict().get("primal_residuals_kw") or result.to_dict().get("residuals"))
+    summary = result.to_dict()
+    return bool(summary.get("primal_residuals_kw") or summary.get("residuals"))
 
 
 class Figures:
