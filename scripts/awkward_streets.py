@@ -123,7 +123,7 @@ def money_changing_hands(result: hearthgrid.Result) -> float:
 def excess_costs(seed: int, coordination: str = "distributed") -> Data:
     """What a coordination's plan costs above the optimum and above independent control, as shares of that money."""
     street = awkward_street(seed)
-    best = hearthgrid.plan(street, {"control.effort": "exact"})
+    best = hearthgrid.plan(street, {"control.effort": "exact", "control.time_limit": "20s"})
     alone, found = (
         hearthgrid.plan(street, {"control.coordination": name}, workers=1) for name in ("independent", coordination)
     )
