@@ -6,7 +6,7 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import psutil
@@ -48,6 +48,16 @@ def titled(processes, title):
         with suppress(psutil.Error):
             found += [process] * (title in " ".join(process.cmdline()))
     return found
+
+
+@contextmanager
+def paused(process):
+    """Holds a command still, so that a quick run cannot end while a test looks for its workers."""
+    process.send_signal(signal.SIGSTOP)
+    try:
+        yield
+    finally:
+        process.send_signal(signal.SIGCONT)
 
 
 def command(*arguments, **options):

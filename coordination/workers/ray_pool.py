@@ -35,14 +35,21 @@ class RayPool:
         """Actors without a core. They start on a node that joins, and tell an autoscaler that one is wanted."""
         self._cpus_of_others = 0
         self._place: dict[str, int] = {}
+        self._has_reported_loss = False
 
     @property
     def size(self) -> int:
         return len(self._actors) if self._place else 1
 
     def assign(self, planners: Mapping[str, Planner]) -> None:
-        """Share the planners out by the time that each took last, and replace actors that have died."""
+        """Share the planners out by the time that each took last, and replace actors that have died.
+
+        Raises `WorkerLostError` for a death that no call has reported, so that one between two segments counts too.
+        """
+        working, was_reported, self._has_reported_loss = self._actors, self._has_reported_loss, False
         seconds = self._check_actors() if planners else {}
+        if not was_reported and any(actor not in (*self._actors, *self._waiting) for actor in working):
+            raise WorkerLostError("A worker died between two segments.")
         is_measured = planners.keys() == self._place.keys() and len(seconds) == len(planners)
         work = seconds if is_measured else {name: planner.expected_work for name, planner in planners.items()}
         self._place = share_out(work, len(self._actors))
@@ -68,7 +75,11 @@ class RayPool:
 
     def _run(self, jobs: Sequence[Callable[[dict[str, Any]], Any]], packed: Callable[[Any], bytes] = pack) -> list[Any]:
         pending = [actor.run.remote(packed(job)) for actor, job in zip(self._actors, jobs, strict=True)]
-        return [self._session.outcome(reference) for reference in pending]
+        try:
+            return [self._session.outcome(reference) for reference in pending]
+        except WorkerLostError:
+            self._has_reported_loss = True
+            raise
 
     def _check_actors(self) -> dict[str, float]:
         """Keeps the actors that answer, adds others where there are cores, and returns what each site took."""

@@ -65,11 +65,12 @@ class Counting:
         return hearthgrid.Setpoints(battery_charge_kw=self.calls % 5 - 2)
 
 
-def test_a_killed_actor_changes_no_number(cluster):
+@pytest.mark.parametrize("steps_done", [5, 3], ids=["within a segment", "between two segments"])
+def test_a_killed_actor_is_counted_once_and_changes_no_number(cluster, steps_done):
     victims = []
 
     def kill(_, done, steps):
-        if done == 5 and not victims:
+        if done == steps_done and not victims:
             victims.extend(actors_on(cluster.nodes[0]))
             victims[0].kill()
 

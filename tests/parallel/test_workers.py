@@ -16,7 +16,7 @@ import yaml
 import hearthgrid
 from hearthgrid.coordination.workers.ray_pool import share_out
 from hearthgrid.runner.parallel import Parallel
-from ray_support import command, free_port, is_running, on_ray, titled, wait_until
+from ray_support import command, free_port, is_running, on_ray, paused, titled, wait_until
 from support import assert_same_run, small_street
 
 pytestmark = on_ray
@@ -63,10 +63,11 @@ def test_a_driver_that_is_killed_takes_ray_with_it_and_resumes(tmp_path, how):
     scenario.write_text(yaml.safe_dump(small_street(hours=24), sort_keys=False))
     driver = command("run", scenario, "--out", out, "--workers", 2)
     wait_until(lambda: any(out.glob("*/*/state.json")))
-    started = psutil.Process(driver.pid).children(recursive=True)
-    assert len(titled(started, "ray::Host")) == 2
-    # A terminal sends Ctrl-C to the whole group.
-    os.killpg(driver.pid, how) if how == signal.SIGINT else driver.kill()
+    with paused(driver):
+        started = psutil.Process(driver.pid).children(recursive=True)
+        assert len(titled(started, "ray::Host")) == 2
+        # A terminal sends Ctrl-C to the whole group.
+        os.killpg(driver.pid, how) if how == signal.SIGINT else driver.kill()
     _, errors = driver.communicate()
     wait_until(lambda: not any(map(is_running, started)), 60)
     assert driver.returncode
@@ -83,7 +84,8 @@ def test_json_stays_clean_when_an_actor_is_killed(tmp_path):
     overrides = ["--set", "control.coordination=distributed", "--set", "control.checkpoint_every=2h"]
     driver = command("run", "athens-5", *overrides, "--out", tmp_path, "--workers", 2, "--json")
     wait_until(lambda: any(tmp_path.glob("*/*/state.json")))
-    titled(psutil.Process(driver.pid).children(recursive=True), "ray::Host")[0].kill()
+    with paused(driver):
+        titled(psutil.Process(driver.pid).children(recursive=True), "ray::Host")[0].kill()
     printed = json.loads(driver.communicate()[0])
     assert (printed["workers"], printed["worker_crashes"] > 0) == (2, True)
 
