@@ -21,6 +21,7 @@ from hearthgrid.agents.site import Site
 from hearthgrid.agents.stochastic.futures import UncertaintySettings
 from hearthgrid.agents.stochastic.problem import StochasticProblem
 from hearthgrid.agents.valuation.day_after import worths_at_the_end
+from hearthgrid.agents.windows import Windows
 from hearthgrid.core.series import Series
 from hearthgrid.core.timegrid import TimeGrid
 from hearthgrid.network.topology import ExchangeLimits
@@ -48,10 +49,15 @@ class Briefing:
     `due` names the dwellings that make a new plan, unless all sites do.
     """
 
-    window: Window
+    windows: Windows
     precautions: Mapping[str, Precautions]
     constraints: Mapping[str, OwnOutlook]
     due: frozenset[str] | None = None
+
+    @property
+    def window(self) -> Window:
+        """The window at the street's prices."""
+        return self.windows.street
 
     @property
     def calls_for_plans(self) -> bool:
@@ -91,7 +97,7 @@ class SiteAgent(mesa.Agent):  # type: ignore[misc]
             self.observe(briefing)
 
     def observe(self, briefing: Briefing) -> None:
-        setup, window = self.setup, briefing.window
+        setup, window = self.setup, briefing.windows.of(self.name)
         self.outlook = self._forecast(window, briefing.precautions.get(self.name, Precautions()))
         if self.runs_mpc:
             own = {key: briefing.constraints[key] for key in setup.constraints.own}
@@ -212,7 +218,9 @@ class SiteAgent(mesa.Agent):  # type: ignore[misc]
         return self._step
 
     def advance(self) -> None:
-        self.state = self._step.finish(begins_month=self.model.begins_month)
+        self.state = self._step.finish(
+            begins_month=self.model.begins_month, counts_for_peak=self.model.counts_for_peak(self.name)
+        )
 
     @property
     def reading(self) -> Reading:

@@ -51,6 +51,7 @@ class SiteShape:
     has_grid: bool
     may_overload: bool
     has_peak_charge: bool
+    has_peak_hours: bool
     traces_exports: bool
     may_pass_on: bool
     bands: int
@@ -127,7 +128,11 @@ def site_equations(shape: SiteShape) -> SiteEquations:
     if shape.has_grid:
         model.grid = Block()
         supply_kw = supply_kw + write_grid(
-            model.grid, shape.bands, may_overload=shape.may_overload, has_peak_charge=shape.has_peak_charge
+            model.grid,
+            shape.bands,
+            may_overload=shape.may_overload,
+            has_peak_charge=shape.has_peak_charge,
+            has_peak_hours=shape.has_peak_hours,
         )
     add_balance(POWER, supply_kw)
     for bus in (HEAT,) * shape.has_heat + site.own_buses:

@@ -1,4 +1,4 @@
-"""A connection to the public grid, which never buys and sells at once.
+"""The equations of a connection to the public grid, which never buys and sells at once.
 
 Where the tariff prices exports by source, or would reward buying in order to sell, exports are traced:
 
@@ -7,12 +7,14 @@ Where the tariff prices exports by source, or would reward buying in order to se
 
 `sold` earns its source's price, and the rest of the export the lowest one. Power that is bought for
 neighbours (`passed_on`), or sold for them, is penalised by a little more than that a resale would earn.
-Without that, two houses on one line would print money.
+Without that, two houses on one line would print money. Where households have different contracts, such power is
+also charged up to the street's dearest import price, and down to its poorest export price.
 
 Under uncertainty the grid takes the error in demand, so the expected price rises from the export price to the import
 price across the range of errors. Each `band` is a stretch of that range, at the share of futures that then import.
 
 With a peak charge, `peak[t] >= net import[t]`, and `peak[t] >= peak[t-1]` except in a month's first step.
+Outside the tariff's `peak_hours`, an import does not count.
 """
 
 import math
@@ -20,39 +22,20 @@ from collections.abc import Mapping
 from functools import cache
 
 import numpy as np
-from pydantic import Field, StrictBool
 from pyomo.core import Block, Constraint
 
+from hearthgrid.agents.connection import Grid
 from hearthgrid.agents.guidance import MeterPlan
 from hearthgrid.agents.signals import NetErrors, Outlook, Window
 from hearthgrid.core.program import Variables
 from hearthgrid.core.series import Floats
-from hearthgrid.core.settings import NonNegative, Settings
 from hearthgrid.core.stencil import Expression, PyomoBlock, never_both, per_step, t
 from hearthgrid.network.topology import ExchangeLimits
 
 
-class Grid(Settings):
-    max_import_kw: NonNegative | None = Field(None, description="limit on power taken from the grid")
-    max_export_kw: NonNegative | None = Field(None, description="limit on power fed into the grid")
-    may_overload: StrictBool = Field(False, description="more than the limits can flow, and is counted as overload")
-    initial_peak_kw: NonNegative = Field(0.0, description="highest import earlier in the month in which the run starts")
-
-    @property
-    def import_limit_kw(self) -> float:
-        return math.inf if self.max_import_kw is None else self.max_import_kw
-
-    @property
-    def export_limit_kw(self) -> float:
-        return math.inf if self.max_export_kw is None else self.max_export_kw
-
-    @property
-    def carried_kw(self) -> tuple[float, float]:
-        """The most that can physically be imported and exported."""
-        return (math.inf, math.inf) if self.may_overload else (self.import_limit_kw, self.export_limit_kw)
-
-
-def write_grid(block: PyomoBlock, bands: int, *, may_overload: bool, has_peak_charge: bool) -> Expression:
+def write_grid(
+    block: PyomoBlock, bands: int, *, may_overload: bool, has_peak_charge: bool, has_peak_hours: bool
+) -> Expression:
     """Add a connection's variables to a block, and return its net import."""
     block.import_kw, block.export_kw = per_step(), per_step()
     never_both(block, block.import_kw, block.export_kw)
@@ -65,7 +48,11 @@ def write_grid(block: PyomoBlock, bands: int, *, may_overload: bool, has_peak_ch
         net_kw = net_kw + block.over_import_kw[t] - block.over_export_kw[t]
     if has_peak_charge:
         block.peak_kw, block.forgotten_kw = per_step(), per_step()
-        block.covers = Constraint(expr=block.peak_kw[t] >= net_kw)
+        if has_peak_hours:
+            block.uncounted_kw = per_step()
+        block.covers = Constraint(
+            expr=block.peak_kw[t] >= (net_kw - block.uncounted_kw[t] if has_peak_hours else net_kw)
+        )
         block.stays = Constraint(expr=block.peak_kw[t] >= block.peak_kw[t - 1] - block.forgotten_kw[t])
     return net_kw
 
@@ -85,6 +72,8 @@ def load_peak(variables: Variables, outlook: Outlook) -> None:
         discount[-1] = price * window.month_starts[-1] / window.steps
     variables.allow("peak_kw", np.inf, lower=least_kw, cost=price * is_first[1:], penalty=-discount)
     variables.allow("forgotten_kw", np.where(is_first[:-1], np.inf, 0.0))
+    if "uncounted_kw" in variables:
+        variables.allow("uncounted_kw", np.where(window.counts_for_peak, 0.0, np.inf))
     variables.recall("peak_kw", window.peak_so_far_kw(outlook.state), cost=-price)
 
 
@@ -98,13 +87,18 @@ def meter_plan(grid: Grid, variables: Variables, values: Floats, outlook: Outloo
     window, numbers = outlook.window, variables.numbers
     net_kw = sum([values.item(number, step) * _sign_at_meter(name) for name, number in numbers.items()])
     sunk_kw = planned_kw = math.inf
-    if "peak_kw" in variables:
+    if "peak_kw" in variables and window.counts_for_peak[step]:
         month_end = min((start for start in window.month_starts if start > step), default=window.steps)
         expected_kw = outlook.precautions.expected_peak_kw if month_end == window.steps else 0.0
         sunk_kw = max(window.peak_so_far_kw(outlook.state), expected_kw)
         planned_kw = max(sunk_kw, values[numbers["peak_kw"], month_end - 1])
     per_kwh = window.prices.import_per_kwh[step] + outlook.import_penalty_per_kwh[step]
-    return MeterPlan(net_kw, per_kwh, grid.import_limit_kw, grid.export_limit_kw, sunk_kw, planned_kw)
+    import_kw, export_kw = (kw.item(step) if isinstance(kw, np.ndarray) else kw for kw in _limits_kw(grid, outlook))
+    return MeterPlan(net_kw, per_kwh, import_kw, export_kw, sunk_kw, planned_kw)
+
+
+def _limits_kw(grid: Grid, outlook: Outlook) -> tuple[Floats | float, Floats | float]:
+    return outlook.grid_limits_kw or grid.expected_limits_kw(outlook.window)
 
 
 @cache
@@ -119,7 +113,8 @@ def load_bands(grid: Grid, variables: Variables, outlook: Outlook, errors: NetEr
     beyond the bands.
     """
     prices, step_h = outlook.window.prices, outlook.window.terms.step_h
-    turns_kw = np.clip(-errors.kw[::-1], -grid.export_limit_kw, grid.import_limit_kw)
+    import_limit_kw, export_limit_kw = _limits_kw(grid, outlook)
+    turns_kw = np.clip(-errors.kw[::-1], -export_limit_kw, import_limit_kw)
     variables.allow("band[0].kw", turns_kw[0], lower=turns_kw[0], cost=prices.export_per_kwh * step_h)
     for band, share in enumerate(errors.shares[:0:-1].cumsum(), start=1):
         per_kwh = prices.export_per_kwh + share * (prices.import_per_kwh - prices.export_per_kwh)
@@ -127,8 +122,8 @@ def load_bands(grid: Grid, variables: Variables, outlook: Outlook, errors: NetEr
         haste = share * outlook.import_penalty_per_kwh * step_h
         variables.allow(f"band[{band}].kw", width_kw, cost=per_kwh * step_h, penalty=haste)
         _note_co2_cost(variables, f"band[{band}].kw", outlook.window, share)
-    variables.cap("import_kw", grid.import_limit_kw - turns_kw[-1])
-    variables.cap("export_kw", grid.export_limit_kw + turns_kw[0])
+    variables.cap("import_kw", import_limit_kw - turns_kw[-1])
+    variables.cap("export_kw", export_limit_kw + turns_kw[0])
 
 
 def _note_co2_cost(variables: Variables, name: str, window: Window, imported_share: float) -> None:
@@ -165,14 +160,16 @@ def load_grid(
     Bounds are as tight as the site allows, since they become the big-M that forbids buying and selling at once.
     """
     window, prices, step_h = outlook.window, outlook.window.prices, outlook.window.terms.step_h
-    import_kw = np.minimum(np.maximum(most_used_kw + exchange_limits.power_kw, 0.0), grid.import_limit_kw)
-    export_kw = np.minimum(np.maximum(most_spare_kw + exchange_limits.power_kw, 0.0), grid.export_limit_kw)
+    limits_kw = _limits_kw(grid, outlook)
+    import_kw = np.minimum(np.maximum(most_used_kw + exchange_limits.power_kw, 0.0), limits_kw[0])
+    export_kw = np.minimum(np.maximum(most_spare_kw + exchange_limits.power_kw, 0.0), limits_kw[1])
     haste = outlook.import_penalty_per_kwh * step_h
     variables.allow("import_kw", import_kw, cost=prices.import_per_kwh * step_h, penalty=haste)
     if grid.may_overload:
         penalty = window.terms.overload_penalty_per_kwh * step_h
-        variables.allow("over_import_kw", np.inf, cost=prices.import_per_kwh * step_h, penalty=penalty)
-        variables.allow("over_export_kw", np.inf, cost=-prices.export_per_kwh * step_h, penalty=penalty)
+        over_kw = [np.where(kw > 0, np.inf, 0.0) if isinstance(kw, np.ndarray) else np.inf for kw in limits_kw]
+        variables.allow("over_import_kw", over_kw[0], cost=prices.import_per_kwh * step_h, penalty=penalty)
+        variables.allow("over_export_kw", over_kw[1], cost=-prices.export_per_kwh * step_h, penalty=penalty)
     for name in ("import_kw", "over_import_kw") if window.terms.co2_per_kg else ():
         if name in variables:
             _note_co2_cost(variables, name, window, 1.0)
@@ -180,20 +177,36 @@ def load_grid(
         variables.allow("export_kw", export_kw, cost=-prices.export_per_kwh * step_h)
         return
 
-    def resale_margin(price: Floats) -> Floats:
-        if exchange_limits.resale_efficiency is None:
-            return np.zeros(window.steps)
-        # At a negative price, a resale earns more if some of the power is lost in the lines.
-        margin = np.maximum(price, price * exchange_limits.resale_efficiency) - prices.import_per_kwh
-        return np.where(margin > 0, margin + 0.05 * window.terms.money_unit, 0.0) * step_h
-
     lowest = np.min([prices.export_price(source) for source in sources.values()] or [prices.export_per_kwh], axis=0)
     lowest = np.minimum(lowest, prices.export_per_kwh)
-    margin = resale_margin(lowest)
+    margin, passing_on = _resale_margins(window, lowest, exchange_limits.resale_efficiency)
     variables.allow("export_kw", export_kw, cost=-lowest * step_h, penalty=margin)
     for source, kind in sources.items():
         premium = (prices.export_price(kind) - lowest) * step_h
         variables.allow(f"source[{source}].sold_kw", export_kw, cost=-premium, penalty=-margin)
     if "passed_on_kw" in variables:
-        best = np.max([prices.export_per_kwh, prices.export_pv_per_kwh, prices.export_chp_per_kwh], axis=0)
-        variables.allow("passed_on_kw", np.inf, penalty=resale_margin(best))
+        variables.allow("passed_on_kw", np.inf, penalty=passing_on)
+
+
+def _resale_margins(window: Window, export_per_kwh: Floats, efficiency: float | None) -> tuple[Floats, Floats]:
+    """Return by step the penalty on each kW that is sold for others, and on each that is bought for them.
+
+    `efficiency` is that of the lines to another connection, or None if there is no other.
+    """
+    if efficiency is None:
+        return np.zeros(window.steps), np.zeros(window.steps)
+    bought, contracts = window.prices.import_per_kwh, window.contracts
+
+    def best_of(price: Floats) -> Floats:
+        """A negative price is better for a seller, and a positive one worse, if some power is lost in the lines."""
+        return np.maximum(price, price * efficiency)
+
+    if contracts is None:
+        gains = best_of(export_per_kwh) - bought, best_of(np.max(window.prices.exports_per_kwh, axis=0)) - bought
+    else:
+        gains = (
+            best_of(export_per_kwh) - np.minimum(contracts.lowest_import, contracts.lowest_export),
+            best_of(np.maximum(contracts.highest_import, contracts.highest_export)) - bought,
+        )
+    selling, buying = (np.where(gain > 0, gain + 0.05 * window.terms.money_unit, 0.0) for gain in gains)
+    return selling * window.terms.step_h, buying * window.terms.step_h

@@ -51,6 +51,7 @@ class SiteStep:
     ) -> None:
         self.site, self.state, self.step_h, self.keeps_pv_limit = site, state, time.step_h, keeps_pv_limit
         self.reading = Reading(site.electricity_kw.at(now), site.heat_kw.at(now))
+        self.grid_limits = site.grid.limits_at(now) if site.grid else None
         self._now = moment = Now(now, time.step_h, time, [])
         self.operations: dict[str, Operation] = {}
         self.on_power: list[Operation] = []
@@ -145,7 +146,7 @@ class SiteStep:
     def curtailed_kw(self) -> float:
         return sum([operation.room_kw(POWER)[0] for operation in self.renewables.values()])
 
-    def finish(self, *, begins_month: bool) -> SiteState:
+    def finish(self, *, begins_month: bool, counts_for_peak: bool) -> SiteState:
         """Fill in what follows from the balanced flows, and return the next state."""
         site, reading, states = self.site, self.reading, {}
         for name, device in site.devices.items():
@@ -156,10 +157,10 @@ class SiteStep:
             reading.devices[name], states[name] = readings, {key: readings[key] for key in before}
         # A dwelling behind another's connection keeps a peak too, since on its own it plans as if it had one.
         old_peak_kw = 0.0 if begins_month else self.state.month_peak_kw
-        peak_kw = max(old_peak_kw, reading.import_kw if site.grid else -reading.to_lines_kw)
-        if site.grid:
+        peak_kw = max(old_peak_kw, (reading.import_kw if site.grid else -reading.to_lines_kw) * counts_for_peak)
+        if limits := self.grid_limits:
             reading.peak_rise_kw = peak_kw - old_peak_kw
-            over_kw = max(reading.import_kw - site.grid.import_limit_kw, reading.export_kw - site.grid.export_limit_kw)
+            over_kw = max(reading.import_kw - limits.import_kw, reading.export_kw - limits.export_kw)
             reading.overload_kw = over_kw if over_kw > _ROUNDING_KW else 0.0
         return SiteState(states, peak_kw)
 

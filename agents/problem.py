@@ -52,7 +52,12 @@ class SiteProblem:
         constraints: SiteConstraints = NO_CONSTRAINTS,
     ) -> None:
         self.name, self.site, self.exchange_limits = name, site.without_series(), exchange_limits
-        self.terms, self._is_hub, self.constraints, self.blocks = terms, is_hub, constraints, blocks_of(site)
+        self.terms, self._is_hub, self.constraints, self.blocks = (
+            site.own_terms(terms),
+            is_hub,
+            constraints,
+            blocks_of(site),
+        )
         self._largest_kw = {name: device.largest_flow_kw(terms.step_h) for name, device in site.plugins.items()}
         reached: dict[Carrier, float] = {
             "power": exchange_limits.power_kw,
@@ -71,6 +76,7 @@ class SiteProblem:
                 has_grid=site.grid is not None,
                 may_overload=bool(site.grid and site.grid.may_overload),
                 has_peak_charge=bool(terms.peak_per_kw),
+                has_peak_hours=bool(terms.peak_hours),
                 traces_exports=terms.prices_exports_by_source,
                 may_pass_on=bool(self.exchange_limits.power_kw) and not self._is_hub,
                 # A constraint has to see the whole import in one variable.

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from hearthgrid.agents.guidance import MeterPlan, PlannedLevels, Worth
-from hearthgrid.agents.tariff import Prices
-from hearthgrid.core.series import Floats, Memory
+from hearthgrid.agents.tariff import OwnTariff, Prices, Tariff
+from hearthgrid.core.periods import Period, steps_within
+from hearthgrid.core.series import Flags, Floats, Memory
 from hearthgrid.core.timegrid import TimeGrid
 
 Terminal = Literal["value", "restore", "free"]
@@ -72,8 +73,7 @@ class Precautions(NamedTuple):
 
 def _highest_per_kwh(prices: Prices, peak_per_kw: float, step_h: float) -> float:
     # A CHP burns about three kWh of gas for one of electricity.
-    exports = prices.export_per_kwh, prices.export_pv_per_kwh, prices.export_chp_per_kwh
-    highest = np.abs(np.concatenate([prices.import_per_kwh, *exports, 3 * prices.gas_per_kwh])).max()
+    highest = np.abs(np.concatenate([prices.import_per_kwh, *prices.exports_per_kwh, 3 * prices.gas_per_kwh])).max()
     # No target may be missed, and no line overloaded, just to spare one step's peak.
     return float(max(highest, peak_per_kw / step_h / 5)) or 1.0
 
@@ -89,7 +89,7 @@ class Terms:
     whether stores take up the error.
     `has_import_limit` says that some connection, or line to one, has a limit. `co2_per_kg` is the price of CO2
     that the objective adds to the prices of gas and imports.
-    A plan is followed for up to `replan_steps`.
+    A plan is followed for up to `replan_steps`. The peak charge is the street's, or a household's `under` its tariff.
     The last two fields are set by a site that plans under uncertainty, for itself.
     """
 
@@ -105,6 +105,7 @@ class Terms:
     has_import_limit: bool = False
     co2_per_kg: float = 0.0
     replan_steps: int = 1
+    peak_hours: tuple[Period, ...] = ()
     has_tank_margins: bool = False
     error_classes: int = 0
 
@@ -119,11 +120,19 @@ class Terms:
         terminal: Terminal,
         peak_per_kw: float,
     ) -> "Terms":
-        exports = np.stack([prices.export_per_kwh, prices.export_pv_per_kwh, prices.export_chp_per_kwh])
+        exports = np.stack(prices.exports_per_kwh)
         highest = _highest_per_kwh(prices, peak_per_kw, step_h)
         invites_resale = (np.maximum(exports, 0.0) > prices.import_per_kwh).any()
         by_source = bool(invites_resale or (exports != prices.export_per_kwh).any())
         return cls(step_h, horizon_steps, last_step, terminal, highest, by_source, peak_per_kw)
+
+    def under(self, tariff: Tariff | OwnTariff) -> "Terms":
+        """These terms with a tariff's peak charge."""
+        return replace(
+            self,
+            peak_per_kw=self.peak_per_kw if tariff.peak_per_kw_month is None else tariff.peak_per_kw_month,
+            peak_hours=self.peak_hours if tariff.peak_hours is None else tuple(tariff.peak_hours),
+        )
 
     @cached_property
     def day_steps(self) -> int:
@@ -163,13 +172,23 @@ class Emissions(NamedTuple):
     gas_kg_per_kwh: float
 
 
+class PriceRange(NamedTuple):
+    """By step, the lowest and the highest price per kWh among the contracts of a street's connections."""
+
+    lowest_import: Floats
+    highest_import: Floats
+    lowest_export: Floats
+    highest_export: Floats
+
+
 @dataclass(frozen=True)
 class Window:
     """The steps that are planned at once, from step `now` on.
 
     `prices` are those that are published, and a forecast of the rest. `prices_before` covers up to a day before the
     window, where that is needed. `is_final` says that nothing comes after it, since the data end there.
-    `emissions` are given only where an objective or a constraint needs them.
+    `emissions` are given only where an objective or a constraint needs them, and `contracts` only where households
+    pay different prices for power.
     """
 
     terms: Terms
@@ -180,6 +199,13 @@ class Window:
     prices_before: Prices | None = None
     is_final: bool = True
     emissions: Emissions | None = None
+    contracts: PriceRange | None = None
+
+    @cached_property
+    def counts_for_peak(self) -> Flags:
+        """By step, whether an import counts towards the month's peak."""
+        hours = self.terms.peak_hours
+        return steps_within(hours, self.time, self.now, self.now + self.steps) if hours else np.ones(self.steps, bool)
 
     @property
     def deadlines(self) -> list[int]:
@@ -283,6 +309,8 @@ class Outlook:
     power_per_stored_heat: float = 0.0
     """The electricity that a kWh in the tank stands for. Zero unless electric heating alone fills it."""
     constraints: Mapping[str, "OwnOutlook"] = field(default_factory=dict)
+    grid_limits_kw: tuple[Floats | float, Floats | float] | None = None
+    """The limits on import and export, where they are not what the site's own connection expects."""
 
     @property
     def import_penalty_per_kwh(self) -> Floats:

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Self, TypeVar
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
+from hearthgrid.agents.connection import Grid
 from hearthgrid.agents.controllers.tuning import ControllerName, Tuning
 from hearthgrid.agents.devices import builtin  # noqa: F401 (importing it registers the built-in kinds)
 from hearthgrid.agents.devices.base import Device
@@ -16,9 +17,8 @@ from hearthgrid.agents.devices.meters import GAS, HEAT, POWER
 from hearthgrid.agents.devices.storage import Storage
 from hearthgrid.agents.devices.store import Store
 from hearthgrid.agents.forecasting.given import GivenForecasts
-from hearthgrid.agents.grid import Grid
-from hearthgrid.agents.signals import SeriesByDevice, SiteState
-from hearthgrid.agents.tariff import Prices
+from hearthgrid.agents.signals import SeriesByDevice, SiteState, Terms
+from hearthgrid.agents.tariff import OwnTariff, Prices
 from hearthgrid.core import registry
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.kinds import HoldsKinds
@@ -96,6 +96,7 @@ class Site(_HoldsDevices):
     electricity_kw: Series = Field(ZERO, description="electricity demand")
     heat_kw: Series = Field(ZERO, description="heat demand")
     grid: Connection = Field(Grid(), description="its own connection, unlimited if absent; false for none")
+    tariff: OwnTariff | None = Field(None, description="its own contract, where that differs from the street's")
     controller: ControllerName | None = Field(None, description="its controller, if not that of `control`")
     tuning: Tuning | None = Field(None, description="that controller's settings, in place of `control.tuning`")
     forecasts: GivenForecasts | None = Field(None, description="ready-made forecasts, in place of `control.forecast`")
@@ -104,6 +105,10 @@ class Site(_HoldsDevices):
         """A copy for optimisers, which know demand and weather only from forecasts."""
         devices = {name: device.without_series() for name, device in self.devices.items()}
         return self.replaced(electricity_kw=ZERO, heat_kw=ZERO, forecasts=None).with_devices(devices)
+
+    def own_terms(self, terms: Terms) -> Terms:
+        """The street's terms, with what holds for this site alone."""
+        return terms.under(self.tariff) if self.tariff else terms
 
     def initial_state(self, time: TimeGrid) -> SiteState:
         devices = {name: device.initial_state(time) for name, device in self.devices.items()}

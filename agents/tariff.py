@@ -1,14 +1,20 @@
 """What energy costs, and what it emits."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Annotated, Any, Self
 
 from pydantic import Field
 
 from hearthgrid.core.clock import ClockTime
+from hearthgrid.core.periods import Periods
 from hearthgrid.core.series import ZERO, Floats, Series
 from hearthgrid.core.settings import NonNegative, Settings
+
+Currency = Annotated[str, Field(min_length=1, max_length=20)]
+
+_PRICES_OF_POWER = {"import_per_kwh", "export_per_kwh", "export_pv_per_kwh", "export_chp_per_kwh"}
 
 
 class Tariff(Settings):
@@ -18,6 +24,9 @@ class Tariff(Settings):
     export_chp_per_kwh: Series | None = Field(None, description="for CHP power sold at its dwelling's own connection")
     gas_per_kwh: Series | None = Field(None, description="price of gas; needed with a boiler or a CHP")
     peak_per_kw_month: NonNegative = Field(0.0, description="charge on each connection's highest import in a month")
+    peak_hours: Periods = Field([], description="when imports count towards that peak; always if absent")
+    fixed_per_day: NonNegative = Field(0.0, description="standing charge for each connection")
+    currency: Currency | None = Field(None, description="the same as `currency` at the top level")
     carbon_tax_per_kg: NonNegative = Field(0.0, description="tax on the CO2 of gas and of imported power")
     prices_known_from: ClockTime | None = Field(
         None, description="local time at which tomorrow's prices appear; all are known if absent"
@@ -31,6 +40,27 @@ class Tariff(Settings):
     def export_price(self, source: str) -> Series:
         """The price for power from a device of this kind."""
         return {"pv": self.export_pv_per_kwh, "chp": self.export_chp_per_kwh}.get(source) or self.export_per_kwh
+
+
+class OwnTariff(Settings):
+    """A household's own contract. Each key that it sets replaces the street's."""
+
+    import_per_kwh: Series | None = Field(None, description="price of electricity at its own connection")
+    export_per_kwh: Series | None = Field(None, description="price paid for what it feeds in there")
+    export_pv_per_kwh: Series | None = Field(None, description="for its PV power")
+    export_chp_per_kwh: Series | None = Field(None, description="for its CHP power")
+    gas_per_kwh: Series | None = Field(None, description="price of its gas")
+    peak_per_kw_month: NonNegative | None = Field(None, description="charge on its highest import in a month")
+    peak_hours: Periods | None = Field(None, description="when its imports count towards that peak")
+    fixed_per_day: NonNegative | None = Field(None, description="its standing charge")
+
+    @property
+    def given(self) -> dict[str, Any]:
+        return {key: value for key, value in self.by_key().items() if value is not None}
+
+    @property
+    def prices_power(self) -> bool:
+        return not _PRICES_OF_POWER.isdisjoint(self.given)
 
 
 class Factors(Settings):
@@ -52,6 +82,10 @@ class Prices:
 
     def export_price(self, source: str) -> Floats:
         return {"pv": self.export_pv_per_kwh, "chp": self.export_chp_per_kwh}.get(source, self.export_per_kwh)
+
+    @property
+    def exports_per_kwh(self) -> tuple[Floats, Floats, Floats]:
+        return self.export_per_kwh, self.export_pv_per_kwh, self.export_chp_per_kwh
 
     @cached_property
     def mean_import_per_kwh(self) -> float:
@@ -81,3 +115,40 @@ def prices_between(tariff: Tariff, factors: Factors, first: int, stop: int) -> P
         export_chp_per_kwh=tariff.export_price("chp").between(first, stop),
         gas_per_kwh=gas.between(first, stop) + tax * factors.gas_co2_kg_per_kwh if gas else ZERO.between(first, stop),
     )
+
+
+@dataclass(frozen=True, eq=False)
+class Tariffs:
+    """The street's tariff, and by dwelling the contracts that differ. `connected` names the sites with a grid."""
+
+    street: Tariff
+    factors: Factors
+    contracts: Mapping[str, OwnTariff]
+    connected: Sequence[str]
+
+    @cached_property
+    def own(self) -> dict[str, Tariff]:
+        """The whole tariff of each dwelling that has a contract of its own."""
+        return {name: self.street.replaced(**contract.given) for name, contract in self.contracts.items()}
+
+    @cached_property
+    def every(self) -> list[Tariff]:
+        return [self.street, *self.own.values()]
+
+    @cached_property
+    def differ_for_power(self) -> bool:
+        return any(contract.prices_power for contract in self.contracts.values())
+
+    @cached_property
+    def charge_for_peaks(self) -> bool:
+        return any(tariff.peak_per_kw_month for tariff in self.every)
+
+    def of(self, site: str | None) -> Tariff:
+        """A site's tariff, or with None the street's."""
+        return self.street if site is None else self.own.get(site, self.street)
+
+    def prices_of(self, site: str | None) -> TruePrices:
+        return partial(prices_between, self.of(site), self.factors)
+
+    def with_dearer_co2(self, per_kg: float) -> Self:
+        return replace(self, street=self.street.replaced(carbon_tax_per_kg=self.street.carbon_tax_per_kg + per_kg))

@@ -8,9 +8,9 @@ from typing import Protocol
 import networkx as nx
 
 from hearthgrid.agents.agent import Briefing, SiteAgent
+from hearthgrid.agents.connection import Grid
 from hearthgrid.agents.constraints import Constraint
 from hearthgrid.agents.controllers.mpc import Quality
-from hearthgrid.agents.grid import Grid
 from hearthgrid.agents.problem import SiteProblem
 from hearthgrid.agents.signals import Schedule, Terms
 from hearthgrid.agents.site import Site
@@ -32,12 +32,9 @@ def sites_on_their_own(sites: Mapping[str, Site], unshared: Network) -> dict[str
     alone = dict(sites)
     for island in nx.connected_components(unshared.line_graph):
         grids = [grid for name in sorted(island) if (grid := sites[name].grid)]
-        import_kw = sum(grid.import_limit_kw for grid in grids)
-        export_kw = sum(grid.export_limit_kw for grid in grids)
         for name in island if grids else ():
             if not sites[name].grid and (line_kw := unshared.exchange_limits(name).power_kw):
-                borrowed = Grid(max_import_kw=min(line_kw, import_kw), max_export_kw=min(line_kw, export_kw))
-                alone[name] = sites[name].replaced(grid=borrowed)
+                alone[name] = sites[name].replaced(grid=Grid.reached_over(line_kw, grids))
     return alone
 
 

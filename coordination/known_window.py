@@ -3,8 +3,9 @@
 from collections.abc import Collection, Mapping
 
 from hearthgrid.agents.problem import SiteProblem
-from hearthgrid.agents.signals import Outlook, SiteState, Terms, Window
+from hearthgrid.agents.signals import Outlook, SiteState, Terms
 from hearthgrid.agents.site import Site
+from hearthgrid.agents.windows import Windows
 from hearthgrid.coordination.central import joint_program
 from hearthgrid.network.topology import Network
 
@@ -28,11 +29,11 @@ class KnownWindow:
         }
         self.program, self._links = joint_program(self.problems, network, terms.horizon_steps, is_cyclic=is_cyclic)
 
-    def load(self, window: Window, sites: Mapping[str, Site], states: Mapping[str, SiteState]) -> None:
+    def load(self, windows: Windows, sites: Mapping[str, Site], states: Mapping[str, SiteState]) -> None:
         """Load the window. The series of `sites` have to begin with it."""
-        self.program.open_window(0, window.steps)
+        self.program.open_window(0, windows.street.steps)
         for name, problem in self.problems.items():
-            site = sites[name]
+            site, window = sites[name], windows.of(name)
             electricity_kw, heat_kw = (
                 site.electricity_kw.between(0, window.steps),
                 site.heat_kw.between(0, window.steps),
@@ -41,7 +42,9 @@ class KnownWindow:
                 own: {key: values.between(0, window.steps) for key, values in device.series.items()}
                 for own, device in site.devices.items()
             }
+            pv_kw = site.pv_in(series, window.steps)
+            limits_kw = site.grid.replaced(foreseen=True).expected_limits_kw(window) if site.grid else None
             problem.load(
-                Outlook(window, states[name], electricity_kw, heat_kw, site.pv_in(series, window.steps), series)
+                Outlook(window, states[name], electricity_kw, heat_kw, pv_kw, series, grid_limits_kw=limits_kw)
             )
-        self._links.load(window.terms.money_unit)
+        self._links.load(windows.street.terms.money_unit)

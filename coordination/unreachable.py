@@ -84,6 +84,6 @@ class UnreachableSites:
         trades = AssumedTrades(np.minimum(expected_kw, 0.0), np.maximum(expected_kw, 0.0), cost)
         if supply_kw and grid:
             # Its connection goes on serving those behind it.
-            trades.lowest_kw[0], trades.highest_kw[0] = 0.0, min(supply_kw, grid.import_limit_kw)
+            trades.lowest_kw[0], trades.highest_kw[0] = 0.0, np.minimum(supply_kw, grid.expected_limits_kw(window)[0])
             trades.cost[0] = window.prices.import_per_kwh * terms.step_h
         return trades

@@ -31,6 +31,8 @@ OTHER_FORMS: dict[str, type[Settings]] = {
     "`pv` as panels, in place of `output_kw`": Panels,
     "A series from a file": forms.FromFile,
     "A daily series": forms.Daily,
+    "A series by period": forms.ByPeriod,
+    "One of its `periods`": forms.ValuedPeriod,
     "Generated demand": forms.Annual,
     "Synthetic prices": forms.Synthetic,
     "A price that follows another": forms.Following,
@@ -65,7 +67,7 @@ def describe(kind: Any) -> str:
         return describe(inner[0])
     if origin is Literal:
         return ", ".join(f"`{plain(own)}`" for own in inner)
-    if origin is list:
+    if origin in (list, tuple):
         return f"list: {describe(inner[0])}"
     if origin is dict:
         return "mapping"

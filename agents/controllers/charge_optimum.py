@@ -65,6 +65,7 @@ def check_only_state_is_charge(inputs: ControllerInputs) -> None:
             if not any(own is first for first in known) and getattr(own, "capacity_kwh", True)
         },
         "a chp with minimum times or a startup_time": chp and chp.timing(step_h) != Timing(1, 1, 0),
+        "limits that vary in time": inputs.grid.varies,
         "a chp with a start_cost": chp and chp.start_cost,
         "a chp with a ramp limit": chp and chp.output(step_h).ramp_kw < chp.max_kw,
         "a boiler with min_kw or only_with_chp": boiler and (boiler.min_kw or boiler.only_with_chp),
@@ -82,8 +83,7 @@ def check_only_state_is_charge(inputs: ControllerInputs) -> None:
 
 
 def moments(electricity_kw: Floats, heat_kw: Floats, pv_kw: Floats, prices: Prices) -> list[Moment]:
-    exports = prices.export_per_kwh, prices.export_pv_per_kwh, prices.export_chp_per_kwh
-    lines = electricity_kw, heat_kw, pv_kw, prices.import_per_kwh, *exports, prices.gas_per_kwh
+    lines = electricity_kw, heat_kw, pv_kw, prices.import_per_kwh, *prices.exports_per_kwh, prices.gas_per_kwh
     return [Moment(*values) for values in np.transpose(lines).tolist()]
 
 

@@ -9,7 +9,7 @@ from abc import abstractmethod
 from typing import NamedTuple
 
 from hearthgrid.agents.controllers.strategy import ControllerInputs, Present, Strategy
-from hearthgrid.agents.controllers.tuning import Tuning, minutes_of
+from hearthgrid.agents.controllers.tuning import Tuning
 from hearthgrid.agents.devices.boiler import Boiler
 from hearthgrid.agents.devices.chp import Chp
 from hearthgrid.agents.devices.meters import LEVEL
@@ -18,6 +18,7 @@ from hearthgrid.agents.devices.store import Store
 from hearthgrid.agents.devices.water import Water
 from hearthgrid.agents.signals import Outlook, SiteSetpoints, Terms, Values
 from hearthgrid.agents.site import Site
+from hearthgrid.core.clock import minutes_of
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.series import Memory
 
@@ -117,7 +118,8 @@ class Rule(Strategy):
             )
             needs_kw = [kw + charge_kw for kw, charge_kw in zip(needs_kw, charges_kw, strict=True)]
         ranges_kw = {name: own.charge_range_kw(states[name][LEVEL], now.step_h) for name, own in site.batteries.items()}
-        outlet_kw = electricity_kw + self._inputs.grid.export_limit_kw + sum([kw for _, kw in ranges_kw.values()])
+        outlet_kw = electricity_kw + self._inputs.grid.limits_at(now.step).export_kw
+        outlet_kw += sum([kw for _, kw in ranges_kw.values()])
         setpoints: dict[str, Values] = {}
         chp_kw = made_kw = 0.0
         for name, chp in self._units.items():

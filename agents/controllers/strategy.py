@@ -4,9 +4,9 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
+from hearthgrid.agents.connection import Grid
 from hearthgrid.agents.controllers.tuning import Tuning
 from hearthgrid.agents.devices.operation import Now
-from hearthgrid.agents.grid import Grid
 from hearthgrid.agents.signals import Outlook, SiteSetpoints, Terms
 from hearthgrid.agents.site import Site
 from hearthgrid.agents.tariff import TruePrices

@@ -1,12 +1,12 @@
 """The names of the controllers that a scenario can choose, and their settings."""
 
-import re
 from typing import TYPE_CHECKING, Annotated, Literal, Self, get_args
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from hearthgrid.agents.devices.water import Celsius
 from hearthgrid.core import registry
+from hearthgrid.core.clock import Hours
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.settings import NonNegative, Probability, Settings
 
@@ -31,25 +31,6 @@ else:
     ControllerName = registry.or_plugged_in("controller", _BuiltIn)
 
 
-_CLOCK = r"([01]?\d|2[0-3]|24(?=:00)):([0-5]\d)"
-
-
-def minutes_of(period: str) -> tuple[int, int]:
-    """The minutes after midnight at which a period begins and ends."""
-    match = re.fullmatch(rf"{_CLOCK}\s*-\s*{_CLOCK}", period.strip())
-    if not match:
-        raise BadValueError(f"{period!r} is not a period of the day", "Write it as 06:00-10:00.")
-    first_h, first_min, last_h, last_min = map(int, match.groups())
-    return 60 * first_h + first_min, 60 * last_h + last_min
-
-
-def _a_period(period: str) -> str:
-    first, stop = minutes_of(period)
-    if first == stop:
-        raise BadValueError(f"{period} has no length", "For the whole day, write 00:00-24:00.")
-    return period
-
-
 class Tuning(Settings):
     risk: Annotated[Probability, Field(ge=0.001, le=0.5, description="share of steps that may break a tank limit")] = (
         0.05
@@ -64,7 +45,7 @@ class Tuning(Settings):
         None, description="tank temperature under which the burner fires; empty if absent"
     )
     burner_off_c: Celsius | None = Field(None, description="tank temperature up to which it heats; 19% full if absent")
-    periods: list[Annotated[str, AfterValidator(_a_period)]] = Field(
+    periods: list[Hours] = Field(
         ["06:00-10:00", "16:00-23:00"], description="local times in which time-led runs the CHP"
     )
     peak_kw: NonNegative = Field(2.0, description="import above which time-led draws on the battery")

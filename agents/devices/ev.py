@@ -25,11 +25,11 @@ from hearthgrid.agents.devices.base import (
 from hearthgrid.agents.devices.meters import LEVEL, POWER, SHORTFALL, Meter
 from hearthgrid.agents.devices.operation import Now, Operation, clip
 from hearthgrid.agents.devices.storage import LevelShape, Ratings, Storage, Usage, add_level
-from hearthgrid.agents.devices.timetable import WEEKDAYS, Timetable, Weekday, timetable
+from hearthgrid.agents.devices.timetable import Timetable, timetable
 from hearthgrid.agents.signals import DeviceOutlook, Terms, Values
 from hearthgrid.agents.valuation import one_store
 from hearthgrid.core import colours
-from hearthgrid.core.clock import ClockTime, since_midnight
+from hearthgrid.core.clock import WEEKDAYS, ClockTime, Weekday, since_midnight
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.program import Variables
 from hearthgrid.core.series import Floats, Ints

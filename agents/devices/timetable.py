@@ -3,17 +3,14 @@
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import lru_cache
-from typing import Any, Literal, get_args
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hearthgrid.core.clock import since_midnight
+from hearthgrid.core.clock import WEEKDAYS, Weekday, since_midnight
 from hearthgrid.core.series import Ints
 from hearthgrid.core.timegrid import DAY, TimeGrid
-
-Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
-WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
 
 # Beyond the last step asked for, so that the next departure is always known.
 _SPARE_DAYS = 9

@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
+from hearthgrid.agents.connection import Grid
 from hearthgrid.agents.devices.base import Device
-from hearthgrid.agents.grid import Grid
 from hearthgrid.agents.guidance import Worth
 from hearthgrid.agents.signals import Outlook, Values
 from hearthgrid.agents.site import Site
@@ -54,7 +54,7 @@ class DayAfter:
         """A store behind the site's connection. Under a peak charge, imports stay under the month's peak."""
         outlook, terms, grid = self._outlook, self.window.terms, self._site.grid or _ANY_GRID
         import_kw = grid.import_limit_kw
-        if terms.peak_per_kw:
+        if terms.peak_per_kw and not terms.peak_hours:
             import_kw = min(import_kw, max(outlook.state.month_peak_kw, outlook.precautions.expected_peak_kw))
         limits_kw = float(import_kw), float(grid.export_limit_kw)
         return OneStore(float(capacity_kwh), float(discharge_efficiency), *limits_kw, terms.step_h)

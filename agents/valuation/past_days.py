@@ -5,14 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
+from hearthgrid.agents.connection import Grid
 from hearthgrid.agents.devices.meters import POWER
 from hearthgrid.agents.devices.storage import Storage
-from hearthgrid.agents.grid import Grid
 from hearthgrid.agents.signals import Terms, Window
 from hearthgrid.agents.site import Site
 from hearthgrid.agents.tariff import TruePrices
 from hearthgrid.agents.valuation import one_store
 from hearthgrid.agents.valuation.one_store import OneStore
+from hearthgrid.core.periods import steps_within
 from hearthgrid.core.series import Floats
 
 DAYS = 28
@@ -33,10 +34,14 @@ class PastDays:
         self.count = min(map(len, parts_kw)) // day_steps
         self._net_kw: Floats = np.sum([kw[len(kw) - self.count * day_steps :] for kw in parts_kw], axis=0)
         self._least_import_kw = self._net_kw - sum(own.firm_power_kw for site in sites for own in site.devices.values())
+        self._counted_kw = self._least_import_kw
+        """That import in the hours in which it counts towards the peak, and zero in the others."""
+        if self.count and (hours := window.terms.peak_hours):
+            self._counted_kw = self._least_import_kw * steps_within(hours, window.time, stop - len(self._net_kw), stop)
         self._batteries = batteries = [store.ratings for site in sites for store in site.batteries.values()]
         self.battery_kwh = float(sum(battery.usable_kwh * battery.discharge_efficiency for battery in batteries))
         self._battery_kw = float(sum(battery.most_out_kw for battery in batteries))
-        self._excesses: dict[float, tuple[float, float]] = {}
+        self._excesses: dict[tuple[float, bool], tuple[float, float]] = {}
 
     @cached_property
     def chances_to_fill(self) -> Floats:
@@ -50,19 +55,20 @@ class PastDays:
         shares = marks.reshape(self.count, terms.day_steps)[-days:].mean(axis=0)
         return np.append(0.0, np.resize(shares, terms.day_steps + terms.horizon_steps).cumsum())
 
-    def worst_excess(self, import_kw: float) -> tuple[float, float]:
+    def worst_excess(self, import_kw: float, *, is_a_peak: bool) -> tuple[float, float]:
         """Return the kWh and the kW that the batteries would have needed to keep the import at or below `import_kw`."""
-        if import_kw not in self._excesses:
-            kwh = one_store.energy_to_hold_kwh(self._least_import_kw, import_kw, self._battery_kw, self._terms.step_h)
-            self._excesses[import_kw] = kwh, min(float(self._least_import_kw.max()) - import_kw, self._battery_kw)
-        return self._excesses[import_kw]
+        if (key := (import_kw, is_a_peak)) not in self._excesses:
+            net_kw = self._counted_kw if is_a_peak else self._least_import_kw
+            kwh = one_store.energy_to_hold_kwh(net_kw, import_kw, self._battery_kw, self._terms.step_h)
+            self._excesses[key] = kwh, min(float(net_kw.max()) - import_kw, self._battery_kw)
+        return self._excesses[key]
 
     @cached_property
     def _lowest_peaks_kw(self) -> list[float]:
         """The lowest peak to which the stores could have held each day, the highest first."""
         others = [store for site in self._sites for store in _other_stores(site)]
         kwh, kw = np.sum([(self.battery_kwh, self._battery_kw), *others], axis=0)
-        days_kw = self._least_import_kw.reshape(self.count, self._terms.day_steps)
+        days_kw = self._counted_kw.reshape(self.count, self._terms.day_steps)
         return sorted((one_store.lowest_peak_kw(day, kwh, kw, self._terms.step_h) for day in days_kw), reverse=True)
 
     def likely_peak_kw(self, days_left: float) -> float:
@@ -80,6 +86,8 @@ class PastDays:
 
     def paying_peak_kw(self, days_left: float) -> float:
         """A peak that pays for itself in the days to come, by letting the stores charge when power is cheap."""
+        if self._terms.peak_hours:  # They can charge in the other hours.
+            return 0.0
         peaks_kw, costs = self._daily_costs_of_peaks
         best = int(np.argmin(self._terms.peak_per_kw * peaks_kw + days_left * costs))
         return float(peaks_kw[best]) if best else 0.0

@@ -11,11 +11,12 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
-from hearthgrid.agents.grid import Grid
+from hearthgrid.agents.connection import Grid
 from hearthgrid.agents.signals import Precautions, SiteState, Terms, Window
 from hearthgrid.agents.site import Site
-from hearthgrid.agents.tariff import TruePrices
+from hearthgrid.agents.tariff import Tariffs, TruePrices
 from hearthgrid.agents.valuation.past_days import DAYS, PastDays, heat_reserve_kwh
+from hearthgrid.agents.windows import Windows
 from hearthgrid.core.series import Floats
 
 
@@ -40,7 +41,7 @@ class _Connection:
             reserves.append(_reserve(past, window, max(month_peak_kw, peak_kw), loss_per_kw=terms.peak_per_kw))
         if grid.max_import_kw is not None:
             penalty = terms.overload_penalty_per_kwh if grid.may_overload else terms.unmet_penalty_per_kwh
-            reserves.append(_reserve(past, window, grid.max_import_kw, loss_in_prices=penalty / terms.money_unit))
+            reserves.append(_reserve(past, window, grid.import_limit_kw, loss_in_prices=penalty / terms.money_unit))
         share, per_kwh_hour = max(reserves, key=lambda reserve: reserve[0] * reserve[1])
         return Precautions(peak_kw, share, per_kwh_hour, _waste_per_kwh(past, window))
 
@@ -59,7 +60,7 @@ def _reserve(
     it avoids outweighs the cost of having less battery to use. `loss_in_prices` is the loss on each kWh of the excess,
     as a multiple of the window's highest price.
     """
-    excess_kwh, excess_kw = past.worst_excess(float(import_kw))
+    excess_kwh, excess_kw = past.worst_excess(float(import_kw), is_a_peak=loss_per_kw > 0)
     if not excess_kwh:
         return 0.0, 0.0
     highest = window.margin_penalty_per_kwh
@@ -89,7 +90,7 @@ class PrecautionsBySite:
         behind: Mapping[str, Collection[str]],
         piped: Collection[str],
         terms: Terms,
-        true_prices: TruePrices,
+        tariffs: Tariffs,
     ) -> None:
         self._pumped = {
             name: site
@@ -103,16 +104,20 @@ class PrecautionsBySite:
         self._heat_reserves_kwh: tuple[int, dict[str, float]] = -1, {}
         suppliers = Counter(name for names in behind.values() for name in names)
         self._connections: dict[str, tuple[_Connection, list[str]]] = {}
-        for name, site in sites.items() if terms.peak_per_kw or terms.follows_meter else ():
+        for name, site in sites.items():
+            if not ((own_terms := site.own_terms(terms)).peak_per_kw or terms.follows_meter):
+                continue
             names = [own for own in behind.get(name, [name]) if suppliers[own] <= 1]
             if site.grid and any(sites[own].stores_that_follow for own in names):
                 supplied = [sites[own] for own in names]
-                self._connections[name] = _Connection(supplied, site.grid, terms, true_prices), names
+                self._connections[name] = _Connection(supplied, site.grid, own_terms, tariffs.prices_of(name)), names
 
-    def of_sites(self, window: Window, states: Mapping[str, SiteState]) -> dict[str, Precautions]:
+    def of_sites(self, windows: Windows, states: Mapping[str, SiteState]) -> dict[str, Precautions]:
         found: dict[str, Precautions] = {}
         for name, (connection, names) in self._connections.items():
+            window = windows.of(name)
             found |= dict.fromkeys(names, connection.precautions(window, window.peak_so_far_kw(states[name])))
+        window = windows.street
         if (stop := _start_of_day(window)) != self._heat_reserves_kwh[0]:
             reserves_kwh = {name: heat_reserve_kwh(site, window.terms, stop) for name, site in self._pumped.items()}
             self._heat_reserves_kwh = stop, reserves_kwh

@@ -8,7 +8,7 @@ import pandas as pd
 
 from hearthgrid.agents.devices.meters import SHORTFALL
 from hearthgrid.core import registry
-from hearthgrid.core.errors import counted
+from hearthgrid.core.errors import counted, printable
 from hearthgrid.core.timegrid import format_duration
 from hearthgrid.results.runs import Comparison, Result
 from hearthgrid.scenarios.schema.scenario import Scenario
@@ -43,7 +43,7 @@ _FIGURE_NAMES = {
     "self_sufficiency": "self-sufficiency",
 }
 _OF_EVERY_SITE = ("unmet_heat_kwh", "unmet_electricity_kwh", "dumped_heat_kwh", "dumped_electricity_kwh")
-_OF_THE_CONNECTION = ("cost_carbon_tax", "cost_import", "cost_peak", "cost_export")
+_OF_THE_CONNECTION = ("cost_carbon_tax", "cost_import", "cost_peak", "cost_fixed", "cost_export")
 
 
 def device_cost_labels(keys: Iterable[str]) -> dict[str, str]:
@@ -82,7 +82,8 @@ def as_number(value: Any, spec: str) -> str:
 
 def heading(scenario: Scenario) -> str:
     time, dwellings = scenario.time, counted(len(scenario.settings.dwellings), "dwelling")
-    return f"{dwellings}, {counted(time.steps, 'step')} of {format_duration(time.step)} from {time.label(0)}"
+    money = f", with money in {printable(scenario.currency)}" if scenario.currency else ""
+    return f"{dwellings}, {counted(time.steps, 'step')} of {format_duration(time.step)} from {time.label(0)}{money}"
 
 
 def warnings_on(label: str, result: Result) -> Iterator[str]:

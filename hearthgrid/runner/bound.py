@@ -16,9 +16,9 @@ from hearthgrid.agents.commitment.proposer import proposers_for
 from hearthgrid.agents.devices.meters import HEAT, LEVEL, POWER, SHORTFALL, column_of
 from hearthgrid.agents.equations import block_of_bus
 from hearthgrid.agents.problem import SiteProblem
-from hearthgrid.agents.signals import SiteState, Terms, Window
+from hearthgrid.agents.signals import SiteState, Terms
 from hearthgrid.agents.site import Site
-from hearthgrid.agents.tariff import prices_between
+from hearthgrid.agents.windows import foreseen_windows
 from hearthgrid.coordination.known_window import KnownWindow
 from hearthgrid.core.series import Floats, Memory, dot
 from hearthgrid.core.solver import Solver
@@ -42,6 +42,7 @@ def with_lower_bound(summary: dict[str, Any], case: Case, meters: pd.DataFrame, 
     case = replace(case, scenario=with_control(case.scenario, objective=Weights()))
     equipment = [case.scenario.sites, case.sites] if case.coordination == "conventional" else [case.sites]
     bound, cost = min(_bound_with(sites, case, meters, ends) for sites in equipment), summary["total_cost"]
+    bound += summary["cost_fixed"]
     is_far = cost - bound > (_NOTABLE_SHARE + (summary["relative_gap"] or 0.0)) * abs(cost)
     return summary | {"lower_bound": bound, "notes": summary["notes"] + [_WHY_IT_IS_LOWER] * is_far}
 
@@ -52,8 +53,7 @@ def _bound_with(given: Mapping[str, Site], case: Case, meters: pd.DataFrame, end
     terms = replace(case.terms, terminal="restore" if case.terms.terminal == "restore" else "free")
     states = {name: site.initial_state(time) for name, site in sites.items()}
     joint = KnownWindow(sites, settings.hubs, scenario.network, terms)
-    prices = prices_between(settings.tariff, settings.factors, 0, time.steps)
-    joint.load(Window(terms, 0, time.steps, prices, time), sites, states)
+    joint.load(foreseen_windows(terms, time, time.steps, scenario.tariffs), sites, states)
     program, by_site = joint.program, meters.groupby("site")
     usual_penalty = program.penalty.copy()
     program.penalty.fill(0.0)

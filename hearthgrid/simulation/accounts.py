@@ -1,16 +1,19 @@
 """Money, CO2 and primary energy from the plant's meter readings. No figure here comes from an optimiser."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from hearthgrid.agents.devices.base import Device
 from hearthgrid.agents.devices.meters import GAS, POWER, column_of
 from hearthgrid.agents.plant import Reading
 from hearthgrid.agents.site import Site
-from hearthgrid.core.series import ZERO, Floats
+from hearthgrid.agents.tariff import Tariff
+from hearthgrid.core.series import ZERO, Floats, Series
+from hearthgrid.core.timegrid import DAY, TimeGrid
 from hearthgrid.scenarios.schema.scenario import Scenario
 from hearthgrid.simulation.columns import SITE_METERS, Layout
 
@@ -56,6 +59,8 @@ class Accounts:
 
     def __init__(self, scenario: Scenario, sites: Mapping[str, Site]) -> None:
         self._settings, self._step_h, self._count = scenario.settings, scenario.time.step_h, len(sites)
+        self._tariffs = [scenario.tariffs.of(name) for name in sites]
+        self._has_grid = np.array([site.grid is not None for site in sites.values()])
         self.layout = Layout(scenario.sites.values())
         self._devices = [
             (place, name, device) for place, site in enumerate(sites.values()) for name, device in site.devices.items()
@@ -80,7 +85,7 @@ class Accounts:
         of_sites = np.moveaxis(table[:, :used].reshape(*shape, len(SITE_METERS)), 2, 0)
         columns = dict(zip(SITE_METERS, of_sites, strict=True))
         columns |= {name: np.zeros(shape) for name in (*(own.name for own in layout.meters), *layout.costs, "gas_kw")}
-        gas_per_kwh, devices = (self._settings.tariff.gas_per_kwh or ZERO).between(first, stop), []
+        gas_per_kwh, devices = self._by_site(lambda tariff: tariff.gas_per_kwh or ZERO, first, stop), []
         for place, name, device in self._devices:
             meters = dict(zip(device.meters, table[:, used : used + len(device.meters)].T, strict=True))
             used += len(meters)
@@ -89,7 +94,7 @@ class Accounts:
                 columns[column_of(device.kind, key)][:, place] += values
             if GAS in device.buses:
                 columns["gas_kw"][:, place] -= own.supply_kw(GAS)
-                own.cost[:] -= own.supply_kw(GAS) * gas_per_kwh * self._step_h
+                own.cost[:] -= own.supply_kw(GAS) * gas_per_kwh[:, place] * self._step_h
             if (cost_column := columns.get(f"cost_{device.kind}")) is not None:
                 cost_column[:, place] += own.cost
             devices.append(own)
@@ -103,6 +108,10 @@ class Accounts:
         columns |= self._at_the_connections(columns, devices, first, stop)
         columns["total_cost"] = np.sum([columns[name] for name in layout.costs], axis=0)
         return Metered(columns, devices)
+
+    def _by_site(self, price_in: Callable[[Tariff], Series], first: int, stop: int) -> Floats:
+        """A price of each site's tariff, with a line for each step and a column for each site."""
+        return np.stack([price_in(tariff).between(first, stop) for tariff in self._tariffs], axis=1)
 
     def _running_cost(self, device: Device, meters: Mapping[str, Floats], first: int, stop: int) -> Floats:
         series = {key: own.between(first, stop) for key, own in device.series.items()}
@@ -119,11 +128,16 @@ class Accounts:
         tariff, factors, step_h = self._settings.tariff, self._settings.factors, self._step_h
         gas_kwh, import_kwh = meter["gas_kw"] * step_h, meter["import_kw"] * step_h
         grid_co2_kg = import_kwh * factors.grid_co2_kg_per_kwh.between(first, stop)[:, None]
+        fixed_per_day = self._has_grid * [own.fixed_per_day for own in self._tariffs]
+        day_shares = (
+            _shares_of_days(self._settings.time.grid, first, stop) if fixed_per_day.any() else np.zeros(stop - first)
+        )
         co2_kg = gas_kwh * factors.gas_co2_kg_per_kwh + grid_co2_kg
         return {
             "cost_carbon_tax": co2_kg * tariff.carbon_tax_per_kg,
-            "cost_import": import_kwh * tariff.import_per_kwh.between(first, stop)[:, None],
-            "cost_peak": meter["peak_rise_kw"] * tariff.peak_per_kw_month,
+            "cost_import": import_kwh * self._by_site(attrgetter("import_per_kwh"), first, stop),
+            "cost_peak": meter["peak_rise_kw"] * [own.peak_per_kw_month for own in self._tariffs],
+            "cost_fixed": np.outer(day_shares, fixed_per_day),
             "cost_export": 0.0 - self._income_per_h(meter["export_kw"], devices, first, stop) * step_h,
             "co2_kg": co2_kg,
             "primary_energy_kwh": gas_kwh * factors.gas_primary_energy + import_kwh * factors.grid_primary_energy,
@@ -134,19 +148,28 @@ class Accounts:
 
         A site's best-paid power counts as exported first. Power that it only passes on earns its lowest price.
         """
-        tariff, sources = self._settings.tariff, [own for own in devices if own.device.is_exportable]
-        general_price = tariff.export_per_kwh.between(first, stop)[:, None]
+        sources = [own for own in devices if own.device.is_exportable]
+        general_price = self._by_site(attrgetter("export_per_kwh"), first, stop)
         kinds = list(dict.fromkeys(own.device.kind for own in sources))
-        if all(tariff.export_price(kind) is tariff.export_per_kwh for kind in kinds):
+        if all(tariff.export_price(kind) is tariff.export_per_kwh for kind in kinds for tariff in self._tariffs):
             return export_kw * general_price
         delivered_kw = np.zeros((len(kinds), *export_kw.shape))
         price = delivered_kw + general_price
         for own in sources:
             cells = kinds.index(own.device.kind), slice(None), own.site
             delivered_kw[cells] += np.maximum(0.0, own.supply_kw(POWER))
-            price[cells] = tariff.export_price(own.device.kind).between(first, stop)
+            price[cells] = self._tariffs[own.site].export_price(own.device.kind).between(first, stop)
         lowest, best_first = np.minimum(price.min(axis=0), general_price), np.argsort(-price, axis=0)
         offered_kw = np.take_along_axis(delivered_kw, best_first, axis=0)
         sold_kw = np.diff(np.minimum(offered_kw.cumsum(axis=0), export_kw), axis=0, prepend=0.0)
         premium = np.take_along_axis(price, best_first, axis=0) - lowest
         return np.asarray(export_kw * lowest + (sold_kw * premium).sum(axis=0))
+
+
+def _shares_of_days(time: TimeGrid, first: int, stop: int) -> Floats:
+    """How much of a local calendar day each step is. A day of 23 or 25 hours is one day too."""
+    edges = time.times(first, stop + 1)
+    dates = pd.date_range(edges[0].date(), edges[-1].date() + DAY)
+    midnights = dates.tz_localize(time.start.tz, ambiguous=np.ones(len(dates), bool), nonexistent="shift_forward")
+    days: Floats = np.interp(edges.as_unit("s").asi8, midnights.as_unit("s").asi8, np.arange(len(dates)))
+    return np.diff(days)

@@ -14,7 +14,10 @@ from hearthgrid.agents.devices.operation import Now
 from hearthgrid.agents.plant import Reading
 from hearthgrid.agents.signals import SiteState
 from hearthgrid.agents.site import Site
+from hearthgrid.agents.tariff import Tariffs
 from hearthgrid.core.errors import AuditError, HearthgridError
+from hearthgrid.core.periods import steps_within
+from hearthgrid.core.series import Series
 from hearthgrid.core.timegrid import TimeGrid
 from hearthgrid.network.topology import Network
 
@@ -29,9 +32,15 @@ class Audit:
     """Checks a run step by step, starting from `states` or else from the sites' initial states."""
 
     def __init__(
-        self, sites: Mapping[str, Site], network: Network, time: TimeGrid, states: Mapping[str, SiteState] | None = None
+        self,
+        sites: Mapping[str, Site],
+        network: Network,
+        time: TimeGrid,
+        states: Mapping[str, SiteState] | None = None,
+        tariffs: Tariffs | None = None,
     ) -> None:
         self._sites, self._network, self._time = sites, network, time
+        self._peak_hours = {name: tariffs.of(name).peak_hours if tariffs else [] for name in sites}
         self._month: int | None = None
         states = states or {name: site.initial_state(time) for name, site in sites.items()}
         self._before = {name: state.devices for name, state in states.items()}
@@ -53,8 +62,10 @@ class Audit:
                 moment.beside.append((device.kind, reading.devices[own]))
             self._require(now, name, _balances(site, reading, now), site.plugins.values())
             old_peak_kw = 0.0 if self._month != last_month else self._peak_kw[name]
-            self._require(now, name, _connection(site, reading, old_peak_kw))
-            self._before[name], self._peak_kw[name] = reading.devices, max(old_peak_kw, reading.import_kw)
+            counts = not (hours := self._peak_hours[name]) or bool(steps_within(hours, self._time, now, now + 1)[0])
+            peak_kw = max(old_peak_kw, reading.import_kw * counts)
+            self._require(now, name, _connection(site, reading, now, peak_kw - old_peak_kw))
+            self._before[name], self._peak_kw[name] = reading.devices, peak_kw
 
     def _require(self, now: int, place: str, checks: Iterable[Check], suspects: Iterable[Device] = ()) -> None:
         for what, value, lowest, highest in checks:
@@ -144,12 +155,14 @@ def _supply_at_home(site: Site, meter: Reading) -> Check:
     return "the power from devices that may not export", given_kw, 0.0, own_use_kw
 
 
-def _connection(site: Site, meter: Reading, old_peak_kw: float) -> Iterator[Check]:
-    grid = site.grid
-    over_kw = meter.overload_kw + _UNCOUNTED_KW if grid and grid.may_overload else 0.0
-    yield "the import", meter.import_kw, 0.0, grid.import_limit_kw + over_kw if grid else 0.0
-    yield "the export", meter.export_kw, 0.0, grid.export_limit_kw + over_kw if grid else 0.0
-    past_kw = max(meter.import_kw - grid.import_limit_kw, meter.export_kw - grid.export_limit_kw) if grid else 0.0
+def _connection(site: Site, meter: Reading, now: int, peak_rise_kw: float) -> Iterator[Check]:
+    grid, past_kw = site.grid, -math.inf
+    limits = (grid.max_import_kw, grid.max_export_kw) if grid else (0.0, 0.0)
+    for what, kw, limit in zip(("the import", "the export"), (meter.import_kw, meter.export_kw), limits, strict=True):
+        limit_kw = math.inf if limit is None else limit.at(now) if isinstance(limit, Series) else limit
+        may_overload = grid and grid.may_overload and (limit_kw or not isinstance(limit, Series))
+        yield what, kw, 0.0, limit_kw + (meter.overload_kw + _UNCOUNTED_KW if may_overload else 0.0)
+        past_kw = max(past_kw, kw - limit_kw)
     yield "the overload", meter.overload_kw, past_kw - _UNCOUNTED_KW, max(0.0, past_kw)
     yield "buying while selling", min(meter.import_kw, meter.export_kw), 0.0, 0.0
-    yield equal("the rise of the month's peak", meter.peak_rise_kw, max(0.0, meter.import_kw - old_peak_kw))
+    yield equal("the rise of the month's peak", meter.peak_rise_kw, peak_rise_kw)

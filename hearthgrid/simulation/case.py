@@ -10,7 +10,8 @@ from hearthgrid.agents.controllers.tuning import CONTROLLERS, ControllerName
 from hearthgrid.agents.forecasting.forecaster import Forecasters
 from hearthgrid.agents.signals import Terms
 from hearthgrid.agents.site import Site
-from hearthgrid.agents.tariff import Tariff, prices_between
+from hearthgrid.agents.tariff import Tariffs
+from hearthgrid.agents.windows import terms_under
 from hearthgrid.coordination.conventional import conventional_site
 from hearthgrid.core import registry
 from hearthgrid.core.errors import InputError, suggest
@@ -107,10 +108,9 @@ class Case:
         return settings.control.objective.co2_per_kg(settings.tariff, settings.factors, self.scenario.time.steps)
 
     @cached_property
-    def steering_tariff(self) -> Tariff:
-        """The tariff as controllers see it."""
-        tariff = self.scenario.settings.tariff
-        return tariff.replaced(carbon_tax_per_kg=tariff.carbon_tax_per_kg + self.co2_per_kg)
+    def steering_tariffs(self) -> Tariffs:
+        """The tariffs as controllers see them."""
+        return self.scenario.tariffs.with_dearer_co2(self.co2_per_kg)
 
     @property
     def can_lose_messages(self) -> bool:
@@ -121,10 +121,12 @@ class Case:
         if self.coordination != "conventional":
             return self.scenario.sites
         settings = self.scenario.settings
-        efficiency, has_gas = settings.control.conventional_boiler_efficiency, settings.tariff.gas_per_kwh is not None
+        efficiency, tariffs = settings.control.conventional_boiler_efficiency, self.scenario.tariffs
         piped = {pipe.target for pipe in settings.pipes}
         return {
-            name: conventional_site(site, efficiency, has_gas=has_gas, has_pipe=name in piped)
+            name: conventional_site(
+                site, efficiency, has_gas=tariffs.of(name).gas_per_kwh is not None, has_pipe=name in piped
+            )
             for name, site in self.scenario.sites.items()
         }
 
@@ -144,13 +146,12 @@ class Case:
     def terms(self) -> Terms:
         settings, time = self.scenario.settings, self.scenario.time
         horizon_steps = time.steps if self.plan_once else settings.control.horizon_steps(time.step_h)
-        terms = Terms.for_prices(
-            prices_between(self.steering_tariff, settings.factors, 0, self.data_end),
-            step_h=time.step_h,
+        terms = terms_under(
+            self.steering_tariffs,
+            time,
+            self.data_end,
             horizon_steps=min(horizon_steps, self.data_end),
-            last_step=time.steps - 1,
             terminal=settings.control.terminal,
-            peak_per_kw=settings.tariff.peak_per_kw_month,
         )
         terms = replace(terms, co2_per_kg=self.co2_per_kg, replan_steps=self._replan_steps)
         if not self._is_controlled or not any(site.stores_that_follow for site in self.sites.values()):

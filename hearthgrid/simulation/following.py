@@ -13,7 +13,8 @@ from hearthgrid.agents.following import Offer, offers_of
 from hearthgrid.agents.guidance import MeterPlan
 from hearthgrid.agents.meter import TIE, best_move_kw, stretches
 from hearthgrid.agents.plant import SiteStep
-from hearthgrid.agents.signals import Schedule, Window
+from hearthgrid.agents.signals import Schedule
+from hearthgrid.agents.windows import Windows
 from hearthgrid.network.power_flow import NEGLIGIBLE_KW, PowerFlow, Reserve
 from hearthgrid.network.topology import Network
 
@@ -29,10 +30,10 @@ class Following:
         sites: Mapping[str, SiteStep],
         schedules: Mapping[str, Schedule],
         together: frozenset[str],
-        window: Window,
+        windows: Windows,
         network: Network,
     ) -> None:
-        self._sites, self._window, self._network = sites, window, network
+        self._sites, self._windows, self._network = sites, windows, network
         self._schedules, self._together = schedules, together
         self._plans = {name: own.meter for name, own in self._schedules.items() if own.meter}
 
@@ -72,7 +73,7 @@ class Following:
         `efficiencies` has the share of power that survives the way to the meter, for each site that follows it.
         """
         for rises in (True, False) if net_kw < 0 else (False, True):
-            way = stretches(plan, self._sites[name], self._window, net_kw, rises=rises)
+            way = stretches(plan, self._sites[name], self._windows.of(name), net_kw, rises=rises)
             if not way:
                 continue
             # A move may raise or lower a line's loss. Offers are valued as if it lowered the loss.
@@ -88,7 +89,7 @@ class Following:
 
     def _divided(self, offers: list[Offer], move_kw: float) -> Iterator[Share]:
         """Divide `move_kw` among the offers in order. Offers of equal worth share in proportion to their power."""
-        tie_per_kwh = TIE * self._window.typical_price
+        tie_per_kwh = TIE * self._windows.street.typical_price
         for _, group in groupby(offers, lambda offer: round(offer.per_kwh / tie_per_kwh)):
             alike = list(group)
             offered_kw = sum(offer.kw for offer in alike)

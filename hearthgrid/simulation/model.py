@@ -4,7 +4,7 @@ import itertools
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import mesa
 
@@ -15,9 +15,10 @@ from hearthgrid.agents.forecasting.prices import expected_prices
 from hearthgrid.agents.plant import Reading
 from hearthgrid.agents.problem import NO_CONSTRAINTS
 from hearthgrid.agents.signals import Emissions, Window
-from hearthgrid.agents.tariff import prices_between
+from hearthgrid.agents.tariff import Prices, TruePrices
 from hearthgrid.agents.valuation.one_store import load_machine_code
 from hearthgrid.agents.valuation.precautions import PrecautionsBySite
+from hearthgrid.agents.windows import Windows, with_own_tariffs
 from hearthgrid.coordination.admm.distributed import Distributed
 from hearthgrid.coordination.base import CoordinationMethod, Decision, Neighbourhood, sites_on_their_own
 from hearthgrid.coordination.central import Central
@@ -28,6 +29,7 @@ from hearthgrid.coordination.outages import Silence
 from hearthgrid.coordination.plugin import PluginCoordination
 from hearthgrid.coordination.workers.pool import WorkerPool
 from hearthgrid.core import registry
+from hearthgrid.core.periods import steps_within
 from hearthgrid.core.series import Memory
 from hearthgrid.scenarios.schema.controllers import inputs_for
 from hearthgrid.scenarios.schema.plugins import maker_of
@@ -84,13 +86,13 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
         self._month_starts = set(grid.month_starts(0, grid.steps))
         if self.is_controlled and any(site.stores_that_follow for site in case.sites.values()):
             load_machine_code()
-        self._true_prices = partial(prices_between, case.steering_tariff, settings.factors)
         planned = case.sites if case.is_shared else sites_on_their_own(case.sites, case.unshared)
         behind = case.network.behind if case.is_shared else {}
         piped = {pipe.target for pipe in case.network.pipes if pipe.limit_kw}
-        self._precautions = PrecautionsBySite(planned, behind, piped, case.terms, self._true_prices)
-        self._plant = Plant(case.network, settings.tariff)
-        self._audit = Audit(case.sites, case.network, grid, {name: own.state for name, own in self.site_agents.items()})
+        self._precautions = PrecautionsBySite(planned, behind, piped, case.terms, case.steering_tariffs)
+        self._plant = Plant(case.network, case.scenario.tariffs)
+        states = {name: own.state for name, own in self.site_agents.items()}
+        self._audit = Audit(case.sites, case.network, grid, states, case.scenario.tariffs)
 
     def register_agent(self, agent: mesa.Agent) -> None:
         """Mesa 3.3 counts agents in a class attribute, which would keep every model alive. So we count them here."""
@@ -106,10 +108,14 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
         }
         sites = sites_on_their_own(case.sites, case.unshared) if case.controllers else {}
         for name in case.controllers.keys() - own.keys():
-            prices = partial(prices_between, case.steering_tariff, case.scenario.settings.factors)
+            prices = case.steering_tariffs.prices_of(name)
             inputs = replace(inputs_for(case.scenario.settings, name), site=sites[name], prices_between=prices)
             rules = rules_of(controller := case.controllers[name], inputs.tuning)
-            strategy = rules(inputs, case.terms, memory.get("strategies", {}).get(name, {})) if rules else None
+            strategy = (
+                rules(inputs, inputs.site.own_terms(case.terms), memory.get("strategies", {}).get(name, {}))
+                if rules
+                else None
+            )
             setups[name] = replace(
                 setups[name], strategy=strategy, uncertainty=uncertainty_of(controller, inputs.tuning)
             )
@@ -166,6 +172,10 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
     def begins_month(self) -> bool:
         return self.now in self._month_starts
 
+    def counts_for_peak(self, site: str) -> bool:
+        hours = self._case.scenario.tariffs.of(site).peak_hours
+        return not hours or bool(steps_within(hours, self._case.scenario.time, self.now, self.now + 1)[0])
+
     def _briefing(self) -> Briefing | None:
         """None in a step in which every site follows an earlier plan."""
         case, now, plans = self._case, self.now, self.plans
@@ -175,24 +185,30 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
         may_get_prices = case.scenario.settings.tariff.prices_known_from
         if due == frozenset() and not (self._has_rules or case.terms.follows_meter or may_get_prices):
             return None
-        window, states = self.window_at(now), {name: agent.state for name, agent in self.site_agents.items()}
-        if may_get_prices and due is not None and plans.lacks_prices_of(window):
+        windows, states = self.windows_at(now), {name: agent.state for name, agent in self.site_agents.items()}
+        if may_get_prices and due is not None and plans.lacks_prices_of(windows):
             due = None
-        return Briefing(window, self._precautions.of_sites(window, states), self._constraints.outlooks(window), due)
+        precautions = self._precautions.of_sites(windows, states)
+        return Briefing(windows, precautions, self._constraints.outlooks(windows.street), due)
 
-    def window_at(self, now: int) -> Window:
+    def windows_at(self, now: int) -> Windows:
         case, terms, time = self._case, self._case.terms, self._case.scenario.time
         stop, settings = min(now + terms.horizon_steps, case.data_end), case.scenario.settings
-        if settings.tariff.prices_known_from and not case.plan_once:
-            prices = expected_prices(self._true_prices, time, settings.tariff.prices_known_from, now, stop)
-        else:
-            prices = self._true_prices(now, stop)
         looks_back = stop - now < terms.day_steps or "dynamic-programming" in case.controllers.values()
-        before, emissions = self._true_prices(now - terms.day_steps, now) if looks_back else None, None
+
+        def known(true_prices: TruePrices) -> tuple[Prices, Prices | None]:
+            if settings.tariff.prices_known_from and not case.plan_once:
+                prices = expected_prices(true_prices, time, settings.tariff.prices_known_from, now, stop)
+            else:
+                prices = true_prices(now, stop)
+            return prices, true_prices(now - terms.day_steps, now) if looks_back else None
+
+        (prices, before), emissions = known(case.steering_tariffs.prices_of(None)), None
         if terms.co2_per_kg or self._constraints:
             factors = settings.factors
             emissions = Emissions(factors.grid_co2_kg_per_kwh.between(now, stop), factors.gas_co2_kg_per_kwh)
-        return Window(terms, now, stop - now, prices, time, before, stop == case.data_end, emissions)
+        street = Window(terms, now, stop - now, prices, time, before, stop == case.data_end, emissions)
+        return with_own_tariffs(street, case.steering_tariffs, known)
 
     def _decide(self, briefing: Briefing) -> tuple[Decision, float]:
         """Returns the decision, and the seconds that it took."""
@@ -202,7 +218,7 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
                 self.now, settings.time.grid, settings.seed, list(settings.dwellings)
             )
         decision = self.coordination.decide(briefing, silence)
-        self.plans.adopt(decision, briefing.window, briefing.due)
+        self.plans.adopt(decision, briefing.windows, briefing.due)
         return decision, time.perf_counter() - started
 
     def _act(self) -> tuple[list[float], list[float]]:
@@ -214,7 +230,7 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
         steps = {name: agent.begin_step(now) for name, agent in self.site_agents.items()}
         if self._case.terms.follows_meter and self.briefing:
             following = Following(
-                steps, plans.guidance(now), plans.decision.together, self.briefing.window, self._case.network
+                steps, plans.guidance(now), plans.decision.together, self.briefing.windows, self._case.network
             )
         return self._plant.apply(steps, now, *plans.flows_kw(now), following)
 
@@ -233,7 +249,7 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
         """Show a dwelling's own controller what it saw in an earlier step."""
         agent = self.site_agents[name]
         agent.state = agent.site.recalled_state(state, self._case.scenario.time)
-        agent.observe(Briefing(self.window_at(now), {}, {}))
+        agent.observe(Briefing(self.windows_at(now), {}, {}))
 
     def memory(self) -> Memory:
         strategies = {name: agent.setup.strategy for name, agent in self.site_agents.items()}

@@ -88,7 +88,7 @@ def notes_on(case: Case, agents: Mapping[str, SiteAgent]) -> list[str]:
         notes.append("controller: a plan optimises every dwelling, so this is not used. `run` uses it.")
     time = case.scenario.time
     if (
-        settings.tariff.peak_per_kw_month
+        case.scenario.tariffs.charge_for_peaks
         and len(time.month_starts(0, 1) + time.month_starts(time.steps, time.steps + 1)) < 2
     ):
         notes.append("tariff.peak_per_kw_month: the run covers part of a month, and pays for its peak in full.")

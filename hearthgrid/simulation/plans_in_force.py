@@ -12,6 +12,7 @@ import numpy as np
 from hearthgrid.agents.agent import SiteAgent
 from hearthgrid.agents.devices.meters import LEVEL, SHORTFALL
 from hearthgrid.agents.signals import Schedule, Window
+from hearthgrid.agents.windows import Windows
 from hearthgrid.coordination.base import Decision
 
 # Shares of capacity: how far stores may drift from the plan, and by how much a car may be set to miss its target.
@@ -23,13 +24,13 @@ class PlansInForce:
     def __init__(self, agents: Mapping[str, SiteAgent], *, are_shared: bool) -> None:
         self._agents, self._are_shared = agents, are_shared
         self._schedules: dict[str, tuple[Schedule, int]] = {}
-        self._window: Window | None = None
+        self._windows: Windows | None = None
 
-    def adopt(self, decision: Decision, window: Window, due: Collection[str] | None) -> None:
+    def adopt(self, decision: Decision, windows: Windows, due: Collection[str] | None) -> None:
         """Take the plans of the dwellings that were `due`, or with None those of all sites."""
-        made = {name: (schedule, window.now) for name, schedule in decision.schedules.items()}
+        made = {name: (schedule, windows.street.now) for name, schedule in decision.schedules.items()}
         if due is None:
-            self.decision, self._window, self._schedules = decision, window, made
+            self.decision, self._windows, self._schedules = decision, windows, made
         else:
             self._schedules |= made
 
@@ -40,8 +41,8 @@ class PlansInForce:
 
     def flows_kw(self, now: int) -> tuple[list[float], list[float]]:
         """The planned flows on lines and on pipes."""
-        assert self._window
-        flows, offset = self.decision.flows, now - self._window.now
+        assert self._windows
+        flows, offset = self.decision.flows, now - self._windows.street.now
         return flows.line_kw[:, offset].tolist(), flows.pipe_kw[:, offset].tolist()
 
     def guidance(self, now: int) -> dict[str, Schedule]:
@@ -57,21 +58,22 @@ class PlansInForce:
         return schedules
 
     def has_expired(self, now: int) -> bool:
-        """Whether the time for all plans has come. A peak charge makes the start of a month such a time."""
-        if (window := self._window) is None or now % window.terms.replan_steps == 0:
-            return True
-        return bool(window.terms.peak_per_kw) and now - window.now in window.month_starts
+        """Whether the time for all plans has come.
 
-    def lacks_prices_of(self, window: Window) -> bool:
+        A peak charge makes the start of a month such a time, and so does any limit that was not foreseen.
+        """
+        if self._windows is None or now % (street := self._windows.street).terms.replan_steps == 0:
+            return True
+        if any(agent.site.grid and agent.site.grid.surprises_at(now) for agent in self._agents.values()):
+            return True
+        has_peak_charge = any(window.terms.peak_per_kw for window in (street, *self._windows.own.values()))
+        return has_peak_charge and now - street.now in street.month_starts
+
+    def lacks_prices_of(self, windows: Windows) -> bool:
         """Whether prices have been published that differ from those which the plans expected."""
-        assert self._window
-        offset, planned = window.now - self._window.now, self._window.prices
-        return not all(
-            np.allclose(
-                getattr(planned, key)[offset:], getattr(window.prices, key)[: self._window.steps - offset], atol=0
-            )
-            for key in planned.__match_args__
-        )
+        assert self._windows
+        pairs = zip(*((own.street, *own.own.values()) for own in (self._windows, windows)), strict=True)
+        return not all(_has_the_same_prices(planned, present) for planned, present in pairs)
 
     def left_behind(self, now: int) -> frozenset[str] | None:
         """The dwellings whose plans reality has left too far. None stands for all sites."""
@@ -92,6 +94,16 @@ class PlansInForce:
                     return True
                 drift_kwh, capacity_kwh = drift_kwh + abs(missing_kwh), capacity_kwh + own_kwh
         return drift_kwh > _MOST_DRIFT * capacity_kwh
+
+
+def _has_the_same_prices(planned: Window, present: Window) -> bool:
+    offset = present.now - planned.now
+    return all(
+        np.allclose(
+            getattr(planned.prices, key)[offset:], getattr(present.prices, key)[: planned.steps - offset], atol=0
+        )
+        for key in planned.prices.__match_args__
+    )
 
 
 def _had_trouble(agent: SiteAgent) -> bool:

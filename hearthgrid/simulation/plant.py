@@ -6,7 +6,7 @@ from functools import partial
 from hearthgrid.agents.devices.meters import HEAT, POWER
 from hearthgrid.agents.devices.operation import POWER_CORRECTIONS, Correction, Operation
 from hearthgrid.agents.plant import SiteStep
-from hearthgrid.agents.tariff import Tariff
+from hearthgrid.agents.tariff import Tariffs
 from hearthgrid.network.heat_flow import HeatFlow
 from hearthgrid.network.power_flow import NEGLIGIBLE_KW, PowerFlow, Reserve
 from hearthgrid.network.topology import Network
@@ -44,10 +44,11 @@ class _DeviceReserve(Reserve):
 
 
 class Plant:
-    def __init__(self, network: Network, tariff: Tariff) -> None:
+    def __init__(self, network: Network, tariffs: Tariffs) -> None:
         self._heat, self._power = HeatFlow(network), PowerFlow(network)
-        self._tariff = tariff
-        self._may_pay_to_export = any(price.values.min() < 0 for price in tariff.export_prices)
+        self._tariffs = tariffs
+        self._export_prices = [price for tariff in tariffs.every for price in tariff.export_prices]
+        self._may_pay_to_export = any(price.values.min() < 0 for price in self._export_prices)
 
     def apply(
         self, sites: Sites, now: int, line_kw: Sequence[float], pipe_kw: Sequence[float], following: Following | None
@@ -91,9 +92,8 @@ class Plant:
         """Balance every site's power, and return whether a limit of the nearest connection or a line was in the way."""
         grid = Reserve(shared=False)
         for name, step in sites.items():
-            if step.site.grid:
-                up_kw, down_kw = step.site.grid.carried_kw
-                grid.offer(name, up_kw=up_kw, down_kw=down_kw)
+            if limits := step.grid_limits:
+                grid.offer(name, up_kw=limits.carried_import_kw, down_kw=limits.carried_export_kw)
         if following:
             following.follow_own_meters()
         self._power.start(line_kw, {name: step.spare_power_kw for name, step in sites.items()})
@@ -142,25 +142,26 @@ class Plant:
                 paying = [
                     operation
                     for device, operation in step.renewables.items()
-                    if self._worth_per_kwh(step, device, now, is_for_export=is_for_export) >= operation.cost_per_kwh
+                    if self._worth_per_kwh(name, step, device, now, is_for_export=is_for_export)
+                    >= operation.cost_per_kwh
                 ]
                 (own if name in grid.used_kw else behind).offer_devices(name, paying)
             for name, import_kw in grid.used_kw.items():
-                connection = sites[name].site.grid
-                assert connection
-                export_room_kw = max(0.0, connection.export_limit_kw + import_kw) if import_kw <= NEGLIGIBLE_KW else 0.0
+                limits = sites[name].grid_limits
+                assert limits
+                export_room_kw = max(0.0, limits.export_kw + import_kw) if import_kw <= NEGLIGIBLE_KW else 0.0
                 room_kw = export_room_kw if is_for_export else max(0.0, import_kw)
                 offered_kw = own.up_kw.get(name, 0.0) + sum(behind.up_kw.values())
                 self._move_to_pv(name, -min(room_kw, offered_kw), grid)
             self._settle_with_pv(grid, own, behind)
 
-    def _worth_per_kwh(self, step: SiteStep, device: str, now: int, *, is_for_export: bool) -> float:
+    def _worth_per_kwh(self, name: str, step: SiteStep, device: str, now: int, *, is_for_export: bool) -> float:
         """What more power from a device saves or earns. Another site's connection pays its lowest price for it."""
         if not is_for_export:
-            return self._tariff.import_per_kwh.at(now)
+            return self._tariffs.of(name).import_per_kwh.at(now)
         if step.site.grid:
-            return self._tariff.export_price(step.site.devices[device].kind).at(now)
-        return min(price.at(now) for price in self._tariff.export_prices)
+            return self._tariffs.of(name).export_price(step.site.devices[device].kind).at(now)
+        return min(price.at(now) for price in self._export_prices)
 
     def _move_to_pv(self, name: str, surplus_kw: float, grid: Reserve) -> None:
         """Move `surplus_kw` from a connection's exchange with the grid to its site's imbalance, for PV to balance."""
@@ -178,11 +179,11 @@ class Plant:
 
     def _curtail_at_negative_prices(self, sites: Sites, grid: Reserve, now: int) -> None:
         """Curtail renewable power that would be exported at a negative price."""
-        tariff = self._tariff
-        if min(price.at(now) for price in tariff.export_prices) >= 0:
+        if min(price.at(now) for price in self._export_prices) >= 0:
             return
         own, behind = _DeviceReserve(_LESS_PV), _DeviceReserve(_LESS_PV)
         for name, step in sites.items():
+            tariff = self._tariffs.of(name)
             if name not in grid.used_kw:
                 if tariff.export_per_kwh.at(now) < 0:
                     behind.offer_devices(name, list(step.renewables.values()))

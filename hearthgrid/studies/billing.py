@@ -4,7 +4,7 @@ A site pays for its own devices, and for what its own meter shows of its own nee
 common account: power and heat between sites, grid power that was passed on, the hubs, and the losses.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from hearthgrid.agents.site import Site
-from hearthgrid.agents.tariff import Prices, prices_between
+from hearthgrid.agents.tariff import Prices
 from hearthgrid.core.errors import InputError, first_few
 from hearthgrid.core.series import Floats
 from hearthgrid.results import comparing
@@ -61,7 +61,7 @@ class Bills:
 
 def bills_of(result: Result, alone: Result | None, scenario: Scenario, billing: Billing) -> Bills:
     """The bills of a run. `alone` is the same scenario under independent control."""
-    prices = prices_between(scenario.settings.tariff, scenario.settings.factors, 0, scenario.time.steps)
+    prices = [scenario.tariffs.prices_of(name)(0, scenario.time.steps) for name in scenario.sites]
     table, account = _settle(result, scenario, prices, billing)
     table["equalisation"], notes = 0.0, []
     homes = table.index
@@ -121,7 +121,7 @@ def _notes_on_the_comparison(result: Result, alone: Result, unlike: list[str]) -
 
 
 def _settle(
-    result: Result, scenario: Scenario, prices: Prices, billing: Billing
+    result: Result, scenario: Scenario, prices: Sequence[Prices], billing: Billing
 ) -> tuple[pd.DataFrame, Mapping[str, float]]:
     step_h, names = scenario.time.step_h, list(scenario.sites)
     is_home = np.arange(len(names)) < len(scenario.settings.dwellings)
@@ -135,16 +135,21 @@ def _settle(
     traded = passed_in - passed_out - sent
     buying, selling = np.maximum(traded, 0.0), np.maximum(-traded, 0.0)
 
-    def blended(grid_kwh: Floats, traded_kwh: Floats, grid_price: Floats) -> Floats:
+    import_per_kwh, export_per_kwh, chp_per_kwh, gas_per_kwh = (
+        np.transpose([getattr(own, key) for own in prices])
+        for key in ("import_per_kwh", "export_per_kwh", "export_chp_per_kwh", "gas_per_kwh")
+    )
+
+    def blended(grid_kwh: Floats, traded_kwh: Floats, grid_prices: Floats) -> Floats:
         """The price of traded power: the grid's for the part that the grid takes or gives, and else the local one."""
         share = np.minimum(1.0, grid_kwh.sum(axis=1) / np.maximum(traded_kwh.sum(axis=1), _NOTHING_KWH))
-        return np.asarray(share * grid_price + (1 - share) * between_neighbours)[:, None]
+        return np.asarray(share * _mean_price(grid_prices, grid_kwh) + (1 - share) * between_neighbours)[:, None]
 
-    forgone = np.transpose([_export_price(site, prices) for site in scenario.sites.values()])
-    mid_market = (prices.import_per_kwh + np.average(forgone, axis=1, weights=selling + 1e-12)) / 2
+    forgone = np.transpose([_export_price(*own) for own in zip(scenario.sites.values(), prices, strict=True)])
+    mid_market = (_mean_price(import_per_kwh, buying) + _mean_price(forgone, selling)) / 2
     between_neighbours = mid_market if billing.power_per_kwh is None else billing.power_per_kwh
-    bought_per_kwh = blended(passed_in, buying, prices.import_per_kwh)
-    sold_per_kwh = blended(passed_out, selling, prices.export_per_kwh)
+    bought_per_kwh = blended(passed_in, buying, import_per_kwh)
+    sold_per_kwh = blended(passed_out, selling, export_per_kwh)
     power = buying * bought_per_kwh - selling * sold_per_kwh
     if billing.heat_per_kwh is not None or not piped.any():
         heat = -piped.sum(axis=0) * (billing.heat_per_kwh or 0.0)
@@ -156,12 +161,12 @@ def _settle(
         buys, sells = share * (traded > 0), share * (traded < 0)
         trade = PowerTrade(
             needed,
-            buys * bought_per_kwh + (1 - buys) * prices.import_per_kwh[:, None],
+            buys * bought_per_kwh + (1 - buys) * import_per_kwh,
             sells * sold_per_kwh + (1 - sells) * forgone,
-            sells * sold_per_kwh + (1 - sells) * prices.export_chp_per_kwh[:, None],
+            sells * sold_per_kwh + (1 - sells) * chp_per_kwh,
         )
-        heat = HeatMarket(result, scenario, prices, trade).payments()
-    passed_cost = passed_in * prices.import_per_kwh[:, None] - passed_out * prices.export_per_kwh[:, None]
+        heat = HeatMarket(result, scenario, gas_per_kwh, trade).payments()
+    passed_cost = passed_in * import_per_kwh - passed_out * export_per_kwh
     own = result.by_site["total_cost"][names].to_numpy() - passed_cost.sum(axis=0)
     exchanged_kwh = (np.abs(traded) + np.abs(piped)).sum(axis=0)
     table = pd.DataFrame({"own": own, "power": power.sum(axis=0), "heat": heat, "exchanged_kwh": exchanged_kwh}, names)
@@ -172,6 +177,11 @@ def _settle(
         "cost_of_hubs": hubs,
         "cost_of_losses": common - hubs,
     }
+
+
+def _mean_price(per_kwh: Floats, kwh: Floats) -> Floats:
+    """By step, the mean of the sites' prices, weighted by their energy."""
+    return np.asarray(np.average(per_kwh, axis=1, weights=kwh + 1e-12))
 
 
 def _common_shares(table: pd.DataFrame) -> pd.Series:

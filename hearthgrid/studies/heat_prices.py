@@ -10,7 +10,6 @@ import networkx as nx
 import numpy as np
 
 from hearthgrid.agents.devices.meters import GAS, HEAT, LEVEL, POWER, column_of
-from hearthgrid.agents.tariff import Prices
 from hearthgrid.core.series import Floats
 from hearthgrid.results.runs import Result
 from hearthgrid.scenarios.schema.scenario import Scenario
@@ -47,7 +46,7 @@ class PowerTrade:
 class HeatMarket:
     result: Result
     scenario: Scenario
-    prices: Prices
+    gas_per_kwh: Floats
     power: PowerTrade
 
     def payments(self) -> Floats:
@@ -146,20 +145,21 @@ class HeatMarket:
         The cheaper of the two goes first, and heat beyond their capacity costs as much as from the dearer. A site with
         neither is priced as if it had a conventional boiler, or as NaN if the tariff has no gas.
         """
-        settings, time, gas_per_kwh = self.scenario.settings, self.scenario.time, self.prices.gas_per_kwh
+        settings, time, gas_per_kwh = self.scenario.settings, self.scenario.time, self.gas_per_kwh
         power = self.power
         power_per_kwh = np.where(power.needed_kwh < -_NOTHING_KWH, power.sold_per_kwh, power.bought_per_kwh)
         most_kw, per_kwh = np.zeros((2, *heat_kwh.shape)), np.full((2, *heat_kwh.shape), -np.inf)
         for number, site in enumerate(self.scenario.sites.values()):
             if boiler := site.gas_heating:
                 most_kw[0, :, number] = boiler.max_kw
-                per_kwh[0, :, number] = gas_per_kwh / boiler.efficiency + boiler.maintenance_per_kwh
+                per_kwh[0, :, number] = gas_per_kwh[:, number] / boiler.efficiency + boiler.maintenance_per_kwh
             if pump := site.electric_heating:
                 cops = pump.efficiencies.between(0, time.steps)
                 most_kw[1, :, number] = pump.max_kw * cops
                 per_kwh[1, :, number] = (power_per_kwh[:, number] + pump.maintenance_per_kwh) / cops
-        lent = gas_per_kwh / settings.control.conventional_boiler_efficiency if settings.tariff.gas_per_kwh else np.nan
-        dearest = np.where(np.isfinite(per_kwh).any(axis=0), per_kwh.max(axis=0), np.reshape(lent, (-1, 1)))
+        has_gas = [self.scenario.tariffs.of(name).gas_per_kwh is not None for name in self.scenario.sites]
+        lent = np.where(has_gas, gas_per_kwh / settings.control.conventional_boiler_efficiency, np.nan)
+        dearest = np.where(np.isfinite(per_kwh).any(axis=0), per_kwh.max(axis=0), lent)
         per_kwh = np.where(np.isfinite(per_kwh), per_kwh, 0.0)
         made_kwh = np.array([self._kwh("boiler_heat"), self._kwh("heat_pump_heat")])
         used_kwh = _in_turn(heat_kwh, np.maximum(0.0, most_kw * time.step_h - made_kwh), per_kwh)

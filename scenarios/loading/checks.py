@@ -96,7 +96,13 @@ def check_structure(data: dict[str, Any], findings: Findings) -> None:
     has_price = tariff.get("gas_per_kwh") is not None or meant_key(
         "gas_per_kwh", tariff.keys() - Tariff.model_fields.keys()
     )
-    if tariff and not has_price and having(lambda kind: GAS in kind.buses):
+    own_tariffs = {name: mapping_at(mapping_at(dwellings, name), "tariff") for name in dwellings}
+    for name in dwellings.keys() - connected:
+        for key in (key for key, value in own_tariffs[name].items() if value is not None and key != "gas_per_kwh"):
+            hint = "Give it a `grid` of its own, or remove the key."
+            findings.mistake(f"dwellings.{name}.tariff.{key}", "the dwelling has no connection to charge it at", hint)
+    burning = having(lambda kind: GAS in kind.buses)
+    if tariff and not has_price and any(own_tariffs.get(name, {}).get("gas_per_kwh") is None for name in burning):
         findings.mistake("tariff.gas_per_kwh", "the key is missing", "Add it: boilers and CHP units burn gas.")
 
 
@@ -190,6 +196,17 @@ def remarks(settings: ScenarioSettings) -> Iterator[tuple[str, str]]:
     if DAY % time.step and not settings.is_foreseen:
         day = format_duration(round(DAY / time.step) * time.step)
         yield "control.forecast", f"the step does not divide a day, so yesterday is taken to be {day} ago"
+    tariffs = settings.tariffs
+    for name in (None, *tariffs.own):
+        if (
+            tariffs.of(name).peak_hours
+            and not tariffs.of(name).peak_per_kw_month
+            and (name is None or tariffs.contracts[name].peak_hours)
+        ):
+            yield (
+                f"dwellings.{name}." * bool(name) + "tariff.peak_hours",
+                "without peak_per_kw_month, no peak is charged",
+            )
     if settings.communication.loss_duration:
         yield from on_rounding("communication.loss_duration", settings.communication.loss_duration, time.grid)
     for index, outage in enumerate(settings.communication.outages):

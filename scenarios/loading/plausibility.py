@@ -61,7 +61,7 @@ def doubts_on_prices(prices: Mapping[str, Series], typed: set[str]) -> Doubts:
     for name in sorted(typed & prices.keys()):
         sizes = np.abs(prices[name].values)
         if sizes.any() and sizes.max() > _OUTLIER * (usual := np.median(sizes[sizes > 0])):
-            yield f"tariff.{name}", f"{sizes.max():g} is far above its usual {usual:g}; it may be {_PRICE_SLIPS}"
+            yield name, f"{sizes.max():g} is far above its usual {usual:g}; it may be {_PRICE_SLIPS}"
     bought = prices["import_per_kwh"].peak if "import_per_kwh" in prices else 0.0
     for name, price in prices.items():
         lowest, highest = _PRICE_RANGE.get(name, _PRICE_RANGE["export"])
@@ -69,12 +69,12 @@ def doubts_on_prices(prices: Mapping[str, Series], typed: set[str]) -> Doubts:
             side, suspect = ("above", "this one") if price.peak > bought else ("below", "the import price")
             slips = "per m3, " * (name == "gas_per_kwh" and side == "above") + _PRICE_SLIPS
             facts = f"{price.peak:.4g} is far {side} the import price of {bought:.4g}"
-            yield f"tariff.{name}", f"{facts}; {suspect} may be {slips}"
+            yield name, f"{facts}; {suspect} may be {slips}"
 
 
 def doubts_on_sizes(key: str, site: Site) -> Doubts:
     """Demand or devices that are too large for a home, unless its connection or equipment shows a large building."""
-    limit_kw = (site.grid.max_import_kw if site.grid else None) or 0.0
+    limit_kw = site.grid.import_limit_kw if site.grid and site.grid.max_import_kw else 0.0
     powers_kw = [
         kw for device in site.devices.values() if isinstance(kw := getattr(device, "max_kw", 0.0), int | float)
     ]

@@ -1,14 +1,16 @@
 """Replaces what a scenario's data only describe (series, PV panels, outages) by values on its steps."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from hearthgrid.agents.connection import LIMIT_KEYS
 from hearthgrid.agents.constraints import Constraints
 from hearthgrid.agents.devices.pv import Pv
 from hearthgrid.agents.site import Hub, Site
-from hearthgrid.agents.tariff import Factors, Tariff
+from hearthgrid.agents.tariff import Factors, OwnTariff, Tariff
 from hearthgrid.core.errors import suggest
 from hearthgrid.core.kinds import HoldsKinds, Kind, SeriesField
 from hearthgrid.core.series import ZERO, Series
@@ -63,16 +65,30 @@ def resolve_series(data: dict[str, Any], reader: SeriesReader, findings: Finding
     written = dict(tariff)
     resolve_in(tariff, "tariff", Tariff.model_fields)
     resolve_in(mapping_at(data, "factors"), "factors", Factors.model_fields)
-    _check_prices(tariff, written, reader, findings)
+    _check_prices("tariff", tariff, written, reader, findings)
+    street_prices = dict(reader.prices)
     of_kinds = _KindResolver(reader, findings, weather.sky, has_weather=data.get("weather") is not None)
     for section, holder in (("dwellings", Site), ("hubs", Hub)):
         for name in mapping_at(data, section):
             site, key = mapping_at(data[section], name), f"{section}.{name}"
             resolve_in(site, key, holder.model_fields)
+            grid = mapping_at(site, "grid")
+            resolve_in(grid, f"{key}.grid", [own for own in LIMIT_KEYS if _is_a_series(grid.get(own))])
+            if own_tariff := mapping_at(site, "tariff"):
+                written = dict(own_tariff)
+                resolve_in(
+                    own_tariff, f"{key}.tariff", [own for own in OwnTariff.model_fields if written.get(own) is not None]
+                )
+                _check_prices(f"{key}.tariff", own_tariff, written, reader, findings, street=tariff)
+                reader.prices = dict(street_prices)
             resolve_forecasts(mapping_at(site, "forecasts"), f"{key}.forecasts", reader, findings)
             of_kinds.resolve(site, key, holder)
     of_kinds.resolve(mapping_at(data, "constraints"), "constraints", Constraints)
     return Roofs(weather.sky, of_kinds.panels)
+
+
+def _is_a_series(given: Any) -> bool:
+    return isinstance(given, dict | list | np.ndarray | pd.Series)
 
 
 class _KindResolver:
@@ -130,16 +146,29 @@ class _KindResolver:
                 findings.note(key, f"the panels face away from the equator, which lies at azimuth {sky.equator_deg:g}")
 
 
-def _check_prices(tariff: dict[str, Any], written: dict[str, Any], reader: SeriesReader, findings: Findings) -> None:
-    prices = {name: own for name, own in tariff.items() if isinstance(own, Series)}
-    bare = [name for name in prices if f"tariff.{name}" in reader.without_a_unit]
+def _check_prices(
+    key: str,
+    tariff: dict[str, Any],
+    written: dict[str, Any],
+    reader: SeriesReader,
+    findings: Findings,
+    street: Mapping[str, Any] | None = None,
+) -> None:
+    """A household's prices are judged together with those of the `street` that it keeps."""
+    prices = {name: own for name, own in {**(street or {}), **tariff}.items() if isinstance(own, Series)}
+    bare = [name for name in prices if f"{key}.{name}" in reader.without_a_unit]
     known = [own for name, own in prices.items() if name not in bare and "follows" not in mapping_at(written, name)]
     for name in bare:
-        with findings.at(f"tariff.{name}"):
-            reader.settle_unit(f"tariff.{name}", is_borne_out=can_only_be_per_kwh(prices[name], known))
-    patterns = {name for name in prices if "daily" in mapping_at(written, name)}
-    for key, doubt in doubts_on_prices(prices, patterns | {name for name in prices if isinstance(written[name], list)}):
-        findings.warn(key, doubt)
+        with findings.at(f"{key}.{name}"):
+            reader.settle_unit(f"{key}.{name}", is_borne_out=can_only_be_per_kwh(prices[name], known))
+    patterns = {
+        name
+        for name in prices
+        if name not in written or isinstance(written[name], list) or {"daily", "periods"} & {*mapping_at(written, name)}
+    }
+    for name, doubt in doubts_on_prices(prices, patterns):
+        if name in written or "import_per_kwh" in written:
+            findings.warn(f"{key}.{name}", doubt)
 
 
 def _check_pv_output(key: str, sky: Sky | None, reader: SeriesReader, findings: Findings) -> None:

@@ -18,7 +18,7 @@ Fingerprint = dict[str, str]
 """A digest of each value by its dotted key. Defaults are left out, so that a new key changes nothing."""
 
 # The weather's effect is in the series. Keys that only bills and sizing read, such as `rated_kw`, change no run.
-_IMMATERIAL = ("weather", "description", "format_version", "billing", "sizing")
+_IMMATERIAL = ("weather", "description", "format_version", "billing", "sizing", "currency", "tariff.currency")
 
 
 def fingerprint(scenario: Scenario) -> Fingerprint:

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, get_args
 from zoneinfo import ZoneInfo, available_timezones
 
 import networkx as nx
@@ -20,7 +20,7 @@ from hearthgrid.agents.forecasting.base import LEAST_HISTORY_DAYS
 from hearthgrid.agents.forecasting.forecaster import ForecastName, needs_fitting
 from hearthgrid.agents.signals import Terminal
 from hearthgrid.agents.site import Hub, Site
-from hearthgrid.agents.tariff import Factors, Tariff
+from hearthgrid.agents.tariff import Currency, Factors, Tariff, Tariffs
 from hearthgrid.coordination.admm.settings import AdmmSettings
 from hearthgrid.coordination.outages import Communication
 from hearthgrid.core import registry
@@ -208,6 +208,7 @@ class ScenarioSettings(Settings):
     control: Control = Field(Control(), description="who decides, and how")
     communication: Communication = Field(Communication(), description="lost messages and outages")
     tariff: Tariff = Field(description="prices")
+    currency: Currency | None = Field(None, description="a label for money, such as EUR; nothing is converted")
     factors: Factors = Field(Factors(), description="of CO2 and primary energy")
     weather: Any = Field(None, description="for PV panels, heat pumps and generated heat demand")
     dwellings: dict[str, Site] = Field(min_length=1, description="by name")
@@ -228,6 +229,18 @@ class ScenarioSettings(Settings):
         if version > FORMAT_VERSION:
             raise BadValueError(f"this release reads formats up to {FORMAT_VERSION}", "Upgrade hearthgrid.")
         return version
+
+    @model_validator(mode="after")
+    def _one_currency(self) -> Self:
+        if self.currency and self.tariff.currency not in (None, self.currency):
+            raise BadValueError("currency and tariff.currency differ", "Keep one of the two.")
+        return self
+
+    @property
+    def tariffs(self) -> Tariffs:
+        contracts = {name: site.tariff for name, site in self.dwellings.items() if site.tariff}
+        connected = [name for sites in (self.dwellings, self.hubs) for name, site in sites.items() if site.grid]
+        return Tariffs(self.tariff, self.factors, contracts, connected)
 
     @property
     def is_foreseen(self) -> bool:
@@ -271,6 +284,15 @@ class Scenario:
     def time(self) -> TimeGrid:
         return self.settings.time.grid
 
+    @property
+    def currency(self) -> str | None:
+        """The label for money, if the scenario gives one."""
+        return self.settings.currency or self.settings.tariff.currency
+
+    @cached_property
+    def tariffs(self) -> Tariffs:
+        return self.settings.tariffs
+
     @cached_property
     def sites(self) -> dict[str, Site]:
         return {**self.settings.dwellings, **{name: hub.as_site() for name, hub in self.settings.hubs.items()}}
@@ -313,6 +335,17 @@ def with_site_keys(scenario: Scenario, keys: Mapping[str, Mapping[str, Any]]) ->
     dwellings = {name: site.replaced(**keys.get(name, {})) for name, site in settings.dwellings.items()}
     hubs = {name: hub.replaced(**keys.get(name, {})) for name, hub in settings.hubs.items()}
     return with_settings(scenario, dwellings=dwellings, hubs=hubs)
+
+
+def with_scaled_peak_charges(scenario: Scenario, factor: float) -> Scenario:
+    tariffs = scenario.tariffs
+    own = {
+        name: {"tariff": contract.replaced(peak_per_kw_month=contract.peak_per_kw_month * factor)}
+        for name, contract in tariffs.contracts.items()
+        if contract.peak_per_kw_month
+    }
+    street = tariffs.street.replaced(peak_per_kw_month=tariffs.street.peak_per_kw_month * factor)
+    return with_settings(with_site_keys(scenario, own), tariff=street)
 
 
 def with_devices(scenario: Scenario, devices: Mapping[str, Mapping[str, Device | None]]) -> Scenario:

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, StrictBool, StrictInt, field_validator
 
 from hearthgrid.core.errors import BadValueError
+from hearthgrid.core.periods import Period
 from hearthgrid.core.series import Floats
 from hearthgrid.core.settings import Duration, NonNegative, Number, Positive, Settings
 from hearthgrid.network.topology import Name
@@ -121,6 +122,22 @@ class Daily(ScaledToMean):
         if 1440 % len(values):
             raise BadValueError(f"{len(values)} values do not divide a day evenly", "Give 24, 48 or 96.")
         return values
+
+
+class ValuedPeriod(Period):
+    value: Number = Field(description="the series' value in this period")
+    start: str | None = Field(None, alias="from", description="local time before which it does not hold")
+    stop: str | None = Field(None, alias="to", description="local time from which it no longer holds")
+
+    @field_validator("start", "stop", mode="before")
+    @classmethod
+    def _as_text(cls, moment: Any) -> Any:
+        return moment and str(moment)
+
+
+class ByPeriod(Scaled):
+    periods: list[ValuedPeriod] = Field(min_length=1, description="where they overlap, the first one holds")
+    otherwise: Number | None = Field(None, description="the value at all other times")
 
 
 class Annual(Settings):

@@ -38,6 +38,8 @@ MEANINGS = {
     "electricity_kw": Meaning("power", demand="electricity"),
     "heat_kw": Meaning("power", demand="heat"),
     "pv_kw": Meaning("power", is_generation=True),
+    "max_import_kw": Meaning("power"),
+    "max_export_kw": Meaning("power"),
     "import_per_kwh": _PRICE,
     "export_per_kwh": _PRICE,
     "export_pv_per_kwh": _PRICE,

@@ -23,20 +23,24 @@ from hearthgrid.scenarios.loading.findings import Findings
 from hearthgrid.scenarios.loading.key_hints import meant_key
 from hearthgrid.scenarios.loading.plausibility import can_only_be_celsius, doubt_on_temperature
 from hearthgrid.scenarios.series.climate import Climate
-from hearthgrid.scenarios.series.forms import Annual, Daily, Following, FromFile, Scaled, Synthetic
+from hearthgrid.scenarios.series.forms import Annual, ByPeriod, Daily, Following, FromFile, Scaled, Synthetic
 from hearthgrid.scenarios.series.intervals import Intervals, Span, seconds_of
 from hearthgrid.scenarios.series.meanings import Meaning, check_range
+from hearthgrid.scenarios.series.patterns import by_period, daily
 from hearthgrid.scenarios.series.profiles import generate_demand
 from hearthgrid.scenarios.series.synthetic_prices import relative_prices
 
-_FORMS: dict[str, type[FromFile | Daily | Annual | Synthetic | Following]] = {
+_FORMS: dict[str, type[FromFile | Daily | ByPeriod | Annual | Synthetic | Following]] = {
     "file": FromFile,
     "daily": Daily,
+    "periods": ByPeriod,
     "annual_kwh": Annual,
     "synthetic": Synthetic,
     "follows": Following,
 }
-_FORMS_HINT = "Give a number, a list, {file: ...}, {daily: [...]}, {annual_kwh: ...} or {synthetic: ...}."
+_FORMS_HINT = (
+    "Give a number, a list, {file: ...}, {daily: [...]}, {periods: [...]}, {annual_kwh: ...} or {synthetic: ...}."
+)
 _LEAST_ANNUAL_KWH = 50.0
 
 
@@ -55,7 +59,8 @@ class SeriesReader:
         self.without_a_unit: dict[str, tuple[str, Quantity]] = {}
         """By key, the header and the quantity of each column with no stated unit, until `settle_unit` is called."""
         self._files = files
-        self._prices: dict[str, Series | None] = {}
+        self.prices: dict[str, Series | None] = {}
+        """The prices read so far, by the last part of their key. Another price may follow them."""
         if span:
             self._edges_s = seconds_of(span.edges())
 
@@ -68,7 +73,7 @@ class SeriesReader:
                 series = self._check_values(series, key, meaning)
             checked = series
         if meaning.quantity == "price":
-            self._prices[key.rpartition(".")[2]] = checked
+            self.prices[key.rpartition(".")[2]] = checked
         return checked
 
     def settle_unit(self, key: str, *, is_borne_out: bool) -> None:
@@ -104,9 +109,11 @@ class SeriesReader:
         if isinstance(form, FromFile):
             return self._from_file(form, key, meaning)
         if isinstance(form, Daily):
-            data, factor = _daily(form, self.span), form.factor(float(np.mean(form.daily)))
+            data, factor = daily(form, self.span), form.factor(float(np.mean(form.daily)))
             self._keep(Intervals(data.edges_s, data.values * factor + form.add), key, meaning)
             return _scaled(self.on_steps(data, "a daily pattern"), form, factor)
+        if isinstance(form, ByPeriod):
+            return _scaled(self.on_steps(by_period(form, self.span), "periods"), form, form.scale)
         if meaning.quantity != "price":
             raise BadValueError(f"`{marker}` is for prices only", "Give a number, a list or a file.")
         if isinstance(form, Following):
@@ -116,9 +123,9 @@ class SeriesReader:
         return _scaled(series, form, form.mean * form.scale)
 
     def _follow(self, form: Following) -> Series | None:
-        if form.follows not in self._prices:
+        if form.follows not in self.prices:
             raise BadValueError(f"{form.follows} has no values to follow", "Name a price that is given by itself.")
-        followed = self._prices[form.follows]
+        followed = self.prices[form.follows]
         return followed and _scaled(followed, form, form.scale)
 
     def _keep(self, data: Intervals, key: str, meaning: Meaning) -> None:
@@ -259,15 +266,6 @@ class SeriesReader:
         first_step = unknown[unknown < 0].max(initial=-past - 1) + 1
         stop_step = unknown[unknown > 0].min(initial=len(values) - past)
         return Series(values[past + first_step : past + stop_step], int(-first_step), origin=origin)
-
-
-def _daily(form: Daily, span: Span) -> Intervals:
-    part_min = 1440 // len(form.daily)
-    length_min = np.gcd(part_min, 15)  # Every zone's offset is a multiple of 15 minutes.
-    starts = span.covering(f"{length_min}min")
-    clock = starts.tz_convert(span.time.start.tz)
-    values = np.array(form.daily)[(clock.hour * 60 + clock.minute) // part_min]
-    return Intervals.regular(int(starts[0].timestamp()), int(length_min) * 60, values)
 
 
 def intervals_of(given: pd.Series, zone: tzinfo) -> tuple[Intervals, list[Note]]:

@@ -112,7 +112,7 @@ class Episodes:
     def observation(self, name: str) -> Observation:
         """After the last step, it has the last state with the forecasts of that step."""
         now = min(self.model.now, self._played.time.steps - 1)
-        return self.model.site_agents[name].observation(self.model.window_at(now))
+        return self.model.site_agents[name].observation(self.model.windows_at(now).of(name))
 
     def observations(self) -> dict[str, Vector]:
         return {

@@ -31,6 +31,7 @@ _SECTIONS: tuple[Sequence[tuple[str, str, str]], ...] = (
         ("cost_carbon_tax", "  Carbon tax", ",.2f"),
         ("cost_import", "  Electricity bought", ",.2f"),
         ("cost_peak", "  Peak charge", ",.2f"),
+        ("cost_fixed", "  Standing charge", ",.2f"),
         ("cost_export", "  Electricity sold", ",.2f"),
         ("lower_bound", "Lower bound", ",.2f"),
         ("adjusted_cost", "Cost net of stores", ",.2f"),

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hearthgrid.agents.tariff import Factors, prices_between
+from hearthgrid.agents.tariff import Factors
 from hearthgrid.core.series import Floats
 from hearthgrid.scenarios.schema.scenario import Scenario
 
@@ -62,12 +62,13 @@ class PlainSupply:
     def __init__(self, scenario: Scenario, *, at_highest_prices: bool = False) -> None:
         self._settings, self._steps = scenario.settings, scenario.time.steps
         factors, pick = self._settings.factors, np.max if at_highest_prices else np.mean
-        prices = prices_between(self._settings.tariff, factors, 0, self._steps)
+        self._tariffs = tariffs = scenario.tariffs
+        prices = {name: tariffs.prices_of(name)(0, self._steps) for name in (None, *tariffs.own)}
         self._on_the_grid = {name for reached in scenario.network.behind.values() for name in reached}
         self._sites, self._piped = scenario.sites, {pipe.target for pipe in self._settings.pipes}
-        self._gas_per_kwh = float(pick(prices.gas_per_kwh))
+        self._gas_per_kwh = {name: float(pick(own.gas_per_kwh)) for name, own in prices.items()}
+        self._import_per_kwh = {name: max(0.0, float(pick(own.import_per_kwh))) for name, own in prices.items()}
         self._kwh_of_power = Amounts(
-            cost=max(0.0, float(pick(prices.import_per_kwh))),
             co2_kg=float(pick(factors.grid_co2_kg_per_kwh.between(0, self._steps))),
             primary_energy_kwh=factors.grid_primary_energy,
             import_kwh=1.0,
@@ -80,18 +81,20 @@ class PlainSupply:
         pump, boiler = site.electric_heating, site.gas_heating
         if pump and not boiler:
             pump_kwh = heat_kwh / float(pump.efficiencies.between(0, self._steps).mean())
-        elif self._settings.tariff.gas_per_kwh and (boiler or site.other_heat_sources or name in self._piped):
+        elif self._tariffs.of(name).gas_per_kwh and (boiler or site.other_heat_sources or name in self._piped):
             lent_efficiency = self._settings.control.conventional_boiler_efficiency
             gas_kwh = heat_kwh / (boiler.efficiency if boiler else lent_efficiency)
         else:
             unmet_kwh = heat_kwh
         power_kwh += pump_kwh
+        payer = name if name in self._tariffs.own else None
         lacking_kwh = 0.0 if name in self._on_the_grid else power_kwh
         own = amounts_of_flows(self._settings.factors, gas_kwh, np.zeros(0), np.zeros(0))._replace(
-            cost=gas_kwh * self._gas_per_kwh,
+            cost=gas_kwh * self._gas_per_kwh[payer],
             converted_kwh=pump_kwh,
             charged_kwh=charged_kwh,
             unmet_heat_kwh=unmet_kwh,
             unmet_electricity_kwh=lacking_kwh,
         )
-        return np.add(own, np.multiply(self._kwh_of_power, power_kwh - lacking_kwh + charged_kwh))
+        kwh_of_power = self._kwh_of_power._replace(cost=self._import_per_kwh[payer])
+        return np.add(own, np.multiply(kwh_of_power, power_kwh - lacking_kwh + charged_kwh))

@@ -8,7 +8,7 @@ import numpy as np
 from hearthgrid.agents.site import Site
 from hearthgrid.core.series import Floats, Series
 from hearthgrid.core.timegrid import DAY, HOUR, TimeGrid
-from hearthgrid.scenarios.schema.scenario import Scenario, with_settings
+from hearthgrid.scenarios.schema.scenario import Scenario, with_scaled_peak_charges, with_settings, with_site_keys
 from hearthgrid.scenarios.schema.spans import on_span
 
 DAYS = 2
@@ -20,7 +20,7 @@ _SITE_STEPS_IN_A_DAY = 300
 def days_after(scenario: Scenario) -> Scenario:
     """The scenario of the days after a run. A run of less than a day is repeated as a whole.
 
-    A peak charge is left out, since a new month's peak is not known.
+    A peak charge is left out, since a new month's peak is not known. Each connection has its usual limits.
     """
     time = scenario.time
     day_steps = max(1, round(DAY / time.step))
@@ -31,10 +31,10 @@ def days_after(scenario: Scenario) -> Scenario:
         last_day = np.resize(series.between(max(0, time.steps - day_steps), time.steps), day_steps)
         return np.tile(last_day.reshape(-1, merged).mean(axis=1), DAYS)
 
-    moved = on_span(scenario, after, repeated)
+    grids = {name: {"grid": site.grid.at_its_usual_limits()} for name, site in scenario.sites.items() if site.grid}
+    moved = on_span(with_scaled_peak_charges(with_site_keys(scenario, grids), 0.0), after, repeated)
     return with_settings(
         moved,
-        tariff=moved.settings.tariff.replaced(peak_per_kw_month=0.0),
         dwellings={name: _on_the_last_day(site, after) for name, site in moved.settings.dwellings.items()},
     )
 

@@ -19,9 +19,9 @@ from scipy import sparse
 from hearthgrid.agents.devices.meters import LEVEL, POWER
 from hearthgrid.agents.equations import block_of_bus
 from hearthgrid.agents.problem import SiteProblem
-from hearthgrid.agents.signals import SiteState, Terms, Window
+from hearthgrid.agents.signals import SiteState, Window
 from hearthgrid.agents.site import Site
-from hearthgrid.agents.tariff import prices_between
+from hearthgrid.agents.windows import Windows, foreseen_windows, terms_under
 from hearthgrid.coordination.known_window import KnownWindow
 from hearthgrid.core.errors import SolverError
 from hearthgrid.core.highs import LpSolution, WarmLp
@@ -53,16 +53,9 @@ class Refill:
     ) -> None:
         settings, time = after.settings, after.time
         self._sites, self._factors, self._plain = sites, settings.factors, plain
-        prices = prices_between(settings.tariff, settings.factors, 0, time.steps)
-        terms = Terms.for_prices(
-            prices,
-            step_h=time.step_h,
-            horizon_steps=time.steps,
-            last_step=time.steps - 1,
-            terminal="free",
-            peak_per_kw=0.0,
-        )
-        self._window = Window(terms, 0, time.steps, prices, time)
+        terms = terms_under(after.tariffs, time, time.steps, horizon_steps=time.steps, terminal="free")
+        self._windows = foreseen_windows(terms, time, time.steps, after.tariffs)
+        self._window = self._windows.street
         self._joint = KnownWindow(sites, hubs, network, terms)
         self._last_day = time.steps - time.steps // DAYS
         self._weights = np.ones(self._joint.program.slots)
@@ -73,16 +66,21 @@ class Refill:
 
         The cost goes to the sites that own the stores, and all other amounts to the sites where they would be metered.
         """
-        program, window = self._joint.program, self._window
+        program, windows = self._joint.program, self._windows
         # Costs are linear in the prices, so raising that of gas by one shows how much gas each variable burns.
-        self._load(start, replace(window, prices=replace(window.prices, gas_per_kwh=window.prices.gas_per_kwh + 1)))
+        self._load(
+            start,
+            Windows(
+                _with_dearer_gas(windows.street), {name: _with_dearer_gas(own) for name, own in windows.own.items()}
+            ),
+        )
         raised = program.cost.copy()
-        self._load(start, window)
+        self._load(start, windows)
         gas_kwh = raised - program.cost
-        lp = WarmLp(_with_a_drifting_last_day(program, self._last_day), window.terms.money_unit)
+        lp = WarmLp(_with_a_drifting_last_day(program, self._last_day), self._window.terms.money_unit)
         tie_break, plans = self._tie_break(gas_kwh), []
         for levels in (start, end):
-            self._load(levels, window)
+            self._load(levels, windows)
             objective = (program.cost + program.penalty + tie_break) * self._weights
             if (plan := lp.solve(objective, program.lower, program.upper)) is None:
                 raise SolverError("HiGHS found no plan for the days after the run")
@@ -99,16 +97,13 @@ class Refill:
         costs = np.bincount(np.array([row for row, _, _ in stores], np.int64), shares, len(problems))
         return {name: np.append(cost, own[1:]) for (name, own), cost in zip(amounts.items(), costs, strict=True)}
 
-    def _load(self, levels: Levels, window: Window) -> None:
+    def _load(self, levels: Levels, windows: Windows) -> None:
         """Each unit begins as if it had long been on, so that it is free to go on or to stop."""
-        states = {}
+        states, time = {}, windows.street.time
         for name, site in self._sites.items():
-            devices = {
-                key: own.running_state(window.time) or own.initial_state(window.time)
-                for key, own in site.devices.items()
-            }
+            devices = {key: own.running_state(time) or own.initial_state(time) for key, own in site.devices.items()}
             states[name] = SiteState(devices | {key: devices[key] | {LEVEL: levels[name][key]} for key in site.stores})
-        self._joint.load(window, self._sites, states)
+        self._joint.load(windows, self._sites, states)
 
     def _tie_break(self, gas_kwh: Floats) -> Floats:
         """Return small extra costs that favour less gas, fewer imports and more exports among plans of equal cost.
@@ -168,6 +163,10 @@ class Refill:
         number = problem.device_variables[store].numbers["kept_kwh"]
         highest = 2 * self._window.terms.money_unit  # A larger marginal cost is a penalty, not a price.
         return float(np.clip([own.reduced_costs[number, -1] for own in plans], -highest, highest).mean())
+
+
+def _with_dearer_gas(window: Window) -> Window:
+    return replace(window, prices=replace(window.prices, gas_per_kwh=window.prices.gas_per_kwh + 1))
 
 
 def _shared_out(cost: float, margins: Floats, changes_kwh: Floats) -> Floats:

@@ -19,11 +19,12 @@ def without_candidates(scenario: Scenario, candidates: Sequence[Candidate]) -> t
     """The scenario without the candidates, and notes. A dwelling left without heating gets a conventional boiler."""
     bare = with_sizes(scenario, candidates, [0.0] * len(candidates))
     settings, boilers, notes = scenario.settings, {}, []
-    if settings.tariff.gas_per_kwh is None or not any(own.kind in ("chp", "tank") for own in candidates):
+    if not any(own.kind in ("chp", "tank") for own in candidates):
         return bare, []
     efficiency = settings.control.conventional_boiler_efficiency
     for name, site in bare.settings.dwellings.items():
-        if site.heat_pumps or site.other_heat_sources or not site.heat_kw.peak:
+        has_gas = scenario.tariffs.of(name).gas_per_kwh is not None
+        if not has_gas or site.heat_pumps or site.other_heat_sources or not site.heat_kw.peak:
             continue
         boilers[name] = conventional_site(site, efficiency, has_gas=True, has_pipe=True).of_type(Boiler)
         if [own.by_key() for own in boilers[name].values()] != [own.by_key() for own in site.of_type(Boiler).values()]:

@@ -8,7 +8,7 @@ from functools import cached_property, partial
 import pandas as pd
 
 from hearthgrid.runner.execution import Progress
-from hearthgrid.scenarios.schema.scenario import with_control, with_settings
+from hearthgrid.scenarios.schema.scenario import with_control
 from hearthgrid.simulation.accounts import unmet_among
 from hearthgrid.simulation.case import Case
 from hearthgrid.studies.sizing import trial
@@ -95,7 +95,7 @@ class Chooser:
         while (bought := self._with_all_bought(search.best)) not in search.tried:
             search.totals_at(bought)
         sizes, estimate = search.best, None
-        if not self.case.terms.peak_per_kw:
+        if not self.case.scenario.tariffs.charge_for_peaks:
             without = self._baseline(on_days.yearly_totals, on_days)
             estimate = savings(self.candidates, sizes, on_days.totals_at(sizes), without)
         # With unmet demand, dumping or overloads, the relaxation's objective includes penalties and bounds no cost.
@@ -117,9 +117,7 @@ class Chooser:
 
         A typical day cannot show a month's peak, so it pays a day's share of the charge on its own peak.
         """
-        scenario, tariff = self.case.scenario, self.year.scenario.settings.tariff
-        by_day = tariff.replaced(peak_per_kw_month=tariff.peak_per_kw_month * 12 / 365)
-        case = replace(self.case, scenario=with_settings(scenario, tariff=by_day))
+        case = replace(self.case, scenario=self.year.with_a_days_peak(self.case.scenario))
         relaxed = self._relax(case, weights, self.year.day_steps)
         judge, report = (
             partial(trial.on_days, weights=weights, endings=relaxed.endings),
@@ -151,7 +149,7 @@ class Chooser:
 
     @property
     def _most_trials(self) -> int:
-        least = _LEAST_TRIALS_UNDER_A_PEAK_CHARGE if self.case.terms.peak_per_kw else _LEAST_TRIALS
+        least = _LEAST_TRIALS_UNDER_A_PEAK_CHARGE if self.case.scenario.tariffs.charge_for_peaks else _LEAST_TRIALS
         usual = min(max(_SITE_STEPS_OF_ALL_TRIALS // self._site_steps, least), _MOST_TRIALS)
         return self.case.scenario.settings.sizing.year_trials or usual
 

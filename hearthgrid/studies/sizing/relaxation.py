@@ -13,9 +13,9 @@ import numpy as np
 from scipy import sparse
 
 from hearthgrid.agents.devices.meters import LEVEL
-from hearthgrid.agents.signals import SiteState, Window
+from hearthgrid.agents.signals import SiteState
 from hearthgrid.agents.site import Site
-from hearthgrid.agents.tariff import prices_between
+from hearthgrid.agents.windows import foreseen_windows
 from hearthgrid.coordination.base import sites_on_their_own
 from hearthgrid.coordination.known_window import KnownWindow
 from hearthgrid.core.errors import SolverError
@@ -24,7 +24,7 @@ from hearthgrid.core.series import Floats
 from hearthgrid.core.solver import Solver
 from hearthgrid.core.timegrid import TimeGrid
 from hearthgrid.network.topology import Network
-from hearthgrid.scenarios.schema.scenario import with_devices
+from hearthgrid.scenarios.schema.scenario import Scenario, with_devices
 from hearthgrid.scenarios.schema.spans import part_of
 from hearthgrid.simulation.case import Case
 from hearthgrid.studies.sizing.candidates import Candidate, free_boilers, with_sizes
@@ -50,6 +50,7 @@ class _Spans:
 
     def __init__(self, case: Case, steps: int) -> None:
         self._scenario, self.terms = case.scenario, replace(case.terms, horizon_steps=steps, terminal="free")
+        self._unshared = None if case.is_shared else case.network
         sites = case.sites if case.is_shared else sites_on_their_own(case.sites, case.network)
         network = case.network if case.is_shared else Network(list(sites), [], [], set(), 0.0)
         self._joint = KnownWindow(sites, case.scenario.settings.hubs, network, self.terms, is_cyclic=True)
@@ -58,12 +59,14 @@ class _Spans:
     def load(self, day: int) -> None:
         first, steps = day * self.terms.day_steps, self.program.slots
         span = part_of(self._scenario, first, first + steps)
-        prices = prices_between(span.settings.tariff, span.settings.factors, 0, steps)
         states = {name: _with_full_stores(site, span.time) for name, site in span.sites.items()}
-        self._joint.load(Window(self.terms, 0, steps, prices, span.time), span.sites, states)
+        self._joint.load(foreseen_windows(self.terms, span.time, steps, span.tariffs), self._planned(span), states)
         for problem in self._joint.problems.values():
             if "grid.forgotten_kw" in problem.variables:  # The first month does not take over the last one's peak.
                 problem.variables.read("grid.forgotten_kw", self.program.upper)[0] = np.inf
+
+    def _planned(self, span: Scenario) -> Mapping[str, Site]:
+        return sites_on_their_own(span.sites, self._unshared) if self._unshared else span.sites
 
     def ending(self, used: Floats) -> Ending:
         """`used` has, for each variable, the share of its upper bound that it takes in the last step."""
@@ -114,7 +117,9 @@ def relax(case: Case, candidates: Sequence[Candidate], weights: Mapping[int, flo
     ].clip(0, 1)
     used[share[..., -1] < 1e-6] = 0.5
     endings = {day: spans.ending(own) for day, own in zip(weights, used, strict=True)}
-    return Relaxed(sizes.tolist(), bound - _SOLVER_TOLERANCE * abs(bound), endings)
+    tariffs, days = case.scenario.tariffs, sum(weights.values()) * steps / spans.terms.day_steps
+    standing_charges = days * sum(tariffs.of(name).fixed_per_day for name in tariffs.connected)
+    return Relaxed(sizes.tolist(), bound - _SOLVER_TOLERANCE * abs(bound) + standing_charges, endings)
 
 
 def steady_ending(case: Case) -> Ending:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from hearthgrid.agents.devices.chp import Chp
 from hearthgrid.agents.site import Site
-from hearthgrid.agents.tariff import prices_between
+from hearthgrid.agents.tariff import Tariff, prices_between
 from hearthgrid.core.errors import InputError
 from hearthgrid.core.series import Floats
 from hearthgrid.studies.sizing.year import Year
@@ -21,20 +21,23 @@ _SIZES_TRIED = 400
 
 
 def screen(year: Year) -> pd.DataFrame:
-    """A row for each dwelling, and one for their joint demand. One without a CHP is judged with a gas engine."""
+    """A row for each dwelling, and one for their joint demand at the street's tariff.
+
+    One without a CHP is judged with a gas engine.
+    """
     settings = year.scenario.settings
     if settings.tariff.gas_per_kwh is None:
         raise InputError("Screening a CHP needs tariff.gas_per_kwh.")
     groups = {name: [site] for name, site in settings.dwellings.items()}
     if len(groups) > 1:
         groups[TOGETHER + "*" * (TOGETHER in groups)] = list(settings.dwellings.values())
-    rows = {name: _screen(year, sites) for name, sites in groups.items()}
+    rows = {name: _screen(year, sites, year.scenario.tariffs.of(name)) for name, sites in groups.items()}
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("site")
 
 
-def _screen(year: Year, sites: list[Site]) -> dict[str, float | bool | None]:
+def _screen(year: Year, sites: list[Site], tariff: Tariff) -> dict[str, float | bool | None]:
     settings = year.scenario.settings
-    prices = prices_between(settings.tariff, settings.factors, 0, year.scenario.time.steps)
+    prices = prices_between(tariff, settings.factors, 0, year.scenario.time.steps)
     demand_kw: Floats = np.sum([year.by_day(site.electricity_kw).ravel() for site in sites], axis=0)
     heat_kwh = sum(year.annual_kwh(year.by_day(site.heat_kw)) for site in sites)
     chp = next((chp for site in sites for chp in site.of_type(Chp).values()), _USUAL_ENGINE)

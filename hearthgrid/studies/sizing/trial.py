@@ -66,7 +66,7 @@ def on_the_whole_span(case: Case) -> pd.Series:
 def _block_edges(case: Case) -> list[int]:
     """Under a peak charge the blocks are the months, so that a plan sees all of the peak that it pays for."""
     time = case.scenario.time
-    if case.scenario.settings.tariff.peak_per_kw_month:
+    if case.scenario.tariffs.charge_for_peaks:
         return [0, *time.month_starts(1, time.steps), time.steps]
     day_steps = DAY // time.step
     days = max(_LEAST_DAYS_IN_A_BLOCK, _SITE_STEPS_IN_A_BLOCK // (len(case.sites) * day_steps))

@@ -21,7 +21,7 @@ _TOTAL_IN_A_PERIOD, _TOTAL_IN_THE_YEAR = 3.0, 100.0
 def days_of(year: Year) -> dict[int, float]:
     """Its typical days, and how many days each stands for."""
     settings = year.scenario.settings
-    keys, tariff = ("electricity_kw", "heat_kw", "pv_output_kw"), settings.tariff
+    keys = "electricity_kw", "heat_kw", "pv_output_kw"
     own = [[year.by_day(getattr(site, key)) for site in settings.dwellings.values()] for key in keys]
     joint = [np.sum(kind, axis=0) for kind in own]
     drained_kwh = np.zeros(year.scenario.time.steps)
@@ -29,9 +29,8 @@ def days_of(year: Year) -> dict[int, float]:
         if usage := store.usage(year.scenario.time, np.arange(len(drained_kwh))):
             drained_kwh += usage.drain_kwh
     joint.append(drained_kwh.reshape(year.days, -1))
-    prices = [
-        year.by_day(price) for price in (tariff.import_per_kwh, tariff.export_per_kwh, tariff.gas_per_kwh) if price
-    ]
+    every = [(own.import_per_kwh, own.export_per_kwh, own.gas_per_kwh) for own in year.scenario.tariffs.every]
+    prices = [year.by_day(price) for price in dict.fromkeys(price for own in every for price in own) if price]
     return typical_days(
         [*joint, *prices], [values for kind in own for values in kind], joint[:2], settings.sizing.typical_days
     )

@@ -8,7 +8,7 @@ from hearthgrid.core.errors import InputError, ScenarioError
 from hearthgrid.core.series import Floats, Series
 from hearthgrid.core.timegrid import DAY, format_duration
 from hearthgrid.scenarios.loading.load import load_with_roofs
-from hearthgrid.scenarios.schema.scenario import Scenario, with_settings, with_site_keys
+from hearthgrid.scenarios.schema.scenario import Scenario, with_scaled_peak_charges, with_site_keys
 from hearthgrid.scenarios.series.solar import Roofs
 
 _YEAR = 365 * DAY
@@ -62,15 +62,22 @@ class Year:
 
     def with_a_years_peaks(self, scenario: Scenario) -> Scenario:
         """Return the scenario with its peak charge adjusted, so that costs scaled to a year include twelve peaks."""
-        tariff, time = scenario.settings.tariff, scenario.time
-        if not tariff.peak_per_kw_month:
+        if not scenario.tariffs.charge_for_peaks:
             return scenario
-        # A few hours of a month at either end do not make another month.
-        months = 1 + len(time.month_starts(self.day_steps, max(self.day_steps, time.steps - self.day_steps + 1)))
-        per_kw = tariff.peak_per_kw_month * 12 / (months * self.to_a_year)
         grids = {
             name: {"grid": site.grid.replaced(initial_peak_kw=0.0)}
             for name, site in scenario.sites.items()
             if site.grid
         }
-        return with_settings(with_site_keys(scenario, grids), tariff=tariff.replaced(peak_per_kw_month=per_kw))
+        return with_scaled_peak_charges(with_site_keys(scenario, grids), self._to_twelve_peaks)
+
+    def with_a_days_peak(self, scenario: Scenario) -> Scenario:
+        """Change a scenario `with_a_years_peaks`, so that each day pays a day's share of the charge on its peak."""
+        return with_scaled_peak_charges(scenario, 12 / 365 / self._to_twelve_peaks)
+
+    @property
+    def _to_twelve_peaks(self) -> float:
+        time = self.scenario.time
+        # A few hours of a month at either end do not make another month.
+        months = 1 + len(time.month_starts(self.day_steps, max(self.day_steps, time.steps - self.day_steps + 1)))
+        return 12 / (months * self.to_a_year)
