@@ -114,7 +114,11 @@ class SiteAgent(mesa.Agent):  # type: ignore[misc]
         assert self.setup.strategy
         outlook = self.outlook
         present = Present.expected(outlook) if as_forecast else Present.measured(self.site, outlook.window.now)
-        return self.setup.strategy.decide(outlook, self._with_plugins(present, as_forecast or self.site))
+        standing = self.setup.strategy.standing_setpoints
+        return {
+            **standing,
+            **self.setup.strategy.decide(outlook, self._with_other_flows(present, as_forecast or self.site, standing)),
+        }
 
     def _site_as_forecast(self) -> Site:
         """The site with each series of its devices held at the forecast of the present step."""
@@ -124,17 +128,19 @@ class SiteAgent(mesa.Agent):  # type: ignore[misc]
         }
         return self.site.with_devices(devices) if devices else self.site
 
-    def _with_plugins(self, present: Present, site: Site) -> Present:
-        """Add what the plug-ins take and give without set-points, as a meter at the dwelling would show it."""
-        if not site.unknown_to_rules:
+    def _with_other_flows(self, present: Present, site: Site, setpoints: SiteSetpoints) -> Present:
+        """Add what a rule does not steer, such as a building or hot water, as a meter at the dwelling would show it."""
+        if not (site.unknown_to_rules or site.optional_buses):
             return present
-        step = SiteStep(site, self.state, {}, self.outlook.window.now, self._time, keeps_pv_limit=True)
+        step = SiteStep(site, self.state, setpoints, self.outlook.window.now, self._time, keeps_pv_limit=True)
         step.balance_own_buses(is_last=False)
         operations = [step.operations[name] for name in site.unknown_to_rules]
+        operations += [mode for own in step.operations.values() for mode in own.modes]
         power_kw, heat_kw = (
             sum(own.supply_kw(bus) for own in operations if bus in own.per_kw) for bus in (POWER, HEAT)
         )
-        return Present(present.electricity_kw - power_kw, max(0.0, present.heat_kw - heat_kw), present.pv_kw)
+        heat_kw = max(0.0, present.heat_kw - heat_kw)
+        return Present(present.electricity_kw - power_kw, heat_kw, present.pv_kw, step.operations)
 
     def _plugin_setpoints(self, terms: Terms) -> Mapping[str, list[str]]:
         if self._setpoint_names is None:
@@ -149,7 +155,8 @@ class SiteAgent(mesa.Agent):  # type: ignore[misc]
     def _forecast(self, window: Window, precautions: Precautions) -> Outlook:
         electricity_kw, heat_kw, series = self.setup.forecasters.expected(window.now, window.steps)
         pv_kw = self.site.pv_in(series, window.steps)
-        return Outlook(window, self.state, electricity_kw, heat_kw, pv_kw, series, precautions=precautions)
+        state = self.site.known_state(self.state, self._time, window.now)
+        return Outlook(window, state, electricity_kw, heat_kw, pv_kw, series, precautions=precautions)
 
     def observation(self, window: Window) -> Observation:
         """What a controller would be shown at the start of a window."""
@@ -192,6 +199,8 @@ class SiteAgent(mesa.Agent):  # type: ignore[misc]
         if self.setup.strategy and not self.setup.controller:
             asked = self._ask_rule(site)
         step = SiteStep(site, self.state, asked, outlook.window.now, self._time, keeps_pv_limit=True)
+        if site.optional_buses:
+            step.balance_own_buses(is_last=False)
         net_kw, given_kw, taken_kw = outlook.electricity_kw - outlook.pv_kw, 0.0, 0.0
         for name, operation in step.operations.items():
             if name in site.generation:
@@ -199,7 +208,7 @@ class SiteAgent(mesa.Agent):  # type: ignore[misc]
             elif operation.per_kw.get(POWER, 0) > 0:
                 given_kw += operation.supply_kw(POWER)
             elif POWER in operation.per_kw:
-                taken_kw -= operation.supply_kw(POWER)
+                taken_kw -= sum(own.supply_kw(POWER) for own in (operation, *operation.modes))
         net_kw[0] += taken_kw - given_kw
         return replace(outlook, electricity_kw=net_kw, heat_kw=0 * outlook.heat_kw)
 

@@ -43,10 +43,15 @@ def block_of_bus(bus: str) -> str:
 
 @dataclass(frozen=True)
 class SiteShape:
-    """Sites of equal shape share their equations. `site` and `terms` are those of any one of them."""
+    """Sites of equal shape share their equations. `site` and `terms` are those of any one of them.
 
-    devices: tuple[tuple[type[Device], Hashable], ...]
+    Each of `devices` has its class, its `equations_key`, and whether it may export and charge from the grid.
+    """
+
+    devices: tuple[tuple[type[Device], Hashable, bool, bool], ...]
     ports: tuple[Carrier, ...]
+    own_buses: tuple[str, ...]
+    has_inverter: bool
     has_heat: bool
     has_grid: bool
     may_overload: bool
@@ -137,18 +142,36 @@ def site_equations(shape: SiteShape) -> SiteEquations:
     add_balance(POWER, supply_kw)
     for bus in (HEAT,) * shape.has_heat + site.own_buses:
         add_balance(bus, sum(own.flows.get(bus, 0) for own in devices.values()))
-    _keep_supply_at_home([own for own in devices.values() if own.device.is_load()], model.power.demand_kw[t])
+    _keep_supply_at_home(list(devices.values()), model.power.demand_kw[t])
+    _add_power_limits(model, site, dict(zip(site.devices, devices.values(), strict=True)))
     if shape.has_grid and shape.traces_exports:
-        sources = {block: sum(own.power_out) for block, own in devices.items() if own.device.is_exportable}
+        sources = {block: sum(own.power_out) for block, own in devices.items() if own.device.may_export}
         trace_exports(model.grid, sources, model.power.demand_kw[t] + power_in_kw if shape.may_pass_on else None)
     return SiteEquations(compile_stencil(model), {block: own.coefficients for block, own in devices.items()})
 
 
-def _keep_supply_at_home(loads: list[_Written], demand_kw: Expression) -> None:
+def _keep_supply_at_home(devices: list[_Written], demand_kw: Expression) -> None:
     """Devices that may not export give no more than the site uses."""
-    if givers := [own for own in loads if own.power_out]:
+    if givers := [own for own in devices if own.power_out and not own.device.may_export]:
+        loads = [own for own in devices if own.device.is_load()]
         takers = [own for own in loads if len(givers) > 1 or own is not givers[0]]
         given_kw = sum(kw for own in givers for kw in own.power_out)
         givers[0].block.own_use = Constraint(
             expr=given_kw <= demand_kw + sum(kw for own in takers for kw in own.power_in)
         )
+
+
+def _add_power_limits(model: ConcreteModel, site: Site, devices: Mapping[str, _Written]) -> None:
+    """The inverter and the ban on charging from the grid, as `power_limits` describes them."""
+    groups = site.power_groups
+
+    def supply_kw(names: tuple[str, ...]) -> Expression:
+        return sum(devices[name].flows[POWER] for name in names)
+
+    if groups.charged_at_home:
+        charge_kw = sum(kw for name in groups.charged_at_home for kw in devices[name].power_in)
+        generated_kw = sum(kw for name in groups.generators for kw in devices[name].power_out)
+        model.power.own_charge = Constraint(expr=charge_kw - generated_kw <= 0)
+    if groups.behind_inverter:
+        model.power.inverter_kw = per_step()
+        model.power.inverter = Constraint(expr=supply_kw(groups.behind_inverter) - model.power.inverter_kw[t] == 0)

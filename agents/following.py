@@ -32,27 +32,28 @@ class _Charger(NamedTuple):
     highest_kw: float
     knee_kw: float
     stored_kw: Callable[[float], float]
+    wear_per_kwh: float = 0.0
 
 
 def _given_at_home_kw(step: SiteStep) -> dict[str, float]:
     """What each store that may not export gives to its site."""
     site = step.site
-    return {name: max(0.0, step.operations[name].supply_kw(POWER)) for name in site.loads if name in site.stores}
+    return {name: max(0.0, step.operations[name].supply_kw(POWER)) for name in site.kept_at_home if name in site.stores}
 
 
 def _store_itself(step: SiteStep, name: str, knee_kwh: float) -> _Charger:
-    store, (lowest_kw, highest_kw) = step.site.stores[name], step.operations[name].range_kw()
-    if name in step.site.loads:  # Such stores share the demand that they may still cover.
+    store, (lowest_kw, highest_kw) = step.site.chargeables[name], step.operations[name].range_kw()
+    if name in step.site.kept_at_home:  # Such stores share the demand that they may still cover.
         given_kw = _given_at_home_kw(step)
         others_kw = sum([kw for other, kw in given_kw.items() if other != name])
         lowest_kw = max(lowest_kw, -(step.reading.electricity_kw - others_kw) / len(given_kw))
     knee_kw = store.charge_to_reach_kw(step.state.devices[name][LEVEL], knee_kwh, step.step_h)
-    return _Charger(name, lowest_kw, highest_kw, knee_kw, store.stored_kw)
+    return _Charger(name, lowest_kw, highest_kw, knee_kw, store.stored_kw, store.ratings.wear_per_kwh)
 
 
 def _heat_pump(step: SiteStep, name: str, knee_kwh: float) -> _Charger:
     """The site's first heat pump. The store takes all of the change, so nothing else in the heat balance moves."""
-    store, pump_name = step.site.stores[name], next(iter(step.site.heat_pumps))
+    store, pump_name = step.site.chargeables[name], next(iter(step.site.heat_pumps))
     pump, charging = step.operations[pump_name], step.operations[name]
     to_the_knee_kw = store.charge_to_reach_kw(step.state.devices[name][LEVEL], knee_kwh, step.step_h)
     cop, (least_kw, most_kw) = pump.per_kw[HEAT], pump.range_kw()
@@ -85,4 +86,5 @@ def offers_of(site: str, step: SiteStep, schedule: Schedule, *, takes: bool) -> 
             if high_kw - low_kw > NEGLIGIBLE_KW and (takes or per_kwh < math.inf):
                 gain = (charger.stored_kw(high_kw) - charger.stored_kw(low_kw)) / (high_kw - low_kw)
                 per_kwh = worth.above_per_kwh if per_kwh == math.inf else per_kwh
-                yield Offer(per_kwh * gain - operation.cost_per_kwh, high_kw - low_kw, site, charger.device)
+                wear = charger.wear_per_kwh if high_kw <= 0 else 0.0
+                yield Offer(per_kwh * gain - operation.cost_per_kwh + wear, high_kw - low_kw, site, charger.device)

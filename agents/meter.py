@@ -52,7 +52,7 @@ def _export_prices(step: SiteStep, window: Window) -> list[tuple[float, float]]:
     prices, export_kw = window.prices, 0.0
     sources = [(float(prices.export_per_kwh[0]), math.inf)]
     for name, device in step.site.devices.items():
-        if device.is_exportable and name not in step.site.stores:
+        if device.may_export and name not in step.site.stores:
             price = float(prices.export_price(device.kind)[0])
             # A renewable source is curtailed rather than sold at a loss.
             sources.append(

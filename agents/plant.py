@@ -1,11 +1,13 @@
 """What one site's devices really do in a step. Plain arithmetic, which shares nothing with the optimiser."""
 
+import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 from hearthgrid.agents.devices.meters import HEAT, POWER
 from hearthgrid.agents.devices.operation import RANKS, Now, Operation, Rank, clip
 from hearthgrid.agents.plugin_checks import checked_operation, checked_readings
+from hearthgrid.agents.power_limits import PowerLimits
 from hearthgrid.agents.signals import SiteSetpoints, SiteState, Values
 from hearthgrid.agents.site import Site
 from hearthgrid.core.timegrid import TimeGrid
@@ -19,8 +21,8 @@ _NO_SETPOINTS: Values = {}
 class Reading:
     """A site's meters for one step. Powers are means over the step. A peak charge is due on `peak_rise_kw`.
 
-    `devices` has each device's readings. `imbalances_kw` has what was dumped on each bus of a plug-in, and is negative
-    for what was unmet.
+    `devices` has each device's readings. `imbalances_kw` has what was dumped on each bus other than power and heat,
+    and is negative for what was unmet.
     """
 
     electricity_kw: float = 0.0
@@ -52,18 +54,31 @@ class SiteStep:
         self.site, self.state, self.step_h, self.keeps_pv_limit = site, state, time.step_h, keeps_pv_limit
         self.reading = Reading(site.electricity_kw.at(now), site.heat_kw.at(now))
         self.grid_limits = site.grid.limits_at(now) if site.grid else None
-        self._now = moment = Now(now, time.step_h, time, [])
+        may_lack_power = self.grid_limits is None or self.grid_limits.carried_import_kw < math.inf
+        self._now = moment = Now(now, time.step_h, time, [], site.optional_buses, may_lack_power)
         self.operations: dict[str, Operation] = {}
-        self.on_power: list[Operation] = []
+        self._points: list[Operation] = []
+        """All operating points: those of `operations`, and their modes."""
         self.renewables: dict[str, Operation] = {}
         for name, device in site.devices.items():
             operation = device.operate(state.devices[name], setpoints.get(name, _NO_SETPOINTS), moment)
             self.operations[name] = checked_operation(device, operation) if name in site.plugins else operation
             moment.beside.append((device.kind, operation))
-            if POWER in operation.per_kw:
-                self.on_power.append(operation)
-                if operation.reserves.get(POWER) == "renewable":
-                    self.renewables[name] = operation
+            self._points += operation, *operation.modes
+            if operation.reserves.get(POWER) == "renewable":
+                self.renewables[name] = operation
+        self.on_power = [operation for operation in self._points if POWER in operation.per_kw]
+
+    def power_limits(self) -> PowerLimits:
+        points = {
+            name: [point for point in (own, *own.modes) if POWER in point.per_kw]
+            for name, own in self.operations.items()
+        }
+        return PowerLimits(self.site, points, self.reading.electricity_kw)
+
+    def _fit_modes(self, *, are_settled: bool) -> None:
+        for operation in self.operations.values() if self.site.optional_buses else ():
+            operation.fit_modes(are_settled=are_settled)
 
     def with_rank(self, rank: Rank) -> list[Operation]:
         """The devices that have this rank among the reserves of power."""
@@ -73,22 +88,36 @@ class SiteStep:
         """The last time, it moves no device that is also on a bus which is already in balance."""
         settled = [POWER, HEAT] if is_last else []
         for bus in self.site.own_buses:
-            spare_kw = self._balance(bus, (), settled)
+            self._fit_modes(are_settled=is_last)
+            spare_kw = self._give_way(bus, self._balance(bus, (), settled))
             self.reading.imbalances_kw[bus] = spare_kw if abs(spare_kw) > NEGLIGIBLE_KW else 0.0
             settled += [bus] * is_last
 
     def balance_heat(self, arriving_kw: float, asked_kw: float, *, may_use_power: bool) -> float:
-        """Returns the heat sent on. A surplus is dumped. A shortfall first cuts what is sent, and then goes unmet."""
+        """Returns the heat sent on. A surplus is dumped.
+
+        A shortfall first cuts what is sent, then what a building takes, and then goes unmet.
+        """
         reading = self.reading
+        self._fit_modes(are_settled=not may_use_power)
         spare_kw = self._balance(HEAT, (arriving_kw, -reading.heat_kw, -asked_kw), () if may_use_power else (POWER,))
-        if may_use_power and self.site.loads:
+        self._fit_modes(are_settled=True)
+        if may_use_power and self.site.kept_at_home:
             self._keep_supply_at_home()
         sent_kw = clip(asked_kw + spare_kw, 0.0, asked_kw)
-        spare_kw += asked_kw - sent_kw
+        spare_kw = self._give_way(HEAT, spare_kw + (asked_kw - sent_kw))
         reading.to_pipes_kw = sent_kw - arriving_kw
         reading.dumped_heat_kw = spare_kw if spare_kw > NEGLIGIBLE_KW else 0.0
         reading.unmet_heat_kw = -spare_kw if spare_kw < -NEGLIGIBLE_KW else 0.0
         return sent_kw
+
+    def _give_way(self, bus: str, spare_kw: float) -> float:
+        """Let devices go below their usual range where a bus is short, the last one first. Returns the surplus left."""
+        for operation in reversed(self._points) if spare_kw < 0 else ():
+            if (freed_kw := min(-spare_kw, operation.room_in_need_kw(bus))) > 0:
+                operation.supply_more(bus, freed_kw)
+                spare_kw += freed_kw
+        return spare_kw
 
     def _balance(self, bus: str, other_supplies_kw: Sequence[float], settled: Collection[str]) -> float:
         """Stores take the difference between supply and demand, then backups, then the other ranks.
@@ -96,7 +125,7 @@ class SiteStep:
         Returns the surplus that is left. Devices that are also on a `settled` bus stay as they are.
         """
         stores, backups, others, spare_kw = [], [], [], 0.0
-        for operation in self.operations.values():
+        for operation in self._points:
             if not operation.per_kw.get(bus):
                 continue
             rank = operation.reserves.get(bus)
@@ -124,8 +153,9 @@ class SiteStep:
 
     def _keep_supply_at_home(self) -> None:
         """Devices that may not export give no more than the site uses."""
-        loads = [self.operations[name] for name in self.site.loads]
-        if givers := [own for own in loads if own.supply_kw(POWER) > 0]:
+        if givers := [own for name in self.site.kept_at_home if (own := self.operations[name]).supply_kw(POWER) > 0]:
+            every = [self.operations[name] for name in self.site.loads]
+            loads = [point for own in every for point in (own, *own.modes) if POWER in point.per_kw]
             room_kw = self.reading.electricity_kw - sum([min(0.0, own.supply_kw(POWER)) for own in loads])
             for operation in givers:
                 if operation.supply_kw(POWER) > room_kw:

@@ -19,7 +19,7 @@ from hearthgrid.core.series import Floats
 from hearthgrid.core.stencil import PyomoBlock, Stencil, is_per_step
 
 # The slacks of a store's level are zero before a window.
-_BEGIN_AT_ZERO = ("short_kwh", "over_kwh")
+_BEGIN_AT_ZERO = ("short_kwh", "over_kwh", "drawn_kwh")
 
 
 def check_block(plugin: Kind, block: PyomoBlock) -> None:

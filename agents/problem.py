@@ -11,7 +11,6 @@ from hearthgrid.agents.constraint_problem import ConstraintProblem
 from hearthgrid.agents.constraints import Constraint
 from hearthgrid.agents.devices.base import Device
 from hearthgrid.agents.devices.meters import GAS, HEAT, POWER
-from hearthgrid.agents.devices.storage import planned_levels
 from hearthgrid.agents.equations import SiteEquations, SiteShape, block_of_bus, blocks_of, site_equations
 from hearthgrid.agents.grid import load_bands, load_grid, load_peak, meter_plan
 from hearthgrid.agents.plugin_checks import CheckedVariables
@@ -70,8 +69,13 @@ class SiteProblem:
         site, terms = self.site, self.terms
         return site_equations(
             SiteShape(
-                tuple((type(device), device.equations_key(terms)) for device in site.devices.values()),
+                tuple(
+                    (type(own), own.equations_key(terms), own.may_export, own.may_charge_from_the_grid)
+                    for own in site.devices.values()
+                ),
                 self.ports,
+                site.own_buses,
+                has_inverter=site.inverter_kw is not None,
                 has_heat=not self._is_hub,
                 has_grid=site.grid is not None,
                 may_overload=bool(site.grid and site.grid.may_overload),
@@ -108,7 +112,7 @@ class SiteProblem:
             )
             program.plugins.add(f"the device '{device.kind}'")
         self._grid = self.variables.within("grid")
-        self._sources = {self.blocks[name]: own.kind for name, own in self.site.devices.items() if own.is_exportable}
+        self._sources = {self.blocks[name]: own.kind for name, own in self.site.devices.items() if own.may_export}
         rows = {name: f"{self.blocks[name]}.balance" for name in self.site.stores_that_follow}
         self.balance_rows = {
             name: program.first_row[self.name] + stencil.row_names.index(row)
@@ -135,6 +139,8 @@ class SiteProblem:
                     unmet_kw += kw * (bus in self.site.devices[name].buses)
             variables.allow(f"{block}.unmet_kw", unmet_kw, penalty=terms.unmet_penalty_per_kwh * terms.step_h)
             variables.allow(f"{block}.dumped_kw", np.inf, penalty=terms.dump_penalty_per_kwh * terms.step_h)
+        if "power.inverter_kw" in variables and (inverter_kw := self.site.inverter_kw) is not None:
+            variables.allow("power.inverter_kw", inverter_kw, lower=-inverter_kw)
         if "power" in self.ports:
             variables.allow(port_variable("power"), limits.power_kw, lower=-limits.power_kw)
         if "heat" in self.ports:
@@ -168,7 +174,7 @@ class SiteProblem:
             )
             is_buffer = name == self.site.buffer_name
             seen = self._seen[name] = DeviceOutlook(
-                outlook.window, state, series, outlook, outlook.worths.get(name), is_buffer
+                outlook.window, state, series, outlook, outlook.worths.get(name), is_buffer, self.site.can_store_heat
             )
             device.load(own, seen)
             if isinstance(own, CheckedVariables):
@@ -237,8 +243,11 @@ class SiteProblem:
                     for key, is_integer in self._setpoint_variables(name).items()
                 }
             setpoints[name] = planned
-        stores = self.site.stores if self.terms.replan_steps > 1 else ()
-        levels = {name: planned_levels(self.device_variables[name], values, self.terms.replan_steps) for name in stores}
+        stores = self.site.stores if self.terms.replan_steps > 1 else {}
+        levels = {
+            name: store.planned_levels(self.device_variables[name], values, self.terms.replan_steps)
+            for name, store in stores.items()
+        }
         return Schedule(setpoints, levels=levels)
 
     def setpoint_names(self, device: str) -> list[str]:

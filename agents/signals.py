@@ -90,7 +90,9 @@ class Terms:
     `has_import_limit` says that some connection, or line to one, has a limit. `co2_per_kg` is the price of CO2
     that the objective adds to the prices of gas and imports.
     A plan is followed for up to `replan_steps`. The peak charge is the street's, or a household's `under` its tariff.
-    The last two fields are set by a site that plans under uncertainty, for itself.
+    With `is_on_off_exact`, lowest powers and the starts of appliances are planned with integers, and otherwise rounded.
+    Each site sets `buses` for itself, to say whether it has hot water and cooling. The last two fields are set by a
+    site that plans under uncertainty.
     """
 
     step_h: float
@@ -106,6 +108,9 @@ class Terms:
     co2_per_kg: float = 0.0
     replan_steps: int = 1
     peak_hours: tuple[Period, ...] = ()
+    forecasts_err: bool = False
+    is_on_off_exact: bool = False
+    buses: tuple[str, ...] = ()
     has_tank_margins: bool = False
     error_classes: int = 0
 
@@ -150,6 +155,15 @@ class Terms:
     @property
     def target_penalty_per_kwh(self) -> float:
         return 50 * self.money_unit
+
+    @property
+    def cold_penalty_per_kwh(self) -> float:
+        """For each step in which a building lacks a kWh. In even the shortest step it is more than heat can cost."""
+        return 20 * self.money_unit * max(self.step_h, 0.5)
+
+    @property
+    def warm_penalty_per_kwh(self) -> float:
+        return self.cold_penalty_per_kwh / 2
 
     @property
     def dump_penalty_per_kwh(self) -> float:
@@ -350,8 +364,12 @@ class OwnOutlook:
 
 @dataclass(slots=True)
 class DeviceOutlook(OwnOutlook):
-    """`worth` is that of a store's energy at the window's end. A site's first store of heat `is_buffer`."""
+    """`worth` is that of a store's energy at the window's end. A site's first store of heat `is_buffer`.
+
+    `can_store_heat` says whether the site has a tank or a building.
+    """
 
     site: Outlook
     worth: Worth | None
     is_buffer: bool
+    can_store_heat: bool = False

@@ -2,8 +2,9 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
-from typing import Annotated, Any, Self, TypeVar
+from typing import Annotated, Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
@@ -11,10 +12,11 @@ from pydantic import BeforeValidator, Field, model_validator
 from hearthgrid.agents.connection import Grid
 from hearthgrid.agents.controllers.tuning import ControllerName, Tuning
 from hearthgrid.agents.devices import builtin  # noqa: F401 (importing it registers the built-in kinds)
-from hearthgrid.agents.devices.base import Device
+from hearthgrid.agents.devices.base import Device, ImpliedDevice
 from hearthgrid.agents.devices.heating import Heating, combined
-from hearthgrid.agents.devices.meters import GAS, HEAT, POWER
-from hearthgrid.agents.devices.storage import Storage
+from hearthgrid.agents.devices.hot_water import HeatExchanger, HotWater, HotWaterTank
+from hearthgrid.agents.devices.meters import COLD, GAS, HEAT, HOT_WATER, POWER
+from hearthgrid.agents.devices.storage import Chargeable, Storage
 from hearthgrid.agents.devices.store import Store
 from hearthgrid.agents.forecasting.given import GivenForecasts
 from hearthgrid.agents.signals import SeriesByDevice, SiteState, Terms
@@ -23,6 +25,7 @@ from hearthgrid.core import registry
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.kinds import HoldsKinds
 from hearthgrid.core.series import ZERO, Floats, Memory, Series, aligned
+from hearthgrid.core.settings import NonNegative
 from hearthgrid.core.timegrid import TimeGrid
 
 SomeDevice = TypeVar("SomeDevice", bound=Device)
@@ -42,8 +45,20 @@ def _grid_or_false(value: Any) -> Any:
 Connection = Annotated[Grid | None, BeforeValidator(_grid_or_false)]
 
 
+class PowerGroups(NamedTuple):
+    """The names of the devices that a site's joint limits on power concern. Its `generators` are no stores."""
+
+    behind_inverter: tuple[str, ...]
+    charged_at_home: tuple[str, ...]
+    discharged_at_home: tuple[str, ...]
+    generators: tuple[str, ...]
+
+
 class _HoldsDevices(HoldsKinds):
     held_role = "device"
+
+    def implied(self) -> list[ImpliedDevice]:
+        return []
 
     @model_validator(mode="after")
     def _names_differ(self) -> Self:
@@ -56,19 +71,23 @@ class _HoldsDevices(HoldsKinds):
 
     def _names(self) -> list[str]:
         """A device without a name goes by its kind, and in a list by its kind and its place, counted from 1."""
-        places = [(own, key.partition(".")[2]) for key, own in self.held()]
+        places = [(own, key.partition(".")[2]) for key, own in self._keyed]
         unnamed = [f"{own.kind}_{int(place) + 1}" if place else own.kind for own, place in places]
         return [usual if own.name is None else own.name for (own, _), usual in zip(places, unnamed, strict=True)]
 
     @cached_property
+    def _keyed(self) -> list[tuple[str, Device]]:
+        return [*((next(iter(own.site_keys()), own.kind), own) for own in self.implied()), *self.held()]
+
+    @cached_property
     def devices(self) -> dict[str, Device]:
         """Its devices by name, in the order in which they act."""
-        return dict(zip(self._names(), (device for _, device in self.held()), strict=True))
+        return dict(zip(self._names(), (device for _, device in self._keyed), strict=True))
 
     @cached_property
     def device_keys(self) -> dict[str, str]:
         """Each device's dotted key under the site, such as `battery` or `battery.1`."""
-        return dict(zip(self._names(), (key for key, _ in self.held()), strict=True))
+        return dict(zip(self._names(), (key for key, _ in self._keyed), strict=True))
 
     def of_type(self, kind: type[SomeDevice]) -> dict[str, SomeDevice]:
         return {name: device for name, device in self.devices.items() if isinstance(device, kind)}
@@ -76,10 +95,12 @@ class _HoldsDevices(HoldsKinds):
     def with_devices(self, changes: Mapping[str, Device | None]) -> Self:
         """A copy in which the devices named are replaced, removed with None, or added. All keep their names."""
         by_kind: dict[str, list[tuple[str, Device]]] = {kind: [] for kind in self.model_extra or ()}
+        values: dict[str, Any] = {key: None for own in self.implied() for key in own.site_keys()}
         for name, device in (self.devices | dict(changes)).items():
-            if device is not None:
+            if isinstance(device, ImpliedDevice):
+                values |= device.site_keys()
+            elif device is not None:
                 by_kind.setdefault(device.kind, []).append((name, device))
-        values: dict[str, Any] = {}
         for kind, named in by_kind.items():
             usual = [kind] if len(named) == 1 else [f"{kind}_{place + 1}" for place in range(len(named))]
             kept = [
@@ -95,11 +116,41 @@ class Site(_HoldsDevices):
 
     electricity_kw: Series = Field(ZERO, description="electricity demand")
     heat_kw: Series = Field(ZERO, description="heat demand")
+    hot_water_kw: Series | None = Field(None, description="demand for hot water, apart from heat_kw")
+    inverter_kw: NonNegative | None = Field(
+        None, description="limit of a hybrid inverter, on PV and batteries together"
+    )
     grid: Connection = Field(Grid(), description="its own connection, unlimited if absent; false for none")
     tariff: OwnTariff | None = Field(None, description="its own contract, where that differs from the street's")
     controller: ControllerName | None = Field(None, description="its controller, if not that of `control`")
     tuning: Tuning | None = Field(None, description="that controller's settings, in place of `control.tuning`")
     forecasts: GivenForecasts | None = Field(None, description="ready-made forecasts, in place of `control.forecast`")
+
+    def implied(self) -> list[ImpliedDevice]:
+        held = [own for _, own in self.held()]
+        if self.hot_water_kw is None and not any(isinstance(own, HotWaterTank) for own in held):
+            return []
+        sources = [own for own in held if own.makes(HEAT) and not isinstance(own, Storage)]
+        has_pump = any(own.heating and own.heating.fuel == POWER and own.heating.efficiency > 1 for own in sources)
+        exchanger = HeatExchanger(goes_first=any(not own.heating for own in sources))
+        return [HotWater.model_construct(kw=self.hot_water_kw or ZERO), *[exchanger] * (not has_pump)]
+
+    def foreseen(self) -> "Site":
+        """A copy with nothing hidden from its controller, other than by forecasts."""
+        if not self.holds_surprises:
+            return self
+        site = self.with_devices({name: device.foreseen() for name, device in self.devices.items()})
+        return site.replaced(grid=self.grid and self.grid.replaced(foreseen=True))
+
+    @cached_property
+    def holds_surprises(self) -> bool:
+        return bool(self.grid and self.grid.can_surprise) or any(own.holds_surprises for own in self.devices.values())
+
+    def known_state(self, state: SiteState, time: TimeGrid, step: int) -> SiteState:
+        if not self.holds_surprises:
+            return state
+        devices = {name: own.known_state(state.devices[name], time, step) for name, own in self.devices.items()}
+        return SiteState(devices, state.month_peak_kw)
 
     def without_series(self) -> "Site":
         """A copy for optimisers, which know demand and weather only from forecasts."""
@@ -108,7 +159,8 @@ class Site(_HoldsDevices):
 
     def own_terms(self, terms: Terms) -> Terms:
         """The street's terms, with what holds for this site alone."""
-        return terms.under(self.tariff) if self.tariff else terms
+        terms = terms.under(self.tariff) if self.tariff else terms
+        return replace(terms, buses=self.optional_buses) if self.optional_buses else terms
 
     def initial_state(self, time: TimeGrid) -> SiteState:
         devices = {name: device.initial_state(time) for name, device in self.devices.items()}
@@ -130,20 +182,52 @@ class Site(_HoldsDevices):
 
     @cached_property
     def unknown_to_rules(self) -> tuple[str, ...]:
-        """The plug-ins that no rule steers or knows of. To a rule, their flows are part of the demand."""
-        plugins = self.plugins.items()
-        return tuple(name for name, own in plugins if not (name in self.stores or own.heating or own.generation))
+        """The devices that no rule steers or knows of. To a rule, their flows are part of the demand."""
+        return tuple(
+            name
+            for name, own in self.devices.items()
+            if own.is_demand_to_rules
+            or (name in self.plugins and not (name in self.stores or own.heating or own.generation))
+        )
+
+    @cached_property
+    def optional_buses(self) -> tuple[str, ...]:
+        """Those of cooling and hot water, where its built-in devices use them."""
+        cools = any(own.makes(COLD) for name, own in self.devices.items() if name not in self.plugins)
+        return (COLD,) * cools + (HOT_WATER,) * bool(self.implied())
 
     @cached_property
     def own_buses(self) -> tuple[str, ...]:
-        """The buses that its plug-ins add."""
-        buses = {bus for device in self.devices.values() for bus in device.buses}
-        return tuple(sorted(buses - {POWER, HEAT, GAS}))
+        """The buses that are balanced within the site."""
+        buses = {bus for device in self.plugins.values() for bus in device.buses}
+        return tuple(sorted(buses.union(self.optional_buses) - {POWER, HEAT, GAS}))
 
     @cached_property
     def loads(self) -> tuple[str, ...]:
-        """The devices whose power counts as its own use. One that can also give power supplies this site only."""
+        """The devices whose power counts as its own use."""
         return tuple(name for name, device in self.devices.items() if device.is_load())
+
+    @cached_property
+    def kept_at_home(self) -> tuple[str, ...]:
+        """The loads that supply this site only, if they can give power at all."""
+        return tuple(name for name in self.loads if not self.devices[name].may_export)
+
+    @cached_property
+    def power_groups(self) -> PowerGroups:
+        devices = self.devices.items()
+        # Stores come first, since they give way before PV is curtailed.
+        inverted = sorted((name for name, own in devices if own.is_behind_inverter), key=self.generation.__contains__)
+        return PowerGroups(
+            tuple(inverted) if self.inverter_kw is not None else (),
+            tuple(name for name, own in devices if not own.may_charge_from_the_grid),
+            tuple(name for name, own in devices if own.is_exportable and not own.may_export),
+            tuple(name for name, own in devices if own.supplies(POWER) and name not in self.stores),
+        )
+
+    @cached_property
+    def has_power_limits(self) -> bool:
+        groups = self.power_groups
+        return bool(groups.behind_inverter or groups.charged_at_home or groups.discharged_at_home)
 
     def largest_flow_kw(self, step_h: float) -> float:
         """More than the site can give or take, of power or of heat."""
@@ -186,6 +270,14 @@ class Site(_HoldsDevices):
         return self.of_type(Storage)  # type: ignore[type-abstract]
 
     @cached_property
+    def chargeables(self) -> dict[str, Chargeable]:
+        return self.of_type(Chargeable)  # type: ignore[type-abstract]
+
+    @cached_property
+    def power_stores(self) -> dict[str, Chargeable]:
+        return {name: store for name, store in self.chargeables.items() if store.bus == POWER}
+
+    @cached_property
     def batteries(self) -> dict[str, Store]:
         """Its stationary stores of power."""
         return {name: store for name, store in self.of_type(Store).items() if store.bus == POWER}
@@ -206,10 +298,33 @@ class Site(_HoldsDevices):
     @cached_property
     def stores_that_follow(self) -> list[str]:
         """The stores that can follow the meter, since electricity fills them."""
-        names = [name for name, store in self.stores.items() if store.bus == POWER]
+        names = list(self.power_stores)
         return [*names, self.buffer_name] if self.buffer_name is not None and self.heat_pumps else names
 
     # Heating
+
+    @cached_property
+    def can_store_heat(self) -> bool:
+        return any(store.bus == HEAT and store.swing_kwh for store in self.stores.values())
+
+    def heat_need_in(self, heat_kw: Floats, series: SeriesByDevice) -> Floats:
+        """A forecast of its heat demand, together with what its buildings and its hot water need."""
+        needs_kw = (device.heat_need_kw(series[name]) for name, device in self.devices.items() if name in series)
+        return sum((kw for kw in needs_kw if kw is not None), heat_kw)
+
+    @cached_property
+    def heat_need_kw(self) -> Series:
+        """Likewise for its real series."""
+        needy = {name: own for name, own in self.devices.items() if type(own).heat_need_kw is not Device.heat_need_kw}
+
+        def summed(lines: Floats) -> Floats:
+            heat_kw, rest = lines[0], iter(lines[1:])
+            return self.heat_need_in(
+                heat_kw, {name: {key: next(rest) for key in own.series} for name, own in needy.items()}
+            )
+
+        every = [series for own in needy.values() for series in own.series.values()]
+        return aligned([self.heat_kw, *every], summed) if needy else self.heat_kw
 
     def _heaters(self, fuel: str) -> dict[str, Heating]:
         return {name: own for name, device in self.devices.items() if (own := device.heating) and own.fuel == fuel}
@@ -220,8 +335,9 @@ class Site(_HoldsDevices):
 
     @cached_property
     def heat_pumps(self) -> dict[str, Heating]:
-        """All that makes heat from power alone."""
-        return self._heaters(POWER)
+        """All that makes heat from power alone, but for a heater beside a heat pump."""
+        every = self._heaters(POWER)
+        return {name: own for name, own in every.items() if not own.is_last_resort} or every
 
     @cached_property
     def gas_heating(self) -> Heating | None:
@@ -239,7 +355,7 @@ class Site(_HoldsDevices):
         return {
             name: device
             for name, device in self.devices.items()
-            if device.supplies(HEAT) and not device.heating and name not in self.stores
+            if device.makes(HEAT) and not device.heating and name not in self.stores
         }
 
     @property

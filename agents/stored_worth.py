@@ -29,10 +29,11 @@ def worth_in(solution: LpSolution, problem: "SiteProblem", store: str, step: int
         return float(sum([program.cost.item(number, step) + program.penalty.item(number, step) for number in numbers]))
 
     later = -sum([solution.row_price(branch.balance_rows[store], step + 1) for branch in branches])
-    later *= problem.site.stores[store].dynamics(step_h)[0]
+    later *= problem.site.chargeables[store].dynamics(step_h)[0]
     above, knee_kwh = later - cost_of("kept_kwh"), float(program.lower[own.numbers["kept_kwh"], step])
     if store in problem.site.batteries:
-        return Worth(above, knee_kwh, later + cost_of("short_kwh") if knee_kwh else above)
+        has_a_knee = knee_kwh > problem.site.stores[store].floor_kwh
+        return Worth(above, knee_kwh, later + cost_of("short_kwh") if has_a_knee else above)
     level_kwh = own.read("kept_kwh", solution.values)
     room_kwh = level_kwh - own.read("kept_kwh", program.lower)
     room_kwh[step + 1 :] += (_unused_kw(problem, store, solution.values)[step + 1 :] * step_h).cumsum()
@@ -44,7 +45,7 @@ def _unused_kw(problem: "SiteProblem", store: str, values: Floats) -> Floats:
     site, own = problem.site, problem.device_variables[store]
     unused_kw = own.read("charge_kw", own.program.upper) - own.read("charge_kw", values)
     if site.stores[store].bus == POWER:
-        return unused_kw * site.stores[store].ratings.charge_efficiency
+        return unused_kw * site.chargeables[store].ratings.charge_efficiency
     spare_kw = sum(
         pump.max_kw + problem.planned_supply_kw(name, POWER, values) for name, pump in site.heat_pumps.items()
     )

@@ -3,23 +3,30 @@
 from hearthgrid.agents.agent import Briefing
 from hearthgrid.agents.devices.base import Device
 from hearthgrid.agents.devices.boiler import Boiler
+from hearthgrid.agents.devices.building import Building
+from hearthgrid.agents.devices.meters import HEAT, HOT_WATER
 from hearthgrid.agents.site import Site
 from hearthgrid.coordination.base import Decision, Neighbourhood
 from hearthgrid.coordination.outages import Silence
 from hearthgrid.core.series import Memory
 from hearthgrid.network.problem import Flows
 
+_ROOM_TO_WARM_UP = 2.0
+
 
 def conventional_site(site: Site, lent_efficiency: float, *, has_gas: bool, has_pipe: bool) -> Site:
     """A site with what each of its devices leaves of itself in the baseline.
 
-    One that needs heat and has no boiler is lent one, and a backup boiler is enlarged to the peak.
+    One that needs heat and has no boiler is lent one, and a backup boiler is enlarged to the peak. With a building
+    that is twice the peak, so that it can warm up after a cool night.
     """
     kept = {name: device.under_conventional(has_gas=has_gas) for name, device in site.devices.items()}
     for name, device in kept.items():
         if not isinstance(device, Device | None):
             raise site.devices[name].fault("must return a device or None from `under_conventional`.")
     boilers, peak_kw = {name: own for name, own in kept.items() if isinstance(own, Boiler)}, site.heat_kw.peak
+    if has_pipe or any(own.makes(HEAT) or own.makes(HOT_WATER) for own in site.devices.values()):
+        peak_kw = site.heat_need_kw.peak * (_ROOM_TO_WARM_UP if site.of_type(Building) else 1)
     if not boilers and has_gas and peak_kw:
         kept["lent boiler" if Boiler.kind in kept else Boiler.kind] = Boiler(max_kw=peak_kw, efficiency=lent_efficiency)
     elif boilers and (has_pipe or site.other_heat_sources or site.heat_pumps or site.heat_stores):

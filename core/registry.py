@@ -29,6 +29,7 @@ _LONGEST_NAME = 60
 
 _built_in: dict[Role, dict[str, Any]] = defaultdict(dict)
 _plugged_in: dict[tuple[Role, str], Any] = {}
+_replaceable: set[tuple[Role, str]] = set()
 
 
 class PlugIn:
@@ -45,7 +46,8 @@ class PlugIn:
 
     @classmethod
     def is_plugged_in(cls) -> bool:
-        return _built_in[cls.role].get(cls.kind) is None
+        ours = _built_in[cls.role].get(cls.kind)
+        return ours is None or not issubclass(cls, ours)
 
     @classmethod
     def fault(cls, what: str) -> PluginError:
@@ -72,6 +74,11 @@ def add_built_in(role: Role, things: Mapping[str, Any]) -> None:
     _built_in[role].update(things)
 
 
+def let_plugins_replace(role: Role, names: Iterable[str]) -> None:
+    """A plug-in of one of these names goes before the built-in thing, so that a new built-in breaks no script."""
+    _replaceable.update((role, name) for name in names)
+
+
 def register(plugin: Thing, name: str | None = None) -> Thing:
     """Let scenarios name a `Device`, `Constraint`, `Forecaster` or `Coordination` class, or a controller.
 
@@ -92,7 +99,7 @@ def register(plugin: Thing, name: str | None = None) -> Thing:
         raise PluginError(f"{name!r} cannot be the name of a {role}. {way}, of {letters}, with a letter first.")
     # Runs are labelled by their coordination or their controller, so those two share their names.
     rivals: list[Role] = ["coordination", "controller"] if role in ("coordination", "controller") else [role]
-    if any(name in _built_in[rival] for rival in rivals):
+    if any(name in _built_in[rival] and (rival, name) not in _replaceable for rival in rivals):
         raise PluginError(f"hearthgrid itself uses the name '{name}', so no {role} can take it. Choose another.")
     if isinstance(plugin, type) and issubclass(plugin, PlugIn):
         plugin.check_declaration()
@@ -126,11 +133,11 @@ def name_of(plugin: Any) -> str:
 
 def find(role: Role, name: str) -> Any:
     """The built-in or plugged-in thing of that name, or None."""
-    if name in _built_in[role]:
+    if name in _built_in[role] and (role, name) not in _replaceable:
         return _built_in[role][name]
     if (role, name) not in _plugged_in:
         _load_entry_points()
-    return _plugged_in.get((role, name))
+    return _plugged_in.get((role, name), _built_in[role].get(name))
 
 
 def built_in(role: Role) -> dict[str, Any]:

@@ -175,7 +175,7 @@ class Solver:
         program, lower = self.program, self.program.lower
         if len(pattern):
             lower, cells = lower.copy(), (program.integers, slice(pattern.shape[1]))
-            if program.plugins and ((pattern < lower[cells]).any() or (pattern > program.upper[cells]).any()):
+            if (pattern < lower[cells]).any() or (pattern > program.upper[cells]).any():
                 return None  # A pattern from an earlier window may have a unit on that is not available now.
             lower[cells] = upper[cells] = pattern
         return self._fixed.solve(objective, lower, upper)

@@ -24,14 +24,15 @@ PyomoBlock = Any
 Expression = Any
 
 
-VariableRole = Literal["setpoint", "commitment", "unmet"]
+VariableRole = Literal["setpoint", "commitment", "unmet", "discomfort"]
 
 
 def per_step(role: VariableRole | None = None, *, integer: bool = False) -> Var:
     """A Pyomo variable with one value in each step. It is zero until `load` gives it bounds.
 
     A `setpoint` goes to the plant, and is the same in all branches of a tree until they part. A `commitment` is the
-    same in all of them throughout, as every integer variable is. `unmet` is energy in kWh that a device goes without.
+    same in all of them throughout, as every integer variable is. `unmet` is energy in kWh that a device goes without,
+    and `discomfort` is how far a building leaves its band.
     """
     if role is not None and role not in get_args(VariableRole):
         raise ValueError(f"{role!r} is not the role of a variable. {suggest(str(role), get_args(VariableRole))}")

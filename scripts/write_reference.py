@@ -17,6 +17,7 @@ from hearthgrid.core.settings import Settings
 from hearthgrid.core.timegrid import format_duration
 from hearthgrid.scenarios.schema.scenario import ScenarioSettings
 from hearthgrid.scenarios.series import forms
+from hearthgrid.scenarios.series.building_estimates import BuildingFacts
 from hearthgrid.scenarios.series.solar import Panels
 
 PAGE = Path(__file__).parents[1] / "docs" / "reference.md"
@@ -29,6 +30,9 @@ coordination, controller and forecast.
 """
 OTHER_FORMS: dict[str, type[Settings]] = {
     "`pv` as panels, in place of `output_kw`": Panels,
+    "`building` by its floor area, age or gas": BuildingFacts,
+    "`ev.sessions` from a file": forms.SessionsFile,
+    "`ev.sessions` at random": forms.RandomSessions,
     "A series from a file": forms.FromFile,
     "A daily series": forms.Daily,
     "A series by period": forms.ByPeriod,

@@ -65,6 +65,11 @@ def check_only_state_is_charge(inputs: ControllerInputs) -> None:
             if not any(own is first for first in known) and getattr(own, "capacity_kwh", True)
         },
         "a chp with minimum times or a startup_time": chp and chp.timing(step_h) != Timing(1, 1, 0),
+        "a battery with a reserve, wear or a ban": battery.reserve_kwh
+        or battery.wear_per_kwh
+        or not (battery.grid_charging and battery.grid_export),
+        "a battery with separate limits": battery.rate_limits_kw != (-battery.max_kw, battery.max_kw),
+        "an inverter_kw": site.inverter_kw is not None,
         "limits that vary in time": inputs.grid.varies,
         "a chp with a start_cost": chp and chp.start_cost,
         "a chp with a ramp limit": chp and chp.output(step_h).ramp_kw < chp.max_kw,

@@ -131,7 +131,7 @@ class Observer:
     def observation(self, outlook: Outlook) -> Observation:
         site, window, now = self._site, outlook.window, outlook.window.now
         devices = {
-            name: device.replaced(
+            name: device.as_known(window.time, now).replaced(
                 **{
                     key: self._before(now + (device.series_fields[key].forecast == "weather"), series)
                     for key, series in device.series.items()
@@ -139,10 +139,21 @@ class Observer:
                 }
             )
             for name, device in site.devices.items()
-            if device.series
+            if device.series or device.holds_surprises
         }
         demands = {key: self._before(now, getattr(site, key)) for key in ("electricity_kw", "heat_kw")}
         dwelling = site.with_devices(devices).replaced(forecasts=None, **demands)
+        if site.grid and site.grid.can_surprise:
+            limits = {
+                key: self._before(now + 1, own) for key, own in site.grid.by_key().items() if isinstance(own, Series)
+            }
+            dwelling = dwelling.replaced(grid=site.grid.replaced(**limits))
+        if site.tariff:  # Its prices are in the observation, as far as they are known.
+            dwelling = dwelling.replaced(
+                tariff=site.tariff.replaced(
+                    **{key: None for key, own in site.tariff.given.items() if isinstance(own, Series)}
+                )
+            )
         return Observation(
             name=self._name,
             dwelling=dwelling,
@@ -202,7 +213,10 @@ def ask(controller: Controller, observation: Observation, of_plugins: Mapping[st
         if not isinstance(own, Mapping):
             raise refusal(f"set the device {name!r} to {own!r:.40}, and not to a dictionary of its set-points.")
         known = [key for kind, key, _ in _FLAT_SETPOINTS.values() if kind == devices[name].kind]
-        known += ["charge_kw"] * (name in observation.dwelling.stores) + [*of_plugins.get(name, ())]
+        known += ["charge_kw"] * (name in observation.dwelling.chargeables) + [
+            *devices[name].setpoint_keys,
+            *of_plugins.get(name, ()),
+        ]
         for key, value in own.items():
             check_number(f"{key} of {name!r}", value)
             if key not in known and (name in of_plugins or not devices[name].is_plugged_in()):

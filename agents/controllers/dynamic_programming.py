@@ -35,9 +35,13 @@ class DynamicProgramming(Strategy):
         foreseen = moments(outlook.electricity_kw, outlook.heat_kw, outlook.pv_kw, outlook.window.prices)[:steps]
         if now != self._planned_at:
             if not self._expected or foreseen[1:] != self._expected[1:]:
-                worth = DayAfter(site, outlook, steps).worth_of_power(next(iter(site.batteries.values())).capacity_kwh)
+                worth = DayAfter(site, outlook, steps).worth_of_power(
+                    next(iter(site.batteries.values())).ratings.usable_kwh
+                )
                 self._costs_to_go = self._optimum.costs_to_go(foreseen, terms.terminal, worth)
             self._expected, self._planned_at = foreseen[1:], now
-        moment = foreseen[0]._replace(**present._asdict())
+        moment = foreseen[0]._replace(
+            electricity_kw=present.electricity_kw, heat_kw=present.heat_kw, pv_kw=present.pv_kw
+        )
         move = self._optimum.best_move(moment, battery_level_kwh(site, outlook.state), self._costs_to_go[-steps])
         return setpoints_for(site, **move._asdict())

@@ -110,7 +110,7 @@ class Rule(Strategy):
 
     def decide(self, outlook: Outlook, present: Present) -> SiteSetpoints:
         site, states, now = self._inputs.site, outlook.state.devices, self._now(outlook)
-        electricity_kw, heat_kw, pv_kw = present
+        electricity_kw, heat_kw, pv_kw, _ = present
         needs_kw = [heat_kw] * len(Marks._fields)
         for name, levels_kwh in self._levels_kwh.items():
             charges_kw = (

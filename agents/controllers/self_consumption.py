@@ -1,17 +1,27 @@
 """The rule that home energy systems follow out of the box: store any surplus, and cover any deficit.
 
-It knows no prices and no forecasts. A surplus goes to the stores of power, batteries first, and then to the heat
-pump's tank. A deficit is covered by those stores in the same order, as far as they hold more than they need.
+It knows no prices and no forecasts. A surplus starts the appliances that wait for it. The rest goes to the stores of
+power, batteries first, then to the hot water, and then to the heat pump's tank and the building. A deficit is covered
+by the stores of power in the same order, as far as they hold more than they need.
 """
 
 from hearthgrid.agents.controllers.rules import HeatLed, heat_pump_setpoints
 from hearthgrid.agents.controllers.strategy import ControllerInputs, Present, Strategy
+from hearthgrid.agents.devices.appliances import Appliances
+from hearthgrid.agents.devices.building import Building
 from hearthgrid.agents.devices.chp import Chp
-from hearthgrid.agents.devices.meters import LEVEL, POWER
-from hearthgrid.agents.devices.operation import clip
-from hearthgrid.agents.signals import Outlook, SiteSetpoints, Terms
+from hearthgrid.agents.devices.heat_pump import HeatPump
+from hearthgrid.agents.devices.hot_water import HotWaterTank
+from hearthgrid.agents.devices.meters import HOT_WATER, LEVEL, POWER
+from hearthgrid.agents.devices.operation import Now, clip
+from hearthgrid.agents.signals import Outlook, SiteSetpoints, Terms, Values
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.series import Memory
+
+_HOT_WATER_SHARE = 2 / 3
+"""Where there is PV, the thermostat keeps this share of the hot water, and leaves the rest for a surplus."""
+_SURPLUS_TO_START = 0.5
+"""An appliance starts once the surplus covers this share of its highest power."""
 
 
 class SelfConsumption(Strategy):
@@ -19,14 +29,26 @@ class SelfConsumption(Strategy):
         super().__init__(inputs, terms, memory)
         self._units = inputs.site.of_type(Chp)
         self._heat_led = HeatLed(inputs, terms, memory) if self._units else None
-        self._stores = {name: store for name, store in inputs.site.stores.items() if store.bus == POWER}
+        site = inputs.site
+        self._appliances, self._hot_tanks = site.of_type(Appliances), site.of_type(HotWaterTank)
+        if site.generation:
+            self.standing_setpoints = {name: {"start": 0.0} for name in self._appliances} | {
+                name: {"thermostat_kwh": max(own.floor_kwh, _HOT_WATER_SHARE * own.capacity_kwh)}
+                for name, own in self._hot_tanks.items()
+            }
 
     @classmethod
     def check_fit(cls, inputs: ControllerInputs) -> None:
         site = inputs.site
-        if not (site.stores_that_follow or site.heat_pumps):
+        if not (
+            site.stores_that_follow
+            or site.heat_pumps
+            or any(isinstance(own, Building | HotWaterTank | Appliances) for own in site.devices.values())
+        ):
             raise BadValueError(
-                "it needs a battery, another store of power or a heat pump, and the dwelling has none", "Add one."
+                "it needs a battery, another store of power, a heat pump, a building, a hot-water tank or appliances, "
+                "and the dwelling has none",
+                "Add one.",
             )
         if site.of_type(Chp):
             HeatLed.check_fit(inputs)
@@ -43,24 +65,59 @@ class SelfConsumption(Strategy):
         )
         charges_kw = {
             name: store.charge_by_rule_kw(outlook.state.devices[name], now, is_import_scarce=is_scarce)
-            for name, store in self._stores.items()
+            for name, store in site.power_stores.items()
         }
         spare_kw = (
             present.pv_kw + chp_kw - present.electricity_kw - pump_kw - sum([own[1] for own in charges_kw.values()])
         )
-        taken_kw = 0.0
+        spare_kw, taken_kw = self._start_appliances(setpoints, now, present, spare_kw), 0.0
         for name, (lowest_kw, due_kw, highest_kw) in charges_kw.items():
             spare_kw += due_kw - taken_kw
             setpoints[name] = {"charge_kw": (taken_kw := clip(spare_kw, lowest_kw, highest_kw))}
-        spare_kw -= taken_kw
-        if spare_kw > 0 and site.heat_stores:
+        spare_kw = self._heat_water(setpoints, present, spare_kw - taken_kw)
+        if spare_kw > 0 and site.can_store_heat:
             made_kw = boiler_kw + sum([chp.heat_kw(setpoints[name]["kw"]) for name, chp in self._units.items()])
-            heat_kw = present.heat_kw - made_kw + self._heat_to_fill_kw(outlook, 1.0)
+            heat_kw = (
+                present.heat_kw - made_kw + self._heat_to_fill_kw(outlook, 1.0) + self._preheating_kw(present, now)
+            )
             for name, filling in heat_pump_setpoints(site, now.step, heat_kw)[0].items():
                 before_kw = setpoints[name]["kw"]
-                setpoints[name] = {"kw": (kw := clip(filling["kw"], before_kw, before_kw + spare_kw))}
+                kw, least_kw = clip(filling["kw"], before_kw, before_kw + spare_kw), self._lowest_kw(name)
+                kw = kw if kw >= least_kw else before_kw
+                setpoints[name] = {**setpoints[name], "kw": kw}
                 spare_kw = max(0.0, spare_kw - (kw - before_kw))
         return setpoints
+
+    def _lowest_kw(self, name: str) -> float:
+        device = self._inputs.site.devices[name]
+        return device.min_kw if isinstance(device, HeatPump) else 0.0
+
+    def _start_appliances(self, setpoints: dict[str, Values], now: Now, present: Present, spare_kw: float) -> float:
+        """Add the set-points that start appliances, and return the surplus that is left."""
+        for name, appliance in self._appliances.items():
+            programme_kw = appliance.programme_kw(now.step_h)
+            if present.operations[name].readings["is_waiting"] and spare_kw >= _SURPLUS_TO_START * max(programme_kw):
+                setpoints[name], spare_kw = {"start": 1.0}, spare_kw - programme_kw[0]
+        return spare_kw
+
+    def _heat_water(self, setpoints: dict[str, Values], present: Present, spare_kw: float) -> float:
+        """Add the set-points that put a surplus into the hot water, and return the surplus that is left."""
+        room_kw = sum([(tank := present.operations[name]).highest_kw - tank.kw for name in self._hot_tanks])
+        for name, operation in present.operations.items() if spare_kw > 0 else ():
+            heating_kw = setpoints.get(name, {}).get("kw", 0.0)
+            for mode in (own for own in operation.modes if own.per_kw.keys() == {POWER, HOT_WATER}):
+                more_kw = max(
+                    0.0, min(spare_kw, room_kw / mode.per_kw[HOT_WATER], mode.highest_kw - heating_kw - mode.kw)
+                )
+                setpoints[name] = {**setpoints.get(name, {}), "for_hot_water_kw": mode.kw + more_kw}
+                spare_kw, room_kw = spare_kw - more_kw, room_kw - more_kw * mode.per_kw[HOT_WATER]
+        return spare_kw
+
+    def _preheating_kw(self, present: Present, now: Now) -> float:
+        """The further heat that buildings can take, in weather in which they need heat at all."""
+        buildings = self._inputs.site.of_type(Building).items()
+        wanting = [present.operations[name] for name, own in buildings if own.is_in_heating_season(now)]
+        return sum([operation.highest_kw - operation.kw for operation in wanting])
 
     def _heat_to_fill_kw(self, outlook: Outlook, share: float) -> float:
         """Return the heat in kW that brings every tank, in one step, to `share` of the way from its floor to full."""

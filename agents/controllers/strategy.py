@@ -1,12 +1,13 @@
 """What the controllers other than MPC have in common. Each runs one dwelling, and trades with nobody."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 from hearthgrid.agents.connection import Grid
 from hearthgrid.agents.controllers.tuning import Tuning
-from hearthgrid.agents.devices.operation import Now
+from hearthgrid.agents.devices.operation import Now, Operation
 from hearthgrid.agents.signals import Outlook, SiteSetpoints, Terms
 from hearthgrid.agents.site import Site
 from hearthgrid.agents.tariff import TruePrices
@@ -32,11 +33,15 @@ class ControllerInputs:
 
 
 class Present(NamedTuple):
-    """Demand and sunshine in the present step."""
+    """Demand and sunshine in the present step. `operations` has the devices as they would run if left to themselves.
+
+    It is filled only at a site with devices that rules do not steer.
+    """
 
     electricity_kw: float
     heat_kw: float
     pv_kw: float
+    operations: Mapping[str, Operation] = {}
 
     @classmethod
     def measured(cls, site: Site, now: int) -> Self:
@@ -55,6 +60,8 @@ class Strategy(ABC):
 
     def __init__(self, inputs: ControllerInputs, terms: Terms, memory: Memory) -> None:
         self._inputs, self._terms = inputs, terms
+        self.standing_setpoints: SiteSetpoints = {}
+        """They hold for the devices to which `decide` gives none."""
 
     @classmethod
     @abstractmethod

@@ -102,7 +102,7 @@ class Supervisory(Strategy):
         return {"charge": asdict(self._charge), "power": asdict(self._power)}
 
     def decide(self, outlook: Outlook, present: Present) -> SiteSetpoints:
-        electricity_kw, heat_kw, pv_kw = present
+        electricity_kw, heat_kw, pv_kw, _ = present
         net_kw = electricity_kw - pv_kw
         charge_kw = self._charge_kw(net_kw, heat_kw, battery_level_kwh(self._inputs.site, outlook.state))
         return setpoints_for(self._inputs.site, charge_kw=charge_kw, chp_kw=self._chp_kw(net_kw + charge_kw, heat_kw))

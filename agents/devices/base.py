@@ -12,7 +12,7 @@ import pandas as pd
 from pydantic import Field, ValidationInfo
 
 from hearthgrid.agents.devices.heating import Heating
-from hearthgrid.agents.devices.meters import GAS, HEAT, POWER, Meter, MeteredFlow
+from hearthgrid.agents.devices.meters import GAS, HEAT, POWER, SHORTFALL, Meter, MeteredFlow
 from hearthgrid.agents.devices.operation import Now, Operation
 from hearthgrid.agents.signals import DeviceOutlook, Terms, Values
 from hearthgrid.core.errors import BadValueError
@@ -64,6 +64,11 @@ class Device(Kind, ABC):
     """The key of the series that is the power which the weather gives it."""
     grows_with_size: ClassVar[tuple[str, ...]] = ()
     """The keys that double when two such devices work side by side. The first is its size."""
+    setpoint_keys: ClassVar[tuple[str, ...]] = ()
+    """Further set-points that a user's controller can give a built-in device."""
+    is_demand_to_rules: ClassVar[bool] = False
+    """Whether a built-in device is left to itself under a rule, which sees its flows as part of the demand."""
+    is_behind_inverter: ClassVar[bool] = False
 
     metered_flows: ClassVar[tuple[MeteredFlow, ...]] = ()
     buses: ClassVar[tuple[str, ...]] = ()
@@ -110,6 +115,47 @@ class Device(Kind, ABC):
     def is_load(cls) -> bool:
         """Whether the power that it takes counts as the site's own use."""
         return POWER in cls.buses and not cls.is_exportable
+
+    @classmethod
+    def column_of(cls, key: str) -> str:
+        """The column of the results that has one of its meters."""
+        named = cls.meters[key].column if key in cls.meters else None
+        return named or (f"unmet_{cls.kind}_kw" if key == SHORTFALL else f"{cls.kind}_{key}")
+
+    def makes(self, bus: str) -> bool:
+        """Whether, with its settings, it can supply a bus."""
+        return self.supplies(bus)
+
+    @property
+    def may_export(self) -> bool:
+        return self.is_exportable
+
+    @property
+    def may_charge_from_the_grid(self) -> bool:
+        return True
+
+    # What a controller does not know
+
+    @property
+    def holds_surprises(self) -> bool:
+        """Whether it can behave otherwise than a plan expects, even with perfect forecasts of its series."""
+        return False
+
+    def foreseen(self) -> Self:
+        """The device with nothing hidden from its controller."""
+        return self
+
+    def surprises_at(self, time: TimeGrid, step: int) -> bool:
+        """Whether something comes to light as this step begins that calls for a new plan."""
+        return False
+
+    def as_known(self, time: TimeGrid, step: int) -> Self:
+        """Its settings as a user's controller may see them in a step."""
+        return self
+
+    def known_state(self, state: Values, time: TimeGrid, step: int) -> Values:
+        """Its state as any controller may see it in a step."""
+        return state
 
     # The optimiser
 
@@ -197,6 +243,10 @@ class Device(Kind, ABC):
         """If it does nothing but make heat on demand from gas or power, how it does that."""
         return None
 
+    def heat_need_kw(self, series: Mapping[str, Floats]) -> Floats | None:
+        """For a device that is a demand for heat: what it needs in each step to carry on, from arrays of its series."""
+        return None
+
     @property
     def firm_power_kw(self) -> float:
         """The power that it can generate at any time."""
@@ -224,6 +274,18 @@ class Device(Kind, ABC):
 
     def changed(self, keys: Mapping[str, Any]) -> Self:
         return self.model_validate(self.as_given() | dict(keys))
+
+
+class ImpliedDevice(Device):
+    """A device that follows from a site's other keys, and is no key itself."""
+
+    @classmethod
+    def is_plugged_in(cls) -> bool:
+        return False
+
+    def site_keys(self) -> dict[str, Any]:
+        """The keys of its site that it stands for."""
+        return {}
 
 
 def not_above_max_kw(min_kw: float, info: ValidationInfo) -> float:

@@ -1,6 +1,7 @@
 """A gas boiler or auxiliary burner: `gas = heat / efficiency`, with `min_kw * lit <= heat <= max_kw * lit`.
 
-`lit` is binary only if there is a minimum output, and is left out if nothing depends on it.
+`lit` is binary only if there is a minimum output, and is left out if nothing depends on it. At a site with hot
+water it makes that too, within the same `max_kw` and in bursts of any size, unless it burns only with the CHP.
 """
 
 from collections.abc import Hashable, Iterable, Mapping
@@ -18,8 +19,8 @@ from hearthgrid.agents.devices.base import (
     not_above_max_kw,
 )
 from hearthgrid.agents.devices.heating import Heating
-from hearthgrid.agents.devices.meters import GAS, HEAT, Meter
-from hearthgrid.agents.devices.operation import Now, Operation
+from hearthgrid.agents.devices.meters import GAS, HEAT, HOT_WATER, Meter
+from hearthgrid.agents.devices.operation import FOR_HOT_WATER, Now, Operation
 from hearthgrid.agents.signals import DeviceOutlook, Terms, Values
 from hearthgrid.core import colours
 from hearthgrid.core.program import Variables
@@ -30,8 +31,12 @@ from hearthgrid.core.stencil import PyomoBlock, per_step
 
 class Boiler(Device):
     label, summary, colour = "Boilers", "a gas boiler or burner", colours.ORANGE
-    prices_its_gas = True
-    meters = {"heat_kw": Meter(supplies=HEAT, total=False), "gas_kw": Meter(takes=GAS, total=False)}
+    prices_its_gas, setpoint_keys = True, ("hot_water_kw",)
+    meters = {
+        "heat_kw": Meter(supplies=HEAT, total=False),
+        "gas_kw": Meter(takes=GAS, total=False),
+        "hot_water_kw": Meter(supplies=HOT_WATER, total=False, is_optional=True),
+    }
 
     max_kw: NonNegative = Field(description="highest heat output")
     min_kw: NonNegative = Field(0.0, description="lowest heat output while it burns")
@@ -45,6 +50,9 @@ class Boiler(Device):
     def _is_switched(self) -> bool:
         return bool(self.min_kw or self.only_with_chp)
 
+    def makes(self, bus: str) -> bool:
+        return bus == HEAT or (bus == HOT_WATER and not self.only_with_chp)
+
     def equations(self, block: PyomoBlock, t: int, terms: Terms) -> Flows:
         block.heat_kw = per_step("setpoint")
         if self._is_switched:
@@ -53,26 +61,35 @@ class Boiler(Device):
             block.max_load = Constraint(expr=block.heat_kw[t] <= self.max_kw * block.lit[t])
         if self.only_with_chp:
             block.needs_chp = Constraint(expr=block.lit[t] <= sum(chp.on[t] for chp in blocks_beside(block, "chp")))
-        return {HEAT: block.heat_kw[t], GAS: -block.heat_kw[t] / self.efficiency}
+        if HOT_WATER not in terms.buses:
+            return {HEAT: block.heat_kw[t], GAS: -block.heat_kw[t] / self.efficiency}
+        block.hot_water_kw = per_step("setpoint")
+        output_kw = block.heat_kw[t] + block.hot_water_kw[t]
+        block.shared = Constraint(expr=output_kw <= self.max_kw)
+        return {HEAT: block.heat_kw[t], HOT_WATER: block.hot_water_kw[t], GAS: -output_kw / self.efficiency}
 
     def equations_key(self, terms: Terms) -> Hashable:
-        return self.efficiency, self._is_switched and (self.min_kw, self.max_kw, self.only_with_chp)
+        switching = self._is_switched and (self.min_kw, self.max_kw, self.only_with_chp)
+        return self.efficiency, switching, (self.max_kw,) * (HOT_WATER in terms.buses)
 
     def load(self, variables: Variables, outlook: DeviceOutlook) -> None:
         per_kwh = outlook.prices.gas_per_kwh / self.efficiency + self.maintenance_per_kwh
         variables.allow("heat_kw", self.max_kw, cost=per_kwh * outlook.step_h)
+        if "hot_water_kw" in variables:
+            variables.allow("hot_water_kw", self.max_kw * self.makes(HOT_WATER), cost=per_kwh * outlook.step_h)
         if "lit" in variables:
             variables.allow("lit", 1.0)
 
     def schedule(self, variables: Variables, values: Floats, outlook: DeviceOutlook) -> dict[str, Floats]:
-        return {"kw": variables.read("heat_kw", values)}
+        others = (name for name in self.setpoint_keys if name in variables)
+        return {"kw": variables.read("heat_kw", values)} | {name: variables.read(name, values) for name in others}
 
     def largest_flow_kw(self, step_h: float) -> float:
         return self.max_kw
 
     def operate(self, state: Values, setpoints: Values, now: Now) -> Operation:
         may_burn = not self.only_with_chp or any(chp.readings["on"] for chp in now.others("chp"))
-        return Operation(
+        operation = Operation(
             setpoints.get("kw", 0.0),
             {HEAT: 1.0, GAS: -1 / self.efficiency},
             lowest_kw=0.0,
@@ -80,20 +97,36 @@ class Boiler(Device):
             min_load_kw=self.min_kw,
             reserves={HEAT: "backup"},
         )
+        if HOT_WATER in now.buses:
+            for_hot_water = Operation(
+                setpoints.get("hot_water_kw", 0.0),
+                {HOT_WATER: 1.0, GAS: -1 / self.efficiency},
+                lowest_kw=0.0,
+                highest_kw=self.max_kw * self.makes(HOT_WATER),
+                reserves={HOT_WATER: FOR_HOT_WATER[self.kind]},
+            )
+            operation.share(self.max_kw, before=[for_hot_water])
+        return operation
 
     def finish(self, state: Values, operation: Operation, now: Now) -> dict[str, Any]:
-        return {"heat_kw": operation.kw, "gas_kw": operation.kw / self.efficiency}
+        water_kw = operation.modes[0].kw if operation.modes else 0.0
+        return {
+            "heat_kw": operation.kw,
+            "gas_kw": (operation.kw + water_kw) / self.efficiency,
+            "hot_water_kw": water_kw,
+        }
 
     def audit(self, state: Values, readings: Values, now: Now) -> Iterable[Check]:
-        heat_kw = readings["heat_kw"]
+        heat_kw, water_kw = readings["heat_kw"], readings["hot_water_kw"]
         if heat_kw and (not self.only_with_chp or any(chp["on"] for chp in now.others("chp"))):
             yield "the boiler's heat", heat_kw, self.min_kw, self.max_kw
         else:
             yield equal("the heat of a boiler that cannot run", heat_kw, 0.0)
-        yield equal("the boiler's gas", readings["gas_kw"], heat_kw / self.efficiency)
+        yield "the boiler's hot water", water_kw, 0.0, 0.0 if self.only_with_chp else self.max_kw - heat_kw
+        yield equal("the boiler's gas", readings["gas_kw"], (heat_kw + water_kw) / self.efficiency)
 
     def running_cost(self, readings: Mapping[str, Floats], step_h: float) -> Floats:
-        return readings["heat_kw"] * self.maintenance_per_kwh * step_h
+        return (readings["heat_kw"] + readings["hot_water_kw"]) * self.maintenance_per_kwh * step_h
 
     def under_conventional(self, *, has_gas: bool) -> "Boiler":
         """It modulates freely, having no tank or engine left."""

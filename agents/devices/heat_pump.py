@@ -1,47 +1,54 @@
-"""A heat pump: `heat = cop[t] * power`, with `0 <= power <= max_kw`.
+"""A heat pump: `heat = cop[t] * power`. Hot water and cooling each have a COP of their own.
 
-With `cop_at_c` the COP is read off straight lines between those points, and stays level beyond the outer ones.
+The power for all three together is at most `max_kw`, as if they took turns within a step. `min_kw` and `min_up` hold
+for the heat alone, since hot water is made in short bursts. With `cop_at_c` the COP is read off straight lines between
+those points, and stays level beyond the outer ones.
 """
 
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
+from datetime import timedelta
 from functools import cached_property
 from itertools import pairwise
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 from pyomo.core import Constraint
 
-from hearthgrid.agents.devices.base import (
-    Check,
-    Device,
-    Flows,
-    equal,
-)
+from hearthgrid.agents.devices.base import Check, Device, Flows, Remark, equal, not_above_max_kw, on_rounding
+from hearthgrid.agents.devices.electric_heating import ElectricHeating
 from hearthgrid.agents.devices.heating import Heating
-from hearthgrid.agents.devices.meters import HEAT, POWER, Meter
-from hearthgrid.agents.devices.operation import Now, Operation
+from hearthgrid.agents.devices.meters import COLD, HEAT, HOT_WATER, POWER, Meter
+from hearthgrid.agents.devices.on_off import NOTHING_KW, add_lowest_power, has_low_power, rounded_kw
+from hearthgrid.agents.devices.operation import FOR_HOT_WATER, Now, Operation, Rank
 from hearthgrid.agents.signals import DeviceOutlook, Terms, Values
 from hearthgrid.core import colours
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.kinds import series_field
 from hearthgrid.core.program import Variables
 from hearthgrid.core.series import Floats, Series
-from hearthgrid.core.settings import NonNegative
+from hearthgrid.core.settings import Duration, NonNegative
 from hearthgrid.core.stencil import PyomoBlock, per_step
+from hearthgrid.core.timegrid import TimeGrid, steps_in
 
 Cop = Annotated[float, Field(strict=True, ge=1, le=10)]
 _HOTTEST_C = 60
 Outdoors = Annotated[float, Field(ge=-_HOTTEST_C, le=_HOTTEST_C)]
 
+USUAL_SHARE_FOR_HOT_WATER = 0.75
 
-class HeatPump(Device):
+
+class HeatPump(ElectricHeating):
     label, summary, colour = "Heat pumps", "an electric heat pump", colours.BLUE
-    alternatives = {"cop": "cop_at_c"}
-    meters = {"kw": Meter(takes=POWER), "heat_kw": Meter(supplies=HEAT, total=False)}
+    alternatives, setpoint_keys = {"cop": "cop_at_c"}, ("for_hot_water_kw", "for_cooling_kw")
+    meters = {
+        "kw": Meter(takes=POWER),
+        "heat_kw": Meter(supplies=HEAT, total=False),
+        "hot_water_kw": Meter(supplies=HOT_WATER, total=False, is_optional=True),
+        "cooling_kw": Meter(supplies=COLD, total=False, is_optional=True),
+    }
 
-    max_kw: NonNegative = Field(description="highest electric input")
     cop_at_c: Annotated[dict[Outdoors, Cop], Field(min_length=1)] | None = Field(
         None, description="COP by outdoor temperature, in place of cop, such as {-7: 2.4, 7: 3.8}"
     )
@@ -49,7 +56,12 @@ class HeatPump(Device):
     outdoor_c: Series | None = series_field(
         "degC", forecast="weather", default=None, description="temperature for cop_at_c; that of `weather` if absent"
     )
-    maintenance_per_kwh: NonNegative = Field(0.0, description="cost per kWh of electricity")
+    hot_water_cop: Cop | None = Field(None, description="COP for hot water; 75% of that for heat if absent")
+    cooling_cop: Cop | None = Field(None, description="heat removed per unit of electricity; it makes it reversible")
+    min_kw: NonNegative = Field(0.0, description="lowest electric input while it heats")
+    min_up: Duration = Field(timedelta(0), description="shortest run")
+
+    _min_under_max = field_validator("min_kw")(not_above_max_kw)
 
     @model_validator(mode="before")
     @classmethod
@@ -67,6 +79,8 @@ class HeatPump(Device):
             raise BadValueError(
                 f"outdoor_c reaches {self.outdoor_c.peak:g} degrees", "Give degrees Celsius, or a `unit`."
             )
+        if self.min_up and not self.min_kw:
+            raise BadValueError("min_up has no effect if it can run at next to nothing", "Set min_kw too.")
         if self.cop_at_c:
             vars(self).update(cop=max(self.cop_at_c.values()))
         return self
@@ -74,6 +88,12 @@ class HeatPump(Device):
     @classmethod
     def needs_series(cls, key: str, given: Mapping[str, Any]) -> bool:
         return given.get("cop_at_c") is not None
+
+    def remarks(self, time: TimeGrid) -> Iterable[Remark]:
+        return on_rounding("min_up", self.min_up, time)
+
+    def makes(self, bus: str) -> bool:
+        return self.cooling_cop is not None if bus == COLD else bus in self.serves
 
     @cached_property
     def _curve(self) -> tuple[Floats, Floats]:
@@ -91,47 +111,128 @@ class HeatPump(Device):
             return Series.constant(self.cop)
         return replace(self.outdoor_c, values=self._cops_at({"outdoor_c": self.outdoor_c.values}))
 
+    def _cop_for_hot_water(self, cop: Any) -> Any:
+        return self.hot_water_cop or np.maximum(1.0, USUAL_SHARE_FOR_HOT_WATER * cop)
+
+    def _up_steps(self, step_h: float) -> int:
+        return max(1, steps_in(self.min_up, step_h))
+
+    # The optimiser
+
     def equations(self, block: PyomoBlock, t: int, terms: Terms) -> Flows:
         block.power_kw = per_step("setpoint")
-        if not self.cop_at_c:
-            return {POWER: -block.power_kw[t], HEAT: self.cop * block.power_kw[t]}
-        block.heat_kw = per_step()
-        block.conversion = Constraint(expr=block.power_kw[t] - block.heat_kw[t] == 0)  # `load` puts the COP in.
-        return {POWER: -block.power_kw[t], HEAT: block.heat_kw[t]}
+        inputs_kw, flows = [block.power_kw[t]], {HEAT: self.cop * block.power_kw[t]}
+        if self.cop_at_c:
+            block.heat_kw = per_step()
+            block.conversion = Constraint(expr=block.power_kw[t] - block.heat_kw[t] == 0)  # `load` puts the COP in.
+            flows[HEAT] = block.heat_kw[t]
+        if HOT_WATER in terms.buses and self.makes(HOT_WATER):
+            block.for_hot_water_kw = per_step("setpoint")
+            inputs_kw.append(block.for_hot_water_kw[t])
+            flows[HOT_WATER] = float(self._cop_for_hot_water(self.cop)) * inputs_kw[-1]
+            if self.cop_at_c and not self.hot_water_cop:
+                block.hot_water_kw = per_step()
+                block.water_conversion = Constraint(expr=inputs_kw[-1] - block.hot_water_kw[t] == 0)
+                flows[HOT_WATER] = block.hot_water_kw[t]
+        if COLD in terms.buses and self.cooling_cop:
+            block.for_cooling_kw = per_step("setpoint")
+            inputs_kw.append(block.for_cooling_kw[t])
+            flows[COLD] = self.cooling_cop * inputs_kw[-1]
+        if len(inputs_kw) > 1:
+            block.shared = Constraint(expr=sum(inputs_kw) <= self.max_kw)
+        up_steps = self._up_steps(terms.step_h)
+        if self.min_kw and (terms.is_on_off_exact or up_steps > 1):
+            add_lowest_power(block, block.power_kw[t], self.min_kw, self.max_kw, terms)
+        if terms.is_on_off_exact and up_steps > 1:
+            block.start = per_step("commitment")
+            block.switch = Constraint(expr=block.start[t] >= block.on[t] - block.on[t - 1])
+            block.min_up = Constraint(expr=sum(block.start[t - ago] for ago in range(up_steps)) <= block.on[t])
+        return {POWER: -sum(inputs_kw), **flows}
 
     def equations_key(self, terms: Terms) -> Hashable:
-        return None if self.cop_at_c else self.cop
+        modes = terms.buses, self.max_kw, self.makes(HOT_WATER), self.hot_water_cop, self.cooling_cop
+        switching = self.min_kw, self.max_kw, self._up_steps(terms.step_h), terms.is_on_off_exact
+        return None if self.cop_at_c else self.cop, terms.buses and modes, self.min_kw and switching
 
     def load(self, variables: Variables, outlook: DeviceOutlook) -> None:
+        upkeep, most_kw = self.maintenance_per_kwh * outlook.step_h, self.max_kw * self.makes(HEAT)
         # With two variables, the limit is put on the heat, which is what the fast search trades off.
-        most_kw = np.inf if self.cop_at_c else self.max_kw
-        variables.allow("power_kw", most_kw, cost=self.maintenance_per_kwh * outlook.step_h)
+        variables.allow("power_kw", np.inf if self.cop_at_c else most_kw, cost=upkeep)
+        for name in ("for_hot_water_kw", "for_cooling_kw"):
+            if name in variables:
+                variables.allow(name, self.max_kw, cost=upkeep)
         if self.cop_at_c:
             cops = self._cops_at(outlook.series)
-            variables.allow("heat_kw", self.max_kw * cops)
+            variables.allow("heat_kw", most_kw * cops)
             variables.weigh("power_kw", "heat_kw", cops)
+            if "hot_water_kw" in variables:
+                variables.allow("hot_water_kw", np.inf)
+                variables.weigh("for_hot_water_kw", "hot_water_kw", self._cop_for_hot_water(cops))
+        if "on" in variables:
+            steps_on, terms = outlook.state["steps_on"], outlook.terms
+            must_run = 1.0 * (np.arange(outlook.steps) < (steps_on and self._up_steps(terms.step_h) - steps_on))
+            variables.allow("on", 1.0, lower=must_run)
+            # Only demand that would go unmet is reason enough to cut a run short.
+            variables.allow(
+                "under_kw", self.min_kw * must_run, penalty=0.9 * terms.unmet_penalty_per_kwh * terms.step_h
+            )
+            variables.recall("on", 1.0 * (steps_on > 0))
+            if "start" in variables:
+                variables.allow("start", 1.0)
 
     def schedule(self, variables: Variables, values: Floats, outlook: DeviceOutlook) -> dict[str, Floats]:
-        return {"kw": variables.read("power_kw", values)}
+        power_kw = variables.read("power_kw", values)
+        if self.min_kw and has_low_power(power_kw, self.min_kw):
+            low_is_off = np.where(power_kw < self.min_kw - NOTHING_KW, 0.0, power_kw)
+            power_kw = rounded_kw(power_kw, self.min_kw, self.max_kw) if outlook.can_store_heat else low_is_off
+        others = (name for name in self.setpoint_keys if name in variables)
+        return {"kw": power_kw} | {name: variables.read(name, values) for name in others}
 
     def largest_flow_kw(self, step_h: float) -> float:
         return self.max_kw * self.cop
 
-    def most_power_out_kw(self, outlook: DeviceOutlook) -> float:
-        return 0.0
+    # The plant
 
-    def most_power_in_kw(self) -> float:
-        return self.max_kw
+    def initial_state(self, time: TimeGrid) -> dict[str, Any]:
+        return {"steps_on": 0} if self.min_kw else {}
 
     def operate(self, state: Values, setpoints: Values, now: Now) -> Operation:
-        return Operation(
-            setpoints.get("kw", 0.0),
-            {POWER: -1.0, HEAT: self.cops.at(now.step)},
-            lowest_kw=0.0,
-            highest_kw=self.max_kw,
-            reserves={POWER: "converter", HEAT: "converter"},
-            cost_per_kwh=self.maintenance_per_kwh,
-        )
+        def serving(bus: str, key: str, cop: float, rank: Rank, lowest_kw: float = 0.0) -> Operation:
+            return Operation(
+                setpoints.get(key, 0.0),
+                {POWER: -1.0, bus: cop},
+                lowest_kw=lowest_kw,
+                highest_kw=self.max_kw if self.makes(bus) else 0.0,
+                min_load_kw=self.min_kw if bus == HEAT else 0.0,
+                reserves={POWER: "converter", bus: rank},
+                cost_per_kwh=self.maintenance_per_kwh,
+            )
+
+        cop = self.cops.at(now.step)
+        if self.min_kw:
+            must_run = 0 < state["steps_on"] < self._up_steps(now.step_h)
+            operation = serving(HEAT, "kw", cop, "backup", self.min_kw * must_run)
+            operation.is_interruptible = True
+        else:
+            operation = serving(HEAT, "kw", cop, "converter")
+        if now.buses:
+            water_cop, water_rank = float(self._cop_for_hot_water(cop)), FOR_HOT_WATER[self.kind]
+            water = [serving(HOT_WATER, "for_hot_water_kw", water_cop, water_rank)] if HOT_WATER in now.buses else []
+            cooling = [serving(COLD, "for_cooling_kw", self.cooling_cop, "converter")] if self.cooling_cop else []
+            operation.share(self.max_kw, before=water, after=cooling)
+        return operation
+
+    def finish(self, state: Values, operation: Operation, now: Now) -> dict[str, Any]:
+        readings = {
+            "kw": operation.kw + 0.0,
+            "heat_kw": operation.supply_kw(HEAT),
+            "hot_water_kw": 0.0,
+            "cooling_kw": 0.0,
+        }
+        for mode in operation.modes:
+            bus, key = (COLD, "cooling_kw") if COLD in mode.per_kw else (HOT_WATER, "hot_water_kw")
+            readings["kw"], readings[key] = readings["kw"] + mode.kw, mode.supply_kw(bus)
+        return readings | {"steps_on": state["steps_on"] + 1 if operation.kw else 0} if self.min_kw else readings
 
     def audit(self, state: Values, readings: Values, now: Now) -> Iterable[Check]:
         cop = self.cop
@@ -142,22 +243,33 @@ class HeatPump(Device):
                 if outdoor_c < warm_c:
                     cop = cold + (warm - cold) * max(0.0, outdoor_c - cold_c) / (warm_c - cold_c)
                     break
+        heating_kw = readings["heat_kw"] / cop
+        water_kw = readings["hot_water_kw"] / (self.hot_water_cop or max(1.0, USUAL_SHARE_FOR_HOT_WATER * cop))
+        cooling_kw = readings["cooling_kw"] / (self.cooling_cop or 1.0)
         yield "the heat pump's power", readings["kw"], 0.0, self.max_kw
-        yield equal("the heat pump's heat", readings["heat_kw"], readings["kw"] * cop)
+        yield equal("the power for the heat pump's output", heating_kw + water_kw + cooling_kw, readings["kw"])
+        yield "the heat pump's power for hot water", water_kw, 0.0, self.max_kw * (HOT_WATER in self.serves)
+        yield "the heat pump's power for cooling", cooling_kw, 0.0, self.max_kw * bool(self.cooling_cop)
+        ran = state.get("steps_on", 0) * now.time_grid.step
+        is_on = heating_kw > 0 or (timedelta(0) < ran < self.min_up and not now.may_lack_power)
+        yield "the heat pump's power for heat", heating_kw, self.min_kw * is_on, self.max_kw * (HEAT in self.serves)
+        if self.min_kw:
+            yield equal("the heat pump's time on", readings["steps_on"], (state["steps_on"] + 1) * (heating_kw > 0))
 
-    def running_cost(self, readings: Mapping[str, Floats], step_h: float) -> Floats:
-        return readings["kw"] * self.maintenance_per_kwh * step_h
+    # Results and baselines
 
     def under_conventional(self, *, has_gas: bool) -> Device | None:
-        return None if has_gas else self
-
-    def action_ranges(self) -> dict[str, tuple[float, float]]:
-        return {"kw": (0.0, self.max_kw)}
+        """Beside a boiler, a reversible one stays as an air conditioner."""
+        if has_gas and self.cooling_cop:
+            return self.replaced(serves=[], min_kw=0.0, min_up=timedelta(0))
+        return super().under_conventional(has_gas=has_gas)
 
     @property
-    def heating(self) -> Heating:
+    def heating(self) -> Heating | None:
+        if not self.makes(HEAT):
+            return None
         expected = self._cops_at if self.cop_at_c else None
         return Heating(POWER, self.max_kw, self.cop, self.cops, self.maintenance_per_kwh, expected)
 
     def forced_kw(self, bus: str) -> float:
-        return 0.0
+        return self.min_kw * self.cop if bus == HEAT else 0.0

@@ -12,7 +12,7 @@ class Heating(NamedTuple):
     """A device that gives this takes the set-point `kw`, up to `max_kw`. Both are heat for gas, and input for power.
 
     `efficiency` is the highest of `efficiencies`. Where those vary, `expected` works them out from the forecasts of
-    the device's series.
+    the device's series. Rules and estimates pass over one that `is_last_resort`, if the site has another heat pump.
     """
 
     fuel: str
@@ -21,6 +21,7 @@ class Heating(NamedTuple):
     efficiencies: Series
     maintenance_per_kwh: float
     expected: Callable[[Mapping[str, Floats]], Floats] | None = None
+    is_last_resort: bool = False
 
 
 def combined(heaters: Sequence[Heating]) -> Heating | None:

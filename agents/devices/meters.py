@@ -5,11 +5,15 @@ from typing import NamedTuple
 
 POWER, HEAT, GAS = "power", "heat", "gas"
 """Power and heat can be traded, and gas is bought. A bus of any other name is balanced within each site."""
+HOT_WATER, COLD = "hot_water", "cold"
+"""Built-in devices use these buses only at a site that has hot water, or that can cool."""
 
 LEVEL = "kwh"
 """The key of a store's level, in its state and among its meters."""
 SHORTFALL = "unmet_kw"
 """The key of the meter for energy that a device went without."""
+DISCOMFORT = "discomfort_k"
+"""The key, and the column, of how far a building is outside its band of comfort."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,7 +22,9 @@ class Meter:
 
     A flow in kW names the bus that it `supplies`, or from which it `takes`, and is negative the other way.
     `total` adds a figure for the whole run, under the name given or else a derived one. It is the energy of a meter
-    in kW, the count of a flag, and for any other meter the share of steps in which it is not zero.
+    in kW, the count of a flag, and for any other meter the share of steps in which it is not zero. With `is_timed` it
+    is the reading times the hours. `column` replaces the column's name. A flow that `is_optional` brings no bus to a
+    site, and is zero at one without that bus.
     """
 
     supplies: str | None = None
@@ -27,6 +33,9 @@ class Meter:
     total: bool | str = True
     description: str = ""
     colour: str | None = None
+    column: str | None = None
+    is_timed: bool = False
+    is_optional: bool = False
 
     @property
     def bus(self) -> str | None:
@@ -42,7 +51,3 @@ class MeteredFlow(NamedTuple):
     key: str
     bus: str
     sign: int
-
-
-def column_of(kind: str, key: str) -> str:
-    return f"unmet_{kind}_kw" if key == SHORTFALL else f"{kind}_{key}"

@@ -1,11 +1,12 @@
 """A device during one step of the plant, and the order in which the plant turns to devices to keep its balances."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, get_args
 
 import pandas as pd
 
+from hearthgrid.agents.devices.meters import POWER
 from hearthgrid.core.program import FLOW_TOLERANCE
 from hearthgrid.core.timegrid import TimeGrid
 
@@ -13,14 +14,21 @@ Rank = Literal["renewable", "store", "backup", "generator", "flexible load", "co
 RANKS: tuple[Rank, ...] = get_args(Rank)
 """On the bus of heat, or on a plug-in's, they are drawn on in this order."""
 
+FOR_HOT_WATER: Mapping[str, Rank] = {"heat_pump": "backup", "boiler": "generator", "heater": "flexible load"}
+"""These ranks only give the order: after the tank comes the heat pump, then the boiler, and then the heater."""
+
 
 class Correction(NamedTuple):
-    """One turn in the plant's order of correction. With `only_cuts`, a device's flow may only move towards zero."""
+    """One turn in the plant's order of correction. With `only_cuts`, a device's flow may only move towards zero.
+
+    `in_need` draws on what devices keep for when nothing else is left.
+    """
 
     rank: Rank
     may_supply_more: bool = True
     may_supply_less: bool = True
     only_cuts: bool = False
+    in_need: bool = False
 
 
 POWER_CORRECTIONS = (
@@ -30,6 +38,7 @@ POWER_CORRECTIONS = (
     Correction("generator"),
     Correction("backup"),
     Correction("flexible load", only_cuts=True),
+    Correction("store", may_supply_less=False, in_need=True),
     Correction("converter", only_cuts=True),
 )
 """What the plant does, the least harmful first, where the grid cannot take a surplus or cover a shortage."""
@@ -43,12 +52,17 @@ def clip(value: float, lowest: float, highest: float) -> float:
 
 @dataclass(slots=True)
 class Now:
-    """The present step at one site. `beside` has the kind of each earlier device, with its operation or readings."""
+    """The present step at one site. `beside` has the kind of each earlier device, with its operation or readings.
+
+    `buses` says whether the site has hot water and cooling. `may_lack_power` is false if its import has no limit.
+    """
 
     step: int
     step_h: float
     time_grid: TimeGrid
     beside: list[tuple[str, Any]]
+    buses: tuple[str, ...] = ()
+    may_lack_power: bool = True
 
     @property
     def time(self) -> pd.Timestamp:
@@ -58,6 +72,14 @@ class Now:
     def others(self, kind: str) -> list[Any]:
         return [own for own_kind, own in self.beside if own_kind == kind]
 
+    def usual_output_kw(self, bus: str) -> float:
+        """The most that the earlier devices can supply to a bus. A heater counts only if there is nothing else."""
+        outputs_kw = {False: 0.0, True: 0.0}
+        for kind, operation in self.beside:
+            for own in (own for own in (operation, *operation.modes) if own.per_kw.get(bus, 0.0) > 0):
+                outputs_kw[kind == "heater"] += own.highest_kw * own.per_kw[bus]
+        return outputs_kw[False] or outputs_kw[True]
+
 
 class Operation:
     """What a device does in one step. It has one operating point, `kw`, which the plant may still move.
@@ -66,15 +88,24 @@ class Operation:
     either off or runs at least that high. `per_kw` is what each kW supplies to each bus, and is negative for what it
     takes. `reserves` names the buses whose balance may move the device, each with its rank there. `readings` are the
     values of its state, and of its meters other than flows, that are known already.
+
+    A device that serves several buses independently has a further operating point for each, in `modes`. One that takes
+    from a bus may go below `lowest_kw`, down to `in_need_kw`, rather than leave demand there unmet. A load that
+    `is_interruptible` is switched off for lack of power even if its `lowest_kw` is above zero.
     """
 
     __slots__ = (
+        "_capacity_kw",
+        "_turns",
         "asked_kw",
         "cost_per_kwh",
         "highest_kw",
+        "in_need_kw",
+        "is_interruptible",
         "kw",
         "lowest_kw",
         "min_load_kw",
+        "modes",
         "per_kw",
         "readings",
         "reserves",
@@ -95,12 +126,35 @@ class Operation:
     ) -> None:
         self.asked_kw, self.per_kw, self.reserves, self.readings = kw, per_kw, reserves, readings
         self.lowest_kw, self.highest_kw, self.min_load_kw = lowest_kw, highest_kw, min_load_kw
-        self.cost_per_kwh = cost_per_kwh
+        self.cost_per_kwh, self.is_interruptible = cost_per_kwh, False
+        self.in_need_kw: float | None = None
+        self.modes: Sequence[Operation] = ()
+        self._turns: Sequence[tuple[Operation, float]] = ()
         self.kw = max(lowest_kw, min(highest_kw, kw))
         if min_load_kw:
             self.cover(0.0, highest_kw)
         self.unclipped_kw = self.kw
         """For a store: the charge that the other devices' set-points called for, whatever its limits."""
+
+    def share(self, capacity_kw: float, before: Sequence["Operation"], after: Sequence["Operation"] = ()) -> None:
+        """Add modes that share one capacity with this operating point. Those `before` it have the first claim."""
+        self.modes, self._capacity_kw = (*before, *after), capacity_kw
+        self._turns = [(own, own.highest_kw) for own in (*before, self, *after)]
+        self.fit_modes()
+
+    def fit_modes(self, *, are_settled: bool = False) -> None:
+        """Give each mode the capacity that the earlier ones leave, or once they `are_settled` that all others leave."""
+        left_kw = self._capacity_kw - self.lowest_kw if self._turns else 0.0
+        for own, highest_kw in self._turns:
+            room_kw = max(0.0, left_kw) + own.lowest_kw
+            own.highest_kw = min(
+                highest_kw, own.min_load_kw if abs(room_kw - own.min_load_kw) < FLOW_TOLERANCE else room_kw
+            )
+            if own.kw > own.highest_kw:
+                own.kw = own.highest_kw if own.highest_kw >= own.min_load_kw else 0.0
+            left_kw = room_kw - own.kw
+        for own, _ in self._turns if are_settled else ():
+            own.highest_kw = min(own.highest_kw, own.kw + max(0.0, left_kw))
 
     def supply_kw(self, bus: str) -> float:
         """What it supplies to one of its buses. A device whose flows are not in proportion overrides this."""
@@ -119,6 +173,12 @@ class Operation:
             lowest_kw, highest_kw = max(lowest_kw, min(0.0, kw)), min(highest_kw, max(0.0, kw))
         up_kw, down_kw = (highest_kw - kw) * abs(factor), (kw - lowest_kw) * abs(factor)
         return (up_kw, down_kw) if factor > 0 else (down_kw, up_kw)
+
+    def room_in_need_kw(self, bus: str) -> float:
+        """How much less it can take from a bus, below its usual range."""
+        if self.in_need_kw is None or self.per_kw.get(bus, 0.0) >= 0:
+            return 0.0
+        return (self.in_need_kw - (self.lowest_kw if bus == POWER else self.kw)) * self.per_kw[bus]
 
     def supply_more(self, bus: str, kw: float) -> None:
         if kw:

@@ -27,7 +27,7 @@ from hearthgrid.core.stencil import PyomoBlock, per_step
 
 class Pv(Device):
     label, summary, colour = "PV", "solar panels", colours.YELLOW
-    generation = "output_kw"
+    generation, is_behind_inverter = "output_kw", True
     meters = {"kw": Meter(supplies=POWER), "curtailed_kw": Meter()}
 
     output_kw: Series = series_field("kW", forecast="pv", description="what the panels can deliver")
@@ -69,7 +69,7 @@ class Pv(Device):
         )
 
     def finish(self, state: Values, operation: Operation, now: Now) -> dict[str, Any]:
-        return {"kw": operation.kw, "curtailed_kw": operation.highest_kw - operation.kw}
+        return {"kw": operation.kw, "curtailed_kw": self.output_kw.at(now.step) - operation.kw}
 
     def audit(self, state: Values, readings: Values, now: Now) -> Iterable[Check]:
         sun_kw = self.output_kw.at(now.step)

@@ -1,13 +1,14 @@
 """What every device that holds energy has: a level, its worth after a window, and how it is charged.
 
-    level = kept - short + over
+    level = kept - short - drawn + over
 
 `kept` lies between the step's target and the capacity. `short` misses the target, and `over` is what a store
-that started too full still holds above its capacity. Both are penalised, so no level makes a plan infeasible.
+that started too full still holds above its capacity. `drawn` is taken from the reserve of a store of power. All are
+penalised, so no level makes a plan infeasible.
 """
 
 from abc import abstractmethod
-from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -26,10 +27,11 @@ if TYPE_CHECKING:
 
 
 class LevelShape(NamedTuple):
-    """Whether the level needs the slack `short`, and the slack `over`."""
+    """Whether the level needs the slack `short`, the slack `over`, and the slack `drawn`."""
 
     has_target: bool
     may_overflow: bool
+    has_reserve: bool = False
 
 
 class Ratings(NamedTuple):
@@ -40,6 +42,7 @@ class Ratings(NamedTuple):
     most_out_kw: float
     charge_efficiency: float
     discharge_efficiency: float
+    wear_per_kwh: float = 0.0
 
 
 class Usage(NamedTuple):
@@ -60,34 +63,30 @@ def add_level(block: PyomoBlock, shape: LevelShape) -> tuple[Expression, Express
     if shape.may_overflow:
         block.over_kwh = per_step()
         signed.append((1, block.over_kwh))
+    if shape.has_reserve:
+        block.drawn_kwh = per_step()
+        signed.append((-1, block.drawn_kwh))
     return sum(sign * part[t - 1] for sign, part in signed), sum(sign * part[t] for sign, part in signed)
 
 
-def planned_levels(variables: Variables, values: Floats, steps: int) -> PlannedLevels:
-    """The levels of a solution in its first `steps`. A target is near if it comes within twice as many steps."""
-    kept_kwh, target_kwh = (variables.read("kept_kwh", own)[: 2 * steps] for own in (values, variables.program.lower))
-    level_kwh = kept_kwh
-    for name, sign in (("short_kwh", -1), ("over_kwh", 1)):
-        level_kwh = level_kwh + sign * variables.read(name, values)[: 2 * steps] if name in variables else level_kwh
-    spare_kwh = np.minimum.accumulate(np.where(target_kwh > 0, kept_kwh - target_kwh, np.inf)[::-1])[::-1]
-    return PlannedLevels(level_kwh.tolist(), spare_kwh.tolist())
-
-
 class Storage(Device):
-    """Its state and its meters have the level `kwh`, and its set-point is `charge_kw`.
-
-    To follow the meter, its equations have a variable `charge_kw`, and a constraint `balance` that moves the level.
-    """
+    """Its state has the level `kwh`. Plans give that a worth at their end, and results allow for its change."""
 
     bus: ClassVar[str] = POWER
-
-    if TYPE_CHECKING:
-        capacity_kwh: float
 
     @property
     def floor_kwh(self) -> float:
         """What every plan leaves in it."""
         return 0.0
+
+    @property
+    @abstractmethod
+    def highest_kwh(self) -> float: ...
+
+    @property
+    def swing_kwh(self) -> float:
+        """The width of the range in which its level moves."""
+        return self.highest_kwh
 
     def first_level_kwh(self, time: TimeGrid) -> float:
         return float(self.initial_state(time)[LEVEL])
@@ -95,8 +94,44 @@ class Storage(Device):
     def starting_at(self, level_kwh: float) -> Self:
         return self.replaced(initial_kwh=level_kwh)
 
+    def state_at(self, state: Values, level_kwh: float) -> dict[str, Any]:
+        return {**state, LEVEL: level_kwh}
+
     def forced_kw(self, bus: str) -> float:
         return 0.0
+
+    def planned_levels(self, variables: Variables, values: Floats, steps: int) -> PlannedLevels:
+        """The levels of a solution in its first `steps`. A target is near if it comes within twice as many steps."""
+        kept_kwh, target_kwh = (
+            variables.read("kept_kwh", own)[: 2 * steps] for own in (values, variables.program.lower)
+        )
+        level_kwh = kept_kwh
+        for name, sign in (("short_kwh", -1), ("drawn_kwh", -1), ("over_kwh", 1)):
+            level_kwh = level_kwh + sign * variables.read(name, values)[: 2 * steps] if name in variables else level_kwh
+        spare_kwh = np.minimum.accumulate(np.where(target_kwh > 0, kept_kwh - target_kwh, np.inf)[::-1])[::-1]
+        return PlannedLevels(level_kwh.tolist(), spare_kwh.tolist())
+
+    @abstractmethod
+    def end_worth(self, day: "DayAfter") -> Worth | float | None:
+        """What a kWh in it is worth at the end of a window. With None, each plan has to restore the initial level."""
+
+    def usage(self, time: TimeGrid, steps: Ints) -> Usage | None:
+        """How it is used away from the site in these steps, or None if it is stationary."""
+        return None
+
+
+class Chargeable(Storage):
+    """A store whose level is a meter too, and whose set-point is `charge_kw`.
+
+    To follow the meter, its equations have a variable `charge_kw`, and a constraint `balance` that moves the level.
+    """
+
+    if TYPE_CHECKING:
+        capacity_kwh: float
+
+    @property
+    def highest_kwh(self) -> float:
+        return self.capacity_kwh
 
     def dynamics(self, step_h: float) -> tuple[float, float]:
         """The share of its level that outlasts a step, and the hours for which a charge counts."""
@@ -110,17 +145,9 @@ class Storage(Device):
     def charge_to_reach_kw(self, level_kwh: float, wanted_kwh: float, step_h: float) -> float:
         """The charge that takes it from one level to another in a step."""
 
-    @abstractmethod
-    def end_worth(self, day: "DayAfter") -> Worth | float | None:
-        """What a kWh in it is worth at the end of a window. With None, each plan has to restore the initial level."""
-
     @property
     @abstractmethod
     def ratings(self) -> Ratings: ...
-
-    def usage(self, time: TimeGrid, steps: Ints) -> Usage | None:
-        """How it is used away from the site in these steps, or None if it is stationary."""
-        return None
 
     @abstractmethod
     def charge_by_rule_kw(self, state: Values, now: Now, *, is_import_scarce: bool) -> tuple[float, float, float]:

@@ -16,7 +16,7 @@ from hearthgrid.agents.devices.bands import band_of, level_shape
 from hearthgrid.agents.devices.base import Check, Device, Flows, Remark, equal
 from hearthgrid.agents.devices.meters import HEAT, LEVEL, POWER, Meter
 from hearthgrid.agents.devices.operation import Now, Operation, clip
-from hearthgrid.agents.devices.storage import Ratings, Storage, add_level
+from hearthgrid.agents.devices.storage import Chargeable, Ratings, add_level
 from hearthgrid.agents.guidance import Worth
 from hearthgrid.agents.signals import DeviceOutlook, Terms, Values
 from hearthgrid.core.errors import BadValueError
@@ -34,7 +34,7 @@ _LOWEST_START, _HIGHEST_START = -0.01, 1.25
 _SECONDS_IN_AN_HOUR = 3600
 
 
-class Store(Storage):
+class Store(Chargeable):
     """A subclass that names its `bus` is a whole device. Plans value its energy, and results allow for its change."""
 
     grows_with_size: ClassVar[tuple[str, ...]] = ("capacity_kwh", "initial_kwh")
@@ -81,6 +81,10 @@ class Store(Storage):
         if (self.initial_kwh or 0.0) < -1e-6:
             yield "initial_kwh", "the level is below zero, so the store starts empty"
 
+    def safety_kwh(self, terms: Terms) -> float:
+        """For a store on another bus than power or heat: what plans prefer to keep in it for unforeseen demand."""
+        return 0.0
+
     # The optimiser
 
     def add_level(self, block: PyomoBlock, terms: Terms) -> tuple[Expression, Expression]:
@@ -109,7 +113,12 @@ class Store(Storage):
         )
         variables.recall("kept_kwh", level_kwh, penalty=band.credit[-1])
         if "short_kwh" in variables:
-            variables.allow("short_kwh", band.lowest_kwh, cost=-holding, penalty=band.short_penalty + reward)
+            most_kwh = band.lowest_kwh - self.floor_kwh if "drawn_kwh" in variables else band.lowest_kwh
+            variables.allow("short_kwh", most_kwh, cost=-holding, penalty=band.short_penalty + reward)
+        if "drawn_kwh" in variables:
+            variables.allow(
+                "drawn_kwh", self.floor_kwh, cost=-holding, penalty=outlook.terms.target_penalty_per_kwh + reward
+            )
         if "over_kwh" in variables:
             over_kwh = max(level_kwh, self.capacity_kwh) - band.highest_kwh
             variables.allow("over_kwh", over_kwh, cost=holding, penalty=band.over_penalty - reward)
@@ -129,7 +138,7 @@ class Store(Storage):
 
     def end_worth(self, day: "DayAfter") -> Worth | float | None:
         if self.bus == POWER:
-            return day.worth_of_power(self.capacity_kwh)
+            return day.worth_of_power(self.ratings.usable_kwh)
         return day.heat_per_kwh if self.bus == HEAT else None
 
     @property
@@ -138,7 +147,7 @@ class Store(Storage):
         out_kw, in_kw = (min(abs(kw), self.capacity_kwh * _SECONDS_IN_AN_HOUR) for kw in self.rate_limits_kw)
         probe_kw = 1e-3 * (min(in_kw, out_kw) or 1.0)
         efficiencies = self.stored_kw(probe_kw) / probe_kw, -probe_kw / self.stored_kw(-probe_kw)
-        return Ratings(self.capacity_kwh, in_kw, out_kw, *efficiencies)
+        return Ratings(self.capacity_kwh - self.floor_kwh, in_kw, out_kw, *efficiencies)
 
     # The plant
 

@@ -1,4 +1,4 @@
-"""A hot-water tank.
+"""A tank of water that stores heat.
 
     level[t] = kept * level[t-1] + gain * charge[t],    -max_discharge_kw <= charge <= max_charge_kw
 
@@ -26,7 +26,7 @@ _ROUNDING_KWH = 1e-4
 
 
 class Tank(Water, Store):
-    label, summary, colour = "Tanks", "a hot-water tank", colours.GREEN
+    label, summary, colour = "Tanks", "a tank that stores heat", colours.GREEN
     bus = HEAT
     alternatives = {"capacity_kwh": "litres", "initial_kwh": "initial_c", "reserve_kwh": "reserve_c"}
     meters = {

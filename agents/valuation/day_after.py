@@ -50,14 +50,14 @@ class DayAfter:
         """The present state of one of the site's devices."""
         return next(self._outlook.state.devices[name] for name, own in self._site.devices.items() if own is device)
 
-    def one_store(self, capacity_kwh: float, discharge_efficiency: float) -> OneStore:
+    def one_store(self, capacity_kwh: float, discharge_efficiency: float, wear_per_kwh: float = 0.0) -> OneStore:
         """A store behind the site's connection. Under a peak charge, imports stay under the month's peak."""
         outlook, terms, grid = self._outlook, self.window.terms, self._site.grid or _ANY_GRID
         import_kw = grid.import_limit_kw
         if terms.peak_per_kw and not terms.peak_hours:
             import_kw = min(import_kw, max(outlook.state.month_peak_kw, outlook.precautions.expected_peak_kw))
         limits_kw = float(import_kw), float(grid.export_limit_kw)
-        return OneStore(float(capacity_kwh), float(discharge_efficiency), *limits_kw, terms.step_h)
+        return OneStore(float(capacity_kwh), float(discharge_efficiency), *limits_kw, terms.step_h, float(wear_per_kwh))
 
     @cached_property
     def _lines(self) -> Floats:
@@ -74,11 +74,20 @@ class DayAfter:
         return lines
 
     @cached_property
+    def _heat_kw(self) -> Floats:
+        site, outlook = self._site, self._outlook
+        return self._repeated(site.heat_need_kw, site.heat_need_in(outlook.heat_kw, outlook.series))
+
+    @property
+    def heat_need_kwh(self) -> float:
+        return float(self._heat_kw.sum()) * self.window.terms.step_h
+
+    @cached_property
     def _heat_kw_and_cops(self) -> tuple[Floats, Floats]:
         site, outlook = self._site, self._outlook
         assert site.electric_heating
         cops = self._repeated(site.electric_heating.efficiencies, site.expected_cops(outlook.series, self.window.steps))
-        return self._repeated(site.heat_kw, outlook.heat_kw), cops
+        return self._heat_kw, cops
 
     def _repeated(self, series: Series, forecast: Floats) -> Floats:
         if self._seen_steps >= self.steps:
@@ -118,25 +127,33 @@ class DayAfter:
         lines, out_kw = self.with_heating(), sum([own.most_out_kw for own in ratings])
         lines[one_store.MOST_IN_KW], lines[one_store.MOST_OUT_KW] = sum([own.most_in_kw for own in ratings]), out_kw
         lines[one_store.GAIN] = sum([own.usable_kwh / total_kwh * own.charge_efficiency for own in ratings])
+        efficiency = sum([own.usable_kwh / total_kwh * own.discharge_efficiency for own in ratings])
         store = self.one_store(
-            total_kwh, sum([own.usable_kwh / total_kwh * own.discharge_efficiency for own in ratings])
+            total_kwh, efficiency, sum([own.usable_kwh / total_kwh * own.wear_per_kwh for own in ratings])
         )
+        batteries = self._site.batteries.values()
+        if not any(own.may_charge_from_the_grid for own in batteries):
+            lines[one_store.MOST_IN_KW] = np.clip(-lines[one_store.NET_KW], 0.0, lines[one_store.MOST_IN_KW])
+        if not any(own.may_export for own in batteries):
+            lines[one_store.MOST_OUT_KW] = np.clip(lines[one_store.NET_KW], 0.0, out_kw)
         if self._is_at_hub:
             lines[one_store.NET_KW], store = out_kw, store._replace(import_limit_kw=np.inf)
         return total_kwh, Worth(*worth_in_a_battery(lines, store))
 
     @cached_property
     def heat_per_kwh(self) -> float:
-        """What a kWh of stored heat is worth.
+        """What a kWh in the site's stores of heat is worth."""
+        return self.worth_of_heat(sum([own.capacity_kwh for own in self._site.heat_stores.values()]))
+
+    def worth_of_heat(self, capacity_kwh: float) -> float:
+        """What a kWh is worth in a store of heat of this capacity.
 
         Heat from gas is valued just below its cost, so that no boiler fills a tank only to earn this credit.
         """
         site, worths = self._site, []
         if gas_per_kwh := self.window.prices.mean_gas_per_kwh:
             worths.append(_GAS_SHARE * gas_per_kwh / max(1.0, site.gas_heating.efficiency if site.gas_heating else 1.0))
-        if (pump := site.electric_heating) and (
-            capacity_kwh := sum([own.capacity_kwh for own in site.heat_stores.values()])
-        ):
+        if (pump := site.electric_heating) and capacity_kwh:
             lines, (heat_kw, cops) = self._lines.copy(), self._heat_kw_and_cops
             lines[one_store.MOST_IN_KW], lines[one_store.GAIN] = pump.max_kw, cops
             lines[one_store.DRAIN_KWH] = heat_kw * self.window.terms.step_h

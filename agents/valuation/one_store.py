@@ -33,6 +33,7 @@ class OneStore(NamedTuple):
     import_limit_kw: float
     export_limit_kw: float
     step_h: float
+    wear_per_kwh: float = 0.0
 
 
 @compiled
@@ -47,7 +48,8 @@ def _gain_kwh(steps: Floats, step: int, store: OneStore, worth: float) -> float:
     """How far the level rises in a step, if a stored kWh has this worth."""
     net_kw, gain, efficiency = steps[NET_KW, step], steps[GAIN, step], store.discharge_efficiency
     in_kw = min(max(_best_meter_kw(steps, step, store, worth * gain) - net_kw, 0.0), steps[MOST_IN_KW, step])
-    out_kw = min(max(net_kw - _best_meter_kw(steps, step, store, worth / efficiency), 0.0), steps[MOST_OUT_KW, step])
+    meter_kw = _best_meter_kw(steps, step, store, worth / efficiency + store.wear_per_kwh)
+    out_kw = min(max(net_kw - meter_kw, 0.0), steps[MOST_OUT_KW, step])
     return float((in_kw * gain - out_kw / efficiency) * store.step_h - steps[DRAIN_KWH, step])
 
 
@@ -60,7 +62,8 @@ def _worths(steps: Floats, store: OneStore, last_worth: float) -> Floats:
         for line in (IMPORT_PRICE, EXPORT_PRICE):
             price = max(0.0, steps[line, step])
             found[count] = price / steps[GAIN, step]
-            found[count + 1] = price * store.discharge_efficiency if steps[MOST_OUT_KW, step] else 0.0
+            saved = max(0.0, price - store.wear_per_kwh)
+            found[count + 1] = saved * store.discharge_efficiency if steps[MOST_OUT_KW, step] else 0.0
             count += 2
     found.sort()
     count = 1
@@ -131,7 +134,7 @@ def worth_in_a_battery(steps: Floats, store: OneStore) -> tuple[float, float, fl
 
     Energy that is left after the steps is valued at the lowest import price.
     """
-    last_worth = store.discharge_efficiency * max(0.0, steps[IMPORT_PRICE].min())
+    last_worth = store.discharge_efficiency * max(0.0, steps[IMPORT_PRICE].min() - store.wear_per_kwh)
     above, knee_kwh, below = _in_two_pieces(*worth_of_levels(steps, store, last_worth))
     return _untied(above, steps, last_worth), knee_kwh, _untied(below, steps, last_worth)
 

@@ -6,8 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from hearthgrid.agents.connection import Grid
-from hearthgrid.agents.devices.meters import POWER
-from hearthgrid.agents.devices.storage import Storage
+from hearthgrid.agents.devices.storage import Chargeable
 from hearthgrid.agents.signals import Terms, Window
 from hearthgrid.agents.site import Site
 from hearthgrid.agents.tariff import TruePrices
@@ -170,12 +169,12 @@ def _parts_of_net_demand_kw(site: Site, first: int, stop: int) -> list[Floats]:
     """Demand, generation and, where the site has no other heat, heat pumps. Each array ends at step `stop`."""
     parts_kw = [site.electricity_kw.between(first, stop), -site.pv_output_kw.between(first, stop)]
     if (pump := site.electric_heating) and site.has_only_electric_heating:
-        parts_kw.append(np.minimum(site.heat_kw.between(first, stop) / pump.efficiency, pump.max_kw))
+        parts_kw.append(np.minimum(site.heat_need_kw.between(first, stop) / pump.efficiency, pump.max_kw))
     return parts_kw
 
 
-def _mobile_stores(site: Site) -> list[Storage]:
-    return [store for name, store in site.stores.items() if store.bus == POWER and name not in site.batteries]
+def _mobile_stores(site: Site) -> list[Chargeable]:
+    return [store for name, store in site.power_stores.items() if name not in site.batteries]
 
 
 def _other_stores(site: Site) -> list[tuple[float, float]]:

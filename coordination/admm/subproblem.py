@@ -110,7 +110,7 @@ class Subproblem:
         taken_kw = sum(device.most_power_in_kw() or 0.0 for device in devices)
         sizes_kw = {
             "power": max(*(np.sqrt((kw**2).mean()) for kw in (outlook.electricity_kw, outlook.pv_kw)), taken_kw / 4),
-            "heat": np.sqrt((outlook.heat_kw**2).mean()),
+            "heat": np.sqrt((self._problem.site.heat_need_in(outlook.heat_kw, outlook.series) ** 2).mean()),
         }
         return Reply(np.array([[sizes_kw[carrier]] for carrier in self._problem.ports]), 0.0)
 

@@ -9,10 +9,13 @@ import networkx as nx
 import pandas as pd
 
 from hearthgrid.agents.controllers.custom import Controller
+from hearthgrid.agents.devices.building import Building
+from hearthgrid.agents.site import Site
 from hearthgrid.coordination.plugin import Coordination
 from hearthgrid.core.errors import InputError, suggest
 from hearthgrid.core.problem_file import SUFFIXES
 from hearthgrid.core.registry import naming_plugins
+from hearthgrid.core.series import ZERO
 from hearthgrid.results.folder import write_summary
 from hearthgrid.results.runs import Comparison, Result
 from hearthgrid.results.sizing import Sizing
@@ -25,6 +28,7 @@ from hearthgrid.scenarios.loading.generator import generate_street
 from hearthgrid.scenarios.loading.graphs import data_from
 from hearthgrid.scenarios.loading.load import ScenarioLike, load_scenario
 from hearthgrid.scenarios.loading.saving import save_scenario
+from hearthgrid.scenarios.loading.todays_homes import Shares
 from hearthgrid.scenarios.loading.variants import Variants
 from hearthgrid.scenarios.loading.yaml_tree import dump_yaml, parse_yaml
 from hearthgrid.scenarios.schema.scenario import Scenario
@@ -197,6 +201,7 @@ def check(scenario: ScenarioLike, overrides: Overrides = None) -> pd.DataFrame:
             "electricity_kwh": site.electricity_kw.between(0, steps).sum() * step_h,
             "heat_kwh": site.heat_kw.between(0, steps).sum() * step_h,
             "pv_kwh": site.pv_output_kw.between(0, steps).sum() * step_h,
+            **_of_buildings_and_hot_water(site, loaded),
             "grid": site.grid is not None,
             "devices": ", ".join(site.devices),
         }
@@ -251,10 +256,24 @@ def init(name: str, out: Place = None, *, overwrite: bool = False) -> Path:
 
 
 def generate(
-    dwellings: int, *, layout: str = "star", seed: int = 0, out: Place = None, overwrite: bool = False
+    dwellings: int,
+    *,
+    layout: str = "star",
+    seed: int = 0,
+    heat_pumps: float | None = None,
+    cars: float | None = None,
+    pv: float | None = None,
+    batteries: float | None = None,
+    out: Place = None,
+    overwrite: bool = False,
 ) -> dict[str, Any]:
-    """A mixed street as a dictionary that you can edit and run. `out` also saves it as a file."""
-    street = generate_street(dwellings, layout, seed)
+    """A mixed street as a dictionary that you can edit and run. `out` also saves it as a file.
+
+    With any of the four shares, from 0 to 1, the homes are buildings with hot water. A share that is left out is 0.
+    """
+    given = heat_pumps, cars, pv, batteries
+    shares = Shares(*(0.0 if own is None else own for own in given)) if any(own is not None for own in given) else None
+    street = generate_street(dwellings, layout, seed, shares)
     if out is not None:
         _write_new(Path(out), dump_yaml(street), overwrite)
     return street
@@ -290,6 +309,20 @@ def checked_controllers(controllers: Controllers, scenario: Scenario) -> Mapping
                 f"The controller of '{name}' is not callable. It takes an Observation and returns Setpoints."
             )
     return controllers or {}
+
+
+def _of_buildings_and_hot_water(site: Site, scenario: Scenario) -> dict[str, float]:
+    """The further columns of `check`, which it has only if the street has such a thing."""
+    sites, columns = scenario.sites.values(), {}
+    if any(own.hot_water_kw for own in sites):
+        columns["hot_water_kwh"] = (site.hot_water_kw or ZERO).between(
+            0, scenario.time.steps
+        ).sum() * scenario.time.step_h
+    if any(own.of_type(Building) for own in sites):
+        masses = [building.mass for building in site.of_type(Building).values()]
+        columns["loss_kw_per_k"] = sum(mass.loss_kw_per_k for mass in masses)
+        columns["capacity_kwh_per_k"] = sum(mass.total_kwh_per_k for mass in masses)
+    return columns
 
 
 def _write_new(file: Path, text: str, overwrite: bool) -> Path:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from hearthgrid.agents.controllers.custom import Observation, Setpoints
 from hearthgrid.agents.devices.base import Device
-from hearthgrid.agents.devices.meters import SHORTFALL, column_of
+from hearthgrid.agents.devices.meters import SHORTFALL
 from hearthgrid.agents.devices.operation import Now
 from hearthgrid.agents.problem import SiteProblem
 from hearthgrid.api.commands import plan, run
@@ -197,6 +197,6 @@ class _Trial:
                         for _, value, lowest, highest in device.audit(state, wrong, now)
                     ):
                         raise self._fault(
-                            f"has an `audit` that accepts {wrong[key]:g} as {column_of(kind.kind, key)}. "
+                            f"has an `audit` that accepts {wrong[key]:g} as {kind.column_of(key)}. "
                             "Check each of its flows."
                         )

@@ -1,7 +1,7 @@
 """The commands that make and examine scenarios and data files."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -116,16 +116,34 @@ def init(
     _report_file(hearthgrid.init(name, out, overwrite=overwrite), as_json)
 
 
+def _share_of(device: str) -> Any:
+    return typer.Option(metavar="SHARE", help=f"The share of homes, from 0 to 1, with {device}.")
+
+
 def generate(
     dwellings: Annotated[int, typer.Option(metavar="N", help="How many homes.")],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The scenario file to write.")],
     layout: Annotated[str, typer.Option(metavar="star|feeder", help="How the lines run.")] = "star",
     seed: Annotated[int, typer.Option(help="The same seed gives the same street.")] = 0,
+    heat_pumps: Annotated[float | None, _share_of("a heat pump; the others have a boiler")] = None,
+    cars: Annotated[float | None, _share_of("an electric car")] = None,
+    pv: Annotated[float | None, _share_of("solar panels")] = None,
+    batteries: Annotated[float | None, _share_of("a battery")] = None,
     overwrite: Overwrite = False,
     as_json: AsJson = False,
 ) -> None:
-    """Write a scenario for a mixed street of any size."""
-    hearthgrid.generate(dwellings, layout=layout, seed=seed, out=out, overwrite=overwrite)
+    """Write a scenario for a mixed street of any size. With a share, its homes are buildings with hot water."""
+    hearthgrid.generate(
+        dwellings,
+        layout=layout,
+        seed=seed,
+        heat_pumps=heat_pumps,
+        cars=cars,
+        pv=pv,
+        batteries=batteries,
+        out=out,
+        overwrite=overwrite,
+    )
     _report_file(out, as_json)
 
 

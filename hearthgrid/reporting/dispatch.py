@@ -19,7 +19,7 @@ from hearthgrid.simulation.columns import Layout
 
 STORES, PRICES = "levels of stores", "prices of the tariff"
 """The names of the two panels that are drawn besides one for each bus."""
-_AXES = {STORES: "Stored, kWh", PRICES: "Price, per kWh"}
+_AXES = {STORES: "Stored, kWh", PRICES: "Price, per kWh", "indoor_c": "Indoors, °C"}
 _PLUG_IN_COLOURS = ("#882255", "#44AA99", "#999933", "#332288", "#AA4499")
 
 
@@ -80,7 +80,16 @@ def curves_in(scenario: Scenario) -> list[Curve]:
         curves += [Curve(bus, "Dumped", f"dumped_{word}_kw", BLACK, -1, -1)]
         curves += [Curve(bus, "Demand", f"{word}_kw", BLACK)] * bool(links)
     readings = [
-        Curve(own.name, style.text(own.kind.label), own.name, colours[own.kind], 0, 1, "Mean of the sites", False)
+        Curve(
+            own.name,
+            style.text(own.kind.label),
+            own.name,
+            own.kind.colour or colours[own.kind],
+            0,
+            1,
+            "Mean of the sites",
+            False,
+        )
         for own in layout.meters
         if not own.adds_up
     ]
@@ -113,7 +122,9 @@ def is_drawn(values: pd.Series | pd.DataFrame) -> bool:
 def dispatch_figure(curves: dict[int, pd.Series], every: list[Curve], *, is_street: bool) -> Figure:
     """Draw some curves, by their numbers in `every`. Each series ends with a row for the end of its last step."""
     rows = {panel: row for row, panel in enumerate(dict.fromkeys(curve.panel for curve in every), start=1)}
-    axes = _AXES | {curve.panel: curve.column for curve in every if not curve.adds_up}
+    axes = {curve.panel: curve.column for curve in every if not curve.adds_up}
+    axes |= {panel: title for panel, title in _AXES.items() if panel in rows}
+    readings = {curve.panel for curve in every if not curve.adds_up}
     heights = [0.16 if panel in axes else 0.34 for panel in rows]
     figure = make_subplots(rows=len(rows), shared_xaxes=True, vertical_spacing=0.03, row_heights=heights)
     for number, values in curves.items():
@@ -135,7 +146,7 @@ def dispatch_figure(curves: dict[int, pd.Series], every: list[Curve], *, is_stre
         )
     for panel, row in rows.items():
         title = axes.get(panel, f"{panel.replace('_', ' ').capitalize()}, kW")
-        figure.update_yaxes(title=title, rangemode="normal" if title == panel else "tozero", row=row)
+        figure.update_yaxes(title=title, rangemode="normal" if panel in readings else "tozero", row=row)
         top = figure.get_subplot(row, 1).yaxis.domain[1]
         figure.update_layout(
             {f"legend{row + 1}": {"y": top, "yanchor": "top", "font_size": 12, "traceorder": "normal"}}

@@ -57,7 +57,7 @@ def device_cost_labels(keys: Iterable[str]) -> dict[str, str]:
 
 
 def trouble_labels(keys: Iterable[str]) -> dict[str, str]:
-    """Return a label for each total of a device's unmet demand, or of energy unmet or dumped on a plug-in's bus."""
+    """Return a label for each total of a device's unmet demand, or of energy unmet or dumped on a bus within sites."""
     labels = {}
     for key in keys:
         if (found := re.fullmatch("((unmet|dumped)_(.+))_kwh", key)) and key not in _OF_EVERY_SITE:
@@ -91,10 +91,13 @@ def warnings_on(label: str, result: Result) -> Iterator[str]:
         yield f"Warning ({label}): {unconverged:,} of {counted(result['plans'], 'plan')} did not converge."
     shortfalls = result.shortfalls
     for row in shortfalls.head(_MOST_SHORTFALLS).itertuples():
-        trouble = _trouble_in_words(row.kind)
+        if row.kind == "discomfort":
+            total, worst = f"{row.kelvin_hours:.4g} kelvin-hours", f"{row.worst_k:.3g} K"
+        else:
+            total, worst = f"{row.kwh:.4g} kWh", f"{row.worst_kw:.3g} kW"
         yield (
-            f"Warning ({label}): {row.site} has {row.kwh:.4g} kWh of {trouble} in {counted(row.steps, 'step')}, "
-            f"first at {row.first}, at worst {row.worst_kw:.3g} kW."
+            f"Warning ({label}): {row.site} has {total} of {_trouble_in_words(row.kind)} "
+            f"in {counted(row.steps, 'step')}, first at {row.first}, at worst {worst}."
         )
     if len(shortfalls) > _MOST_SHORTFALLS:
         yield f"Warning ({label}): {len(shortfalls) - _MOST_SHORTFALLS} smaller ones are in --json."

@@ -33,8 +33,9 @@ from hearthgrid.results.comparing import SAVING_PARTS
 from hearthgrid.results.runs import Comparison, Result
 from hearthgrid.results.sweep import ORDER_DEPENDS_ON_STORES, Sweep
 from hearthgrid.scenarios.schema.baselines import has_foresight
-from hearthgrid.simulation.accounts import serve_alike
+from hearthgrid.simulation.accounts import UNNOTICED_K, serve_alike
 from hearthgrid.simulation.case import is_shared
+from hearthgrid.simulation.columns import BUILDING_HOURS, DISCOMFORT_TOTAL
 from hearthgrid.studies.billing import HALF_A_CENT, Bills
 
 _MOST_ROWS = 1000
@@ -53,6 +54,7 @@ _ANSWER = {
     "overload_hours": ("Overload, h", ",.1f"),
     "unmet_heat_kwh": ("Unmet heat, kWh", ",.2f"),
     "unmet_electricity_kwh": ("Unmet power, kWh", ",.2f"),
+    "discomfort_kelvin_hours": ("Discomfort, K h", ",.2f"),
     "outage_cost": ("Cost of outages", ",.2f"),
 }
 _ALWAYS = ("total_cost", "adjusted_cost", "co2_kg", "peak_import_kw")
@@ -125,6 +127,9 @@ def _cheapest(rows: pd.DataFrame, doubtful: Collection[tuple[str, str]]) -> str:
     """Return sentences on the cheapest run, among those with the least unmet demand and overload."""
     trouble = rows.filter(regex="^(unmet_.*|overload)_kwh$").sum(axis=1)
     sound = rows[trouble <= trouble.min() + 1e-3]
+    if DISCOMFORT_TOTAL in sound:
+        discomfort, hours = (sound[key].fillna(0.0) for key in (DISCOMFORT_TOTAL, BUILDING_HOURS))
+        sound = sound[discomfort <= discomfort.min() + UNNOTICED_K * hours]
     best = sound.iloc[int(sound["adjusted_cost"].to_numpy().argmin())]
     mark = DOUBT_MARK * (("adjusted_cost", best.name) in doubtful)
     figures = f"{mark}{best['adjusted_cost']:,.2f}, with {best['co2_kg']:,.1f} kg of CO₂"

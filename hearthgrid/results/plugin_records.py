@@ -38,7 +38,7 @@ def placeholders_for(records: list[dict[str, Any]]) -> Plugins:
     return {
         (record["role"], record["name"]): _placeholder(record)
         for record in records
-        if registry.find(record["role"], record["name"]) is None
+        if record["name"] not in registry.plugged_in(record["role"])
     }
 
 

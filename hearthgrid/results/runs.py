@@ -61,8 +61,9 @@ class Result:
 
     @property
     def shortfalls(self) -> pd.DataFrame:
-        """Unmet and dumped energy: where, from when, and how much."""
-        return pd.DataFrame(self._data["shortfalls"], columns=_SHORTFALL_COLUMNS)
+        """Unmet and dumped energy, and discomfort: where, from when, and how much."""
+        in_kelvin = ["kelvin_hours", "worst_k"] * any("worst_k" in own for own in self._data["shortfalls"])
+        return pd.DataFrame(self._data["shortfalls"], columns=[*_SHORTFALL_COLUMNS, *in_kelvin])
 
     @property
     def notes(self) -> list[str]:

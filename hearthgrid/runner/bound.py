@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from hearthgrid.agents.commitment.proposer import proposers_for
-from hearthgrid.agents.devices.meters import HEAT, LEVEL, POWER, SHORTFALL, column_of
+from hearthgrid.agents.devices.meters import DISCOMFORT, HEAT, LEVEL, POWER, SHORTFALL
 from hearthgrid.agents.equations import block_of_bus
 from hearthgrid.agents.problem import SiteProblem
 from hearthgrid.agents.signals import SiteState, Terms
@@ -50,8 +50,11 @@ def with_lower_bound(summary: dict[str, Any], case: Case, meters: pd.DataFrame, 
 def _bound_with(given: Mapping[str, Site], case: Case, meters: pd.DataFrame, ends: Memory) -> float:
     scenario, settings, time = case.scenario, case.scenario.settings, case.scenario.time
     sites = {name: _at_its_best(site) for name, site in given.items()}
-    terms = replace(case.terms, terminal="restore" if case.terms.terminal == "restore" else "free")
-    states = {name: site.initial_state(time) for name, site in sites.items()}
+    # The plant can do what integers for lowest powers would forbid, such as topping up a car.
+    terms = replace(
+        case.terms, terminal="restore" if case.terms.terminal == "restore" else "free", is_on_off_exact=False
+    )
+    states = {name: site.initial_state(time) for name, site in given.items()}
     joint = KnownWindow(sites, settings.hubs, scenario.network, terms)
     joint.load(foreseen_windows(terms, time, time.steps, scenario.tariffs), sites, states)
     program, by_site = joint.program, meters.groupby("site")
@@ -87,10 +90,9 @@ def _require_demand(problem: SiteProblem, usual_penalty: Floats, meters: pd.Data
     variables = problem.variables
     columns = {"power.unmet_kw": "unmet_electricity_kw", "heat.unmet_kw": "unmet_heat_kw"}
     columns |= {f"{block_of_bus(bus)}.unmet_kw": f"unmet_{bus}_kw" for bus in problem.site.own_buses}
-    kinds = {problem.blocks[name]: device.kind for name, device in problem.site.devices.items()}
-    columns |= {
-        name: column_of(kinds[name.partition(".")[0]], SHORTFALL) for name in problem.part.stencil.with_role("unmet")
-    }
+    devices, stencil = {problem.blocks[name]: own for name, own in problem.site.devices.items()}, problem.part.stencil
+    columns |= {name: devices[name.partition(".")[0]].column_of(SHORTFALL) for name in stencil.with_role("unmet")}
+    columns |= dict.fromkeys(stencil.with_role("discomfort"), DISCOMFORT)
     for name in (name for name, column in columns.items() if name in variables and column in meters):
         is_served = meters[columns[name]].to_numpy() == 0
         variables.read(name, variables.program.penalty)[:] = variables.read(name, usual_penalty) * is_served
@@ -107,6 +109,7 @@ def _limit_dumping(problem: SiteProblem, usual_penalty: Floats) -> None:
     if may_dump["power"]:
         fixed_kw = np.maximum(0.0, -problem.outlook.electricity_kw)
         variables.cap("power.dumped_kw", fixed_kw + forced_kw[POWER])
+    may_dump |= {block_of_bus(bus): False for bus in site.optional_buses}
     for carrier, is_free in may_dump.items():
         if not is_free and (name := f"{carrier}.dumped_kw") in variables:
             variables.read(name, variables.program.penalty)[:] = variables.read(name, usual_penalty)
@@ -115,7 +118,7 @@ def _limit_dumping(problem: SiteProblem, usual_penalty: Floats) -> None:
 def _require_levels(problem: SiteProblem, terms: Terms, start: SiteState, end: SiteState) -> None:
     """Each store has to end at its initial level, or where the plan leaves it if that is lower."""
     program = problem.variables.program
-    for store in problem.site.stores:
+    for store in problem.site.chargeables:
         variables = problem.device_variables[store]
         lowest_kwh, short_kwh = variables.read("kept_kwh", program.lower), variables.read("short_kwh", program.upper)
         end_kwh = end.devices[store][LEVEL] if store in end.devices else 0.0

@@ -40,7 +40,7 @@ from hearthgrid.scenarios.loading.saving import save_scenario
 from hearthgrid.scenarios.schema.fingerprint import Fingerprint, digest, fingerprint, keys_from_the_weather
 from hearthgrid.scenarios.schema.plugins import digests_of
 from hearthgrid.scenarios.schema.scenario import Scenario, with_control
-from hearthgrid.simulation.accounts import unmet_among
+from hearthgrid.simulation.accounts import service_among
 from hearthgrid.simulation.case import Case, equipment_under_rules
 from hearthgrid.simulation.columns import Layout
 from hearthgrid.simulation.recorder import with_all_columns
@@ -221,7 +221,7 @@ class Command:
 def _under_rules(runs: Mapping[str, _Run]) -> dict[str, float] | None:
     """Return the costs and unmet energy of the run under plain rules, which a comparison needs to split its savings."""
     summary = runs[_UNDER_RULES].summary if _UNDER_RULES in runs else None
-    return summary and {key: summary[key] for key in ("total_cost", "adjusted_cost", *unmet_among(summary))}
+    return summary and {key: summary[key] for key in ("total_cost", "adjusted_cost", *service_among(summary))}
 
 
 def result_in_memory(case: Case, journal: Journal, summary: dict[str, Any]) -> Result:

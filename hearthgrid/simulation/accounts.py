@@ -8,19 +8,22 @@ import numpy as np
 import pandas as pd
 
 from hearthgrid.agents.devices.base import Device
-from hearthgrid.agents.devices.meters import GAS, POWER, column_of
+from hearthgrid.agents.devices.meters import GAS, POWER
 from hearthgrid.agents.plant import Reading
 from hearthgrid.agents.site import Site
 from hearthgrid.agents.tariff import Tariff
 from hearthgrid.core.series import ZERO, Floats, Series
 from hearthgrid.core.timegrid import DAY, TimeGrid
 from hearthgrid.scenarios.schema.scenario import Scenario
-from hearthgrid.simulation.columns import SITE_METERS, Layout
+from hearthgrid.simulation.columns import BUILDING_HOURS, DISCOMFORT_TOTAL, SITE_METERS, Layout
 
 Columns = Mapping[str, Floats]
 """Arrays with a line for each step and a column for each site."""
 
 _read_site_meters = attrgetter(*SITE_METERS)
+
+UNNOTICED_K = 0.01
+"""Runs whose mean discomfort differs by less serve alike. Heating by this much less saves under a thousandth."""
 
 
 def unmet_among(keys: Iterable[str]) -> list[str]:
@@ -28,9 +31,20 @@ def unmet_among(keys: Iterable[str]) -> list[str]:
     return [key for key in keys if key.startswith("unmet_") and key.endswith("_kwh")]
 
 
+def service_among(keys: Iterable[str]) -> list[str]:
+    """The totals that `serve_alike` compares."""
+    return [key for key in keys if unmet_among([key]) or key in (DISCOMFORT_TOTAL, BUILDING_HOURS)]
+
+
 def serve_alike(one: Mapping[str, Any], other: Mapping[str, Any], tolerance_kwh: float = 1e-3) -> bool:
-    """Whether the costs of two runs can be compared: leaving demand unmet is no saving."""
+    """Whether the costs of two runs can be compared: leaving demand unmet, or a home cold, is no saving."""
     keys = unmet_among({*one.keys(), *other.keys()})
+    discomfort, other_discomfort, hours = (
+        np.nan_to_num(own.get(key, 0.0))
+        for own, key in ((one, DISCOMFORT_TOTAL), (other, DISCOMFORT_TOTAL), (one, BUILDING_HOURS))
+    )
+    if abs(discomfort - other_discomfort) > UNNOTICED_K * hours:
+        return False
     return all(abs(one.get(key, 0.0) - other.get(key, 0.0)) <= tolerance_kwh for key in keys)
 
 
@@ -68,7 +82,7 @@ class Accounts:
         self._keys = [(place, name, tuple(device.meters)) for place, name, device in self._devices]
 
     def row(self, readings: Sequence[Reading]) -> Floats:
-        """All meters of one step in one array: those of the sites, of the devices, and of the plug-ins' buses."""
+        """All meters of one step in one array: those of the sites, of the devices, and of the buses within sites."""
         values: list[float] = []
         for reading in readings:
             values += _read_site_meters(reading)
@@ -91,7 +105,8 @@ class Accounts:
             used += len(meters)
             own = DeviceReadings(place, name, device, meters, self._running_cost(device, meters, first, stop))
             for key, values in meters.items():
-                columns[column_of(device.kind, key)][:, place] += values
+                if (column := columns.get(device.column_of(key))) is not None:
+                    column[:, place] += values
             if GAS in device.buses:
                 columns["gas_kw"][:, place] -= own.supply_kw(GAS)
                 own.cost[:] -= own.supply_kw(GAS) * gas_per_kwh[:, place] * self._step_h
@@ -148,7 +163,7 @@ class Accounts:
 
         A site's best-paid power counts as exported first. Power that it only passes on earns its lowest price.
         """
-        sources = [own for own in devices if own.device.is_exportable]
+        sources = [own for own in devices if own.device.may_export]
         general_price = self._by_site(attrgetter("export_per_kwh"), first, stop)
         kinds = list(dict.fromkeys(own.device.kind for own in sources))
         if all(tariff.export_price(kind) is tariff.export_per_kwh for kind in kinds for tariff in self._tariffs):

@@ -9,9 +9,10 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from hearthgrid.agents.devices.base import Check, Device, equal
-from hearthgrid.agents.devices.meters import GAS, HEAT, POWER
+from hearthgrid.agents.devices.meters import COLD, GAS, HEAT, HOT_WATER, POWER
 from hearthgrid.agents.devices.operation import Now
 from hearthgrid.agents.plant import Reading
+from hearthgrid.agents.power_limits import audit_power_limits
 from hearthgrid.agents.signals import SiteState
 from hearthgrid.agents.site import Site
 from hearthgrid.agents.tariff import Tariffs
@@ -52,7 +53,11 @@ class Audit:
         self._require(now, "the network", self._links(readings, line_kw, pipe_kw))
         last_month, self._month = self._month or self._time.time_at(now - 1).month, self._time.time_at(now).month
         for name, site in self._sites.items():
-            reading, moment = readings[name], Now(now, self._time.step_h, self._time, [])
+            may_lack_power = site.grid is None or site.grid.max_import_kw is not None
+            reading, moment = (
+                readings[name],
+                Now(now, self._time.step_h, self._time, [], site.optional_buses, may_lack_power),
+            )
             for own, device in site.devices.items():
                 checks = device.audit(self._before[name][own], reading.devices[own], moment)
                 if own in site.plugins:
@@ -111,7 +116,7 @@ def _well_formed(device: Device, checks: Any) -> list[Check]:
 
 def _balances(site: Site, meter: Reading, now: int) -> Iterator[Check]:
     supplied_kw, taken_kw, made_kw = (
-        dict.fromkeys((POWER, HEAT, GAS, *site.own_buses), 0.0),
+        dict.fromkeys((POWER, HEAT, GAS, HOT_WATER, COLD, *site.own_buses), 0.0),
         {POWER: 0.0, HEAT: 0.0},
         0.0,
     )
@@ -133,10 +138,20 @@ def _balances(site: Site, meter: Reading, now: int) -> Iterator[Check]:
     yield "unmet heat", meter.unmet_heat_kw, 0.0, meter.heat_kw + taken_kw[HEAT]
     yield "dumped electricity", meter.dumped_electricity_kw, 0.0, made_kw
     yield "dumped heat", meter.dumped_heat_kw, 0.0, math.inf
-    for bus in site.own_buses:
-        yield equal(f"the surplus of {bus}", supplied_kw[bus], meter.imbalances_kw[bus])
-    if site.loads:
+    for bus in (HOT_WATER, COLD, *site.own_buses):
+        if supplied_kw[bus] or bus in site.own_buses:
+            yield equal(f"the surplus of {bus}", supplied_kw[bus], meter.imbalances_kw.get(bus, 0.0))
+    if site.kept_at_home:
         yield _supply_at_home(site, meter)
+    if site.has_power_limits:
+        supplies_kw = {name: _supplied_power_kw(site, meter, name) for name in site.devices}
+        yield from audit_power_limits(site, supplies_kw, meter.electricity_kw)
+
+
+def _supplied_power_kw(site: Site, meter: Reading, name: str) -> float:
+    return sum(
+        [sign * meter.devices[name][key] for key, bus, sign in site.devices[name].metered_flows if bus == POWER], 0.0
+    )
 
 
 def _supply_at_home(site: Site, meter: Reading) -> Check:
@@ -146,9 +161,8 @@ def _supply_at_home(site: Site, meter: Reading) -> Check:
     """
     given_kw, own_use_kw = 0.0, meter.electricity_kw
     for name in site.loads:
-        device = site.devices[name]
-        kw = sum([sign * meter.devices[name][key] for key, bus, sign in device.metered_flows if bus == POWER])
-        if kw > 0:
+        device, kw = site.devices[name], _supplied_power_kw(site, meter, name)
+        if kw > 0 and not device.may_export:
             given_kw += kw
         else:
             own_use_kw += math.inf if (most_kw := device.most_power_in_kw()) is None else most_kw

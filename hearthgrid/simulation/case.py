@@ -34,6 +34,7 @@ from hearthgrid.simulation.constraints import Applied, applied_in
 
 # The solvers start from cold after a checkpoint, which takes as long as a few steps.
 _SITE_STEPS_IN_A_SEGMENT, _SHORTEST_SEGMENT, _LONGEST_SEGMENT = 1500, 24, 384
+_SITE_STEPS_OF_A_SMALL_PLAN = 100
 # Values of `Terms.tie_share`. With less than the first, ADMM stops before the tie-break has an effect. The second is
 # for runs in which only prices are unknown, where ties matter little.
 _TIE_SHARE, _SLIGHT_TIE_SHARE = 0.02, 5e-4
@@ -119,7 +120,7 @@ class Case:
     @cached_property
     def sites(self) -> dict[str, Site]:
         if self.coordination != "conventional":
-            return self.scenario.sites
+            return {name: site.foreseen() if self.plan_once else site for name, site in self.scenario.sites.items()}
         settings = self.scenario.settings
         efficiency, tariffs = settings.control.conventional_boiler_efficiency, self.scenario.tariffs
         piped = {pipe.target for pipe in settings.pipes}
@@ -153,7 +154,14 @@ class Case:
             horizon_steps=min(horizon_steps, self.data_end),
             terminal=settings.control.terminal,
         )
-        terms = replace(terms, co2_per_kg=self.co2_per_kg, replan_steps=self._replan_steps)
+        is_small_plan = self.plan_once and time.steps * len(settings.dwellings) <= _SITE_STEPS_OF_A_SMALL_PLAN
+        terms = replace(
+            terms,
+            co2_per_kg=self.co2_per_kg,
+            replan_steps=self._replan_steps,
+            forecasts_err=self._is_controlled and not settings.is_foreseen,
+            is_on_off_exact=settings.control.effort == "exact" or (is_small_plan and not self.is_one_of_many),
+        )
         if not self._is_controlled or not any(site.stores_that_follow for site in self.sites.values()):
             return terms
         limits_kw = [site.grid.import_limit_kw for site in self.sites.values() if site.grid]

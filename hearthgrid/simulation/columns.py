@@ -8,11 +8,13 @@ from typing import NamedTuple
 
 from hearthgrid.agents.devices.base import Device
 from hearthgrid.agents.devices.builtin import BUILT_IN, IN_COLUMNS, IN_TOTALS
-from hearthgrid.agents.devices.meters import GAS, POWER, SHORTFALL, Meter, column_of
+from hearthgrid.agents.devices.hot_water import HeatExchanger
+from hearthgrid.agents.devices.meters import GAS, HOT_WATER, POWER, SHORTFALL, Meter
 from hearthgrid.agents.plant import Reading
 from hearthgrid.agents.site import Site
 
 SITE_METERS = [field.name for field in fields(Reading) if field.type in (float, bool)]
+DISCOMFORT_TOTAL, BUILDING_HOURS = "discomfort_kelvin_hours", "building_hours"
 _GRID_COSTS = ("cost_carbon_tax", "cost_import", "cost_peak", "cost_fixed", "cost_export")
 _OTHER_FIGURES = ("gas_kwh", "overload_hours", "peak_import_kw", "stored_energy_change_kwh", "adjusted_cost", "steps")
 
@@ -26,7 +28,7 @@ class DeviceColumn(NamedTuple):
 
     @property
     def name(self) -> str:
-        return column_of(self.kind.kind, self.key)
+        return self.kind.column_of(self.key)
 
     @property
     def is_power(self) -> bool:
@@ -52,7 +54,7 @@ class DeviceColumn(NamedTuple):
 
     @property
     def is_rate(self) -> bool:
-        return self.total is not None and not self.is_power and not self.meter.is_flag
+        return self.total is not None and not self.is_power and not (self.meter.is_flag or self.meter.is_timed)
 
 
 def has_cost(kind: type[Device]) -> bool:
@@ -60,12 +62,17 @@ def has_cost(kind: type[Device]) -> bool:
 
 
 class Layout:
-    """The columns of the results. Built-in kinds of device always have theirs, and a plug-in only if a site uses it."""
+    """The columns of the results. The common kinds of device always have theirs, and `others` only where used."""
 
     def __init__(self, sites: Iterable[Site] = ()) -> None:
         sites = list(sites)
         plugins = {device.kind: type(device) for site in sites for device in site.plugins.values()}
         self.plugins = [plugins[kind] for kind in sorted(plugins)]
+        used = {type(device) for site in sites for device in site.devices.values()}
+        # The baseline has an exchanger where it takes a heat pump away.
+        used |= {HeatExchanger for site in sites if HOT_WATER in site.optional_buses}
+        rarer = sorted(used - {*IN_COLUMNS, *self.plugins}, key=lambda kind: kind.kind)
+        self.others = [*(kind for kind in rarer if not kind.is_plugged_in()), *self.plugins]
         self.buses = sorted({bus for site in sites for bus in site.own_buses})
         self.has_several = any("." in key for site in sites for key in site.device_keys.values())
         self.needs_device_table = self.has_several or bool(self.plugins)
@@ -74,7 +81,8 @@ class Layout:
             self._refuse_clashes()
 
     def _meters_of(self, built_in: Iterable[type[Device]]) -> list[DeviceColumn]:
-        return [DeviceColumn(kind, *own) for kind in (*built_in, *self.plugins) for own in kind.meters.items()]
+        every = (DeviceColumn(kind, *own) for kind in (*built_in, *self.others) for own in kind.meters.items())
+        return [own for own in every if not own.meter.is_optional or own.meter.bus in self.buses]
 
     def _refuse_clashes(self) -> None:
         energies = [f"{name}h" for name in SITE_METERS if name.endswith("_kw")]
@@ -87,7 +95,8 @@ class Layout:
     @cached_property
     def costs(self) -> list[str]:
         """The columns that add up to `total_cost`. Income from exports is a negative cost."""
-        return [*(f"cost_{kind.kind}" for kind in (*BUILT_IN, *self.plugins) if has_cost(kind)), *_GRID_COSTS]
+        kinds = [*(kind for kind in BUILT_IN if kind in IN_COLUMNS), *self.others]
+        return [*(f"cost_{kind.kind}" for kind in kinds if has_cost(kind)), *_GRID_COSTS]
 
     @cached_property
     def shortfalls(self) -> list[DeviceColumn]:

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from hearthgrid.agents.devices.meters import column_of
 from hearthgrid.agents.site import Site
 from hearthgrid.simulation.accounts import DeviceReadings
 from hearthgrid.simulation.columns import Layout
@@ -23,7 +22,8 @@ def device_table(
     values = {key: np.full((len(times), len(devices)), np.nan) for key in (*(own.key for own in layout.meters), "cost")}
     for number, own in enumerate(devices):
         for key, readings in {**own.meters, "cost": own.cost}.items():
-            values[key][:, number] = readings
+            if key in values:
+                values[key][:, number] = readings
     return pd.DataFrame(
         {
             "time": times.repeat(len(devices)),
@@ -45,7 +45,7 @@ def device_table_from(table: pd.DataFrame, sites: Mapping[str, Site]) -> pd.Data
             place,
             name,
             device,
-            {key: column(column_of(device.kind, key), place) for key in device.meters},
+            {key: column(device.column_of(key), place) for key in device.meters},
             column(f"cost_{device.kind}", place),
         )
         for place, site in enumerate(sites.values())

@@ -14,6 +14,7 @@ from hearthgrid.agents.devices.meters import LEVEL, SHORTFALL
 from hearthgrid.agents.signals import Schedule, Window
 from hearthgrid.agents.windows import Windows
 from hearthgrid.coordination.base import Decision
+from hearthgrid.core.timegrid import TimeGrid
 
 # Shares of capacity: how far stores may drift from the plan, and by how much a car may be set to miss its target.
 _MOST_DRIFT, _MOST_MISSED = 0.15, 0.01
@@ -82,14 +83,20 @@ class PlansInForce:
         return None if due and self._are_shared else due
 
     def _is_off_course(self, names: list[str], now: int) -> bool:
-        drift_kwh = capacity_kwh = 0.0
+        assert self._windows
+        drift_kwh, capacity_kwh, time = 0.0, 0.0, self._windows.street.time
         for name in names:
             agent, (schedule, made_at) = self._agents[name], self._schedules[name]
             last, states = now - made_at - 1, agent.state.devices
-            if schedule.breaks_limits or _had_trouble(agent) or _switched_otherwise(agent):
+            if (
+                schedule.breaks_limits
+                or _had_trouble(agent)
+                or _switched_otherwise(agent)
+                or _is_surprised(agent, time, now)
+            ):
                 return True
             for store, (level_kwh, spare_kwh) in schedule.levels.items():
-                missing_kwh, own_kwh = level_kwh[last] - states[store][LEVEL], agent.site.stores[store].capacity_kwh
+                missing_kwh, own_kwh = level_kwh[last] - states[store][LEVEL], agent.site.stores[store].swing_kwh
                 if store in agent.site.loads and missing_kwh > spare_kwh[last] + _MOST_MISSED * own_kwh:
                     return True
                 drift_kwh, capacity_kwh = drift_kwh + abs(missing_kwh), capacity_kwh + own_kwh
@@ -104,6 +111,10 @@ def _has_the_same_prices(planned: Window, present: Window) -> bool:
         )
         for key in planned.prices.__match_args__
     )
+
+
+def _is_surprised(agent: SiteAgent, time: TimeGrid, now: int) -> bool:
+    return agent.site.holds_surprises and any(own.surprises_at(time, now) for own in agent.site.devices.values())
 
 
 def _had_trouble(agent: SiteAgent) -> bool:

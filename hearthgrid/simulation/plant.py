@@ -26,9 +26,12 @@ class _DeviceReserve(Reserve):
         self._rooms_kw: dict[str, list[tuple[Operation, float, float]]] = {}
 
     def offer_devices(self, site: str, operations: Sequence[Operation]) -> None:
-        _, more, less, only_cuts = self._correction
+        _, more, less, only_cuts, in_need = self._correction
         if operations:
-            rooms_kw = [(own, *own.room_kw(POWER, only_cuts=only_cuts)) for own in operations]
+            rooms_kw = [
+                (own, own.room_in_need_kw(POWER), 0.0) if in_need else (own, *own.room_kw(POWER, only_cuts=only_cuts))
+                for own in operations
+            ]
             self._rooms_kw[site] = rooms_kw
             self.offer(
                 site, up_kw=sum([own[1] for own in rooms_kw]) * more, down_kw=sum([own[2] for own in rooms_kw]) * less
@@ -55,8 +58,8 @@ class Plant:
     ) -> tuple[list[float], list[float]]:
         """Balance all sites, starting from the planned flows. Returns the real flows on lines and on pipes.
 
-        The plug-ins' buses come first, then heat, then power. Where that last step has moved a device that is on
-        another bus too, those buses are balanced again without touching the power.
+        Hot water and the other buses within sites come first, then heat, then power. Where that last step has moved a
+        device that is on another bus too, those buses are balanced again without touching the power.
         """
 
         def balance_heat(name: str, arriving_kw: float, asked_kw: float, *, may_use_power: bool) -> float:
@@ -78,15 +81,28 @@ class Plant:
     def _balance_power_with_switching(
         self, sites: Sites, now: int, line_kw: Sequence[float], following: Following | None
     ) -> bool:
-        """A load with a lowest power cannot be cut in part. While demand goes unmet, one more is switched off."""
+        """Balance the power, again and again if need be.
+
+        That is so while a site breaks a limit on its devices together. And since a load with a lowest power cannot be
+        cut in part, one more is switched off while demand goes unmet.
+        """
+        limits = [step.power_limits() for step in sites.values() if step.site.has_power_limits]
+        for limit in limits:
+            limit.narrow()
         before_kw = {own: own.kw for step in sites.values() for own in step.on_power}
-        while (is_limited := self._balance_power(sites, now, line_kw, following)) and (load := _to_switch_off(sites)):
-            before_kw[load] = 0.0
+        while True:
+            is_limited = self._balance_power(sites, now, line_kw, following)
+            if broken := [limit for limit in limits if limit.narrow_if_broken()]:
+                for limit in broken:
+                    limit.bring_within_range(before_kw)
+            elif is_limited and (load := _to_switch_off(sites)):
+                before_kw[load] = 0.0
+            else:
+                return is_limited
             for operation, kw in before_kw.items():
                 operation.kw = kw
             for step in sites.values():
                 step.reading.unmet_electricity_kw = step.reading.dumped_electricity_kw = 0.0
-        return is_limited
 
     def _balance_power(self, sites: Sites, now: int, line_kw: Sequence[float], following: Following | None) -> bool:
         """Balance every site's power, and return whether a limit of the nearest connection or a line was in the way."""
@@ -188,7 +204,7 @@ class Plant:
                 if tariff.export_per_kwh.at(now) < 0:
                     behind.offer_devices(name, list(step.renewables.values()))
                 continue
-            sources = {key: device for key, device in step.site.devices.items() if device.is_exportable}
+            sources = {key: device for key, device in step.site.devices.items() if device.may_export}
             paid = [key for key, device in sources.items() if tariff.export_price(device.kind).at(now) >= 0]
             paid_kw = sum(max(0.0, step.operations[key].supply_kw(POWER)) for key in paid)
             self._move_to_pv(name, max(0.0, -grid.used_kw[name] - paid_kw), grid)
@@ -200,7 +216,8 @@ def _to_switch_off(sites: Sites) -> Operation | None:
     short = [step for step in sites.values() if step.reading.unmet_electricity_kw > NEGLIGIBLE_KW]
     ranks = [correction.rank for correction in POWER_CORRECTIONS if correction.only_cuts]
     loads = (own for rank in ranks for step in short for own in step.with_rank(rank))
-    return next((own for own in loads if own.min_load_kw and own.lowest_kw <= 0 and own.supply_kw(POWER) < 0), None)
+    running = (own for own in loads if own.min_load_kw and own.supply_kw(POWER) < 0)
+    return next((own for own in running if own.lowest_kw <= 0 or own.is_interruptible), None)
 
 
 def _beyond_correction_kw(step: SiteStep) -> tuple[float, float]:

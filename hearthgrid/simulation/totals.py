@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hearthgrid.agents.devices.meters import DISCOMFORT
 from hearthgrid.agents.devices.storage import Storage
 from hearthgrid.agents.signals import SiteState
 from hearthgrid.core.series import Floats, Memory
 from hearthgrid.simulation.accounts import Columns
 from hearthgrid.simulation.case import Case
-from hearthgrid.simulation.columns import Layout
+from hearthgrid.simulation.columns import BUILDING_HOURS, Layout
 from hearthgrid.simulation.solving import SolvingTotals
 from hearthgrid.simulation.stored_energy.amounts import added_to_totals
 from hearthgrid.simulation.stored_energy.correction import correction_of
@@ -62,6 +63,13 @@ class Totals:
         )
         amounts["co2_credit_kg"] = amounts["export_kwh"] * co2_kg_per_kwh[:, None]
         amounts |= {own.total: columns[own.name] for own in layout.meters if own.total and own.meter.is_flag}
+        amounts |= {str(own.total): columns[own.name] * step_h for own in layout.meters if own.meter.is_timed}
+        if DISCOMFORT in columns:
+            buildings = [
+                sum(DISCOMFORT in own.meters for own in site.devices.values()) for site in self._sites.values()
+            ]
+            amounts[BUILDING_HOURS] = np.full(columns[DISCOMFORT].shape, step_h) * buildings
+            self._note_trouble("discomfort", first, columns[DISCOMFORT], "kelvin_hours", "worst_k")
         amounts["fallback_steps"] = columns["fell_back"]
         amounts |= {str(own.total): 1.0 * (columns[own.name] != 0) for own in layout.meters if own.is_rate}
         amounts["overload_hours"] = np.sign(columns["overload_kw"]) * step_h
@@ -77,15 +85,17 @@ class Totals:
         for kind in layout.troubles:
             self._note_trouble(kind, first, columns[f"{kind}_kw"])
 
-    def _note_trouble(self, kind: str, first: int, kw: Floats) -> None:
+    def _note_trouble(self, kind: str, first: int, sizes: Floats, total: str = "kwh", worst: str = "worst_kw") -> None:
         time, names = self._scenario.time, list(self._sites)
-        for site in np.flatnonzero(kw.any(axis=0)):
-            steps = np.flatnonzero(kw[:, site])
+        for site in np.flatnonzero(sizes.any(axis=0)):
+            steps = np.flatnonzero(sizes[:, site])
             blank = {"site": names[site], "kind": kind, "first": time.label(first + steps[0]), "steps": 0}
-            trouble = self._troubles.setdefault((names[site], kind), {**blank, "kwh": 0.0, "worst_kw": 0.0})
+            trouble = self._troubles.setdefault(
+                (names[site], kind), blank | dict.fromkeys(("kwh", "worst_kw", total, worst), 0.0)
+            )
             trouble["steps"] += len(steps)
-            trouble["kwh"] += float(kw[:, site].sum() * time.step_h)
-            trouble["worst_kw"] = max(trouble["worst_kw"], float(kw[:, site].max()))
+            trouble[total] += float(sizes[:, site].sum() * time.step_h)
+            trouble[worst] = max(trouble[worst], float(sizes[:, site].max()))
 
     def summary(self, states: Mapping[str, SiteState]) -> dict[str, Any]:
         """The totals of a run that has ended in these states, as `--json` prints them."""
@@ -120,7 +130,7 @@ class Totals:
             "dwellings": {name: sites[name] for name in settings.dwellings},
             "hubs": {name: sites[name] for name in settings.hubs},
             "notes": correction.notes,
-            "shortfalls": sorted(self._troubles.values(), key=lambda trouble: -trouble["kwh"]),
+            "shortfalls": sorted(self._troubles.values(), key=lambda own: -own["kwh"] - own.get("kelvin_hours", 0.0)),
         }
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import networkx as nx
 import numpy as np
 
-from hearthgrid.agents.devices.meters import GAS, HEAT, LEVEL, POWER, column_of
+from hearthgrid.agents.devices.meters import GAS, HEAT, HOT_WATER, LEVEL, POWER
 from hearthgrid.core.series import Floats
 from hearthgrid.results.runs import Result
 from hearthgrid.scenarios.schema.scenario import Scenario
@@ -114,30 +114,33 @@ class HeatMarket:
         upkeep, pump_power_kwh = self._column("cost_heat_pump"), self._kwh("heat_pump")
         own_share = 1 - _ratio(power.needed_kwh, pump_power_kwh).clip(0, 1)
         own_share = np.minimum(own_share, _ratio(chp_kwh + self._kwh("pv"), pump_power_kwh))
+        pumped_kwh = pump_kwh + sum(self._kwh_if_any(f"heat_pump_{use}_kw") for use in ("hot_water", "cooling"))
         sources = (
             (chp_heat_kwh * sold_share, (chp_per_kwh - power.chp_sold_per_kwh) * power_to_heat),
             (chp_heat_kwh * (1 - sold_share), (chp_per_kwh - power.bought_per_kwh) * power_to_heat),
-            (boiler_kwh, _ratio(boiler_cost, boiler_kwh)),
-            (pump_kwh * own_share, _ratio(upkeep + pump_power_kwh * power.sold_per_kwh, pump_kwh)),
-            (pump_kwh * (1 - own_share), _ratio(upkeep + pump_power_kwh * power.bought_per_kwh, pump_kwh)),
-            *self._plugged_in_sources(tax_per_kwh),
+            (boiler_kwh, _ratio(boiler_cost, boiler_kwh + self._kwh_if_any("boiler_hot_water_kw"))),
+            (pump_kwh * own_share, _ratio(upkeep + pump_power_kwh * power.sold_per_kwh, pumped_kwh)),
+            (pump_kwh * (1 - own_share), _ratio(upkeep + pump_power_kwh * power.bought_per_kwh, pumped_kwh)),
+            *self._other_sources(tax_per_kwh),
         )
         made_kwh, per_kwh = np.stack(sources, axis=1)
         return made_kwh, per_kwh
 
-    def _plugged_in_sources(self, tax_per_kwh: float) -> Iterator[tuple[Floats, Floats]]:
-        """Yield the heat in kWh of each plug-in that is not a store, and its cost per kWh net of power."""
-        power, step_h = self.power, self.scenario.time.step_h
+    def _kwh_if_any(self, column: str) -> Floats:
+        """The energy of a flow by step and site, or zeros if the street has no such column."""
+        is_there = column in Layout(self.scenario.sites.values()).site_columns
+        return self._column(column) * self.scenario.time.step_h if is_there else np.zeros(self.power.needed_kwh.shape)
+
+    def _other_sources(self, tax_per_kwh: float) -> Iterator[tuple[Floats, Floats]]:
+        """Yield the heat in kWh of each heater or plug-in that is not a store, and its cost per kWh net of power."""
+        power = self.power
         power_per_kwh = np.where(power.needed_kwh < -_NOTHING_KWH, power.sold_per_kwh, power.bought_per_kwh)
-        for kind in Layout(self.scenario.sites.values()).plugins:
+        for kind in Layout(self.scenario.sites.values()).others:
             if kind.supplies(HEAT) and LEVEL not in kind.meters:
-                kwh = {
-                    bus: sign * self._column(column_of(kind.kind, key)) * step_h
-                    for key, bus, sign in kind.metered_flows
-                }
+                kwh = {bus: sign * self._kwh_if_any(kind.column_of(key)) for key, bus, sign in kind.metered_flows}
                 cost = self._column(f"cost_{kind.kind}") if has_cost(kind) else 0.0
                 cost = cost - tax_per_kwh * kwh.get(GAS, 0.0) - power_per_kwh * kwh.get(POWER, 0.0)
-                yield np.maximum(0.0, kwh[HEAT]), _ratio(cost, kwh[HEAT])
+                yield np.maximum(0.0, kwh[HEAT]), _ratio(cost, kwh[HEAT] + np.maximum(0.0, kwh.get(HOT_WATER, 0.0)))
 
     def _cost_of_making(self, heat_kwh: Floats) -> Floats:
         """Return each site's cost of making `heat_kwh` more with its boiler's and heat pump's spare capacity.

@@ -17,6 +17,7 @@ from hearthgrid.core import registry
 from hearthgrid.core.errors import closest, suggest
 from hearthgrid.core.series import Series
 from hearthgrid.core.timegrid import DAY, format_duration
+from hearthgrid.scenarios.loading.combinations import check_devices_together
 from hearthgrid.scenarios.loading.findings import Findings
 from hearthgrid.scenarios.loading.key_hints import meant_key
 from hearthgrid.scenarios.loading.resolve import kinds_in, mapping_at
@@ -84,6 +85,8 @@ def check_structure(data: dict[str, Any], findings: Findings) -> None:
         if name not in heated and _has_demand(dwelling.get("heat_kw")):
             hint = "Add a boiler, a heat_pump or a chp, or a pipe from a dwelling that has one."
             findings.mistake(key, "it has heat demand and no way to get heat", hint)
+        if name not in heated and _has_demand(dwelling.get("hot_water_kw")):
+            findings.mistake(key, "it has hot water and no way to heat it", "Add a boiler, a heat_pump or a heater.")
         if name not in powered and (name in needs_power or _has_demand(dwelling.get("electricity_kw"))):
             hint = "Remove `grid: false`, or add a line that leads to a grid connection."
             findings.mistake(key, "it has electricity demand and no way to get power", hint)
@@ -160,6 +163,11 @@ def check_devices(settings: ScenarioSettings, findings: Findings) -> None:
                         findings.note(f"{key}.{field}" if field else key, remark)
                 if not site.grid and getattr(settings.tariff, price := f"export_{device.kind}_per_kwh", None):
                     findings.note(key, f"without a grid of its own it never earns {price}")
+    piped = {pipe.target for pipe in settings.pipes}
+    for name, dwelling in settings.dwellings.items():
+        check_devices_together(dwelling, f"dwellings.{name}", findings, has_pipe=name in piped)
+    for name, hub in settings.hubs.items():
+        check_devices_together(hub.as_site(), f"hubs.{name}", findings, has_pipe=False)
 
 
 def check_plugins(settings: ScenarioSettings, findings: Findings) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from hearthgrid.core.errors import InputError, suggest
+from hearthgrid.scenarios.loading.todays_homes import Shares, todays_homes
 from hearthgrid.scenarios.schema.limits import MOST_DWELLINGS
 from hearthgrid.scenarios.schema.scenario import FORMAT_VERSION
 
@@ -14,13 +15,14 @@ _HOMES_PER_FEEDER = 25
 _IMPORT_BY_HOUR = [0.19] * 6 + [0.22, 0.27, 0.28, 0.25] + [0.22] * 6 + [0.27, 0.34, 0.37, 0.34, 0.28, 0.24, 0.21, 0.19]
 
 
-def generate_street(dwellings: int, layout: str, seed: int) -> dict[str, Any]:
+def generate_street(dwellings: int, layout: str, seed: int, shares: Shares | None = None) -> dict[str, Any]:
     """Return the scenario data for a street of `dwellings` homes.
 
     Homes come in fours: one with a CHP, one with PV and a battery, one with a heat pump, one with a boiler only.
+    The CHP home has pipes to the second and the fourth. With `shares` they are `todays_homes` instead, without pipes.
 
-    The CHP home has pipes to the second and the fourth. In a `star` every home has a grid connection and a line
-    to a shared battery. In a `feeder` homes hang in chains from a substation, which has the only connection.
+    In a `star` every home has a grid connection and a line to a shared battery. In a `feeder` homes hang in chains from
+    a substation, which has the only connection.
     """
     if layout not in LAYOUTS:
         raise InputError(f"There is no layout '{layout}'. {suggest(layout, LAYOUTS)}")
@@ -30,12 +32,17 @@ def generate_street(dwellings: int, layout: str, seed: int) -> dict[str, Any]:
         raise InputError(f"A seed is 0 or more, not {seed}.")
     generator = np.random.default_rng(seed)
     names = [f"h{number}" for number in range(dwellings)]
-    homes = {name: _home(number % 4, generator) for number, name in enumerate(names)}
+    made = (
+        todays_homes(dwellings, shares, seed)
+        if shares
+        else [_home(number % 4, generator) for number in range(dwellings)]
+    )
+    homes = dict(zip(names, made, strict=True))
     pipes = [
         {"from": names[source], "to": names[target], "max_kw": _draw(generator, 2, 4), "loss": 0.05}
         for source in range(0, dwellings, 4)
         for target in (source + 1, source + 3)
-        if target < dwellings
+        if target < dwellings and not shares
     ]
     return {
         "format_version": FORMAT_VERSION,
@@ -47,7 +54,7 @@ def generate_street(dwellings: int, layout: str, seed: int) -> dict[str, Any]:
         "tariff": {"import_per_kwh": {"daily": list(_IMPORT_BY_HOUR)}, "export_per_kwh": 0.07, "gas_per_kwh": 0.08},
         "weather": {"reference": "essen"},
         "dwellings": homes,
-        **(_star(names) if layout == "star" else _feeder(homes)),
+        **(_star(names) if layout == "star" else _feeder(homes, shares or Shares())),
         "pipes": pipes,
     }
 
@@ -96,7 +103,7 @@ def _star(names: list[str]) -> dict[str, Any]:
     }
 
 
-def _feeder(homes: dict[str, dict[str, Any]]) -> dict[str, Any]:
+def _feeder(homes: dict[str, dict[str, Any]], shares: Shares) -> dict[str, Any]:
     names = list(homes)
     lines = []
     for number, name in enumerate(names):
@@ -104,11 +111,11 @@ def _feeder(homes: dict[str, dict[str, Any]]) -> dict[str, Any]:
         position = number % _HOMES_PER_FEEDER
         behind = min(_HOMES_PER_FEEDER - position, len(names) - number)
         source = names[number - 1] if position else "substation"
-        lines.append({"from": source, "to": name, "max_kw": _supply_kw(behind), "loss": 0.002})
-    grid = {"max_import_kw": _supply_kw(len(names)), "max_export_kw": _supply_kw(len(names))}
+        lines.append({"from": source, "to": name, "max_kw": _supply_kw(behind, shares), "loss": 0.002})
+    grid = dict.fromkeys(("max_import_kw", "max_export_kw"), _supply_kw(len(names), shares))
     return {"hubs": {"substation": {"grid": grid}}, "lines": lines}
 
 
-def _supply_kw(homes: int) -> int:
+def _supply_kw(homes: int, shares: Shares) -> int:
     """Return the capacity in kW that supplies this many homes. It falls per home, since their peaks coincide less."""
-    return math.ceil(2 * homes + 8 * math.sqrt(homes))
+    return math.ceil((2 + 2 * shares.heat_pumps + shares.cars) * homes + 8 * math.sqrt(homes))

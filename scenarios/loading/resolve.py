@@ -1,4 +1,4 @@
-"""Replaces what a scenario's data only describe (series, PV panels, outages) by values on its steps."""
+"""Replaces what a scenario's data only describe, such as series, panels and sessions, by values on its steps."""
 
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
@@ -8,6 +8,8 @@ import pandas as pd
 
 from hearthgrid.agents.connection import LIMIT_KEYS
 from hearthgrid.agents.constraints import Constraints
+from hearthgrid.agents.devices.building import Building
+from hearthgrid.agents.devices.ev import Ev
 from hearthgrid.agents.devices.pv import Pv
 from hearthgrid.agents.site import Hub, Site
 from hearthgrid.agents.tariff import Factors, OwnTariff, Tariff
@@ -15,10 +17,12 @@ from hearthgrid.core.errors import suggest
 from hearthgrid.core.kinds import HoldsKinds, Kind, SeriesField
 from hearthgrid.core.series import ZERO, Series
 from hearthgrid.core.timegrid import parse_moment
+from hearthgrid.scenarios.loading.buildings import resolve_building
 from hearthgrid.scenarios.loading.findings import Findings
 from hearthgrid.scenarios.loading.given_forecasts import resolve_forecasts
 from hearthgrid.scenarios.loading.key_hints import hint_on_key, meant_key
 from hearthgrid.scenarios.loading.plausibility import can_only_be_per_kwh, doubts_on_prices
+from hearthgrid.scenarios.loading.sessions import resolve_sessions
 from hearthgrid.scenarios.series.climate import city_of
 from hearthgrid.scenarios.series.intervals import Span
 from hearthgrid.scenarios.series.meanings import MEANINGS, meaning_of
@@ -30,7 +34,7 @@ from hearthgrid.scenarios.series.weather import Weather, read_weather
 _PV_KEYS = (*Panels.model_fields, *Pv.model_fields)
 # A price is read after the one that it follows.
 _TURNS = {"None": 0, "import_per_kwh": 1}
-_OPTIONAL = ("export_pv_per_kwh", "export_chp_per_kwh", "gas_per_kwh")
+_OPTIONAL = ("export_pv_per_kwh", "export_chp_per_kwh", "gas_per_kwh", "hot_water_kw")
 
 
 def mapping_at(data: Any, name: str) -> dict[str, Any]:
@@ -107,8 +111,14 @@ class _KindResolver:
                     given[field] = self._read(given[field], f"{key}.{field}", declared)
                 elif declared == SeriesField("degC", "weather") and kind.needs_series(field, given):
                     self._from_the_weather(given, key, field)
+                else:
+                    given.pop(field, None)  # A null stands for the default.
             if kind is Pv:
                 self._resolve_panels(given, key)
+            elif kind is Building:
+                resolve_building(given, key, self._sky, self._reader, self._findings)
+            elif kind is Ev:
+                resolve_sessions(given, key, self._reader, self._findings)
 
     def _read(self, given: Any, key: str, declared: SeriesField) -> Series:
         reader = self._reader

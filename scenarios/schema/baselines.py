@@ -20,15 +20,22 @@ def has_foresight(label: str) -> bool:
 
 
 def is_uncertain(scenario: Scenario) -> bool:
-    """Whether MPC plans on forecasts, of demand and sunshine or of prices."""
-    return not scenario.settings.is_foreseen or scenario.settings.tariff.prices_known_from is not None
+    """Whether MPC plans on forecasts, of demand and sunshine or of prices, or can be surprised in another way."""
+    settings = scenario.settings
+    can_surprise = any(site.holds_surprises for site in scenario.sites.values())
+    return not settings.is_foreseen or settings.tariff.prices_known_from is not None or can_surprise
 
 
 def with_foresight(scenario: Scenario) -> Scenario:
-    """Every dwelling runs MPC, and knows its demand, its sunshine and all prices."""
+    """Every dwelling runs MPC, and knows its demand, its sunshine, all prices and all that could surprise it."""
     settings = scenario.settings
-    dwellings = {name: site.replaced(controller=None, forecasts=None) for name, site in settings.dwellings.items()}
-    known = with_settings(scenario, dwellings=dwellings, tariff=settings.tariff.replaced(prices_known_from=None))
+    dwellings = {
+        name: site.foreseen().replaced(controller=None, forecasts=None) for name, site in settings.dwellings.items()
+    }
+    hubs = {name: hub.replaced(grid=hub.as_site().foreseen().grid) for name, hub in settings.hubs.items()}
+    known = with_settings(
+        scenario, dwellings=dwellings, hubs=hubs, tariff=settings.tariff.replaced(prices_known_from=None)
+    )
     return with_control(known, controller="mpc", forecast="perfect", heat_forecast=None, pv_forecast=None)
 
 

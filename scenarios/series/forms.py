@@ -4,7 +4,7 @@ from datetime import timedelta
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field, StrictBool, StrictInt, field_validator
+from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, StrictInt, field_validator
 
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.periods import Period
@@ -111,6 +111,29 @@ class DwellingsTable(InAFile):
     name_column: Name = Field("name", description="header of the dwellings' names")
     defaults: dict[str, Any] = Field({}, description="keys that the rows have in common")
     ignore: list[Name] = Field([], description="headers of columns that are no keys")
+
+
+class SessionsFile(InAFile):
+    arrival: Name = Field("arrival", description="header of the times at which the car is plugged in")
+    departure: Name = Field("departure", description="header of the times at which it leaves")
+    kwh: Name = Field("kwh", description="header of the energy charged in each session")
+    unit: Literal["kWh", "Wh"] | None = Field(None, description="of that energy; kWh unless its header says Wh")
+    at_the_plug: StrictBool = Field(True, description="that energy includes the loss in charging")
+    where: dict[str, Names] = Field({}, description="by header, the values of the rows to use")
+    skip_lines: list[StrictInt] = Field([], description="lines to leave out, numbered as in messages")
+    timezone: Annotated[str, AfterValidator(check_timezone)] | None = Field(
+        None, description="zone of times without an offset; the scenario's if absent"
+    )
+    date_order: DateOrder | None = Field(None, description="for dates such as 01/02/2025")
+
+
+class RandomSessions(Settings):
+    arrival_spread: Duration = Field(timedelta(hours=1), description="standard deviation of the arrival")
+    departure_spread: Duration = Field(timedelta(minutes=30), description="standard deviation of the departure")
+    trip_spread: Annotated[float, Field(strict=True, ge=0, le=3)] = Field(
+        0.4, description="standard deviation of a trip's energy, as a share of trip_kwh"
+    )
+    seed: Seed | None = Field(None, description="replaces the scenario's seed and the dwelling's name")
 
 
 class Daily(ScaledToMean):

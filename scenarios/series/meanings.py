@@ -1,7 +1,7 @@
 """What the series under each key stands for, and which values it cannot have."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -24,7 +24,7 @@ class Meaning:
 
     quantity: Quantity
     may_be_negative: bool = False
-    demand: Demand | None = None
+    demand: Demand | Literal["hot_water"] | None = None
     most_kg: float = np.inf
     is_generation: bool = False
 
@@ -37,6 +37,7 @@ _PRICE = Meaning("price", may_be_negative=True)
 MEANINGS = {
     "electricity_kw": Meaning("power", demand="electricity"),
     "heat_kw": Meaning("power", demand="heat"),
+    "hot_water_kw": Meaning("power", demand="hot_water"),
     "pv_kw": Meaning("power", is_generation=True),
     "max_import_kw": Meaning("power"),
     "max_export_kw": Meaning("power"),

@@ -23,6 +23,7 @@ from hearthgrid.scenarios.loading.findings import Findings
 from hearthgrid.scenarios.loading.key_hints import meant_key
 from hearthgrid.scenarios.loading.plausibility import can_only_be_celsius, doubt_on_temperature
 from hearthgrid.scenarios.series.climate import Climate
+from hearthgrid.scenarios.series.draw_offs import generate_draw_offs
 from hearthgrid.scenarios.series.forms import Annual, ByPeriod, Daily, Following, FromFile, Scaled, Synthetic
 from hearthgrid.scenarios.series.intervals import Intervals, Span, seconds_of
 from hearthgrid.scenarios.series.meanings import Meaning, check_range
@@ -51,7 +52,7 @@ class SeriesReader:
     """
 
     def __init__(self, span: Span | None, folder: Path, seed: int, findings: Findings, files: DataFiles) -> None:
-        self.span, self.folder, self._seed, self._findings = span, folder, seed, findings
+        self.span, self.folder, self.seed, self._findings = span, folder, seed, findings
         self.climate = Climate()
         self.remark_on_heat = ""
         self.as_given: dict[str, Intervals] = {}
@@ -229,9 +230,14 @@ class SeriesReader:
         climate = self.climate if meaning.demand == "heat" else None
         if climate and self.remark_on_heat:
             self._findings.note(key, self.remark_on_heat)
-        own = self._seed if form.seed is None else form.seed
+        own = self.seed if form.seed is None else form.seed
         seed = [own, zlib.crc32((key if form.seed is None else meaning.demand).encode())]
-        data = generate_demand(meaning.demand, form.annual_kwh, span, climate, form.variation, form.sampling, seed)
+        if meaning.demand != "hot_water":
+            data = generate_demand(meaning.demand, form.annual_kwh, span, climate, form.variation, form.sampling, seed)
+        elif form.sampling == "lognormal":
+            data = generate_draw_offs(form.annual_kwh, span, form.variation, seed)
+        else:
+            raise BadValueError("hot water is drawn by the day, in one way only", "Remove `sampling`.")
         is_local = climate is not None and (climate.is_reversed or climate.measured is not None)
         return self.on_steps(data, f"generated from {form.annual_kwh:g} kWh a year{' and the weather' * is_local}")
 

@@ -33,6 +33,7 @@ class Sky:
     irradiance_w_per_m2: Intervals
     outdoor_c: Intervals
     _per_peak_kw: dict[tuple[float, float], Floats] = field(default_factory=dict)
+    _on_walls: dict[float, Floats] = field(default_factory=dict)
 
     @property
     def equator_deg(self) -> float:
@@ -71,6 +72,17 @@ class Sky:
         )
         return float(round(found.x[0])), float(round(found.x[1]) % 360)
 
+    def on_a_wall_w_per_m2(self, azimuth_deg: float) -> Floats:
+        if azimuth_deg not in self._on_walls:
+            self._on_walls[azimuth_deg] = np.maximum(self._on_plane_w_per_m2(90.0, azimuth_deg), 0.0)
+        return self._on_walls[azimuth_deg]
+
+    def _on_plane_w_per_m2(self, tilt_deg: float, azimuth_deg: float) -> Floats:
+        from pvlib import irradiance
+
+        on_plane = irradiance.get_total_irradiance(tilt_deg, azimuth_deg, **self._sunlight, model="haydavies")
+        return np.asarray(on_plane["poa_global"])
+
     @cached_property
     def _sunlight(self) -> dict[str, Floats]:
         """Erbs gives the direct share."""
@@ -98,11 +110,11 @@ class Sky:
 
     def _convert(self, tilt_deg: float, azimuth_deg: float) -> Floats:
         """Hay-Davies onto the plane, Faiman for the cells' heat, then PVWatts."""
-        from pvlib import irradiance, pvsystem, temperature
+        from pvlib import pvsystem, temperature
 
-        on_plane = irradiance.get_total_irradiance(tilt_deg, azimuth_deg, **self._sunlight, model="haydavies")
-        cell_c = temperature.faiman(on_plane["poa_global"], self._air_c)
-        return np.asarray(np.maximum(pvsystem.pvwatts_dc(on_plane["poa_global"], cell_c, 1.0, _POWER_PER_KELVIN), 0.0))
+        on_plane = self._on_plane_w_per_m2(tilt_deg, azimuth_deg)
+        cell_c = temperature.faiman(on_plane, self._air_c)
+        return np.asarray(np.maximum(pvsystem.pvwatts_dc(on_plane, cell_c, 1.0, _POWER_PER_KELVIN), 0.0))
 
 
 class Roofs(NamedTuple):

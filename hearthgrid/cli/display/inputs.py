@@ -9,13 +9,24 @@ from hearthgrid.studies.backtest import Backtest
 from hearthgrid.studies.series_report import SeriesReport
 
 _MOST_GAPS = 8
+_SITE_COLUMNS = {
+    "electricity_kwh": ("Power, kWh", ",.1f"),
+    "heat_kwh": ("Heat, kWh", ",.1f"),
+    "hot_water_kwh": ("Hot water, kWh", ",.1f"),
+    "pv_kwh": ("PV, kWh", ",.1f"),
+    "loss_kw_per_k": ("Loss, kW/K", ",.3f"),
+    "capacity_kwh_per_k": ("Mass, kWh/K", ",.1f"),
+}
 
 
 def show_sites(sites: pd.DataFrame) -> None:
-    table = new_table("Site", "Power, kWh", "Heat, kWh", "PV, kWh", "Grid")
+    shown = {key: own for key, own in _SITE_COLUMNS.items() if key in sites}
+    if "loss_kw_per_k" in shown and not sites["heat_kwh"].any():
+        del shown["heat_kwh"]
+    table = new_table("Site", *(label for label, _ in shown.values()), "Grid")
     table.add_column("Devices")
     for name, site in sites.head(MOST_SITES).iterrows():
-        totals = (as_number(site[key], ",.1f") for key in ("electricity_kwh", "heat_kwh", "pv_kwh"))
+        totals = (as_number(site[key], spec) for key, (_, spec) in shown.items())
         table.add_row(str(name), *totals, "yes" if site["grid"] else "no", site["devices"])
     print_sites(table, len(sites))
 

@@ -52,6 +52,8 @@ _SECTIONS: tuple[Sequence[tuple[str, str, str]], ...] = (
         ("stored_energy_change_kwh", "Stored change, kWh", ",.2f"),
         ("unmet_heat_kwh", "Unmet heat, kWh", ",.2f"),
         ("unmet_electricity_kwh", "Unmet power, kWh", ",.2f"),
+        ("discomfort_kelvin_hours", "Discomfort, K h", ",.2f"),
+        ("overheating_kelvin_hours", "  too warm", ",.2f"),
         ("dumped_heat_kwh", "Dumped heat, kWh", ",.2f"),
         ("dumped_electricity_kwh", "Dumped power, kWh", ",.2f"),
     ),

@@ -98,7 +98,13 @@ def _by_use(site: Site, taken_kwh: Mapping[str, float]) -> dict[str, float]:
     """Sum the kWh taken from stores into the arguments of `PlainSupply.of`. A plug-in's bus counts as electricity."""
     uses = dict.fromkeys(("heat_kwh", "power_kwh", "charged_kwh"), 0.0)
     for name, kwh in taken_kwh.items():
-        use = "heat_kwh" if site.stores[name].bus == HEAT else "charged_kwh" if name in site.loads else "power_kwh"
+        use = (
+            "heat_kwh"
+            if site.stores[name].bus in (HEAT, *site.optional_buses)
+            else "charged_kwh"
+            if name in site.loads
+            else "power_kwh"
+        )
         uses[use] += kwh
     return uses
 

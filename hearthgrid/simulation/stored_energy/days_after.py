@@ -47,4 +47,6 @@ def _steps_to_merge(time: TimeGrid, day_steps: int, sites: int) -> int:
 def _on_the_last_day(site: Site, time: TimeGrid) -> Site:
     """Return the site with its devices set up for a last day that repeats indefinitely."""
     begins = time.time_at(time.steps - time.steps // DAYS)
-    return site.with_devices({name: device.on_a_day_that_repeats(begins) for name, device in site.devices.items()})
+    return site.with_devices(
+        {name: device.foreseen().on_a_day_that_repeats(begins) for name, device in site.devices.items()}
+    )

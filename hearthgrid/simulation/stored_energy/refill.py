@@ -102,7 +102,9 @@ class Refill:
         states, time = {}, windows.street.time
         for name, site in self._sites.items():
             devices = {key: own.running_state(time) or own.initial_state(time) for key, own in site.devices.items()}
-            states[name] = SiteState(devices | {key: devices[key] | {LEVEL: levels[name][key]} for key in site.stores})
+            states[name] = SiteState(
+                devices | {key: store.state_at(devices[key], levels[name][key]) for key, store in site.stores.items()}
+            )
         self._joint.load(windows, self._sites, states)
 
     def _tie_break(self, gas_kwh: Floats) -> Floats:

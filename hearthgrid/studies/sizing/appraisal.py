@@ -24,7 +24,7 @@ def without_candidates(scenario: Scenario, candidates: Sequence[Candidate]) -> t
     efficiency = settings.control.conventional_boiler_efficiency
     for name, site in bare.settings.dwellings.items():
         has_gas = scenario.tariffs.of(name).gas_per_kwh is not None
-        if not has_gas or site.heat_pumps or site.other_heat_sources or not site.heat_kw.peak:
+        if not has_gas or site.heat_pumps or site.other_heat_sources or not site.heat_need_kw.peak:
             continue
         boilers[name] = conventional_site(site, efficiency, has_gas=True, has_pipe=True).of_type(Boiler)
         if [own.by_key() for own in boilers[name].values()] != [own.by_key() for own in site.of_type(Boiler).values()]:

@@ -77,7 +77,7 @@ def candidates_in(year: Year, kinds: Collection[str]) -> list[Candidate]:
     electricity_kw = sum(use.largest_drain_kwh for use in uses if use) / 24 + sum(
         year.by_day(site.electricity_kw) for site in sites.values()
     )
-    heat_kw = sum(year.by_day(site.heat_kw) for site in sites.values())
+    heat_kw = sum(year.by_day(site.heat_need_kw) for site in sites.values())
     for name, site in sites.items():
         on_offer = [
             (own, device)

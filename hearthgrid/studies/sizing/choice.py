@@ -11,6 +11,7 @@ from hearthgrid.runner.execution import Progress
 from hearthgrid.scenarios.schema.scenario import with_control
 from hearthgrid.simulation.accounts import unmet_among
 from hearthgrid.simulation.case import Case
+from hearthgrid.simulation.columns import DISCOMFORT_TOTAL
 from hearthgrid.studies.sizing import trial
 from hearthgrid.studies.sizing.appraisal import savings, without_candidates
 from hearthgrid.studies.sizing.candidates import Candidate, Sizes, size_of
@@ -101,6 +102,7 @@ class Chooser:
         # With unmet demand, dumping or overloads, the relaxation's objective includes penalties and bounds no cost.
         found = search.totals_at(sizes)
         is_money = not found[[*unmet_among(found.index), *trial.DUMPED, "overload_kwh"]].any()
+        is_money = is_money and not found.get(DISCOMFORT_TOTAL)
         return Choice(
             sizes,
             totals(sizes),

@@ -86,7 +86,7 @@ def _with_full_stores(site: Site, time: TimeGrid) -> SiteState:
     """A cyclic program has no past, so the state only decides which bounds it gets. Full stores restrict nothing."""
     states = site.initial_state(time).devices
     return SiteState(
-        {**states, **{name: {**states[name], LEVEL: own.capacity_kwh} for name, own in site.stores.items()}}
+        {**states, **{name: {**states[name], LEVEL: own.highest_kwh} for name, own in site.stores.items()}}
     )
 
 

@@ -39,7 +39,7 @@ def _screen(year: Year, sites: list[Site], tariff: Tariff) -> dict[str, float | 
     settings = year.scenario.settings
     prices = prices_between(tariff, settings.factors, 0, year.scenario.time.steps)
     demand_kw: Floats = np.sum([year.by_day(site.electricity_kw).ravel() for site in sites], axis=0)
-    heat_kwh = sum(year.annual_kwh(year.by_day(site.heat_kw)) for site in sites)
+    heat_kwh = sum(year.annual_kwh(year.by_day(site.heat_need_kw)) for site in sites)
     chp = next((chp for site in sites for chp in site.of_type(Chp).values()), _USUAL_ENGINE)
     plain_heat = [cost for site in sites if (cost := site.plain_heat_per_kwh(prices)) is not None]
     heat_per_kwh = np.mean(plain_heat or [prices.mean_gas_per_kwh / settings.control.conventional_boiler_efficiency])

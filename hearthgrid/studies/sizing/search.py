@@ -15,6 +15,7 @@ from hearthgrid.agents.devices.chp import Chp
 from hearthgrid.agents.devices.operation import clip
 from hearthgrid.simulation.accounts import unmet_among
 from hearthgrid.simulation.case import Case
+from hearthgrid.simulation.columns import DISCOMFORT_TOTAL
 from hearthgrid.studies.sizing import trial
 from hearthgrid.studies.sizing.candidates import Candidate, Sizes, size_of, with_sizes
 
@@ -123,10 +124,13 @@ class Search:
         return tuple(map(moved, self.candidates, sizes))
 
     def _cost(self, sizes: Sizes) -> float:
-        """Return the yearly running and capital cost, plus penalties on unmet energy, dumping and overloads."""
+        """Return the yearly running and capital cost, plus penalties on unmet energy, dumping, overloads and cold."""
         totals, terms = self.totals_at(sizes), self.case.terms
         capital = sum(own.yearly_capital_cost(size) for own, size in zip(self.candidates, sizes, strict=True))
         penalty = totals[unmet_among(totals.index)].sum() * terms.unmet_penalty_per_kwh
         penalty += totals[trial.DUMPED].sum() * terms.dump_penalty_per_kwh
         penalty += totals["overload_kwh"] * terms.overload_penalty_per_kwh
+        penalty += (
+            totals.get(DISCOMFORT_TOTAL, 0.0) * terms.overload_penalty_per_kwh
+        )  # A kelvin-hour counts like a kWh.
         return float(totals["adjusted_cost"] + capital + penalty)

@@ -12,7 +12,7 @@ from hearthgrid.core.timegrid import DAY
 from hearthgrid.runner.segments import Checkpoint, Simulation
 from hearthgrid.scenarios.schema.scenario import with_control
 from hearthgrid.scenarios.schema.spans import part_of, with_levels
-from hearthgrid.simulation.accounts import unmet_among
+from hearthgrid.simulation.accounts import service_among, unmet_among
 from hearthgrid.simulation.case import Case
 from hearthgrid.simulation.stored_energy.amounts import added_to_totals
 from hearthgrid.simulation.stored_energy.correction import correction_of
@@ -77,7 +77,7 @@ def _following_itself(case: Case, ending: Ending) -> pd.Series:
     """Return the totals of a cyclic plan, which starts from `ending` and has to end with its stores as full again."""
     levels = {
         name: {
-            key: max(store.floor_kwh, share * store.capacity_kwh)
+            key: max(store.floor_kwh, share * store.highest_kwh)
             for key, store in site.stores.items()
             if (share := ending.get((name, key))) is not None
         }
@@ -127,7 +127,7 @@ def _totals_in(case: Case, ends: Sequence[Checkpoint]) -> pd.Series:
     amounts = correction_of(case, _states_at(ends[-1]), np.zeros(len(case.sites))).refill.sum()
     added = added_to_totals(amounts) | {key: amounts[key] for key in ("unmet_heat_kwh", "unmet_electricity_kwh")}
     unmet = sorted(unmet_among(metered[0]), key=lambda key: key != "unmet_heat_kwh")
-    keys = [*_TOTALS, *unmet, *DUMPED, "overload_kwh"]
+    keys = [*_TOTALS, *unmet, *DUMPED, "overload_kwh", *(key for key in service_among(metered[0]) if key not in unmet)]
     totals = pd.Series({key: sum(own[key] for own in metered) + added.get(key, 0.0) for key in keys})
     totals[unmet] = totals[unmet].round(9).clip(lower=0.0)
     return totals

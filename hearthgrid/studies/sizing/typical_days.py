@@ -21,7 +21,7 @@ _TOTAL_IN_A_PERIOD, _TOTAL_IN_THE_YEAR = 3.0, 100.0
 def days_of(year: Year) -> dict[int, float]:
     """Its typical days, and how many days each stands for."""
     settings = year.scenario.settings
-    keys = "electricity_kw", "heat_kw", "pv_output_kw"
+    keys = "electricity_kw", "heat_need_kw", "pv_output_kw"
     own = [[year.by_day(getattr(site, key)) for site in settings.dwellings.values()] for key in keys]
     joint = [np.sum(kind, axis=0) for kind in own]
     drained_kwh = np.zeros(year.scenario.time.steps)

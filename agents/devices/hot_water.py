@@ -1,0 +1,130 @@
+"""Hot water: what is drawn, the tank that holds it, and the exchanger that makes it from a dwelling's heat.
+
+Heat pumps, heaters and boilers make hot water directly. A dwelling without a heat pump for its heat also has an
+exchanger, so that heat from a CHP or a pipe can serve. Beside such a heat pump there is none: its heat is too cool.
+"""
+
+import math
+from collections.abc import Hashable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from hearthgrid.agents.devices.base import Check, Flows, ImpliedDevice, equal
+from hearthgrid.agents.devices.meters import HEAT, HOT_WATER, LEVEL, Meter
+from hearthgrid.agents.devices.operation import Now, Operation, Rank, clip
+from hearthgrid.agents.devices.tank import Tank
+from hearthgrid.agents.signals import DeviceOutlook, Terms, Values
+from hearthgrid.core import colours
+from hearthgrid.core.kinds import series_field
+from hearthgrid.core.program import Variables
+from hearthgrid.core.series import Floats, Series
+from hearthgrid.core.stencil import PyomoBlock, per_step
+
+if TYPE_CHECKING:
+    from hearthgrid.agents.valuation.day_after import DayAfter
+
+_HOURS_TO_REHEAT, _SHARE_FOR_REHEATING = 3.0, 0.5
+_SAFETY_SHARE = 0.5
+
+
+class HotWater(ImpliedDevice):
+    """A dwelling's `hot_water_kw`."""
+
+    label, colour = "Hot water", colours.SKY
+    meters = {"kw": Meter(takes=HOT_WATER)}
+
+    kw: Series = series_field("kW", forecast="heat")
+
+    def site_keys(self) -> dict[str, Any]:
+        return {"hot_water_kw": self.kw}
+
+    def heat_need_kw(self, series: Mapping[str, Floats]) -> Floats:
+        return series["kw"]
+
+    def equations(self, block: PyomoBlock, t: int, terms: Terms) -> Flows:
+        block.kw = per_step()
+        return {HOT_WATER: -block.kw[t]}
+
+    def equations_key(self, terms: Terms) -> Hashable:
+        return ()
+
+    def load(self, variables: Variables, outlook: DeviceOutlook) -> None:
+        variables.fix("kw", outlook.series["kw"])
+
+    def largest_flow_kw(self, step_h: float) -> float:
+        return self.kw.peak
+
+    def operate(self, state: Values, setpoints: Values, now: Now) -> Operation:
+        return Operation(kw := self.kw.at(now.step), {HOT_WATER: -1.0}, lowest_kw=kw, highest_kw=kw)
+
+    def audit(self, state: Values, readings: Values, now: Now) -> Iterable[Check]:
+        yield equal("the demand for hot water", readings["kw"], self.kw.at(now.step))
+
+
+class HeatExchanger(ImpliedDevice):
+    """It has no loss and no limit. With `goes_first`, as beside a CHP, the plant turns to it before a boiler."""
+
+    label, colour, is_demand_to_rules = "Heat exchangers", colours.PINK, True
+    meters = {"heat_kw": Meter(takes=HEAT, total=False), "hot_water_kw": Meter(supplies=HOT_WATER, total=False)}
+
+    goes_first: bool = False
+
+    def equations(self, block: PyomoBlock, t: int, terms: Terms) -> Flows:
+        block.kw = per_step("setpoint")
+        return {HEAT: -block.kw[t], HOT_WATER: block.kw[t]}
+
+    def equations_key(self, terms: Terms) -> Hashable:
+        return ()
+
+    def load(self, variables: Variables, outlook: DeviceOutlook) -> None:
+        variables.allow("kw", np.inf)
+
+    def largest_flow_kw(self, step_h: float) -> float:
+        return 0.0
+
+    def forced_kw(self, bus: str) -> float:
+        return 0.0
+
+    def operate(self, state: Values, setpoints: Values, now: Now) -> Operation:
+        rank: Rank = "backup" if self.goes_first else "converter"
+        per_kw = {HEAT: -1.0, HOT_WATER: 1.0}
+        operation = Operation(
+            setpoints.get("kw", 0.0), per_kw, lowest_kw=0.0, highest_kw=math.inf, reserves={HOT_WATER: rank}
+        )
+        operation.in_need_kw = 0.0
+        return operation
+
+    def audit(self, state: Values, readings: Values, now: Now) -> Iterable[Check]:
+        yield "the exchanger's heat", readings["heat_kw"], 0.0, math.inf
+        yield equal("the exchanger's hot water", readings["hot_water_kw"], readings["heat_kw"])
+
+
+class HotWaterTank(Tank):
+    label, summary, colour = "Hot-water tanks", "a tank for hot water", colours.GREY
+    bus, setpoint_keys = HOT_WATER, ("thermostat_kwh",)
+
+    def safety_kwh(self, terms: Terms) -> float:
+        """No forecast knows when a bath is run, so plans keep half of it unless it has a reserve of its own."""
+        return _SAFETY_SHARE * self.capacity_kwh if terms.forecasts_err and not self.reserve_kwh else 0.0
+
+    def end_worth(self, day: "DayAfter") -> float:
+        return day.worth_of_heat(self.capacity_kwh)
+
+    def operate(self, state: Values, setpoints: Values, now: Now) -> Operation:
+        """Without a planned charge, a thermostat keeps it full or at `thermostat_kwh`.
+
+        It reheats slowly, to leave most of the heating's output for the rooms.
+        """
+        operation = super().operate(state, setpoints, now)
+        if "charge_kw" not in setpoints:
+            wanted_kwh = setpoints.get("thermostat_kwh", self.capacity_kwh)
+            rate_kw = min(self.capacity_kwh / _HOURS_TO_REHEAT, _SHARE_FOR_REHEATING * now.usual_output_kw(HOT_WATER))
+            rate_kw -= sum(draw.kw for draw in now.others(HotWater.kind))
+            charge_kw = min(self.charge_to_reach_kw(state[LEVEL], wanted_kwh, now.step_h), rate_kw)
+            operation.in_need_kw = operation.lowest_kw
+            operation.kw = operation.lowest_kw = clip(charge_kw, operation.lowest_kw, operation.highest_kw)
+        return operation
+
+    def under_conventional(self, *, has_gas: bool) -> Self:
+        return self

@@ -1,0 +1,58 @@
+"""A load that is either off or runs at a lowest power, such as a car's charger or a heat pump.
+
+    min_kw * on <= power + under,    power <= max_kw * on
+
+`under` is a slack for steps in which the load has to run and cannot reach its lowest power. Where the terms do not ask
+for exactness, `on` is no integer and only says when the load has to run. The plan is then rounded afterwards.
+"""
+
+import numpy as np
+from pyomo.core import Constraint
+
+from hearthgrid.agents.signals import Terms
+from hearthgrid.core.series import Floats
+from hearthgrid.core.stencil import Expression, PyomoBlock, per_step, t
+
+NOTHING_KW, _SOLVER_NOISE_KW = 1e-6, 5e-5
+
+ROUNDED_UP_FROM = 0.25
+"""A planned power of this share of the lowest one, or more, is rounded up where a store can take the excess."""
+
+
+def add_lowest_power(block: PyomoBlock, power_kw: Expression, min_kw: float, max_kw: float, terms: Terms) -> None:
+    block.on, block.under_kw = per_step("commitment", integer=terms.is_on_off_exact), per_step()
+    block.min_load = Constraint(expr=power_kw + block.under_kw[t] >= min_kw * block.on[t])
+    if terms.is_on_off_exact:
+        block.max_load = Constraint(expr=power_kw <= max_kw * block.on[t])
+
+
+def has_low_power(planned_kw: Floats, min_kw: float) -> bool:
+    return bool(((planned_kw > NOTHING_KW) & (planned_kw < min_kw - NOTHING_KW)).any())
+
+
+def rounded_kw(planned_kw: Floats, min_kw: float, max_kw: float) -> Floats:
+    """Round each power under `min_kw` to that or to zero. What it gains or loses is made up in the later steps."""
+    rounded, owed_kw = [], 0.0
+    for kw in planned_kw.tolist():
+        wanted_kw = kw + owed_kw
+        rounded.append(min(max(wanted_kw, min_kw), max_kw) if wanted_kw >= ROUNDED_UP_FROM * min_kw else 0.0)
+        owed_kw = wanted_kw - rounded[-1]
+    return np.array(rounded)
+
+
+def rounded_charges_kw(planned_kw: Floats, min_kw: float, most_kw: Floats) -> Floats:
+    """Like `rounded_kw`, for one stay of a car. It gets at least the planned energy, and no small rest is left over."""
+    later_kw, later_room_kw = (own.sum() - own.cumsum() for own in (planned_kw, most_kw - planned_kw))
+    rounded, owed_kw = np.zeros(len(planned_kw)), 0.0
+    for step in np.flatnonzero(most_kw):
+        wanted_kw = planned_kw[step] + owed_kw
+        can_wait = (
+            wanted_kw < ROUNDED_UP_FROM * min_kw and later_kw[step] > NOTHING_KW and wanted_kw <= later_room_kw[step]
+        )
+        if wanted_kw > _SOLVER_NOISE_KW and not can_wait:
+            kw = min(max(wanted_kw, min_kw), most_kw[step])
+            if NOTHING_KW < (rest_kw := later_kw[step] + wanted_kw - kw) < min_kw:
+                kw = kw + rest_kw if kw + rest_kw <= most_kw[step] else max(min_kw, kw + rest_kw - min_kw)
+            rounded[step] = kw
+        owed_kw = wanted_kw - rounded[step]
+    return rounded

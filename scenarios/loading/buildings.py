@@ -1,0 +1,61 @@
+"""Replaces what a scenario says about a building, such as its floor area and age, by its parameters."""
+
+from typing import Any
+
+from hearthgrid.agents.devices.building import Building
+from hearthgrid.core.series import Series
+from hearthgrid.scenarios.loading.findings import Findings
+from hearthgrid.scenarios.loading.key_hints import meant_key
+from hearthgrid.scenarios.series.building_estimates import (
+    USUAL_AREA_M2,
+    BuildingFacts,
+    loss_from_heat_kw_per_k,
+    sun_through_windows_kw,
+)
+from hearthgrid.scenarios.series.reader import SeriesReader
+from hearthgrid.scenarios.series.solar import Sky
+
+_KEYS = (*Building.model_fields, *BuildingFacts.model_fields)
+_PLACEHOLDERS = {"loss_kw_per_k": 0.1, "capacity_kwh_per_k": 1000.0}
+"""After a mistake in the facts these stand in, so that it is not reported as missing keys too."""
+
+
+def resolve_building(
+    building: dict[str, Any], key: str, sky: Sky | None, reader: SeriesReader, findings: Findings
+) -> None:
+    """Its series have been read already. A parameter that it gives goes before an estimate."""
+    named = [name for name in building if meant_key(name, _KEYS) in BuildingFacts.model_fields]
+    if not (given := {name: value for name in named if (value := building.pop(name)) is not None}):
+        return
+    facts = findings.validate(BuildingFacts, given, key)
+    if facts is None or reader.span is None:
+        building |= _PLACEHOLDERS | building
+        return
+    estimated = {name: own for name, own in facts.keys_by_area().items() if building.get(name) is None}
+    building |= estimated
+    if isinstance(gains_kw := estimated.get("gains_kw"), float):
+        building["gains_kw"] = Series.constant(gains_kw)
+    windows_m2 = facts.glazed_m2 if sky and building.get("sun_kw") is None else 0.0
+    if sky and windows_m2:
+        building["sun_kw"] = reader.on_steps(sun_through_windows_kw(sky, windows_m2), "its windows and the weather")
+    elif facts.windows_m2:
+        findings.mistake(f"{key}.windows_m2", "it has no effect", "Add `weather`, and leave sun_kw out.")
+    if building.get("loss_kw_per_k") is None and facts.heat_kwh:
+        indoor_c, mean_gains_kw = (_mean(building, name) for name in ("min_c", "gains_kw"))
+        windows_m2 = facts.glazed_m2 if building.get("sun_kw") else 0.0
+        building["loss_kw_per_k"] = _PLACEHOLDERS["loss_kw_per_k"]
+        with findings.at(key):
+            building["loss_kw_per_k"] = loss_from_heat_kw_per_k(
+                facts.heat_kwh, indoor_c, mean_gains_kw, windows_m2, reader.climate, reader.span.time
+            )
+        size = "" if facts.floor_area_m2 else f", and it is taken to have {USUAL_AREA_M2:g} m2"
+        findings.note(key, f"its loss is estimated from a year's gas{size}")
+    elif building.get("loss_kw_per_k") is None and facts.built:
+        building["loss_kw_per_k"] = facts.loss_by_age_kw_per_k
+        findings.note(key, "its loss is that of a detached German house of its age and size, by TABULA")
+    elif facts.built or facts.heat_kwh:
+        findings.note(key, "loss_kw_per_k is given, so its age and its gas do not change that")
+
+
+def _mean(building: dict[str, Any], name: str) -> float:
+    return float((building.get(name) or Building.model_fields[name].default).values.mean())
