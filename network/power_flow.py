@@ -71,6 +71,12 @@ class PowerFlow:
             surplus_kw[site] -= sent_kw
             surplus_kw[nearer] += arrived_kw
 
+    def unload(self) -> None:
+        """Take all power off the lines, and leave it with the sites."""
+        for site, kw in self.sent_kw().items():
+            self.surplus_kw[site] += kw
+        self.line_kw = [0.0] * len(self._lines)
+
     def sent_kw(self) -> dict[str, float]:
         """Return the net power that each site puts into the lines, in kW."""
         return {site: sum(self._draw_kw(site, number) for number, _ in exits) for site, exits in self._exits.items()}

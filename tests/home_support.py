@@ -18,7 +18,7 @@ def electric_house(steps, prices=0.3, **options):
 
 
 def street_of_today(seed, *, harsh=False, has_surprises=True):
-    """A `random_street` of eight hours with any mix of those. A harsh one adds outages and heating that is too small."""
+    """A `random_street` of eight hours with any mix of those. A harsh one adds outages and too little heating."""
     made, rng = random_street(seed, harsh=harsh, most_homes=3), np.random.default_rng([seed, 2])
     made["time"]["start"], steps = "2025-01-31 20:00", 8
 
@@ -59,7 +59,10 @@ def street_of_today(seed, *, harsh=False, has_surprises=True):
 
     def appliance():
         made = {"kw": between(0.2, 2, int(rng.integers(1, 4))), "duration": str(rng.choice(["45min", "2h", "150min"]))}
-        return made | {"earliest": str(rng.choice(["20:00", "21:30"])), "finish_by": str(rng.choice(["01:00", "04:00"]))}
+        return made | {
+            "earliest": str(rng.choice(["20:00", "21:30"])),
+            "finish_by": str(rng.choice(["01:00", "04:00"])),
+        }
 
     for home in made["dwellings"].values():
         if chance(0.7):
@@ -78,7 +81,9 @@ def street_of_today(seed, *, harsh=False, has_surprises=True):
         if chance(0.6):
             battery = {"capacity_kwh": 5, "max_kw": 2, "initial_kwh": between(0 if harsh else 1, 5)}
             battery |= some(0.4, wear_per_kwh=0.03, reserve_kwh=1, max_charge_kw=1, max_discharge_kw=3)
-            home["battery"] = [battery | some(0.4, grid_charging=False, grid_export=False) for _ in range(rng.integers(1, 3))]
+            home["battery"] = [
+                battery | some(0.4, grid_charging=False, grid_export=False) for _ in range(rng.integers(1, 3))
+            ]
         home |= some(0.4, inverter_kw=between(0.5, 3))
         home |= some(0.5, ev=[car() for _ in range(rng.integers(1, 3))], appliances=[appliance(), appliance()])
         if home["grid"] and chance(0.4):

@@ -90,6 +90,8 @@ class Ev(CarUse):
             gain_kwh = gain_kwh - terms.step_h / self.discharge_efficiency * discharge_kw
         if self.min_kw and terms.is_on_off_exact:
             add_lowest_power(block, block.charge_kw[t], self.min_kw, self.max_kw, terms)
+            if self._gives:
+                block.one_way = Constraint(expr=discharge_kw <= self.max_kw * (1 - block.on[t]))
         block.balance = Constraint(expr=after_kwh == before_kwh + gain_kwh)
         return {POWER: discharge_kw - block.charge_kw[t]}
 
@@ -111,9 +113,9 @@ class Ev(CarUse):
         after_trip_kwh = self.wanted_kwh - trip_kwh
         arrives_kwh = np.where(steps < window.now + trips.steps_to_departure(window.now), level_kwh, after_trip_kwh)
         if "on" in variables:
-            is_nearly_full = self.capacity_kwh - arrives_kwh < self.min_kw * self.charge_efficiency * terms.step_h
+            to_full_kw = (self.capacity_kwh - arrives_kwh) / (self.charge_efficiency * terms.step_h)
             variables.allow("on", 1.0 * is_home)
-            variables.allow("under_kw", self.min_kw * is_nearly_full)
+            variables.allow("under_kw", np.maximum(0.0, self.min_kw - to_full_kw) * (to_full_kw > _ROUNDING_KW))
         if self._gives:
             # Supplying only after first reaching the reserve would need a binary, so that is left to later plans.
             may_supply = is_home & (arrives_kwh >= self.reserve_kwh - 1e-6)

@@ -135,15 +135,21 @@ class Plant:
                 reserve.offer_devices(name, step.with_rank(correction.rank))
             taken_kw, given_kw = _beyond_correction_kw(step)
             last_resort.offer(name, up_kw=step.reading.electricity_kw + taken_kw, down_kw=given_kw)
-        self._power.match()
-        for drawn_on in (grid, *reserves, last_resort):
-            for name in self._power.unbalanced():
-                self._power.draw_on(drawn_on, name)
+        self._draw_on((grid, *reserves, last_resort))
+        if self._power.unbalanced():  # In an outage, nothing can cover the loss of a flow round a ring.
+            self._power.unload()
+            self._draw_on((grid, *reserves, last_resort))
         for reserve in reserves:
             reserve.move_devices()
         for name, step in sites.items():
             step.reading.unmet_electricity_kw = max(0.0, last_resort.used_kw[name])
             step.reading.dumped_electricity_kw = max(0.0, -last_resort.used_kw[name])
+
+    def _draw_on(self, reserves: Sequence[Reserve]) -> None:
+        self._power.match()
+        for reserve in reserves:
+            for name in self._power.unbalanced():
+                self._power.draw_on(reserve, name)
 
     def _use_curtailed_pv(self, sites: Sites, grid: Reserve, now: int) -> None:
         """Undo planned curtailment, which rests on a forecast, where more PV saves an import or can be sold."""
