@@ -17,7 +17,7 @@ from pyomo.core import Block, ConcreteModel, Constraint
 from pyomo.repn import generate_standard_repn
 
 from hearthgrid.agents.devices.base import Device, Flows
-from hearthgrid.agents.devices.meters import GAS, HEAT, POWER
+from hearthgrid.agents.devices.meters import GAS, HEAT, POWER, block_of_bus
 from hearthgrid.agents.grid import trace_exports, write_grid
 from hearthgrid.agents.plugin_checks import check_block, check_flows
 from hearthgrid.agents.signals import Terms
@@ -35,10 +35,6 @@ def blocks_of(site: Site) -> dict[str, str]:
         is_plain = counts[device.kind] == 1 and name not in site.plugins
         blocks[name] = device.kind if is_plain else f"{device.kind}__{counts[device.kind]}"
     return blocks
-
-
-def block_of_bus(bus: str) -> str:
-    return bus if bus in (POWER, HEAT) else f"bus__{bus}"
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ import numpy as np
 from hearthgrid.agents.constraint_problem import ConstraintProblem
 from hearthgrid.agents.constraints import Constraint
 from hearthgrid.agents.devices.base import Device
-from hearthgrid.agents.devices.meters import GAS, HEAT, POWER
-from hearthgrid.agents.equations import SiteEquations, SiteShape, block_of_bus, blocks_of, site_equations
+from hearthgrid.agents.devices.meters import GAS, HEAT, POWER, block_of_bus
+from hearthgrid.agents.equations import SiteEquations, SiteShape, blocks_of, site_equations
 from hearthgrid.agents.grid import load_bands, load_grid, load_peak, meter_plan
 from hearthgrid.agents.plugin_checks import CheckedVariables
 from hearthgrid.agents.signals import DeviceOutlook, Outlook, Schedule, Terms

@@ -12,7 +12,7 @@ import pandas as pd
 from pydantic import Field, ValidationInfo
 
 from hearthgrid.agents.devices.heating import Heating
-from hearthgrid.agents.devices.meters import GAS, HEAT, POWER, SHORTFALL, Meter, MeteredFlow
+from hearthgrid.agents.devices.meters import GAS, HEAT, POWER, SHORTFALL, Meter, MeteredFlow, block_of_bus
 from hearthgrid.agents.devices.operation import Now, Operation
 from hearthgrid.agents.signals import DeviceOutlook, Terms, Values
 from hearthgrid.core.errors import BadValueError
@@ -299,6 +299,12 @@ def on_rounding(key: str, duration: timedelta, time: TimeGrid) -> Iterable[Remar
         given, step = format_duration(duration), format_duration(time.step)
         used = format_duration(steps_in(duration, time.step_h) * time.step)
         yield key, f"{given} is no multiple of the {step} step, and is rounded up to {used}"
+
+
+def set_supply_per_unit(variables: Variables, name: str, bus: str, kw: Floats) -> None:
+    """Set for each step what a unit of a device's variable supplies to a bus, in place of the factor in its flow."""
+    of_the_site = variables.program.variables(variables.owner)
+    variables.program.weigh(variables.numbers[name], of_the_site.numbers[f"{block_of_bus(bus)}.dumped_kw"], kw)
 
 
 def blocks_beside(block: PyomoBlock, kind: str) -> list[PyomoBlock]:

@@ -114,8 +114,10 @@ class Ev(CarUse):
         arrives_kwh = np.where(steps < window.now + trips.steps_to_departure(window.now), level_kwh, after_trip_kwh)
         if "on" in variables:
             to_full_kw = (self.capacity_kwh - arrives_kwh) / (self.charge_efficiency * terms.step_h)
+            # Once it may have supplied power, a plan cannot know that the battery is still nearly full.
+            may_top_up = (to_full_kw > _ROUNDING_KW) & ((steps == window.now) | (not self._gives))
             variables.allow("on", 1.0 * is_home)
-            variables.allow("under_kw", np.maximum(0.0, self.min_kw - to_full_kw) * (to_full_kw > _ROUNDING_KW))
+            variables.allow("under_kw", np.maximum(0.0, self.min_kw - to_full_kw) * may_top_up)
         if self._gives:
             # Supplying only after first reaching the reserve would need a binary, so that is left to later plans.
             may_supply = is_home & (arrives_kwh >= self.reserve_kwh - 1e-6)

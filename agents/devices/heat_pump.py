@@ -16,7 +16,16 @@ import numpy as np
 from pydantic import Field, field_validator, model_validator
 from pyomo.core import Constraint
 
-from hearthgrid.agents.devices.base import Check, Device, Flows, Remark, equal, not_above_max_kw, on_rounding
+from hearthgrid.agents.devices.base import (
+    Check,
+    Device,
+    Flows,
+    Remark,
+    equal,
+    not_above_max_kw,
+    on_rounding,
+    set_supply_per_unit,
+)
 from hearthgrid.agents.devices.electric_heating import ElectricHeating
 from hearthgrid.agents.devices.heating import Heating
 from hearthgrid.agents.devices.meters import COLD, HEAT, HOT_WATER, POWER, Meter
@@ -122,7 +131,7 @@ class HeatPump(ElectricHeating):
     def equations(self, block: PyomoBlock, t: int, terms: Terms) -> Flows:
         block.power_kw = per_step("setpoint")
         inputs_kw, flows = [block.power_kw[t]], {HEAT: self.cop * block.power_kw[t]}
-        if self.cop_at_c:
+        if self.cop_at_c and HOT_WATER not in terms.buses:
             block.heat_kw = per_step()
             block.conversion = Constraint(expr=block.power_kw[t] - block.heat_kw[t] == 0)  # `load` puts the COP in.
             flows[HEAT] = block.heat_kw[t]
@@ -130,10 +139,6 @@ class HeatPump(ElectricHeating):
             block.for_hot_water_kw = per_step("setpoint")
             inputs_kw.append(block.for_hot_water_kw[t])
             flows[HOT_WATER] = float(self._cop_for_hot_water(self.cop)) * inputs_kw[-1]
-            if self.cop_at_c and not self.hot_water_cop:
-                block.hot_water_kw = per_step()
-                block.water_conversion = Constraint(expr=inputs_kw[-1] - block.hot_water_kw[t] == 0)
-                flows[HOT_WATER] = block.hot_water_kw[t]
         if COLD in terms.buses and self.cooling_cop:
             block.for_cooling_kw = per_step("setpoint")
             inputs_kw.append(block.for_cooling_kw[t])
@@ -157,17 +162,19 @@ class HeatPump(ElectricHeating):
     def load(self, variables: Variables, outlook: DeviceOutlook) -> None:
         upkeep, most_kw = self.maintenance_per_kwh * outlook.step_h, self.max_kw * self.makes(HEAT)
         # With two variables, the limit is put on the heat, which is what the fast search trades off.
-        variables.allow("power_kw", np.inf if self.cop_at_c else most_kw, cost=upkeep)
+        variables.allow("power_kw", np.inf if "heat_kw" in variables else most_kw, cost=upkeep)
         for name in ("for_hot_water_kw", "for_cooling_kw"):
             if name in variables:
                 variables.allow(name, self.max_kw, cost=upkeep)
-        if self.cop_at_c:
+        if "heat_kw" in variables:
             cops = self._cops_at(outlook.series)
             variables.allow("heat_kw", most_kw * cops)
             variables.weigh("power_kw", "heat_kw", cops)
-            if "hot_water_kw" in variables:
-                variables.allow("hot_water_kw", np.inf)
-                variables.weigh("for_hot_water_kw", "hot_water_kw", self._cop_for_hot_water(cops))
+        elif self.cop_at_c:  # With hot water, the COPs go straight into the balances, which solves much faster.
+            cops = self._cops_at(outlook.series)
+            set_supply_per_unit(variables, "power_kw", HEAT, cops)
+            if "for_hot_water_kw" in variables and not self.hot_water_cop:
+                set_supply_per_unit(variables, "for_hot_water_kw", HOT_WATER, self._cop_for_hot_water(cops))
         if "on" in variables:
             steps_on, terms = outlook.state["steps_on"], outlook.terms
             must_run = 1.0 * (np.arange(outlook.steps) < (steps_on and self._up_steps(terms.step_h) - steps_on))

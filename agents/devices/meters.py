@@ -51,3 +51,8 @@ class MeteredFlow(NamedTuple):
     key: str
     bus: str
     sign: int
+
+
+def block_of_bus(bus: str) -> str:
+    """The name of the Pyomo block that has a bus's balance."""
+    return bus if bus in (POWER, HEAT) else f"bus__{bus}"

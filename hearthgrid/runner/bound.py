@@ -13,8 +13,7 @@ import numpy as np
 import pandas as pd
 
 from hearthgrid.agents.commitment.proposer import proposers_for
-from hearthgrid.agents.devices.meters import DISCOMFORT, HEAT, LEVEL, POWER, SHORTFALL
-from hearthgrid.agents.equations import block_of_bus
+from hearthgrid.agents.devices.meters import DISCOMFORT, HEAT, LEVEL, POWER, SHORTFALL, block_of_bus
 from hearthgrid.agents.problem import SiteProblem
 from hearthgrid.agents.signals import SiteState, Terms
 from hearthgrid.agents.site import Site

@@ -16,8 +16,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from hearthgrid.agents.devices.meters import LEVEL, POWER
-from hearthgrid.agents.equations import block_of_bus
+from hearthgrid.agents.devices.meters import LEVEL, POWER, block_of_bus
 from hearthgrid.agents.problem import SiteProblem
 from hearthgrid.agents.signals import SiteState, Window
 from hearthgrid.agents.site import Site
