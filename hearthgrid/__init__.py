@@ -51,11 +51,13 @@ if TYPE_CHECKING:
     from hearthgrid.scenarios.schema.scenario import Scenario
     from hearthgrid.studies.backtest import Backtest
     from hearthgrid.studies.billing import Bills
+    from hearthgrid.studies.building_fit import BuildingFit, fit_building
     from hearthgrid.studies.series_report import SeriesReport
 
 __all__ = [
     "Backtest",
     "Bills",
+    "BuildingFit",
     "Comparison",
     "Constraint",
     "Coordination",
@@ -84,6 +86,7 @@ __all__ = [
     "check_plugin",
     "compare",
     "figures",
+    "fit_building",
     "forecast",
     "from_graph",
     "generate",
@@ -136,6 +139,7 @@ _MODULES = {
     "scenarios.schema.scenario": ("Scenario",),
     "studies.backtest": ("Backtest",),
     "studies.billing": ("Bills",),
+    "studies.building_fit": ("BuildingFit", "fit_building"),
     "studies.series_report": ("SeriesReport",),
 }
 

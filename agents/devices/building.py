@@ -41,6 +41,11 @@ _ROUNDING_K = 1e-5
 _HOURS_UNTIL_USED = 12.0
 """Heat that is left at a window's end is taken to leak for this long before it replaces other heat."""
 _SHORTEST_TIME_CONSTANT_H = 0.25
+_MARGIN_K_PER_H, _MARGIN_K = 0.15, 0.3
+"""Where forecasts can be wrong, plans aim above `min_c` by a margin that grows with the time ahead.
+
+It leaves the heat pump in hand for a colder night than expected, which would otherwise fall to the heater.
+"""
 
 
 class Building(Storage):
@@ -164,6 +169,9 @@ class Building(Storage):
         mass, terms, (room_c, floor_c) = self._assumed_mass, outlook.terms, _nodes_c(outlook.state)
         ambient_kw, credit = _ambient_kw(mass, outlook.series), np.zeros(outlook.steps)
         min_c, max_c = np.array(outlook.series["min_c"]), outlook.series["max_c"]
+        if terms.forecasts_err:
+            lead_h = np.maximum(0, np.arange(outlook.steps) + 1 - terms.replan_steps) * terms.step_h
+            min_c += np.minimum(np.minimum(_MARGIN_K_PER_H * lead_h, _MARGIN_K), (max_c - min_c) / 2)
         if terms.terminal == "restore" and self.initial_c is not None:
             ends = outlook.window.deadlines
             min_c[ends] = np.clip(self.initial_c, min_c[ends], max_c[ends])

@@ -46,18 +46,22 @@ class Stepping:
         room, floor = (a * room_c + b * floor_c + c * ambient_kw + d * heat_kw for a, b, c, d in self._lines)
         return room, floor
 
-    @lru_cache(maxsize=1024)  # noqa: B019 (`stepping` keeps the instances anyway)
+    @cached_property
+    def _ahead_by_steps(self) -> dict[int, Floats]:
+        return {}
+
     def ahead(self, steps: int) -> Floats:
         """A line for each coming step, with what the inputs add to the room by its end if the powers stay the same."""
+        if steps in self._ahead_by_steps:
+            return self._ahead_by_steps[steps]
         lines, line = np.empty((steps, 4)), self.factors[ROOM]
         for step in range(steps):
             lines[step] = line
             line = line[:AMBIENT] @ self.factors + np.append([0.0, 0.0], line[AMBIENT:])
-        return lines
+        return self._ahead_by_steps.setdefault(steps, lines)
 
 
-@lru_cache(maxsize=4096)
-def stepping(mass: ThermalMass, step_h: float) -> Stepping:
+def solve_step(mass: ThermalMass, step_h: float) -> Stepping:
     loss, room, floor, transfer = mass
     rates = np.zeros((4, 4))
     if floor:
@@ -67,3 +71,6 @@ def stepping(mass: ThermalMass, step_h: float) -> Stepping:
         rates[ROOM] = np.array([-loss, 0.0, 1.0, 1.0]) / room
     factors = expm(rates * step_h)[:AMBIENT]
     return Stepping(factors if floor else factors[[ROOM, ROOM]])
+
+
+stepping = lru_cache(maxsize=4096)(solve_step)

@@ -34,6 +34,8 @@ if TYPE_CHECKING:
 else:
     BuiltInForecast, ForecastName = _BuiltIn, registry.or_plugged_in("forecaster", _BuiltIn)
 
+_FADING_H = 12.0
+
 METHODS: dict[str, type[Method]] = {
     "yesterday": Yesterday,
     "persistence": Yesterday,
@@ -102,14 +104,20 @@ class MethodForecaster:
 
 
 class WeatherForecaster:
-    """It knows the present value, and expects yesterday's values after that."""
+    """It knows the present value, and expects yesterday's values after that.
 
-    def __init__(self, series: Series, day_steps: int) -> None:
-        self._series, self._day_steps = series, day_steps
+    With `corrects`, it adds how much the present differs from yesterday, fading over the hours to come.
+    """
+
+    def __init__(self, series: Series, day_steps: int, *, corrects: bool) -> None:
+        self._series, self._day_steps, self._corrects = series, day_steps, corrects
 
     def expected(self, now: int, steps: int) -> Floats:
         known = self._series.between(now - self._day_steps, now + 1)
-        return np.append(self._series.at(now), last_day_again(known, self._day_steps, steps - 1))
+        later = last_day_again(known, self._day_steps, steps - 1)
+        if self._corrects and len(known) > self._day_steps:
+            later = later + (known[-1] - known[0]) * np.exp(-np.arange(1, steps) * 24 / self._day_steps / _FADING_H)
+        return np.append(self._series.at(now), later)
 
     def sampled(self, now: int, steps: int, count: int, generator: np.random.Generator) -> Floats:
         return np.tile(self.expected(now, steps), (count, 1))

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from hearthgrid.agents.devices.building import Building
 from hearthgrid.agents.forecasting.base import LEAST_HISTORY_DAYS, Calendar
 from hearthgrid.agents.forecasting.forecaster import (
     Forecasters,
@@ -132,7 +133,9 @@ def forecasters_of(scenario: Scenario, *, are_perfect: bool) -> dict[str, Foreca
         if own.method == "perfect" or own.series.is_constant:
             return MethodForecaster("perfect", own.series, None)
         if own.method == _WEATHER:
-            return WeatherForecaster(own.series, max(1, round(24 / time.step_h)))
+            return WeatherForecaster(
+                own.series, max(1, round(24 / time.step_h)), corrects=bool(sites[site].of_type(Building))
+            )
         if registry.find("forecaster", own.method):
             key = f"{'hubs' if site in settings.hubs else 'dwellings'}.{site}.{own.key}"
             make, day_steps = (
