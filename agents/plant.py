@@ -67,6 +67,7 @@ class SiteStep:
             self._points += operation, *operation.modes
             if operation.reserves.get(POWER) == "renewable":
                 self.renewables[name] = operation
+        self._with_modes = [operation for operation in self.operations.values() if operation.modes]
         self.on_power = [operation for operation in self._points if POWER in operation.per_kw]
 
     def power_limits(self) -> PowerLimits:
@@ -77,7 +78,7 @@ class SiteStep:
         return PowerLimits(self.site, points, self.reading.electricity_kw)
 
     def _fit_modes(self, *, are_settled: bool) -> None:
-        for operation in self.operations.values() if self.site.optional_buses else ():
+        for operation in self._with_modes:
             operation.fit_modes(are_settled=are_settled)
 
     def with_rank(self, rank: Rank) -> list[Operation]:

@@ -59,9 +59,12 @@ def test_without_grid_charging_it_stores_only_its_own_sun(control):
 
 @pytest.mark.parametrize("control", CONTROLS)
 def test_without_grid_export_it_serves_neither_the_grid_nor_a_neighbour(control):
-    homes = {"a": {"electricity_kw": 1, "battery": FULL | {"grid_export": False}}, "b": {"electricity_kw": 2}}
+    homes = {
+        "a": {"electricity_kw": 1, "battery": FULL | {"grid_export": False}},
+        "b": {"electricity_kw": 2, "controller": "mpc"},
+    }
     scenario = street(2, homes, tariff={"export_per_kwh": 0.2}, lines=[{"from": "a", "to": "b"}])
-    result = hearthgrid.run(scenario, control)
+    result = hearthgrid.run(scenario, control | {"control.horizon": "2h"})
     assert column(result, "battery_charge_kw") == approx([-1, -1]) and result["total_cost"] == approx(4 * 0.3)
 
 

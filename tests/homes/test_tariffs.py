@@ -72,7 +72,7 @@ def test_sun_is_still_shared_but_is_sold_under_its_owners_contract(coordination)
     results = hearthgrid.compare(scenario, coordinations=["independent", coordination], workers=1)
     assert results[coordination]["total_cost"] == approx(0.05 + 0.3 - 3 * 0.1, abs=1e-4)
     # The kWh between them goes at the middle of the buyer's price and the seller's.
-    bills = hearthgrid.bills(results, coordination=coordination).table["bill"]
+    bills = hearthgrid.bills(results, run=coordination).table["bill"]
     assert bills.tolist() == approx([0.05 + (0.5 + 0.1) / 2, 0.3 - 3 * 0.1 - (0.5 + 0.1) / 2], abs=1e-4)
 
 

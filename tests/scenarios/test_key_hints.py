@@ -30,8 +30,14 @@ def hint(key):
 @pytest.mark.parametrize(
     "key",
     [
-        *("control.price_forecast", "tariff.fixed_per_month", "a.hot_water_kw", "a.battery.maintenance_per_kwh"),
-        *("a.battery.min_kwh", "a.heat_pump.min_kw", "a.pv.max_kw", "a.ev.min_kw", "a.battery.max_charge_kw"),
+        *("control.price_forecast", "tariff.fixed_per_month", "a.cooking_kw", "a.battery.maintenance_per_kwh"),
+        *(
+            "a.battery.min_kwh",
+            "a.heat_pump.min_down",
+            "a.pv.max_kw",
+            "a.ev.max_discharge_kw",
+            "a.battery.min_charge_kw",
+        ),
         *("a.grid.min_export_kw", "tariff.export_ev_per_kwh", "a.cooling_kw", "a.battery.efficiency"),
     ],
 )
