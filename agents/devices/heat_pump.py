@@ -148,7 +148,7 @@ class HeatPump(ElectricHeating):
         up_steps = self._up_steps(terms.step_h)
         if self.min_kw and (terms.is_on_off_exact or up_steps > 1):
             add_lowest_power(block, block.power_kw[t], self.min_kw, self.max_kw, terms)
-        if terms.is_on_off_exact and up_steps > 1:
+        if up_steps > 1:
             block.start = per_step("commitment")
             block.switch = Constraint(expr=block.start[t] >= block.on[t] - block.on[t - 1])
             block.min_up = Constraint(expr=sum(block.start[t - ago] for ago in range(up_steps)) <= block.on[t])
@@ -190,8 +190,11 @@ class HeatPump(ElectricHeating):
     def schedule(self, variables: Variables, values: Floats, outlook: DeviceOutlook) -> dict[str, Floats]:
         power_kw = variables.read("power_kw", values)
         if self.min_kw and has_low_power(power_kw, self.min_kw):
-            low_is_off = np.where(power_kw < self.min_kw - NOTHING_KW, 0.0, power_kw)
-            power_kw = rounded_kw(power_kw, self.min_kw, self.max_kw) if outlook.can_store_heat else low_is_off
+            if outlook.can_store_heat:
+                up_steps, is_on = self._up_steps(outlook.step_h), outlook.state["steps_on"] > 0
+                power_kw = rounded_kw(power_kw, self.min_kw, self.max_kw, up_steps, is_on=is_on)
+            else:
+                power_kw = np.where(power_kw < self.min_kw - NOTHING_KW, 0.0, power_kw)
         others = (name for name in self.setpoint_keys if name in variables)
         return {"kw": power_kw} | {name: variables.read(name, values) for name in others}
 

@@ -3,7 +3,7 @@
     min_kw * on <= power + under,    power <= max_kw * on
 
 `under` is a slack for steps in which the load has to run and cannot reach its lowest power. Where the terms do not ask
-for exactness, `on` is no integer and only says when the load has to run. The plan is then rounded afterwards.
+for exactness, `on` is no integer, and the plan is rounded afterwards.
 """
 
 import numpy as np
@@ -22,20 +22,24 @@ ROUNDED_UP_FROM = 0.25
 def add_lowest_power(block: PyomoBlock, power_kw: Expression, min_kw: float, max_kw: float, terms: Terms) -> None:
     block.on, block.under_kw = per_step("commitment", integer=terms.is_on_off_exact), per_step()
     block.min_load = Constraint(expr=power_kw + block.under_kw[t] >= min_kw * block.on[t])
-    if terms.is_on_off_exact:
-        block.max_load = Constraint(expr=power_kw <= max_kw * block.on[t])
+    block.max_load = Constraint(expr=power_kw <= max_kw * block.on[t])
 
 
 def has_low_power(planned_kw: Floats, min_kw: float) -> bool:
     return bool(((planned_kw > NOTHING_KW) & (planned_kw < min_kw - NOTHING_KW)).any())
 
 
-def rounded_kw(planned_kw: Floats, min_kw: float, max_kw: float) -> Floats:
-    """Round each power under `min_kw` to that or to zero. What it gains or loses is made up in the later steps."""
-    rounded, owed_kw = [], 0.0
-    for kw in planned_kw.tolist():
-        wanted_kw = kw + owed_kw
-        rounded.append(min(max(wanted_kw, min_kw), max_kw) if wanted_kw >= ROUNDED_UP_FROM * min_kw else 0.0)
+def rounded_kw(planned_kw: Floats, min_kw: float, max_kw: float, up_steps: int, *, is_on: bool) -> Floats:
+    """Round each power under `min_kw` to that or to zero. What it gains or loses is made up in the later steps.
+
+    A low power starts a run only if the plan has use for most of a run of `up_steps`.
+    """
+    rounded, owed_kw, powers_kw = [], 0.0, planned_kw.tolist()
+    for step, kw in enumerate(powers_kw):
+        wanted_kw, run_kw = kw + owed_kw, owed_kw + sum(powers_kw[step : step + up_steps])
+        may_run = is_on or wanted_kw >= min_kw or run_kw >= (up_steps - 1 + ROUNDED_UP_FROM) * min_kw
+        is_on = may_run and wanted_kw >= ROUNDED_UP_FROM * min_kw
+        rounded.append(min(max(wanted_kw, min_kw), max_kw) if is_on else 0.0)
         owed_kw = wanted_kw - rounded[-1]
     return np.array(rounded)
 

@@ -39,7 +39,12 @@ def read_sessions(path: Path, form: SessionsFile, zone: str) -> tuple[list[Stay]
         table.column(_place(table, name)) for name in (form.arrival, form.departure, form.kwh)
     )
     # Together, so that both columns are read in one order of day and month.
-    stamps = parse_stamps(pd.concat([arrivals, departures]), form.date_order)
+    try:
+        stamps = parse_stamps(pd.concat([arrivals, departures]), form.date_order)
+    except BadValueError as error:
+        raise BadValueError(
+            error.message, error.suggestion.replace("Name another `time_column`", "Correct it")
+        ) from None
     if not stamps.has_time:
         raise BadValueError("the sessions have dates, but no times of day", "Put each date and its time in one cell.")
     has_offsets = stamps.offset_s is not None

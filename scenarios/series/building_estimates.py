@@ -1,7 +1,7 @@
 """A building's parameters from what its owner knows: its floor area, and its age or a year's gas.
 
-The figures are those of the TABULA building typology (Institut Wohnen und Umwelt, Darmstadt; episcope.eu): its German
-single-family houses DE.N.SFH.03 to 12, and the standard values of its calculation method.
+The losses are those of the German single-family houses DE.N.SFH.03 to 12 of the TABULA building typology
+(episcope.eu), as the project i4b lists them (github.com/lfrison/i4b).
 """
 
 from functools import lru_cache
@@ -38,11 +38,11 @@ _EXAMPLES = {
     2010: (186.8, (289, 243, 160)),
     2016: (186.8, (237, 215, 160)),
 }
+
+# These are round figures for a house of medium weight, whose floor is a screed of 6 cm.
 _CAPACITY_KWH_PER_K_M2, _GAINS_KW_PER_M2 = 0.045, 0.003
 # What is left of the sun after the glass, the frame, shading and a slanting angle.
 _SHARE_THROUGH_WINDOWS = 0.6 * 0.7 * 0.6 * 0.9
-
-# These are round figures, and not TABULA's. The floor is a screed of 6 cm.
 USUAL_AREA_M2, _WINDOWS_PER_M2 = 120.0, 0.18
 _FLOOR_KWH_PER_K_M2, _FLOOR_KW_PER_K_M2 = 0.03, 0.008
 _WINDOWS_BY_TURN_FROM_EQUATOR = {0.0: 0.45, 90.0: 0.2, 180.0: 0.15, 270.0: 0.2}
