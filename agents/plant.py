@@ -60,6 +60,7 @@ class SiteStep:
         self._points: list[Operation] = []
         """All operating points: those of `operations`, and their modes."""
         self.renewables: dict[str, Operation] = {}
+        self._as_balanced_kw: list[float] = []
         for name, device in site.devices.items():
             operation = device.operate(state.devices[name], setpoints.get(name, _NO_SETPOINTS), moment)
             self.operations[name] = checked_operation(device, operation) if name in site.plugins else operation
@@ -87,12 +88,18 @@ class SiteStep:
 
     def balance_own_buses(self, *, is_last: bool) -> None:
         """The last time, it moves no device that is also on a bus which is already in balance."""
+        if is_last and not self.site.plugins and self._on_own_buses_kw() == self._as_balanced_kw:
+            return
         settled = [POWER, HEAT] if is_last else []
         for bus in self.site.own_buses:
             self._fit_modes(are_settled=is_last)
             spare_kw = self._give_way(bus, self._balance(bus, (), settled))
             self.reading.imbalances_kw[bus] = spare_kw if abs(spare_kw) > NEGLIGIBLE_KW else 0.0
             settled += [bus] * is_last
+        self._as_balanced_kw = self._on_own_buses_kw()
+
+    def _on_own_buses_kw(self) -> list[float]:
+        return [own.kw for bus in self.site.own_buses for own in self._points if bus in own.per_kw]
 
     def balance_heat(self, arriving_kw: float, asked_kw: float, *, may_use_power: bool) -> float:
         """Returns the heat sent on. A surplus is dumped.

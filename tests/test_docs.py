@@ -90,7 +90,7 @@ def write_short_bundled_scenarios():
 
 
 @pytest.mark.parametrize(
-    "name", ["../README", "tutorial", "reports", "sizing", "forecasts", "controllers", "batteries"]
+    "name", ["../README", "tutorial", "reports", "sizing", "forecasts", "controllers", "batteries", "tariffs"]
 )
 def test_a_page_can_be_followed_from_top_to_bottom(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -107,9 +107,19 @@ def test_a_page_can_be_followed_from_top_to_bottom(name, tmp_path, monkeypatch):
             hearthgrid.load_scenario(house(1) | yaml.safe_load(text))
 
 
-@pytest.mark.parametrize(("block", "devices"), [(1, "battery_1, garage"), (2, "ev")])
+@pytest.mark.parametrize(("block", "devices"), [(1, "battery_1, garage"), (2, "dishwasher, washer"), (3, "ev")])
 def test_the_example_devices_are_valid(block, devices):
     assert hearthgrid.check(house(1, **yaml.safe_load(blocks("scenarios", "yaml")[block])))["devices"]["a"] == devices
+
+
+def test_the_examples_of_buildings_run():
+    for text in blocks("buildings", "yaml"):
+        result = hearthgrid.run(
+            house(2, **yaml.safe_load(text)) | {"weather": {"reference": "essen"}}, {"control.effort": "fast"}
+        )
+        assert result.shortfalls.empty
+    exec(blocks("buildings", "python")[0], names := {})
+    assert names["fit"].building == {"loss_kw_per_k": 0.2, "capacity_kwh_per_k": 10}
 
 
 @pytest.mark.parametrize("name", ["plugins", "mesa"])
@@ -142,6 +152,7 @@ def test_an_example_uses_public_names_only(name):
         ("electrolyser", ["out", "--duration=4h"]),
         ("co2_cap", ["--duration=16h"]),
         ("double_auction", ["--dwellings=3", "--duration=2h"]),
+        ("todays_street", ["2h", "conventional"]),
         ("learning_agent", ["--episodes=2"]),
         ("stirling_study", ["--horizons", "1", "3", "--days=1"]),
         ("engine_study", ["--households=1", "--days=1", "--controllers", "supervisory"]),

@@ -8,6 +8,7 @@ In a plan, its temperatures are multiplied by its capacity, so that they are in 
 """
 
 import math
+from bisect import bisect
 from collections.abc import Hashable, Iterable, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, Self
@@ -218,6 +219,15 @@ class Building(Storage):
     def _ambient_at(self, step: int) -> float:
         return self.loss_kw_per_k * self.outdoor_c.at(step) + self.gains_kw.at(step) + self.sun_kw.at(step)
 
+    @cached_property
+    def _rising_steps(self) -> list[int]:
+        """The steps in which `min_c` is higher than in the one before."""
+        steps: list[int] = (np.flatnonzero(np.diff(self.min_c.values) > 0) + 1 - self.min_c.past).tolist()
+        return steps
+
+    def _rises_within(self, step: int, steps: int) -> bool:
+        return bisect(self._rising_steps, step) < bisect(self._rising_steps, step + steps - 1)
+
     def is_in_heating_season(self, now: Now) -> bool:
         """Whether its gains and the sun fell short of its losses over the last day."""
         first, stop = now.step - round(24 / now.step_h), now.step + 1
@@ -232,8 +242,9 @@ class Building(Storage):
         sun_kw, setting_c = self.sun_kw.at(now.step), clip(setpoints.get("thermostat_c", min_c), min_c, max_c)
         thermostat = Thermostat(self.mass, now.step_h, *_nodes_c(state), self._ambient_at(now.step), sun_kw)
         (least_kw, most_kw), cooling_kw = thermostat.range_kw(setting_c, max_c)
-        if "heat_kw" not in setpoints:
-            coming_c = self.min_c.between(now.step, now.step + math.ceil(LOOK_AHEAD_H / now.step_h))
+        ahead_steps = math.ceil(LOOK_AHEAD_H / now.step_h)
+        if "heat_kw" not in setpoints and (self.floor or self._rises_within(now.step, ahead_steps)):
+            coming_c = self.min_c.between(now.step, now.step + ahead_steps)
             early_kw = thermostat.foresighted_heat_kw(np.maximum(coming_c, setting_c), now.usual_output_kw(HEAT))
             least_kw = clip(early_kw, least_kw, most_kw)
         operation = _intake(HEAT, setpoints.get("heat_kw", 0.0), least_kw, most_kw)

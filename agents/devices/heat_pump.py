@@ -123,6 +123,15 @@ class HeatPump(ElectricHeating):
     def _cop_for_hot_water(self, cop: Any) -> Any:
         return self.hot_water_cop or np.maximum(1.0, USUAL_SHARE_FOR_HOT_WATER * cop)
 
+    @cached_property
+    def _hot_water_cops(self) -> Series:
+        cops = self.cops
+        return (
+            Series.constant(self.hot_water_cop)
+            if self.hot_water_cop
+            else replace(cops, values=self._cop_for_hot_water(cops.values))
+        )
+
     def _up_steps(self, step_h: float) -> int:
         return max(1, steps_in(self.min_up, step_h))
 
@@ -226,7 +235,7 @@ class HeatPump(ElectricHeating):
         else:
             operation = serving(HEAT, "kw", cop, "converter")
         if now.buses:
-            water_cop, water_rank = float(self._cop_for_hot_water(cop)), FOR_HOT_WATER[self.kind]
+            water_cop, water_rank = self._hot_water_cops.at(now.step), FOR_HOT_WATER[self.kind]
             water = [serving(HOT_WATER, "for_hot_water_kw", water_cop, water_rank)] if HOT_WATER in now.buses else []
             cooling = [serving(COLD, "for_cooling_kw", self.cooling_cop, "converter")] if self.cooling_cop else []
             operation.share(self.max_kw, before=water, after=cooling)

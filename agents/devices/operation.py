@@ -76,8 +76,9 @@ class Now:
         """The most that the earlier devices can supply to a bus. A heater counts only if there is nothing else."""
         outputs_kw = {False: 0.0, True: 0.0}
         for kind, operation in self.beside:
-            for own in (own for own in (operation, *operation.modes) if own.per_kw.get(bus, 0.0) > 0):
-                outputs_kw[kind == "heater"] += own.highest_kw * own.per_kw[bus]
+            for own in (operation, *operation.modes):
+                if (factor := own.per_kw.get(bus, 0.0)) > 0:
+                    outputs_kw[kind == "heater"] += own.highest_kw * factor
         return outputs_kw[False] or outputs_kw[True]
 
 

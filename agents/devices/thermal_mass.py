@@ -43,8 +43,11 @@ class Stepping:
         return lines
 
     def after_c(self, room_c: float, floor_c: float, ambient_kw: float, heat_kw: float) -> tuple[float, float]:
-        room, floor = (a * room_c + b * floor_c + c * ambient_kw + d * heat_kw for a, b, c, d in self._lines)
-        return room, floor
+        room, floor = self._lines
+        return (
+            room[ROOM] * room_c + room[FLOOR] * floor_c + room[AMBIENT] * ambient_kw + room[HEAT_IN] * heat_kw,
+            floor[ROOM] * room_c + floor[FLOOR] * floor_c + floor[AMBIENT] * ambient_kw + floor[HEAT_IN] * heat_kw,
+        )
 
     @cached_property
     def _ahead_by_steps(self) -> dict[int, Floats]:
