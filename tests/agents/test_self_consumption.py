@@ -51,7 +51,7 @@ def test_a_chp_is_heat_led_and_its_surplus_is_stored():
 
 
 def test_it_needs_something_to_control():
-    assert "another store of power or a heat pump" in mistakes_in(house(1, control=RULE))["dwellings.a.controller"]
+    assert "another store of power, a heat pump" in mistakes_in(house(1, control=RULE))["dwellings.a.controller"]
 
 
 @needs_shared

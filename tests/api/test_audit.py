@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import pytest
+from home_support import BUILDING
 
 import hearthgrid
 from hearthgrid.agents.devices.builtin import BUILT_IN
@@ -20,7 +21,16 @@ OF_THE_CONTROLLER = ("over_kwh", "under_kwh", "fell_back")
 def first_step():
     car = {"capacity_kwh": 40, "max_kw": 7, "arrival": "18:00", "departure": "07:00", "trip_kwh": 8}
     additions = {"dwellings.*.ev": car, "dwellings.*.heat_pump": {"max_kw": 1, "cop": 3}}
-    scenario = hearthgrid.load_scenario(hearthgrid.generate(4), additions)
+    street = hearthgrid.generate(4)
+    street["dwellings"]["modern"] = {
+        "electricity_kw": 0.5,
+        "hot_water_kw": 1,
+        "building": BUILDING,
+        "hot_water_tank": {"capacity_kwh": 6},
+        "heater": {"max_kw": 2},
+        "appliances": [{"kw": 1, "duration": "1h", "earliest": "00:00", "finish_by": "06:00"}],
+    }
+    scenario = hearthgrid.load_scenario(street, additions)
     model = NeighbourhoodModel(Case(scenario, "central"), {}, LocalPool(), {})
     model.step()
     return scenario, dict(zip(scenario.sites, model.record.readings, strict=True)), model.record

@@ -195,7 +195,7 @@ def test_a_device_has_its_own_cost_and_takes_set_points_from_a_controller():
 
 
 def test_keys_of_a_device_are_checked_like_any_other():
-    assert "register" in mistakes_in(HEATED)["dwellings.a.heater"]
+    assert "register" in mistakes_in(house(1, sauna={"max_kw": 2}))["dwellings.a.sauna"]
     hearthgrid.register(Heater)
     assert "Did you mean 'max_kw'" in mistakes_in(HEATED, {"dwellings.a.heater.max_kv": 1})["dwellings.a.heater.max_kv"]
 
