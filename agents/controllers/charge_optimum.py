@@ -60,7 +60,7 @@ def check_only_state_is_charge(inputs: ControllerInputs) -> None:
         raise BadValueError("it needs a battery, and the dwelling has none", "Add one.")
     in_the_way = {
         **{
-            f"{'a second' if own.kind in known._fields else 'an' if own.kind[0] in 'aeiou' else 'a'} {own.kind}": True
+            f"a second {own.kind}" if own.kind in known._fields else f"its {own.kind}": True
             for own in site.devices.values()
             if not any(own is first for first in known) and getattr(own, "capacity_kwh", True)
         },

@@ -9,6 +9,7 @@ import networkx as nx
 import pandas as pd
 
 from hearthgrid.agents.controllers.custom import Controller
+from hearthgrid.agents.devices.base import ImpliedDevice
 from hearthgrid.agents.devices.building import Building
 from hearthgrid.agents.site import Site
 from hearthgrid.coordination.plugin import Coordination
@@ -203,7 +204,7 @@ def check(scenario: ScenarioLike, overrides: Overrides = None) -> pd.DataFrame:
             "pv_kwh": site.pv_output_kw.between(0, steps).sum() * step_h,
             **_of_buildings_and_hot_water(site, loaded),
             "grid": site.grid is not None,
-            "devices": ", ".join(site.devices),
+            "devices": ", ".join(name for name, own in site.devices.items() if not isinstance(own, ImpliedDevice)),
         }
         for name, site in loaded.sites.items()
     }

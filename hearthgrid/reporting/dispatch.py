@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from plotly.subplots import make_subplots
 
+from hearthgrid.agents.devices.building import Building
 from hearthgrid.agents.devices.meters import HEAT, LEVEL, POWER
-from hearthgrid.agents.tariff import prices_between
 from hearthgrid.core.colours import BLACK, BLUE, GREEN, GREY, ORANGE, RED, SKY
 from hearthgrid.reporting import style
 from hearthgrid.reporting.style import Figure
@@ -45,6 +45,10 @@ _PRICE_CURVES = (
     Curve(PRICES, "Export of PV", "export_pv_per_kwh", GREEN),
     Curve(PRICES, "Export of CHP", "export_chp_per_kwh", RED),
     Curve(PRICES, "Gas", "gas_per_kwh", ORANGE),
+)
+_BAND_CURVES = (
+    Curve("indoor_c", "Lowest comfortable", "min_c", SKY, adds_up=False),
+    Curve("indoor_c", "Highest comfortable", "max_c", GREY, adds_up=False),
 )
 STREET = ""
 """Stands for all sites together. No site can have this name."""
@@ -93,19 +97,28 @@ def curves_in(scenario: Scenario) -> list[Curve]:
         for own in layout.meters
         if not own.adds_up
     ]
-    return [*curves, *of_devices(STORES, 0), *readings, *_PRICE_CURVES]
+    band = _BAND_CURVES if any(site.of_type(Building) for site in scenario.sites.values()) else ()
+    return [*curves, *of_devices(STORES, 0), *readings, *band, *_PRICE_CURVES]
 
 
 def curves_of(result: Result, scenario: Scenario) -> Iterator[tuple[int, pd.DataFrame]]:
-    """Each curve's number, and its values for the street and for each site. Prices are given for the street only."""
-    prices = prices_between(scenario.settings.tariff, scenario.settings.factors, 0, scenario.time.steps)
+    """Each curve's number, and its values for the street and for each site.
+
+    A site has prices only if it has a tariff of its own.
+    """
+    tariffs = scenario.tariffs
+    prices = {name: tariffs.prices_of(name)(0, scenario.time.steps) for name in (None, *tariffs.own)}
     times = pd.DatetimeIndex(result.steps["time"])
     for number, curve in enumerate(curves_in(scenario)):
         if curve.panel == PRICES:
-            if getattr(scenario.settings.tariff, curve.column) is not None:
-                yield number, pd.DataFrame({STREET: getattr(prices, curve.column)}, times)
+            is_given = {name: getattr(tariffs.of(name), curve.column) is not None for name in prices}
+            by_site = {name or STREET: getattr(own, curve.column) * is_given[name] for name, own in prices.items()}
+            yield number, pd.DataFrame(by_site, times)
             continue
-        values = curve.sign * result.wide(curve.column)
+        if curve in _BAND_CURVES:
+            values = _band_c(scenario, curve.column, times)
+        else:
+            values = curve.sign * result.wide(curve.column)
         if not curve.adds_up:
             yield number, pd.concat([values.mean(axis=1).rename(STREET), values], axis=1).fillna(0.0)
             continue
@@ -113,6 +126,16 @@ def curves_of(result: Result, scenario: Scenario) -> Iterator[tuple[int, pd.Data
         # Between sites, flows cancel but for their losses.
         joint = (values if curve.column in ("to_lines_kw", "to_pipes_kw") else drawn).sum(axis=1)
         yield number, pd.concat([joint.where(joint * curve.side >= 0, 0.0).rename(STREET), drawn], axis=1)
+
+
+def _band_c(scenario: Scenario, edge: str, times: pd.DatetimeIndex) -> pd.DataFrame:
+    """One edge of each site's comfort band. It is NaN for a site without a building."""
+    by_site = {
+        name: np.mean([own.series[edge].between(0, len(times)) for own in buildings.values()], axis=0)
+        for name, site in scenario.sites.items()
+        if (buildings := site.of_type(Building))
+    }
+    return pd.DataFrame(by_site, times).reindex(columns=list(scenario.sites))
 
 
 def is_drawn(values: pd.Series | pd.DataFrame) -> bool:

@@ -127,7 +127,9 @@ def _cheapest(rows: pd.DataFrame, doubtful: Collection[tuple[str, str]]) -> str:
     """Return sentences on the cheapest run, among those with the least unmet demand and overload."""
     trouble = rows.filter(regex="^(unmet_.*|overload)_kwh$").sum(axis=1)
     sound = rows[trouble <= trouble.min() + 1e-3]
+    troubles = "overload and unmet demand"
     if DISCOMFORT_TOTAL in sound:
+        troubles = "overload, unmet demand and discomfort"
         discomfort, hours = (sound[key].fillna(0.0) for key in (DISCOMFORT_TOTAL, BUILDING_HOURS))
         sound = sound[discomfort <= discomfort.min() + UNNOTICED_K * hours]
     best = sound.iloc[int(sound["adjusted_cost"].to_numpy().argmin())]
@@ -136,7 +138,7 @@ def _cheapest(rows: pd.DataFrame, doubtful: Collection[tuple[str, str]]) -> str:
     figures += f" and a peak import of {best['peak_import_kw']:,.1f} kW"
     if len(rows) == 1:
         return f"The cost net of stores is {figures}."
-    among = " with the least overload and unmet demand" * (len(sound) < len(rows))
+    among = f" with the least {troubles}" * (len(sound) < len(rows))
     saving = best.get("saving", 0.0)
     parts = best.reindex(SAVING_PARTS).astype(float) * 100
     sentences = [f"The cheapest{among} is {best.name}: {figures}."]

@@ -13,7 +13,8 @@ async function unpack(base64) {
 function drawDispatch(dispatch, values) {
   const [run, site, view] = ["run", "site", "view"].map((name) => byId(`dispatch-${name}`).selectedIndex);
   const bySite = dispatch.curves[run][view];
-  const prices = site ? bySite[0].filter(([number]) => number >= dispatch.firstPrice) : [];
+  const isPrice = ([number]) => number >= dispatch.firstPrice;
+  const prices = bySite[site].some(isPrice) ? [] : bySite[0].filter(isPrice); // Without a tariff of its own.
   const x = dispatch.times[view];
   const traces = [...bySite[site], ...prices].map(([number, scale, first]) => {
     const trace = dispatch.figure.data[number];

@@ -1,7 +1,7 @@
 """Periods, standing charges, peak hours, households' own tariffs, and limits that vary in time."""
 
 import pytest
-from home_support import COORDINATIONS, electric_house
+from home_support import BUILDING, COORDINATIONS, PUMP, electric_house
 from pytest import approx
 
 import hearthgrid
@@ -130,3 +130,13 @@ def test_a_limit_that_is_negative_is_refused():
         "negative" in mistakes_in(electric_house(2, grid={"max_import_kw": [1, -1]}))["dwellings.a.grid.max_import_kw"]
     )
     assert len(mistakes_in(electric_house(2, grid={"max_import_kw": -1}))) == 1
+
+
+def test_the_dispatch_figure_shows_a_households_own_prices_and_comfort_band():
+    scenario = electric_house(2, [0.1, 0.2], building=BUILDING | {"min_c": [18, 20]}, heat_pump=PUMP)
+    scenario["dwellings"]["b"] = {"electricity_kw": 1, "tariff": {"import_per_kwh": 0.4}}
+    figures = hearthgrid.figures(hearthgrid.run(scenario))
+    a, b = ({trace.name: trace.y for trace in figures.dispatch(site=site).data} for site in "ab")
+    assert (a["Import"][:2], b["Import"][:2]) == (approx([0.1, 0.2]), approx([0.4, 0.4]))
+    assert a["Lowest comfortable"][1:] == approx([18, 20])
+    assert "Lowest comfortable" not in b
