@@ -119,7 +119,7 @@ def test_the_charge_is_steered_back_into_its_band(initial_kwh, sustained_kwh):
     ("dwelling", "words"),
     [
         ({"battery": None}, "needs a battery"),
-        ({"tank": {"capacity_kwh": 3}, "chp": CHP | {"min_up": "2h"}}, "a tank or a chp with minimum times"),
+        ({"tank": {"capacity_kwh": 3}, "chp": CHP | {"min_up": "2h"}}, "its tank or a chp with minimum times"),
         ({"battery": BATTERY | {"max_kw": 0.001}}, "Raise tuning.charge_levels"),
         ({"controller": "supervisory", "electricity_kw": [1]}, "do not go back a whole day"),
     ],
