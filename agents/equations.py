@@ -142,7 +142,10 @@ def site_equations(shape: SiteShape) -> SiteEquations:
     _add_power_limits(model, site, dict(zip(site.devices, devices.values(), strict=True)))
     if shape.has_grid and shape.traces_exports:
         sources = {block: sum(own.power_out) for block, own in devices.items() if own.device.may_export}
-        trace_exports(model.grid, sources, model.power.demand_kw[t] + power_in_kw if shape.may_pass_on else None)
+        # Use that a device covers which may not export cannot account for an import too.
+        covered_kw = sum(kw for own in devices.values() if not own.device.may_export for kw in own.power_out)
+        own_use_kw = model.power.demand_kw[t] + power_in_kw - covered_kw
+        trace_exports(model.grid, sources, own_use_kw if shape.may_pass_on else None)
     return SiteEquations(compile_stencil(model), {block: own.coefficients for block, own in devices.items()})
 
 

@@ -47,7 +47,10 @@ def _store_itself(step: SiteStep, name: str, knee_kwh: float) -> _Charger:
         given_kw = _given_at_home_kw(step)
         others_kw = sum([kw for other, kw in given_kw.items() if other != name])
         lowest_kw = max(lowest_kw, -(step.reading.electricity_kw - others_kw) / len(given_kw))
-    knee_kw = store.charge_to_reach_kw(step.state.devices[name][LEVEL], knee_kwh, step.step_h)
+    level_kwh = step.state.devices[name][LEVEL]
+    if level_kwh < store.floor_kwh:  # What is planned to refill a reserve is not given up.
+        lowest_kw = max(lowest_kw, store.charge_to_reach_kw(level_kwh, store.floor_kwh, step.step_h))
+    knee_kw = store.charge_to_reach_kw(level_kwh, knee_kwh, step.step_h)
     return _Charger(name, lowest_kw, highest_kw, knee_kw, store.stored_kw, store.ratings.wear_per_kwh)
 
 

@@ -55,7 +55,7 @@ class SiteStep:
         self.reading = Reading(site.electricity_kw.at(now), site.heat_kw.at(now))
         self.grid_limits = site.grid.limits_at(now) if site.grid else None
         may_lack_power = self.grid_limits is None or self.grid_limits.carried_import_kw < math.inf
-        self._now = moment = Now(now, time.step_h, time, [], site.optional_buses, may_lack_power)
+        self._now = moment = Now(now, time.step_h, time, [], site.optional_buses, may_lack_power, self.reading.heat_kw)
         self.operations: dict[str, Operation] = {}
         self._points: list[Operation] = []
         """All operating points: those of `operations`, and their modes."""

@@ -2,7 +2,7 @@
 
     -inverter_kw <= PV + discharge - charge <= inverter_kw
     charge of batteries without grid_charging <= the site's own generation
-    discharge of batteries without grid_export <= the site's own use, less what its cars supply
+    discharge of batteries without grid_export <= the site's own use, less what its cars without to_grid supply
 
 In the plant, each limit narrows the ranges of the devices that it holds. Devices that then move at once can still
 break it together, in which case the plant narrows them further and balances the step again.
@@ -68,12 +68,14 @@ class PowerLimits:
         def supplied_kw(names: tuple[str, ...]) -> float:
             return sum(own.supply_kw(POWER) for own in of(names))
 
+        def uncovered_kw() -> float:
+            supplies_kw = [(site.devices[name].may_export, supplied_kw((name,))) for name in site.loads]
+            return max(0.0, demand_kw - sum([min(0.0, kw) if may_export else kw for may_export, kw in supplies_kw]))
+
         self._inverter_kw, self._tries, groups = site.inverter_kw, 0, site.power_groups
         limits = [
             _Limit(of(groups.charged_at_home), -1, lambda: max(0.0, supplied_kw(groups.generators)), is_a_ban=True),
-            _Limit(
-                of(groups.discharged_at_home), 1, lambda: max(0.0, demand_kw - supplied_kw(site.loads)), is_a_ban=True
-            ),
+            _Limit(of(groups.discharged_at_home), 1, uncovered_kw, is_a_ban=True),
         ]
         if (inverter_kw := site.inverter_kw) is not None:
             held = of(groups.behind_inverter)
@@ -113,7 +115,8 @@ def audit_power_limits(site: Site, supplies_kw: Mapping[str, float], demand_kw: 
     generated_kw = sum(supplies_kw[name] for name in groups.generators)
     charged_kw = sum(max(0.0, -supplies_kw[name]) for name in groups.charged_at_home)
     yield "the charge of batteries without grid_charging", charged_kw, 0.0, max(0.0, generated_kw)
-    used_kw = demand_kw - sum(supplies_kw[name] for name in site.loads)
+    at_home = [name for name in site.loads if supplies_kw[name] < 0 or not site.devices[name].may_export]
+    used_kw = demand_kw - sum(supplies_kw[name] for name in at_home)
     given_kw = sum(max(0.0, supplies_kw[name]) for name in groups.discharged_at_home)
     yield "the discharge of batteries without grid_export", given_kw, 0.0, max(0.0, used_kw)
     if site.inverter_kw is not None:

@@ -131,9 +131,10 @@ class Site(_HoldsDevices):
         if self.hot_water_kw is None and not any(isinstance(own, HotWaterTank) for own in held):
             return []
         sources = [own for own in held if own.makes(HEAT) and not isinstance(own, Storage)]
-        has_pump = any(own.heating and own.heating.fuel == POWER and own.heating.efficiency > 1 for own in sources)
+        electric = [(own, own.heating) for own in sources if own.heating and own.heating.fuel == POWER]
+        is_kept_apart = any(heating.efficiency > 1 or not own.makes(HOT_WATER) for own, heating in electric)
         exchanger = HeatExchanger(goes_first=any(not own.heating for own in sources))
-        return [HotWater.model_construct(kw=self.hot_water_kw or ZERO), *[exchanger] * (not has_pump)]
+        return [HotWater.model_construct(kw=self.hot_water_kw or ZERO), *[exchanger] * (not is_kept_apart)]
 
     def foreseen(self) -> "Site":
         """A copy with nothing hidden from its controller, other than by forecasts."""

@@ -78,7 +78,7 @@ class SelfConsumption(Strategy):
         if spare_kw > 0 and site.can_store_heat:
             made_kw = boiler_kw + sum([chp.heat_kw(setpoints[name]["kw"]) for name, chp in self._units.items()])
             heat_kw = (
-                present.heat_kw - made_kw + self._heat_to_fill_kw(outlook, 1.0) + self._preheating_kw(present, now)
+                present.heat_kw - made_kw + self._heat_to_fill_kw(outlook, 1.0) + self._preheating_kw(outlook, present)
             )
             for name, filling in heat_pump_setpoints(site, now.step, heat_kw)[0].items():
                 before_kw = setpoints[name]["kw"]
@@ -113,11 +113,13 @@ class SelfConsumption(Strategy):
                 spare_kw, room_kw = spare_kw - more_kw, room_kw - more_kw * mode.per_kw[HOT_WATER]
         return spare_kw
 
-    def _preheating_kw(self, present: Present, now: Now) -> float:
-        """The further heat that buildings can take, in weather in which they need heat at all."""
+    def _preheating_kw(self, outlook: Outlook, present: Present) -> float:
+        """The heat that buildings can store, beyond what their thermostats call for."""
+        states, now = outlook.state.devices, self._now(outlook)
         buildings = self._inputs.site.of_type(Building).items()
-        wanting = [present.operations[name] for name, own in buildings if own.is_in_heating_season(now)]
-        return sum([operation.highest_kw - operation.kw for operation in wanting])
+        return sum(
+            [max(0.0, own.preheating_kw(states[name], now) - present.operations[name].kw) for name, own in buildings]
+        )
 
     def _heat_to_fill_kw(self, outlook: Outlook, share: float) -> float:
         """Return the heat in kW that brings every tank, in one step, to `share` of the way from its floor to full."""

@@ -224,6 +224,13 @@ class Battery(Store):
             operation.in_need_kw = self.charge_to_reach_kw(state[LEVEL], 0.0, now.step_h)
         return operation
 
+    def charge_by_rule_kw(self, state: Values, now: Now, *, is_import_scarce: bool) -> tuple[float, float, float]:
+        """It refills its reserve at once, if it may charge from the grid."""
+        lowest_kw, due_kw, highest_kw = super().charge_by_rule_kw(state, now, is_import_scarce=is_import_scarce)
+        if self.grid_charging and state[LEVEL] < self.reserve_kwh:
+            lowest_kw = due_kw = self.charge_to_reach_kw(state[LEVEL], self.reserve_kwh, now.step_h)
+        return lowest_kw, due_kw, highest_kw
+
     def level_after(self, level_kwh: float, charge_kw: float, step_h: float) -> float:
         return max(0.0, level_kwh + self.stored_kw(charge_kw) * step_h)
 

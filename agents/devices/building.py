@@ -228,7 +228,15 @@ class Building(Storage):
     def _rises_within(self, step: int, steps: int) -> bool:
         return bisect(self._rising_steps, step) < bisect(self._rising_steps, step + steps - 1)
 
-    def is_in_heating_season(self, now: Now) -> bool:
+    def preheating_kw(self, state: Values, now: Now) -> float:
+        """The heat that takes it to the middle of its band, which leaves room for the sun. Outside the season, none."""
+        middle_c = (self.min_c.at(now.step) + self.max_c.at(now.step)) / 2
+        return self._thermostat(state, now).range_kw(middle_c, middle_c)[0][0] if self._is_heating_season(now) else 0.0
+
+    def _thermostat(self, state: Values, now: Now) -> Thermostat:
+        return Thermostat(self.mass, now.step_h, *_nodes_c(state), self._ambient_at(now.step), self.sun_kw.at(now.step))
+
+    def _is_heating_season(self, now: Now) -> bool:
         """Whether its gains and the sun fell short of its losses over the last day."""
         first, stop = now.step - round(24 / now.step_h), now.step + 1
         means = {
@@ -239,8 +247,7 @@ class Building(Storage):
     def operate(self, state: Values, setpoints: Values, now: Now) -> Operation:
         """Its thermostat keeps any set-point within the band. Without one, it holds the lowest temperature."""
         min_c, max_c = self.min_c.at(now.step), self.max_c.at(now.step)
-        sun_kw, setting_c = self.sun_kw.at(now.step), clip(setpoints.get("thermostat_c", min_c), min_c, max_c)
-        thermostat = Thermostat(self.mass, now.step_h, *_nodes_c(state), self._ambient_at(now.step), sun_kw)
+        thermostat, setting_c = self._thermostat(state, now), clip(setpoints.get("thermostat_c", min_c), min_c, max_c)
         (least_kw, most_kw), cooling_kw = thermostat.range_kw(setting_c, max_c)
         ahead_steps = math.ceil(LOOK_AHEAD_H / now.step_h)
         if "heat_kw" not in setpoints and (self.floor or self._rises_within(now.step, ahead_steps)):

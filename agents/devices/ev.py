@@ -19,12 +19,13 @@ from pyomo.core import Constraint
 from hearthgrid.agents.devices.base import (
     Check,
     Flows,
+    Remark,
     equal,
     not_above_max_kw,
 )
 from hearthgrid.agents.devices.car_use import CarUse
 from hearthgrid.agents.devices.meters import LEVEL, POWER, SHORTFALL, Meter
-from hearthgrid.agents.devices.on_off import add_lowest_power, has_low_power, rounded_charges_kw
+from hearthgrid.agents.devices.on_off import NOTHING_KW, add_lowest_power, has_low_power, rounded_charges_kw
 from hearthgrid.agents.devices.operation import Now, Operation, clip
 from hearthgrid.agents.devices.storage import LevelShape, Ratings, add_level
 from hearthgrid.agents.signals import DeviceOutlook, Terms, Values
@@ -34,6 +35,7 @@ from hearthgrid.core.program import Variables
 from hearthgrid.core.series import Floats
 from hearthgrid.core.settings import Efficiency, NonNegative
 from hearthgrid.core.stencil import PyomoBlock, never_both, per_step
+from hearthgrid.core.timegrid import TimeGrid
 
 if TYPE_CHECKING:
     from hearthgrid.agents.valuation.day_after import DayAfter
@@ -65,6 +67,13 @@ class Ev(CarUse):
 
     _min_under_max = field_validator("min_kw")(not_above_max_kw)
 
+    def remarks(self, time: TimeGrid) -> Iterable[Remark]:
+        yield from super().remarks(time)
+        if self.wear_per_kwh and not self._gives:
+            yield "wear_per_kwh", "it counts for what a car delivers, which needs to_home or to_grid"
+        if self.sessions_foreseen and not self.sessions:
+            yield "sessions_foreseen", "the car has no sessions, so this is not used"
+
     @property
     def _gives(self) -> bool:
         return self.to_home or self.to_grid
@@ -90,13 +99,16 @@ class Ev(CarUse):
             gain_kwh = gain_kwh - terms.step_h / self.discharge_efficiency * discharge_kw
         if self.min_kw and terms.is_on_off_exact:
             add_lowest_power(block, block.charge_kw[t], self.min_kw, self.max_kw, terms)
+            block.fills = per_step("commitment", integer=True)
+            block.tops_up = Constraint(expr=block.under_kw[t] <= self.min_kw * block.fills[t])
+            block.is_full = Constraint(expr=after_kwh >= self.capacity_kwh * block.fills[t])
             if self._gives:
                 block.one_way = Constraint(expr=discharge_kw <= self.max_kw * (1 - block.on[t]))
         block.balance = Constraint(expr=after_kwh == before_kwh + gain_kwh)
         return {POWER: discharge_kw - block.charge_kw[t]}
 
     def equations_key(self, terms: Terms) -> Hashable:
-        switching = terms.is_on_off_exact and self.min_kw and (self.min_kw, self.max_kw)
+        switching = terms.is_on_off_exact and self.min_kw and (self.min_kw, self.max_kw, self.capacity_kwh)
         return terms.step_h, self.charge_efficiency, self._gives and self.discharge_efficiency, switching
 
     def load(self, variables: Variables, outlook: DeviceOutlook) -> None:
@@ -113,11 +125,8 @@ class Ev(CarUse):
         after_trip_kwh = self.wanted_kwh - trip_kwh
         arrives_kwh = np.where(steps < window.now + trips.steps_to_departure(window.now), level_kwh, after_trip_kwh)
         if "on" in variables:
-            to_full_kw = (self.capacity_kwh - arrives_kwh) / (self.charge_efficiency * terms.step_h)
-            # Once it may have supplied power, a plan cannot know that the battery is still nearly full.
-            may_top_up = (to_full_kw > _ROUNDING_KW) & ((steps == window.now) | (not self._gives))
-            variables.allow("on", 1.0 * is_home)
-            variables.allow("under_kw", np.maximum(0.0, self.min_kw - to_full_kw) * may_top_up)
+            for name, most in (("on", 1.0), ("fills", 1.0), ("under_kw", self.min_kw)):
+                variables.allow(name, most * is_home)
         if self._gives:
             # Supplying only after first reaching the reserve would need a binary, so that is left to later plans.
             may_supply = is_home & (arrives_kwh >= self.reserve_kwh - 1e-6)
@@ -152,7 +161,9 @@ class Ev(CarUse):
     def schedule(self, variables: Variables, values: Floats, outlook: DeviceOutlook) -> dict[str, Floats]:
         charge_kw = variables.read("charge_kw", values)
         discharge_kw = variables.read("discharge_kw", values) if self._gives else np.zeros(len(charge_kw))
-        if self.min_kw and has_low_power(charge_kw, self.min_kw):
+        if "on" in variables:  # A low power is a last step, which the plant cuts short as the battery becomes full.
+            charge_kw = np.maximum(charge_kw, self.min_kw) * (charge_kw > NOTHING_KW)
+        elif self.min_kw and has_low_power(charge_kw, self.min_kw):
             most_kw = variables.read("charge_kw", variables.program.upper)
             stays = np.split(np.array([charge_kw, most_kw * (discharge_kw <= 0)]), np.flatnonzero(most_kw == 0), axis=1)
             charge_kw = np.concatenate(

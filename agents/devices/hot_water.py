@@ -2,6 +2,7 @@
 
 Heat pumps, heaters and boilers make hot water directly. A dwelling without a heat pump for its heat also has an
 exchanger, so that heat from a CHP or a pipe can serve. Beside such a heat pump there is none: its heat is too cool.
+Nor is there one beside a heater that serves only heat.
 """
 
 import math
@@ -11,6 +12,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from hearthgrid.agents.devices.base import Check, Flows, ImpliedDevice, equal
+from hearthgrid.agents.devices.building import Building
 from hearthgrid.agents.devices.meters import HEAT, HOT_WATER, LEVEL, Meter
 from hearthgrid.agents.devices.operation import Now, Operation, Rank, clip
 from hearthgrid.agents.devices.tank import Tank
@@ -114,17 +116,25 @@ class HotWaterTank(Tank):
     def operate(self, state: Values, setpoints: Values, now: Now) -> Operation:
         """Without a planned charge, a thermostat keeps it full or at `thermostat_kwh`.
 
-        It reheats slowly, to leave most of the heating's output for the rooms.
+        It reheats slowly, to leave most of the heating's output for the rooms. From half full, the rooms go first.
         """
         operation = super().operate(state, setpoints, now)
         if "charge_kw" not in setpoints:
             wanted_kwh = setpoints.get("thermostat_kwh", self.capacity_kwh)
-            rate_kw = min(self.capacity_kwh / _HOURS_TO_REHEAT, _SHARE_FOR_REHEATING * now.usual_output_kw(HOT_WATER))
+            rate_kw = self._reheating_kw(state[LEVEL], now)
             rate_kw -= sum(draw.kw for draw in now.others(HotWater.kind))
             charge_kw = min(self.charge_to_reach_kw(state[LEVEL], wanted_kwh, now.step_h), rate_kw)
             operation.in_need_kw = operation.lowest_kw
             operation.kw = operation.lowest_kw = clip(charge_kw, operation.lowest_kw, operation.highest_kw)
         return operation
+
+    def _reheating_kw(self, level_kwh: float, now: Now) -> float:
+        share, heat_kw = _SHARE_FOR_REHEATING, now.usual_output_kw(HEAT)
+        if heat_kw and level_kwh >= _SAFETY_SHARE * self.capacity_kwh:
+            rooms_kw = now.heat_kw + sum([own.lowest_kw for own in now.others(Building.kind)])
+            share = clip(1 - rooms_kw / heat_kw, 0.0, share)
+        output_kw = now.usual_output_kw(HOT_WATER) or heat_kw
+        return min(self.capacity_kwh / _HOURS_TO_REHEAT, share * output_kw if output_kw else math.inf)
 
     def under_conventional(self, *, has_gas: bool) -> Self:
         return self

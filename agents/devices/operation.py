@@ -1,5 +1,6 @@
 """A device during one step of the plant, and the order in which the plant turns to devices to keep its balances."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, get_args
@@ -55,6 +56,7 @@ class Now:
     """The present step at one site. `beside` has the kind of each earlier device, with its operation or readings.
 
     `buses` says whether the site has hot water and cooling. `may_lack_power` is false if its import has no limit.
+    In the plant, `heat_kw` is its fixed demand for heat.
     """
 
     step: int
@@ -63,6 +65,7 @@ class Now:
     beside: list[tuple[str, Any]]
     buses: tuple[str, ...] = ()
     may_lack_power: bool = True
+    heat_kw: float = 0.0
 
     @property
     def time(self) -> pd.Timestamp:
@@ -77,7 +80,7 @@ class Now:
         outputs_kw = {False: 0.0, True: 0.0}
         for kind, operation in self.beside:
             for own in (operation, *operation.modes):
-                if (factor := own.per_kw.get(bus, 0.0)) > 0:
+                if (factor := own.per_kw.get(bus, 0.0)) > 0 and own.highest_kw < math.inf:
                     outputs_kw[kind == "heater"] += own.highest_kw * factor
         return outputs_kw[False] or outputs_kw[True]
 

@@ -2,13 +2,17 @@
 
 from typing import Any
 
+import pandas as pd
+
 from hearthgrid.agents.devices.building import Building
 from hearthgrid.core.series import Series
+from hearthgrid.core.timegrid import TimeGrid
 from hearthgrid.scenarios.loading.findings import Findings
 from hearthgrid.scenarios.loading.key_hints import meant_key
 from hearthgrid.scenarios.series.building_estimates import (
     USUAL_AREA_M2,
     BuildingFacts,
+    Household,
     loss_from_heat_kw_per_k,
     sun_through_windows_kw,
 )
@@ -41,13 +45,10 @@ def resolve_building(
     elif facts.windows_m2:
         findings.mistake(f"{key}.windows_m2", "it has no effect", "Add `weather`, and leave sun_kw out.")
     if building.get("loss_kw_per_k") is None and facts.heat_kwh:
-        indoor_c, mean_gains_kw = (_mean(building, name) for name in ("min_c", "gains_kw"))
-        windows_m2 = facts.glazed_m2 if building.get("sun_kw") else 0.0
+        home = _household(building, facts, reader.span.time)
         building["loss_kw_per_k"] = _PLACEHOLDERS["loss_kw_per_k"]
         with findings.at(key):
-            building["loss_kw_per_k"] = loss_from_heat_kw_per_k(
-                facts.heat_kwh, indoor_c, mean_gains_kw, windows_m2, reader.climate, reader.span.time
-            )
+            building["loss_kw_per_k"] = loss_from_heat_kw_per_k(facts.heat_kwh, home, reader.climate, reader.span.time)
         size = "" if facts.floor_area_m2 else f", and it is taken to have {USUAL_AREA_M2:g} m2"
         findings.note(key, f"its loss is estimated from a year's gas{size}")
     elif building.get("loss_kw_per_k") is None and facts.built:
@@ -57,5 +58,12 @@ def resolve_building(
         findings.note(key, "loss_kw_per_k is given, so its age and its gas do not change that")
 
 
-def _mean(building: dict[str, Any], name: str) -> float:
-    return float((building.get(name) or Building.model_fields[name].default).values.mean())
+def _household(building: dict[str, Any], facts: BuildingFacts, time: TimeGrid) -> Household:
+    min_c, gains_kw = (building.get(name) or Building.model_fields[name].default for name in ("min_c", "gains_kw"))
+    hours = time.times(-min_c.past, len(min_c.values) - min_c.past).hour
+    by_hour_c = pd.Series(min_c.values).groupby(hours).mean().reindex(range(24)).ffill().fillna(min_c.values.mean())
+    # A capacity that is no positive number is reported under its own key.
+    capacities = (own.get("capacity_kwh_per_k") for own in (building, building.get("floor")) if isinstance(own, dict))
+    capacity = sum(own for own in capacities if isinstance(own, int | float) and own > 0) or 1.0
+    windows_m2 = facts.glazed_m2 if building.get("sun_kw") else 0.0
+    return Household(float(capacity), by_hour_c.to_numpy(), float(gains_kw.values.mean()), windows_m2)

@@ -166,8 +166,20 @@ def check_devices(settings: ScenarioSettings, findings: Findings) -> None:
     piped = {pipe.target for pipe in settings.pipes}
     for name, dwelling in settings.dwellings.items():
         check_devices_together(dwelling, f"dwellings.{name}", findings, has_pipe=name in piped)
+    _note_stores_between_contracts(settings, findings)
     for name, hub in settings.hubs.items():
         check_devices_together(hub.as_site(), f"hubs.{name}", findings, has_pipe=False)
+
+
+def _note_stores_between_contracts(settings: ScenarioSettings, findings: Findings) -> None:
+    linked = {end for line in settings.lines for end in (line.source, line.target)}
+    for name, site in settings.dwellings.items() if settings.tariffs.differ_for_power else ():
+        for own, store in site.power_stores.items() if site.grid and name in linked else ():
+            if store.may_export and store.may_charge_from_the_grid:
+                findings.note(
+                    f"dwellings.{name}.{site.device_keys[own]}",
+                    "it may charge under its owner's tariff and then supply neighbours who have another",
+                )
 
 
 def check_plugins(settings: ScenarioSettings, findings: Findings) -> None:

@@ -3,6 +3,7 @@
 from hearthgrid.agents.devices.building import Building
 from hearthgrid.agents.devices.electric_heating import ElectricHeating
 from hearthgrid.agents.devices.heat_pump import USUAL_SHARE_FOR_HOT_WATER, HeatPump
+from hearthgrid.agents.devices.hot_water import HotWaterTank
 from hearthgrid.agents.devices.meters import HEAT, HOT_WATER
 from hearthgrid.agents.site import Site
 from hearthgrid.scenarios.loading.findings import Findings
@@ -28,6 +29,10 @@ def check_devices_together(site: Site, key: str, findings: Findings, *, has_pipe
     for name, device in site.devices.items():
         if isinstance(device, ElectricHeating) and device.serves == [HOT_WATER] and not has_hot_water:
             findings.note(keys[name], "it serves only hot water, and the dwelling has no hot_water_kw")
+    for name in site.of_type(HotWaterTank) if site.hot_water_kw is None else ():
+        findings.note(keys[name], "the dwelling has no hot_water_kw, so nothing draws on it")
+    if site.hot_water_kw is not None and not any(own.makes(HOT_WATER) for own in site.devices.values()):
+        findings.note(f"{key}.hot_water_kw", "nothing makes hot water")
     groups = site.power_groups
     if site.inverter_kw is not None and not groups.behind_inverter:
         findings.note(f"{key}.inverter_kw", "there is no pv or battery behind it")

@@ -4,6 +4,8 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from hearthgrid.agents.devices.appliances import Appliances
+from hearthgrid.agents.devices.building import Building
 from hearthgrid.agents.devices.pv import Pv
 from hearthgrid.agents.site import Site
 from hearthgrid.core.series import Floats, Series
@@ -14,6 +16,7 @@ Doubts = Iterator[tuple[str, str]]
 _COLDEST_C, _HOTTEST_C = -70.0, 60.0
 # A mean demand above these is that of a hundred homes or more, or that of one home given in watts.
 _LARGE_KW = {"electricity_kw": 100.0, "heat_kw": 250.0}
+_MOST_WARMING_BY_GAINS_K = 100.0
 _ON_LARGE_DEMAND = (
     "If it is in W or Wh, set `unit` or `scale`, and if it is a year's kWh, write {annual_kwh: ...}. "
     "For a large building, set grid.max_import_kw"
@@ -93,3 +96,9 @@ def doubts_on_sizes(key: str, site: Site) -> Doubts:
                 f"{key}.{site.device_keys[name]}",
                 f"{size:,.0f} k{unit} is far too much for a demand of {demand_kw:.3g} kW; it may be in {unit}",
             )
+    for name, building in site.of_type(Building).items():
+        if (gains_kw := building.gains_kw.peak) > _MOST_WARMING_BY_GAINS_K * building.loss_kw_per_k:
+            yield f"{key}.{site.device_keys[name]}.gains_kw", f"{gains_kw:,.0f} kW would overheat it; it may be in W"
+    for name, appliance in site.of_type(Appliances).items():
+        if (kw := max(appliance.kw)) > max(_LARGEST_IN_A_HOME_KW, limit_kw):
+            yield f"{key}.{site.device_keys[name]}.kw", f"{kw:,.0f} kW is far too much for a home; it may be in W"

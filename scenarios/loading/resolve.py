@@ -67,6 +67,7 @@ def resolve_series(data: dict[str, Any], reader: SeriesReader, findings: Finding
     reader.climate, reader.remark_on_heat = weather.climate, weather.remark
     tariff = mapping_at(data, "tariff")
     written = dict(tariff)
+    following = {name: own for name, own in written.items() if "follows" in mapping_at(written, name)}
     resolve_in(tariff, "tariff", Tariff.model_fields)
     resolve_in(mapping_at(data, "factors"), "factors", Factors.model_fields)
     _check_prices("tariff", tariff, written, reader, findings)
@@ -79,6 +80,7 @@ def resolve_series(data: dict[str, Any], reader: SeriesReader, findings: Finding
             grid = mapping_at(site, "grid")
             resolve_in(grid, f"{key}.grid", [own for own in LIMIT_KEYS if _is_a_series(grid.get(own))])
             if own_tariff := mapping_at(site, "tariff"):
+                _follow_own_prices(own_tariff, following)
                 written = dict(own_tariff)
                 resolve_in(
                     own_tariff, f"{key}.tariff", [own for own in OwnTariff.model_fields if written.get(own) is not None]
@@ -89,6 +91,13 @@ def resolve_series(data: dict[str, Any], reader: SeriesReader, findings: Finding
             of_kinds.resolve(site, key, holder)
     of_kinds.resolve(mapping_at(data, "constraints"), "constraints", Constraints)
     return Roofs(weather.sky, of_kinds.panels)
+
+
+def _follow_own_prices(own_tariff: dict[str, Any], following: Mapping[str, dict[str, Any]]) -> None:
+    """A price of the street's that follows another follows a household's own one, where it has that."""
+    for name, form in sorted(following.items(), key=lambda named: _TURNS.get(str(named[1]["follows"]), 2)):
+        if own_tariff.get(name) is None and own_tariff.get(str(form["follows"])) is not None:
+            own_tariff[name] = form
 
 
 def _is_a_series(given: Any) -> bool:

@@ -5,7 +5,7 @@ The losses are those of the German single-family houses DE.N.SFH.03 to 12 of the
 """
 
 from functools import lru_cache
-from typing import Annotated, Literal, Self, get_args
+from typing import Annotated, Literal, NamedTuple, Self, get_args
 
 import numpy as np
 import pandas as pd
@@ -13,9 +13,10 @@ from pydantic import Field, StrictBool, model_validator
 from scipy.optimize import brentq
 
 from hearthgrid.core.errors import BadValueError
+from hearthgrid.core.jit import compiled
 from hearthgrid.core.series import Floats
 from hearthgrid.core.settings import Efficiency, GasEfficiency, NonNegative, Settings
-from hearthgrid.core.timegrid import DAY, TimeGrid
+from hearthgrid.core.timegrid import HOUR, TimeGrid
 from hearthgrid.scenarios.series.climate import Climate
 from hearthgrid.scenarios.series.intervals import Intervals, Span, seconds_of
 from hearthgrid.scenarios.series.solar import Sky
@@ -47,6 +48,8 @@ USUAL_AREA_M2, _WINDOWS_PER_M2 = 120.0, 0.18
 _FLOOR_KWH_PER_K_M2, _FLOOR_KW_PER_K_M2 = 0.03, 0.008
 _WINDOWS_BY_TURN_FROM_EQUATOR = {0.0: 0.45, 90.0: 0.2, 180.0: 0.15, 270.0: 0.2}
 _KWH_PER_M3 = 10.57
+_LEAST_LOSS_KW_PER_K_KWH = 1e-8
+"""The search for a loss begins at this, for each kWh of a year's heat."""
 
 
 class BuildingFacts(Settings):
@@ -117,27 +120,48 @@ def sun_through_windows_kw(sky: Sky, windows_m2: float) -> Intervals:
     return Intervals(sky.irradiance_w_per_m2.edges_s, np.asarray(w_per_m2) / 1000 * windows_m2 * _SHARE_THROUGH_WINDOWS)
 
 
-def loss_from_heat_kw_per_k(
-    heat_kwh: float, indoor_c: float, gains_kw: float, windows_m2: float, climate: Climate, time: TimeGrid
-) -> float:
-    """The loss with which a building needs this heat in the run's calendar year, by a balance for each day."""
-    outdoor_c, sun_kw_per_m2 = _daily_weather(climate, time.start.year, time.zone)
-    free_kw = gains_kw + windows_m2 * sun_kw_per_m2
+class Household(NamedTuple):
+    """What decides a building's need of heat, besides its loss. `min_c` has a value for each hour of the day."""
+
+    capacity_kwh_per_k: float
+    min_c: Floats
+    gains_kw: float
+    windows_m2: float
+
+
+def loss_from_heat_kw_per_k(heat_kwh: float, home: Household, climate: Climate, time: TimeGrid) -> float:
+    """The loss with which a thermostat needs this heat in the run's calendar year, simulated hour by hour."""
+    outdoor_c, sun_kw_per_m2 = _hourly_weather(climate, time.start.year, time.zone)
+    free_kw, min_c = home.gains_kw + home.windows_m2 * sun_kw_per_m2, np.resize(home.min_c, len(outdoor_c))
 
     def excess_kwh(loss_kw_per_k: float) -> float:
-        return float(24 * np.maximum(0.0, loss_kw_per_k * (indoor_c - outdoor_c) - free_kw).sum() - heat_kwh)
+        return _heat_needed_kwh(loss_kw_per_k, home.capacity_kwh_per_k, min_c, outdoor_c, free_kw) - heat_kwh
 
-    if excess_kwh(heat_kwh) <= 0:
-        raise BadValueError("the weather is never cold enough to burn that gas", "Give loss_kw_per_k instead.")
-    return float(brentq(excess_kwh, 0.0, heat_kwh))
+    least_kw_per_k = _LEAST_LOSS_KW_PER_K_KWH * heat_kwh
+    if excess_kwh(heat_kwh) <= 0 or excess_kwh(least_kw_per_k) >= 0:
+        raise BadValueError("no building would burn that gas in this weather", "Give loss_kw_per_k instead.")
+    return float(brentq(excess_kwh, least_kw_per_k, heat_kwh))
+
+
+@compiled
+def _heat_needed_kwh(
+    loss_kw_per_k: float, capacity_kwh_per_k: float, min_c: Floats, outdoor_c: Floats, free_kw: Floats
+) -> float:
+    kept, indoor_c, heat_kwh = np.exp(-loss_kw_per_k / capacity_kwh_per_k), min_c[0], 0.0
+    for hour in range(len(min_c)):
+        indoor_c = kept * indoor_c + (1 - kept) * (outdoor_c[hour] + free_kw[hour] / loss_kw_per_k)
+        if indoor_c < min_c[hour]:
+            heat_kwh, indoor_c = heat_kwh + (min_c[hour] - indoor_c) * loss_kw_per_k / (1 - kept), min_c[hour]
+    return float(heat_kwh)
 
 
 @lru_cache(maxsize=16)
-def _daily_weather(climate: Climate, year: int, zone: str) -> tuple[Floats, Floats]:
-    """Each day's mean temperature, and the sun through a square metre of windows in kW, which is a typical year's."""
+def _hourly_weather(climate: Climate, year: int, zone: str) -> tuple[Floats, Floats]:
+    """By local hour: the temperature, and a typical year's sun through a square metre of windows in kW."""
     clock = pd.date_range(str(year), str(year + 1), freq="h", inclusive="left")
     typical = climate.typical or reference_year(DEFAULT_REFERENCE)
-    days = Span(TimeGrid(pd.Timestamp(year, 1, 1, tz="UTC"), DAY, len(clock) // 24), 0, 0)
-    sun_kw = sun_through_windows_kw(Sky(Place(typical.latitude, typical.longitude), *typical.over(days)), 1.0)
-    by_day_kw = np.roll(sun_kw.means(seconds_of(days.edges())), 182 * climate.is_reversed)
-    return climate.temperature_c(clock, zone).reshape(-1, 24).mean(axis=1), by_day_kw
+    solar_midnight = pd.Timestamp(year, 1, 1, tz="UTC") - round(typical.longitude / 15) * HOUR
+    hours = Span(TimeGrid(solar_midnight, HOUR, len(clock)), 0, 0)
+    sun_kw = sun_through_windows_kw(Sky(Place(typical.latitude, typical.longitude), *typical.over(hours)), 1.0)
+    by_hour_kw = np.roll(sun_kw.means(seconds_of(hours.edges())), 182 * 24 * climate.is_reversed)
+    return climate.temperature_c(clock, zone), by_hour_kw

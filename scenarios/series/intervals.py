@@ -99,9 +99,19 @@ class Intervals:
 
     def means(self, edges_s: Ints) -> Floats:
         """The mean between each two edges, or NaN where any part of that time is unknown."""
+        pieces, target, shares = self._pieces(edges_s)
+        return np.asarray(np.bincount(target, pieces * shares), np.float64)
+
+    def lowest(self, edges_s: Ints) -> Floats:
+        """Like `means`, but the lowest value."""
+        pieces, target, _ = self._pieces(edges_s)
+        return np.minimum.reduceat(pieces, np.searchsorted(target, np.arange(len(edges_s) - 1)))
+
+    def _pieces(self, edges_s: Ints) -> tuple[Floats, Ints, Floats]:
+        """Cut at both sets of edges. Returns each piece's value, its interval of `edges_s`, and its share of that."""
         cuts_s = np.union1d(edges_s, self.edges_within(edges_s[0], edges_s[-1]))
         source = np.searchsorted(self.edges_s, cuts_s[:-1], side="right") - 1
         is_known = (source >= 0) & (source < len(self.values))
         pieces = np.where(is_known, self.values[np.where(is_known, source, 0)], np.nan)
         target = np.searchsorted(edges_s, cuts_s[:-1], side="right") - 1
-        return np.asarray(np.bincount(target, pieces * (np.diff(cuts_s) / np.diff(edges_s)[target])), np.float64)
+        return pieces, target, np.diff(cuts_s) / np.diff(edges_s)[target]

@@ -27,6 +27,7 @@ class Meaning:
     demand: Demand | Literal["hot_water"] | None = None
     most_kg: float = np.inf
     is_generation: bool = False
+    is_limit: bool = False
 
     @property
     def follows_the_sun(self) -> bool:
@@ -39,8 +40,8 @@ MEANINGS = {
     "heat_kw": Meaning("power", demand="heat"),
     "hot_water_kw": Meaning("power", demand="hot_water"),
     "pv_kw": Meaning("power", is_generation=True),
-    "max_import_kw": Meaning("power"),
-    "max_export_kw": Meaning("power"),
+    "max_import_kw": Meaning("power", is_limit=True),
+    "max_export_kw": Meaning("power", is_limit=True),
     "import_per_kwh": _PRICE,
     "export_per_kwh": _PRICE,
     "export_pv_per_kwh": _PRICE,

@@ -111,10 +111,13 @@ class SeriesReader:
             return self._from_file(form, key, meaning)
         if isinstance(form, Daily):
             data, factor = daily(form, self.span), form.factor(float(np.mean(form.daily)))
-            self._keep(Intervals(data.edges_s, data.values * factor + form.add), key, meaning)
+            self._keep(_scaled_intervals(data, form, factor), key, meaning)
             return _scaled(self.on_steps(data, "a daily pattern"), form, factor)
         if isinstance(form, ByPeriod):
-            return _scaled(self.on_steps(by_period(form, self.span), "periods"), form, form.scale)
+            data = by_period(form, self.span)
+            if meaning.is_limit:
+                self._keep(_scaled_intervals(data, form, form.scale), key, meaning)
+            return _scaled(self.on_steps(data, "periods"), form, form.scale)
         if meaning.quantity != "price":
             raise BadValueError(f"`{marker}` is for prices only", "Give a number, a list or a file.")
         if isinstance(form, Following):
@@ -132,10 +135,12 @@ class SeriesReader:
     def _keep(self, data: Intervals, key: str, meaning: Meaning) -> None:
         if meaning.follows_the_sun:
             self.as_given[key] = Intervals(data.edges_s, np.maximum(data.values, 0.0))
-        elif meaning.quantity == "temperature":
+        elif meaning.quantity == "temperature" or meaning.is_limit:
             self.as_given[key] = data
 
     def _check_values(self, series: Series, key: str, meaning: Meaning) -> Series:
+        if meaning.is_limit and key in self.as_given:
+            series = self._lowest_in_each_step(series, self.as_given.pop(key), key)
         check_range(series, meaning, self.span.time if self.span else None, self.as_given.get(key))
         if meaning.quantity == "temperature":
             if key in self.without_a_unit:
@@ -146,6 +151,14 @@ class SeriesReader:
             return series
         self._findings.note(key, f"values slightly below zero, down to {series.values.min():.3g}, are read as zero")
         return replace(series, values=np.maximum(series.values, 0.0))
+
+    def _lowest_in_each_step(self, means: Series, limit: Intervals, key: str) -> Series:
+        """A limit holds at every moment. Its mean over a step would hide a short outage."""
+        assert self.span
+        lowest = limit.lowest(self._edges_s[self.span.past - means.past :][: len(means.values) + 1])
+        if not np.allclose(lowest, means.values):
+            self._findings.note(key, "it changes within steps, and its lowest value holds for the whole of those")
+        return replace(means, values=lowest)
 
     def _from_list(self, values: Floats, key: str) -> Series:
         steps = self.span.time.steps if self.span else len(values)
@@ -286,6 +299,10 @@ def intervals_of(given: pd.Series, zone: tzinfo) -> tuple[Intervals, list[Note]]
 
 def _scaled(series: Series, form: Scaled, factor: float) -> Series:
     return replace(series, values=series.values * factor + form.add)
+
+
+def _scaled_intervals(data: Intervals, form: Scaled, factor: float) -> Intervals:
+    return Intervals(data.edges_s, data.values * factor + form.add)
 
 
 def _numbers(given: Any) -> Floats:

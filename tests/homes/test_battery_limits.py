@@ -99,3 +99,20 @@ def test_east_and_west_roofs_add_up_behind_one_inverter():
 def test_dynamic_programming_says_what_it_cannot_allow_for():
     scenario = electric_house(2, battery=EMPTY | {"wear_per_kwh": 0.1}, control={"controller": "dynamic-programming"})
     assert "wear" in mistakes_in(scenario)["dwellings.a.controller"]
+
+
+@pytest.mark.parametrize("overrides", [{}, {"control.forecast": "yesterday"}, RULE])
+def test_the_reserve_is_refilled_between_two_outages(overrides):
+    battery, grid = (
+        EMPTY | {"initial_kwh": 2, "reserve_kwh": 2},
+        {"max_import_kw": [0, 0, 9, 9, 0, 0], "foreseen": False},
+    )
+    result = hearthgrid.run(electric_house(6, electricity_kw=1, battery=battery, grid=grid), overrides)
+    assert column(result, "battery_kwh") == approx([1, 0, 2, 2, 1, 0]) and result.shortfalls.empty
+
+
+def test_a_battery_that_may_not_export_covers_the_home_while_a_car_feeds_the_grid():
+    car = {"capacity_kwh": 20, "max_kw": 3, "arrival": "18:00", "departure": "09:00", "trip_kwh": 1, "to_grid": True}
+    home = {"electricity_kw": 1, "battery": FULL | {"grid_export": False}, "ev": car}
+    result = hearthgrid.plan(electric_house(1, tariff={"export_per_kwh": 0.2}, **home))
+    assert (column(result, "battery_charge_kw"), result["total_cost"]) == (approx([-1]), approx(-3 * 0.2))

@@ -171,12 +171,19 @@ def test_floor_area_and_age_give_tabulas_example_back():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("facts", [{"annual_gas_kwh": 20_000, "floor_area_m2": 130}, {"annual_gas_m3": 800}])
+@pytest.mark.parametrize(
+    "facts",
+    [
+        {"annual_gas_kwh": 20_000, "floor_area_m2": 130},
+        {"annual_gas_m3": 800},
+        {"annual_gas_kwh": 15_000, "min_c": {"periods": [{"hours": "07:00-23:00", "value": 20}], "otherwise": 15}},
+    ],
+)
 def test_a_building_from_a_years_gas_burns_that_gas(facts):
     scenario = house(8760, building=facts, boiler={"max_kw": 30, "efficiency": 0.9})
     scenario |= {"weather": {"reference": "potsdam"}, "time": scenario["time"] | {"start": "2025-01-01"}}
     gas_kwh = facts.get("annual_gas_kwh", 800 * 10.57)
-    assert hearthgrid.run(scenario, CONVENTIONAL)["gas_kwh"] == approx(0.85 * gas_kwh, rel=0.03)
+    assert hearthgrid.run(scenario, CONVENTIONAL)["gas_kwh"] == approx(0.85 * gas_kwh, rel=0.02)
 
 
 @pytest.mark.parametrize(
@@ -195,3 +202,8 @@ def test_a_building_from_a_years_gas_burns_that_gas(facts):
 def test_mistakes_are_named(building, words):
     (message,) = mistakes_in(house(2, building=building, boiler=BOILER)).values()
     assert words in message
+
+
+def test_the_rule_puts_spare_pv_into_the_lower_half_of_the_band():
+    scenario = electric_house(8, building=BUILDING, heat_pump=PUMP, pv={"output_kw": 5})
+    assert column(hearthgrid.run(scenario, RULE), "indoor_c")[-3:] == approx([21] * 3)

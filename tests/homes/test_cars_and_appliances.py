@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from home_support import COORDINATIONS, electric_house
+from home_support import BUILDING, COORDINATIONS, electric_house
 from pytest import approx
 
 import hearthgrid
@@ -21,9 +21,54 @@ def test_two_cars_share_a_connection():
 
 @pytest.mark.parametrize("overrides", [{}, FAST, FAST | {"control.coordination": "distributed"}, CONVENTIONAL])
 def test_a_small_rest_is_not_charged_under_the_lowest_power(overrides):
-    scenario = electric_house(5, [0.1, 0.2, 0.3, 0.4, 0.4], ev=CAR | {"min_kw": 1.4, "initial_kwh": 15.75})
-    result = hearthgrid.run(scenario, overrides)
+    car = CAR | {"min_kw": 1.4, "initial_kwh": 14.75, "departure_kwh": 19}
+    result = hearthgrid.run(electric_house(5, [0.1, 0.2, 0.3, 0.4, 0.4], ev=car), overrides)
     assert column(result, "ev_charge_kw") == approx([2.85, 1.4, 0, 0, 0]) and result.shortfalls.empty
+
+
+@pytest.mark.parametrize("command", [hearthgrid.plan, hearthgrid.run])
+@pytest.mark.parametrize("overrides", [{}, FAST])
+@pytest.mark.parametrize(("min_kw", "max_kw"), [(3.7, 3.7), (4, 5.5)])
+def test_a_car_that_needs_no_whole_number_of_steps_is_filled_in_the_cheap_ones(command, overrides, min_kw, max_kw):
+    car = CAR | {"min_kw": min_kw, "max_kw": max_kw, "initial_kwh": 14}
+    result = command(electric_house(5, [0.1, 0.1, 0.1, 0.3, 0.3], ev=car), overrides)
+    assert result["total_cost"] == approx(6 * 0.1) and result.shortfalls.empty
+
+
+def test_a_planned_last_step_is_not_moved_past_the_connections_limit():
+    scenario = electric_house(
+        5, [0.1, 0.2, 0.3, 0.4, 0.4], ev=CAR | {"min_kw": 4, "max_kw": 7}, grid={"max_import_kw": 4.5}
+    )
+    assert column(hearthgrid.plan(scenario), "ev_charge_kw") == approx([4.5, 0.5, 0, 0, 0])
+
+
+def test_a_window_may_end_at_midnight():
+    appliance = {"kw": 1, "duration": "1h", "earliest": "20:00", "finish_by": "24:00"}
+    result = hearthgrid.run(electric_house(26, [0.3] * 23 + [0.2, 0.1, 0.1], appliances=appliance))
+    assert result["total_cost"] == approx(0.2)
+
+
+@pytest.mark.parametrize(
+    ("home", "words"),
+    [
+        ({"ev": CAR | {"wear_per_kwh": 0.1}}, "needs to_home or to_grid"),
+        ({"ev": CAR | {"sessions_foreseen": True}}, "no sessions"),
+        ({"hot_water_tank": {"capacity_kwh": 5}}, "nothing draws on it"),
+    ],
+)
+def test_a_key_without_effect_gets_a_note(home, words):
+    assert words in " ".join(hearthgrid.load_scenario(electric_house(5, **home)).notes)
+
+
+@pytest.mark.parametrize(
+    "home",
+    [
+        {"appliances": {"kw": 2000, "duration": "1h", "earliest": "00:00", "finish_by": "04:00"}},
+        {"building": BUILDING | {"gains_kw": 400}},
+    ],
+)
+def test_a_power_in_watts_gets_a_warning(home):
+    assert "may be in W" in " ".join(hearthgrid.load_scenario(electric_house(5, **home)).notes)
 
 
 @pytest.mark.parametrize("overrides", [{}, FAST, RULE, CONVENTIONAL])

@@ -127,3 +127,18 @@ def test_an_outage_cuts_a_run_short():
     grid = {"max_import_kw": [5, 0, 5], "foreseen": False}
     result = hearthgrid.run(electric_house(3, building=BUILDING, heat_pump=SLOW_PUMP, grid=grid))
     assert column(result, "heat_pump_kw")[1] == 0 == result["unmet_electricity_kwh"]
+
+
+@pytest.mark.parametrize(("heating", "gas_per_kwh"), [({"heater": {"max_kw": 4.5}}, None), ({"heat_pump": PUMP}, 0.1)])
+def test_reheating_a_half_full_tank_does_not_take_the_rooms_heat(heating, gas_per_kwh):
+    home = {"building": BUILDING, "hot_water_kw": 0.3, "hot_water_tank": {"capacity_kwh": 18}, **heating}
+    scenario = electric_house(4, tariff={"gas_per_kwh": gas_per_kwh}, **home)
+    result = hearthgrid.run(scenario, {"control.coordination": "conventional"})
+    assert result.shortfalls.empty and column(result, "hot_water_tank_kwh")[-1] > 9.5
+
+
+@pytest.mark.parametrize("control", EVERY_CONTROL[:2])
+def test_a_heater_that_serves_heat_makes_no_hot_water(control):
+    heaters = [{"max_kw": 3, "serves": "heat"}, {"max_kw": 0.2, "serves": "hot_water"}]
+    result = hearthgrid.run(electric_house(1, heat_kw=1, hot_water_kw=1, heater=heaters), control)
+    assert (result["unmet_hot_water_kwh"], result["unmet_heat_kwh"]) == approx((0.8, 0))

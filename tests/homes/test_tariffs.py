@@ -1,5 +1,6 @@
 """Periods, standing charges, peak hours, households' own tariffs, and limits that vary in time."""
 
+import pandas as pd
 import pytest
 from home_support import BUILDING, COORDINATIONS, PUMP, electric_house
 from pytest import approx
@@ -140,3 +141,36 @@ def test_the_dispatch_figure_shows_a_households_own_prices_and_comfort_band():
     assert (a["Import"][:2], b["Import"][:2]) == (approx([0.1, 0.2]), approx([0.4, 0.4]))
     assert a["Lowest comfortable"][1:] == approx([18, 20])
     assert "Lowest comfortable" not in b
+
+
+def test_a_battery_passes_a_cheap_contract_on_only_if_it_may_export_and_then_with_a_note():
+    battery = {"capacity_kwh": 1, "max_kw": 1, "initial_kwh": 0}
+    homes = {
+        "a": {"electricity_kw": 1},
+        "b": {"electricity_kw": 1, "battery": battery, "tariff": {"import_per_kwh": 0.1}},
+    }
+    free, banned = (
+        hearthgrid.run(street(2, homes, lines=LINE), {"dwellings.b.battery.grid_export": may}) for may in (True, False)
+    )
+    assert (free["total_cost"], banned["total_cost"]) == approx((0.8 - 0.2, 0.8))
+    assert "supply neighbours" in " ".join(free.notes) and not banned.notes
+
+
+def test_a_price_that_follows_another_follows_the_households_own():
+    homes = {"a": {"pv": {"output_kw": 1}}, "b": {"pv": {"output_kw": 1}, "tariff": {"import_per_kwh": 0.1}}}
+    scenario = street(1, homes, tariff={"export_per_kwh": {"follows": "import_per_kwh", "add": -0.05}})
+    assert hearthgrid.run(scenario).by_site["total_cost"].tolist() == approx([-0.25, -0.05])
+
+
+@pytest.mark.parametrize(
+    "limit",
+    [
+        {"periods": [{"hours": "00:30-01:30", "value": 0}], "otherwise": 17},
+        {"daily": [0, 17, 17] + [0] * 45, "scale": -1, "add": 17},
+        pd.Series([17.0, 0, 0, 17, 17, 17], pd.date_range("2025-01-15", periods=6, freq="30min", tz="UTC")),
+    ],
+)
+def test_an_outage_within_steps_is_not_averaged_away(limit):
+    result = hearthgrid.run(electric_house(3, electricity_kw=1, grid={"max_import_kw": limit}))
+    assert column(result, "unmet_electricity_kw") == approx([1, 1, 0])
+    assert "lowest value holds" in " ".join(result.notes)
