@@ -142,7 +142,7 @@ def site_equations(shape: SiteShape) -> SiteEquations:
     _add_power_limits(model, site, dict(zip(site.devices, devices.values(), strict=True)))
     if shape.has_grid and shape.traces_exports:
         sources = {block: sum(own.power_out) for block, own in devices.items() if own.device.may_export}
-        # Use that a device covers which may not export cannot account for an import too.
+        # What a battery or car supplies to its own home is not also bought for that home, so it is taken off.
         covered_kw = sum(kw for own in devices.values() if not own.device.may_export for kw in own.power_out)
         own_use_kw = model.power.demand_kw[t] + power_in_kw - covered_kw
         trace_exports(model.grid, sources, own_use_kw if shape.may_pass_on else None)

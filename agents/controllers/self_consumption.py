@@ -78,7 +78,10 @@ class SelfConsumption(Strategy):
         if spare_kw > 0 and site.can_store_heat:
             made_kw = boiler_kw + sum([chp.heat_kw(setpoints[name]["kw"]) for name, chp in self._units.items()])
             heat_kw = (
-                present.heat_kw - made_kw + self._heat_to_fill_kw(outlook, 1.0) + self._preheating_kw(outlook, present)
+                present.heat_kw
+                - made_kw
+                + self._heat_to_fill_kw(outlook, 1.0)
+                + self._preheating_kw(outlook, present, now)
             )
             for name, filling in heat_pump_setpoints(site, now.step, heat_kw)[0].items():
                 before_kw = setpoints[name]["kw"]
@@ -113,10 +116,9 @@ class SelfConsumption(Strategy):
                 spare_kw, room_kw = spare_kw - more_kw, room_kw - more_kw * mode.per_kw[HOT_WATER]
         return spare_kw
 
-    def _preheating_kw(self, outlook: Outlook, present: Present) -> float:
+    def _preheating_kw(self, outlook: Outlook, present: Present, now: Now) -> float:
         """The heat that buildings can store, beyond what their thermostats call for."""
-        states, now = outlook.state.devices, self._now(outlook)
-        buildings = self._inputs.site.of_type(Building).items()
+        states, buildings = outlook.state.devices, self._inputs.site.of_type(Building).items()
         return sum(
             [max(0.0, own.preheating_kw(states[name], now) - present.operations[name].kw) for name, own in buildings]
         )

@@ -21,7 +21,7 @@ BUILT_IN: tuple[type[Device], ...] = (
     Heater,
     Tank,
     Building,
-    HotWaterTank,
+    HotWaterTank,  # After the building, since it reheats with what that leaves.
     Battery,
     Pv,
     Ev,

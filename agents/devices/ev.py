@@ -123,11 +123,11 @@ class Ev(CarUse):
 
         least_kwh, step_kwh = np.zeros(window.steps), self.max_kw * self.charge_efficiency * terms.step_h
         after_trip_kwh = self.wanted_kwh - trip_kwh
-        arrives_kwh = np.where(steps < window.now + trips.steps_to_departure(window.now), level_kwh, after_trip_kwh)
         if "on" in variables:
             for name, most in (("on", 1.0), ("fills", 1.0), ("under_kw", self.min_kw)):
                 variables.allow(name, most * is_home)
         if self._gives:
+            arrives_kwh = np.where(steps < window.now + trips.steps_to_departure(window.now), level_kwh, after_trip_kwh)
             # Supplying only after first reaching the reserve would need a binary, so that is left to later plans.
             may_supply = is_home & (arrives_kwh >= self.reserve_kwh - 1e-6)
             variables.allow("discharge_kw", self.max_kw * may_supply, cost=self.wear_per_kwh * terms.step_h)
