@@ -11,9 +11,9 @@ from hearthgrid.agents.signals import OwnOutlook, Terms, Values
 from hearthgrid.core.kinds import HoldsKinds, Kind
 from hearthgrid.core.program import Variables
 from hearthgrid.core.registry import Role
+from hearthgrid.core.settings import Name
 from hearthgrid.core.stencil import PyomoBlock
 from hearthgrid.core.timegrid import TimeGrid
-from hearthgrid.network.topology import Name
 
 if TYPE_CHECKING:
     from hearthgrid.agents.constraint_problem import SiteVariables

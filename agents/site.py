@@ -27,6 +27,7 @@ from hearthgrid.core.kinds import HoldsKinds
 from hearthgrid.core.series import ZERO, Floats, Memory, Series, aligned
 from hearthgrid.core.settings import NonNegative
 from hearthgrid.core.timegrid import TimeGrid
+from hearthgrid.network.voltages.settings import Transformer
 
 SomeDevice = TypeVar("SomeDevice", bound=Device)
 
@@ -387,6 +388,7 @@ class Hub(_HoldsDevices):
     """A node without demand."""
 
     grid: Connection = Field(None, description="its connection, none if absent; true for an unlimited one")
+    transformer: Transformer | None = Field(None, description="between its connection and its lines with impedances")
 
     @classmethod
     def class_of(cls, kind: str) -> type[Device] | None:
@@ -394,8 +396,10 @@ class Hub(_HoldsDevices):
         return found if found and found.fits_hubs else None
 
     def as_site(self) -> Site:
-        return Site().replaced(**self.by_key())
+        return Site().replaced(**{key: own for key, own in self.by_key().items() if key != "transformer"})
 
 
 # A device cannot take the name of another key of a dwelling, of a bus, or of a column of a table of dwellings.
-registry.add_built_in("device", dict.fromkeys([*Site.model_fields, POWER, HEAT, GAS, "line", "pipe", "devices"]))
+registry.add_built_in(
+    "device", dict.fromkeys([*Site.model_fields, POWER, HEAT, GAS, "line", "pipe", "devices", "transformer"])
+)

@@ -14,6 +14,7 @@ from hearthgrid.agents.problem import SiteProblem
 from hearthgrid.agents.signals import Outlook, Schedule
 from hearthgrid.coordination.admm.messages import BYTES_IN_A_NUMBER
 from hearthgrid.coordination.base import Decision, Neighbourhood, Plans
+from hearthgrid.coordination.central_feeders import CentralFeeders
 from hearthgrid.coordination.outages import Silence
 from hearthgrid.coordination.unreachable import AssumedTrades, UnreachableSites
 from hearthgrid.core.problem_file import write_problem
@@ -30,18 +31,21 @@ def joint_program(
     steps: int,
     constraints: Collection[ConstraintProblem] = (),
     *,
+    feeders: CentralFeeders | None = None,
     is_cyclic: bool = False,
 ) -> tuple[Program, NetworkProblem]:
     ports = [(name, carrier) for name, problem in problems.items() for carrier in problem.ports]
     links = NetworkProblem(network, ports)
     parts = {name: part for problem in problems.values() for name, part in problem.parts.items()}
     parts |= {constraint.name: constraint.part for constraint in constraints}
-    program = Program({**parts, NETWORK: links.part}, steps, is_cyclic=is_cyclic)
+    program = Program({**parts, NETWORK: links.part, **(feeders.parts if feeders else {})}, steps, is_cyclic=is_cyclic)
     for problem in problems.values():
         problem.attach(program)
     for constraint in constraints:
         constraint.attach(program)
     links.attach(program)
+    if feeders:
+        feeders.attach(program)
     return program, links
 
 
@@ -54,8 +58,13 @@ class Central:
             for key, (constraint, sites) in neighbourhood.joint_constraints.items()
             if (problems := {name: self._problems[name] for name in sites if name in self._problems})
         }
+        self._feeders = CentralFeeders(neighbourhood.network, self._problems)
         self._program, self._network = joint_program(
-            self._problems, neighbourhood.network, terms.horizon_steps, self._constraints.values()
+            self._problems,
+            neighbourhood.network,
+            terms.horizon_steps,
+            self._constraints.values(),
+            feeders=self._feeders,
         )
         self._proposers = proposers_for(self._program, self._problems.values(), terms)
         self._solver = Solver(self._program, neighbourhood.effort, terms.money_unit)
@@ -96,10 +105,12 @@ class Central:
         for key, constraint in self._constraints.items():
             constraint.load(briefing.constraints[key])
         self._network.load(window.terms.money_unit)
+        self._feeders.load(briefing.windows)
         self._solver.proposers = [
             own for own in self._proposers if not isinstance(own, PathProposer) or own.site in present
         ]
-        solution = self._solver.solve_next(program.cost + program.penalty)
+        followed_steps = window.steps if self._street.effort.plans_once else window.terms.replan_steps
+        solution = self._feeders.solve(self._solver, followed_steps)
         for name, problem in present.items():
             if problem.ports and self._street.can_lose_messages:
                 port_kw = [problem.variables.read(port_variable(carrier), solution.values) for carrier in problem.ports]

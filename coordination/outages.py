@@ -9,9 +9,8 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from hearthgrid.core.errors import BadValueError
-from hearthgrid.core.settings import Duration, Probability, Settings
+from hearthgrid.core.settings import Duration, Name, Probability, Settings
 from hearthgrid.core.timegrid import TimeGrid, steps_in
-from hearthgrid.network.topology import Name
 
 # Keeps these draws apart from all others that the scenario's seed makes.
 _STREAM = 0x10057

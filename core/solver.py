@@ -149,6 +149,13 @@ class Solver:
         self.last_pattern.keep(self.pattern_of(solution.values), self.program.now)
         return solution
 
+    def solve_again(self, objective: Floats, last: Solution) -> Solution:
+        """Solve after a slight change of the bounds, with the same pattern unless that now needs a slack."""
+        plan = self.follow(objective, self.pattern_of(last.values), usual=last.values)
+        if plan is None or (len(self.program.integers) and self._slack(plan) > self._slack(last.plan) + self._unit):
+            return self.solve_next(objective)
+        return Solution(plan, last.bound + plan.objective - last.objective)
+
     def pattern_of(self, values: Floats) -> Floats:
         """The integer variables of a solution, over the window."""
         return values[self.program.integers, : self.program.steps].round()

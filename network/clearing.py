@@ -17,6 +17,8 @@ from hearthgrid.network.mesh_clearing import MeshClearing
 from hearthgrid.network.port_penalty import PortOffers
 from hearthgrid.network.problem import Flows, Port
 from hearthgrid.network.topology import Network
+from hearthgrid.network.voltages.feeder import feeders_of
+from hearthgrid.network.voltages.feeder_clearing import FeederClearing
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,8 @@ class Cleared:
 class Clearing:
     """Finds the balanced trades that are nearest to the sites' offers.
 
-    If the lines or the pipes have a ring, the two are cleared apart, so that only the one needs a linear program.
+    Each feeder with impedances is cleared on its own. If the other lines or the pipes have a ring, those two are
+    cleared apart too, so that only the one needs a linear program.
     """
 
     def __init__(
@@ -53,14 +56,21 @@ class Clearing:
         )
         self._handed_forward = leaves - arrives * links.efficiency
         self._handed_backward = arrives - leaves * links.efficiency
-        self._whole = None if links.has_rings else ForestClearing(links, threads)
-        self._by_carrier: list[tuple[ForestClearing | MeshClearing, list[int], list[int], slice]] = []
+        self._feeders = [FeederClearing(feeder, links) for feeder in feeders_of(network) if feeder.lines]
+        self._whole = None if links.has_rings or self._feeders else ForestClearing(links, threads)
+        self._by_carrier: list[tuple[ForestClearing | MeshClearing, list[int], list[int], list[int]]] = []
+        self._on_feeders = [row for feeder in self._feeders for row in feeder.ports]
+        self._is_plain = np.isin(
+            np.arange(count), [own for feeder in self._feeders for own in feeder.lines], invert=True
+        )
+        plain = np.flatnonzero(self._is_plain[: self._lines]).tolist()
         apart = {
-            "power": (replace(network, pipes=[]), slice(self._lines)),
-            "heat": (replace(network, lines=[]), slice(self._lines, None)),
+            "power": (replace(network, lines=[network.lines[number] for number in plain], pipes=[]), plain),
+            "heat": (replace(network, lines=[]), list(range(self._lines, count))),
         }
         for carrier, (own, link_rows) in () if self._whole else apart.items():
-            if port_rows := [row for row, port in enumerate(ports) if port[1] == carrier]:
+            port_rows = sorted({row for row, port in enumerate(ports) if port[1] == carrier} - {*self._on_feeders})
+            if port_rows and link_rows:
                 part = Links(own, [ports[row] for row in port_rows])
                 clearing = (
                     MeshClearing(part, horizon_steps, money_unit) if part.has_rings else ForestClearing(part, threads)
@@ -70,6 +80,8 @@ class Clearing:
     def clear(self, offers: PortOffers, now: int) -> Cleared:
         link_kw, node_price = self._whole.clear(offers, now) if self._whole else self._clear_by_carrier(offers, now)
         trade_kw = self._handed_forward @ np.maximum(link_kw, 0) + self._handed_backward @ np.maximum(-link_kw, 0)
+        for feeder in self._feeders:
+            trade_kw[feeder.ports], node_price[feeder.ports], link_kw[feeder.lines] = feeder.clear(offers)
         return Cleared(trade_kw, link_kw, node_price)
 
     def _clear_by_carrier(self, offers: PortOffers, now: int) -> tuple[Floats, Floats]:
@@ -84,10 +96,14 @@ class Clearing:
     def flows(self, cleared: Cleared) -> Flows:
         return Flows(cleared.link_kw[: self._lines], cleared.link_kw[self._lines :])
 
-    def best_profit(self, node_price: Floats) -> float:
-        """The most that the network could earn by buying and selling at these prices: its Lagrangian term."""
-        links = self._links
+    def best_profit(self, cleared: Cleared) -> float:
+        """The most that the network could earn by buying and selling at the cleared prices: its Lagrangian term.
+
+        A feeder's prices are the multipliers of its own problem, so at those it earns most with the cleared trades.
+        """
+        links, node_price, rows = self._links, cleared.node_price, self._on_feeders
         at_source, at_target, efficiency = node_price[links.source], node_price[links.target], links.efficiency[:, None]
         forward = links.forward_kw[:, None] * (efficiency * at_target - at_source)
         backward = links.backward_kw[:, None] * (efficiency * at_source - at_target)
-        return float(np.maximum(0.0, np.maximum(forward, backward)).sum())
+        on_feeders = -(node_price[rows] * cleared.trade_kw[rows]).sum()
+        return float(np.maximum(0.0, np.maximum(forward, backward))[self._is_plain].sum() + on_feeders)

@@ -5,6 +5,7 @@ At each site and for each carrier, with `port` what the site hands to the networ
     port + sum of (1 - loss) * flow arriving = sum of flow leaving,    0 <= flow <= max_kw
 
 A line is two opposed flows. Flows never form a loop: it would only burn energy, which pays at a negative price.
+Lines with impedances lose nothing here. All their loss is taken from the balance of their grid connection.
 """
 
 from collections.abc import Collection, Iterator
@@ -17,7 +18,8 @@ from pyomo.core import Block, ConcreteModel, Constraint, quicksum
 from hearthgrid.core.program import FLOW_TOLERANCE, Clash, Part, Program
 from hearthgrid.core.series import Floats
 from hearthgrid.core.stencil import Expression, compile_stencil, never_both, per_step, t
-from hearthgrid.network.topology import Carrier, Link, Network
+from hearthgrid.network.link_settings import Link
+from hearthgrid.network.topology import Carrier, Network
 
 NETWORK = ""
 """The network's name as a part of a program. No site can have it."""
@@ -30,6 +32,16 @@ _LOSSLESS_PENALTY = 1e-6
 
 def port_variable(carrier: Carrier) -> str:
     return f"{carrier}_port_kw"
+
+
+def line_variables(number: int) -> tuple[str, str]:
+    """A line's flow from `from` to `to`, and its flow back."""
+    return f"line[{number}].forward_kw", f"line[{number}].backward_kw"
+
+
+def loss_variable(connection: str) -> str:
+    """What the lines with impedances behind a connection lose. It is zero unless someone gives it bounds."""
+    return f"loss_{connection.encode().hex()}_kw"  # A site's name may hold any character, and a variable's may not.
 
 
 @dataclass(frozen=True)
@@ -77,6 +89,9 @@ class NetworkProblem:
         for block, pipe in zip(model.pipe.values(), network.pipes, strict=True):
             block.forward_kw = per_step()
             add_arc(block.forward_kw, "heat", pipe.source, pipe.target, pipe)
+        for connection in network.ac_connections:
+            model.add_component(loss_variable(connection), loss_kw := per_step())
+            arriving[connection, "power"].append(-loss_kw[t])
         shared = {}
         for block, (site, carrier) in zip(model.port.values(), ports, strict=True):
             block.kw = per_step()

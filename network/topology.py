@@ -1,36 +1,19 @@
 """The lines and pipes of a neighbourhood, as graphs."""
 
 import math
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Annotated, Literal
+from typing import Literal, TypeVar
 
 import networkx as nx
-from pydantic import Field
 
-from hearthgrid.core.settings import Loss, NonNegative, Settings
+from hearthgrid.network.link_settings import Line, Link
+from hearthgrid.network.voltages.settings import Transformer, Voltage
 
 Carrier = Literal["power", "heat"]
 CARRIERS: tuple[Carrier, ...] = ("power", "heat")
-Name = Annotated[str, Field(coerce_numbers_to_str=True)]
-
-
-class Link(Settings):
-    """A power line, which works both ways, or a heat pipe, which works one way."""
-
-    source: Name = Field(alias="from", description="the dwelling or hub at one end")
-    target: Name = Field(alias="to", description="the dwelling or hub at the other end")
-    max_kw: NonNegative | None = Field(None, description="limit at the sending end; none if absent")
-    loss: Loss = Field(0.0, description="share of what is sent that does not arrive")
-
-    @property
-    def efficiency(self) -> float:
-        return 1.0 - self.loss
-
-    @property
-    def limit_kw(self) -> float:
-        return math.inf if self.max_kw is None else self.max_kw
+_SomeLink = TypeVar("_SomeLink", bound=Link)
 
 
 @dataclass(frozen=True)
@@ -52,13 +35,23 @@ class Network:
     """Sites by name, the links between them, and which sites meet the public grid.
 
     `ceiling_kw` is a flow that no link can reach. It stands in for "no limit" where a solver needs a number.
+    The voltage limits hold at the `customers`. `transformers` are by the name of their hub.
     """
 
     sites: Sequence[str]
-    lines: Sequence[Link]
+    lines: Sequence[Line]
     pipes: Sequence[Link]
     connected: Collection[str]
     ceiling_kw: float
+    voltage: Voltage = field(default_factory=Voltage)
+    transformers: Mapping[str, Transformer] = field(default_factory=dict)
+    customers: Collection[str] = ()
+
+    @cached_property
+    def ac_connections(self) -> list[str]:
+        """The grid connections that feed lines with impedances. Their meters carry those lines' losses."""
+        ends = {end for line in self.lines if line.has_impedance for end in (line.source, line.target)}
+        return [site for site in self.sites if site in ends and site in self.connected]
 
     @cached_property
     def line_graph(self) -> nx.MultiGraph:
@@ -83,7 +76,7 @@ class Network:
         graph.add_nodes_from(self.sites)
         for kind, links in (("line", self.lines), ("pipe", self.pipes)):
             for number, link in enumerate(links):
-                graph.add_edge(link.source, link.target, kind=kind, number=number, max_kw=link.max_kw, loss=link.loss)
+                graph.add_edge(link.source, link.target, kind=kind, number=number, **link.edge_keys())
         return graph
 
     def capacity_kw(self, link: Link) -> float:
@@ -138,18 +131,18 @@ class Network:
 
     def parts(self) -> list["Network"]:
         """Split the network into islands between which nothing can flow. Links with a limit of zero are dropped."""
-        lines, pipes = ([link for link in links if link.limit_kw] for links in (self.lines, self.pipes))
+        lines, pipes = [line for line in self.lines if line.limit_kw], [pipe for pipe in self.pipes if pipe.limit_kw]
         graph = nx.Graph()
         graph.add_nodes_from(self.sites)
         graph.add_edges_from((link.source, link.target) for link in (*lines, *pipes))
         place = {site: number for number, site in enumerate(self.sites)}
         return [
-            Network(
-                sorted(group, key=place.__getitem__),
-                [line for line in lines if line.source in group],
-                [pipe for pipe in pipes if pipe.source in group],
-                {site for site in group if site in self.connected},
-                self.ceiling_kw,
+            replace(
+                self,
+                sites=sorted(group, key=place.__getitem__),
+                lines=[line for line in lines if line.source in group],
+                pipes=[pipe for pipe in pipes if pipe.source in group],
+                connected={site for site in group if site in self.connected},
             )
             for group in nx.connected_components(graph)
         ]
@@ -158,8 +151,8 @@ class Network:
         """Return a copy in which all pipes, and all lines except the supply lines, have a limit of zero."""
         needed = self.supply_lines(dwellings)
         lines = [line if number in needed else _shut(line) for number, line in enumerate(self.lines)]
-        return Network(self.sites, lines, [_shut(pipe) for pipe in self.pipes], self.connected, self.ceiling_kw)
+        return replace(self, lines=lines, pipes=[_shut(pipe) for pipe in self.pipes])
 
 
-def _shut(link: Link) -> Link:
+def _shut(link: _SomeLink) -> _SomeLink:
     return link.model_copy(update={"max_kw": 0.0})

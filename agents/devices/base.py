@@ -20,9 +20,9 @@ from hearthgrid.core.kinds import Kind
 from hearthgrid.core.program import Variables
 from hearthgrid.core.registry import Role
 from hearthgrid.core.series import Floats
+from hearthgrid.core.settings import Name
 from hearthgrid.core.stencil import Expression, PyomoBlock
 from hearthgrid.core.timegrid import TimeGrid, format_duration, steps_in
-from hearthgrid.network.topology import Name
 
 Flows = Mapping[str, Expression]
 """By bus, what a device supplies in kW, as a linear Pyomo expression. What it takes is negative."""

@@ -154,7 +154,7 @@ class Admm:
         """Return the Lagrangian lower bound on the total cost, which is valid at any prices."""
         assert state.cleared
         _, costs = self.ask(ask, replace(state, price=state.cleared.price))
-        return float(costs.sum()) - self.clearing.best_profit(state.cleared.node_price)
+        return float(costs.sum()) - self.clearing.best_profit(state.cleared)
 
     def has_converged(self, state: Consensus, tolerance: float) -> bool:
         """A tolerance that the user has set takes the place of the relative one."""

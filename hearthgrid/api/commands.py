@@ -1,5 +1,6 @@
 """The Python function behind each command."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
@@ -25,7 +26,7 @@ from hearthgrid.runner.execution import Command, Progress
 from hearthgrid.runner.parallel import Parallel
 from hearthgrid.runner.workspace import Output, Workspace
 from hearthgrid.scenarios import bundled
-from hearthgrid.scenarios.loading.generator import generate_street
+from hearthgrid.scenarios.loading.generator import generate_street, street_on_grid
 from hearthgrid.scenarios.loading.graphs import data_from
 from hearthgrid.scenarios.loading.load import ScenarioLike, load_scenario
 from hearthgrid.scenarios.loading.saving import save_scenario
@@ -253,12 +254,13 @@ def list_scenarios() -> pd.Series:
 def init(name: str, out: Place = None, *, overwrite: bool = False) -> Path:
     """Copy a bundled scenario, to `NAME.yaml` unless `out` names a file."""
     text = bundled.path_of(name).read_text(encoding="utf-8")
-    return _write_new(Path(out or f"{name}.yaml"), text, overwrite)
+    return write_new(Path(out or f"{name}.yaml"), text, overwrite)
 
 
 def generate(
-    dwellings: int,
+    dwellings: int | None = None,
     *,
+    grid: Place = None,
     layout: str = "star",
     seed: int = 0,
     heat_pumps: float | None = None,
@@ -271,12 +273,24 @@ def generate(
     """A mixed street as a dictionary that you can edit and run. `out` also saves it as a file.
 
     With any of the four shares, from 0 to 1, the homes are buildings with hot water. A share that is left out is 0.
+
+    `grid` is a pandapower JSON file, in place of `dwellings` and `layout`. Each of its loads gets a dwelling, and the
+    scenario's `description` says what was assumed and what was left out.
     """
     given = heat_pumps, cars, pv, batteries
     shares = Shares(*(0.0 if own is None else own for own in given)) if any(own is not None for own in given) else None
-    street = generate_street(dwellings, layout, seed, shares)
+    if grid is not None and (dwellings is not None or layout != "star"):
+        raise InputError("A grid file gives the dwellings and their layout. Leave out --dwellings and --layout.")
+    if grid is not None:
+        street = street_on_grid(Path(grid), seed, shares)
+        for note in street["description"].splitlines()[1:]:
+            logging.getLogger("hearthgrid").warning("%s", note)
+    elif dwellings is None:
+        raise InputError("Say how many homes to generate with --dwellings N, or name a pandapower file with --grid.")
+    else:
+        street = generate_street(dwellings, layout, seed, shares)
     if out is not None:
-        _write_new(Path(out), dump_yaml(street), overwrite)
+        write_new(Path(out), dump_yaml(street), overwrite)
     return street
 
 
@@ -326,7 +340,7 @@ def _of_buildings_and_hot_water(site: Site, scenario: Scenario) -> dict[str, flo
     return columns
 
 
-def _write_new(file: Path, text: str, overwrite: bool) -> Path:
+def write_new(file: Path, text: str, overwrite: bool) -> Path:
     try:
         file.parent.mkdir(parents=True, exist_ok=True)
         with file.open("w" if overwrite else "x", encoding="utf-8") as stream:

@@ -121,8 +121,11 @@ def _share_of(device: str) -> Any:
 
 
 def generate(
-    dwellings: Annotated[int, typer.Option(metavar="N", help="How many homes.")],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The scenario file to write.")],
+    dwellings: Annotated[int | None, typer.Option(metavar="N", help="How many homes.")] = None,
+    grid: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A pandapower grid, with a home on each load.")
+    ] = None,
     layout: Annotated[str, typer.Option(metavar="star|feeder", help="How the lines run.")] = "star",
     seed: Annotated[int, typer.Option(help="The same seed gives the same street.")] = 0,
     heat_pumps: Annotated[float | None, _share_of("a heat pump; the others have a boiler")] = None,
@@ -132,9 +135,10 @@ def generate(
     overwrite: Overwrite = False,
     as_json: AsJson = False,
 ) -> None:
-    """Write a scenario for a mixed street of any size. With a share, its homes are buildings with hot water."""
-    hearthgrid.generate(
+    """Write a scenario for a street of any size, or on a grid. With a share, its homes are buildings with hot water."""
+    street = hearthgrid.generate(
         dwellings,
+        grid=grid,
         layout=layout,
         seed=seed,
         heat_pumps=heat_pumps,
@@ -144,7 +148,7 @@ def generate(
         out=out,
         overwrite=overwrite,
     )
-    _report_file(out, as_json)
+    _report_file(out, as_json, {"notes": street["description"].splitlines()[1:]} if grid else {})
 
 
 def _read_series(
@@ -162,8 +166,8 @@ def _read_series(
         raise InputError(f"{error}{hint}") from None
 
 
-def _report_file(file: Path, as_json: bool) -> None:
+def _report_file(file: Path, as_json: bool, further: dict[str, Any] | None = None) -> None:
     if as_json:
-        print_json({"file": str(file)})
+        print_json({"file": str(file), **(further or {})})
     else:
         print(f"Wrote {file}. Edit it, or try: hearthgrid compare {file}")

@@ -27,6 +27,21 @@ BILL_COLUMNS = {
     "better_alone": ("Better alone", ""),
 }
 
+GRID_ROWS = (
+    ("min_voltage_pu", "Lowest voltage, pu", ".4f"),
+    ("max_voltage_pu", "Highest voltage, pu", ".4f"),
+    ("voltage_violation_hours", "Voltage violated, h", ",.2f"),
+    ("max_line_loading", "Line loading", ".1%"),
+    ("max_transformer_loading", "Transformer loading", ".1%"),
+    ("overcurrent_hours", "Overcurrent, h", ",.2f"),
+    ("line_loss_kwh", "Line loss, kWh", ",.2f"),
+    ("transformer_loss_kwh", "Transformer, kWh", ",.2f"),
+    ("pv_curtailed_kwh", "Curtailed PV, kWh", ",.2f"),
+    ("safeguard_kwh", "Safeguard, kWh", ",.2f"),
+    ("unsolved_steps", "Unsolved steps", ",.0f"),
+)
+"""The key, the label and the format of each figure of a run on lines with impedances."""
+
 DOUBT_MARK = "*"
 ON_DOUBTFUL_VARIANTS = (
     f"{DOUBT_MARK} It could change places with another variant if stored energy had another worth. "
@@ -66,6 +81,13 @@ def trouble_labels(keys: Iterable[str]) -> dict[str, str]:
     return labels
 
 
+def grid_rows(totals: pd.DataFrame) -> list[tuple[str, str, str]]:
+    """Those of `GRID_ROWS` that a table with a column for each run has something to say in."""
+    if "min_voltage_pu" not in totals.index:
+        return []
+    return [row for row in GRID_ROWS if row[0].endswith("_hours") or totals.loc[row[0]].astype(float).fillna(0).any()]
+
+
 def _as_words(name: str) -> str:
     return name.replace("_", " ").capitalize()
 
@@ -89,6 +111,15 @@ def heading(scenario: Scenario) -> str:
 def warnings_on(label: str, result: Result) -> Iterator[str]:
     if unconverged := result.to_dict().get("unconverged_plans"):
         yield f"Warning ({label}): {unconverged:,} of {counted(result['plans'], 'plan')} did not converge."
+    if times := result.to_dict().get("unsolved_times"):
+        steps = counted(len(times), "step")
+        yield f"Warning ({label}): the power flow has no solution in {steps}, first at {times[0]}."
+    for limit, row in result.grid_limits.query("hours > 0").iterrows():
+        worst = f"{row['worst']:.4f} pu" if "voltage" in limit else f"{row['worst']:.1%} of the rating"
+        yield (
+            f"Warning ({label}): the {limit} limit is broken for {row['hours']:.4g} h, "
+            f"at worst with {worst} at {row['at']}, {row['time']}."
+        )
     shortfalls = result.shortfalls
     for row in shortfalls.head(_MOST_SHORTFALLS).itertuples():
         if row.kind == "discomfort":

@@ -8,7 +8,7 @@ import numpy as np
 import plotly.graph_objects as go
 
 from hearthgrid.core.colours import BLACK, BLUE, GREY, RED
-from hearthgrid.network.topology import Link
+from hearthgrid.network.link_settings import Link
 from hearthgrid.reporting.style import Figure, finished, text
 from hearthgrid.results.runs import Result
 from hearthgrid.scenarios.schema.scenario import Scenario

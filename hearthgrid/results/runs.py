@@ -24,6 +24,7 @@ from hearthgrid.simulation.accounts import serve_alike
 from hearthgrid.simulation.case import Case
 from hearthgrid.simulation.columns import Layout
 from hearthgrid.simulation.device_table import device_table_from
+from hearthgrid.simulation.voltages.readings import LINK_COLUMNS, SITE_COLUMNS
 
 ReadTable = Callable[[str, list[str] | None], Any]
 """Reads a table by its name, or gives None for `devices` if that was not kept. It may read only the columns named."""
@@ -66,6 +67,12 @@ class Result:
         return pd.DataFrame(self._data["shortfalls"], columns=[*_SHORTFALL_COLUMNS, *in_kelvin])
 
     @property
+    def grid_limits(self) -> pd.DataFrame:
+        """For each limit on voltage or current: its worst value, where and when that was, and the hours beyond it."""
+        columns = ["limit", "worst", "allowed", "at", "time", "hours"]
+        return pd.DataFrame(self._data.get("grid_limits", []), columns=columns).set_index("limit")
+
+    @property
     def notes(self) -> list[str]:
         """What was assumed, rounded or repaired."""
         return list(self._data["notes"])
@@ -80,13 +87,16 @@ class Result:
 
         It reads only that column, so it suits long runs. Links are numbered, the lines first.
         """
-        is_of_links = column in ("sent_kw", "lost_kw")
+        is_of_links = column in ("sent_kw", "lost_kw", *LINK_COLUMNS)
         times, sites = pd.DatetimeIndex(self.steps["time"]), self.by_site.index
         rows = self._read_table("links" if is_of_links else "sites", [column])
         if column not in rows and column in Layout().site_columns:  # An earlier release had no such device.
             return pd.DataFrame(0.0, times, sites)
         if column not in rows or column in ("time", "site"):
             known = [*Layout(self.scenario.sites.values()).site_columns, "sent_kw", "lost_kw"]
+            if column in (*SITE_COLUMNS, *LINK_COLUMNS):
+                raise InputError(f"There is no column '{column}', since no line of this scenario has an impedance.")
+            known += [*SITE_COLUMNS, *LINK_COLUMNS] * ("min_voltage_pu" in self._data)
             raise InputError(f"There is no column '{column}'. {suggest(column, known)}")
         values = rows[column].to_numpy().reshape(len(times), len(rows) // len(times))
         return pd.DataFrame(values, times, None if is_of_links else sites)

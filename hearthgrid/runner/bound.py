@@ -21,6 +21,7 @@ from hearthgrid.agents.windows import foreseen_windows
 from hearthgrid.coordination.known_window import KnownWindow
 from hearthgrid.core.series import Floats, Memory, dot
 from hearthgrid.core.solver import Solver
+from hearthgrid.network.problem import NETWORK, loss_variable
 from hearthgrid.scenarios.schema.objective import Weights
 from hearthgrid.scenarios.schema.scenario import with_control
 from hearthgrid.simulation.case import Case
@@ -31,6 +32,7 @@ _WHY_IT_IS_LOWER = (
     "control.terminal is restore), dumping heat, overloading a connection or sharing more. The gap in each window says "
     "how near the plan is to the best of its own kind."
 )
+_ON_IMPEDANCES = " The bound also leaves out the losses in impedances, and the limits on voltage and current."
 
 
 def with_lower_bound(summary: dict[str, Any], case: Case, meters: pd.DataFrame, ends: Memory) -> dict[str, Any]:
@@ -43,7 +45,8 @@ def with_lower_bound(summary: dict[str, Any], case: Case, meters: pd.DataFrame, 
     bound, cost = min(_bound_with(sites, case, meters, ends) for sites in equipment), summary["total_cost"]
     bound += summary["cost_fixed"]
     is_far = cost - bound > (_NOTABLE_SHARE + (summary["relative_gap"] or 0.0)) * abs(cost)
-    return summary | {"lower_bound": bound, "notes": summary["notes"] + [_WHY_IT_IS_LOWER] * is_far}
+    note = _WHY_IT_IS_LOWER + _ON_IMPEDANCES * bool(case.network.ac_connections)
+    return summary | {"lower_bound": bound, "notes": summary["notes"] + [note] * is_far}
 
 
 def _bound_with(given: Mapping[str, Site], case: Case, meters: pd.DataFrame, ends: Memory) -> float:
@@ -65,6 +68,9 @@ def _bound_with(given: Mapping[str, Site], case: Case, meters: pd.DataFrame, end
         _limit_dumping(problem, usual_penalty)
         if terms.terminal == "restore":
             _require_levels(problem, terms, states[name], SiteState(**ends[name]))
+
+    for connection in scenario.network.ac_connections:  # Losses are left out, except where wasting power would pay.
+        program.variables(NETWORK).allow(loss_variable(connection), scenario.network.ceiling_kw)
 
     objective = program.cost + program.penalty
     solver = Solver(program, case.effort, terms.money_unit)

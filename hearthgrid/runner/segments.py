@@ -108,7 +108,7 @@ class Simulation:
     @naming_plugins()
     def __init__(self, case: Case, controllers: Controllers, problem_file: Path | None = None) -> None:
         self.case, self._problem_file = case, problem_file
-        _ = case.constraints  # A constraint that the coordination cannot apply is refused before anything runs.
+        case.refuse_what_it_cannot_plan()
         given = {} if case.coordination == "conventional" or case.is_baseline else controllers
         named = {name: own for name, own in case.controllers.items() if own not in CONTROLLERS and name not in given}
         self.controllers = {name: maker_of("controller", own, case.scenario.settings)() for name, own in named.items()}

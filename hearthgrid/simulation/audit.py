@@ -21,6 +21,8 @@ from hearthgrid.core.periods import steps_within
 from hearthgrid.core.series import Series
 from hearthgrid.core.timegrid import TimeGrid
 from hearthgrid.network.topology import Network
+from hearthgrid.simulation.voltages.ac_balance import AcStep
+from hearthgrid.simulation.voltages.audit import audit_power_flow
 
 TOLERANCE = 1e-6
 """The tolerance of every check, in kW or kWh."""
@@ -48,9 +50,16 @@ class Audit:
         self._peak_kw = {name: state.month_peak_kw for name, state in states.items()}
 
     def check(
-        self, now: int, readings: Mapping[str, Reading], line_kw: Sequence[float], pipe_kw: Sequence[float]
+        self,
+        now: int,
+        readings: Mapping[str, Reading],
+        line_kw: Sequence[float],
+        pipe_kw: Sequence[float],
+        ac: AcStep | None = None,
     ) -> None:
-        self._require(now, "the network", self._links(readings, line_kw, pipe_kw))
+        losses_kw = ac.losses_kw if ac else {}
+        self._require(now, "the network", self._links(readings, line_kw, pipe_kw, losses_kw))
+        self._require(now, "the power flow", audit_power_flow(ac, readings) if ac else ())
         last_month, self._month = self._month or self._time.time_at(now - 1).month, self._time.time_at(now).month
         for name, site in self._sites.items():
             may_lack_power = site.grid is None or site.grid.max_import_kw is not None
@@ -65,7 +74,7 @@ class Audit:
                 else:
                     self._require(now, name, checks)
                 moment.beside.append((device.kind, reading.devices[own]))
-            self._require(now, name, _balances(site, reading, now), site.plugins.values())
+            self._require(now, name, _balances(site, reading, now, losses_kw.get(name, 0.0)), site.plugins.values())
             old_peak_kw = 0.0 if self._month != last_month else self._peak_kw[name]
             counts = not (hours := self._peak_hours[name]) or bool(steps_within(hours, self._time, now, now + 1)[0])
             peak_kw = max(old_peak_kw, reading.import_kw * counts)
@@ -82,10 +91,14 @@ class Audit:
                 )
 
     def _links(
-        self, readings: Mapping[str, Reading], line_kw: Sequence[float], pipe_kw: Sequence[float]
+        self,
+        readings: Mapping[str, Reading],
+        line_kw: Sequence[float],
+        pipe_kw: Sequence[float],
+        losses_kw: Mapping[str, float],
     ) -> Iterator[Check]:
         for kind, links, flows_kw in (("line", self._network.lines, line_kw), ("pipe", self._network.pipes, pipe_kw)):
-            handed_kw = dict.fromkeys(readings, 0.0)
+            handed_kw = {**dict.fromkeys(readings, 0.0), **(losses_kw if kind == "line" else {})}
             for link, kw in zip(links, flows_kw, strict=True):
                 yield f"the flow on a {kind}", kw, -link.limit_kw if kind == "line" else 0.0, link.limit_kw
                 sender, receiver = (link.source, link.target) if kw >= 0 else (link.target, link.source)
@@ -114,7 +127,7 @@ def _well_formed(device: Device, checks: Any) -> list[Check]:
     return listed
 
 
-def _balances(site: Site, meter: Reading, now: int) -> Iterator[Check]:
+def _balances(site: Site, meter: Reading, now: int, line_loss_kw: float) -> Iterator[Check]:
     supplied_kw, taken_kw, made_kw = (
         dict.fromkeys((POWER, HEAT, GAS, HOT_WATER, COLD, *site.own_buses), 0.0),
         {POWER: 0.0, HEAT: 0.0},
@@ -134,7 +147,12 @@ def _balances(site: Site, meter: Reading, now: int) -> Iterator[Check]:
     yield "the heat left for demand", heat_kw, meter.heat_kw, meter.heat_kw
     yield equal("electricity demand", meter.electricity_kw, site.electricity_kw.at(now))
     yield equal("heat demand", meter.heat_kw, site.heat_kw.at(now))
-    yield "unmet electricity", meter.unmet_electricity_kw, 0.0, meter.electricity_kw + taken_kw[POWER]
+    yield (
+        "unmet electricity",
+        meter.unmet_electricity_kw,
+        0.0,
+        meter.electricity_kw + taken_kw[POWER] + abs(line_loss_kw),
+    )
     yield "unmet heat", meter.unmet_heat_kw, 0.0, meter.heat_kw + taken_kw[HEAT]
     yield "dumped electricity", meter.dumped_electricity_kw, 0.0, made_kw
     yield "dumped heat", meter.dumped_heat_kw, 0.0, math.inf

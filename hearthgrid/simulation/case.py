@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from hearthgrid.agents.controllers.tuning import CONTROLLERS, ControllerName
+from hearthgrid.agents.devices.pv import Pv
 from hearthgrid.agents.forecasting.forecaster import Forecasters
 from hearthgrid.agents.signals import Terms
 from hearthgrid.agents.site import Site
@@ -19,6 +20,8 @@ from hearthgrid.core.registry import Plugins, Role
 from hearthgrid.core.solver import Effort
 from hearthgrid.core.timegrid import steps_in
 from hearthgrid.network.topology import Network
+from hearthgrid.network.voltages.feeder import ring_in
+from hearthgrid.network.voltages.settings import VOLT_WATT
 from hearthgrid.scenarios.schema.baselines import RULE, foresight_label, is_uncertain, with_foresight, with_plain_rules
 from hearthgrid.scenarios.schema.controllers import controllers_other_than_mpc, with_controller
 from hearthgrid.scenarios.schema.forecasts import forecasters_of
@@ -29,6 +32,7 @@ from hearthgrid.scenarios.schema.scenario import (
     CoordinationName,
     Scenario,
     with_control,
+    with_settings,
 )
 from hearthgrid.simulation.constraints import Applied, applied_in
 
@@ -112,6 +116,12 @@ class Case:
     def steering_tariffs(self) -> Tariffs:
         """The tariffs as controllers see them."""
         return self.scenario.tariffs.with_dearer_co2(self.co2_per_kg)
+
+    def refuse_what_it_cannot_plan(self) -> None:
+        """Raise before anything runs, if its coordination cannot apply a constraint or plan on the grid."""
+        _ = self.constraints
+        if self.is_shared and (ring := ring_in(self.network)):
+            raise InputError(f"{self.coordination} control cannot plan on this grid. {ring}")
 
     @property
     def can_lose_messages(self) -> bool:
@@ -205,24 +215,48 @@ def cases_to_compare(
     """Return the cases of a comparison. Coordinations and controllers may be given by name, or as plug-in objects."""
     if coordinations is None:
         own, usual = scenario.settings.control.coordination, COORDINATIONS
+        if controllers is None and (ring := ring_in(scenario.network)):
+            usual, own = usual[:2], "independent"
+            scenario = replace(scenario, notes=(*scenario.notes, f"central and distributed are left out. {ring}"))
+        if controllers is None and has_local_rule_to_try(scenario):
+            usual = (*usual[:2], VOLT_WATT, *usual[2:])
         if controllers is None and any(applied.is_joint for applied in applied_in(scenario)):
             usual = tuple(name for name in usual if name != "distributed")
             note = "distributed: it cannot allow for a constraint that spans several sites, so it is left out."
             scenario = replace(scenario, notes=(*scenario.notes, note))
         with_controllers = "conventional", "independent" if own == "conventional" else own
         coordinations = [*usual, *[own] * (own not in COORDINATIONS)] if controllers is None else with_controllers
-    chosen = _known("coordination", coordinations, BUILT_IN_COORDINATIONS)
+    chosen = _known("coordination", coordinations, (*BUILT_IN_COORDINATIONS, VOLT_WATT))
     if controllers is None:
-        return [Case(scenario, coordination) for coordination in chosen]
+        return [case_named(scenario, name) for name in chosen]
     scenarios = {name: with_controller(scenario, name) for name in _known("controller", controllers, CONTROLLERS)}
     controlled = [coordination for coordination in chosen if coordination != "conventional"]
     if not controlled:
         raise InputError("Conventional dwellings have no controllers to compare. Add another coordination.")
     return [Case(scenario, "conventional")] * ("conventional" in chosen) + [
-        Case(variant, coordination, title=f"{coordination} {name}" if len(controlled) > 1 else name)
+        replace(case_named(variant, coordination), title=f"{coordination} {name}" if len(controlled) > 1 else name)
         for coordination in controlled
         for name, variant in scenarios.items()
     ]
+
+
+def has_local_rule_to_try(scenario: Scenario) -> bool:
+    """Whether the street has PV on lines with impedances, whose inverters do not follow the volt-watt rule already."""
+    has_pv = any(site.of_type(Pv) for site in scenario.sites.values())
+    return has_pv and bool(scenario.network.ac_connections) and scenario.settings.voltage.local_rule != VOLT_WATT
+
+
+def case_named(scenario: Scenario, name: str) -> Case:
+    """The case of a coordination, or with `volt-watt` that of independent control under the inverters' local rule."""
+    if name != VOLT_WATT or registry.find("coordination", name):
+        return Case(scenario, name)
+    if not scenario.network.ac_connections:
+        raise InputError("The volt-watt rule reacts to voltages, and no line of this scenario has an impedance.")
+    return Case(
+        with_settings(scenario, voltage=scenario.settings.voltage.replaced(local_rule=VOLT_WATT)),
+        "independent",
+        title=VOLT_WATT,
+    )
 
 
 def baselines_for(scenario: Scenario, cases: Sequence[Case]) -> list[Case]:

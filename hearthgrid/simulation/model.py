@@ -39,7 +39,8 @@ from hearthgrid.simulation.case import Case
 from hearthgrid.simulation.constraints import RunningConstraints
 from hearthgrid.simulation.following import Following
 from hearthgrid.simulation.plans_in_force import PlansInForce
-from hearthgrid.simulation.plant import Plant
+from hearthgrid.simulation.plant import Carried, Plant
+from hearthgrid.simulation.voltages.ac_balance import AcStep
 
 _COORDINATIONS: dict[str, Callable[[Neighbourhood, Memory], CoordinationMethod]] = {
     "conventional": Conventional,
@@ -56,6 +57,7 @@ class StepRecord:
     readings: list[Reading]
     line_kw: list[float]
     pipe_kw: list[float]
+    ac: AcStep | None
     decision: Decision | None
     solve_s: float
     unreachable: frozenset[str]
@@ -90,7 +92,7 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
         behind = case.network.behind if case.is_shared else {}
         piped = {pipe.target for pipe in case.network.pipes if pipe.limit_kw}
         self._precautions = PrecautionsBySite(planned, behind, piped, case.terms, case.steering_tariffs)
-        self._plant = Plant(case.network, case.scenario.tariffs)
+        self._plant = Plant(case)
         states = {name: own.state for name, own in self.site_agents.items()}
         self._audit = Audit(case.sites, case.network, grid, states, case.scenario.tariffs)
 
@@ -156,13 +158,11 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
         decision, solve_s = (
             self._decide(self.briefing) if self.briefing and self.briefing.calls_for_plans else (None, 0.0)
         )
-        line_kw, pipe_kw = self._act()
+        carried = self._act()
         self.agents.do("advance")
         readings = {name: agent.reading for name, agent in self.site_agents.items()}
-        self._audit.check(self.now, readings, line_kw, pipe_kw)
-        self.record = StepRecord(
-            list(readings.values()), line_kw, pipe_kw, decision, solve_s, self.plans.decision.unreachable
-        )
+        self._audit.check(self.now, readings, *carried)
+        self.record = StepRecord(list(readings.values()), *carried, decision, solve_s, self.plans.decision.unreachable)
         if self._needs_meters:
             self._read_meters()
         self.now += 1
@@ -221,8 +221,8 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
         self.plans.adopt(decision, briefing.windows, briefing.due)
         return decision, time.perf_counter() - started
 
-    def _act(self) -> tuple[list[float], list[float]]:
-        """Apply one step of the plans in the plant. Returns the flows on lines and on pipes."""
+    def _act(self) -> Carried:
+        """Apply one step of the plans in the plant."""
         now, plans, following = self.now, self.plans, None
         for name, agent in self.site_agents.items():
             if agent.runs_mpc:
@@ -232,7 +232,7 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
             following = Following(
                 steps, plans.guidance(now), plans.decision.together, self.briefing.windows, self._case.network
             )
-        return self._plant.apply(steps, now, *plans.flows_kw(now), following)
+        return self._plant.apply(steps, now, *plans.flows_kw(now), following, plans.decision.together)
 
     @cached_property
     def _accounts(self) -> Accounts:

@@ -80,6 +80,11 @@ def notes_on(case: Case, agents: Mapping[str, SiteAgent]) -> list[str]:
         notes.append("tariff.prices_known_from: a plan knows the whole future, so this is not used.")
     if not control.admm.is_self_tuning and case.is_shared and case.coordination not in ("central", "distributed"):
         notes.append(f"control.admm: only distributed control uses it, and {case.coordination} does not.")
+    if case.coordination == "column-generation" and case.network.ac_connections:
+        notes.append(
+            "column-generation: its master problem knows nothing of impedances. Its plans are moved within the limits "
+            "on voltage and current only when they are settled, and may cost more than they need to."
+        )
     if case.plan_once and control.replan_every:
         notes.append("control.replan_every: a plan is made once, so this is not used.")
     if case.plan_once and settings.communication.can_fail:

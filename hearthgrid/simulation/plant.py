@@ -1,62 +1,42 @@
 """The physical neighbourhood: applies set-points to actual demand, whatever the plan expected."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Sequence
 from functools import partial
+from typing import NamedTuple
 
-from hearthgrid.agents.devices.meters import HEAT, POWER
-from hearthgrid.agents.devices.operation import POWER_CORRECTIONS, Correction, Operation
-from hearthgrid.agents.plant import SiteStep
-from hearthgrid.agents.tariff import Tariffs
+from hearthgrid.agents.devices.meters import HEAT
+from hearthgrid.agents.devices.operation import POWER_CORRECTIONS, Operation
 from hearthgrid.network.heat_flow import HeatFlow
-from hearthgrid.network.power_flow import NEGLIGIBLE_KW, PowerFlow, Reserve
-from hearthgrid.network.topology import Network
+from hearthgrid.network.power_flow import NEGLIGIBLE_KW
+from hearthgrid.simulation.case import Case
 from hearthgrid.simulation.following import Following
-
-Sites = Mapping[str, SiteStep]
-
-_MORE_PV, _LESS_PV = (Correction("renewable", may_supply_less=False), Correction("renewable", may_supply_more=False))
+from hearthgrid.simulation.power_balance import PowerBalance, Sites, can_be_switched_off, start_again
+from hearthgrid.simulation.voltages.ac_balance import AcBalance, AcStep
 
 
-class _DeviceReserve(Reserve):
-    """A reserve of power that devices offer. What is used of it at a site, they share in proportion to their room."""
+class Carried(NamedTuple):
+    """The real flows of a step. `ac` is None without impedances."""
 
-    def __init__(self, correction: Correction) -> None:
-        super().__init__()
-        self._correction = correction
-        self._rooms_kw: dict[str, list[tuple[Operation, float, float]]] = {}
-
-    def offer_devices(self, site: str, operations: Sequence[Operation]) -> None:
-        _, more, less, only_cuts, in_need = self._correction
-        if operations:
-            rooms_kw = [
-                (own, own.room_in_need_kw(POWER), 0.0) if in_need else (own, *own.room_kw(POWER, only_cuts=only_cuts))
-                for own in operations
-            ]
-            self._rooms_kw[site] = rooms_kw
-            self.offer(
-                site, up_kw=sum([own[1] for own in rooms_kw]) * more, down_kw=sum([own[2] for own in rooms_kw]) * less
-            )
-
-    def move_devices(self) -> None:
-        for site, rooms_kw in self._rooms_kw.items():
-            if kw := self.used_kw[site]:
-                offered_kw = self.up_kw[site] if kw > 0 else self.down_kw[site]
-                for operation, up_kw, down_kw in rooms_kw:
-                    share = (up_kw if kw > 0 else down_kw) / offered_kw if offered_kw else 1 / len(rooms_kw)
-                    operation.supply_more(POWER, kw * share)
+    line_kw: list[float]
+    pipe_kw: list[float]
+    ac: AcStep | None
 
 
 class Plant:
-    def __init__(self, network: Network, tariffs: Tariffs) -> None:
-        self._heat, self._power = HeatFlow(network), PowerFlow(network)
-        self._tariffs = tariffs
-        self._export_prices = [price for tariff in tariffs.every for price in tariff.export_prices]
-        self._may_pay_to_export = any(price.values.min() < 0 for price in self._export_prices)
+    def __init__(self, case: Case) -> None:
+        self._heat, self._power = HeatFlow(case.network), PowerBalance(case.network, case.scenario.tariffs)
+        self._ac = AcBalance(case, self._power) if case.network.ac_connections else None
 
     def apply(
-        self, sites: Sites, now: int, line_kw: Sequence[float], pipe_kw: Sequence[float], following: Following | None
-    ) -> tuple[list[float], list[float]]:
-        """Balance all sites, starting from the planned flows. Returns the real flows on lines and on pipes.
+        self,
+        sites: Sites,
+        now: int,
+        line_kw: Sequence[float],
+        pipe_kw: Sequence[float],
+        following: Following | None,
+        together: Collection[str],
+    ) -> Carried:
+        """Balance all sites, starting from the planned flows. `together` names the sites that follow a joint plan.
 
         Hot water and the other buses within sites come first, then heat, then power. Where that last step has moved a
         device that is on another bus too, those buses are balanced again without touching the power.
@@ -71,15 +51,15 @@ class Plant:
         heat_kw = self._heat.carry(pipe_kw, partial(balance_heat, may_use_power=True))
         on_both = [own for step in sites.values() for own in step.on_power if HEAT in own.per_kw]
         before_kw = [operation.kw for operation in on_both]
-        is_limited = self._balance_power_with_switching(sites, now, line_kw, following)
+        is_limited = self._balance_power_with_switching(sites, now, line_kw, following, together)
         if is_limited or before_kw != [operation.kw for operation in on_both]:
             heat_kw = self._heat.carry(pipe_kw, partial(balance_heat, may_use_power=False))
         for step in with_own_buses:
             step.balance_own_buses(is_last=True)
-        return self._power.line_kw, heat_kw
+        return Carried(self._power.line_kw, heat_kw, self._ac.last if self._ac else None)
 
     def _balance_power_with_switching(
-        self, sites: Sites, now: int, line_kw: Sequence[float], following: Following | None
+        self, sites: Sites, now: int, line_kw: Sequence[float], following: Following | None, together: Collection[str]
     ) -> bool:
         """Balance the power, again and again if need be.
 
@@ -91,7 +71,10 @@ class Plant:
             limit.narrow()
         before_kw = {own: own.kw for step in sites.values() for own in step.on_power}
         while True:
-            is_limited = self._balance_power(sites, now, line_kw, following)
+            if self._ac:
+                is_limited = self._ac.balance(sites, now, line_kw, following, together)
+            else:
+                is_limited = self._power.balance(sites, now, line_kw, following)
             if broken := [limit for limit in limits if limit.narrow_if_broken()]:
                 for limit in broken:
                     limit.bring_within_range(before_kw)
@@ -99,138 +82,12 @@ class Plant:
                 before_kw[load] = 0.0
             else:
                 return is_limited
-            for operation, kw in before_kw.items():
-                operation.kw = kw
-            for step in sites.values():
-                step.reading.unmet_electricity_kw = step.reading.dumped_electricity_kw = 0.0
-
-    def _balance_power(self, sites: Sites, now: int, line_kw: Sequence[float], following: Following | None) -> bool:
-        """Balance every site's power, and return whether a limit of the nearest connection or a line was in the way."""
-        grid = Reserve(shared=False)
-        for name, step in sites.items():
-            if limits := step.grid_limits:
-                grid.offer(name, up_kw=limits.carried_import_kw, down_kw=limits.carried_export_kw)
-        if following:
-            following.follow_own_meters()
-        self._power.start(line_kw, {name: step.spare_power_kw for name, step in sites.items()})
-        if following:
-            following.follow_connections(self._power)
-        self._power.take_locally(grid)
-        if is_limited := bool(self._power.unbalanced()):
-            self._meet_limits(sites, grid)
-        self._use_curtailed_pv(sites, grid, now)
-        if self._may_pay_to_export:
-            self._curtail_at_negative_prices(sites, grid, now)
-        for name, kw in grid.used_kw.items():
-            sites[name].reading.import_kw, sites[name].reading.export_kw = max(0.0, kw), max(0.0, -kw)
-        for name, kw in self._power.sent_kw().items():
-            sites[name].reading.to_lines_kw = kw
-        return is_limited
-
-    def _meet_limits(self, sites: Sites, grid: Reserve) -> None:
-        """Where the nearest connection cannot take the rest, turn to other connections, and then to the devices."""
-        reserves, last_resort = [_DeviceReserve(correction) for correction in POWER_CORRECTIONS], Reserve()
-        for name, step in sites.items():
-            for reserve, correction in zip(reserves, POWER_CORRECTIONS, strict=True):
-                reserve.offer_devices(name, step.with_rank(correction.rank))
-            taken_kw, given_kw = _beyond_correction_kw(step)
-            last_resort.offer(name, up_kw=step.reading.electricity_kw + taken_kw, down_kw=given_kw)
-        self._draw_on((grid, *reserves, last_resort))
-        if self._power.unbalanced():  # In an outage, nothing can cover the loss of a flow round a ring.
-            self._power.unload()
-            self._draw_on((grid, *reserves, last_resort))
-        for reserve in reserves:
-            reserve.move_devices()
-        for name, step in sites.items():
-            step.reading.unmet_electricity_kw = max(0.0, last_resort.used_kw[name])
-            step.reading.dumped_electricity_kw = max(0.0, -last_resort.used_kw[name])
-
-    def _draw_on(self, reserves: Sequence[Reserve]) -> None:
-        self._power.match()
-        for reserve in reserves:
-            for name in self._power.unbalanced():
-                self._power.draw_on(reserve, name)
-
-    def _use_curtailed_pv(self, sites: Sites, grid: Reserve, now: int) -> None:
-        """Undo planned curtailment, which rests on a forecast, where more PV saves an import or can be sold."""
-        limited = {
-            name: step
-            for name, step in sites.items()
-            if step.renewables and not step.keeps_pv_limit and step.curtailed_kw > 0
-        }
-        for is_for_export in (False, True) if limited else ():
-            own, behind = _DeviceReserve(_MORE_PV), _DeviceReserve(_MORE_PV)
-            for name, step in limited.items():
-                paying = [
-                    operation
-                    for device, operation in step.renewables.items()
-                    if self._worth_per_kwh(name, step, device, now, is_for_export=is_for_export)
-                    >= operation.cost_per_kwh
-                ]
-                (own if name in grid.used_kw else behind).offer_devices(name, paying)
-            for name, import_kw in grid.used_kw.items():
-                limits = sites[name].grid_limits
-                assert limits
-                export_room_kw = max(0.0, limits.export_kw + import_kw) if import_kw <= NEGLIGIBLE_KW else 0.0
-                room_kw = export_room_kw if is_for_export else max(0.0, import_kw)
-                offered_kw = own.up_kw.get(name, 0.0) + sum(behind.up_kw.values())
-                self._move_to_pv(name, -min(room_kw, offered_kw), grid)
-            self._settle_with_pv(grid, own, behind)
-
-    def _worth_per_kwh(self, name: str, step: SiteStep, device: str, now: int, *, is_for_export: bool) -> float:
-        """What more power from a device saves or earns. Another site's connection pays its lowest price for it."""
-        if not is_for_export:
-            return self._tariffs.of(name).import_per_kwh.at(now)
-        if step.site.grid:
-            return self._tariffs.of(name).export_price(step.site.devices[device].kind).at(now)
-        return min(price.at(now) for price in self._export_prices)
-
-    def _move_to_pv(self, name: str, surplus_kw: float, grid: Reserve) -> None:
-        """Move `surplus_kw` from a connection's exchange with the grid to its site's imbalance, for PV to balance."""
-        grid.used_kw[name] += surplus_kw
-        self._power.surplus_kw[name] += surplus_kw
-
-    def _settle_with_pv(self, grid: Reserve, own: _DeviceReserve, behind: _DeviceReserve) -> None:
-        """A connection's own PV balances it first, then that of the sites behind it. The rest goes back to the grid."""
-        self._power.take_locally(own)
-        for name in self._power.unbalanced():
-            self._power.draw_on(behind, name)
-        self._power.take_locally(grid)
-        own.move_devices()
-        behind.move_devices()
-
-    def _curtail_at_negative_prices(self, sites: Sites, grid: Reserve, now: int) -> None:
-        """Curtail renewable power that would be exported at a negative price."""
-        if min(price.at(now) for price in self._export_prices) >= 0:
-            return
-        own, behind = _DeviceReserve(_LESS_PV), _DeviceReserve(_LESS_PV)
-        for name, step in sites.items():
-            tariff = self._tariffs.of(name)
-            if name not in grid.used_kw:
-                if tariff.export_per_kwh.at(now) < 0:
-                    behind.offer_devices(name, list(step.renewables.values()))
-                continue
-            sources = {key: device for key, device in step.site.devices.items() if device.may_export}
-            paid = [key for key, device in sources.items() if tariff.export_price(device.kind).at(now) >= 0]
-            paid_kw = sum(max(0.0, step.operations[key].supply_kw(POWER)) for key in paid)
-            self._move_to_pv(name, max(0.0, -grid.used_kw[name] - paid_kw), grid)
-            own.offer_devices(name, [operation for key, operation in step.renewables.items() if key not in paid])
-        self._settle_with_pv(grid, own, behind)
+            start_again(sites, before_kw)
 
 
 def _to_switch_off(sites: Sites) -> Operation | None:
     short = [step for step in sites.values() if step.reading.unmet_electricity_kw > NEGLIGIBLE_KW]
     ranks = [correction.rank for correction in POWER_CORRECTIONS if correction.only_cuts]
-    loads = (own for rank in ranks for step in short for own in step.with_rank(rank))
-    running = (own for own in loads if own.min_load_kw and own.supply_kw(POWER) < 0)
-    return next((own for own in running if own.lowest_kw <= 0 or own.is_interruptible), None)
-
-
-def _beyond_correction_kw(step: SiteStep) -> tuple[float, float]:
-    """Return the kW that a site's devices take, and the kW that they deliver, which no correction can reduce."""
-    taken_kw = given_kw = 0.0
-    for operation in step.on_power:
-        ends_kw = operation.range_kw() if POWER in operation.reserves else (operation.kw, operation.kw)
-        supplies_kw = [kw * operation.per_kw[POWER] for kw in ends_kw]
-        taken_kw, given_kw = taken_kw + max(0.0, -max(supplies_kw)), given_kw + max(0.0, min(supplies_kw))
-    return taken_kw, given_kw
+    return next(
+        filter(can_be_switched_off, (own for rank in ranks for step in short for own in step.with_rank(rank))), None
+    )

@@ -12,6 +12,8 @@ from hearthgrid.simulation.device_table import device_table
 from hearthgrid.simulation.model import StepRecord
 from hearthgrid.simulation.solving import STEP_COLUMNS, step_row
 from hearthgrid.simulation.totals import Totals
+from hearthgrid.simulation.voltages.ac_balance import AcStep
+from hearthgrid.simulation.voltages.readings import AcReadings
 
 
 def with_all_columns(sites: pd.DataFrame, layout: Layout) -> pd.DataFrame:
@@ -27,12 +29,14 @@ class Recorder:
         self._meters: list[Floats] = []
         self._unreachable: list[list[bool]] = []
         self._flows: list[list[float]] = []
+        self._ac_steps: list[AcStep] = []
         self._solves: list[tuple[float, ...]] = []
         self._negotiations: list[Convergence] = []
 
     def add(self, record: StepRecord) -> None:
         self._meters.append(self._accounts.row(record.readings))
         self._flows.append(record.line_kw + record.pipe_kw)
+        self._ac_steps += [record.ac] if record.ac else []
         self._solves.append(step_row(record.decision, record.solve_s, weighs_co2=bool(self._case.co2_per_kg)))
         self._negotiations += [record.decision.convergence] if record.decision else []
         self._unreachable.append([name in record.unreachable for name in self._names])
@@ -51,7 +55,12 @@ class Recorder:
         totals.add(first, columns)
         totals.solving.add(steps, self._negotiations)
         del steps["objective"]
-        tables = {"sites": self._site_table(times, columns), "links": self._link_table(times), "steps": steps}
+        sites, ac = self._site_table(times, columns), None
+        if totals.ac:
+            ac = AcReadings.of(totals.ac.grid, self._ac_steps)
+            totals.ac.add(first, ac)
+            sites = sites.assign(**{name: own.ravel() for name, own in ac.site_columns(self._names).items()})
+        tables = {"sites": sites, "links": self._link_table(times, ac), "steps": steps}
         if layout.needs_device_table:
             tables["devices"] = device_table(times, self._names, devices, layout)
         return tables
@@ -63,8 +72,8 @@ class Recorder:
         }
         return pd.DataFrame({"time": times.repeat(len(self._names)), "site": self._names * len(times), **values})
 
-    def _link_table(self, times: pd.DatetimeIndex) -> pd.DataFrame:
-        lines, pipes = self._scenario.settings.lines, self._scenario.settings.pipes
+    def _link_table(self, times: pd.DatetimeIndex, ac: AcReadings | None) -> pd.DataFrame:
+        lines, pipes = self._scenario.network.lines, self._scenario.network.pipes
         links = [*lines, *pipes]
         labels = {
             "kind": ["line"] * len(lines) + ["pipe"] * len(pipes),
@@ -72,12 +81,13 @@ class Recorder:
             "to": [link.target for link in links],
         }
         sent_kw = np.array(self._flows, np.float64)
+        lost_kw = np.abs(sent_kw) * [link.loss for link in links]
+        columns = ac.link_columns(sent_kw, lost_kw) if ac else {"sent_kw": sent_kw, "lost_kw": lost_kw}
         return pd.DataFrame(
             {
                 "time": times.repeat(len(links)),
                 **{name: pd.Series(values * len(times), dtype=str) for name, values in labels.items()},
                 "number": np.tile(np.r_[: len(lines), : len(pipes)].astype(np.int64), len(times)),
-                "sent_kw": sent_kw.ravel(),
-                "lost_kw": (np.abs(sent_kw) * [link.loss for link in links]).ravel(),
+                **{name: values.ravel() for name, values in columns.items()},
             }
         )

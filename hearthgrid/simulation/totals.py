@@ -11,12 +11,14 @@ from hearthgrid.agents.devices.meters import DISCOMFORT
 from hearthgrid.agents.devices.storage import Storage
 from hearthgrid.agents.signals import SiteState
 from hearthgrid.core.series import Floats, Memory
+from hearthgrid.network.voltages.ac_grid import AcGrid
 from hearthgrid.simulation.accounts import Columns
 from hearthgrid.simulation.case import Case
 from hearthgrid.simulation.columns import BUILDING_HOURS, Layout
 from hearthgrid.simulation.solving import SolvingTotals
 from hearthgrid.simulation.stored_energy.amounts import added_to_totals
 from hearthgrid.simulation.stored_energy.correction import correction_of
+from hearthgrid.simulation.voltages.totals import AcTotals
 
 _ONLY_FOR_OTHERS = ("inflow_kwh", "co2_credit_kg", "primary_energy_credit_kwh", "converted_kwh", "charged_kwh")
 """Sums from which other totals are worked out, and which results do not show."""
@@ -39,6 +41,8 @@ class Totals:
         self._joint_overload_hours: float = memory.get("joint_overload_hours", 0.0)
         self._troubles = {(trouble["site"], trouble["kind"]): dict(trouble) for trouble in memory.get("troubles", [])}
         self.solving = SolvingTotals(memory)
+        network, time = case.network, case.scenario.time
+        self.ac = AcTotals(AcGrid(network), time, memory.get("ac", {})) if network.ac_connections else None
 
     def memory(self) -> Memory:
         return {
@@ -48,6 +52,7 @@ class Totals:
             "joint_overload_hours": self._joint_overload_hours,
             "troubles": list(self._troubles.values()),
             **self.solving.memory(),
+            **({"ac": self.ac.memory()} if self.ac else {}),
         }
 
     def add(self, first: int, columns: Columns) -> None:
@@ -119,9 +124,12 @@ class Totals:
         refill = correction.refill.to_dict("index")
         counts = ["fallback_steps", *(own.total for own in layout.meters if own.total and own.meter.is_flag)]
         sites = {name: _totals(row, refill[name], counts) for name, row in by_site.to_dict("index").items()}
+        for name, voltages in self.ac.of_sites(sites).items() if self.ac else ():
+            sites[name] |= voltages
         settings = self._scenario.settings
         return {
             **_totals(whole, _in_total(correction.refill), counts),
+            **(self.ac.summary() if self.ac else {}),
             **self.solving.summary(),
             "store_sensitivity": {
                 "free": _net_of_stores(whole, _in_total(correction.free)),
@@ -129,7 +137,7 @@ class Totals:
             },
             "dwellings": {name: sites[name] for name in settings.dwellings},
             "hubs": {name: sites[name] for name in settings.hubs},
-            "notes": correction.notes,
+            "notes": [*correction.notes, *(self.ac.notes(self._case.label) if self.ac else ())],
             "shortfalls": sorted(self._troubles.values(), key=lambda own: -own["kwh"] - own.get("kelvin_hours", 0.0)),
         }
 

@@ -115,6 +115,10 @@ def _notes_on_the_comparison(result: Result, alone: Result, unlike: list[str]) -
         notes.append(f"Alone, {first_few(unlike)} would have more or less demand unmet, so no gain is given.")
     if alone.summary.get("overload_kwh", 0.0) > result.summary.get("overload_kwh", 0.0) + _NOTHING_KWH:
         notes.append("Independent control overloads a connection, which costs nothing in the bills alone.")
+    if any(alone.summary.get(key) for key in ("voltage_violation_hours", "overcurrent_hours")):
+        notes.append(
+            "Independent control breaks a limit on voltage or current, which costs nothing in the bills alone."
+        )
     if result.to_dict()["controllers"] != alone.to_dict()["controllers"]:
         notes.append("The dwellings' controllers are not the same in the two runs.")
     return notes

@@ -1,12 +1,14 @@
 """Generates the scenario data for a street of any size with a mix of homes."""
 
 import math
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from hearthgrid.core.errors import InputError, suggest
+from hearthgrid.core.errors import InputError, printable, suggest
 from hearthgrid.scenarios.loading.todays_homes import Shares, todays_homes
+from hearthgrid.scenarios.pandapower.importing import ImportedGrid
 from hearthgrid.scenarios.schema.limits import MOST_DWELLINGS
 from hearthgrid.scenarios.schema.scenario import FORMAT_VERSION
 
@@ -28,8 +30,9 @@ def generate_street(dwellings: int, layout: str, seed: int, shares: Shares | Non
         raise InputError(f"There is no layout '{layout}'. {suggest(layout, LAYOUTS)}")
     if not 1 <= dwellings <= MOST_DWELLINGS:
         raise InputError(f"A street has 1 to {MOST_DWELLINGS:,} dwellings, not {dwellings}.")
-    if seed < 0:
-        raise InputError(f"A seed is 0 or more, not {seed}.")
+    common = _common_sections(
+        f"{layout}-{dwellings}", f"A generated street of {dwellings} homes, with a synthetic tariff.", seed
+    )
     generator = np.random.default_rng(seed)
     names = [f"h{number}" for number in range(dwellings)]
     made = (
@@ -45,17 +48,38 @@ def generate_street(dwellings: int, layout: str, seed: int, shares: Shares | Non
         if target < dwellings and not shares
     ]
     return {
+        **common,
+        "dwellings": homes,
+        **(_star(names) if layout == "star" else _feeder(homes, shares or Shares())),
+        "pipes": pipes,
+    }
+
+
+def street_on_grid(file: Path, seed: int, shares: Shares | None = None) -> dict[str, Any]:
+    """Return the scenario data for a pandapower grid. Each line of its description after the first is a note on that.
+
+    With `shares`, the loads' dwellings are `todays_homes`, which keep the demand, PV and storage that the file gives.
+    """
+    grid = ImportedGrid(file)
+    opening = f"A street on the grid of {printable(file.name)}, with a synthetic tariff."
+    street = _common_sections(file.stem, "\n".join([opening, *grid.notes]), seed) | grid.sections
+    for name, home in zip(grid.homes, todays_homes(len(grid.homes), shares, seed), strict=True) if shares else ():
+        street["dwellings"][name] = home | street["dwellings"][name]
+    return street
+
+
+def _common_sections(name: str, description: str, seed: int) -> dict[str, Any]:
+    if seed < 0:
+        raise InputError(f"A seed is 0 or more, not {seed}.")
+    return {
         "format_version": FORMAT_VERSION,
-        "name": f"{layout}-{dwellings}",
-        "description": f"A generated street of {dwellings} homes, with a synthetic tariff.",
+        "name": name,
+        "description": description,
         "seed": seed,
         "time": {"start": "2025-01-15 00:00", "duration": "1d", "step": "30min", "timezone": "Europe/Amsterdam"},
         "control": {"horizon": "24h"},
         "tariff": {"import_per_kwh": {"daily": list(_IMPORT_BY_HOUR)}, "export_per_kwh": 0.07, "gas_per_kwh": 0.08},
         "weather": {"reference": "essen"},
-        "dwellings": homes,
-        **(_star(names) if layout == "star" else _feeder(homes, shares or Shares())),
-        "pipes": pipes,
     }
 
 

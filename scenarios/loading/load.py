@@ -23,6 +23,7 @@ from hearthgrid.scenarios.loading.checks import (
 from hearthgrid.scenarios.loading.dwellings_table import KEY as TABLE_KEY
 from hearthgrid.scenarios.loading.dwellings_table import expand_table
 from hearthgrid.scenarios.loading.findings import Findings
+from hearthgrid.scenarios.loading.grid_checks import check_grid
 from hearthgrid.scenarios.loading.overrides import apply_override, plain_copy
 from hearthgrid.scenarios.loading.plausibility import doubts_on_sizes
 from hearthgrid.scenarios.loading.resolve import resolve_outages, resolve_series
@@ -152,6 +153,7 @@ def _build(source: _Source, overrides: Mapping[str, Any], files: DataFiles | Non
         for key, remark in remarks(settings):
             findings.note(key, remark)
         check_devices(settings, findings)
+        check_grid(Scenario(settings, (), source), findings)
     if settings is None or findings.mistakes:
         raise ScenarioError(source.label, findings.mistakes)
     for name, dwelling in settings.dwellings.items():

@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from hearthgrid.agents.devices.pv import Pv
 from hearthgrid.core.errors import first_few
 from hearthgrid.core.series import Series
 from hearthgrid.core.settings import Settings
+from hearthgrid.network.voltages.settings import VOLT_WATT
 from hearthgrid.scenarios.loading.yaml_tree import join_key
 from hearthgrid.scenarios.schema.plugins import digests_of, plugins_in
 from hearthgrid.scenarios.schema.scenario import Scenario, series_in
@@ -17,12 +19,27 @@ from hearthgrid.scenarios.schema.scenario import Scenario, series_in
 Fingerprint = dict[str, str]
 """A digest of each value by its dotted key. Defaults are left out, so that a new key changes nothing."""
 
-# The weather's effect is in the series. Keys that only bills and sizing read, such as `rated_kw`, change no run.
-_IMMATERIAL = ("weather", "description", "format_version", "billing", "sizing", "currency", "tariff.currency")
+# The weather's effect is in the series. Keys that only studies and figures read change no run, and neither does
+# `rated_kw`, except under the volt-watt rule.
+_IMMATERIAL = (
+    "weather",
+    "description",
+    "format_version",
+    "billing",
+    "sizing",
+    "capacity",
+    "map",
+    "currency",
+    "tariff.currency",
+)
 
 
 def fingerprint(scenario: Scenario) -> Fingerprint:
-    return dict(_entries(scenario.settings, "")) | digests_of(plugins_in(scenario.settings))
+    entries = dict(_entries(scenario.settings, "")) | digests_of(plugins_in(scenario.settings))
+    if scenario.settings.voltage.local_rule == VOLT_WATT:
+        panels = [pv for site in scenario.sites.values() for pv in site.of_type(Pv).values()]
+        entries["the rated_kw of PV"] = digest([pv.rated_kw for pv in panels])
+    return entries
 
 
 def digest(value: Any) -> str:

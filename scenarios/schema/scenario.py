@@ -27,13 +27,17 @@ from hearthgrid.core import registry
 from hearthgrid.core.errors import BadValueError, closest
 from hearthgrid.core.other_solvers import HIGHS, find_solver
 from hearthgrid.core.series import Series
-from hearthgrid.core.settings import Duration, GasEfficiency, Settings
+from hearthgrid.core.settings import Duration, GasEfficiency, Name, Settings
 from hearthgrid.core.timegrid import DAY, TimeGrid, format_duration, parse_duration, parse_moment, steps_in
-from hearthgrid.network.topology import Link, Name, Network
+from hearthgrid.network.link_settings import Line, Link
+from hearthgrid.network.topology import Network
+from hearthgrid.network.voltages.settings import Voltage
 from hearthgrid.scenarios.schema.billing import Billing
+from hearthgrid.scenarios.schema.capacity import CapacitySettings
 from hearthgrid.scenarios.schema.limits import MOST_STEPS
 from hearthgrid.scenarios.schema.objective import Objective, Weights
 from hearthgrid.scenarios.schema.sizing import SizingSettings
+from hearthgrid.scenarios.schema.street_map import StreetMap
 
 FORMAT_VERSION = 1
 _LONGEST_HISTORY = 3660 * DAY
@@ -214,14 +218,17 @@ class ScenarioSettings(Settings):
     dwellings: dict[str, Site] = Field(min_length=1, description="by name")
     dwellings_table: Any = Field(None, description="a file with a row for each dwelling")
     hubs: dict[str, Hub] = Field({}, description="nodes without demand, by name")
-    lines: list[Link] = Field([], description="power lines, which work both ways")
+    lines: list[Line] = Field([], description="power lines, which work both ways")
     pipes: list[Link] = Field([], description="heat pipes, which work one way")
+    voltage: Voltage = Field(Voltage(), description="for lines with impedances")
+    map: StreetMap = Field(StreetMap(), description="the sites' coordinates")
     constraints: Constraints = Field(Constraints(), description="plug-in constraints, by kind")
     plugins: dict[str, dict[str, Any]] = Field(
         {}, description="by name, the settings of a plug-in coordination, controller or forecaster"
     )
     billing: Billing = Field(Billing(), description="how neighbours settle what they share")
     sizing: SizingSettings = Field(SizingSettings(), description="what equipment costs")
+    capacity: CapacitySettings = Field(CapacitySettings(), description="what `capacity` adds to homes, and allows")
 
     @field_validator("format_version")
     @classmethod
@@ -313,11 +320,17 @@ class Scenario:
     def network(self) -> Network:
         total_kw = sum(site.largest_flow_kw(self.time.step_h) for site in self.sites.values())
         connected = {name for name, site in self.sites.items() if site.grid}
-        links = [*self.settings.lines, *self.settings.pipes]
+        settings = self.settings
+        lines = [line.model_copy(update={"loss": 0.0}) if line.has_impedance else line for line in settings.lines]
+        links = [*lines, *settings.pipes]
         # Room for losses on the way. A path can lose no more than all links together.
         surviving = max(0.01, math.prod(link.efficiency for link in links))
         ceiling_kw = 1.0 + total_kw / surviving
-        return Network(list(self.sites), self.settings.lines, self.settings.pipes, connected, ceiling_kw)
+        transformers = {name: hub.transformer for name, hub in settings.hubs.items() if hub.transformer}
+        customers = {*settings.dwellings, *(name for name, hub in settings.hubs.items() if hub.devices)}
+        return Network(
+            list(self.sites), lines, settings.pipes, connected, ceiling_kw, settings.voltage, transformers, customers
+        )
 
 
 def with_settings(scenario: Scenario, **sections: Any) -> Scenario:

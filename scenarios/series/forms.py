@@ -9,8 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, StrictI
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.periods import Period
 from hearthgrid.core.series import Floats
-from hearthgrid.core.settings import Duration, NonNegative, Number, Positive, Settings
-from hearthgrid.network.topology import Name
+from hearthgrid.core.settings import Duration, Name, NonNegative, Number, Positive, Settings
 from hearthgrid.scenarios.data.gaps import LongGaps
 from hearthgrid.scenarios.data.rows import Duplicates
 from hearthgrid.scenarios.data.stamps import DateOrder

@@ -5,7 +5,8 @@ from scipy.optimize import linprog, minimize
 
 import hearthgrid
 from hearthgrid.network.clearing import Clearing, PortOffers
-from hearthgrid.network.topology import Link, Network
+from hearthgrid.network.link_settings import Link
+from hearthgrid.network.topology import Network
 from support import seeds
 
 
@@ -88,9 +89,7 @@ def test_the_best_profit_is_what_a_linear_program_finds(rings, seed):
     clearing, offers, ports, junctions, bounds = random_market(seed, rings=rings)
     cleared = clearing.clear(offers, 0)
     best = linprog(cleared.price[:, 0] @ ports, A_eq=junctions, b_eq=np.zeros(len(junctions)), bounds=bounds)
-    assert clearing.best_profit(cleared.node_price) == pytest.approx(
-        -best.fun, abs=1e-4
-    )  # the tie-break on lossless links
+    assert clearing.best_profit(cleared) == pytest.approx(-best.fun, abs=1e-4)  # the tie-break on lossless links
 
 
 def test_threads_change_no_digit():

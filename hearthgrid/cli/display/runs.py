@@ -12,6 +12,7 @@ from hearthgrid.reporting.labels import (
     as_number,
     device_cost_labels,
     doubtful_cells,
+    grid_rows,
     heading,
     on_doubtful_orders,
     on_savings,
@@ -101,7 +102,8 @@ def show_totals(totals: pd.DataFrame, doubtful: Collection[tuple[str, str]] = ()
     (total, *money), physical, *if_any, solving = _SECTIONS
     of_devices = [(key, f"  {printable(label)}", ",.2f") for key, label in device_cost_labels(totals.index).items()]
     troubles = [[(key, printable(label), ",.2f")] for key, label in trouble_labels(totals.index).items()]
-    for section in ([total, *of_devices, *money], physical, *troubles, *if_any, solving):
+    of_the_grid = grid_rows(totals)
+    for section in ([total, *of_devices, *money], physical, of_the_grid, *troubles, *if_any, solving):
         if section in (*troubles, *if_any) and not totals.reindex([key for key, _, _ in section]).any(axis=None):
             continue
         for key, label, spec in section:

@@ -1,0 +1,1 @@
+"""The plant, the audit and the results on lines with impedances."""

@@ -1,0 +1,132 @@
+"""Keeps the sites of a joint plan within the grid's limits when a step turns out otherwise than planned.
+
+A forecast can be wrong, and a device with a lowest power rounds its set-point. If that would break a limit, devices
+give way in the plant's order of correction, as they do for a connection's limit. Sites that have left their planned
+trade go first, and among those the ones with the most effect. Demand is never cut, so a violation can remain.
+"""
+
+from collections.abc import Collection, Iterator, Sequence
+from itertools import groupby
+
+import numpy as np
+
+from hearthgrid.agents.devices.meters import POWER
+from hearthgrid.agents.devices.operation import POWER_CORRECTIONS, Correction
+from hearthgrid.core.series import Floats
+from hearthgrid.network.power_flow import NEGLIGIBLE_KW
+from hearthgrid.network.voltages.ac_flow import AcState
+from hearthgrid.network.voltages.ac_grid import AcGrid
+from hearthgrid.network.voltages.feeder import MARGIN_OF_CURRENT, MARGIN_PU, Feeder, feeders_of
+from hearthgrid.simulation.power_balance import DeviceReserve, Sites, can_be_switched_off
+
+# A site with less than this share of the greatest effect is left alone, since it would give up much to little purpose.
+_LEAST_EFFECT = 0.05
+_ALIKE_DIGITS = 2
+
+
+class Safeguard:
+    def __init__(self, grid: AcGrid) -> None:
+        self._grid, self._feeders = grid, [own for own in feeders_of(grid.network) if own.lines]
+
+    def act(
+        self, state: AcState | None, sites: Sites, joint: Collection[str], planned_kw: Sequence[float], moved_kw: Floats
+    ) -> bool:
+        """Relieve the worst broken limit of each feeder, and return whether any device has moved.
+
+        `planned_kw` are the planned flows on the lines. What each site gives way is added to `moved_kw`.
+        """
+        before_kw = moved_kw.sum()
+        for feeder in self._feeders if state and joint else ():
+            assert state
+            for effects, excess in self._broken(feeder, state):
+                relief = _Relief(sites, {name: own for name, own in effects.items() if name in joint}, excess)
+                relief.carry_out(_planned_trades_kw(feeder, planned_kw))
+                for name, kw in relief.moved_kw.items():
+                    moved_kw[self._grid.node_of[name]] += kw
+                if relief.moved_kw:
+                    break
+        return bool(moved_kw.sum() > before_kw + NEGLIGIBLE_KW)
+
+    def _broken(self, feeder: Feeder, state: AcState) -> Iterator[tuple[dict[str, float], float]]:
+        """For each broken limit, the worst first: the effect of each kW that a site hands on, and the excess."""
+        grid, tree, count = self._grid, feeder.tree, len(feeder.nodes)
+        voltage, pu, is_customer = grid.voltage, state.voltage_pu[feeder.nodes[1:]], grid.is_customer[feeder.nodes[1:]]
+        most_a, current_a = (grid.rated_a * grid.max_loading)[feeder.branches], state.current_a[feeder.branches]
+        too_low, too_high = (voltage.min_pu - pu) * is_customer, (pu - voltage.max_pu) * is_customer
+        shares = np.array([10 * too_low, 10 * too_high, current_a / most_a - 1])  # A tenth of a pu is about the band.
+        for kind, place in sorted(np.argwhere(shares > 0).tolist(), key=lambda own: -shares[own[0], own[1]]):
+            node = place + 1
+            if kind == 0:
+                per_kw = -feeder.per_kw(node) * tree.source_pu / max(2 * pu[place] - tree.source_pu, 0.1)
+                excess = too_low[place] + MARGIN_PU / 2
+            elif kind == 1:
+                per_kw, excess = feeder.per_kw(node) * tree.usual_ratio[1, node], too_high[place] + MARGIN_PU / 2
+            else:
+                is_upwards = state.from_kw[feeder.branches[place]] * feeder.upwards[node] > 0
+                per_kw = feeder.per_kw(count + node) / pu[place] * (1 if is_upwards else -1 / voltage.power_factor)
+                excess = (current_a[place] - most_a[place] * (1 - MARGIN_OF_CURRENT / 2)) / grid.a_per_kva
+            least = _LEAST_EFFECT * np.abs(per_kw).max()
+            yield (
+                {name: own for name, own in zip(feeder.sites, per_kw, strict=True) if name and abs(own) > least},
+                excess,
+            )
+
+
+def _planned_trades_kw(feeder: Feeder, line_kw: Sequence[float]) -> dict[str, float]:
+    """What the plan had each site hand to the network."""
+    handed_kw = np.zeros(len(feeder.nodes))
+    for node, number in feeder.lines.items():
+        handed_kw[node] += (up_kw := feeder.upwards[node] * line_kw[number])
+        handed_kw[feeder.tree.parent[node]] -= up_kw
+    return {name: kw for name, kw in zip(feeder.sites, handed_kw.tolist(), strict=True) if name}
+
+
+class _Relief:
+    """Removes the `excess` of one limit. `effects` is how much each kW that a site hands to the network adds to it."""
+
+    def __init__(self, sites: Sites, effects: dict[str, float], excess: float) -> None:
+        self._sites, self._left = sites, excess
+        self._sign = 1.0 if sum(effects.values()) < 0 else -1.0
+        """1 if the sites have to supply more, and -1 if less."""
+        self._effects = dict(sorted(((name, abs(own)) for name, own in effects.items()), key=lambda own: -own[1]))
+        self.moved_kw: dict[str, float] = {}
+
+    def carry_out(self, planned_kw: dict[str, float]) -> None:
+        strayed_kw = {
+            name: self._sign * (planned_kw[name] - self._sites[name].reading.to_lines_kw) for name in self._effects
+        }
+        for most_kw in (strayed_kw, dict.fromkeys(self._effects, np.inf)):
+            for correction in POWER_CORRECTIONS:
+                self._turn_down(correction, most_kw)
+            if self._sign > 0:
+                self._switch_off(most_kw)
+
+    def _turn_down(self, correction: Correction, most_kw: dict[str, float]) -> None:
+        reserve, greatest = DeviceReserve(correction), max(self._effects.values(), default=1.0)
+        for name in self._effects if self._left > 0 else ():
+            reserve.offer_devices(name, self._sites[name].with_rank(correction.rank))
+        for _, alike in groupby(reserve.used_kw, lambda name: round(self._effects[name] / greatest, _ALIKE_DIGITS)):
+            rooms_kw = {name: min(reserve.room_kw(name, -self._sign), self._spare_kw(name, most_kw)) for name in alike}
+            if self._left > 0 and (relief := sum(kw * self._effects[name] for name, kw in rooms_kw.items())):
+                share = min(1.0, self._left / relief)
+                for name, kw in rooms_kw.items():
+                    reserve.used_kw[name] = self._sign * share * kw
+                    self._count(name, share * kw)
+                self._left = 0.0 if share < 1 else self._left
+        reserve.move_devices()
+
+    def _switch_off(self, most_kw: dict[str, float]) -> None:
+        """Switch off loads that cannot be turned down any further."""
+        for name in self._effects:
+            for load in filter(can_be_switched_off, self._sites[name].on_power):
+                if self._left > 0 and POWER in load.reserves and self._spare_kw(name, most_kw) > NEGLIGIBLE_KW:
+                    self._count(name, -load.supply_kw(POWER))
+                    load.kw = 0.0
+
+    def _spare_kw(self, name: str, most_kw: dict[str, float]) -> float:
+        return max(0.0, most_kw[name] - self.moved_kw.get(name, 0.0))
+
+    def _count(self, name: str, kw: float) -> None:
+        self._left -= kw * self._effects[name]
+        if kw > NEGLIGIBLE_KW:
+            self.moved_kw[name] = self.moved_kw.get(name, 0.0) + kw

@@ -1,0 +1,120 @@
+"""The radial feeders of a grid, on which joint plans are made."""
+
+import networkx as nx
+import numpy as np
+
+from hearthgrid.core.errors import InputError, first_few
+from hearthgrid.core.series import Floats
+from hearthgrid.network.topology import Network
+from hearthgrid.network.voltages.ac_grid import AcGrid
+from hearthgrid.network.voltages.distflow import Tree, sensitivities, straightened_rise, sweep
+
+MARGIN_PU, MARGIN_OF_CURRENT = 1e-4, 1e-3
+"""Plans aim this far inside the limits, so that the little error that correction leaves does not break them."""
+
+# Whatever the limits, plans stay this far from a collapse of the voltage, which comes at about half.
+_LOWEST_SHARE = 0.6
+_LEAST_ROOM = 1e-9
+
+
+class Feeder:
+    """All that one connection supplies. Its arrays are in the order of `tree`.
+
+    `sites` names the site whose port is at each node. The connection's port is at the source, so the low side of a
+    transformer has None. `lines` has the number of the line from each node to its parent, where that is a line, and
+    `upwards` is 1 where that line's `to` is the parent and else -1.
+    """
+
+    def __init__(self, grid: AcGrid, connection: str, graph: nx.MultiGraph) -> None:
+        self.connection, place = connection, grid.connections.index(connection)
+        root, source_pu = int(grid.source_nodes[place]), float(grid.source_pu[place])
+        edges = list(nx.bfs_edges(graph, root))
+        self.nodes = np.array([root, *(far for _, far in edges)], np.int64)
+        self.branches = np.array([next(iter(graph[near][far])) for near, far in edges], np.int64)
+        named = (grid.sites[node] for node in self.nodes[1:])
+        self.sites = [connection, *(None if site == connection else site for site in named)]
+        self.lines = {node: grid.lines[own] for node, own in enumerate(self.branches, 1) if own < len(grid.lines)}
+        self.upwards = np.append(1.0, np.where(grid.source[self.branches] == self.nodes[1:], 1.0, -1.0))
+
+        position, count = {node: own for own, node in enumerate(self.nodes.tolist())}, len(self.nodes)
+        impedance = np.append(0.0, grid.impedance_ohm[self.branches] / grid.ohm_per_unit)
+        kvar_per_kw = grid.voltage.kvar_per_kw
+        self.tree = Tree(
+            np.array([0, *(position[near] for near, _ in edges)], np.int64),
+            impedance,
+            np.append(0.0, grid.shunt_siemens[self.branches] * grid.ohm_per_unit / 2),
+            source_pu,
+            kvar_per_kw,
+            (impedance.real + kvar_per_kw * impedance.imag) / source_pu,
+            np.full(count, source_pu),
+            np.outer([-1, 1], np.full(2 * count, np.inf)),
+            np.ones((2, 2 * count)),
+        )
+        phasor = np.full(count, complex(source_pu))
+        self.no_load_loss_kw = sweep(self.tree, np.zeros(count), phasor, np.zeros(count, np.complex128))
+        self.tree.no_load_pu[:] = np.abs(phasor)
+        self.margins = np.zeros(2 * count)
+        """By quantity, how far the limits of `tree` are inside the real ones."""
+        self._set_limits(grid)
+
+    def _set_limits(self, grid: AcGrid) -> None:
+        tree, voltage, count = self.tree, grid.voltage, len(self.nodes)
+        limits_pu = max(voltage.min_pu, _LOWEST_SHARE * tree.source_pu) + MARGIN_PU, voltage.max_pu - MARGIN_PU
+        for node in np.flatnonzero(grid.is_customer[self.nodes[1:]]) + 1:
+            tree.limits[:, node] = [straightened_rise(pu, tree.no_load_pu[node]) for pu in limits_pu]
+        most_kva = (grid.rated_a * grid.max_loading)[self.branches] / grid.a_per_kva
+        tree.limits[:, count + 1 :] = np.outer([-1, 1], most_kva * (1 - MARGIN_OF_CURRENT))
+        tree.limits[:] = np.minimum(tree.limits[0], -_LEAST_ROOM), np.maximum(tree.limits[1], _LEAST_ROOM)
+        self.margins[:count] = MARGIN_PU * (2 * limits_pu[0] / tree.source_pu - 1)
+        self.margins[count + 1 :] = np.where(np.isfinite(most_kva), most_kva, 0.0) * MARGIN_OF_CURRENT
+        # Sites that feed in draw no reactive power, which the linear model assumes of all.
+        resistive = self._along_paths(tree.impedance.real / tree.source_pu)
+        tree.usual_ratio[1, 1:count] = np.maximum(0.2, resistive[1:] / self._along_paths(tree.rise_per_kw)[1:])
+        tree.usual_ratio[:, count:] = np.array([[1 / voltage.power_factor], [1.0]]) / tree.source_pu
+
+    def _along_paths(self, by_branch: Floats) -> Floats:
+        """The sum over the branches from the source to each node."""
+        sums = np.maximum(by_branch, 1e-15)
+        for node in range(1, len(sums)):
+            sums[node] += sums[self.tree.parent[node]]
+        return sums
+
+    def per_kw(self, quantity: int) -> Floats:
+        """By node, how much a linear quantity rises for each kW that is handed to the network there."""
+        found = np.empty(len(self.nodes))
+        sensitivities(self.tree, quantity, found)
+        return found
+
+
+def feeders_of(network: Network) -> list[Feeder]:
+    if ring := ring_in(network):
+        raise InputError(ring)
+    grid = AcGrid(network)
+    graph = _graph_of(grid)
+    return [Feeder(grid, connection, graph) for connection in grid.connections]
+
+
+def ring_in(network: Network) -> str | None:
+    """Why no joint plan can be made on a network's lines with impedances, or None if they are radial."""
+    grid = AcGrid(network)
+    if joined := grid.shares_an_island:
+        return (
+            f"Lines with impedances join the grid connections of {first_few(joined)}, which makes a ring through the "
+            "public grid. Joint plans need radial feeders. Set `grid: false` on the dwellings of a feeder, remove a "
+            "line, or use independent control."
+        )
+    graph = _graph_of(grid)
+    if not grid.node_count or nx.is_forest(graph):
+        return None
+    ring = first_few([f"lines.{grid.lines[branch]}" for _, _, branch in nx.find_cycle(graph)])
+    return (
+        f"The lines with impedances form a ring ({ring}). Joint plans need radial feeders. Remove one of these lines, "
+        "write parallel cables as one line, or use independent control."
+    )
+
+
+def _graph_of(grid: AcGrid) -> nx.MultiGraph:
+    graph = nx.MultiGraph()
+    graph.add_nodes_from(range(grid.node_count))
+    graph.add_edges_from(zip(grid.source.tolist(), grid.target.tolist(), range(len(grid.source)), strict=True))
+    return graph

@@ -1,0 +1,27 @@
+"""Clears one radial feeder. It arranges the ports along the tree, and leaves the rest to `projection`."""
+
+import numpy as np
+
+from hearthgrid.core.series import Floats
+from hearthgrid.network.links import Links
+from hearthgrid.network.port_penalty import PortOffers
+from hearthgrid.network.voltages.feeder import Feeder
+from hearthgrid.network.voltages.projection import project
+
+
+class FeederClearing:
+    def __init__(self, feeder: Feeder, links: Links) -> None:
+        rows = {node: links.number.get((str(site), "power")) for node, site in enumerate(feeder.sites) if site}
+        self._nodes = [node for node, row in rows.items() if row is not None and row < len(links.ports)]
+        self.ports = [links.number[str(feeder.sites[node]), "power"] for node in self._nodes]
+        self._feeder, self._line_nodes, self.lines = feeder, list(feeder.lines), list(feeder.lines.values())
+        self._capacity_kw = np.full(len(feeder.nodes), np.inf)
+        self._capacity_kw[self._line_nodes] = links.forward_kw[self.lines]
+
+    def clear(self, offers: PortOffers) -> tuple[Floats, Floats, Floats]:
+        """Return the trades and the prices of its `ports`, and the flows on its `lines` without their losses."""
+        by_node = np.zeros((3, offers.kw.shape[1], len(self._feeder.nodes)))
+        for own, by_port in zip(by_node, (offers.kw, offers.price, 1 / offers.weight), strict=True):
+            own[:, self._nodes] = by_port[self.ports].T
+        kw, price, flow_kw = project(self._feeder.tree, self._capacity_kw, *by_node)
+        return kw.T[self._nodes], price.T[self._nodes], (flow_kw * self._feeder.upwards).T[self._line_nodes]

@@ -1,0 +1,1 @@
+"""Grids in the JSON format of pandapower, read and written without pandapower."""
