@@ -57,6 +57,7 @@ class Clearing:
         self._handed_forward = leaves - arrives * links.efficiency
         self._handed_backward = arrives - leaves * links.efficiency
         self._feeders = [FeederClearing(feeder, links) for feeder in feeders_of(network) if feeder.lines]
+        self._feeders = [feeder for feeder in self._feeders if feeder.ports]
         self._whole = None if links.has_rings or self._feeders else ForestClearing(links, threads)
         self._by_carrier: list[tuple[ForestClearing | MeshClearing, list[int], list[int], list[int]]] = []
         self._on_feeders = [row for feeder in self._feeders for row in feeder.ports]
@@ -92,6 +93,13 @@ class Clearing:
             own = PortOffers(*by_port, offers.is_quadratic, None if last_kw is None else last_kw[links])
             link_kw[links], node_price[nodes] = clearing.clear(own, now)
         return link_kw, node_price
+
+    def with_sized_sources(self, size_kw: Floats) -> Floats:
+        """The ports' sizes, in which each feeder's connection is as large as all its ports together."""
+        size_kw = size_kw.copy()
+        for feeder in self._feeders:
+            feeder.size_the_source(size_kw)
+        return size_kw
 
     def flows(self, cleared: Cleared) -> Flows:
         return Flows(cleared.link_kw[: self._lines], cleared.link_kw[self._lines :])

@@ -34,11 +34,6 @@ def port_variable(carrier: Carrier) -> str:
     return f"{carrier}_port_kw"
 
 
-def line_variables(number: int) -> tuple[str, str]:
-    """A line's flow from `from` to `to`, and its flow back."""
-    return f"line[{number}].forward_kw", f"line[{number}].backward_kw"
-
-
 def loss_variable(connection: str) -> str:
     """What the lines with impedances behind a connection lose. It is zero unless someone gives it bounds."""
     return f"loss_{connection.encode().hex()}_kw"  # A site's name may hold any character, and a variable's may not.

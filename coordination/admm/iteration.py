@@ -68,7 +68,8 @@ class Admm:
     def opening(self) -> Consensus:
         """The state to start from cold, at the scale that the sites state."""
         stated_kw, _ = self.ask(Ask.SIZE, Consensus.opening(self.usual_price, np.ones(len(self.ports))))
-        return Consensus.opening(self.usual_price, stated_kw[:, 0])
+        state = Consensus.opening(self.usual_price, stated_kw[:, 0])
+        return replace(state, size_kw=self.clearing.with_sized_sources(state.size_kw))
 
     def weight(self, state: Consensus) -> Floats:
         if self.settings.penalty_weight:

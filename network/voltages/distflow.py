@@ -31,6 +31,7 @@ class Tree(NamedTuple):
 
     `half_shunt` is the branch's admittance at each of its ends. `limits` has a line for the lower and one for the upper
     limit of each quantity. `usual_ratio` is the AC value of each per linear value, where nothing better is known.
+    `capacity_kw` is a further limit on each linear flow.
     """
 
     parent: Ints
@@ -42,6 +43,7 @@ class Tree(NamedTuple):
     no_load_pu: Floats
     limits: Floats
     usual_ratio: Floats
+    capacity_kw: Floats
 
 
 @compiled
@@ -106,6 +108,8 @@ def correct(tree: Tree, kw: Floats, phasor: Complexes, linear: Floats, actual: F
             if value / limit > _NEAR_ENOUGH:
                 ratio = min(max(value / estimate, _LEAST_RATIO), _MOST_RATIO) if value * estimate > 0 else 1.0
                 bound = estimate + (limit - value) / ratio
+            if quantity >= count:
+                bound = min(max(bound, -tree.capacity_kw[quantity - count]), tree.capacity_kw[quantity - count])
             # Doing nothing must stay possible, or a plan might not exist.
             bounds[side, quantity] = max(bound, 0.0) if side else min(bound, 0.0)
     return loss_kw

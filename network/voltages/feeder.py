@@ -1,13 +1,15 @@
 """The radial feeders of a grid, on which joint plans are made."""
 
+from functools import cached_property
+
 import networkx as nx
 import numpy as np
 
 from hearthgrid.core.errors import InputError, first_few
-from hearthgrid.core.series import Floats
+from hearthgrid.core.series import Floats, Ints
 from hearthgrid.network.topology import Network
 from hearthgrid.network.voltages.ac_grid import AcGrid
-from hearthgrid.network.voltages.distflow import Tree, sensitivities, straightened_rise, sweep
+from hearthgrid.network.voltages.distflow import Tree, correct_steps, sensitivities, straightened_rise, sweep
 
 MARGIN_PU, MARGIN_OF_CURRENT = 1e-4, 1e-3
 """Plans aim this far inside the limits, so that the little error that correction leaves does not break them."""
@@ -49,7 +51,10 @@ class Feeder:
             np.full(count, source_pu),
             np.outer([-1, 1], np.full(2 * count, np.inf)),
             np.ones((2, 2 * count)),
+            np.full(count, np.inf),
         )
+        for node, number in self.lines.items():
+            self.tree.capacity_kw[node] = grid.network.lines[number].limit_kw
         phasor = np.full(count, complex(source_pu))
         self.no_load_loss_kw = sweep(self.tree, np.zeros(count), phasor, np.zeros(count, np.complex128))
         self.tree.no_load_pu[:] = np.abs(phasor)
@@ -78,6 +83,19 @@ class Feeder:
         for node in range(1, len(sums)):
             sums[node] += sums[self.tree.parent[node]]
         return sums
+
+    @property
+    def usual_bounds(self) -> Floats:
+        """The lower and the upper bound on each linear quantity, before any correction."""
+        return np.asarray(correct_steps(self.tree, np.zeros((1, len(self.nodes))))[3][0])
+
+    @cached_property
+    def main_branch(self) -> Ints:
+        """For each node, the first node after the busbar on the way to it."""
+        first = np.arange(len(self.nodes))
+        for node, parent in enumerate(self.tree.parent):
+            first[node] = first[parent] if parent in self.lines else node
+        return first
 
     def per_kw(self, quantity: int) -> Floats:
         """By node, how much a linear quantity rises for each kW that is handed to the network there."""

@@ -1,10 +1,14 @@
-"""A radial feeder's part of a central problem: bounds on its voltages and currents, and its losses.
+"""A radial feeder's part of a central problem: its balance, its losses, and bounds on its voltages and currents.
 
-`distflow` describes the voltages. The loss is the sum of `r * flow ** 2` over the branches. Written as a sum of squares
-of its principal components, a few of them hold nearly all that a plan can influence, and each is cut into linear
-pieces. The rest of the loss, and the error of the pieces, are taken from the AC power flow at the last plan.
+`distflow` makes each voltage and flow a weighted sum of the ports. Few of their limits ever bind, and rows for all of
+them would make the solver several times slower. So only those that are `watched` have a row.
+
+The loss is the sum of `r * flow ** 2` over the branches. Written as a sum of squares of principal components, the first
+few hold nearly all that a plan can influence, and each is cut into linear pieces. The rest of the loss, and the error
+of the pieces, are taken from the AC power flow at the last plan.
 """
 
+from collections import Counter
 from collections.abc import Collection
 
 import numpy as np
@@ -12,100 +16,103 @@ from pyomo.core import Block, ConcreteModel, Constraint, quicksum
 
 from hearthgrid.core.program import Part, Program, moved_on
 from hearthgrid.core.series import Floats
-from hearthgrid.core.stencil import PyomoBlock, compile_stencil, per_step, t
-from hearthgrid.network.problem import NETWORK, Port, line_variables, loss_variable, port_variable
-from hearthgrid.network.voltages.distflow import correct_steps, linear_quantities
+from hearthgrid.core.stencil import Expression, compile_stencil, per_step, t
+from hearthgrid.network.problem import Port, port_variable
+from hearthgrid.network.voltages.distflow import correct_steps
 from hearthgrid.network.voltages.feeder import Feeder
 
-_COMPONENTS, _PIECES, _GROWTH = 6, 7, 1.7
-_RISE_UNIT_PU = 1e-3
-"""Rises are in this unit, so that their coefficients are near those of the other equations."""
-_USUAL_RISE_PU, _NEGLIGIBLE = 0.1, 1e-7
+# Each component slows the solver. They are taken until they hold this share of the loss of an even load.
+_SHARE_OF_LOSS, _MOST_COMPONENTS = 0.85, 6
+_PIECES, _GROWTH = 5, 1.9
+_USUAL_RISE_PU, _NEGLIGIBLE, _LEAST_SIZE = 0.1, 1e-7, 1e-4
 # A plan is good enough if it stays within this many margins of a limit that holds it back.
 _MOST_MARGINS, _LOSS_TOLERANCE = 3.0, 2e-3
+_SIDES = np.array([[-1.0], [1.0]])
 
 
 class FeederProblem:
     """With `needs_exact_loss`, a plan is also corrected for its loss, as a limit on the connection demands."""
 
-    def __init__(self, feeder: Feeder, ports: Collection[Port], ceiling_kw: float, *, needs_exact_loss: bool) -> None:
-        self.name, self._feeder, self._needs_exact_loss = f"{feeder.connection}\nfeeder", feeder, needs_exact_loss
-        self._with_port = [node for node, site in enumerate(feeder.sites) if node and (site, "power") in ports]
-        self._components, self._ends = self._loss_model(ceiling_kw)
+    def __init__(
+        self, feeder: Feeder, ports: Collection[Port], watched: Collection[int], *, needs_exact_loss: bool
+    ) -> None:
+        self.name, self.feeder, self._needs_exact_loss = f"{feeder.connection}\nfeeder", feeder, needs_exact_loss
+        self._nodes = [node for node, site in enumerate(feeder.sites) if node and (site, "power") in ports]
+        self._has_source, count = (feeder.connection, "power") in ports, len(feeder.nodes)
+        self._weights = np.array([feeder.per_kw(quantity)[self._nodes] for quantity in range(2 * count)])
+        """By quantity and port."""
+        self._components, self._ends = self._loss_model()
         self._slopes = self._ends[:-1] + self._ends[1:]
         self._last: tuple[int, Floats] | None = None
-        self.part = self._write()
+        self.watched = list(watched)
+        if not watched:
+            for side in range(2):
+                self._watch_worst(self._weights.sum(axis=1) * _SIDES[side] / feeder.usual_bounds[side], 0.0, 1)
 
-    def _loss_model(self, ceiling_kw: float) -> tuple[Floats, Floats]:
+    def _loss_model(self) -> tuple[Floats, Floats]:
         """Return the components by port, whose squares are kW of loss, and the ends of their pieces."""
-        feeder, tree, count = self._feeder, self._feeder.tree, len(self._feeder.nodes)
-        beyond = np.array([feeder.per_kw(count + node)[self._with_port] for node in range(count)])
-        weighted = beyond * np.sqrt(tree.impedance.real * (1 + tree.kvar_per_kw**2))[:, None] / tree.source_pu
+        tree, count = self.feeder.tree, len(self.feeder.nodes)
+        per_kw = np.sqrt(tree.impedance.real * (1 + tree.kvar_per_kw**2)) / tree.source_pu
+        weighted = self._weights[count:] * per_kw[:, None]
         _, sizes, directions = np.linalg.svd(weighted, full_matrices=False)
-        components = (sizes[:, None] * directions)[:_COMPONENTS][sizes[:_COMPONENTS] > 1e-2 * sizes.max(initial=0.0)]
+        components = sizes[:, None] * directions
+        even_kw = np.cumsum(components.sum(axis=1) ** 2)
+        needed = 1 + np.searchsorted(even_kw, _SHARE_OF_LOSS * even_kw.max(initial=0.0))
+        is_kept = (np.arange(len(sizes)) < min(needed, _MOST_COMPONENTS)) & (sizes > _LEAST_SIZE)
         # The pieces reach to the loss of an even load that fills the feeder.
-        even_kw, linear = np.zeros(count), np.empty(2 * count)
-        even_kw[self._with_port] = 1.0
-        linear_quantities(tree, even_kw, linear)
-        rooms = np.append(np.full(count, _USUAL_RISE_PU), np.minimum(tree.limits[1, count:], ceiling_kw))
-        largest = np.linalg.norm(weighted.sum(axis=1)) / max((linear / rooms).max(), 1e-12)
-        return components, np.append(0.0, largest * _GROWTH ** np.arange(1.0 - _PIECES, 1))
+        rooms = np.append(np.full(count, _USUAL_RISE_PU), np.minimum(tree.limits[1, count:], tree.capacity_kw))
+        largest = np.linalg.norm(weighted.sum(axis=1)) / max((self._weights.sum(axis=1) / rooms).max(), 1e-12)
+        return components[is_kept], np.append(0.0, largest * _GROWTH ** np.arange(1.0 - _PIECES, 1))
 
-    def _write(self) -> Part:
-        feeder, tree, model = self._feeder, self._feeder.tree, ConcreteModel()
-        model.node, model.component_ = Block(range(1, len(feeder.nodes))), Block(range(len(self._components)))
-        model.loss_kw, model.known_kw, model.uncovered_kw = per_step(), per_step(), per_step()
-        shared = {"loss_kw": (NETWORK, loss_variable(feeder.connection))}
-        for node, block in model.node.items():
-            block.up_kw, block.down_kw, block.rise = per_step(), per_step(), per_step()
-            if node in feeder.lines:
-                up, down = line_variables(feeder.lines[node])[:: int(feeder.upwards[node])]
-                shared |= {block.up_kw.name: (NETWORK, up), block.down_kw.name: (NETWORK, down)}
-            if node in self._with_port:
-                block.kw = per_step()
-                shared[block.kw.name] = str(feeder.sites[node]), port_variable("power")
+    def _watch_worst(self, shares: Floats, least_share: float, most: int) -> bool:
+        """On each main branch, watch the `most` tightest voltages and flows. Return whether any is new."""
+        count, before = len(self.feeder.nodes), len(self.watched)
+        groups = np.append(self.feeder.main_branch, self.feeder.main_branch + count)
+        taken = Counter[int]()
+        for quantity in np.argsort(-shares, kind="stable")[: np.count_nonzero(shares > least_share)].tolist():
+            taken[groups[quantity]] += 1
+            if taken[groups[quantity]] <= most and quantity not in self.watched:
+                self.watched.append(quantity)
+        return len(self.watched) > before
 
-        def flow_kw(block: PyomoBlock) -> PyomoBlock:
-            return block.up_kw[t] - block.down_kw[t]
+    def part(self) -> Part:
+        model, sites = ConcreteModel(), self.feeder.sites
+        model.port, model.loss = Block(range(len(self._nodes))), Block(range(len(self._components)))
+        model.watched = Block(self.watched)
+        model.source_kw, model.known_kw, model.uncovered_kw = per_step(), per_step(), per_step()
+        shared = {"source_kw": (self.feeder.connection, port_variable("power"))} if self._has_source else {}
+        for block, node in zip(model.port.values(), self._nodes, strict=True):
+            block.kw = per_step()
+            shared[block.kw.name] = str(sites[node]), port_variable("power")
 
-        for node, block in model.node.items():
-            above = model.node[tree.parent[node]].rise[t] if tree.parent[node] else 0.0
-            per_kw = _unless_negligible(tree.rise_per_kw[node] / _RISE_UNIT_PU)
-            block.ohms_law = Constraint(expr=block.rise[t] - above - per_kw * flow_kw(block) == 0)
-            if node not in feeder.lines:
-                children = [model.node[child] for child in np.flatnonzero(tree.parent == node)]
-                block.balance = Constraint(expr=flow_kw(block) - quicksum(map(flow_kw, children)) == 0)
+        def weighted(weights: Floats) -> Expression:
+            terms = zip(weights.tolist(), model.port.values(), strict=True)
+            return quicksum(weight * port.kw[t] for weight, port in terms if abs(weight) > _NEGLIGIBLE)
+
+        # Each row is in kW at the port with the most effect on it.
+        self._scales = np.maximum(self._weights[self.watched].max(axis=1, initial=0.0), 1e-12)
+        for (quantity, block), scale in zip(model.watched.items(), self._scales, strict=True):
+            block.kw = per_step()
+            block.sum = Constraint(expr=block.kw[t] - weighted(self._weights[quantity] / scale) == 0)
         lost_kw = model.known_kw[t] - model.uncovered_kw[t]
-        for block, weights in zip(model.component_.values(), self._components, strict=True):
+        for block, weights in zip(model.loss.values(), self._components, strict=True):
             block.piece = Block(range(_PIECES))
-            value = sum(
-                _unless_negligible(own) * model.node[node].kw[t]
-                for node, own in zip(self._with_port, weights, strict=True)
-            )
-            for piece, slope in zip(block.piece.values(), self._slopes, strict=True):
+            for piece, slope in zip(block.piece.values(), self._slopes.tolist(), strict=True):
                 piece.above, piece.below = per_step(), per_step()
-                value += piece.below[t] - piece.above[t]
-                lost_kw += _unless_negligible(slope) * (piece.above[t] + piece.below[t])
-            block.split = Constraint(expr=value == 0)
-        model.total = Constraint(expr=model.loss_kw[t] - lost_kw == 0)
+                lost_kw += slope * (piece.above[t] + piece.below[t])
+            in_pieces = quicksum(piece.above[t] - piece.below[t] for piece in block.piece.values())
+            block.sum = Constraint(expr=in_pieces - weighted(weights) == 0)
+        model.balance = Constraint(expr=model.source_kw[t] + weighted(np.ones(len(self._nodes))) - lost_kw == 0)
         return Part(compile_stencil(model), shared)
 
     def attach(self, program: Program) -> None:
         self._program, self._variables = program, program.variables(self.name)
-        numbers, nodes = self._variables.numbers, range(1, len(self._feeder.nodes))
-        self._up, self._down, self._rises = (
-            np.array([numbers[f"node[{node}].{name}"] for node in nodes], np.int64)
-            for name in ("up_kw", "down_kw", "rise")
-        )
-        self._ports = np.array([numbers[f"node[{node}].kw"] for node in self._with_port], np.int64)
-        self._pieces = np.array(
-            [
-                [numbers[f"component_[{component}].piece[{piece}].{side}"] for piece in range(_PIECES)]
-                for component in range(len(self._components))
-                for side in ("above", "below")
-            ],
-            np.int64,
-        ).reshape(-1, _PIECES)
+        numbers = self._variables.numbers
+        self._ports = np.array([numbers[f"port[{place}].kw"] for place in range(len(self._nodes))], np.int64)
+        self._watched = np.array([numbers[f"watched[{quantity}].kw"] for quantity in self.watched], np.int64)
+        sides = [(f"loss[{own}].piece", side) for own in range(len(self._components)) for side in ("above", "below")]
+        pieces = [numbers[f"{block}[{piece}].{side}"] for block, side in sides for piece in range(_PIECES)]
+        self._pieces = np.array(pieces, np.int64).reshape(-1, _PIECES)
 
     @property
     def is_cold(self) -> bool:
@@ -113,56 +120,60 @@ class FeederProblem:
         return self._last is None
 
     def load(self, loss_penalty: Floats, uncovered_penalty: float) -> None:
-        """Call it after the network is loaded. Both penalties are for each kW.
+        """Both penalties are for each kW.
 
         The first keeps a plan from wasting power where that would pay, since it could then fill the pieces out of
         order. The second is for a loss that nothing can supply, as in an outage.
         """
         program, steps = self._program, self._program.steps
-        is_line = np.array([[node in self._feeder.lines] for node in range(1, len(self._feeder.nodes))])
-        self._capacity_kw = np.where(is_line, program.upper[self._up, :steps], np.inf)
         program.upper[self._pieces, :steps] = np.append(np.diff(self._ends[:-1]), np.inf)[:, None]
         program.penalty[self._pieces, :steps] = np.outer(self._slopes, loss_penalty)
-        self._variables.allow("loss_kw", np.inf, lower=-np.inf)
         self._variables.allow("uncovered_kw", np.inf, penalty=uncovered_penalty)
         then, port_kw = self._last or (program.now, np.zeros((len(self._ports), 1)))
-        self._bounds_at(moved_on(port_kw, steps, program.now - then))
+        self._run_power_flow(moved_on(port_kw, steps, program.now - then))
         self.apply_correction()
+
+    def watch_more(self, values: Floats, most: int) -> bool:
+        """Watch limits that a plan breaks and that have no row yet. If there are any, the part has to be made anew."""
+        self._run_power_flow(port_kw := values[self._ports, : self._program.steps])
+        linear = (self._weights @ port_kw).T[:, None]
+        shares = (_SIDES * linear / (_SIDES * self._bounds + self.feeder.margins + 1e-9)).max(axis=(0, 1))
+        shares[self.watched] = 0.0
+        return self._watch_worst(shares, 1.0, most)
 
     def judge(self, values: Floats, followed_steps: int) -> bool:
         """Run the AC power flow on a plan, and return whether the steps that will be followed are good enough."""
-        old_bounds, old_known_kw = self._bounds[:followed_steps], self._known_kw[:followed_steps]
         self._last = self._program.now, values[self._ports, : self._program.steps]
-        loss_kw, linear, actual = (own[:followed_steps] for own in self._bounds_at(self._last[1]))
-        margins, sides = self._feeder.margins, np.array([[-1.0], [1.0]])
-        excess = sides * (actual[:, None] - self._feeder.tree.limits)
-        is_held = sides * (old_bounds - linear[:, None]) <= 1e-3 * margins
-        is_right = not (excess > margins).any() and not (is_held & (excess < -_MOST_MARGINS * margins)).any()
+        loss_kw, linear, actual = (own[:followed_steps] for own in self._run_power_flow(self._last[1]))
+        margins, (old_bounds, old_known_kw) = self.feeder.margins, (own[:followed_steps] for own in self._applied)
+        excess = _SIDES * (actual[:, None] - self.feeder.tree.limits)
+        is_held = _SIDES * (old_bounds - linear[:, None]) <= 1e-3 * margins
+        could_go_further = _SIDES * self._bounds[:followed_steps] > _SIDES * old_bounds + _MOST_MARGINS * margins
+        is_right = not (excess > margins).any() and not (is_held & could_go_further).any()
         error_kw = np.abs(self._known_kw[:followed_steps] - old_known_kw)
         return is_right and not (self._needs_exact_loss and (error_kw > _LOSS_TOLERANCE * loss_kw + 1e-6).any())
 
-    def _bounds_at(self, port_kw: Floats) -> tuple[Floats, Floats, Floats]:
+    def _run_power_flow(self, port_kw: Floats) -> tuple[Floats, Floats, Floats]:
         """Work out the bounds and the known loss, and return the AC loss and the linear and AC quantities by step."""
-        kw = np.zeros((port_kw.shape[1], len(self._feeder.nodes)))
-        kw[:, self._with_port] = port_kw.T
-        loss_kw, linear, actual, self._bounds = correct_steps(self._feeder.tree, kw)
+        kw = np.zeros((port_kw.shape[1], len(self.feeder.nodes)))
+        kw[:, self._nodes] = port_kw.T
+        loss_kw, linear, actual, self._bounds = correct_steps(self.feeder.tree, kw)
         sizes = np.abs(self._components @ port_kw)
         beyond_kw = self._slopes[-1] * np.maximum(0.0, sizes - self._ends[-1])
         in_pieces_kw = (np.interp(sizes, self._ends, self._ends**2) + beyond_kw).sum(axis=0)
-        self._known_kw = np.where(np.isnan(loss_kw), self._feeder.no_load_loss_kw, loss_kw - in_pieces_kw)
+        self._known_kw = np.where(np.isnan(loss_kw), self.feeder.no_load_loss_kw, loss_kw - in_pieces_kw)
         return loss_kw, linear, actual
 
     def apply_correction(self) -> None:
         """Put what the last AC power flow has shown into the program."""
-        program, steps, count = self._program, self._program.steps, len(self._feeder.nodes)
-        lowest, highest = np.moveaxis(self._bounds, 0, 2)
-        program.lower[self._rises, :steps] = lowest[1:count] / _RISE_UNIT_PU
-        program.upper[self._rises, :steps] = highest[1:count] / _RISE_UNIT_PU
-        program.upper[self._up, :steps] = np.minimum(highest[count + 1 :], self._capacity_kw)
-        program.upper[self._down, :steps] = np.minimum(-lowest[count + 1 :], self._capacity_kw)
+        program, cells = self._program, (self._watched, slice(self._program.steps))
+        program.lower[cells], program.upper[cells] = np.moveaxis(self._bounds[..., self.watched] / self._scales, 0, 2)
         self._variables.fix("known_kw", self._known_kw)
         self._variables.allow("uncovered_kw", np.maximum(self._known_kw, 0.0))
+        self._applied = self._bounds, self._known_kw
 
-
-def _unless_negligible(coefficient: float) -> float:
-    return float(coefficient) if abs(coefficient) > _NEGLIGIBLE else 0.0
+    def line_kw(self, values: Floats) -> Floats:
+        """The planned flows, without losses, by line of the feeder and by step."""
+        feeder, nodes = self.feeder, list(self.feeder.lines)
+        flows_kw = self._weights[len(feeder.nodes) :][nodes] @ values[self._ports, : self._program.steps]
+        return np.asarray(flows_kw * feeder.upwards[nodes, None])

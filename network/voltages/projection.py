@@ -21,7 +21,7 @@ _BOUND_TOLERANCE, _LIMIT_TOLERANCE = 1e-9, 1e-4
 # Iteration ends once it moves the powers, and misses the balance, by only these shares of their distance from
 # the offers.
 _LAST_MOVE, _LAST_MISS, _NOTHING_KW = 1e-2, 1e-3, 1e-9
-_DEPENDENT = 1e-13
+_DEPENDENT, _FAR_BEYOND = 1e-13, 1.5
 
 
 @compiled
@@ -154,12 +154,19 @@ def _loss_per_square_kw(tree: Tree, phasor: Complexes, flow_kw: Floats) -> Float
 
 
 @compiled
-def project(
-    tree: Tree, capacity_kw: Floats, offer_kw: Floats, price: Floats, give: Floats
-) -> tuple[Floats, Floats, Floats]:
+def _bring_within_reach(tree: Tree, kw: Floats, linear: Floats) -> None:
+    """Scale down powers that are far beyond a limit. A linearisation there, near a collapse, would mislead."""
+    linear_quantities(tree, kw, linear)
+    share = (linear * tree.usual_ratio / tree.limits).max()
+    if share > _FAR_BEYOND:
+        kw /= share
+
+
+@compiled
+def project(tree: Tree, offer_kw: Floats, price: Floats, give: Floats) -> tuple[Floats, Floats, Floats]:
     """Return the powers, the prices and the flows towards the source, by step and node.
 
-    `capacity_kw` limits each branch's flow. `give` is the inverse of a port's weight, and zero without a port.
+    The arguments are by step and node too. `give` is the inverse of a port's weight, and zero without a port.
     """
     steps, count = offer_kw.shape
     powers_kw, prices, flows_kw = offer_kw.copy(), price.copy(), np.zeros((steps, count))
@@ -169,9 +176,8 @@ def project(
         kw, offered_kw = powers_kw[step], offer_kw[step]
         centre_kw, moved_kw = offered_kw - price[step] * give[step], np.inf
         for programs in range(_MOST_PROGRAMS + 1):
+            _bring_within_reach(tree, kw, linear)
             loss_kw = correct(tree, kw, phasor, linear, actual, bounds)
-            bounds[0, count:] = np.maximum(bounds[0, count:], -capacity_kw)
-            bounds[1, count:] = np.minimum(bounds[1, count:], capacity_kw)
             per_square_kw = _loss_per_square_kw(tree, phasor, linear[count:])
             marginal_loss = _through_branches(tree.parent, 2 * per_square_kw, kw)
             if np.isnan(loss_kw):

@@ -51,7 +51,12 @@ class ImportedGrid:
                 self._lines.append({"from": source, "to": target, **keys})
             if branch.number("g_us_per_km", 0):
                 self._omissions.add(branch, "only its conductance to earth")
-        self.sections = {"voltage": voltage, "dwellings": self._dwellings, "hubs": self._hubs, "lines": self._lines}
+        self.sections: dict[str, Any] = {
+            "voltage": voltage,
+            "dwellings": self._dwellings,
+            "hubs": self._hubs,
+            "lines": self._lines,
+        }
         self.sections |= self._map(tables)
         self.notes += self._omissions.sentences()
         if others := [f"{name[:40]} ({len(rows):,})" for name, rows in tables.items() if name not in READ_TABLES]:
