@@ -23,6 +23,7 @@ if TYPE_CHECKING:
         size,
         sweep,
     )
+    from hearthgrid.api.grids import capacity, export_grid
     from hearthgrid.api.learning import make_env, make_parallel_env
     from hearthgrid.api.model import Model
     from hearthgrid.api.plugins import (
@@ -44,6 +45,7 @@ if TYPE_CHECKING:
     from hearthgrid.api.reports import bills, figures, report
     from hearthgrid.core.errors import HearthgridError, InputError, PluginError, ScenarioError
     from hearthgrid.reporting.figures import Figures
+    from hearthgrid.results.capacity import Capacity
     from hearthgrid.results.runs import Comparison, Result, load_results
     from hearthgrid.results.sizing import Sizing
     from hearthgrid.results.sweep import Sweep
@@ -58,6 +60,7 @@ __all__ = [
     "Backtest",
     "Bills",
     "BuildingFit",
+    "Capacity",
     "Comparison",
     "Constraint",
     "Coordination",
@@ -82,9 +85,11 @@ __all__ = [
     "Store",
     "Sweep",
     "bills",
+    "capacity",
     "check",
     "check_plugin",
     "compare",
+    "export_grid",
     "figures",
     "fit_building",
     "forecast",
@@ -111,6 +116,7 @@ __all__ = [
 
 _MODULES = {
     "agents.controllers.custom": ("Observation", "Setpoints"),
+    "api.grids": ("capacity", "export_grid"),
     "api.learning": ("make_env", "make_parallel_env"),
     "api.model": ("Model",),
     "api.plugins": (
@@ -132,6 +138,7 @@ _MODULES = {
     "api.reports": ("bills", "figures", "report"),
     "core.errors": ("HearthgridError", "InputError", "PluginError", "ScenarioError"),
     "reporting.figures": ("Figures",),
+    "results.capacity": ("Capacity",),
     "results.runs": ("Comparison", "Result", "load_results"),
     "results.sizing": ("Sizing",),
     "results.sweep": ("Sweep",),

@@ -8,6 +8,7 @@ from hearthgrid.api.commands import Overrides, Place, compare, plan, run
 from hearthgrid.core.errors import InputError, ScenarioError
 from hearthgrid.reporting.figures import Figures, Runs
 from hearthgrid.reporting.page import page_of
+from hearthgrid.results.capacity import Capacity
 from hearthgrid.results.folder import REPORT_FILE, is_report, write_whole
 from hearthgrid.results.runs import Comparison, Result, load_results
 from hearthgrid.results.sweep import Sweep
@@ -17,7 +18,7 @@ from hearthgrid.scenarios.loading.load import ScenarioLike, load_scenario
 from hearthgrid.scenarios.schema.billing import Billing
 from hearthgrid.studies.billing import Bills, alone_among, bills_of
 
-Results = Result | Comparison | Sweep | str | PathLike[str]
+Results = Result | Comparison | Sweep | Capacity | str | PathLike[str]
 
 
 def bills(
@@ -38,7 +39,7 @@ def bills(
     keys = {"rule": rule, "power_per_kwh": power_per_kwh, "heat_per_kwh": heat_per_kwh}
     if isinstance(source, Result | Comparison) or (isinstance(source, str | PathLike) and Path(source).is_dir()):
         results = _loaded(source)
-        if overrides or isinstance(results, Sweep):
+        if overrides or isinstance(results, Sweep | Capacity):
             raise InputError("Bills are made from a scenario, or from a run or a comparison as it is.")
         runs = Runs(results)
         billing = _billing(runs.scenario.settings.billing, keys)
@@ -51,7 +52,7 @@ def bills(
 
 
 def figures(results: Results) -> Figures:
-    """Plotly figures of a run, a comparison or a sweep, or of a folder that holds one."""
+    """Plotly figures of a run, a comparison, a sweep or a study of capacity, or of a folder that holds one."""
     return Figures(_loaded(results))
 
 
@@ -75,10 +76,10 @@ def report(results: Results, out: Place = None, *, overwrite: bool = False) -> P
     return file
 
 
-def _loaded(results: Results) -> Result | Comparison | Sweep:
+def _loaded(results: Results) -> Result | Comparison | Sweep | Capacity:
     loaded = load_results(results) if isinstance(results, str | PathLike) else results
-    if not isinstance(loaded, Result | Comparison | Sweep):
-        raise InputError(f"A {type(loaded).__name__} cannot be shown. Give a run, a comparison or a sweep.")
+    if not isinstance(loaded, Result | Comparison | Sweep | Capacity):
+        raise InputError(f"A {type(loaded).__name__} cannot be shown. Give a run, a comparison, a sweep or a capacity.")
     return loaded
 
 

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import hearthgrid
-from hearthgrid.cli import answering, preparing, simulating
+from hearthgrid.cli import answering, grids, preparing, simulating
 from hearthgrid.core.errors import HearthgridError, InputError, printable
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -30,7 +30,7 @@ def _options(
 
 for _command in (simulating.run, simulating.compare, simulating.plan, simulating.sweep):
     app.command(rich_help_panel="Simulate")(_command)
-for _answer in (answering.report, answering.bills, answering.size):
+for _answer in (answering.report, answering.bills, answering.size, grids.capacity, grids.export_grid):
     app.command(rich_help_panel="Answer")(_answer)
 app.command("list", rich_help_panel="Prepare")(preparing.list_scenarios)
 for _preparation in (preparing.init, preparing.generate, preparing.check, preparing.series, preparing.forecast):

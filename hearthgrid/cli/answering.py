@@ -11,7 +11,9 @@ from hearthgrid.core.errors import InputError, printable
 
 
 def report(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The results of run, plan, compare or sweep.")],
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", help="The results of run, plan, compare, sweep or capacity.")
+    ],
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Where to write it, if not DIR/report.html.")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a file that is no report.")] = False,
     as_json: AsJson = False,

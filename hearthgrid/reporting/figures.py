@@ -1,4 +1,4 @@
-"""The figures of a run, a comparison or a sweep, for notebooks and for the report."""
+"""The figures of a run, a comparison or a study, for notebooks and for the report."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -6,11 +6,14 @@ from functools import cached_property
 import pandas as pd
 
 from hearthgrid.core.errors import InputError, suggest
+from hearthgrid.reporting.capacity import capacity_figure
 from hearthgrid.reporting.dispatch import STREET, closed, curves_in, curves_of, dispatch_figure, is_drawn
 from hearthgrid.reporting.loading import convergence_figure, loading_figure
 from hearthgrid.reporting.overview import answer_figure, bills_figure, variants_of
 from hearthgrid.reporting.street_map import Places, map_figure, places_in
 from hearthgrid.reporting.style import Figure
+from hearthgrid.reporting.voltages import feeder_figure, voltage_figure
+from hearthgrid.results.capacity import Capacity
 from hearthgrid.results.runs import Comparison, Result
 from hearthgrid.results.sweep import Sweep
 from hearthgrid.scenarios.schema.scenario import Scenario
@@ -62,14 +65,22 @@ def has_negotiated(result: Result) -> bool:
 class Figures:
     """Each method returns a Plotly figure. `run` names one of a comparison, by default the most coordinated."""
 
-    def __init__(self, results: Result | Comparison | Sweep) -> None:
+    def __init__(self, results: Result | Comparison | Sweep | Capacity) -> None:
         self._results = results
 
     @cached_property
     def _runs(self) -> Runs:
         if isinstance(self._results, Sweep):
             raise InputError("A sweep keeps no tables over time, so it has only the figure `answer`.")
+        if isinstance(self._results, Capacity):
+            raise InputError("A study of capacity keeps no tables over time, so it has only the figure `capacity`.")
         return Runs(self._results)
+
+    @property
+    def _runs_with_voltages(self) -> Runs:
+        if not self._runs.scenario.network.ac_connections:
+            raise InputError("No line of this scenario has an impedance, so it has no voltages to show.")
+        return self._runs
 
     def answer(self) -> Figure:
         """Cost, CO2 and peak import for each run or variant."""
@@ -102,6 +113,20 @@ class Figures:
     def line_loading(self) -> Figure:
         """The street's import over time, and the peaks of the most loaded lines and connections."""
         return loading_figure(self._runs.by_label, self._runs.scenario)
+
+    def voltage(self) -> Figure:
+        """The highest and the lowest voltage of any dwelling over time, for each run."""
+        return voltage_figure(self._runs_with_voltages.by_label, self._runs.scenario)
+
+    def feeder(self, run: str | None = None) -> Figure:
+        """The voltage along the lines, in the steps of the highest and of the lowest voltage."""
+        return feeder_figure(self._runs_with_voltages.named(run), self._runs.scenario)
+
+    def capacity(self) -> Figure:
+        """The share of placements that fit, by the share of homes that have a device."""
+        if not isinstance(self._results, Capacity):
+            raise InputError("Only the result of `capacity` has a capacity curve.")
+        return capacity_figure(self._results)
 
     def convergence(self, run: str | None = None) -> Figure:
         """ADMM's residual by iteration, and its iterations and gap by step."""

@@ -35,7 +35,7 @@ GRID_ROWS = (
     ("max_transformer_loading", "Transformer loading", ".1%"),
     ("overcurrent_hours", "Overcurrent, h", ",.2f"),
     ("line_loss_kwh", "Line loss, kWh", ",.2f"),
-    ("transformer_loss_kwh", "Transformer, kWh", ",.2f"),
+    ("transformer_loss_kwh", "Transformer loss, kWh", ",.2f"),
     ("pv_curtailed_kwh", "Curtailed PV, kWh", ",.2f"),
     ("safeguard_kwh", "Safeguard, kWh", ",.2f"),
     ("unsolved_steps", "Unsolved steps", ",.0f"),

@@ -32,11 +32,22 @@ def _peaks(values: pd.Series) -> dict[str, object]:
 
 
 def _loads(result: Result, scenario: Scenario) -> pd.DataFrame:
-    """The peak and the limit of each line, and of each connection that has a limit."""
+    """The peak and the limit of each line, and of each connection that has a limit. A rated current counts as 1."""
     rows = [
         (f"{line.source} to {line.target}", peak_kw, line.limit_kw)
         for line, peak_kw in zip(scenario.settings.lines, result.wide("sent_kw").abs().max(), strict=False)
     ]
+    if scenario.network.ac_connections:
+        loadings = result.wide("loading").max().fillna(0.0)
+        rated = [
+            (line, loadings[number]) for number, line in enumerate(scenario.settings.lines) if line.limit_a < np.inf
+        ]
+        rows += [(f"{line.source} to {line.target}, current", loading, 1.0) for line, loading in rated]
+        loadings = result.wide("transformer_loading").max().fillna(0.0)
+        rows += [
+            (f"{name}, transformer", loadings[name], own.max_loading)
+            for name, own in scenario.network.transformers.items()
+        ]
     for way in ("import", "export"):
         peaks_kw = result.wide(f"{way}_kw").max()
         limits_kw = {name: getattr(site.grid, f"max_{way}_kw", None) for name, site in scenario.sites.items()}

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from hearthgrid.core.errors import InputError, first_few, warnings_among
+from hearthgrid.reporting.capacity import HOW_IT_IS_JUDGED, capacity_figure, capacity_rows, capacity_sentences
 from hearthgrid.reporting.dispatch_data import MOST_SITES, dispatch_data
 from hearthgrid.reporting.figures import Figures, Runs, has_negotiated
 from hearthgrid.reporting.labels import (
@@ -16,6 +17,7 @@ from hearthgrid.reporting.labels import (
     bill_rows,
     common_account,
     doubtful_cells,
+    grid_rows,
     heading,
     on_doubtful_orders,
     on_savings,
@@ -27,8 +29,10 @@ from hearthgrid.reporting.labels import (
 from hearthgrid.reporting.loading import convergence_figure, loading_figure
 from hearthgrid.reporting.markup import choice, document, table, tag
 from hearthgrid.reporting.overview import MOST_BARS, answer_figure, bills_figure, variants_of
-from hearthgrid.reporting.street_map import map_figure
+from hearthgrid.reporting.street_map import map_figure, on_places
 from hearthgrid.reporting.style import Figure
+from hearthgrid.reporting.voltages import feeder_figure, voltage_figure
+from hearthgrid.results.capacity import Capacity
 from hearthgrid.results.comparing import SAVING_PARTS
 from hearthgrid.results.runs import Comparison, Result
 from hearthgrid.results.sweep import ORDER_DEPENDS_ON_STORES, Sweep
@@ -51,6 +55,8 @@ _ANSWER = {
     "co2_kg": ("CO₂, kg", ",.1f"),
     "co2_with_export_credit_kg": ("CO₂ with export credit, kg", ",.1f"),
     "peak_import_kw": ("Peak import, kW", ",.1f"),
+    "voltage_violation_hours": ("Voltage violated, h", ",.2f"),
+    "overcurrent_hours": ("Overcurrent, h", ",.2f"),
     "overload_hours": ("Overload, h", ",.1f"),
     "unmet_heat_kwh": ("Unmet heat, kWh", ",.2f"),
     "unmet_electricity_kwh": ("Unmet power, kWh", ",.2f"),
@@ -95,8 +101,19 @@ class _Page:
         return document(self.title, self.parts, self.data)
 
 
-def page_of(results: Result | Comparison | Sweep) -> str:
+def page_of(results: Result | Comparison | Sweep | Capacity) -> str:
+    if isinstance(results, Capacity):
+        return _of_a_capacity(results)
     return _of_a_sweep(results) if isinstance(results, Sweep) else _of_runs(Runs(results))
+
+
+def _of_a_capacity(capacity: Capacity) -> str:
+    page, rows = _Page(capacity.scenario_name, "How much the street can take"), capacity_rows(capacity)
+    page.say(capacity_sentences(capacity), "answer")
+    page.show("capacity", {"": capacity_figure(capacity)})
+    page.parts.append(table(rows, "Device and control", {key: (key, "") for key in rows}))
+    page.say([HOW_IT_IS_JUDGED], "aside")
+    return page.finished(capacity.notes)
 
 
 def _of_a_sweep(sweep: Sweep) -> str:
@@ -128,8 +145,14 @@ def _cheapest(rows: pd.DataFrame, doubtful: Collection[tuple[str, str]]) -> str:
     trouble = rows.filter(regex="^(unmet_.*|overload)_kwh$").sum(axis=1)
     sound = rows[trouble <= trouble.min() + 1e-3]
     troubles = "overload and unmet demand"
+    if "voltage_violation_hours" in sound:
+        troubles, hours = (
+            "violations, overload and unmet demand",
+            sound["voltage_violation_hours"] + sound["overcurrent_hours"],
+        )
+        sound = sound[hours.fillna(0.0) <= hours.fillna(0.0).min()]
     if DISCOMFORT_TOTAL in sound:
-        troubles = "overload, unmet demand and discomfort"
+        troubles = troubles.replace(" and", ",") + " and discomfort"
         discomfort, hours = (sound[key].fillna(0.0) for key in (DISCOMFORT_TOTAL, BUILDING_HOURS))
         sound = sound[discomfort <= discomfort.min() + UNNOTICED_K * hours]
     best = sound.iloc[int(sound["adjusted_cost"].to_numpy().argmin())]
@@ -184,9 +207,12 @@ def _of_runs(runs: Runs) -> str:
     page.say([warning for label, result in results.items() for warning in warnings_on(label, result)], "warning")
     if len(scenario.sites) > 1:
         page.section(
-            "The neighbourhood", "Wider links carried more energy, mostly the way of their arrow. Places are schematic."
+            "The neighbourhood",
+            f"Wider links carried more energy, mostly the way of their arrow. {on_places(scenario)}",
         )
         page.show("map", {label: map_figure(own, scenario, runs.places) for label, own in results.items()}, runs.usual)
+    if scenario.network.ac_connections:
+        _add_voltages(page, runs)
     _add_dispatch(page, runs)
     page.section("Line loading", "Powers are means over a step. A long run is drawn by its peaks.")
     page.show("loading", {"": loading_figure(results, scenario)})
@@ -200,6 +226,14 @@ def _of_runs(runs: Runs) -> str:
     if len(scenario.settings.dwellings) > 1:
         _add_bills(page, runs)
     return page.finished([note for result in results.values() for note in result.notes])
+
+
+def _add_voltages(page: _Page, runs: Runs) -> None:
+    scenario, results = runs.scenario, runs.by_label
+    page.section("Voltage", "From an AC power flow of each step's mean powers. Loadings are the highest of the run.")
+    page.parts.append(table(runs.table, "Run", {key: (label, spec) for key, label, spec in grid_rows(results.table)}))
+    page.show("voltage", {"": voltage_figure(results, scenario)})
+    page.show("feeder", {label: feeder_figure(own, scenario) for label, own in results.items()}, runs.usual)
 
 
 def _add_dispatch(page: _Page, runs: Runs) -> None:

@@ -1,4 +1,4 @@
-"""The neighbourhood as a graph, with the energy that its lines and pipes carried. A scenario has no coordinates."""
+"""The neighbourhood as a graph, with the energy that its lines and pipes carried."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -12,11 +12,20 @@ from hearthgrid.network.link_settings import Link
 from hearthgrid.reporting.style import Figure, finished, text
 from hearthgrid.results.runs import Result
 from hearthgrid.scenarios.schema.scenario import Scenario
+from hearthgrid.scenarios.schema.street_map import StreetMap
 
 _WIDTHS = (1.0, 2.5, 4.5, 7.0)
+_METRES_IN_A_DEGREE = 111_200
 _MOST_LABELS, _MOST_IN_A_FINE_LAYOUT = 60, 300
 
 Places = Mapping[str, Any]
+
+
+def on_places(scenario: Scenario) -> str:
+    if not (known := len(scenario.settings.map.sites)):
+        return "Places are schematic."
+    others = f", but for {len(scenario.sites) - known:,} that have none" * (known < len(scenario.sites))
+    return f"Sites are at their coordinates{others}."
 
 
 def places_in(scenario: Scenario) -> Places:
@@ -27,9 +36,25 @@ def places_in(scenario: Scenario) -> Places:
     islands = list(nx.connected_components(graph))
     if len(islands) > 1:
         graph.add_edges_from((0, min(island)) for island in islands)
+    if settings.map.sites:
+        return _true_places(settings.map, graph)
     if len(graph) > _MOST_IN_A_FINE_LAYOUT:
         return dict(nx.spring_layout(graph, seed=0))
     return dict(nx.kamada_kawai_layout(graph))
+
+
+def _true_places(street_map: StreetMap, graph: nx.Graph) -> Places:
+    """The coordinates, with east and north to the same scale. A site without any is put among its neighbours."""
+    points = np.array(list(street_map.sites.values()))
+    if street_map.unit == "degrees":
+        points = (points - points.mean(axis=0)) * _METRES_IN_A_DEGREE * (np.cos(np.radians(points[:, 1].mean())), 1)
+    places = dict(zip(street_map.sites, points, strict=True))
+    aside = 0.04 * (np.ptp(points, axis=0).max() or 1.0)
+    layers = list(nx.bfs_layers(graph, list(places)))[1:]
+    for number, site in enumerate(site for layer in layers for site in layer):
+        near = np.mean([places[own] for own in graph[site] if own in places], axis=0)
+        places[site] = near + aside * np.array([np.cos(2.4 * number), np.sin(2.4 * number)])
+    return places
 
 
 def map_figure(result: Result, scenario: Scenario, places: Places) -> Figure:

@@ -17,6 +17,7 @@ Figure = Any
 _RUN_COLOURS = {
     "conventional": GREY,
     "independent": ORANGE,
+    "volt-watt": RED,
     "central": BLUE,
     "distributed": GREEN,
     "column-generation": PINK,

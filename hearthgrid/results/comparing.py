@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from itertools import combinations
 from typing import Any
 
+from hearthgrid.network.voltages.settings import VOLT_WATT
 from hearthgrid.scenarios.schema.baselines import RULE, foresight_label, has_foresight
 from hearthgrid.simulation.accounts import serve_alike
 
@@ -43,6 +44,7 @@ def alone_among(runs: Summaries, label: str) -> str | None:
         name
         for name, own in runs.items()
         if own["coordination"] == "independent"
+        and (not name.startswith(VOLT_WATT) or name == label)
         and has_foresight(name) == has_foresight(label)
         and (name != RULE or own["controllers"] == controllers)
     ]

@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 from hearthgrid.core.errors import InputError, suggest
 from hearthgrid.core.registry import registered
 from hearthgrid.results import comparing
+from hearthgrid.results.capacity import Capacity
 from hearthgrid.results.folder import read_summary, scenario_digest
 from hearthgrid.results.plugin_records import placeholders_for
 from hearthgrid.results.sizing import Sizing
@@ -233,13 +234,15 @@ def load_comparison(folder: Path) -> Comparison:
     return Comparison(results, under_rules=stored.get("under_rules"))
 
 
-def load_results(folder: str | PathLike[str]) -> Result | Comparison | Sweep | Sizing:
-    """Open a folder that `run`, `plan`, `compare`, `sweep` or `size` wrote."""
+def load_results(folder: str | PathLike[str]) -> Result | Comparison | Sweep | Sizing | Capacity:
+    """Open a folder that `run`, `plan`, `compare`, `sweep`, `size` or `capacity` wrote."""
     stored = read_summary(Path(folder))
     if stored["kind"] == "sweep":
         if "sweep" not in stored:
             raise InputError(f"The sweep in {folder} is not finished. Repeat its command.")
         return Sweep(stored["sweep"])
+    if stored["kind"] == "capacity":
+        return Capacity(stored["capacity"])
     if stored["kind"] == "size":
         return Sizing(stored["sizing"], partial(load_scenario, Path(folder).resolve() / SCENARIO_FILE))
     if stored["kind"] == "compare":

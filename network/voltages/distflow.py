@@ -30,8 +30,8 @@ class Tree(NamedTuple):
     """A feeder's nodes in breadth-first order, each with the branch to its parent. Node 0 is the source.
 
     `half_shunt` is the branch's admittance at each of its ends. `limits` has a line for the lower and one for the upper
-    limit of each quantity. `usual_ratio` is the AC value of each per linear value, where nothing better is known.
-    `capacity_kw` is a further limit on each linear flow.
+    limit of each quantity, which lie inside the real ones by `margins`. `usual_ratio` is the AC value of each per
+    linear value, where nothing better is known. `capacity_kw` is a further limit on each linear flow.
     """
 
     parent: Ints
@@ -42,6 +42,7 @@ class Tree(NamedTuple):
     rise_per_kw: Floats
     no_load_pu: Floats
     limits: Floats
+    margins: Floats
     usual_ratio: Floats
     capacity_kw: Floats
 

@@ -50,6 +50,7 @@ class Feeder:
             (impedance.real + kvar_per_kw * impedance.imag) / source_pu,
             np.full(count, source_pu),
             np.outer([-1, 1], np.full(2 * count, np.inf)),
+            np.zeros(2 * count),
             np.ones((2, 2 * count)),
             np.full(count, np.inf),
         )
@@ -58,8 +59,6 @@ class Feeder:
         phasor = np.full(count, complex(source_pu))
         self.no_load_loss_kw = sweep(self.tree, np.zeros(count), phasor, np.zeros(count, np.complex128))
         self.tree.no_load_pu[:] = np.abs(phasor)
-        self.margins = np.zeros(2 * count)
-        """By quantity, how far the limits of `tree` are inside the real ones."""
         self._set_limits(grid)
 
     def _set_limits(self, grid: AcGrid) -> None:
@@ -70,8 +69,8 @@ class Feeder:
         most_kva = (grid.rated_a * grid.max_loading)[self.branches] / grid.a_per_kva
         tree.limits[:, count + 1 :] = np.outer([-1, 1], most_kva * (1 - MARGIN_OF_CURRENT))
         tree.limits[:] = np.minimum(tree.limits[0], -_LEAST_ROOM), np.maximum(tree.limits[1], _LEAST_ROOM)
-        self.margins[:count] = MARGIN_PU * (2 * limits_pu[0] / tree.source_pu - 1)
-        self.margins[count + 1 :] = np.where(np.isfinite(most_kva), most_kva, 0.0) * MARGIN_OF_CURRENT
+        tree.margins[:count] = MARGIN_PU * (2 * limits_pu[0] / tree.source_pu - 1)
+        tree.margins[count + 1 :] = np.where(np.isfinite(most_kva), most_kva, 0.0) * MARGIN_OF_CURRENT
         # Sites that feed in draw no reactive power, which the linear model assumes of all.
         resistive = self._along_paths(tree.impedance.real / tree.source_pu)
         tree.usual_ratio[1, 1:count] = np.maximum(0.2, resistive[1:] / self._along_paths(tree.rise_per_kw)[1:])

@@ -137,7 +137,7 @@ class FeederProblem:
         """Watch limits that a plan breaks and that have no row yet. If there are any, the part has to be made anew."""
         self._run_power_flow(port_kw := values[self._ports, : self._program.steps])
         linear = (self._weights @ port_kw).T[:, None]
-        shares = (_SIDES * linear / (_SIDES * self._bounds + self.feeder.margins + 1e-9)).max(axis=(0, 1))
+        shares = (_SIDES * linear / (_SIDES * self._bounds + self.feeder.tree.margins + 1e-9)).max(axis=(0, 1))
         shares[self.watched] = 0.0
         return self._watch_worst(shares, 1.0, most)
 
@@ -145,7 +145,7 @@ class FeederProblem:
         """Run the AC power flow on a plan, and return whether the steps that will be followed are good enough."""
         self._last = self._program.now, values[self._ports, : self._program.steps]
         loss_kw, linear, actual = (own[:followed_steps] for own in self._run_power_flow(self._last[1]))
-        margins, (old_bounds, old_known_kw) = self.feeder.margins, (own[:followed_steps] for own in self._applied)
+        margins, (old_bounds, old_known_kw) = self.feeder.tree.margins, (own[:followed_steps] for own in self._applied)
         excess = _SIDES * (actual[:, None] - self.feeder.tree.limits)
         is_held = _SIDES * (old_bounds - linear[:, None]) <= 1e-3 * margins
         could_go_further = _SIDES * self._bounds[:followed_steps] > _SIDES * old_bounds + _MOST_MARGINS * margins

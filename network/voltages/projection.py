@@ -16,12 +16,13 @@ from hearthgrid.network.voltages.ac_flow import Complexes
 from hearthgrid.network.voltages.distflow import Tree, correct, linear_quantities, sensitivities
 
 _MOST_PROGRAMS = 25
-# Shares of a limit: by how much one program may pass its bound, and the AC flow at the end the limit itself.
-_BOUND_TOLERANCE, _LIMIT_TOLERANCE = 1e-9, 1e-4
+# One program may pass a bound by this share of it, and the AC flow at the end may use this share of the margin.
+_BOUND_TOLERANCE, _USABLE_MARGINS = 1e-9, 0.5
 # Iteration ends once it moves the powers, and misses the balance, by only these shares of their distance from
 # the offers.
 _LAST_MOVE, _LAST_MISS, _NOTHING_KW = 1e-2, 1e-3, 1e-9
-_DEPENDENT, _FAR_BEYOND = 1e-13, 1.5
+_FAR_BEYOND, _FAR_BEYOND_MARGINS = 1.5, 100.0
+_DEPENDENT, _HALVINGS = 1e-13, 12
 
 
 @compiled
@@ -154,12 +155,41 @@ def _loss_per_square_kw(tree: Tree, phasor: Complexes, flow_kw: Floats) -> Float
 
 
 @compiled
+def _most_of_a_limit(tree: Tree, quantities: Floats, margins: float) -> float:
+    """The largest share that a quantity uses of its limit, if the limits are wider by this many margins."""
+    most = 0.0
+    for side in range(2):
+        for own in range(len(quantities)):
+            most = max(most, quantities[own] / (tree.limits[side, own] + (2 * side - 1) * margins * tree.margins[own]))
+    return most
+
+
+@compiled
 def _bring_within_reach(tree: Tree, kw: Floats, linear: Floats) -> None:
     """Scale down powers that are far beyond a limit. A linearisation there, near a collapse, would mislead."""
     linear_quantities(tree, kw, linear)
-    share = (linear * tree.usual_ratio / tree.limits).max()
+    share = _most_of_a_limit(tree, linear, _FAR_BEYOND_MARGINS)
     if share > _FAR_BEYOND:
         kw /= share
+
+
+@compiled
+def _shrink_to_fit(tree: Tree, kw: Floats, phasor: Complexes, linear: Floats, actual: Floats, bounds: Floats) -> float:
+    """Scale down powers until the feeder carries them, and return the loss.
+
+    It is the last resort for offers on which the programs do not settle, such as large flows that oppose each other.
+    """
+    fitting, failing, fitting_loss_kw = 0.0, 1.0, correct(tree, 0 * kw, phasor, linear, actual, bounds)
+    for _ in range(_HALVINGS):
+        share = (fitting + failing) / 2
+        loss_kw = correct(tree, share * kw, phasor, linear, actual, bounds)
+        if np.isnan(loss_kw) or _most_of_a_limit(tree, actual, _USABLE_MARGINS) > 1:
+            failing = share
+        else:
+            fitting, fitting_loss_kw = share, loss_kw
+    kw *= fitting
+    linear_quantities(tree, kw, linear)
+    return fitting_loss_kw
 
 
 @compiled
@@ -180,11 +210,11 @@ def project(tree: Tree, offer_kw: Floats, price: Floats, give: Floats) -> tuple[
             loss_kw = correct(tree, kw, phasor, linear, actual, bounds)
             per_square_kw = _loss_per_square_kw(tree, phasor, linear[count:])
             marginal_loss = _through_branches(tree.parent, 2 * per_square_kw, kw)
+            is_within = not np.isnan(loss_kw) and _most_of_a_limit(tree, actual, _USABLE_MARGINS) <= 1
             if np.isnan(loss_kw):
                 loss_kw = _dot(marginal_loss, kw) / 2
             is_still = moved_kw <= _LAST_MOVE * np.abs(kw - offered_kw).max() + _NOTHING_KW
             is_balanced = abs(kw.sum() - loss_kw) <= _LAST_MISS * abs(kw[0] - offered_kw[0]) + _NOTHING_KW
-            is_within = (actual / tree.limits).max() <= 1 + _LIMIT_TOLERANCE
             if (is_still and is_balanced and is_within) or programs == _MOST_PROGRAMS or not give[step].any():
                 break
             curvature = 2 * max(prices[step, 0], 0.0) * per_square_kw
@@ -195,7 +225,12 @@ def project(tree: Tree, offer_kw: Floats, price: Floats, give: Floats) -> tuple[
             prices[step] = _solve_program(tree, give[step], curvature, bounds, total_kw, new_kw, work)
             prices[step] -= _through_branches(tree.parent, curvature, new_kw - kw)
             moved_kw = np.abs(new_kw - kw).max()
+            if not np.isfinite(moved_kw + prices[step].sum()):
+                prices[step] = price[step]
+                break
             kw[:] = new_kw
+        if not is_within:
+            loss_kw = _shrink_to_fit(tree, kw, phasor, linear, actual, bounds)
         kw[0] = loss_kw - kw[1:].sum()
         flows_kw[step] = linear[count:]
     return powers_kw, prices, flows_kw

@@ -83,6 +83,12 @@ def load_variant(scenario: Scenario, overrides: Mapping[str, Any], files: DataFi
     return _build(scenario.source, overrides, files)[0]
 
 
+def load_with_changed_dwellings(scenario: Scenario, changes: Mapping[str, Mapping[str, Any]]) -> Scenario:
+    """The scenario with other values under some keys of some dwellings."""
+    overrides = {f"dwellings.{name}.{key}": value for name, own in changes.items() for key, value in own.items()}
+    return _build(scenario.source, overrides)[0]
+
+
 def load_with_roofs(scenario: Scenario, overrides: Mapping[str, Any]) -> tuple[Scenario, Roofs]:
     """Load the scenario with overrides, and also return its panels and weather, which a `Scenario` does not keep."""
     return _build(scenario.source, overrides)

@@ -4,6 +4,7 @@ import pandas as pd
 
 from hearthgrid.cli.display.terminal import MOST_SITES, new_console, new_table, tell
 from hearthgrid.core.errors import first_few, printable
+from hearthgrid.reporting.capacity import HOW_IT_IS_JUDGED, capacity_rows
 from hearthgrid.reporting.labels import (
     BILL_COLUMNS,
     DOUBT_MARK,
@@ -13,6 +14,7 @@ from hearthgrid.reporting.labels import (
     common_account,
     trouble_labels,
 )
+from hearthgrid.results.capacity import Capacity
 from hearthgrid.results.sizing import Sizing
 from hearthgrid.results.sweep import ORDER_DEPENDS_ON_STORES, Sweep
 from hearthgrid.studies.billing import Bills
@@ -154,3 +156,12 @@ def show_screening(screening: pd.DataFrame) -> None:
         table.add_row(printable(name), "yes" if row["can_pay"] else "no", *cells)
     table.caption = "For a year, with all its heat used and no power sold."
     new_console().print(table)
+
+
+def show_capacity(capacity: Capacity) -> None:
+    rows = capacity_rows(capacity)
+    table = new_table(f"Of {capacity.dwellings:,} homes", *rows.columns)
+    for label, row in rows.iterrows():
+        table.add_row(*(printable(str(cell)) for cell in (label, *row)))
+    new_console().print(table)
+    new_console().print(HOW_IT_IS_JUDGED)

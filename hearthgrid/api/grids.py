@@ -1,0 +1,98 @@
+"""The Python functions for low-voltage grids: hosting capacity, and the way back to pandapower."""
+
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+
+import pandas as pd
+
+from hearthgrid.api.commands import Overrides, Place, write_new
+from hearthgrid.coordination.plugin import Coordination
+from hearthgrid.core.errors import BadValueError, InputError
+from hearthgrid.core.registry import naming_plugins
+from hearthgrid.core.timegrid import parse_moment
+from hearthgrid.reporting.figures import Runs
+from hearthgrid.reporting.voltages import tightest_step
+from hearthgrid.results.capacity import Capacity
+from hearthgrid.results.folder import write_summary
+from hearthgrid.results.runs import Comparison, Result, load_results
+from hearthgrid.runner.execution import Progress
+from hearthgrid.runner.parallel import Parallel
+from hearthgrid.runner.workspace import Output, Workspace
+from hearthgrid.scenarios.loading.load import ScenarioLike, load_scenario
+from hearthgrid.scenarios.pandapower.exporting import pandapower_json
+from hearthgrid.simulation.case import Case
+from hearthgrid.studies.capacity.study import hosting_capacity
+
+
+@naming_plugins()
+def capacity(
+    scenario: ScenarioLike,
+    overrides: Overrides = None,
+    *,
+    devices: Sequence[str] | None = None,
+    coordinations: Sequence[str | type[Coordination]] | None = None,
+    placements: int = 5,
+    out: Place = None,
+    overwrite: bool = False,
+    workers: int | None = None,
+    ray_address: str | None = None,
+    progress: Progress | None = None,
+) -> Capacity:
+    """Find how many homes can have a heat pump, a car or PV before a limit of the grid is in the way.
+
+    `devices` are some of `heat-pumps`, `cars` and `pv`, and each is searched for alone. `placements` is the number of
+    random orders in which homes get the device. They depend on the scenario's seed.
+    """
+    loaded, named = load_scenario(scenario, overrides), [devices] if isinstance(devices, str) else devices
+    arguments = loaded, named, coordinations, placements, Parallel(workers, ray_address), progress
+    if out is None:
+        return hosting_capacity(*arguments)
+    workspace = Workspace(Output(Path(out), overwrite=overwrite), {})
+    with workspace.claimed(can_resume=False):
+        found = hosting_capacity(*arguments)
+        with workspace.publishing() as folder:
+            write_summary(folder, "capacity", {"capacity": found.to_dict()})
+    return found
+
+
+def export_grid(
+    source: Result | Comparison | ScenarioLike,
+    out: str | PathLike[str],
+    *,
+    at: str | pd.Timestamp | None = None,
+    run: str | None = None,
+    overwrite: bool = False,
+) -> Path:
+    """Write the lines with impedances as a pandapower JSON file.
+
+    `source` is a scenario, whose loads are then zero, or results. Of those it writes what each site took or fed in
+    during the step that holds the local time `at`, by default the step whose voltage came nearest to a limit.
+    """
+    is_folder = isinstance(source, str | PathLike) and Path(source).is_dir()
+    results = load_results(source) if is_folder and isinstance(source, str | PathLike) else source
+    if isinstance(results, Result | Comparison):
+        result = Runs(results).named(run)
+        scenario, network = result.scenario, Case(result.scenario, result["coordination"]).network
+    elif is_folder or at is not None or run is not None:
+        raise InputError("Only the results of run, plan or compare have a step's injections to write.")
+    else:
+        result, scenario = None, load_scenario(results)  # type: ignore[arg-type]
+        network = scenario.network
+    if not network.ac_connections:
+        raise InputError("No line of this scenario has an impedance, so there is no grid to write.")
+    handed_kw = result.wide("to_lines_kw").iloc[_step_of(result, at)].to_dict() if result else {}
+    return write_new(Path(out), pandapower_json(scenario, network, handed_kw), overwrite)
+
+
+def _step_of(result: Result, at: str | pd.Timestamp | None) -> int:
+    time = result.scenario.time
+    if at is None:
+        return tightest_step(result)
+    try:
+        step = int((parse_moment(at, result.scenario.settings.time.timezone) - time.start) // time.step)
+    except BadValueError as error:
+        raise InputError(f"--at: {error}") from None
+    if not 0 <= step < time.steps:
+        raise InputError(f"{at} is not in the run, which lasts from {time.label(0)} to {time.label(time.steps)}.")
+    return step

@@ -1,0 +1,68 @@
+"""The outcome of a study of hosting capacity as pandas objects."""
+
+from copy import deepcopy
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_CASE = ["device", "coordination"]
+
+
+class Capacity:
+    """How many homes can have a heat pump, a car or PV, for each coordination."""
+
+    def __init__(self, data: dict[str, Any]) -> None:
+        self._data = data
+
+    def __repr__(self) -> str:
+        return repr(self.table)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the result as the plain data that `--json` prints."""
+        rows = self.table.reset_index().astype(object)
+        return deepcopy(self._data) | {"table": rows.where(rows.notna(), None).to_dict("records")}
+
+    @property
+    def scenario_name(self) -> str:
+        return str(self._data["scenario"])
+
+    @property
+    def dwellings(self) -> int:
+        return int(self._data["dwellings"])
+
+    @property
+    def notes(self) -> list[str]:
+        return list(self._data["notes"])
+
+    @cached_property
+    def searches(self) -> pd.DataFrame:
+        """A row for each placement: the most `homes` that fit, and what is in the way of one more."""
+        return pd.DataFrame(self._data["searches"]).drop(columns="tried")
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """The range over the placements, and the limit that binds first in most of them. Without one, all homes fit."""
+        rows = {}
+        for case, own in self.searches.groupby(_CASE, sort=False):
+            homes, limited = own["homes"], own[own["limit"].notna()]
+            usual = limited[limited["limit"] == next(iter(limited["limit"].mode()), None)]
+            rows[case] = {
+                **{"least_homes": homes.min(), "median_homes": homes.median(), "most_homes": homes.max()},
+                **{"least_share": homes.min() / self.dwellings, "most_share": homes.max() / self.dwellings},
+                **{key: next(iter(usual[key].mode()), None) for key in ("limit", "at", "shows_as")},
+                "fails_without": bool(own["fails_without"].any()),
+            }
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis(_CASE)
+
+    @cached_property
+    def curve(self) -> pd.DataFrame:
+        """The share of the placements that fit, with a row for each number of homes."""
+        counts = np.arange(self.dwellings + 1)
+        most = self.searches.assign(homes=self.searches["homes"].mask(self.searches["fails_without"], -1))
+        shares = {
+            case: (own.to_numpy() >= counts[:, None]).mean(axis=1)
+            for case, own in most.groupby(_CASE, sort=False)["homes"]
+        }
+        return pd.DataFrame(shares, pd.Index(counts, name="homes")).rename_axis(columns=_CASE)

@@ -1,0 +1,1 @@
+"""Hosting capacity: how many heat pumps, cars or roofs of PV a street can take."""

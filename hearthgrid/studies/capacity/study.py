@@ -1,0 +1,141 @@
+"""Searches, for each device, coordination and placement, for the most homes that can have the device.
+
+A placement is a random order of the homes, and the first so many get the device. It is the same under every
+coordination. Bisection assumes that a street which takes some number of devices also takes fewer.
+"""
+
+from collections.abc import Sequence
+from contextlib import closing
+from functools import cache, partial
+from itertools import product
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from hearthgrid.coordination.workers.ray_tasks import Tasks
+from hearthgrid.core.errors import InputError, suggest
+from hearthgrid.network.voltages.feeder import ring_in
+from hearthgrid.network.voltages.settings import VOLT_WATT
+from hearthgrid.results.capacity import Capacity
+from hearthgrid.runner.execution import Progress
+from hearthgrid.runner.parallel import Parallel, expected_seconds
+from hearthgrid.runner.segments import Simulation
+from hearthgrid.scenarios.schema.scenario import Scenario
+from hearthgrid.simulation.case import Case, case_named, cases_to_compare
+from hearthgrid.studies.capacity.homes import KINDS, Homes, homes_for
+from hearthgrid.studies.capacity.verdict import Obstacle, has_limits, obstacle_in, without_limits
+
+_STREAM, _MOST_PLACEMENTS = 0xCA9, 1000
+_FIGURES = ("min_voltage_pu", "max_voltage_pu", "max_line_loading", "max_transformer_loading", "pv_curtailed_kwh")
+
+
+def hosting_capacity(
+    scenario: Scenario,
+    devices: Sequence[str] | None,
+    coordinations: Sequence[Any] | None,
+    placements: int,
+    parallel: Parallel,
+    progress: Progress | None,
+) -> Capacity:
+    if isinstance(placements, bool) or not isinstance(placements, Integral) or not 1 <= placements <= _MOST_PLACEMENTS:
+        raise InputError(f"Give 1 to {_MOST_PLACEMENTS:,} placements, not {placements!r}.")
+    if not has_limits(scenario):
+        raise InputError("Nothing limits this street. Give its lines impedances or max_kw, or its connection a limit.")
+    for device in (own for own in devices or () if own not in KINDS):
+        raise InputError(f"There is no device '{device}' to search for. {suggest(str(device), KINDS)}")
+    homes = {device: homes_for(scenario, device) for device in devices or KINDS}
+    notes = [*scenario.notes, *(note for own in homes.values() for note in own.notes)]
+    if coordinations is None and (ring := ring_in(scenario.network)):
+        notes.append(f"central and distributed are left out. {ring}")
+    cases = {
+        (device, own.label): own for device in homes for own in _cases(homes[device].equipped, device, coordinations)
+    }
+    jobs = list(product(cases, range(placements)))
+    runs_in_a_search = 1 + np.log2(len(scenario.settings.dwellings)) / 2
+    seconds = placements * runs_in_a_search * sum(map(expected_seconds, cases.values()))
+    found: dict[Any, dict[str, Any]] = {}
+
+    def collect() -> None:
+        job, outcome = tasks.next_finished()
+        if isinstance(outcome, Exception):
+            raise outcome
+        found[job] = outcome
+        if progress:
+            progress("capacity", len(found), len(jobs))
+
+    # With all homes equipped the order does not matter, so a street that takes them all needs only one placement.
+    firsts = [job for job in jobs if not job[1]]
+    with (
+        parallel.start(most=len(jobs), useful=len(jobs), seconds=seconds) as (session, workers),
+        closing(Tasks[Any, dict[str, Any]](session, workers)) as tasks,
+    ):
+        for batch in (firsts, [job for job in jobs if job[1]]):
+            for (device, label), placement in batch:
+                first = found.get(((device, label), 0))
+                if first and first["limit"] is None:
+                    found[(device, label), placement] = first | {
+                        "placement": placement,
+                        "order": _order(scenario, placement),
+                    }
+                    continue
+                plugins = cases[device, label].plugins
+                tasks.send_code(plugins.values())
+                while not tasks.wait_for_room():
+                    collect()
+                job = partial(_search, homes[device], label, placement, first and first["tried"][0])
+                tasks.submit(((device, label), placement), job, plugins)
+            while tasks:
+                collect()
+    searches = [{"device": job[0][0], "coordination": job[0][1], **found[job]} for job in jobs]
+    time = scenario.time
+    notes.append(f"The answer holds for the simulated time alone: {time.label(0)} to {time.label(time.steps)}.")
+    count = len(scenario.settings.dwellings)
+    return Capacity({"scenario": scenario.name, "dwellings": count, "searches": searches, "notes": notes})
+
+
+def _cases(equipped: Scenario, device: str, coordinations: Sequence[Any] | None) -> list[Case]:
+    if coordinations is None:
+        usual = (case.label for case in cases_to_compare(equipped, None, None))
+        coordinations = [label for label in usual if label != "conventional" and (label != VOLT_WATT or device == "pv")]
+    cases = cases_to_compare(equipped, coordinations, None)
+    for case in cases:
+        if case.coordination == "conventional":
+            raise InputError("`conventional` takes heat pumps and PV away, so it has no capacity. Use `independent`.")
+        case.refuse_what_it_cannot_plan()
+    return cases
+
+
+def _order(scenario: Scenario, placement: int) -> list[str]:
+    names = list(scenario.settings.dwellings)
+    return [
+        names[own]
+        for own in np.random.default_rng([_STREAM, scenario.settings.seed, placement]).permutation(len(names))
+    ]
+
+
+def _search(homes: Homes, label: str, placement: int, with_all: dict[str, Any] | None) -> dict[str, Any]:
+    """`with_all` is the trial in which every home has the device, if another placement has made it."""
+    order = _order(homes.equipped, placement)
+
+    def trial(count: int) -> dict[str, Any]:
+        case = case_named(homes.with_device_in(order[:count]), label)
+        run, free = Simulation(case, {}).summary(), Case(without_limits(case.scenario), case.coordination)
+        obstacle = obstacle_in(run, case.scenario, cache(lambda: Simulation(free, {}).summary()))
+        figures = {key: run.get(key) for key in _FIGURES}
+        return {"homes": count, **figures, **(obstacle._asdict() if obstacle else dict.fromkeys(Obstacle._fields))}
+
+    tried = [with_all or trial(len(order))]
+    fitting, failing = (-1, tried[0]) if tried[0]["limit"] else (len(order), tried[0])
+    while failing["homes"] - fitting > 1:
+        tried.append(latest := trial((fitting + failing["homes"]) // 2))
+        fitting, failing = (fitting, latest) if latest["limit"] else (latest["homes"], failing)
+    obstacle = {key: failing[key] for key in Obstacle._fields}
+    return {
+        "placement": placement,
+        "homes": max(fitting, 0),
+        "fails_without": fitting < 0,
+        **obstacle,
+        "order": order,
+        "tried": tried,
+    }
