@@ -3,7 +3,8 @@ BIN := .venv/bin
 LAYERS := agents coordination core network scenarios
 TREE := build/tree
 TEST_TOOLS := hypothesis openpyxl playwright pyscipopt pytest pytest-xdist
-AT_LOWEST := tests/core tests/plugins tests/scenarios tests/agents/test_forecasting.py tests/coordination/test_known_optima.py \
+AT_LOWEST := tests/core tests/plugins tests/scenarios tests/voltages/test_power_flow.py tests/voltages/test_capacity.py \
+	tests/agents/test_forecasting.py tests/coordination/test_known_optima.py \
 	$(addprefix tests/api/test_,bills.py cli.py machines.py mesa.py report.py results.py stored.py sweep.py)
 
 .PHONY: demo test test-slow test-parallel test-lowest lint wheel

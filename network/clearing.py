@@ -61,6 +61,7 @@ class Clearing:
         self._whole = None if links.has_rings or self._feeders else ForestClearing(links, threads)
         self._by_carrier: list[tuple[ForestClearing | MeshClearing, list[int], list[int], list[int]]] = []
         self._on_feeders = [row for feeder in self._feeders for row in feeder.ports]
+        self.is_on_a_feeder = np.isin(np.arange(len(ports)), self._on_feeders)
         self._is_plain = np.isin(
             np.arange(count), [own for feeder in self._feeders for own in feeder.lines], invert=True
         )

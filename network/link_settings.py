@@ -5,7 +5,7 @@ from typing import Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from hearthgrid.core.errors import BadValueError, suggest
+from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.settings import Loss, Name, NonNegative, Positive, Settings
 from hearthgrid.network.voltages.cables import CABLES
 
@@ -46,7 +46,7 @@ class Line(Link):
     @classmethod
     def _known_cable(cls, name: str | None) -> str | None:
         if name is not None and name not in CABLES:
-            raise BadValueError(f"there is no cable '{name}'", f"{suggest(name, CABLES)} Or give r_ohm and x_ohm.")
+            raise BadValueError(f"there is no cable '{name}'", f"Give r_ohm and x_ohm, or one of {', '.join(CABLES)}.")
         return name
 
     @model_validator(mode="after")

@@ -18,7 +18,7 @@ from hearthgrid.coordination.admm.consensus import Consensus, PublicPrices
 from hearthgrid.coordination.admm.messages import Ask, Quote, Reply, Subproblems
 from hearthgrid.coordination.admm.settings import AdmmSettings
 from hearthgrid.coordination.agreement import Residuals, money_at_stake
-from hearthgrid.core.series import Floats, dot
+from hearthgrid.core.series import Flags, Floats, dot
 from hearthgrid.network.clearing import Cleared, Clearing
 from hearthgrid.network.port_penalty import PortOffers
 from hearthgrid.network.problem import Port
@@ -78,7 +78,13 @@ class Admm:
         return np.asarray(share * self.tariff.typical_price / state.size_kw[:, None] * state.boost)
 
     def ask(
-        self, ask: Ask, state: Consensus, *, only: Collection[str] | None = None, least_gain: float = 0.0
+        self,
+        ask: Ask,
+        state: Consensus,
+        *,
+        only: Collection[str] | None = None,
+        least_gain: float = 0.0,
+        is_at_a_limit: Flags | None = None,
     ) -> tuple[Floats, Floats]:
         """Send each site a quote, and return the offers in kW by port and step, and the costs by site.
 
@@ -101,6 +107,9 @@ class Admm:
             )
             for site, rows in self._rows.items()
         }
+        for site, rows in self._rows.items():
+            if is_at_a_limit is not None and is_at_a_limit[rows].any():
+                quotes[site].is_at_a_limit = is_at_a_limit[rows]
         self.replies = replies = self._subproblems.exchange(quotes)
         self.can_try = [site for site in quotes if replies[site].can_try]
         costs = np.array([replies[site].cost for site in quotes])

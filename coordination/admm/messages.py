@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import IntEnum, auto
 from typing import Protocol
 
-from hearthgrid.core.series import Floats
+from hearthgrid.core.series import Flags, Floats
 
 BYTES_IN_A_NUMBER = 8
 
@@ -83,11 +83,15 @@ class Quote:
     """Whether the penalty has to be quadratic, and not just close to it."""
     pattern: int | None = None
     """With `PRICE`: the number of the earlier answer's choices that the site has to keep."""
+    is_at_a_limit: Flags | None = None
+    """In a settlement: where a limit kept the trades from following the site's answers."""
 
     @property
     def numbers(self) -> int:
         """How many numbers the site needs of it. Scalars and flags count as one each."""
-        return 1 + _ARRAYS.get(self.ask, 3) * self.price.size + len(self.grain_kw) + 2
+        return (
+            1 + (_ARRAYS.get(self.ask, 3) + (self.is_at_a_limit is not None)) * self.price.size + len(self.grain_kw) + 2
+        )
 
 
 @dataclass(slots=True)

@@ -62,13 +62,15 @@ def settle(admm: Admm, state: Consensus, ask: Ask = Ask.SETTLE) -> Settlement:
 
     Where a site cannot honour a trade, that port's weight is raised, so the next proposal stays closer to the site's
     offer. Later rounds raise it for all steps, or two stores would pass a mismatch from step to step between them.
+    Where a feeder's limit keeps the proposal from following, the site is told so, and gives way in other steps.
     """
     assert state.cleared
     cleared, weight = state.cleared, admm.weight(state)
     firmest, left_kw = weight * FIRMER**3, np.inf
+    is_at_a_limit = np.zeros(weight.shape, bool)
     for rounds in range(1, _MOST_ROUNDS + 1):
         admm.settling_rounds += 1
-        offer_kw, costs = admm.ask(ask, replace(state, trade_kw=cleared.trade_kw))
+        offer_kw, costs = admm.ask(ask, replace(state, trade_kw=cleared.trade_kw), is_at_a_limit=is_at_a_limit)
         settlement = Settlement.of(admm, cleared, offer_kw, costs)
         mismatch_kw = settlement.mismatch_kw
         if not mismatch_kw.any() or (rounds > _LEAST_ROUNDS and mismatch_kw.sum() > 0.9 * left_kw):
@@ -76,6 +78,8 @@ def settle(admm: Admm, state: Consensus, ask: Ask = Ask.SETTLE) -> Settlement:
         has_failed = mismatch_kw > 0 if rounds <= _ROUNDS_BY_STEP else mismatch_kw.any(axis=1, keepdims=True)
         weight, left_kw = np.where(has_failed, np.minimum(weight * FIRMER, firmest), weight), mismatch_kw.sum()
         cleared = admm.clear(state, offer_kw, np.zeros(offer_kw.shape), weight)
+        is_unmoved = (mismatch_kw > 0) & (np.abs(offer_kw - cleared.trade_kw) > mismatch_kw / 2)
+        is_at_a_limit |= is_unmoved & admm.clearing.is_on_a_feeder[:, None]
     return settlement
 
 

@@ -28,6 +28,7 @@ _FAR_APART = {Ask.RELAX, Ask.BOUND, Ask.ALONE, Ask.PROPOSE, Ask.SETTLE}
 _STEEPEST = {Ask.BOUND: 0.0, Ask.PROVE: 0.0, Ask.ACT: 5.0} | dict.fromkeys(
     (Ask.PROPOSE, Ask.SETTLE, Ask.ALONE, Ask.PRICE, Ask.HONOUR), 10.0
 )
+_AWAY_FROM_A_LIMIT = 0.3
 
 
 class Subproblem:
@@ -171,6 +172,8 @@ class Subproblem:
         ask, terms, price, weight = quote.ask, self._terms, -quote.price, quote.weight
         steepest = np.empty(price.shape)
         steepest.fill(self._steepest.get(ask, 2 * terms.unmet_penalty_per_kwh * terms.step_h))
+        if quote.is_at_a_limit is not None:
+            steepest[~quote.is_at_a_limit] *= _AWAY_FROM_A_LIMIT
         if ask is Ask.PROPOSE:
             steepest = np.minimum(steepest, np.abs(price) + self._problem.outlook.window.typical_price * terms.step_h)
         if ask in (Ask.PROPOSE, Ask.SETTLE, Ask.ALONE):

@@ -6,7 +6,7 @@ control: {horizon: 24h}
 currency: EUR
 tariff: {import_per_kwh: 0.32, export_per_kwh: 0.08}
 weather: {reference: essen}
-voltage: {nominal_v: 400, source_pu: 1.03, min_pu: 0.9, max_pu: 1.1, power_factor: 0.97}
+voltage: {nominal_v: 400, source_pu: 1.04, min_pu: 0.9, max_pu: 1.1, power_factor: 0.97}
 
 hubs:
   station:
@@ -69,12 +69,12 @@ dwellings:
     pv: {peak_kw: 10, azimuth_deg: 180, system_loss: 0.14}
 
 lines:
-  - {from: station, to: h1, cable: NAYY 4x150, length_m: 90}
-  - {from: h1, to: h2, cable: NAYY 4x150, length_m: 60}
-  - {from: h2, to: h3, cable: NAYY 4x150, length_m: 70}
-  - {from: h3, to: h4, cable: NAYY 4x150, length_m: 110}
-  - {from: h4, to: h5, cable: NAYY 4x120, length_m: 80}
-  - {from: h5, to: h6, cable: NAYY 4x120, length_m: 90}
+  - {from: station, to: h1, cable: NAYY 4x120, length_m: 90}
+  - {from: h1, to: h2, cable: NAYY 4x120, length_m: 60}
+  - {from: h2, to: h3, cable: NAYY 4x120, length_m: 70}
+  - {from: h3, to: h4, cable: NAYY 4x120, length_m: 110}
+  - {from: h4, to: h5, cable: NFA2X 4x70, length_m: 80}
+  - {from: h5, to: h6, cable: NFA2X 4x70, length_m: 90}
   - {from: h6, to: h7, cable: NFA2X 4x70, length_m: 120}
   - {from: h7, to: h8, cable: NFA2X 4x70, length_m: 100}
   - {from: h8, to: farm, cable: NFA2X 4x70, length_m: 160}

@@ -14,6 +14,7 @@ import pytest
 import yaml
 
 import hearthgrid
+from grid_support import busbar
 from hearthgrid.coordination.workers.ray_pool import share_out
 from hearthgrid.runner.parallel import Parallel
 from ray_support import command, free_port, is_running, on_ray, paused, titled, wait_until
@@ -163,3 +164,11 @@ def test_the_plugins_of_a_script_reach_the_workers_and_give_the_same_digits(tmp_
     scripts = Path(__file__).parents[2] / "scripts"
     done = subprocess.run([sys.executable, "study.py", scripts], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+
+
+def test_capacity_and_distributed_control_on_a_grid_give_the_same_on_workers():
+    made = busbar(6, 2) | {"capacity": {"pv": {"output_kw": [10, 12]}}}
+    found = (hearthgrid.capacity(made, devices=["pv"], placements=2, workers=workers) for workers in (1, 2))
+    assert next(found).to_dict() == next(found).to_dict()
+    overrides = {"time.start": "2025-07-04 12:00", "time.duration": "1h", "control.coordination": "distributed"}
+    assert_same_run(*(hearthgrid.run("rural-feeder", overrides, workers=workers) for workers in (2, 1)))

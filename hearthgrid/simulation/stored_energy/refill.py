@@ -174,7 +174,7 @@ def _shared_out(cost: float, margins: Floats, changes_kwh: Floats) -> Floats:
     """Split `cost` among the stores: each one's change in kWh at its marginal cost, plus a share of the remainder."""
     estimates = margins * changes_kwh
     sizes = np.abs(estimates if np.abs(estimates).sum() > 1e-9 * abs(cost) else changes_kwh)
-    return np.asarray(estimates + (cost - estimates.sum()) * sizes / sizes.sum())
+    return np.asarray(estimates + (cost - estimates.sum()) * sizes / (sizes.sum() or 1.0))
 
 
 def _with_a_drifting_last_day(program: Program, first: int) -> Program:

@@ -54,7 +54,7 @@ def homes_for(scenario: Scenario, device: str) -> Homes:
     lacking = [name for name, site in dwellings.items() if not any(own.kind == kind for own in site.devices.values())]
     notes = [f"{device}: each home gets the {kind} under `capacity`."] if given else []
     if lacking and not given:
-        notes.append(f"{device}: homes without a {kind} of their own ({len(lacking):,}) get {_USUAL[kind]}.")
+        notes.append(f"{device}: homes without one of their own ({len(lacking):,}) get {_USUAL[kind]}.")
     unheated = [name for name in lacking if kind == HeatPump.kind and not _needs_heat(dwellings[name])]
     if unheated:
         notes.append(
