@@ -31,7 +31,7 @@ class CentralFeeders:
         self._is_plain = np.array([not line.has_impedance for line in network.lines], bool)
         self.rest = replace(network, lines=[line for line in network.lines if not line.has_impedance])
         self._problems: dict[str, FeederProblem] = {}
-        for feeder in (own for own in feeders_of(network) if own.lines):
+        for feeder in feeders_of(network):
             grid = problems[feeder.connection].site.grid if feeder.connection in problems else None
             is_limited = bool(grid and (grid.max_import_kw is not None or grid.max_export_kw is not None))
             watched = memory.get("watched", {}).get(feeder.connection, ())

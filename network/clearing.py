@@ -56,7 +56,7 @@ class Clearing:
         )
         self._handed_forward = leaves - arrives * links.efficiency
         self._handed_backward = arrives - leaves * links.efficiency
-        self._feeders = [FeederClearing(feeder, links) for feeder in feeders_of(network) if feeder.lines]
+        self._feeders = [FeederClearing(feeder, links) for feeder in feeders_of(network)]
         self._feeders = [feeder for feeder in self._feeders if feeder.ports]
         self._whole = None if links.has_rings or self._feeders else ForestClearing(links, threads)
         self._by_carrier: list[tuple[ForestClearing | MeshClearing, list[int], list[int], list[int]]] = []

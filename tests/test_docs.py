@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 
 import hearthgrid
 from hearthgrid.cli import app
+from hearthgrid.network.voltages.cables import CABLES
 from support import SHARED, house, needs_shared
 
 ROOT = Path(__file__).parents[1]
@@ -110,6 +111,14 @@ def test_a_page_can_be_followed_from_top_to_bottom(name, tmp_path, monkeypatch):
 @pytest.mark.parametrize(("block", "devices"), [(1, "battery_1, garage"), (2, "dishwasher, washer"), (3, "ev")])
 def test_the_example_devices_are_valid(block, devices):
     assert hearthgrid.check(house(1, **yaml.safe_load(blocks("scenarios", "yaml")[block])))["devices"]["a"] == devices
+
+
+def test_the_example_grid_runs_and_its_figures_and_cables_are_in_the_manual():
+    result = hearthgrid.run(house(1) | yaml.safe_load(blocks("grids", "yaml")[0]))
+    further = result.to_dict().keys() - hearthgrid.run(house(1)).to_dict().keys()
+    assert "min_voltage_pu" in further
+    assert [key for key in further if f"`{key}`" not in page("grids")] == []
+    assert all(f"| `{name}` | {' | '.join(map(str, cable))} |" in page("grids") for name, cable in CABLES.items())
 
 
 def test_the_examples_of_buildings_run():

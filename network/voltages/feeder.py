@@ -1,5 +1,6 @@
 """The radial feeders of a grid, on which joint plans are made."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import networkx as nx
@@ -16,7 +17,7 @@ MARGIN_PU, MARGIN_OF_CURRENT = 1e-4, 1e-3
 
 # Whatever the limits, plans stay this far from a collapse of the voltage, which comes at about half.
 _LOWEST_SHARE = 0.6
-_LEAST_ROOM = 1e-9
+_LEAST_ROOM, _ALL_BUT = 1e-9, 0.95
 
 
 class Feeder:
@@ -96,6 +97,20 @@ class Feeder:
             first[node] = first[parent] if parent in self.lines else node
         return first
 
+    def handed_kw(self, line_kw: Sequence[float]) -> Floats:
+        """By node, what is handed to the network if the lines have these flows without losses."""
+        handed_kw = np.zeros(len(self.nodes))
+        for node, number in self.lines.items():
+            handed_kw[node] += (up_kw := self.upwards[node] * line_kw[number])
+            handed_kw[self.tree.parent[node]] -= up_kw
+        handed_kw[[node for node, site in enumerate(self.sites) if site in (None, self.connection)]] = 0.0
+        return handed_kw
+
+    def is_full_of_feed_in(self, line_kw: Sequence[float]) -> bool:
+        """Whether these flows all but reach the upper limit of a voltage, or of a current towards the source."""
+        actual = correct_steps(self.tree, self.handed_kw(line_kw)[None])[2][0]
+        return bool((actual > _ALL_BUT * self.tree.limits[1]).any())
+
     def per_kw(self, quantity: int) -> Floats:
         """By node, how much a linear quantity rises for each kW that is handed to the network there."""
         found = np.empty(len(self.nodes))
@@ -108,7 +123,8 @@ def feeders_of(network: Network) -> list[Feeder]:
         raise InputError(ring)
     grid = AcGrid(network)
     graph = _graph_of(grid)
-    return [Feeder(grid, connection, graph) for connection in grid.connections]
+    feeders = (Feeder(grid, connection, graph) for connection in grid.connections)
+    return [feeder for feeder in feeders if feeder.lines]
 
 
 def ring_in(network: Network) -> str | None:

@@ -46,7 +46,7 @@ def pandapower_json(scenario: Scenario, network: Network, handed_kw: Mapping[str
     for name in (name for name in bus_of if name in network.customers and name not in network.connected):
         mw = handed_kw.get(name, 0.0) / 1000
         at = {"name": name, "bus": bus_of[name], "scaling": 1.0, "in_service": True}
-        constant = {f"const_{kind}_percent": 0.0 for kind in ("z", "i", "z_p", "i_p", "z_q", "i_q")}
+        constant = {f"const_{kind}_percent": 0.0 for kind in "zi"}
         taken_mw = max(0.0, -mw)
         tables["load"].append(
             at | {"p_mw": taken_mw, "q_mvar": taken_mw * voltage.kvar_per_kw, "type": "wye"} | constant

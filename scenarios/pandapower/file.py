@@ -22,7 +22,7 @@ class Row:
     """An element of a grid. Its values are checked as they are read."""
 
     def __init__(self, table: str, index: int, values: Mapping[str, Any]) -> None:
-        self.index, self.label, self._values = index, f"{table} {index}", values
+        self.table, self.index, self.label, self._values = table, index, f"{table} {index}", values
 
     def has(self, column: str) -> bool:
         return column in self._values

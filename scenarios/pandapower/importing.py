@@ -29,10 +29,15 @@ class ImportedGrid:
         self._site_at: dict[int, str] = {}
         self._bus_of: dict[str, int] = {}
         self._omissions, self.notes = Omissions(), list[str]()
+        unread = []
         try:
-            self._read(*read_tables(path))
+            tables, hz = read_tables(path)
+            if others := [f"{name[:40]} ({len(rows):,})" for name, rows in tables.items() if name not in READ_TABLES]:
+                unread.append(printable(f"Left out, as such tables are not read: {', '.join(others)}."))
+            self._read(tables, hz)
         except BadValueError as error:
-            raise InputError(printable(f"{path}: {error}")) from None
+            raise InputError(printable(" ".join([f"{path}: {error}", *unread]))) from None
+        self.notes += unread
 
     def _read(self, tables: Tables, hz: float) -> None:
         self._supply = supply = Supply(tables, self._omissions)
@@ -59,8 +64,6 @@ class ImportedGrid:
         }
         self.sections |= self._map(tables)
         self.notes += self._omissions.sentences()
-        if others := [f"{name[:40]} ({len(rows):,})" for name, rows in tables.items() if name not in READ_TABLES]:
-            self.notes.append(printable(f"Left out, as such tables are not read: {', '.join(others)}."))
 
     def _voltage(self) -> dict[str, float]:
         supply, loads = self._supply, self._supply.loads

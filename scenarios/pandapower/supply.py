@@ -1,11 +1,12 @@
 """Which buses of a pandapower grid belong to the street, what joins them, and what feeds them."""
 
 from collections import Counter, defaultdict
+from itertools import groupby
 from typing import NamedTuple
 
 import networkx as nx
 
-from hearthgrid.core.errors import BadValueError, first_few
+from hearthgrid.core.errors import BadValueError
 from hearthgrid.scenarios.pandapower.file import Row, Tables
 
 _BUS_COLUMNS = {
@@ -28,13 +29,22 @@ class Omissions:
     """The elements that are left out, by the reason."""
 
     def __init__(self) -> None:
-        self._labels: dict[str, list[str]] = defaultdict(list)
+        self._indices: dict[str, dict[str, set[int]]] = defaultdict(lambda: defaultdict(set))
 
     def add(self, element: Row, reason: str) -> None:
-        self._labels[reason].append(element.label)
+        self._indices[reason][element.table].add(element.index)
 
     def sentences(self) -> list[str]:
-        return [f"Left out, {reason}: {first_few(labels)}." for reason, labels in self._labels.items()]
+        return [
+            f"Left out, {reason}: {'; '.join(f'{table} {_as_ranges(own)}' for table, own in by_table.items())}."
+            for reason, by_table in self._indices.items()
+        ]
+
+
+def _as_ranges(indices: set[int]) -> str:
+    """Such as `1, 4-7`."""
+    runs = ([index for _, index in run] for _, run in groupby(enumerate(sorted(indices)), lambda own: own[1] - own[0]))
+    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
 
 
 class Supply:
@@ -66,7 +76,7 @@ class Supply:
             self._in_the_street, ("line", "load", "sgen", "storage")
         )
         self.switches = [
-            row for bus, _, row in graph.edges(data="row") if bus in self.supplied and row.label.startswith("switch")
+            row for bus, _, row in graph.edges(data="row") if bus in self.supplied and row.table == "switch"
         ]
         if not self.loads:
             hint = "Check that it has an ext_grid in service, and that the switches on the way are closed."
@@ -76,7 +86,7 @@ class Supply:
         return self.buses[bus].number("vn_kv", lowest=0.05)
 
     def ends(self, element: Row) -> list[int]:
-        columns = _BUS_COLUMNS.get(element.label.split()[0], ("bus", "element"))
+        columns = _BUS_COLUMNS.get(element.table, ("bus", "element"))
         return [self._bus_of(element, column) for column in columns]
 
     def _bus_of(self, element: Row, column: str) -> int:
@@ -85,7 +95,7 @@ class Supply:
         return bus
 
     def _works(self, element: Row) -> bool:
-        table = element.label.split()[0]
+        table = element.table
         buses = [] if table == "bus" else [self.buses[bus] for bus in self.ends(element)]
         if not all(own.flag("in_service") for own in (element, *buses)):
             self._omissions.add(element, "as it or its bus is out of service")

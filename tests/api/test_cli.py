@@ -116,3 +116,27 @@ def test_control_characters_from_users_never_reach_the_terminal(cli, tmp_path):
         cli("check", "athens-5", "--set", 'name="\\e[2J[red]"').out,
     ]
     assert all("\\x1b[2J" in text and "\x1b" not in text for text in printed)
+
+
+def test_a_grid_goes_from_results_to_pandapower_and_back_and_has_a_capacity(cli):
+    noon = [
+        "rural-feeder",
+        "--set",
+        "time.start=2025-07-04 13:00",
+        "--set",
+        "time.duration=1h",
+        "--set",
+        "control.horizon=1h",
+    ]
+    shown = cli("run", *noon, "--set", "control.coordination=independent", "--out", "run")
+    assert "Highest voltage" in shown.out
+    assert "upper voltage limit is broken for 1 h" in shown.err
+    cli("export-grid", "run", "--out", "grid.json")
+    assert (
+        "12 loads"
+        in json.loads(cli("generate", "--grid", "grid.json", "--out", "street.yaml", "--json").out)["notes"][1]
+    )
+    assert "Leave out" in cli("generate", "--grid", "grid.json", "--dwellings", "3", "--out", "x.yaml", status=2).err
+    search = ["capacity", *noon, "--devices", "pv", "--coordinations", "independent", "--placements", "1"]
+    assert "upper voltage" in cli(*search).out
+    assert 0 < json.loads(cli(*search, "--json").out)["table"][0]["most_homes"] < 12

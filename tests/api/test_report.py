@@ -11,6 +11,7 @@ from pytest import approx
 from typer.testing import CliRunner
 
 import hearthgrid
+from grid_support import busbar
 from hearthgrid.cli import app
 from support import house, small_street
 
@@ -157,3 +158,17 @@ def test_only_a_report_is_replaced_and_a_stale_one_goes_with_its_results(tmp_pat
         hearthgrid.report(tmp_path, overwrite=True)
     with pytest.raises(hearthgrid.InputError, match="not a result folder"):
         hearthgrid.report(tmp_path / "nowhere")
+
+
+def test_a_grid_is_drawn_at_its_coordinates_with_its_voltages(open_page, tmp_path):
+    made = busbar(2, 3, electricity_kw=[5, 60, 10]) | {"map": {"sites": {"station": [0, 0], "busbar": [300, 40]}}}
+    result = hearthgrid.run(made)
+    page = open_page(hearthgrid.report(result, tmp_path / "grid.html"))
+    assert "no solution in 1 step, first at 2025-01-15 01:00" in page.inner_text("body")
+    assert all(page.locator(f"#{name} .scatterlayer .trace").count() == 2 for name in ("voltage", "feeder"))
+    figures = hearthgrid.figures(result)
+    assert min(filter(None, figures.feeder().data[1].y)) == result["min_voltage_pu"]
+    hub = next(trace for trace in figures.map().data if trace.name == "Hub without a grid connection")
+    assert [*hub.x, *hub.y] == [300, 40]
+    capacity = open_page(hearthgrid.report(STORED / "capacity", tmp_path / "capacity.html"))
+    assert capacity.locator("#capacity .scatterlayer .trace").count() == 2

@@ -111,3 +111,7 @@ def test_a_sweep_says_which_runs_another_version_made_and_can_make_them_again(tm
     fresh = hearthgrid.sweep(SCENARIO, vary, out=tmp_path / "out", refresh=True)
     assert fresh.counts == {"computed": 1, "reused": 1, "failed": 0}
     assert not any("another version" in note for note in fresh.notes)
+
+
+def test_a_study_of_capacity_opens():
+    assert hearthgrid.load_results(STORED / "capacity").table["most_homes"].tolist() == [4, 4]

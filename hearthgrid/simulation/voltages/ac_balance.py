@@ -14,6 +14,7 @@ from hearthgrid.core.series import Floats
 from hearthgrid.network.power_flow import NEGLIGIBLE_KW
 from hearthgrid.network.voltages.ac_flow import AcFlow, AcState
 from hearthgrid.network.voltages.ac_grid import AcGrid
+from hearthgrid.network.voltages.feeder import feeders_of
 from hearthgrid.network.voltages.settings import VOLT_WATT
 from hearthgrid.simulation.case import Case
 from hearthgrid.simulation.following import Following
@@ -42,9 +43,9 @@ class AcBalance:
         self._power, self._grid, voltage = power, AcGrid(case.network), case.network.voltage
         self._flows = {frozenset[str](): AcFlow(self._grid)}
         self._inverters = Inverters(self._grid, case.sites) if voltage.local_rule == VOLT_WATT else None
-        self._safeguard = Safeguard(self._grid) if case.is_shared and voltage.safeguard else None
-        # Without the safeguard, nothing would stop PV that a plan curtails from breaking a limit.
-        self._may_free_pv = bool(self._safeguard) and case.terms.forecasts_err
+        self._feeders = feeders_of(case.network) if case.is_shared else []
+        self._safeguard = Safeguard(self._grid, self._feeders) if self._feeders and voltage.safeguard else None
+        self._forecasts_err = case.terms.forecasts_err
         self._connections = [self._grid.node_of[name] for name in self._grid.connections]
 
     def balance(
@@ -55,7 +56,7 @@ class AcBalance:
         steps, joint = [sites[name] for name in grid.sites], {name for name in grid.sites if name in together}
         before_kw = {own: own.kw for step in sites.values() for own in step.on_power}
         losses_kw, moved_kw = dict.fromkeys(grid.connections, 0.0), np.zeros(len(steps))
-        keeping_pv_limits = set() if self._may_free_pv else joint
+        keeping_pv_limits = self._keeping_pv_limits(joint, line_kw)
         state, solved_for_kw, was_limited = None, None, False
         if inverters:
             inverters.begin(sites)
@@ -70,7 +71,7 @@ class AcBalance:
             lacking = dict(zip(grid.connections, lacking_kw.tolist(), strict=True))
             losses_kw = {name: kw + lacking[name] for name, kw in losses_kw.items()}
             may_react = turn < _MOST_TURNS_TO_REACT
-            holds_a_meter = is_limited or following is not None or self._power.pays_to_export(now)
+            holds_a_meter = is_limited or bool(following and joint) or self._power.pays_to_export(now)
             needs_telling = holds_a_meter and turn < _MOST_TURNS_TO_NOTICE and np.abs(lacking_kw).max() > _UNNOTICED_KW
             has_reacted = may_react and inverters and inverters.react(state, before_kw)
             if not (has_reacted or needs_telling) and _fits(sites, lacking, is_limited=is_limited):
@@ -86,6 +87,13 @@ class AcBalance:
             inverters.end()
         self.last = AcStep(state, losses_kw, moved_kw)
         return was_limited
+
+    def _keeping_pv_limits(self, joint: set[str], line_kw: Sequence[float]) -> set[str]:
+        """The sites at which the plant does not undo planned curtailment, since that could break a limit."""
+        if not self._forecasts_err:
+            return joint
+        full = [] if self._safeguard else [own for own in self._feeders if own.is_full_of_feed_in(line_kw)]
+        return {site for feeder in full for site in joint.intersection(feeder.sites)}
 
     def _flow_of(self, sites: Sites) -> AcFlow:
         """A transformer is switched off while its connection is out."""

@@ -16,7 +16,7 @@ from hearthgrid.core.series import Floats
 from hearthgrid.network.power_flow import NEGLIGIBLE_KW
 from hearthgrid.network.voltages.ac_flow import AcState
 from hearthgrid.network.voltages.ac_grid import AcGrid
-from hearthgrid.network.voltages.feeder import MARGIN_OF_CURRENT, MARGIN_PU, Feeder, feeders_of
+from hearthgrid.network.voltages.feeder import MARGIN_OF_CURRENT, MARGIN_PU, Feeder
 from hearthgrid.simulation.power_balance import DeviceReserve, Sites, can_be_switched_off
 
 # A site with less than this share of the greatest effect is left alone, since it would give up much to little purpose.
@@ -25,8 +25,8 @@ _ALIKE_DIGITS = 2
 
 
 class Safeguard:
-    def __init__(self, grid: AcGrid) -> None:
-        self._grid, self._feeders = grid, [own for own in feeders_of(grid.network) if own.lines]
+    def __init__(self, grid: AcGrid, feeders: Sequence[Feeder]) -> None:
+        self._grid, self._feeders = grid, feeders
 
     def act(
         self, state: AcState | None, sites: Sites, joint: Collection[str], planned_kw: Sequence[float], moved_kw: Floats
@@ -40,7 +40,7 @@ class Safeguard:
             assert state
             for effects, excess in self._broken(feeder, state):
                 relief = _Relief(sites, {name: own for name, own in effects.items() if name in joint}, excess)
-                relief.carry_out(_planned_trades_kw(feeder, planned_kw))
+                relief.carry_out(dict(zip(feeder.sites, feeder.handed_kw(planned_kw).tolist(), strict=True)))
                 for name, kw in relief.moved_kw.items():
                     moved_kw[self._grid.node_of[name]] += kw
                 if relief.moved_kw:
@@ -72,15 +72,6 @@ class Safeguard:
             )
 
 
-def _planned_trades_kw(feeder: Feeder, line_kw: Sequence[float]) -> dict[str, float]:
-    """What the plan had each site hand to the network."""
-    handed_kw = np.zeros(len(feeder.nodes))
-    for node, number in feeder.lines.items():
-        handed_kw[node] += (up_kw := feeder.upwards[node] * line_kw[number])
-        handed_kw[feeder.tree.parent[node]] -= up_kw
-    return {name: kw for name, kw in zip(feeder.sites, handed_kw.tolist(), strict=True) if name}
-
-
 class _Relief:
     """Removes the `excess` of one limit. `effects` is how much each kW that a site hands to the network adds to it."""
 
@@ -91,7 +82,7 @@ class _Relief:
         self._effects = dict(sorted(((name, abs(own)) for name, own in effects.items()), key=lambda own: -own[1]))
         self.moved_kw: dict[str, float] = {}
 
-    def carry_out(self, planned_kw: dict[str, float]) -> None:
+    def carry_out(self, planned_kw: dict[str | None, float]) -> None:
         strayed_kw = {
             name: self._sign * (planned_kw[name] - self._sites[name].reading.to_lines_kw) for name in self._effects
         }

@@ -1,0 +1,93 @@
+"""Cars and heat pumps on a pandapower grid: the violations under each coordination, and the time of a step.
+
+Run it as `python scripts/grid_study.py GRID.json [control|speed]`.
+"""
+
+import sys
+import time
+from statistics import median
+from typing import Any
+
+import pandas as pd
+
+import hearthgrid
+
+SHARE, REPEATS = 0.6, 3
+DAY = {"time.start": "2025-01-15 12:00", "time.step": "1h"}
+FIGURES = [
+    "adjusted_cost",
+    "min_voltage_pu",
+    "voltage_violation_hours",
+    "max_transformer_loading",
+    "overcurrent_hours",
+    "safeguard_kwh",
+    "unmet_ev_kwh",
+    "discomfort_kelvin_hours",
+]
+
+
+def with_binding_voltage(street: dict[str, Any]) -> dict[str, Any]:
+    """Overrides under which the voltage binds before the transformers do."""
+    stations = [name for name, hub in street["hubs"].items() if "transformer" in hub]
+    return {"voltage.source_pu": 0.98} | {f"hubs.{name}.transformer.max_loading": 2 for name in stations}
+
+
+def control(street: dict[str, Any]) -> pd.DataFrame:
+    rows = {}
+    for limit, overrides in (("as in the file", {}), ("voltage binds", with_binding_voltage(street))):
+        for forecast in ("perfect", "yesterday"):
+            for coordination in ("independent", "central", "distributed"):
+                for safeguard in (True,) if coordination == "independent" else (True, False):
+                    keys = {"control.forecast": forecast, "control.coordination": coordination}
+                    result = hearthgrid.run(
+                        street, DAY | overrides | keys | {"voltage.safeguard": safeguard}, workers=1
+                    )
+                    rows[limit, forecast, coordination, safeguard] = result.summary[FIGURES]
+    return pd.DataFrame(rows, dtype=float).T.rename_axis(["grid", "forecast", "coordination", "safeguard"])
+
+
+def without_impedances(street: dict[str, Any]) -> dict[str, Any]:
+    hubs = {name: {"grid": bool(hub.get("grid"))} for name, hub in street["hubs"].items()}
+    lines = [{end: line[end] for end in ("from", "to")} for line in street["lines"]]
+    return street | {"hubs": hubs, "lines": lines, "voltage": {}}
+
+
+def with_wide_limits(street: dict[str, Any]) -> dict[str, Any]:
+    hubs = {
+        name: hub | {"transformer": hub["transformer"] | {"max_loading": 10}} if "transformer" in hub else hub
+        for name, hub in street["hubs"].items()
+    }
+    lines = [line | {"max_a": None} for line in street["lines"]]
+    return street | {"hubs": hubs, "lines": lines, "voltage": street["voltage"] | {"min_pu": 0.5, "max_pu": 1.5}}
+
+
+def speed(street: dict[str, Any]) -> pd.DataFrame:
+    """The seconds of a step, as the mean over a day. The models take their steps in turn, since machines are noisy."""
+    variants = {"no impedances": without_impedances(street), "wide limits": with_wide_limits(street), "limits": street}
+    rows = {}
+    for coordination in ("conventional", "independent", "central", "distributed"):
+        repeats = [seconds_for_a_step(variants, DAY | {"control.coordination": coordination}) for _ in range(REPEATS)]
+        rows[coordination] = {name: median(own[name] for own in repeats) for name in variants}
+    table = pd.DataFrame(rows).T
+    return table.assign(**{f"per {name}": table["limits"] / table[name] for name in list(variants)[:2]})
+
+
+def seconds_for_a_step(
+    variants: dict[str, dict[str, Any]], overrides: dict[str, Any], steps: int = 24
+) -> dict[str, float]:
+    # One more step is left undone, since the last one also works out the run's totals.
+    keys = overrides | {"time.duration": f"{steps + 1}h", "control.checkpoint_every": "2d"}
+    models = {name: hearthgrid.Model(street, keys) for name, street in variants.items()}
+    seconds = dict.fromkeys(models, 0.0)
+    for _ in range(steps):
+        for name, model in models.items():
+            started = time.perf_counter()
+            model.step()
+            seconds[name] += (time.perf_counter() - started) / steps
+    return seconds
+
+
+if __name__ == "__main__":
+    made = hearthgrid.generate(grid=sys.argv[1], heat_pumps=SHARE, cars=SHARE)
+    for study in (own for own in (control, speed) if own.__name__ in sys.argv[2:] or len(sys.argv) < 3):
+        print(study(made).round(4).to_string())
