@@ -45,6 +45,7 @@ class Line(Link):
     @field_validator("cable")
     @classmethod
     def _known_cable(cls, name: str | None) -> str | None:
+        name = name and name.removesuffix(" 0.4").removesuffix("SE").strip()  # pandapower's names end so.
         if name is not None and name not in CABLES:
             raise BadValueError(f"there is no cable '{name}'", f"Give r_ohm and x_ohm, or one of {', '.join(CABLES)}.")
         return name

@@ -148,8 +148,16 @@ class Network:
         ]
 
     def unshared(self, dwellings: Collection[str]) -> "Network":
-        """Return a copy in which all pipes, and all lines except the supply lines, have a limit of zero."""
-        needed = self.supply_lines(dwellings)
+        """Return a copy in which all pipes, and all lines except the supply lines, have a limit of zero.
+
+        A line with an impedance stays as it is, unless it joins two sources of the same voltage and so carries nothing.
+        """
+        sources = {site for site in self.connected if site not in self.transformers}
+        needed = self.supply_lines(dwellings) | {
+            number
+            for number, line in enumerate(self.lines)
+            if line.has_impedance and not {line.source, line.target} <= sources
+        }
         lines = [line if number in needed else _shut(line) for number, line in enumerate(self.lines)]
         return replace(self, lines=lines, pipes=[_shut(pipe) for pipe in self.pipes])
 

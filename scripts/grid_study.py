@@ -22,6 +22,8 @@ FIGURES = [
     "overcurrent_hours",
     "safeguard_kwh",
     "unmet_ev_kwh",
+    "unmet_appliances_kwh",
+    "unmet_hot_water_kwh",
     "discomfort_kelvin_hours",
 ]
 

@@ -112,6 +112,10 @@ class Appliances(Device):
         if len(programme_kw) > 1:
             variables.recall("start", 1.0 * (np.arange(len(programme_kw) - 1, 0, -1) == state["steps_run"]))
 
+    @property
+    def is_rounded_in_plans(self) -> bool:
+        return True
+
     def schedule(self, variables: Variables, values: Floats, outlook: DeviceOutlook) -> dict[str, Floats]:
         """A start that is spread over several steps takes place once half of it has."""
         return {"start": np.diff(np.floor(variables.read("start", values).cumsum() + 0.5), prepend=0.0)}

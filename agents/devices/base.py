@@ -137,6 +137,11 @@ class Device(Kind, ABC):
     # What a controller does not know
 
     @property
+    def is_rounded_in_plans(self) -> bool:
+        """Whether the fast search plans its switching in fractions, which `schedule` then rounds."""
+        return False
+
+    @property
     def holds_surprises(self) -> bool:
         """Whether it can behave otherwise than a plan expects, even with perfect forecasts of its series."""
         return False

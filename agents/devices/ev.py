@@ -158,6 +158,10 @@ class Ev(CarUse):
         variables.allow("short_kwh", least_kwh * ~leaves, penalty=short_penalty)
         variables.recall("kept_kwh", level_kwh, penalty=credit[-1])
 
+    @property
+    def is_rounded_in_plans(self) -> bool:
+        return bool(self.min_kw)
+
     def schedule(self, variables: Variables, values: Floats, outlook: DeviceOutlook) -> dict[str, Floats]:
         charge_kw = variables.read("charge_kw", values)
         discharge_kw = variables.read("discharge_kw", values) if self._gives else np.zeros(len(charge_kw))

@@ -196,6 +196,10 @@ class HeatPump(ElectricHeating):
             if "start" in variables:
                 variables.allow("start", 1.0)
 
+    @property
+    def is_rounded_in_plans(self) -> bool:
+        return bool(self.min_kw)
+
     def schedule(self, variables: Variables, values: Floats, outlook: DeviceOutlook) -> dict[str, Floats]:
         power_kw = variables.read("power_kw", values)
         if self.min_kw and has_low_power(power_kw, self.min_kw):

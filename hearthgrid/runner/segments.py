@@ -33,7 +33,7 @@ from hearthgrid.scenarios.schema.spans import with_levels
 from hearthgrid.simulation.accounts import serve_alike
 from hearthgrid.simulation.case import Case
 from hearthgrid.simulation.model import NeighbourhoodModel
-from hearthgrid.simulation.notes import notes_on, on_convergence, on_the_use_of_stores
+from hearthgrid.simulation.notes import notes_on, on_convergence, on_rounding_at_limits, on_the_use_of_stores
 from hearthgrid.simulation.recorder import Recorder
 from hearthgrid.simulation.totals import Totals
 
@@ -98,7 +98,7 @@ class Recording:
             "controllers": self._simulation.controller_names,
         }
         summary["notes"] = notes_on(case, agents) + summary["notes"] + on_the_use_of_stores(case, summary)
-        summary["notes"] += on_convergence(case, summary)
+        summary["notes"] += on_convergence(case, summary) + on_rounding_at_limits(case, summary)
         return replace(last, end=replace(end, summary=summary))
 
 

@@ -184,6 +184,12 @@ class Case:
         )
 
     @property
+    def rounds_set_points(self) -> bool:
+        """Whether its plans treat a lowest power or the start of an appliance as a fraction, and round that."""
+        devices = (device for site in self.sites.values() for device in site.devices.values())
+        return not self.terms.is_on_off_exact and any(device.is_rounded_in_plans for device in devices)
+
+    @property
     def _replan_steps(self) -> int:
         return self.scenario.settings.control.replan_steps(self.scenario.time.step_h) if self._is_controlled else 1
 

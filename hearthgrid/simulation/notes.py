@@ -10,19 +10,21 @@ from hearthgrid.agents.devices.boiler import Boiler
 from hearthgrid.agents.devices.meters import LEVEL
 from hearthgrid.agents.devices.store import Store
 from hearthgrid.core.errors import counted, first_few
+from hearthgrid.network.voltages.settings import VOLT_WATT
 from hearthgrid.scenarios.schema.controllers import controllers_other_than_mpc
+from hearthgrid.simulation.accounts import unmet_among
 from hearthgrid.simulation.case import Case
 from hearthgrid.simulation.constraints import applied_in
 
 _KINDS_OF_MPC = set(CONTROLLERS) - STRATEGIES.keys()
-_NOTABLE_SHARE = 0.1
+_NOTABLE_SHARE, _NOTABLE_KWH = 0.1, 0.01
 
 
 def on_the_use_of_stores(case: Case, summary: Mapping[str, Any]) -> list[str]:
     """A note where a run's control may not use stored energy as well as the correction of its results assumes."""
     unsure = sorted({own for own in summary["controllers"].values() if own not in _KINDS_OF_MPC})
     if case.coordination == "independent" and case.network.supply_lines(case.scenario.settings.dwellings):
-        unsure.append("independent control behind a shared connection")
+        unsure.append(f"{VOLT_WATT if case.label == VOLT_WATT else 'independent'} control behind a shared connection")
     costs = [summary["adjusted_cost"], *(way["adjusted_cost"] for way in summary["store_sensitivity"].values())]
     if not unsure or max(costs) - min(costs) <= _NOTABLE_SHARE * max(map(abs, costs)):
         return []
@@ -33,6 +35,20 @@ def on_the_use_of_stores(case: Case, summary: Mapping[str, Any]) -> list[str]:
     ]
 
 
+def on_rounding_at_limits(case: Case, summary: Mapping[str, Any]) -> list[str]:
+    """A note where demand may be unmet only because the fast search rounds what devices can do."""
+    if not (
+        summary.get("safeguard_kwh")
+        and any(summary[key] > _NOTABLE_KWH for key in unmet_among(summary))
+        and case.rounds_set_points
+    ):
+        return []
+    return [
+        f"{case.label}: plans round the lowest powers of devices and the starts of appliances. At the grid's limits "
+        "that can leave demand unmet which `control.effort: exact` would serve."
+    ]
+
+
 def on_convergence(case: Case, summary: Mapping[str, Any]) -> list[str]:
     """Notes where the figures may show the weakness of the negotiation, and not that of distributed control as such."""
     notes, of_all = [], f"of {counted(summary['plans'], 'plan')}"
@@ -40,6 +56,8 @@ def on_convergence(case: Case, summary: Mapping[str, Any]) -> list[str]:
         notes.append(
             f"{case.label}: the negotiation did not converge in {count:,} {of_all}. They were settled from where "
             "it stopped, and may cost more than they need to. See `unconverged` and `gap` in the table of steps."
+            + " No negotiation converges where demand cannot be served within the grid's limits."
+            * bool(case.network.ac_connections)
         )
     if (count := summary["plans_left_alone"]) and summary["unconverged_plans"]:
         notes.append(
@@ -83,7 +101,7 @@ def notes_on(case: Case, agents: Mapping[str, SiteAgent]) -> list[str]:
     if case.coordination == "column-generation" and case.network.ac_connections:
         notes.append(
             "column-generation: its master problem knows nothing of impedances. Its plans are moved within the limits "
-            "on voltage and current only when they are settled, and may cost more than they need to."
+            "on voltage and current only when they are settled, and can cost far more than those of central control."
         )
     if case.plan_once and control.replan_every:
         notes.append("control.replan_every: a plan is made once, so this is not used.")

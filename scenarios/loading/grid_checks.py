@@ -10,7 +10,7 @@ from hearthgrid.network.voltages.settings import VOLT_WATT, Voltage
 from hearthgrid.scenarios.loading.findings import Findings
 from hearthgrid.scenarios.schema.scenario import Scenario
 
-_HIGHEST_USUAL_OHM = 5.0
+_HIGHEST_USUAL_OHM, _LEAST_USUAL_KVA, _LEAST_USUAL_PERCENT = 5.0, 3.0, 0.2
 
 
 def check_grid(scenario: Scenario, findings: Findings) -> None:
@@ -35,12 +35,16 @@ def _check_map(scenario: Scenario, findings: Findings) -> None:
 
 
 def _check_transformers(scenario: Scenario, findings: Findings) -> None:
-    for name in scenario.network.transformers:
+    for name, transformer in scenario.network.transformers.items():
         hub, key = scenario.settings.hubs[name], f"hubs.{name}.transformer"
         if not hub.grid:
             findings.mistake(key, "the hub has no connection to feed it", "Add `grid: true`.")
         elif name not in scenario.network.ac_connections:
             findings.mistake(key, "no line with an impedance leaves the hub", "Give its lines r_ohm, or a cable.")
+        if transformer.kva < _LEAST_USUAL_KVA:
+            findings.warn(f"{key}.kva", "it is very small for a transformer; is it in MVA?")
+        if 0 < transformer.vk_percent < _LEAST_USUAL_PERCENT:
+            findings.warn(f"{key}.vk_percent", "it is very low; write 4% as 4")
         if hub.devices:
             hint = "Put them in a hub of their own, and join the two by a line with `r_ohm: 0`."
             findings.mistake(key, "a hub with a transformer cannot hold devices too", hint)
@@ -54,12 +58,21 @@ def _check_lines(scenario: Scenario, findings: Findings) -> None:
             for number in sorted({*numbers} - {*with_impedance}):
                 hint = "Give it one too. Write `r_ohm: 0` if it is negligible."
                 findings.mistake(f"lines.{number}", "it has no impedance, but is joined to lines that have", hint)
-            if not island.intersection(network.connected):
+            connections = [site for site in network.ac_connections if site in island]
+            for name in (own for own in connections if own in scenario.settings.dwellings and len(connections) > 1):
+                findings.warn(
+                    f"dwellings.{name}", "its own connection holds its voltage, so on a feeder write `grid: false`"
+                )
+            if not connections:
                 hint = "Give one of their sites `grid: true`. For an island, set both of its limits to zero."
                 findings.mistake(f"lines.{numbers[0]}", "no grid connection sets the voltage of these lines", hint)
     for number, line in enumerate(lines):
         if line.has_impedance and line.loss:
             findings.note(f"lines.{number}.loss", "the loss follows from the impedance, so this is not used")
+        if 0 < (line.length_m or 0) < 1:
+            findings.warn(f"lines.{number}.length_m", "it is under a metre; is it in km?")
+        if line.limit_a < 1:
+            findings.warn(f"lines.{number}.max_a", "it is under an ampere; is it in kA?")
         if abs(line.impedance_ohm) > _HIGHEST_USUAL_OHM * (network.voltage.nominal_v / 400) ** 2:
             findings.warn(f"lines.{number}", "its impedance is very high for a low-voltage line; is it in ohms?")
 
@@ -89,6 +102,8 @@ def _check_voltages(scenario: Scenario, findings: Findings) -> None:
     for name in network.ac_connections:
         if not voltage.min_pu < (pu := no_load_pu(network, name)) < voltage.max_pu:
             findings.warn("voltage", f"without any load {name} feeds at {pu:.4g} pu, which is not inside the limits")
+    if 220 <= voltage.nominal_v <= 240:
+        findings.note("voltage.nominal_v", "it is read as line to line; for 230 V to neutral, write 400")
     if voltage.local_rule == VOLT_WATT:
         _note_ratings(scenario, findings)
 

@@ -33,7 +33,7 @@ class ImportedGrid:
         try:
             tables, hz = read_tables(path)
             if others := [f"{name[:40]} ({len(rows):,})" for name, rows in tables.items() if name not in READ_TABLES]:
-                unread.append(printable(f"Left out, as such tables are not read: {', '.join(others)}."))
+                unread.append(printable(f"Left out as such tables are not read: {', '.join(others)}."))
             self._read(tables, hz)
         except BadValueError as error:
             raise InputError(printable(" ".join([f"{path}: {error}", *unread]))) from None
@@ -55,7 +55,7 @@ class ImportedGrid:
             else:
                 self._lines.append({"from": source, "to": target, **keys})
             if branch.number("g_us_per_km", 0):
-                self._omissions.add(branch, "only its conductance to earth")
+                self._omissions.add(branch, "in part (the conductance to earth)")
         self.sections: dict[str, Any] = {
             "voltage": voltage,
             "dwellings": self._dwellings,
@@ -71,6 +71,8 @@ class ImportedGrid:
         kw, kvar = (sum(_scaled(own, key) for own in loads if _scaled(own, "p_mw") > 0) for key in ("p_mw", "q_mvar"))
         power_factor = round(max(0.5, kw / math.hypot(kw, kvar)), 3) if kw and kvar > 0 else 1.0
         self.notes.append(f"All loads get a power factor of {power_factor:g}, from their total reactive power.")
+        for load in (own for own in loads if kvar < 0 and _scaled(own, "q_mvar") < 0):
+            self._omissions.add(load, "in part (a leading reactive power)")
         # pandapower fills in 0 and 2 where a bus has no limits.
         lowest = max(bus.number("min_vm_pu", 0) for bus in buses)
         highest = min(bus.number("max_vm_pu", 2) for bus in buses)
@@ -95,11 +97,11 @@ class ImportedGrid:
                 high_kv = self._supply.kv(trafo.reference("hv_bus"))
                 keys["transformer"] = elements.transformer_keys(trafo, high_kv, voltage["nominal_v"], share)
                 if elements.is_off_its_neutral_tap(trafo) and not elements.has_a_ratio_tap(trafo):
-                    self._omissions.add(trafo, "only its tap, which has no side or no type that changes the ratio")
+                    self._omissions.add(trafo, "in part (a tap without a side, or of a type that keeps the ratio)")
                 if trafo.get("tap_dependency_table") is True or trafo.number("tap2_pos", 0):
-                    self._omissions.add(trafo, "only its second tap and its table of values by tap")
+                    self._omissions.add(trafo, "in part (the second tap, and the table of values by tap)")
             elif share != 1:
-                self._omissions.add(source, "only its voltage, as all connections have the same")
+                self._omissions.add(source, "in part (the voltage, as all connections have the same)")
             self._place(self._hubs, _name_of(trafo or source), bus, keys)
         if len(self._supply.feeds) > 1:
             self.notes.append(f"Each of the {len(self._supply.feeds)} feeds is a connection with a meter of its own.")
@@ -110,9 +112,9 @@ class ImportedGrid:
             keys = {"grid": False, "electricity_kw": {"annual_kwh": kwh} if kwh else 0}
             self._place(self._dwellings, _name_of(load), load.reference("bus"), keys)
             if _scaled(load, "p_mw") < 0:
-                self._omissions.add(load, "only its power, which is negative")
+                self._omissions.add(load, "in part (a negative power)")
             if any(load.number(f"const_{kind}_{part}percent", 0) for kind in "zi" for part in ("", "p_", "q_")):
-                self._omissions.add(load, "only its dependence on the voltage")
+                self._omissions.add(load, "in part (the dependence on the voltage)")
         self.homes = list(self._dwellings)
         self.notes.append(
             f"Each of {counted(len(self.homes), 'load')} is a dwelling with a generated profile, which in a year uses "
@@ -127,7 +129,7 @@ class ImportedGrid:
                 continue
             self._give(generator, "pv", {"peak_kw": rounded(kw), "system_loss": 0.14})
             if generator.number("q_mvar", 0):
-                self._omissions.add(generator, "only its reactive power")
+                self._omissions.add(generator, "in part (the reactive power)")
         for storage in self._supply.stores:
             if keys := elements.battery_keys(storage):
                 self._give(storage, "battery", keys)

@@ -36,7 +36,7 @@ class Omissions:
 
     def sentences(self) -> list[str]:
         return [
-            f"Left out, {reason}: {'; '.join(f'{table} {_as_ranges(own)}' for table, own in by_table.items())}."
+            f"Left out {reason}: {'; '.join(f'{table} {_as_ranges(own)}' for table, own in by_table.items())}."
             for reason, by_table in self._indices.items()
         ]
 

@@ -128,6 +128,7 @@ def test_a_grid_goes_from_results_to_pandapower_and_back_and_has_a_capacity(cli)
         "--set",
         "control.horizon=1h",
     ]
+    noon += ["--set", "voltage.source_pu=1.07"]
     shown = cli("run", *noon, "--set", "control.coordination=independent", "--out", "run")
     assert "Highest voltage" in shown.out
     assert "upper voltage limit is broken for 1 h" in shown.err

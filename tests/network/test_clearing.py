@@ -5,7 +5,7 @@ from scipy.optimize import linprog, minimize
 
 import hearthgrid
 from hearthgrid.network.clearing import Clearing, PortOffers
-from hearthgrid.network.link_settings import Link
+from hearthgrid.network.link_settings import Line
 from hearthgrid.network.topology import Network
 from support import seeds
 
@@ -17,7 +17,7 @@ def random_market(seed, *, rings):
     pairs = [rng.permutation([site, rng.choice(sites[:number])]) for number, site in enumerate(sites) if number]
     pairs += [rng.choice(sites, 2, replace=False) for _ in range(rings)]
     links = [
-        Link(
+        Line(
             **{"from": str(a), "to": str(b)}, max_kw=float(rng.uniform(0.2, 3)), loss=float(rng.choice([0, 0.05, 0.2]))
         )
         for a, b in pairs

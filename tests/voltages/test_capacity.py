@@ -63,5 +63,13 @@ def test_placements_give_a_range_that_is_stored_and_drawn(tmp_path):
 
 
 def test_a_street_that_fails_without_the_device_says_so():
-    row = row_of(busbar(2, 1, electricity_kw=25), "cars", "independent")
+    row = row_of(busbar(2, 9, electricity_kw=25), "cars", "independent")
     assert row[["most_homes", "fails_without"]].tolist() == [0, True]
+
+
+def test_a_device_that_the_scenario_cannot_judge_is_left_out_or_refused():
+    found = hearthgrid.capacity(busbar(2, 2), coordinations=["independent"], placements=1, workers=1)
+    assert list(found.table.index) == [("heat-pumps", "independent")]
+    assert "pv: left out. PV needs weather" in " ".join(found.notes)
+    with pytest.raises(hearthgrid.InputError, match="No car leaves"):
+        hearthgrid.capacity(busbar(2, 2), devices=["cars"])

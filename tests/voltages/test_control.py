@@ -90,6 +90,19 @@ def test_the_safeguard_corrects_what_a_forecast_missed_and_demand_is_never_cut(c
     assert [hungry["min_voltage_pu"], hungry["unmet_electricity_kwh"]] == approx([0.85, 0])
 
 
+def test_the_safeguard_also_acts_where_the_power_flow_has_no_solution():
+    car = {
+        "capacity_kwh": 200,
+        "max_kw": 150,
+        "initial_kwh": 0,
+        "trip_kwh": 150,
+        "arrival": "00:00",
+        "departure": "02:00",
+    }
+    result = hearthgrid.run(cable(1, ev=car, control={"controller": "self-consumption"}))
+    assert [result["unsolved_steps"], result["ev_charge_kwh"]] == approx([0, kw_at(0.9)], rel=0.005)
+
+
 @settings(max_examples=10)
 @given(seeds)
 def test_both_coordinations_keep_the_limits_wherever_the_demand_allows(seed):

@@ -106,7 +106,7 @@ def test_all_that_is_left_out_is_named(grid):
     )
     made = hearthgrid.generate(grid=file)
     left_out = " ".join(line for line in made["description"].splitlines() if line.startswith("Left out"))
-    assert all(own in left_out for own in ("line 1", "line 2", "load 1", "load 2", "sgen 0", "storage 0", "shunt (1)"))
+    assert all(own in left_out for own in ("line 1.", "line 2", "load 1", "load 2", "sgen 0", "storage 0", "shunt (1)"))
     assert list(made["dwellings"]) == ["load_0"]
 
 

@@ -198,3 +198,28 @@ def test_keys_without_effect_are_noted_and_a_street_without_impedances_has_no_vo
     assert "min_voltage_pu" not in result.summary
     with pytest.raises(hearthgrid.InputError, match="impedance"):
         result.wide("voltage_pu")
+
+
+def test_two_transformers_on_one_busbar_share_the_load():
+    made = cable(1, r_ohm=0, hub={"transformer": {"kva": 100}}, electricity_kw=120)
+    made["hubs"]["second"] = {"grid": True, "transformer": {"kva": 50}}
+    made["lines"].append({"from": "station", "to": "second", "r_ohm": 0})
+    result = hearthgrid.run(made, ALONE)
+    assert result.wide("transformer_loading").iloc[0].dropna().tolist() == approx(
+        [0.8 / result["min_voltage_pu"]] * 2, rel=1e-3
+    )
+
+
+@pytest.mark.parametrize(
+    ("overrides", "words"),
+    [
+        ({"dwellings.a.grid": True}, "grid: false"),
+        ({"lines.0.max_a": 0.27}, "kA"),
+        ({"lines.0": {"from": "station", "to": "a", "cable": "NAYY 4x150 SE", "length_m": 0.3}}, "km"),
+        ({"hubs.station.transformer": {"kva": 0.16}}, "MVA"),
+    ],
+)
+def test_likely_slips_get_a_warning(overrides, words):
+    assert any(
+        note.startswith("Warning") and words in note for note in hearthgrid.load_scenario(cable(1), overrides).notes
+    )

@@ -16,6 +16,7 @@ from hearthgrid.core.series import Floats
 from hearthgrid.network.power_flow import NEGLIGIBLE_KW
 from hearthgrid.network.voltages.ac_flow import AcState
 from hearthgrid.network.voltages.ac_grid import AcGrid
+from hearthgrid.network.voltages.distflow import linear_quantities
 from hearthgrid.network.voltages.feeder import MARGIN_OF_CURRENT, MARGIN_PU, Feeder
 from hearthgrid.simulation.power_balance import DeviceReserve, Sites, can_be_switched_off
 
@@ -36,9 +37,8 @@ class Safeguard:
         `planned_kw` are the planned flows on the lines. What each site gives way is added to `moved_kw`.
         """
         before_kw = moved_kw.sum()
-        for feeder in self._feeders if state and joint else ():
-            assert state
-            for effects, excess in self._broken(feeder, state):
+        for feeder in self._feeders if joint else ():
+            for effects, excess in self._broken(feeder, state) if state else _beyond_the_linear_model(feeder, sites):
                 relief = _Relief(sites, {name: own for name, own in effects.items() if name in joint}, excess)
                 relief.carry_out(dict(zip(feeder.sites, feeder.handed_kw(planned_kw).tolist(), strict=True)))
                 for name, kw in relief.moved_kw.items():
@@ -65,11 +65,26 @@ class Safeguard:
                 is_upwards = state.from_kw[feeder.branches[place]] * feeder.upwards[node] > 0
                 per_kw = feeder.per_kw(count + node) / pu[place] * (1 if is_upwards else -1 / voltage.power_factor)
                 excess = (current_a[place] - most_a[place] * (1 - MARGIN_OF_CURRENT / 2)) / grid.a_per_kva
-            least = _LEAST_EFFECT * np.abs(per_kw).max()
-            yield (
-                {name: own for name, own in zip(feeder.sites, per_kw, strict=True) if name and abs(own) > least},
-                excess,
-            )
+            yield _notable(feeder, per_kw), excess
+
+
+def _beyond_the_linear_model(feeder: Feeder, sites: Sites) -> Iterator[tuple[dict[str, float], float]]:
+    """Like `Safeguard._broken`, for a step in which the power flow has no solution."""
+    handed_kw = np.array([0.0, *(sites[name].reading.to_lines_kw if name else 0.0 for name in feeder.sites[1:])])
+    linear = np.empty(2 * len(handed_kw))
+    linear_quantities(feeder.tree, handed_kw, linear)
+    bounds = np.where(linear > 0, *feeder.usual_bounds[::-1])
+    broken = np.flatnonzero(np.abs(linear) > np.abs(bounds) + feeder.tree.margins)
+    for quantity in sorted(broken.tolist(), key=lambda own: bounds[own] / linear[own]):
+        yield (
+            _notable(feeder, np.sign(linear[quantity]) * feeder.per_kw(quantity)),
+            abs(linear[quantity] - bounds[quantity]),
+        )
+
+
+def _notable(feeder: Feeder, per_kw: Floats) -> dict[str, float]:
+    least = _LEAST_EFFECT * np.abs(per_kw).max()
+    return {name: own for name, own in zip(feeder.sites, per_kw.tolist(), strict=True) if name and abs(own) > least}
 
 
 class _Relief:
@@ -86,11 +101,30 @@ class _Relief:
         strayed_kw = {
             name: self._sign * (planned_kw[name] - self._sites[name].reading.to_lines_kw) for name in self._effects
         }
-        for most_kw in (strayed_kw, dict.fromkeys(self._effects, np.inf)):
-            for correction in POWER_CORRECTIONS:
-                self._turn_down(correction, most_kw)
-            if self._sign > 0:
-                self._switch_off(most_kw)
+        any_kw = dict.fromkeys(self._effects, np.inf)
+        for correction in POWER_CORRECTIONS:
+            self._turn_down(correction, strayed_kw)
+        # A load is switched off only as far as turning all others down would not do.
+        strayed_first = sorted(self._effects, key=lambda name: self._spare_kw(name, strayed_kw) <= NEGLIGIBLE_KW)
+        room = self._room() if self._sign > 0 else np.inf
+        for name in strayed_first:
+            for load in filter(can_be_switched_off, self._sites[name].on_power):
+                if self._left > room and POWER in load.reserves:
+                    room -= load.room_kw(POWER, only_cuts=True)[0] * self._effects[name]
+                    self._count(name, -load.supply_kw(POWER))
+                    load.kw = 0.0
+        for correction in POWER_CORRECTIONS:
+            self._turn_down(correction, any_kw)
+
+    def _room(self) -> float:
+        """The relief that all devices could give by supplying more, without being switched off."""
+        only_cuts = {own.rank: own.only_cuts for own in POWER_CORRECTIONS}
+        return sum(
+            effect * own.room_kw(POWER, only_cuts=only_cuts[own.reserves[POWER]])[0]
+            for name, effect in self._effects.items()
+            for own in self._sites[name].on_power
+            if POWER in own.reserves
+        )
 
     def _turn_down(self, correction: Correction, most_kw: dict[str, float]) -> None:
         reserve, greatest = DeviceReserve(correction), max(self._effects.values(), default=1.0)
@@ -105,14 +139,6 @@ class _Relief:
                     self._count(name, share * kw)
                 self._left = 0.0 if share < 1 else self._left
         reserve.move_devices()
-
-    def _switch_off(self, most_kw: dict[str, float]) -> None:
-        """Switch off loads that cannot be turned down any further."""
-        for name in self._effects:
-            for load in filter(can_be_switched_off, self._sites[name].on_power):
-                if self._left > 0 and POWER in load.reserves and self._spare_kw(name, most_kw) > NEGLIGIBLE_KW:
-                    self._count(name, -load.supply_kw(POWER))
-                    load.kw = 0.0
 
     def _spare_kw(self, name: str, most_kw: dict[str, float]) -> float:
         return max(0.0, most_kw[name] - self.moved_kw.get(name, 0.0))

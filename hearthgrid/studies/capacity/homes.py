@@ -4,6 +4,8 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from hearthgrid.agents.devices.boiler import Boiler
 from hearthgrid.agents.devices.building import Building
 from hearthgrid.agents.devices.ev import Ev
@@ -60,6 +62,10 @@ def homes_for(scenario: Scenario, device: str) -> Homes:
         notes.append(
             f"{device}: homes without heat demand ({len(unheated):,}) get {_USUAL_HEAT_KWH:,} kWh a year with it."
         )
+    if kind == Pv.kind and lacking and not given and scenario.settings.weather is None:
+        raise InputError(
+            "PV needs weather. Add `weather: {reference: essen}`, or give an `output_kw` under `capacity.pv`."
+        )
     changes: dict[str, dict[str, Any]] = {name: {"heat_kw": {"annual_kwh": _USUAL_HEAT_KWH}} for name in unheated}
     for name in dwellings if given else lacking:
         usual = {Pv.kind: _USUAL_PV, Ev.kind: _USUAL_CAR}.get(kind, {"max_kw": 1, "cop": _USUAL_COP})
@@ -70,6 +76,10 @@ def homes_for(scenario: Scenario, device: str) -> Homes:
         raise InputError(
             f"The homes cannot be given {device}. Describe one under `capacity.{kind}`.\n{error}"
         ) from None
+    if kind == Ev.kind and not _sees_a_departure(equipped):
+        raise InputError(
+            "No car leaves before the run ends, so none would have to charge. Simulate at least a whole day."
+        )
     if kind != HeatPump.kind:
         bare = {name: _without(site, kind) for name, site in dwellings.items()}
         return Homes(replace(equipped, source=None), bare, notes)
@@ -82,6 +92,12 @@ def homes_for(scenario: Scenario, device: str) -> Homes:
     tariff = equipped.settings.tariff
     tariff = tariff.replaced(gas_per_kwh=tariff.gas_per_kwh or ZERO)
     return Homes(replace(with_settings(equipped, dwellings=pumped, tariff=tariff), source=None), bare, notes)
+
+
+def _sees_a_departure(scenario: Scenario) -> bool:
+    time, cars = scenario.time, (car for site in scenario.sites.values() for car in site.of_type(Ev).values())
+    homes = (car.trips(time, 0).is_home(np.arange(time.steps)) for car in cars)
+    return any((is_home[:-1] & ~is_home[1:]).any() for is_home in homes)
 
 
 def _needs_heat(site: Site) -> bool:

@@ -44,8 +44,7 @@ def hosting_capacity(
         raise InputError("Nothing limits this street. Give its lines impedances or max_kw, or its connection a limit.")
     for device in (own for own in devices or () if own not in KINDS):
         raise InputError(f"There is no device '{device}' to search for. {suggest(str(device), KINDS)}")
-    homes = {device: homes_for(scenario, device) for device in devices or KINDS}
-    notes = [*scenario.notes, *(note for own in homes.values() for note in own.notes)]
+    homes, notes = _homes_by_device(scenario, devices)
     if coordinations is None and (ring := ring_in(scenario.network)):
         notes.append(f"central and distributed are left out. {ring}")
     cases = {
@@ -88,10 +87,30 @@ def hosting_capacity(
             while tasks:
                 collect()
     searches = [{"device": job[0][0], "coordination": job[0][1], **found[job]} for job in jobs]
+    for (device, label), case in cases.items():
+        own = (found[(device, label), placement] for placement in range(placements))
+        if case.is_shared and case.rounds_set_points and any(search["shows_as"] == "unmet demand" for search in own):
+            notes.append(f"{device}, {label}: plans round lowest powers, so more may fit with `control.effort: exact`.")
     time = scenario.time
     notes.append(f"The answer holds for the simulated time alone: {time.label(0)} to {time.label(time.steps)}.")
     count = len(scenario.settings.dwellings)
     return Capacity({"scenario": scenario.name, "dwellings": count, "searches": searches, "notes": notes})
+
+
+def _homes_by_device(scenario: Scenario, devices: Sequence[str] | None) -> tuple[dict[str, Homes], list[str]]:
+    """Also returns the notes. A device that cannot be tried is left out, unless it was asked for."""
+    homes, notes = {}, list(scenario.notes)
+    for device in devices or KINDS:
+        try:
+            homes[device] = homes_for(scenario, device)
+            notes += homes[device].notes
+        except InputError as error:
+            if devices:
+                raise
+            notes.append(f"{device}: left out. {error}")
+    if not homes:
+        raise InputError("\n".join(notes[-len(KINDS) :]))
+    return homes, notes
 
 
 def _cases(equipped: Scenario, device: str, coordinations: Sequence[Any] | None) -> list[Case]:
