@@ -8,6 +8,7 @@ import time
 from statistics import median
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 import hearthgrid
@@ -28,22 +29,27 @@ FIGURES = [
 ]
 
 
+def with_limits(street: dict[str, Any], max_loading: float, **voltage: float) -> dict[str, Any]:
+    hubs = {
+        name: hub | {"transformer": hub["transformer"] | {"max_loading": max_loading}} if "transformer" in hub else hub
+        for name, hub in street["hubs"].items()
+    }
+    return street | {"hubs": hubs, "voltage": street["voltage"] | voltage}
+
+
 def with_binding_voltage(street: dict[str, Any]) -> dict[str, Any]:
-    """Overrides under which the voltage binds before the transformers do."""
-    stations = [name for name, hub in street["hubs"].items() if "transformer" in hub]
-    return {"voltage.source_pu": 0.98} | {f"hubs.{name}.transformer.max_loading": 2 for name in stations}
+    """The street with a low source and strong transformers, so that the voltage binds first."""
+    return with_limits(street, 2, source_pu=0.98)
 
 
 def control(street: dict[str, Any]) -> pd.DataFrame:
     rows = {}
-    for limit, overrides in (("as in the file", {}), ("voltage binds", with_binding_voltage(street))):
+    for limit, grid in (("as in the file", street), ("voltage binds", with_binding_voltage(street))):
         for forecast in ("perfect", "yesterday"):
             for coordination in ("independent", "central", "distributed"):
                 for safeguard in (True,) if coordination == "independent" else (True, False):
                     keys = {"control.forecast": forecast, "control.coordination": coordination}
-                    result = hearthgrid.run(
-                        street, DAY | overrides | keys | {"voltage.safeguard": safeguard}, workers=1
-                    )
+                    result = hearthgrid.run(grid, DAY | keys | {"voltage.safeguard": safeguard}, workers=1)
                     rows[limit, forecast, coordination, safeguard] = result.summary[FIGURES]
     return pd.DataFrame(rows, dtype=float).T.rename_axis(["grid", "forecast", "coordination", "safeguard"])
 
@@ -55,23 +61,24 @@ def without_impedances(street: dict[str, Any]) -> dict[str, Any]:
 
 
 def with_wide_limits(street: dict[str, Any]) -> dict[str, Any]:
-    hubs = {
-        name: hub | {"transformer": hub["transformer"] | {"max_loading": 10}} if "transformer" in hub else hub
-        for name, hub in street["hubs"].items()
-    }
     lines = [line | {"max_a": None} for line in street["lines"]]
-    return street | {"hubs": hubs, "lines": lines, "voltage": street["voltage"] | {"min_pu": 0.5, "max_pu": 1.5}}
+    return with_limits(street, 10, min_pu=0.5, max_pu=1.5) | {"lines": lines}
 
 
 def speed(street: dict[str, Any]) -> pd.DataFrame:
-    """The seconds of a step, as the mean over a day. The models take their steps in turn, since machines are noisy."""
-    variants = {"no impedances": without_impedances(street), "wide limits": with_wide_limits(street), "limits": street}
+    """The mean time of a step, per that without impedances. The models take turns, since machines are noisy."""
+    variants = {
+        "no impedances": without_impedances(street),
+        "wide limits": with_wide_limits(street),
+        "limits": street,
+        "voltage binds": with_binding_voltage(street),
+    }
     rows = {}
     for coordination in ("conventional", "independent", "central", "distributed"):
         repeats = [seconds_for_a_step(variants, DAY | {"control.coordination": coordination}) for _ in range(REPEATS)]
         rows[coordination] = {name: median(own[name] for own in repeats) for name in variants}
     table = pd.DataFrame(rows).T
-    return table.assign(**{f"per {name}": table["limits"] / table[name] for name in list(variants)[:2]})
+    return table.div(table["no impedances"], axis=0).assign(seconds=table["no impedances"])
 
 
 def seconds_for_a_step(
@@ -81,10 +88,11 @@ def seconds_for_a_step(
     keys = overrides | {"time.duration": f"{steps + 1}h", "control.checkpoint_every": "2d"}
     models = {name: hearthgrid.Model(street, keys) for name, street in variants.items()}
     seconds = dict.fromkeys(models, 0.0)
-    for _ in range(steps):
-        for name, model in models.items():
+    for step in range(steps):
+        # The first model to take a step fills caches for the others, so the order changes.
+        for name in np.roll(list(models), step).tolist():
             started = time.perf_counter()
-            model.step()
+            models[name].step()
             seconds[name] += (time.perf_counter() - started) / steps
     return seconds
 

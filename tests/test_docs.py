@@ -121,6 +121,15 @@ def test_the_example_grid_runs_and_its_figures_and_cables_are_in_the_manual():
     assert all(f"| `{name}` | {' | '.join(map(str, cable))} |" in page("grids") for name, cable in CABLES.items())
 
 
+@pytest.mark.slow
+def test_the_study_of_a_grid_runs(tmp_path):
+    study = runpy.run_path(str(ROOT / "scripts" / "grid_study.py"))
+    file = hearthgrid.export_grid(house(1) | yaml.safe_load(blocks("grids", "yaml")[0]), tmp_path / "grid.json")
+    street = hearthgrid.generate(grid=file, heat_pumps=1, cars=1)
+    assert not study["control"](street)["voltage_violation_hours"].any()
+    assert (study["speed"](street) > 0).all(axis=None)
+
+
 def test_the_examples_of_buildings_run():
     for text in blocks("buildings", "yaml"):
         result = hearthgrid.run(

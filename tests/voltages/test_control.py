@@ -9,7 +9,7 @@ from pytest import approx
 from scipy.optimize import minimize
 
 import hearthgrid
-from grid_support import cable, kw_at, random_feeder
+from grid_support import busbar, cable, kw_at, random_feeder
 from hearthgrid.network.voltages.ac_flow import AcFlow
 from hearthgrid.network.voltages.ac_grid import AcGrid
 from hearthgrid.network.voltages.feeder import feeders_of
@@ -90,6 +90,15 @@ def test_the_safeguard_corrects_what_a_forecast_missed_and_demand_is_never_cut(c
     assert [hungry["min_voltage_pu"], hungry["unmet_electricity_kwh"]] == approx([0.85, 0])
 
 
+def test_the_safeguard_turns_a_car_down_before_it_cuts_an_appliance():
+    car = {"capacity_kwh": 90, "max_kw": 33, "initial_kwh": 0, "trip_kwh": 80, "arrival": "00:00", "departure": "02:00"}
+    made = busbar(2, 1) | {"control": {"controller": "self-consumption"}}
+    made["dwellings"]["h0"]["appliances"] = {"kw": [6], "duration": "1h", "earliest": "00:00", "finish_by": "01:00"}
+    made["dwellings"]["h1"]["ev"] = car
+    result = hearthgrid.run(made)
+    assert [result["unmet_appliances_kwh"], result["ev_charge_kwh"]] == approx([0, kw_at(0.9) - 6], abs=0.1)
+
+
 def test_the_safeguard_also_acts_where_the_power_flow_has_no_solution():
     car = {
         "capacity_kwh": 200,
@@ -166,5 +175,7 @@ def test_cars_and_heat_pumps_on_rural2():
         made, overrides, coordinations=["independent", "central", "distributed"], workers=1
     ).table
     assert table.loc["min_voltage_pu", "independent"] < 0.9
-    assert not table.loc[["voltage_violation_hours", "overcurrent_hours", "unmet_ev_kwh"], "central":].any(axis=None)
+    assert not table.loc[
+        ["voltage_violation_hours", "overcurrent_hours", "unmet_ev_kwh", "unmet_appliances_kwh"], "central":
+    ].any(axis=None)
     assert table.loc["adjusted_cost", "distributed"] == approx(table.loc["adjusted_cost", "central"], rel=0.01)

@@ -2,7 +2,8 @@
 
 A forecast can be wrong, and a device with a lowest power rounds its set-point. If that would break a limit, devices
 give way in the plant's order of correction, as they do for a connection's limit. Sites that have left their planned
-trade go first, and among those the ones with the most effect. Demand is never cut, so a violation can remain.
+trade go first, and among those the ones with the most effect. A running appliance is cut last, and fixed demand never,
+so a violation can remain.
 """
 
 from collections.abc import Collection, Iterator, Sequence
@@ -11,7 +12,7 @@ from itertools import groupby
 import numpy as np
 
 from hearthgrid.agents.devices.meters import POWER
-from hearthgrid.agents.devices.operation import POWER_CORRECTIONS, Correction
+from hearthgrid.agents.devices.operation import POWER_CORRECTIONS, Correction, Operation
 from hearthgrid.core.series import Floats
 from hearthgrid.network.power_flow import NEGLIGIBLE_KW
 from hearthgrid.network.voltages.ac_flow import AcState
@@ -87,6 +88,11 @@ def _notable(feeder: Feeder, per_kw: Floats) -> dict[str, float]:
     return {name: own for name, own in zip(feeder.sites, per_kw.tolist(), strict=True) if name and abs(own) > least}
 
 
+def _cannot_catch_up(operation: Operation) -> bool:
+    """Whether it uses power for nothing that can be stored, as a running appliance does."""
+    return operation.reserves.get(POWER) == "converter" and len(operation.per_kw) == 1
+
+
 class _Relief:
     """Removes the `excess` of one limit. `effects` is how much each kW that a site hands to the network adds to it."""
 
@@ -115,6 +121,7 @@ class _Relief:
                     load.kw = 0.0
         for correction in POWER_CORRECTIONS:
             self._turn_down(correction, any_kw)
+        self._turn_down(POWER_CORRECTIONS[-1], any_kw, is_last_resort=True)
 
     def _room(self) -> float:
         """The relief that all devices could give by supplying more, without being switched off."""
@@ -123,13 +130,14 @@ class _Relief:
             effect * own.room_kw(POWER, only_cuts=only_cuts[own.reserves[POWER]])[0]
             for name, effect in self._effects.items()
             for own in self._sites[name].on_power
-            if POWER in own.reserves
+            if POWER in own.reserves and not _cannot_catch_up(own)
         )
 
-    def _turn_down(self, correction: Correction, most_kw: dict[str, float]) -> None:
+    def _turn_down(self, correction: Correction, most_kw: dict[str, float], *, is_last_resort: bool = False) -> None:
         reserve, greatest = DeviceReserve(correction), max(self._effects.values(), default=1.0)
         for name in self._effects if self._left > 0 else ():
-            reserve.offer_devices(name, self._sites[name].with_rank(correction.rank))
+            ranked = self._sites[name].with_rank(correction.rank)
+            reserve.offer_devices(name, [own for own in ranked if _cannot_catch_up(own) == is_last_resort])
         for _, alike in groupby(reserve.used_kw, lambda name: round(self._effects[name] / greatest, _ALIKE_DIGITS)):
             rooms_kw = {name: min(reserve.room_kw(name, -self._sign), self._spare_kw(name, most_kw)) for name in alike}
             if self._left > 0 and (relief := sum(kw * self._effects[name] for name, kw in rooms_kw.items())):
