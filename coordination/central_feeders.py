@@ -63,15 +63,15 @@ class CentralFeeders:
         """
         objective, problems = solver.program.cost + solver.program.penalty, self._problems.values()
         if any(problem.is_cold for problem in problems):
-            if self._lacks_rows(values := solver.relax(objective).values):
+            if self._lacks_rows(solver.relax(objective).values):
                 return None
-            self._is_good_enough(values, 0)
+            self._is_good_enough(0)
             self._correct()
         solution = solver.solve_next(objective)
         for corrections in range(_MOST_CORRECTIONS + 1):
             if self._lacks_rows(solution.values):
                 return None
-            if self._is_good_enough(solution.values, followed_steps) or corrections == _MOST_CORRECTIONS:
+            if self._is_good_enough(followed_steps) or corrections == _MOST_CORRECTIONS:
                 break
             self._correct()
             solution = solver.solve_again(objective, solution)
@@ -80,12 +80,15 @@ class CentralFeeders:
 
     def _lacks_rows(self, values: Floats) -> bool:
         """A plan that one limit holds back often breaks the next, so each time in a window more are watched at once."""
-        lacks_rows = sum(problem.watch_more(values, self._at_once) for problem in self._problems.values()) > 0
+        for problem in self._problems.values():
+            problem.examine(values)
+        lacks_rows = sum(problem.watch_more(self._at_once) for problem in self._problems.values()) > 0
         self._at_once *= _MORE_AT_ONCE**lacks_rows
         return lacks_rows
 
-    def _is_good_enough(self, values: Floats, followed_steps: int) -> bool:
-        verdicts = [problem.judge(values, followed_steps) for problem in self._problems.values()]
+    def _is_good_enough(self, followed_steps: int) -> bool:
+        """Judge the plan that `_lacks_rows` has examined."""
+        verdicts = [problem.judge(followed_steps) for problem in self._problems.values()]
         return all(verdicts)
 
     def _correct(self) -> None:

@@ -60,8 +60,7 @@ class Clearing:
         self._feeders = [feeder for feeder in self._feeders if feeder.ports]
         self._whole = None if links.has_rings or self._feeders else ForestClearing(links, threads)
         self._by_carrier: list[tuple[ForestClearing | MeshClearing, list[int], list[int], list[int]]] = []
-        self._on_feeders = [row for feeder in self._feeders for row in feeder.ports]
-        self.is_on_a_feeder = np.isin(np.arange(len(ports)), self._on_feeders)
+        self.is_on_a_feeder = np.isin(np.arange(len(ports)), [row for feeder in self._feeders for row in feeder.ports])
         self._is_plain = np.isin(
             np.arange(count), [own for feeder in self._feeders for own in feeder.lines], invert=True
         )
@@ -71,7 +70,7 @@ class Clearing:
             "heat": (replace(network, lines=[]), list(range(self._lines, count))),
         }
         for carrier, (own, link_rows) in () if self._whole else apart.items():
-            port_rows = sorted({row for row, port in enumerate(ports) if port[1] == carrier} - {*self._on_feeders})
+            port_rows = [row for row, port in enumerate(ports) if port[1] == carrier and not self.is_on_a_feeder[row]]
             if port_rows and link_rows:
                 part = Links(own, [ports[row] for row in port_rows])
                 clearing = (
@@ -110,9 +109,9 @@ class Clearing:
 
         A feeder's prices are the multipliers of its own problem, so at those it earns most with the cleared trades.
         """
-        links, node_price, rows = self._links, cleared.node_price, self._on_feeders
+        links, node_price = self._links, cleared.node_price
         at_source, at_target, efficiency = node_price[links.source], node_price[links.target], links.efficiency[:, None]
         forward = links.forward_kw[:, None] * (efficiency * at_target - at_source)
         backward = links.backward_kw[:, None] * (efficiency * at_source - at_target)
-        on_feeders = -(node_price[rows] * cleared.trade_kw[rows]).sum()
+        on_feeders = -(cleared.price * cleared.trade_kw)[self.is_on_a_feeder].sum()
         return float(np.maximum(0.0, np.maximum(forward, backward))[self._is_plain].sum() + on_feeders)

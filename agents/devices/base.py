@@ -137,11 +137,6 @@ class Device(Kind, ABC):
     # What a controller does not know
 
     @property
-    def is_rounded_in_plans(self) -> bool:
-        """Whether the fast search plans its switching in fractions, which `schedule` then rounds."""
-        return False
-
-    @property
     def holds_surprises(self) -> bool:
         """Whether it can behave otherwise than a plan expects, even with perfect forecasts of its series."""
         return False
@@ -175,6 +170,11 @@ class Device(Kind, ABC):
     @abstractmethod
     def load(self, variables: Variables, outlook: DeviceOutlook) -> None:
         """Set the bounds and costs of its variables for one window, and their values before it."""
+
+    @property
+    def is_rounded_in_plans(self) -> bool:
+        """Whether the fast search plans its switching in fractions, which `schedule` then rounds."""
+        return False
 
     def schedule(self, variables: Variables, values: Floats, outlook: DeviceOutlook) -> dict[str, Floats] | None:
         """Read its set-points from a solution. With None, they are its variables of the role `setpoint`."""

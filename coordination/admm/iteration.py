@@ -104,12 +104,10 @@ class Admm:
                 least_gain,
                 self.trial_costs.pop(site, None),
                 is_quadratic,
+                is_at_a_limit=is_at_a_limit[rows] if is_at_a_limit is not None and is_at_a_limit[rows].any() else None,
             )
             for site, rows in self._rows.items()
         }
-        for site, rows in self._rows.items():
-            if is_at_a_limit is not None and is_at_a_limit[rows].any():
-                quotes[site].is_at_a_limit = is_at_a_limit[rows]
         self.replies = replies = self._subproblems.exchange(quotes)
         self.can_try = [site for site in quotes if replies[site].can_try]
         costs = np.array([replies[site].cost for site in quotes])

@@ -28,6 +28,7 @@ _FAR_APART = {Ask.RELAX, Ask.BOUND, Ask.ALONE, Ask.PROPOSE, Ask.SETTLE}
 _STEEPEST = {Ask.BOUND: 0.0, Ask.PROVE: 0.0, Ask.ACT: 5.0} | dict.fromkeys(
     (Ask.PROPOSE, Ask.SETTLE, Ask.ALONE, Ask.PRICE, Ask.HONOUR), 10.0
 )
+# Where some steps are at a limit of the grid, leaving a trade in the others costs only this share.
 _AWAY_FROM_A_LIMIT = 0.3
 
 

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import hearthgrid
-from hearthgrid.cli.options import AsJson, Assignments, Overwrite, ScenarioName, load, print_json
+from hearthgrid.cli.options import AsJson, Assignments, Overwrite, ScenarioName, load, print_json, scenario_or_folder
 from hearthgrid.core.errors import InputError, printable
 
 
@@ -38,9 +38,7 @@ def bills(
     """Settle what the dwellings share, and show who would be better off alone."""
     from hearthgrid.cli.display import studies, terminal
 
-    if assignments and Path(source).is_dir():
-        raise InputError("--set changes a scenario, and these are finished results.")
-    given = source if Path(source).is_dir() else load(source, assignments)
+    given = scenario_or_folder(source, assignments)
     with terminal.progress_bar() as progress:
         made = hearthgrid.bills(
             given, rule=rule, power_per_kwh=power_per_kwh, heat_per_kwh=heat_per_kwh, run=run, progress=progress

@@ -6,9 +6,18 @@ from typing import Annotated
 import typer
 
 import hearthgrid
-from hearthgrid.cli.options import AsJson, Assignments, Overwrite, ScenarioName, load, names_in, print_json
+from hearthgrid.cli.options import (
+    AsJson,
+    Assignments,
+    Overwrite,
+    ScenarioName,
+    load,
+    names_in,
+    print_json,
+    scenario_or_folder,
+)
 from hearthgrid.cli.simulating import Folder, RayAddress, Workers
-from hearthgrid.core.errors import InputError, printable
+from hearthgrid.core.errors import printable
 
 
 def capacity(
@@ -58,9 +67,7 @@ def export_grid(
     as_json: AsJson = False,
 ) -> None:
     """Write the grid for pandapower, from results with the injections of one step."""
-    if assignments and Path(source).is_dir():
-        raise InputError("--set changes a scenario, and these are finished results.")
-    given = source if Path(source).is_dir() else load(source, assignments)
+    given = scenario_or_folder(source, assignments)
     file = hearthgrid.export_grid(given, out, at=at, run=run, overwrite=overwrite)
     print_json({"file": str(file)}) if as_json else print(
         printable(f"Wrote {file}. Open it with pandapower.from_json.")

@@ -1,11 +1,13 @@
 """What all commands share."""
 
 import json
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import hearthgrid
+from hearthgrid.core.errors import InputError
 
 if TYPE_CHECKING:
     from hearthgrid.scenarios.schema.scenario import Scenario
@@ -28,6 +30,15 @@ def load(scenario: str, assignments: list[str] | None) -> "Scenario":
     for note in (own for own in loaded.notes if not own.startswith(WARNING)):  # Loading has shown the warnings.
         terminal.tell(f"Note: {note}", "cyan")
     return loaded
+
+
+def scenario_or_folder(source: str, assignments: list[str] | None) -> "Scenario | str":
+    """A result folder's path as it is, or else the loaded scenario."""
+    if not Path(source).is_dir():
+        return load(source, assignments)
+    if assignments:
+        raise InputError("--set changes a scenario, and these are finished results.")
+    return source
 
 
 def names_in(text: str | None) -> list[str] | None:

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hearthgrid.results.plain_data import plain_records
+
 _CASE = ["device", "coordination"]
 
 
@@ -21,8 +23,7 @@ class Capacity:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as the plain data that `--json` prints."""
-        rows = self.table.reset_index().astype(object)
-        return deepcopy(self._data) | {"table": rows.where(rows.notna(), None).to_dict("records")}
+        return deepcopy(self._data) | {"table": plain_records(self.table.reset_index())}
 
     @property
     def scenario_name(self) -> str:

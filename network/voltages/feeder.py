@@ -119,10 +119,10 @@ class Feeder:
 
 
 def feeders_of(network: Network) -> list[Feeder]:
-    if ring := ring_in(network):
-        raise InputError(ring)
     grid = AcGrid(network)
     graph = _graph_of(grid)
+    if ring := _ring_of(grid, graph):
+        raise InputError(ring)
     feeders = (Feeder(grid, connection, graph) for connection in grid.connections)
     return [feeder for feeder in feeders if feeder.lines]
 
@@ -130,13 +130,16 @@ def feeders_of(network: Network) -> list[Feeder]:
 def ring_in(network: Network) -> str | None:
     """Why no joint plan can be made on a network's lines with impedances, or None if they are radial."""
     grid = AcGrid(network)
+    return _ring_of(grid, _graph_of(grid))
+
+
+def _ring_of(grid: AcGrid, graph: nx.MultiGraph) -> str | None:
     if joined := grid.shares_an_island:
         return (
             f"Lines with impedances join the grid connections of {first_few(joined)}, which makes a ring through the "
             "public grid. Joint plans need radial feeders. Set `grid: false` on the dwellings of a feeder, remove a "
             "line, or use independent control."
         )
-    graph = _graph_of(grid)
     if not grid.node_count or nx.is_forest(graph):
         return None
     ring = first_few([f"lines.{grid.lines[branch]}" for _, _, branch in nx.find_cycle(graph)])

@@ -133,18 +133,21 @@ class FeederProblem:
         self._run_power_flow(moved_on(port_kw, steps, program.now - then))
         self.apply_correction()
 
-    def watch_more(self, values: Floats, most: int) -> bool:
-        """Watch limits that a plan breaks and that have no row yet. If there are any, the part has to be made anew."""
-        self._run_power_flow(port_kw := values[self._ports, : self._program.steps])
-        linear = (self._weights @ port_kw).T[:, None]
+    def examine(self, values: Floats) -> None:
+        """Run the AC power flow on a plan, for `watch_more` and `judge`."""
+        self._run_power_flow(values[self._ports, : self._program.steps])
+
+    def watch_more(self, most: int) -> bool:
+        """Watch limits that the plan breaks and that have no row. If there are any, the part has to be made anew."""
+        linear = self._linear[:, None]
         shares = (_SIDES * linear / (_SIDES * self._bounds + self.feeder.tree.margins + 1e-9)).max(axis=(0, 1))
         shares[self.watched] = 0.0
         return self._watch_worst(shares, 1.0, most)
 
-    def judge(self, values: Floats, followed_steps: int) -> bool:
-        """Run the AC power flow on a plan, and return whether the steps that will be followed are good enough."""
-        self._last = self._program.now, values[self._ports, : self._program.steps]
-        loss_kw, linear, actual = (own[:followed_steps] for own in self._run_power_flow(self._last[1]))
+    def judge(self, followed_steps: int) -> bool:
+        """Keep the plan for the next window, and return whether the steps that will be followed are good enough."""
+        self._last = self._program.now, self._port_kw
+        loss_kw, linear, actual = (own[:followed_steps] for own in (self._loss_kw, self._linear, self._actual))
         margins, (old_bounds, old_known_kw) = self.feeder.tree.margins, (own[:followed_steps] for own in self._applied)
         excess = _SIDES * (actual[:, None] - self.feeder.tree.limits)
         is_held = _SIDES * (old_bounds - linear[:, None]) <= 1e-3 * margins
@@ -153,16 +156,16 @@ class FeederProblem:
         error_kw = np.abs(self._known_kw[:followed_steps] - old_known_kw)
         return is_right and not (self._needs_exact_loss and (error_kw > _LOSS_TOLERANCE * loss_kw + 1e-6).any())
 
-    def _run_power_flow(self, port_kw: Floats) -> tuple[Floats, Floats, Floats]:
-        """Work out the bounds and the known loss, and return the AC loss and the linear and AC quantities by step."""
+    def _run_power_flow(self, port_kw: Floats) -> None:
+        """Work out the AC loss, the linear and the AC quantities, the bounds, and the loss beside the pieces."""
         kw = np.zeros((port_kw.shape[1], len(self.feeder.nodes)))
         kw[:, self._nodes] = port_kw.T
-        loss_kw, linear, actual, self._bounds = correct_steps(self.feeder.tree, kw)
+        loss_kw, self._linear, self._actual, self._bounds = correct_steps(self.feeder.tree, kw)
+        self._port_kw, self._loss_kw = port_kw, loss_kw
         sizes = np.abs(self._components @ port_kw)
         beyond_kw = self._slopes[-1] * np.maximum(0.0, sizes - self._ends[-1])
         in_pieces_kw = (np.interp(sizes, self._ends, self._ends**2) + beyond_kw).sum(axis=0)
         self._known_kw = np.where(np.isnan(loss_kw), self.feeder.no_load_loss_kw, loss_kw - in_pieces_kw)
-        return loss_kw, linear, actual
 
     def apply_correction(self) -> None:
         """Put what the last AC power flow has shown into the program."""

@@ -23,8 +23,12 @@ KINDS = {"heat-pumps": HeatPump.kind, "cars": Ev.kind, "pv": Pv.kind}
 
 _USUAL_PV = {"peak_kw": 10, "system_loss": 0.14}
 _USUAL_CAR = {
-    **{"capacity_kwh": 60, "max_kw": 11, "charge_efficiency": 0.92},
-    **{"arrival": "18:00", "departure": "07:30", "trip_kwh": 10},
+    "capacity_kwh": 60,
+    "max_kw": 11,
+    "charge_efficiency": 0.92,
+    "arrival": "18:00",
+    "departure": "07:30",
+    "trip_kwh": 10,
 }
 _USUAL_COP, _USUAL_HEAT_KWH, _ROOM_TO_WARM_UP = 2.8, 12_000, 1.5
 _USUAL = {
