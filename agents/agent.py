@@ -14,14 +14,14 @@ from hearthgrid.agents.devices.base import Device
 from hearthgrid.agents.devices.meters import HEAT, POWER
 from hearthgrid.agents.devices.store import Store
 from hearthgrid.agents.forecasting.forecaster import Forecasters
-from hearthgrid.agents.plant import Reading, SiteStep
-from hearthgrid.agents.problem import NO_CONSTRAINTS, SiteConstraints, SiteProblem
-from hearthgrid.agents.signals import Outlook, OwnOutlook, Precautions, Schedule, SiteSetpoints, Terms, Window
+from hearthgrid.agents.planning.problem import NO_CONSTRAINTS, SiteConstraints, SiteProblem
+from hearthgrid.agents.planning.stochastic.futures import UncertaintySettings
+from hearthgrid.agents.planning.stochastic.problem import StochasticProblem
+from hearthgrid.agents.planning.valuation.day_after import worths_at_the_end
+from hearthgrid.agents.plant.step import Reading, SiteStep
+from hearthgrid.agents.signals.outlook import Outlook, OwnOutlook, Precautions, Schedule, SiteSetpoints, Terms, Window
+from hearthgrid.agents.signals.windows import Windows
 from hearthgrid.agents.site import Site
-from hearthgrid.agents.stochastic.futures import UncertaintySettings
-from hearthgrid.agents.stochastic.problem import StochasticProblem
-from hearthgrid.agents.valuation.day_after import worths_at_the_end
-from hearthgrid.agents.windows import Windows
 from hearthgrid.core.series import Series
 from hearthgrid.core.timegrid import TimeGrid
 from hearthgrid.network.topology import ExchangeLimits

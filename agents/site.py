@@ -9,18 +9,18 @@ from typing import Annotated, Any, NamedTuple, Self, TypeVar
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from hearthgrid.agents.connection import Grid
-from hearthgrid.agents.controllers.tuning import ControllerName, Tuning
 from hearthgrid.agents.devices import builtin  # noqa: F401 (importing it registers the built-in kinds)
 from hearthgrid.agents.devices.base import Device, ImpliedDevice
+from hearthgrid.agents.devices.connection import Grid
 from hearthgrid.agents.devices.heating import Heating, combined
 from hearthgrid.agents.devices.hot_water import HeatExchanger, HotWater, HotWaterTank
 from hearthgrid.agents.devices.meters import COLD, GAS, HEAT, HOT_WATER, POWER
 from hearthgrid.agents.devices.storage import Chargeable, Storage
 from hearthgrid.agents.devices.store import Store
 from hearthgrid.agents.forecasting.given import GivenForecasts
-from hearthgrid.agents.signals import SeriesByDevice, SiteState, Terms
-from hearthgrid.agents.tariff import OwnTariff, Prices
+from hearthgrid.agents.signals.outlook import SeriesByDevice, SiteState, Terms
+from hearthgrid.agents.signals.tariff import OwnTariff, Prices
+from hearthgrid.agents.tuning import ControllerName, Tuning
 from hearthgrid.core import registry
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.kinds import HoldsKinds

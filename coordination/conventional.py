@@ -6,7 +6,7 @@ from hearthgrid.agents.devices.boiler import Boiler
 from hearthgrid.agents.devices.building import Building
 from hearthgrid.agents.devices.meters import HEAT, HOT_WATER
 from hearthgrid.agents.site import Site
-from hearthgrid.coordination.base import Decision, Neighbourhood
+from hearthgrid.coordination.contract import Decision, Neighbourhood
 from hearthgrid.coordination.outages import Silence
 from hearthgrid.core.series import Memory
 from hearthgrid.network.problem import Flows

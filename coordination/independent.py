@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from hearthgrid.agents.agent import Briefing
-from hearthgrid.coordination.base import Decision, Neighbourhood
+from hearthgrid.coordination.contract import Decision, Neighbourhood
 from hearthgrid.coordination.outages import Silence
 from hearthgrid.core.series import Memory
 from hearthgrid.network.problem import Flows

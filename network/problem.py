@@ -15,9 +15,9 @@ import networkx as nx
 import numpy as np
 from pyomo.core import Block, ConcreteModel, Constraint, quicksum
 
-from hearthgrid.core.program import FLOW_TOLERANCE, Clash, Part, Program
 from hearthgrid.core.series import Floats
-from hearthgrid.core.stencil import Expression, compile_stencil, never_both, per_step, t
+from hearthgrid.core.solving.program import FLOW_TOLERANCE, Clash, Part, Program
+from hearthgrid.core.solving.stencil import Expression, compile_stencil, never_both, per_step, t
 from hearthgrid.network.link_settings import Link
 from hearthgrid.network.topology import Carrier, Network
 

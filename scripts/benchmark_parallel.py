@@ -11,7 +11,7 @@ from typing import Any
 import psutil
 
 import hearthgrid
-from hearthgrid.coordination.workers.planner import Planner
+from hearthgrid.coordination.site.planner import Planner
 from hearthgrid.coordination.workers.pool import LocalPool
 from hearthgrid.coordination.workers.ray_entry import pack
 from hearthgrid.runner.segments import Checkpoint, Simulation

@@ -17,10 +17,10 @@ from hearthgrid.agents.devices.boiler import Boiler
 from hearthgrid.agents.devices.chp import Chp, Timing
 from hearthgrid.agents.devices.meters import LEVEL
 from hearthgrid.agents.devices.pv import Pv
-from hearthgrid.agents.guidance import Worth
-from hearthgrid.agents.signals import SiteSetpoints, SiteState, Terminal, Terms
+from hearthgrid.agents.signals.guidance import Worth
+from hearthgrid.agents.signals.outlook import SiteSetpoints, SiteState, Terminal, Terms
+from hearthgrid.agents.signals.tariff import Prices
 from hearthgrid.agents.site import Site
-from hearthgrid.agents.tariff import Prices
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.jit import compiled
 from hearthgrid.core.series import Floats

@@ -5,8 +5,8 @@ from hearthgrid.agents.controllers.rules import ElectricityLed, HeatLed, RuleBas
 from hearthgrid.agents.controllers.self_consumption import SelfConsumption
 from hearthgrid.agents.controllers.strategy import ControllerInputs, Strategy
 from hearthgrid.agents.controllers.supervisory import Supervisory
-from hearthgrid.agents.controllers.tuning import ControllerName, Tuning
-from hearthgrid.agents.stochastic.futures import UncertaintySettings
+from hearthgrid.agents.planning.stochastic.futures import UncertaintySettings
+from hearthgrid.agents.tuning import ControllerName, Tuning
 from hearthgrid.core.errors import BadValueError
 
 STRATEGIES: dict[ControllerName, type[Strategy]] = {

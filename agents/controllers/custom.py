@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hearthgrid.agents.signals import Outlook, SeriesByDevice, SiteSetpoints, SiteState, Values
+from hearthgrid.agents.signals.outlook import Outlook, SeriesByDevice, SiteSetpoints, SiteState, Values
+from hearthgrid.agents.signals.tariff import Prices
 from hearthgrid.agents.site import Site
-from hearthgrid.agents.tariff import Prices
 from hearthgrid.core import registry
 from hearthgrid.core.errors import InputError, suggest
 from hearthgrid.core.series import Floats, Series

@@ -12,8 +12,8 @@ from hearthgrid.agents.controllers.charge_optimum import (
 )
 from hearthgrid.agents.controllers.step_cost import Moment
 from hearthgrid.agents.controllers.strategy import ControllerInputs, Present, Strategy
-from hearthgrid.agents.signals import Outlook, SiteSetpoints, Terms
-from hearthgrid.agents.valuation.day_after import DayAfter
+from hearthgrid.agents.planning.valuation.day_after import DayAfter
+from hearthgrid.agents.signals.outlook import Outlook, SiteSetpoints, Terms
 from hearthgrid.core.series import Floats, Memory
 
 

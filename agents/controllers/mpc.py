@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 
-from hearthgrid.agents.commitment.proposer import proposers_for
-from hearthgrid.agents.problem import SiteProblem
-from hearthgrid.agents.signals import Outlook, Schedule, Terms
-from hearthgrid.core.highs import WarmLp
-from hearthgrid.core.program import Program
+from hearthgrid.agents.planning.commitment.proposer import proposers_for
+from hearthgrid.agents.planning.problem import SiteProblem
+from hearthgrid.agents.signals.outlook import Outlook, Schedule, Terms
 from hearthgrid.core.series import Floats, dot
-from hearthgrid.core.simplex.small_lp import SmallLp
-from hearthgrid.core.solver import Effort, Solution, Solver
+from hearthgrid.core.solving.highs import WarmLp
+from hearthgrid.core.solving.program import Program
+from hearthgrid.core.solving.simplex.small_lp import SmallLp
+from hearthgrid.core.solving.solver import Effort, Solution, Solver
 
 
 @dataclass(frozen=True)

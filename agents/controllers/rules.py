@@ -9,15 +9,15 @@ from abc import abstractmethod
 from typing import NamedTuple
 
 from hearthgrid.agents.controllers.strategy import ControllerInputs, Present, Strategy
-from hearthgrid.agents.controllers.tuning import Tuning
 from hearthgrid.agents.devices.boiler import Boiler
 from hearthgrid.agents.devices.chp import Chp
 from hearthgrid.agents.devices.meters import LEVEL
 from hearthgrid.agents.devices.operation import clip
 from hearthgrid.agents.devices.store import Store
 from hearthgrid.agents.devices.water import Water
-from hearthgrid.agents.signals import Outlook, SiteSetpoints, Terms, Values
+from hearthgrid.agents.signals.outlook import Outlook, SiteSetpoints, Terms, Values
 from hearthgrid.agents.site import Site
+from hearthgrid.agents.tuning import Tuning
 from hearthgrid.core.clock import minutes_of
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.series import Memory

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
-from hearthgrid.agents.connection import Grid
-from hearthgrid.agents.controllers.tuning import Tuning
+from hearthgrid.agents.devices.connection import Grid
 from hearthgrid.agents.devices.operation import Now, Operation
-from hearthgrid.agents.signals import Outlook, SiteSetpoints, Terms
+from hearthgrid.agents.signals.outlook import Outlook, SiteSetpoints, Terms
+from hearthgrid.agents.signals.tariff import TruePrices
 from hearthgrid.agents.site import Site
-from hearthgrid.agents.tariff import TruePrices
+from hearthgrid.agents.tuning import Tuning
 from hearthgrid.core.series import Memory
 from hearthgrid.core.timegrid import TimeGrid
 

@@ -20,15 +20,15 @@ from hearthgrid.agents.devices.base import Check, Device, Flows, Remark, equal
 from hearthgrid.agents.devices.meters import POWER, SHORTFALL, Meter
 from hearthgrid.agents.devices.operation import Now, Operation
 from hearthgrid.agents.devices.timetable import DailyWindows, daily_windows
-from hearthgrid.agents.signals import DeviceOutlook, Terms, Values
+from hearthgrid.agents.signals.outlook import DeviceOutlook, Terms, Values
 from hearthgrid.core import colours
 from hearthgrid.core.clock import WEEKDAYS, ClockTime, Weekday, since_midnight
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.periods import one_or_more
-from hearthgrid.core.program import Variables
 from hearthgrid.core.series import Floats
 from hearthgrid.core.settings import Duration, NonNegative
-from hearthgrid.core.stencil import PyomoBlock, per_step
+from hearthgrid.core.solving.program import Variables
+from hearthgrid.core.solving.stencil import PyomoBlock, per_step
 from hearthgrid.core.timegrid import DAY, HOUR, TimeGrid, format_duration, steps_in
 
 _LONGEST = 20 * HOUR

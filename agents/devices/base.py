@@ -14,14 +14,14 @@ from pydantic import Field, ValidationInfo
 from hearthgrid.agents.devices.heating import Heating
 from hearthgrid.agents.devices.meters import GAS, HEAT, POWER, SHORTFALL, Meter, MeteredFlow, block_of_bus
 from hearthgrid.agents.devices.operation import Now, Operation
-from hearthgrid.agents.signals import DeviceOutlook, Terms, Values
+from hearthgrid.agents.signals.outlook import DeviceOutlook, Terms, Values
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.kinds import Kind
-from hearthgrid.core.program import Variables
 from hearthgrid.core.registry import Role
 from hearthgrid.core.series import Floats
 from hearthgrid.core.settings import Name
-from hearthgrid.core.stencil import Expression, PyomoBlock
+from hearthgrid.core.solving.program import Variables
+from hearthgrid.core.solving.stencil import Expression, PyomoBlock
 from hearthgrid.core.timegrid import TimeGrid, format_duration, steps_in
 
 Flows = Mapping[str, Expression]

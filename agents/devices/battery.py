@@ -5,7 +5,7 @@
 `h` is the step in hours. Both flows are measured at the terminals, and never run at once.
 `lost` is due to an internal resistance R at the open-circuit voltage V. A current I takes `V I + R I^2` from the
 terminals, and the efficiencies apply to `V I`. The optimiser bounds that loss by chords of its curve.
-Its bans on using the grid concern other devices too, and are in `agents/power_limits.py`.
+Its bans on using the grid concern other devices too, and are in `agents/plant/power_limits.py`.
 """
 
 import math
@@ -25,13 +25,13 @@ from hearthgrid.agents.devices.operation import Now, Operation
 from hearthgrid.agents.devices.part_load import Kw
 from hearthgrid.agents.devices.storage import Ratings
 from hearthgrid.agents.devices.store import Store
-from hearthgrid.agents.signals import DeviceOutlook, Terms, Values
+from hearthgrid.agents.signals.outlook import DeviceOutlook, Terms, Values
 from hearthgrid.core import colours
 from hearthgrid.core.errors import BadValueError
-from hearthgrid.core.program import Variables
 from hearthgrid.core.series import Floats
 from hearthgrid.core.settings import Efficiency, NonNegative, Positive
-from hearthgrid.core.stencil import PyomoBlock, never_both, per_step
+from hearthgrid.core.solving.program import Variables
+from hearthgrid.core.solving.stencil import PyomoBlock, never_both, per_step
 
 Points = tuple[tuple[float, float], ...]
 """A charge at the terminals and the loss at that charge, both in kW, from full discharge to full charge."""

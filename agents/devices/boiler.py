@@ -21,12 +21,12 @@ from hearthgrid.agents.devices.base import (
 from hearthgrid.agents.devices.heating import Heating
 from hearthgrid.agents.devices.meters import GAS, HEAT, HOT_WATER, Meter
 from hearthgrid.agents.devices.operation import FOR_HOT_WATER, Now, Operation
-from hearthgrid.agents.signals import DeviceOutlook, Terms, Values
+from hearthgrid.agents.signals.outlook import DeviceOutlook, Terms, Values
 from hearthgrid.core import colours
-from hearthgrid.core.program import Variables
 from hearthgrid.core.series import Floats, Series
 from hearthgrid.core.settings import GasEfficiency, NonNegative
-from hearthgrid.core.stencil import PyomoBlock, per_step
+from hearthgrid.core.solving.program import Variables
+from hearthgrid.core.solving.stencil import PyomoBlock, per_step
 
 
 class Boiler(Device):

@@ -24,19 +24,19 @@ from hearthgrid.agents.devices.operation import Now, Operation, clip
 from hearthgrid.agents.devices.storage import Storage
 from hearthgrid.agents.devices.thermal_mass import FLOOR, ROOM, ThermalMass, stepping
 from hearthgrid.agents.devices.thermostat import LOOK_AHEAD_H, Thermostat
-from hearthgrid.agents.guidance import PlannedLevels
-from hearthgrid.agents.signals import DeviceOutlook, Terms, Values
+from hearthgrid.agents.signals.guidance import PlannedLevels
+from hearthgrid.agents.signals.outlook import DeviceOutlook, Terms, Values
 from hearthgrid.core import colours
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.kinds import series_field
-from hearthgrid.core.program import Variables
 from hearthgrid.core.series import Floats, Series, aligned
 from hearthgrid.core.settings import Positive
-from hearthgrid.core.stencil import Expression, PyomoBlock, never_both, per_step
+from hearthgrid.core.solving.program import Variables
+from hearthgrid.core.solving.stencil import Expression, PyomoBlock, never_both, per_step
 from hearthgrid.core.timegrid import TimeGrid
 
 if TYPE_CHECKING:
-    from hearthgrid.agents.valuation.day_after import DayAfter
+    from hearthgrid.agents.planning.valuation.day_after import DayAfter
 
 _ROUNDING_K = 1e-5
 _HOURS_UNTIL_USED = 12.0

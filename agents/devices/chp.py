@@ -36,13 +36,13 @@ from hearthgrid.agents.devices.base import (
 from hearthgrid.agents.devices.meters import GAS, HEAT, POWER, Meter
 from hearthgrid.agents.devices.operation import Now, Operation
 from hearthgrid.agents.devices.part_load import Curves, PartLoad, Piece, straight_pieces
-from hearthgrid.agents.signals import DeviceOutlook, Terms, Values
+from hearthgrid.agents.signals.outlook import DeviceOutlook, Terms, Values
 from hearthgrid.core import colours
 from hearthgrid.core.errors import BadValueError
-from hearthgrid.core.program import Variables
 from hearthgrid.core.series import Floats
 from hearthgrid.core.settings import BEST_GAS_EFFICIENCY, Duration, Efficiency, NonNegative, Positive
-from hearthgrid.core.stencil import Expression, PyomoBlock, per_step
+from hearthgrid.core.solving.program import Variables
+from hearthgrid.core.solving.stencil import Expression, PyomoBlock, per_step
 from hearthgrid.core.timegrid import HOUR, TimeGrid, steps_in
 
 _ROUNDING_KW = 5e-7

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field
 
 from hearthgrid.agents.devices.base import Device
 from hearthgrid.agents.devices.meters import HEAT, HOT_WATER
-from hearthgrid.agents.signals import DeviceOutlook
+from hearthgrid.agents.signals.outlook import DeviceOutlook
 from hearthgrid.core.periods import one_or_more
 from hearthgrid.core.series import Floats
 from hearthgrid.core.settings import NonNegative

@@ -16,6 +16,7 @@ import numpy as np
 from pydantic import Field, StrictBool, field_validator
 from pyomo.core import Constraint
 
+from hearthgrid.agents.devices import one_store
 from hearthgrid.agents.devices.base import (
     Check,
     Flows,
@@ -28,17 +29,16 @@ from hearthgrid.agents.devices.meters import LEVEL, POWER, SHORTFALL, Meter
 from hearthgrid.agents.devices.on_off import NOTHING_KW, add_lowest_power, has_low_power, rounded_charges_kw
 from hearthgrid.agents.devices.operation import Now, Operation, clip
 from hearthgrid.agents.devices.storage import LevelShape, Ratings, add_level
-from hearthgrid.agents.signals import DeviceOutlook, Terms, Values
-from hearthgrid.agents.valuation import one_store
+from hearthgrid.agents.signals.outlook import DeviceOutlook, Terms, Values
 from hearthgrid.core import colours
-from hearthgrid.core.program import Variables
 from hearthgrid.core.series import Floats
 from hearthgrid.core.settings import Efficiency, NonNegative
-from hearthgrid.core.stencil import PyomoBlock, never_both, per_step
+from hearthgrid.core.solving.program import Variables
+from hearthgrid.core.solving.stencil import PyomoBlock, never_both, per_step
 from hearthgrid.core.timegrid import TimeGrid
 
 if TYPE_CHECKING:
-    from hearthgrid.agents.valuation.day_after import DayAfter
+    from hearthgrid.agents.planning.valuation.day_after import DayAfter
 
 _SPARE_SHARE = 0.15
 """Under a limit on imports, it aims to be ready this share of the remaining time before it leaves."""

@@ -31,14 +31,14 @@ from hearthgrid.agents.devices.heating import Heating
 from hearthgrid.agents.devices.meters import COLD, HEAT, HOT_WATER, POWER, Meter
 from hearthgrid.agents.devices.on_off import NOTHING_KW, add_lowest_power, has_low_power, rounded_kw
 from hearthgrid.agents.devices.operation import FOR_HOT_WATER, Now, Operation, Rank
-from hearthgrid.agents.signals import DeviceOutlook, Terms, Values
+from hearthgrid.agents.signals.outlook import DeviceOutlook, Terms, Values
 from hearthgrid.core import colours
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.kinds import series_field
-from hearthgrid.core.program import Variables
 from hearthgrid.core.series import Floats, Series
 from hearthgrid.core.settings import Duration, NonNegative
-from hearthgrid.core.stencil import PyomoBlock, per_step
+from hearthgrid.core.solving.program import Variables
+from hearthgrid.core.solving.stencil import PyomoBlock, per_step
 from hearthgrid.core.timegrid import TimeGrid, steps_in
 
 Cop = Annotated[float, Field(strict=True, ge=1, le=10)]

@@ -10,11 +10,11 @@ from hearthgrid.agents.devices.electric_heating import ElectricHeating
 from hearthgrid.agents.devices.heating import Heating
 from hearthgrid.agents.devices.meters import HEAT, HOT_WATER, POWER, Meter
 from hearthgrid.agents.devices.operation import FOR_HOT_WATER, Now, Operation
-from hearthgrid.agents.signals import DeviceOutlook, Terms, Values
+from hearthgrid.agents.signals.outlook import DeviceOutlook, Terms, Values
 from hearthgrid.core import colours
-from hearthgrid.core.program import Variables
 from hearthgrid.core.series import Series
-from hearthgrid.core.stencil import PyomoBlock, per_step
+from hearthgrid.core.solving.program import Variables
+from hearthgrid.core.solving.stencil import PyomoBlock, per_step
 
 
 class Heater(ElectricHeating):

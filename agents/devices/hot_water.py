@@ -16,15 +16,15 @@ from hearthgrid.agents.devices.building import Building
 from hearthgrid.agents.devices.meters import HEAT, HOT_WATER, LEVEL, Meter
 from hearthgrid.agents.devices.operation import Now, Operation, Rank, clip
 from hearthgrid.agents.devices.tank import Tank
-from hearthgrid.agents.signals import DeviceOutlook, Terms, Values
+from hearthgrid.agents.signals.outlook import DeviceOutlook, Terms, Values
 from hearthgrid.core import colours
 from hearthgrid.core.kinds import series_field
-from hearthgrid.core.program import Variables
 from hearthgrid.core.series import Floats, Series
-from hearthgrid.core.stencil import PyomoBlock, per_step
+from hearthgrid.core.solving.program import Variables
+from hearthgrid.core.solving.stencil import PyomoBlock, per_step
 
 if TYPE_CHECKING:
-    from hearthgrid.agents.valuation.day_after import DayAfter
+    from hearthgrid.agents.planning.valuation.day_after import DayAfter
 
 _HOURS_TO_REHEAT, _SHARE_FOR_REHEATING = 3.0, 0.5
 _SAFETY_SHARE = 0.5

@@ -9,9 +9,9 @@ for exactness, `on` is no integer, and the plan is rounded afterwards.
 import numpy as np
 from pyomo.core import Constraint
 
-from hearthgrid.agents.signals import Terms
+from hearthgrid.agents.signals.outlook import Terms
 from hearthgrid.core.series import Floats
-from hearthgrid.core.stencil import Expression, PyomoBlock, per_step, t
+from hearthgrid.core.solving.stencil import Expression, PyomoBlock, per_step, t
 
 NOTHING_KW, _SOLVER_NOISE_KW = 1e-6, 5e-5
 

@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple, get_args
 import pandas as pd
 
 from hearthgrid.agents.devices.meters import POWER
-from hearthgrid.core.program import FLOW_TOLERANCE
+from hearthgrid.core.solving.program import FLOW_TOLERANCE
 from hearthgrid.core.timegrid import TimeGrid
 
 Rank = Literal["renewable", "store", "backup", "generator", "flexible load", "converter"]

@@ -16,13 +16,13 @@ from hearthgrid.agents.devices.base import (
 )
 from hearthgrid.agents.devices.meters import POWER, Meter
 from hearthgrid.agents.devices.operation import Now, Operation
-from hearthgrid.agents.signals import DeviceOutlook, Terms, Values
+from hearthgrid.agents.signals.outlook import DeviceOutlook, Terms, Values
 from hearthgrid.core import colours
 from hearthgrid.core.kinds import series_field
-from hearthgrid.core.program import FLOW_TOLERANCE, Variables
 from hearthgrid.core.series import Floats, Series
 from hearthgrid.core.settings import NonNegative, Positive
-from hearthgrid.core.stencil import PyomoBlock, per_step
+from hearthgrid.core.solving.program import FLOW_TOLERANCE, Variables
+from hearthgrid.core.solving.stencil import PyomoBlock, per_step
 
 
 class Pv(Device):

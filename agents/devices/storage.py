@@ -15,15 +15,15 @@ import numpy as np
 from hearthgrid.agents.devices.base import Device
 from hearthgrid.agents.devices.meters import LEVEL, POWER
 from hearthgrid.agents.devices.operation import Now
-from hearthgrid.agents.guidance import PlannedLevels, Worth
-from hearthgrid.agents.signals import Values
-from hearthgrid.core.program import Variables
+from hearthgrid.agents.signals.guidance import PlannedLevels, Worth
+from hearthgrid.agents.signals.outlook import Values
 from hearthgrid.core.series import Floats, Ints
-from hearthgrid.core.stencil import Expression, PyomoBlock, per_step, t
+from hearthgrid.core.solving.program import Variables
+from hearthgrid.core.solving.stencil import Expression, PyomoBlock, per_step, t
 from hearthgrid.core.timegrid import TimeGrid
 
 if TYPE_CHECKING:
-    from hearthgrid.agents.valuation.day_after import DayAfter
+    from hearthgrid.agents.planning.valuation.day_after import DayAfter
 
 
 class LevelShape(NamedTuple):

@@ -17,17 +17,17 @@ from hearthgrid.agents.devices.base import Check, Device, Flows, Remark, equal
 from hearthgrid.agents.devices.meters import HEAT, LEVEL, POWER, Meter
 from hearthgrid.agents.devices.operation import Now, Operation, clip
 from hearthgrid.agents.devices.storage import Chargeable, Ratings, add_level
-from hearthgrid.agents.guidance import Worth
-from hearthgrid.agents.signals import DeviceOutlook, Terms, Values
+from hearthgrid.agents.signals.guidance import Worth
+from hearthgrid.agents.signals.outlook import DeviceOutlook, Terms, Values
 from hearthgrid.core.errors import BadValueError
-from hearthgrid.core.program import Variables
 from hearthgrid.core.series import Floats
 from hearthgrid.core.settings import NonNegative, Number
-from hearthgrid.core.stencil import Expression, PyomoBlock, per_step
+from hearthgrid.core.solving.program import Variables
+from hearthgrid.core.solving.stencil import Expression, PyomoBlock, per_step
 from hearthgrid.core.timegrid import TimeGrid
 
 if TYPE_CHECKING:
-    from hearthgrid.agents.valuation.day_after import DayAfter
+    from hearthgrid.agents.planning.valuation.day_after import DayAfter
 
 # A measured level may lie a little outside the store. One far outside is a mistake.
 _LOWEST_START, _HIGHEST_START = -0.01, 1.25

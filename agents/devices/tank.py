@@ -17,7 +17,7 @@ from hearthgrid.agents.devices.meters import HEAT, LEVEL, Meter
 from hearthgrid.agents.devices.operation import Now, Operation
 from hearthgrid.agents.devices.store import Store
 from hearthgrid.agents.devices.water import KWH_PER_LITRE_KELVIN, Water
-from hearthgrid.agents.signals import Terms, Values
+from hearthgrid.agents.signals.outlook import Terms, Values
 from hearthgrid.core import colours
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.settings import Loss, NonNegative

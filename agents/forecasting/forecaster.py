@@ -10,7 +10,7 @@ from hearthgrid.agents.forecasting.clear_sky import ClearSky
 from hearthgrid.agents.forecasting.naive import TimeOfDay, Yesterday, last_day_again
 from hearthgrid.agents.forecasting.regression import LinearRegression, NeuralNetwork, Periodic
 from hearthgrid.agents.forecasting.sarima import Sarima
-from hearthgrid.agents.signals import Futures, SeriesByDevice
+from hearthgrid.agents.signals.outlook import Futures, SeriesByDevice
 from hearthgrid.core import registry
 from hearthgrid.core.series import Floats, Series
 

@@ -5,7 +5,7 @@ from dataclasses import fields
 import numpy as np
 
 from hearthgrid.agents.forecasting.naive import last_day_again
-from hearthgrid.agents.tariff import Prices, TruePrices
+from hearthgrid.agents.signals.tariff import Prices, TruePrices
 from hearthgrid.core.clock import since_midnight
 from hearthgrid.core.series import Floats
 from hearthgrid.core.timegrid import DAY, TimeGrid

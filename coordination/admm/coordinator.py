@@ -10,16 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hearthgrid.coordination.admm.alone import SitesAlone
-from hearthgrid.coordination.admm.consensus import Consensus, PublicPrices
 from hearthgrid.coordination.admm.iteration import Admm
-from hearthgrid.coordination.admm.messages import Ask, Subproblems
 from hearthgrid.coordination.admm.settings import AdmmSettings
-from hearthgrid.coordination.admm.settlement import Cheapest, settle_or_repair
 from hearthgrid.coordination.admm.trials import Trials
-from hearthgrid.coordination.agreement import CONVERGED, Agreement, Convergence
+from hearthgrid.coordination.trading.agreement import CONVERGED, Agreement, Convergence
+from hearthgrid.coordination.trading.alone import SitesAlone
+from hearthgrid.coordination.trading.consensus import Consensus, PublicPrices
+from hearthgrid.coordination.trading.messages import Ask, Subproblems
+from hearthgrid.coordination.trading.settlement import Cheapest, settle_or_repair
 from hearthgrid.core.series import Memory
-from hearthgrid.network.clearing import Clearing
+from hearthgrid.network.clearing.clearing import Clearing
 from hearthgrid.network.problem import Port
 from hearthgrid.network.topology import Network
 

@@ -14,13 +14,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from hearthgrid.coordination.admm.consensus import Consensus, PublicPrices
-from hearthgrid.coordination.admm.messages import Ask, Quote, Reply, Subproblems
 from hearthgrid.coordination.admm.settings import AdmmSettings
-from hearthgrid.coordination.agreement import Residuals, money_at_stake
+from hearthgrid.coordination.trading.agreement import Residuals, money_at_stake
+from hearthgrid.coordination.trading.consensus import Consensus, PublicPrices
+from hearthgrid.coordination.trading.messages import Ask, Quote, Reply, Subproblems
 from hearthgrid.core.series import Flags, Floats, dot
-from hearthgrid.network.clearing import Cleared, Clearing
-from hearthgrid.network.port_penalty import PortOffers
+from hearthgrid.network.clearing.clearing import Cleared, Clearing
+from hearthgrid.network.clearing.port_penalty import PortOffers
 from hearthgrid.network.problem import Port
 
 # A trade that is off by its port's usual size moves the price by this share of a typical price.

@@ -10,9 +10,9 @@ from dataclasses import replace
 import networkx as nx
 import numpy as np
 
-from hearthgrid.coordination.admm.consensus import Consensus
 from hearthgrid.coordination.admm.iteration import Admm
-from hearthgrid.coordination.admm.messages import Ask
+from hearthgrid.coordination.trading.consensus import Consensus
+from hearthgrid.coordination.trading.messages import Ask
 from hearthgrid.core.series import Flags, Floats
 from hearthgrid.network.problem import Port
 from hearthgrid.network.topology import Network

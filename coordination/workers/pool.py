@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping
 from typing import Protocol, TypeVar
 
-from hearthgrid.coordination.workers.planner import Planner
+from hearthgrid.coordination.site.planner import Planner
 from hearthgrid.core.registry import naming_plugins
 
 Argument = TypeVar("Argument")

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
-from hearthgrid.coordination.workers.planner import Planner
+from hearthgrid.coordination.site.planner import Planner
 from hearthgrid.coordination.workers.pool import Answer, Argument, LocalPool
 from hearthgrid.coordination.workers.ray_entry import pack
 from hearthgrid.coordination.workers.ray_session import LONGEST_WAIT_S, Session

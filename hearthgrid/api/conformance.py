@@ -13,7 +13,7 @@ from hearthgrid.agents.controllers.custom import Observation, Setpoints
 from hearthgrid.agents.devices.base import Device
 from hearthgrid.agents.devices.meters import SHORTFALL
 from hearthgrid.agents.devices.operation import Now
-from hearthgrid.agents.problem import SiteProblem
+from hearthgrid.agents.planning.problem import SiteProblem
 from hearthgrid.api.simulating import plan, run
 from hearthgrid.core import registry
 from hearthgrid.core.errors import InputError, PluginError

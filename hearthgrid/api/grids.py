@@ -9,7 +9,7 @@ import pandas as pd
 
 from hearthgrid.api.arguments import Overrides, Place, names_in, write_new
 from hearthgrid.api.progress import ShowProgress, showing
-from hearthgrid.coordination.plugin import Coordination
+from hearthgrid.coordination.market.plugin import Coordination
 from hearthgrid.core.errors import BadValueError, InputError
 from hearthgrid.core.interface import option
 from hearthgrid.core.registry import naming_plugins

@@ -8,11 +8,11 @@ from typing import Any
 from hearthgrid.agents.controllers.custom import Controller
 from hearthgrid.api.arguments import Controllers, Overrides, Place, checked_controllers, in_the_way
 from hearthgrid.api.progress import ShowProgress, showing
-from hearthgrid.coordination.plugin import Coordination
+from hearthgrid.coordination.market.plugin import Coordination
 from hearthgrid.core.errors import InputError
 from hearthgrid.core.interface import option, switch
-from hearthgrid.core.problem_file import SUFFIXES
 from hearthgrid.core.registry import naming_plugins
+from hearthgrid.core.solving.problem_file import SUFFIXES
 from hearthgrid.results.runs import Comparison, Result
 from hearthgrid.results.sweep import Sweep
 from hearthgrid.runner.execution import Command

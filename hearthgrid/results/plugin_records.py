@@ -6,9 +6,9 @@ from typing import Any, NoReturn
 
 from pydantic import ConfigDict
 
-from hearthgrid.agents.constraints import Constraint
 from hearthgrid.agents.devices.base import Device
 from hearthgrid.agents.devices.meters import Meter
+from hearthgrid.agents.planning.constraints import Constraint
 from hearthgrid.core import registry
 from hearthgrid.core.errors import PluginError
 from hearthgrid.core.registry import Plugins

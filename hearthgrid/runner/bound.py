@@ -12,15 +12,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hearthgrid.agents.commitment.proposer import proposers_for
 from hearthgrid.agents.devices.meters import DISCOMFORT, HEAT, LEVEL, POWER, SHORTFALL, block_of_bus
-from hearthgrid.agents.problem import SiteProblem
-from hearthgrid.agents.signals import SiteState, Terms
+from hearthgrid.agents.planning.commitment.proposer import proposers_for
+from hearthgrid.agents.planning.problem import SiteProblem
+from hearthgrid.agents.signals.outlook import SiteState, Terms
+from hearthgrid.agents.signals.windows import foreseen_windows
 from hearthgrid.agents.site import Site
-from hearthgrid.agents.windows import foreseen_windows
-from hearthgrid.coordination.known_window import KnownWindow
+from hearthgrid.coordination.central.known_window import KnownWindow
 from hearthgrid.core.series import Floats, Memory, dot
-from hearthgrid.core.solver import Solver
+from hearthgrid.core.solving.solver import Solver
 from hearthgrid.network.problem import NETWORK, loss_variable
 from hearthgrid.scenarios.schema.objective import Weights
 from hearthgrid.scenarios.schema.scenario import with_control

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from numbers import Integral
 
 from hearthgrid.agents.controllers.choices import STRATEGIES
-from hearthgrid.agents.controllers.tuning import CONTROLLERS
+from hearthgrid.agents.tuning import CONTROLLERS
 from hearthgrid.coordination.workers.ray_session import Session, ray_session, running_ray
 from hearthgrid.core.cores import usable_cores
 from hearthgrid.core.errors import InputError, WorkerError

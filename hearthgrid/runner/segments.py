@@ -15,10 +15,10 @@ import pandas as pd
 
 from hearthgrid.agents.controllers.custom import Controller
 from hearthgrid.agents.controllers.identity import controller_name, fresh_copy
-from hearthgrid.agents.controllers.tuning import CONTROLLERS
 from hearthgrid.agents.devices.meters import LEVEL
 from hearthgrid.agents.devices.store import Store
-from hearthgrid.coordination.central import Central
+from hearthgrid.agents.tuning import CONTROLLERS
+from hearthgrid.coordination.central.coordination import Central
 from hearthgrid.coordination.outages import Communication
 from hearthgrid.coordination.workers.pool import LocalPool, WorkerPool
 from hearthgrid.core.errors import WorkerLostError

@@ -13,7 +13,7 @@ from typing import Any
 import pandas as pd
 
 from hearthgrid.agents.controllers.custom import Controller, Observation, Setpoints
-from hearthgrid.agents.signals import SiteState
+from hearthgrid.agents.signals.outlook import SiteState
 from hearthgrid.core.errors import InputError
 from hearthgrid.core.series import Memory
 from hearthgrid.core.timegrid import TimeGrid

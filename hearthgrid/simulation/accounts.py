@@ -9,9 +9,9 @@ import pandas as pd
 
 from hearthgrid.agents.devices.base import Device
 from hearthgrid.agents.devices.meters import GAS, POWER
-from hearthgrid.agents.plant import Reading
+from hearthgrid.agents.plant.step import Reading
+from hearthgrid.agents.signals.tariff import Tariff
 from hearthgrid.agents.site import Site
-from hearthgrid.agents.tariff import Tariff
 from hearthgrid.core.series import ZERO, Floats, Series
 from hearthgrid.core.timegrid import DAY, TimeGrid
 from hearthgrid.scenarios.schema.scenario import Scenario

@@ -11,11 +11,11 @@ from typing import Any
 from hearthgrid.agents.devices.base import Check, Device, equal
 from hearthgrid.agents.devices.meters import COLD, GAS, HEAT, HOT_WATER, POWER
 from hearthgrid.agents.devices.operation import Now
-from hearthgrid.agents.plant import Reading
-from hearthgrid.agents.power_limits import audit_power_limits
-from hearthgrid.agents.signals import SiteState
+from hearthgrid.agents.plant.power_limits import audit_power_limits
+from hearthgrid.agents.plant.step import Reading
+from hearthgrid.agents.signals.outlook import SiteState
+from hearthgrid.agents.signals.tariff import Tariffs
 from hearthgrid.agents.site import Site
-from hearthgrid.agents.tariff import Tariffs
 from hearthgrid.core.errors import AuditError, HearthgridError
 from hearthgrid.core.periods import steps_within
 from hearthgrid.core.series import Series

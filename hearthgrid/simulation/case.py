@@ -4,16 +4,16 @@ import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from hearthgrid.agents.controllers.tuning import ControllerName
 from hearthgrid.agents.forecasting.forecaster import Forecasters
-from hearthgrid.agents.signals import Terms
+from hearthgrid.agents.signals.outlook import Terms
+from hearthgrid.agents.signals.tariff import Tariffs
+from hearthgrid.agents.signals.windows import terms_under
 from hearthgrid.agents.site import Site
-from hearthgrid.agents.tariff import Tariffs
-from hearthgrid.agents.windows import terms_under
+from hearthgrid.agents.tuning import ControllerName
 from hearthgrid.coordination.conventional import conventional_site
 from hearthgrid.core.errors import InputError
 from hearthgrid.core.registry import Plugins
-from hearthgrid.core.solver import Effort
+from hearthgrid.core.solving.solver import Effort
 from hearthgrid.core.timegrid import steps_in
 from hearthgrid.network.topology import Network
 from hearthgrid.network.voltages.feeder import ring_in

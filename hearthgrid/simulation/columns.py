@@ -10,7 +10,7 @@ from hearthgrid.agents.devices.base import Device
 from hearthgrid.agents.devices.builtin import BUILT_IN, IN_COLUMNS, IN_TOTALS
 from hearthgrid.agents.devices.hot_water import HeatExchanger
 from hearthgrid.agents.devices.meters import GAS, HOT_WATER, POWER, SHORTFALL, Meter
-from hearthgrid.agents.plant import Reading
+from hearthgrid.agents.plant.step import Reading
 from hearthgrid.agents.site import Site
 
 SITE_METERS = [field.name for field in fields(Reading) if field.type in (float, bool)]

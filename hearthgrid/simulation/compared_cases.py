@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from hearthgrid.agents.controllers.tuning import CONTROLLERS
 from hearthgrid.agents.devices.pv import Pv
+from hearthgrid.agents.tuning import CONTROLLERS
 from hearthgrid.core import registry
 from hearthgrid.core.errors import InputError, suggest
 from hearthgrid.core.registry import Role

@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from hearthgrid.agents.constraints import Constraint
 from hearthgrid.agents.devices.operation import Now
-from hearthgrid.agents.plugin_checks import plain_values
-from hearthgrid.agents.problem import SiteConstraints
-from hearthgrid.agents.signals import OwnOutlook, Values, Window
+from hearthgrid.agents.devices.plugin_checks import plain_values
+from hearthgrid.agents.planning.constraints import Constraint
+from hearthgrid.agents.planning.problem import SiteConstraints
+from hearthgrid.agents.signals.outlook import OwnOutlook, Values, Window
 from hearthgrid.core.series import Memory
 from hearthgrid.core.timegrid import TimeGrid
 from hearthgrid.scenarios.schema.scenario import Scenario

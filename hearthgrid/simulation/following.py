@@ -9,12 +9,12 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import groupby
 
 from hearthgrid.agents.devices.operation import clip
-from hearthgrid.agents.following import Offer, offers_of
-from hearthgrid.agents.guidance import MeterPlan
-from hearthgrid.agents.meter import TIE, best_move_kw, stretches
-from hearthgrid.agents.plant import SiteStep
-from hearthgrid.agents.signals import Schedule
-from hearthgrid.agents.windows import Windows
+from hearthgrid.agents.plant.meter import TIE, best_move_kw, stretches
+from hearthgrid.agents.plant.offers import Offer, offers_of
+from hearthgrid.agents.plant.step import SiteStep
+from hearthgrid.agents.signals.guidance import MeterPlan
+from hearthgrid.agents.signals.outlook import Schedule
+from hearthgrid.agents.signals.windows import Windows
 from hearthgrid.network.power_flow import NEGLIGIBLE_KW, PowerFlow, Reserve
 from hearthgrid.network.topology import Network
 

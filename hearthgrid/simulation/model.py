@@ -11,22 +11,22 @@ import mesa
 from hearthgrid.agents.agent import Briefing, ControlSetup, SiteAgent
 from hearthgrid.agents.controllers.choices import rules_of, uncertainty_of
 from hearthgrid.agents.controllers.custom import Controller
+from hearthgrid.agents.devices.one_store import load_machine_code
 from hearthgrid.agents.forecasting.prices import expected_prices
-from hearthgrid.agents.plant import Reading
-from hearthgrid.agents.problem import NO_CONSTRAINTS
-from hearthgrid.agents.signals import Emissions, Window
-from hearthgrid.agents.tariff import Prices, TruePrices
-from hearthgrid.agents.valuation.one_store import load_machine_code
-from hearthgrid.agents.valuation.precautions import PrecautionsBySite
-from hearthgrid.agents.windows import Windows, with_own_tariffs
-from hearthgrid.coordination.admm.distributed import Distributed
-from hearthgrid.coordination.base import CoordinationMethod, Decision, Neighbourhood, sites_on_their_own
-from hearthgrid.coordination.central import Central
-from hearthgrid.coordination.column_generation.coordination import ColumnGeneration
+from hearthgrid.agents.planning.problem import NO_CONSTRAINTS
+from hearthgrid.agents.planning.valuation.precautions import PrecautionsBySite
+from hearthgrid.agents.plant.step import Reading
+from hearthgrid.agents.signals.outlook import Emissions, Window
+from hearthgrid.agents.signals.tariff import Prices, TruePrices
+from hearthgrid.agents.signals.windows import Windows, with_own_tariffs
+from hearthgrid.coordination.admm.coordination import Distributed
+from hearthgrid.coordination.central.coordination import Central
+from hearthgrid.coordination.contract import CoordinationMethod, Decision, Neighbourhood, sites_on_their_own
 from hearthgrid.coordination.conventional import Conventional
 from hearthgrid.coordination.independent import Independent
+from hearthgrid.coordination.market.column_generation.coordination import ColumnGeneration
+from hearthgrid.coordination.market.plugin import PluginCoordination
 from hearthgrid.coordination.outages import Silence
-from hearthgrid.coordination.plugin import PluginCoordination
 from hearthgrid.coordination.workers.pool import WorkerPool
 from hearthgrid.core import registry
 from hearthgrid.core.periods import steps_within

@@ -5,10 +5,10 @@ from typing import Any
 
 from hearthgrid.agents.agent import SiteAgent
 from hearthgrid.agents.controllers.choices import STRATEGIES
-from hearthgrid.agents.controllers.tuning import CONTROLLERS
 from hearthgrid.agents.devices.boiler import Boiler
 from hearthgrid.agents.devices.meters import LEVEL
 from hearthgrid.agents.devices.store import Store
+from hearthgrid.agents.tuning import CONTROLLERS
 from hearthgrid.core.errors import counted, first_few
 from hearthgrid.network.voltages.settings import VOLT_WATT
 from hearthgrid.scenarios.schema.controllers import controllers_other_than_mpc

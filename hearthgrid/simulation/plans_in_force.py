@@ -11,9 +11,9 @@ import numpy as np
 
 from hearthgrid.agents.agent import SiteAgent
 from hearthgrid.agents.devices.meters import LEVEL, SHORTFALL
-from hearthgrid.agents.signals import Schedule, Window
-from hearthgrid.agents.windows import Windows
-from hearthgrid.coordination.base import Decision
+from hearthgrid.agents.signals.outlook import Schedule, Window
+from hearthgrid.agents.signals.windows import Windows
+from hearthgrid.coordination.contract import Decision
 from hearthgrid.core.timegrid import TimeGrid
 
 # Shares of capacity: how far stores may drift from the plan, and by how much a car may be set to miss its target.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from hearthgrid.agents.devices.meters import HEAT
 from hearthgrid.agents.devices.operation import POWER_CORRECTIONS, Operation
-from hearthgrid.network.heat_flow import HeatFlow
+from hearthgrid.network.heat.flow import HeatFlow
 from hearthgrid.network.power_flow import NEGLIGIBLE_KW
 from hearthgrid.simulation.case import Case
 from hearthgrid.simulation.following import Following

@@ -4,8 +4,8 @@ from collections.abc import Collection, Mapping, Sequence
 
 from hearthgrid.agents.devices.meters import POWER
 from hearthgrid.agents.devices.operation import POWER_CORRECTIONS, Correction, Operation
-from hearthgrid.agents.plant import SiteStep
-from hearthgrid.agents.tariff import Tariffs
+from hearthgrid.agents.plant.step import SiteStep
+from hearthgrid.agents.signals.tariff import Tariffs
 from hearthgrid.network.power_flow import NEGLIGIBLE_KW, PowerFlow, Reserve
 from hearthgrid.network.topology import Network
 from hearthgrid.simulation.following import Following

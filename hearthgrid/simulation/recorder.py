@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from hearthgrid.coordination.agreement import Convergence
+from hearthgrid.coordination.trading.agreement import Convergence
 from hearthgrid.core.series import Floats
 from hearthgrid.simulation.accounts import Accounts, Columns
 from hearthgrid.simulation.case import Case

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hearthgrid.coordination.agreement import Convergence
-from hearthgrid.coordination.base import Decision
+from hearthgrid.coordination.contract import Decision
+from hearthgrid.coordination.trading.agreement import Convergence
 from hearthgrid.core.series import Memory
 
 _LATER_COLUMNS = {

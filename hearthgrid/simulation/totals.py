@@ -9,7 +9,7 @@ import pandas as pd
 
 from hearthgrid.agents.devices.meters import DISCOMFORT
 from hearthgrid.agents.devices.storage import Storage
-from hearthgrid.agents.signals import SiteState
+from hearthgrid.agents.signals.outlook import SiteState
 from hearthgrid.core.series import Floats, Memory
 from hearthgrid.network.voltages.ac_grid import AcGrid
 from hearthgrid.simulation.accounts import Columns

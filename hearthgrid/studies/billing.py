@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hearthgrid.agents.signals.tariff import Prices
 from hearthgrid.agents.site import Site
-from hearthgrid.agents.tariff import Prices
 from hearthgrid.core.errors import InputError, first_few
 from hearthgrid.core.series import Floats
 from hearthgrid.results import comparing

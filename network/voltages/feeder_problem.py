@@ -14,9 +14,9 @@ from collections.abc import Collection
 import numpy as np
 from pyomo.core import Block, ConcreteModel, Constraint, quicksum
 
-from hearthgrid.core.program import Part, Program, moved_on
 from hearthgrid.core.series import Floats
-from hearthgrid.core.stencil import Expression, compile_stencil, per_step, t
+from hearthgrid.core.solving.program import Part, Program, moved_on
+from hearthgrid.core.solving.stencil import Expression, compile_stencil, per_step, t
 from hearthgrid.network.problem import Port, port_variable
 from hearthgrid.network.voltages.distflow import correct_steps
 from hearthgrid.network.voltages.feeder import Feeder

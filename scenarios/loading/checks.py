@@ -11,8 +11,8 @@ import networkx as nx
 from hearthgrid.agents.devices.base import Device, on_rounding
 from hearthgrid.agents.devices.boiler import Boiler
 from hearthgrid.agents.devices.meters import GAS, HEAT, SHORTFALL
+from hearthgrid.agents.signals.tariff import Tariff
 from hearthgrid.agents.site import Site
-from hearthgrid.agents.tariff import Tariff
 from hearthgrid.core import registry
 from hearthgrid.core.errors import closest, suggest
 from hearthgrid.core.series import Series

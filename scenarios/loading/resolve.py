@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hearthgrid.agents.connection import LIMIT_KEYS
-from hearthgrid.agents.constraints import Constraints
 from hearthgrid.agents.devices.building import Building
+from hearthgrid.agents.devices.connection import LIMIT_KEYS
 from hearthgrid.agents.devices.ev import Ev
 from hearthgrid.agents.devices.pv import Pv
+from hearthgrid.agents.planning.constraints import Constraints
+from hearthgrid.agents.signals.tariff import Factors, OwnTariff, Tariff
 from hearthgrid.agents.site import Hub, Site
-from hearthgrid.agents.tariff import Factors, OwnTariff, Tariff
 from hearthgrid.core.errors import suggest
 from hearthgrid.core.kinds import HoldsKinds, Kind, SeriesField
 from hearthgrid.core.series import ZERO, Series

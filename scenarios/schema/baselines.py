@@ -1,7 +1,7 @@
 """The runs against which control is judged: plain rules, and MPC that knows the future."""
 
-from hearthgrid.agents.controllers.tuning import Tuning
 from hearthgrid.agents.devices.chp import Chp
+from hearthgrid.agents.tuning import Tuning
 from hearthgrid.scenarios.schema.controllers import misfit_of
 from hearthgrid.scenarios.schema.scenario import Scenario, with_control, with_settings
 

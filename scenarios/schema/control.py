@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 
 from pydantic import Field, StrictBool, ValidationInfo, field_validator
 
-from hearthgrid.agents.controllers.tuning import ControllerName, Tuning
 from hearthgrid.agents.forecasting.base import LEAST_HISTORY_DAYS
 from hearthgrid.agents.forecasting.forecaster import ForecastName, needs_fitting
-from hearthgrid.agents.signals import Terminal
+from hearthgrid.agents.signals.outlook import Terminal
+from hearthgrid.agents.tuning import ControllerName, Tuning
 from hearthgrid.coordination.admm.settings import AdmmSettings
 from hearthgrid.core import registry
 from hearthgrid.core.errors import BadValueError
-from hearthgrid.core.other_solvers import HIGHS, find_solver
 from hearthgrid.core.settings import Duration, GasEfficiency, Settings
+from hearthgrid.core.solving.other_solvers import HIGHS, find_solver
 from hearthgrid.core.timegrid import DAY, format_duration, parse_duration, steps_in
 from hearthgrid.scenarios.schema.objective import Objective, Weights
 

@@ -5,8 +5,8 @@ from functools import partial
 
 from hearthgrid.agents.controllers.choices import misfit, uncertainty_of
 from hearthgrid.agents.controllers.strategy import ControllerInputs
-from hearthgrid.agents.controllers.tuning import ControllerName
-from hearthgrid.agents.tariff import prices_between
+from hearthgrid.agents.signals.tariff import prices_between
+from hearthgrid.agents.tuning import ControllerName
 from hearthgrid.core.errors import BadValueError, InputError, first_few
 from hearthgrid.core.timegrid import DAY, steps_in
 from hearthgrid.scenarios.loading.findings import Findings

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from hearthgrid.agents.tariff import Factors, Tariff
+from hearthgrid.agents.signals.tariff import Factors, Tariff
 from hearthgrid.core.errors import BadValueError, suggest
 from hearthgrid.core.settings import NonNegative, Settings
 

@@ -9,8 +9,8 @@ from typing import Any
 import networkx as nx
 
 from hearthgrid.agents.devices.base import Device
+from hearthgrid.agents.signals.tariff import Tariffs
 from hearthgrid.agents.site import Site
-from hearthgrid.agents.tariff import Tariffs
 from hearthgrid.core.timegrid import TimeGrid
 from hearthgrid.network.topology import Network
 from hearthgrid.scenarios.schema.settings import ScenarioSettings, series_in

@@ -5,9 +5,9 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from hearthgrid.agents.constraints import Constraints
+from hearthgrid.agents.planning.constraints import Constraints
+from hearthgrid.agents.signals.tariff import Currency, Factors, Tariff, Tariffs
 from hearthgrid.agents.site import Hub, Site
-from hearthgrid.agents.tariff import Currency, Factors, Tariff, Tariffs
 from hearthgrid.coordination.outages import Communication
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.series import Series

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import hearthgrid
-from hearthgrid.agents.equations import site_equations
-from hearthgrid.agents.problem import SiteProblem
+from hearthgrid.agents.planning.equations import site_equations
+from hearthgrid.agents.planning.problem import SiteProblem
 from hearthgrid.network.topology import ExchangeLimits
 from hearthgrid.simulation.case import Case
 from support import BOILER, CHP, assert_same_run, column, house, mistakes_in, seeds, todays_street
@@ -99,6 +99,6 @@ def test_equations_that_are_shared_between_sites_are_those_that_each_would_write
 
     shared = {name: stencil_of(name) for name in case.sites}
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("hearthgrid.agents.problem.site_equations", site_equations.__wrapped__)
+        patch.setattr("hearthgrid.agents.planning.problem.site_equations", site_equations.__wrapped__)
         for name, stencil in shared.items():
             np.testing.assert_equal(vars(stencil_of(name)), vars(stencil))

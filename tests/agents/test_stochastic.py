@@ -10,11 +10,11 @@ from scipy.optimize import linprog
 
 import hearthgrid
 from hearthgrid.agents.controllers.mpc import Mpc
-from hearthgrid.agents.signals import Futures, Outlook, Window
-from hearthgrid.agents.stochastic.futures import UncertaintySettings
-from hearthgrid.agents.stochastic.problem import StochasticProblem
-from hearthgrid.agents.stochastic.tree import grow_tree
-from hearthgrid.agents.tariff import prices_between
+from hearthgrid.agents.planning.stochastic.futures import UncertaintySettings
+from hearthgrid.agents.planning.stochastic.problem import StochasticProblem
+from hearthgrid.agents.planning.stochastic.tree import grow_tree
+from hearthgrid.agents.signals.outlook import Futures, Outlook, Window
+from hearthgrid.agents.signals.tariff import prices_between
 from hearthgrid.network.topology import ExchangeLimits
 from hearthgrid.simulation.case import Case
 from support import BOILER, CHP, assert_same_run, column, house, mistakes_in, random_street, seeds

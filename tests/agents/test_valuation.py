@@ -7,7 +7,7 @@ from pytest import approx
 from scipy.optimize import linprog
 
 import hearthgrid
-from hearthgrid.agents.valuation import one_store
+from hearthgrid.agents.devices import one_store
 from support import column, house, seeds, street, surprise
 
 VALUED = {"terminal": "value", "effort": "fast"}

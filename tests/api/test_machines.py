@@ -14,7 +14,7 @@ from scipy import sparse
 import hearthgrid
 from hearthgrid.core.cores import usable_cores
 from hearthgrid.core.errors import SolverError
-from hearthgrid.core.highs import new_highs, set_options
+from hearthgrid.core.solving.highs import new_highs, set_options
 from support import BOILER, CHP, assert_same_run, house, small_street
 
 WITH_SWITCHES = house(

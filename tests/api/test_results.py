@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 import hearthgrid
-from hearthgrid.core.highs import WarmLp
+from hearthgrid.core.solving.highs import WarmLp
 from support import BOILER, CHP, house, random_street, street
 
 SIMPLE = house(2, electricity_kw=[1, 3], heat_kw=4, boiler=BOILER)

@@ -5,7 +5,7 @@ from hypothesis import given
 from pytest import approx
 
 import hearthgrid
-from hearthgrid.coordination.admm.messages import Reply
+from hearthgrid.coordination.trading.messages import Reply
 from support import random_street, seeds
 
 DISTRIBUTED = {"control.coordination": "distributed"}

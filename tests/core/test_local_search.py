@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hearthgrid.core.local_search import Switchable
+from hearthgrid.core.solving.local_search import Switchable
 
 STEPS = 7
 

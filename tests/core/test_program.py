@@ -3,9 +3,9 @@ import pytest
 from pyomo.core import ConcreteModel, Constraint
 from scipy.optimize import linprog
 
-from hearthgrid.core.highs import WarmLp
-from hearthgrid.core.program import Part, Program
-from hearthgrid.core.stencil import compile_stencil, per_step, t
+from hearthgrid.core.solving.highs import WarmLp
+from hearthgrid.core.solving.program import Part, Program
+from hearthgrid.core.solving.stencil import compile_stencil, per_step, t
 
 
 def test_a_turning_and_shrinking_window_solves_what_a_fresh_dense_program_does():

@@ -4,10 +4,10 @@ import numpy as np
 from hypothesis import given, settings
 from pytest import approx
 
-from hearthgrid.core.highs import WarmLp
-from hearthgrid.core.program import Part, Program
-from hearthgrid.core.simplex.small_lp import SmallLp
-from hearthgrid.core.stencil import Stencil
+from hearthgrid.core.solving.highs import WarmLp
+from hearthgrid.core.solving.program import Part, Program
+from hearthgrid.core.solving.simplex.small_lp import SmallLp
+from hearthgrid.core.solving.stencil import Stencil
 from support import seeds
 
 VARIABLES, ROWS, STEPS = 7, 3, 6

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from scipy.optimize import linprog, minimize
 
 import hearthgrid
-from hearthgrid.network.clearing import Clearing, PortOffers
+from hearthgrid.network.clearing.clearing import Clearing, PortOffers
 from hearthgrid.network.link_settings import Line
 from hearthgrid.network.topology import Network
 from support import seeds

@@ -10,10 +10,10 @@ from scipy.optimize import minimize
 
 import hearthgrid
 from grid_support import busbar, cable, kw_at, random_feeder
+from hearthgrid.network.clearing.projection import project
 from hearthgrid.network.voltages.ac_flow import AcFlow
 from hearthgrid.network.voltages.ac_grid import AcGrid
 from hearthgrid.network.voltages.feeder import feeders_of
-from hearthgrid.network.voltages.projection import project
 from support import SHARED, column, needs_shared, seeds, surprise
 
 joint = pytest.mark.parametrize("coordination", ["central", "distributed"])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hearthgrid.agents.tariff import Factors
+from hearthgrid.agents.signals.tariff import Factors
 from hearthgrid.core.series import Floats
 from hearthgrid.scenarios.schema.scenario import Scenario
 

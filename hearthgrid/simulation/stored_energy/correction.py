@@ -10,9 +10,9 @@ import pandas as pd
 
 from hearthgrid.agents.devices.meters import HEAT
 from hearthgrid.agents.devices.pv import Pv
-from hearthgrid.agents.signals import SiteState
+from hearthgrid.agents.signals.outlook import SiteState
 from hearthgrid.agents.site import Site
-from hearthgrid.coordination.base import sites_on_their_own
+from hearthgrid.coordination.contract import sites_on_their_own
 from hearthgrid.core.errors import SolverError, first_few
 from hearthgrid.core.series import Floats, Series
 from hearthgrid.core.timegrid import TimeGrid

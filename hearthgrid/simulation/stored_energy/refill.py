@@ -17,15 +17,15 @@ import numpy as np
 from scipy import sparse
 
 from hearthgrid.agents.devices.meters import LEVEL, POWER, block_of_bus
-from hearthgrid.agents.problem import SiteProblem
-from hearthgrid.agents.signals import SiteState, Window
+from hearthgrid.agents.planning.problem import SiteProblem
+from hearthgrid.agents.signals.outlook import SiteState, Window
+from hearthgrid.agents.signals.windows import Windows, foreseen_windows, terms_under
 from hearthgrid.agents.site import Site
-from hearthgrid.agents.windows import Windows, foreseen_windows, terms_under
-from hearthgrid.coordination.known_window import KnownWindow
+from hearthgrid.coordination.central.known_window import KnownWindow
 from hearthgrid.core.errors import SolverError
-from hearthgrid.core.highs import LpSolution, WarmLp
-from hearthgrid.core.program import Program
 from hearthgrid.core.series import Floats, dot
+from hearthgrid.core.solving.highs import LpSolution, WarmLp
+from hearthgrid.core.solving.program import Program
 from hearthgrid.network.problem import port_variable
 from hearthgrid.network.topology import Network
 from hearthgrid.scenarios.schema.scenario import Scenario

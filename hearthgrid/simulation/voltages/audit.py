@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from hearthgrid.agents.devices.base import Check
-from hearthgrid.agents.plant import Reading
+from hearthgrid.agents.plant.step import Reading
 from hearthgrid.simulation.voltages.ac_balance import AcStep
 
 # In kW, kvar or A. A voltage's last digit, across a line of next to no impedance, is more than the usual tolerance.

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from hearthgrid.agents.connection import Grid
+from hearthgrid.agents.devices.connection import Grid
 from hearthgrid.network.link_settings import Line
 from hearthgrid.network.voltages.ac_grid import no_load_pu
 from hearthgrid.network.voltages.settings import VOLT_WATT, Voltage

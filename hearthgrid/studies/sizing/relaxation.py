@@ -13,15 +13,15 @@ import numpy as np
 from scipy import sparse
 
 from hearthgrid.agents.devices.meters import LEVEL
-from hearthgrid.agents.signals import SiteState
+from hearthgrid.agents.signals.outlook import SiteState
+from hearthgrid.agents.signals.windows import foreseen_windows
 from hearthgrid.agents.site import Site
-from hearthgrid.agents.windows import foreseen_windows
-from hearthgrid.coordination.base import sites_on_their_own
-from hearthgrid.coordination.known_window import KnownWindow
+from hearthgrid.coordination.central.known_window import KnownWindow
+from hearthgrid.coordination.contract import sites_on_their_own
 from hearthgrid.core.errors import SolverError
-from hearthgrid.core.milp import Limits, Milp, branch_and_bound, interior_point
 from hearthgrid.core.series import Floats
-from hearthgrid.core.solver import Solver
+from hearthgrid.core.solving.milp import Limits, Milp, branch_and_bound, interior_point
+from hearthgrid.core.solving.solver import Solver
 from hearthgrid.core.timegrid import TimeGrid
 from hearthgrid.network.topology import Network
 from hearthgrid.scenarios.schema.scenario import Scenario, with_devices

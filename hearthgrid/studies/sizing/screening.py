@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from hearthgrid.agents.devices.chp import Chp
+from hearthgrid.agents.signals.tariff import Tariff, prices_between
 from hearthgrid.agents.site import Site
-from hearthgrid.agents.tariff import Tariff, prices_between
 from hearthgrid.core.errors import InputError
 from hearthgrid.core.series import Floats
 from hearthgrid.studies.sizing.year import Year

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from hearthgrid.agents.signals import SiteState
+from hearthgrid.agents.signals.outlook import SiteState
 from hearthgrid.core.timegrid import DAY
 from hearthgrid.runner.segments import Checkpoint, Simulation
 from hearthgrid.scenarios.schema.scenario import with_control

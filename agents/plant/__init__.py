@@ -1,0 +1,1 @@
+"""What a site's devices really do in a step."""

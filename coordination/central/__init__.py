@@ -1,0 +1,1 @@
+"""Central control: one program for the whole street."""

@@ -1,0 +1,144 @@
+"""One coordinator knows everything, and solves the joint problem. While it is down, everyone is on their own."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from hearthgrid.agents.agent import Briefing
+from hearthgrid.agents.controllers.mpc import Quality
+from hearthgrid.agents.planning.commitment.proposer import PathProposer, proposers_for
+from hearthgrid.agents.planning.constraint_problem import ConstraintProblem
+from hearthgrid.agents.planning.problem import SiteProblem
+from hearthgrid.agents.signals.outlook import Outlook, Schedule
+from hearthgrid.coordination.central.feeders import CentralFeeders
+from hearthgrid.coordination.contract import Decision, Neighbourhood, Plans
+from hearthgrid.coordination.outages import Silence
+from hearthgrid.coordination.trading.messages import BYTES_IN_A_NUMBER
+from hearthgrid.coordination.trading.unreachable import AssumedTrades, UnreachableSites
+from hearthgrid.core.series import Memory
+from hearthgrid.core.solving.problem_file import write_problem
+from hearthgrid.core.solving.program import Program
+from hearthgrid.core.solving.solver import Solver
+from hearthgrid.network.problem import NETWORK, Flows, NetworkProblem, port_variable
+from hearthgrid.network.topology import Network
+
+
+def joint_program(
+    problems: Mapping[str, SiteProblem],
+    network: Network,
+    steps: int,
+    constraints: Collection[ConstraintProblem] = (),
+    *,
+    feeders: CentralFeeders | None = None,
+    is_cyclic: bool = False,
+) -> tuple[Program, NetworkProblem]:
+    ports = [(name, carrier) for name, problem in problems.items() for carrier in problem.ports]
+    links = (
+        NetworkProblem(feeders.rest, [own for own in ports if own not in feeders.ports])
+        if feeders
+        else NetworkProblem(network, ports)
+    )
+    parts = {name: part for problem in problems.values() for name, part in problem.parts.items()}
+    parts |= {constraint.name: constraint.part for constraint in constraints}
+    program = Program(
+        {**parts, NETWORK: links.part, **(feeders.parts() if feeders else {})}, steps, is_cyclic=is_cyclic
+    )
+    for problem in problems.values():
+        problem.attach(program)
+    for constraint in constraints:
+        constraint.attach(program)
+    links.attach(program)
+    if feeders:
+        feeders.attach(program)
+    return program, links
+
+
+class Central:
+    def __init__(self, neighbourhood: Neighbourhood, memory: Memory) -> None:
+        self._street = neighbourhood
+        self._problems = neighbourhood.joint_problems
+        self._constraints = {
+            key: ConstraintProblem(key, constraint, problems)
+            for key, (constraint, sites) in neighbourhood.joint_constraints.items()
+            if (problems := {name: self._problems[name] for name in sites if name in self._problems})
+        }
+        self._feeders = CentralFeeders(neighbourhood.network, self._problems, memory)
+        self._build()
+        self._solver.last_pattern.recall(memory.get("pattern"), neighbourhood.now)
+        self._unreachable = UnreachableSites(self._problems, neighbourhood.unshared, memory)
+        fallbacks = neighbourhood.own_problems if neighbourhood.can_lose_messages else {}
+        self._fallbacks = neighbourhood.assign(fallbacks, {}, memory)
+
+    def _build(self) -> None:
+        street, terms = self._street, self._street.terms
+        self._program, self._network = joint_program(
+            self._problems, street.network, terms.horizon_steps, self._constraints.values(), feeders=self._feeders
+        )
+        self._proposers = proposers_for(self._program, self._problems.values(), terms)
+        self._solver = Solver(self._program, street.effort, terms.money_unit)
+
+    def memory(self) -> Memory:
+        pattern = self._solver.last_pattern.memory(self._street.now)
+        own = {"pattern": pattern} | self._feeders.memory()
+        return own | self._street.planners_memory(self._fallbacks) | self._unreachable.memory()
+
+    def write_problem(self, file: Path) -> None:
+        """Write the problem of the window that was decided last."""
+        write_problem(self._program, self._solver.clashes, file)
+
+    def decide(self, briefing: Briefing, silence: Silence) -> Decision:
+        street, window, silent = self._street, briefing.window, silence.dwellings
+        if silence.coordinator:
+            silent = frozenset(name for name, agent in street.agents.items() if not agent.is_hub)
+        alone = street.plan_alone(name for name in self._fallbacks if name in silent)
+        assumed = self._unreachable.for_step(window, silent)
+        if silence.coordinator or len(assumed) == len(self._problems):
+            self._solver.last_pattern.recall(None, window.now)
+            decision = Decision.of(alone, Flows.none(street.network, window.steps))
+        else:
+            decision = self._solve(briefing, assumed, alone)
+        return replace(decision, unreachable=silent)
+
+    def _load(self, briefing: Briefing, present: Mapping[str, SiteProblem], assumed: dict[str, AssumedTrades]) -> None:
+        window = briefing.window
+        self._program.open_window(window.now, window.steps)
+        for name, problem in present.items():
+            problem.load(self._street.agents[name].joint_outlook)
+        for name, trades in assumed.items():
+            trades.load(self._problems[name])
+        for key, constraint in self._constraints.items():
+            constraint.load(briefing.constraints[key])
+        self._network.load(window.terms.money_unit)
+        self._feeders.load(briefing.windows)
+        self._solver.proposers = [
+            own for own in self._proposers if not isinstance(own, PathProposer) or own.site in present
+        ]
+
+    def _solve(self, briefing: Briefing, assumed: dict[str, AssumedTrades], alone: Plans) -> Decision:
+        window, present = briefing.window, {name: own for name, own in self._problems.items() if name not in assumed}
+        followed_steps = window.steps if self._street.effort.plans_once else window.terms.replan_steps
+        self._load(briefing, present, assumed)
+        while (solution := self._feeders.solve(self._solver, followed_steps)) is None:
+            last_pattern = self._solver.last_pattern
+            self._build()
+            self._solver.last_pattern = last_pattern
+            self._load(briefing, present, assumed)
+        for name, problem in present.items():
+            if problem.ports and self._street.can_lose_messages:
+                port_kw = [problem.variables.read(port_variable(carrier), solution.values) for carrier in problem.ports]
+                self._unreachable.agree(name, np.array(port_kw))
+        plans = {name: (problem.plan(solution.plan), Quality()) for name, problem in present.items()}
+        flows = self._feeders.with_flows(self._network.flows(solution.values), solution.values)
+        decision = Decision.of(alone | plans, flows, Quality.of(self._program, solution))
+        numbers = sum(_numbers_exchanged(present[name].outlook, schedule) for name, (schedule, _) in plans.items())
+        return replace(
+            decision, messages=2 * len(present), bytes_sent=BYTES_IN_A_NUMBER * numbers, together=frozenset(present)
+        )
+
+
+def _numbers_exchanged(outlook: Outlook, schedule: Schedule) -> int:
+    """A site sends its state and its forecasts, and receives its set-points."""
+    series = 2 + sum(map(len, outlook.series.values())) + sum(map(len, schedule.setpoints.values()))
+    return series * outlook.window.steps + sum(map(len, outlook.state.devices.values()))

@@ -1,0 +1,1 @@
+"""The interface for plug-in coordinations."""

@@ -1,0 +1,74 @@
+"""A site's optimisers, which run in this process or in a worker."""
+
+from functools import cached_property
+
+from hearthgrid.agents.controllers.mpc import Mpc, Quality
+from hearthgrid.agents.planning.problem import SiteProblem
+from hearthgrid.agents.signals.outlook import Outlook, Schedule, Terms
+from hearthgrid.coordination.site.subproblem import Subproblem
+from hearthgrid.coordination.trading.messages import Quote, Reply
+from hearthgrid.core.jit import start_numba
+from hearthgrid.core.series import Memory
+from hearthgrid.core.solving.highs import WarmLp
+from hearthgrid.core.solving.last_pattern import LastPattern
+from hearthgrid.core.solving.simplex.small_lp import SmallLp
+from hearthgrid.core.solving.solver import Effort
+
+WARM_STARTS = ("patterns", "directions", "own_patterns")
+_WORK_OF_A_UNIT = 3
+
+
+class Planner:
+    """Solves a site's `own` problem alone, and its `joint` one with neighbours. It builds no solver until `prepare`."""
+
+    def __init__(
+        self, terms: Terms, effort: Effort, own: SiteProblem | None, joint: SiteProblem | None, memory: Memory
+    ) -> None:
+        self._terms, self._effort, self._own, self._joint, self._memory = terms, effort, own, joint, memory
+
+    @property
+    def expected_work(self) -> float:
+        problem = self._joint or self._own
+        devices = problem.site.devices if problem else {}
+        return 2 + len(devices) + _WORK_OF_A_UNIT * sum(bool(own.firm_power_kw) for own in devices.values())
+
+    @cached_property
+    def _mpc(self) -> Mpc:
+        assert self._own
+        # The two solvers choose differently among equal plans. HiGHS stays where results depend on its choice: in
+        # independent control with a plan in every step, and in a single plan, which has to match that control's.
+        keeps_highs = self._effort.plans_once or (not self._joint and self._terms.replan_steps == 1)
+        return Mpc(self._own, self._terms, self._effort, WarmLp if keeps_highs else SmallLp)
+
+    @cached_property
+    def _subproblem(self) -> Subproblem:
+        assert self._joint
+        return Subproblem(self._joint, self._mpc if self._own else None, self._terms, self._effort)
+
+    @property
+    def _warm_starts(self) -> dict[str, LastPattern]:
+        """What outlives a checkpoint, by its key in `WARM_STARTS`."""
+        if not self._joint:
+            return {"patterns": self._mpc.solver.last_pattern}
+        found = {"patterns": self._subproblem.solver.last_pattern, "directions": self._subproblem.commitment.last_sides}
+        return found | ({"own_patterns": self._mpc.solver.last_pattern} if self._own else {})
+
+    def prepare(self, now: int) -> None:
+        start_numba()
+        for key, last in self._warm_starts.items():
+            last.recall(self._memory.get(key), now)
+
+    def memory(self, now: int) -> Memory:
+        return {key: last.memory(now) for key, last in self._warm_starts.items()}
+
+    def plan_alone(self, outlook: Outlook) -> tuple[Schedule, Quality]:
+        return self._mpc.plan(outlook)
+
+    def open_window(self, outlook: Outlook) -> None:
+        self._subproblem.open_window(outlook)
+
+    def reply(self, quote: Quote) -> Reply:
+        return self._subproblem.reply(quote)
+
+    def agreed_plan(self, _: None) -> tuple[Schedule, Quality]:
+        return self._subproblem.close_window()

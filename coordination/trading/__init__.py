@@ -1,0 +1,1 @@
+"""What all negotiating methods share: messages, clearing, settlement and the comparison with planning alone."""

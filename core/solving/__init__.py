@@ -1,0 +1,1 @@
+"""The path from Pyomo to HiGHS, and the searches for discrete decisions."""

@@ -1,0 +1,1 @@
+"""Finds the balanced trades that are nearest to the sites' offers."""
