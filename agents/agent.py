@@ -19,8 +19,11 @@ from hearthgrid.agents.planning.stochastic.futures import UncertaintySettings
 from hearthgrid.agents.planning.stochastic.problem import StochasticProblem
 from hearthgrid.agents.planning.valuation.day_after import worths_at_the_end
 from hearthgrid.agents.plant.step import Reading, SiteStep
-from hearthgrid.agents.signals.outlook import Outlook, OwnOutlook, Precautions, Schedule, SiteSetpoints, Terms, Window
-from hearthgrid.agents.signals.windows import Windows
+from hearthgrid.agents.signals.by_tariff import Windows
+from hearthgrid.agents.signals.outlook import Outlook, OwnOutlook, Precautions
+from hearthgrid.agents.signals.schedule import Schedule, SiteSetpoints
+from hearthgrid.agents.signals.terms import Terms
+from hearthgrid.agents.signals.window import Window
 from hearthgrid.agents.site import Site
 from hearthgrid.core.series import Series
 from hearthgrid.core.timegrid import TimeGrid

@@ -18,8 +18,9 @@ from hearthgrid.agents.devices.meters import COLD, GAS, HEAT, HOT_WATER, POWER
 from hearthgrid.agents.devices.storage import Chargeable, Storage
 from hearthgrid.agents.devices.store import Store
 from hearthgrid.agents.forecasting.given import GivenForecasts
-from hearthgrid.agents.signals.outlook import SeriesByDevice, SiteState, Terms
+from hearthgrid.agents.signals.outlook import SeriesByDevice, SiteState
 from hearthgrid.agents.signals.tariff import OwnTariff, Prices
+from hearthgrid.agents.signals.terms import Terms
 from hearthgrid.agents.tuning import ControllerName, Tuning
 from hearthgrid.core import registry
 from hearthgrid.core.errors import BadValueError

@@ -12,7 +12,8 @@ from hearthgrid.agents.controllers.mpc import Quality
 from hearthgrid.agents.devices.connection import Grid
 from hearthgrid.agents.planning.constraints import Constraint
 from hearthgrid.agents.planning.problem import SiteProblem
-from hearthgrid.agents.signals.outlook import Schedule, Terms
+from hearthgrid.agents.signals.schedule import Schedule
+from hearthgrid.agents.signals.terms import Terms
 from hearthgrid.agents.site import Site
 from hearthgrid.coordination.admm.settings import AdmmSettings
 from hearthgrid.coordination.outages import Silence

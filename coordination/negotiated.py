@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from hearthgrid.agents.agent import Briefing
 from hearthgrid.agents.controllers.mpc import Quality
-from hearthgrid.agents.signals.outlook import Window
+from hearthgrid.agents.signals.window import Window
 from hearthgrid.coordination.contract import Decision, Neighbourhood
 from hearthgrid.coordination.outages import Silence
 from hearthgrid.coordination.site.planner import Planner

@@ -17,9 +17,10 @@ from hearthgrid.agents.devices.boiler import Boiler
 from hearthgrid.agents.devices.chp import Chp, Timing
 from hearthgrid.agents.devices.meters import LEVEL
 from hearthgrid.agents.devices.pv import Pv
-from hearthgrid.agents.signals.guidance import Worth
-from hearthgrid.agents.signals.outlook import SiteSetpoints, SiteState, Terminal, Terms
+from hearthgrid.agents.signals.outlook import SiteState
+from hearthgrid.agents.signals.schedule import SiteSetpoints, Worth
 from hearthgrid.agents.signals.tariff import Prices
+from hearthgrid.agents.signals.terms import Terminal, Terms
 from hearthgrid.agents.site import Site
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.jit import compiled

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hearthgrid.agents.signals.outlook import Outlook, SeriesByDevice, SiteSetpoints, SiteState, Values
+from hearthgrid.agents.signals.outlook import Outlook, SeriesByDevice, SiteState
+from hearthgrid.agents.signals.schedule import SiteSetpoints, Values
 from hearthgrid.agents.signals.tariff import Prices
 from hearthgrid.agents.site import Site
 from hearthgrid.core import registry

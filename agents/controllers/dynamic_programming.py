@@ -13,7 +13,9 @@ from hearthgrid.agents.controllers.charge_optimum import (
 from hearthgrid.agents.controllers.step_cost import Moment
 from hearthgrid.agents.controllers.strategy import ControllerInputs, Present, Strategy
 from hearthgrid.agents.planning.valuation.day_after import DayAfter
-from hearthgrid.agents.signals.outlook import Outlook, SiteSetpoints, Terms
+from hearthgrid.agents.signals.outlook import Outlook
+from hearthgrid.agents.signals.schedule import SiteSetpoints
+from hearthgrid.agents.signals.terms import Terms
 from hearthgrid.core.series import Floats, Memory
 
 

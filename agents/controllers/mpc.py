@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 from hearthgrid.agents.planning.commitment.proposer import proposers_for
 from hearthgrid.agents.planning.problem import SiteProblem
-from hearthgrid.agents.signals.outlook import Outlook, Schedule, Terms
+from hearthgrid.agents.signals.outlook import Outlook
+from hearthgrid.agents.signals.schedule import Schedule
+from hearthgrid.agents.signals.terms import Terms
 from hearthgrid.core.series import Floats, dot
 from hearthgrid.core.solving.highs import WarmLp
 from hearthgrid.core.solving.program import Program

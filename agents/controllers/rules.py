@@ -15,7 +15,9 @@ from hearthgrid.agents.devices.meters import LEVEL
 from hearthgrid.agents.devices.operation import clip
 from hearthgrid.agents.devices.store import Store
 from hearthgrid.agents.devices.water import Water
-from hearthgrid.agents.signals.outlook import Outlook, SiteSetpoints, Terms, Values
+from hearthgrid.agents.signals.outlook import Outlook
+from hearthgrid.agents.signals.schedule import SiteSetpoints, Values
+from hearthgrid.agents.signals.terms import Terms
 from hearthgrid.agents.site import Site
 from hearthgrid.agents.tuning import Tuning
 from hearthgrid.core.clock import minutes_of

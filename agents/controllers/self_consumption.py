@@ -14,7 +14,9 @@ from hearthgrid.agents.devices.heat_pump import HeatPump
 from hearthgrid.agents.devices.hot_water import HotWaterTank
 from hearthgrid.agents.devices.meters import HOT_WATER, LEVEL, POWER
 from hearthgrid.agents.devices.operation import Now, clip
-from hearthgrid.agents.signals.outlook import Outlook, SiteSetpoints, Terms, Values
+from hearthgrid.agents.signals.outlook import Outlook
+from hearthgrid.agents.signals.schedule import SiteSetpoints, Values
+from hearthgrid.agents.signals.terms import Terms
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.series import Memory
 

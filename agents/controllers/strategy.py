@@ -7,8 +7,10 @@ from typing import NamedTuple, Self
 
 from hearthgrid.agents.devices.connection import Grid
 from hearthgrid.agents.devices.operation import Now, Operation
-from hearthgrid.agents.signals.outlook import Outlook, SiteSetpoints, Terms
+from hearthgrid.agents.signals.outlook import Outlook
+from hearthgrid.agents.signals.schedule import SiteSetpoints
 from hearthgrid.agents.signals.tariff import TruePrices
+from hearthgrid.agents.signals.terms import Terms
 from hearthgrid.agents.site import Site
 from hearthgrid.agents.tuning import Tuning
 from hearthgrid.core.series import Memory

@@ -20,8 +20,9 @@ from hearthgrid.agents.controllers.charge_optimum import (
 )
 from hearthgrid.agents.controllers.strategy import ControllerInputs, Present, Strategy
 from hearthgrid.agents.devices.operation import clip
-from hearthgrid.agents.signals.guidance import Worth
-from hearthgrid.agents.signals.outlook import Outlook, SiteSetpoints, Terms
+from hearthgrid.agents.signals.outlook import Outlook
+from hearthgrid.agents.signals.schedule import SiteSetpoints, Worth
+from hearthgrid.agents.signals.terms import Terms
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.series import Floats, Memory
 from hearthgrid.core.timegrid import DAY, steps_in

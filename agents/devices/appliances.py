@@ -20,7 +20,9 @@ from hearthgrid.agents.devices.base import Check, Device, Flows, Remark, equal
 from hearthgrid.agents.devices.meters import POWER, SHORTFALL, Meter
 from hearthgrid.agents.devices.operation import Now, Operation
 from hearthgrid.agents.devices.timetable import DailyWindows, daily_windows
-from hearthgrid.agents.signals.outlook import DeviceOutlook, Terms, Values
+from hearthgrid.agents.signals.outlook import DeviceOutlook
+from hearthgrid.agents.signals.schedule import Values
+from hearthgrid.agents.signals.terms import Terms
 from hearthgrid.core import colours
 from hearthgrid.core.clock import WEEKDAYS, ClockTime, Weekday, since_midnight
 from hearthgrid.core.errors import BadValueError

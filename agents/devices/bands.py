@@ -11,7 +11,8 @@ import numpy as np
 from hearthgrid.agents.devices.meters import HEAT, LEVEL, POWER
 from hearthgrid.agents.devices.operation import clip
 from hearthgrid.agents.devices.storage import LevelShape
-from hearthgrid.agents.signals.outlook import DeviceOutlook, Margins, Terms
+from hearthgrid.agents.signals.outlook import DeviceOutlook, Margins
+from hearthgrid.agents.signals.terms import Terms
 from hearthgrid.core.series import Floats
 
 if TYPE_CHECKING:

@@ -14,7 +14,9 @@ from pydantic import Field, ValidationInfo
 from hearthgrid.agents.devices.heating import Heating
 from hearthgrid.agents.devices.meters import GAS, HEAT, POWER, SHORTFALL, Meter, MeteredFlow, block_of_bus
 from hearthgrid.agents.devices.operation import Now, Operation
-from hearthgrid.agents.signals.outlook import DeviceOutlook, Terms, Values
+from hearthgrid.agents.signals.outlook import DeviceOutlook
+from hearthgrid.agents.signals.schedule import Values
+from hearthgrid.agents.signals.terms import Terms
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.kinds import Kind
 from hearthgrid.core.registry import Role

@@ -25,7 +25,9 @@ from hearthgrid.agents.devices.operation import Now, Operation
 from hearthgrid.agents.devices.part_load import Kw
 from hearthgrid.agents.devices.storage import Ratings
 from hearthgrid.agents.devices.store import Store
-from hearthgrid.agents.signals.outlook import DeviceOutlook, Terms, Values
+from hearthgrid.agents.signals.outlook import DeviceOutlook
+from hearthgrid.agents.signals.schedule import Values
+from hearthgrid.agents.signals.terms import Terms
 from hearthgrid.core import colours
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.series import Floats

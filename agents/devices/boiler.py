@@ -21,7 +21,9 @@ from hearthgrid.agents.devices.base import (
 from hearthgrid.agents.devices.heating import Heating
 from hearthgrid.agents.devices.meters import GAS, HEAT, HOT_WATER, Meter
 from hearthgrid.agents.devices.operation import FOR_HOT_WATER, Now, Operation
-from hearthgrid.agents.signals.outlook import DeviceOutlook, Terms, Values
+from hearthgrid.agents.signals.outlook import DeviceOutlook
+from hearthgrid.agents.signals.schedule import Values
+from hearthgrid.agents.signals.terms import Terms
 from hearthgrid.core import colours
 from hearthgrid.core.series import Floats, Series
 from hearthgrid.core.settings import GasEfficiency, NonNegative

@@ -24,8 +24,9 @@ from hearthgrid.agents.devices.operation import Now, Operation, clip
 from hearthgrid.agents.devices.storage import Storage
 from hearthgrid.agents.devices.thermal_mass import FLOOR, ROOM, ThermalMass, stepping
 from hearthgrid.agents.devices.thermostat import LOOK_AHEAD_H, Thermostat
-from hearthgrid.agents.signals.guidance import PlannedLevels
-from hearthgrid.agents.signals.outlook import DeviceOutlook, Terms, Values
+from hearthgrid.agents.signals.outlook import DeviceOutlook
+from hearthgrid.agents.signals.schedule import PlannedLevels, Values
+from hearthgrid.agents.signals.terms import Terms
 from hearthgrid.core import colours
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.kinds import series_field

@@ -12,7 +12,8 @@ from hearthgrid.agents.devices.base import Remark
 from hearthgrid.agents.devices.meters import LEVEL
 from hearthgrid.agents.devices.storage import Chargeable, Usage
 from hearthgrid.agents.devices.timetable import Timetable, timetable_of_stays, weekly_timetable
-from hearthgrid.agents.signals.outlook import Values, Window
+from hearthgrid.agents.signals.schedule import Values
+from hearthgrid.agents.signals.window import Window
 from hearthgrid.core.clock import WEEKDAYS, ClockTime, Weekday, since_midnight
 from hearthgrid.core.errors import BadValueError, counted
 from hearthgrid.core.series import Ints

@@ -36,7 +36,9 @@ from hearthgrid.agents.devices.base import (
 from hearthgrid.agents.devices.meters import GAS, HEAT, POWER, Meter
 from hearthgrid.agents.devices.operation import Now, Operation
 from hearthgrid.agents.devices.part_load import Curves, PartLoad, Piece, straight_pieces
-from hearthgrid.agents.signals.outlook import DeviceOutlook, Terms, Values
+from hearthgrid.agents.signals.outlook import DeviceOutlook
+from hearthgrid.agents.signals.schedule import Values
+from hearthgrid.agents.signals.terms import Terms
 from hearthgrid.core import colours
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.series import Floats

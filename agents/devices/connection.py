@@ -8,7 +8,7 @@ from typing import Annotated, Any, NamedTuple, Self
 import numpy as np
 from pydantic import Field, StrictBool, ValidatorFunctionWrapHandler, WrapValidator
 
-from hearthgrid.agents.signals.outlook import Window
+from hearthgrid.agents.signals.window import Window
 from hearthgrid.core.series import Floats, Series, aligned
 from hearthgrid.core.settings import NonNegative, Settings
 

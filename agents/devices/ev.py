@@ -29,7 +29,9 @@ from hearthgrid.agents.devices.meters import LEVEL, POWER, SHORTFALL, Meter
 from hearthgrid.agents.devices.on_off import NOTHING_KW, add_lowest_power, has_low_power, rounded_charges_kw
 from hearthgrid.agents.devices.operation import Now, Operation, clip
 from hearthgrid.agents.devices.storage import LevelShape, Ratings, add_level
-from hearthgrid.agents.signals.outlook import DeviceOutlook, Terms, Values
+from hearthgrid.agents.signals.outlook import DeviceOutlook
+from hearthgrid.agents.signals.schedule import Values
+from hearthgrid.agents.signals.terms import Terms
 from hearthgrid.core import colours
 from hearthgrid.core.series import Floats
 from hearthgrid.core.settings import Efficiency, NonNegative

@@ -25,8 +25,9 @@ import numpy as np
 from pyomo.core import Block, Constraint
 
 from hearthgrid.agents.devices.connection import Grid
-from hearthgrid.agents.signals.guidance import MeterPlan
-from hearthgrid.agents.signals.outlook import NetErrors, Outlook, Window
+from hearthgrid.agents.signals.outlook import NetErrors, Outlook
+from hearthgrid.agents.signals.schedule import MeterPlan
+from hearthgrid.agents.signals.window import Window
 from hearthgrid.core.series import Floats
 from hearthgrid.core.solving.program import Variables
 from hearthgrid.core.solving.stencil import Expression, PyomoBlock, never_both, per_step, t

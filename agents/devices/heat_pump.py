@@ -31,7 +31,9 @@ from hearthgrid.agents.devices.heating import Heating
 from hearthgrid.agents.devices.meters import COLD, HEAT, HOT_WATER, POWER, Meter
 from hearthgrid.agents.devices.on_off import NOTHING_KW, add_lowest_power, has_low_power, rounded_kw
 from hearthgrid.agents.devices.operation import FOR_HOT_WATER, Now, Operation, Rank
-from hearthgrid.agents.signals.outlook import DeviceOutlook, Terms, Values
+from hearthgrid.agents.signals.outlook import DeviceOutlook
+from hearthgrid.agents.signals.schedule import Values
+from hearthgrid.agents.signals.terms import Terms
 from hearthgrid.core import colours
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.kinds import series_field

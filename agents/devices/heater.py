@@ -10,7 +10,9 @@ from hearthgrid.agents.devices.electric_heating import ElectricHeating
 from hearthgrid.agents.devices.heating import Heating
 from hearthgrid.agents.devices.meters import HEAT, HOT_WATER, POWER, Meter
 from hearthgrid.agents.devices.operation import FOR_HOT_WATER, Now, Operation
-from hearthgrid.agents.signals.outlook import DeviceOutlook, Terms, Values
+from hearthgrid.agents.signals.outlook import DeviceOutlook
+from hearthgrid.agents.signals.schedule import Values
+from hearthgrid.agents.signals.terms import Terms
 from hearthgrid.core import colours
 from hearthgrid.core.series import Series
 from hearthgrid.core.solving.program import Variables

@@ -9,7 +9,7 @@ for exactness, `on` is no integer, and the plan is rounded afterwards.
 import numpy as np
 from pyomo.core import Constraint
 
-from hearthgrid.agents.signals.outlook import Terms
+from hearthgrid.agents.signals.terms import Terms
 from hearthgrid.core.series import Floats
 from hearthgrid.core.solving.stencil import Expression, PyomoBlock, per_step, t
 

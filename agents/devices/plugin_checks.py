@@ -11,7 +11,7 @@ from pyomo.repn import generate_standard_repn
 
 from hearthgrid.agents.devices.base import Device
 from hearthgrid.agents.devices.operation import RANKS, Operation
-from hearthgrid.agents.signals.outlook import Values
+from hearthgrid.agents.signals.schedule import Values
 from hearthgrid.core.errors import suggest
 from hearthgrid.core.kinds import Kind
 from hearthgrid.core.series import Floats

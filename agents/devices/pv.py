@@ -16,7 +16,9 @@ from hearthgrid.agents.devices.base import (
 )
 from hearthgrid.agents.devices.meters import POWER, Meter
 from hearthgrid.agents.devices.operation import Now, Operation
-from hearthgrid.agents.signals.outlook import DeviceOutlook, Terms, Values
+from hearthgrid.agents.signals.outlook import DeviceOutlook
+from hearthgrid.agents.signals.schedule import Values
+from hearthgrid.agents.signals.terms import Terms
 from hearthgrid.core import colours
 from hearthgrid.core.kinds import series_field
 from hearthgrid.core.series import Floats, Series

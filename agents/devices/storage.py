@@ -15,8 +15,7 @@ import numpy as np
 from hearthgrid.agents.devices.base import Device
 from hearthgrid.agents.devices.meters import LEVEL, POWER
 from hearthgrid.agents.devices.operation import Now
-from hearthgrid.agents.signals.guidance import PlannedLevels, Worth
-from hearthgrid.agents.signals.outlook import Values
+from hearthgrid.agents.signals.schedule import PlannedLevels, Values, Worth
 from hearthgrid.core.series import Floats, Ints
 from hearthgrid.core.solving.program import Variables
 from hearthgrid.core.solving.stencil import Expression, PyomoBlock, per_step, t

@@ -17,8 +17,9 @@ from hearthgrid.agents.devices.base import Check, Device, Flows, Remark, equal
 from hearthgrid.agents.devices.meters import HEAT, LEVEL, POWER, Meter
 from hearthgrid.agents.devices.operation import Now, Operation, clip
 from hearthgrid.agents.devices.storage import Chargeable, Ratings, add_level
-from hearthgrid.agents.signals.guidance import Worth
-from hearthgrid.agents.signals.outlook import DeviceOutlook, Terms, Values
+from hearthgrid.agents.signals.outlook import DeviceOutlook
+from hearthgrid.agents.signals.schedule import Values, Worth
+from hearthgrid.agents.signals.terms import Terms
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.series import Floats
 from hearthgrid.core.settings import NonNegative, Number

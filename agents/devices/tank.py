@@ -17,7 +17,8 @@ from hearthgrid.agents.devices.meters import HEAT, LEVEL, Meter
 from hearthgrid.agents.devices.operation import Now, Operation
 from hearthgrid.agents.devices.store import Store
 from hearthgrid.agents.devices.water import KWH_PER_LITRE_KELVIN, Water
-from hearthgrid.agents.signals.outlook import Terms, Values
+from hearthgrid.agents.signals.schedule import Values
+from hearthgrid.agents.signals.terms import Terms
 from hearthgrid.core import colours
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.settings import Loss, NonNegative

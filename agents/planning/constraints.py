@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 from pydantic import Field, StrictBool
 
 from hearthgrid.agents.devices.operation import Now
-from hearthgrid.agents.signals.outlook import OwnOutlook, Terms, Values
+from hearthgrid.agents.signals.outlook import OwnOutlook
+from hearthgrid.agents.signals.schedule import Values
+from hearthgrid.agents.signals.terms import Terms
 from hearthgrid.core.kinds import HoldsKinds, Kind
 from hearthgrid.core.registry import Role
 from hearthgrid.core.settings import Name

@@ -20,7 +20,7 @@ from hearthgrid.agents.devices.base import Device, Flows
 from hearthgrid.agents.devices.grid import trace_exports, write_grid
 from hearthgrid.agents.devices.meters import GAS, HEAT, POWER, block_of_bus
 from hearthgrid.agents.devices.plugin_checks import check_block, check_flows
-from hearthgrid.agents.signals.outlook import Terms
+from hearthgrid.agents.signals.terms import Terms
 from hearthgrid.agents.site import Site
 from hearthgrid.core.solving.stencil import Expression, PyomoBlock, Stencil, compile_stencil, per_step, t
 from hearthgrid.network.problem import port_variable

@@ -15,7 +15,9 @@ from hearthgrid.agents.planning.constraint_problem import ConstraintProblem
 from hearthgrid.agents.planning.constraints import Constraint
 from hearthgrid.agents.planning.equations import SiteEquations, SiteShape, blocks_of, site_equations
 from hearthgrid.agents.planning.stored_worth import worth_in
-from hearthgrid.agents.signals.outlook import DeviceOutlook, Outlook, Schedule, Terms
+from hearthgrid.agents.signals.outlook import DeviceOutlook, Outlook
+from hearthgrid.agents.signals.schedule import Schedule
+from hearthgrid.agents.signals.terms import Terms
 from hearthgrid.agents.site import Site
 from hearthgrid.core.series import Floats
 from hearthgrid.core.solving.highs import LpSolution

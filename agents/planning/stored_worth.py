@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hearthgrid.agents.devices.meters import POWER
-from hearthgrid.agents.signals.guidance import Worth
+from hearthgrid.agents.signals.schedule import Worth
 from hearthgrid.core.series import Floats
 from hearthgrid.core.solving.highs import LpSolution
 

@@ -7,8 +7,8 @@ from itertools import pairwise
 from hearthgrid.agents.devices.meters import POWER
 from hearthgrid.agents.plant.offers import Offer
 from hearthgrid.agents.plant.step import SiteStep
-from hearthgrid.agents.signals.guidance import MeterPlan
-from hearthgrid.agents.signals.outlook import Window
+from hearthgrid.agents.signals.schedule import MeterPlan
+from hearthgrid.agents.signals.window import Window
 from hearthgrid.network.power_flow import NEGLIGIBLE_KW
 
 Stretch = tuple[float, float]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from hearthgrid.agents.devices.meters import HEAT, LEVEL, POWER
 from hearthgrid.agents.plant.step import SiteStep
-from hearthgrid.agents.signals.outlook import Schedule
+from hearthgrid.agents.signals.schedule import Schedule
 from hearthgrid.network.power_flow import NEGLIGIBLE_KW
 
 

@@ -8,7 +8,8 @@ from hearthgrid.agents.devices.meters import HEAT, POWER
 from hearthgrid.agents.devices.operation import RANKS, Now, Operation, Rank, clip
 from hearthgrid.agents.devices.plugin_checks import checked_operation, checked_readings
 from hearthgrid.agents.plant.power_limits import PowerLimits
-from hearthgrid.agents.signals.outlook import SiteSetpoints, SiteState, Values
+from hearthgrid.agents.signals.outlook import SiteState
+from hearthgrid.agents.signals.schedule import SiteSetpoints, Values
 from hearthgrid.agents.site import Site
 from hearthgrid.core.timegrid import TimeGrid
 from hearthgrid.network.power_flow import NEGLIGIBLE_KW

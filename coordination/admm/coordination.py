@@ -3,7 +3,7 @@
 The coordinator knows nothing private, so when it is down a dwelling takes over its part, starting from cold.
 """
 
-from hearthgrid.agents.signals.outlook import Window
+from hearthgrid.agents.signals.window import Window
 from hearthgrid.coordination.admm.coordinator import Coordinator
 from hearthgrid.coordination.contract import Neighbourhood
 from hearthgrid.coordination.negotiated import Messenger, Trading, public_prices

@@ -11,7 +11,8 @@ from hearthgrid.agents.controllers.mpc import Quality
 from hearthgrid.agents.planning.commitment.proposer import PathProposer, proposers_for
 from hearthgrid.agents.planning.constraint_problem import ConstraintProblem
 from hearthgrid.agents.planning.problem import SiteProblem
-from hearthgrid.agents.signals.outlook import Outlook, Schedule
+from hearthgrid.agents.signals.outlook import Outlook
+from hearthgrid.agents.signals.schedule import Schedule
 from hearthgrid.coordination.central.feeders import CentralFeeders
 from hearthgrid.coordination.contract import Decision, Neighbourhood, Plans
 from hearthgrid.coordination.outages import Silence

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hearthgrid.agents.planning.problem import SiteProblem
-from hearthgrid.agents.signals.windows import Windows
+from hearthgrid.agents.signals.by_tariff import Windows
 from hearthgrid.core.series import Floats, Memory
 from hearthgrid.core.solving.program import Part, Program
 from hearthgrid.core.solving.solver import Solution, Solver

@@ -3,8 +3,9 @@
 from collections.abc import Collection, Mapping
 
 from hearthgrid.agents.planning.problem import SiteProblem
-from hearthgrid.agents.signals.outlook import Outlook, SiteState, Terms
-from hearthgrid.agents.signals.windows import Windows
+from hearthgrid.agents.signals.by_tariff import Windows
+from hearthgrid.agents.signals.outlook import Outlook, SiteState
+from hearthgrid.agents.signals.terms import Terms
 from hearthgrid.agents.site import Site
 from hearthgrid.coordination.central.coordination import joint_program
 from hearthgrid.network.topology import Network

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from hearthgrid.agents.signals.outlook import Window
+from hearthgrid.agents.signals.window import Window
 from hearthgrid.coordination.admm.iteration import Admm
 from hearthgrid.coordination.admm.settings import AdmmSettings
 from hearthgrid.coordination.contract import Neighbourhood

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import replace
 
 from hearthgrid.agents.agent import Briefing
-from hearthgrid.agents.signals.outlook import Window
+from hearthgrid.agents.signals.window import Window
 from hearthgrid.coordination.contract import Decision, Neighbourhood
 from hearthgrid.coordination.market.market import BySite, Market
 from hearthgrid.coordination.negotiated import Messenger, Trading

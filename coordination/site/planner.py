@@ -4,7 +4,9 @@ from functools import cached_property
 
 from hearthgrid.agents.controllers.mpc import Mpc, Quality
 from hearthgrid.agents.planning.problem import SiteProblem
-from hearthgrid.agents.signals.outlook import Outlook, Schedule, Terms
+from hearthgrid.agents.signals.outlook import Outlook
+from hearthgrid.agents.signals.schedule import Schedule
+from hearthgrid.agents.signals.terms import Terms
 from hearthgrid.coordination.site.subproblem import Subproblem
 from hearthgrid.coordination.trading.messages import Quote, Reply
 from hearthgrid.core.jit import start_numba

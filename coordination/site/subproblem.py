@@ -8,7 +8,9 @@ import numpy as np
 from hearthgrid.agents.controllers.mpc import Mpc, Quality
 from hearthgrid.agents.planning.commitment.proposer import PathProposer, proposers_for
 from hearthgrid.agents.planning.problem import SiteProblem
-from hearthgrid.agents.signals.outlook import Outlook, Schedule, Terms
+from hearthgrid.agents.signals.outlook import Outlook
+from hearthgrid.agents.signals.schedule import Schedule
+from hearthgrid.agents.signals.terms import Terms
 from hearthgrid.coordination.site.commitment import Commitment
 from hearthgrid.coordination.site.directions import Choices
 from hearthgrid.coordination.site.own_plan import OwnPlan

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hearthgrid.agents.planning.problem import SiteProblem
-from hearthgrid.agents.signals.outlook import Window
+from hearthgrid.agents.signals.window import Window
 from hearthgrid.coordination.trading.messages import Ask, Quote, Reply
 from hearthgrid.core.series import Floats, Memory, dot
 from hearthgrid.core.solving.program import moved_on

@@ -15,8 +15,9 @@ import pandas as pd
 from hearthgrid.agents.devices.meters import DISCOMFORT, HEAT, LEVEL, POWER, SHORTFALL, block_of_bus
 from hearthgrid.agents.planning.commitment.proposer import proposers_for
 from hearthgrid.agents.planning.problem import SiteProblem
-from hearthgrid.agents.signals.outlook import SiteState, Terms
-from hearthgrid.agents.signals.windows import foreseen_windows
+from hearthgrid.agents.signals.by_tariff import foreseen_windows
+from hearthgrid.agents.signals.outlook import SiteState
+from hearthgrid.agents.signals.terms import Terms
 from hearthgrid.agents.site import Site
 from hearthgrid.coordination.central.known_window import KnownWindow
 from hearthgrid.core.series import Floats, Memory, dot

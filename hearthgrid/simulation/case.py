@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from hearthgrid.agents.forecasting.forecaster import Forecasters
-from hearthgrid.agents.signals.outlook import Terms
+from hearthgrid.agents.signals.by_tariff import terms_under
 from hearthgrid.agents.signals.tariff import Tariffs
-from hearthgrid.agents.signals.windows import terms_under
+from hearthgrid.agents.signals.terms import Terms
 from hearthgrid.agents.site import Site
 from hearthgrid.agents.tuning import ControllerName
 from hearthgrid.coordination.conventional import conventional_site

@@ -7,7 +7,9 @@ from hearthgrid.agents.devices.operation import Now
 from hearthgrid.agents.devices.plugin_checks import plain_values
 from hearthgrid.agents.planning.constraints import Constraint
 from hearthgrid.agents.planning.problem import SiteConstraints
-from hearthgrid.agents.signals.outlook import OwnOutlook, Values, Window
+from hearthgrid.agents.signals.outlook import OwnOutlook
+from hearthgrid.agents.signals.schedule import Values
+from hearthgrid.agents.signals.window import Window
 from hearthgrid.core.series import Memory
 from hearthgrid.core.timegrid import TimeGrid
 from hearthgrid.scenarios.schema.scenario import Scenario

@@ -12,9 +12,8 @@ from hearthgrid.agents.devices.operation import clip
 from hearthgrid.agents.plant.meter import TIE, best_move_kw, stretches
 from hearthgrid.agents.plant.offers import Offer, offers_of
 from hearthgrid.agents.plant.step import SiteStep
-from hearthgrid.agents.signals.guidance import MeterPlan
-from hearthgrid.agents.signals.outlook import Schedule
-from hearthgrid.agents.signals.windows import Windows
+from hearthgrid.agents.signals.by_tariff import Windows
+from hearthgrid.agents.signals.schedule import MeterPlan, Schedule
 from hearthgrid.network.power_flow import NEGLIGIBLE_KW, PowerFlow, Reserve
 from hearthgrid.network.topology import Network
 

@@ -16,9 +16,9 @@ from hearthgrid.agents.forecasting.prices import expected_prices
 from hearthgrid.agents.planning.problem import NO_CONSTRAINTS
 from hearthgrid.agents.planning.valuation.precautions import PrecautionsBySite
 from hearthgrid.agents.plant.step import Reading
-from hearthgrid.agents.signals.outlook import Emissions, Window
+from hearthgrid.agents.signals.by_tariff import Windows, with_own_tariffs
 from hearthgrid.agents.signals.tariff import Prices, TruePrices
-from hearthgrid.agents.signals.windows import Windows, with_own_tariffs
+from hearthgrid.agents.signals.window import Emissions, Window
 from hearthgrid.coordination.admm.coordination import Distributed
 from hearthgrid.coordination.central.coordination import Central
 from hearthgrid.coordination.contract import CoordinationMethod, Decision, Neighbourhood, sites_on_their_own

@@ -11,8 +11,9 @@ import numpy as np
 
 from hearthgrid.agents.agent import SiteAgent
 from hearthgrid.agents.devices.meters import LEVEL, SHORTFALL
-from hearthgrid.agents.signals.outlook import Schedule, Window
-from hearthgrid.agents.signals.windows import Windows
+from hearthgrid.agents.signals.by_tariff import Windows
+from hearthgrid.agents.signals.schedule import Schedule
+from hearthgrid.agents.signals.window import Window
 from hearthgrid.coordination.contract import Decision
 from hearthgrid.core.timegrid import TimeGrid
 

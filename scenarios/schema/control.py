@@ -7,7 +7,7 @@ from pydantic import Field, StrictBool, ValidationInfo, field_validator
 
 from hearthgrid.agents.forecasting.base import LEAST_HISTORY_DAYS
 from hearthgrid.agents.forecasting.forecaster import ForecastName, needs_fitting
-from hearthgrid.agents.signals.outlook import Terminal
+from hearthgrid.agents.signals.terms import Terminal
 from hearthgrid.agents.tuning import ControllerName, Tuning
 from hearthgrid.coordination.admm.settings import AdmmSettings
 from hearthgrid.core import registry

@@ -13,8 +13,9 @@ from hearthgrid.agents.controllers.mpc import Mpc
 from hearthgrid.agents.planning.stochastic.futures import UncertaintySettings
 from hearthgrid.agents.planning.stochastic.problem import StochasticProblem
 from hearthgrid.agents.planning.stochastic.tree import grow_tree
-from hearthgrid.agents.signals.outlook import Futures, Outlook, Window
+from hearthgrid.agents.signals.outlook import Futures, Outlook
 from hearthgrid.agents.signals.tariff import prices_between
+from hearthgrid.agents.signals.window import Window
 from hearthgrid.network.topology import ExchangeLimits
 from hearthgrid.simulation.case import Case
 from support import BOILER, CHP, assert_same_run, column, house, mistakes_in, random_street, seeds

@@ -14,7 +14,8 @@ from hearthgrid.agents.devices.meters import HEAT, LEVEL
 from hearthgrid.agents.devices.tank import Tank
 from hearthgrid.agents.planning.commitment.paths import HIGHEST_KW, LOWEST_KW, Costs, Equipment, cheapest_path
 from hearthgrid.agents.planning.problem import SiteProblem
-from hearthgrid.agents.signals.outlook import Terms, Values
+from hearthgrid.agents.signals.schedule import Values
+from hearthgrid.agents.signals.terms import Terms
 from hearthgrid.agents.site import Site
 from hearthgrid.core.series import Floats
 from hearthgrid.core.solving.general_search import GeneralProposer

@@ -12,7 +12,9 @@ from pyomo.core import Block, ConcreteModel, Constraint
 
 from hearthgrid.agents.planning.problem import NO_CONSTRAINTS, SiteConstraints, SiteProblem
 from hearthgrid.agents.planning.stochastic.futures import UncertaintySettings, branches_of
-from hearthgrid.agents.signals.outlook import Outlook, Schedule, Terms
+from hearthgrid.agents.signals.outlook import Outlook
+from hearthgrid.agents.signals.schedule import Schedule
+from hearthgrid.agents.signals.terms import Terms
 from hearthgrid.agents.site import Site
 from hearthgrid.core.series import Floats
 from hearthgrid.core.solving.highs import LpSolution

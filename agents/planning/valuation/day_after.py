@@ -12,8 +12,8 @@ from hearthgrid.agents.devices import one_store
 from hearthgrid.agents.devices.base import Device
 from hearthgrid.agents.devices.connection import Grid
 from hearthgrid.agents.devices.one_store import OneStore, worth_in_a_battery, worth_in_a_tank
-from hearthgrid.agents.signals.guidance import Worth
-from hearthgrid.agents.signals.outlook import Outlook, Values
+from hearthgrid.agents.signals.outlook import Outlook
+from hearthgrid.agents.signals.schedule import Values, Worth
 from hearthgrid.agents.site import Site
 from hearthgrid.core.series import Floats, Series
 

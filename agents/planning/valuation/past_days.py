@@ -9,8 +9,9 @@ from hearthgrid.agents.devices import one_store
 from hearthgrid.agents.devices.connection import Grid
 from hearthgrid.agents.devices.one_store import OneStore
 from hearthgrid.agents.devices.storage import Chargeable
-from hearthgrid.agents.signals.outlook import Terms, Window
 from hearthgrid.agents.signals.tariff import TruePrices
+from hearthgrid.agents.signals.terms import Terms
+from hearthgrid.agents.signals.window import Window
 from hearthgrid.agents.site import Site
 from hearthgrid.core.periods import steps_within
 from hearthgrid.core.series import Floats

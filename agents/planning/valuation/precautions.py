@@ -13,9 +13,11 @@ import numpy as np
 
 from hearthgrid.agents.devices.connection import Grid
 from hearthgrid.agents.planning.valuation.past_days import DAYS, PastDays, heat_reserve_kwh
-from hearthgrid.agents.signals.outlook import Precautions, SiteState, Terms, Window
+from hearthgrid.agents.signals.by_tariff import Windows
+from hearthgrid.agents.signals.outlook import Precautions, SiteState
 from hearthgrid.agents.signals.tariff import Tariffs, TruePrices
-from hearthgrid.agents.signals.windows import Windows
+from hearthgrid.agents.signals.terms import Terms
+from hearthgrid.agents.signals.window import Window
 from hearthgrid.agents.site import Site
 from hearthgrid.core.series import Floats
 

@@ -18,8 +18,9 @@ from scipy import sparse
 
 from hearthgrid.agents.devices.meters import LEVEL, POWER, block_of_bus
 from hearthgrid.agents.planning.problem import SiteProblem
-from hearthgrid.agents.signals.outlook import SiteState, Window
-from hearthgrid.agents.signals.windows import Windows, foreseen_windows, terms_under
+from hearthgrid.agents.signals.by_tariff import Windows, foreseen_windows, terms_under
+from hearthgrid.agents.signals.outlook import SiteState
+from hearthgrid.agents.signals.window import Window
 from hearthgrid.agents.site import Site
 from hearthgrid.coordination.central.known_window import KnownWindow
 from hearthgrid.core.errors import SolverError

@@ -13,8 +13,8 @@ import numpy as np
 from scipy import sparse
 
 from hearthgrid.agents.devices.meters import LEVEL
+from hearthgrid.agents.signals.by_tariff import foreseen_windows
 from hearthgrid.agents.signals.outlook import SiteState
-from hearthgrid.agents.signals.windows import foreseen_windows
 from hearthgrid.agents.site import Site
 from hearthgrid.coordination.central.known_window import KnownWindow
 from hearthgrid.coordination.contract import sites_on_their_own

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hearthgrid.agents.signals.outlook import PriceRange, Terminal, Terms, Window
 from hearthgrid.agents.signals.tariff import Prices, Tariffs, TruePrices
+from hearthgrid.agents.signals.terms import Terminal, Terms
+from hearthgrid.agents.signals.window import PriceRange, Window
 from hearthgrid.core.timegrid import TimeGrid
 
 KnownPrices = Callable[[TruePrices], tuple[Prices, Prices | None]]
