@@ -40,6 +40,7 @@ lint: .venv/installed
 	cd $(TREE)/hearthgrid && ln -s ../../../hearthgrid/[a-z]* ../../../hearthgrid/_*.py $(addprefix ../../../,$(LAYERS)) .
 	cd $(TREE) && ../../$(BIN)/mypy --config-file ../../pyproject.toml hearthgrid ../../scripts
 	cd $(TREE) && ../../$(BIN)/lint-imports ../../pyproject.toml --no-cache
+	cd $(TREE) && ../../$(BIN)/python ../../scripts/import_circles.py hearthgrid
 
 # The wheel must work in a new environment, away from the checkout.
 wheel: .venv/installed

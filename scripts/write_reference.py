@@ -15,7 +15,7 @@ from pydantic.fields import FieldInfo
 from hearthgrid.core.series import Series
 from hearthgrid.core.settings import Settings
 from hearthgrid.core.timegrid import format_duration
-from hearthgrid.results.display.quantities import GROUPS
+from hearthgrid.results.quantities import GROUPS
 from hearthgrid.scenarios.schema.settings import ScenarioSettings
 from hearthgrid.scenarios.series import forms
 from hearthgrid.scenarios.series.building_estimates import BuildingFacts

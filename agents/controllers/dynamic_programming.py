@@ -12,7 +12,7 @@ from hearthgrid.agents.controllers.charge_optimum import (
 )
 from hearthgrid.agents.controllers.step_cost import Moment
 from hearthgrid.agents.controllers.strategy import ControllerInputs, Present, Strategy
-from hearthgrid.agents.planning.valuation.day_after import DayAfter
+from hearthgrid.agents.planning.valuation.day_after import RepeatedDay
 from hearthgrid.agents.signals.outlook import Outlook
 from hearthgrid.agents.signals.schedule import SiteSetpoints
 from hearthgrid.agents.signals.terms import Terms
@@ -37,7 +37,7 @@ class DynamicProgramming(Strategy):
         foreseen = moments(outlook.electricity_kw, outlook.heat_kw, outlook.pv_kw, outlook.window.prices)[:steps]
         if now != self._planned_at:
             if not self._expected or foreseen[1:] != self._expected[1:]:
-                worth = DayAfter(site, outlook, steps).worth_of_power(
+                worth = RepeatedDay(site, outlook, steps).worth_of_power(
                     next(iter(site.batteries.values())).ratings.usable_kwh
                 )
                 self._costs_to_go = self._optimum.costs_to_go(foreseen, terms.terminal, worth)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from hearthgrid.agents.planning.commitment.proposer import proposers_for
 from hearthgrid.agents.planning.problem import SiteProblem
+from hearthgrid.agents.planning.stored_worth import schedule_with_worths
 from hearthgrid.agents.signals.outlook import Outlook
 from hearthgrid.agents.signals.schedule import Schedule
 from hearthgrid.agents.signals.terms import Terms
@@ -54,4 +55,4 @@ class Mpc:
 
     def plan(self, outlook: Outlook) -> tuple[Schedule, Quality]:
         solution = self.solve(outlook)
-        return self.problem.plan(solution.plan), Quality.of(self.program, solution)
+        return schedule_with_worths(self.problem, solution.plan), Quality.of(self.program, solution)

@@ -18,13 +18,12 @@ import numpy as np
 from pydantic import Field, StrictBool, model_validator
 from pyomo.core import Constraint
 
-from hearthgrid.agents.devices.bands import level_shape
 from hearthgrid.agents.devices.base import Check, Flows, equal
 from hearthgrid.agents.devices.meters import LEVEL, POWER
 from hearthgrid.agents.devices.operation import Now, Operation
 from hearthgrid.agents.devices.part_load import Kw
 from hearthgrid.agents.devices.storage import Ratings
-from hearthgrid.agents.devices.store import Store
+from hearthgrid.agents.devices.store import Store, level_shape
 from hearthgrid.agents.signals.outlook import DeviceOutlook
 from hearthgrid.agents.signals.schedule import Values
 from hearthgrid.agents.signals.terms import Terms

@@ -11,7 +11,7 @@ import math
 from bisect import bisect
 from collections.abc import Hashable, Iterable, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -21,7 +21,7 @@ from hearthgrid.agents.devices.base import Check, Flows, Remark, equal
 from hearthgrid.agents.devices.building_parts import Assumed, Floor, Indoors
 from hearthgrid.agents.devices.meters import COLD, DISCOMFORT, HEAT, LEVEL, Meter
 from hearthgrid.agents.devices.operation import Now, Operation, clip
-from hearthgrid.agents.devices.storage import Storage
+from hearthgrid.agents.devices.storage import DayAfter, Storage
 from hearthgrid.agents.devices.thermal_mass import FLOOR, ROOM, ThermalMass, stepping
 from hearthgrid.agents.devices.thermostat import LOOK_AHEAD_H, Thermostat
 from hearthgrid.agents.signals.outlook import DeviceOutlook
@@ -35,9 +35,6 @@ from hearthgrid.core.settings import Positive
 from hearthgrid.core.solving.program import Variables
 from hearthgrid.core.solving.stencil import Expression, PyomoBlock, never_both, per_step
 from hearthgrid.core.timegrid import TimeGrid
-
-if TYPE_CHECKING:
-    from hearthgrid.agents.planning.valuation.day_after import DayAfter
 
 _ROUNDING_K = 1e-5
 _HOURS_UNTIL_USED = 12.0

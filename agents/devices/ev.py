@@ -10,7 +10,7 @@ It charges at `min_kw` or more. Only a step in which its battery becomes full ca
 
 from collections.abc import Hashable, Iterable, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from pydantic import Field, StrictBool, field_validator
@@ -28,7 +28,7 @@ from hearthgrid.agents.devices.car_use import CarUse
 from hearthgrid.agents.devices.meters import LEVEL, POWER, SHORTFALL, Meter
 from hearthgrid.agents.devices.on_off import NOTHING_KW, add_lowest_power, has_low_power, rounded_charges_kw
 from hearthgrid.agents.devices.operation import Now, Operation, clip
-from hearthgrid.agents.devices.storage import LevelShape, Ratings, add_level
+from hearthgrid.agents.devices.storage import DayAfter, LevelShape, Ratings, add_level
 from hearthgrid.agents.signals.outlook import DeviceOutlook
 from hearthgrid.agents.signals.schedule import Values
 from hearthgrid.agents.signals.terms import Terms
@@ -38,9 +38,6 @@ from hearthgrid.core.settings import Efficiency, NonNegative
 from hearthgrid.core.solving.program import Variables
 from hearthgrid.core.solving.stencil import PyomoBlock, never_both, per_step
 from hearthgrid.core.timegrid import TimeGrid
-
-if TYPE_CHECKING:
-    from hearthgrid.agents.planning.valuation.day_after import DayAfter
 
 _SPARE_SHARE = 0.15
 """Under a limit on imports, it aims to be ready this share of the remaining time before it leaves."""

@@ -75,7 +75,7 @@ def load_peak(variables: Variables, outlook: Outlook) -> None:
     variables.allow("forgotten_kw", np.where(is_first[:-1], np.inf, 0.0))
     if "uncounted_kw" in variables:
         variables.allow("uncounted_kw", np.where(window.counts_for_peak, 0.0, np.inf))
-    variables.recall("peak_kw", window.peak_so_far_kw(outlook.state), cost=-price)
+    variables.recall("peak_kw", window.peak_so_far_kw(outlook.state.month_peak_kw), cost=-price)
 
 
 def net_import_kw(variables: Variables, values: Floats) -> Floats:
@@ -91,7 +91,7 @@ def meter_plan(grid: Grid, variables: Variables, values: Floats, outlook: Outloo
     if "peak_kw" in variables and window.counts_for_peak[step]:
         month_end = min((start for start in window.month_starts if start > step), default=window.steps)
         expected_kw = outlook.precautions.expected_peak_kw if month_end == window.steps else 0.0
-        sunk_kw = max(window.peak_so_far_kw(outlook.state), expected_kw)
+        sunk_kw = max(window.peak_so_far_kw(outlook.state.month_peak_kw), expected_kw)
         planned_kw = max(sunk_kw, values[numbers["peak_kw"], month_end - 1])
     per_kwh = window.prices.import_per_kwh[step] + outlook.import_penalty_per_kwh[step]
     import_kw, export_kw = (kw.item(step) if isinstance(kw, np.ndarray) else kw for kw in _limits_kw(grid, outlook))

@@ -7,7 +7,7 @@ Nor is there one beside a heater that serves only heat.
 
 import math
 from collections.abc import Hashable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from hearthgrid.agents.devices.base import Check, Flows, ImpliedDevice, equal
 from hearthgrid.agents.devices.building import Building
 from hearthgrid.agents.devices.meters import HEAT, HOT_WATER, LEVEL, Meter
 from hearthgrid.agents.devices.operation import Now, Operation, Rank, clip
+from hearthgrid.agents.devices.storage import DayAfter
 from hearthgrid.agents.devices.tank import Tank
 from hearthgrid.agents.signals.outlook import DeviceOutlook
 from hearthgrid.agents.signals.schedule import Values
@@ -24,9 +25,6 @@ from hearthgrid.core.kinds import series_field
 from hearthgrid.core.series import Floats, Series
 from hearthgrid.core.solving.program import Variables
 from hearthgrid.core.solving.stencil import PyomoBlock, per_step
-
-if TYPE_CHECKING:
-    from hearthgrid.agents.planning.valuation.day_after import DayAfter
 
 _HOURS_TO_REHEAT, _SHARE_FOR_REHEATING = 3.0, 0.5
 _SAFETY_SHARE = 0.5

@@ -8,21 +8,20 @@ penalised, so no level makes a plan infeasible.
 """
 
 from abc import abstractmethod
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 
 from hearthgrid.agents.devices.base import Device
 from hearthgrid.agents.devices.meters import LEVEL, POWER
+from hearthgrid.agents.devices.one_store import OneStore
 from hearthgrid.agents.devices.operation import Now
 from hearthgrid.agents.signals.schedule import PlannedLevels, Values, Worth
+from hearthgrid.agents.signals.window import Window
 from hearthgrid.core.series import Floats, Ints
 from hearthgrid.core.solving.program import Variables
 from hearthgrid.core.solving.stencil import Expression, PyomoBlock, per_step, t
 from hearthgrid.core.timegrid import TimeGrid
-
-if TYPE_CHECKING:
-    from hearthgrid.agents.planning.valuation.day_after import DayAfter
 
 
 class LevelShape(NamedTuple):
@@ -50,6 +49,33 @@ class Usage(NamedTuple):
     is_connected: Floats
     drain_kwh: Floats
     largest_drain_kwh: float
+
+
+class DayAfter(Protocol):
+    """The day after a window, from which a store works out its terminal value.
+
+    It has `steps` steps, from step `first_step` of the run on. `planning/valuation/day_after.py` describes each member.
+    """
+
+    window: Window
+    steps: int
+    first_step: int
+
+    @property
+    def heat_need_kwh(self) -> float: ...
+
+    @property
+    def heat_per_kwh(self) -> float: ...
+
+    def state_of(self, device: Device) -> Values: ...
+
+    def one_store(self, capacity_kwh: float, discharge_efficiency: float, wear_per_kwh: float = 0.0) -> OneStore: ...
+
+    def with_heating(self) -> Floats: ...
+
+    def worth_of_power(self, capacity_kwh: float) -> Worth: ...
+
+    def worth_of_heat(self, capacity_kwh: float) -> float: ...
 
 
 def add_level(block: PyomoBlock, shape: LevelShape) -> tuple[Expression, Expression]:

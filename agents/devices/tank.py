@@ -11,11 +11,10 @@ from typing import Any, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from hearthgrid.agents.devices.bands import level_shape
 from hearthgrid.agents.devices.base import Check, equal
 from hearthgrid.agents.devices.meters import HEAT, LEVEL, Meter
 from hearthgrid.agents.devices.operation import Now, Operation
-from hearthgrid.agents.devices.store import Store
+from hearthgrid.agents.devices.store import Store, level_shape
 from hearthgrid.agents.devices.water import KWH_PER_LITRE_KELVIN, Water
 from hearthgrid.agents.signals.schedule import Values
 from hearthgrid.agents.signals.terms import Terms

@@ -2,11 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 from pydantic import Field, StrictBool
 
 from hearthgrid.agents.devices.operation import Now
+from hearthgrid.agents.planning.site_variables import SiteVariables
 from hearthgrid.agents.signals.outlook import OwnOutlook
 from hearthgrid.agents.signals.schedule import Values
 from hearthgrid.agents.signals.terms import Terms
@@ -16,9 +17,6 @@ from hearthgrid.core.settings import Name
 from hearthgrid.core.solving.program import Variables
 from hearthgrid.core.solving.stencil import PyomoBlock
 from hearthgrid.core.timegrid import TimeGrid
-
-if TYPE_CHECKING:
-    from hearthgrid.agents.planning.constraint_problem import SiteVariables
 
 
 class Constraint(Kind, ABC):

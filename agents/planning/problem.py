@@ -14,9 +14,8 @@ from hearthgrid.agents.devices.plugin_checks import CheckedVariables
 from hearthgrid.agents.planning.constraint_problem import ConstraintProblem
 from hearthgrid.agents.planning.constraints import Constraint
 from hearthgrid.agents.planning.equations import SiteEquations, SiteShape, blocks_of, site_equations
-from hearthgrid.agents.planning.stored_worth import worth_in
 from hearthgrid.agents.signals.outlook import DeviceOutlook, Outlook
-from hearthgrid.agents.signals.schedule import Schedule
+from hearthgrid.agents.signals.schedule import MeterPlan, Schedule
 from hearthgrid.agents.signals.terms import Terms
 from hearthgrid.agents.site import Site
 from hearthgrid.core.series import Floats
@@ -219,20 +218,10 @@ class SiteProblem:
         """The copies of the site in the present window's plan."""
         return [self]
 
-    def plan(self, solution: LpSolution) -> Schedule:
-        """The schedule, with what its stores need to know to follow the meter."""
-        schedule = self.schedule(solution.values)
-        if not self.terms.follows_meter:
-            return schedule
-        grid, steps = self.site.grid, range(min(self.terms.replan_steps, self.outlook.window.steps))
-        (meter, worths), *later = (
-            (
-                meter_plan(grid, self._grid, solution.values, self.outlook, step) if grid else None,
-                {name: worth_in(solution, self, name, step) for name in self.balance_rows},
-            )
-            for step in steps
-        )
-        return replace(schedule, meter=meter, worths=worths, later=later)
+    def meter_plan(self, values: Floats, step: int) -> MeterPlan | None:
+        """What a solution expects of the site's grid connection in one step, if it has one."""
+        grid = self.site.grid
+        return meter_plan(grid, self._grid, values, self.outlook, step) if grid else None
 
     def schedule(self, values: Floats) -> Schedule:
         setpoints = {}

@@ -6,20 +6,33 @@ charging harder.
 """
 
 import math
-from typing import TYPE_CHECKING
+from dataclasses import replace
 
 import numpy as np
 
 from hearthgrid.agents.devices.meters import POWER
-from hearthgrid.agents.signals.schedule import Worth
+from hearthgrid.agents.planning.problem import SiteProblem
+from hearthgrid.agents.signals.schedule import Schedule, Worth
 from hearthgrid.core.series import Floats
 from hearthgrid.core.solving.highs import LpSolution
 
-if TYPE_CHECKING:
-    from hearthgrid.agents.planning.problem import SiteProblem
+
+def schedule_with_worths(problem: SiteProblem, solution: LpSolution) -> Schedule:
+    """The schedule of a solution, with what the site's stores need to know to correct forecast errors."""
+    schedule = problem.schedule(solution.values)
+    if not problem.terms.follows_meter:
+        return schedule
+    (meter, worths), *later = (
+        (
+            problem.meter_plan(solution.values, step),
+            {name: _worth_in(solution, problem, name, step) for name in problem.balance_rows},
+        )
+        for step in range(min(problem.terms.replan_steps, problem.outlook.window.steps))
+    )
+    return replace(schedule, meter=meter, worths=worths, later=later)
 
 
-def worth_in(solution: LpSolution, problem: "SiteProblem", store: str, step: int) -> Worth:
+def _worth_in(solution: LpSolution, problem: "SiteProblem", store: str, step: int) -> Worth:
     """Return what a kWh in `store` is worth after `step`. Costs and duals are summed over the branches."""
     own, step_h, branches = problem.device_variables[store], problem.terms.step_h, problem.branches
     program = own.program

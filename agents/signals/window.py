@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hearthgrid.agents.signals.outlook import SiteState
 from hearthgrid.agents.signals.tariff import Prices
 from hearthgrid.agents.signals.terms import Terms, highest_per_kwh
 from hearthgrid.core.periods import steps_within
@@ -86,9 +85,9 @@ class Window:
         """The steps in which a month begins, counted from the window's first step."""
         return [step - self.now for step in self.time.month_starts(self.now, self.now + self.steps)]
 
-    def peak_so_far_kw(self, state: SiteState) -> float:
+    def peak_so_far_kw(self, month_peak_kw: float) -> float:
         """The highest import so far in the month in which the window begins."""
-        return 0.0 if 0 in self.month_starts else state.month_peak_kw
+        return 0.0 if 0 in self.month_starts else month_peak_kw
 
     @cached_property
     def least_loss_on_resale_per_kwh(self) -> float:

@@ -11,6 +11,7 @@ from hearthgrid.agents.controllers.mpc import Quality
 from hearthgrid.agents.planning.commitment.proposer import PathProposer, proposers_for
 from hearthgrid.agents.planning.constraint_problem import ConstraintProblem
 from hearthgrid.agents.planning.problem import SiteProblem
+from hearthgrid.agents.planning.stored_worth import schedule_with_worths
 from hearthgrid.agents.signals.outlook import Outlook
 from hearthgrid.agents.signals.schedule import Schedule
 from hearthgrid.coordination.central.feeders import CentralFeeders
@@ -130,7 +131,7 @@ class Central:
             if problem.ports and self._street.can_lose_messages:
                 port_kw = [problem.variables.read(port_variable(carrier), solution.values) for carrier in problem.ports]
                 self._unreachable.agree(name, np.array(port_kw))
-        plans = {name: (problem.plan(solution.plan), Quality()) for name, problem in present.items()}
+        plans = {name: (schedule_with_worths(problem, solution.plan), Quality()) for name, problem in present.items()}
         flows = self._feeders.with_flows(self._network.flows(solution.values), solution.values)
         decision = Decision.of(alone | plans, flows, Quality.of(self._program, solution))
         numbers = sum(_numbers_exchanged(present[name].outlook, schedule) for name, (schedule, _) in plans.items())

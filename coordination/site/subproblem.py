@@ -8,6 +8,7 @@ import numpy as np
 from hearthgrid.agents.controllers.mpc import Mpc, Quality
 from hearthgrid.agents.planning.commitment.proposer import PathProposer, proposers_for
 from hearthgrid.agents.planning.problem import SiteProblem
+from hearthgrid.agents.planning.stored_worth import schedule_with_worths
 from hearthgrid.agents.signals.outlook import Outlook
 from hearthgrid.agents.signals.schedule import Schedule
 from hearthgrid.agents.signals.terms import Terms
@@ -193,7 +194,9 @@ class Subproblem:
     def close_window(self) -> tuple[Schedule, Quality]:
         """The schedule to follow, and what the settled plan costs."""
         self.commitment.close_window()
-        schedule = self._problem.plan(self._acted) if self._acted else self._problem.schedule(self._values)
+        schedule = (
+            schedule_with_worths(self._problem, self._acted) if self._acted else self._problem.schedule(self._values)
+        )
         return schedule, Quality.of_values(self._program, self._settled)
 
 

@@ -12,7 +12,7 @@ from plotly.subplots import make_subplots
 from hearthgrid.core.colours import BLACK
 from hearthgrid.core.errors import printable
 from hearthgrid.reporting.charts.parts import Axis, Bars, Chart, Curve, Panel, Points, on_a_log_axis
-from hearthgrid.results.display.quantities import as_number
+from hearthgrid.results.quantities import as_number
 
 Figure = Any
 

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hearthgrid.results.display.capacity import capacity_overview
-from hearthgrid.results.display.overview import HasOverview, Overview
 from hearthgrid.results.plain_data import plain_records
+from hearthgrid.results.printing import HasOverview
 
 _CASE = ["device", "coordination"]
 
@@ -17,11 +16,10 @@ _CASE = ["device", "coordination"]
 class Capacity(HasOverview):
     """How many homes can have a heat pump, a car or PV, for each coordination."""
 
+    _display = "hearthgrid.results.display.capacity:capacity_overview"
+
     def __init__(self, data: dict[str, Any]) -> None:
         self._data = data
-
-    def _overview(self) -> Overview:
-        return capacity_overview(self)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as the plain data that `--json` prints."""

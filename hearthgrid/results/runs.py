@@ -14,11 +14,10 @@ from hearthgrid.core.errors import InputError, suggest
 from hearthgrid.core.registry import registered
 from hearthgrid.results import comparing
 from hearthgrid.results.capacity import Capacity
-from hearthgrid.results.display.overview import HasOverview, Overview
-from hearthgrid.results.display.quantities import GROUPS
-from hearthgrid.results.display.runs import LEADING_KEYS, runs_overview
 from hearthgrid.results.folder import read_summary, scenario_digest
 from hearthgrid.results.plugin_records import placeholders_for
+from hearthgrid.results.printing import HasOverview
+from hearthgrid.results.quantities import GROUPS, LEADING_KEYS
 from hearthgrid.results.sizing import Sizing
 from hearthgrid.results.sweep import Sweep
 from hearthgrid.scenarios.loading.load import load_scenario
@@ -39,11 +38,10 @@ _SHORTFALL_COLUMNS = ["site", "kind", "first", "steps", "kwh", "worst_kw"]
 class Result(HasOverview):
     """One simulated run. `result["total_cost"]` is short for `result.summary["total_cost"]`."""
 
+    _display = "hearthgrid.results.display.runs:run_overview"
+
     def __init__(self, data: dict[str, Any], read_table: ReadTable, read_scenario: Callable[[], Scenario]) -> None:
         self._data, self._read_table, self._read_scenario = data, read_table, read_scenario
-
-    def _overview(self) -> Overview:
-        return runs_overview(Comparison({self["coordination"]: self}), more=".summary and .by_site")
 
     def __getitem__(self, key: str) -> Any:
         if isinstance(key, str) and key not in self.summary:
@@ -133,6 +131,8 @@ class Result(HasOverview):
 class Comparison(HasOverview, Mapping[str, Result]):
     """Several runs of one scenario. `comparison["central"]` is the `Result` of the run with that label."""
 
+    _display = "hearthgrid.results.display.runs:runs_overview"
+
     def __init__(self, results: Mapping[str, Result], *, under_rules: Mapping[str, float] | None = None) -> None:
         self._results, self._under_rules = dict(results), under_rules
 
@@ -146,9 +146,6 @@ class Comparison(HasOverview, Mapping[str, Result]):
 
     def __len__(self) -> int:
         return len(self._results)
-
-    def _overview(self) -> Overview:
-        return runs_overview(self)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the comparison as the plain data that `--json` prints."""

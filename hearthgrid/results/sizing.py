@@ -7,8 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from hearthgrid.results.display.overview import HasOverview, Overview
-from hearthgrid.results.display.sizing import sizing_overview
+from hearthgrid.results.printing import HasOverview
 from hearthgrid.scenarios.schema.scenario import Scenario
 
 _OTHER_COLUMNS = {"typical days": "on_typical_days", "closed loop": "check", "if bought": "if_bought"}
@@ -17,11 +16,10 @@ _OTHER_COLUMNS = {"typical days": "on_typical_days", "closed loop": "check", "if
 class Sizing(HasOverview):
     """Sizes and what they save. `sizing["payback_years"]` is short for `sizing.summary["payback_years"]`."""
 
+    _display = "hearthgrid.results.display.sizing:sizing_overview"
+
     def __init__(self, data: dict[str, Any], read_scenario: Callable[[], Scenario]) -> None:
         self._data, self._read_scenario = data, read_scenario
-
-    def _overview(self) -> Overview:
-        return sizing_overview(self)
 
     def __getitem__(self, key: str) -> Any:
         return self.summary[key]

@@ -14,9 +14,8 @@ from scipy.special import stdtrit
 from hearthgrid.core.interface import switch
 from hearthgrid.core.series import Ints
 from hearthgrid.results.comparing import ORDER_DEPENDS_ON_STORES, order_depends_on_stores
-from hearthgrid.results.display.overview import HasOverview, Overview
-from hearthgrid.results.display.sweeps import sweep_overview
 from hearthgrid.results.plain_data import plain_records
+from hearthgrid.results.printing import HasOverview
 
 _CONFIDENCE = 0.95
 _NOT_KEPT = ("workers", "worker_crashes")
@@ -33,12 +32,11 @@ def totals_of(summary: Mapping[str, Any]) -> dict[str, Any]:
 class Sweep(HasOverview):
     """The results of a sweep. `table` has a row for each variant, and `runs` one for each variant and seed."""
 
+    _display = "hearthgrid.results.display.sweeps:sweep_overview"
+
     def __init__(self, data: dict[str, Any]) -> None:
         self.data, self._runs = data, data["runs"]
         self.keys: list[str] = data["keys"]
-
-    def _overview(self) -> Overview:
-        return sweep_overview(self)
 
     @cached_property
     def currency(self) -> str | None:

@@ -16,8 +16,8 @@ from hearthgrid.core.errors import BadValueError, InputError, ScenarioError
 from hearthgrid.core.series import Floats, Ints
 from hearthgrid.core.settings import Duration, Settings
 from hearthgrid.core.timegrid import DAY, HOUR, format_duration, steps_in
-from hearthgrid.results.display.overview import HasOverview, Overview
 from hearthgrid.results.plain_data import plain_records, plain_rows
+from hearthgrid.results.printing import HasOverview
 from hearthgrid.scenarios.data.spacing import fitting_step_s
 from hearthgrid.scenarios.loading.findings import Findings
 from hearthgrid.scenarios.schema.limits import MOST_STEPS
@@ -25,7 +25,6 @@ from hearthgrid.scenarios.schema.settings import Seed
 from hearthgrid.scenarios.schema.time import usable_step
 from hearthgrid.scenarios.series.intervals import Intervals, seconds_of
 from hearthgrid.scenarios.series.reader import intervals_of
-from hearthgrid.studies.backtest_table import backtest_overview
 
 _USUAL_METHODS: tuple[BuiltInForecast, ...] = (
     "time-of-day",
@@ -66,12 +65,11 @@ class Design(Settings):
 class Backtest(HasOverview):
     """The scores of a back-test. `by_lead` has a row for each method and lead time, and `table` one for each method."""
 
+    _display = "hearthgrid.studies.backtest_table:backtest_overview"
+
     by_lead: pd.DataFrame
     summary: pd.Series
     notes: list[str]
-
-    def _overview(self) -> Overview:
-        return backtest_overview(self)
 
     @cached_property
     def table(self) -> pd.DataFrame:

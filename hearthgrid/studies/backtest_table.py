@@ -1,15 +1,9 @@
 """The overview of a back-test."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 from hearthgrid.results.display.overview import Overview
-from hearthgrid.results.display.quantities import as_number
 from hearthgrid.results.display.table import Heading, Table
-
-if TYPE_CHECKING:
-    from hearthgrid.studies.backtest import Backtest
+from hearthgrid.results.quantities import as_number
+from hearthgrid.studies.backtest import Backtest
 
 
 def backtest_overview(backtest: Backtest) -> Overview:

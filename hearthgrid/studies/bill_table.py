@@ -1,9 +1,6 @@
 """The overview of the dwellings' bills."""
 
-from __future__ import annotations
-
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -11,9 +8,7 @@ from hearthgrid.core.errors import first_few
 from hearthgrid.results.display.answers import amount
 from hearthgrid.results.display.overview import Overview
 from hearthgrid.results.display.table import quantity_table
-
-if TYPE_CHECKING:
-    from hearthgrid.studies.billing import Bills
+from hearthgrid.studies.billing import Bills
 
 _KEYS = (
     "bill",

@@ -18,13 +18,12 @@ from hearthgrid.core.errors import InputError, first_few
 from hearthgrid.core.series import Floats
 from hearthgrid.results import comparing
 from hearthgrid.results.comparing import HALF_A_CENT
-from hearthgrid.results.display.overview import HasOverview, Overview
 from hearthgrid.results.plain_data import plain_rows
+from hearthgrid.results.printing import HasOverview
 from hearthgrid.results.runs import Result
 from hearthgrid.scenarios.schema.billing import Billing
 from hearthgrid.scenarios.schema.scenario import Scenario
 from hearthgrid.simulation.accounts import serve_alike
-from hearthgrid.studies.bill_table import bills_overview
 from hearthgrid.studies.heat_prices import HeatMarket, PowerTrade
 
 PARTS = ["own", "power", "heat", "common", "equalisation"]
@@ -37,13 +36,12 @@ _NOTHING_KWH = 1e-6
 class Bills(HasOverview):
     """What each dwelling pays. `table` has a row for each dwelling, and `summary` the totals of the street."""
 
+    _display = "hearthgrid.studies.bill_table:bills_overview"
+
     table: pd.DataFrame
     summary: pd.Series
     notes: list[str]
     currency: str | None = None
-
-    def _overview(self) -> Overview:
-        return bills_overview(self)
 
     def __getitem__(self, key: str) -> Any:
         return self.summary[key]

@@ -8,9 +8,10 @@ import pandas as pd
 
 from hearthgrid.core.errors import InputError, suggest
 from hearthgrid.core.series import Series
+from hearthgrid.network.topology import Network
 from hearthgrid.scenarios.loading.overrides import plain_copy
-from hearthgrid.scenarios.loading.saving import as_plain_data
-from hearthgrid.scenarios.schema.scenario import Scenario
+from hearthgrid.scenarios.schema.plain_data import as_plain_data
+from hearthgrid.scenarios.schema.settings import ScenarioSettings
 
 _NODES, _EDGES = {"dwelling": "dwellings", "hub": "hubs"}, {"line": "lines", "pipe": "pipes"}
 _FOR_DRAWING = ("pos", "x", "y", "label", "color", "weight", "id", "number")
@@ -18,12 +19,12 @@ _SECTIONS = "scenario"
 """The attribute of a graph that holds the scenario's other sections."""
 
 
-def graph_of(scenario: Scenario) -> nx.MultiDiGraph:
+def graph_of(settings: ScenarioSettings, network: Network) -> nx.MultiDiGraph:
     def as_pandas(series: Series, *_: str) -> pd.Series:
-        return pd.Series(series.values.copy(), scenario.time.times(-series.past, int(series.end)))
+        return pd.Series(series.values.copy(), settings.time.grid.times(-series.past, int(series.end)))
 
-    data = as_plain_data(scenario.settings.model_copy(update={"weather": None}), "", as_pandas)
-    graph = scenario.network.graph()
+    data = as_plain_data(settings.model_copy(update={"weather": None}), "", as_pandas)
+    graph = network.graph()
     for kind, section in _NODES.items():
         for name, keys in data.pop(section).items():
             graph.nodes[name].update(kind=kind, **keys)

@@ -13,6 +13,7 @@ from hearthgrid.agents.signals.tariff import Tariffs
 from hearthgrid.agents.site import Site
 from hearthgrid.core.timegrid import TimeGrid
 from hearthgrid.network.topology import Network
+from hearthgrid.scenarios.loading.graphs import graph_of
 from hearthgrid.scenarios.schema.settings import ScenarioSettings, series_in
 
 
@@ -59,9 +60,7 @@ class Scenario:
 
     def graph(self) -> nx.MultiDiGraph:
         """A networkx graph with a node for each site, and an edge for each line and pipe. See `from_graph`."""
-        from hearthgrid.scenarios.loading.graphs import graph_of  # That module needs this one.
-
-        return graph_of(self)
+        return graph_of(self.settings, self.network)
 
     @cached_property
     def network(self) -> Network:

@@ -12,9 +12,9 @@ from markdown_it import MarkdownIt
 
 import hearthgrid
 from hearthgrid.results.display import formats
-from hearthgrid.results.display.quantities import GROUPS, with_unit
 from hearthgrid.results.display.table import Heading, Table
 from hearthgrid.results.display.varied_keys import names_and_units
+from hearthgrid.results.quantities import GROUPS, with_unit
 from support import house
 
 STORED = Path(__file__).parents[1] / "stored" / "format-1"

@@ -22,7 +22,7 @@ _ANY_GRID = Grid()
 
 
 def worths_at_the_end(site: Site, outlook: Outlook, *, is_at_hub: bool) -> dict[str, Worth | None]:
-    day = DayAfter(site, outlook, outlook.window.steps, is_at_hub=is_at_hub)
+    day = RepeatedDay(site, outlook, outlook.window.steps, is_at_hub=is_at_hub)
     return {name: _as_worth(store.end_worth(day)) for name, store in site.stores.items()}
 
 
@@ -30,7 +30,7 @@ def _as_worth(given: Worth | float | None) -> Worth | None:
     return given if given is None or isinstance(given, Worth) else Worth(float(given))
 
 
-class DayAfter:
+class RepeatedDay:
     """The day that follows the first `seen_steps` steps of an outlook. It has `steps` steps, from `first_step` on."""
 
     def __init__(self, site: Site, outlook: Outlook, seen_steps: int, *, is_at_hub: bool = False) -> None:

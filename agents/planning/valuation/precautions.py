@@ -118,7 +118,9 @@ class PrecautionsBySite:
         found: dict[str, Precautions] = {}
         for name, (connection, names) in self._connections.items():
             window = windows.of(name)
-            found |= dict.fromkeys(names, connection.precautions(window, window.peak_so_far_kw(states[name])))
+            found |= dict.fromkeys(
+                names, connection.precautions(window, window.peak_so_far_kw(states[name].month_peak_kw))
+            )
         window = windows.street
         if (stop := _start_of_day(window)) != self._heat_reserves_kwh[0]:
             reserves_kwh = {name: heat_reserve_kwh(site, window.terms, stop) for name, site in self._pumped.items()}

@@ -5,8 +5,8 @@ from rich.table import Table
 
 from hearthgrid.cli.display.terminal import MOST_SITES, new_console, print_table
 from hearthgrid.core.errors import printable
-from hearthgrid.results.display.quantities import as_number, quantity
 from hearthgrid.results.display.table import text_table
+from hearthgrid.results.quantities import as_number, quantity
 from hearthgrid.studies.series_report import SeriesReport
 
 _MOST_GAPS = 8

@@ -8,9 +8,9 @@ import pandas as pd
 from hearthgrid.core.colours import BLUE, GREEN, GREY, RED
 from hearthgrid.reporting.charts.parts import Axis, Bars, Chart, Panel
 from hearthgrid.reporting.charts.styles import run_styles
-from hearthgrid.results.display.quantities import MONEY, quantity, with_unit
 from hearthgrid.results.display.sizing import evaluations
 from hearthgrid.results.display.table import shortfalls_in
+from hearthgrid.results.quantities import MONEY, quantity, with_unit
 from hearthgrid.results.runs import Comparison
 from hearthgrid.results.sizing import Sizing
 from hearthgrid.scenarios.schema.scenario import Scenario, limits_of

@@ -6,7 +6,7 @@ import pandas as pd
 from hearthgrid.core.colours import BLACK, BLUE, ORANGE, RED
 from hearthgrid.reporting.charts.blocks import MOST_POINTS, extremes, title_for_extremes
 from hearthgrid.reporting.charts.parts import Axis, Chart, Curve, Panel
-from hearthgrid.results.display.quantities import MONEY, with_unit
+from hearthgrid.results.quantities import MONEY, with_unit
 from hearthgrid.results.runs import Result
 from hearthgrid.scenarios.schema.scenario import Scenario
 

@@ -13,7 +13,7 @@ from hearthgrid.core.colours import BLACK, BLUE, FURTHER_COLOURS, GREEN, GREY, O
 from hearthgrid.core.errors import InputError
 from hearthgrid.reporting.charts.blocks import in_blocks, steps_in_a_block, time_title
 from hearthgrid.reporting.charts.parts import Axis, Chart, Curve, Panel, closed
-from hearthgrid.results.display.quantities import MONEY, with_unit, within_a_sentence
+from hearthgrid.results.quantities import MONEY, with_unit, within_a_sentence
 from hearthgrid.results.runs import Result
 from hearthgrid.scenarios.schema.scenario import Scenario
 from hearthgrid.simulation.columns import Layout

@@ -12,9 +12,9 @@ from hearthgrid.core.timegrid import HOUR, parse_duration
 from hearthgrid.reporting.charts.answer import as_drawn, bar_chart
 from hearthgrid.reporting.charts.parts import Axis, Chart, Curve, Panel
 from hearthgrid.reporting.charts.styles import run_styles
-from hearthgrid.results.display.quantities import with_unit
 from hearthgrid.results.display.sweeps import keys_to_show, labels_of, limits_by_variant
 from hearthgrid.results.display.varied_keys import names_and_units
+from hearthgrid.results.quantities import with_unit
 from hearthgrid.results.sweep import Sweep
 
 _MOST_CURVES = 12

@@ -11,7 +11,7 @@ from hearthgrid.reporting.charts.blocks import extremes, title_for_extremes
 from hearthgrid.reporting.charts.parts import Axis, Chart, Curve, Panel
 from hearthgrid.reporting.charts.styles import run_styles
 from hearthgrid.reporting.runs import customers_voltages_pu
-from hearthgrid.results.display.quantities import quantity
+from hearthgrid.results.quantities import quantity
 from hearthgrid.results.runs import Result
 from hearthgrid.scenarios.schema.scenario import Scenario, limits_of
 

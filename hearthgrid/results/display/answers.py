@@ -1,21 +1,16 @@
 """The answer of a run, a comparison or a sweep, in sentences."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterator
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from hearthgrid.core.errors import first_few
 from hearthgrid.results.comparing import HALF_A_CENT, SAVING_PARTS
 from hearthgrid.results.display.table import DOUBT_MARK
+from hearthgrid.results.runs import Comparison
 from hearthgrid.scenarios.schema.baselines import has_foresight
 from hearthgrid.simulation.accounts import UNNOTICED_K, serve_alike
 from hearthgrid.simulation.columns import BUILDING_HOURS, DISCOMFORT_TOTAL
-
-if TYPE_CHECKING:
-    from hearthgrid.results.runs import Comparison
 
 
 def amount(value: float, currency: str | None, spec: str = "z,.2f") -> str:

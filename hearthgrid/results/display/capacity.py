@@ -1,19 +1,14 @@
 """The overview of a study of hosting capacity."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from hearthgrid.core.errors import counted
+from hearthgrid.results.capacity import Capacity
 from hearthgrid.results.display.overview import Overview
-from hearthgrid.results.display.quantities import quantity, within_a_sentence
 from hearthgrid.results.display.table import text_table
-
-if TYPE_CHECKING:
-    from hearthgrid.results.capacity import Capacity
+from hearthgrid.results.quantities import quantity, within_a_sentence
 
 DEVICE_NAMES = {"heat-pumps": "Heat pumps", "cars": "Cars", "pv": "Roofs of PV"}
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from hearthgrid.core.errors import WARNING, counted, printable, warnings_among
 from hearthgrid.results.display import formats
 from hearthgrid.results.display.table import Table
+from hearthgrid.results.printing import HasOverview
 
 _MOST_ROWS, _MOST_REMARKS = 20, 5
 
@@ -54,34 +55,19 @@ class Overview:
             remarks += [*sentences[:_MOST_REMARKS], *[f"And {counted(left_out, f'more {noun}')}."] * (left_out > 0)]
         return [*remarks, f"All values are in {self.more}."]
 
+    def as_text(self) -> str:
+        table = formats.as_text(self.table.head(_MOST_ROWS, self.more))
+        return printable("\n".join([self.title, *self.answer, "", table, "", *self.remarks()]))
 
-class HasOverview:
-    """A result that shows itself as a short table, both in a notebook and when it is printed."""
-
-    def _overview(self) -> Overview:
-        raise NotImplementedError
-
-    def __repr__(self) -> str:
-        own = self._overview()
-        table = formats.as_text(own.table.head(_MOST_ROWS, own.more))
-        return printable("\n".join([own.title, *own.answer, "", table, "", *own.remarks()]))
-
-    def _repr_html_(self) -> str:
-        own, tag = self._overview(), formats.tag
-        parts = [f"<p>{tag('b', own.title)}</p>", *(tag("p", sentence) for sentence in own.answer)]
-        parts.append(formats.as_html(own.table.head(_MOST_ROWS, own.more)))
-        parts.append(f"<p>{'<br>'.join(tag('small', remark) for remark in own.remarks())}</p>")
+    def as_html(self) -> str:
+        tag = formats.tag
+        parts = [f"<p>{tag('b', self.title)}</p>", *(tag("p", sentence) for sentence in self.answer)]
+        parts.append(formats.as_html(self.table.head(_MOST_ROWS, self.more)))
+        parts.append(f"<p>{'<br>'.join(tag('small', remark) for remark in self.remarks())}</p>")
         # The two classes keep a notebook from reading dollar signs as mathematics.
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
-    def to_markdown(self) -> str:
-        """Return the short table, with its footnotes, as Markdown."""
-        return self._overview().as_markdown()
 
-    def to_latex(self) -> str:
-        """Return the short table, with its footnotes, as a LaTeX `tabular` that needs the package `booktabs`."""
-        return self._overview().as_latex()
-
-
-def overview_of(results: HasOverview) -> Overview:
-    return results._overview()
+def overview_of(result: HasOverview) -> Overview:
+    overview: Overview = result._overview()
+    return overview

@@ -1,20 +1,15 @@
 """The warnings on a run, and the footnotes of a table of runs."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterable, Iterator
-from typing import TYPE_CHECKING
 
 from hearthgrid.agents.devices.meters import SHORTFALL
 from hearthgrid.core import registry
 from hearthgrid.core.errors import counted
 from hearthgrid.core.interface import as_typed
 from hearthgrid.results.comparing import SAVING_PARTS
-from hearthgrid.results.display.quantities import quantity, within_a_sentence
 from hearthgrid.results.display.table import DOUBT_MARK
-
-if TYPE_CHECKING:
-    from hearthgrid.results.runs import Comparison, Result
+from hearthgrid.results.quantities import quantity, within_a_sentence
+from hearthgrid.results.runs import Comparison, Result
 
 _MOST_SHORTFALLS, _MOST_PAIRS = 8, 3
 

@@ -1,9 +1,6 @@
 """The tables and the overview of one run, or of several runs of one scenario."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Sequence
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -12,16 +9,11 @@ from hearthgrid.core.timegrid import format_duration
 from hearthgrid.results.comparing import SAVING_PARTS
 from hearthgrid.results.display import answers, remarks
 from hearthgrid.results.display.overview import Overview
-from hearthgrid.results.display.quantities import GROUPS
 from hearthgrid.results.display.table import Table, not_zero, quantity_table, shortfalls_in
+from hearthgrid.results.quantities import GROUPS
+from hearthgrid.results.runs import Comparison, Result
 from hearthgrid.scenarios.schema.baselines import has_foresight
 from hearthgrid.scenarios.schema.scenario import Scenario
-
-if TYPE_CHECKING:
-    from hearthgrid.results.runs import Comparison, Result
-
-LEADING_KEYS = ("adjusted_cost", "saving", *SAVING_PARTS, "foresight_share", "total_cost", "co2_kg", "peak_import_kw")
-"""The quantities that answer most questions, in the order in which tables begin with them."""
 
 _OF_THE_CONNECTION = ("cost_carbon_tax", "cost_import", "cost_peak", "cost_fixed", "cost_export")
 _OF_EVERY_SITE = ("unmet_heat_kwh", "unmet_electricity_kwh", "dumped_heat_kwh", "dumped_electricity_kwh")
@@ -114,3 +106,7 @@ def runs_overview(results: Comparison, keys: Sequence[str] = (), more: str = ".t
     warnings = [warning for label, result in results.items() for warning in remarks.warnings_on(label, result)]
     notes = [note for result in results.values() for note in result.notes]
     return Overview(first["scenario"], about, answer, table, footnotes_of(results, table), warnings, notes, more)
+
+
+def run_overview(result: Result) -> Overview:
+    return runs_overview(Comparison({result["coordination"]: result}), more=".summary and .by_site")

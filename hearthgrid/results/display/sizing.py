@@ -1,9 +1,7 @@
 """The tables and the overview of sizing."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
@@ -11,11 +9,9 @@ from hearthgrid.core.errors import first_few
 from hearthgrid.core.interface import switch
 from hearthgrid.results.display.answers import amount
 from hearthgrid.results.display.overview import Overview
-from hearthgrid.results.display.quantities import GROUPS, quantity
 from hearthgrid.results.display.table import Table, not_zero, quantity_table, shortfalls_in, text_table
-
-if TYPE_CHECKING:
-    from hearthgrid.results.sizing import Sizing
+from hearthgrid.results.quantities import GROUPS, quantity
+from hearthgrid.results.sizing import Sizing
 
 NEARLY_AS_GOOD = 0.02
 """The share of the larger of the yearly saving and the yearly capital cost that a size may lose."""

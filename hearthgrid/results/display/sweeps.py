@@ -1,10 +1,7 @@
 """The table and the overview of a sweep."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -12,12 +9,10 @@ from hearthgrid.core.errors import counted
 from hearthgrid.results.comparing import ORDER_DEPENDS_ON_STORES
 from hearthgrid.results.display.answers import on_the_cheapest
 from hearthgrid.results.display.overview import Overview
-from hearthgrid.results.display.quantities import quantity, with_unit
 from hearthgrid.results.display.table import DOUBT_MARK, Heading, Table, not_zero, shortfalls_in
 from hearthgrid.results.display.varied_keys import names_and_units, variant_label
-
-if TYPE_CHECKING:
-    from hearthgrid.results.sweep import Sweep
+from hearthgrid.results.quantities import quantity, with_unit
+from hearthgrid.results.sweep import Sweep
 
 _TIGHT_PU = 0.05
 """A voltage is shown if some variant comes this near to its limit."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from hearthgrid.results.display.quantities import quantity
+from hearthgrid.results.quantities import quantity
 
 DOUBT_MARK = "*"
 """Marks a value whose rank among the runs depends on the value of stored energy."""

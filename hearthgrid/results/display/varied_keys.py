@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from hearthgrid.results.display.quantities import MONEY, with_unit
+from hearthgrid.results.quantities import MONEY, with_unit
 
 # A longer ending comes before the shorter ones that it contains.
 _UNITS = {

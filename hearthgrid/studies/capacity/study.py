@@ -18,7 +18,7 @@ from hearthgrid.core.errors import WARNING, InputError, counted, suggest
 from hearthgrid.network.voltages.feeder import ring_in
 from hearthgrid.network.voltages.settings import VOLT_WATT
 from hearthgrid.results.capacity import Capacity
-from hearthgrid.results.display.quantities import quantity, within_a_sentence
+from hearthgrid.results.quantities import quantity, within_a_sentence
 from hearthgrid.runner.execution import Progress
 from hearthgrid.runner.parallel import Parallel, expected_seconds
 from hearthgrid.runner.segments import Simulation

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from hearthgrid.core import registry
+from hearthgrid.results.comparing import SAVING_PARTS
 
 MONEY = "money"
 """The unit that stands for the scenario's `currency`."""
@@ -313,3 +314,7 @@ def within_a_sentence(name: str) -> str:
 def _device_name(kind: str) -> str:
     device = registry.find("device", kind)
     return str(device.label) if device else kind.replace("_", " ").capitalize()
+
+
+LEADING_KEYS = ("adjusted_cost", "saving", *SAVING_PARTS, "foresight_share", "total_cost", "co2_kg", "peak_import_kw")
+"""The quantities that answer most questions, in the order in which tables begin with them."""
