@@ -25,7 +25,7 @@ from hearthgrid.agents.tuning import ControllerName, Tuning
 from hearthgrid.core import registry
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.kinds import HoldsKinds
-from hearthgrid.core.series import ZERO, Floats, Memory, Series, aligned
+from hearthgrid.core.series import ZERO, Floats, Series, aligned
 from hearthgrid.core.settings import NonNegative
 from hearthgrid.core.timegrid import TimeGrid
 from hearthgrid.network.voltages.settings import Transformer
@@ -176,16 +176,6 @@ class Site(_HoldsDevices):
     def initial_state(self, time: TimeGrid) -> SiteState:
         devices = {name: device.initial_state(time) for name, device in self.devices.items()}
         return SiteState(devices, self.grid.initial_peak_kw if self.grid else 0.0)
-
-    def recalled_state(self, memory: Memory, time: TimeGrid) -> SiteState:
-        """The state in a checkpoint. Format 1 had one device of a kind, and flat keys such as `battery_kwh`."""
-        if "devices" in memory:
-            return SiteState(**memory)
-        devices = {
-            name: {key: memory.get(f"{name}_{key}", value) for key, value in state.items()}
-            for name, state in self.initial_state(time).devices.items()
-        }
-        return SiteState(devices, memory.get("month_peak_kw", 0.0))
 
     @cached_property
     def plugins(self) -> dict[str, Device]:

@@ -7,15 +7,16 @@ from typing import Protocol
 
 import networkx as nx
 
-from hearthgrid.agents.agent import Briefing, SiteAgent
 from hearthgrid.agents.controllers.mpc import Quality
 from hearthgrid.agents.devices.connection import Grid
 from hearthgrid.agents.planning.constraints import Constraint
+from hearthgrid.agents.planning.participant import Participant
 from hearthgrid.agents.planning.problem import SiteProblem
+from hearthgrid.agents.signals.briefing import Briefing
+from hearthgrid.agents.signals.outlook import Outlook
 from hearthgrid.agents.signals.schedule import Schedule
 from hearthgrid.agents.signals.terms import Terms
 from hearthgrid.agents.site import Site
-from hearthgrid.coordination.admm.settings import AdmmSettings
 from hearthgrid.coordination.outages import Silence
 from hearthgrid.coordination.site.planner import WARM_STARTS, Planner
 from hearthgrid.coordination.trading.agreement import Convergence
@@ -26,6 +27,8 @@ from hearthgrid.network.problem import Flows
 from hearthgrid.network.topology import ExchangeLimits, Network
 
 Plans = dict[str, tuple[Schedule, Quality]]
+Outlooks = Mapping[str, Outlook]
+"""What each site that is planned for has observed, by name."""
 
 
 def sites_on_their_own(sites: Mapping[str, Site], unshared: Network) -> dict[str, Site]:
@@ -41,57 +44,63 @@ def sites_on_their_own(sites: Mapping[str, Site], unshared: Network) -> dict[str
 
 @dataclass(frozen=True)
 class Neighbourhood:
-    """`unshared` is the network as dwellings find it that are on their own.
+    """All that a coordination knows from its `first_step` on. It holds no site's state or forecasts.
 
-    `joint_constraints` are those that span several sites, each with the names of its sites.
+    `unshared` is the network as dwellings find it that are on their own. `joint_constraints` are those that span
+    several sites, each with the names of its sites. `replan_steps` is None if a plan is followed to its end.
     """
 
-    agents: Mapping[str, SiteAgent]
+    participants: Mapping[str, Participant]
     network: Network
     unshared: Network
     terms: Terms
     effort: Effort
-    max_iterations: int
-    admm: AdmmSettings
+    replan_steps: int | None
     can_lose_messages: bool
     pool: WorkerPool
     joint_constraints: Mapping[str, tuple[Constraint, Sequence[str]]]
     seed: int
+    first_step: int
 
-    @property
-    def now(self) -> int:
-        """The step that the model takes next, or is taking."""
-        return int(next(iter(self.agents.values())).model.now)
+    @cached_property
+    def dwellings(self) -> frozenset[str]:
+        return frozenset(name for name, participant in self.participants.items() if not participant.is_hub)
 
     @cached_property
     def joint_problems(self) -> dict[str, SiteProblem]:
-        problems = (
-            agent.joint_problem(self.network.exchange_limits(name), self.terms) for name, agent in self.agents.items()
-        )
-        return {problem.name: problem for problem in problems if problem}
+        return {
+            name: participant.joint_problem(self.network.exchange_limits(name), self.terms)
+            for name, participant in self.participants.items()
+            if participant.is_in_joint_plans
+        }
 
     @cached_property
-    def own_problems(self) -> dict[str, SiteProblem]:
-        alone = sites_on_their_own({name: agent.site for name, agent in self.agents.items()}, self.unshared)
-        planning = [name for name, agent in self.agents.items() if agent.runs_mpc and not agent.is_hub]
-        return {name: self.agents[name].problem(alone[name], ExchangeLimits(), self.terms) for name in planning}
+    def problems_alone(self) -> dict[str, SiteProblem]:
+        """The problems that the dwellings solve under independent control."""
+        sites = {name: participant.site for name, participant in self.participants.items()}
+        alone = sites_on_their_own(sites, self.unshared)
+        return {
+            name: participant.problem(alone[name], ExchangeLimits(), self.terms)
+            for name, participant in self.participants.items()
+            if participant.runs_mpc and not participant.is_hub
+        }
 
-    def assign(self, own: Mapping[str, SiteProblem], joint: Mapping[str, SiteProblem], memory: Memory) -> list[str]:
+    def assign(self, alone: Mapping[str, SiteProblem], joint: Mapping[str, SiteProblem], memory: Memory) -> list[str]:
         """Give the pool a planner for each site that has a problem, and return their names."""
-        names = [name for name in self.agents if name in own or name in joint]
+        names = [name for name in self.participants if name in alone or name in joint]
         kept = {name: {key: memory.get(key, {}).get(name) for key in WARM_STARTS} for name in names}
         self.pool.assign(
-            {name: Planner(self.terms, self.effort, own.get(name), joint.get(name), kept[name]) for name in names}
+            {name: Planner(self.terms, self.effort, alone.get(name), joint.get(name), kept[name]) for name in names}
         )
-        self.pool.call(Planner.prepare, dict.fromkeys(names, self.now))
+        self.pool.call(Planner.prepare, dict.fromkeys(names, self.first_step))
         return names
 
-    def planners_memory(self, names: Iterable[str]) -> Memory:
-        kept = self.pool.call(Planner.memory, dict.fromkeys(names, self.now))
-        return {key: {name: own[key] for name, own in kept.items() if own.get(key)} for key in WARM_STARTS}
+    def planners_memory(self, names: Iterable[str], next_step: int) -> Memory:
+        kept = self.pool.call(Planner.memory, dict.fromkeys(names, next_step))
+        return {key: {name: starts[key] for name, starts in kept.items() if starts.get(key)} for key in WARM_STARTS}
 
-    def plan_alone(self, names: Iterable[str]) -> Plans:
-        return self.pool.call(Planner.plan_alone, {name: self.agents[name].joint_outlook for name in names})
+    def plan_alone(self, names: Iterable[str], outlooks: Outlooks) -> Plans:
+        return self.pool.call(Planner.plan_alone, {name: outlooks[name] for name in names})
 
 
 @dataclass(frozen=True)
@@ -119,7 +128,8 @@ class Decision:
 class CoordinationMethod(Protocol):
     """It is made from a `Neighbourhood`, and from the memory of the one before it, which is empty at first."""
 
-    def decide(self, briefing: Briefing, silence: Silence) -> Decision:
-        """Plan the briefing's window, which every agent has just observed."""
+    def decide(self, briefing: Briefing, outlooks: Outlooks, silence: Silence) -> Decision:
+        """Plan the briefing's window."""
 
-    def memory(self) -> Memory: ...
+    def memory(self, next_step: int) -> Memory:
+        """The plain data from which a new instance goes on at `next_step`."""

@@ -1,12 +1,12 @@
 """The baseline: power from the grid, heat from boilers, and nothing to decide."""
 
-from hearthgrid.agents.agent import Briefing
 from hearthgrid.agents.devices.base import Device
 from hearthgrid.agents.devices.boiler import Boiler
 from hearthgrid.agents.devices.building import Building
 from hearthgrid.agents.devices.meters import HEAT, HOT_WATER
+from hearthgrid.agents.signals.briefing import Briefing
 from hearthgrid.agents.site import Site
-from hearthgrid.coordination.contract import Decision, Neighbourhood
+from hearthgrid.coordination.contract import Decision, Neighbourhood, Outlooks
 from hearthgrid.coordination.outages import Silence
 from hearthgrid.core.series import Memory
 from hearthgrid.network.problem import Flows
@@ -38,11 +38,11 @@ def conventional_site(site: Site, lent_efficiency: float, *, has_gas: bool, has_
 class Conventional:
     """No set-points are given. The boiler follows demand, other devices their own rule, and the grid does the rest."""
 
-    def __init__(self, neighbourhood: Neighbourhood, memory: Memory) -> None:
+    def __init__(self, neighbourhood: Neighbourhood) -> None:
         self._network = neighbourhood.network
 
-    def decide(self, briefing: Briefing, silence: Silence) -> Decision:
+    def decide(self, briefing: Briefing, outlooks: Outlooks, silence: Silence) -> Decision:
         return Decision({}, Flows.none(self._network, briefing.window.steps))
 
-    def memory(self) -> Memory:
+    def memory(self, next_step: int) -> Memory:
         return {}

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from hearthgrid.agents.agent import Briefing
-from hearthgrid.coordination.contract import Decision, Neighbourhood
+from hearthgrid.agents.signals.briefing import Briefing
+from hearthgrid.coordination.contract import Decision, Neighbourhood, Outlooks
 from hearthgrid.coordination.outages import Silence
 from hearthgrid.core.series import Memory
 from hearthgrid.network.problem import Flows
@@ -12,13 +12,13 @@ from hearthgrid.network.problem import Flows
 class Independent:
     def __init__(self, neighbourhood: Neighbourhood, memory: Memory) -> None:
         self._street = neighbourhood
-        self._names = neighbourhood.assign(neighbourhood.own_problems, {}, memory)
+        self._names = neighbourhood.assign(neighbourhood.problems_alone, {}, memory)
 
-    def decide(self, briefing: Briefing, silence: Silence) -> Decision:
-        plans = self._street.plan_alone(filter(briefing.is_due, self._names))
+    def decide(self, briefing: Briefing, outlooks: Outlooks, silence: Silence) -> Decision:
+        plans = self._street.plan_alone(filter(briefing.is_due, self._names), outlooks)
         decision = Decision.of(plans, Flows.none(self._street.network, briefing.window.steps))
         # The cost of only some dwellings' plans would not compare with that of other steps.
         return decision if len(plans) == len(self._names) else replace(decision, quality=None)
 
-    def memory(self) -> Memory:
-        return self._street.planners_memory(self._names)
+    def memory(self, next_step: int) -> Memory:
+        return self._street.planners_memory(self._names, next_step)

@@ -4,10 +4,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import replace
 
-from hearthgrid.agents.agent import Briefing
 from hearthgrid.agents.controllers.mpc import Quality
+from hearthgrid.agents.signals.briefing import Briefing
 from hearthgrid.agents.signals.window import Window
-from hearthgrid.coordination.contract import Decision, Neighbourhood
+from hearthgrid.coordination.contract import Decision, Neighbourhood, Outlooks
 from hearthgrid.coordination.outages import Silence
 from hearthgrid.coordination.site.planner import Planner
 from hearthgrid.coordination.trading.agreement import Agreement
@@ -45,7 +45,7 @@ class Trading(ABC):
         self._street, terms, problems = neighbourhood, neighbourhood.terms, neighbourhood.joint_problems
         self._members = {name: problem for name, problem in problems.items() if problem.ports}
         loners = {name: problem for name, problem in problems.items() if not problem.ports}
-        self._own = neighbourhood.own_problems | loners
+        self._own = neighbourhood.problems_alone | loners
         self._names = neighbourhood.assign(self._own, self._members, memory)
         self._unreachable = UnreachableSites(self._members, neighbourhood.unshared, memory)
         self._ports = [(name, carrier) for name, problem in self._members.items() for carrier in problem.ports]
@@ -60,8 +60,8 @@ class Trading(ABC):
                 threads=neighbourhood.pool.size,
             )
 
-    def memory(self) -> Memory:
-        return self._street.planners_memory(self._names) | self._unreachable.memory()
+    def memory(self, next_step: int) -> Memory:
+        return self._street.planners_memory(self._names, next_step) | self._unreachable.memory()
 
     @abstractmethod
     def _agree(self, messenger: Messenger, window: Window) -> Agreement:
@@ -71,14 +71,16 @@ class Trading(ABC):
         """Whether the sites trade in this step."""
         return is_anyone_present
 
-    def decide(self, briefing: Briefing, silence: Silence) -> Decision:
+    def decide(self, briefing: Briefing, outlooks: Outlooks, silence: Silence) -> Decision:
         street, window = self._street, briefing.window
         assumed = self._unreachable.for_step(window, silence.dwellings)
         present = [name for name in self._members if name not in assumed]
-        alone = street.plan_alone(name for name in self._own if name in assumed or name not in self._members)
+        alone = street.plan_alone(
+            [name for name in self._own if name in assumed or name not in self._members], outlooks
+        )
         if not self._before_trading(silence, is_anyone_present=bool(present)):
             return replace(Decision.of(alone, Flows.none(street.network, window.steps)), unreachable=silence.dwellings)
-        street.pool.call(Planner.open_window, {name: street.agents[name].joint_outlook for name in present})
+        street.pool.call(Planner.open_window, {name: outlooks[name] for name in present})
         messenger = Messenger(street.pool, assumed)
         agreement, row = self._agree(messenger, window), 0
         for name, problem in self._members.items() if street.can_lose_messages else ():

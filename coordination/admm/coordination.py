@@ -5,6 +5,7 @@ The coordinator knows nothing private, so when it is down a dwelling takes over 
 
 from hearthgrid.agents.signals.window import Window
 from hearthgrid.coordination.admm.coordinator import Coordinator
+from hearthgrid.coordination.admm.settings import AdmmSettings
 from hearthgrid.coordination.contract import Neighbourhood
 from hearthgrid.coordination.negotiated import Messenger, Trading, public_prices
 from hearthgrid.coordination.outages import Silence
@@ -13,7 +14,9 @@ from hearthgrid.core.series import Memory
 
 
 class Distributed(Trading):
-    def __init__(self, neighbourhood: Neighbourhood, memory: Memory) -> None:
+    def __init__(
+        self, neighbourhood: Neighbourhood, memory: Memory, settings: AdmmSettings, tuning: bool, max_iterations: int
+    ) -> None:
         super().__init__(neighbourhood, memory)
         self._was_down, self._coordinator = bool(memory.get("was_down")), None
         if self._ports:
@@ -22,15 +25,15 @@ class Distributed(Trading):
                 self._ports,
                 self._clearing,
                 self._alone,
-                neighbourhood.admm,
-                max_iterations=neighbourhood.max_iterations,
-                plans_once=neighbourhood.effort.plans_once,
+                settings,
+                max_iterations=max_iterations,
+                plans_once=tuning,
             )
-            self._coordinator.recall(memory.get("coordinator", {}), neighbourhood.now)
+            self._coordinator.recall(memory.get("coordinator", {}), neighbourhood.first_step)
 
-    def memory(self) -> Memory:
+    def memory(self, next_step: int) -> Memory:
         own = {"coordinator": self._coordinator.memory() if self._coordinator else {}, "was_down": self._was_down}
-        return own | super().memory()
+        return own | super().memory(next_step)
 
     def _before_trading(self, silence: Silence, *, is_anyone_present: bool) -> bool:
         if self._coordinator and (not is_anyone_present or (silence.coordinator and not self._was_down)):

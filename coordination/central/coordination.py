@@ -6,16 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
-from hearthgrid.agents.agent import Briefing
 from hearthgrid.agents.controllers.mpc import Quality
 from hearthgrid.agents.planning.commitment.proposer import PathProposer, proposers_for
 from hearthgrid.agents.planning.constraint_problem import ConstraintProblem
 from hearthgrid.agents.planning.problem import SiteProblem
 from hearthgrid.agents.planning.stored_worth import schedule_with_worths
+from hearthgrid.agents.signals.briefing import Briefing
 from hearthgrid.agents.signals.outlook import Outlook
 from hearthgrid.agents.signals.schedule import Schedule
 from hearthgrid.coordination.central.feeders import CentralFeeders
-from hearthgrid.coordination.contract import Decision, Neighbourhood, Plans
+from hearthgrid.coordination.contract import Decision, Neighbourhood, Outlooks, Plans
 from hearthgrid.coordination.outages import Silence
 from hearthgrid.coordination.trading.messages import BYTES_IN_A_NUMBER
 from hearthgrid.coordination.trading.unreachable import AssumedTrades, UnreachableSites
@@ -68,9 +68,9 @@ class Central:
         }
         self._feeders = CentralFeeders(neighbourhood.network, self._problems, memory)
         self._build()
-        self._solver.last_pattern.recall(memory.get("pattern"), neighbourhood.now)
+        self._solver.last_pattern.recall(memory.get("pattern"), neighbourhood.first_step)
         self._unreachable = UnreachableSites(self._problems, neighbourhood.unshared, memory)
-        fallbacks = neighbourhood.own_problems if neighbourhood.can_lose_messages else {}
+        fallbacks = neighbourhood.problems_alone if neighbourhood.can_lose_messages else {}
         self._fallbacks = neighbourhood.assign(fallbacks, {}, memory)
 
     def _build(self) -> None:
@@ -81,33 +81,33 @@ class Central:
         self._proposers = proposers_for(self._program, self._problems.values(), terms)
         self._solver = Solver(self._program, street.effort, terms.money_unit)
 
-    def memory(self) -> Memory:
-        pattern = self._solver.last_pattern.memory(self._street.now)
+    def memory(self, next_step: int) -> Memory:
+        pattern = self._solver.last_pattern.memory(next_step)
         own = {"pattern": pattern} | self._feeders.memory()
-        return own | self._street.planners_memory(self._fallbacks) | self._unreachable.memory()
+        return own | self._street.planners_memory(self._fallbacks, next_step) | self._unreachable.memory()
 
     def write_problem(self, file: Path) -> None:
         """Write the problem of the window that was decided last."""
         write_problem(self._program, self._solver.clashes, file)
 
-    def decide(self, briefing: Briefing, silence: Silence) -> Decision:
+    def decide(self, briefing: Briefing, outlooks: Outlooks, silence: Silence) -> Decision:
         street, window, silent = self._street, briefing.window, silence.dwellings
         if silence.coordinator:
-            silent = frozenset(name for name, agent in street.agents.items() if not agent.is_hub)
-        alone = street.plan_alone(name for name in self._fallbacks if name in silent)
+            silent = street.dwellings
+        alone = street.plan_alone([name for name in self._fallbacks if name in silent], outlooks)
         assumed = self._unreachable.for_step(window, silent)
         if silence.coordinator or len(assumed) == len(self._problems):
             self._solver.last_pattern.recall(None, window.now)
             decision = Decision.of(alone, Flows.none(street.network, window.steps))
         else:
-            decision = self._solve(briefing, assumed, alone)
+            decision = self._solve(briefing, outlooks, assumed, alone)
         return replace(decision, unreachable=silent)
 
-    def _load(self, briefing: Briefing, present: Mapping[str, SiteProblem], assumed: dict[str, AssumedTrades]) -> None:
+    def _load(self, briefing: Briefing, present: Outlooks, assumed: dict[str, AssumedTrades]) -> None:
         window = briefing.window
         self._program.open_window(window.now, window.steps)
-        for name, problem in present.items():
-            problem.load(self._street.agents[name].joint_outlook)
+        for name, outlook in present.items():
+            self._problems[name].load(outlook)
         for name, trades in assumed.items():
             trades.load(self._problems[name])
         for key, constraint in self._constraints.items():
@@ -118,15 +118,18 @@ class Central:
             own for own in self._proposers if not isinstance(own, PathProposer) or own.site in present
         ]
 
-    def _solve(self, briefing: Briefing, assumed: dict[str, AssumedTrades], alone: Plans) -> Decision:
+    def _solve(
+        self, briefing: Briefing, outlooks: Outlooks, assumed: dict[str, AssumedTrades], alone: Plans
+    ) -> Decision:
         window, present = briefing.window, {name: own for name, own in self._problems.items() if name not in assumed}
-        followed_steps = window.steps if self._street.effort.plans_once else window.terms.replan_steps
-        self._load(briefing, present, assumed)
+        followed_steps = self._street.replan_steps or window.steps
+        outlooks = {name: outlooks[name] for name in present}
+        self._load(briefing, outlooks, assumed)
         while (solution := self._feeders.solve(self._solver, followed_steps)) is None:
             last_pattern = self._solver.last_pattern
             self._build()
             self._solver.last_pattern = last_pattern
-            self._load(briefing, present, assumed)
+            self._load(briefing, outlooks, assumed)
         for name, problem in present.items():
             if problem.ports and self._street.can_lose_messages:
                 port_kw = [problem.variables.read(port_variable(carrier), solution.values) for carrier in problem.ports]
@@ -134,7 +137,7 @@ class Central:
         plans = {name: (schedule_with_worths(problem, solution.plan), Quality()) for name, problem in present.items()}
         flows = self._feeders.with_flows(self._network.flows(solution.values), solution.values)
         decision = Decision.of(alone | plans, flows, Quality.of(self._program, solution))
-        numbers = sum(_numbers_exchanged(present[name].outlook, schedule) for name, (schedule, _) in plans.items())
+        numbers = sum(_numbers_exchanged(outlooks[name], schedule) for name, (schedule, _) in plans.items())
         return replace(
             decision, messages=2 * len(present), bytes_sent=BYTES_IN_A_NUMBER * numbers, together=frozenset(present)
         )

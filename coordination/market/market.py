@@ -121,7 +121,7 @@ class Market:
         self._patterns: set[tuple[str, int]] = set()
         self.sites = {
             name: MarketSite(
-                self, name, tuple(rows), is_hub=(own := street.agents[name]).is_hub, has_grid=bool(own.site.grid)
+                self, name, tuple(rows), is_hub=(own := street.participants[name]).is_hub, has_grid=bool(own.site.grid)
             )
             for name, rows in self._rows.items()
             if name not in messenger.assumed

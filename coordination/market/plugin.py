@@ -3,9 +3,9 @@
 from abc import ABC, abstractmethod
 from dataclasses import replace
 
-from hearthgrid.agents.agent import Briefing
+from hearthgrid.agents.signals.briefing import Briefing
 from hearthgrid.agents.signals.window import Window
-from hearthgrid.coordination.contract import Decision, Neighbourhood
+from hearthgrid.coordination.contract import Decision, Neighbourhood, Outlooks
 from hearthgrid.coordination.market.market import BySite, Market
 from hearthgrid.coordination.negotiated import Messenger, Trading
 from hearthgrid.coordination.outages import Silence
@@ -42,7 +42,7 @@ class PluginCoordination(Trading):
         self._plugin = plugin
         vars(plugin).update({name: from_plain(value) for name, value in memory.get("attributes", {}).items()})
 
-    def memory(self) -> Memory:
+    def memory(self, next_step: int) -> Memory:
         attributes: Memory = {}
         for name, value in vars(self._plugin).items():
             try:
@@ -52,13 +52,12 @@ class PluginCoordination(Trading):
                     f"keeps {error} in its attribute `{name}`, which a checkpoint cannot hold. Keep numbers, text, "
                     f"lists, dictionaries and numpy arrays there, or call it `_{name}` if it can be made anew."
                 ) from None
-        return {"attributes": attributes} | super().memory()
+        return {"attributes": attributes} | super().memory(next_step)
 
-    def decide(self, briefing: Briefing, silence: Silence) -> Decision:
+    def decide(self, briefing: Briefing, outlooks: Outlooks, silence: Silence) -> Decision:
         if silence.coordinator:
-            dwellings = frozenset(name for name, agent in self._street.agents.items() if not agent.is_hub)
-            silence = replace(silence, dwellings=dwellings)
-        return super().decide(briefing, silence)
+            silence = replace(silence, dwellings=self._street.dwellings)
+        return super().decide(briefing, outlooks, silence)
 
     def _before_trading(self, silence: Silence, *, is_anyone_present: bool) -> bool:
         return is_anyone_present and not silence.coordinator

@@ -39,7 +39,7 @@ class Planner:
         assert self._own
         # The two solvers choose differently among equal plans. HiGHS stays where results depend on its choice: in
         # independent control with a plan in every step, and in a single plan, which has to match that control's.
-        keeps_highs = self._effort.plans_once or (not self._joint and self._terms.replan_steps == 1)
+        keeps_highs = self._effort.search.cold_tries == 100 or (not self._joint and self._terms.replan_steps == 1)
         return Mpc(self._own, self._terms, self._effort, WarmLp if keeps_highs else SmallLp)
 
     @cached_property

@@ -40,7 +40,7 @@ class Subproblem:
 
     def __init__(self, problem: SiteProblem, alone: Mpc | None, terms: Terms, effort: Effort) -> None:
         # In a single plan, a site that sees no gain looks again as if the neighbours were more yielding.
-        self._daring = (1.0, 0.25, 0.03) if effort.plans_once else (1.0,)
+        self._daring = (1.0, 0.25, 0.03) if effort.search.cold_tries == 100 else (1.0,)
         self._problem, self._terms = problem, terms
         ports = [(problem.name, carrier) for carrier in problem.ports]
         self._program = Program({**problem.parts, **penalty_parts(ports)}, terms.horizon_steps)

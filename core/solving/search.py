@@ -14,23 +14,17 @@ CAUTIONS = (0.6, 0.05, 3.0)
 
 _LEAST_GAIN = 1e-4
 _LEAST_TRIES = 4
-_MANY_UNITS = 4
 
 
-class Patience(NamedTuple):
-    """The gap to the bound at which a search stops, and its tries for each unit without and with a known pattern."""
+class SearchLimits(NamedTuple):
+    """When a search stops: at a relative `gap` to the bound, or after so many moves have been tried for each unit."""
 
     gap: float
     cold_tries: int
     warm_tries: int
+    """Holds in place of `cold_tries` if the last window's pattern is known."""
     trusts_last_pattern: bool = False
-
-    @classmethod
-    def of(cls, units: int, *, plans_once: bool) -> "Patience":
-        """A single plan searches longest, since no later step can improve it. Among many units each try is slow."""
-        if plans_once:
-            return cls(5e-4, 100, 4)
-        return cls(2e-3, 15, 1) if units < _MANY_UNITS else cls(4e-3, 6, 1, trusts_last_pattern=True)
+    """Whether that pattern is priced first, and kept if it is within the gap."""
 
 
 def pattern_key(pattern: Floats) -> bytes:
@@ -62,15 +56,15 @@ class Search:
         proposers: Sequence[Proposer],
         follow: Callable[[Floats], LpSolution | None],
         pattern_of: Callable[[Floats], Floats],
-        patience: Patience,
+        limits: SearchLimits,
     ) -> None:
-        self._objective, self._proposers, self._patience = objective, proposers, patience
+        self._objective, self._proposers, self._limits = objective, proposers, limits
         self._follow, self._pattern_of = follow, pattern_of
         self._tried: dict[bytes, LpSolution | None] = {}
 
     def run(self, relaxed: LpSolution, last_pattern: Floats | None, *, thorough: bool) -> LpSolution | None:
         """The best plan found. `last_pattern` is the last window's, shifted; without one, there are more starts."""
-        kept = self._price(last_pattern) if last_pattern is not None and self._patience.trusts_last_pattern else None
+        kept = self._price(last_pattern) if last_pattern is not None and self._limits.trusts_last_pattern else None
         if self._is_good(kept, relaxed):
             return kept
         proposal = self._price(self._proposal(relaxed, CAUTIONS[0]))
@@ -96,7 +90,7 @@ class Search:
             local = LocalSearch(units, self._price)
             for plan in filter(None, self._tried.values()):
                 local.learn(self._pattern_of(plan.values), plan)
-            each = self._patience.cold_tries if last_pattern is None else self._patience.warm_tries
+            each = self._limits.cold_tries if last_pattern is None else self._limits.warm_tries
             tries = max(_LEAST_TRIES, len(units) * each)
             for start in starts if last_pattern is None else starts[:1]:
                 if not self._is_good(best, relaxed):
@@ -128,7 +122,7 @@ class Search:
         return self._tried[key]
 
     def _is_good(self, plan: LpSolution | None, relaxed: LpSolution) -> bool:
-        return plan is not None and plan.objective - relaxed.objective <= self._patience.gap * abs(plan.objective)
+        return plan is not None and plan.objective - relaxed.objective <= self._limits.gap * abs(plan.objective)
 
 
 def _objective(plan: LpSolution) -> float:

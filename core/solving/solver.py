@@ -15,23 +15,27 @@ from hearthgrid.core.solving.last_pattern import LastPattern
 from hearthgrid.core.solving.milp import Limits, Milp, branch_and_bound, build_milp
 from hearthgrid.core.solving.other_solvers import HIGHS, solve_through_pyomo
 from hearthgrid.core.solving.program import FLOW_TOLERANCE, Clash, Program
-from hearthgrid.core.solving.search import Patience, Proposer, Search
+from hearthgrid.core.solving.search import Proposer, Search, SearchLimits
 from hearthgrid.core.solving.simplex.small_lp import SmallLp
 
 _WHOLE_TOLERANCE = 1e-9
-_FALLBACK_GAP, _FALLBACK_NODES = 5e-3, 100
+_FALLBACK_GAP = 5e-3
+_FALLBACK_NODES = 100
+_MANY_UNITS = 4
+_SHORTEST_SEARCH = SearchLimits(gap=0.0, cold_tries=0, warm_tries=0)
 
 
 @dataclass(frozen=True)
 class Effort:
-    """How hard to search. `exact` proves that the plan is within `gap` of the optimum."""
+    """How hard to search. `exact` goes on to prove that the plan is within `gap` of the optimum."""
 
+    search: SearchLimits = _SHORTEST_SEARCH
+    search_among_many: SearchLimits = _SHORTEST_SEARCH
+    """Holds in place of `search` in a program with many units, where each try is slow."""
     level: Literal["fast", "exact"] = "fast"
     gap: float = 1e-4
     seconds: float = np.inf
     solver: str = HIGHS
-    nodes: int | None = None
-    plans_once: bool = True
 
 
 @dataclass(frozen=True)
@@ -85,8 +89,8 @@ class Solver:
 
     def solve(self, objective: Floats, known: Floats | None = None, *, thorough: bool = True) -> Solution:
         """Plan the window, starting from the pattern `known`. Without `thorough`, there is no local search."""
-        program = self.program
-        deadline = time.perf_counter() + self._effort.seconds
+        program, effort = self.program, self._effort
+        deadline = time.perf_counter() + effort.seconds
         relaxed = self.relax(objective)
         clashes = program.clashes(relaxed.values)
         self.clashes = set(clashes)
@@ -94,24 +98,23 @@ class Solver:
             return Solution(relaxed, relaxed.objective)
         found: LpSolution | None = relaxed
         if not self._is_whole(relaxed.values):
-            patience = Patience.of(len(self.proposers), plans_once=self._effort.plans_once)
-            search = Search(objective, self.proposers, partial(self.follow, objective), self.pattern_of, patience)
+            limits = effort.search if len(self.proposers) < _MANY_UNITS else effort.search_among_many
+            search = Search(objective, self.proposers, partial(self.follow, objective), self.pattern_of, limits)
             found = search.run(relaxed, known, thorough=thorough)
         elif clashes:
             found = self.follow(objective, self.pattern_of(relaxed.values))
         plan = found or self._solved(self._any_plan(objective))
         best = Solution(plan, relaxed.objective)
-        if self._effort.level == "exact":
-            return self._prove(objective, best, self._effort, deadline)
+        if effort.level == "exact":
+            return self._prove(objective, best, effort.gap, deadline, nodes=None, solver=effort.solver)
         if thorough and (clashes or self._slack(plan) > self._slack(relaxed) + 1e-3 * self._unit):
             # The search does not weigh which side of a clash to keep, and may have missed a way round a slack.
-            return self._prove(objective, best, Effort("exact", _FALLBACK_GAP, nodes=_FALLBACK_NODES), deadline)
+            return self._prove(objective, best, _FALLBACK_GAP, deadline)
         return best
 
     def bound(self, objective: Floats, known: Floats | None) -> float:
         """A lower bound on the optimum, from a short branch and bound."""
-        effort = Effort("exact", self._effort.gap, nodes=_FALLBACK_NODES)
-        return self._prove(objective, self.solve(objective, known, thorough=False), effort, np.inf).bound
+        return self._prove(objective, self.solve(objective, known, thorough=False), self._effort.gap, np.inf).bound
 
     def _any_plan(self, objective: Floats) -> LpSolution | None:
         """A plug-in's equations can rule out every pattern that was proposed, so branch and bound looks for one."""
@@ -191,18 +194,27 @@ class Solver:
         integers = values[self.program.integers]
         return bool((np.abs(integers - integers.round()) <= _WHOLE_TOLERANCE).all())
 
-    def _prove(self, objective: Floats, best: Solution, effort: Effort, deadline: float) -> Solution:
+    def _prove(
+        self,
+        objective: Floats,
+        best: Solution,
+        gap: float,
+        deadline: float,
+        *,
+        nodes: int | None = _FALLBACK_NODES,
+        solver: str = HIGHS,
+    ) -> Solution:
         """Branch and bound, with a binary for each clash that some optimum has shown."""
         program, clashes = self.program, self.clashes
-        while not self._is_proven(best, effort.gap) and (seconds := deadline - time.perf_counter()) > 0:
+        while not self._is_proven(best, gap) and (seconds := deadline - time.perf_counter()) > 0:
             milp = build_milp(program, objective, clashes)
             if not milp.is_integer.any():
                 break
-            start, limits = milp.extend(best.values), Limits(effort.gap, seconds, effort.nodes)
-            if effort.solver == HIGHS:
+            start, limits = milp.extend(best.values), Limits(gap, seconds, nodes)
+            if solver == HIGHS:
                 flat, bound = branch_and_bound(milp, start, self._unit, limits)
             else:
-                flat, bound = solve_through_pyomo(effort.solver, milp, start, self._unit, limits)
+                flat, bound = solve_through_pyomo(solver, milp, start, self._unit, limits)
             values = flat[: objective.size].reshape(objective.shape)
             found = self._follow_milp(objective, milp, flat)
             plan = found if found and found.objective < best.objective else best.plan

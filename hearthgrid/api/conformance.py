@@ -15,13 +15,17 @@ from hearthgrid.agents.devices.meters import SHORTFALL
 from hearthgrid.agents.devices.operation import Now
 from hearthgrid.agents.planning.problem import SiteProblem
 from hearthgrid.api.simulating import plan, run
+from hearthgrid.coordination.registry import (
+    CENTRAL,
+    COMPARED_BY_DEFAULT,
+    INDEPENDENT,
+)
 from hearthgrid.core import registry
 from hearthgrid.core.errors import InputError, PluginError
 from hearthgrid.core.registry import Role
 from hearthgrid.network.topology import ExchangeLimits
 from hearthgrid.results.runs import Result, load_results
 from hearthgrid.scenarios.loading.load import ScenarioLike, load_scenario
-from hearthgrid.scenarios.schema.control import COORDINATIONS
 from hearthgrid.scenarios.schema.scenario import Scenario
 from hearthgrid.simulation.case import Case
 from hearthgrid.simulation.constraints import applied_in
@@ -116,10 +120,10 @@ class _Trial:
 
     def coordinations(self) -> list[str]:
         if self._role == "device":
-            return list(COORDINATIONS)
+            return [kind.name for kind in COMPARED_BY_DEFAULT]
         if self._role == "constraint" and not any(own.is_joint for own in applied_in(self._scenario)):
-            return list(COORDINATIONS[1:])
-        return ["central" if self._role == "constraint" else self._scenario.settings.control.coordination]
+            return [kind.name for kind in COMPARED_BY_DEFAULT if kind.controls]
+        return [CENTRAL.name if self._role == "constraint" else self._scenario.settings.control.coordination]
 
     def resumes_and_comes_back(self, coordination: str) -> None:
         """A resumed run, and a run of the stored scenario, equal one that was never interrupted."""
@@ -160,7 +164,7 @@ class _Trial:
 
     def plant_keeps_the_plan(self) -> None:
         """With everything known in advance, the plant follows the plan and pays the planned cost."""
-        scenario = load_scenario(self._scenario, {"control.coordination": "central", "control.effort": "exact"})
+        scenario = load_scenario(self._scenario, {"control.coordination": CENTRAL.name, "control.effort": "exact"})
         result = plan(scenario, workers=1)
         planned, paid = result.steps["planned_cost"].iloc[0], result["total_cost"]
         if abs(planned - paid) > _SAME_COST * max(1.0, result.sites["total_cost"].abs().sum()):
@@ -172,8 +176,8 @@ class _Trial:
 
     def any_setpoint_is_safe(self) -> None:
         """Whatever a controller asks, the device keeps within its limits, so the audit passes."""
-        scenario = load_scenario(self._scenario, {"control.coordination": "independent"})
-        terms, rng = Case(scenario, "independent").terms, np.random.default_rng(0)
+        scenario = load_scenario(self._scenario, {"control.coordination": INDEPENDENT.name})
+        terms, rng = Case(scenario, INDEPENDENT.name).terms, np.random.default_rng(0)
 
         def at_random(seen: Observation) -> Setpoints:
             problem, asked = SiteProblem(seen.name, scenario.sites[seen.name], ExchangeLimits(), terms), {}

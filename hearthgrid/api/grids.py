@@ -55,7 +55,7 @@ def capacity(
         arguments = loaded, names_in(devices), coordinations, placements, Parallel(workers, ray_address), report
         if out is None:
             return hosting_capacity(*arguments)
-        workspace = Workspace(Output(Path(out), overwrite=overwrite), {})
+        workspace = Workspace(Output(Path(out), overwrite=overwrite))
         with workspace.claimed(can_resume=False):
             found = hosting_capacity(*arguments)
             with workspace.publishing() as folder:

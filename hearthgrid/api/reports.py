@@ -8,6 +8,9 @@ from typing import Any
 from hearthgrid.api.arguments import Overrides, Place, names_in
 from hearthgrid.api.progress import ShowProgress
 from hearthgrid.api.simulating import compare, plan, run
+from hearthgrid.coordination.registry import (
+    INDEPENDENT,
+)
 from hearthgrid.core.errors import InputError, ScenarioError
 from hearthgrid.core.interface import option, switch
 from hearthgrid.reporting.catalogue import Drawable
@@ -52,7 +55,7 @@ def bills(
     else:
         scenario = load_scenario(source, overrides)
         billing, own = _billing(scenario.settings.billing, keys), run or scenario.settings.control.coordination
-        runs, run = Runs(compare(scenario, coordinations=["independent", own], progress=progress)), own
+        runs, run = Runs(compare(scenario, coordinations=[INDEPENDENT.name, own], progress=progress)), own
     result = runs.named(run)
     return bills_of(result, alone_among(runs.by_label, result) or _alone(result, progress), runs.scenario, billing)
 
@@ -143,5 +146,5 @@ def _billing(written: Billing, keys: dict[str, Any]) -> Billing:
 
 
 def _alone(result: Result, progress: ShowProgress) -> Result:
-    independent = load_scenario(result.scenario, {"control.coordination": "independent"})
+    independent = load_scenario(result.scenario, {"control.coordination": INDEPENDENT.name})
     return (plan if "lower_bound" in result.summary else run)(independent, progress=progress)

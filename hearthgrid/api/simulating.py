@@ -9,6 +9,9 @@ from hearthgrid.agents.controllers.custom import Controller
 from hearthgrid.api.arguments import Controllers, Overrides, Place, checked_controllers, in_the_way
 from hearthgrid.api.progress import ShowProgress, showing
 from hearthgrid.coordination.market.plugin import Coordination
+from hearthgrid.coordination.registry import (
+    coordination_named,
+)
 from hearthgrid.core.errors import InputError
 from hearthgrid.core.interface import option, switch
 from hearthgrid.core.registry import naming_plugins
@@ -77,13 +80,13 @@ def plan(
     """
     loaded = load_scenario(scenario, overrides)
     coordination, file = loaded.settings.control.coordination, Path(write_problem) if write_problem else None
-    if file and coordination != "central":
+    if file and not coordination_named(coordination).solves_one_problem:
         raise InputError("Only central control has one problem to write. Set control.coordination=central.")
     if file and (file.suffix not in SUFFIXES or not file.parent.is_dir()):
         raise InputError(f"Cannot write {file}. Name an .lp or .mps file in a folder that exists.")
     if file and file.exists() and not overwrite:
         raise in_the_way(file)
-    case = Case(loaded, coordination, plan_once=True)
+    case = Case.single_plan(loaded, coordination)
     command = Command("plan", [case], {}, Parallel(workers, ray_address), problem_file=file)
     return _carry_out(command, progress, out, csv, overwrite, resume=False)[coordination]
 

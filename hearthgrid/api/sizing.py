@@ -45,7 +45,7 @@ def size(
         choose = partial(choose_sizes, loaded, appraise=names_in(appraise), check=check, progress=report)
         if out is None:
             return choose()
-        workspace = Workspace(Output(Path(out), overwrite=overwrite), {})
+        workspace = Workspace(Output(Path(out), overwrite=overwrite))
         with workspace.claimed(can_resume=False):
             sizing = choose()
             with workspace.publishing() as folder:

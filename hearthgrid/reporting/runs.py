@@ -5,10 +5,12 @@ from functools import cached_property
 
 import pandas as pd
 
+from hearthgrid.coordination.registry import (
+    coordination_named,
+)
 from hearthgrid.core.errors import InputError, suggest
 from hearthgrid.results.runs import Comparison, Result
 from hearthgrid.scenarios.schema.scenario import Scenario
-from hearthgrid.simulation.case import is_shared
 from hearthgrid.studies.billing import Bills, alone_among, bills_of
 
 
@@ -25,8 +27,9 @@ class Runs:
     @property
     def usual(self) -> str:
         """The label of the run shown by default: the first of the most coordinated ones."""
-        ranks = {"central": 0, "distributed": 1, "column-generation": 1, "independent": 3, "conventional": 4}
-        return min(self.by_label, key=lambda label: ranks.get(self.by_label[label]["coordination"], 2))
+        return min(
+            self.by_label, key=lambda label: coordination_named(self.by_label[label]["coordination"]).display_rank
+        )
 
     def named(self, run: str | None) -> Result:
         if run is not None and run not in self.by_label:
@@ -45,7 +48,7 @@ class Runs:
         """The labels of the runs whose bills are shown: those in which dwellings share, if there are any."""
         if len(self.scenario.settings.dwellings) < 2:
             return []
-        return self.where(lambda result: is_shared(result["coordination"])) or [self.usual]
+        return self.where(lambda result: coordination_named(result["coordination"]).shares) or [self.usual]
 
 
 def customers_voltages_pu(result: Result) -> pd.DataFrame:

@@ -4,6 +4,9 @@ from collections.abc import Mapping
 from itertools import combinations
 from typing import Any
 
+from hearthgrid.coordination.registry import (
+    INDEPENDENT,
+)
 from hearthgrid.network.voltages.settings import VOLT_WATT
 from hearthgrid.scenarios.schema.baselines import RULE, foresight_label, has_foresight
 from hearthgrid.simulation.accounts import serve_alike
@@ -47,7 +50,7 @@ def alone_among(runs: Summaries, label: str) -> str | None:
     found = [
         name
         for name, own in runs.items()
-        if own["coordination"] == "independent"
+        if own["coordination"] == INDEPENDENT.name
         and (not name.startswith(VOLT_WATT) or name == label)
         and has_foresight(name) == has_foresight(label)
         and (name != RULE or own["controllers"] == controllers)
@@ -74,7 +77,7 @@ def saving_parts(runs: Summaries, under_rules: Summary) -> dict[str, dict[str, f
     for label in others:
         run = runs[label]
         # With one dwelling and no hub there is nobody to coordinate with.
-        is_alone = run["coordination"] == "independent" or len(run["dwellings"]) + len(run["hubs"]) == 1
+        is_alone = run["coordination"] == INDEPENDENT.name or len(run["dwellings"]) + len(run["hubs"]) == 1
         alone = run if is_alone else runs.get(alone_among(runs, label) or "")
         steps = step(conventional, under_rules), step(under_rules, alone), step(alone, run)
         parts[label] = dict(zip(SAVING_PARTS, steps, strict=True))

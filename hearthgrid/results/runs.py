@@ -14,12 +14,13 @@ from hearthgrid.core.errors import InputError, suggest
 from hearthgrid.core.registry import registered
 from hearthgrid.results import comparing
 from hearthgrid.results.capacity import Capacity
-from hearthgrid.results.folder import read_summary, scenario_digest
+from hearthgrid.results.folder import read_summary
 from hearthgrid.results.plugin_records import placeholders_for
 from hearthgrid.results.printing import HasOverview
 from hearthgrid.results.quantities import GROUPS, LEADING_KEYS
 from hearthgrid.results.sizing import Sizing
 from hearthgrid.results.sweep import Sweep
+from hearthgrid.results.upgrades import is_scenario_as_stored, upgraded_result, with_later_meters
 from hearthgrid.scenarios.loading.load import load_scenario
 from hearthgrid.scenarios.loading.saving import SCENARIO_FILE
 from hearthgrid.scenarios.schema.scenario import Scenario
@@ -94,8 +95,6 @@ class Result(HasOverview):
         is_of_links = column in ("sent_kw", "lost_kw", *LINK_COLUMNS)
         times, sites = pd.DatetimeIndex(self.steps["time"]), self.by_site.index
         rows = self._read_table("links" if is_of_links else "sites", [column])
-        if column not in rows and column in Layout().site_columns:  # An earlier release had no such device.
-            return pd.DataFrame(0.0, times, sites)
         if column not in rows or column in ("time", "site"):
             known = [*Layout(self.scenario.sites.values()).site_columns, "sent_kw", "lost_kw"]
             if column in (*SITE_COLUMNS, *LINK_COLUMNS):
@@ -210,29 +209,29 @@ def load_run(folder: Path) -> Result:
         if name == "devices" and not file.exists() and not _needs_devices(read_scenario()):
             return None
         try:
-            return pd.read_parquet(
+            rows = pd.read_parquet(
                 file, columns=columns and [own for own in columns if own in pq.read_schema(file).names]
             )
         except (OSError, ValueError) as error:
             raise InputError(f"{file} is missing or damaged ({error!s:.100}). Repeat the run.") from None
+        return with_later_meters(rows, columns) if name == "sites" and columns else rows
 
     def read_scenario() -> Scenario:
         read_table("steps", [])
         with registered(placeholders_for(stored.get("plugins", []))):
             scenario, result = load_scenario(folder / SCENARIO_FILE), stored["result"]
-        # Earlier releases kept no digest of the file.
         is_alike = (scenario.time.steps, [*scenario.sites]) == (
             result["steps"],
             [*result["dwellings"], *result["hubs"]],
         )
-        if not is_alike or stored.get("scenario_file") not in (None, scenario_digest(folder)):
+        if not is_alike or not is_scenario_as_stored(stored, folder):
             raise InputError(
                 f"{folder / SCENARIO_FILE} was changed after the run, and no longer fits its results. "
                 "Undo that, or run it into a new folder."
             )
         return scenario
 
-    return Result(stored["result"], read_table, read_scenario)
+    return Result(upgraded_result(stored["result"]), read_table, read_scenario)
 
 
 def _needs_devices(scenario: Scenario) -> bool:

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from hearthgrid.results.printing import HasOverview
+from hearthgrid.results.upgrades import main_basis_of
 from hearthgrid.scenarios.schema.scenario import Scenario
 
 _OTHER_COLUMNS = {"typical days": "on_typical_days", "closed loop": "check", "if bought": "if_bought"}
@@ -43,8 +44,7 @@ class Sizing(HasOverview):
         that `check` asks for. `if bought` adds the kinds of device that were turned down.
         """
         columns = {label: self._data[key] for label, key in _OTHER_COLUMNS.items() if self._data.get(key)}
-        # In results of earlier releases, the main result comes from the typical days.
-        columns["whole year" if "on_typical_days" in self._data else "typical days"] = self._data
+        columns[main_basis_of(self._data)] = self._data
         order = [label for label in ("typical days", "closed loop", "whole year", "if bought") if label in columns]
         keys = self.summary.index
         return pd.DataFrame({label: [columns[label].get(key) for key in keys] for label in order}, keys, dtype=float)

@@ -19,7 +19,6 @@ from hearthgrid.runner.segments import (
     Simulation,
 )
 from hearthgrid.runner.transcript import ANSWERS
-from hearthgrid.simulation.case import Case
 
 _TASK_S = 5.0
 
@@ -40,13 +39,9 @@ class Run:
         self.journal.add(replace(segment, tables=tables))
 
 
-def is_divisible(case: Case) -> bool:
-    return case.coordination not in ("conventional", "central")
-
-
 def run_in_turn(runs: Sequence[Run], pool: WorkerPool) -> None:
     for run in runs:
-        own_pool = pool if is_divisible(run.simulation.case) else LocalPool()
+        own_pool = pool if run.simulation.case.kind.is_divisible else LocalPool()
         run.report(run.journal.reached.steps_done)
         while run.summary is None:
             run.add(run.simulation.advance(run.journal.reached, own_pool, run.report))

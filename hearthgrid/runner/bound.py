@@ -42,7 +42,7 @@ def with_lower_bound(summary: dict[str, Any], case: Case, meters: pd.DataFrame, 
     The bound also holds for the plan itself if that leaves demand unmet.
     """
     case = replace(case, scenario=with_control(case.scenario, objective=Weights()))
-    equipment = [case.scenario.sites, case.sites] if case.coordination == "conventional" else [case.sites]
+    equipment = [case.sites] if case.kind.controls else [case.scenario.sites, case.sites]
     bound, cost = min(_bound_with(sites, case, meters, ends) for sites in equipment), summary["total_cost"]
     bound += summary["cost_fixed"]
     is_far = cost - bound > (_NOTABLE_SHARE + (summary["relative_gap"] or 0.0)) * abs(cost)

@@ -17,7 +17,7 @@ from hearthgrid.core.registry import Plugins
 from hearthgrid.results.folder import TABLES, add_csv, scenario_digest, write_summary, write_table
 from hearthgrid.results.plugin_records import describe
 from hearthgrid.results.runs import Comparison, Result, load_comparison, load_run
-from hearthgrid.runner.advancing import Run, is_divisible, run_in_turn, run_side_by_side
+from hearthgrid.runner.advancing import Run, run_in_turn, run_side_by_side
 from hearthgrid.runner.bound import with_lower_bound
 from hearthgrid.runner.journal import FolderJournal, Journal, MemoryJournal
 from hearthgrid.runner.parallel import DWELLINGS_FOR_A_WORKER, Parallel, expected_seconds
@@ -30,18 +30,16 @@ from hearthgrid.runner.segments import (
     without_outages,
 )
 from hearthgrid.runner.transcript import ANSWERS
+from hearthgrid.runner.upgrades import Identity
 from hearthgrid.runner.workspace import Output, Workspace
 from hearthgrid.scenarios.loading.load import load_scenario
 from hearthgrid.scenarios.loading.saving import save_scenario
-from hearthgrid.scenarios.schema.fingerprint import Fingerprint, digest, fingerprint, keys_from_the_weather
+from hearthgrid.scenarios.schema.fingerprint import Fingerprint, digest, fingerprint
 from hearthgrid.scenarios.schema.plugins import digests_of
-from hearthgrid.scenarios.schema.scenario import Scenario, with_control
+from hearthgrid.scenarios.schema.scenario import with_control
 from hearthgrid.simulation.accounts import service_among
 from hearthgrid.simulation.case import Case
-from hearthgrid.simulation.columns import Layout
 from hearthgrid.simulation.compared_cases import equipment_under_rules
-from hearthgrid.simulation.recorder import with_all_columns
-from hearthgrid.simulation.solving import with_all_step_columns
 
 Progress = Callable[[str, int, int], None]
 """Takes what is being run, the steps that are done, and the steps in all."""
@@ -70,26 +68,24 @@ class Command:
         return {key: plugin for case in self.cases for key, plugin in case.plugins.items()}
 
     def in_memory(self) -> Comparison:
-        runs, results = self._simulate(lambda _: MemoryJournal()), {}
+        runs, results = self._simulate(lambda *_: MemoryJournal()), {}
         for case in self.cases:
             results[case.label] = result_in_memory(case, runs[case.label].journal, self._summary(case, runs))
         return Comparison(results, under_rules=_under_rules(runs))
 
     def into(self, output: Output) -> Comparison:
         names = [case.label for case in self.cases]
-        identity = self._identity(lambda scenario: scenario)
-        # The first release's fingerprint lacks these two keys, which bundled scenarios set to keep its behaviour.
-        earlier = self._identity(partial(with_control, keep_learning=True, battery_follows="meter"))
+        identity = Identity(self.cases, self._fingerprint)
         parts = {name: name if self.kind == "compare" else "" for name in names}
         described = [describe_controller(own) for own in self.controllers.values()]
-        stamp = {"fingerprint": digest([identity, described])}
-        if output.is_finished(stamp["fingerprint"], digest([earlier, described])):
+        stamp = {"fingerprint": digest([identity.present, described])}
+        if output.is_finished(lambda versions: digest([identity.as_of(versions), described])):
             for part in parts.values() if output.csv else ():
                 add_csv(output.folder / part)
         else:
-            workspace = Workspace(output, identity, earlier, self._from_weather())
+            workspace = Workspace(output, identity)
             with workspace.claimed(can_resume=self.kind != "plan"):
-                runs = self._simulate(lambda name: FolderJournal(workspace.folder / name))
+                runs = self._simulate(lambda name, case: FolderJournal(workspace.folder / name, case))
                 with workspace.publishing() as folder:
                     for case in self.cases:
                         summary = self._summary(case, runs)
@@ -103,58 +99,51 @@ class Command:
             return load_comparison(output.folder)
         return Comparison({name: load_run(output.folder) for name in names})
 
-    def _identity(self, changed: Callable[[Scenario], Scenario]) -> Fingerprint:
-        command = " ".join([self.kind, *(case.label for case in self.cases)])
-        identity = fingerprint(changed(self.cases[0].scenario)) | {"the command": command}
-        identity |= {f"the controller of {name}": controller_name(own) for name, own in self.controllers.items()}
-        identity |= digests_of(self._plugins)
-        titled = [case for case in self.cases if case.title]
-        return identity | {f"the scenario of {own.label}": digest(fingerprint(changed(own.scenario))) for own in titled}
-
-    def _from_weather(self) -> set[str]:
-        keys = keys_from_the_weather(self.cases[0].scenario)
-        return keys | {f"the scenario of {case.label}" for case in self.cases if keys}
+    def _fingerprint(self, cases: Sequence[Case]) -> Fingerprint:
+        command = " ".join([self.kind, *(case.label for case in cases)])
+        return {
+            **fingerprint(cases[0].scenario),
+            "the command": command,
+            **{f"the controller of {name}": controller_name(given) for name, given in self.controllers.items()},
+            **digests_of(self._plugins),
+            **{f"the scenario of {case.label}": digest(fingerprint(case.scenario)) for case in cases if case.title},
+        }
 
     def _write(self, case: Case, runs: Mapping[str, Run], folder: Path, csv: bool, entries: Mapping[str, Any]) -> None:
         folder.mkdir(exist_ok=True)
         save_scenario(with_control(case.scenario, coordination=case.coordination), folder)
-        completed: dict[str, Callable[[pd.DataFrame], pd.DataFrame]] = {
-            "sites": partial(with_all_columns, layout=Layout(case.scenario.sites.values())),
-            "steps": with_all_step_columns,
-        }
         for name in TABLES:
-            batches = runs[case.label].journal.batches(name)
-            write_table(folder, name, map(completed[name], batches) if name in completed else batches, csv=csv)
+            write_table(folder, name, runs[case.label].journal.batches(name), csv=csv)
         if plugins := describe(case.plugins, case.scenario.settings):
             entries = {"plugins": plugins, **entries}
         write_summary(
-            folder, "plan" if case.plan_once else "run", {"scenario_file": scenario_digest(folder), **entries}
+            folder, "plan" if case.is_open_loop else "run", {"scenario_file": scenario_digest(folder), **entries}
         )
 
     def _summary(self, case: Case, runs: Mapping[str, Run]) -> dict[str, Any]:
         summary, twin = runs[case.label].summary, runs.get(_UNDISTURBED.format(case.label))
         assert summary
-        if self.parallel.is_asked_for and self.kind != "compare" and not is_divisible(case):
+        if self.parallel.is_asked_for and self.kind != "compare" and not case.kind.is_divisible:
             note = f"{case.coordination} control cannot be divided among workers, so it ran in one process."
             summary = summary | {"notes": [*summary["notes"], note]}
-        if case.plan_once:
+        if case.is_open_loop:
             journal = runs[case.label].journal
             summary = with_lower_bound(
                 summary, case, pd.concat(journal.batches("sites")), journal.reached.model["states"]
             )
         return with_outage_cost(summary, twin.summary) if twin and twin.summary else summary
 
-    def _simulate(self, open_journal: Callable[[str], Journal]) -> dict[str, Run]:
+    def _simulate(self, open_journal: Callable[[str, Case], Journal]) -> dict[str, Run]:
         cases = {case.label: case for case in self.cases}
         twins = {
             _UNDISTURBED.format(name): without_outages(case) for name, case in cases.items() if case.can_lose_messages
         }
-        if self.kind == "compare" and len(cases) > 1 and self.cases[0].coordination == "conventional":
+        if self.kind == "compare" and len(cases) > 1 and not self.cases[0].kind.controls:
             twins[_UNDER_RULES] = with_settled_stores(equipment_under_rules(self.cases[0].scenario))
         runs = {
             name: Run(
                 Simulation(case, self.controllers if name in cases else copies(self.controllers), self.problem_file),
-                open_journal(name),
+                open_journal(name, case),
                 partial(self._report, name),
                 keeps_tables=name in cases,
             )
@@ -187,7 +176,7 @@ class Command:
                 else:
                     run_in_turn(runs, LocalPool())
             return
-        divisible_s = [own for own, run in zip(seconds, runs, strict=True) if is_divisible(run.simulation.case)]
+        divisible_s = [own for own, run in zip(seconds, runs, strict=True) if run.simulation.case.kind.is_divisible]
         most = dwellings if divisible_s else 0
         with self.parallel.start(most=most, useful=useful, seconds=sum(divisible_s)) as (session, workers):
             if session is None:

@@ -14,6 +14,8 @@ from hearthgrid.core.errors import InputError
 from hearthgrid.core.interface import switch
 from hearthgrid.results.folder import read_json, write_json
 from hearthgrid.runner.segments import Checkpoint, Segment
+from hearthgrid.runner.upgrades import upgraded_checkpoint, upgraded_rows
+from hearthgrid.simulation.case import Case
 
 STATE_FILE = "state.json"
 
@@ -47,14 +49,17 @@ class FolderJournal:
     valid. Whatever a crash has left beyond that is truncated.
     """
 
-    def __init__(self, folder: Path) -> None:
-        self._folder, self.reached = folder, Checkpoint()
+    def __init__(self, folder: Path, case: Case) -> None:
+        self._folder = folder
+        self._case = case
+        self.reached = Checkpoint()
         self._bytes: dict[str, int] = {}
         folder.mkdir(exist_ok=True)
         if (folder / STATE_FILE).exists():
             try:
                 stored = read_json(folder / STATE_FILE)
-                self.reached, self._bytes = Checkpoint(**stored["checkpoint"]), stored["table_bytes"]
+                self.reached = upgraded_checkpoint(Checkpoint(**stored["checkpoint"]), case)
+                self._bytes = stored["table_bytes"]
                 is_whole = all(self._file(name).stat().st_size >= size for name, size in self._bytes.items())
             except (OSError, json.JSONDecodeError, UnicodeError, KeyError, TypeError):
                 is_whole = False
@@ -84,7 +89,7 @@ class FolderJournal:
         if table in self._bytes:
             with pa.OSFile(str(self._file(table))) as file:
                 while file.tell() < self._bytes[table]:
-                    yield pa.ipc.open_stream(file).read_pandas()
+                    yield upgraded_rows(table, pa.ipc.open_stream(file).read_pandas(), self._case)
 
 
 def damaged_checkpoint(folder: Path) -> InputError:

@@ -11,6 +11,9 @@ from numbers import Integral
 
 from hearthgrid.agents.controllers.choices import STRATEGIES
 from hearthgrid.agents.tuning import CONTROLLERS
+from hearthgrid.coordination.registry import (
+    CONVENTIONAL,
+)
 from hearthgrid.coordination.workers.ray_session import Session, ray_session, running_ray
 from hearthgrid.core.cores import usable_cores
 from hearthgrid.core.errors import InputError, WorkerError
@@ -21,26 +24,18 @@ DWELLINGS_FOR_A_WORKER = 8
 
 # Ray and its workers take about ten seconds to start and to stop.
 _LEAST_GAIN_S = 25.0
-_SECONDS_FOR_A_SITE_STEP = {
-    "conventional": 5e-5,
-    "independent": 2e-3,
-    "central": 6e-3,
-    "distributed": 8e-3,
-    "column-generation": 0.1,
-}
 _USUAL_HORIZON_STEPS, _STEPS_FROM_COLD, _WORK_OF_STOCHASTIC_MPC = 48, 6, 5
 
 
 def expected_seconds(case: Case) -> float:
     """Roughly how long a case takes on one core. It can be off by a factor of a few."""
     scenario = case.scenario
-    horizon = 1.0 if case.coordination == "conventional" else case.terms.horizon_steps / _USUAL_HORIZON_STEPS
-    steps = _STEPS_FROM_COLD + (0 if case.plan_once else scenario.time.steps / math.sqrt(case.terms.replan_steps))
+    horizon = case.terms.horizon_steps / _USUAL_HORIZON_STEPS if case.kind.controls else 1.0
+    steps = _STEPS_FROM_COLD + (0 if case.is_open_loop else scenario.time.steps / math.sqrt(case.terms.replan_steps))
     ruled = sum(controller in STRATEGIES or controller not in CONTROLLERS for controller in case.controllers.values())
     planning = len(scenario.sites) - ruled + _WORK_OF_STOCHASTIC_MPC * (len(case.controllers) - ruled)
-    rules_s = _SECONDS_FOR_A_SITE_STEP["conventional"] * ruled
-    site_step_s = _SECONDS_FOR_A_SITE_STEP.get(case.coordination, _SECONDS_FOR_A_SITE_STEP["distributed"])
-    return (site_step_s * planning * max(0.5, horizon) + rules_s) * steps
+    rules_s = CONVENTIONAL.site_step_s * ruled
+    return (case.kind.site_step_s * planning * max(0.5, horizon) + rules_s) * steps
 
 
 @dataclass(frozen=True)

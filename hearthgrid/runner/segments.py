@@ -85,7 +85,7 @@ class Recording:
         )
 
     def with_summary(self, last: Segment, workers: int) -> Segment:
-        case, end, agents = self._case, last.end, self._model.site_agents
+        case, end = self._case, last.end
         summary: dict[str, Any] = {
             "scenario": case.scenario.name,
             "coordination": case.coordination,
@@ -93,11 +93,11 @@ class Recording:
             "simulation_s": end.simulation_s,
             "workers": workers,
             "worker_crashes": end.crashes,
-            **self._totals.summary({name: agent.state for name, agent in agents.items()}),
+            **self._totals.summary(self._model.states),
             "outage_cost": 0.0,
             "controllers": self._simulation.controller_names,
         }
-        summary["notes"] = notes_on(case, agents) + summary["notes"] + on_the_use_of_stores(case, summary)
+        summary["notes"] = notes_on(case, self._model.runtimes) + summary["notes"] + on_the_use_of_stores(case, summary)
         summary["notes"] += on_convergence(case, summary) + on_rounding_at_limits(case, summary)
         return replace(last, end=replace(end, summary=summary))
 
@@ -109,7 +109,7 @@ class Simulation:
     def __init__(self, case: Case, controllers: Controllers, problem_file: Path | None = None) -> None:
         self.case, self._problem_file = case, problem_file
         case.refuse_what_it_cannot_plan()
-        given = {} if case.coordination == "conventional" or case.is_baseline else controllers
+        given = controllers if case.kind.controls and not case.is_baseline else {}
         named = {name: own for name, own in case.controllers.items() if own not in CONTROLLERS and name not in given}
         self.controllers = {name: maker_of("controller", own, case.scenario.settings)() for name, own in named.items()}
         self.controllers |= {name: own() if isinstance(own, type) else own for name, own in given.items()}

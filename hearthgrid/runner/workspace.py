@@ -5,10 +5,11 @@ Earlier results stay whole until the new ones are complete.
 
 import os
 import shutil
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from hearthgrid.core.errors import HearthgridError, InputError, PluginError
 from hearthgrid.core.interface import switch
@@ -23,14 +24,15 @@ from hearthgrid.results.folder import (
 )
 from hearthgrid.runner.journal import STATE_FILE, damaged_checkpoint
 from hearthgrid.runner.locks import LOCK_FILE, locked
-from hearthgrid.scenarios.schema.fingerprint import Fingerprint, differences
+from hearthgrid.runner.upgrades import WEATHER_MODEL, Identity
+from hearthgrid.scenarios.schema.fingerprint import differences
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
-_WEATHER_MODEL = 2
 _START_FILE = "start.json"
 # Marks a run that failed in a user's code. The mended script may then run again without `--overwrite`.
 _FAILED_FILE = "failed"
+_NO_IDENTITY = Identity((), lambda _: {})
 
 
 @dataclass(frozen=True)
@@ -40,14 +42,17 @@ class Output:
     overwrite: bool = False
     resume: bool = False
 
-    def is_finished(self, digest: str, earlier_digest: str) -> bool:
-        """Whether a run that is to be resumed has nothing left to do. `earlier_digest` is the first release's."""
+    def is_finished(self, digest_as_of: Callable[[dict[str, Any]], str]) -> bool:
+        """Whether a run that is to be resumed has nothing left to do.
+
+        `digest_as_of` gives the command's digest under the versions that made the stored results.
+        """
         if not self.resume or (self.folder / CHECKPOINT_FOLDER / _START_FILE).exists():
             return False
         if not (self.folder / SUMMARY_FILE).exists():
             return False
         stored = read_summary(self.folder)
-        if stored.get("fingerprint") != (digest if "build" in stored["versions"] else earlier_digest):
+        if stored.get("fingerprint") != digest_as_of(stored["versions"]):
             raise InputError(
                 f"{self.folder} holds finished results, but the scenario, its data, a controller or the command "
                 f"have changed. Name another folder, or use {switch('overwrite')} instead of {switch('resume')}."
@@ -61,21 +66,12 @@ def has_progress(folder: Path) -> bool:
 
 
 class Workspace:
-    """The checkpoint folder of one command.
+    """The checkpoint folder of one command. A command that cannot be resumed needs no `identity`."""
 
-    `earlier` is the fingerprint that the first release would have given the same command. `from_weather` names the keys
-    that are not compared if the checkpoint was made with another weather model.
-    """
-
-    def __init__(
-        self,
-        output: Output,
-        fingerprint: Fingerprint,
-        earlier: Fingerprint | None = None,
-        from_weather: Collection[str] = (),
-    ) -> None:
-        self._earlier, self._from_weather = earlier or fingerprint, from_weather
-        self._output, self._fingerprint, self._may_replace = output, fingerprint, output.overwrite
+    def __init__(self, output: Output, identity: Identity = _NO_IDENTITY) -> None:
+        self._output = output
+        self._identity = identity
+        self._may_replace = output.overwrite
         self._target = output.folder.resolve()
         self.folder = self._target / CHECKPOINT_FOLDER
         self.has_mixed_builds = False
@@ -148,10 +144,7 @@ class Workspace:
             start = read_json(self.folder / _START_FILE)
             if start["format_version"] > FORMAT_VERSION:
                 raise InputError(f"The checkpoint in {folder} needs a newer hearthgrid.")
-            then, now = start["fingerprint"], self._fingerprint if "build" in start else self._earlier
-            if start.get("weather_model") != _WEATHER_MODEL:
-                now = now | {key: then[key] for key in self._from_weather if key in then}
-            changed = differences(then, now)
+            changed = differences(start["fingerprint"], self._identity.expected_in(start))
             self._may_replace = start["may_replace"]
             self.has_mixed_builds = start.get("build") != build()
         except InputError:
@@ -167,8 +160,12 @@ class Workspace:
             self._write_start()
 
     def _write_start(self) -> None:
-        start = {"format_version": FORMAT_VERSION, "may_replace": self._may_replace, "fingerprint": self._fingerprint}
-        versions = {"build": "mixed" if self.has_mixed_builds else build(), "weather_model": _WEATHER_MODEL}
+        start = {
+            "format_version": FORMAT_VERSION,
+            "may_replace": self._may_replace,
+            "fingerprint": self._identity.present,
+        }
+        versions = {"build": "mixed" if self.has_mixed_builds else build(), "weather_model": WEATHER_MODEL}
         write_json(self.folder / _START_FILE, start | versions)
 
     @contextmanager

@@ -11,6 +11,11 @@ from hearthgrid.agents.signals.terms import Terms
 from hearthgrid.agents.site import Site
 from hearthgrid.agents.tuning import ControllerName
 from hearthgrid.coordination.conventional import conventional_site
+from hearthgrid.coordination.registry import (
+    CoordinationKind,
+    MethodOptions,
+    coordination_named,
+)
 from hearthgrid.core.errors import InputError
 from hearthgrid.core.registry import Plugins
 from hearthgrid.core.solving.solver import Effort
@@ -21,37 +26,39 @@ from hearthgrid.scenarios.schema.baselines import is_uncertain
 from hearthgrid.scenarios.schema.control import CoordinationName
 from hearthgrid.scenarios.schema.controllers import controllers_other_than_mpc
 from hearthgrid.scenarios.schema.forecasts import forecasters_of
-from hearthgrid.scenarios.schema.plugins import plugins_in
+from hearthgrid.scenarios.schema.plugins import maker_of, plugins_in
 from hearthgrid.scenarios.schema.scenario import Scenario, with_control
 from hearthgrid.simulation.constraints import Applied, applied_in
+from hearthgrid.simulation.effort import MPC_STEP, SINGLE_PLAN, EffortPolicy
 
 # The solvers start from cold after a checkpoint, which takes as long as a few steps.
 _SITE_STEPS_IN_A_SEGMENT, _SHORTEST_SEGMENT, _LONGEST_SEGMENT = 1500, 24, 384
-_SITE_STEPS_OF_A_SMALL_PLAN = 100
 # Values of `Terms.tie_share`. With less than the first, ADMM stops before the tie-break has an effect. The second is
 # for runs in which only prices are unknown, where ties matter little.
 _TIE_SHARE, _SLIGHT_TIE_SHARE = 0.02, 5e-4
 
 
-def is_shared(coordination: str) -> bool:
-    """Whether sites trade with each other under a coordination."""
-    return coordination not in ("conventional", "independent")
-
-
 @dataclass(frozen=True, eq=False)
 class Case:
-    """A scenario under one coordination. With `plan_once`, the whole run is planned at its start, with foresight.
+    """A scenario under one coordination. An open-loop case is planned once, at its start, with foresight.
 
-    A baseline ignores the controllers that a user passes in. A plan that `is_one_of_many` gets only the search effort
-    of one MPC step.
+    A baseline ignores the controllers that a user passes in.
     """
 
     scenario: Scenario
     coordination: CoordinationName
-    plan_once: bool = False
+    is_open_loop: bool = False
+    policy: EffortPolicy = MPC_STEP
     title: str = ""
     is_baseline: bool = False
-    is_one_of_many: bool = False
+
+    @classmethod
+    def single_plan(cls, scenario: Scenario, coordination: CoordinationName) -> "Case":
+        return cls(scenario, coordination, is_open_loop=True, policy=SINGLE_PLAN)
+
+    @cached_property
+    def kind(self) -> CoordinationKind:
+        return coordination_named(self.coordination)
 
     @property
     def label(self) -> str:
@@ -65,15 +72,11 @@ class Case:
 
     @property
     def _is_controlled(self) -> bool:
-        return not self.plan_once and self.coordination != "conventional"
+        return not self.is_open_loop and self.kind.controls
 
     @cached_property
     def forecasters(self) -> dict[str, Forecasters]:
         return forecasters_of(self.scenario, are_perfect=not self._is_controlled)
-
-    @property
-    def is_shared(self) -> bool:
-        return is_shared(self.coordination)
 
     @property
     def plugins(self) -> Plugins:
@@ -83,17 +86,17 @@ class Case:
     @cached_property
     def constraints(self) -> list[Applied]:
         """The plug-in constraints that apply. Only central control can apply one that spans several sites."""
-        applied = [] if self.coordination == "conventional" else list(applied_in(self.scenario))
+        applied = list(applied_in(self.scenario)) if self.kind.controls else []
         if (
             (joint := next((own for own in applied if own.is_joint), None))
-            and self.is_shared
-            and self.coordination != "central"
+            and self.kind.shares
+            and not self.kind.solves_one_problem
         ):
             raise InputError(
                 f"constraints.{joint.key} spans several sites, which {self.coordination} control cannot allow for: no "
                 "site sees the others' plans. Use central control, or set `each_site: true` with a limit for one site."
             )
-        return [own for own in applied if not own.is_joint or self.is_shared]
+        return [own for own in applied if not own.is_joint or self.kind.shares]
 
     @cached_property
     def co2_per_kg(self) -> float:
@@ -109,17 +112,17 @@ class Case:
     def refuse_what_it_cannot_plan(self) -> None:
         """Raise before anything runs, if its coordination cannot apply a constraint or plan on the grid."""
         _ = self.constraints
-        if self.is_shared and (ring := ring_in(self.network)):
+        if self.kind.shares and (ring := ring_in(self.network)):
             raise InputError(f"{self.coordination} control cannot plan on this grid. {ring}")
 
     @property
     def can_lose_messages(self) -> bool:
-        return self.is_shared and not self.plan_once and self.scenario.settings.communication.can_fail
+        return self.kind.shares and not self.is_open_loop and self.scenario.settings.communication.can_fail
 
     @cached_property
     def sites(self) -> dict[str, Site]:
-        if self.coordination != "conventional":
-            return {name: site.foreseen() if self.plan_once else site for name, site in self.scenario.sites.items()}
+        if self.kind.controls:
+            return {name: site.foreseen() if self.is_open_loop else site for name, site in self.scenario.sites.items()}
         settings = self.scenario.settings
         efficiency, tariffs = settings.control.conventional_boiler_efficiency, self.scenario.tariffs
         piped = {pipe.target for pipe in settings.pipes}
@@ -136,16 +139,16 @@ class Case:
 
     @property
     def network(self) -> Network:
-        return self.scenario.network if self.is_shared else self.unshared
+        return self.scenario.network if self.kind.shares else self.unshared
 
     @property
     def data_end(self) -> int:
-        return self.scenario.time.steps if self.plan_once else self.scenario.steps_with_data
+        return self.scenario.time.steps if self.is_open_loop else self.scenario.steps_with_data
 
     @cached_property
     def terms(self) -> Terms:
         settings, time = self.scenario.settings, self.scenario.time
-        horizon_steps = time.steps if self.plan_once else settings.control.horizon_steps(time.step_h)
+        horizon_steps = time.steps if self.is_open_loop else settings.control.horizon_steps(time.step_h)
         terms = terms_under(
             self.steering_tariffs,
             time,
@@ -153,13 +156,13 @@ class Case:
             horizon_steps=min(horizon_steps, self.data_end),
             terminal=settings.control.terminal,
         )
-        is_small_plan = self.plan_once and time.steps * len(settings.dwellings) <= _SITE_STEPS_OF_A_SMALL_PLAN
+        is_small_plan = time.steps * len(settings.dwellings) <= self.policy.exact_dwelling_steps
         terms = replace(
             terms,
             co2_per_kg=self.co2_per_kg,
             replan_steps=self._replan_steps,
             forecasts_err=self._is_controlled and not settings.is_foreseen,
-            is_on_off_exact=settings.control.effort == "exact" or (is_small_plan and not self.is_one_of_many),
+            is_on_off_exact=settings.control.effort == "exact" or is_small_plan,
         )
         if not self._is_controlled or not any(site.stores_that_follow for site in self.sites.values()):
             return terms
@@ -187,7 +190,19 @@ class Case:
         control = self.scenario.settings.control
         seconds = float("inf") if control.time_limit is None else control.time_limit.total_seconds()
         return Effort(
-            control.effort, control.gap, seconds, control.solver, plans_once=self.plan_once and not self.is_one_of_many
+            self.policy.search, self.policy.search_among_many, control.effort, control.gap, seconds, control.solver
+        )
+
+    @property
+    def method_options(self) -> MethodOptions:
+        settings = self.scenario.settings
+        return MethodOptions(
+            max_iterations=settings.control.max_iterations,
+            admm=settings.control.admm,
+            admm_tuning=self.policy.admm,
+            cold_columns=self.policy.cold_columns,
+            warm_columns=self.policy.warm_columns,
+            make_plugin=lambda: maker_of("coordination", self.coordination, settings)(),
         )
 
     @property
@@ -197,7 +212,7 @@ class Case:
         A segment ends where a plan is due, so a checkpoint need not hold the plans in force.
         """
         time, every = self.scenario.time, self.scenario.settings.control.checkpoint_every
-        if self.plan_once:
+        if self.is_open_loop:
             return time.steps
         plans = max(_SITE_STEPS_IN_A_SEGMENT // len(self.sites), _SHORTEST_SEGMENT)
         steps = min(plans * self._replan_steps, _LONGEST_SEGMENT) if every is None else steps_in(every, time.step_h)

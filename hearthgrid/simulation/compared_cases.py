@@ -6,13 +6,19 @@ from typing import Any
 
 from hearthgrid.agents.devices.pv import Pv
 from hearthgrid.agents.tuning import CONTROLLERS
+from hearthgrid.coordination.registry import (
+    BUILT_IN,
+    COMPARED_BY_DEFAULT,
+    CONVENTIONAL,
+    INDEPENDENT,
+    coordination_named,
+)
 from hearthgrid.core import registry
 from hearthgrid.core.errors import InputError, suggest
 from hearthgrid.core.registry import Role
 from hearthgrid.network.voltages.feeder import ring_in
 from hearthgrid.network.voltages.settings import VOLT_WATT
 from hearthgrid.scenarios.schema.baselines import RULE, foresight_label, is_uncertain, with_foresight, with_plain_rules
-from hearthgrid.scenarios.schema.control import BUILT_IN_COORDINATIONS, COORDINATIONS
 from hearthgrid.scenarios.schema.controllers import with_controller
 from hearthgrid.scenarios.schema.scenario import Scenario, with_settings
 from hearthgrid.simulation.case import Case
@@ -23,31 +29,43 @@ def cases_to_compare(
     scenario: Scenario, coordinations: Sequence[Any] | None, controllers: Sequence[Any] | None
 ) -> list[Case]:
     """Return the cases of a comparison. Coordinations and controllers may be given by name, or as plug-in objects."""
-    if coordinations is None:
-        own, usual = scenario.settings.control.coordination, COORDINATIONS
-        if controllers is None and (ring := ring_in(scenario.network)):
-            usual, own = usual[:2], "independent"
-            scenario = replace(scenario, notes=(*scenario.notes, f"central and distributed are left out. {ring}"))
-        if controllers is None and has_local_rule_to_try(scenario):
-            usual = (*usual[:2], VOLT_WATT, *usual[2:])
-        if controllers is None and any(applied.is_joint for applied in applied_in(scenario)):
-            usual = tuple(name for name in usual if name != "distributed")
-            note = "distributed: it cannot allow for a constraint that spans several sites, so it is left out."
-            scenario = replace(scenario, notes=(*scenario.notes, note))
-        with_controllers = "conventional", "independent" if own == "conventional" else own
-        coordinations = [*usual, *[own] * (own not in COORDINATIONS)] if controllers is None else with_controllers
-    chosen = _known("coordination", coordinations, (*BUILT_IN_COORDINATIONS, VOLT_WATT))
+    if coordinations is None and controllers is None:
+        scenario, coordinations = _usual_coordinations(scenario)
+    elif coordinations is None:
+        chosen_kind = coordination_named(scenario.settings.control.coordination)
+        coordinations = [CONVENTIONAL.name, (chosen_kind if chosen_kind.controls else INDEPENDENT).name]
+    chosen = _known("coordination", coordinations, (*BUILT_IN, VOLT_WATT))
     if controllers is None:
         return [case_named(scenario, name) for name in chosen]
     scenarios = {name: with_controller(scenario, name) for name in _known("controller", controllers, CONTROLLERS)}
-    controlled = [coordination for coordination in chosen if coordination != "conventional"]
+    controlled = [name for name in chosen if coordination_named(name).controls]
     if not controlled:
         raise InputError("Conventional dwellings have no controllers to compare. Add another coordination.")
-    return [Case(scenario, "conventional")] * ("conventional" in chosen) + [
+    return [Case(scenario, name) for name in chosen if name not in controlled] + [
         replace(case_named(variant, coordination), title=f"{coordination} {name}" if len(controlled) > 1 else name)
         for coordination in controlled
         for name, variant in scenarios.items()
     ]
+
+
+def _usual_coordinations(scenario: Scenario) -> tuple[Scenario, list[str]]:
+    """The coordinations to compare if none are named, and the scenario with a note on each that is left out."""
+    alone = [kind.name for kind in COMPARED_BY_DEFAULT if not kind.shares]
+    alone += [VOLT_WATT] * has_local_rule_to_try(scenario)
+    sharing = [kind for kind in COMPARED_BY_DEFAULT if kind.shares]
+    if ring := ring_in(scenario.network):
+        note = f"{' and '.join(kind.name for kind in sharing)} are left out. {ring}"
+        return replace(scenario, notes=(*scenario.notes, note)), alone
+    has_joint_constraint = any(applied.is_joint for applied in applied_in(scenario))
+    left_out = [kind for kind in sharing if has_joint_constraint and not kind.solves_one_problem]
+    notes = [
+        f"{kind.name}: it cannot allow for a constraint that spans several sites, so it is left out."
+        for kind in left_out
+    ]
+    names = alone + [kind.name for kind in sharing if kind not in left_out]
+    if not (chosen := coordination_named(scenario.settings.control.coordination)).is_compared_by_default:
+        names.append(chosen.name)
+    return replace(scenario, notes=(*scenario.notes, *notes)) if notes else scenario, names
 
 
 def has_local_rule_to_try(scenario: Scenario) -> bool:
@@ -64,14 +82,14 @@ def case_named(scenario: Scenario, name: str) -> Case:
         raise InputError("The volt-watt rule reacts to voltages, and no line of this scenario has an impedance.")
     return Case(
         with_settings(scenario, voltage=scenario.settings.voltage.replaced(local_rule=VOLT_WATT)),
-        "independent",
+        INDEPENDENT.name,
         title=VOLT_WATT,
     )
 
 
 def baselines_for(scenario: Scenario, cases: Sequence[Case]) -> list[Case]:
     """The self-consumption rule, unless it is among the cases, and MPC with foresight under each coordination."""
-    coordinations = dict.fromkeys(case.coordination for case in cases if case.coordination != "conventional")
+    coordinations = dict.fromkeys(case.coordination for case in cases if case.kind.controls)
     if not coordinations:
         raise InputError("Conventional dwellings have no control to set beside baselines. Add another coordination.")
     if not is_uncertain(scenario):
@@ -81,13 +99,13 @@ def baselines_for(scenario: Scenario, cases: Sequence[Case]) -> list[Case]:
         )
     known, rules = with_foresight(scenario), []
     if all(case.label != RULE for case in cases):
-        rules = [Case(with_controller(scenario, "self-consumption"), "independent", title=RULE, is_baseline=True)]
+        rules = [Case(with_controller(scenario, "self-consumption"), INDEPENDENT.name, title=RULE, is_baseline=True)]
     return rules + [Case(known, own, title=foresight_label(own), is_baseline=True) for own in coordinations]
 
 
 def equipment_under_rules(scenario: Scenario) -> Case:
     """The case in which each dwelling runs on its own under plain rules, without any optimisation."""
-    return Case(with_plain_rules(scenario), "independent", is_baseline=True)
+    return Case(with_plain_rules(scenario), INDEPENDENT.name, is_baseline=True)
 
 
 def _known(role: Role, given: Any, built_in: Sequence[str]) -> list[str]:

@@ -2,13 +2,13 @@
 
 import itertools
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import mesa
 
-from hearthgrid.agents.agent import Briefing, ControlSetup, SiteAgent
+from hearthgrid.agents.agent import SiteAgent
 from hearthgrid.agents.controllers.choices import rules_of, uncertainty_of
 from hearthgrid.agents.controllers.custom import Controller
 from hearthgrid.agents.devices.one_store import load_machine_code
@@ -16,23 +16,17 @@ from hearthgrid.agents.forecasting.prices import expected_prices
 from hearthgrid.agents.planning.problem import NO_CONSTRAINTS
 from hearthgrid.agents.planning.valuation.precautions import PrecautionsBySite
 from hearthgrid.agents.plant.step import Reading
+from hearthgrid.agents.runtime import ControlSetup, SiteRuntime
+from hearthgrid.agents.signals.briefing import Briefing, SiteBriefing
 from hearthgrid.agents.signals.by_tariff import Windows, with_own_tariffs
+from hearthgrid.agents.signals.outlook import SiteState
 from hearthgrid.agents.signals.tariff import Prices, TruePrices
 from hearthgrid.agents.signals.window import Emissions, Window
-from hearthgrid.coordination.admm.coordination import Distributed
-from hearthgrid.coordination.central.coordination import Central
-from hearthgrid.coordination.contract import CoordinationMethod, Decision, Neighbourhood, sites_on_their_own
-from hearthgrid.coordination.conventional import Conventional
-from hearthgrid.coordination.independent import Independent
-from hearthgrid.coordination.market.column_generation.coordination import ColumnGeneration
-from hearthgrid.coordination.market.plugin import PluginCoordination
+from hearthgrid.coordination.contract import CoordinationMethod, Decision, Neighbourhood, Outlooks, sites_on_their_own
 from hearthgrid.coordination.outages import Silence
 from hearthgrid.coordination.workers.pool import WorkerPool
-from hearthgrid.core import registry
-from hearthgrid.core.periods import steps_within
 from hearthgrid.core.series import Memory
 from hearthgrid.scenarios.schema.controllers import inputs_for
-from hearthgrid.scenarios.schema.plugins import maker_of
 from hearthgrid.simulation.accounts import Accounts
 from hearthgrid.simulation.audit import Audit
 from hearthgrid.simulation.case import Case
@@ -41,13 +35,6 @@ from hearthgrid.simulation.following import Following
 from hearthgrid.simulation.plans_in_force import PlansInForce
 from hearthgrid.simulation.plant import Carried, Plant
 from hearthgrid.simulation.voltages.ac_balance import AcStep
-
-_COORDINATIONS: dict[str, Callable[[Neighbourhood, Memory], CoordinationMethod]] = {
-    "conventional": Conventional,
-    "independent": Independent,
-    "central": Central,
-    "distributed": Distributed,
-}
 
 
 @dataclass(frozen=True)
@@ -72,29 +59,39 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
         self._case, self._controllers, self._pool, self._agent_ids = case, controllers, pool, itertools.count(1)
         self.now: int = memory.get("now", 0)
         self.briefing: Briefing | None = None
-        self.is_controlled = case.coordination != "conventional"
         self._constraints = RunningConstraints(case.constraints, grid, memory.get("constraints", {}))
         self._needs_meters = bool(self._constraints)
         setups = self._setups(memory)
-        self.site_agents = {
-            name: SiteAgent(self, name, site, setups[name], time=grid, seed=settings.seed, is_hub=name in settings.hubs)
+        self.runtimes = {
+            name: SiteRuntime(
+                name,
+                site,
+                setups[name],
+                time=grid,
+                seed=settings.seed,
+                is_hub=name in settings.hubs,
+                peak_hours=case.scenario.tariffs.of(name).peak_hours,
+            )
             for name, site in case.sites.items()
         }
         for name, state in memory.get("states", {}).items():
-            self.site_agents[name].state = case.sites[name].recalled_state(state, grid)
+            self.runtimes[name].state = SiteState(**state)
+        self.site_agents = {name: SiteAgent(self, runtime) for name, runtime in self.runtimes.items()}
         self.coordination = self._new_coordination(memory)
-        self.plans = PlansInForce(self.site_agents, are_shared=case.is_shared)
-        self._has_rules = not all(agent.runs_mpc for agent in self.site_agents.values())
-        self._month_starts = set(grid.month_starts(0, grid.steps))
-        if self.is_controlled and any(site.stores_that_follow for site in case.sites.values()):
+        self.plans = PlansInForce(self.runtimes, are_shared=case.kind.shares)
+        self._has_rules = not all(runtime.runs_mpc for runtime in self.runtimes.values())
+        if case.kind.controls and any(site.stores_that_follow for site in case.sites.values()):
             load_machine_code()
-        planned = case.sites if case.is_shared else sites_on_their_own(case.sites, case.unshared)
-        behind = case.network.behind if case.is_shared else {}
+        planned = case.sites if case.kind.shares else sites_on_their_own(case.sites, case.unshared)
+        behind = case.network.behind if case.kind.shares else {}
         piped = {pipe.target for pipe in case.network.pipes if pipe.limit_kw}
         self._precautions = PrecautionsBySite(planned, behind, piped, case.terms, case.steering_tariffs)
         self._plant = Plant(case)
-        states = {name: own.state for name, own in self.site_agents.items()}
-        self._audit = Audit(case.sites, case.network, grid, states, case.scenario.tariffs)
+        self._audit = Audit(case.sites, case.network, grid, self.states, case.scenario.tariffs)
+
+    @property
+    def states(self) -> dict[str, SiteState]:
+        return {name: runtime.state for name, runtime in self.runtimes.items()}
 
     def register_agent(self, agent: mesa.Agent) -> None:
         """Mesa 3.3 counts agents in a class attribute, which would keep every model alive. So we count them here."""
@@ -124,43 +121,38 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
         return setups
 
     def _new_coordination(self, memory: Memory) -> CoordinationMethod:
-        case, settings = self._case, self._case.scenario.settings
-        neighbourhood = Neighbourhood(
-            agents=self.site_agents,
+        case = self._case
+        self._street = Neighbourhood(
+            participants={name: runtime.participant for name, runtime in self.runtimes.items()},
             network=case.network,
             unshared=case.unshared,
             terms=case.terms,
             effort=case.effort,
-            max_iterations=settings.control.max_iterations,
-            admm=settings.control.admm,
+            replan_steps=None if case.is_open_loop else case.terms.replan_steps,
             can_lose_messages=case.can_lose_messages,
             pool=self._pool,
             joint_constraints=self._constraints.joint,
-            seed=settings.seed,
+            seed=case.scenario.settings.seed,
+            first_step=self.now,
         )
-        if case.coordination in _COORDINATIONS:
-            return _COORDINATIONS[case.coordination](neighbourhood, memory.get("warm_start", {}))
-        if case.coordination == ColumnGeneration.kind and registry.find("coordination", case.coordination) is None:
-            own = ColumnGeneration(settings.control.max_iterations, plans_once=case.effort.plans_once)
-        else:
-            own = maker_of("coordination", case.coordination, settings)()
-        return PluginCoordination(neighbourhood, memory.get("warm_start", {}), own)
+        return case.kind.make(self._street, memory.get("warm_start", {}), case.method_options)
 
     def restart_control(self, memory: Memory) -> None:
         """Make controllers and solvers anew from its own `memory`, as the next segment of a run would."""
         for name, setup in self._setups(memory).items():
-            self.site_agents[name].setup = setup
+            self.runtimes[name].setup = setup
         self.coordination = self._new_coordination(memory)
 
     def step(self) -> None:
         self.briefing = self._briefing()
+        self._brief_agents(self.briefing)
         self.agents.do("step")
         decision, solve_s = (
             self._decide(self.briefing) if self.briefing and self.briefing.calls_for_plans else (None, 0.0)
         )
         carried = self._act()
         self.agents.do("advance")
-        readings = {name: agent.reading for name, agent in self.site_agents.items()}
+        readings = {name: runtime.reading for name, runtime in self.runtimes.items()}
         self._audit.check(self.now, readings, *carried)
         self.record = StepRecord(list(readings.values()), *carried, decision, solve_s, self.plans.decision.unreachable)
         if self._needs_meters:
@@ -168,27 +160,34 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
         self.now += 1
         self.running = self.now < self._case.scenario.time.steps
 
-    @property
-    def begins_month(self) -> bool:
-        return self.now in self._month_starts
+    def _brief_agents(self, briefing: Briefing | None) -> None:
+        """A site under MPC observes only when its plan is due. Under a rule it observes in every step."""
+        for name, agent in self.site_agents.items():
+            observes = briefing and self._case.kind.controls and (briefing.is_due(name) or not agent.runtime.runs_mpc)
+            agent.briefing = briefing.for_site(name) if briefing and observes else None
 
-    def counts_for_peak(self, site: str) -> bool:
-        hours = self._case.scenario.tariffs.of(site).peak_hours
-        return not hours or bool(steps_within(hours, self._case.scenario.time, self.now, self.now + 1)[0])
+    def _outlooks(self) -> Outlooks:
+        """The outlooks of the sites that have just observed, and that a plan has to allow for."""
+        shares = self._case.kind.shares
+        return {
+            name: self.runtimes[name].outlook_for_plans()
+            for name, participant in self._street.participants.items()
+            if self.site_agents[name].briefing and (participant.runs_mpc or (shares and participant.is_in_joint_plans))
+        }
 
     def _briefing(self) -> Briefing | None:
         """None in a step in which every site follows an earlier plan."""
         case, now, plans = self._case, self.now, self.plans
-        if case.plan_once and now:
+        if case.is_open_loop and now:
             return None
         due = None if plans.has_expired(now) else plans.left_behind(now)
         may_get_prices = case.scenario.settings.tariff.prices_known_from
         if due == frozenset() and not (self._has_rules or case.terms.follows_meter or may_get_prices):
             return None
-        windows, states = self.windows_at(now), {name: agent.state for name, agent in self.site_agents.items()}
+        windows = self.windows_at(now)
         if may_get_prices and due is not None and plans.lacks_prices_of(windows):
             due = None
-        precautions = self._precautions.of_sites(windows, states)
+        precautions = self._precautions.of_sites(windows, self.states)
         return Briefing(windows, precautions, self._constraints.outlooks(windows.street), due)
 
     def windows_at(self, now: int) -> Windows:
@@ -197,7 +196,7 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
         looks_back = stop - now < terms.day_steps or "dynamic-programming" in case.controllers.values()
 
         def known(true_prices: TruePrices) -> tuple[Prices, Prices | None]:
-            if settings.tariff.prices_known_from and not case.plan_once:
+            if settings.tariff.prices_known_from and not case.is_open_loop:
                 prices = expected_prices(true_prices, time, settings.tariff.prices_known_from, now, stop)
             else:
                 prices = true_prices(now, stop)
@@ -217,17 +216,17 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
             silence = settings.communication.silence(
                 self.now, settings.time.grid, settings.seed, list(settings.dwellings)
             )
-        decision = self.coordination.decide(briefing, silence)
+        decision = self.coordination.decide(briefing, self._outlooks(), silence)
         self.plans.adopt(decision, briefing.windows, briefing.due)
         return decision, time.perf_counter() - started
 
     def _act(self) -> Carried:
         """Apply one step of the plans in the plant."""
         now, plans, following = self.now, self.plans, None
-        for name, agent in self.site_agents.items():
-            if agent.runs_mpc:
-                agent.follow(*plans.of_site(name, now))
-        steps = {name: agent.begin_step(now) for name, agent in self.site_agents.items()}
+        for name, runtime in self.runtimes.items():
+            if runtime.runs_mpc:
+                runtime.follow(*plans.of_site(name, now))
+        steps = {name: runtime.begin_step(now) for name, runtime in self.runtimes.items()}
         if self._case.terms.follows_meter and self.briefing:
             following = Following(
                 steps, plans.guidance(now), plans.decision.together, self.briefing.windows, self._case.network
@@ -247,18 +246,17 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
 
     def rehearse(self, now: int, name: str, state: Memory) -> None:
         """Show a dwelling's own controller what it saw in an earlier step."""
-        agent = self.site_agents[name]
-        agent.state = agent.site.recalled_state(state, self._case.scenario.time)
-        agent.observe(Briefing(self.windows_at(now), {}, {}))
+        self.runtimes[name].state = SiteState(**state)
+        self.runtimes[name].observe(SiteBriefing(self.windows_at(now).of(name)))
 
     def memory(self) -> Memory:
-        strategies = {name: agent.setup.strategy for name, agent in self.site_agents.items()}
+        strategies = {name: runtime.setup.strategy for name, runtime in self.runtimes.items()}
         return {
             "now": self.now,
-            "states": {name: agent.state.memory() for name, agent in self.site_agents.items()},
+            "states": {name: state.memory() for name, state in self.states.items()},
             "constraints": self._constraints.memory(),
             "strategies": {name: strategy.memory() for name, strategy in strategies.items() if strategy},
-            "warm_start": self.coordination.memory() if self.running else {},
+            "warm_start": self.coordination.memory(self.now) if self.running else {},
         }
 
     def close(self) -> None:

@@ -3,15 +3,19 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from hearthgrid.agents.agent import SiteAgent
 from hearthgrid.agents.controllers.choices import STRATEGIES
 from hearthgrid.agents.devices.boiler import Boiler
 from hearthgrid.agents.devices.meters import LEVEL
 from hearthgrid.agents.devices.store import Store
+from hearthgrid.agents.runtime import SiteRuntime
 from hearthgrid.agents.tuning import CONTROLLERS
+from hearthgrid.coordination.registry import (
+    INDEPENDENT,
+)
 from hearthgrid.core.errors import counted, first_few
 from hearthgrid.network.voltages.settings import VOLT_WATT
 from hearthgrid.scenarios.schema.controllers import controllers_other_than_mpc
+from hearthgrid.scenarios.schema.settings import ScenarioSettings
 from hearthgrid.simulation.accounts import unmet_among
 from hearthgrid.simulation.case import Case
 from hearthgrid.simulation.constraints import applied_in
@@ -23,7 +27,7 @@ _NOTABLE_SHARE, _NOTABLE_KWH = 0.1, 0.01
 def on_the_use_of_stores(case: Case, summary: Mapping[str, Any]) -> list[str]:
     """A note where a run's control may not use stored energy as well as the correction of its results assumes."""
     unsure = sorted({own for own in summary["controllers"].values() if own not in _KINDS_OF_MPC})
-    if case.coordination == "independent" and case.network.supply_lines(case.scenario.settings.dwellings):
+    if case.kind is INDEPENDENT and case.network.supply_lines(case.scenario.settings.dwellings):
         unsure.append(f"{VOLT_WATT if case.label == VOLT_WATT else 'independent'} control behind a shared connection")
     costs = [summary["adjusted_cost"], *(way["adjusted_cost"] for way in summary["store_sensitivity"].values())]
     if not unsure or max(costs) - min(costs) <= _NOTABLE_SHARE * max(map(abs, costs)):
@@ -66,20 +70,20 @@ def on_convergence(case: Case, summary: Mapping[str, Any]) -> list[str]:
     return notes
 
 
-def notes_on(case: Case, agents: Mapping[str, SiteAgent]) -> list[str]:
-    """The notes of a finished run. `agents` are as the run has left them."""
+def notes_on(case: Case, runtimes: Mapping[str, SiteRuntime]) -> list[str]:
+    """The notes of a finished run. `runtimes` are as the run has left them."""
     settings, notes = case.scenario.settings, list(case.scenario.notes)
-    control = settings.control
+    control, kind = settings.control, case.kind
     lent, enlarged, short = [], [], []
-    for name, agent in agents.items():
+    for name, runtime in runtimes.items():
         kw, written_kw = (
-            [own.max_kw for own in site.of_type(Boiler).values()] for site in (agent.site, case.scenario.sites[name])
+            [own.max_kw for own in site.of_type(Boiler).values()] for site in (runtime.site, case.scenario.sites[name])
         )
         if kw and not written_kw:
             lent.append(name)
         elif sum(kw) > sum(written_kw):
             enlarged.append(name)
-        levels = ((store, agent.state.devices[key][LEVEL]) for key, store in agent.site.of_type(Store).items())
+        levels = ((store, runtime.state.devices[key][LEVEL]) for key, store in runtime.site.of_type(Store).items())
         if any(kwh < min(store.start_kwh, store.capacity_kwh) - 1e-3 for store, kwh in levels):
             short.append(name)
     if lent:
@@ -89,49 +93,53 @@ def notes_on(case: Case, agents: Mapping[str, SiteAgent]) -> list[str]:
         notes.append(f"conventional: the boiler is enlarged to the peak demand in {first_few(enlarged)}.")
     if short and control.terminal == "restore":
         notes.append(f"{case.label}: a store ends below its initial level in {first_few(short)}.")
-    if case.can_lose_messages and case.coordination == "distributed":
+    if case.can_lose_messages and kind.survives_its_coordinator:
         has_failed = any(outage.coordinator for outage in settings.communication.outages)
-        notes += ["distributed: a dwelling takes over from the coordinator while that is down."] * has_failed
-    if case.plan_once and not settings.is_foreseen:
-        notes.append("control.forecast: a plan knows the whole future, so this is not used.")
-    if case.plan_once and settings.tariff.prices_known_from:
-        notes.append("tariff.prices_known_from: a plan knows the whole future, so this is not used.")
-    if not control.admm.is_self_tuning and case.is_shared and case.coordination not in ("central", "distributed"):
-        notes.append(f"control.admm: only distributed control uses it, and {case.coordination} does not.")
-    if case.coordination == "column-generation" and case.network.ac_connections:
-        notes.append(
-            "column-generation: its master problem knows nothing of impedances. Its plans are moved within the limits "
-            "on voltage and current only when they are settled, and can cost far more than those of central control."
-        )
-    if case.plan_once and control.replan_every:
-        notes.append("control.replan_every: a plan is made once, so this is not used.")
-    if case.plan_once and settings.communication.can_fail:
-        notes.append("communication: a plan is made once and loses no messages, so this is not used.")
-    if case.plan_once and controllers_other_than_mpc(settings):
-        notes.append("controller: a plan optimises every dwelling, so this is not used. `run` uses it.")
+        notes += [f"{kind.name}: a dwelling takes over from the coordinator while that is down."] * has_failed
+    if not control.admm.is_self_tuning and kind.shares and kind.is_divisible and not kind.reads_admm_settings:
+        notes.append(f"control.admm: only distributed control uses it, and {kind.name} does not.")
+    if kind.note_on_impedances and case.network.ac_connections:
+        notes.append(f"{kind.name}: {kind.note_on_impedances}")
+    if case.is_open_loop:
+        notes += _on_keys_that_a_plan_ignores(settings)
     time = case.scenario.time
     if (
         case.scenario.tariffs.charge_for_peaks
         and len(time.month_starts(0, 1) + time.month_starts(time.steps, time.steps + 1)) < 2
     ):
         notes.append("tariff.peak_per_kw_month: the run covers part of a month, and pays for its peak in full.")
-    return notes + list(dict.fromkeys([*_on_plugged_in_devices(case, agents), *_on_constraints(case, agents)]))
+    return notes + list(dict.fromkeys([*_on_plugged_in_devices(case, runtimes), *_on_constraints(case, runtimes)]))
 
 
-def _on_plugged_in_devices(case: Case, agents: Mapping[str, SiteAgent]) -> Iterator[str]:
-    for name, agent in agents.items():
+def _on_keys_that_a_plan_ignores(settings: ScenarioSettings) -> Iterator[str]:
+    if not settings.is_foreseen:
+        yield "control.forecast: a plan knows the whole future, so this is not used."
+    if settings.tariff.prices_known_from:
+        yield "tariff.prices_known_from: a plan knows the whole future, so this is not used."
+    if settings.control.replan_every:
+        yield "control.replan_every: a plan is made once, so this is not used."
+    if settings.communication.can_fail:
+        yield "communication: a plan is made once and loses no messages, so this is not used."
+    if controllers_other_than_mpc(settings):
+        yield "controller: a plan optimises every dwelling, so this is not used. `run` uses it."
+
+
+def _on_plugged_in_devices(case: Case, runtimes: Mapping[str, SiteRuntime]) -> Iterator[str]:
+    for name, runtime in runtimes.items():
         for key, device in case.scenario.sites[name].plugins.items():
-            if key not in agent.site.devices:
+            if key not in runtime.site.devices:
                 yield f"conventional: the device {device.kind} is left out, as its `under_conventional` says."
                 continue
-            is_unplanned = agent.is_hub and not case.is_shared
-            is_unknown_to_rules = agent.setup.strategy and not agent.runs_mpc and key in agent.site.unknown_to_rules
-            if case.coordination == "conventional":
+            is_unplanned = runtime.is_hub and not case.kind.shares
+            is_unknown_to_rules = (
+                runtime.setup.strategy and not runtime.runs_mpc and key in runtime.site.unknown_to_rules
+            )
+            if not case.kind.controls:
                 yield f"conventional: the device {device.kind} stays in the baseline, and runs without set-points."
             elif is_unplanned or is_unknown_to_rules:
                 yield f"{case.label}: the device {device.kind} runs without set-points where no MPC plans for it."
-            first, last = device.initial_state(case.scenario.time), agent.state.devices[key]
-            if key in agent.site.stores or device.stored_electricity_kwh(first) is not None:
+            first, last = device.initial_state(case.scenario.time), runtime.state.devices[key]
+            if key in runtime.site.stores or device.stored_electricity_kwh(first) is not None:
                 continue
             # A state that ends as a whole number or a flag is a count or a switch, and no energy.
             for level in (own for own in first if isinstance(last[own], float) and abs(last[own] - first[own]) > 1e-3):
@@ -141,11 +149,11 @@ def _on_plugged_in_devices(case: Case, agents: Mapping[str, SiteAgent]) -> Itera
                 )
 
 
-def _on_constraints(case: Case, agents: Mapping[str, SiteAgent]) -> Iterator[str]:
+def _on_constraints(case: Case, runtimes: Mapping[str, SiteRuntime]) -> Iterator[str]:
     for applied in applied_in(case.scenario):
-        if case.coordination == "conventional" or (applied.is_joint and not case.is_shared):
+        if not case.kind.controls or (applied.is_joint and not case.kind.shares):
             yield f"{case.label}: constraints.{applied.key} is not applied, since no plan spans its sites."
-        elif not all(agents[name].runs_mpc for name in applied.sites):
+        elif not all(runtimes[name].runs_mpc for name in applied.sites):
             yield f"{case.label}: constraints.{applied.key} does not steer the dwellings that do not run MPC."
         if applied.is_joint and case.can_lose_messages:
             yield f"{case.label}: constraints.{applied.key} does not steer a dwelling while it cannot be reached."

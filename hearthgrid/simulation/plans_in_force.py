@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from hearthgrid.agents.agent import SiteAgent
 from hearthgrid.agents.devices.meters import LEVEL, SHORTFALL
+from hearthgrid.agents.runtime import SiteRuntime
 from hearthgrid.agents.signals.by_tariff import Windows
 from hearthgrid.agents.signals.schedule import Schedule
 from hearthgrid.agents.signals.window import Window
@@ -23,8 +23,8 @@ _NOTABLE_KW = 1e-4
 
 
 class PlansInForce:
-    def __init__(self, agents: Mapping[str, SiteAgent], *, are_shared: bool) -> None:
-        self._agents, self._are_shared = agents, are_shared
+    def __init__(self, runtimes: Mapping[str, SiteRuntime], *, are_shared: bool) -> None:
+        self._runtimes, self._are_shared = runtimes, are_shared
         self._schedules: dict[str, tuple[Schedule, int]] = {}
         self._windows: Windows | None = None
 
@@ -53,7 +53,7 @@ class PlansInForce:
         for name, (schedule, made_at) in self._schedules.items():
             if now > made_at and schedule.later:
                 meter, worths = schedule.later[now - made_at - 1]
-                if meter and (peak_kw := self._agents[name].state.month_peak_kw) > meter.sunk_peak_kw:
+                if meter and (peak_kw := self._runtimes[name].state.month_peak_kw) > meter.sunk_peak_kw:
                     meter = meter._replace(sunk_peak_kw=peak_kw, planned_peak_kw=max(peak_kw, meter.planned_peak_kw))
                 schedule = replace(schedule, meter=meter, worths=worths)
             schedules[name] = schedule
@@ -66,7 +66,7 @@ class PlansInForce:
         """
         if self._windows is None or now % (street := self._windows.street).terms.replan_steps == 0:
             return True
-        if any(agent.site.grid and agent.site.grid.surprises_at(now) for agent in self._agents.values()):
+        if any(runtime.site.grid and runtime.site.grid.surprises_at(now) for runtime in self._runtimes.values()):
             return True
         has_peak_charge = any(window.terms.peak_per_kw for window in (street, *self._windows.own.values()))
         return has_peak_charge and now - street.now in street.month_starts
@@ -87,18 +87,18 @@ class PlansInForce:
         assert self._windows
         drift_kwh, capacity_kwh, time = 0.0, 0.0, self._windows.street.time
         for name in names:
-            agent, (schedule, made_at) = self._agents[name], self._schedules[name]
-            last, states = now - made_at - 1, agent.state.devices
+            runtime, (schedule, made_at) = self._runtimes[name], self._schedules[name]
+            last, states = now - made_at - 1, runtime.state.devices
             if (
                 schedule.breaks_limits
-                or _had_trouble(agent)
-                or _switched_otherwise(agent)
-                or _is_surprised(agent, time, now)
+                or _had_trouble(runtime)
+                or _switched_otherwise(runtime)
+                or _is_surprised(runtime, time, now)
             ):
                 return True
             for store, (level_kwh, spare_kwh) in schedule.levels.items():
-                missing_kwh, own_kwh = level_kwh[last] - states[store][LEVEL], agent.site.stores[store].swing_kwh
-                if store in agent.site.loads and missing_kwh > spare_kwh[last] + _MOST_MISSED * own_kwh:
+                missing_kwh, own_kwh = level_kwh[last] - states[store][LEVEL], runtime.site.stores[store].swing_kwh
+                if store in runtime.site.loads and missing_kwh > spare_kwh[last] + _MOST_MISSED * own_kwh:
                     return True
                 drift_kwh, capacity_kwh = drift_kwh + abs(missing_kwh), capacity_kwh + own_kwh
         return drift_kwh > _MOST_DRIFT * capacity_kwh
@@ -114,22 +114,22 @@ def _has_the_same_prices(planned: Window, present: Window) -> bool:
     )
 
 
-def _is_surprised(agent: SiteAgent, time: TimeGrid, now: int) -> bool:
-    return agent.site.holds_surprises and any(own.surprises_at(time, now) for own in agent.site.devices.values())
+def _is_surprised(runtime: SiteRuntime, time: TimeGrid, now: int) -> bool:
+    return runtime.site.holds_surprises and any(own.surprises_at(time, now) for own in runtime.site.devices.values())
 
 
-def _had_trouble(agent: SiteAgent) -> bool:
+def _had_trouble(runtime: SiteRuntime) -> bool:
     """Whether anything went unmet, was dumped or overloaded the connection in the last step."""
-    own = agent.reading
+    own = runtime.reading
     kw = own.unmet_electricity_kw + own.unmet_heat_kw + own.dumped_electricity_kw + own.dumped_heat_kw + own.overload_kw
     kw += sum([readings.get(SHORTFALL, 0.0) for readings in own.devices.values()])
     return bool(kw + sum(map(abs, own.imbalances_kw.values())) > _NOTABLE_KW)
 
 
-def _switched_otherwise(agent: SiteAgent) -> bool:
+def _switched_otherwise(runtime: SiteRuntime) -> bool:
     """Whether a unit is on where it was to be off, or the other way round."""
-    states = agent.state.devices
+    states = runtime.state.devices
     return any(
         "on" in own and bool(own["on"]) != bool(states[name].get("on", own["on"]))
-        for name, own in agent.setpoints.items()
+        for name, own in runtime.setpoints.items()
     )

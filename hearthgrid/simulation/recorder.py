@@ -7,19 +7,12 @@ from hearthgrid.coordination.trading.agreement import Convergence
 from hearthgrid.core.series import Floats
 from hearthgrid.simulation.accounts import Accounts, Columns
 from hearthgrid.simulation.case import Case
-from hearthgrid.simulation.columns import Layout
 from hearthgrid.simulation.device_table import device_table
 from hearthgrid.simulation.model import StepRecord
 from hearthgrid.simulation.solving import STEP_COLUMNS, step_row
 from hearthgrid.simulation.totals import Totals
 from hearthgrid.simulation.voltages.ac_balance import AcStep
 from hearthgrid.simulation.voltages.readings import AcReadings
-
-
-def with_all_columns(sites: pd.DataFrame, layout: Layout) -> pd.DataFrame:
-    """Add, as zero or false, the columns that rows stored by an earlier release lack."""
-    missing = {name: False if name in layout.flags else 0.0 for name in layout.site_columns if name not in sites}
-    return sites.assign(**missing)[["time", "site", *layout.site_columns]] if missing else sites
 
 
 class Recorder:

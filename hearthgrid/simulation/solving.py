@@ -11,15 +11,6 @@ from hearthgrid.coordination.contract import Decision
 from hearthgrid.coordination.trading.agreement import Convergence
 from hearthgrid.core.series import Memory
 
-_LATER_COLUMNS = {
-    "planned": True,
-    "bytes_sent": np.nan,
-    "primal_residual_kw": np.nan,
-    "dual_residual_per_kwh": np.nan,
-    "unconverged": False,
-    "left_alone": False,
-}
-"""The columns that the steps stored by an earlier release lack, with the value that they get."""
 STEP_COLUMNS = [
     "iterations",
     "settling_rounds",
@@ -29,14 +20,15 @@ STEP_COLUMNS = [
     "planned_cost",
     "lower_bound",
     "gap",
+    "planned",
+    "bytes_sent",
+    "primal_residual_kw",
+    "dual_residual_per_kwh",
+    "unconverged",
+    "left_alone",
 ]
 """`objective` is only for the totals, and is not stored."""
-STEP_COLUMNS += _LATER_COLUMNS
 _HISTORIES = {"residuals": "relative", "primal_residuals_kw": "primal_kw", "dual_residuals_per_kwh": "dual_per_kwh"}
-
-
-def with_all_step_columns(steps: pd.DataFrame) -> pd.DataFrame:
-    return steps.assign(**{name: value for name, value in _LATER_COLUMNS.items() if name not in steps})
 
 
 def step_row(decision: Decision | None, solve_s: float, *, weighs_co2: bool) -> tuple[float, ...]:
@@ -63,8 +55,6 @@ class SolvingTotals:
         self._sums: dict[str, float] = defaultdict(float, memory.get("solving", {}))
         self._iterations = Counter({int(count): steps for count, steps in memory.get("iterations", {}).items()})
         self._histories: dict[str, dict[str, list[float]]] = {key: dict(memory.get(key, {})) for key in _HISTORIES}
-        if self._sums and "planned" not in self._sums:  # An earlier release began the run, and counted no bytes.
-            self._sums |= {"planned": self._iterations.total(), "bytes_sent": np.nan}
 
     def memory(self) -> Memory:
         return {"solving": self._sums, "iterations": self._iterations, **self._histories}

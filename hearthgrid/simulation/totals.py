@@ -31,11 +31,6 @@ class Totals:
         sites, self._layout = case.sites, Layout(case.scenario.sites.values())
         self._sums: dict[str, Floats] = defaultdict(lambda: np.zeros(len(sites)))
         self._sums.update({name: np.array(sums, np.float64) for name, sums in memory.get("sums", {}).items()})
-        if self._sums and "co2_credit_kg" not in self._sums:
-            # An earlier release began the run. Where the factor varies, the credit for its exports is not known.
-            factor, export_kwh = case.scenario.settings.factors.grid_co2_kg_per_kwh, self._sums["export_kwh"]
-            kg_per_kwh = factor.at(0) if factor.is_constant else np.nan
-            self._sums["co2_credit_kg"] = np.where(export_kwh > 0, export_kwh * kg_per_kwh, 0.0)
         self._peak_import_kw = np.zeros(len(sites)) + memory.get("peak_import_kw", 0.0)
         self._joint_peak_import_kw: float = memory.get("joint_peak_import_kw", 0.0)
         self._joint_overload_hours: float = memory.get("joint_overload_hours", 0.0)

@@ -1,7 +1,7 @@
 """The keys under `control`."""
 
 from datetime import timedelta
-from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field, StrictBool, ValidationInfo, field_validator
 
@@ -10,6 +10,10 @@ from hearthgrid.agents.forecasting.forecaster import ForecastName, needs_fitting
 from hearthgrid.agents.signals.terms import Terminal
 from hearthgrid.agents.tuning import ControllerName, Tuning
 from hearthgrid.coordination.admm.settings import AdmmSettings
+from hearthgrid.coordination.registry import (
+    BUILT_IN,
+    CENTRAL,
+)
 from hearthgrid.core import registry
 from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.settings import Duration, GasEfficiency, Settings
@@ -20,21 +24,14 @@ from hearthgrid.scenarios.schema.objective import Objective, Weights
 _LONGEST_HISTORY = 3660 * DAY
 _USUAL_HISTORY_STEPS = 365 * 96
 
-_BuiltIn = Literal["conventional", "independent", "central", "distributed", "column-generation"]
-BUILT_IN_COORDINATIONS: tuple[str, ...] = get_args(_BuiltIn)
-COORDINATIONS = BUILT_IN_COORDINATIONS[:4]
-"""Those that a comparison runs unless others are named."""
-# A plug-in may take the name of column generation, as it could before that was built in.
-registry.add_built_in("coordination", dict.fromkeys(COORDINATIONS))
-
 if TYPE_CHECKING:
     CoordinationName = str
 else:
-    CoordinationName = registry.or_plugged_in("coordination", _BuiltIn)
+    CoordinationName = registry.or_plugged_in("coordination", Literal[*BUILT_IN])
 
 
 class Control(Settings):
-    coordination: CoordinationName = Field("central", description="how the plans of the sites are coordinated")
+    coordination: CoordinationName = Field(CENTRAL.name, description="how the plans of the sites are coordinated")
     objective: Objective = Field(
         Weights(), description="what plans minimise: `cost`, `co2`, or a mapping with a weight for each"
     )

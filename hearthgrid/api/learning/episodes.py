@@ -8,6 +8,9 @@ from numpy.typing import NDArray
 
 from hearthgrid.agents.controllers.custom import Observation, Setpoints
 from hearthgrid.api.model import Model
+from hearthgrid.coordination.registry import (
+    coordination_named,
+)
 from hearthgrid.core.errors import InputError, suggest
 from hearthgrid.results.runs import Result
 from hearthgrid.scenarios.loading.load import load_scenario
@@ -53,7 +56,7 @@ class Episodes:
 
     def _begin(self, scenario: Scenario) -> None:
         settings = scenario.settings
-        if settings.control.coordination == "conventional":
+        if not coordination_named(settings.control.coordination).controls:
             raise InputError("Conventional dwellings have no controllers. Set control.coordination to another.")
         for name in self.dwellings:
             if name not in settings.dwellings:
@@ -112,7 +115,7 @@ class Episodes:
     def observation(self, name: str) -> Observation:
         """After the last step, it has the last state with the forecasts of that step."""
         now = min(self.model.now, self._played.time.steps - 1)
-        return self.model.site_agents[name].observation(self.model.windows_at(now).of(name))
+        return self.model.runtimes[name].observation(self.model.windows_at(now).of(name))
 
     def observations(self) -> dict[str, Vector]:
         return {

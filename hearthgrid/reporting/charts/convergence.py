@@ -15,7 +15,7 @@ _RESIDUALS = {
     "primal_residuals_kw": ("Primal residual", "kW"),
     "dual_residuals_per_kwh": ("Dual residual", f"{MONEY}/kWh"),
 }
-_OF_EARLIER_RELEASES = {"residuals": ("Relative residual", "share of the cost")}
+_RELATIVE_RESIDUAL = {"residuals": ("Relative residual", "share of the cost")}
 
 
 def has_negotiated(result: Result) -> bool:
@@ -25,9 +25,7 @@ def has_negotiated(result: Result) -> bool:
 
 def convergence_chart(result: Result, scenario: Scenario) -> Chart:
     summary, panels = result.to_dict(), []
-    for key, label in (
-        {key: own for key, own in _RESIDUALS.items() if summary.get(key)} or _OF_EARLIER_RELEASES
-    ).items():
+    for key, label in ({key: own for key, own in _RESIDUALS.items() if summary.get(key)} or _RELATIVE_RESIDUAL).items():
         curves = []
         for start, residuals in summary[key].items():
             name, colour = _STARTS[start]

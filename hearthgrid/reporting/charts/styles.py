@@ -3,17 +3,14 @@
 from collections.abc import Iterable
 from itertools import cycle
 
-from hearthgrid.core.colours import BLACK, BLUE, FURTHER_COLOURS, GREEN, GREY, ORANGE, PINK, RED, SKY
+from hearthgrid.coordination.registry import (
+    BUILT_IN,
+)
+from hearthgrid.core.colours import BLACK, BLUE, FURTHER_COLOURS, GREEN, ORANGE, PINK, RED, SKY
+from hearthgrid.network.voltages.settings import VOLT_WATT
 from hearthgrid.reporting.charts.parts import Dash
 
-_RUN_COLOURS = {
-    "conventional": GREY,
-    "independent": ORANGE,
-    "volt-watt": RED,
-    "central": BLUE,
-    "distributed": GREEN,
-    "column-generation": PINK,
-}
+_RUN_COLOURS = {name: kind.colour for name, kind in BUILT_IN.items()} | {VOLT_WATT: RED}
 _PALETTE = (BLUE, ORANGE, GREEN, SKY, RED, PINK, *FURTHER_COLOURS, BLACK)
 _DASHES: tuple[Dash, ...] = ("solid", "dash", "dashdot", "dot")
 

@@ -4,6 +4,10 @@ from collections.abc import Collection, Iterator
 
 import pandas as pd
 
+from hearthgrid.coordination.registry import (
+    CENTRAL,
+    coordination_named,
+)
 from hearthgrid.core.errors import first_few
 from hearthgrid.results.comparing import HALF_A_CENT, SAVING_PARTS
 from hearthgrid.results.display.table import DOUBT_MARK
@@ -64,9 +68,9 @@ def on_the_cheapest(rows: pd.DataFrame, doubtful: Collection[tuple[str, str]], c
 def on_distributed_control(results: Comparison, currency: str | None) -> Iterator[str]:
     """Yield what each run under distributed control gives up against central control."""
     for label, own in results.items():
-        if own["coordination"] not in ("distributed", "column-generation"):
+        if not coordination_named(own["coordination"]).is_measured_against_central:
             continue
-        central = results.get(label.replace(own["coordination"], "central"))
+        central = results.get(label.replace(own["coordination"], CENTRAL.name))
         if central is None or central is own or has_foresight(label):
             continue
         if not serve_alike(own.summary, central.summary):

@@ -3,6 +3,9 @@
 from collections.abc import Collection, Iterable, Iterator
 
 from hearthgrid.agents.devices.meters import SHORTFALL
+from hearthgrid.coordination.registry import (
+    coordination_named,
+)
 from hearthgrid.core import registry
 from hearthgrid.core.errors import counted
 from hearthgrid.core.interface import as_typed
@@ -69,12 +72,7 @@ def on_doubtful_orders(results: Comparison, shown: Collection[str]) -> Iterator[
 def on_stores(results: Iterable[Result]) -> Iterator[str]:
     """Yield a footnote on how the results allow for stored energy, if any run ends with other levels than it began."""
     changed = [own for own in results if own.by_site["stored_energy_change_kwh"].abs().max() > 0.005]
-    if any("metered_co2_kg" not in own.summary for own in changed):
-        yield (
-            "An earlier version made these results. It valued the change in stored energy at the mean price, and left "
-            "it out of CO2, primary energy and self-sufficiency. Run them again before you compare them."
-        )
-    elif changed:
+    if changed and all("metered_co2_kg" in result.summary for result in changed):
         yield (
             "The cost net of stores, CO2, primary energy and self-sufficiency include what it would take to make up "
             "for the change in stored energy."
@@ -83,7 +81,7 @@ def on_stores(results: Iterable[Result]) -> Iterator[str]:
 
 def on_savings(results: Comparison, shown: Collection[str]) -> Iterator[str]:
     """What the savings against conventional dwellings consist of."""
-    if len(results) < 2 or next(iter(results.values()))["coordination"] != "conventional":
+    if len(results) < 2 or coordination_named(next(iter(results.values()))["coordination"]).controls:
         return
     yield "Savings are in running cost only, and do not include the investment in the equipment."
     if parts := results.saving_parts if any(key in shown for key in SAVING_PARTS) else {}:

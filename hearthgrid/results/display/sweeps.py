@@ -35,10 +35,7 @@ def variants_of(sweep: Sweep) -> pd.DataFrame:
 
 
 def limits_by_variant(sweep: Sweep) -> pd.DataFrame:
-    """Return the scenario's limits by the key that each limits, with the rows of `Sweep.table`.
-
-    A sweep of an earlier release has none.
-    """
+    """Return the scenario's limits by the key that each limits, with the rows of `Sweep.table`."""
     limits: dict[str, dict[str, float]] = {}
     for run in sweep.data["runs"]:
         limits.setdefault(json.dumps(run["variant"]), {}).update(run.get("limits", {}))

@@ -116,7 +116,7 @@ def _groups(case: Case, changed: set[str]) -> Iterator[Refill]:
     after = replace(case, scenario=days_after(case.scenario))
     refill = partial(Refill, after.scenario, PlainSupply(after.scenario))
     hubs, sites = after.scenario.settings.hubs, dict(after.sites)
-    if not case.is_shared:
+    if not case.kind.shares:
         sites |= {name: sites[name].with_devices(dict.fromkeys(sites[name].devices)) for name in hubs}
     for part in after.network.parts():
         if len(part.sites) > MOST_SITES_TOGETHER:

@@ -43,7 +43,7 @@ class AcBalance:
         self._power, self._grid, voltage = power, AcGrid(case.network), case.network.voltage
         self._flows = {frozenset[str](): AcFlow(self._grid)}
         self._inverters = Inverters(self._grid, case.sites) if voltage.local_rule == VOLT_WATT else None
-        self._feeders = feeders_of(case.network) if case.is_shared else []
+        self._feeders = feeders_of(case.network) if case.kind.shares else []
         self._safeguard = Safeguard(self._grid, self._feeders) if self._feeders and voltage.safeguard else None
         self._forecasts_err = case.terms.forecasts_err
         self._connections = [self._grid.node_of[name] for name in self._grid.connections]

@@ -94,7 +94,7 @@ def hosting_capacity(
     searches = [{"device": job[0][0], "coordination": job[0][1], **found[job]} for job in jobs]
     for (device, label), case in cases.items():
         own = (found[(device, label), placement] for placement in range(placements))
-        if case.is_shared and case.rounds_set_points and any(search["shows_as"] == "unmet demand" for search in own):
+        if case.kind.shares and case.rounds_set_points and any(search["shows_as"] == "unmet demand" for search in own):
             notes.append(f"{device}, {label}: plans round lowest powers, so more may fit with `control.effort: exact`.")
     notes += _on_what_any_grid_would_lack(searches)
     time = scenario.time
@@ -135,11 +135,11 @@ def _homes_by_device(scenario: Scenario, devices: Sequence[str] | None) -> tuple
 
 def _cases(equipped: Scenario, device: str, coordinations: Sequence[Any] | None) -> list[Case]:
     if coordinations is None:
-        usual = (case.label for case in cases_to_compare(equipped, None, None))
-        coordinations = [label for label in usual if label != "conventional" and (label != VOLT_WATT or device == "pv")]
+        usual = (case.label for case in cases_to_compare(equipped, None, None) if case.kind.controls)
+        coordinations = [label for label in usual if label != VOLT_WATT or device == "pv"]
     cases = cases_to_compare(equipped, coordinations, None)
     for case in cases:
-        if case.coordination == "conventional":
+        if not case.kind.controls:
             raise InputError("`conventional` takes heat pumps and PV away, so it has no capacity. Use `independent`.")
         case.refuse_what_it_cannot_plan()
     return cases

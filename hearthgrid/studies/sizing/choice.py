@@ -7,6 +7,11 @@ from functools import cached_property, partial
 
 import pandas as pd
 
+from hearthgrid.coordination.registry import (
+    CENTRAL,
+    INDEPENDENT,
+    coordination_named,
+)
 from hearthgrid.results.display.sizing import NEARLY_AS_GOOD
 from hearthgrid.runner.execution import Progress
 from hearthgrid.scenarios.schema.scenario import with_control
@@ -56,8 +61,8 @@ class Chooser:
     @cached_property
     def case(self) -> Case:
         scenario = with_control(self.year.with_a_years_peaks(self.year.scenario), terminal="restore")
-        is_shared = Case(scenario, scenario.settings.control.coordination).is_shared
-        return Case(scenario, "central" if is_shared else "independent", plan_once=True)
+        shares = coordination_named(scenario.settings.control.coordination).shares
+        return Case.single_plan(scenario, (CENTRAL if shares else INDEPENDENT).name)
 
     @property
     def _site_steps(self) -> int:
@@ -167,10 +172,10 @@ class Chooser:
 
     def _relax(self, case: Case, weights: dict[int, float], steps: int) -> Relaxed:
         relaxed, scenario = relax(case, self.candidates, weights, steps), case.scenario
-        if case.is_shared or not scenario.network.supply_lines(scenario.settings.dwellings):
+        if case.kind.shares or not scenario.network.supply_lines(scenario.settings.dwellings):
             return relaxed
         # Dwellings behind one connection net against each other, which their own bounds do not allow for.
-        central = relax(replace(case, coordination="central"), self.candidates, weights, steps)
+        central = relax(replace(case, coordination=CENTRAL.name), self.candidates, weights, steps)
         return replace(relaxed, bound=central.bound)
 
     def _on_offer(self, relaxed: Relaxed) -> Sizes:

@@ -50,9 +50,9 @@ class _Spans:
 
     def __init__(self, case: Case, steps: int) -> None:
         self._scenario, self.terms = case.scenario, replace(case.terms, horizon_steps=steps, terminal="free")
-        self._unshared = None if case.is_shared else case.network
-        sites = case.sites if case.is_shared else sites_on_their_own(case.sites, case.network)
-        network = case.network if case.is_shared else Network(list(sites), [], [], set(), 0.0)
+        self._unshared = None if case.kind.shares else case.network
+        sites = case.sites if case.kind.shares else sites_on_their_own(case.sites, case.network)
+        network = case.network if case.kind.shares else Network(list(sites), [], [], set(), 0.0)
         self._joint = KnownWindow(sites, case.scenario.settings.hubs, network, self.terms, is_cyclic=True)
         self.program = self._joint.program
 

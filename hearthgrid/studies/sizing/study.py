@@ -10,6 +10,10 @@ from hearthgrid.agents.controllers.choices import STRATEGIES
 from hearthgrid.agents.controllers.custom import Setpoints
 from hearthgrid.agents.devices.battery import Battery
 from hearthgrid.agents.devices.pv import Pv
+from hearthgrid.coordination.registry import (
+    INDEPENDENT,
+    coordination_named,
+)
 from hearthgrid.core.errors import InputError, first_few, suggest
 from hearthgrid.core.interface import option
 from hearthgrid.results.plain_data import plain_rows
@@ -38,7 +42,7 @@ def choose_sizes(
     report, kinds = progress or (lambda *_: None), _kinds(scenario, appraise)
     year, orientation = oriented(Year.of(scenario), may_turn=appraise is None)
     settings, candidates = year.scenario.settings, candidates_in(year, kinds)
-    if not Case(year.scenario, settings.control.coordination).is_shared:
+    if not coordination_named(settings.control.coordination).shares:
         candidates = _only_in_dwellings(candidates, year.scenario)
     chooser = Chooser(year, candidates, report)
     choice = chooser.chosen() if appraise is None else chooser.appraised()
@@ -115,7 +119,7 @@ def _closed_loop(scenario: Scenario, report: Callable[[int, int], None]) -> pd.S
     scenario = with_site_keys(scenario, {name: {"controller": "mpc"} for name in unfit})
     idle = {name: lambda _: Setpoints() for name, controller in unfit.items() if controller in STRATEGIES}
     coordination, time = scenario.settings.control.coordination, scenario.time
-    case = Case(scenario, "independent" if coordination == "conventional" else coordination)
+    case = Case(scenario, coordination if coordination_named(coordination).controls else INDEPENDENT.name)
     return totals_of(Simulation(case, idle), lambda done: report(done, time.steps))
 
 

@@ -14,6 +14,7 @@ from hearthgrid.scenarios.schema.scenario import with_control
 from hearthgrid.scenarios.schema.spans import part_of, with_levels
 from hearthgrid.simulation.accounts import service_among, unmet_among
 from hearthgrid.simulation.case import Case
+from hearthgrid.simulation.effort import MPC_STEP
 from hearthgrid.simulation.stored_energy.amounts import added_to_totals
 from hearthgrid.simulation.stored_energy.correction import correction_of
 from hearthgrid.simulation.stored_energy.refill import levels_in
@@ -58,7 +59,7 @@ def on_the_whole_span(case: Case) -> pd.Series:
     for first, stop in pairwise(edges):
         levels = {name: levels_in(scenario.sites[name], own) for name, own in states.items()}
         block = with_levels(part_of(scenario, first, stop), levels)
-        ends.append(_plan(replace(case, scenario=block, is_one_of_many=True), states))
+        ends.append(_plan(replace(case, scenario=block, policy=MPC_STEP), states))
         states = _states_at(ends[-1])
     return _totals_in(case, ends)
 
