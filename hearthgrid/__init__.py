@@ -7,6 +7,8 @@ import warnings
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from hearthgrid._checkout import find_subpackages
+
 if TYPE_CHECKING:
     from hearthgrid.agents.controllers.custom import Observation, Setpoints
     from hearthgrid.api.grids import capacity, export_grid
@@ -141,6 +143,8 @@ _MODULES = {
     "studies.building_fit": ("BuildingFit", "fit_building"),
     "studies.series_report": ("SeriesReport",),
 }
+
+find_subpackages()
 
 # Importing Mesa in a notebook without ipywidgets makes tqdm warn about progress bars that hearthgrid does not use.
 warnings.filterwarnings("ignore", "IProgress not found")

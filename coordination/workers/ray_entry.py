@@ -1,22 +1,20 @@
 """What a Ray worker runs first.
 
-This module is pickled by value and imports nothing of hearthgrid, so it can report a mismatch from a node that has
-another version of hearthgrid, or none.
+This module is pickled by value and needs nothing of hearthgrid to load, so it can report a mismatch from a node that
+has another version of hearthgrid, or none.
 """
 
 import copyreg
-import hashlib
 import io
 import os
 import pickle
 import platform
+import sys
 import traceback
 from importlib import metadata, util
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 _PACKAGES = ("hearthgrid", "highspy", "mesa", "networkx", "numba", "numpy", "pandas", "pydantic", "pyomo", "scipy")
-_PARTS = ("agents", "coordination", "core", "network", "runner", "scenarios", "simulation")
 
 _found: dict[str, str] = {}
 """The versions installed on this worker, cached so that they are looked up only once."""
@@ -29,13 +27,27 @@ def installed() -> dict[str, str]:
             versions[package] = metadata.version(package)
         except metadata.PackageNotFoundError:
             versions[package] = "none"
-    # Two checkouts can differ under one version number.
-    digest = hashlib.sha256()
-    for part in _PARTS if util.find_spec("hearthgrid") else ():
-        spec = util.find_spec(f"hearthgrid.{part}")
-        for file in sorted(Path(spec.origin).parent.rglob("*.py")) if spec and spec.origin else ():
-            digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
-    return versions | {"hearthgrid's source": digest.hexdigest()[:8]}
+    try:  # Two checkouts can differ under one version number.
+        from hearthgrid.core.sources import digest_of, simulator_sources
+    except ImportError:
+        return versions | {"hearthgrid's source": "none"}
+    return versions | {"hearthgrid's source": digest_of(simulator_sources())}
+
+
+class LocalDriver(NamedTuple):
+    """What a worker takes over from a driver that has started Ray on its own machine."""
+
+    home: str
+    package_file: str
+
+    def adopt(self) -> None:
+        os.environ["HOME"] = self.home  # Solvers look for their licences there.
+        if "hearthgrid" not in sys.modules:
+            # Ray puts the working folder first on a worker's path, and that may hold another copy of the package.
+            spec = util.spec_from_file_location("hearthgrid", self.package_file)
+            assert spec and spec.loader
+            sys.modules["hearthgrid"] = util.module_from_spec(spec)
+            spec.loader.exec_module(sys.modules["hearthgrid"])
 
 
 def pack(message: Any) -> bytes:
@@ -60,9 +72,9 @@ def pack(message: Any) -> bytes:
 class Host:
     """Runs pickled jobs. Each is passed the same dictionary, in which it can keep state for later jobs."""
 
-    def __init__(self, expected: dict[str, str], home: str | None) -> None:
-        if home:
-            os.environ["HOME"] = home  # Solvers look for their licences there.
+    def __init__(self, expected: dict[str, str], driver: LocalDriver | None) -> None:
+        if driver:
+            driver.adopt()
         _found.update(_found or installed())
         self._differences = [
             f"{name} {_found.get(name)} there, {version} here"
@@ -85,5 +97,5 @@ class Host:
             return "failed", packed
 
 
-def run_once(expected: dict[str, str], home: str | None, job: bytes) -> tuple[str, Any]:
-    return Host(expected, home).run(job)
+def run_once(expected: dict[str, str], driver: LocalDriver | None, job: bytes) -> tuple[str, Any]:
+    return Host(expected, driver).run(job)

@@ -43,10 +43,10 @@ _LONGEST_TEMPORARY_FOLDER = 20
 
 
 class Session:
-    """Sends jobs to Ray. `home` is the user's real home folder, if Ray's processes were started with another."""
+    """Sends jobs to Ray. `driver` is given if this process has started Ray."""
 
-    def __init__(self, ray: Any, home: str | None = None) -> None:
-        self.ray, self._checks = ray, (ray_entry.installed(), home)
+    def __init__(self, ray: Any, driver: ray_entry.LocalDriver | None = None) -> None:
+        self.ray, self._checks = ray, (ray_entry.installed(), driver)
         ray.cloudpickle.register_pickle_by_value(ray_entry)
         self._host = ray.remote(num_cpus=1)(ray_entry.Host)
         self._task = ray.remote(num_cpus=1, max_retries=_RETRIES)(ray_entry.run_once)
@@ -117,7 +117,7 @@ def ray_session(address: str | None, local_cpus: int) -> Iterator[Session]:
             stack.enter_context(_environment({"RAY_AUTH_TOKEN": secrets.token_hex(32)}))
             stack.callback(_shut_down, ray)
             _start(ray, folder, local_cpus)
-            yield Session(ray, str(Path.home()))
+            yield Session(ray, ray_entry.LocalDriver(str(Path.home()), str(sys.modules["hearthgrid"].__file__)))
         else:
             stack.callback(_shut_down, ray)
             _join(ray, address)
