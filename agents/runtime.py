@@ -91,7 +91,7 @@ class SiteRuntime:
         setup, window = self.setup, briefing.window
         self._outlook = self._forecast(window, briefing.precautions)
         if self.runs_mpc:
-            constraints = {key: briefing.constraints[key] for key in setup.constraints.own}
+            constraints = {key: briefing.constraints[key] for key in setup.constraints.of_the_site}
             self._outlook = replace(self._outlook, constraints=constraints, **self._for_planning(window))
         elif setup.controller:
             self.setpoints = ask(
@@ -126,9 +126,10 @@ class SiteRuntime:
         step = SiteStep(site, self.state, setpoints, self._outlook.window.now, self._time, keeps_pv_limit=True)
         step.balance_own_buses(is_last=False)
         operations = [step.operations[name] for name in site.unknown_to_rules]
-        operations += [mode for own in step.operations.values() for mode in own.modes]
+        operations += [mode for operation in step.operations.values() for mode in operation.modes]
         power_kw, heat_kw = (
-            sum(own.supply_kw(bus) for own in operations if bus in own.per_kw) for bus in (POWER, HEAT)
+            sum(operation.supply_kw(bus) for operation in operations if bus in operation.per_kw)
+            for bus in (POWER, HEAT)
         )
         heat_kw = max(0.0, present.heat_kw - heat_kw)
         return Present(present.electricity_kw - power_kw, heat_kw, present.pv_kw, step.operations)
@@ -192,7 +193,7 @@ class SiteRuntime:
             elif operation.per_kw.get(POWER, 0) > 0:
                 given_kw += operation.supply_kw(POWER)
             elif POWER in operation.per_kw:
-                taken_kw -= sum(own.supply_kw(POWER) for own in (operation, *operation.modes))
+                taken_kw -= sum(point.supply_kw(POWER) for point in (operation, *operation.modes))
         net_kw[0] += taken_kw - given_kw
         return replace(outlook, electricity_kw=net_kw, heat_kw=0 * outlook.heat_kw)
 

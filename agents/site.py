@@ -73,13 +73,15 @@ class _HoldsDevices(HoldsKinds):
 
     def _names(self) -> list[str]:
         """A device without a name goes by its kind, and in a list by its kind and its place, counted from 1."""
-        places = [(own, key.partition(".")[2]) for key, own in self._keyed]
-        unnamed = [f"{own.kind}_{int(place) + 1}" if place else own.kind for own, place in places]
-        return [usual if own.name is None else own.name for (own, _), usual in zip(places, unnamed, strict=True)]
+        places = [(device, key.partition(".")[2]) for key, device in self._keyed]
+        unnamed = [f"{device.kind}_{int(place) + 1}" if place else device.kind for device, place in places]
+        return [
+            usual if device.name is None else device.name for (device, _), usual in zip(places, unnamed, strict=True)
+        ]
 
     @cached_property
     def _keyed(self) -> list[tuple[str, Device]]:
-        return [*((next(iter(own.site_keys()), own.kind), own) for own in self.implied()), *self.held()]
+        return [*((next(iter(device.site_keys()), device.kind), device) for device in self.implied()), *self.held()]
 
     @cached_property
     def devices(self) -> dict[str, Device]:
@@ -97,7 +99,7 @@ class _HoldsDevices(HoldsKinds):
     def with_devices(self, changes: Mapping[str, Device | None]) -> Self:
         """A copy in which the devices named are replaced, removed with None, or added. All keep their names."""
         by_kind: dict[str, list[tuple[str, Device]]] = {kind: [] for kind in self.model_extra or ()}
-        values: dict[str, Any] = {key: None for own in self.implied() for key in own.site_keys()}
+        values: dict[str, Any] = {key: None for device in self.implied() for key in device.site_keys()}
         for name, device in (self.devices | dict(changes)).items():
             if isinstance(device, ImpliedDevice):
                 values |= device.site_keys()
@@ -106,11 +108,11 @@ class _HoldsDevices(HoldsKinds):
         for kind, named in by_kind.items():
             usual = [kind] if len(named) == 1 else [f"{kind}_{place + 1}" for place in range(len(named))]
             kept = [
-                device if name == (device.name or own) else device.replaced(name=name)
-                for (name, device), own in zip(named, usual, strict=True)
+                device if name == (device.name or usual_name) else device.replaced(name=name)
+                for (name, device), usual_name in zip(named, usual, strict=True)
             ]
             values[kind] = kept[0] if len(kept) == 1 else kept
-        return self.replaced(**{kind: own or None for kind, own in values.items()})
+        return self.replaced(**{kind: devices or None for kind, devices in values.items()})
 
 
 class Site(_HoldsDevices):
@@ -137,13 +139,13 @@ class Site(_HoldsDevices):
     forecasts: GivenForecasts | None = Field(None, description="ready-made forecasts, in place of `control.forecast`")
 
     def implied(self) -> list[ImpliedDevice]:
-        held = [own for _, own in self.held()]
-        if self.hot_water_kw is None and not any(isinstance(own, HotWaterTank) for own in held):
+        held = [device for _, device in self.held()]
+        if self.hot_water_kw is None and not any(isinstance(device, HotWaterTank) for device in held):
             return []
-        sources = [own for own in held if own.makes(HEAT) and not isinstance(own, Storage)]
-        electric = [(own, own.heating) for own in sources if own.heating and own.heating.fuel == POWER]
-        is_kept_apart = any(heating.efficiency > 1 or not own.makes(HOT_WATER) for own, heating in electric)
-        exchanger = HeatExchanger(goes_first=any(not own.heating for own in sources))
+        sources = [device for device in held if device.makes(HEAT) and not isinstance(device, Storage)]
+        electric = [(device, device.heating) for device in sources if device.heating and device.heating.fuel == POWER]
+        is_kept_apart = any(heating.efficiency > 1 or not device.makes(HOT_WATER) for device, heating in electric)
+        exchanger = HeatExchanger(goes_first=any(not device.heating for device in sources))
         return [HotWater.model_construct(kw=self.hot_water_kw or ZERO), *[exchanger] * (not is_kept_apart)]
 
     def foreseen(self) -> "Site":
@@ -155,12 +157,14 @@ class Site(_HoldsDevices):
 
     @cached_property
     def holds_surprises(self) -> bool:
-        return bool(self.grid and self.grid.can_surprise) or any(own.holds_surprises for own in self.devices.values())
+        return bool(self.grid and self.grid.can_surprise) or any(
+            device.holds_surprises for device in self.devices.values()
+        )
 
     def known_state(self, state: SiteState, time: TimeGrid, step: int) -> SiteState:
         if not self.holds_surprises:
             return state
-        devices = {name: own.known_state(state.devices[name], time, step) for name, own in self.devices.items()}
+        devices = {name: device.known_state(state.devices[name], time, step) for name, device in self.devices.items()}
         return SiteState(devices, state.month_peak_kw)
 
     def without_series(self) -> "Site":
@@ -186,15 +190,15 @@ class Site(_HoldsDevices):
         """The devices that no rule steers or knows of. To a rule, their flows are part of the demand."""
         return tuple(
             name
-            for name, own in self.devices.items()
-            if own.is_demand_to_rules
-            or (name in self.plugins and not (name in self.stores or own.heating or own.generation))
+            for name, device in self.devices.items()
+            if device.is_demand_to_rules
+            or (name in self.plugins and not (name in self.stores or device.heating or device.generation))
         )
 
     @cached_property
     def optional_buses(self) -> tuple[str, ...]:
         """Those of cooling and hot water, where its built-in devices use them."""
-        cools = any(own.makes(COLD) for name, own in self.devices.items() if name not in self.plugins)
+        cools = any(device.makes(COLD) for name, device in self.devices.items() if name not in self.plugins)
         return (COLD,) * cools + (HOT_WATER,) * bool(self.implied())
 
     @cached_property
@@ -217,12 +221,14 @@ class Site(_HoldsDevices):
     def power_groups(self) -> PowerGroups:
         devices = self.devices.items()
         # Stores come first, since they give way before PV is curtailed.
-        inverted = sorted((name for name, own in devices if own.is_behind_inverter), key=self.generation.__contains__)
+        inverted = sorted(
+            (name for name, device in devices if device.is_behind_inverter), key=self.generation.__contains__
+        )
         return PowerGroups(
             tuple(inverted) if self.inverter_kw is not None else (),
-            tuple(name for name, own in devices if not own.may_charge_from_the_grid),
-            tuple(name for name, own in devices if own.is_exportable and not own.may_export),
-            tuple(name for name, own in devices if own.supplies(POWER) and name not in self.stores),
+            tuple(name for name, device in devices if not device.may_charge_from_the_grid),
+            tuple(name for name, device in devices if device.is_exportable and not device.may_export),
+            tuple(name for name, device in devices if device.supplies(POWER) and name not in self.stores),
         )
 
     @cached_property
@@ -316,19 +322,27 @@ class Site(_HoldsDevices):
     @cached_property
     def heat_need_kw(self) -> Series:
         """Likewise for its real series."""
-        needy = {name: own for name, own in self.devices.items() if type(own).heat_need_kw is not Device.heat_need_kw}
+        needy = {
+            name: device
+            for name, device in self.devices.items()
+            if type(device).heat_need_kw is not Device.heat_need_kw
+        }
 
         def summed(lines: Floats) -> Floats:
             heat_kw, rest = lines[0], iter(lines[1:])
             return self.heat_need_in(
-                heat_kw, {name: {key: next(rest) for key in own.series} for name, own in needy.items()}
+                heat_kw, {name: {key: next(rest) for key in device.series} for name, device in needy.items()}
             )
 
-        every = [series for own in needy.values() for series in own.series.values()]
+        every = [series for device in needy.values() for series in device.series.values()]
         return aligned([self.heat_kw, *every], summed) if needy else self.heat_kw
 
     def _heaters(self, fuel: str) -> dict[str, Heating]:
-        return {name: own for name, device in self.devices.items() if (own := device.heating) and own.fuel == fuel}
+        return {
+            name: heating
+            for name, device in self.devices.items()
+            if (heating := device.heating) and heating.fuel == fuel
+        }
 
     @cached_property
     def boilers(self) -> dict[str, Heating]:
@@ -338,7 +352,7 @@ class Site(_HoldsDevices):
     def heat_pumps(self) -> dict[str, Heating]:
         """All that makes heat from power alone, but for a heater beside a heat pump."""
         every = self._heaters(POWER)
-        return {name: own for name, own in every.items() if not own.is_last_resort} or every
+        return {name: heating for name, heating in every.items() if not heating.is_last_resort} or every
 
     @cached_property
     def gas_heating(self) -> Heating | None:
@@ -367,10 +381,10 @@ class Site(_HoldsDevices):
         """The COP of `electric_heating` in each step of some forecasts."""
         pumps = self.heat_pumps
         cops = [
-            own.expected(series[name]) if own.expected else np.full(steps, own.efficiency)
-            for name, own in pumps.items()
+            pump.expected(series[name]) if pump.expected else np.full(steps, pump.efficiency)
+            for name, pump in pumps.items()
         ]
-        return cops[0] if len(cops) == 1 else np.average(cops, 0, [own.max_kw or 1e-9 for own in pumps.values()])
+        return cops[0] if len(cops) == 1 else np.average(cops, 0, [pump.max_kw or 1e-9 for pump in pumps.values()])
 
     def plain_heat_per_kwh(self, prices: Prices) -> float | None:
         """Over a run with these prices, the mean cost of heat from its boiler or its heat pump, whichever is less."""
@@ -399,7 +413,7 @@ class Hub(_HoldsDevices):
         return found if found and found.fits_hubs else None
 
     def as_site(self) -> Site:
-        return Site().replaced(**{key: own for key, own in self.by_key().items() if key != "transformer"})
+        return Site().replaced(**{key: value for key, value in self.by_key().items() if key != "transformer"})
 
 
 # A device cannot take the name of another key of a dwelling, of a bus, or of a column of a table of dwellings.

@@ -24,14 +24,14 @@ def conventional_site(site: Site, lent_efficiency: float, *, has_gas: bool, has_
     for name, device in kept.items():
         if not isinstance(device, Device | None):
             raise site.devices[name].fault("must return a device or None from `under_conventional`.")
-    boilers, peak_kw = {name: own for name, own in kept.items() if isinstance(own, Boiler)}, site.heat_kw.peak
-    if has_pipe or any(own.makes(HEAT) or own.makes(HOT_WATER) for own in site.devices.values()):
+    boilers, peak_kw = {name: device for name, device in kept.items() if isinstance(device, Boiler)}, site.heat_kw.peak
+    if has_pipe or any(device.makes(HEAT) or device.makes(HOT_WATER) for device in site.devices.values()):
         peak_kw = site.heat_need_kw.peak * (_ROOM_TO_WARM_UP if site.of_type(Building) else 1)
     if not boilers and has_gas and peak_kw:
         kept["lent boiler" if Boiler.kind in kept else Boiler.kind] = Boiler(max_kw=peak_kw, efficiency=lent_efficiency)
     elif boilers and (has_pipe or site.other_heat_sources or site.heat_pumps or site.heat_stores):
         (name, first), *others = boilers.items()
-        kept[name] = first.replaced(max_kw=max(first.max_kw, peak_kw - sum(own.max_kw for _, own in others)))
+        kept[name] = first.replaced(max_kw=max(first.max_kw, peak_kw - sum(boiler.max_kw for _, boiler in others)))
     return site.with_devices(kept)
 
 

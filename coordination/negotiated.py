@@ -34,7 +34,9 @@ class Messenger:
         self.messages += 2 * len(sent)
         answered_for = {name: trades.reply(quotes[name]) for name, trades in self.assumed.items() if name in quotes}
         replies = self._pool.call(Planner.reply, sent)
-        self.bytes_sent += BYTES_IN_A_NUMBER * sum([sent[name].numbers + own.numbers for name, own in replies.items()])
+        self.bytes_sent += BYTES_IN_A_NUMBER * sum(
+            [sent[name].numbers + reply.numbers for name, reply in replies.items()]
+        )
         return replies | answered_for
 
 
@@ -45,8 +47,8 @@ class Trading(ABC):
         self._street, terms, problems = neighbourhood, neighbourhood.terms, neighbourhood.joint_problems
         self._members = {name: problem for name, problem in problems.items() if problem.ports}
         loners = {name: problem for name, problem in problems.items() if not problem.ports}
-        self._own = neighbourhood.problems_alone | loners
-        self._names = neighbourhood.assign(self._own, self._members, memory)
+        self._problems_alone = neighbourhood.problems_alone | loners
+        self._names = neighbourhood.assign(self._problems_alone, self._members, memory)
         self._unreachable = UnreachableSites(self._members, neighbourhood.unshared, memory)
         self._ports = [(name, carrier) for name, problem in self._members.items() for carrier in problem.ports]
         if self._ports:
@@ -76,7 +78,7 @@ class Trading(ABC):
         assumed = self._unreachable.for_step(window, silence.dwellings)
         present = [name for name in self._members if name not in assumed]
         alone = street.plan_alone(
-            [name for name in self._own if name in assumed or name not in self._members], outlooks
+            [name for name in self._problems_alone if name in assumed or name not in self._members], outlooks
         )
         if not self._before_trading(silence, is_anyone_present=bool(present)):
             return replace(Decision.of(alone, Flows.none(street.network, window.steps)), unreachable=silence.dwellings)

@@ -86,7 +86,10 @@ class BadValueError(InputError):
 
 def printable(text: str) -> str:
     """For a terminal, which would obey the control characters in a user's text."""
-    return "".join(own if own.isprintable() or own in "\n\u00a0" else ascii(own)[1:-1] for own in text)
+    return "".join(
+        character if character.isprintable() or character in "\n\u00a0" else ascii(character)[1:-1]
+        for character in text
+    )
 
 
 def first_few(names: Sequence[str]) -> str:
@@ -107,7 +110,7 @@ def warnings_among(notes: Iterable[str]) -> list[str]:
 
 
 def _are_opposites(one: str, other: str) -> bool:
-    ours, theirs = (set(re.findall("[a-z]+", own.casefold())) for own in (one, other))
+    ours, theirs = (set(re.findall("[a-z]+", text.casefold())) for text in (one, other))
     return any({*pair} & (ours - theirs) and {*pair} & (theirs - ours) for pair in _OPPOSITES)
 
 

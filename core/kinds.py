@@ -50,7 +50,9 @@ class Kind(PlugIn, Settings):
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
         extras: dict[str, Any] = {key: field.json_schema_extra for key, field in cls.model_fields.items()}
-        cls.series_fields = {key: SeriesField(**own) for key, own in extras.items() if own and "forecast" in own}
+        cls.series_fields = {
+            key: SeriesField(**extra) for key, extra in extras.items() if extra and "forecast" in extra
+        }
 
     @classmethod
     def check_declaration(cls) -> None:
@@ -69,7 +71,7 @@ class Kind(PlugIn, Settings):
     @cached_property
     def series(self) -> dict[str, Series]:
         """The series that are given, by key."""
-        return {key: own for key in self.series_fields if (own := getattr(self, key)) is not None}
+        return {key: value for key in self.series_fields if (value := getattr(self, key)) is not None}
 
     def without_series(self) -> Self:
         """A copy for optimisers, which may know a series only by its forecast."""
@@ -91,8 +93,8 @@ class HoldsKinds(Settings):
     def fields_by_key(cls) -> dict[str, FieldInfo]:
         kinds = registry.built_in(cls.held_role) | registry.plugged_in(cls.held_role)
         return super().fields_by_key() | {
-            kind: FieldInfo(annotation=cls.class_of(kind), default=None, description=getattr(own, "summary", ""))
-            for kind, own in kinds.items()
+            kind: FieldInfo(annotation=cls.class_of(kind), default=None, description=getattr(definition, "summary", ""))
+            for kind, definition in kinds.items()
             if kind not in cls.model_fields and cls.class_of(kind)
         }
 
@@ -126,7 +128,7 @@ class HoldsKinds(Settings):
         extra, order = self.model_extra or {}, list(registry.built_in(self.held_role))
         for kind in sorted(extra, key=lambda kind: (order.index(kind) if kind in order else len(order), kind)):
             if isinstance(extra[kind], list):
-                yield from ((f"{kind}.{number}", own) for number, own in enumerate(extra[kind]))
+                yield from ((f"{kind}.{number}", entry) for number, entry in enumerate(extra[kind]))
             elif extra[kind] is not None:
                 yield kind, extra[kind]
 
@@ -145,9 +147,9 @@ class HoldsKinds(Settings):
 def _validated(kind: type[Settings], key: str, given: Any, errors: list[Any]) -> Any:
     """One instance, or a list of several. What is wrong is added to `errors`."""
     is_list, found = isinstance(given, list), []
-    for number, own in enumerate([own for own in given if own is not None] if is_list else [given]):
+    for number, entry in enumerate([entry for entry in given if entry is not None] if is_list else [given]):
         try:
-            found.append(kind.model_validate(own))
+            found.append(kind.model_validate(entry))
         except ValidationError as error:
             place = (key, number) if is_list else (key,)
             errors += [{**fault, "loc": (*place, *fault["loc"])} for fault in error.errors()]

@@ -55,7 +55,7 @@ class Period(Settings):
 
 
 def _as_periods(value: Any) -> Any:
-    return [{"hours": own} if isinstance(own, str) else own for own in one_or_more(value)]
+    return [{"hours": period} if isinstance(period, str) else period for period in one_or_more(value)]
 
 
 Periods = Annotated[list[Period], BeforeValidator(_as_periods)]

@@ -22,7 +22,7 @@ def to_plain(value: Any) -> Any:
     if kind is deque:
         return {"items": [*map(to_plain, value)], "most": value.maxlen}
     if kind in _MAPPINGS.values():
-        return {"pairs": [[to_plain(key), to_plain(own)] for key, own in value.items()], "type": kind.__name__}
+        return {"pairs": [[to_plain(key), to_plain(item)] for key, item in value.items()], "type": kind.__name__}
     if kind is defaultdict and value.default_factory in _FACTORIES.values():
         return to_plain(dict(value)) | {"factory": value.default_factory.__name__}
     raise TypeError(f"a {kind.__name__}")

@@ -128,7 +128,7 @@ def identify(plugin: Any) -> tuple[Role, str]:
 
 def name_of(plugin: Any) -> str:
     """The name by which a scenario can refer to a plug-in. One that is not registered yet is registered now."""
-    names = [name for (_, name), own in _plugged_in.items() if own is plugin]
+    names = [name for (_, name), registered in _plugged_in.items() if registered is plugin]
     return names[-1] if names else identify(register(plugin))[1]
 
 
@@ -147,7 +147,7 @@ def built_in(role: Role) -> dict[str, Any]:
 
 def plugged_in(role: Role) -> dict[str, Any]:
     _load_entry_points()
-    return {name: thing for (own, name), thing in _plugged_in.items() if own == role}
+    return {name: thing for (its_role, name), thing in _plugged_in.items() if its_role == role}
 
 
 @contextmanager
@@ -228,5 +228,5 @@ def _is_ours(module_globals: Mapping[str, Any]) -> bool:
 def _controllers_with(code: Any) -> Iterator[str]:
     for (role, name), controller in _plugged_in.items():
         functions: Iterable[Any] = (controller, inspect.getattr_static(controller, "__call__", None))
-        if role == "controller" and any(getattr(own, "__code__", None) is code for own in functions):
+        if role == "controller" and any(getattr(function, "__code__", None) is code for function in functions):
             yield name

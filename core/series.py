@@ -75,9 +75,9 @@ WITHHELD: Series = _Withheld(np.array([np.nan]), is_constant=True)
 
 def aligned(series: Sequence[Series], combine: Callable[[Floats], Floats]) -> Series:
     """One series from several, over the steps that all of them cover. `combine` gets a line for each."""
-    varying = [own for own in series if not own.is_constant]
-    first, stop = max((-own.past for own in varying), default=0), int(min((own.end for own in varying), default=1))
-    return Series(combine(np.array([own.between(first, stop) for own in series])), -first, is_constant=not varying)
+    varying = [one for one in series if not one.is_constant]
+    first, stop = max((-one.past for one in varying), default=0), int(min((one.end for one in varying), default=1))
+    return Series(combine(np.array([one.between(first, stop) for one in series])), -first, is_constant=not varying)
 
 
 def dot(first: Floats, second: Floats) -> float:

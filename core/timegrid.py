@@ -46,7 +46,7 @@ def format_duration(duration: timedelta) -> str:
 def in_words(seconds: float) -> str:
     """Format a number of seconds for a message, such as `29 days` or `1.5 hours`."""
     names = {"day": DAY, "hour": HOUR, "minute": timedelta(minutes=1), "second": timedelta(seconds=1)}
-    name = next((own for own, length in names.items() if seconds >= length.total_seconds()), "second")
+    name = next((name for name, length in names.items() if seconds >= length.total_seconds()), "second")
     count = f"{seconds / names[name].total_seconds():.3g}"
     return f"{count} {name}{'s' * (count != '1')}"
 

@@ -127,7 +127,9 @@ class Network:
                 if far not in self.connected:
                     graph.add_edge(near, far, weight=-math.log(line.efficiency))
         decays = {site: nx.single_source_dijkstra_path_length(graph, site) for site in self.connected}
-        return {site: {far: math.exp(-decay) for far, decay in own.items()} for site, own in decays.items()}
+        return {
+            site: {far: math.exp(-decay) for far, decay in by_far_end.items()} for site, by_far_end in decays.items()
+        }
 
     def parts(self) -> list["Network"]:
         """Split the network into islands between which nothing can flow. Links with a limit of zero are dropped."""

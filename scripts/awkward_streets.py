@@ -147,9 +147,9 @@ if __name__ == "__main__":
     )
     print("| Tariff | Streets | Within 1% | Mean | Farthest | Dearer than independent | With shortfalls |")
     print("|---" * 7 + "|")
-    for label, own in [*table.groupby("tariff", sort=False), ("all", table)]:
-        excess, dearer = own["above optimum"], (own["above independent"] > 1e-6).sum()
+    for label, streets in [*table.groupby("tariff", sort=False), ("all", table)]:
+        excess, dearer = streets["above optimum"], (streets["above independent"] > 1e-6).sum()
         print(
-            f"| {label} | {len(own)} | {(excess <= 0.01).sum()} | {excess.mean():+.2%} | {excess.max():+.2%} "
-            f"| {dearer} | {(own['shortfalls'] > 0).sum()} |"
+            f"| {label} | {len(streets)} | {(excess <= 0.01).sum()} | {excess.mean():+.2%} | {excess.max():+.2%} "
+            f"| {dearer} | {(streets['shortfalls'] > 0).sum()} |"
         )

@@ -110,7 +110,7 @@ def cost(folder: Path, days: int | None, case: str, keys: Keys) -> float:
 
 def by_month(cost_of: Cost, case: str, keys: Keys) -> pd.Series:
     months = pd.date_range(FIRST_MONTH[case], periods=11, freq="MS")
-    spans = [{"time.start": str(own), "time.duration": f"{min(own.days_in_month, MOST_DAYS)}d"} for own in months]
+    spans = [{"time.start": str(month), "time.duration": f"{min(month.days_in_month, MOST_DAYS)}d"} for month in months]
     return pd.Series([cost_of(case, keys | span) for span in spans], months)
 
 
@@ -130,7 +130,7 @@ def months(cost_of: Cost) -> None:
     print("\nMPC's cost against that of self-consumption, in %")
     for case in CASES:
         change = by_month(cost_of, case, {}) / by_month(cost_of, case, RULE) - 1
-        print(f"{case}: {', '.join(f'{month:%b} {100 * own:+z.1f}' for month, own in change.items())}", flush=True)
+        print(f"{case}: {', '.join(f'{month:%b} {100 * share:+z.1f}' for month, share in change.items())}", flush=True)
 
 
 def choice(cost_of: Cost) -> None:

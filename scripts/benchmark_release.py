@@ -81,7 +81,7 @@ def serve() -> None:
         else:
             results = list(hearthgrid.compare(scenario, workers=1).values())
         cpu_s = time.process_time() - started
-        steps_s = cpu_s * sum(own["simulation_s"] for own in results) / (time.perf_counter() - clock)
+        steps_s = cpu_s * sum(result["simulation_s"] for result in results) / (time.perf_counter() - clock)
         print(json.dumps({"cpu_s": cpu_s, "steps_s": steps_s, "cost": results[-1]["total_cost"]}), flush=True)
 
 

@@ -76,7 +76,7 @@ def speed(street: dict[str, Any]) -> pd.DataFrame:
     rows = {}
     for coordination in ("conventional", "independent", "central", "distributed"):
         repeats = [seconds_for_a_step(variants, DAY | {"control.coordination": coordination}) for _ in range(REPEATS)]
-        rows[coordination] = {name: median(own[name] for own in repeats) for name in variants}
+        rows[coordination] = {name: median(repeat[name] for repeat in repeats) for name in variants}
     table = pd.DataFrame(rows).T
     return table.div(table["no impedances"], axis=0).assign(seconds=table["no impedances"])
 
@@ -99,5 +99,5 @@ def seconds_for_a_step(
 
 if __name__ == "__main__":
     made = hearthgrid.generate(grid=sys.argv[1], heat_pumps=SHARE, cars=SHARE)
-    for study in (own for own in (control, speed) if own.__name__ in sys.argv[2:] or len(sys.argv) < 3):
+    for study in (study for study in (control, speed) if study.__name__ in sys.argv[2:] or len(sys.argv) < 3):
         print(study(made).round(4).to_string())

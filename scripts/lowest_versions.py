@@ -11,7 +11,7 @@ from pathlib import Path
 
 def main() -> None:
     project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    for requirement in (own for own in project["dependencies"] if ";" not in own):
+    for requirement in (requirement for requirement in project["dependencies"] if ";" not in requirement):
         lowest = re.match(r"([\w-]+)>=([\d.]+)", requirement)
         if lowest is None:
             sys.exit(f"'{requirement}' names no lowest version.")

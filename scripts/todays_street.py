@@ -44,9 +44,9 @@ def main(duration: str = "7d", *coordinations: str) -> None:
     for coordination in coordinations or ("conventional", "independent", "central", "distributed"):
         overrides = {"control.coordination": coordination, "control.forecast": "yesterday"}
         result, reference = (
-            hearthgrid.run(own, overrides, workers=1) for own in (todays_street(duration), "winter-street")
+            hearthgrid.run(scenario, overrides, workers=1) for scenario in (todays_street(duration), "winter-street")
         )
-        step_ms, reference_ms = (1000 * own["simulation_s"] / own["steps"] for own in (result, reference))
+        step_ms, reference_ms = (1000 * run["simulation_s"] / run["steps"] for run in (result, reference))
         columns[coordination] = {key: result[key] for key in FIGURES} | {
             "step_ms": step_ms,
             "winter_street_step_ms": reference_ms,

@@ -103,11 +103,11 @@ def plain(value: Any) -> str:
 
 
 def describe(kind: Any) -> str:
-    origin, inner = get_origin(kind), [own for own in get_args(kind) if own is not NoneType]
+    origin, inner = get_origin(kind), [member for member in get_args(kind) if member is not NoneType]
     if origin is Annotated:
         return describe(inner[0])
     if origin is Literal:
-        return ", ".join(f"`{plain(own)}`" for own in inner)
+        return ", ".join(f"`{plain(choice)}`" for choice in inner)
     if origin in (list, tuple):
         return f"list: {describe(inner[0])}"
     if origin is dict:
@@ -162,9 +162,9 @@ def quantities() -> str:
     lines = [QUANTITIES_OPENING]
     for title, group in GROUPS.items():
         lines += [f"## {title}\n", "| Name | Key | Unit | Meaning |", "|---|---|---|---|"]
-        for own in group:
-            unit = "share" if own.spec.endswith("%") else own.unit
-            lines.append(f"| {own.name} | `{own.key}` | {unit} | {own.meaning} |")
+        for quantity in group:
+            unit = "share" if quantity.spec.endswith("%") else quantity.unit
+            lines.append(f"| {quantity.name} | `{quantity.key}` | {unit} | {quantity.meaning} |")
         lines.append("")
     return "\n".join(lines)
 

@@ -87,8 +87,8 @@ def street_of_today(seed, *, harsh=False, has_surprises=True):
         home |= some(0.4, inverter_kw=between(0.5, 3))
         home |= some(0.5, ev=[car() for _ in range(rng.integers(1, 3))], appliances=[appliance(), appliance()])
         if home["grid"] and chance(0.4):
-            own = some(0.5, import_per_kwh=between(0.1, 0.4), export_per_kwh=between(0, 0.09), gas_per_kwh=0.1)
-            home["tariff"] = own | some(0.4, peak_per_kw_month=0.5, peak_hours="22:00-01:00", fixed_per_day=1.2)
+            contract = some(0.5, import_per_kwh=between(0.1, 0.4), export_per_kwh=between(0, 0.09), gas_per_kwh=0.1)
+            home["tariff"] = contract | some(0.4, peak_per_kw_month=0.5, peak_hours="22:00-01:00", fixed_per_day=1.2)
     for site in (*made["dwellings"].values(), *made["hubs"].values()):
         if site["grid"] and chance(0.4):
             limits_kw = rng.choice([0, 2, 40] if harsh else [30, 40], (2, steps)).tolist()

@@ -171,7 +171,9 @@ def test_the_page_on_a_battery_leads_to_its_answer_which_plain_arithmetic_confir
     assert all(line in printed for line in quoted)
 
     home, level_kwh, saving = yaml.safe_load(Path("home.yaml").read_text())["dwellings"]["home"], 0.0, 0.0
-    imported, exported = (hearthgrid.series(**own).values for own in (home["electricity_kw"], home["pv"]["output_kw"]))
+    imported, exported = (
+        hearthgrid.series(**form).values for form in (home["electricity_kw"], home["pv"]["output_kw"])
+    )
     for net_kwh in imported - exported:
         charged, delivered = (
             min(max(-net_kwh, 0), 5, (10 - level_kwh) / 0.95),

@@ -88,7 +88,7 @@ class Problem:
             self.highs.addConstr(rule(t))
 
     def total(self, weight, values):
-        return sum(float(own) * value for own, value in zip(np.broadcast_to(weight, T), values, strict=True))
+        return sum(float(factor) * value for factor, value in zip(np.broadcast_to(weight, T), values, strict=True))
 
     def pay(self, price, values):
         self.J += self.total(price, values)
@@ -138,7 +138,7 @@ class Problem:
 
     def add_chp(self, keys):
         """(11) to (14), with S = 1, N = 3 and D = 2. The zeros at the end of each list are the past."""
-        u, s, p = ([*own, 0, 0] for own in (self.binaries(), self.series(1), self.series()))
+        u, s, p = ([*values, 0, 0] for values in (self.binaries(), self.series(1), self.series()))
         o = [*(u[t] - s[t] for t in range(T)), 0]
         ramp = 60 * H * keys["ramp_kw_per_min"]
         jump = max(ramp, keys["min_kw"])
@@ -222,7 +222,7 @@ class Problem:
     def add_network(self, handed):
         """(29)."""
         flows = [*self.opposed(LINE["max_kw"]), self.series(PIPE["max_kw"])]
-        arriving = {port: list(own) for port, own in handed.items()}
+        arriving = {port: list(by_step) for port, by_step in handed.items()}
         for flow, (sender, receiver, link) in zip(flows, ARCS, strict=True):
             for t in range(T):
                 arriving[sender][t] = arriving[sender][t] - flow[t]
@@ -237,7 +237,7 @@ class Problem:
 
     def answer(self, price, trade=None, weight=None, size=None):
         """(33) for a single site, with the square interpolated. Returns its ports, its J and the minimum."""
-        objective = self.J + sum(self.total(-H * own, x) for own, x in zip(price, self.x.values(), strict=True))
+        objective = self.J + sum(self.total(-H * per_kwh, x) for per_kwh, x in zip(price, self.x.values(), strict=True))
         for n, x in enumerate(self.x.values() if weight is not None else ()):
             square, ends = self.series(), 0.01 * size[n] * np.array([0, 1, 4, 13, 40, 121, 364])
             for low, high, side, t in ((*ends[j : j + 2], s, t) for j in range(6) for s in (-1, 1) for t in range(T)):
@@ -250,7 +250,7 @@ class Problem:
 def answers(homes, *by_port, is_relaxed=True):
     """Both sites' answers: the ports in the order of PORTS, the two J, and the sum of the minima."""
     found = [
-        Problem({name: homes[name]}, is_relaxed=is_relaxed).answer(*(own[rows] for own in by_port))
+        Problem({name: homes[name]}, is_relaxed=is_relaxed).answer(*(values[rows] for values in by_port))
         for name, rows in (("a", slice(2)), ("b", slice(2, 4)))
     ]
     ports, costs, minima = zip(*found, strict=True)
@@ -285,7 +285,7 @@ def first_sizes():
         (B, "free", 0.0),
         (B, "restore", 0.0),
         (B, "restore", 0.8),
-        ({key: own for key, own in B.items() if key != "battery"}, "value", 0.0),
+        ({key: value for key, value in B.items() if key != "battery"}, "value", 0.0),
         (ELECTRIC, "free", 0.0),
     ],
     ids=["free", "restore", "weight on CO2", "terminal value", "electric home"],
@@ -315,7 +315,7 @@ def test_admm_has_the_stated_iterates_and_bound():
         sized = H * T * typical * size.sum()
         scale = np.clip(np.abs(costs).sum(), 0.1 * sized, 3 * sized)  # (38)
         in_money = np.maximum(np.abs(price), beta * typical) * mismatch, weight * size[:, None] * change  # (37)
-        error = max(H / scale * np.abs(own).sum() for own in in_money)
+        error = max(H / scale * np.abs(residual).sum() for residual in in_money)
         found.append((np.linalg.norm(mismatch), np.linalg.norm(weight * change), error))  # (36)
         noise = 0.002 * size[:, None]
         persists = (mismatch * last_mismatch > 0) & (np.abs(mismatch) > np.maximum(3 * np.abs(change), noise))
@@ -362,7 +362,7 @@ def test_column_generation_begins_with_the_stated_master():
     master.minimum(objective)
 
     result = planned(homes, coordination="column-generation")
-    expected = np.linalg.norm([master.highs.val(own) for own in outside])
+    expected = np.linalg.norm([master.highs.val(variable) for variable in outside])
     assert expected > 0
     assert result.to_dict()["primal_residuals_kw"]["first"][0] == approx(expected, rel=1e-4)
     assert result.steps["lower_bound"][0] <= planned(homes)["total_cost"] + 1e-6 <= result["total_cost"] + 2e-6

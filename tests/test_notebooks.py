@@ -27,10 +27,10 @@ def test_a_notebook_runs_and_shows_tables_and_figures(file, tmp_path):
     outputs = outputs_of(nbformat.read(file, as_version=4), tmp_path)
     shown = [output.get("data", {}) for output in outputs]
     assert any(
-        "<code>total_cost" in own.get("text/html", "") or "<code>investment" in own.get("text/html", "")
-        for own in shown
+        "<code>total_cost" in output.get("text/html", "") or "<code>investment" in output.get("text/html", "")
+        for output in shown
     )
-    assert any("application/vnd.plotly.v1+json" in own for own in shown)
+    assert any("application/vnd.plotly.v1+json" in output for output in shown)
     assert [output["text"] for output in outputs if output.get("name") == "stderr"] == []
 
 

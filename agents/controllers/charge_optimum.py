@@ -61,9 +61,9 @@ def check_only_state_is_charge(inputs: ControllerInputs) -> None:
         raise BadValueError("it needs a battery, and the dwelling has none", "Add one.")
     in_the_way = {
         **{
-            f"a second {own.kind}" if own.kind in known._fields else f"its {own.kind}": True
-            for own in site.devices.values()
-            if not any(own is first for first in known) and getattr(own, "capacity_kwh", True)
+            f"a second {device.kind}" if device.kind in known._fields else f"its {device.kind}": True
+            for device in site.devices.values()
+            if not any(device is first for first in known) and getattr(device, "capacity_kwh", True)
         },
         "a chp with minimum times or a startup_time": chp and chp.timing(step_h) != Timing(1, 1, 0),
         "a battery with a reserve, wear or a ban": battery.reserve_kwh

@@ -47,8 +47,12 @@ class State:
             for key, value in state.devices[name].items():
                 found.setdefault(f"{device.kind}_{key}", []).append(value)
         joined: dict[str, Callable[[list[Any]], Any]] = {"chp_on": any, "chp_steps_since_switch": min}
-        values = {own.name: joined.get(own.name, sum)(found[own.name]) for own in fields(cls) if own.name in found}
-        copies = {name: dict(own) for name, own in state.devices.items()}
+        values = {
+            member.name: joined.get(member.name, sum)(found[member.name])
+            for member in fields(cls)
+            if member.name in found
+        }
+        copies = {name: dict(values) for name, values in state.devices.items()}
         return cls(**values, month_peak_kw=state.month_peak_kw, by_device=copies)
 
 
@@ -75,10 +79,10 @@ class Setpoints:
 
 
 _FLAT_SETPOINTS = {
-    own.name: (kind, own.name.removeprefix(f"{kind}_"), own.default)
-    for own in fields(Setpoints)
+    member.name: (kind, member.name.removeprefix(f"{kind}_"), member.default)
+    for member in fields(Setpoints)
     for kind in registry.built_in("device")
-    if own.name.startswith(f"{kind}_")
+    if member.name.startswith(f"{kind}_")
 }
 """For each field of `Setpoints`: the kind of device, its own name for that set-point, and the default."""
 
@@ -154,13 +158,15 @@ class Observer:
         dwelling = site.with_devices(devices).replaced(forecasts=None, **demands)
         if site.grid and site.grid.can_surprise:
             limits = {
-                key: self._before(now + 1, own) for key, own in site.grid.by_key().items() if isinstance(own, Series)
+                key: self._before(now + 1, setting)
+                for key, setting in site.grid.by_key().items()
+                if isinstance(setting, Series)
             }
             dwelling = dwelling.replaced(grid=site.grid.replaced(**limits))
         if site.tariff:  # Its prices are in the observation, as far as they are known.
             dwelling = dwelling.replaced(
                 tariff=site.tariff.replaced(
-                    **{key: None for key, own in site.tariff.given.items() if isinstance(own, Series)}
+                    **{key: None for key, price in site.tariff.given.items() if isinstance(price, Series)}
                 )
             )
         return Observation(
@@ -173,7 +179,7 @@ class Observer:
             heat_kw=outlook.heat_kw.copy(),
             pv_kw=outlook.pv_kw.copy(),
             prices=Prices(*(getattr(window.prices, field.name).copy() for field in fields(Prices))),
-            series={name: {key: kw.copy() for key, kw in own.items()} for name, own in outlook.series.items()},
+            series={name: {key: kw.copy() for key, kw in by_key.items()} for name, by_key in outlook.series.items()},
         )
 
     def _before(self, stop: int, series: Series) -> Series:
@@ -214,21 +220,21 @@ def ask(controller: Controller, observation: Observation, of_plugins: Mapping[st
             several = f"has {len(names)} such devices. Set each by its name, as in devices={{name: {{'{key}': ...}}}}."
             raise refusal(f"set {flat}, but the dwelling {several if names else 'has no such device.'}")
         asked |= {name: asked.get(name, {}) | {key: value} for name in names}
-    for name, own in setpoints.devices.items():
+    for name, by_key in setpoints.devices.items():
         if name not in devices:
             raise refusal(
                 f"set the device {name!r}, but the dwelling has no such device. {suggest(str(name), devices)}"
             )
-        if not isinstance(own, Mapping):
-            raise refusal(f"set the device {name!r} to {own!r:.40}, and not to a dictionary of its set-points.")
+        if not isinstance(by_key, Mapping):
+            raise refusal(f"set the device {name!r} to {by_key!r:.40}, and not to a dictionary of its set-points.")
         known = [key for kind, key, _ in _FLAT_SETPOINTS.values() if kind == devices[name].kind]
         known += ["charge_kw"] * (name in observation.dwelling.chargeables) + [
             *devices[name].setpoint_keys,
             *of_plugins.get(name, ()),
         ]
-        for key, value in own.items():
+        for key, value in by_key.items():
             check_number(f"{key} of {name!r}", value)
             if key not in known and (name in of_plugins or not devices[name].is_plugged_in()):
                 raise refusal(f"set {key!r} of {name!r}, which has no such set-point. {suggest(str(key), known)}")
-        asked[name] = asked.get(name, {}) | dict(own)
+        asked[name] = asked.get(name, {}) | dict(by_key)
     return asked

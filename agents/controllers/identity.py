@@ -112,14 +112,14 @@ def _members(thing: Any) -> Iterable[Any]:
         used = {name: thing.__globals__[name] for name in _names_in(thing.__code__) if name in thing.__globals__}
         return thing.__code__, thing.__defaults__, thing.__kwdefaults__, cells, used, vars(thing)
     if inspect.isclass(thing) or inspect.ismodule(thing):
-        own = {
+        members = {
             name: value
             for name, value in vars(thing).items()
             if inspect.isfunction(value) or not (name.startswith(("__", "_abc_")) or inspect.ismemberdescriptor(value))
         }
         if inspect.isclass(thing) and issubclass(thing, Kind):
-            own = _as_written(thing, own)
-        return own, getattr(thing, "__bases__", ())
+            members = _as_written(thing, members)
+        return members, getattr(thing, "__bases__", ())
     if isinstance(thing, property | cached_property | staticmethod | classmethod) or hasattr(thing, "__wrapped__"):
         return [getattr(thing, name, None) for name in ("fget", "func", "__wrapped__")]
     if inspect.isroutine(thing):
@@ -133,7 +133,7 @@ def _as_written(kind: type[Kind], members: dict[str, Any]) -> dict[str, Any]:
     defaults = {
         key: kind.model_fields[key].default for key in inspect.get_annotations(kind) if key in kind.model_fields
     }
-    written = {key: own for key, own in members.items() if key not in _DERIVED and not key.startswith("model_")}
+    written = {key: member for key, member in members.items() if key not in _DERIVED and not key.startswith("model_")}
     return written | {"meters": list(members.get("meters", ())), "defaults": repr(defaults)}
 
 

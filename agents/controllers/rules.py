@@ -87,7 +87,7 @@ class Rule(Strategy):
         site = inputs.site
         self._units = site.of_type(Chp)
         self._levels_kwh = {
-            name: self._switching_levels_kwh(own, inputs.tuning) for name, own in site.heat_stores.items()
+            name: self._switching_levels_kwh(store, inputs.tuning) for name, store in site.heat_stores.items()
         }
         self._tied_boilers = {name for name, boiler in site.of_type(Boiler).items() if boiler.only_with_chp}
 
@@ -119,7 +119,9 @@ class Rule(Strategy):
                 site.heat_stores[name].charge_to_reach_kw(states[name][LEVEL], kwh, now.step_h) for kwh in levels_kwh
             )
             needs_kw = [kw + charge_kw for kw, charge_kw in zip(needs_kw, charges_kw, strict=True)]
-        ranges_kw = {name: own.charge_range_kw(states[name][LEVEL], now.step_h) for name, own in site.batteries.items()}
+        ranges_kw = {
+            name: battery.charge_range_kw(states[name][LEVEL], now.step_h) for name, battery in site.batteries.items()
+        }
         outlet_kw = electricity_kw + self._inputs.grid.limits_at(now.step).export_kw
         outlet_kw += sum([kw for _, kw in ranges_kw.values()])
         setpoints: dict[str, Values] = {}
@@ -150,7 +152,7 @@ class Rule(Strategy):
         elif wanted_kw is not None:
             wanted_kw = min(wanted_kw, outlet_kw, seen.power_for_kw(seen.need_kw.stop))
         backup_kw = sum([pump.efficiencies.at(seen.now) * pump.max_kw for pump in site.heat_pumps.values()])
-        backup_kw += sum([own.max_kw for name, own in site.boilers.items() if name not in self._tied_boilers])
+        backup_kw += sum([boiler.max_kw for name, boiler in site.boilers.items() if name not in self._tied_boilers])
         least_kw = 0.0
         if seen.need_kw.burner_on > backup_kw + _ROUNDING_KW:
             # Without the CHP the heat demand could not be met, so it runs whatever the rule wants.

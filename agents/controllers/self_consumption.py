@@ -35,8 +35,8 @@ class SelfConsumption(Strategy):
         self._appliances, self._hot_tanks = site.of_type(Appliances), site.of_type(HotWaterTank)
         if site.generation:
             self.standing_setpoints = {name: {"start": 0.0} for name in self._appliances} | {
-                name: {"thermostat_kwh": max(own.floor_kwh, _HOT_WATER_SHARE * own.capacity_kwh)}
-                for name, own in self._hot_tanks.items()
+                name: {"thermostat_kwh": max(tank.floor_kwh, _HOT_WATER_SHARE * tank.capacity_kwh)}
+                for name, tank in self._hot_tanks.items()
             }
 
     @classmethod
@@ -45,7 +45,7 @@ class SelfConsumption(Strategy):
         if not (
             site.stores_that_follow
             or site.heat_pumps
-            or any(isinstance(own, Building | HotWaterTank | Appliances) for own in site.devices.values())
+            or any(isinstance(device, Building | HotWaterTank | Appliances) for device in site.devices.values())
         ):
             raise BadValueError(
                 "it needs a battery, another store of power, a heat pump, a building, a hot-water tank or appliances, "
@@ -70,7 +70,11 @@ class SelfConsumption(Strategy):
             for name, store in site.power_stores.items()
         }
         spare_kw = (
-            present.pv_kw + chp_kw - present.electricity_kw - pump_kw - sum([own[1] for own in charges_kw.values()])
+            present.pv_kw
+            + chp_kw
+            - present.electricity_kw
+            - pump_kw
+            - sum([range_kw[1] for range_kw in charges_kw.values()])
         )
         spare_kw, taken_kw = self._start_appliances(setpoints, now, present, spare_kw), 0.0
         for name, (lowest_kw, due_kw, highest_kw) in charges_kw.items():
@@ -110,7 +114,7 @@ class SelfConsumption(Strategy):
         room_kw = sum([(tank := present.operations[name]).highest_kw - tank.kw for name in self._hot_tanks])
         for name, operation in present.operations.items() if spare_kw > 0 else ():
             heating_kw = setpoints.get(name, {}).get("kw", 0.0)
-            for mode in (own for own in operation.modes if own.per_kw.keys() == {POWER, HOT_WATER}):
+            for mode in (mode for mode in operation.modes if mode.per_kw.keys() == {POWER, HOT_WATER}):
                 more_kw = max(
                     0.0, min(spare_kw, room_kw / mode.per_kw[HOT_WATER], mode.highest_kw - heating_kw - mode.kw)
                 )
@@ -122,7 +126,10 @@ class SelfConsumption(Strategy):
         """The heat that buildings can store, beyond what their thermostats call for."""
         states, buildings = outlook.state.devices, self._inputs.site.of_type(Building).items()
         return sum(
-            [max(0.0, own.preheating_kw(states[name], now) - present.operations[name].kw) for name, own in buildings]
+            [
+                max(0.0, building.preheating_kw(states[name], now) - present.operations[name].kw)
+                for name, building in buildings
+            ]
         )
 
     def _heat_to_fill_kw(self, outlook: Outlook, share: float) -> float:

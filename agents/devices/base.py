@@ -85,7 +85,9 @@ class Device(Kind, ABC):
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
         super().__pydantic_init_subclass__(**options)
         meters = cls.meters.items() if isinstance(cls.meters, Mapping) else ()
-        flows = [MeteredFlow(key, own.bus, own.sign) for key, own in meters if isinstance(own, Meter) and own.bus]
+        flows = [
+            MeteredFlow(key, meter.bus, meter.sign) for key, meter in meters if isinstance(meter, Meter) and meter.bus
+        ]
         cls.metered_flows, cls.buses = tuple(flows), tuple(dict.fromkeys(flow.bus for flow in flows))
         if "is_exportable" not in vars(cls) and "meters" in vars(cls):
             cls.is_exportable = cls.is_exportable or cls.supplies(POWER)
@@ -95,7 +97,7 @@ class Device(Kind, ABC):
     @classmethod
     def check_declaration(cls) -> None:
         super().check_declaration()
-        if not isinstance(cls.meters, Mapping) or not all(isinstance(own, Meter) for own in cls.meters.values()):
+        if not isinstance(cls.meters, Mapping) or not all(isinstance(meter, Meter) for meter in cls.meters.values()):
             raise cls.fault("must give `meters` as a dictionary of hearthgrid.Meter.")
         if not cls.metered_flows:
             raise cls.fault("has no meter on any bus. Declare one, as in meters = {'kw': Meter(takes='power')}.")
@@ -204,7 +206,7 @@ class Device(Kind, ABC):
         sizes = {key: value for key, value in self.by_key().items() if isinstance(value, int | float)}
         kw = sum(abs(size) for key, size in sizes.items() if key.endswith("kw"))
         kw += sum(abs(size) for key, size in sizes.items() if key.endswith("kwh") and "per_" not in key) / step_h
-        kw += sum(own.peak for key, own in self.series.items() if self.series_fields[key].unit == "kW")
+        kw += sum(series.peak for key, series in self.series.items() if self.series_fields[key].unit == "kW")
         if not any(key.endswith(("kw", "kwh")) and "per_" not in key for key in type(self).model_fields):
             raise self.fault("has no setting whose name ends in kw or kwh, so it must define `largest_flow_kw`.")
         return _ROOM_FOR_CONVERSION * kw
@@ -359,4 +361,4 @@ def set_supply_per_unit(variables: Variables, name: str, bus: str, kw: Floats) -
 
 def blocks_beside(block: PyomoBlock, kind: str) -> list[PyomoBlock]:
     """The blocks of the site's earlier devices of one kind."""
-    return [own for own_kind, own in block.parent_block().blocks_by_kind if own_kind == kind]
+    return [sibling for own_kind, sibling in block.parent_block().blocks_by_kind if own_kind == kind]

@@ -270,6 +270,6 @@ class _BatteryAtItsBest(Battery):
     def _chord_errors_kw(self) -> tuple[float, ...]:
         errors_kw = []
         for (kw, lost_kw), (next_kw, next_lost_kw) in pairwise(self._losses):
-            on_the_curve_kw = [self._lost_kw(own) for own in np.linspace(kw, next_kw, _SAMPLES)]
+            on_the_curve_kw = [self._lost_kw(sample_kw) for sample_kw in np.linspace(kw, next_kw, _SAMPLES)]
             errors_kw.append(float((np.linspace(lost_kw, next_lost_kw, _SAMPLES) - on_the_curve_kw).max()))
         return tuple(errors_kw)

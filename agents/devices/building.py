@@ -246,7 +246,9 @@ class Building(Storage):
         """Whether its gains and the sun fell short of its losses over the last day."""
         first, stop = now.step - round(24 / now.step_h), now.step + 1
         means = {
-            key: own.between(first, stop).mean(keepdims=True) for key, own in self.series.items() if key != "max_c"
+            key: series.between(first, stop).mean(keepdims=True)
+            for key, series in self.series.items()
+            if key != "max_c"
         }
         return bool(self.heat_need_kw(means)[0] > 0)
 

@@ -35,4 +35,4 @@ class Assumed(Settings):
 
     def in_place_of(self, true: ThermalMass) -> ThermalMass:
         given = self.loss_kw_per_k, self.capacity_kwh_per_k, self.floor_capacity_kwh_per_k, self.floor_transfer_kw_per_k
-        return ThermalMass(*(real if own is None else own for own, real in zip(given, true, strict=True)))
+        return ThermalMass(*(real if assumed is None else assumed for assumed, real in zip(given, true, strict=True)))

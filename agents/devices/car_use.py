@@ -56,13 +56,13 @@ class CarUse(Chargeable):
         for key in ("departure_kwh", "initial_kwh", "reserve_kwh"):
             if (getattr(self, key) or 0.0) > self.capacity_kwh:
                 raise BadValueError(f"{key} is more than its battery holds", f"Give at most {self.capacity_kwh:g}.")
-        for own in self.sessions or ():
-            session = f"the session from {own.arrival:%Y-%m-%d %H:%M}"
-            if own.departure <= own.arrival:
+        for stay in self.sessions or ():
+            session = f"the session from {stay.arrival:%Y-%m-%d %H:%M}"
+            if stay.departure <= stay.arrival:
                 raise BadValueError(f"{session} ends no later than it begins", "Correct its times.")
-            if own.kwh > self.wanted_kwh:
+            if stay.kwh > self.wanted_kwh:
                 raise BadValueError(
-                    f"{session} needs {own.kwh:g} kWh, and the car leaves with {self.wanted_kwh:g}",
+                    f"{session} needs {stay.kwh:g} kWh, and the car leaves with {self.wanted_kwh:g}",
                     "Give kWh, or a larger battery.",
                 )
         for earlier, later in pairwise(self.sessions or ()):
@@ -117,7 +117,7 @@ class CarUse(Chargeable):
 
     def _from_sessions(self, time: TimeGrid) -> tuple[Timetable, list[pd.Timestamp]]:
         if (key := (time.start.value, time.step, time.steps)) not in self._by_time_grid:
-            stays = [(own.arrival, own.departure, own.kwh) for own in self.sessions or ()]
+            stays = [(session.arrival, session.departure, session.kwh) for session in self.sessions or ()]
             self._by_time_grid[key] = timetable_of_stays(time, stays, self.wanted_kwh)
         return self._by_time_grid[key]
 
@@ -161,7 +161,7 @@ class CarUse(Chargeable):
         if not self.holds_surprises:
             return self
         now = time.time_at(step)
-        return self.replaced(sessions=[own for own in self.sessions or () if own.arrival <= now] or None)
+        return self.replaced(sessions=[session for session in self.sessions or () if session.arrival <= now] or None)
 
     def start_kwh(self, time: TimeGrid) -> float:
         return self.wanted_kwh - self.trips(time, 0).lacking_kwh(0) if self.initial_kwh is None else self.initial_kwh

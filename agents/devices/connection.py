@@ -109,7 +109,9 @@ class Grid(Settings):
         return self.can_surprise and not self.limits_at(step) == self.limits_at(step - 1) == self._usual
 
     def at_its_usual_limits(self) -> Self:
-        usual = {key: _highest_kw(own) for key, own in zip(LIMIT_KEYS, self._limits, strict=True) if own is not None}
+        usual = {
+            key: _highest_kw(limit) for key, limit in zip(LIMIT_KEYS, self._limits, strict=True) if limit is not None
+        }
         return self.replaced(**usual)
 
     @classmethod
@@ -117,8 +119,8 @@ class Grid(Settings):
         """Some connections together, as a site finds them that reaches them over lines of this capacity."""
 
         def together(limits: list[float | Series | None]) -> float | Series:
-            series = [own for own in limits if isinstance(own, Series)]
-            rest_kw = sum(_highest_kw(own) for own in limits if not isinstance(own, Series))
+            series = [limit for limit in limits if isinstance(limit, Series)]
+            rest_kw = sum(_highest_kw(limit) for limit in limits if not isinstance(limit, Series))
             if not series:
                 return min(line_kw, rest_kw)
             return aligned(series, lambda lines: np.minimum(line_kw, rest_kw + lines.sum(axis=0)))

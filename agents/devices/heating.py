@@ -28,11 +28,11 @@ def combined(heaters: Sequence[Heating]) -> Heating | None:
     """Heaters of one fuel as a single one, which runs them all at the same share of their size."""
     if len(heaters) < 2:
         return next(iter(heaters), None)
-    sizes_kw = [own.max_kw or 1e-9 for own in heaters]
+    sizes_kw = [heater.max_kw or 1e-9 for heater in heaters]
     return Heating(
         fuel=heaters[0].fuel,
-        max_kw=sum(own.max_kw for own in heaters),
-        efficiency=float(np.average([own.efficiency for own in heaters], weights=sizes_kw)),
-        efficiencies=aligned([own.efficiencies for own in heaters], lambda lines: np.average(lines, 0, sizes_kw)),
-        maintenance_per_kwh=float(np.average([own.maintenance_per_kwh for own in heaters], weights=sizes_kw)),
+        max_kw=sum(heater.max_kw for heater in heaters),
+        efficiency=float(np.average([heater.efficiency for heater in heaters], weights=sizes_kw)),
+        efficiencies=aligned([heater.efficiencies for heater in heaters], lambda lines: np.average(lines, 0, sizes_kw)),
+        maintenance_per_kwh=float(np.average([heater.maintenance_per_kwh for heater in heaters], weights=sizes_kw)),
     )

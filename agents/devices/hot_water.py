@@ -131,7 +131,7 @@ class HotWaterTank(Tank):
     def _reheating_kw(self, level_kwh: float, now: Now) -> float:
         share, heat_kw = _SHARE_FOR_REHEATING, now.usual_output_kw(HEAT)
         if heat_kw and level_kwh >= _SAFETY_SHARE * self.capacity_kwh:
-            rooms_kw = now.heat_kw + sum([own.lowest_kw for own in now.others(Building.kind)])
+            rooms_kw = now.heat_kw + sum([building.lowest_kw for building in now.others(Building.kind)])
             share = clip(1 - rooms_kw / heat_kw, 0.0, share)
         output_kw = now.usual_output_kw(HOT_WATER) or heat_kw
         return min(self.capacity_kwh / _HOURS_TO_REHEAT, share * output_kw if output_kw else math.inf)

@@ -50,7 +50,7 @@ def rounded_charges_kw(planned_kw: Floats, min_kw: float, most_kw: Floats) -> Fl
     A low power waits only for steps in which the plan charges anyway, since the others may be dearer.
     """
     room_kw = (most_kw - planned_kw) * (planned_kw > NOTHING_KW)
-    later_kw, later_room_kw = (own.sum() - own.cumsum() for own in (planned_kw, room_kw))
+    later_kw, later_room_kw = (kw.sum() - kw.cumsum() for kw in (planned_kw, room_kw))
     rounded, owed_kw = np.zeros(len(planned_kw)), 0.0
     for step in np.flatnonzero(most_kw):
         wanted_kw = planned_kw[step] + owed_kw

@@ -73,15 +73,15 @@ class Now:
         return self.time_grid.time_at(self.step)
 
     def others(self, kind: str) -> list[Any]:
-        return [own for own_kind, own in self.beside if own_kind == kind]
+        return [operation for own_kind, operation in self.beside if own_kind == kind]
 
     def usual_output_kw(self, bus: str) -> float:
         """The most that the earlier devices can supply to a bus. A heater counts only if there is nothing else."""
         outputs_kw = {False: 0.0, True: 0.0}
         for kind, operation in self.beside:
-            for own in (operation, *operation.modes):
-                if (factor := own.per_kw.get(bus, 0.0)) > 0 and own.highest_kw < math.inf:
-                    outputs_kw[kind == "heater"] += own.highest_kw * factor
+            for point in (operation, *operation.modes):
+                if (factor := point.per_kw.get(bus, 0.0)) > 0 and point.highest_kw < math.inf:
+                    outputs_kw[kind == "heater"] += point.highest_kw * factor
         return outputs_kw[False] or outputs_kw[True]
 
 
@@ -148,22 +148,22 @@ class Operation:
     def share(self, capacity_kw: float, before: Sequence["Operation"], after: Sequence["Operation"] = ()) -> None:
         """Add modes that share one capacity with this operating point. Those `before` it have the first claim."""
         self.modes, self._capacity_kw = (*before, *after), capacity_kw
-        self._turns = [(own, own.highest_kw) for own in (*before, self, *after)]
+        self._turns = [(point, point.highest_kw) for point in (*before, self, *after)]
         self.fit_modes()
 
     def fit_modes(self, *, are_settled: bool = False) -> None:
         """Give each mode the capacity that the earlier ones leave, or once they `are_settled` that all others leave."""
         left_kw = self._capacity_kw - self.lowest_kw if self._turns else 0.0
-        for own, highest_kw in self._turns:
-            room_kw = max(0.0, left_kw) + own.lowest_kw
-            own.highest_kw = min(
-                highest_kw, own.min_load_kw if abs(room_kw - own.min_load_kw) < FLOW_TOLERANCE else room_kw
+        for point, highest_kw in self._turns:
+            room_kw = max(0.0, left_kw) + point.lowest_kw
+            point.highest_kw = min(
+                highest_kw, point.min_load_kw if abs(room_kw - point.min_load_kw) < FLOW_TOLERANCE else room_kw
             )
-            if own.kw > own.highest_kw:
-                own.kw = own.highest_kw if own.highest_kw >= own.min_load_kw else 0.0
-            left_kw = room_kw - own.kw
-        for own, _ in self._turns if are_settled else ():
-            own.highest_kw = min(own.highest_kw, own.kw + max(0.0, left_kw))
+            if point.kw > point.highest_kw:
+                point.kw = point.highest_kw if point.highest_kw >= point.min_load_kw else 0.0
+            left_kw = room_kw - point.kw
+        for point, _ in self._turns if are_settled else ():
+            point.highest_kw = min(point.highest_kw, point.kw + max(0.0, left_kw))
 
     def supply_kw(self, bus: str) -> float:
         """What it supplies to one of its buses. A device whose flows are not in proportion overrides this."""

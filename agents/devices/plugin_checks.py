@@ -110,7 +110,7 @@ class CheckedVariables(Variables):
     def __init__(self, plugin: Kind, variables: Variables, stencil: Stencil, block: str, *, only_steers: bool = False):
         super().__init__(variables.program, variables.owner, variables.numbers)
         self._plugin, self._only_steers = plugin, only_steers
-        looked_back_on = {stencil.variable_names[own] for own in stencil.variable[stencil.lag > 0]}
+        looked_back_on = {stencil.variable_names[number] for number in stencil.variable[stencil.lag > 0]}
         self._with_a_past = {name for name in self.numbers if f"{block}.{name}" in looked_back_on}
         self._bounded: set[str] = set()
         self._recalled = set(_BEGIN_AT_ZERO)
@@ -118,7 +118,7 @@ class CheckedVariables(Variables):
     def _check(self, name: str, *given: Floats | float | None) -> None:
         if name not in self.numbers:
             raise self._plugin.fault(f"has no variable '{name}' to load. {suggest(str(name), self.numbers)}")
-        for values in (np.asarray(own, np.float64) for own in given if own is not None):
+        for values in (np.asarray(values, np.float64) for values in given if values is not None):
             if values.shape not in ((), (self.program.steps,)) or np.isnan(values).any():
                 raise self._plugin.fault(
                     f"loads '{name}' with {values!r:.60}. Give a number, or one for each of the window's "

@@ -126,7 +126,7 @@ class Storage(Device):
     def planned_levels(self, variables: Variables, values: Floats, steps: int) -> PlannedLevels:
         """The levels of a solution in its first `steps`. A target is near if it comes within twice as many steps."""
         kept_kwh, target_kwh = (
-            variables.read("kept_kwh", own)[: 2 * steps] for own in (values, variables.program.lower)
+            variables.read("kept_kwh", source)[: 2 * steps] for source in (values, variables.program.lower)
         )
         level_kwh = kept_kwh
         for name, sign in (("short_kwh", -1), ("drawn_kwh", -1), ("over_kwh", 1)):

@@ -49,9 +49,9 @@ class Store(Chargeable):
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
-        own = cls.meters if "meters" in vars(cls) or "bus" not in vars(cls) else {}
-        if isinstance(own, Mapping):
-            cls.meters = {"charge_kw": Meter(takes=cls.bus, total=False), LEVEL: Meter(), **own}
+        declared = cls.meters if "meters" in vars(cls) or "bus" not in vars(cls) else {}
+        if isinstance(declared, Mapping):
+            cls.meters = {"charge_kw": Meter(takes=cls.bus, total=False), LEVEL: Meter(), **declared}
         if "is_exportable" not in vars(cls):
             cls.is_exportable = cls.bus == POWER
         super().__pydantic_init_subclass__(**options)

@@ -73,7 +73,7 @@ class DailyWindows(NamedTuple):
     def at(self, steps: Ints | int) -> tuple[Any, Any, Any]:
         """Return whether a window opens in each step, whether it allows a start, and whether that is its last."""
         window = self.first.searchsorted(steps, "right") - 1
-        first, last = (own.item(window) if isinstance(steps, int) else own[window] for own in self)
+        first, last = (column.item(window) if isinstance(steps, int) else column[window] for column in self)
         return steps == first, steps <= last, steps == last
 
 

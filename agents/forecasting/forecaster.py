@@ -133,12 +133,15 @@ class Forecasters(NamedTuple):
 
     def expected(self, now: int, steps: int) -> tuple[Floats, Floats, SeriesByDevice]:
         series = {
-            name: {key: own.expected(now, steps) for key, own in keys.items()} for name, keys in self.series.items()
+            name: {key: forecaster.expected(now, steps) for key, forecaster in keys.items()}
+            for name, keys in self.series.items()
         }
         return self.electricity.expected(now, steps), self.heat.expected(now, steps), series
 
     def sampled(self, now: int, steps: int, count: int, generator: np.random.Generator) -> Futures:
-        electricity_kw, heat_kw = (own.sampled(now, steps, count, generator) for own in (self.electricity, self.heat))
+        electricity_kw, heat_kw = (
+            forecaster.sampled(now, steps, count, generator) for forecaster in (self.electricity, self.heat)
+        )
         series: dict[str, dict[str, Floats]] = {}
         for name, key in self.uncertain:
             series.setdefault(name, {})[key] = self.series[name][key].sampled(now, steps, count, generator)

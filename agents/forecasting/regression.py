@@ -96,8 +96,8 @@ class Regression(Method):
     def _weights_by_mode(self, inputs: Floats, targets: Floats, fit_on: Ints) -> tuple[Floats, Floats]:
         weights, errors = np.zeros((self._modes.max() + 1, inputs.shape[1])), np.zeros(len(targets))
         for mode in range(len(weights)):
-            own = self._modes[fit_on] == mode
-            weights[mode], errors[own] = _least_squares(inputs[own], targets[own])
+            in_mode = self._modes[fit_on] == mode
+            weights[mode], errors[in_mode] = _least_squares(inputs[in_mode], targets[in_mode])
         return weights, errors
 
     def _extras_to_fit(self, scaled: Floats, fit_on: Ints) -> Floats:

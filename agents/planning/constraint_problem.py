@@ -27,7 +27,7 @@ class ConstraintProblem:
         if next(iter(model.own.component_data_objects(pyomo.Constraint)), None) is None:
             model.own.always_true = pyomo.Constraint(expr=links.sum_of([])[t] <= 1)  # Pyomo compiles no empty model.
         stencil = compile_stencil(model)
-        if any(not stencil.variable_names[own].startswith(_OWN) for own in stencil.variable[stencil.lag > 0]):
+        if any(not stencil.variable_names[number].startswith(_OWN) for number in stencil.variable[stencil.lag > 0]):
             raise constraint.fault(
                 "looks back at a site's variable. Copy it into a variable of its own, and recall that."
             )
@@ -35,8 +35,8 @@ class ConstraintProblem:
 
     def attach(self, program: Program) -> None:
         self._variables = program.variables(self.name)
-        own = self._variables.within(_OWN)
-        self._own = CheckedVariables(self._constraint, own, self.part.stencil, _OWN, only_steers=True)
+        added = self._variables.within(_OWN)
+        self._checked = CheckedVariables(self._constraint, added, self.part.stencil, _OWN, only_steers=True)
         program.plugins.add(f"the constraint '{self._constraint.kind}'")
 
     def load(self, outlook: OwnOutlook) -> None:
@@ -47,5 +47,5 @@ class ConstraintProblem:
             assert factors
             kg_per_kwh = np.full(outlook.steps, factors.gas_kg_per_kwh) if is_gas else factors.grid_kg_per_kwh
             self._variables.weigh(flow, co2, kg_per_kwh * outlook.step_h)
-        self._constraint.load(self._own, outlook)
-        self._own.check_loaded()
+        self._constraint.load(self._checked, outlook)
+        self._checked.check_loaded()

@@ -67,7 +67,7 @@ class SiteEquations(NamedTuple):
     flows: Mapping[str, Mapping[str, Mapping[str, float]]]
 
     def on_bus(self, bus: str) -> dict[str, float]:
-        return {name: kw for own in self.flows.values() for name, kw in own.get(bus, {}).items()}
+        return {name: kw for by_bus in self.flows.values() for name, kw in by_bus.get(bus, {}).items()}
 
 
 class _Written(NamedTuple):
@@ -98,7 +98,7 @@ def _write(model: ConcreteModel, name: str, device: Device, terms: Terms) -> _Wr
         linear = generate_standard_repn(flow, quadratic=False)
         if (
             not linear.is_linear()
-            or any(own.index() != t for own in linear.linear_vars)
+            or any(variable.index() != t for variable in linear.linear_vars)
             or (bus == GAS and linear.constant)
         ):
             raise device.fault(f"has a flow on '{bus}' that is not a linear expression in variables of step t.")
@@ -119,13 +119,13 @@ def site_equations(shape: SiteShape) -> SiteEquations:
     def add_balance(bus: str, supply_kw: Expression) -> None:
         model.add_component(block_of_bus(bus), block := Block())
         block.demand_kw, block.unmet_kw, block.dumped_kw = per_step(), per_step(), per_step()
-        for carrier in (own for own in shape.ports if own == bus):
+        for carrier in (carrier for carrier in shape.ports if carrier == bus):
             model.add_component(port_variable(carrier), per_step())
             supply_kw = supply_kw - model.component(port_variable(carrier))[t]
         block.balance = Constraint(expr=supply_kw + block.unmet_kw[t] - block.dumped_kw[t] - block.demand_kw[t] == 0)
 
-    power_in_kw = sum(kw for own in devices.values() for kw in own.power_in)
-    supply_kw = sum(kw for own in devices.values() for kw in own.power_out) - power_in_kw
+    power_in_kw = sum(kw for device in devices.values() for kw in device.power_in)
+    supply_kw = sum(kw for device in devices.values() for kw in device.power_out) - power_in_kw
     if shape.has_grid:
         model.grid = Block()
         supply_kw = supply_kw + write_grid(
@@ -137,26 +137,26 @@ def site_equations(shape: SiteShape) -> SiteEquations:
         )
     add_balance(POWER, supply_kw)
     for bus in (HEAT,) * shape.has_heat + site.own_buses:
-        add_balance(bus, sum(own.flows.get(bus, 0) for own in devices.values()))
+        add_balance(bus, sum(device.flows.get(bus, 0) for device in devices.values()))
     _keep_supply_at_home(list(devices.values()), model.power.demand_kw[t])
     _add_power_limits(model, site, dict(zip(site.devices, devices.values(), strict=True)))
     if shape.has_grid and shape.traces_exports:
-        sources = {block: sum(own.power_out) for block, own in devices.items() if own.device.may_export}
+        sources = {block: sum(device.power_out) for block, device in devices.items() if device.device.may_export}
         # What a battery or car supplies to its own home is not also bought for that home, so it is taken off.
-        covered_kw = sum(kw for own in devices.values() if not own.device.may_export for kw in own.power_out)
+        covered_kw = sum(kw for device in devices.values() if not device.device.may_export for kw in device.power_out)
         own_use_kw = model.power.demand_kw[t] + power_in_kw - covered_kw
         trace_exports(model.grid, sources, own_use_kw if shape.may_pass_on else None)
-    return SiteEquations(compile_stencil(model), {block: own.coefficients for block, own in devices.items()})
+    return SiteEquations(compile_stencil(model), {block: device.coefficients for block, device in devices.items()})
 
 
 def _keep_supply_at_home(devices: list[_Written], demand_kw: Expression) -> None:
     """Devices that may not export give no more than the site uses."""
-    if givers := [own for own in devices if own.power_out and not own.device.may_export]:
-        loads = [own for own in devices if own.device.is_load()]
-        takers = [own for own in loads if len(givers) > 1 or own is not givers[0]]
-        given_kw = sum(kw for own in givers for kw in own.power_out)
+    if givers := [device for device in devices if device.power_out and not device.device.may_export]:
+        loads = [device for device in devices if device.device.is_load()]
+        takers = [load for load in loads if len(givers) > 1 or load is not givers[0]]
+        given_kw = sum(kw for device in givers for kw in device.power_out)
         givers[0].block.own_use = Constraint(
-            expr=given_kw <= demand_kw + sum(kw for own in takers for kw in own.power_in)
+            expr=given_kw <= demand_kw + sum(kw for device in takers for kw in device.power_in)
         )
 
 

@@ -30,11 +30,11 @@ _NO_SERIES: Mapping[str, Floats] = {}
 class SiteConstraints(NamedTuple):
     """The plug-in constraints on one site alone, by name, and whether any other constraint spans it and more."""
 
-    own: Mapping[str, Constraint] = {}
+    of_the_site: Mapping[str, Constraint] = {}
     is_in_a_joint_one: bool = False
 
     def __bool__(self) -> bool:
-        return bool(self.own) or self.is_in_a_joint_one
+        return bool(self.of_the_site) or self.is_in_a_joint_one
 
 
 NO_CONSTRAINTS = SiteConstraints()
@@ -71,8 +71,8 @@ class SiteProblem:
         return site_equations(
             SiteShape(
                 tuple(
-                    (type(own), own.equations_key(terms), own.may_export, own.may_charge_from_the_grid)
-                    for own in site.devices.values()
+                    (type(device), device.equations_key(terms), device.may_export, device.may_charge_from_the_grid)
+                    for device in site.devices.values()
                 ),
                 self.ports,
                 site.own_buses,
@@ -97,12 +97,17 @@ class SiteProblem:
 
     @cached_property
     def _own_constraints(self) -> dict[str, ConstraintProblem]:
-        return {key: ConstraintProblem(key, own, {self.name: self}) for key, own in self.constraints.own.items()}
+        return {
+            key: ConstraintProblem(key, constraint, {self.name: self})
+            for key, constraint in self.constraints.of_the_site.items()
+        }
 
     @cached_property
     def parts(self) -> dict[str, Part]:
         """All that it adds to a program."""
-        return {self.name: self.part} | {own.name: own.part for own in self._own_constraints.values()}
+        return {self.name: self.part} | {
+            constraint.name: constraint.part for constraint in self._own_constraints.values()
+        }
 
     def attach(self, program: Program) -> None:
         self.variables, stencil = program.variables(self.name), self.part.stencil
@@ -113,7 +118,9 @@ class SiteProblem:
             )
             program.plugins.add(f"the device '{device.kind}'")
         self._grid = self.variables.within("grid")
-        self._sources = {self.blocks[name]: own.kind for name, own in self.site.devices.items() if own.may_export}
+        self._sources = {
+            self.blocks[name]: device.kind for name, device in self.site.devices.items() if device.may_export
+        }
         rows = {name: f"{self.blocks[name]}.balance" for name in self.site.stores_that_follow}
         self.balance_rows = {
             name: program.first_row[self.name] + stencil.row_names.index(row)
@@ -168,7 +175,7 @@ class SiteProblem:
         most_spare_kw, most_used_kw = -outlook.electricity_kw, outlook.electricity_kw
         self._seen: dict[str, DeviceOutlook] = {}
         for name, device in self.site.devices.items():
-            own, state, series = (
+            variables, state, series = (
                 self.device_variables[name],
                 outlook.state.devices[name],
                 outlook.series.get(name, _NO_SERIES),
@@ -177,9 +184,9 @@ class SiteProblem:
             seen = self._seen[name] = DeviceOutlook(
                 outlook.window, state, series, outlook, outlook.worths.get(name), is_buffer, self.site.can_store_heat
             )
-            device.load(own, seen)
-            if isinstance(own, CheckedVariables):
-                own.check_loaded()
+            device.load(variables, seen)
+            if isinstance(variables, CheckedVariables):
+                variables.check_loaded()
             if GAS in device.buses and (outlook.window.terms.co2_per_kg or not device.prices_its_gas):
                 self._price_gas(device, self.blocks[name], outlook)
             out_kw, in_kw = device.most_power_out_kw(seen), device.most_power_in_kw()
@@ -226,11 +233,11 @@ class SiteProblem:
     def schedule(self, values: Floats) -> Schedule:
         setpoints = {}
         for name, device in self.site.devices.items():
-            own = self.device_variables[name]
-            planned = device.schedule(own, values, self._seen[name])
+            variables = self.device_variables[name]
+            planned = device.schedule(variables, values, self._seen[name])
             if planned is None:
                 planned = {
-                    key: own.read(key, values).round() if is_integer else own.read(key, values)
+                    key: variables.read(key, values).round() if is_integer else variables.read(key, values)
                     for key, is_integer in self._setpoint_variables(name).items()
                 }
             setpoints[name] = planned

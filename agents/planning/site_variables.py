@@ -63,7 +63,7 @@ class DeviceVariables:
     def __init__(self, links: SharedVariables, problem: ConstrainedSite, name: str) -> None:
         self._links, self._site, self._prefix = links, problem.name, f"{problem.blocks[name]}."
         names = problem.equations.stencil.variable_names
-        self._names = [own.removeprefix(self._prefix) for own in names if own.startswith(self._prefix)]
+        self._names = [name.removeprefix(self._prefix) for name in names if name.startswith(self._prefix)]
 
     def __getattr__(self, name: str) -> pyomo.Var:
         if name.startswith("_") or name not in self._names:
@@ -88,7 +88,7 @@ class SiteVariables:
     def _sum(self, factors: Mapping[str, float]) -> pyomo.Var:
         problem, names = self._problem, self._problem.equations.stencil.variable_names
         return self._links.sum_of(
-            [(own, self._links.to(problem.name, name)) for name, own in factors.items() if name in names]
+            [(factor, self._links.to(problem.name, name)) for name, factor in factors.items() if name in names]
         )
 
     @cached_property

@@ -34,8 +34,8 @@ def schedule_with_worths(problem: SiteProblem, solution: LpSolution) -> Schedule
 
 def _worth_in(solution: LpSolution, problem: "SiteProblem", store: str, step: int) -> Worth:
     """Return what a kWh in `store` is worth after `step`. Costs and duals are summed over the branches."""
-    own, step_h, branches = problem.device_variables[store], problem.terms.step_h, problem.branches
-    program = own.program
+    variables, step_h, branches = problem.device_variables[store], problem.terms.step_h, problem.branches
+    program = variables.program
 
     def cost_of(name: str) -> float:
         numbers = [branch.device_variables[store].numbers[name] for branch in branches]
@@ -43,23 +43,23 @@ def _worth_in(solution: LpSolution, problem: "SiteProblem", store: str, step: in
 
     later = -sum([solution.row_price(branch.balance_rows[store], step + 1) for branch in branches])
     later *= problem.site.chargeables[store].dynamics(step_h)[0]
-    above, knee_kwh = later - cost_of("kept_kwh"), float(program.lower[own.numbers["kept_kwh"], step])
+    above, knee_kwh = later - cost_of("kept_kwh"), float(program.lower[variables.numbers["kept_kwh"], step])
     if store in problem.site.batteries:
         has_a_knee = knee_kwh > problem.site.stores[store].floor_kwh
         return Worth(above, knee_kwh, later + cost_of("short_kwh") if has_a_knee else above)
-    level_kwh = own.read("kept_kwh", solution.values)
-    room_kwh = level_kwh - own.read("kept_kwh", program.lower)
+    level_kwh = variables.read("kept_kwh", solution.values)
+    room_kwh = level_kwh - variables.read("kept_kwh", program.lower)
     room_kwh[step + 1 :] += (_unused_kw(problem, store, solution.values)[step + 1 :] * step_h).cumsum()
     return Worth(above, float(level_kwh[step] - room_kwh[step:].min()), math.inf)
 
 
 def _unused_kw(problem: "SiteProblem", store: str, values: Floats) -> Floats:
     """Return for each step how much faster than planned the store's level could rise, in kW."""
-    site, own = problem.site, problem.device_variables[store]
-    unused_kw = own.read("charge_kw", own.program.upper) - own.read("charge_kw", values)
+    site, variables = problem.site, problem.device_variables[store]
+    unused_kw = variables.read("charge_kw", variables.program.upper) - variables.read("charge_kw", values)
     if site.stores[store].bus == POWER:
         return unused_kw * site.chargeables[store].ratings.charge_efficiency
     spare_kw = sum(
         pump.max_kw + problem.planned_supply_kw(name, POWER, values) for name, pump in site.heat_pumps.items()
     )
-    return np.minimum(unused_kw, spare_kw * site.expected_cops(problem.outlook.series, own.program.steps))
+    return np.minimum(unused_kw, spare_kw * site.expected_cops(problem.outlook.series, variables.program.steps))

@@ -63,10 +63,10 @@ class PowerLimits:
 
     def __init__(self, site: Site, operations: Mapping[str, list[Operation]], demand_kw: float) -> None:
         def of(names: tuple[str, ...]) -> list[Operation]:
-            return [own for name in names for own in operations[name]]
+            return [operation for name in names for operation in operations[name]]
 
         def supplied_kw(names: tuple[str, ...]) -> float:
-            return sum(own.supply_kw(POWER) for own in of(names))
+            return sum(operation.supply_kw(POWER) for operation in of(names))
 
         def uncovered_kw() -> float:
             supplies_kw = [(site.devices[name].may_export, supplied_kw((name,))) for name in site.loads]
@@ -81,7 +81,9 @@ class PowerLimits:
             held = of(groups.behind_inverter)
             limits += [_Limit(held, sign, lambda: inverter_kw, is_a_ban=False) for sign in (1, -1)]
         self._limits = [limit for limit in limits if limit.held]
-        self._ranges_kw = {own: (own.lowest_kw, own.highest_kw) for limit in self._limits for own in limit.held}
+        self._ranges_kw = {
+            operation: (operation.lowest_kw, operation.highest_kw) for limit in self._limits for operation in limit.held
+        }
         self._panels = of(tuple(name for name in groups.behind_inverter if name in site.generation))
 
     def narrow(self) -> None:
@@ -97,7 +99,7 @@ class PowerLimits:
             for limit in broken:
                 limit.narrow()
             return True
-        sun_kw = sum(self._ranges_kw[own][1] for own in self._panels)
+        sun_kw = sum(self._ranges_kw[panel][1] for panel in self._panels)
         share = min(1.0, (self._inverter_kw or 0.0) / sun_kw) if sun_kw else 0.0
         for operation, (_, highest_kw) in self._ranges_kw.items():
             operation.lowest_kw, operation.in_need_kw = 0.0, None

@@ -74,8 +74,8 @@ class SiteStep:
 
     def power_limits(self) -> PowerLimits:
         points = {
-            name: [point for point in (own, *own.modes) if POWER in point.per_kw]
-            for name, own in self.operations.items()
+            name: [point for point in (operation, *operation.modes) if POWER in point.per_kw]
+            for name, operation in self.operations.items()
         }
         return PowerLimits(self.site, points, self.reading.electricity_kw)
 
@@ -100,7 +100,7 @@ class SiteStep:
         self._as_balanced_kw = self._on_own_buses_kw()
 
     def _on_own_buses_kw(self) -> list[float]:
-        return [own.kw for bus in self.site.own_buses for own in self._points if bus in own.per_kw]
+        return [point.kw for bus in self.site.own_buses for point in self._points if bus in point.per_kw]
 
     def balance_heat(self, arriving_kw: float, asked_kw: float, *, may_use_power: bool) -> float:
         """Returns the heat sent on. A surplus is dumped.
@@ -138,7 +138,7 @@ class SiteStep:
             if not operation.per_kw.get(bus):
                 continue
             rank = operation.reserves.get(bus)
-            if settled and any(own in operation.per_kw for own in settled):
+            if settled and any(other_bus in operation.per_kw for other_bus in settled):
                 rank = None
             if rank == "store":
                 stores.append(operation)
@@ -164,8 +164,8 @@ class SiteStep:
         """Devices that may not export give no more than the site uses."""
         if givers := [own for name in self.site.kept_at_home if (own := self.operations[name]).supply_kw(POWER) > 0]:
             every = [self.operations[name] for name in self.site.loads]
-            loads = [point for own in every for point in (own, *own.modes) if POWER in point.per_kw]
-            room_kw = self.reading.electricity_kw - sum([min(0.0, own.supply_kw(POWER)) for own in loads])
+            loads = [point for operation in every for point in (operation, *operation.modes) if POWER in point.per_kw]
+            room_kw = self.reading.electricity_kw - sum([min(0.0, load.supply_kw(POWER)) for load in loads])
             for operation in givers:
                 if operation.supply_kw(POWER) > room_kw:
                     operation.kw = room_kw / operation.per_kw[POWER]
@@ -229,7 +229,7 @@ def _use_stores_and_backups(
         store.kw = clip(store.asked_kw, store.lowest_kw, store.highest_kw)
     taken_kw = 0.0
     for number, store in enumerate(stores):
-        later_kw = sum([own.supply_kw(bus) for own in stores[number + 1 :]])
+        later_kw = sum([later.supply_kw(bus) for later in stores[number + 1 :]])
         store.kw = clip(
             (spare_kw + made_kw - taken_kw + later_kw) / -store.per_kw[bus], store.lowest_kw, store.highest_kw
         )

@@ -19,15 +19,15 @@ class Windows(NamedTuple):
     """One window at the street's prices, and at those of each dwelling that has a tariff of its own."""
 
     street: Window
-    own: Mapping[str, Window]
+    by_site: Mapping[str, Window]
 
     def of(self, site: str) -> Window:
-        return self.own.get(site, self.street)
+        return self.by_site.get(site, self.street)
 
 
 def terms_under(tariffs: Tariffs, time: TimeGrid, data_end: int, *, horizon_steps: int, terminal: Terminal) -> Terms:
     """The street's terms for a run whose prices are known up to step `data_end`."""
-    street, *own = (
+    street, *of_households = (
         Terms.for_prices(
             tariffs.prices_of(name)(0, data_end),
             step_h=time.step_h,
@@ -36,28 +36,28 @@ def terms_under(tariffs: Tariffs, time: TimeGrid, data_end: int, *, horizon_step
             terminal=terminal,
             peak_per_kw=tariffs.of(name).peak_per_kw_month,
         )
-        for name in (None, *tariffs.own)
+        for name in (None, *tariffs.by_site)
     )
     return replace(
         street.under(tariffs.street),
-        money_unit=max(terms.money_unit for terms in (street, *own)),
+        money_unit=max(terms.money_unit for terms in (street, *of_households)),
         prices_exports_by_source=street.prices_exports_by_source or tariffs.differ_for_power,
     )
 
 
 def with_own_tariffs(street: Window, tariffs: Tariffs, known: KnownPrices) -> Windows:
-    own = {}
-    for name, tariff in tariffs.own.items():
+    by_site = {}
+    for name, tariff in tariffs.by_site.items():
         prices, before = known(tariffs.prices_of(name))
-        own[name] = replace(street, terms=street.terms.under(tariff), prices=prices, prices_before=before)
+        by_site[name] = replace(street, terms=street.terms.under(tariff), prices=prices, prices_before=before)
     if not tariffs.differ_for_power:
-        return Windows(street, own)
-    every = [own.get(name, street).prices for name in tariffs.connected]
+        return Windows(street, by_site)
+    every = [by_site.get(name, street).prices for name in tariffs.connected]
     imports = [prices.import_per_kwh for prices in every]
     exports = [price for prices in every for price in prices.exports_per_kwh]
     contracts = PriceRange(np.min(imports, 0), np.max(imports, 0), np.min(exports, 0), np.max(exports, 0))
-    own = {name: replace(window, contracts=contracts) for name, window in own.items()}
-    return Windows(replace(street, contracts=contracts), own)
+    by_site = {name: replace(window, contracts=contracts) for name, window in by_site.items()}
+    return Windows(replace(street, contracts=contracts), by_site)
 
 
 def foreseen_windows(terms: Terms, time: TimeGrid, steps: int, tariffs: Tariffs) -> Windows:

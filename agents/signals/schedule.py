@@ -62,5 +62,6 @@ class Schedule:
 
     def at(self, step: int) -> SiteSetpoints:
         return {
-            device: {name: values.item(step) for name, values in own.items()} for device, own in self.setpoints.items()
+            device: {name: values.item(step) for name, values in by_key.items()}
+            for device, by_key in self.setpoints.items()
         }

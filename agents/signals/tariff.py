@@ -43,7 +43,7 @@ class Tariff(Settings):
     @property
     def export_prices(self) -> list[Series]:
         """The export prices that are set: the general one, and those for PV and CHP."""
-        return [own for own in (self.export_per_kwh, self.export_pv_per_kwh, self.export_chp_per_kwh) if own]
+        return [price for price in (self.export_per_kwh, self.export_pv_per_kwh, self.export_chp_per_kwh) if price]
 
     def export_price(self, source: str) -> Series:
         """The price for power from a device of this kind."""
@@ -143,13 +143,13 @@ class Tariffs:
     connected: Sequence[str]
 
     @cached_property
-    def own(self) -> dict[str, Tariff]:
+    def by_site(self) -> dict[str, Tariff]:
         """The whole tariff of each dwelling that has a contract of its own."""
         return {name: self.street.replaced(**contract.given) for name, contract in self.contracts.items()}
 
     @cached_property
     def every(self) -> list[Tariff]:
-        return [self.street, *self.own.values()]
+        return [self.street, *self.by_site.values()]
 
     @cached_property
     def differ_for_power(self) -> bool:
@@ -161,7 +161,7 @@ class Tariffs:
 
     def of(self, site: str | None) -> Tariff:
         """A site's tariff, or with None the street's."""
-        return self.street if site is None else self.own.get(site, self.street)
+        return self.street if site is None else self.by_site.get(site, self.street)
 
     def prices_of(self, site: str | None) -> TruePrices:
         return partial(prices_between, self.of(site), self.factors)

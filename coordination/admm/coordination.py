@@ -32,8 +32,8 @@ class Distributed(Trading):
             self._coordinator.recall(memory.get("coordinator", {}), neighbourhood.first_step)
 
     def memory(self, next_step: int) -> Memory:
-        own = {"coordinator": self._coordinator.memory() if self._coordinator else {}, "was_down": self._was_down}
-        return own | super().memory(next_step)
+        kept = {"coordinator": self._coordinator.memory() if self._coordinator else {}, "was_down": self._was_down}
+        return kept | super().memory(next_step)
 
     def _before_trading(self, silence: Silence, *, is_anyone_present: bool) -> bool:
         if self._coordinator and (not is_anyone_present or (silence.coordinator and not self._was_down)):

@@ -38,7 +38,7 @@ def joint_program(
 ) -> tuple[Program, NetworkProblem]:
     ports = [(name, carrier) for name, problem in problems.items() for carrier in problem.ports]
     links = (
-        NetworkProblem(feeders.rest, [own for own in ports if own not in feeders.ports])
+        NetworkProblem(feeders.rest, [port for port in ports if port not in feeders.ports])
         if feeders
         else NetworkProblem(network, ports)
     )
@@ -83,8 +83,8 @@ class Central:
 
     def memory(self, next_step: int) -> Memory:
         pattern = self._solver.last_pattern.memory(next_step)
-        own = {"pattern": pattern} | self._feeders.memory()
-        return own | self._street.planners_memory(self._fallbacks, next_step) | self._unreachable.memory()
+        kept = {"pattern": pattern} | self._feeders.memory()
+        return kept | self._street.planners_memory(self._fallbacks, next_step) | self._unreachable.memory()
 
     def write_problem(self, file: Path) -> None:
         """Write the problem of the window that was decided last."""
@@ -115,13 +115,18 @@ class Central:
         self._network.load(window.terms.money_unit)
         self._feeders.load(briefing.windows)
         self._solver.proposers = [
-            own for own in self._proposers if not isinstance(own, PathProposer) or own.site in present
+            proposer
+            for proposer in self._proposers
+            if not isinstance(proposer, PathProposer) or proposer.site in present
         ]
 
     def _solve(
         self, briefing: Briefing, outlooks: Outlooks, assumed: dict[str, AssumedTrades], alone: Plans
     ) -> Decision:
-        window, present = briefing.window, {name: own for name, own in self._problems.items() if name not in assumed}
+        window, present = (
+            briefing.window,
+            {name: problem for name, problem in self._problems.items() if name not in assumed},
+        )
         followed_steps = self._street.replan_steps or window.steps
         outlooks = {name: outlooks[name] for name in present}
         self._load(briefing, outlooks, assumed)

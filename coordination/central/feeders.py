@@ -37,10 +37,12 @@ class CentralFeeders:
             watched = memory.get("watched", {}).get(feeder.connection, ())
             self._problems[feeder.connection] = FeederProblem(feeder, ports, watched, needs_exact_loss=is_limited)
         self._at_once = _MORE_AT_ONCE
-        self.ports = {(site, "power") for own in self._problems.values() for site in own.feeder.sites}
+        self.ports = {(site, "power") for problem in self._problems.values() for site in problem.feeder.sites}
 
     def memory(self) -> Memory:
-        return {"watched": {name: own.watched for name, own in self._problems.items()}} if self._problems else {}
+        return (
+            {"watched": {name: problem.watched for name, problem in self._problems.items()}} if self._problems else {}
+        )
 
     def parts(self) -> dict[str, Part]:
         return {problem.name: problem.part() for problem in self._problems.values()}

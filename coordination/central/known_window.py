@@ -40,8 +40,8 @@ class KnownWindow:
                 site.heat_kw.between(0, window.steps),
             )
             series = {
-                own: {key: values.between(0, window.steps) for key, values in device.series.items()}
-                for own, device in site.devices.items()
+                key_of_device: {key: values.between(0, window.steps) for key, values in device.series.items()}
+                for key_of_device, device in site.devices.items()
             }
             pv_kw = site.pv_in(series, window.steps)
             limits_kw = site.grid.replaced(foreseen=True).expected_limits_kw(window) if site.grid else None

@@ -121,7 +121,11 @@ class Market:
         self._patterns: set[tuple[str, int]] = set()
         self.sites = {
             name: MarketSite(
-                self, name, tuple(rows), is_hub=(own := street.participants[name]).is_hub, has_grid=bool(own.site.grid)
+                self,
+                name,
+                tuple(rows),
+                is_hub=(participant := street.participants[name]).is_hub,
+                has_grid=bool(participant.site.grid),
             )
             for name, rows in self._rows.items()
             if name not in messenger.assumed
@@ -162,7 +166,7 @@ class Market:
         """
         price, is_priced = self._array(prices, "prices")
         by_carrier = stiffness if isinstance(stiffness, Mapping) else dict.fromkeys(CARRIERS, stiffness)
-        if not all(key in CARRIERS and isinstance(own, Real) and own >= 0 for key, own in by_carrier.items()):
+        if not all(key in CARRIERS and isinstance(value, Real) and value >= 0 for key, value in by_carrier.items()):
             raise self._fault(f"gives {stiffness!r:.60} as a stiffness. Give a number from 0 up, or one by carrier.")
         by_port = [by_carrier.get(carrier, 0.0) for _, carrier in self._ports]
         weight = np.where(is_priced, by_port, _FIRM * self._window.typical_price)[:, None] * np.ones(self.steps)
@@ -211,7 +215,7 @@ class Market:
 
         The last call in a window decides whether the plan counts as converged.
         """
-        if not all(isinstance(own, Real) for own in (primal_kw, dual_per_kwh)):
+        if not all(isinstance(residual, Real) for residual in (primal_kw, dual_per_kwh)):
             raise self._fault("records a residual that is not a number. Give one number for all sites and steps.")
         if not (np.isnan(primal_kw) and np.isnan(dual_per_kwh)):
             self._admm.history.append(Residuals(float(primal_kw), float(dual_per_kwh), np.nan))
@@ -284,24 +288,24 @@ class Market:
         """By port and step, with zero for what is left out; and for each port, whether it is given."""
         values, is_given = np.zeros((len(self._ports), self.steps)), np.zeros(len(self._ports), bool)
         form = "Give them by site and carrier, as in {'a': {'power': values}}."
-        if not isinstance(given, Mapping) or not all(isinstance(own, Mapping) for own in given.values()):
+        if not isinstance(given, Mapping) or not all(isinstance(by_carrier, Mapping) for by_carrier in given.values()):
             raise self._fault(f"gives {given!r:.60} as {what}. {form}")
         for name, by_carrier in given.items():
             if name not in self._rows:
                 raise self._fault(f"gives {what} for {name!r}, which does not trade. {suggest(str(name), self.sites)}")
-            for carrier, own in by_carrier.items():
+            for carrier, by_step in by_carrier.items():
                 if (row := self._rows[name].get(carrier)) is None:
                     raise self._fault(
                         f"gives {what} of {carrier!r} for '{name}', which trades {' and '.join(self._rows[name])}."
                     )
                 try:
-                    values[row], is_given[row] = np.asarray(own, np.float64), True
+                    values[row], is_given[row] = np.asarray(by_step, np.float64), True
                 except (TypeError, ValueError):
                     values[row] = np.nan
-                if not np.isfinite(values[row]).all() or np.shape(own) not in ((), (self.steps,)):
+                if not np.isfinite(values[row]).all() or np.shape(by_step) not in ((), (self.steps,)):
                     raise self._fault(
-                        f"gives {own!r:.60} as {what} of {carrier} for '{name}'. Give a number, or one for each of the "
-                        f"window's {self.steps} steps."
+                        f"gives {by_step!r:.60} as {what} of {carrier} for '{name}'. Give a number, or one for each "
+                        f"of the window's {self.steps} steps."
                     )
         return values, is_given
 

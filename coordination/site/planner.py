@@ -21,31 +21,31 @@ _WORK_OF_A_UNIT = 3
 
 
 class Planner:
-    """Solves a site's `own` problem alone, and its `joint` one with neighbours. It builds no solver until `prepare`."""
+    """Solves a site's problem `alone`, and its `joint` one with neighbours. It builds no solver until `prepare`."""
 
     def __init__(
-        self, terms: Terms, effort: Effort, own: SiteProblem | None, joint: SiteProblem | None, memory: Memory
+        self, terms: Terms, effort: Effort, alone: SiteProblem | None, joint: SiteProblem | None, memory: Memory
     ) -> None:
-        self._terms, self._effort, self._own, self._joint, self._memory = terms, effort, own, joint, memory
+        self._terms, self._effort, self._alone, self._joint, self._memory = terms, effort, alone, joint, memory
 
     @property
     def expected_work(self) -> float:
-        problem = self._joint or self._own
+        problem = self._joint or self._alone
         devices = problem.site.devices if problem else {}
-        return 2 + len(devices) + _WORK_OF_A_UNIT * sum(bool(own.firm_power_kw) for own in devices.values())
+        return 2 + len(devices) + _WORK_OF_A_UNIT * sum(bool(device.firm_power_kw) for device in devices.values())
 
     @cached_property
     def _mpc(self) -> Mpc:
-        assert self._own
+        assert self._alone
         # The two solvers choose differently among equal plans. HiGHS stays where results depend on its choice: in
         # independent control with a plan in every step, and in a single plan, which has to match that control's.
         keeps_highs = self._effort.search.cold_tries == 100 or (not self._joint and self._terms.replan_steps == 1)
-        return Mpc(self._own, self._terms, self._effort, WarmLp if keeps_highs else SmallLp)
+        return Mpc(self._alone, self._terms, self._effort, WarmLp if keeps_highs else SmallLp)
 
     @cached_property
     def _subproblem(self) -> Subproblem:
         assert self._joint
-        return Subproblem(self._joint, self._mpc if self._own else None, self._terms, self._effort)
+        return Subproblem(self._joint, self._mpc if self._alone else None, self._terms, self._effort)
 
     @property
     def _warm_starts(self) -> dict[str, LastPattern]:
@@ -53,7 +53,7 @@ class Planner:
         if not self._joint:
             return {"patterns": self._mpc.solver.last_pattern}
         found = {"patterns": self._subproblem.solver.last_pattern, "directions": self._subproblem.commitment.last_sides}
-        return found | ({"own_patterns": self._mpc.solver.last_pattern} if self._own else {})
+        return found | ({"own_patterns": self._mpc.solver.last_pattern} if self._alone else {})
 
     def prepare(self, now: int) -> None:
         start_numba()

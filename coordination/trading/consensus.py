@@ -82,7 +82,8 @@ class Consensus:
         steps = tariff.steps
         is_whole_days = steps == self.price.shape[1] and round(steps * tariff.step_h, 6) % 24 == 0
         trade_kw, price = (
-            np.roll(own, -by, 1) if is_whole_days else moved_on(own, steps, by) for own in (self.trade_kw, self.price)
+            np.roll(values, -by, 1) if is_whole_days else moved_on(values, steps, by)
+            for values in (self.trade_kw, self.price)
         )
         boost = moved_on(self.boost, steps, by) ** _KEPT_BOOST
         return Consensus(trade_kw, price, boost, self.size_kw, trade_kw, 0 * trade_kw, self.usual_size_kw)

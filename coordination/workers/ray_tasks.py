@@ -38,8 +38,8 @@ class Tasks(Generic[Key, Outcome]):
 
     def send_code(self, code: Iterable[Any]) -> None:
         """Let the modules of these controllers and plug-ins travel with later jobs."""
-        if self._session and (new := [own for own in code if id(own) not in self._sent]):
-            self._sent |= {id(own): own for own in new}
+        if self._session and (new := [thing for thing in code if id(thing) not in self._sent]):
+            self._sent |= {id(thing): thing for thing in new}
             send_code_along(self._session, new)
 
     def submit(self, key: Key, job: Callable[[], Outcome], plugins: Plugins) -> None:
@@ -97,7 +97,7 @@ def send_code_along(session: Session, code: Iterable[Any]) -> None:
         if isinstance(module, ModuleType) and name == module.__name__ and is_users_own(module) and name != "__main__"
         if module.__file__
     }
-    homes = {getattr(getattr(own, "func", own), "__module__", None) for own in code}
+    homes = {getattr(getattr(thing, "func", thing), "__module__", None) for thing in code}
     homes |= {"__main__"} if homes else set()
     own_files = (getattr(sys.modules.get(str(name)), "__file__", None) for name in homes)
     folders = {Path(file).parent for file in own_files if file}

@@ -76,10 +76,10 @@ class GeneralProposer:
     def _dive(self, objective: Floats, plan: LpSolution) -> LpSolution | None:
         """Round the earliest fractional value up and down, keep the cheaper plan, and repeat."""
         bounds = self._program.lower, self._program.upper
-        while len(places := np.argwhere(np.abs((own := self._of(plan.values)) - own.round()).T > _WHOLE)):
+        while len(places := np.argwhere(np.abs((integers := self._of(plan.values)) - integers.round()).T > _WHOLE)):
             step, row = places[0]
             branches = []
-            for side, value in enumerate((np.ceil(own[row, step]), np.floor(own[row, step]))):
+            for side, value in enumerate((np.ceil(integers[row, step]), np.floor(integers[row, step]))):
                 narrowed = bounds[0].copy(), bounds[1].copy()
                 narrowed[side][self._variables[row], step] = value
                 if solved := self._lp.solve(objective, *narrowed):

@@ -120,24 +120,24 @@ class LocalSearch:
 
     def add_cut(self, pattern: Floats, cost: float, margins: Sequence[Floats]) -> None:
         """Add a cut: any pattern costs at least `cost` plus its difference from `pattern`, valued at `margins`."""
-        costs = np.array([unit.switching_costs(own) for unit, own in zip(self._units, margins, strict=True)])
-        own = sum(unit.cost_of(pattern[unit.row], cost) for unit, cost in zip(self._units, costs, strict=True))
+        costs = np.array([unit.switching_costs(of_unit) for unit, of_unit in zip(self._units, margins, strict=True)])
+        switching = sum(unit.cost_of(pattern[unit.row], cost) for unit, cost in zip(self._units, costs, strict=True))
         self._costs.append(costs)
-        self._constants.append(cost - float(own))
+        self._constants.append(cost - float(switching))
 
     def descend(self, pattern: Floats, best: LpSolution, tries: int, least_gain: float) -> LpSolution:
         """Try the most promising small move, keep it if it is cheaper, and repeat until none promises a gain."""
         moves = [unit.moves(pattern[unit.row]) for unit in self._units]
-        bounds, cuts_used = [np.full(own.shape[1], -np.inf) for own in moves], 0
+        bounds, cuts_used = [np.full(of_unit.shape[1], -np.inf) for of_unit in moves], 0
         for _ in range(tries):
             self._tighten(pattern, moves, bounds, cuts_used)
             cuts_used = len(self._constants)
             # The bounds are too optimistic for large moves, so small moves are tried first.
             promise = [
-                np.where(best.objective - bound > least_gain, (best.objective - bound) / own[5] ** 2, 0.0)
-                for own, bound in zip(moves, bounds, strict=True)
+                np.where(best.objective - bound > least_gain, (best.objective - bound) / of_unit[5] ** 2, 0.0)
+                for of_unit, bound in zip(moves, bounds, strict=True)
             ]
-            unit = int(np.argmax([own.max(initial=0.0) for own in promise]))
+            unit = int(np.argmax([of_unit.max(initial=0.0) for of_unit in promise]))
             if not promise[unit].any():
                 break
             move = promise[unit].argmax()
@@ -153,20 +153,20 @@ class LocalSearch:
                 # A cut from `add_cut` can show that the true cost is above the linear program's.
                 pattern, best = moved, replace(solution, objective=max(solution.objective, bound))
                 moves[unit] = self._units[unit].moves(pattern[row])
-                bounds, cuts_used = [np.full(own.shape[1], -np.inf) for own in moves], 0
+                bounds, cuts_used = [np.full(of_unit.shape[1], -np.inf) for of_unit in moves], 0
         return best
 
     def _tighten(self, pattern: Floats, moves: list[Ints], bounds: list[Floats], first_cut: int) -> None:
         if first_cut == len(self._constants):
             return
         by_unit, present = np.stack(self._costs[first_cut:], axis=1), self._cuts_at(pattern, first_cut)
-        for costs, own, bound in zip(by_unit, moves, bounds, strict=True):
-            _raise_bounds(bound, own, costs, present)
+        for costs, of_unit, bound in zip(by_unit, moves, bounds, strict=True):
+            _raise_bounds(bound, of_unit, costs, present)
 
     def bound(self, pattern: Floats) -> float:
         return float(self._cuts_at(pattern, 0).max())
 
     def _cuts_at(self, pattern: Floats, first_cut: int) -> Floats:
         by_unit = zip(self._units, np.stack(self._costs[first_cut:], axis=1), strict=True)
-        switching = sum(unit.cost_of(pattern[unit.row], own) for unit, own in by_unit)
+        switching = sum(unit.cost_of(pattern[unit.row], costs) for unit, costs in by_unit)
         return np.asarray(np.array(self._constants[first_cut:]) + switching)

@@ -48,12 +48,12 @@ def find_solver(name: str) -> _Interface:
 
     factory, found = pyomo.SolverFactory if name in _OLDER_OPTIONS else SolverFactory, []
     with _quietly():
-        for interface in (own for own in (f"{name}_direct", name) if own in factory):
+        for interface in (candidate for candidate in (f"{name}_direct", name) if candidate in factory):
             solver = factory(interface)
             found.append(solver.available(False) if name in _OLDER_OPTIONS else solver.available())
             if found[-1]:
                 return _Interface(partial(factory, interface), solver)
-    if any(own is Availability.BadLicense for own in found):
+    if any(availability is Availability.BadLicense for availability in found):
         raise BadValueError(f"the solver '{name}' has no valid licence", f"Check its licence, or {_DO_WITHOUT}")
     raise BadValueError(
         f"the solver '{name}' is unknown or not installed",
@@ -73,7 +73,7 @@ def solve_through_pyomo(
     except Exception as error:  # Each solver has exceptions of its own.
         cause = " ".join(str(error).split()).rstrip(".") or type(error).__name__
         raise SolverError(f"The solver {name} failed: {cause:.400}. Check its licence, or {_DO_WITHOUT}") from None
-    values = [own if x.value is None else x.value for x, own in zip(model.x.values(), start, strict=True)]
+    values = [initial if x.value is None else x.value for x, initial in zip(model.x.values(), start, strict=True)]
     return np.array(values) if found else start, -np.inf if bound is None else bound * money_unit
 
 

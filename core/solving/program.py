@@ -131,7 +131,7 @@ class Program:
         """Set a variable's coefficient for each step of the window, in the one row that it shares with `beside`."""
         matrix, slots = self.matrix, self.slots
         if variable not in self.varying:
-            rows, others = (set(matrix[:, [own * slots]].indices // slots) for own in (variable, beside))
+            rows, others = (set(matrix[:, [number * slots]].indices // slots) for number in (variable, beside))
             (row,) = rows & others
             entries = np.arange(matrix.indptr[variable * slots], matrix.indptr[(variable + 1) * slots])
             self.varying[variable] = Varying(int(row), entries[matrix.indices[entries] // slots == row])

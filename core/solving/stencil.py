@@ -71,7 +71,7 @@ class Stencil:
     row_upper: Floats
 
     def with_role(self, role: VariableRole) -> list[str]:
-        return [name for name, own in zip(self.variable_names, self.roles, strict=True) if own == role]
+        return [name for name, its_role in zip(self.variable_names, self.roles, strict=True) if its_role == role]
 
     def variables_in(self, row: int) -> dict[str, float]:
         """The coefficients of a row in the present step, by variable."""

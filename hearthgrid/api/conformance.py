@@ -115,13 +115,13 @@ class _Trial:
         return PluginError(f"The {self._role} '{self._name}' {what}")
 
     def _owners(self) -> Iterator[tuple[str, str, Device]]:
-        for site, own in self._scenario.sites.items():
-            yield from ((site, name, device) for name, device in own.devices.items() if device.kind == self._name)
+        for site, equipment in self._scenario.sites.items():
+            yield from ((site, name, device) for name, device in equipment.devices.items() if device.kind == self._name)
 
     def coordinations(self) -> list[str]:
         if self._role == "device":
             return [kind.name for kind in COMPARED_BY_DEFAULT]
-        if self._role == "constraint" and not any(own.is_joint for own in applied_in(self._scenario)):
+        if self._role == "constraint" and not any(applied.is_joint for applied in applied_in(self._scenario)):
             return [kind.name for kind in COMPARED_BY_DEFAULT if kind.controls]
         return [CENTRAL.name if self._role == "constraint" else self._scenario.settings.control.coordination]
 

@@ -52,9 +52,9 @@ class Model(NeighbourhoodModel):
         if not isinstance(overrides, Mapping | None) or not isinstance(rng, Integral | None):
             raise InputError("`overrides` is a dictionary and `rng` a whole number. For batch_run, put each in a list.")
         loaded = load_scenario(scenario, {**(overrides or {}), **keys, **({} if rng is None else {"seed": int(rng)})})
-        case, own = Case(loaded, loaded.settings.control.coordination), checked_controllers(controllers, loaded)
-        self._undisturbed = Simulation(without_outages(case), copies(own)) if case.can_lose_messages else None
-        self._simulation, self._journal = Simulation(case, own), MemoryJournal()
+        case, checked = Case(loaded, loaded.settings.control.coordination), checked_controllers(controllers, loaded)
+        self._undisturbed = Simulation(without_outages(case), copies(checked)) if case.can_lose_messages else None
+        self._simulation, self._journal = Simulation(case, checked), MemoryJournal()
         with naming_plugins():
             super().__init__(case, self._simulation.controllers, LocalPool(), {})
         self._needs_meters, self._seconds = True, 0.0

@@ -39,7 +39,9 @@ def check(scenario: ScenarioLike, overrides: Overrides = None) -> pd.DataFrame:
             "pv_kwh": site.pv_output_kw.between(0, steps).sum() * step_h,
             **_of_buildings_and_hot_water(site, loaded),
             "grid": site.grid is not None,
-            "devices": ", ".join(name for name, own in site.devices.items() if not isinstance(own, ImpliedDevice)),
+            "devices": ", ".join(
+                name for name, device in site.devices.items() if not isinstance(device, ImpliedDevice)
+            ),
         }
         for name, site in loaded.sites.items()
     }
@@ -116,7 +118,11 @@ def generate(
     scenario's `description` says what was assumed and what was left out.
     """
     given = heat_pumps, cars, pv, batteries
-    shares = Shares(*(0.0 if own is None else own for own in given)) if any(own is not None for own in given) else None
+    shares = (
+        Shares(*(0.0 if amount is None else amount for amount in given))
+        if any(amount is not None for amount in given)
+        else None
+    )
     if grid is not None and (dwellings is not None or layout != "star"):
         raise InputError(
             f"A grid file gives the dwellings and their layout. Leave out {option('dwellings')} and {option('layout')}."
@@ -149,11 +155,11 @@ def from_graph(graph: nx.Graph, sections: Mapping[str, Any] | None = None) -> di
 def _of_buildings_and_hot_water(site: Site, scenario: Scenario) -> dict[str, float]:
     """The further columns of `check`, which it has only if the street has such a thing."""
     sites, columns = scenario.sites.values(), {}
-    if any(own.hot_water_kw for own in sites):
+    if any(site.hot_water_kw for site in sites):
         columns["hot_water_kwh"] = (site.hot_water_kw or ZERO).between(
             0, scenario.time.steps
         ).sum() * scenario.time.step_h
-    if any(own.of_type(Building) for own in sites):
+    if any(site.of_type(Building) for site in sites):
         masses = [building.mass for building in site.of_type(Building).values()]
         columns["loss_kw_per_k"] = sum(mass.loss_kw_per_k for mass in masses)
         columns["capacity_kwh_per_k"] = sum(mass.total_kwh_per_k for mass in masses)

@@ -54,8 +54,11 @@ def bills(
         billing = _billing(runs.scenario.settings.billing, keys)
     else:
         scenario = load_scenario(source, overrides)
-        billing, own = _billing(scenario.settings.billing, keys), run or scenario.settings.control.coordination
-        runs, run = Runs(compare(scenario, coordinations=[INDEPENDENT.name, own], progress=progress)), own
+        billing, coordination = _billing(scenario.settings.billing, keys), run or scenario.settings.control.coordination
+        runs, run = (
+            Runs(compare(scenario, coordinations=[INDEPENDENT.name, coordination], progress=progress)),
+            coordination,
+        )
     result = runs.named(run)
     return bills_of(result, alone_among(runs.by_label, result) or _alone(result, progress), runs.scenario, billing)
 

@@ -120,10 +120,10 @@ def compare(
             The table then has each run's `foresight_share`.
     """
     loaded = load_scenario(scenario, overrides)
-    names, own = (controllers, None) if isinstance(controllers, Sequence) else (None, controllers)
+    names, by_dwelling = (controllers, None) if isinstance(controllers, Sequence) else (None, controllers)
     cases = cases_to_compare(loaded, coordinations, names)
     cases += baselines_for(loaded, cases) if baselines else []
-    command = Command("compare", cases, checked_controllers(own, loaded), Parallel(workers, ray_address))
+    command = Command("compare", cases, checked_controllers(by_dwelling, loaded), Parallel(workers, ray_address))
     return _carry_out(command, progress, out, csv, overwrite, resume)
 
 
@@ -152,9 +152,9 @@ def sweep(
     """
     loaded = load_scenario(scenario, overrides)
     variants = Variants.of(vary or {}, loaded.settings.seed, seeds)
-    own, parallel = checked_controllers(controllers, loaded), Parallel(workers, ray_address)
+    checked, parallel = checked_controllers(controllers, loaded), Parallel(workers, ray_address)
     with showing(progress, "Sweeping") as report:
-        return Study(loaded, variants, own, parallel, report, refresh).carry_out(None if out is None else Path(out))
+        return Study(loaded, variants, checked, parallel, report, refresh).carry_out(None if out is None else Path(out))
 
 
 @naming_plugins()

@@ -47,7 +47,7 @@ def report(
         print_json({"file": str(file)} | ({"files": list(map(str, exported))} if figures else {}))
         return
     if figures:
-        images = ", ".join(own.name for own in exported if own.suffix != ".csv")
+        images = ", ".join(file.name for file in exported if file.suffix != ".csv")
         terminal.say([f"Wrote to {figures}, with the data of each as CSV: {images}"])
     if file != figures:
         print(printable(f"Open the report in a browser: {file}"))

@@ -32,7 +32,9 @@ def load(scenario: str, assignments: list[str] | None) -> "Scenario":
     from hearthgrid.scenarios.loading.overrides import parse_overrides
 
     loaded = hearthgrid.load_scenario(scenario, parse_overrides(assignments or []))
-    terminal.tell_notes(own for own in loaded.notes if not own.startswith(WARNING))  # Loading has shown the warnings.
+    terminal.tell_notes(
+        note for note in loaded.notes if not note.startswith(WARNING)
+    )  # Loading has shown the warnings.
     return loaded
 
 

@@ -64,7 +64,7 @@ def dispatch_data(runs: Runs) -> dict[str, Any]:
         "views": [label for label, _, _ in views],
         "times": times,
         "curves": listed,
-        "values": base64.b64encode(zlib.compress(b"".join(own.tobytes() for own in packed))).decode(),
+        "values": base64.b64encode(zlib.compress(b"".join(array.tobytes() for array in packed))).decode(),
         "figure": plotly_figure(chart_of(blank, "Local time", scenario.currency)),
         "streetLabels": [curve.street_label for curve in every],
         "firstPrice": [curve.panel for curve in every].index(PRICES),

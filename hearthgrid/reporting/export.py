@@ -95,7 +95,7 @@ def _file_name(name: str, taken: Collection[str]) -> str:
     """Reduce a name, which holds the label of a user's run, to one that is safe on any system and in LaTeX."""
     stem = re.sub(r"[^A-Za-z0-9_]+", "-", name)[:_LONGEST_NAME].strip("-")
     numbered = (stem if number == 1 else f"{stem}-{number}" for number in range(1, len(taken) + 2))
-    return next(own for own in numbered if own.casefold() not in taken)
+    return next(file for file in numbered if file.casefold() not in taken)
 
 
 def _files_of(chart: Chart, file: Path, width_mm: float) -> dict[Path, bytes]:
@@ -117,15 +117,17 @@ def _all_values(results: Drawable) -> pd.DataFrame:
 def _write(contents: Mapping[Path, bytes], overwrite: bool) -> None:
     """Write nothing if any file is in the way. One with the same bytes is not, so a command can be repeated."""
     try:
-        changed = {file: own for file, own in contents.items() if not file.exists() or file.read_bytes() != own}
+        changed = {
+            file: content for file, content in contents.items() if not file.exists() or file.read_bytes() != content
+        }
         if not overwrite and (in_the_way := [file for file in changed if file.exists()]):
-            names = first_few([own.name for own in in_the_way])
+            names = first_few([file.name for file in in_the_way])
             raise InputError(
                 f"These files in {in_the_way[0].parent} already exist, with other contents: {names}. "
                 f"Name another place, or add {switch('overwrite')}."
             )
-        for file, own in changed.items():
+        for file, content in changed.items():
             file.parent.mkdir(parents=True, exist_ok=True)
-            write_whole(file, own)
+            write_whole(file, content)
     except OSError as error:
         raise InputError(f"Cannot write {error.filename}: {error.strerror}.") from None

@@ -16,7 +16,7 @@ _POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inl
 
 
 def choice(identity: str, label: str, options: Sequence[str], chosen: str | None = None) -> str:
-    listed = "".join(tag("option", own).replace(">", " selected>", int(own == chosen)) for own in options)
+    listed = "".join(tag("option", option).replace(">", " selected>", int(option == chosen)) for option in options)
     hidden = " hidden" * (len(options) < 2)
     return f'<label{hidden}>{label} <select id="{identity}" autocomplete="off">{listed}</select></label>'
 

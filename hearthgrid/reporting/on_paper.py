@@ -73,7 +73,7 @@ def paper_figure(chart: Chart, width_mm: float) -> Figure:
     heights_mm = [_height_mm(panel, name_letters, width_mm / columns) for panel in panels]
     if not any(map(_is_sideways, panels)):
         shrinking = min(1.0, _TALLEST_PANELS_MM * columns / sum(heights_mm))
-        heights_mm = [shrinking * own for own in heights_mm]
+        heights_mm = [shrinking * height_mm for height_mm in heights_mm]
     rows_mm = [max(heights_mm[first : first + columns]) for first in range(0, len(panels), columns)]
     figure = Figure((width_mm / _MM_IN_AN_INCH, 1), layout="constrained")
     FigureCanvasAgg(figure)
@@ -203,7 +203,7 @@ def _curve(axes: Axes, curve: Curve, panel: Panel, stacked: dict[int, Any]) -> A
 
 
 def _bars(axes: Axes, bars: Bars, panel: Panel, decimals: int | None) -> Any:
-    number, thickness = [own is bars for own in panel.bars].index(True), 0.8 / len(panel.bars)
+    number, thickness = [other is bars for other in panel.bars].index(True), 0.8 / len(panel.bars)
     places = np.arange(len(bars.values)) - 0.4 + (number + 0.5) * thickness
     values, whiskers = bars.values.to_numpy(float), {"linewidth": 0.6, "capsize": 1.5, "capthick": 0.6}
     if not _is_sideways(panel):

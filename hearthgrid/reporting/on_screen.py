@@ -177,7 +177,7 @@ def _traces(mark: Curve | Bars | Points, panel: Panel, decimals: int | None) -> 
     if mark.band is None:
         return [curve]
     is_known = np.isfinite(mark.band[0])
-    x, low, high = (own[is_known] for own in (x, *mark.band))
+    x, low, high = (values[is_known] for values in (x, *mark.band))
     outline = {"x": np.append(x, x[::-1]), "y": np.append(low, high[::-1]), "mode": "lines", "line_width": 0}
     band = go.Scatter(**outline, fill="toself", fillcolor=_faded(mark.colour, 0.2), hoverinfo="skip", showlegend=False)
     return [band, curve]

@@ -123,8 +123,8 @@ def _add_bills(page: _Page, runs: Runs) -> None:
     except InputError as error:
         page.say([str(error)], "warning")
         return
-    page.show("bills", {label: bills_chart(own) for label, own in bills.items()}, runs.usual)
-    for own in map(overview_of, bills.values()):
-        answer = "".join(tag("p", sentence) for sentence in own.answer)
-        remarks = "".join(tag("p", remark, "aside") for remark in (*own.footnotes, *own.notes))
-        page.parts.append(f'<div class="of-bills">{answer}{_html_of(own.table)}{remarks}</div>')
+    page.show("bills", {label: bills_chart(of_run) for label, of_run in bills.items()}, runs.usual)
+    for overview in map(overview_of, bills.values()):
+        answer = "".join(tag("p", sentence) for sentence in overview.answer)
+        remarks = "".join(tag("p", remark, "aside") for remark in (*overview.footnotes, *overview.notes))
+        page.parts.append(f'<div class="of-bills">{answer}{_html_of(overview.table)}{remarks}</div>')

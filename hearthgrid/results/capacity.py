@@ -49,14 +49,14 @@ class Capacity(HasOverview):
     def table(self) -> pd.DataFrame:
         """The range over the placements, and the limit that binds first in most of them. Without one, all homes fit."""
         rows = {}
-        for case, own in self.searches.groupby(_CASE, sort=False):
-            homes, limited = own["homes"], own[own["limit"].notna()]
+        for case, searches in self.searches.groupby(_CASE, sort=False):
+            homes, limited = searches["homes"], searches[searches["limit"].notna()]
             usual = limited[limited["limit"] == next(iter(limited["limit"].mode()), None)]
             rows[case] = {
                 **{"least_homes": homes.min(), "median_homes": homes.median(), "most_homes": homes.max()},
                 **{"least_share": homes.min() / self.dwellings, "most_share": homes.max() / self.dwellings},
                 **{key: next(iter(usual[key].mode()), None) for key in ("limit", "at", "shows_as")},
-                "fails_without": bool(own["fails_without"].any()),
+                "fails_without": bool(searches["fails_without"].any()),
             }
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis(_CASE)
 
@@ -66,7 +66,7 @@ class Capacity(HasOverview):
         counts = np.arange(self.dwellings + 1)
         most = self.searches.assign(homes=self.searches["homes"].mask(self.searches["fails_without"], -1))
         shares = {
-            case: (own.to_numpy() >= counts[:, None]).mean(axis=1)
-            for case, own in most.groupby(_CASE, sort=False)["homes"]
+            case: (homes.to_numpy() >= counts[:, None]).mean(axis=1)
+            for case, homes in most.groupby(_CASE, sort=False)["homes"]
         }
         return pd.DataFrame(shares, pd.Index(counts, name="homes")).rename_axis(columns=_CASE)

@@ -37,7 +37,7 @@ def foresight_shares(runs: Summaries) -> dict[str, float | None]:
         rule, best = runs[RULE], runs.get(foresight_label(run["coordination"]))
         if best is None or run is best or run is rule:
             continue
-        rule_cost, cost, best_cost = (own["adjusted_cost"] for own in (rule, run, best))
+        rule_cost, cost, best_cost = (summary["adjusted_cost"] for summary in (rule, run, best))
         has_a_way = rule_cost - best_cost > _LEAST_WAY * max(abs(rule_cost), abs(best_cost))
         is_fair = serve_alike(run, rule) and serve_alike(run, best)
         shares[name] = (rule_cost - cost) / (rule_cost - best_cost) if has_a_way and is_fair else None
@@ -49,11 +49,11 @@ def alone_among(runs: Summaries, label: str) -> str | None:
     controllers = runs[label]["controllers"]
     found = [
         name
-        for name, own in runs.items()
-        if own["coordination"] == INDEPENDENT.name
+        for name, run in runs.items()
+        if run["coordination"] == INDEPENDENT.name
         and (not name.startswith(VOLT_WATT) or name == label)
         and has_foresight(name) == has_foresight(label)
-        and (name != RULE or own["controllers"] == controllers)
+        and (name != RULE or run["controllers"] == controllers)
     ]
     return min(found, key=lambda name: runs[name]["controllers"] != controllers, default=None)
 
@@ -88,7 +88,7 @@ def order_depends_on_stores(one: Summary, other: Summary, key: str) -> bool:
     """Whether two runs could swap ranks in `key` if stored energy is worth from zero to the highest price."""
     if not ("store_sensitivity" in one and "store_sensitivity" in other and serve_alike(one, other)):
         return False
-    values = [[own[key], *(way[key] for way in own["store_sensitivity"].values())] for own in (one, other)]
+    values = [[run[key], *(way[key] for way in run["store_sensitivity"].values())] for run in (one, other)]
     if None in values[0] + values[1]:
         return False
     differences = [first - second for first, second in zip(*values, strict=True)]
@@ -106,4 +106,4 @@ def doubtful_orders(runs: Summaries) -> dict[str, list[tuple[str, str]]]:
         key: [(a, b) for a, b in combinations(runs, 2) if order_depends_on_stores(runs[a], runs[b], key)]
         for key in totals
     }
-    return {key: own for key, own in pairs.items() if own}
+    return {key: doubtful for key, doubtful in pairs.items() if doubtful}

@@ -290,7 +290,7 @@ GROUPS: dict[str, tuple[Quantity, ...]] = {
         _energy("exchanged_kwh", "Exchanged energy", "the electricity and heat that went to and from other sites"),
     ),
 }
-_BY_KEY = {own.key: own for group in GROUPS.values() for own in group}
+_BY_KEY = {member.key: member for group in GROUPS.values() for member in group}
 
 
 def quantity(key: str) -> Quantity:
@@ -298,8 +298,8 @@ def quantity(key: str) -> Quantity:
     if key in _BY_KEY:
         return _BY_KEY[key]
     if key.startswith("baseline_"):
-        own = quantity(key.removeprefix("baseline_"))
-        return own._replace(key=key, name=f"Baseline {within_a_sentence(own.name)}")
+        plain = quantity(key.removeprefix("baseline_"))
+        return plain._replace(key=key, name=f"Baseline {within_a_sentence(plain.name)}")
     if key.startswith("cost_"):
         return _money(key, _device_name(key.removeprefix("cost_")), "", "total_cost")
     if found := re.fullmatch("(unmet|dumped)_(.+)_kwh", key):

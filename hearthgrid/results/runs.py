@@ -68,7 +68,7 @@ class Result(HasOverview):
     @property
     def shortfalls(self) -> pd.DataFrame:
         """Unmet and dumped energy, and discomfort: where, from when, and how much."""
-        in_kelvin = ["kelvin_hours", "worst_k"] * any("worst_k" in own for own in self._data["shortfalls"])
+        in_kelvin = ["kelvin_hours", "worst_k"] * any("worst_k" in shortfall for shortfall in self._data["shortfalls"])
         return pd.DataFrame(self._data["shortfalls"], columns=[*_SHORTFALL_COLUMNS, *in_kelvin])
 
     @property
@@ -148,7 +148,9 @@ class Comparison(HasOverview, Mapping[str, Result]):
 
     def to_dict(self) -> dict[str, Any]:
         """Return the comparison as the plain data that `--json` prints."""
-        runs: dict[str, Any] = {name: own.to_dict() | self.saving_parts.get(name, {}) for name, own in self.items()}
+        runs: dict[str, Any] = {
+            name: result.to_dict() | self.saving_parts.get(name, {}) for name, result in self.items()
+        }
         for name, share in self.foresight_shares.items():
             runs[name]["foresight_share"] = share
         for key, pairs in self.doubtful_orders.items():
@@ -193,7 +195,7 @@ class Comparison(HasOverview, Mapping[str, Result]):
 def _answer_first(keys: Iterable[str]) -> list[str]:
     """Sort keys so that the main results lead, and the counts of steps, seconds and messages come last."""
     ranks = {key: rank for rank, key in enumerate(LEADING_KEYS, -len(LEADING_KEYS))}
-    ranks |= {own.key: 1 for own in GROUPS["Solving"]}
+    ranks |= {member.key: 1 for member in GROUPS["Solving"]}
     return sorted(keys, key=lambda key: ranks.get(key, 0))
 
 
@@ -210,7 +212,7 @@ def load_run(folder: Path) -> Result:
             return None
         try:
             rows = pd.read_parquet(
-                file, columns=columns and [own for own in columns if own in pq.read_schema(file).names]
+                file, columns=columns and [column for column in columns if column in pq.read_schema(file).names]
             )
         except (OSError, ValueError) as error:
             raise InputError(f"{file} is missing or damaged ({error!s:.100}). Repeat the run.") from None

@@ -93,14 +93,16 @@ class Sweep(HasOverview):
     def _doubtful_variants(self, table: pd.DataFrame, variant: Ints) -> list[int]:
         """Return the variants that could swap ranks in mean adjusted cost if stored energy were valued differently."""
         ways = [run.get("store_sensitivity", {}) for run in self._runs]
-        costs = pd.DataFrame([{way: own["adjusted_cost"] for way, own in run.items()} for run in ways], dtype=float)
+        costs = pd.DataFrame(
+            [{way: totals["adjusted_cost"] for way, totals in run.items()} for run in ways], dtype=float
+        )
         if costs.empty:
             return []
         means = costs.groupby(variant).mean().dropna()
         summaries = {
             number: {
                 **row,
-                "store_sensitivity": {way: {"adjusted_cost": own} for way, own in means.loc[number].items()},
+                "store_sensitivity": {way: {"adjusted_cost": cost} for way, cost in means.loc[number].items()},
             }
             for number, row in table.loc[means.index].sort_values("adjusted_cost").iterrows()
         }

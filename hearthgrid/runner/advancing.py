@@ -52,10 +52,10 @@ def run_side_by_side(runs: Sequence[Run], session: Session, workers: int) -> Non
     send_code_along(
         session,
         [
-            own
+            thing
             for run in runs
             for part in (run.simulation.controllers, run.simulation.case.plugins)
-            for own in part.values()
+            for thing in part.values()
         ],
     )
     for run in runs:

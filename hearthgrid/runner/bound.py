@@ -64,8 +64,8 @@ def _bound_with(given: Mapping[str, Site], case: Case, meters: pd.DataFrame, end
     usual_penalty = program.penalty.copy()
     program.penalty.fill(0.0)
     for name, problem in joint.problems.items():
-        own = by_site.get_group(name)
-        _require_demand(problem, usual_penalty, own)
+        site_meters = by_site.get_group(name)
+        _require_demand(problem, usual_penalty, site_meters)
         _limit_dumping(problem, usual_penalty)
         if terms.terminal == "restore":
             _require_levels(problem, terms, states[name], SiteState(**ends[name]))
@@ -96,7 +96,10 @@ def _require_demand(problem: SiteProblem, usual_penalty: Floats, meters: pd.Data
     variables = problem.variables
     columns = {"power.unmet_kw": "unmet_electricity_kw", "heat.unmet_kw": "unmet_heat_kw"}
     columns |= {f"{block_of_bus(bus)}.unmet_kw": f"unmet_{bus}_kw" for bus in problem.site.own_buses}
-    devices, stencil = {problem.blocks[name]: own for name, own in problem.site.devices.items()}, problem.part.stencil
+    devices, stencil = (
+        {problem.blocks[name]: device for name, device in problem.site.devices.items()},
+        problem.part.stencil,
+    )
     columns |= {name: devices[name.partition(".")[0]].column_of(SHORTFALL) for name in stencil.with_role("unmet")}
     columns |= dict.fromkeys(stencil.with_role("discomfort"), DISCOMFORT)
     for name in (name for name, column in columns.items() if name in variables and column in meters):

@@ -77,7 +77,7 @@ class Command:
         names = [case.label for case in self.cases]
         identity = Identity(self.cases, self._fingerprint)
         parts = {name: name if self.kind == "compare" else "" for name in names}
-        described = [describe_controller(own) for own in self.controllers.values()]
+        described = [describe_controller(controller) for controller in self.controllers.values()]
         stamp = {"fingerprint": digest([identity.present, described])}
         if output.is_finished(lambda versions: digest([identity.as_of(versions), described])):
             for part in parts.values() if output.csv else ():
@@ -176,7 +176,7 @@ class Command:
                 else:
                     run_in_turn(runs, LocalPool())
             return
-        divisible_s = [own for own, run in zip(seconds, runs, strict=True) if run.simulation.case.kind.is_divisible]
+        divisible_s = [run_s for run_s, run in zip(seconds, runs, strict=True) if run.simulation.case.kind.is_divisible]
         most = dwellings if divisible_s else 0
         with self.parallel.start(most=most, useful=useful, seconds=sum(divisible_s)) as (session, workers):
             if session is None:
@@ -195,7 +195,7 @@ def _under_rules(runs: Mapping[str, Run]) -> dict[str, float] | None:
 
 def result_in_memory(case: Case, journal: Journal, summary: dict[str, Any]) -> Result:
     batches = {name: list(journal.batches(name)) for name in TABLES}
-    tables = {name: pd.concat(own, ignore_index=True) for name, own in batches.items() if own}
+    tables = {name: pd.concat(parts, ignore_index=True) for name, parts in batches.items() if parts}
     return Result(summary, partial(_table_in, tables), partial(load_scenario, case.scenario))
 
 

@@ -110,9 +110,17 @@ class Simulation:
         self.case, self._problem_file = case, problem_file
         case.refuse_what_it_cannot_plan()
         given = controllers if case.kind.controls and not case.is_baseline else {}
-        named = {name: own for name, own in case.controllers.items() if own not in CONTROLLERS and name not in given}
-        self.controllers = {name: maker_of("controller", own, case.scenario.settings)() for name, own in named.items()}
-        self.controllers |= {name: own() if isinstance(own, type) else own for name, own in given.items()}
+        named = {
+            name: controller
+            for name, controller in case.controllers.items()
+            if controller not in CONTROLLERS and name not in given
+        }
+        self.controllers = {
+            name: maker_of("controller", controller, case.scenario.settings)() for name, controller in named.items()
+        }
+        self.controllers |= {
+            name: controller() if isinstance(controller, type) else controller for name, controller in given.items()
+        }
         self.controller_names = case.controllers | {name: controller_name(self.controllers[name]) for name in given}
 
     @naming_plugins()
@@ -177,7 +185,7 @@ class _Idle(LocalPool):
 
 
 def copies(controllers: Controllers) -> Controllers:
-    return {name: fresh_copy(own) for name, own in controllers.items()}
+    return {name: fresh_copy(controller) for name, controller in controllers.items()}
 
 
 def without_outages(case: Case) -> Case:

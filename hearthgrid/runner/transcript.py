@@ -24,22 +24,27 @@ ANSWERS = "answers"
 
 def _flat(setpoints: Setpoints) -> dict[str, Any]:
     flat = {field.name: getattr(setpoints, field.name) for field in fields(Setpoints) if field.name != "devices"}
-    return flat | {f"{key} of {name}": value for name, own in setpoints.devices.items() for key, value in own.items()}
+    return flat | {
+        f"{key} of {name}": value for name, by_key in setpoints.devices.items() for key, value in by_key.items()
+    }
 
 
 class Transcript:
     def __init__(self, controllers: Mapping[str, Controller], time: TimeGrid) -> None:
-        self._own, self._time = controllers, time
+        self._controllers, self._time = controllers, time
         self._said: dict[tuple[int, str], tuple[SiteState, Setpoints]] = {}
 
     @property
     def controllers(self) -> dict[str, Controller]:
-        return dict.fromkeys(self._own, self._answer)
+        return dict.fromkeys(self._controllers, self._answer)
 
     def _answer(self, seen: Observation) -> Setpoints:
         key = (seen.time - self._time.start) // self._time.step, seen.name
         if key not in self._said:
-            self._said[key] = SiteState(seen.state.devices, seen.state.month_peak_kw), self._own[seen.name](seen)
+            self._said[key] = (
+                SiteState(seen.state.devices, seen.state.month_peak_kw),
+                self._controllers[seen.name](seen),
+            )
         return self._said[key][1]
 
     def table(self) -> pd.DataFrame:

@@ -40,8 +40,8 @@ def serve_alike(one: Mapping[str, Any], other: Mapping[str, Any], tolerance_kwh:
     """Whether the costs of two runs can be compared: leaving demand unmet, or a home cold, is no saving."""
     keys = unmet_among({*one.keys(), *other.keys()})
     discomfort, other_discomfort, hours = (
-        np.nan_to_num(own.get(key, 0.0))
-        for own, key in ((one, DISCOMFORT_TOTAL), (other, DISCOMFORT_TOTAL), (one, BUILDING_HOURS))
+        np.nan_to_num(run.get(key, 0.0))
+        for run, key in ((one, DISCOMFORT_TOTAL), (other, DISCOMFORT_TOTAL), (one, BUILDING_HOURS))
     )
     if abs(discomfort - other_discomfort) > UNNOTICED_K * hours:
         return False
@@ -98,23 +98,25 @@ class Accounts:
         stop, used = first + len(rows), self._count * len(SITE_METERS)
         of_sites = np.moveaxis(table[:, :used].reshape(*shape, len(SITE_METERS)), 2, 0)
         columns = dict(zip(SITE_METERS, of_sites, strict=True))
-        columns |= {name: np.zeros(shape) for name in (*(own.name for own in layout.meters), *layout.costs, "gas_kw")}
+        columns |= {
+            name: np.zeros(shape) for name in (*(column.name for column in layout.meters), *layout.costs, "gas_kw")
+        }
         gas_per_kwh, devices = self._by_site(lambda tariff: tariff.gas_per_kwh or ZERO, first, stop), []
         for place, name, device in self._devices:
             meters = dict(zip(device.meters, table[:, used : used + len(device.meters)].T, strict=True))
             used += len(meters)
-            own = DeviceReadings(place, name, device, meters, self._running_cost(device, meters, first, stop))
+            readings = DeviceReadings(place, name, device, meters, self._running_cost(device, meters, first, stop))
             for key, values in meters.items():
                 if (column := columns.get(device.column_of(key))) is not None:
                     column[:, place] += values
             if GAS in device.buses:
-                columns["gas_kw"][:, place] -= own.supply_kw(GAS)
-                own.cost[:] -= own.supply_kw(GAS) * gas_per_kwh[:, place] * self._step_h
+                columns["gas_kw"][:, place] -= readings.supply_kw(GAS)
+                readings.cost[:] -= readings.supply_kw(GAS) * gas_per_kwh[:, place] * self._step_h
             if (cost_column := columns.get(f"cost_{device.kind}")) is not None:
-                cost_column[:, place] += own.cost
-            devices.append(own)
-        for meter in (own for own in layout.meters if not own.adds_up):
-            places = [own.site for own in devices if own.device.kind == meter.kind.kind]
+                cost_column[:, place] += readings.cost
+            devices.append(readings)
+        for meter in (column for column in layout.meters if not column.adds_up):
+            places = [readings.site for readings in devices if readings.device.kind == meter.kind.kind]
             columns[meter.name][:, np.bincount(places, minlength=self._count) != 1] = np.nan
         surpluses_kw = np.moveaxis(table[:, used:].reshape(len(rows), -1, self._count), 1, 0)
         for bus, surplus_kw in zip(layout.buses, surpluses_kw, strict=True):
@@ -129,7 +131,7 @@ class Accounts:
         return np.stack([price_in(tariff).between(first, stop) for tariff in self._tariffs], axis=1)
 
     def _running_cost(self, device: Device, meters: Mapping[str, Floats], first: int, stop: int) -> Floats:
-        series = {key: own.between(first, stop) for key, own in device.series.items()}
+        series = {key: series.between(first, stop) for key, series in device.series.items()}
         given, cost = device.running_cost(series | dict(meters), self._step_h), np.zeros(stop - first)
         if (
             given is not None
@@ -143,7 +145,7 @@ class Accounts:
         tariff, factors, step_h = self._settings.tariff, self._settings.factors, self._step_h
         gas_kwh, import_kwh = meter["gas_kw"] * step_h, meter["import_kw"] * step_h
         grid_co2_kg = import_kwh * factors.grid_co2_kg_per_kwh.between(first, stop)[:, None]
-        fixed_per_day = self._has_grid * [own.fixed_per_day for own in self._tariffs]
+        fixed_per_day = self._has_grid * [tariff.fixed_per_day for tariff in self._tariffs]
         day_shares = (
             _shares_of_days(self._settings.time.grid, first, stop) if fixed_per_day.any() else np.zeros(stop - first)
         )
@@ -151,7 +153,7 @@ class Accounts:
         return {
             "cost_carbon_tax": co2_kg * tariff.carbon_tax_per_kg,
             "cost_import": import_kwh * self._by_site(attrgetter("import_per_kwh"), first, stop),
-            "cost_peak": meter["peak_rise_kw"] * [own.peak_per_kw_month for own in self._tariffs],
+            "cost_peak": meter["peak_rise_kw"] * [tariff.peak_per_kw_month for tariff in self._tariffs],
             "cost_fixed": np.outer(day_shares, fixed_per_day),
             "cost_export": 0.0 - self._income_per_h(meter["export_kw"], devices, first, stop) * step_h,
             "co2_kg": co2_kg,
@@ -163,17 +165,17 @@ class Accounts:
 
         A site's best-paid power counts as exported first. Power that it only passes on earns its lowest price.
         """
-        sources = [own for own in devices if own.device.may_export]
+        sources = [readings for readings in devices if readings.device.may_export]
         general_price = self._by_site(attrgetter("export_per_kwh"), first, stop)
-        kinds = list(dict.fromkeys(own.device.kind for own in sources))
+        kinds = list(dict.fromkeys(source.device.kind for source in sources))
         if all(tariff.export_price(kind) is tariff.export_per_kwh for kind in kinds for tariff in self._tariffs):
             return export_kw * general_price
         delivered_kw = np.zeros((len(kinds), *export_kw.shape))
         price = delivered_kw + general_price
-        for own in sources:
-            cells = kinds.index(own.device.kind), slice(None), own.site
-            delivered_kw[cells] += np.maximum(0.0, own.supply_kw(POWER))
-            price[cells] = self._tariffs[own.site].export_price(own.device.kind).between(first, stop)
+        for source in sources:
+            cells = kinds.index(source.device.kind), slice(None), source.site
+            delivered_kw[cells] += np.maximum(0.0, source.supply_kw(POWER))
+            price[cells] = self._tariffs[source.site].export_price(source.device.kind).between(first, stop)
         lowest, best_first = np.minimum(price.min(axis=0), general_price), np.argsort(-price, axis=0)
         offered_kw = np.take_along_axis(delivered_kw, best_first, axis=0)
         sold_kw = np.diff(np.minimum(offered_kw.cumsum(axis=0), export_kw), axis=0, prepend=0.0)

@@ -67,13 +67,13 @@ class Audit:
                 readings[name],
                 Now(now, self._time.step_h, self._time, [], site.optional_buses, may_lack_power),
             )
-            for own, device in site.devices.items():
-                checks = device.audit(self._before[name][own], reading.devices[own], moment)
-                if own in site.plugins:
+            for device_name, device in site.devices.items():
+                checks = device.audit(self._before[name][device_name], reading.devices[device_name], moment)
+                if device_name in site.plugins:
                     self._require(now, name, _well_formed(device, checks), [device])
                 else:
                     self._require(now, name, checks)
-                moment.beside.append((device.kind, reading.devices[own]))
+                moment.beside.append((device.kind, reading.devices[device_name]))
             self._require(now, name, _balances(site, reading, now, losses_kw.get(name, 0.0)), site.plugins.values())
             old_peak_kw = 0.0 if self._month != last_month else self._peak_kw[name]
             counts = not (hours := self._peak_hours[name]) or bool(steps_within(hours, self._time, now, now + 1)[0])
@@ -114,7 +114,9 @@ def _failure(finding: str, suspects: list[Device]) -> HearthgridError:
         return AuditError(
             f"The audit failed {finding}. This is a fault in hearthgrid: please report it with the scenario."
         )
-    others = "".join(f" Or it is the device '{kind}'." for kind in {own.kind for own in suspects} - {suspects[0].kind})
+    others = "".join(
+        f" Or it is the device '{kind}'." for kind in {device.kind for device in suspects} - {suspects[0].kind}
+    )
     return suspects[0].fault(
         f"fails the audit {finding}. Its readings must agree with its flows and its `audit`.{others}"
     )
@@ -122,7 +124,7 @@ def _failure(finding: str, suspects: list[Device]) -> HearthgridError:
 
 def _well_formed(device: Device, checks: Any) -> list[Check]:
     listed = [] if checks is None else list(checks)
-    if not listed or not all(isinstance(own, tuple | list) and len(own) == 4 for own in listed):
+    if not listed or not all(isinstance(check, tuple | list) and len(check) == 4 for check in listed):
         raise device.fault("must yield at least one (what, value, lowest, highest) from `audit`.")
     return listed
 

@@ -88,7 +88,7 @@ class Case:
         """The plug-in constraints that apply. Only central control can apply one that spans several sites."""
         applied = list(applied_in(self.scenario)) if self.kind.controls else []
         if (
-            (joint := next((own for own in applied if own.is_joint), None))
+            (joint := next((constraint for constraint in applied if constraint.is_joint), None))
             and self.kind.shares
             and not self.kind.solves_one_problem
         ):
@@ -96,7 +96,7 @@ class Case:
                 f"constraints.{joint.key} spans several sites, which {self.coordination} control cannot allow for: no "
                 "site sees the others' plans. Use central control, or set `each_site: true` with a limit for one site."
             )
-        return [own for own in applied if not own.is_joint or self.kind.shares]
+        return [constraint for constraint in applied if not constraint.is_joint or self.kind.shares]
 
     @cached_property
     def co2_per_kg(self) -> float:

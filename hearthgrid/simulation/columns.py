@@ -81,15 +81,19 @@ class Layout:
             self._refuse_clashes()
 
     def _meters_of(self, built_in: Iterable[type[Device]]) -> list[DeviceColumn]:
-        every = (DeviceColumn(kind, *own) for kind in (*built_in, *self.others) for own in kind.meters.items())
-        return [own for own in every if not own.meter.is_optional or own.meter.bus in self.buses]
+        every = (
+            DeviceColumn(kind, *named_meter)
+            for kind in (*built_in, *self.others)
+            for named_meter in kind.meters.items()
+        )
+        return [column for column in every if not column.meter.is_optional or column.meter.bus in self.buses]
 
     def _refuse_clashes(self) -> None:
         energies = [f"{name}h" for name in SITE_METERS if name.endswith("_kw")]
         totals = [*energies, *_OTHER_FIGURES, *self.costs, *(f"{bus}_kwh" for bus in self.bus_troubles)]
-        for names in (self.site_columns, [*totals, *(own.total for own in self.meters if own.total)]):
+        for names in (self.site_columns, [*totals, *(column.total for column in self.meters if column.total)]):
             for name in (name for name, count in Counter(names).items() if count > 1):
-                kind = max(self.plugins, key=lambda own: (own.kind in name, len(own.kind)))
+                kind = max(self.plugins, key=lambda column: (column.kind in name, len(column.kind)))
                 raise kind.fault(f"would add `{name}` to the results, which have that already. Rename it or its meter.")
 
     @cached_property
@@ -100,7 +104,7 @@ class Layout:
 
     @cached_property
     def shortfalls(self) -> list[DeviceColumn]:
-        return [own for own in self.meters if own.key == SHORTFALL]
+        return [column for column in self.meters if column.key == SHORTFALL]
 
     @cached_property
     def bus_troubles(self) -> list[str]:
@@ -109,7 +113,7 @@ class Layout:
     @cached_property
     def troubles(self) -> list[str]:
         """The kinds of unmet energy, dumped energy and overload. Each has a column in kW, and a total in kWh."""
-        of_devices = [own.name.removesuffix("_kw") for own in self.shortfalls]
+        of_devices = [column.name.removesuffix("_kw") for column in self.shortfalls]
         return [
             "unmet_electricity",
             "unmet_heat",
@@ -123,12 +127,16 @@ class Layout:
     @cached_property
     def energies(self) -> list[DeviceColumn]:
         """The devices' flows that have a total."""
-        return [own for own in self._meters_of(IN_TOTALS) if own.is_power and own.total and own.key != SHORTFALL]
+        return [
+            column
+            for column in self._meters_of(IN_TOTALS)
+            if column.is_power and column.total and column.key != SHORTFALL
+        ]
 
     @cached_property
     def flags(self) -> set[str]:
         """The boolean columns. If any site has several devices of a kind, the devices' flags are counts instead."""
-        of_devices = [own.name for own in self.meters if own.meter.is_flag and not self.has_several]
+        of_devices = [column.name for column in self.meters if column.meter.is_flag and not self.has_several]
         return {*of_devices, "fell_back", "unreachable"}
 
     @cached_property
@@ -136,12 +144,12 @@ class Layout:
         first, second = SITE_METERS.index("unmet_electricity_kw"), SITE_METERS.index("overload_kw")
         return [
             *SITE_METERS[:first],
-            *(own.name for own in self.meters if own.key != SHORTFALL and not own.is_rate),
+            *(column.name for column in self.meters if column.key != SHORTFALL and not column.is_rate),
             *SITE_METERS[first:second],
-            *(own.name for own in self.shortfalls),
+            *(column.name for column in self.shortfalls),
             *SITE_METERS[second:-1],
             *(f"{trouble}_kw" for trouble in self.bus_troubles),
-            *(own.name for own in self.meters if own.is_rate),
+            *(column.name for column in self.meters if column.is_rate),
             SITE_METERS[-1],
             "total_cost",
             *self.costs,

@@ -100,7 +100,10 @@ def baselines_for(scenario: Scenario, cases: Sequence[Case]) -> list[Case]:
     known, rules = with_foresight(scenario), []
     if all(case.label != RULE for case in cases):
         rules = [Case(with_controller(scenario, "self-consumption"), INDEPENDENT.name, title=RULE, is_baseline=True)]
-    return rules + [Case(known, own, title=foresight_label(own), is_baseline=True) for own in coordinations]
+    return rules + [
+        Case(known, coordination, title=foresight_label(coordination), is_baseline=True)
+        for coordination in coordinations
+    ]
 
 
 def equipment_under_rules(scenario: Scenario) -> Case:
@@ -110,8 +113,8 @@ def equipment_under_rules(scenario: Scenario) -> Case:
 
 def _known(role: Role, given: Any, built_in: Sequence[str]) -> list[str]:
     found: dict[str, Any] = {}
-    for own in [given] if isinstance(given, str) or callable(given) else list(given) or [""]:
-        name = registry.name_of(own) if callable(own) or isinstance(own, registry.PlugIn) else own
+    for entry in [given] if isinstance(given, str) or callable(given) else list(given) or [""]:
+        name = registry.name_of(entry) if callable(entry) or isinstance(entry, registry.PlugIn) else entry
         if not isinstance(name, str) or (name not in built_in and registry.find(role, name) is None):
             raise InputError(
                 f"There is no {role} '{name}'. {suggest(str(name), [*built_in, *registry.plugged_in(role)])}"

@@ -38,13 +38,20 @@ class RunningConstraints:
     """The constraints of a run and their states, each under a name that is unique in the run."""
 
     def __init__(self, applied: list[Applied], time: TimeGrid, memory: Memory) -> None:
-        self._applied, self._time = {f"{own.key} {number}": own for number, own in enumerate(applied)}, time
+        self._applied, self._time = (
+            {f"{constraint.key} {number}": constraint for number, constraint in enumerate(applied)},
+            time,
+        )
         self._states = {
-            name: memory[name] if name in memory else plain_values(own.constraint, own.constraint.initial_state(time))
-            for name, own in self._applied.items()
+            name: memory[name]
+            if name in memory
+            else plain_values(running.constraint, running.constraint.initial_state(time))
+            for name, running in self._applied.items()
         }
         self.joint = {
-            name: (own.constraint.without_series(), own.sites) for name, own in self._applied.items() if own.is_joint
+            name: (applied.constraint.without_series(), applied.sites)
+            for name, applied in self._applied.items()
+            if applied.is_joint
         }
 
     def __bool__(self) -> bool:
@@ -54,12 +61,14 @@ class RunningConstraints:
         return self._states
 
     def by_site(self) -> dict[str, SiteConstraints]:
-        own: dict[str, dict[str, Constraint]] = {}
+        of_one_site: dict[str, dict[str, Constraint]] = {}
         for name, applied in self._applied.items():
             if not applied.is_joint:
-                own.setdefault(applied.sites[0], {})[name] = applied.constraint.without_series()
+                of_one_site.setdefault(applied.sites[0], {})[name] = applied.constraint.without_series()
         joined = {site for _, sites in self.joint.values() for site in sites}
-        return {site: SiteConstraints(own.get(site, {}), site in joined) for site in joined | own.keys()}
+        return {
+            site: SiteConstraints(of_one_site.get(site, {}), site in joined) for site in joined | of_one_site.keys()
+        }
 
     def outlooks(self, window: Window) -> dict[str, OwnOutlook]:
         first, stop = window.now, window.now + window.steps
@@ -67,7 +76,7 @@ class RunningConstraints:
             name: OwnOutlook(
                 window,
                 self._states[name],
-                {key: own.between(first, stop) for key, own in applied.constraint.series.items()},
+                {key: series.between(first, stop) for key, series in applied.constraint.series.items()},
             )
             for name, applied in self._applied.items()
         }

@@ -15,13 +15,15 @@ def device_table(
 ) -> pd.DataFrame:
     """A meter that a device does not have is NaN, and a flag is 0 or 1."""
     labels = {
-        "site": [sites[own.site] for own in devices],
-        "device": [own.name for own in devices],
-        "kind": [own.device.kind for own in devices],
+        "site": [sites[readings.site] for readings in devices],
+        "device": [readings.name for readings in devices],
+        "kind": [readings.device.kind for readings in devices],
     }
-    values = {key: np.full((len(times), len(devices)), np.nan) for key in (*(own.key for own in layout.meters), "cost")}
-    for number, own in enumerate(devices):
-        for key, readings in {**own.meters, "cost": own.cost}.items():
+    values = {
+        key: np.full((len(times), len(devices)), np.nan) for key in (*(column.key for column in layout.meters), "cost")
+    }
+    for number, device in enumerate(devices):
+        for key, readings in {**device.meters, "cost": device.cost}.items():
             if key in values:
                 values[key][:, number] = readings
     return pd.DataFrame(

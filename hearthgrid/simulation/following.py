@@ -34,7 +34,7 @@ class Following:
     ) -> None:
         self._sites, self._windows, self._network = sites, windows, network
         self._schedules, self._together = schedules, together
-        self._plans = {name: own.meter for name, own in self._schedules.items() if own.meter}
+        self._plans = {name: schedule.meter for name, schedule in self._schedules.items() if schedule.meter}
 
     def follow_own_meters(self) -> None:
         for name in self._plans.keys() - self._together:
@@ -102,15 +102,15 @@ class Following:
         for share in shares:
             by_site[share[0].site].append(share)
         reserve, move_kw = Reserve(), sum(kw for _, kw in shares)
-        for site, own in by_site.items():
+        for site, taken in by_site.items():
             # Dividing by the efficiency leaves room for the loss in the lines.
-            most_kw = min(sum(offer.kw for offer, _ in own), sum(abs(kw) for _, kw in own) / efficiencies[site])
+            most_kw = min(sum(offer.kw for offer, _ in taken), sum(abs(kw) for _, kw in taken) / efficiencies[site])
             reserve.offer(site, up_kw=most_kw * (move_kw < 0), down_kw=most_kw * (move_kw > 0))
         rest_kw, power.surplus_kw[name] = power.surplus_kw[name] - move_kw, move_kw
         power.draw_on(reserve, name)
         power.surplus_kw[name] += rest_kw
-        for site, own in by_site.items():
+        for site, taken in by_site.items():
             left_kw = -reserve.used_kw[site]
-            for offer, _ in own:
+            for offer, _ in taken:
                 offer.accept(self._sites[site], kw := clip(left_kw, -offer.kw, offer.kw))
                 left_kw -= kw

@@ -100,13 +100,13 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
 
     def _setups(self, memory: Memory) -> dict[str, ControlSetup]:
-        case, own, constraints = self._case, self._controllers, self._constraints.by_site()
+        case, given, constraints = self._case, self._controllers, self._constraints.by_site()
         setups = {
-            name: ControlSetup(forecasters, own.get(name), constraints=constraints.get(name, NO_CONSTRAINTS))
+            name: ControlSetup(forecasters, given.get(name), constraints=constraints.get(name, NO_CONSTRAINTS))
             for name, forecasters in case.forecasters.items()
         }
         sites = sites_on_their_own(case.sites, case.unshared) if case.controllers else {}
-        for name in case.controllers.keys() - own.keys():
+        for name in case.controllers.keys() - given.keys():
             prices = case.steering_tariffs.prices_of(name)
             inputs = replace(inputs_for(case.scenario.settings, name), site=sites[name], prices_between=prices)
             rules = rules_of(controller := case.controllers[name], inputs.tuning)

@@ -26,7 +26,7 @@ _NOTABLE_SHARE, _NOTABLE_KWH = 0.1, 0.01
 
 def on_the_use_of_stores(case: Case, summary: Mapping[str, Any]) -> list[str]:
     """A note where a run's control may not use stored energy as well as the correction of its results assumes."""
-    unsure = sorted({own for own in summary["controllers"].values() if own not in _KINDS_OF_MPC})
+    unsure = sorted({controller for controller in summary["controllers"].values() if controller not in _KINDS_OF_MPC})
     if case.kind is INDEPENDENT and case.network.supply_lines(case.scenario.settings.dwellings):
         unsure.append(f"{VOLT_WATT if case.label == VOLT_WATT else 'independent'} control behind a shared connection")
     costs = [summary["adjusted_cost"], *(way["adjusted_cost"] for way in summary["store_sensitivity"].values())]
@@ -77,7 +77,8 @@ def notes_on(case: Case, runtimes: Mapping[str, SiteRuntime]) -> list[str]:
     lent, enlarged, short = [], [], []
     for name, runtime in runtimes.items():
         kw, written_kw = (
-            [own.max_kw for own in site.of_type(Boiler).values()] for site in (runtime.site, case.scenario.sites[name])
+            [boiler.max_kw for boiler in site.of_type(Boiler).values()]
+            for site in (runtime.site, case.scenario.sites[name])
         )
         if kw and not written_kw:
             lent.append(name)
@@ -142,7 +143,11 @@ def _on_plugged_in_devices(case: Case, runtimes: Mapping[str, SiteRuntime]) -> I
             if key in runtime.site.stores or device.stored_electricity_kwh(first) is not None:
                 continue
             # A state that ends as a whole number or a flag is a count or a switch, and no energy.
-            for level in (own for own in first if isinstance(last[own], float) and abs(last[own] - first[own]) > 1e-3):
+            for level in (
+                variable
+                for variable in first
+                if isinstance(last[variable], float) and abs(last[variable] - first[variable]) > 1e-3
+            ):
                 yield (
                     f"{device.kind}: its `{level}` ends at another value than it began with. If that stands for stored "
                     "energy, adjusted_cost and savings do not allow for it. Define `stored_electricity_kwh`."

@@ -68,13 +68,15 @@ class PlansInForce:
             return True
         if any(runtime.site.grid and runtime.site.grid.surprises_at(now) for runtime in self._runtimes.values()):
             return True
-        has_peak_charge = any(window.terms.peak_per_kw for window in (street, *self._windows.own.values()))
+        has_peak_charge = any(window.terms.peak_per_kw for window in (street, *self._windows.by_site.values()))
         return has_peak_charge and now - street.now in street.month_starts
 
     def lacks_prices_of(self, windows: Windows) -> bool:
         """Whether prices have been published that differ from those which the plans expected."""
         assert self._windows
-        pairs = zip(*((own.street, *own.own.values()) for own in (self._windows, windows)), strict=True)
+        pairs = zip(
+            *((of_street.street, *of_street.by_site.values()) for of_street in (self._windows, windows)), strict=True
+        )
         return not all(_has_the_same_prices(planned, present) for planned, present in pairs)
 
     def left_behind(self, now: int) -> frozenset[str] | None:
@@ -115,21 +117,29 @@ def _has_the_same_prices(planned: Window, present: Window) -> bool:
 
 
 def _is_surprised(runtime: SiteRuntime, time: TimeGrid, now: int) -> bool:
-    return runtime.site.holds_surprises and any(own.surprises_at(time, now) for own in runtime.site.devices.values())
+    return runtime.site.holds_surprises and any(
+        device.surprises_at(time, now) for device in runtime.site.devices.values()
+    )
 
 
 def _had_trouble(runtime: SiteRuntime) -> bool:
     """Whether anything went unmet, was dumped or overloaded the connection in the last step."""
-    own = runtime.reading
-    kw = own.unmet_electricity_kw + own.unmet_heat_kw + own.dumped_electricity_kw + own.dumped_heat_kw + own.overload_kw
-    kw += sum([readings.get(SHORTFALL, 0.0) for readings in own.devices.values()])
-    return bool(kw + sum(map(abs, own.imbalances_kw.values())) > _NOTABLE_KW)
+    reading = runtime.reading
+    kw = (
+        reading.unmet_electricity_kw
+        + reading.unmet_heat_kw
+        + reading.dumped_electricity_kw
+        + reading.dumped_heat_kw
+        + reading.overload_kw
+    )
+    kw += sum([readings.get(SHORTFALL, 0.0) for readings in reading.devices.values()])
+    return bool(kw + sum(map(abs, reading.imbalances_kw.values())) > _NOTABLE_KW)
 
 
 def _switched_otherwise(runtime: SiteRuntime) -> bool:
     """Whether a unit is on where it was to be off, or the other way round."""
     states = runtime.state.devices
     return any(
-        "on" in own and bool(own["on"]) != bool(states[name].get("on", own["on"]))
-        for name, own in runtime.setpoints.items()
+        "on" in setpoints and bool(setpoints["on"]) != bool(states[name].get("on", setpoints["on"]))
+        for name, setpoints in runtime.setpoints.items()
     )

@@ -49,7 +49,7 @@ class Plant:
         for step in with_own_buses:
             step.balance_own_buses(is_last=False)
         heat_kw = self._heat.carry(pipe_kw, partial(balance_heat, may_use_power=True))
-        on_both = [own for step in sites.values() for own in step.on_power if HEAT in own.per_kw]
+        on_both = [operation for step in sites.values() for operation in step.on_power if HEAT in operation.per_kw]
         before_kw = [operation.kw for operation in on_both]
         is_limited = self._balance_power_with_switching(sites, now, line_kw, following, together)
         if is_limited or before_kw != [operation.kw for operation in on_both]:
@@ -69,7 +69,7 @@ class Plant:
         limits = [step.power_limits() for step in sites.values() if step.site.has_power_limits]
         for limit in limits:
             limit.narrow()
-        before_kw = {own: own.kw for step in sites.values() for own in step.on_power}
+        before_kw = {operation: operation.kw for step in sites.values() for operation in step.on_power}
         while True:
             if self._ac:
                 is_limited = self._ac.balance(sites, now, line_kw, following, together)
@@ -89,5 +89,8 @@ def _to_switch_off(sites: Sites) -> Operation | None:
     short = [step for step in sites.values() if step.reading.unmet_electricity_kw > NEGLIGIBLE_KW]
     ranks = [correction.rank for correction in POWER_CORRECTIONS if correction.only_cuts]
     return next(
-        filter(can_be_switched_off, (own for rank in ranks for step in short for own in step.with_rank(rank))), None
+        filter(
+            can_be_switched_off, (operation for rank in ranks for step in short for operation in step.with_rank(rank))
+        ),
+        None,
     )

@@ -27,12 +27,16 @@ class DeviceReserve(Reserve):
         _, more, less, only_cuts, in_need = self._correction
         if operations:
             rooms_kw = [
-                (own, own.room_in_need_kw(POWER), 0.0) if in_need else (own, *own.room_kw(POWER, only_cuts=only_cuts))
-                for own in operations
+                (operation, operation.room_in_need_kw(POWER), 0.0)
+                if in_need
+                else (operation, *operation.room_kw(POWER, only_cuts=only_cuts))
+                for operation in operations
             ]
             self._rooms_kw[site] = rooms_kw
             self.offer(
-                site, up_kw=sum([own[1] for own in rooms_kw]) * more, down_kw=sum([own[2] for own in rooms_kw]) * less
+                site,
+                up_kw=sum([room[1] for room in rooms_kw]) * more,
+                down_kw=sum([room[2] for room in rooms_kw]) * less,
             )
 
     def move_devices(self) -> None:
@@ -130,7 +134,7 @@ class PowerBalance:
             if step.renewables and not step.keeps_pv_limit and name not in keeping_limits and step.curtailed_kw > 0
         }
         for is_for_export in (False, True) if limited else ():
-            own, behind = DeviceReserve(_MORE_PV), DeviceReserve(_MORE_PV)
+            at_grid, behind = DeviceReserve(_MORE_PV), DeviceReserve(_MORE_PV)
             for name, step in limited.items():
                 paying = [
                     operation
@@ -138,15 +142,15 @@ class PowerBalance:
                     if self._worth_per_kwh(name, step, device, now, is_for_export=is_for_export)
                     >= operation.cost_per_kwh
                 ]
-                (own if name in grid.used_kw else behind).offer_devices(name, paying)
+                (at_grid if name in grid.used_kw else behind).offer_devices(name, paying)
             for name, import_kw in grid.used_kw.items():
                 limits = sites[name].grid_limits
                 assert limits
                 export_room_kw = max(0.0, limits.export_kw + import_kw) if import_kw <= NEGLIGIBLE_KW else 0.0
                 room_kw = export_room_kw if is_for_export else max(0.0, import_kw)
-                offered_kw = own.up_kw.get(name, 0.0) + sum(behind.up_kw.values())
+                offered_kw = at_grid.up_kw.get(name, 0.0) + sum(behind.up_kw.values())
                 self._move_to_pv(name, -min(room_kw, offered_kw), grid)
-            self._settle_with_pv(grid, own, behind)
+            self._settle_with_pv(grid, at_grid, behind)
 
     def _worth_per_kwh(self, name: str, step: SiteStep, device: str, now: int, *, is_for_export: bool) -> float:
         """What more power from a device saves or earns. Another site's connection pays its lowest price for it."""
@@ -161,18 +165,18 @@ class PowerBalance:
         grid.used_kw[name] += surplus_kw
         self._power.surplus_kw[name] += surplus_kw
 
-    def _settle_with_pv(self, grid: Reserve, own: DeviceReserve, behind: DeviceReserve) -> None:
+    def _settle_with_pv(self, grid: Reserve, at_grid: DeviceReserve, behind: DeviceReserve) -> None:
         """A connection's own PV balances it first, then that of the sites behind it. The rest goes back to the grid."""
-        self._power.take_locally(own)
+        self._power.take_locally(at_grid)
         for name in self._power.unbalanced():
             self._power.draw_on(behind, name)
         self._power.take_locally(grid)
-        own.move_devices()
+        at_grid.move_devices()
         behind.move_devices()
 
     def _curtail_at_negative_prices(self, sites: Sites, grid: Reserve, now: int) -> None:
         """Curtail renewable power that would be exported at a negative price."""
-        own, behind = DeviceReserve(_LESS_PV), DeviceReserve(_LESS_PV)
+        at_grid, behind = DeviceReserve(_LESS_PV), DeviceReserve(_LESS_PV)
         for name, step in sites.items():
             tariff = self._tariffs.of(name)
             if name not in grid.used_kw:
@@ -183,8 +187,8 @@ class PowerBalance:
             paid = [key for key, device in sources.items() if tariff.export_price(device.kind).at(now) >= 0]
             paid_kw = sum(max(0.0, step.operations[key].supply_kw(POWER)) for key in paid)
             self._move_to_pv(name, max(0.0, -grid.used_kw[name] - paid_kw), grid)
-            own.offer_devices(name, [operation for key, operation in step.renewables.items() if key not in paid])
-        self._settle_with_pv(grid, own, behind)
+            at_grid.offer_devices(name, [operation for key, operation in step.renewables.items() if key not in paid])
+        self._settle_with_pv(grid, at_grid, behind)
 
 
 def _beyond_correction_kw(step: SiteStep) -> tuple[float, float]:

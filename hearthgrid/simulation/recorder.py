@@ -52,7 +52,7 @@ class Recorder:
         if totals.ac:
             ac = AcReadings.of(totals.ac.grid, self._ac_steps)
             totals.ac.add(first, ac)
-            sites = sites.assign(**{name: own.ravel() for name, own in ac.site_columns(self._names).items()})
+            sites = sites.assign(**{name: values.ravel() for name, values in ac.site_columns(self._names).items()})
         tables = {"sites": sites, "links": self._link_table(times, ac), "steps": steps}
         if layout.needs_device_table:
             tables["devices"] = device_table(times, self._names, devices, layout)

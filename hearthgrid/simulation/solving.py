@@ -67,7 +67,7 @@ class SolvingTotals:
         has_objective = steps["objective"].notna()
         self._sums["plans_without_a_gap"] += int(steps["gap"][has_objective].isna().sum())
         self._iterations.update(steps["iterations"][has_objective].tolist())
-        for history in (own.history for own in negotiations if own.history):
+        for history in (negotiation.history for negotiation in negotiations if negotiation.history):
             for key, field in _HISTORIES.items():
                 kept, values = self._histories[key], [getattr(residuals, field) for residuals in history]
                 if not np.isnan(values).any():

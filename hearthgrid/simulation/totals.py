@@ -56,22 +56,26 @@ class Totals:
         amounts |= {
             f"{name}_kwh": columns[f"{name}_kw"] * step_h for name in ("electricity", "heat", "import", "export")
         }
-        amounts |= {str(own.total): columns[own.name] * step_h for own in layout.energies}
+        amounts |= {str(column.total): columns[column.name] * step_h for column in layout.energies}
         amounts |= {f"{name}_kwh": columns[f"{name}_kw"] * step_h for name in (*layout.troubles, "gas")}
         co2_kg_per_kwh = self._scenario.settings.factors.grid_co2_kg_per_kwh.between(
             first, first + len(columns["import_kw"])
         )
         amounts["co2_credit_kg"] = amounts["export_kwh"] * co2_kg_per_kwh[:, None]
-        amounts |= {own.total: columns[own.name] for own in layout.meters if own.total and own.meter.is_flag}
-        amounts |= {str(own.total): columns[own.name] * step_h for own in layout.meters if own.meter.is_timed}
+        amounts |= {
+            column.total: columns[column.name] for column in layout.meters if column.total and column.meter.is_flag
+        }
+        amounts |= {
+            str(column.total): columns[column.name] * step_h for column in layout.meters if column.meter.is_timed
+        }
         if DISCOMFORT in columns:
             buildings = [
-                sum(DISCOMFORT in own.meters for own in site.devices.values()) for site in self._sites.values()
+                sum(DISCOMFORT in device.meters for device in site.devices.values()) for site in self._sites.values()
             ]
             amounts[BUILDING_HOURS] = np.full(columns[DISCOMFORT].shape, step_h) * buildings
             self._note_trouble("discomfort", first, columns[DISCOMFORT], "kelvin_hours", "worst_k")
         amounts["fallback_steps"] = columns["fell_back"]
-        amounts |= {str(own.total): 1.0 * (columns[own.name] != 0) for own in layout.meters if own.is_rate}
+        amounts |= {str(column.total): 1.0 * (columns[column.name] != 0) for column in layout.meters if column.is_rate}
         amounts["overload_hours"] = np.sign(columns["overload_kw"]) * step_h
         amounts["unreachable_hours"] = columns["unreachable"] * step_h
         amounts["inflow_kwh"] = (
@@ -101,23 +105,34 @@ class Totals:
         """The totals of a run that has ended in these states, as `--json` prints them."""
         layout = self._layout
         by_site = pd.DataFrame(self._sums, index=list(self._sites))
-        lacking = [str(own.total) for own in layout.shortfalls if own.kind.is_load() and issubclass(own.kind, Storage)]
+        lacking = [
+            str(column.total)
+            for column in layout.shortfalls
+            if column.kind.is_load() and issubclass(column.kind, Storage)
+        ]
         correction = correction_of(self._case, states, by_site[lacking].sum(axis=1).to_numpy())
         for name, is_storage in (("converted_kwh", False), ("charged_kwh", True)):
-            loads = [own for own in layout.energies if own.is_load and issubclass(own.kind, Storage) == is_storage]
-            by_site[name] = sum(-own.meter.sign * self._sums[str(own.total)] for own in loads)
+            loads = [
+                column
+                for column in layout.energies
+                if column.is_load and issubclass(column.kind, Storage) == is_storage
+            ]
+            by_site[name] = sum(-column.meter.sign * self._sums[str(column.total)] for column in loads)
         by_site["stored_energy_change_kwh"] = correction.change_kwh
         primary_energy_per_kwh = self._scenario.settings.factors.grid_primary_energy
         by_site["primary_energy_credit_kwh"] = by_site["export_kwh"] * primary_energy_per_kwh
         whole = {**by_site.sum(skipna=False), "peak_import_kw": self._joint_peak_import_kw}
-        for own in (own for own in layout.meters if own.is_rate):
-            by_site[own.total] /= self._scenario.time.steps
-            owners = sum(bool(site.of_type(own.kind)) for site in self._sites.values())
-            whole[str(own.total)] = by_site[own.total].sum() / max(1, owners)
+        for column in (column for column in layout.meters if column.is_rate):
+            by_site[column.total] /= self._scenario.time.steps
+            owners = sum(bool(site.of_type(column.kind)) for site in self._sites.values())
+            whole[str(column.total)] = by_site[column.total].sum() / max(1, owners)
         whole |= {"inflow_kwh": whole["import_kwh"], "overload_hours": self._joint_overload_hours}
         by_site["peak_import_kw"] = self._peak_import_kw
         refill = correction.refill.to_dict("index")
-        counts = ["fallback_steps", *(own.total for own in layout.meters if own.total and own.meter.is_flag)]
+        counts = [
+            "fallback_steps",
+            *(column.total for column in layout.meters if column.total and column.meter.is_flag),
+        ]
         sites = {name: _totals(row, refill[name], counts) for name, row in by_site.to_dict("index").items()}
         for name, voltages in self.ac.of_sites(sites).items() if self.ac else ():
             sites[name] |= voltages
@@ -133,7 +148,9 @@ class Totals:
             "dwellings": {name: sites[name] for name in settings.dwellings},
             "hubs": {name: sites[name] for name in settings.hubs},
             "notes": [*correction.notes, *(self.ac.notes(self._case.label) if self.ac else ())],
-            "shortfalls": sorted(self._troubles.values(), key=lambda own: -own["kwh"] - own.get("kelvin_hours", 0.0)),
+            "shortfalls": sorted(
+                self._troubles.values(), key=lambda trouble: -trouble["kwh"] - trouble.get("kelvin_hours", 0.0)
+            ),
         }
 
 

@@ -88,7 +88,7 @@ def bills_of(result: Result, alone: Result | None, scenario: Scenario, billing: 
         )
     table["bill"] = table[PARTS].sum(axis=1)
     if alone:
-        stored = [own.by_site["total_cost"] - own.by_site["adjusted_cost"] for own in (result, alone)]
+        stored = [run.by_site["total_cost"] - run.by_site["adjusted_cost"] for run in (result, alone)]
         table["gain"] = (table["alone"] - table["bill"]).where(is_comparable)
         more_stored = stored[0] - stored[1]
         in_hubs = more_stored.drop(homes).sum() * _common_shares(table)
@@ -140,7 +140,7 @@ def _settle(
     buying, selling = np.maximum(traded, 0.0), np.maximum(-traded, 0.0)
 
     import_per_kwh, export_per_kwh, chp_per_kwh, gas_per_kwh = (
-        np.transpose([getattr(own, key) for own in prices])
+        np.transpose([getattr(site_prices, key) for site_prices in prices])
         for key in ("import_per_kwh", "export_per_kwh", "export_chp_per_kwh", "gas_per_kwh")
     )
 
@@ -149,7 +149,9 @@ def _settle(
         share = np.minimum(1.0, grid_kwh.sum(axis=1) / np.maximum(traded_kwh.sum(axis=1), _NOTHING_KWH))
         return np.asarray(share * _mean_price(grid_prices, grid_kwh) + (1 - share) * between_neighbours)[:, None]
 
-    forgone = np.transpose([_export_price(*own) for own in zip(scenario.sites.values(), prices, strict=True)])
+    forgone = np.transpose(
+        [_export_price(*site_with_prices) for site_with_prices in zip(scenario.sites.values(), prices, strict=True)]
+    )
     mid_market = (_mean_price(import_per_kwh, buying) + _mean_price(forgone, selling)) / 2
     between_neighbours = mid_market if billing.power_per_kwh is None else billing.power_per_kwh
     bought_per_kwh = blended(passed_in, buying, import_per_kwh)
@@ -171,9 +173,11 @@ def _settle(
         )
         heat = HeatMarket(result, scenario, gas_per_kwh, trade).payments()
     passed_cost = passed_in * import_per_kwh - passed_out * export_per_kwh
-    own = result.by_site["total_cost"][names].to_numpy() - passed_cost.sum(axis=0)
+    direct = result.by_site["total_cost"][names].to_numpy() - passed_cost.sum(axis=0)
     exchanged_kwh = (np.abs(traded) + np.abs(piped)).sum(axis=0)
-    table = pd.DataFrame({"own": own, "power": power.sum(axis=0), "heat": heat, "exchanged_kwh": exchanged_kwh}, names)
+    table = pd.DataFrame(
+        {"own": direct, "power": power.sum(axis=0), "heat": heat, "exchanged_kwh": exchanged_kwh}, names
+    )
     hubs = float(table.loc[~is_home, ["own", "power"]].sum().sum())
     table = table[is_home].rename_axis("dwelling")
     common = result["total_cost"] - float(table[["own", "power", "heat"]].sum().sum())
@@ -195,12 +199,12 @@ def _common_shares(table: pd.DataFrame) -> pd.Series:
 
 def _export_price(site: Site, prices: Prices) -> Floats:
     """The price that a site forgoes by selling to a neighbour, who gets its worst-paid power."""
-    own = [prices.export_price(source) for source in ("pv", "chp") if site.grid and getattr(site, source)]
-    return np.asarray(np.min(own or [prices.export_per_kwh], axis=0))
+    by_source = [prices.export_price(source) for source in ("pv", "chp") if site.grid and getattr(site, source)]
+    return np.asarray(np.min(by_source or [prices.export_per_kwh], axis=0))
 
 
 def alone_among(results: Mapping[str, Result], result: Result) -> Result | None:
     """The run under independent control with which `result` is to be compared."""
-    label = next(label for label, own in results.items() if own is result)
-    found = comparing.alone_among({label: own.to_dict() for label, own in results.items()}, label)
+    label = next(label for label, other in results.items() if other is result)
+    found = comparing.alone_among({label: other.to_dict() for label, other in results.items()}, label)
     return None if found is None else results[found]

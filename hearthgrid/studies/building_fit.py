@@ -59,7 +59,10 @@ class _Measurements(NamedTuple):
     is_mean: bool
 
     def residuals_k(self, mass: ThermalMass, gains_kw: float, windows_m2: float) -> Floats:
-        ahead, residuals = solve_step(mass, self.step_h).ahead(max(len(own.heat_kw) for own in self.stretches)), []
+        ahead, residuals = (
+            solve_step(mass, self.step_h).ahead(max(len(stretch.heat_kw) for stretch in self.stretches)),
+            [],
+        )
         if self.is_mean:
             ahead = (ahead + np.vstack([np.eye(4)[0], ahead[:-1]])) / 2
         pulses = np.diff(ahead, axis=0, prepend=0.0)
@@ -100,7 +103,7 @@ def fit_building(
         "heat_kw": heat_kw,
         "irradiance_w_per_m2": irradiance_w_per_m2,
     }
-    data = _measurements({name: own for name, own in given.items() if own is not None}, indoor_at, location)
+    data = _measurements({name: series for name, series in given.items() if series is not None}, indoor_at, location)
     count = 4 if floor_heating else 2
     linear = ["gains_kw"] * (gains_kw is None) + ["windows_m2"] * (location is not None)
 
@@ -108,7 +111,7 @@ def fit_building(
         others = {"gains_kw": gains_kw or 0.0, "windows_m2": 0.0} | dict(zip(linear, unknowns[count:], strict=True))
         return data.residuals_k(ThermalMass(*np.exp(unknowns[:count])), **others)
 
-    indoors, outdoors, heat, _ = (np.nanmean(np.concatenate(own)) for own in zip(*data.stretches, strict=True))
+    indoors, outdoors, heat, _ = (np.nanmean(np.concatenate(pieces)) for pieces in zip(*data.stretches, strict=True))
     guess = np.log(max(heat, 0.1) / max(indoors - outdoors, 3.0) * np.array([1.0, 30.0, 15.0, 5.0])[:count])
     bounds = np.r_[guess - 7, np.zeros(len(linear))], np.r_[guess + 7, np.full(len(linear), np.inf)]
     found = least_squares(residuals_k, np.r_[guess, np.full(len(linear), 0.1)], bounds=bounds, x_scale="jac")
@@ -153,7 +156,7 @@ def _measurements(
     lines = np.array([indoor_c, read["outdoor_c"].means(edges_s), read["heat_kw"].means(edges_s), sun_kw])
     stretches = list(_stretches(lines, step_s / 3600))
     if (
-        hours := sum(np.isfinite(own.indoor_c).sum() for own in stretches) * step_s / 3600
+        hours := sum(np.isfinite(stretch.indoor_c).sum() for stretch in stretches) * step_s / 3600
     ) < _LEAST_DATA_H - step_s / 3600:
         raise InputError(f"The series have only {hours:.3g} usable hours in common. Give at least {_LEAST_DATA_H}.")
     return _Measurements(stretches, step_s / 3600, is_mean=indoor_at == "mean")

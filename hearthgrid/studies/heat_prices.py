@@ -62,14 +62,14 @@ class HeatMarket:
         spared = np.maximum(0.0, _ratio(self._cost_of_making(taken), taken_kwh))
         payments, place = np.zeros(len(names)), {name: number for number, name in enumerate(names)}
         for group in nx.weakly_connected_components(self.scenario.network.pipe_graph):
-            own = sorted(place[name] for name in group)
-            if min(sent_kwh[own].sum(), taken_kwh[own].sum()) <= _NOTHING_KWH:
+            members = sorted(place[name] for name in group)
+            if min(sent_kwh[members].sum(), taken_kwh[members].sum()) <= _NOTHING_KWH:
                 continue
-            mean_cost = np.average(cost[own], weights=sent_kwh[own])
-            ceiling = np.nan_to_num(spared[own], nan=mean_cost)
+            mean_cost = np.average(cost[members], weights=sent_kwh[members])
+            ceiling = np.nan_to_num(spared[members], nan=mean_cost)
             paid = np.minimum(ceiling, (mean_cost + ceiling) / 2)
-            earned = np.average(paid, weights=taken_kwh[own]) + (cost[own] - mean_cost) / 2
-            payments[own] = taken_kwh[own] * paid - sent_kwh[own] * earned
+            earned = np.average(paid, weights=taken_kwh[members]) + (cost[members] - mean_cost) / 2
+            payments[members] = taken_kwh[members] * paid - sent_kwh[members] * earned
         return payments
 
     def _column(self, name: str) -> Floats:

@@ -139,7 +139,8 @@ class SeriesReport:
         has_values = bool(len(values))
         facts[self._mean] = float(values @ hours / hours.sum()) if has_values else None
         facts |= {
-            name: float(own(values)) if has_values else None for name, own in (("lowest", np.min), ("highest", np.max))
+            name: float(extreme(values)) if has_values else None
+            for name, extreme in (("lowest", np.min), ("highest", np.max))
         }
         facts["negative_steps"] = round(hours[values < 0].sum() * 3600 / step_s)
         return pd.Series(facts, dtype=object, name=self._key)

@@ -64,7 +64,7 @@ class Study:
         """Each variant's number and outcome. Data are read here, just ahead of the workers, so no node needs files."""
         variants, described = (
             self.variants.all,
-            {name: describe_controller(own) for name, own in self.controllers.items()},
+            {name: describe_controller(controller) for name, controller in self.controllers.items()},
         )
         tasks: Tasks[tuple[int, str], dict[str, Any]] | None = None
         refused = 0

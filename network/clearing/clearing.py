@@ -62,17 +62,17 @@ class Clearing:
         self._by_carrier: list[tuple[ForestClearing | MeshClearing, list[int], list[int], list[int]]] = []
         self.is_on_a_feeder = np.isin(np.arange(len(ports)), [row for feeder in self._feeders for row in feeder.ports])
         self._is_plain = np.isin(
-            np.arange(count), [own for feeder in self._feeders for own in feeder.lines], invert=True
+            np.arange(count), [line for feeder in self._feeders for line in feeder.lines], invert=True
         )
         plain = np.flatnonzero(self._is_plain[: self._lines]).tolist()
         apart = {
             "power": (replace(network, lines=[network.lines[number] for number in plain], pipes=[]), plain),
             "heat": (replace(network, lines=[]), list(range(self._lines, count))),
         }
-        for carrier, (own, link_rows) in () if self._whole else apart.items():
+        for carrier, (links_of_carrier, link_rows) in () if self._whole else apart.items():
             port_rows = [row for row, port in enumerate(ports) if port[1] == carrier and not self.is_on_a_feeder[row]]
             if port_rows and link_rows:
-                part = Links(own, [ports[row] for row in port_rows])
+                part = Links(links_of_carrier, [ports[row] for row in port_rows])
                 clearing = (
                     MeshClearing(part, horizon_steps, money_unit) if part.has_rings else ForestClearing(part, threads)
                 )
@@ -90,8 +90,8 @@ class Clearing:
         link_kw, node_price = np.zeros((len(self._links.source), steps)), np.zeros((len(self._links.nodes), steps))
         for clearing, ports, nodes, links in self._by_carrier:
             by_port = offers.kw[ports], offers.price[ports], offers.weight[ports], offers.grain_kw[ports]
-            own = PortOffers(*by_port, offers.is_quadratic, None if last_kw is None else last_kw[links])
-            link_kw[links], node_price[nodes] = clearing.clear(own, now)
+            part_offers = PortOffers(*by_port, offers.is_quadratic, None if last_kw is None else last_kw[links])
+            link_kw[links], node_price[nodes] = clearing.clear(part_offers, now)
         return link_kw, node_price
 
     def with_sized_sources(self, size_kw: Floats) -> Floats:

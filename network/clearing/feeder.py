@@ -26,8 +26,8 @@ class FeederClearing:
     def clear(self, offers: PortOffers) -> tuple[Floats, Floats, Floats]:
         """Return the trades and the prices of its `ports`, and the flows on its `lines` without their losses."""
         by_node = np.zeros((3, offers.kw.shape[1], len(self._feeder.nodes)))
-        for own, by_port in zip(by_node, (offers.kw, offers.price, 1 / offers.weight), strict=True):
-            own[:, self._nodes] = by_port[self.ports].T
+        for at_nodes, by_port in zip(by_node, (offers.kw, offers.price, 1 / offers.weight), strict=True):
+            at_nodes[:, self._nodes] = by_port[self.ports].T
         # A site's penalty ends in a straight piece, along which an unlimited connection can offer any amount at all.
         source_kw, reach_kw = by_node[0, :, 0], _GRAINS_IN_REACH * offers.grain_kw[self.ports[0]]
         most_kw = np.abs(by_node[0, :, 1:]).sum(axis=1) + reach_kw

@@ -53,7 +53,7 @@ class ForestClearing:
         supply = base_kw[order], slope[order], hint, was_kw
 
         def clear_some(some: Ints) -> tuple[Floats, Floats]:
-            return clear_forest(*self._to_parents, *(np.ascontiguousarray(own[:, some]) for own in supply))
+            return clear_forest(*self._to_parents, *(np.ascontiguousarray(values[:, some]) for values in supply))
 
         if self._threads == 1:
             node_price[order], up_kw = clear_forest(*self._to_parents, *supply)

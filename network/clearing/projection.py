@@ -159,8 +159,8 @@ def _most_of_a_limit(tree: Tree, quantities: Floats, margins: float) -> float:
     """The largest share that a quantity uses of its limit, if the limits are wider by this many margins."""
     most = 0.0
     for side in range(2):
-        for own in range(len(quantities)):
-            most = max(most, quantities[own] / (tree.limits[side, own] + (2 * side - 1) * margins * tree.margins[own]))
+        for row in range(len(quantities)):
+            most = max(most, quantities[row] / (tree.limits[side, row] + (2 * side - 1) * margins * tree.margins[row]))
     return most
 
 

@@ -52,18 +52,18 @@ class AcGrid:
         for site, node in high_sides.items():
             branch = _of_transformer(network.transformers[site], self.voltage, node, self.node_of[site])
             branches.append(branch._replace(impedance_ohm=0j, shunt_siemens=0j) if site in switched_off else branch)
-        self.source = np.array([own.source for own in branches], np.int64)
-        self.target = np.array([own.target for own in branches], np.int64)
-        impedance_ohm = np.array([own.impedance_ohm for own in branches], np.complex128)
+        self.source = np.array([branch.source for branch in branches], np.int64)
+        self.target = np.array([branch.target for branch in branches], np.int64)
+        impedance_ohm = np.array([branch.impedance_ohm for branch in branches], np.complex128)
         self.impedance_ohm = np.where(np.abs(impedance_ohm) < LEAST_OHM, LEAST_OHM, impedance_ohm)
-        self.shunt_siemens = np.array([own.shunt_siemens for own in branches], np.complex128)
-        self.rated_a = np.array([own.rated_a for own in branches], np.float64)
-        self.max_loading = np.array([own.max_loading for own in branches], np.float64)
+        self.shunt_siemens = np.array([branch.shunt_siemens for branch in branches], np.complex128)
+        self.rated_a = np.array([branch.rated_a for branch in branches], np.float64)
+        self.max_loading = np.array([branch.max_loading for branch in branches], np.float64)
 
         self.source_nodes = np.array([high_sides.get(site, self.node_of[site]) for site in self.connections], np.int64)
         self.source_pu = np.array([no_load_pu(network, site) for site in self.connections])
         self.is_customer = np.array([site in network.customers for site in self.sites], bool)
-        self.shares_an_island = [site for own in islands for site in _if_several(own, self.connections)]
+        self.shares_an_island = [site for island in islands for site in _if_several(island, self.connections)]
         """The connections that lines join to another connection."""
 
     def _of_line(self, line: Line) -> _Branch:
@@ -88,8 +88,8 @@ def no_load_pu(network: Network, connection: str) -> float:
 
 
 def _if_several(island: Collection[str], connections: list[str]) -> list[str]:
-    own = [site for site in connections if site in island]
-    return own if len(own) > 1 else []
+    supplying = [site for site in connections if site in island]
+    return supplying if len(supplying) > 1 else []
 
 
 def _of_transformer(transformer: Transformer, voltage: Voltage, high_side: int, low_side: int) -> _Branch:

@@ -57,9 +57,9 @@ def sweep(tree: Tree, kw: Floats, phasor: Complexes, current: Complexes) -> floa
     for _ in range(_MOST_SWEEPS):
         current[:] = 0.0
         for node in range(count - 1, 0, -1):
-            own, up = phasor[node], parent[node]
+            voltage, up = phasor[node], parent[node]
             taken = complex(-kw[node], min(kw[node], 0.0) * tree.kvar_per_kw)
-            current[node] += (taken / (own.real**2 + own.imag**2) + tree.half_shunt[node]) * own
+            current[node] += (taken / (voltage.real**2 + voltage.imag**2) + tree.half_shunt[node]) * voltage
             current[up] += current[node] + tree.half_shunt[node] * phasor[up]
         moved = 0.0
         for node in range(1, count):

@@ -36,10 +36,12 @@ class Feeder:
         self.branches = np.array([next(iter(graph[near][far])) for near, far in edges], np.int64)
         named = (grid.sites[node] for node in self.nodes[1:])
         self.sites = [connection, *(None if site == connection else site for site in named)]
-        self.lines = {node: grid.lines[own] for node, own in enumerate(self.branches, 1) if own < len(grid.lines)}
+        self.lines = {
+            node: grid.lines[branch] for node, branch in enumerate(self.branches, 1) if branch < len(grid.lines)
+        }
         self.upwards = np.append(1.0, np.where(grid.source[self.branches] == self.nodes[1:], 1.0, -1.0))
 
-        position, count = {node: own for own, node in enumerate(self.nodes.tolist())}, len(self.nodes)
+        position, count = {node: number for number, node in enumerate(self.nodes.tolist())}, len(self.nodes)
         impedance = np.append(0.0, grid.impedance_ohm[self.branches] / grid.ohm_per_unit)
         kvar_per_kw = grid.voltage.kvar_per_kw
         self.tree = Tree(

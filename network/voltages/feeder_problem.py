@@ -110,7 +110,9 @@ class FeederProblem:
         numbers = self._variables.numbers
         self._ports = np.array([numbers[f"port[{place}].kw"] for place in range(len(self._nodes))], np.int64)
         self._watched = np.array([numbers[f"watched[{quantity}].kw"] for quantity in self.watched], np.int64)
-        sides = [(f"loss[{own}].piece", side) for own in range(len(self._components)) for side in ("above", "below")]
+        sides = [
+            (f"loss[{number}].piece", side) for number in range(len(self._components)) for side in ("above", "below")
+        ]
         pieces = [numbers[f"{block}[{piece}].{side}"] for block, side in sides for piece in range(_PIECES)]
         self._pieces = np.array(pieces, np.int64).reshape(-1, _PIECES)
 
@@ -147,8 +149,11 @@ class FeederProblem:
     def judge(self, followed_steps: int) -> bool:
         """Keep the plan for the next window, and return whether the steps that will be followed are good enough."""
         self._last = self._program.now, self._port_kw
-        loss_kw, linear, actual = (own[:followed_steps] for own in (self._loss_kw, self._linear, self._actual))
-        margins, (old_bounds, old_known_kw) = self.feeder.tree.margins, (own[:followed_steps] for own in self._applied)
+        loss_kw, linear, actual = (values[:followed_steps] for values in (self._loss_kw, self._linear, self._actual))
+        margins, (old_bounds, old_known_kw) = (
+            self.feeder.tree.margins,
+            (values[:followed_steps] for values in self._applied),
+        )
         excess = _SIDES * (actual[:, None] - self.feeder.tree.limits)
         is_held = _SIDES * (old_bounds - linear[:, None]) <= 1e-3 * margins
         could_go_further = _SIDES * self._bounds[:followed_steps] > _SIDES * old_bounds + _MOST_MARGINS * margins

@@ -38,12 +38,16 @@ def blocks_in(cells: pd.DataFrame, is_data: pd.Series) -> list[Block]:
         if follows_text or _time_on(cells, lines[row]) == _time_on(cells, lines[firsts[-1]]):
             firsts.append(int(row))
     stretches = np.split(lines, firsts[1:])
-    ends = [0, *(own[-1] for own in stretches)]
-    above = [others[(others > end) & (others < own[0])].tolist() for end, own in zip(ends, stretches, strict=False)]
-    texts = [[" ".join(filter(None, cells.loc[line])) for line in own[-6:]] for own in above]
-    counts = Counter(text for own in texts for text in set(own))
-    titles = [" / ".join(text for text in own if counts[text] < max(2, len(texts))) for own in texts]
-    return [Block(title, own, rows.tolist()) for title, own, rows in zip(titles, above, stretches, strict=True)]
+    ends = [0, *(stretch[-1] for stretch in stretches)]
+    above = [
+        others[(others > end) & (others < stretch[0])].tolist() for end, stretch in zip(ends, stretches, strict=False)
+    ]
+    texts = [[" ".join(filter(None, cells.loc[line])) for line in headings[-6:]] for headings in above]
+    counts = Counter(text for of_block in texts for text in set(of_block))
+    titles = [" / ".join(text for text in of_block if counts[text] < max(2, len(texts))) for of_block in texts]
+    return [
+        Block(title, headings, rows.tolist()) for title, headings, rows in zip(titles, above, stretches, strict=True)
+    ]
 
 
 def _time_on(cells: pd.DataFrame, line: int) -> list[str]:

@@ -88,9 +88,9 @@ def sheet_cells(path: Path, sheet: str | None) -> pd.DataFrame:
             if sheet is not None and sheet not in book.sheet_names:
                 raise BadValueError(f"{path.name} has no sheet '{sheet}'", suggest(sheet, book.sheet_names))
             sheets = [book.get_sheet_by_name(name) for name in ([sheet] if sheet else book.sheet_names)]
-            filled = [own for own in sheets if own.height > 1 and own.width > 1] or sheets[:1]
+            filled = [sheet for sheet in sheets if sheet.height > 1 and sheet.width > 1] or sheets[:1]
             if len(filled) > 1:
-                names = ", ".join(own.name for own in filled)
+                names = ", ".join(sheet.name for sheet in filled)
                 raise BadValueError(f"{path.name} has several sheets", f"Set `sheet` to one of: {names}.")
             check_cells(filled[0].height * filled[0].width)
             rows = filled[0].to_python(skip_empty_area=False) if filled[0].height else []

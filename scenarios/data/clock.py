@@ -77,11 +77,13 @@ def place(clock_s: Ints, zone: tzinfo, *, are_ends: bool = False) -> Placed:
         return plain
     # The interval that ends as the clock jumps from 02:00 to 03:00 is stamped with either.
     early = _place(clock_s - 1, zone)
-    return min(plain, Placed(early.instant_s + 1, early.is_skipped, early.is_single), key=lambda own: own.oddities)
+    return min(
+        plain, Placed(early.instant_s + 1, early.is_skipped, early.is_single), key=lambda placing: placing.oddities
+    )
 
 
 def _place(clock_s: Ints, zone: tzinfo) -> Placed:
-    summer_s, winter_s = (_localised(clock_s, zone, is_summer=own) for own in (True, False))
+    summer_s, winter_s = (_localised(clock_s, zone, is_summer=summer) for summer in (True, False))
     instant_s, is_single = instants_of(clock_s, zone).copy(), np.zeros(len(clock_s), bool)
     repeated = np.flatnonzero(summer_s != winter_s)
     is_newest_first = np.sign(np.diff(clock_s)).sum() < 0

@@ -76,21 +76,21 @@ def _read(table: Table, form: FromFile, quantity: Quantity | None, zone: tzinfo 
     places = value_columns(table, timing.times, form.column or [])
     check_later_headers(table, places, notes)
     parts = [read_part(table, timing.times, rows, places, form, notes) for rows in registers(table, form.where)]
-    headers, all_rows = [table.name(own) for own in places], np.concatenate([part.rows for part in parts])
-    units = [unit_of(table, own, all_rows, form, quantity, notes) for own in places]
+    headers, all_rows = [table.name(place) for place in places], np.concatenate([part.rows for part in parts])
+    units = [unit_of(table, place, all_rows, form, quantity, notes) for place in places]
     unit = _common_unit(units, form, notes)
     if len(parts) > 1 and unit.quantity != "power":
         notes.append(Note("rows that `where` picks for the same time are added up"))
     if unit.is_amount and (counter := counter_beside(table, timing.times, parts[0], places, form)):
         notes.append(Note(f"times are read as ends, since '{counter}' rises by each value; `stamps` says otherwise"))
-        timing, parts = TableTimes.of(table, form, "end"), [without_empty_opening(timing.times, own) for own in parts]
+        timing, parts = TableTimes.of(table, form, "end"), [without_empty_opening(timing.times, part) for part in parts]
     times, scenarios_zone, zone = timing.times, zone, timing.zone(form.timezone, zone, parts[0].rows, notes)
     if unit.name == "kWh/day" and usual_step_s(times.stamps.clock_s) == DAY_S:  # Also on a day of 23 or 25 hours.
         units = [unit := replace(unit, factor=1.0, is_amount=True)] * len(units)
     series = [
-        placed_rows(timing, zone, part.rows, values * own.factor + own.offset, notes)
+        placed_rows(timing, zone, part.rows, values * unit.factor + unit.offset, notes)
         for part in parts
-        for values, own in zip(part.values, units, strict=True)
+        for values, unit in zip(part.values, units, strict=True)
     ]
     is_on_the_clock, may_be_uneven = times.stamps.offset_s is None, form.stamps is not None
     assembler = Assembler(zone, unit.is_amount, times.are_ends, is_on_the_clock, notes, form.duplicates, may_be_uneven)
@@ -180,8 +180,8 @@ def _counted(series: list[Rows], assembler: Assembler) -> Intervals:
             ends_s = rows.placed.instant_s + int(np.nanmedian(rows.length_s))
             rows = replace(rows, placed=replace(rows.placed, instant_s=ends_s))
         rates.append(counters.rates(*assembler.readings(rows), show, assembler.notes))
-    edges_s = np.unique(np.concatenate([own.edges_s for own in rates]))
-    return rates[0] if len(rates) == 1 else Intervals(edges_s, np.sum([own.means(edges_s) for own in rates], axis=0))
+    edges_s = np.unique(np.concatenate([rate.edges_s for rate in rates]))
+    return rates[0] if len(rates) == 1 else Intervals(edges_s, np.sum([rate.means(edges_s) for rate in rates], axis=0))
 
 
 def _without_long_stretches(counted: Intervals, longest_s: float) -> Intervals:

@@ -32,7 +32,7 @@ def unfolded(table: Table) -> Table:
 
     Other tables are left as they are.
     """
-    intervals = {place: own for place, header in enumerate(table.headers) if (own := _interval(header))}
+    intervals = {place: interval for place, header in enumerate(table.headers) if (interval := _interval(header))}
     has_times = any(
         re.search(r"\d:(?!00(:00)?$)\d\d|[1-9]0?:00(:00)?$", cell) for cell in table.sample(table.date_column)
     )

@@ -40,13 +40,13 @@ def _spanning(moment_s: Ints, length_s: Floats, values: Floats, is_twin: Flags) 
     order = np.flatnonzero(~is_long)[np.argsort(moment_s[~is_long], kind="stable")]
     sums = np.append(0.0, np.nancumsum(values[order]))
     known_s = np.append(0.0, np.nancumsum((length_s * np.isfinite(values))[order]))
-    first, stop = (np.searchsorted(moment_s[order], own[is_long]) for own in (moment_s, moment_s + length_s))
-    total, count, own = sums[stop] - sums[first], stop - first, values[is_long]
-    fits = np.isclose(total, own, _CLOSE) | (is_twin[is_long] & np.isclose(total, own * count, _CLOSE))
+    first, stop = (np.searchsorted(moment_s[order], edge_s[is_long]) for edge_s in (moment_s, moment_s + length_s))
+    total, count, long_values = sums[stop] - sums[first], stop - first, values[is_long]
+    fits = np.isclose(total, long_values, _CLOSE) | (is_twin[is_long] & np.isclose(total, long_values * count, _CLOSE))
     # A total may include what is missing from the rows.
-    fits |= (known_s[stop] - known_s[first] < length_s[is_long]) & (np.abs(own) > np.abs(total)) & (total != 0)
+    fits |= (known_s[stop] - known_s[first] < length_s[is_long]) & (np.abs(long_values) > np.abs(total)) & (total != 0)
     # An interval over the hour that spring skips seems long, and may well be zero like its neighbours.
-    is_total[is_long] = fits & (count > 1) & (is_twin[is_long] | (own != 0))
+    is_total[is_long] = fits & (count > 1) & (is_twin[is_long] | (long_values != 0))
     return is_total
 
 

@@ -54,9 +54,9 @@ def fill(data: Intervals, longest_s: float, rule: LongGaps) -> tuple[Intervals, 
         Gap(
             int(edges_s[first]),
             int(edges_s[stop]),
-            None if left[stop] > left[first] else "interpolate" if own else rule,
+            None if left[stop] > left[first] else "interpolate" if bridged else rule,
         )
-        for first, stop, own in zip(firsts, stops, is_bridged, strict=True)
+        for first, stop, bridged in zip(firsts, stops, is_bridged, strict=True)
     ]
     return Intervals(edges_s, values), gaps
 

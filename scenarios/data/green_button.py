@@ -25,13 +25,13 @@ _HEADERS = ["start", "end", "meter", "flow", "interval", "value", "unit"]
 
 class _Entry(NamedTuple):
     element: ElementTree.Element
-    own: str
+    address: str
     up: str
     related: list[str]
 
     def leads_to(self, other: "_Entry") -> bool:
-        is_linked = other.own in self.related or other.up in self.related
-        return is_linked or bool(self.own and (other.own or other.up).startswith(f"{self.own}/"))
+        is_linked = other.address in self.related or other.up in self.related
+        return is_linked or bool(self.address and (other.address or other.up).startswith(f"{self.address}/"))
 
 
 def is_xml(text: str) -> bool:
@@ -47,8 +47,10 @@ def read_green_button(text: str, name: str) -> Table:
     rows = []
     try:
         for block in blocks:
-            meter = next((own for own in meters if own.leads_to(block)), block)
-            point = next((number for number, own in enumerate(points, start=1) if own.leads_to(meter)), 1)
+            meter = next((meter for meter in meters if meter.leads_to(block)), block)
+            point = next(
+                (number for number, usage_point in enumerate(points, start=1) if usage_point.leads_to(meter)), 1
+            )
             kind = _kind_of(meter, kinds, name)
             code, flow = _text(kind, "uom"), _text(kind, "flowDirection")
             unit, factor = _UNITS.get(code, (f"code {code}", 1.0))
@@ -69,7 +71,7 @@ def read_green_button(text: str, name: str) -> Table:
     if not rows:
         raise BadValueError(f"{name} is XML without Green Button readings", "Export the data as CSV, xlsx or JSON.")
     table = Table(
-        list(_HEADERS), cells, registers=[_HEADERS.index(own) for own in ("meter", "flow", "unit", "interval")]
+        list(_HEADERS), cells, registers=[_HEADERS.index(header) for header in ("meter", "flow", "unit", "interval")]
     )
     table.worked_out["value_column"] = _HEADERS.index("value")
     return table
@@ -98,10 +100,12 @@ def _entries(root: ElementTree.Element, tag: str) -> list[_Entry]:
 def _kind_of(meter: _Entry, kinds: list[_Entry], name: str) -> ElementTree.Element:
     """Return the ReadingType entry that gives the unit and the flow direction of a meter's readings."""
     linked = (
-        [own for own in kinds if own.own in meter.related] or [own for own in kinds if meter.leads_to(own)] or kinds
+        [kind for kind in kinds if kind.address in meter.related]
+        or [kind for kind in kinds if meter.leads_to(kind)]
+        or kinds
     )
     described = {
-        tuple(_text(own.element, tag) for tag in ("uom", "powerOfTenMultiplier", "flowDirection")) for own in linked
+        tuple(_text(entry.element, tag) for tag in ("uom", "powerOfTenMultiplier", "flowDirection")) for entry in linked
     }
     if len(described) != 1:
         raise BadValueError(f"{name} does not say which unit its readings have", "Download it again, or as CSV.")

@@ -59,7 +59,9 @@ def table_in_json(document: Any, name: str, block: Sequence[str]) -> Table:
         raise BadValueError(f"{name} holds several tables", hint_on_blocks(titles))
     picked = list(dict.fromkeys(titles[pick_block(titles, wanted)] for wanted in block)) or titles
     table = (
-        tables[picked[0]] if len(picked) == 1 else _as_table([own for path in picked for own in by_path[path]], name)
+        tables[picked[0]]
+        if len(picked) == 1
+        else _as_table([record for path in picked for record in by_path[path]], name)
     )
     table.remarks = [f"{key}: {str(value).strip()}" for key, value in _settings(document).items()][:_MOST_REMARKS]
     return table
@@ -115,7 +117,7 @@ def _records(node: Any, path: str, around: Record, depth: int) -> Iterator[tuple
     if depth > _DEEPEST or _is_plain(node):
         return
     if _is_by_time(node):
-        node = [{"time": key} | (own if isinstance(own, dict) else {"value": own}) for key, own in node.items()]
+        node = [{"time": key} | (value if isinstance(value, dict) else {"value": value}) for key, value in node.items()]
     if isinstance(node, dict):
         yield from ((path, _within(record, around)) for record in _from_columns(node))
         for key, inner in node.items():
@@ -129,7 +131,7 @@ def _records(node: Any, path: str, around: Record, depth: int) -> Iterator[tuple
             if not all(map(_is_plain, item.values())):
                 yield from _records(item, f"{path}[]", record, depth + 1)
         elif isinstance(item, list) and all(map(_is_plain, item)):
-            yield path, _within({f"column {number}": own for number, own in enumerate(item, start=1)}, around)
+            yield path, _within({f"column {number}": element for number, element in enumerate(item, start=1)}, around)
         else:
             yield from _records(item, path, around, depth + 1)
 
@@ -148,8 +150,8 @@ def _is_a_column(node: Any) -> bool:
 
 
 def _from_columns(node: Record) -> list[Record]:
-    columns = {key: own for key, own in node.items() if _is_a_column(own)}
-    longest = max((len(own) for own in columns.values() if isinstance(own, list)), default=0)
+    columns = {key: value for key, value in node.items() if _is_a_column(value)}
+    longest = max((len(column) for column in columns.values() if isinstance(column, list)), default=0)
     rows: dict[Any, Record] = defaultdict(dict)
     for name, column in columns.items():
         if isinstance(column, dict):

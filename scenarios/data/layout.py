@@ -30,11 +30,11 @@ def find_table(
     first = next((line for line in dated.index[:_MOST_REMARKS] if has_number(_row(cells, line), place)), dated.index[0])
     blocks = blocks_in(cells, is_data & (cells.index >= first))
     if block:
-        number, *later = sorted({pick_block([own.title for own in blocks], wanted) for wanted in block})
+        number, *later = sorted({pick_block([block.title for block in blocks], wanted) for wanted in block})
         lines = _lines_of_block(cells, blocks, number, place)
-        lines += [line for own in later for line in (*blocks[own].above, *blocks[own].rows)]
+        lines += [line for block in later for line in (*blocks[block].above, *blocks[block].rows)]
         return replace(find_table(cells.loc[lines], delimiter, name, decimal=decimal), blocks=[])
-    titles = [own.title for own in blocks] if len(blocks) > 1 else []
+    titles = [block.title for block in blocks] if len(blocks) > 1 else []
     with offering_blocks(titles):
         return replace(_one_table(cells, is_data, first, place, delimiter, decimal), blocks=titles)
 

@@ -33,10 +33,17 @@ def read_nem(text: str, name: str) -> Table:
     except (ValueError, KeyError, IndexError, TypeError, AttributeError, ZeroDivisionError, csv.Error) as error:
         raise BadValueError(f"{name} is not a NEM12 file that can be read ({error})", "Download it again.") from None
     rows = [
-        (own.t_start, own.t_end, nmi, channel, _value(own, name), _UNITS.get(own.uom.lower(), own.uom))
+        (
+            reading.t_start,
+            reading.t_end,
+            nmi,
+            channel,
+            _value(reading, name),
+            _UNITS.get(reading.uom.lower(), reading.uom),
+        )
         for nmi, channels in meters.items()
         for channel, readings in channels.items()
-        for own in readings
+        for reading in readings
     ]
     if not rows:
         raise BadValueError(f"{name} holds no readings", "Download it again.")
@@ -44,10 +51,10 @@ def read_nem(text: str, name: str) -> Table:
     cells = pd.DataFrame(rows, range(1, len(rows) + 1), headers).astype({"value": float})
     notes = [Note("channels that begin with E are taken from the grid, and those with B are fed into it")]
     if estimated := sum(
-        own.quality_method[:1] in ("E", "F", "S")
+        reading.quality_method[:1] in ("E", "F", "S")
         for channels in meters.values()
         for readings in channels.values()
-        for own in readings
+        for reading in readings
     ):
         notes.append(Note(f"{estimated:,} readings of the file are estimates or substitutes"))
     # NEM time has no daylight saving.

@@ -36,7 +36,7 @@ class Part(NamedTuple):
 def read_part(table: Table, times: Times, rows: Ints, places: list[int], form: FromFile, notes: list[Note]) -> Part:
     """Read the values of `rows` in the columns `places`, leaving out rows that are totals of others."""
     try:
-        values = [_values(table, own, rows, form, notes) for own in places]
+        values = [_values(table, place, rows, form, notes) for place in places]
     except BadValueError:
         refuse_mixed_registers(table, times, rows, places)  # Another register may hold words.
         raise
@@ -48,7 +48,7 @@ def read_part(table: Table, times: Times, rows: Ints, places: list[int], form: F
         notes.append(Note(f"line {line}{more}, which holds the total of other rows, was left out"))
     if form.duplicates == "refuse":
         refuse_mixed_registers(table, times, rows[~is_total], places)
-    return Part(rows[~is_total], [own[~is_total] for own in values])
+    return Part(rows[~is_total], [column[~is_total] for column in values])
 
 
 def _summed(values: list[Floats]) -> Floats:
@@ -94,8 +94,8 @@ def without_empty_opening(times: Times, part: Part) -> Part:
     """Drop the earliest row if it is empty, since a meter's first reading has no earlier one to give an amount."""
     kept = np.ones(len(part.rows), bool)
     first = times.stamps.clock_s[part.rows].argmin()
-    kept[first] = any(np.isfinite(own[first]) for own in part.values)
-    return Part(part.rows[kept], [own[kept] for own in part.values])
+    kept[first] = any(np.isfinite(column[first]) for column in part.values)
+    return Part(part.rows[kept], [column[kept] for column in part.values])
 
 
 def placed_rows(timing: TableTimes, zone: tzinfo, rows: Ints, values: Floats, notes: list[Note]) -> Rows:

@@ -80,8 +80,10 @@ class TableTimes:
         if stated.is_standard_time and (local := files or scenarios):
             files = in_winter(local, year)
         elif files and stated.has_summer_time and not has_summer_time(files, year):
-            regions = [own for own in (*stated.zones, scenarios, *zones_to_try()) if own and has_summer_time(own, year)]
-            region = next((own for own in regions if in_winter(own, year) == in_winter(files, year)), None)
+            regions = [
+                zone for zone in (*stated.zones, scenarios, *zones_to_try()) if zone and has_summer_time(zone, year)
+            ]
+            region = next((region for region in regions if in_winter(region, year) == in_winter(files, year)), None)
             files, doubt = region or files, doubt if region else f"the times are in {files} only in winter"
         elif files and stated.is_open and self._cannot_tell(*stated.zones[:2], rows=rows):
             doubt = f"the times are read in {files}, but the file's name for that may also mean {stated.zones[1]}"
@@ -89,8 +91,8 @@ class TableTimes:
 
     def _cannot_tell(self, *zones: tzinfo, rows: Ints) -> bool:
         """Return whether two zones give the rows different instants, and no clock change shows which is right."""
-        one, other = (self.placed(rows, own) for own in zones)
+        one, other = (self.placed(rows, zone) for zone in zones)
         return one.oddities == other.oddities and bool((one.instant_s != other.instant_s).any())
 
     def _likeliest(self, zones: tuple[tzinfo, ...], rows: Ints) -> tzinfo:
-        return min(zones, key=lambda own: self.placed(rows, own).oddities) if len(zones) > 1 else zones[0]
+        return min(zones, key=lambda zone: self.placed(rows, zone).oddities) if len(zones) > 1 else zones[0]

@@ -50,7 +50,7 @@ class Assembler:
         # Rows of two hours or more are measured on the local clock, so that a clock change does not shift them.
         is_coarse = self.is_on_the_clock and usual_step_s(parts[0].placed.instant_s) >= 2 * HOUR_S
         mended = [self._distinct(rows) if is_coarse else self._through_clock_changes(rows) for rows in parts]
-        instant_s, values, length_s = (np.concatenate(own) for own in zip(*mended, strict=True))
+        instant_s, values, length_s = (np.concatenate(pieces) for pieces in zip(*mended, strict=True))
         instant_s, first, group = np.unique(instant_s, return_index=True, return_inverse=True)
         known, is_blank = np.bincount(group, np.isfinite(values)), np.isnan(values)
         if len(partly := group[is_blank & (known[group] > 0)]):

@@ -63,17 +63,17 @@ def registers(table: Table, where: Mapping[str, Sequence[str]]) -> list[Ints]:
         fitting: list[int] = []
         for value in wanted:
             pattern = re.compile(".*".join(map(re.escape, value.split("*"))))
-            if not (found := [code for code, own in enumerate(present) if pattern.fullmatch(own)]):
+            if not (found := [code for code, label in enumerate(present) if pattern.fullmatch(label)]):
                 raise BadValueError(f"no row has '{value}' under '{name}'", suggest(value, list(present[:1000])))
             fitting += found
         is_picked &= np.isin(codes, fitting)
         group = group * len(present) + codes
     if not is_picked.any():
         raise BadValueError("no row fits all of `where`", "Leave a part of it out.")
-    for place in (own for own in table.registers if own not in map(table.position, where)):
+    for place in (register for register in table.registers if register not in map(table.position, where)):
         if len(values := list(table.text(place)[is_picked].unique())) > 1:
             raise _pick_rows(f"the rows differ in '{table.name(place)}'", table.name(place), values)
-    return [np.flatnonzero(is_picked & (group == own)) for own in np.unique(group[is_picked])]
+    return [np.flatnonzero(is_picked & (group == number)) for number in np.unique(group[is_picked])]
 
 
 def _pick_rows(message: str, header: str, values: Sequence[str]) -> BadValueError:
@@ -89,7 +89,7 @@ def refuse_mixed_registers(table: Table, times: Times, rows: Ints, values: Seque
     if distinct > 0.8 * len(rows):
         return
     counts = {}
-    for place in (own for own in range(len(table.headers)) if own not in (*times.columns, *values)):
+    for place in (column for column in range(len(table.headers)) if column not in (*times.columns, *values)):
         codes, present = pd.factorize(table.text(place).iloc[rows])
         pairs = len(np.unique(clock_s * len(present) + codes))
         is_a_label = len(present) <= max(2, len(rows) // 2) or (
@@ -172,14 +172,14 @@ def _stated_elsewhere(table: Table, place: int, rows: Ints, quantity: Quantity |
     if stated := unit_in(unit_of_cells(table.column(place).dropna()) or "", quantity):
         return stated, "its cells"
     if "unit_columns" not in table.worked_out:
-        samples = {own: set(table.sample(own)) for own in range(len(table.headers))}
-        labels = {own: cells for own, cells in samples.items() if len(cells) < 9}
-        bare = [own for own, cells in labels.items() if any(map(_is_a_unit, cells))]
+        samples = {column: set(table.sample(column)) for column in range(len(table.headers))}
+        labels = {column: cells for column, cells in samples.items() if len(cells) < 9}
+        bare = [column for column, cells in labels.items() if any(map(_is_a_unit, cells))]
         table.worked_out["unit_columns"] = bare or [
-            own for own, cells in labels.items() if any(map(_has_a_unit, cells))
+            column for column, cells in labels.items() if any(map(_has_a_unit, cells))
         ]
     if columns := table.worked_out["unit_columns"]:
-        nearest = min(columns, key=lambda own: (abs(own - place), own < place))
+        nearest = min(columns, key=lambda column: (abs(column - place), column < place))
         cells = [cell for cell in table.text(nearest).iloc[rows].unique() if cell.lower() not in BLANKS]
         found = sorted({unit_in(cell, None) or cell: cell for cell in cells}.values())
         if len(found) > 1:

@@ -83,4 +83,4 @@ def _energies_kwh(cells: pd.Series, header: str, form: SessionsFile, delimiter: 
         line = cells.index[is_bad.argmax()]
         raise BadValueError(f"the energy on line {line} is negative", f"Correct it, or add {line} to `skip_lines`.")
     is_in_wh = form.unit == "Wh" if form.unit else has_word("wh", header.lower())
-    return [float(own) / (1000 if is_in_wh else 1) for own in energies]
+    return [float(energy) / (1000 if is_in_wh else 1) for energy in energies]

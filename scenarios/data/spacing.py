@@ -37,7 +37,7 @@ def fitting_step_s(data: Intervals) -> int:
     known_s = lengths_s[np.isfinite(data.values)]
     if not len(known_s) or known_s.mean() <= _MOST_STEPS_FOR_A_ROW * step_s:
         return step_s
-    return max(own for own in _ROUND_STEPS_S if own <= known_s.mean())
+    return max(round_s for round_s in _ROUND_STEPS_S if round_s <= known_s.mean())
 
 
 def extents(

@@ -152,7 +152,9 @@ def _whole(texts: pd.Series) -> Ints:
     """Convert parts of dates to integers. A month's name becomes its number, and a missing part becomes 0."""
     codes, distinct = pd.factorize(texts.fillna("0"))
     numbers = [
-        int(text) if text.isdecimal() else next(n + 1 for n, own in enumerate(_MONTHS) if re.match(own, text.lower()))
+        int(text)
+        if text.isdecimal()
+        else next(n + 1 for n, names in enumerate(_MONTHS) if re.match(names, text.lower()))
         for text in distinct
     ]
     return np.asarray(np.array(numbers, np.int64)[codes])

@@ -59,7 +59,9 @@ class Table:
         spelt = " ".join(name.split())
         for fits in (str.__eq__, _is_the_stem, _is_the_bracket):
             found = [
-                place for place, own in enumerate(self.headers) if fits(own, spelt) or fits(own, spelt.lstrip("# "))
+                place
+                for place, heading in enumerate(self.headers)
+                if fits(heading, spelt) or fits(heading, spelt.lstrip("# "))
             ]
             if len(found) > 1:
                 choices = listed([self.name(place) for place in found])
@@ -69,7 +71,7 @@ class Table:
         names = [self.name(place) for place in range(len(self.headers))]
         if spelt in names:
             return names.index(spelt)
-        named = [own for own, header in zip(names, self.headers, strict=True) if header]
+        named = [name for name, header in zip(names, self.headers, strict=True) if header]
         raise BadValueError(f"the file has no column '{name}'", suggest(name, named))
 
     def name(self, position: int) -> str:

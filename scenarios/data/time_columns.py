@@ -118,7 +118,9 @@ def _with_times_of_day(table: Table, first: int, dates: list[int]) -> int:
     finer = [place for place in dates if is_fine(place) and not _is_an_end(table, place)]
     if is_fine(first) or not finer or mostly(YEAR, table.sample(first)) or not table.text(first).duplicated().any():
         return first
-    if any(mostly(CLOCK, table.sample(own)) or _counts_periods(table, own) for own in range(len(table.headers))):
+    if any(
+        mostly(CLOCK, table.sample(column)) or _counts_periods(table, column) for column in range(len(table.headers))
+    ):
         return first
     return min(finer, key=lambda place: not has_word(_START_WORDS, table.headers[place]))
 
@@ -129,14 +131,14 @@ def _twins(table: Table, times: Times, dates: list[int], order: DateOrder | None
     They are shifted to mark the same end of each interval as `times` does.
     """
     twins, is_an_end = {}, times.period_s is None and times.are_ends
-    for place in (own for own in dates if own not in times.columns):
+    for place in (column for column in dates if column not in times.columns):
         is_like_ours = times.period_s is None and _is_an_end(table, place) == _is_an_end(table, times.columns[-1])
         later_s = 0 if is_like_ours else (_is_an_end(table, place) - is_an_end) * usual_step_s(times.stamps.clock_s)
         with suppress(BadValueError):
-            own = parse_stamps(table.text(place), order) if _is_text(table, place) else _typed(table.column(place))
+            stamps = parse_stamps(table.text(place), order) if _is_text(table, place) else _typed(table.column(place))
             # Beside numbered hours, a time that is not headed as an end could be a start or an end.
-            if own.has_time and (times.period_s is None or later_s):
-                twins[place] = replace(own, clock_s=own.clock_s - later_s)
+            if stamps.has_time and (times.period_s is None or later_s):
+                twins[place] = replace(stamps, clock_s=stamps.clock_s - later_s)
     return twins
 
 
@@ -193,14 +195,14 @@ def _is_shifted_from_utc(table: Table, place: int) -> bool:
 
     In central Europe those run from 01:00 to 00:00, which would otherwise suggest that the times are ends.
     """
-    others = (own for own in range(len(table.headers)) if own != place and _holds_dates(table, own))
-    if any(re.search(r"[ T]00:00", table.text(own).iloc[0]) and not _is_an_end(table, own) for own in others):
+    others = (column for column in range(len(table.headers)) if column != place and _holds_dates(table, column))
+    if any(re.search(r"[ T]00:00", table.text(column).iloc[0]) and not _is_an_end(table, column) for column in others):
         return True
     own_zones = zones_in(table.legend(place))
     return (
         bool(own_zones)
         and own_zones != zones_in("UTC")
-        and any(re.search(r"in UTC(?![-+])", own) for own in table.remarks)
+        and any(re.search(r"in UTC(?![-+])", remark) for remark in table.remarks)
     )
 
 
@@ -298,15 +300,17 @@ def _numbered(table: Table, days: Stamps, columns: list[int], numbers: Floats, a
         )
     from_one = numbers.min() > 0 and (at != "start" or most * period_s >= DAY_S)
     clock_s = days.clock_s + (numbers.astype(np.int64) - from_one) * period_s
-    minutes = [own for own, name in enumerate(table.headers) if re.fullmatch("min|minutes?|minuut", name.casefold())]
+    minutes = [
+        column for column, name in enumerate(table.headers) if re.fullmatch("min|minutes?|minuut", name.casefold())
+    ]
     if minutes and not from_one:
         clock_s = clock_s + 60 * np.nan_to_num(parse_numbers(table.text(minutes[0]), None, ",")).astype(np.int64)
         return Times(replace(days, clock_s=clock_s), [*columns[:-1], minutes[0], place])
-    for own, name in enumerate(table.headers) if period_s == HOUR_S else ():
-        if own not in columns and has_word(PERIOD_WORDS, name) and table.text(own).str.fullmatch(r"\d\d?").all():
-            within = table.text(own).astype(int).to_numpy()
+    for column, name in enumerate(table.headers) if period_s == HOUR_S else ():
+        if column not in columns and has_word(PERIOD_WORDS, name) and table.text(column).str.fullmatch(r"\d\d?").all():
+            within = table.text(column).astype(int).to_numpy()
             if within.min() == 1 and within.max() in (2, 4, 12) and period_s == HOUR_S:
-                period_s, columns = HOUR_S // int(within.max()), [own, *columns]
+                period_s, columns = HOUR_S // int(within.max()), [column, *columns]
                 clock_s = clock_s + (within - 1) * period_s
     stamps = replace(days, clock_s=clock_s, length_s=np.full(len(clock_s), float(period_s)))
     return Times(stamps, columns, period_s=period_s, day_s=days.clock_s)

@@ -101,7 +101,7 @@ def units_in(text: str, quantity: Quantity) -> list[str]:
         if unit.quantity == quantity
         and re.search(rf"(?<![^\W_]){re.escape(name.casefold())}(?![^\W_]|/(?:c?m2|[km]wh|h\b))", text)
     ]
-    return [name for name in named if not any(own.endswith(f" {name}") or own == f"{name}/day" for own in named)]
+    return [name for name in named if not any(label.endswith(f" {name}") or label == f"{name}/day" for label in named)]
 
 
 def unit_in(text: str, quantity: Quantity | None) -> str | None:
@@ -109,9 +109,9 @@ def unit_in(text: str, quantity: Quantity | None) -> str | None:
 
     Without a `quantity`, `import_kwh` is read as energy and `eur_kwh` as a price.
     """
-    for own in [quantity] if quantity else QUANTITIES:
-        named = units_in(text, own)
-        if quantity is None and own == "price":
+    for candidate in [quantity] if quantity else QUANTITIES:
+        named = units_in(text, candidate)
+        if quantity is None and candidate == "price":
             named = [
                 name
                 for name in named
@@ -165,6 +165,6 @@ def find_unit(name: str, quantity: Quantity | None, kwh_per_m3: float) -> Unit:
         ]
         return Unit(plain, "price", (0.01 if _HUNDREDTHS.fullmatch(money) else 1.0) * per_kwh)
     what = {"power": "of power or energy", None: "that hearthgrid knows"}.get(quantity, f"of {quantity}")
-    choices = [own for own, unit in _UNITS.items() if quantity in (None, unit.quantity)]
+    choices = [symbol for symbol, unit in _UNITS.items() if quantity in (None, unit.quantity)]
     # Units that differ by one letter mean different things, so no "did you mean" is offered.
     raise BadValueError(f"'{name}' is not a unit {what}", f"Choose from: {listed(choices, 30)}.")

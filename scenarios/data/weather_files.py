@@ -72,8 +72,8 @@ def _through_pvlib(text: str, kind: str) -> tuple[pd.DataFrame, float, float]:
         hours, place = iotools.read_epw(io.StringIO(text.lstrip()))
         hours = hours[(hours["month"] != 2) | (hours["day"] != 29)].copy()
         for names, mark in ((("temp_air", "temp_dew"), 99), (("ghi", "dni", "dhi"), 9999)):
-            for own in names:
-                hours[own] = np.where(hours[own].to_numpy(float) < mark, hours[own], np.nan)
+            for column in names:
+                hours[column] = np.where(hours[column].to_numpy(float) < mark, hours[column], np.nan)
     elif kind == "a TMY3 file":
         hours, place = iotools.read_tmy3(io.StringIO(text), map_variables=True)
     else:

@@ -54,9 +54,9 @@ def zone_of(table: Table, columns: list[int], clock_s: Ints, twins: Mapping[int,
 
     `twins` are other columns that may give the same instants in another zone.
     """
-    own = _said_of(table, columns)
-    if own:
-        return TableZone(own)
+    stated = _said_of(table, columns)
+    if stated:
+        return TableZone(stated)
     for place in zone_columns(table):
         source = f"the column '{table.headers[place]}'"
         codes, cells = pd.factorize(table.text(place))
@@ -70,8 +70,8 @@ def zone_of(table: Table, columns: list[int], clock_s: Ints, twins: Mapping[int,
             return found
     others = [header for place, header in enumerate(table.headers) if place not in columns]
     banner = stated_in_banner(table.remarks, others)
-    if banner or own.doubt or banner.doubt:
-        return TableZone(banner if banner or not own.doubt else own)
+    if banner or stated.doubt or banner.doubt:
+        return TableZone(banner if banner or not stated.doubt else stated)
     for place, stamps in twins.items():
         lead_s = stamps.clock_s - clock_s
         if has_word(r"local|lokal\w*", table.headers[place]) and lead_s.any() and _is_an_offset(lead_s):
@@ -80,9 +80,9 @@ def zone_of(table: Table, columns: list[int], clock_s: Ints, twins: Mapping[int,
 
 
 def _said_of(table: Table, columns: list[int]) -> Stated:
-    said = [stated_in(table.headers[own], "", table.remarks, is_a_name=True) for own in columns]
-    said += [stated_in(table.legend(own), "the legend", table.remarks) for own in columns]
-    return next(filter(None, said), max(said, key=lambda own: own.doubt))
+    said = [stated_in(table.headers[column], "", table.remarks, is_a_name=True) for column in columns]
+    said += [stated_in(table.legend(column), "the legend", table.remarks) for column in columns]
+    return next(filter(None, said), max(said, key=lambda statement: statement.doubt))
 
 
 def _by_a_twin(table: Table, place: int, stamps: Stamps, clock_s: Ints) -> TableZone | None:

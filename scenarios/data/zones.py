@@ -150,7 +150,7 @@ def zones_in(text: str, *, is_a_name: bool = False) -> tuple[tzinfo, ...]:
         return named or (fixed(min(seconds, summer)),)
     # Windows writes a zone as its standard time and its cities: (UTC+01:00) Amsterdam, Berlin.
     if text[: ahead.start()].endswith("(") and (city := re.match(r"\) *([A-Z][a-z]+)", text[ahead.end() :])):
-        regions = sorted(own for own in _database() if own.endswith(f"/{city[1]}"))
+        regions = sorted(known for known in _database() if known.endswith(f"/{city[1]}"))
         return (*([ZoneInfo(regions[0])] if regions else named[-1:]), fixed(seconds))
     return (fixed(seconds), *named)
 
@@ -217,7 +217,7 @@ def stated_in_banner(remarks: Sequence[str], other_headers: Sequence[str]) -> St
         return replace(setting, doubt=doubt)
     if offsets:
         return Stated((offsets[0], *setting.zones), source=_BANNER)
-    return setting or _in_sentences(remarks, other_headers, [own.doubt for own in settings if own.doubt])
+    return setting or _in_sentences(remarks, other_headers, [setting.doubt for setting in settings if setting.doubt])
 
 
 def _in_sentences(remarks: Sequence[str], other_headers: Sequence[str], doubts: list[str]) -> Stated:
@@ -226,7 +226,7 @@ def _in_sentences(remarks: Sequence[str], other_headers: Sequence[str], doubts: 
     If there is none, the result carries the first doubt, with those in `doubts` coming first.
     """
     used, unused = [], list(doubts)
-    for line in (" ".join(filter(None, own.split(BETWEEN_CELLS))).lstrip("# ") for own in remarks):
+    for line in (" ".join(filter(None, remark.split(BETWEEN_CELLS))).lstrip("# ") for remark in remarks):
         line = re.sub(r"(?i)^(time[ _]?zone) (?=[-+]?\d)", r"\1 UTC+", line).replace("+-", "-").replace("++", "+")
         if has_word(CREATION_WORDS, line) and re.search(r"\d:\d\d", line):
             continue
@@ -243,6 +243,6 @@ def _in_sentences(remarks: Sequence[str], other_headers: Sequence[str], doubts: 
             used.append(said)
         elif said.zones or said.doubt:
             unused.append(said.doubt or f"'{line:.80}' names a time zone, but not clearly as that of the rows")
-    if len({own.zones[:1] for own in used if own.zones}) > 1:
+    if len({statement.zones[:1] for statement in used if statement.zones}) > 1:
         return Stated(doubt=f"{_BANNER} name several time zones")
-    return min(used, key=lambda own: not own.zones) if used else Stated(doubt=next(iter(unused), ""))
+    return min(used, key=lambda statement: not statement.zones) if used else Stated(doubt=next(iter(unused), ""))

@@ -35,7 +35,7 @@ def resolve_building(
     if facts is None or reader.span is None:
         building |= _PLACEHOLDERS | building
         return
-    estimated = {name: own for name, own in facts.keys_by_area().items() if building.get(name) is None}
+    estimated = {name: value for name, value in facts.keys_by_area().items() if building.get(name) is None}
     building |= estimated
     if isinstance(gains_kw := estimated.get("gains_kw"), float):
         building["gains_kw"] = Series.constant(gains_kw)
@@ -63,7 +63,9 @@ def _household(building: dict[str, Any], facts: BuildingFacts, time: TimeGrid) -
     hours = time.times(-min_c.past, len(min_c.values) - min_c.past).hour
     by_hour_c = pd.Series(min_c.values).groupby(hours).mean().reindex(range(24)).ffill().fillna(min_c.values.mean())
     # A capacity that is no positive number is reported under its own key.
-    capacities = (own.get("capacity_kwh_per_k") for own in (building, building.get("floor")) if isinstance(own, dict))
-    capacity = sum(own for own in capacities if isinstance(own, int | float) and own > 0) or 1.0
+    capacities = (
+        node.get("capacity_kwh_per_k") for node in (building, building.get("floor")) if isinstance(node, dict)
+    )
+    capacity = sum(capacity for capacity in capacities if isinstance(capacity, int | float) and capacity > 0) or 1.0
     windows_m2 = facts.glazed_m2 if building.get("sun_kw") else 0.0
     return Household(float(capacity), by_hour_c.to_numpy(), float(gains_kw.values.mean()), windows_m2)

@@ -75,7 +75,7 @@ def check_structure(data: dict[str, Any], findings: Findings) -> None:
             name: [registry.find("device", key) for key in keys if key not in Site.model_fields]
             for name, keys in present.items()
         }
-        return {name for name, own in found.items() if any(kind and condition(kind) for kind in own)}
+        return {name for name, series in found.items() if any(kind and condition(kind) for kind in series)}
 
     connected = {name for name in names if "grid" in present[name]}
     connected |= {name for name in dwellings if mapping_at(dwellings, name).get("grid") is None}
@@ -158,8 +158,8 @@ def check_devices(settings: ScenarioSettings, findings: Findings) -> None:
     """Note each device's remarks on the run's time steps, and any export price that it cannot earn."""
     for section, sites in (("dwellings", settings.dwellings), ("hubs", settings.hubs)):
         for name, site in sites.items():
-            for own, device in site.devices.items():
-                key = f"{section}.{name}.{site.device_keys[own]}"
+            for device_name, device in site.devices.items():
+                key = f"{section}.{name}.{site.device_keys[device_name]}"
                 with findings.at(key):
                     for field, remark in device.remarks(settings.time.grid):
                         findings.note(f"{key}.{field}" if field else key, remark)
@@ -176,10 +176,10 @@ def check_devices(settings: ScenarioSettings, findings: Findings) -> None:
 def _note_stores_between_contracts(settings: ScenarioSettings, findings: Findings) -> None:
     linked = {end for line in settings.lines for end in (line.source, line.target)}
     for name, site in settings.dwellings.items() if settings.tariffs.differ_for_power else ():
-        for own, store in site.power_stores.items() if site.grid and name in linked else ():
+        for store_name, store in site.power_stores.items() if site.grid and name in linked else ():
             if store.may_export and store.may_charge_from_the_grid:
                 findings.note(
-                    f"dwellings.{name}.{site.device_keys[own]}",
+                    f"dwellings.{name}.{site.device_keys[store_name]}",
                     "it may charge under its owner's tariff and then supply neighbours who have another",
                 )
 
@@ -198,7 +198,7 @@ def check_plugins(settings: ScenarioSettings, findings: Findings) -> None:
             with findings.at(f"plugins.{name}"):
                 check_arguments(plugin, settings.plugins.get(name, {}))
         if name in settings.plugins and not any(plugins):
-            known = [own for role in NAMED_ROLES for own in registry.plugged_in(role)]
+            known = [plugin for role in NAMED_ROLES for plugin in registry.plugged_in(role)]
             hint = suggest(name, known) if known else "Register it with hearthgrid.register."
             findings.mistake(
                 f"plugins.{name}", "no coordination, controller or forecaster of that name is registered", hint
@@ -219,7 +219,7 @@ def remarks(settings: ScenarioSettings) -> Iterator[tuple[str, str]]:
         day = format_duration(round(DAY / time.step) * time.step)
         yield "control.forecast", f"the step does not divide a day, so yesterday is taken to be {day} ago"
     tariffs = settings.tariffs
-    for name in (None, *tariffs.own):
+    for name in (None, *tariffs.by_site):
         if (
             tariffs.of(name).peak_hours
             and not tariffs.of(name).peak_per_kw_month

@@ -10,10 +10,10 @@ from hearthgrid.scenarios.loading.findings import Findings
 
 
 def check_devices_together(site: Site, key: str, findings: Findings, *, has_pipe: bool) -> None:
-    keys = {name: f"{key}.{own}" for name, own in site.device_keys.items()}
+    keys = {name: f"{key}.{device_key}" for name, device_key in site.device_keys.items()}
     buildings, has_hot_water = site.of_type(Building), HOT_WATER in site.optional_buses
     for name in buildings:
-        if not has_pipe and not any(own.makes(HEAT) for own in site.devices.values()):
+        if not has_pipe and not any(device.makes(HEAT) for device in site.devices.values()):
             findings.note(keys[name], "nothing heats it")
         if site.heat_kw.peak:
             findings.note(keys[name], "its dwelling's heat_kw is a further demand, and does not warm it")
@@ -31,7 +31,7 @@ def check_devices_together(site: Site, key: str, findings: Findings, *, has_pipe
             findings.note(keys[name], "it serves only hot water, and the dwelling has no hot_water_kw")
     for name in site.of_type(HotWaterTank) if site.hot_water_kw is None else ():
         findings.note(keys[name], "the dwelling has no hot_water_kw, so nothing draws on it")
-    if site.hot_water_kw is not None and not any(own.makes(HOT_WATER) for own in site.devices.values()):
+    if site.hot_water_kw is not None and not any(device.makes(HOT_WATER) for device in site.devices.values()):
         findings.note(f"{key}.hot_water_kw", "nothing makes hot water")
     groups = site.power_groups
     if site.inverter_kw is not None and not groups.behind_inverter:

@@ -32,15 +32,15 @@ def _read(given: Any, key: str, name: str, reader: SeriesReader) -> ByLead:
         by_lead = _by_lead(given, reader.span) if reader.span else {}
         for series in by_lead.values():
             check_range(series, MEANINGS[name], reader.span.time if reader.span else None, None)
-        return {lead: replace(own, values=own.values.clip(0.0)) for lead, own in by_lead.items()}
+        return {lead: replace(forecast, values=forecast.values.clip(0.0)) for lead, forecast in by_lead.items()}
     if not (isinstance(given, dict) and any(map(_is_duration, given))):
         return reader.read(given, key, MEANINGS[name]) or ZERO
     leads = {lead: parse_duration(0 if lead == "0" else lead) for lead in given}
     if len(set(leads.values())) < len(leads):
         raise BadValueError("two of its lead times are the same", "Keep one.")
     return {
-        format_duration(leads[lead]): reader.read(own, f"{key}.{lead}", MEANINGS[name]) or ZERO
-        for lead, own in given.items()
+        format_duration(leads[lead]): reader.read(form, f"{key}.{lead}", MEANINGS[name]) or ZERO
+        for lead, form in given.items()
     }
 
 

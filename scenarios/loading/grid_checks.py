@@ -59,7 +59,11 @@ def _check_lines(scenario: Scenario, findings: Findings) -> None:
                 hint = "Give it one too. Write `r_ohm: 0` if it is negligible."
                 findings.mistake(f"lines.{number}", "it has no impedance, but is joined to lines that have", hint)
             connections = [site for site in network.ac_connections if site in island]
-            for name in (own for own in connections if own in scenario.settings.dwellings and len(connections) > 1):
+            for name in (
+                connection
+                for connection in connections
+                if connection in scenario.settings.dwellings and len(connections) > 1
+            ):
                 findings.warn(
                     f"dwellings.{name}", "its own connection holds its voltage, so on a feeder write `grid: false`"
                 )
@@ -83,7 +87,7 @@ def _check_rings(scenario: Scenario, findings: Findings) -> None:
     if not ring_in(in_use):
         return
     grid = AcGrid(in_use)
-    for number in (own for own in grid.lines if in_use.lines[own].max_kw is not None):
+    for number in (number for number in grid.lines if in_use.lines[number].max_kw is not None):
         findings.mistake(f"lines.{number}.max_kw", "it cannot be held on a grid with a ring", "Give max_a instead.")
     for name in grid.shares_an_island:
         connection = scenario.sites[name].grid
@@ -110,7 +114,7 @@ def _check_voltages(scenario: Scenario, findings: Findings) -> None:
 
 def _note_ratings(scenario: Scenario, findings: Findings) -> None:
     for name, site in scenario.settings.dwellings.items():
-        for own, pv in site.of_type(Pv).items():
+        for pv_name, pv in site.of_type(Pv).items():
             if not pv.rated_kw:
                 message = "without rated_kw, the volt-watt rule takes its highest output as its rating"
-                findings.note(f"dwellings.{name}.{site.device_keys[own]}", message)
+                findings.note(f"dwellings.{name}.{site.device_keys[pv_name]}", message)

@@ -31,8 +31,8 @@ def _likeness(given: str, key: str) -> float:
     named = ours[:-1] if ours and ours[-1] in _IN_PLACE_OF_A_UNIT else ours
     our_stem, their_stem = ([word for word in words if word not in _UNITS] for words in (named, theirs))
     is_shortened = len(our_stem) == len(their_stem) > 0 and all(
-        own == whole or (len(own) > 2 and whole.startswith(own))
-        for own, whole in zip(our_stem, their_stem, strict=True)
+        word == whole or (len(word) > 2 and whole.startswith(word))
+        for word, whole in zip(our_stem, their_stem, strict=True)
     )
     is_a_slip = _is_a_slip(ours, theirs, 0.85) or _is_a_slip(our_stem, their_stem, 0.75)
     return SequenceMatcher(None, given.casefold(), key).ratio() + 0.01 if is_shortened or is_a_slip else 0.0

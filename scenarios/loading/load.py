@@ -89,7 +89,9 @@ def load_variant(scenario: Scenario, overrides: Mapping[str, Any], files: DataFi
 
 def load_with_changed_dwellings(scenario: Scenario, changes: Mapping[str, Mapping[str, Any]]) -> Scenario:
     """The scenario with other values under some keys of some dwellings."""
-    overrides = {f"dwellings.{name}.{key}": value for name, own in changes.items() for key, value in own.items()}
+    overrides = {
+        f"dwellings.{name}.{key}": value for name, changed in changes.items() for key, value in changed.items()
+    }
     return _build(scenario.source, overrides)[0]
 
 

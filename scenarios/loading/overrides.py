@@ -88,13 +88,13 @@ def _has_keys(given: Any, next_part: str) -> bool:
 
 
 def _is_list_of_mappings(given: Any) -> bool:
-    return isinstance(given, list) and any(isinstance(own, dict) for own in given)
+    return isinstance(given, list) and any(isinstance(entry, dict) for entry in given)
 
 
 def _set(parent: Any, parts: list[str], value: Any, parent_key: str) -> None:
     if _is_list_of_mappings(parent) and parent_key not in ("lines", "pipes", "outages") and not parts[0].isdecimal():
-        entries = [own for own in parent if isinstance(own, dict)]
-        named = [own for own in entries if len(parts) > 1 and str(own.get("name")) == parts[0]]
+        entries = [entry for entry in parent if isinstance(entry, dict)]
+        named = [entry for entry in entries if len(parts) > 1 and str(entry.get("name")) == parts[0]]
         is_for_all = len(parts) > 1 and parts[0] == "*"
         for entry in named or entries:
             _set(entry, parts[1:] if named or is_for_all else parts, value, parent_key)

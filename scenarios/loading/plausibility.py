@@ -53,7 +53,7 @@ def doubt_on_temperature(values: Floats) -> str | None:
 def can_only_be_per_kwh(price: Series, others: list[Series]) -> bool:
     """Whether a price is low enough to be per kWh, or is like one whose unit is known, as in a tariff in yen."""
     level = float(np.abs(price.values).mean())
-    return level <= _HIGHEST_BARE_PRICE or any(level <= 10 * np.abs(own.values).mean() for own in others)
+    return level <= _HIGHEST_BARE_PRICE or any(level <= 10 * np.abs(other.values).mean() for other in others)
 
 
 def doubts_on_prices(prices: Mapping[str, Series], typed: set[str]) -> Doubts:

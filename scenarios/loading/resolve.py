@@ -47,10 +47,10 @@ def kinds_in(section: dict[str, Any], holder: type[HoldsKinds]) -> Iterator[tupl
     """Each device or constraint in a section's plain data, with its dotted key and its class."""
     for name, given in section.items():
         if name not in holder.model_fields and (kind := holder.class_of(name)):
-            entries = [own for own in (given if isinstance(given, list) else [given]) if own is not None]
-            for number, own in enumerate(entries):
-                if isinstance(own, dict):
-                    yield name if len(entries) == 1 else f"{name}.{number}", kind, own
+            entries = [entry for entry in (given if isinstance(given, list) else [given]) if entry is not None]
+            for number, entry in enumerate(entries):
+                if isinstance(entry, dict):
+                    yield name if len(entries) == 1 else f"{name}.{number}", kind, entry
 
 
 def resolve_series(data: dict[str, Any], reader: SeriesReader, findings: Findings) -> Roofs:
@@ -67,7 +67,7 @@ def resolve_series(data: dict[str, Any], reader: SeriesReader, findings: Finding
     reader.climate, reader.remark_on_heat = weather.climate, weather.remark
     tariff = mapping_at(data, "tariff")
     written = dict(tariff)
-    following = {name: own for name, own in written.items() if "follows" in mapping_at(written, name)}
+    following = {name: value for name, value in written.items() if "follows" in mapping_at(written, name)}
     resolve_in(tariff, "tariff", Tariff.model_fields)
     resolve_in(mapping_at(data, "factors"), "factors", Factors.model_fields)
     _check_prices("tariff", tariff, written, reader, findings)
@@ -78,12 +78,16 @@ def resolve_series(data: dict[str, Any], reader: SeriesReader, findings: Finding
             site, key = mapping_at(data[section], name), f"{section}.{name}"
             resolve_in(site, key, holder.model_fields)
             grid = mapping_at(site, "grid")
-            resolve_in(grid, f"{key}.grid", [own for own in LIMIT_KEYS if _is_a_series(grid.get(own))])
+            resolve_in(
+                grid, f"{key}.grid", [limit_key for limit_key in LIMIT_KEYS if _is_a_series(grid.get(limit_key))]
+            )
             if own_tariff := mapping_at(site, "tariff"):
                 _follow_own_prices(own_tariff, following)
                 written = dict(own_tariff)
                 resolve_in(
-                    own_tariff, f"{key}.tariff", [own for own in OwnTariff.model_fields if written.get(own) is not None]
+                    own_tariff,
+                    f"{key}.tariff",
+                    [tariff_key for tariff_key in OwnTariff.model_fields if written.get(tariff_key) is not None],
                 )
                 _check_prices(f"{key}.tariff", own_tariff, written, reader, findings, street=tariff)
                 reader.prices = dict(street_prices)
@@ -174,9 +178,9 @@ def _check_prices(
     street: Mapping[str, Any] | None = None,
 ) -> None:
     """A household's prices are judged together with those of the `street` that it keeps."""
-    prices = {name: own for name, own in {**(street or {}), **tariff}.items() if isinstance(own, Series)}
+    prices = {name: price for name, price in {**(street or {}), **tariff}.items() if isinstance(price, Series)}
     bare = [name for name in prices if f"{key}.{name}" in reader.without_a_unit]
-    known = [own for name, own in prices.items() if name not in bare and "follows" not in mapping_at(written, name)]
+    known = [price for name, price in prices.items() if name not in bare and "follows" not in mapping_at(written, name)]
     for name in bare:
         with findings.at(f"{key}.{name}"):
             reader.settle_unit(f"{key}.{name}", is_borne_out=can_only_be_per_kwh(prices[name], known))

@@ -49,7 +49,7 @@ def resolve_sessions(car: dict[str, Any], key: str, reader: SeriesReader, findin
             form = findings.validate(RandomSessions, given if isinstance(given, dict) else {}, key)
             if form and (habits := Findings({}).validate(_Habits, car, "")):  # The whole schema reports its mistakes.
                 seed = [reader.seed, zlib.crc32(key.encode())] if form.seed is None else [form.seed]
-                stays = [own._asdict() for own in _drawn(habits, form, reader.span, seed)]
+                stays = [stay._asdict() for stay in _drawn(habits, form, reader.span, seed)]
         elif reader.span:
             stays = _listed(given, car, key, reader, findings)
     if stays:
@@ -74,11 +74,12 @@ def _listed(given: Any, car: dict[str, Any], key: str, reader: SeriesReader, fin
             findings.note(key, note.text)
         efficiency = car.get("charge_efficiency")
         stored_share = efficiency if form.at_the_plug and isinstance(efficiency, float) else 1.0
-        return [own._replace(kwh=own.kwh * stored_share)._asdict() for own in stays]
-    if not isinstance(given, list) or not given or not all(isinstance(own, dict) for own in given):
+        return [stay._replace(kwh=stay.kwh * stored_share)._asdict() for stay in stays]
+    if not isinstance(given, list) or not given or not all(isinstance(entry, dict) for entry in given):
         raise BadValueError(f"{given!r:.40} are not sessions", _HINT)
     return [
-        own | {name: parse_moment(own[name], zone) for name in ("arrival", "departure") if name in own} for own in given
+        entry | {name: parse_moment(entry[name], zone) for name in ("arrival", "departure") if name in entry}
+        for entry in given
     ]
 
 
@@ -109,16 +110,18 @@ def _drawn(habits: _Habits, form: RandomSessions, span: Span, seed: list[int]) -
 
 def _usual_among(stays: list[Any]) -> dict[str, Any]:
     """A timetable of the medians, on the weekdays with at least a third of the departures of the busiest one."""
-    stays = [own for own in stays if {"arrival", "departure"} <= own.keys() and type(own.get("kwh")) in (int, float)]
+    stays = [
+        stay for stay in stays if {"arrival", "departure"} <= stay.keys() and type(stay.get("kwh")) in (int, float)
+    ]
     if not stays:
         return {}
-    arrival, departure = (_median_minute([own[name] for own in stays]) for name in ("arrival", "departure"))
+    arrival, departure = (_median_minute([stay[name] for stay in stays]) for name in ("arrival", "departure"))
     arrival = (arrival + (arrival == departure)) % 1440
-    counts = Counter(own["departure"].day_of_week for own in stays)
+    counts = Counter(stay["departure"].day_of_week for stay in stays)
     return {
         "arrival": f"{arrival // 60:02}:{arrival % 60:02}",
         "departure": f"{departure // 60:02}:{departure % 60:02}",
-        "trip_kwh": max(0.0, float(np.median([own["kwh"] for own in stays]))),
+        "trip_kwh": max(0.0, float(np.median([stay["kwh"] for stay in stays]))),
         "days": [day for number, day in enumerate(WEEKDAYS) if 3 * counts[number] >= max(counts.values())],
     }
 

@@ -43,7 +43,7 @@ def decode_file(
         content = path.read_bytes()
     except OSError as error:
         raise BadValueError(f"{path} cannot be read ({error.strerror})", "Check its permissions.") from None
-    marked = [own for mark, own in _MARKS.items() if content.startswith(mark)]
+    marked = [encoding for mark, encoding in _MARKS.items() if content.startswith(mark)]
     sure = encoding or next(iter(marked), None) or _wide_without_a_mark(content)
     text, guessed = _decoded(content, sure or "utf-8"), None
     if text is None and not sure:

@@ -32,7 +32,7 @@ def todays_homes(count: int, shares: Shares, seed: int) -> list[dict[str, Any]]:
     pumps, cars, roofs = (np.random.default_rng([seed, stream]).permutation(count) for stream in range(3))
     places = np.transpose([pumps, cars, roofs, roofs])
     owned = places < np.floor(np.multiply(shares, count) + 0.5)
-    return [_home(np.random.default_rng([seed, 3, number]), *own) for number, own in enumerate(owned)]
+    return [_home(np.random.default_rng([seed, 3, number]), *devices) for number, devices in enumerate(owned)]
 
 
 def _home(
@@ -71,7 +71,7 @@ def _home(
     battery |= {"charge_efficiency": 0.95, "discharge_efficiency": 0.95}
     home |= pump if has_pump else {"boiler": {"max_kw": 28, "efficiency": 0.92}}
     return home | {
-        key: own
-        for key, own, has in (("ev", car, has_car), ("pv", pv, has_pv), ("battery", battery, has_battery))
+        key: device
+        for key, device, has in (("ev", car, has_car), ("pv", pv, has_pv), ("battery", battery, has_battery))
         if has
     }

@@ -73,7 +73,7 @@ class _Reader:
         return [self.read(item, join_key(key, index), depth + 1) for index, item in enumerate(node.value)]
 
     def _mapping(self, node: yaml.MappingNode, parent: str, depth: int) -> dict[str, Any]:
-        own: dict[str, Any] = {}
+        written: dict[str, Any] = {}
         merged: dict[str, Any] = {}
         for key_node, value_node in node.value:
             line = key_node.start_mark.line + 1
@@ -86,13 +86,13 @@ class _Reader:
                     if not isinstance(base, dict):
                         raise BadValueError(f"the << on line {line} merges no mapping", "Write <<: *anchor.")
                     merged = {**base, **merged}
-            elif name in own:
+            elif name in written:
                 hint = f"It also stands on line {self.tree.lines[key]}: keep one, or rename one."
                 self.tree.mistakes.append(Mistake(key, "the key is repeated", hint, line))
             else:
                 self.tree.lines[key] = line
-                own[name] = self.read(value_node, key, depth + 1)
-        return {**merged, **own}
+                written[name] = self.read(value_node, key, depth + 1)
+        return {**merged, **written}
 
 
 def _scalar(text: str) -> Any:

@@ -68,8 +68,8 @@ def read_tables(path: Path) -> tuple[Tables, float]:
     if not isinstance(net, dict) or not _is_table(net.get("bus")):
         raise BadValueError("it is not a pandapower grid, since it has no table of buses", _HOW_TO_SAVE)
     # Results of an earlier power flow are no part of the grid.
-    named = ((name, own) for name, own in net.items() if _is_table(own) and not name.startswith(("res_", "_")))
-    tables = {name: list(_rows(name, _parsed(own["_object"], f"the table {name}"))) for name, own in named}
+    named = ((name, table) for name, table in net.items() if _is_table(table) and not name.startswith(("res_", "_")))
+    tables = {name: list(_rows(name, _parsed(table["_object"], f"the table {name}"))) for name, table in named}
     return {name: rows for name, rows in tables.items() if rows}, Row("grid", 0, net).number("f_hz", 50.0, lowest=1)
 
 
@@ -92,7 +92,7 @@ def _rows(name: str, table: Any) -> Iterator[Row]:
             indexed = list(zip(table["index"], records, strict=True))
         else:
             indices = dict.fromkeys(index for column in table.values() for index in column)
-            indexed = [(index, {key: own.get(index) for key, own in table.items()}) for index in indices]
+            indexed = [(index, {key: column.get(index) for key, column in table.items()}) for index in indices]
     except (TypeError, ValueError, KeyError, AttributeError):
         raise BadValueError(f"the table {name} is damaged", _HOW_TO_SAVE) from None
     seen = set()

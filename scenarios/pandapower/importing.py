@@ -47,8 +47,8 @@ class ImportedGrid:
         self._add_devices()
         for bus in sorted(supply.supplied - self._site_at.keys()):
             self._place(self._hubs, f"bus_{bus}", bus, {})
-        branches = [(own, elements.line_keys(own, hz)) for own in supply.lines]
-        for branch, keys in [*branches, *((own, elements.switch_keys(own)) for own in supply.switches)]:
+        branches = [(line, elements.line_keys(line, hz)) for line in supply.lines]
+        for branch, keys in [*branches, *((switch, elements.switch_keys(switch)) for switch in supply.switches)]:
             source, target = (self._site_at[bus] for bus in supply.ends(branch))
             if source == target:
                 self._omissions.add(branch, "as it leads from a bus to itself")
@@ -68,10 +68,12 @@ class ImportedGrid:
     def _voltage(self) -> dict[str, float]:
         supply, loads = self._supply, self._supply.loads
         buses = [supply.buses[load.reference("bus")] for load in loads]
-        kw, kvar = (sum(_scaled(own, key) for own in loads if _scaled(own, "p_mw") > 0) for key in ("p_mw", "q_mvar"))
+        kw, kvar = (
+            sum(_scaled(load, key) for load in loads if _scaled(load, "p_mw") > 0) for key in ("p_mw", "q_mvar")
+        )
         power_factor = round(max(0.5, kw / math.hypot(kw, kvar)), 3) if kw and kvar > 0 else 1.0
         self.notes.append(f"All loads get a power factor of {power_factor:g}, from their total reactive power.")
-        for load in (own for own in loads if kvar < 0 and _scaled(own, "q_mvar") < 0):
+        for load in (load for load in loads if kvar < 0 and _scaled(load, "q_mvar") < 0):
             self._omissions.add(load, "in part (a leading reactive power)")
         # pandapower fills in 0 and 2 where a bus has no limits.
         lowest = max(bus.number("min_vm_pu", 0) for bus in buses)
@@ -152,9 +154,9 @@ class ImportedGrid:
         self._dwellings[owner][kind] = every if len(every) > 1 else keys
 
     def _map(self, tables: Tables) -> dict[str, Any]:
-        old = [own for own in tables.get("bus_geodata", []) if None not in (own.get("x"), own.get("y"))]
-        points = {own.index: [own.number("x"), own.number("y")] for own in old}
-        points |= {index: own for index, bus in self._supply.buses.items() if (own := elements.point_of(bus))}
+        old = [row for row in tables.get("bus_geodata", []) if None not in (row.get("x"), row.get("y"))]
+        points = {row.index: [row.number("x"), row.number("y")] for row in old}
+        points |= {index: point for index, bus in self._supply.buses.items() if (point := elements.point_of(bus))}
         sites = {name: list(points[bus]) for name, bus in self._bus_of.items() if bus in points}
         if not sites:
             return {}

@@ -36,14 +36,17 @@ class Omissions:
 
     def sentences(self) -> list[str]:
         return [
-            f"Left out {reason}: {'; '.join(f'{table} {_as_ranges(own)}' for table, own in by_table.items())}."
+            f"Left out {reason}: {'; '.join(f'{table} {_as_ranges(indices)}' for table, indices in by_table.items())}."
             for reason, by_table in self._indices.items()
         ]
 
 
 def _as_ranges(indices: set[int]) -> str:
     """Such as `1, 4-7`."""
-    runs = ([index for _, index in run] for _, run in groupby(enumerate(sorted(indices)), lambda own: own[1] - own[0]))
+    runs = (
+        [index for _, index in run]
+        for _, run in groupby(enumerate(sorted(indices)), lambda numbered: numbered[1] - numbered[0])
+    )
     return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
 
 
@@ -54,7 +57,9 @@ class Supply:
         self._tables, self._omissions = tables, omissions
         self.buses = {bus.index: bus for bus in tables.get("bus", [])}
         self._open = {
-            (str(own.get("et")), own.reference("element")) for own in tables.get("switch", []) if not own.flag("closed")
+            (str(switch.get("et")), switch.reference("element"))
+            for switch in tables.get("switch", [])
+            if not switch.flag("closed")
         }
         self._working = {name: list(filter(self._works, tables.get(name, []))) for name in ("bus", *_BUS_COLUMNS)}
         levels = Counter(self.kv(load.reference("bus")) for load in self._working["load"])
@@ -65,7 +70,7 @@ class Supply:
         graph = nx.MultiGraph()
         graph.add_nodes_from(bus.index for bus in self._working["bus"])
         graph.add_edges_from((*self.ends(line), {"row": line}) for line in self._working["line"])
-        for switch in (own for own in tables.get("switch", []) if own.get("et") == "b"):
+        for switch in (switch for switch in tables.get("switch", []) if switch.get("et") == "b"):
             if not switch.flag("closed"):
                 omissions.add(switch, "as it is open")
             elif all(self._bus_of(switch, column) in graph for column in ("bus", "element")):
@@ -97,7 +102,7 @@ class Supply:
     def _works(self, element: Row) -> bool:
         table = element.table
         buses = [] if table == "bus" else [self.buses[bus] for bus in self.ends(element)]
-        if not all(own.flag("in_service") for own in (element, *buses)):
+        if not all(part.flag("in_service") for part in (element, *buses)):
             self._omissions.add(element, "as it or its bus is out of service")
         elif table in ("line", "trafo") and (table[0], element.index) in self._open:
             self._omissions.add(element, "as a switch of it is open")
@@ -107,18 +112,24 @@ class Supply:
 
     def _feeds(self, graph: nx.MultiGraph) -> list[Feed]:
         sources = self._working["ext_grid"]
-        feeds = [Feed(bus, own, None) for own in sources if self.kv(bus := own.reference("bus")) == self.nominal_kv]
+        feeds = [
+            Feed(bus, source, None) for source in sources if self.kv(bus := source.reference("bus")) == self.nominal_kv
+        ]
         above = graph.copy()
-        above.add_edges_from(self.ends(own) for own in self._working["trafo"] if self._is_above(self.ends(own)[1]))
+        above.add_edges_from(
+            self.ends(transformer)
+            for transformer in self._working["trafo"]
+            if self._is_above(self.ends(transformer)[1])
+        )
         for trafo in self._working["trafo"]:
             high, low = self.ends(trafo)
             reached = nx.node_connected_component(above, high)
-            source = next((own for own in sources if own.reference("bus") in reached), None)
+            source = next((source for source in sources if source.reference("bus") in reached), None)
             if source and self.kv(low) == self.nominal_kv and self._is_above(high):
                 feeds.append(Feed(low, source, trafo))
             else:
                 self._omissions.add(trafo, "as it does not lead from an external grid straight to the street's voltage")
-        for source in (own for own in sources if all(feed.source is not own for feed in feeds)):
+        for source in (source for source in sources if all(feed.source is not source for feed in feeds)):
             self._omissions.add(source, "as it feeds nothing, or nothing that another external grid does not")
         return feeds
 

@@ -25,13 +25,13 @@ def inputs_for(settings: ScenarioSettings, name: str) -> ControllerInputs:
     every_series = series_in({"site": site, "tariff": settings.tariff, "factors": settings.factors})
     known_steps = [series.past for _, series in every_series if not series.is_constant]
     day_steps = steps_in(DAY, time.step_h)
-    own = site.tariff.given if site.tariff else {}
+    contract_prices = site.tariff.given if site.tariff else {}
     return ControllerInputs(
         site=site,
         tuning=site.tuning or settings.control.tuning,
         time=time,
         history_days=min([(settings.control.history or DAY) // DAY, *(steps // day_steps for steps in known_steps)]),
-        prices_between=partial(prices_between, settings.tariff.replaced(**own), settings.factors),
+        prices_between=partial(prices_between, settings.tariff.replaced(**contract_prices), settings.factors),
     )
 
 
@@ -45,7 +45,11 @@ def misfit_of(settings: ScenarioSettings, name: str, controller: ControllerName)
 
 
 def unfit_dwellings(settings: ScenarioSettings) -> dict[str, ControllerName]:
-    return {name: own for name, own in controllers_other_than_mpc(settings).items() if misfit_of(settings, name, own)}
+    return {
+        name: controller
+        for name, controller in controllers_other_than_mpc(settings).items()
+        if misfit_of(settings, name, controller)
+    }
 
 
 def check_controllers(settings: ScenarioSettings, findings: Findings) -> None:

@@ -64,9 +64,9 @@ def _entries(value: Any, key: str) -> Iterator[tuple[str, str]]:
         yield key, digest([values, value.past, value.is_constant])
     elif isinstance(value, Settings):
         defaults = {field.alias or name: field.default for name, field in type(value).model_fields.items()}
-        for name, own in value.by_key().items():
-            if own != defaults.get(name) and (inner := join_key(key, name)) not in _IMMATERIAL and name != "rated_kw":
-                yield from list(_entries(own, inner)) or [(inner, "present")]
+        for name, item in value.by_key().items():
+            if item != defaults.get(name) and (inner := join_key(key, name)) not in _IMMATERIAL and name != "rated_kw":
+                yield from list(_entries(item, inner)) or [(inner, "present")]
     elif isinstance(value, dict | list):
         parts = value if isinstance(value, dict) else dict(enumerate(value))
         yield key, digest(list(parts))

@@ -48,10 +48,15 @@ def _foreseen(site: Site, methods: tuple[str, str, str]) -> Iterator[_Foreseen]:
         yield _Foreseen(key, None, key, getattr(site, key), _GIVEN if given.get(key) else method, given.get(key))
     for name, device in site.devices.items():
         for field, series in device.series.items():
-            own = given.get("pv_kw") if field == device.generation else None
+            ready_made = given.get("pv_kw") if field == device.generation else None
             key = site.device_keys[name] + f".{field}" * (field != device.generation)
             yield _Foreseen(
-                key, name, field, series, _GIVEN if own else by_foresight[device.series_fields[field].forecast], own
+                key,
+                name,
+                field,
+                series,
+                _GIVEN if ready_made else by_foresight[device.series_fields[field].forecast],
+                ready_made,
             )
 
 
@@ -91,11 +96,13 @@ def check_forecasts(settings: ScenarioSettings, findings: Findings) -> None:
     for name, site in settings.dwellings.items():
         for key, error in short_histories(control, site, time, samples=False).items():
             findings.mistake(f"dwellings.{name}.{key}", error.message, error.suggestion)
-        for own in _foreseen(site, control.forecasts):
-            if needs_fitting(own.method) and not own.series.is_constant:
-                days = own.series.past * time.step // DAY
-                fitted = f"its {own.method} forecast is fitted on the {days}d before the run"
-                findings.note(f"dwellings.{name}.{own.key}", fitted + ", and keeps learning" * control.keep_learning)
+        for foreseen in _foreseen(site, control.forecasts):
+            if needs_fitting(foreseen.method) and not foreseen.series.is_constant:
+                days = foreseen.series.past * time.step // DAY
+                fitted = f"its {foreseen.method} forecast is fitted on the {days}d before the run"
+                findings.note(
+                    f"dwellings.{name}.{foreseen.key}", fitted + ", and keeps learning" * control.keep_learning
+                )
         if site.forecasts:
             _check_given(f"dwellings.{name}.forecasts", site, control, time, findings)
 
@@ -123,38 +130,41 @@ def forecasters_of(scenario: Scenario, *, are_perfect: bool) -> dict[str, Foreca
         for name, site in scenario.sites.items()
     }
     foreseen = {name: list(_foreseen(site, methods)) for name, site in sites.items()}
-    past = max(own.series.past for series in foreseen.values() for own in series)
+    past = max(foreseen.series.past for series in foreseen.values() for foreseen in series)
     if set(methods) != {"perfect"}:
         times = time.times(-past, scenario.steps_with_data)
         calendar = Calendar.of(times, time.step_h)
         history_steps = control.history_days(time.step_h) * calendar.day_steps if control.keep_learning else None
 
-    def forecaster(site: str, own: _Foreseen) -> SeriesForecaster:
-        if own.given:
-            return GivenForecaster(own.given, time.step)
-        if own.method == "perfect" or own.series.is_constant:
-            return MethodForecaster("perfect", own.series, None)
-        if own.method == _WEATHER:
+    def forecaster(site: str, foreseen: _Foreseen) -> SeriesForecaster:
+        if foreseen.given:
+            return GivenForecaster(foreseen.given, time.step)
+        if foreseen.method == "perfect" or foreseen.series.is_constant:
+            return MethodForecaster("perfect", foreseen.series, None)
+        if foreseen.method == _WEATHER:
             return WeatherForecaster(
-                own.series, max(1, round(24 / time.step_h)), corrects=bool(sites[site].of_type(Building))
+                foreseen.series, max(1, round(24 / time.step_h)), corrects=bool(sites[site].of_type(Building))
             )
-        if registry.find("forecaster", own.method):
-            key = f"{'hubs' if site in settings.hubs else 'dwellings'}.{site}.{own.key}"
+        if registry.find("forecaster", foreseen.method):
+            key = f"{'hubs' if site in settings.hubs else 'dwellings'}.{site}.{foreseen.key}"
             make, day_steps = (
-                maker_of("forecaster", own.method, settings),
+                maker_of("forecaster", foreseen.method, settings),
                 calendar.day_steps if control.keep_learning else None,
             )
-            return PluginForecaster(make, key, own.series, times[past - own.series.past :], day_steps)
-        return MethodForecaster(own.method, own.series, calendar.skipping(past - own.series.past), history_steps)
+            return PluginForecaster(make, key, foreseen.series, times[past - foreseen.series.past :], day_steps)
+        return MethodForecaster(
+            foreseen.method, foreseen.series, calendar.skipping(past - foreseen.series.past), history_steps
+        )
 
     def of_site(site: str, electricity: _Foreseen, heat: _Foreseen, *others: _Foreseen) -> Forecasters:
         by_device: dict[str, dict[str, SeriesForecaster]] = {}
-        for own in others:
-            by_device.setdefault(str(own.device), {})[own.field] = forecaster(site, own)
+        for foreseen in others:
+            by_device.setdefault(str(foreseen.device), {})[foreseen.field] = forecaster(site, foreseen)
         uncertain = [
-            (str(own.device), own.field)
-            for own in others
-            if sites[site].devices[str(own.device)].series_fields[own.field].forecast not in ("known", "weather")
+            (str(foreseen.device), foreseen.field)
+            for foreseen in others
+            if sites[site].devices[str(foreseen.device)].series_fields[foreseen.field].forecast
+            not in ("known", "weather")
         ]
         return Forecasters(forecaster(site, electricity), forecaster(site, heat), by_device, uncertain)
 

@@ -26,12 +26,12 @@ def names_in(settings: ScenarioSettings) -> Iterator[tuple[Role, str]]:
 
 def plugins_in(settings: ScenarioSettings) -> Plugins:
     held = [
-        own
+        thing
         for part in (*settings.dwellings.values(), *settings.hubs.values(), settings.constraints)
-        for _, own in part.held()
+        for _, thing in part.held()
     ]
     named = {key: registry.find(*key) for key in dict.fromkeys(names_in(settings))}
-    of_kinds = {(own.role, own.kind): type(own) for own in held if own.is_plugged_in()}
+    of_kinds = {(thing.role, thing.kind): type(thing) for thing in held if thing.is_plugged_in()}
     return of_kinds | {key: plugin for key, plugin in named.items() if plugin is not None}
 
 

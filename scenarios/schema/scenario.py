@@ -108,13 +108,13 @@ def with_site_keys(scenario: Scenario, keys: Mapping[str, Mapping[str, Any]]) ->
 
 def with_scaled_peak_charges(scenario: Scenario, factor: float) -> Scenario:
     tariffs = scenario.tariffs
-    own = {
+    contracts = {
         name: {"tariff": contract.replaced(peak_per_kw_month=contract.peak_per_kw_month * factor)}
         for name, contract in tariffs.contracts.items()
         if contract.peak_per_kw_month
     }
     street = tariffs.street.replaced(peak_per_kw_month=tariffs.street.peak_per_kw_month * factor)
-    return with_settings(with_site_keys(scenario, own), tariff=street)
+    return with_settings(with_site_keys(scenario, contracts), tariff=street)
 
 
 def with_devices(scenario: Scenario, devices: Mapping[str, Mapping[str, Device | None]]) -> Scenario:

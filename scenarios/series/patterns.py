@@ -26,7 +26,7 @@ def daily(form: Daily, span: Span) -> Intervals:
 def by_period(form: ByPeriod, span: Span) -> Intervals:
     ends = [_ends(period, span.time.zone) for period in form.periods]
     minutes = [minute for period in form.periods for hours in period.hours or () for minute in minutes_of(hours)]
-    length_min = math.gcd(_LONGEST_PART_MIN, *minutes, *(end.minute for own in ends for end in own if end))
+    length_min = math.gcd(_LONGEST_PART_MIN, *minutes, *(end.minute for pair in ends for end in pair if end))
     clock = _parts(span, length_min)
     values = np.full(len(clock), np.nan if form.otherwise is None else form.otherwise)
     for period, (start, stop) in reversed(list(zip(form.periods, ends, strict=True))):

@@ -243,8 +243,8 @@ class SeriesReader:
         climate = self.climate if meaning.demand == "heat" else None
         if climate and self.remark_on_heat:
             self._findings.note(key, self.remark_on_heat)
-        own = self.seed if form.seed is None else form.seed
-        seed = [own, zlib.crc32((key if form.seed is None else meaning.demand).encode())]
+        base_seed = self.seed if form.seed is None else form.seed
+        seed = [base_seed, zlib.crc32((key if form.seed is None else meaning.demand).encode())]
         if meaning.demand != "hot_water":
             data = generate_demand(meaning.demand, form.annual_kwh, span, climate, form.variation, form.sampling, seed)
         elif form.sampling == "lognormal":

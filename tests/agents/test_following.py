@@ -59,7 +59,7 @@ def test_a_surplus_is_sold_where_that_pays_more_than_storing_it():
 @pytest.mark.parametrize("terminal", ["restore", "value", "free"])
 @pytest.mark.parametrize("hour", [1, 2, 3, 4])
 def test_an_unforeseen_hour_does_not_set_the_months_peak(terminal, hour):
-    home = {"electricity_kw": [5 if own == hour else 1 for own in range(6)], "grid": {"initial_peak_kw": 1}}
+    home = {"electricity_kw": [5 if step == hour else 1 for step in range(6)], "grid": {"initial_peak_kw": 1}}
     control, full = UNSURE | {"terminal": terminal}, BATTERY | {"initial_kwh": 10}
     result = hearthgrid.run(house(6, tariff=SOLD | {"peak_per_kw_month": 4.5}, control=control, battery=full, **home))
     assert result["cost_peak"] == approx(0, abs=1e-6)
@@ -150,8 +150,8 @@ def test_a_surplus_is_stored_at_once_though_the_forecast_promises_more_later():
 @COORDINATIONS
 def test_plans_commitments_and_trades_do_not_see_the_present_step(coordination, neighbours_controller):
     def first_step(demand_kw):
-        own = {"electricity_kw": surprise(1, [demand_kw, 1, 1]), "heat_kw": 3, "boiler": BOILER, "chp": CHP}
-        homes = {"a": own | {"battery": LOSSY}, "b": own | {"battery": LOSSY, "controller": neighbours_controller}}
+        home = {"electricity_kw": surprise(1, [demand_kw, 1, 1]), "heat_kw": 3, "boiler": BOILER, "chp": CHP}
+        homes = {"a": home | {"battery": LOSSY}, "b": home | {"battery": LOSSY, "controller": neighbours_controller}}
         homes["c"] = {"heat_kw": 1, "boiler": BOILER}
         pipes = [{"from": "a", "to": "c"}]
         result = hearthgrid.run(behind_a_hub(3, homes, pipes=pipes, control={"coordination": coordination}))

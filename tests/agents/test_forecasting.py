@@ -45,9 +45,11 @@ def test_time_of_day_is_the_mean_of_the_history():
 @given(now=st.integers(0, 60))
 def test_changing_the_future_changes_no_forecast(name, now):
     values, past = daily_wave(20, noise=0.2), 15 * 24
-    one, other = (forecaster(name, own, past) for own in (values, values + (np.arange(len(values)) >= past + now)))
+    one, other = (
+        forecaster(name, series, past) for series in (values, values + (np.arange(len(values)) >= past + now))
+    )
     assert np.array_equal(one.expected(now, 30), other.expected(now, 30))
-    assert np.array_equal(*(own.sampled(now, 30, 5, np.random.default_rng(0)) for own in (one, other)))
+    assert np.array_equal(*(made.sampled(now, 30, 5, np.random.default_rng(0)) for made in (one, other)))
 
 
 @EVERY_METHOD

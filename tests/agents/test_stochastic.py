@@ -72,7 +72,11 @@ def written_out(electricity_kw, heat_kw, together, capacity_kwh, initial_kwh):
     cost += (np.array([0.3, 0.1, 0.4, 0.2])[:, None] * unit[bought] - 0.05 * unit[sold]).sum(axis=(0, 1, 2)) / count**2
     made, drained = (2 * unit[chp] + unit[boiler]).cumsum(axis=1).reshape(-1, len(unit)), heat_kw.cumsum(axis=1).ravel()
     power = (unit[chp][:, None] + unit[bought] - unit[sold]).reshape(-1, len(unit))
-    ties = [unit[own[i, step]] - unit[own[j, step]] for own in (chp, boiler) for i, j, step in np.argwhere(together)]
+    ties = [
+        unit[values[i, step]] - unit[values[j, step]]
+        for values in (chp, boiler)
+        for i, j, step in np.argwhere(together)
+    ]
     return linprog(
         cost,
         np.vstack([made, -made]),

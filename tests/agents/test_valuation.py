@@ -61,7 +61,7 @@ def test_what_a_higher_limit_saves_is_that_which_a_linear_program_gives(seed):
     day[one_store.NET_KW] = day[one_store.NET_KW].clip(0.8, 1)
     stores = [store._replace(import_limit_kw=kw) for kw in (1.0, 3.0)]
     saved = np.diff(one_store.costs_of_energy(day, stores, 0))
-    assert saved == approx(np.diff([least_cost(day, own, 0, 0) for own in stores]), abs=1e-7)
+    assert saved == approx(np.diff([least_cost(day, store, 0, 0) for store in stores]), abs=1e-7)
 
 
 def test_the_lowest_peak_by_hand():

@@ -38,8 +38,8 @@ def test_a_forecast_that_keeps_learning_catches_up_with_new_habits(name):
     values = shifting_peak(56, 21)
 
     def error(history_steps):
-        own = forecaster(name, values, history_steps)
-        return np.mean([np.abs(own.expected(now, 24) - values[504 + now :][:24]) for now in range(672, 816, 24)])
+        made = forecaster(name, values, history_steps)
+        return np.mean([np.abs(made.expected(now, 24) - values[504 + now :][:24]) for now in range(672, 816, 24)])
 
     assert error(21 * 24) < 0.9 * error(None)
 
@@ -52,14 +52,14 @@ def test_it_learns_from_the_past_alone_and_in_whatever_order_it_is_asked(name):
     for earlier in (0, 200, now + 168 - 24, 30):
         stepped.sampled(earlier, 6, 2, np.random.default_rng(0))
     assert stepped.expected(now, 24).tolist() == fresh.expected(now, 24).tolist()
-    assert np.array_equal(*(own.sampled(now, 6, 3, np.random.default_rng(0)) for own in (stepped, fresh)))
+    assert np.array_equal(*(made.sampled(now, 6, 3, np.random.default_rng(0)) for made in (stepped, fresh)))
 
 
 @pytest.mark.parametrize(("keep_learning", "expected_kw"), [(True, (12 + 2 * 8) / 14), (False, 1)])
 def test_the_mean_day_moves_with_the_run_unless_it_is_frozen(keep_learning, expected_kw):
     seen, control = [], {"forecast": "time-of-day", "history": "14d", "keep_learning": keep_learning}
     scenario = house(49, control=control, electricity_kw=surprise(1, [8] * 49))
-    hearthgrid.run(scenario, controllers={"a": lambda own: seen.append(own) or hearthgrid.Setpoints()})
+    hearthgrid.run(scenario, controllers={"a": lambda observation: seen.append(observation) or hearthgrid.Setpoints()})
     assert seen[48].electricity_kw[0] == approx(expected_kw)
 
 
@@ -84,8 +84,8 @@ def prices_seen(start, prices, known_from="13:00"):
     scenario = house(24, tariff={"import_per_kwh": prices, "prices_known_from": known_from}, control={"horizon": "36h"})
     scenario["time"] |= {"start": start, "timezone": "Europe/Amsterdam"}
 
-    def note(own):
-        seen[own.time.hour] = own.prices.import_per_kwh
+    def note(observation):
+        seen[observation.time.hour] = observation.prices.import_per_kwh
         return hearthgrid.Setpoints()
 
     hearthgrid.run(scenario, controllers={"a": note})

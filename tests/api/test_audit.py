@@ -55,13 +55,14 @@ def test_a_small_error_in_any_meter_of_any_site_is_caught(first_step, meter):
 
 
 @pytest.mark.parametrize(
-    ("kind", "meter"), [(own.kind, key) for own in BUILT_IN for key in own.meters if key not in OF_THE_CONTROLLER]
+    ("kind", "meter"),
+    [(device.kind, key) for device in BUILT_IN for key in device.meters if key not in OF_THE_CONTROLLER],
 )
 def test_a_small_error_in_any_meter_of_any_device_is_caught(first_step, kind, meter):
     scenario, readings, record = first_step
     name, reading = next((name, reading) for name, reading in readings.items() if kind in reading.devices)
-    own = reading.devices[kind]
-    wrong = replace(reading, devices=reading.devices | {kind: own | {meter: a_little_off(own[meter])}})
+    meters = reading.devices[kind]
+    wrong = replace(reading, devices=reading.devices | {kind: meters | {meter: a_little_off(meters[meter])}})
     with pytest.raises(AuditError, match="2025-01-15 00:00"):
         audit_of(scenario).check(0, readings | {name: wrong}, record.line_kw, record.pipe_kw)
 

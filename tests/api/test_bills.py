@@ -164,7 +164,7 @@ def test_heat_is_priced_between_the_senders_real_cost_and_the_receivers(own_use_
 def test_each_receiver_of_heat_pays_less_than_its_own_would_cost():
     boiler, pump = {"max_kw": 9, "efficiency": 0.5}, {"max_kw": 2, "cop": 6}
     scenario = heat_street({}, b={"heat_kw": 2, "boiler": boiler}, c={"heat_kw": 2, "heat_pump": pump})
-    paid = [(0.12 / 2.6 + own) / 2 for own in (0.16, 0.05)]
+    paid = [(0.12 / 2.6 + price) / 2 for price in (0.16, 0.05)]
     assert heat_prices(scenario) == approx([sum(paid) / 2, *paid])
 
 

@@ -47,7 +47,7 @@ def exported(compared, tmp_path_factory):
 
 
 def texts_in(file):
-    return [own.text for own in ElementTree.parse(file).iter("{http://www.w3.org/2000/svg}text")]
+    return [element.text for element in ElementTree.parse(file).iter("{http://www.w3.org/2000/svg}text")]
 
 
 def test_each_figure_is_a_file_with_its_data_beside_it(exported):
@@ -97,7 +97,11 @@ def test_the_labels_of_the_bars_have_one_precision(compared):
 @pytest.mark.parametrize("width_mm", [88, 180])
 def test_no_text_leaves_the_figure_and_it_fits_a_page(compared, width_mm):
     on_a_grid = hearthgrid.run(busbar(2, 3, electricity_kw=[5, 20, 10]))
-    for results in (compared[0], on_a_grid, *(hearthgrid.load_results(STORED / own) for own in ("sizing", "capacity"))):
+    for results in (
+        compared[0],
+        on_a_grid,
+        *(hearthgrid.load_results(STORED / kind) for kind in ("sizing", "capacity")),
+    ):
         for name, make in Catalogue(results).contents():
             with matplotlib.style.context(on_paper._STYLE):
                 figure = on_paper.paper_figure(make(), width_mm)

@@ -36,7 +36,7 @@ def test_it_steps_the_plant_of_run_while_the_others_use_mpc():
     street = hearthgrid.load_scenario(STREET, {"dwellings.*.grid": True})
     name = next(name for name, site in street.sites.items() if "battery" in site.devices)
     env = hearthgrid.make_parallel_env(street, dwellings=[name])
-    action = [1.0 if own in ("battery.charge_kw", "pv.limit_kw") else -1.0 for own in env.action_names[name]]
+    action = [1.0 if action in ("battery.charge_kw", "pv.limit_kw") else -1.0 for action in env.action_names[name]]
     env.reset()
     rewards = [env.step({name: action})[1][name] for _ in range(4)]
     expected = hearthgrid.run(street, controllers={name: lambda _: hearthgrid.Setpoints(battery_charge_kw=99)})

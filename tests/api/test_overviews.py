@@ -62,8 +62,8 @@ def test_a_result_whose_scenario_is_lost_still_shows_its_totals(tmp_path):
 
 
 def test_no_two_quantities_share_a_name_or_a_key():
-    every = [own for group in GROUPS.values() for own in group]
-    assert len({own.key for own in every}) == len({own.name for own in every}) == len(every)
+    every = [member for group in GROUPS.values() for member in group]
+    assert len({member.key for member in every}) == len({member.name for member in every}) == len(every)
 
 
 @given(st.text(st.sampled_from(ODD + "\n"), min_size=1).map(str.strip).filter(bool))

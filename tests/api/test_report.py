@@ -53,7 +53,7 @@ def open_page():
 
 
 def drawn(page, name):
-    return page.evaluate("name => document.getElementById('dispatch').data.find(own => own.name === name)?.y", name)
+    return page.evaluate("name => document.getElementById('dispatch').data.find(trace => trace.name === name)?.y", name)
 
 
 def test_the_report_opens_with_the_answer_and_draws_everything_offline(compared, open_page):
@@ -103,7 +103,7 @@ def test_sweeps_single_runs_and_stored_folders_have_reports(open_page, tmp_path)
 
 CUT_OFF_OR_COVERED = """() => [...document.querySelectorAll(".js-plotly-plot")].flatMap((plot) => {
   const frame = plot.getBoundingClientRect();
-  const boxes = (parts) => [...plot.querySelectorAll(parts)].map((own) => [own, own.getBoundingClientRect()]);
+  const boxes = (parts) => [...plot.querySelectorAll(parts)].map((part) => [part, part.getBoundingClientRect()]);
   const isCut = ([, box]) => box.width > 0 && (box.left < Math.max(0, frame.left - 1) || box.right > frame.right + 1
     || box.top < frame.top - 1 || box.bottom > frame.bottom + 1);
   const panels = boxes(".nsewdrag").map(([, box]) => box);

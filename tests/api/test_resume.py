@@ -157,12 +157,12 @@ class Dice:
 
 
 def test_a_controller_gets_its_state_back_and_one_that_has_changed_is_refused(tmp_path, monkeypatch):
-    scenario, own = small_street("central"), {"controllers": {"h1": Dice}}
-    interrupt(hearthgrid.run, scenario, tmp_path, 8, **own)
+    scenario, options = small_street("central"), {"controllers": {"h1": Dice}}
+    interrupt(hearthgrid.run, scenario, tmp_path, 8, **options)
     with monkeypatch.context() as patch, pytest.raises(hearthgrid.InputError, match="controller of 'h1' set battery"):
         patch.setattr(Dice, "seed", 2)
-        hearthgrid.run(scenario, out=tmp_path, resume=True, **own)
-    assert_same_run(hearthgrid.run(scenario, out=tmp_path, resume=True, **own), hearthgrid.run(scenario, **own))
+        hearthgrid.run(scenario, out=tmp_path, resume=True, **options)
+    assert_same_run(hearthgrid.run(scenario, out=tmp_path, resume=True, **options), hearthgrid.run(scenario, **options))
 
 
 def test_finished_parts_are_checked_against_the_controllers_too(tmp_path):

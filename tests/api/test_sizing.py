@@ -284,7 +284,9 @@ def test_the_promise_is_that_of_all_days_and_not_of_the_typical_ones(site_steps_
     monkeypatch.setattr(trial, "_SITE_STEPS_IN_A_BLOCK", 28)
     sizing = hearthgrid.size(varied_days(1))
     keys = {"control.terminal": "value", "control.horizon": "7d"}
-    with_it, without = (hearthgrid.run(sizing.scenario, keys | own) for own in ({}, {"dwellings.a.battery": None}))
+    with_it, without = (
+        hearthgrid.run(sizing.scenario, keys | changes) for changes in ({}, {"dwellings.a.battery": None})
+    )
     saving = (without["adjusted_cost"] - with_it["adjusted_cost"]) * 365 / 28
     assert sizing["yearly_saving"] == approx(saving, rel=0.01)
     assert sizing.table["typical days"]["yearly_saving"] != approx(saving, rel=0.03)

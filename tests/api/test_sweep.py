@@ -109,8 +109,10 @@ def test_a_controller_is_known_by_all_that_it_holds(make):
 
 def test_no_state_passes_from_one_run_to_the_next():
     rng = random.Random(0)
-    own = {"a": lambda seen: hearthgrid.Setpoints(battery_charge_kw=rng.random())}
-    sweep = hearthgrid.sweep(house(2, battery={"capacity_kwh": 9, "max_kw": 1}), {"name": ["x", "y"]}, controllers=own)
+    controllers = {"a": lambda seen: hearthgrid.Setpoints(battery_charge_kw=rng.random())}
+    sweep = hearthgrid.sweep(
+        house(2, battery={"capacity_kwh": 9, "max_kw": 1}), {"name": ["x", "y"]}, controllers=controllers
+    )
     assert sweep.table["total_cost"].tolist() == approx([0.3 * (rng.random() + rng.random())] * 2)
 
 

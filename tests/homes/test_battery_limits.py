@@ -10,7 +10,7 @@ from support import column, mistakes_in, street, surprise
 EMPTY = {"capacity_kwh": 10, "max_kw": 5, "initial_kwh": 0}
 FULL = EMPTY | {"initial_kwh": 10}
 RULE = {"control.controller": "self-consumption"}
-CONTROLS = [*({"control.coordination": own} for own in COORDINATIONS[1:]), RULE]
+CONTROLS = [*({"control.coordination": name} for name in COORDINATIONS[1:]), RULE]
 
 
 @pytest.mark.parametrize(("wear", "cost"), [(0.1, 2 / 0.8 * 0.1 + 2 * 0.1), (0.18, 2 * 0.3)])
@@ -85,7 +85,7 @@ def test_the_inverter_limits_pv_and_battery_together_and_the_battery_takes_what_
 
 def test_east_and_west_roofs_add_up_behind_one_inverter():
     def pv_kw(*azimuths_deg, **home):
-        roofs = [{"peak_kw": 4, "azimuth_deg": own} for own in azimuths_deg]
+        roofs = [{"peak_kw": 4, "azimuth_deg": azimuth_deg} for azimuth_deg in azimuths_deg]
         scenario = electric_house(24, pv=roofs, tariff={"export_per_kwh": 0.1}, **home) | {
             "weather": {"reference": "essen"}
         }

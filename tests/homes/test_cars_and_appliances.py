@@ -162,7 +162,7 @@ def test_random_sessions_scatter_around_the_timetable_and_do_not_depend_on_the_s
     def sessions(days, name="a"):
         car = CAR | {"departure": "07:30", "sessions": {"arrival_spread": "1h", "trip_spread": 0.4}}
         site = hearthgrid.load_scenario(street(24 * days, {name: {"ev": car}})).sites[name]
-        return pd.DataFrame([own.by_key() for own in site.ev.sessions])
+        return pd.DataFrame([session.by_key() for session in site.ev.sessions])
 
     year = sessions(365)
     hours = year["arrival"].dt.hour + year["arrival"].dt.minute / 60

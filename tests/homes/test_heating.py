@@ -10,7 +10,10 @@ from pytest import approx
 import hearthgrid
 from support import BOILER, CHP, column, house, mistakes_in, street, surprise
 
-EVERY_CONTROL = [*({"control.coordination": own} for own in COORDINATIONS), {"control.controller": "self-consumption"}]
+EVERY_CONTROL = [
+    *({"control.coordination": name} for name in COORDINATIONS),
+    {"control.controller": "self-consumption"},
+]
 
 
 @pytest.mark.parametrize("control", EVERY_CONTROL)

@@ -58,7 +58,9 @@ def test_the_plant_pays_what_was_planned_and_no_run_beats_the_bound(seed):
     if plan.shortfalls.empty:
         assert plan["total_cost"] - plan["cost_fixed"] == approx(plan.steps["planned_cost"][0], abs=1e-4)
     run = hearthgrid.run(scenario, {"control.coordination": "independent", "control.forecast": "yesterday"})
-    assert plan["lower_bound"] <= min(own["total_cost"] for own in (plan, run) if own is plan or own.shortfalls.empty)
+    assert plan["lower_bound"] <= min(
+        result["total_cost"] for result in (plan, run) if result is plan or result.shortfalls.empty
+    )
 
 
 class Interrupted(Exception):

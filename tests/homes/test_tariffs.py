@@ -55,9 +55,9 @@ def test_a_peak_counts_only_in_its_hours(coordination):
 
 
 def two_contracts(**homes):
-    own = {"a": {"import_per_kwh": [0.05, 0.5], "export_per_kwh": [0.02, 0.45]}, "b": {"export_per_kwh": 0.1}}
+    tariffs = {"a": {"import_per_kwh": [0.05, 0.5], "export_per_kwh": [0.02, 0.45]}, "b": {"export_per_kwh": 0.1}}
     return street(
-        2, {name: {"electricity_kw": 1, "tariff": own[name], **homes.get(name, {})} for name in own}, lines=LINE
+        2, {name: {"electricity_kw": 1, "tariff": tariffs[name], **homes.get(name, {})} for name in tariffs}, lines=LINE
     )
 
 
@@ -86,9 +86,9 @@ def test_each_battery_plans_on_its_own_households_prices():
 
 
 def test_a_household_has_its_own_gas_and_peak_charge_and_may_follow_the_streets_price():
-    own = {"gas_per_kwh": 0.1, "peak_per_kw_month": 2, "import_per_kwh": {"follows": "import_per_kwh", "add": 0.1}}
+    contract = {"gas_per_kwh": 0.1, "peak_per_kw_month": 2, "import_per_kwh": {"follows": "import_per_kwh", "add": 0.1}}
     home = {"electricity_kw": 1, "heat_kw": 4, "boiler": BOILER}
-    result = hearthgrid.run(street(1, {"a": home | {"tariff": own}, "b": home | {"tariff": own}, "c": home}))
+    result = hearthgrid.run(street(1, {"a": home | {"tariff": contract}, "b": home | {"tariff": contract}, "c": home}))
     assert result.by_site["total_cost"].tolist() == approx([0.4 + 0.5 + 2, 0.4 + 0.5 + 2, 0.3 + 0.3])
 
 

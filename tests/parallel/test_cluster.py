@@ -74,10 +74,12 @@ def test_a_killed_actor_is_counted_once_and_changes_no_number(cluster, steps_don
             victims.extend(actors_on(cluster.nodes[0]))
             victims[0].kill()
 
-    own = {"h1": Counting}
-    result = hearthgrid.run(small_street(), controllers=own, ray_address=cluster.address, workers=2, progress=kill)
+    controllers = {"h1": Counting}
+    result = hearthgrid.run(
+        small_street(), controllers=controllers, ray_address=cluster.address, workers=2, progress=kill
+    )
     assert (result["worker_crashes"], result["workers"]) == (1, 2)
-    assert_same_run(result, hearthgrid.run(small_street(), controllers=own, workers=1))
+    assert_same_run(result, hearthgrid.run(small_street(), controllers=controllers, workers=1))
 
 
 SCRIPT = """
@@ -116,9 +118,9 @@ def test_a_sweep_takes_a_scripts_own_controller_along_and_outlives_a_variant_tha
 
 def test_coordinations_run_side_by_side_with_their_controllers_state(cluster, tmp_path, monkeypatch):
     monkeypatch.setattr("hearthgrid.runner.advancing._TASK_S", 0.0)
-    own = {"h1": Counting}
-    results = hearthgrid.compare(small_street(), controllers=own, ray_address=cluster.address, out=tmp_path)
-    for name, reference in hearthgrid.compare(small_street(), controllers=own, workers=1).items():
+    controllers = {"h1": Counting}
+    results = hearthgrid.compare(small_street(), controllers=controllers, ray_address=cluster.address, out=tmp_path)
+    for name, reference in hearthgrid.compare(small_street(), controllers=controllers, workers=1).items():
         assert_same_run(results[name], reference)
 
 

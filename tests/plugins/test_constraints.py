@@ -82,7 +82,7 @@ def test_a_cost_term_on_devices_steers_the_plan_and_stays_out_of_the_bill():
     hearthgrid.register(Wear)
     battery = {"capacity_kwh": 1, "max_kw": 1, "initial_kwh": 0}
     scenario = house(2, tariff={"import_per_kwh": [0.1, 0.3]}, electricity_kw=1, battery=battery)
-    low, high = (hearthgrid.run(scenario, {"constraints.wear.per_kwh": own}) for own in (0.19, 0.21))
+    low, high = (hearthgrid.run(scenario, {"constraints.wear.per_kwh": limit}) for limit in (0.19, 0.21))
     assert (low["total_cost"], high["total_cost"]) == approx((0.2, 0.4))
 
 
@@ -118,7 +118,7 @@ def test_the_objective_weighs_co2_and_leaves_the_cost_real(coordination):
 
 
 def test_weights_count_only_in_proportion_and_a_bound_on_cost_stays_one():
-    one, other = (hearthgrid.plan(PAIR, {"control.objective": {"cost": own, "co2": own}}) for own in (1, 8))
+    one, other = (hearthgrid.plan(PAIR, {"control.objective": {"cost": weight, "co2": weight}}) for weight in (1, 8))
     assert_same_run(one, other)
     assert (one["lower_bound"] or 0) <= 1.2 + 1e-9
     assert "both weights" in str(mistakes_in(PAIR, {"control.objective": {"cost": 0}}))

@@ -76,7 +76,10 @@ def test_any_trades_settle_into_ones_that_the_plant_carries_out(seed):
     def at_random(market):
         sites = market.sites.items()
         return market.settle(
-            {name: {own: market.rng.normal(0, 2, market.steps) for own in site.carriers} for name, site in sites}
+            {
+                name: {carrier: market.rng.normal(0, 2, market.steps) for carrier in site.carriers}
+                for name, site in sites
+            }
         )
 
     result = run_with(at_random, random_street(seed, steps=4))

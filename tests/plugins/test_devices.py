@@ -47,8 +47,8 @@ def test_the_example_works_under_all_coordinations_and_its_folder_opens_without_
     scenario = example("electrolyser")["SCENARIO"]
     results = hearthgrid.compare(scenario, {"time.duration": "12h", "control.horizon": "12h"}, out=tmp_path)
     for result in results.values():
-        own = result.sites.query("site == 'workshop'")
-        stored_kwh = own["hydrogen_store_kwh"].iloc[-1] - 8 * (result["coordination"] != "conventional")
+        workshop = result.sites.query("site == 'workshop'")
+        stored_kwh = workshop["hydrogen_store_kwh"].iloc[-1] - 8 * (result["coordination"] != "conventional")
         assert 0.65 * result["electrolyser_kwh"] == approx(6 + stored_kwh)
         assert result.shortfalls.empty
     costs = results.table.loc["total_cost"]

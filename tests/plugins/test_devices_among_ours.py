@@ -83,7 +83,7 @@ def test_a_temperature_is_never_summed_and_has_its_own_axis():
     np.testing.assert_equal(result.sites["cooler_inside_c"].to_numpy(), [-21, np.nan, np.nan])
     assert result.devices["inside_c"].tolist() == [-21] * 3
     figure = hearthgrid.figures(result).dispatch(site="a")
-    (curve,) = (own for own in figure.data if own.name == "Cooler" and own.y[-1] == -21)
+    (curve,) = (trace for trace in figure.data if trace.name == "Cooler" and trace.y[-1] == -21)
     assert figure.layout[curve.yaxis.replace("y", "yaxis")].title.text == "cooler_inside_c"
 
 

@@ -12,7 +12,7 @@ HOME = house(3, control={"horizon": "2h"}, electricity_kw=surprise(1, [2, 3, 4, 
 
 def forecasts_in(scenario, overrides=None, **options):
     seen = []
-    controllers = {"a": lambda own: seen.append(own.electricity_kw.tolist()) or hearthgrid.Setpoints()}
+    controllers = {"a": lambda observation: seen.append(observation.electricity_kw.tolist()) or hearthgrid.Setpoints()}
     hearthgrid.run(scenario, overrides, controllers=controllers, **options)
     return seen
 

@@ -145,9 +145,9 @@ def test_ends_and_numbered_hours_on_a_day_of_23_or_25(file, day, hours, style):
 
 
 @given(st.sampled_from(["5min", "15min", "1h", "3h", "1D"]), st.sampled_from([10, 60, 240]), st.integers(0, 99))
-def test_energy_is_conserved_through_both_clock_changes(tmp_path_factory, own, step_min, seed):
+def test_energy_is_conserved_through_both_clock_changes(tmp_path_factory, row_length, step_min, seed):
     start, stop = [("2025-03-28", "2025-04-02"), ("2025-10-24", "2025-10-29")][seed % 2]
-    clock = pd.date_range(start, stop, freq=own, inclusive="left")
+    clock = pd.date_range(start, stop, freq=row_length, inclusive="left")
     kwh = np.random.default_rng(seed).integers(0, 50, len(clock))
     path = tmp_path_factory.mktemp("meter") / "meter.csv"
     pd.DataFrame({"t": clock, "kWh": kwh}).to_csv(path, index=False)

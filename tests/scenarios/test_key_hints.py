@@ -18,7 +18,7 @@ HOME = {
 
 
 def hint(key):
-    scenario = house(2, **{name: dict(own) if isinstance(own, dict) else own for name, own in HOME.items()})
+    scenario = house(2, **{name: dict(value) if isinstance(value, dict) else value for name, value in HOME.items()})
     section, *_, last = parts = key.split(".")
     mapping = scenario["dwellings"] if section == "a" else scenario
     for part in parts[:-1]:

@@ -88,16 +88,16 @@ def green_button(*meters):
     """The kinds of reading come last, so only their links tell which is whose."""
     entries, kinds = [], []
     for number, (flow, unit, power_of_ten, values) in enumerate(meters):
-        own = f"/UsagePoint/1/MeterReading/{number}"
+        address = f"/UsagePoint/1/MeterReading/{number}"
         readings = "".join(
             f"<e:IntervalReading><e:cost>7</e:cost><e:timePeriod><e:duration>3600</e:duration>"
             f"<e:start>{EPOCH_S + 3600 * hour}</e:start></e:timePeriod><e:value>{value}</e:value></e:IntervalReading>"
             for hour, value in enumerate(values)
         )
         entries += [
-            f'<link rel="self" href="{own}"/><link rel="related" href="{own}/IntervalBlock"/>'
+            f'<link rel="self" href="{address}"/><link rel="related" href="{address}/IntervalBlock"/>'
             f'<link rel="related" href="/ReadingType/{number}"/><content><e:MeterReading/></content>',
-            f'<link rel="up" href="{own}/IntervalBlock"/>'
+            f'<link rel="up" href="{address}/IntervalBlock"/>'
             f"<content><e:IntervalBlock>{readings}</e:IntervalBlock></content>",
         ]
         kinds.append(

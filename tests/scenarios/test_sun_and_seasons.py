@@ -68,9 +68,13 @@ def test_panels_face_the_equator_unless_they_are_told_otherwise():
         in_melbourne("2025-07-15", weather, pv={"peak_kw": 5, **turned})
         for turned in ({}, {"azimuth_deg": 0}, {"azimuth_deg": 180})
     )
-    kwh = [hearthgrid.check(own)["pv_kwh"]["a"] for own in (left, north, south)]
+    kwh = [hearthgrid.check(scenario)["pv_kwh"]["a"] for scenario in (left, north, south)]
     assert kwh[0] == kwh[1] > 5 * kwh[2]
-    assert ["away from the equator" in " ".join(own.notes) for own in (left, north, south)] == [False, False, True]
+    assert ["away from the equator" in " ".join(scenario.notes) for scenario in (left, north, south)] == [
+        False,
+        False,
+        True,
+    ]
 
 
 def heat_kwh(scenario):

@@ -127,7 +127,9 @@ def test_bills_at_uneven_dates(file):
 def test_a_burst_of_readings_does_not_make_millions_of_steps(file):
     seconds = np.append(np.arange(30) * 11, 330 + np.arange(1, 21) * 1_700_003)
     times = pd.Timestamp(FIRST) + pd.to_timedelta(seconds, "s")
-    text = "t,kWh\n" + "".join(f"{at},{5000 + own / 3600}\n" for at, own in zip(times, seconds, strict=True))
+    text = "t,kWh\n" + "".join(
+        f"{at},{5000 + elapsed_s / 3600}\n" for at, elapsed_s in zip(times, seconds, strict=True)
+    )
     report = hearthgrid.series(**file(text))
     assert (report["step"], report["total_kwh"]) == ("1d", approx(seconds[-1] / 3600))
     assert len(report.values) < 60_000

@@ -41,7 +41,7 @@ def test_heat_pumps_replace_boilers_and_the_tightest_limit_is_named(heating):
 
 def test_a_limit_in_kw_counts_too_and_a_street_without_limits_is_refused():
     made = busbar(5, 1, heat_kw=28, heat_pump={"max_kw": 10, "cop": 2.8})
-    made["lines"] = [{"from": own["from"], "to": own["to"]} for own in made["lines"]]
+    made["lines"] = [{"from": line["from"], "to": line["to"]} for line in made["lines"]]
     row = row_of(made, "heat-pumps", "independent", **{"hubs.station.grid": {"max_import_kw": 35}})
     assert row[["most_homes", "limit", "shows_as"]].tolist() == [3, "limit in kW", "unmet demand"]
     with pytest.raises(hearthgrid.InputError, match="Nothing limits"):
@@ -57,7 +57,9 @@ def test_placements_give_a_range_that_is_stored_and_drawn(tmp_path):
     # The home on the long line breaks the limit even alone, and else the fifth roof does.
     assert found.searches["homes"].tolist() == [min(order.index("h0"), 4) for order in found.searches["order"]]
     assert found.table["least_homes"].iloc[0] < found.table["most_homes"].iloc[0]
-    assert found.curve["pv", "independent"].tolist() == [(found.searches["homes"] >= own).mean() for own in range(7)]
+    assert found.curve["pv", "independent"].tolist() == [
+        (found.searches["homes"] >= count).mean() for count in range(7)
+    ]
     assert hearthgrid.load_results(tmp_path).to_dict() == found.to_dict()
     assert "Roofs of PV, of 6 homes" in hearthgrid.report(tmp_path).read_text()
 

@@ -142,8 +142,8 @@ def test_the_clearing_is_near_what_a_general_optimiser_finds_with_the_plants_pow
         return ((np.append(state(kw).supplied_kw, kw) - offer_kw[0, [0, *ports]]) ** 2).sum() / 100
 
     def rooms(kw):
-        pu = (own := state(kw)).voltage_pu[grid.is_customer]
-        return np.concatenate([10 * (pu - 0.95), 10 * (1.02 - pu), 1 - own.current_a / grid.rated_a])
+        pu = (flow := state(kw)).voltage_pu[grid.is_customer]
+        return np.concatenate([10 * (pu - 0.95), 10 * (1.02 - pu), 1 - flow.current_a / grid.rated_a])
 
     found_kw = project(feeder.tree, offer_kw, 0 * give, give)[0][0]
     limits, bounds = {"type": "ineq", "fun": rooms}, [(-6, 6)] * len(ports)

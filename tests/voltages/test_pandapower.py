@@ -76,9 +76,9 @@ def test_taps_and_parallel_cables(grid, side, source_v, scale):
 
 
 def test_pv_storage_switches_and_coordinates_are_read(grid):
-    points = [{"geo": json.dumps({"type": "Point", "coordinates": [8 + own / 1000, 50]})} for own in range(4)]
+    points = [{"geo": json.dumps({"type": "Point", "coordinates": [8 + number / 1000, 50]})} for number in range(4)]
     file = grid(
-        bus=[points[0], *(own | {"vn_kv": 0.4} for own in points[1:])],
+        bus=[points[0], *(point | {"vn_kv": 0.4} for point in points[1:])],
         load=[{}, {"scaling": 2.0}],
         switch=[{"bus": 2, "element": 3, "et": "b", "closed": True}],
         sgen=[{"bus": 2, "p_mw": 0.005}, {"bus": 2, "p_mw": 0.001}, {"bus": 3, "p_mw": 0.009}],
@@ -87,7 +87,7 @@ def test_pv_storage_switches_and_coordinates_are_read(grid):
     made = hearthgrid.generate(grid=file, cars=1)
     homes = made["dwellings"]
     assert [homes[name]["electricity_kw"]["annual_kwh"] for name in ("load_0", "load_1")] == [3000, 6000]
-    assert [own["peak_kw"] for own in (*homes["load_0"]["pv"], homes["sgen_2"]["pv"])] == [5, 1, 9]
+    assert [panels["peak_kw"] for panels in (*homes["load_0"]["pv"], homes["sgen_2"]["pv"])] == [5, 1, 9]
     assert homes["load_0"]["battery"].items() >= {"capacity_kwh": 10, "max_kw": 3, "initial_kwh": 2}.items()
     assert ["ev" in home for home in homes.values()] == [True, True, False]
     assert [made["map"]["unit"], made["map"]["sites"]["sgen_2"]] == ["degrees", [8.003, 50]]
@@ -106,7 +106,9 @@ def test_all_that_is_left_out_is_named(grid):
     )
     made = hearthgrid.generate(grid=file)
     left_out = " ".join(line for line in made["description"].splitlines() if line.startswith("Left out"))
-    assert all(own in left_out for own in ("line 1.", "line 2", "load 1", "load 2", "sgen 0", "storage 0", "shunt (1)"))
+    assert all(
+        element in left_out for element in ("line 1.", "line 2", "load 1", "load 2", "sgen 0", "storage 0", "shunt (1)")
+    )
     assert list(made["dwellings"]) == ["load_0"]
 
 

@@ -131,7 +131,9 @@ def test_every_inverter_of_a_feeder_is_on_its_curve():
 @given(seed=seeds, forecast=st.sampled_from(["perfect", "yesterday"]))
 def test_energy_is_conserved_on_any_feeder(coordination, seed, forecast):
     control = {"coordination": coordination, "forecast": forecast, "horizon": 4, "max_iterations": 25}
-    result = hearthgrid.run(random_feeder(seed, harsh=True), {f"control.{key}": own for key, own in control.items()})
+    result = hearthgrid.run(
+        random_feeder(seed, harsh=True), {f"control.{key}": value for key, value in control.items()}
+    )
     step = result.sites.drop(columns="site").groupby("time").sum()
     left_kw = step.eval(
         "import_kw + chp_kw + pv_kw + unmet_electricity_kw - electricity_kw - export_kw - heat_pump_kw"
@@ -183,7 +185,11 @@ def test_a_run_on_a_grid_resumes_and_its_saved_scenario_runs_again(tmp_path):
         ({"hubs.station": {"battery": {"capacity_kwh": 1, "max_kw": 1}}}, "lines.0", "no grid connection"),
         ({"hubs.b": {"transformer": {"kva": 50}}}, "hubs.b.transformer", "no connection"),
         ({"map.sites": {"b": [0, 0]}}, "map.sites", "no dwelling or hub"),
-        ({"lines": [{"from": "station", "to": "a", **own} for own in ({"r_ohm": 1}, {})]}, "lines.1", "no impedance"),
+        (
+            {"lines": [{"from": "station", "to": "a", **impedance} for impedance in ({"r_ohm": 1}, {})]},
+            "lines.1",
+            "no impedance",
+        ),
         ({"lines": [{"from": "station", "to": "a", "r_ohm": 1, "max_kw": 5}] * 2}, "lines.0.max_kw", "ring"),
     ],
 )

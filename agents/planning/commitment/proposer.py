@@ -77,14 +77,16 @@ class _Balance:
         coupled = {port_variable(carrier), *["grid.import_kw"] * ("grid.peak_kw" in numbers)}
         for name in problem.equations.on_bus(carrier):
             rows = (
-                stencil.row_names[own] for own in stencil.row[stencil.variable == stencil.variable_names.index(name)]
+                stencil.row_names[row] for row in stencil.row[stencil.variable == stencil.variable_names.index(name)]
             )
-            if any(own != f"{carrier}.balance" and not own.startswith("grid.") for own in rows):
+            if any(row != f"{carrier}.balance" and not row.startswith("grid.") for row in rows):
                 coupled.add(name)
         self._coupled = [index for index, name in enumerate(names) if name in coupled]
         self._port = [index for index, name in enumerate(names) if name == port_variable(carrier)]
         # A heat pump is dispatched as a source of heat, so in the power balance its demand is fixed.
-        heating = {name for own in problem.equations.flows.values() if HEAT in own for name in own.get("power", ())}
+        heating = {
+            name for by_bus in problem.equations.flows.values() if HEAT in by_bus for name in by_bus.get("power", ())
+        }
         self._given = [index for index, name in enumerate(names) if carrier == "power" and name in heating]
         sold = numbers.get("grid.source[chp].sold_kw")
         self._premium = (names.index("grid.export_kw"), sold) if sold is not None and carrier == "power" else None
@@ -227,7 +229,7 @@ def _is_covered(problem: SiteProblem) -> bool:
 def proposers_for(program: Program, problems: Iterable[SiteProblem], terms: Terms) -> list[Proposer]:
     """A path proposer for each site that it covers, and one general proposer for all other integer variables."""
     proposers: list[Proposer] = [PathProposer(problem, terms.step_h) for problem in problems if _is_covered(problem)]
-    rest = np.setdiff1d(np.arange(len(program.integers)), [row for own in proposers for row in own.rows]).astype(
-        np.int64
-    )
+    rest = np.setdiff1d(
+        np.arange(len(program.integers)), [row for proposer in proposers for row in proposer.rows]
+    ).astype(np.int64)
     return [*proposers, GeneralProposer(program, rest, terms.money_unit)] if len(rest) else proposers

@@ -53,10 +53,12 @@ def branches_of(outlook: Outlook, site: Site, uncertainty: UncertaintySettings, 
     pv_kw = site.pv_in(series, electricity_kw.shape)
     net_kw = np.sort(electricity_kw - pv_kw, axis=0)
     classes = np.array_split(net_kw - net_kw.mean(axis=0), uncertainty.error_classes)
-    errors = NetErrors(np.array([own.mean(axis=0) for own in classes]), np.array([*map(len, classes)]) / len(net_kw))
+    errors = NetErrors(
+        np.array([alike.mean(axis=0) for alike in classes]), np.array([*map(len, classes)]) / len(net_kw)
+    )
     means = {
-        name: {key: series[name][key].mean(axis=0) if key in series.get(name, ()) else kw for key, kw in own.items()}
-        for name, own in outlook.series.items()
+        name: {key: series[name][key].mean(axis=0) if key in series.get(name, ()) else kw for key, kw in by_key.items()}
+        for name, by_key in outlook.series.items()
     }
     mean = replace(
         outlook, electricity_kw=electricity_kw.mean(axis=0), pv_kw=pv_kw.mean(axis=0), series=means, net_errors=errors

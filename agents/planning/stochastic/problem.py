@@ -82,9 +82,9 @@ class StochasticProblem(SiteProblem):
         super().attach(program)
         for branch in self._others:
             branch.attach(program)
-        own = [name for name in self.part.stencil.variable_names if name not in self._common]
+        separate = [name for name in self.part.stencil.variable_names if name not in self._common]
         branches = [self, *self._others]
-        self._own = np.array([[branch.variables.numbers[name] for name in own] for branch in branches])
+        self._separate = np.array([[branch.variables.numbers[name] for name in separate] for branch in branches])
         first_rows = np.array([program.first_row[branch.name] for branch in branches])
         self._rows = first_rows[:, None] + np.arange(len(self.part.stencil.row_names))
 
@@ -92,11 +92,13 @@ class StochasticProblem(SiteProblem):
         program, count = self.variables.program, self._uncertainty.futures
         tree, outlooks, self._fits = branches_of(outlook, self.site, self._uncertainty, 1 + len(self._others))
         self._in_use = len(outlooks)
-        for branch, own, members, seen in zip([self, *self._others], self._own, tree.members, outlooks, strict=False):
+        for branch, numbers, members, seen in zip(
+            [self, *self._others], self._separate, tree.members, outlooks, strict=False
+        ):
             SiteProblem.load(branch, seen)
-            program.cost[own] *= len(members) / count
-            program.penalty[own] *= len(members) / count
-            program.co2_cost[own] *= len(members) / count
+            program.cost[numbers] *= len(members) / count
+            program.penalty[numbers] *= len(members) / count
+            program.co2_cost[numbers] *= len(members) / count
         for number, branch in enumerate(self._others):
             ties = f"{branch.name} ties"
             if number >= len(tree.shared_steps):
@@ -117,12 +119,14 @@ class StochasticProblem(SiteProblem):
         if not self._uncertainty.has_hard_limits or tank is None:
             return schedule
         slacks = (
-            own.device_variables[tank].read(name, values) for own in self.branches for name in ("short_kwh", "over_kwh")
+            branch.device_variables[tank].read(name, values)
+            for branch in self.branches
+            for name in ("short_kwh", "over_kwh")
         )
         return replace(schedule, breaks_limits=not self._fits or any(kwh.max() > _ROUNDING_KWH for kwh in slacks))
 
     def expected_objective(self, objective: Floats) -> Floats:
-        return _summed(objective, self._own[: self._in_use])
+        return _summed(objective, self._separate[: self._in_use])
 
     def expected_prices(self, solution: LpSolution) -> LpSolution:
         return solution.with_prices(

@@ -48,7 +48,7 @@ class RepeatedDay:
 
     def state_of(self, device: Device) -> Values:
         """The present state of one of the site's devices."""
-        return next(self._outlook.state.devices[name] for name, own in self._site.devices.items() if own is device)
+        return next(self._outlook.state.devices[name] for name, other in self._site.devices.items() if other is device)
 
     def one_store(self, capacity_kwh: float, discharge_efficiency: float, wear_per_kwh: float = 0.0) -> OneStore:
         """A store behind the site's connection. Under a peak charge, imports stay under the month's peak."""
@@ -122,19 +122,22 @@ class RepeatedDay:
         A hub has no demand of its own, so the street is assumed to use all that its batteries can deliver.
         """
         ratings = [store.ratings for store in self._site.batteries.values()]
-        if not (total_kwh := sum([own.usable_kwh for own in ratings])):
+        if not (total_kwh := sum([rating.usable_kwh for rating in ratings])):
             return 0.0, Worth()
-        lines, out_kw = self.with_heating(), sum([own.most_out_kw for own in ratings])
-        lines[one_store.MOST_IN_KW], lines[one_store.MOST_OUT_KW] = sum([own.most_in_kw for own in ratings]), out_kw
-        lines[one_store.GAIN] = sum([own.usable_kwh / total_kwh * own.charge_efficiency for own in ratings])
-        efficiency = sum([own.usable_kwh / total_kwh * own.discharge_efficiency for own in ratings])
+        lines, out_kw = self.with_heating(), sum([rating.most_out_kw for rating in ratings])
+        lines[one_store.MOST_IN_KW], lines[one_store.MOST_OUT_KW] = (
+            sum([rating.most_in_kw for rating in ratings]),
+            out_kw,
+        )
+        lines[one_store.GAIN] = sum([rating.usable_kwh / total_kwh * rating.charge_efficiency for rating in ratings])
+        efficiency = sum([rating.usable_kwh / total_kwh * rating.discharge_efficiency for rating in ratings])
         store = self.one_store(
-            total_kwh, efficiency, sum([own.usable_kwh / total_kwh * own.wear_per_kwh for own in ratings])
+            total_kwh, efficiency, sum([rating.usable_kwh / total_kwh * rating.wear_per_kwh for rating in ratings])
         )
         batteries = self._site.batteries.values()
-        if not any(own.may_charge_from_the_grid for own in batteries):
+        if not any(battery.may_charge_from_the_grid for battery in batteries):
             lines[one_store.MOST_IN_KW] = np.clip(-lines[one_store.NET_KW], 0.0, lines[one_store.MOST_IN_KW])
-        if not any(own.may_export for own in batteries):
+        if not any(battery.may_export for battery in batteries):
             lines[one_store.MOST_OUT_KW] = np.clip(lines[one_store.NET_KW], 0.0, out_kw)
         if self._is_at_hub:
             lines[one_store.NET_KW], store = out_kw, store._replace(import_limit_kw=np.inf)
@@ -143,7 +146,7 @@ class RepeatedDay:
     @cached_property
     def heat_per_kwh(self) -> float:
         """What a kWh in the site's stores of heat is worth."""
-        return self.worth_of_heat(sum([own.capacity_kwh for own in self._site.heat_stores.values()]))
+        return self.worth_of_heat(sum([store.capacity_kwh for store in self._site.heat_stores.values()]))
 
     def worth_of_heat(self, capacity_kwh: float) -> float:
         """What a kWh is worth in a store of heat of this capacity.

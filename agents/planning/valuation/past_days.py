@@ -33,7 +33,9 @@ class PastDays:
         parts_kw = [kw for site in sites for kw in _parts_of_net_demand_kw(site, stop - DAYS * day_steps, stop)]
         self.count = min(map(len, parts_kw)) // day_steps
         self._net_kw: Floats = np.sum([kw[len(kw) - self.count * day_steps :] for kw in parts_kw], axis=0)
-        self._least_import_kw = self._net_kw - sum(own.firm_power_kw for site in sites for own in site.devices.values())
+        self._least_import_kw = self._net_kw - sum(
+            device.firm_power_kw for site in sites for device in site.devices.values()
+        )
         self._counted_kw = self._least_import_kw
         """That import in the hours in which it counts towards the peak, and zero in the others."""
         if self.count and (hours := window.terms.peak_hours):
@@ -135,7 +137,7 @@ class PastDays:
         steps[one_store.EXPORT_PRICE] = np.minimum(prices.export_per_kwh[-count:], bought)
         steps[one_store.MOST_IN_KW] = steps[one_store.MOST_OUT_KW] = self._battery_kw
         every = [*self._batteries, *(store.ratings for store in mobile)]
-        steps[one_store.GAIN] = min(own.charge_efficiency * own.discharge_efficiency for own in every)
+        steps[one_store.GAIN] = min(rating.charge_efficiency * rating.discharge_efficiency for rating in every)
         # Timetables do not reach far back, but they repeat every week.
         times = self.stop + DAYS * terms.day_steps + np.arange(-count, 0)
         for store in mobile:
@@ -182,5 +184,5 @@ def _other_stores(site: Site) -> list[tuple[float, float]]:
     """Return the electric kWh and kW by which each store other than a battery can lower the import."""
     stores = []
     if (pump := site.electric_heating) and site.heat_stores:
-        stores.append((sum(own.capacity_kwh for own in site.heat_stores.values()) / pump.efficiency, pump.max_kw))
-    return stores + [(own.ratings.usable_kwh, own.ratings.most_out_kw) for own in _mobile_stores(site)]
+        stores.append((sum(store.capacity_kwh for store in site.heat_stores.values()) / pump.efficiency, pump.max_kw))
+    return stores + [(store.ratings.usable_kwh, store.ratings.most_out_kw) for store in _mobile_stores(site)]

@@ -109,9 +109,9 @@ class PrecautionsBySite:
         for name, site in sites.items():
             if not ((own_terms := site.own_terms(terms)).peak_per_kw or terms.follows_meter):
                 continue
-            names = [own for own in behind.get(name, [name]) if suppliers[own] <= 1]
-            if site.grid and any(sites[own].stores_that_follow for own in names):
-                supplied = [sites[own] for own in names]
+            names = [member for member in behind.get(name, [name]) if suppliers[member] <= 1]
+            if site.grid and any(sites[member].stores_that_follow for member in names):
+                supplied = [sites[member] for member in names]
                 self._connections[name] = _Connection(supplied, site.grid, own_terms, tariffs.prices_of(name)), names
 
     def of_sites(self, windows: Windows, states: Mapping[str, SiteState]) -> dict[str, Precautions]:

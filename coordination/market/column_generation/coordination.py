@@ -45,4 +45,4 @@ class ColumnGeneration(Coordination):
 
 
 def _after(steps: int, values: Mapping[str, Mapping[str, Floats]]) -> dict[str, dict[str, Floats]]:
-    return {site: {carrier: own[steps:] for carrier, own in ports.items()} for site, ports in values.items()}
+    return {site: {carrier: by_step[steps:] for carrier, by_step in ports.items()} for site, ports in values.items()}

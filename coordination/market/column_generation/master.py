@@ -104,7 +104,7 @@ class Master:
 
     def restrict(self, patterns: Mapping[str, int]) -> None:
         """Let the sites named mix only schedules with this pattern."""
-        upper = np.array([np.inf if patterns.get(site, own) == own else 0.0 for site, own in self._columns])
+        upper = np.array([np.inf if patterns.get(site, pattern) == pattern else 0.0 for site, pattern in self._columns])
         numbers = np.arange(self._fixed, self._fixed + len(upper), dtype=np.int32)
         require(self._highs.changeColsBounds(len(upper), numbers, np.zeros(len(upper)), upper), "a pattern")
 
@@ -121,8 +121,10 @@ class Master:
     def _charges_for_losses(self, price: Floats, lowest_price: Floats) -> Floats:
         """By arc and step. Without them, a negative price would pay for sending energy back and forth to lose it."""
         is_heat, charges = np.array([[carrier == "heat"] for _, carrier in self._ports]), []
-        for own in (is_heat, ~is_heat):
-            charges.append(-np.where(own, lowest_price, 0.0).min(axis=0) * (own & (price < 0)).any(axis=0))
+        for of_carrier in (is_heat, ~is_heat):
+            charges.append(
+                -np.where(of_carrier, lowest_price, 0.0).min(axis=0) * (of_carrier & (price < 0)).any(axis=0)
+            )
         return np.asarray(self._losses * np.where(self._is_pipe, *charges))
 
     def _mix(self, arc_columns: int, shape: tuple[int, ...]) -> Mix:

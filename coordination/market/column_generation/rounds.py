@@ -36,12 +36,14 @@ class Rounds:
         self._ports = [(name, carrier) for name, site in market.sites.items() for carrier in site.carriers]
         self._patterns: dict[str, int] = {}
         tariff = {"power": market.prices.import_per_kwh, "heat": market.prices.gas_per_kwh}
-        self._typical_price = max(np.abs(own).mean() for own in (*tariff.values(), market.prices.export_per_kwh)) or 1.0
+        self._typical_price = (
+            max(np.abs(price).mean() for price in (*tariff.values(), market.prices.export_per_kwh)) or 1.0
+        )
         alone = market.answer_alone()
         stated_kw = [market.sites[site].size_kw[carrier] for site, carrier in self._ports]
         self._size_kw = np.maximum(stated_kw, np.sqrt((self._trades_in(alone) ** 2).mean(axis=1)))
         sized = self._typical_price * self._size_kw.sum() * market.steps * market.step_h
-        self._money_at_stake = money_at_stake(sum(abs(own.cost) for own in alone.values()), sized)
+        self._money_at_stake = money_at_stake(sum(abs(answer.cost) for answer in alone.values()), sized)
         self._price = self._overlaid(np.array([tariff[carrier] for _, carrier in self._ports]), prices)
         self._freedom, self._outside_kw = np.ones(self._price.shape), np.zeros(self._price.shape)
         self._master = Master(market, self._ports, self._size_kw, self._typical_price)
@@ -73,7 +75,7 @@ class Rounds:
         for dives_left in range(_DIVES, 0, -1):
             shares = self._mix.shares
             mixed = sorted(
-                (site for site in shares if len(shares[site]) > 1), key=lambda own: -max(shares[own].values())
+                (site for site in shares if len(shares[site]) > 1), key=lambda site: -max(shares[site].values())
             )
             if not mixed or not self._left:
                 break
@@ -81,7 +83,7 @@ class Rounds:
             self._master.add(answers, even_without_gain=True)
             self._fix({site: answers[site].pattern for site in mixed[: math.ceil(len(mixed) / dives_left)]})
             self._improve(_ROUNDS_BETWEEN_DIVES * (dives_left > 1))
-        self._fix({site: max(own, key=own.__getitem__) for site, own in self._mix.shares.items()})
+        self._fix({site: max(shares, key=shares.__getitem__) for site, shares in self._mix.shares.items()})
         self._has_converged = False
         self._improve(rounds)
 
@@ -93,7 +95,7 @@ class Rounds:
                 break
             held = self._ask(self._mix.trade_kw, _STIFFNESS_TO_CHOOSE)
             free = self._ask(self._mix.trade_kw, _STIFFNESS_TO_CHOOSE, is_free=True)
-            others = [site for site, own in free.items() if (site, own.pattern) not in tried]
+            others = [site for site, answer in free.items() if (site, answer.pattern) not in tried]
             if not others:
                 break
             site = min(others, key=lambda site: self._value_of(held | {site: free[site]}))
@@ -153,7 +155,7 @@ class Rounds:
     def _value_of(self, answers: Mapping[str, Answer]) -> float:
         """The cost of these schedules, if what they leave unbalanced could be traded at the present prices."""
         unbalanced_kw = self._mix.trade_kw - self._trades_in(answers)
-        return sum(own.cost for own in answers.values()) + dot(self._price, unbalanced_kw) * self._market.step_h
+        return sum(answer.cost for answer in answers.values()) + dot(self._price, unbalanced_kw) * self._market.step_h
 
     def _is_done(self, least_cost: float) -> bool:
         """Record the round's residuals, and return whether the mix balances and is near the estimate `least_cost`."""
@@ -163,7 +165,9 @@ class Rounds:
         return error <= _TOLERANCE
 
     def _record(self) -> None:
-        primal_kw, dual_per_kwh = (dot(own, own) ** 0.5 for own in (self._outside_kw, self._price_change))
+        primal_kw, dual_per_kwh = (
+            dot(residual, residual) ** 0.5 for residual in (self._outside_kw, self._price_change)
+        )
         self._market.record(converged=self._has_converged, primal_kw=primal_kw, dual_per_kwh=dual_per_kwh)
 
     def _by_site(self, by_port: Floats) -> ByPort:
@@ -179,6 +183,6 @@ class Rounds:
         """Overwrite the values by port with those that are known."""
         for row, (site, carrier) in enumerate(self._ports):
             if site in known:
-                own = known[site][carrier][: values.shape[1]]
-                values[row, : len(own)] = own
+                by_step = known[site][carrier][: values.shape[1]]
+                values[row, : len(by_step)] = by_step
         return values

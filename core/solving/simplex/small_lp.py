@@ -98,7 +98,8 @@ class SmallLp:
         matrix = self._program.matrix
         by_row = sparse.csc_array((np.arange(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape).tocsr()
         start, row, row_start, column, place = (
-            own.astype(np.uint32) for own in (matrix.indptr, matrix.indices, by_row.indptr, by_row.indices, by_row.data)
+            indices.astype(np.uint32)
+            for indices in (matrix.indptr, matrix.indices, by_row.indptr, by_row.indices, by_row.data)
         )
         return start, row, matrix.data, row_start, column, place
 

@@ -50,7 +50,8 @@ class Episodes:
             raise InputError("There is no dwelling to control. It needs a device such as a battery or a heat pump.")
         self._begin(scenario)
         self.action_names = {
-            name: [f"{own.device}.{own.setpoint}" for own in self._controls[name]] for name in self.dwellings
+            name: [f"{control.device}.{control.setpoint}" for control in self._controls[name]]
+            for name in self.dwellings
         }
         self.observation_names = {name: self._names_in(self.observation(name)) for name in self.dwellings}
 
@@ -92,8 +93,10 @@ class Episodes:
         if shares.shape != (len(controls),) or np.isnan(shares).any():
             raise InputError(f"The action of '{name}' is {action!r:.60}. Give {len(controls)} numbers from -1 to 1.")
         devices: dict[str, dict[str, float]] = {}
-        for own, share in zip(controls, (shares.clip(-1, 1) + 1) / 2, strict=True):
-            devices.setdefault(own.device, {})[own.setpoint] = float(own.lowest + share * (own.highest - own.lowest))
+        for control, share in zip(controls, (shares.clip(-1, 1) + 1) / 2, strict=True):
+            devices.setdefault(control.device, {})[control.setpoint] = float(
+                control.lowest + share * (control.highest - control.lowest)
+            )
         return Setpoints(devices=devices)
 
     def _outcome(self, name: str) -> Outcome:
@@ -126,20 +129,27 @@ class Episodes:
     def _parts(self, seen: Observation) -> dict[str, Any]:
         """Where the data end before the horizon does, the last value is repeated."""
         clock = {"hour": seen.time.hour + seen.time.minute / 60, "weekday": seen.time.day_of_week}
-        states = {f"{device}.{key}": value for device, own in seen.state.devices.items() for key, value in own.items()}
+        states = {
+            f"{device}.{key}": value for device, state in seen.state.devices.items() for key, value in state.items()
+        }
         ahead = {"electricity_kw": seen.electricity_kw, "heat_kw": seen.heat_kw}
-        ahead |= {f"{device}.{key}": values for device, own in seen.series.items() for key, values in own.items()}
+        ahead |= {f"{device}.{key}": values for device, by_key in seen.series.items() for key, values in by_key.items()}
         ahead |= {key: getattr(seen.prices, key) for key in _PRICES}
         single = clock | {"month_peak_kw": seen.state.month_peak_kw} | states
         return {
             **{key: np.nan_to_num([float(value)], posinf=self._horizon_steps) for key, value in single.items()},
-            **{f"{key}[]": np.pad(own, (0, self._horizon_steps - len(own)), "edge") for key, own in ahead.items()},
+            **{
+                f"{key}[]": np.pad(values, (0, self._horizon_steps - len(values)), "edge")
+                for key, values in ahead.items()
+            },
         }
 
     def _names_in(self, seen: Observation) -> list[str]:
         parts = self._parts(seen).items()
         return [
-            key.removesuffix("[]") + f"[{step}]" * key.endswith("[]") for key, own in parts for step in range(len(own))
+            key.removesuffix("[]") + f"[{step}]" * key.endswith("[]")
+            for key, part in parts
+            for step in range(len(part))
         ]
 
     def result(self) -> Result:
@@ -160,4 +170,8 @@ class _Learner:
 
 def _controls(scenario: Scenario, name: str) -> list[_Control]:
     devices = scenario.settings.dwellings[name].devices.items()
-    return [_Control(own, key, *ends) for own, device in devices for key, ends in device.action_ranges().items()]
+    return [
+        _Control(device_name, key, *ends)
+        for device_name, device in devices
+        for key, ends in device.action_ranges().items()
+    ]

@@ -45,10 +45,10 @@ class ParallelEnv(pettingzoo.ParallelEnv):  # type: ignore[misc]
         self.agents = [] if is_over else self.agents
         return (
             self._episodes.observations(),
-            {name: own.reward for name, own in outcomes.items()},
+            {name: outcome.reward for name, outcome in outcomes.items()},
             dict.fromkeys(outcomes, False),
             dict.fromkeys(outcomes, is_over),
-            {name: own.info for name, own in outcomes.items()},
+            {name: outcome.info for name, outcome in outcomes.items()},
         )
 
     def result(self) -> Result:

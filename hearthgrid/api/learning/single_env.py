@@ -44,9 +44,9 @@ class Env(gymnasium.Env[Vector, Vector]):
                 dict(zip(self.dwellings, np.split(np.asarray(action), ends[:-1]), strict=True))
             ).values()
         ]
-        info = {key: sum(own.info[key] for own in outcomes) for key in outcomes[0].info}
+        info = {key: sum(outcome.info[key] for outcome in outcomes) for key in outcomes[0].info}
         seen = np.concatenate([*self._episodes.observations().values()])
-        return seen, sum(own.reward for own in outcomes), False, not self._episodes.model.running, info
+        return seen, sum(outcome.reward for outcome in outcomes), False, not self._episodes.model.running, info
 
     def result(self) -> Result:
         """The finished episode, as `hearthgrid.run` returns it."""

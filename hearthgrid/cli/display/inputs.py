@@ -19,9 +19,9 @@ _SITE_COLUMNS = {
 
 
 def show_sites(sites: pd.DataFrame) -> None:
-    shown = {key: own for key, own in _SITE_COLUMNS.items() if key in sites and sites[key].any()}
+    shown = {key: heading for key, heading in _SITE_COLUMNS.items() if key in sites and sites[key].any()}
     cells = {label: [as_number(value, spec) for value in sites[key]] for key, (label, spec) in shown.items()}
-    cells |= {"Grid": ["yes" if own else "no" for own in sites["grid"]], "Devices": list(sites["devices"])}
+    cells |= {"Grid": ["yes" if has_grid else "no" for has_grid in sites["grid"]], "Devices": list(sites["devices"])}
     print_table(text_table(pd.DataFrame(cells, sites.index), "Site"), MOST_SITES)
 
 

@@ -27,7 +27,7 @@ def fitted(table: Table, width: int) -> Iterator[rich.table.Table]:
     columns, part = _columns(table, with_keys=False), list[Column]()
     naming = columns[: 1 + table.naming_columns]
     for column in columns[len(naming) :]:
-        if part and sum(_least_width(own) + _GAP for own in (*naming, *part, column)) > width:
+        if part and sum(_least_width(shown) + _GAP for shown in (*naming, *part, column)) > width:
             yield _drawn(table, [*naming, *part], width)
             part = []
         part.append(column)
@@ -36,7 +36,8 @@ def fitted(table: Table, width: int) -> Iterator[rich.table.Table]:
 
 def _columns(table: Table, *, with_keys: bool) -> list[Column]:
     headers = [
-        f"{own.label}\n{own.key}" if with_keys and own.key else own.label for own in (table.corner, *table.columns)
+        f"{heading.label}\n{heading.key}" if with_keys and heading.key else heading.label
+        for heading in (table.corner, *table.columns)
     ]
     labels = [f"  {row.as_part}" if row.as_part else row.label for row in table.rows]
     rows = [headers, *([label, *cells] for label, cells in zip(labels, table.cells, strict=True))]
@@ -64,9 +65,9 @@ def _drawn(table: Table, columns: list[Column], width: int) -> rich.table.Table:
             spare = width - sum(widths) - _GAP * len(widths)
             widths[number] += max(0, min(spare, _full_width(column[first_row:] or [""]) - widths[number]))
     drawn = rich.table.Table(box=box.SIMPLE_HEAD, padding=(0, 0, 0, 1), pad_edge=False)
-    for (header, *_), own in zip(columns, widths, strict=True):
+    for (header, *_), column_width in zip(columns, widths, strict=True):
         is_text = not drawn.columns or header == "Key"
-        drawn.add_column(header, justify="left" if is_text else "right", overflow="fold", width=own)
+        drawn.add_column(header, justify="left" if is_text else "right", overflow="fold", width=column_width)
     for number, row in enumerate(list(zip(*columns, strict=True))[1:]):
         drawn.add_row(*row, end_section=number in table.breaks)
     return drawn

@@ -39,7 +39,7 @@ def say(sentences: Iterable[str]) -> None:
 
 
 def tell_notes(notes: Iterable[str], already_told: Collection[str] = ()) -> None:
-    for note in (own for own in notes if own not in already_told):
+    for note in (note for note in notes if note not in already_told):
         if note.startswith(WARNING):
             tell(note, "bold yellow")
         else:

@@ -23,7 +23,7 @@ _MOST_LABELLED_BARS = 12
 
 def _decimals(panels: Sequence[Panel]) -> int:
     """Return one precision for all labels: four digits in the panel with the smallest values, up to cents."""
-    sizes = [max(own.values.abs().max() for own in panel.bars) for panel in panels]
+    sizes = [max(bars.values.abs().max() for bars in panel.bars) for panel in panels]
     smallest = min((size for size in sizes if size > 1e-3), default=1.0)
     magnitude = int(np.floor(np.log10(smallest)))
     return int(np.clip(3 - magnitude, 0, max(2, 1 - magnitude)))
@@ -31,8 +31,8 @@ def _decimals(panels: Sequence[Panel]) -> int:
 
 def as_drawn(key: str, currency: str | None) -> tuple[str, float]:
     """Return a quantity's axis title, and the factor on its values. A share is drawn as a percentage."""
-    own = quantity(key)
-    return (f"{own.name}, %", 100.0) if own.spec.endswith("%") else (own.label(currency), 1.0)
+    shown = quantity(key)
+    return (f"{shown.name}, %", 100.0) if shown.spec.endswith("%") else (shown.label(currency), 1.0)
 
 
 def bar_chart(

@@ -16,7 +16,7 @@ _BLOCKS = (*(hours * HOUR for hours in (0.25, 0.5, 1, 2, 3, 6, 12)), *(days * DA
 def steps_in_a_block(steps: int, step: timedelta, most_points: int) -> int:
     """Return how many steps to merge into each point, if possible so that they last a round time."""
     least = -(-steps // most_points)
-    fitting = (own // step for own in _BLOCKS if own >= least * step and own % step == timedelta(0))
+    fitting = (block // step for block in _BLOCKS if block >= least * step and block % step == timedelta(0))
     return 1 if least == 1 else next(fitting, least)
 
 

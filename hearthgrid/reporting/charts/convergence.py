@@ -25,7 +25,9 @@ def has_negotiated(result: Result) -> bool:
 
 def convergence_chart(result: Result, scenario: Scenario) -> Chart:
     summary, panels = result.to_dict(), []
-    for key, label in ({key: own for key, own in _RESIDUALS.items() if summary.get(key)} or _RELATIVE_RESIDUAL).items():
+    for key, label in (
+        {key: label for key, label in _RESIDUALS.items() if summary.get(key)} or _RELATIVE_RESIDUAL
+    ).items():
         curves = []
         for start, residuals in summary[key].items():
             name, colour = _STARTS[start]

@@ -65,14 +65,14 @@ def flows_in(scenario: Scenario) -> list[Flow]:
     colours = {kind: kind.colour or colour for kind, colour in zip(layout.plugins, cycle(FURTHER_COLOURS))}
 
     def of_devices(panel: str, side: int) -> Iterator[Flow]:
-        for own in layout.meters:
-            label, colour = own.kind.label, own.meter.colour or own.kind.colour or colours[own.kind]
-            if own.meter.bus == panel:
+        for column in layout.meters:
+            label, colour = column.kind.label, column.meter.colour or column.kind.colour or colours[column.kind]
+            if column.meter.bus == panel:
                 within = within_a_sentence(label)
-                label = f"To {within}" if side < 0 else label if own.meter.supplies else f"From {within}"
-                yield Flow(panel, label, own.name, colour, side, own.meter.sign)
-            elif panel == STORES and own.key == LEVEL:
-                yield Flow(panel, label, own.name, colour)
+                label = f"To {within}" if side < 0 else label if column.meter.supplies else f"From {within}"
+                yield Flow(panel, label, column.name, colour, side, column.meter.sign)
+            elif panel == STORES and column.key == LEVEL:
+                yield Flow(panel, label, column.name, colour)
 
     flows: list[Flow] = []
     for bus, word, links in (
@@ -90,17 +90,17 @@ def flows_in(scenario: Scenario) -> list[Flow]:
         flows += [Flow(bus, "Demand", f"{word}_kw", BLACK)] * bool(links)
     readings = [
         Flow(
-            own.name,
-            own.kind.label,
-            own.name,
-            own.kind.colour or colours[own.kind],
+            column.name,
+            column.kind.label,
+            column.name,
+            column.kind.colour or colours[column.kind],
             0,
             1,
             "Mean of the sites",
             False,
         )
-        for own in layout.meters
-        if not own.adds_up
+        for column in layout.meters
+        if not column.adds_up
     ]
     band = _BAND_FLOWS if any(site.of_type(Building) for site in scenario.sites.values()) else ()
     kinds = {device.kind for site in scenario.sites.values() for device in site.devices.values()}
@@ -115,12 +115,15 @@ def flow_values(result: Result, scenario: Scenario) -> Iterator[tuple[int, pd.Da
     A site has prices only if it has a tariff of its own.
     """
     tariffs = scenario.tariffs
-    prices = {name: tariffs.prices_of(name)(0, scenario.time.steps) for name in (None, *tariffs.own)}
+    prices = {name: tariffs.prices_of(name)(0, scenario.time.steps) for name in (None, *tariffs.by_site)}
     times = pd.DatetimeIndex(result.steps["time"])
     for number, flow in enumerate(flows_in(scenario)):
         if flow.panel == PRICES:
             is_given = {name: getattr(tariffs.of(name), flow.column) is not None for name in prices}
-            by_site = {name or STREET: getattr(own, flow.column) * is_given[name] for name, own in prices.items()}
+            by_site = {
+                name or STREET: getattr(site_prices, flow.column) * is_given[name]
+                for name, site_prices in prices.items()
+            }
             yield number, pd.DataFrame(by_site, times)
             continue
         is_band = flow in _BAND_FLOWS
@@ -137,7 +140,7 @@ def flow_values(result: Result, scenario: Scenario) -> Iterator[tuple[int, pd.Da
 def _band_c(scenario: Scenario, edge: str, times: pd.DatetimeIndex) -> pd.DataFrame:
     """One edge of each site's comfort band. It is NaN for a site without a building."""
     by_site = {
-        name: np.mean([own.series[edge].between(0, len(times)) for own in buildings.values()], axis=0)
+        name: np.mean([building.series[edge].between(0, len(times)) for building in buildings.values()], axis=0)
         for name, site in scenario.sites.items()
         if (buildings := site.of_type(Building))
     }
@@ -174,7 +177,7 @@ def chart_of(curves: Sequence[tuple[Flow, Curve]], time_axis: str, currency: str
         flow = next(flow for flow, _ in curves if flow.panel == name)
         is_bus = flow.adds_up and name not in _AXES
         title = _AXES.get(name, (name.replace("_", " ").capitalize(), "kW") if is_bus else (name, ""))
-        marks = [curve for own, curve in curves if own.panel == name]
+        marks = [curve for owner, curve in curves if owner.panel == name]
         axis = Axis(with_unit(*title, currency), from_zero=flow.adds_up)
         panels.append(Panel(over_time, axis, marks, height=1.0 if is_bus else 0.5))
     return Chart(panels or [Panel(over_time, Axis("Power, kW"), [])], has_legend_per_panel=True)

@@ -28,8 +28,8 @@ def _loads(result: Result, scenario: Scenario) -> pd.DataFrame:
         rows += [(f"{line.source} to {line.target}, current", loading, 1.0) for line, loading in rated]
         loadings = result.wide("transformer_loading").max().fillna(0.0)
         rows += [
-            (f"{name}, transformer", loadings[name], own.max_loading)
-            for name, own in scenario.network.transformers.items()
+            (f"{name}, transformer", loadings[name], transformer.max_loading)
+            for name, transformer in scenario.network.transformers.items()
         ]
     for way in ("import", "export"):
         peaks_kw = result.wide(f"{way}_kw").max()
@@ -55,7 +55,10 @@ def loading_chart(results: Mapping[str, Result], scenario: Scenario) -> Chart:
     panels = [Panel(over_time, Axis("Import, kW", from_zero=True), imports, limits_of(scenario).get("peak_import_kw"))]
 
     loads = {label: _loads(result, scenario) for label, result in results.items()}
-    links, peaks_kw = next(iter(loads.values())), pd.DataFrame({label: own["peak_kw"] for label, own in loads.items()})
+    links, peaks_kw = (
+        next(iter(loads.values())),
+        pd.DataFrame({label: load["peak_kw"] for label, load in loads.items()}),
+    )
     has_limit = (links["limit_kw"] > 0) & (links["limit_kw"] < np.inf)
     values = 100 * peaks_kw[has_limit].div(links["limit_kw"][has_limit], axis=0) if has_limit.any() else peaks_kw
     if len(values):

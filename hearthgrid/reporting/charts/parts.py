@@ -143,9 +143,9 @@ class Chart:
 
 def _rows_of(panel: Panel) -> list[pd.DataFrame]:
     about, parts = {"quantity": ", ".join(filter(None, [panel.title, panel.y.title]))}, []
-    for mark in (own for own in panel.marks if not isinstance(own, Points)):
+    for mark in (mark for mark in panel.marks if not isinstance(mark, Points)):
         values = mark.values
-        x = [own.isoformat() for own in values.index] if panel.x.scale == "time" else list(values.index)
+        x = [moment.isoformat() for moment in values.index] if panel.x.scale == "time" else list(values.index)
         rows = pd.DataFrame({**about, "series": mark.name, panel.x.title: pd.Series(x, dtype=object)})
         rows["value"] = values.to_numpy(float) + 0.0
         if isinstance(mark, Bars) and mark.margins is not None:

@@ -54,7 +54,7 @@ def _true_places(street_map: StreetMap, graph: nx.Graph) -> Places:
     aside = 0.04 * (np.ptp(points, axis=0).max() or 1.0)
     layers = list(nx.bfs_layers(graph, list(places)))[1:]
     for number, site in enumerate(site for layer in layers for site in layer):
-        near = np.mean([places[own] for own in graph[site] if own in places], axis=0)
+        near = np.mean([places[neighbour] for neighbour in graph[site] if neighbour in places], axis=0)
         places[site] = near + aside * np.array([np.cos(2.4 * number), np.sin(2.4 * number)])
     return places
 
@@ -127,12 +127,12 @@ def _sites(result: Result, scenario: Scenario, places: Places) -> Iterator[Point
     kinds: dict[str, Literal["circle", "square"]] = {"Dwelling": "circle", "Hub": "square"}
     for (kind, symbol), names in zip(kinds.items(), ([*settings.dwellings], [*settings.hubs]), strict=True):
         for has_grid in (True, False):
-            if own := [name for name in names if bool(scenario.sites[name].grid) == has_grid]:
-                rows = pd.DataFrame([places[name] for name in own], columns=["x", "y"]).assign(
+            if members := [name for name in names if bool(scenario.sites[name].grid) == has_grid]:
+                rows = pd.DataFrame([places[name] for name in members], columns=["x", "y"]).assign(
                     size=15 if is_labelled else 8,
-                    label=own if is_labelled else "",
-                    side=["right" if steepness[name] > 0 else "top" for name in own],
-                    about=[_about_a_site(name, result, scenario) for name in own],
+                    label=members if is_labelled else "",
+                    side=["right" if steepness[name] > 0 else "top" for name in members],
+                    about=[_about_a_site(name, result, scenario) for name in members],
                 )
                 name = f"{kind} {'with' if has_grid else 'without'} a grid connection"
                 yield Points(name, rows, symbol, BLACK if has_grid else "white")

@@ -26,7 +26,9 @@ def sweep_chart(sweep: Sweep, keys: Sequence[str], most_bars: int) -> Chart:
     if variants.empty:
         raise InputError("All runs of the sweep have failed.")
     limits = limits_by_variant(sweep).loc[variants.index]
-    common = {key: float(own.iloc[0]) for key, own in limits.items() if own.notna().all() and own.nunique() == 1}
+    common = {
+        key: float(limit.iloc[0]) for key, limit in limits.items() if limit.notna().all() and limit.nunique() == 1
+    }
     numbers = {key: found for key in sweep.keys if (found := _as_numbers(variants[key]))}
     if varied := max(numbers, key=lambda key: numbers[key][0].nunique(), default=None):
         others, (x, duration_unit) = [key for key in sweep.keys if key != varied], numbers[varied]
@@ -63,7 +65,7 @@ def _as_numbers(labels: pd.Series) -> tuple[pd.Series, str] | None:
 
 def _panel(rows: pd.DataFrame, x: Axis, key: str, limit: float | None, currency: str | None) -> Panel:
     title, factor = as_drawn(key, currency)
-    scaled = rows.assign(**{own: factor * rows[own] for own in (key, f"{key}_ci_low", f"{key}_ci_high")})
+    scaled = rows.assign(**{column: factor * rows[column] for column in (key, f"{key}_ci_low", f"{key}_ci_high")})
     is_from_zero = not key.endswith(("_cost", "_kg", "_pu"))
     return Panel(x, Axis(title, from_zero=is_from_zero), list(_curves(scaled, key)), limit)
 
@@ -72,13 +74,13 @@ def _curves(rows: pd.DataFrame, key: str) -> Iterator[Curve]:
     """Yield a curve for each `_name`, and curves of the limit where that differs between the variants."""
     styles, limits = run_styles(rows["_name"].unique()), list[pd.Series]()
     for name, group in rows.groupby("_name", sort=False):
-        own, (colour, dash) = group.set_index("_x").sort_index(), styles[name]
-        low, high = (own[f"{key}_ci_{end}"].to_numpy(float) for end in ("low", "high"))
-        band = (low, high) if own[f"{key}_ci_low"].notna().any() else None
+        variants, (colour, dash) = group.set_index("_x").sort_index(), styles[name]
+        low, high = (variants[f"{key}_ci_{end}"].to_numpy(float) for end in ("low", "high"))
+        band = (low, high) if variants[f"{key}_ci_low"].notna().any() else None
         yield Curve(
-            name or "Mean, with its 95% interval" * bool(band), own[key], colour, "dotted-line", dash, band=band
+            name or "Mean, with its 95% interval" * bool(band), variants[key], colour, "dotted-line", dash, band=band
         )
-        if (limit := own.get(f"{key}_limit")) is not None and not any(limit.equals(seen) for seen in limits):
+        if (limit := variants.get(f"{key}_limit")) is not None and not any(limit.equals(seen) for seen in limits):
             limits.append(limit)
     for limit in limits:
         yield Curve("Limit", limit, BLACK, dash="dash", width=0.6)

@@ -67,16 +67,16 @@ def on_the_cheapest(rows: pd.DataFrame, doubtful: Collection[tuple[str, str]], c
 
 def on_distributed_control(results: Comparison, currency: str | None) -> Iterator[str]:
     """Yield what each run under distributed control gives up against central control."""
-    for label, own in results.items():
-        if not coordination_named(own["coordination"]).is_measured_against_central:
+    for label, result in results.items():
+        if not coordination_named(result["coordination"]).is_measured_against_central:
             continue
-        central = results.get(label.replace(own["coordination"], CENTRAL.name))
-        if central is None or central is own or has_foresight(label):
+        central = results.get(label.replace(result["coordination"], CENTRAL.name))
+        if central is None or central is result or has_foresight(label):
             continue
-        if not serve_alike(own.summary, central.summary):
+        if not serve_alike(result.summary, central.summary):
             yield f"The runs {label} and central differ in unmet demand, so their costs cannot be compared."
             continue
-        cost, co2_kg, peak_kw = (own[key] - central[key] for key in ("adjusted_cost", "co2_kg", "peak_import_kw"))
+        cost, co2_kg, peak_kw = (result[key] - central[key] for key in ("adjusted_cost", "co2_kg", "peak_import_kw"))
         share = f" ({cost / abs(central['adjusted_cost']):+z.2%})" if central["adjusted_cost"] else ""
         yield (
             f"Against central control, {label} control changes the cost net of stores by "

@@ -27,32 +27,37 @@ def _range(least: str, most: str) -> str:
 def _rows(capacity: Capacity) -> pd.DataFrame:
     """The table as text, with a row for each device and coordination."""
     rows = {}
-    for (device, coordination), own in capacity.table.iterrows():
-        place = f" at {own['at']}" if pd.notna(own["at"]) else ""
-        limit = f"{own['limit']}{place}, as {own['shows_as']}" if pd.notna(own["limit"]) else "none"
+    for (device, coordination), row in capacity.table.iterrows():
+        place = f" at {row['at']}" if pd.notna(row["at"]) else ""
+        limit = f"{row['limit']}{place}, as {row['shows_as']}" if pd.notna(row["limit"]) else "none"
         rows[f"{DEVICE_NAMES[device]}, {coordination}"] = {
-            "Homes": _range(f"{own['least_homes']:,}", f"{own['most_homes']:,}"),
-            "Share": _range(f"{own['least_share']:.0%}", f"{own['most_share']:.0%}"),
-            "First limit": limit + ", even with none" * own["fails_without"],
+            "Homes": _range(f"{row['least_homes']:,}", f"{row['most_homes']:,}"),
+            "Share": _range(f"{row['least_share']:.0%}", f"{row['most_share']:.0%}"),
+            "First limit": limit + ", even with none" * row["fails_without"],
         }
     return pd.DataFrame.from_dict(rows, orient="index")
 
 
 def _answer(capacity: Capacity) -> Iterator[str]:
     for device, rows in capacity.table.groupby(level="device", sort=False):
-        ranges = {label: _range(f"{own.least_homes:,}", f"{own.most_homes:,}") for (_, label), own in rows.iterrows()}
+        ranges = {label: _range(f"{row.least_homes:,}", f"{row.most_homes:,}") for (_, label), row in rows.iterrows()}
         listed = ", ".join(f"{homes} under {label}" for label, homes in ranges.items())
         yield f"{DEVICE_NAMES[device]}, of {capacity.dwellings:,} homes: {listed}."
 
 
 def _on_margins(capacity: Capacity) -> Iterator[str]:
     """Yield how near to its limits the grid comes, for each case in which all homes fit."""
-    searches = {(own["device"], own["coordination"]): own for own in capacity.to_dict()["searches"] if not own["limit"]}
+    searches = {
+        (search["device"], search["coordination"]): search
+        for search in capacity.to_dict()["searches"]
+        if not search["limit"]
+    }
     for (device, coordination), search in searches.items():
         trial = search["tried"][0]
         margins = [quantity(key) for key in _MARGINS if trial.get(key)]
         listed = ", ".join(
-            f"{within_a_sentence(own.name)} {own.text(trial[own.key])} {own.unit}".rstrip() for own in margins
+            f"{within_a_sentence(margin.name)} {margin.text(trial[margin.key])} {margin.unit}".rstrip()
+            for margin in margins
         )
         yield from [f"{DEVICE_NAMES[device]} in all homes, {coordination}: {listed}."] * bool(margins)
 

@@ -26,7 +26,7 @@ def _one_line(text: str) -> str:
 def _grid(table: Table, indent: str) -> list[list[str]]:
     """Return the header and the rows as lists of cells."""
     labels = [indent + row.as_part if row.as_part else row.label for row in table.rows]
-    header = [own.label for own in (table.corner, *table.columns)]
+    header = [heading.label for heading in (table.corner, *table.columns)]
     return [header, *([label, *cells] for label, cells in zip(labels, table.cells, strict=True))]
 
 
@@ -39,7 +39,7 @@ def _aligned(grid: list[list[str]]) -> Iterator[list[str]]:
 def as_text(table: Table) -> str:
     grid, keys = _grid(table, "  "), ["", *(row.key for row in table.rows)]
     if any(column.key for column in table.columns):
-        grid.insert(1, [own.key for own in (table.corner, *table.columns)])
+        grid.insert(1, [heading.key for heading in (table.corner, *table.columns)])
         keys.insert(1, "")
     rows = _aligned([list(map(_one_line, row)) for row in grid])
     lines = ["  ".join([*row, key]).rstrip() for row, key in zip(rows, keys, strict=True)]
@@ -112,7 +112,9 @@ def as_latex(table: Table, footnotes: Iterable[str]) -> str:
     for cells, row in zip(grid[1:], table.rows, strict=True):
         cells[0] = r"\quad " * bool(row.as_part) + cells[0]
     sides = ["l", *("l" if _is_of_words(table, number) else "r" for number in range(len(table.columns)))]
-    grid[0] = [_latex_header(own.label, side) for own, side in zip((table.corner, *table.columns), sides, strict=True)]
+    grid[0] = [
+        _latex_header(heading.label, side) for heading, side in zip((table.corner, *table.columns), sides, strict=True)
+    ]
     header, *rows = (" & ".join(row) + r" \\" for row in (grid[0], *_aligned(grid[1:])))
     body = [row + "\n\\addlinespace" * (number in table.breaks) for number, row in enumerate(rows)]
     lines = [r"% Needs \usepackage{booktabs}.", rf"\begin{{tabular}}{{{''.join(sides)}}}", r"\toprule"]

@@ -48,7 +48,7 @@ class Overview:
 
     def remarks(self) -> list[str]:
         """Return the footnotes, and the first few warnings and notes."""
-        notes = [f"Note: {own}" for own in dict.fromkeys(self.notes) if not own.startswith(WARNING)]
+        notes = [f"Note: {note}" for note in dict.fromkeys(self.notes) if not note.startswith(WARNING)]
         remarks = [*self.footnotes]
         for noun, sentences in (("warning", self.all_warnings()), ("note", notes)):
             left_out = len(sentences) - _MOST_REMARKS

@@ -61,7 +61,7 @@ def on_doubtful_orders(results: Comparison, shown: Collection[str]) -> Iterator[
         for pair in pairs if key in shown else ():
             names.setdefault(pair, []).append(within_a_sentence(quantity(key).name))
     if names:
-        named = [f"{one} and {other} (by {', '.join(own)})" for (one, other), own in names.items()]
+        named = [f"{one} and {other} (by {', '.join(keys)})" for (one, other), keys in names.items()]
         more = f"; and {counted(len(named) - _MOST_PAIRS, 'more pair')}" * (len(named) > _MOST_PAIRS)
         yield (
             f"{DOUBT_MARK} These could change places if stored energy were valued differently: "
@@ -71,7 +71,7 @@ def on_doubtful_orders(results: Comparison, shown: Collection[str]) -> Iterator[
 
 def on_stores(results: Iterable[Result]) -> Iterator[str]:
     """Yield a footnote on how the results allow for stored energy, if any run ends with other levels than it began."""
-    changed = [own for own in results if own.by_site["stored_energy_change_kwh"].abs().max() > 0.005]
+    changed = [result for result in results if result.by_site["stored_energy_change_kwh"].abs().max() > 0.005]
     if changed and all("metered_co2_kg" in result.summary for result in changed):
         yield (
             "The cost net of stores, CO2, primary energy and self-sufficiency include what it would take to make up "
@@ -89,5 +89,5 @@ def on_savings(results: Comparison, shown: Collection[str]) -> Iterator[str]:
             "The saving from equipment is what the devices save under simple rules. The saving from own control is "
             "what each dwelling's controller adds to that, and the saving from coordination is what sharing adds."
         )
-    if any(None in own.values() for own in parts.values()):
+    if any(None in shares.values() for shares in parts.values()):
         yield "A part is blank if the independent run is missing, or if the runs differ in unmet demand."

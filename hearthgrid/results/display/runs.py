@@ -51,7 +51,7 @@ def grid_keys(totals: pd.DataFrame) -> list[str]:
     """Return the keys that are worth showing of a run on lines with impedances."""
     if "min_voltage_pu" not in totals.index:
         return []
-    keys = [*(own.key for own in GROUPS["Voltages and currents"]), "pv_curtailed_kwh"]
+    keys = [*(member.key for member in GROUPS["Voltages and currents"]), "pv_curtailed_kwh"]
     return [key for key in keys if key.endswith("_hours") or not_zero(totals, [key])]
 
 

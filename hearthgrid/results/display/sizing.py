@@ -117,4 +117,6 @@ def sizes_table(sizing: Sizing) -> Table:
 
 def screening_table(screening: pd.DataFrame, currency: str | None) -> Table:
     in_words = screening.assign(can_pay=screening["can_pay"].map({True: "yes", False: "no"}))
-    return quantity_table(in_words.T, [[own.key for own in GROUPS["Screening for CHP"]]], currency).transposed("Site")
+    return quantity_table(in_words.T, [[member.key for member in GROUPS["Screening for CHP"]]], currency).transposed(
+        "Site"
+    )

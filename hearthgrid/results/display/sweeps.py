@@ -57,14 +57,21 @@ def sweep_table(sweep: Sweep, keys: Sequence[str]) -> Table:
     shown = [quantity(key) for key in keys]
     has_failures, seeds = bool(variants["failed"].any()), int((variants["runs"] + variants["failed"]).max())
     headings = [Heading(with_unit(*named[key], sweep.currency), key) for key in sweep.keys] or [Heading("")]
-    headings += [Heading(own.label(sweep.currency), own.key) for own in (*shown, *[quantity("runs")] * has_failures)]
+    headings += [
+        Heading(shown_quantity.label(sweep.currency), shown_quantity.key)
+        for shown_quantity in (*shown, *[quantity("runs")] * has_failures)
+    ]
     lines = []
     for row in variants.to_dict("records"):
         cells = [str(row[key]) for key in sweep.keys] or [""]
-        for own in shown:
-            margin = row[f"{own.key}_ci_high"] - row[own.key]
-            mark = DOUBT_MARK * (own.key == "adjusted_cost" and row.get(ORDER_DEPENDS_ON_STORES, False))
-            cells.append(mark + own.text(row[own.key]) + ("" if pd.isna(margin) else f" ±{own.text(margin)}"))
+        for shown_quantity in shown:
+            margin = row[f"{shown_quantity.key}_ci_high"] - row[shown_quantity.key]
+            mark = DOUBT_MARK * (shown_quantity.key == "adjusted_cost" and row.get(ORDER_DEPENDS_ON_STORES, False))
+            cells.append(
+                mark
+                + shown_quantity.text(row[shown_quantity.key])
+                + ("" if pd.isna(margin) else f" ±{shown_quantity.text(margin)}")
+            )
         lines.append(cells + [str(row["runs"])] * has_failures)
     caption = f"± is the 95% confidence interval of the mean over {seeds:,} seeds." * bool((variants["runs"] > 1).any())
     rows, cells_by_row = [Heading(line[0]) for line in lines], [line[1:] for line in lines]

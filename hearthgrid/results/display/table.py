@@ -62,12 +62,12 @@ def quantity_table(
     rows: list[Heading] = []
     cells, breaks = [], set()
     for section in sections:
-        for own in (quantity(key) for key in section if key in values.index):
-            is_part = any(row.key == own.part_of for row in rows)
-            as_part = own.name.removeprefix(quantity(own.part_of).name).lstrip() if is_part else ""
-            rows.append(Heading(own.label(currency), own.key, as_part))
-            row = values.loc[own.key].items()
-            cells.append([DOUBT_MARK * ((own.key, label) in doubtful) + own.text(value) for label, value in row])
+        for shown in (quantity(key) for key in section if key in values.index):
+            is_part = any(row.key == shown.part_of for row in rows)
+            as_part = shown.name.removeprefix(quantity(shown.part_of).name).lstrip() if is_part else ""
+            rows.append(Heading(shown.label(currency), shown.key, as_part))
+            row = values.loc[shown.key].items()
+            cells.append([DOUBT_MARK * ((shown.key, label) in doubtful) + shown.text(value) for label, value in row])
         breaks.add(len(rows) - 1)
     columns = [Heading(str(label)) for label in values.columns]
     return Table(Heading(""), columns, rows, cells, breaks - {len(rows) - 1})

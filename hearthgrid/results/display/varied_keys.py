@@ -54,7 +54,7 @@ def _name_and_unit(key: str) -> tuple[str, str]:
     if parts[0] in _OWNERS and len(parts) > 2:
         owner = "" if parts[1] == "*" else f" of {_OWNERS[parts[0]].format(parts[1])}"
         parts = parts[2:]
-    ending = next((own for own in _UNITS if parts[-1].endswith(own)), "")
+    ending = next((suffix for suffix in _UNITS if parts[-1].endswith(suffix)), "")
     *sections, field = *parts[:-1], parts[-1].removesuffix(ending)
     unit = _UNITS.get(ending, "")
     if parts[-1] in _DEMANDS:
@@ -67,7 +67,7 @@ def _name_and_unit(key: str) -> tuple[str, str]:
         field += " voltage"
     elif field in ("max", "min", "peak", "rated", "initial"):
         field += f" {_WHAT_IS_MEASURED.get(unit, '')}"
-    sections = [_DEMANDS.get(own, own) for own in sections if own not in _SILENT_SECTIONS]
+    sections = [_DEMANDS.get(section, section) for section in sections if section not in _SILENT_SECTIONS]
     words = " ".join([*sections, field]).replace("_", " ").split()
     name = " ".join(_WORDS.get(word, word) for word in words) or key
     return name[:1].upper() + name[1:] + owner, unit
@@ -77,7 +77,7 @@ def names_and_units(keys: Sequence[str]) -> dict[str, tuple[str, str]]:
     """By key, a name and a unit. Keys that would get the same name keep their dotted form."""
     named = {key: _name_and_unit(key) for key in keys}
     names = [name for name, _ in named.values()]
-    return {key: own if names.count(own[0]) == 1 else (key, "") for key, own in named.items()}
+    return {key: label if names.count(label[0]) == 1 else (key, "") for key, label in named.items()}
 
 
 def variant_label(values: dict[str, object], named: dict[str, tuple[str, str]], currency: str | None) -> str:

@@ -63,11 +63,13 @@ class PlainSupply:
         self._settings, self._steps = scenario.settings, scenario.time.steps
         factors, pick = self._settings.factors, np.max if at_highest_prices else np.mean
         self._tariffs = tariffs = scenario.tariffs
-        prices = {name: tariffs.prices_of(name)(0, self._steps) for name in (None, *tariffs.own)}
+        prices = {name: tariffs.prices_of(name)(0, self._steps) for name in (None, *tariffs.by_site)}
         self._on_the_grid = {name for reached in scenario.network.behind.values() for name in reached}
         self._sites, self._piped = scenario.sites, {pipe.target for pipe in self._settings.pipes}
-        self._gas_per_kwh = {name: float(pick(own.gas_per_kwh)) for name, own in prices.items()}
-        self._import_per_kwh = {name: max(0.0, float(pick(own.import_per_kwh))) for name, own in prices.items()}
+        self._gas_per_kwh = {name: float(pick(site_prices.gas_per_kwh)) for name, site_prices in prices.items()}
+        self._import_per_kwh = {
+            name: max(0.0, float(pick(site_prices.import_per_kwh))) for name, site_prices in prices.items()
+        }
         self._kwh_of_power = Amounts(
             co2_kg=float(pick(factors.grid_co2_kg_per_kwh.between(0, self._steps))),
             primary_energy_kwh=factors.grid_primary_energy,
@@ -87,9 +89,9 @@ class PlainSupply:
         else:
             unmet_kwh = heat_kwh
         power_kwh += pump_kwh
-        payer = name if name in self._tariffs.own else None
+        payer = name if name in self._tariffs.by_site else None
         lacking_kwh = 0.0 if name in self._on_the_grid else power_kwh
-        own = amounts_of_flows(self._settings.factors, gas_kwh, np.zeros(0), np.zeros(0))._replace(
+        of_gas = amounts_of_flows(self._settings.factors, gas_kwh, np.zeros(0), np.zeros(0))._replace(
             cost=gas_kwh * self._gas_per_kwh[payer],
             converted_kwh=pump_kwh,
             charged_kwh=charged_kwh,
@@ -97,4 +99,4 @@ class PlainSupply:
             unmet_electricity_kwh=lacking_kwh,
         )
         kwh_of_power = self._kwh_of_power._replace(cost=self._import_per_kwh[payer])
-        return np.add(own, np.multiply(kwh_of_power, power_kwh - lacking_kwh + charged_kwh))
+        return np.add(of_gas, np.multiply(kwh_of_power, power_kwh - lacking_kwh + charged_kwh))

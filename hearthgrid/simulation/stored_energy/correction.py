@@ -58,7 +58,7 @@ def correction_of(case: Case, states: Mapping[str, SiteState], lacking_kwh: Floa
 
     free = table({name: plain.of(name, charged_kwh=kwh) for name, kwh in zip(sites, lacking_kwh, strict=True) if kwh})
     taken = {name: {store: kwh - end[name][store] for store, kwh in start[name].items()} for name in sites}
-    changed = {name for name, own in taken.items() if any(abs(kwh) > _UNCHANGED_KWH for kwh in own.values())}
+    changed = {name for name, by_site in taken.items() if any(abs(kwh) > _UNCHANGED_KWH for kwh in by_site.values())}
 
     def bought_from(supply: PlainSupply) -> dict[str, Floats]:
         return {name: supply.of(name, **_by_use(sites[name], taken[name])) for name in changed}
@@ -70,7 +70,9 @@ def correction_of(case: Case, states: Mapping[str, SiteState], lacking_kwh: Floa
 
     notes = []
     try:
-        refilled = {name: own for group in _groups(case, changed) for name, own in group.amounts(start, end).items()}
+        refilled = {
+            name: amounts for group in _groups(case, changed) for name, amounts in group.amounts(start, end).items()
+        }
     except SolverError as error:  # The run itself is sound, and must not be lost over this.
         refilled = bought_from(plain)
         notes.append(f"The change in stored energy is valued at the mean price, since {error}.")
@@ -81,7 +83,7 @@ def correction_of(case: Case, states: Mapping[str, SiteState], lacking_kwh: Floa
             f"{case.label}: nothing can replace {unmet_kwh[short].sum():,.2f} kWh that the run took from the stores of "
             f"{first_few(short)}. It has no cost here, and will be unmet after the run."
         )
-    change_kwh = np.array([0.0 - sum(own.values()) - from_states_kwh[name] for name, own in taken.items()])
+    change_kwh = np.array([0.0 - sum(by_site.values()) - from_states_kwh[name] for name, by_site in taken.items()])
     return Correction(change_kwh, refill, free, free + table(bought_from(dearest)) + for_states(dearest), notes)
 
 

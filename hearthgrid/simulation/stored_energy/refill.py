@@ -71,7 +71,8 @@ class Refill:
         self._load(
             start,
             Windows(
-                _with_dearer_gas(windows.street), {name: _with_dearer_gas(own) for name, own in windows.own.items()}
+                _with_dearer_gas(windows.street),
+                {name: _with_dearer_gas(window) for name, window in windows.by_site.items()},
             ),
         )
         raised = program.cost.copy()
@@ -87,21 +88,26 @@ class Refill:
             plans.append(plan)
         problems = self._joint.problems
         amounts = {
-            name: self._amounts_of(own, plans[1].values, gas_kwh) - self._amounts_of(own, plans[0].values, gas_kwh)
-            for name, own in problems.items()
+            name: self._amounts_of(problem, plans[1].values, gas_kwh)
+            - self._amounts_of(problem, plans[0].values, gas_kwh)
+            for name, problem in problems.items()
         }
         stores = [(row, name, store) for row, name in enumerate(problems) for store in start[name]]
         changes_kwh = np.array([end[name][store] - start[name][store] for _, name, store in stores])
         margins = np.array([self._margin(plans, problems[name], store) for _, name, store in stores])
-        shares = _shared_out(sum(own[0] for own in amounts.values()), margins, changes_kwh)
+        shares = _shared_out(sum(of_site[0] for of_site in amounts.values()), margins, changes_kwh)
         costs = np.bincount(np.array([row for row, _, _ in stores], np.int64), shares, len(problems))
-        return {name: np.append(cost, own[1:]) for (name, own), cost in zip(amounts.items(), costs, strict=True)}
+        return {
+            name: np.append(cost, of_site[1:]) for (name, of_site), cost in zip(amounts.items(), costs, strict=True)
+        }
 
     def _load(self, levels: Levels, windows: Windows) -> None:
         """Each unit begins as if it had long been on, so that it is free to go on or to stop."""
         states, time = {}, windows.street.time
         for name, site in self._sites.items():
-            devices = {key: own.running_state(time) or own.initial_state(time) for key, own in site.devices.items()}
+            devices = {
+                key: device.running_state(time) or device.initial_state(time) for key, device in site.devices.items()
+            }
             states[name] = SiteState(
                 devices | {key: store.state_at(devices[key], levels[name][key]) for key, store in site.stores.items()}
             )
@@ -129,7 +135,7 @@ class Refill:
     def _amounts_of(self, problem: SiteProblem, values: Floats, gas_kwh: Floats) -> Floats:
         """Return a site's `Amounts` in a plan. Demand that the plan leaves unmet counts as bought, where possible."""
         variables, steps, step_h = problem.variables, self._window.steps, self._window.terms.step_h
-        weighted, own = values * self._weights, list(variables.numbers.values())
+        weighted, numbers = values * self._weights, list(variables.numbers.values())
 
         def by_step(*names: str) -> Floats:
             return sum((variables.read(name, weighted) for name in names if name in variables), np.zeros(steps))
@@ -139,8 +145,10 @@ class Refill:
         inflow_kwh = np.maximum(0.0, import_kwh - export_kwh - by_step(port_variable("power")) * step_h)
         site = problem.site
         loads_kwh = {name: -problem.planned_supply_kw(name, POWER, weighted).sum() * step_h for name in site.loads}
-        amounts = amounts_of_flows(self._factors, dot(gas_kwh[own], weighted[own]), import_kwh, export_kwh)._replace(
-            cost=dot(self._joint.program.cost[own], weighted[own]),
+        amounts = amounts_of_flows(
+            self._factors, dot(gas_kwh[numbers], weighted[numbers]), import_kwh, export_kwh
+        )._replace(
+            cost=dot(self._joint.program.cost[numbers], weighted[numbers]),
             inflow_kwh=inflow_kwh.sum(),
             converted_kwh=sum(kwh for name, kwh in loads_kwh.items() if name not in site.stores),
             charged_kwh=sum(kwh for name, kwh in loads_kwh.items() if name in site.stores),
@@ -152,7 +160,7 @@ class Refill:
             problem.name,
             power_kwh=by_step("power.unmet_kw").sum() * step_h,
             charged_kwh=by_step(
-                *(own for own in problem.part.stencil.with_role("unmet") if own.startswith(stores))
+                *(slack for slack in problem.part.stencil.with_role("unmet") if slack.startswith(stores))
             ).sum(),
             heat_kwh=by_step("heat.unmet_kw").sum() * step_h,
         )
@@ -164,7 +172,7 @@ class Refill:
             return 0.0
         number = problem.device_variables[store].numbers["kept_kwh"]
         highest = 2 * self._window.terms.money_unit  # A larger marginal cost is a penalty, not a price.
-        return float(np.clip([own.reduced_costs[number, -1] for own in plans], -highest, highest).mean())
+        return float(np.clip([plan.reduced_costs[number, -1] for plan in plans], -highest, highest).mean())
 
 
 def _with_dearer_gas(window: Window) -> Window:

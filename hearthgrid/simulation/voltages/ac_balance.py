@@ -54,7 +54,7 @@ class AcBalance:
         """As `PowerBalance.balance`. The outcome on the grid is left in `last`."""
         grid, inverters, flow = self._grid, self._inverters, self._flow_of(sites)
         steps, joint = [sites[name] for name in grid.sites], {name for name in grid.sites if name in together}
-        before_kw = {own: own.kw for step in sites.values() for own in step.on_power}
+        before_kw = {operation: operation.kw for step in sites.values() for operation in step.on_power}
         losses_kw, moved_kw = dict.fromkeys(grid.connections, 0.0), np.zeros(len(steps))
         keeping_pv_limits = self._keeping_pv_limits(joint, line_kw)
         state, solved_for_kw, was_limited = None, None, False
@@ -78,7 +78,7 @@ class AcBalance:
                 if not (may_react and self._safeguard and self._safeguard.act(state, sites, joint, line_kw, moved_kw)):
                     break
                 # What has followed the meter stays where it is, or it would undo the correction.
-                before_kw, following = {own: own.kw for own in before_kw}, None
+                before_kw, following = {operation: operation.kw for operation in before_kw}, None
                 keeping_pv_limits, was_limited = joint, True
             if turn < _MOST_TURNS - 1:
                 start_again(sites, before_kw)
@@ -92,14 +92,14 @@ class AcBalance:
         """The sites at which the plant does not undo planned curtailment, since that could break a limit."""
         if not self._forecasts_err:
             return joint
-        full = [] if self._safeguard else [own for own in self._feeders if own.is_full_of_feed_in(line_kw)]
+        full = [] if self._safeguard else [feeder for feeder in self._feeders if feeder.is_full_of_feed_in(line_kw)]
         return {site for feeder in full for site in joint.intersection(feeder.sites)}
 
     def _flow_of(self, sites: Sites) -> AcFlow:
         """A transformer is switched off while its connection is out."""
         limits = {name: sites[name].grid_limits for name in self._grid.stations}
         out = frozenset(
-            name for name, own in limits.items() if own and not own.carried_import_kw + own.carried_export_kw
+            name for name, limit in limits.items() if limit and not limit.carried_import_kw + limit.carried_export_kw
         )
         if out not in self._flows:
             self._flows[out] = AcFlow(AcGrid(self._grid.network, out))

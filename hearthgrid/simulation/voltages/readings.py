@@ -26,10 +26,10 @@ class AcReadings(NamedTuple):
     @classmethod
     def of(cls, grid: AcGrid, steps: Sequence[AcStep]) -> "AcReadings":
         def stacked(key: str, width: int) -> Floats:
-            return np.array([getattr(own.state, key) if own.state else np.full(width, np.nan) for own in steps])
+            return np.array([getattr(step.state, key) if step.state else np.full(width, np.nan) for step in steps])
 
         from_kw, to_kw, current_a = (stacked(key, len(grid.source)) for key in ("from_kw", "to_kw", "current_a"))
-        safeguard_kw = np.array([own.safeguard_kw for own in steps])
+        safeguard_kw = np.array([step.safeguard_kw for step in steps])
         return cls(grid, stacked("voltage_pu", len(grid.sites)), from_kw, to_kw, current_a, safeguard_kw)
 
     @property
@@ -45,7 +45,7 @@ class AcReadings(NamedTuple):
     def site_columns(self, names: Sequence[str]) -> dict[str, Floats]:
         grid, place, shape = (
             self.grid,
-            {name: own for own, name in enumerate(names)},
+            {name: number for number, name in enumerate(names)},
             (len(self.voltage_pu), len(names)),
         )
         voltage_pu, loading, (loss_kw, safeguard_kw) = (
@@ -53,18 +53,20 @@ class AcReadings(NamedTuple):
             np.full(shape, np.nan),
             np.zeros((2, *shape)),
         )
-        sites, stations = ([place[name] for name in own] for own in (grid.sites, grid.stations))
+        sites, stations = ([place[name] for name in members] for members in (grid.sites, grid.stations))
         voltage_pu[:, sites], safeguard_kw[:, sites] = self.voltage_pu, self.safeguard_kw
-        loading[:, stations], loss_kw[:, stations] = (own[:, len(grid.lines) :] for own in (self.loading, self.loss_kw))
+        loading[:, stations], loss_kw[:, stations] = (
+            by_branch[:, len(grid.lines) :] for by_branch in (self.loading, self.loss_kw)
+        )
         return dict(zip(SITE_COLUMNS, (voltage_pu, loading, loss_kw, safeguard_kw), strict=True))
 
     def link_columns(self, sent_kw: Floats, lost_kw: Floats) -> dict[str, Floats]:
         """All columns of the links, given the lossless flows. Those stand in a step without a solution."""
-        lines, own = self.grid.lines, slice(len(self.grid.lines))
+        lines, of_lines = self.grid.lines, slice(len(self.grid.lines))
         columns = {"sent_kw": sent_kw.copy(), "lost_kw": lost_kw.copy()}
         columns |= {name: np.full(sent_kw.shape, np.nan) for name in LINK_COLUMNS}
-        flow_kw = np.where(self.from_kw >= self.to_kw, self.from_kw, -self.to_kw)[:, own]
+        flow_kw = np.where(self.from_kw >= self.to_kw, self.from_kw, -self.to_kw)[:, of_lines]
         columns["sent_kw"][:, lines] = np.where(np.isnan(flow_kw), sent_kw[:, lines], flow_kw)
         for name, values in (("lost_kw", self.loss_kw), ("current_a", self.current_a), ("loading", self.loading)):
-            columns[name][:, lines] = values[:, own]
+            columns[name][:, lines] = values[:, of_lines]
         return columns

@@ -40,7 +40,7 @@ class Safeguard:
         before_kw = moved_kw.sum()
         for feeder in self._feeders if joint else ():
             for effects, excess in self._broken(feeder, state) if state else _beyond_the_linear_model(feeder, sites):
-                relief = _Relief(sites, {name: own for name, own in effects.items() if name in joint}, excess)
+                relief = _Relief(sites, {name: effect for name, effect in effects.items() if name in joint}, excess)
                 relief.carry_out(dict(zip(feeder.sites, feeder.handed_kw(planned_kw).tolist(), strict=True)))
                 for name, kw in relief.moved_kw.items():
                     moved_kw[self._grid.node_of[name]] += kw
@@ -55,7 +55,7 @@ class Safeguard:
         most_a, current_a = (grid.rated_a * grid.max_loading)[feeder.branches], state.current_a[feeder.branches]
         too_low, too_high = (voltage.min_pu - pu) * is_customer, (pu - voltage.max_pu) * is_customer
         shares = np.array([10 * too_low, 10 * too_high, current_a / most_a - 1])  # A tenth of a pu is about the band.
-        for kind, place in sorted(np.argwhere(shares > 0).tolist(), key=lambda own: -shares[own[0], own[1]]):
+        for kind, place in sorted(np.argwhere(shares > 0).tolist(), key=lambda limit: -shares[limit[0], limit[1]]):
             node = place + 1
             if kind == 0:
                 per_kw = -feeder.per_kw(node) * tree.source_pu / max(2 * pu[place] - tree.source_pu, 0.1)
@@ -76,7 +76,7 @@ def _beyond_the_linear_model(feeder: Feeder, sites: Sites) -> Iterator[tuple[dic
     linear_quantities(feeder.tree, handed_kw, linear)
     bounds = np.where(linear > 0, *feeder.usual_bounds[::-1])
     broken = np.flatnonzero(np.abs(linear) > np.abs(bounds) + feeder.tree.margins)
-    for quantity in sorted(broken.tolist(), key=lambda own: bounds[own] / linear[own]):
+    for quantity in sorted(broken.tolist(), key=lambda row: bounds[row] / linear[row]):
         yield (
             _notable(feeder, np.sign(linear[quantity]) * feeder.per_kw(quantity)),
             abs(linear[quantity] - bounds[quantity]),
@@ -85,7 +85,9 @@ def _beyond_the_linear_model(feeder: Feeder, sites: Sites) -> Iterator[tuple[dic
 
 def _notable(feeder: Feeder, per_kw: Floats) -> dict[str, float]:
     least = _LEAST_EFFECT * np.abs(per_kw).max()
-    return {name: own for name, own in zip(feeder.sites, per_kw.tolist(), strict=True) if name and abs(own) > least}
+    return {
+        name: effect for name, effect in zip(feeder.sites, per_kw.tolist(), strict=True) if name and abs(effect) > least
+    }
 
 
 def _cannot_catch_up(operation: Operation) -> bool:
@@ -100,7 +102,9 @@ class _Relief:
         self._sites, self._left = sites, excess
         self._sign = 1.0 if sum(effects.values()) < 0 else -1.0
         """1 if the sites have to supply more, and -1 if less."""
-        self._effects = dict(sorted(((name, abs(own)) for name, own in effects.items()), key=lambda own: -own[1]))
+        self._effects = dict(
+            sorted(((name, abs(effect)) for name, effect in effects.items()), key=lambda ranked_site: -ranked_site[1])
+        )
         self.moved_kw: dict[str, float] = {}
 
     def carry_out(self, planned_kw: dict[str | None, float]) -> None:
@@ -125,19 +129,19 @@ class _Relief:
 
     def _room(self) -> float:
         """The relief that all devices could give by supplying more, without being switched off."""
-        only_cuts = {own.rank: own.only_cuts for own in POWER_CORRECTIONS}
+        only_cuts = {correction.rank: correction.only_cuts for correction in POWER_CORRECTIONS}
         return sum(
-            effect * own.room_kw(POWER, only_cuts=only_cuts[own.reserves[POWER]])[0]
+            effect * operation.room_kw(POWER, only_cuts=only_cuts[operation.reserves[POWER]])[0]
             for name, effect in self._effects.items()
-            for own in self._sites[name].on_power
-            if POWER in own.reserves and not _cannot_catch_up(own)
+            for operation in self._sites[name].on_power
+            if POWER in operation.reserves and not _cannot_catch_up(operation)
         )
 
     def _turn_down(self, correction: Correction, most_kw: dict[str, float], *, is_last_resort: bool = False) -> None:
         reserve, greatest = DeviceReserve(correction), max(self._effects.values(), default=1.0)
         for name in self._effects if self._left > 0 else ():
             ranked = self._sites[name].with_rank(correction.rank)
-            reserve.offer_devices(name, [own for own in ranked if _cannot_catch_up(own) == is_last_resort])
+            reserve.offer_devices(name, [entry for entry in ranked if _cannot_catch_up(entry) == is_last_resort])
         for _, alike in groupby(reserve.used_kw, lambda name: round(self._effects[name] / greatest, _ALIKE_DIGITS)):
             rooms_kw = {name: min(reserve.room_kw(name, -self._sign), self._spare_kw(name, most_kw)) for name in alike}
             if self._left > 0 and (relief := sum(kw * self._effects[name] for name, kw in rooms_kw.items())):

@@ -27,15 +27,15 @@ class AcTotals:
 
     def __init__(self, grid: AcGrid, time: TimeGrid, memory: Memory) -> None:
         self.grid, self._time = grid, time
-        self._customers = [name for name, own in zip(grid.sites, grid.is_customer, strict=True) if own]
+        self._customers = [name for name, is_customer in zip(grid.sites, grid.is_customer, strict=True) if is_customer]
         self._sums: dict[str, float] = dict(memory.get("sums", dict.fromkeys(_SUMS, 0.0)))
-        self._limits: dict[str, dict[str, Any]] = {key: dict(own) for key, own in memory.get("limits", {}).items()}
+        self._limits: dict[str, dict[str, Any]] = {key: dict(limit) for key, limit in memory.get("limits", {}).items()}
         self._unsolved: list[int] = list(memory.get("unsolved", []))
         by_site = memory.get("by_site", np.outer([np.inf, -np.inf, 0.0], np.ones(len(self._customers))))
         self._lowest_pu, self._highest_pu, self._hours = np.array(by_site, np.float64)
 
     def memory(self) -> Memory:
-        by_site = [own.tolist() for own in (self._lowest_pu, self._highest_pu, self._hours)]
+        by_site = [values.tolist() for values in (self._lowest_pu, self._highest_pu, self._hours)]
         return {"sums": self._sums, "limits": self._limits, "unsolved": self._unsolved, "by_site": by_site}
 
     def add(self, first: int, readings: AcReadings) -> None:
@@ -87,14 +87,16 @@ class AcTotals:
             **self._sums,
             "unsolved_steps": len(self._unsolved),
             "unsolved_times": [self._time.label(step) for step in self._unsolved],
-            "grid_limits": [{key: value for key, value in own.items() if key != "extreme"} for own in limits],
+            "grid_limits": [{key: value for key, value in limit.items() if key != "extreme"} for limit in limits],
         }
 
     def of_sites(self, names: Iterable[str]) -> dict[str, dict[str, float | None]]:
         """They are None for a site that is no customer on this grid."""
         keys, found = ("min_voltage_pu", "max_voltage_pu", "voltage_violation_hours"), {}
         for name, *values in zip(self._customers, self._lowest_pu, self._highest_pu, self._hours, strict=True):
-            found[name] = {key: float(own) if np.isfinite(own) else None for key, own in zip(keys, values, strict=True)}
+            found[name] = {
+                key: float(value) if np.isfinite(value) else None for key, value in zip(keys, values, strict=True)
+            }
         return {name: found.get(name, dict.fromkeys(keys)) for name in names}
 
     def notes(self, label: str) -> Iterator[str]:

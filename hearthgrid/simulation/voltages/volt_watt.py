@@ -34,15 +34,15 @@ class Inverters:
 
     def begin(self, sites: Sites) -> None:
         self._operations = [sites[name].operations[key] for name, key in self._panels]
-        self._free_kw = np.array([own.highest_kw for own in self._operations])
-        self._asked_kw = [own.kw for own in self._operations]
+        self._free_kw = np.array([operation.highest_kw for operation in self._operations])
+        self._asked_kw = [operation.kw for operation in self._operations]
 
     def react(self, state: AcState | None, before_kw: dict[Operation, float]) -> bool:
         """Set new limits, in `before_kw` too, unless the present ones agree with the voltages. Return which."""
         if state is None or not self._panels:
             return False
         curve, pu = self._curve, state.voltage_pu[self._nodes]
-        kw, highest_kw = np.array([(own.kw, own.highest_kw) for own in self._operations]).T.copy()
+        kw, highest_kw = np.array([(operation.kw, operation.highest_kw) for operation in self._operations]).T.copy()
         # Panels below their limit are held back by something else.
         wanted_kw = np.where(kw < highest_kw - _PRECISION_KW, kw, self._free_kw)
         shares = np.interp(pu, [curve.start_pu, curve.end_pu], [1.0, curve.lowest_share])
@@ -94,12 +94,14 @@ def _agreeing_kw(kw: Floats, allowed_kw: Floats, feedback: Floats, lowest_kw: Fl
     new_kw, allowed_kw = kw.copy(), allowed_kw.copy()
     for _ in range(_MOST_SWEEPS):
         largest_kw = 0.0
-        for own in range(len(kw)):
-            settled_kw = new_kw[own] + (allowed_kw[own] - new_kw[own]) / (1 + feedback[own, own])
-            change_kw = min(max(settled_kw, lowest_kw[own]), highest_kw[own]) - new_kw[own]
-            new_kw[own] = min(max(settled_kw, lowest_kw[own]), highest_kw[own])
+        for inverter in range(len(kw)):
+            settled_kw = new_kw[inverter] + (allowed_kw[inverter] - new_kw[inverter]) / (
+                1 + feedback[inverter, inverter]
+            )
+            change_kw = min(max(settled_kw, lowest_kw[inverter]), highest_kw[inverter]) - new_kw[inverter]
+            new_kw[inverter] = min(max(settled_kw, lowest_kw[inverter]), highest_kw[inverter])
             for other in range(len(kw)):
-                allowed_kw[other] -= feedback[other, own] * change_kw
+                allowed_kw[other] -= feedback[other, inverter] * change_kw
             largest_kw = max(largest_kw, abs(change_kw))
         if largest_kw < _PRECISION_KW / 100:
             break

@@ -49,7 +49,7 @@ class Homes:
     def with_device_in(self, names: Collection[str]) -> Scenario:
         every = self.equipped.settings.dwellings
         return with_settings(
-            self.equipped, dwellings={own: every[own] if own in names else self.bare[own] for own in every}
+            self.equipped, dwellings={name: every[name] if name in names else self.bare[name] for name in every}
         )
 
 
@@ -57,7 +57,9 @@ def homes_for(scenario: Scenario, device: str) -> Homes:
     """A home gets the device that `capacity` describes, or else its own, or else a usual one."""
     kind, dwellings = KINDS[device], scenario.settings.dwellings
     given = getattr(scenario.settings.capacity, kind)
-    lacking = [name for name, site in dwellings.items() if not any(own.kind == kind for own in site.devices.values())]
+    lacking = [
+        name for name, site in dwellings.items() if not any(device.kind == kind for device in site.devices.values())
+    ]
     notes = [f"{device}: each home gets the {kind} under `capacity`."] if given else []
     if lacking and not given:
         notes.append(f"{device}: homes without one of their own ({len(lacking):,}) get {_USUAL[kind]}.")
@@ -109,12 +111,12 @@ def _needs_heat(site: Site) -> bool:
 
 
 def _without(site: Site, *kinds: str) -> Site:
-    return site.with_devices({name: None for name, own in site.devices.items() if own.kind in kinds})
+    return site.with_devices({name: None for name, device in site.devices.items() if device.kind in kinds})
 
 
 def _heated_by_its_pump(site: Site, *, needs_sizing: bool) -> Site:
     kw = _ROOM_TO_WARM_UP * site.heat_need_kw.peak / _USUAL_COP
-    sized = {name: own.replaced(max_kw=kw) for name, own in site.of_type(HeatPump).items() if needs_sizing}
+    sized = {name: pump.replaced(max_kw=kw) for name, pump in site.of_type(HeatPump).items() if needs_sizing}
     return _without(site.with_devices(sized), Boiler.kind)
 
 

@@ -44,13 +44,13 @@ def hosting_capacity(
         raise InputError(f"Give 1 to {_MOST_PLACEMENTS:,} placements, not {placements!r}.")
     if not has_limits(scenario):
         raise InputError("Nothing limits this street. Give its lines impedances or max_kw, or its connection a limit.")
-    for device in (own for own in devices or () if own not in KINDS):
+    for device in (device for device in devices or () if device not in KINDS):
         raise InputError(f"There is no device '{device}' to search for. {suggest(str(device), KINDS)}")
     homes, notes = _homes_by_device(scenario, devices)
     if coordinations is None and (ring := ring_in(scenario.network)):
         notes.append(f"central and distributed are left out. {ring}")
     cases = {
-        (device, own.label): own for device in homes for own in _cases(homes[device].equipped, device, coordinations)
+        (device, case.label): case for device in homes for case in _cases(homes[device].equipped, device, coordinations)
     }
     jobs = list(product(cases, range(placements)))
     runs_in_a_search = 1 + np.log2(len(scenario.settings.dwellings)) / 2
@@ -93,8 +93,12 @@ def hosting_capacity(
                 collect()
     searches = [{"device": job[0][0], "coordination": job[0][1], **found[job]} for job in jobs]
     for (device, label), case in cases.items():
-        own = (found[(device, label), placement] for placement in range(placements))
-        if case.kind.shares and case.rounds_set_points and any(search["shows_as"] == "unmet demand" for search in own):
+        searches_of_case = (found[(device, label), placement] for placement in range(placements))
+        if (
+            case.kind.shares
+            and case.rounds_set_points
+            and any(search["shows_as"] == "unmet demand" for search in searches_of_case)
+        ):
             notes.append(f"{device}, {label}: plans round lowest powers, so more may fit with `control.effort: exact`.")
     notes += _on_what_any_grid_would_lack(searches)
     time = scenario.time
@@ -108,9 +112,11 @@ def _on_what_any_grid_would_lack(searches: Sequence[Mapping[str, Any]]) -> Itera
     for device in dict.fromkeys(search["device"] for search in searches):
         trials = [trial for search in searches if search["device"] == device for trial in search["tried"]]
         if lacking := [trial for trial in trials if trial["lacks"] and not trial["limit"]]:
-            trial = max(lacking, key=lambda own: own["homes"])
+            trial = max(lacking, key=lambda search: search["homes"])
             lacks = [(quantity(key), amount) for key, amount in trial["lacks"].items()]
-            listed = " and ".join(f"{amount:,.4g} {own.unit} of {within_a_sentence(own.name)}" for own, amount in lacks)
+            listed = " and ".join(
+                f"{amount:,.4g} {lacking.unit} of {within_a_sentence(lacking.name)}" for lacking, amount in lacks
+            )
             yield (
                 f"{WARNING}{device}: with the device in {counted(trial['homes'], 'home')}, the street has {listed} "
                 "even on a grid without limits. If the devices are too small, the capacity is too high."
@@ -148,8 +154,8 @@ def _cases(equipped: Scenario, device: str, coordinations: Sequence[Any] | None)
 def _order(scenario: Scenario, placement: int) -> list[str]:
     names = list(scenario.settings.dwellings)
     return [
-        names[own]
-        for own in np.random.default_rng([_STREAM, scenario.settings.seed, placement]).permutation(len(names))
+        names[number]
+        for number in np.random.default_rng([_STREAM, scenario.settings.seed, placement]).permutation(len(names))
     ]
 
 

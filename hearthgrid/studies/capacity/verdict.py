@@ -35,14 +35,14 @@ def has_limits(scenario: Scenario) -> bool:
 
 def _has_limits_in_kw(scenario: Scenario) -> bool:
     connections = [site.grid for site in scenario.sites.values() if site.grid]
-    of_connections = any(own.max_import_kw is not None or own.max_export_kw is not None for own in connections)
+    of_connections = any(grid.max_import_kw is not None or grid.max_export_kw is not None for grid in connections)
     return of_connections or any(line.max_kw is not None for line in scenario.settings.lines)
 
 
 def without_limits(scenario: Scenario) -> Scenario:
     """The street on a grid that can carry anything."""
     free = with_site_keys(scenario, {name: {"grid": Grid()} for name, site in scenario.sites.items() if site.grid})
-    lines = [Line.model_validate({"from": own.source, "to": own.target}) for own in scenario.settings.lines]
+    lines = [Line.model_validate({"from": line.source, "to": line.target}) for line in scenario.settings.lines]
     hubs = {name: hub.replaced(transformer=None) for name, hub in free.settings.hubs.items()}
     return with_settings(free, lines=lines, hubs=hubs, voltage=Voltage())
 
@@ -52,14 +52,16 @@ def obstacle_in(run: Summary, scenario: Scenario, unlimited: Callable[[], Summar
 
     `unlimited` runs the same homes on a grid without limits. What they lack or curtail there too does not count.
     """
-    limits = sorted(run.get("grid_limits", []), key=lambda own: -_used_share(own, scenario))
-    if broken := [own for own in limits if own["hours"]]:
+    limits = sorted(run.get("grid_limits", []), key=lambda limit: -_used_share(limit, scenario))
+    if broken := [limit for limit in limits if limit["hours"]]:
         return Obstacle(broken[0]["limit"], broken[0]["at"], "violation")
     if run.get("unsolved_steps"):
         return Obstacle("voltage collapse", None, "violation")
     if run["overload_hours"]:
         return Obstacle(
-            "connection", next(own["site"] for own in run["shortfalls"] if own["kind"] == "overload"), "violation"
+            "connection",
+            next(shortfall["site"] for shortfall in run["shortfalls"] if shortfall["kind"] == "overload"),
+            "violation",
         )
     allowed_kwh = scenario.settings.capacity.max_curtailment * (run["pv_kwh"] + run["pv_curtailed_kwh"])
     tolerances = dict.fromkeys(unmet_among(run), _UNNOTICED_KWH) | {"pv_curtailed_kwh": allowed_kwh + _UNNOTICED_KWH}
@@ -88,11 +90,11 @@ def _used_share(limit: Summary, scenario: Scenario) -> float:
 
 def _holding_back(limits: list[Summary], scenario: Scenario, *, is_feeding_in: bool) -> tuple[str, str | None]:
     """The limit that control kept at a cost. The volt-watt rule holds back before the limit is reached."""
-    own = [limit for limit in limits if limit["limit"] != ("lower voltage" if is_feeding_in else "upper voltage")]
+    relevant = [limit for limit in limits if limit["limit"] != ("lower voltage" if is_feeding_in else "upper voltage")]
     if is_feeding_in and scenario.settings.voltage.local_rule == VOLT_WATT:
-        for limit in own:
+        for limit in relevant:
             if limit["limit"] == "upper voltage" and limit["worst"] > scenario.settings.voltage.volt_watt.start_pu:
                 return limit["limit"], limit["at"]
-    if own and (_used_share(own[0], scenario) >= _BINDING_SHARE or not _has_limits_in_kw(scenario)):
-        return own[0]["limit"], own[0]["at"]
+    if relevant and (_used_share(relevant[0], scenario) >= _BINDING_SHARE or not _has_limits_in_kw(scenario)):
+        return relevant[0]["limit"], relevant[0]["at"]
     return LIMITS_IN_KW, None

@@ -19,7 +19,7 @@ def without_candidates(scenario: Scenario, candidates: Sequence[Candidate]) -> t
     """The scenario without the candidates, and notes. A dwelling left without heating gets a conventional boiler."""
     bare = with_sizes(scenario, candidates, [0.0] * len(candidates))
     settings, boilers, notes = scenario.settings, {}, []
-    if not any(own.kind in ("chp", "tank") for own in candidates):
+    if not any(candidate.kind in ("chp", "tank") for candidate in candidates):
         return bare, []
     efficiency = settings.control.conventional_boiler_efficiency
     for name, site in bare.settings.dwellings.items():
@@ -27,7 +27,9 @@ def without_candidates(scenario: Scenario, candidates: Sequence[Candidate]) -> t
         if not has_gas or site.heat_pumps or site.other_heat_sources or not site.heat_need_kw.peak:
             continue
         boilers[name] = conventional_site(site, efficiency, has_gas=True, has_pipe=True).of_type(Boiler)
-        if [own.by_key() for own in boilers[name].values()] != [own.by_key() for own in site.of_type(Boiler).values()]:
+        if [boiler.by_key() for boiler in boilers[name].values()] != [
+            boiler.by_key() for boiler in site.of_type(Boiler).values()
+        ]:
             notes.append(name)
     note = (
         f"Without the equipment, {first_few(notes)} would need a boiler that follows the demand. It is lent for free."
@@ -57,16 +59,16 @@ def savings(candidates: Sequence[Candidate], sizes: Sizes, sized: pd.Series, bas
     def share(key: str) -> float | None:
         return float((baseline[key] - sized[key]) / abs(baseline[key])) if baseline[key] else None
 
-    bought = [(own, size) for own, size in zip(candidates, sizes, strict=True) if size]
-    investment = float(sum(own.offer.investment(size) for own, size in bought))
-    capital = float(sum(own.yearly_capital_cost(size) for own, size in bought))
+    bought = [(candidate, size) for candidate, size in zip(candidates, sizes, strict=True) if size]
+    investment = float(sum(candidate.offer.investment(size) for candidate, size in bought))
+    capital = float(sum(candidate.yearly_capital_cost(size) for candidate, size in bought))
     saving = float(baseline["adjusted_cost"] - sized["adjusted_cost"])
     saved = {
         "yearly_saving": saving,
         "saving_share": share("adjusted_cost"),
         "net_yearly_saving": saving - capital,
         "payback_years": investment / saving if investment and saving > 1e-6 * investment else None,
-        "net_present_value": (saving - capital) / min(own.annuity for own, _ in bought) if bought else 0.0,
+        "net_present_value": (saving - capital) / min(candidate.annuity for candidate, _ in bought) if bought else 0.0,
         "primary_energy_saving": share("primary_energy_kwh"),
         "primary_energy_saving_with_export_credit": share("primary_energy_with_export_credit_kwh"),
         "co2_saving": share("co2_kg"),
@@ -76,7 +78,7 @@ def savings(candidates: Sequence[Candidate], sizes: Sizes, sized: pd.Series, bas
     return {
         "investment": investment,
         "yearly_capital_cost": capital,
-        "life_years": max((own.offer.life_years for own, _ in bought), default=None),
+        "life_years": max((candidate.offer.life_years for candidate, _ in bought), default=None),
         **(saved if serve_alike(sized, baseline, _ALIKE_KWH) else dict.fromkeys(saved)),
         **{names.get(key, key): float(value) for key, value in sized.items()},
         **{f"baseline_{names.get(key, key)}": float(value) for key, value in baseline.items()},

@@ -80,20 +80,20 @@ def candidates_in(year: Year, kinds: Collection[str]) -> list[Candidate]:
     heat_kw = sum(year.by_day(site.heat_need_kw) for site in sites.values())
     for name, site in sites.items():
         on_offer = [
-            (own, device)
+            (device_name, device)
             for kind in offers.kinds
             if kind in kinds
-            for own, device in site.devices.items()
+            for device_name, device in site.devices.items()
             if device.kind == kind
         ]
-        for own, device in on_offer:
-            key = f"{'hubs' if name in settings.hubs else 'dwellings'}.{name}.{site.device_keys[own]}"
+        for device_name, device in on_offer:
+            key = f"{'hubs' if name in settings.hubs else 'dwellings'}.{name}.{site.device_keys[device_name]}"
             kind, offer = device.kind, offers.of(device.kind)
             if not size_of(device):
                 raise InputError(f"{key} has a size of zero, so it cannot be scaled. Give it any other size.")
             ample = _ample_size(year, kind, device, np.asarray(electricity_kw), np.asarray(heat_kw))
             largest = offer.terms[2] or max(round(ample, 2), offer.terms[1], size_of(device))
-            found.append(Candidate(name, own, key, device, offer, offer.annuity(offers.interest), largest))
+            found.append(Candidate(name, device_name, key, device, offer, offer.annuity(offers.interest), largest))
     return found
 
 
@@ -114,8 +114,8 @@ def _ample_size(year: Year, kind: str, device: Device, electricity_kw: Floats, h
 def with_sizes(scenario: Scenario, candidates: Sequence[Candidate], sizes: Sequence[float]) -> Scenario:
     devices: dict[str, dict[str, Any]] = {}
     for candidate, size in zip(candidates, sizes, strict=True):
-        own = devices.setdefault(candidate.site, {})
-        own[candidate.name] = candidate.device.changed(candidate.keys_at(size)) if size else None
+        at_site = devices.setdefault(candidate.site, {})
+        at_site[candidate.name] = candidate.device.changed(candidate.keys_at(size)) if size else None
     sized = with_devices(scenario, devices)
     without_chp = {name: free_boilers(site) for name, site in sized.sites.items() if not site.of_type(Chp)}
     return with_devices(sized, without_chp) if any(without_chp.values()) else sized
@@ -124,5 +124,7 @@ def with_sizes(scenario: Scenario, candidates: Sequence[Candidate], sizes: Seque
 def free_boilers(site: Site) -> dict[str, Device]:
     """Return the site's boilers that have `only_with_chp`, with that setting turned off."""
     return {
-        name: own.changed({"only_with_chp": False}) for name, own in site.of_type(Boiler).items() if own.only_with_chp
+        name: boiler.changed({"only_with_chp": False})
+        for name, boiler in site.of_type(Boiler).items()
+        if boiler.only_with_chp
     }

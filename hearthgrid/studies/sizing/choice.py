@@ -74,7 +74,7 @@ class Chooser:
 
     def appraised(self) -> Choice:
         """Evaluate the devices at the sizes that the scenario gives them."""
-        sizes = tuple(size_of(own.device) for own in self.candidates)
+        sizes = tuple(size_of(candidate.device) for candidate in self.candidates)
         self.report("years planned", 0, 2)
         sized = self._on_the_year(self.case)
         self.report("years planned", 1, 2)
@@ -116,7 +116,7 @@ class Chooser:
             if_bought=(bought, totals(bought)) if bought != sizes else None,
             on_typical_days=estimate,
             weights=weights,
-            is_cut_short=search.most_trials < 2 + 4 * len({own.kind for own in self.candidates}),
+            is_cut_short=search.most_trials < 2 + 4 * len({candidate.kind for candidate in self.candidates}),
         )
 
     def _search_on_days(self, weights: dict[int, float]) -> Search:
@@ -179,12 +179,12 @@ class Chooser:
         return replace(relaxed, bound=central.bound)
 
     def _on_offer(self, relaxed: Relaxed) -> Sizes:
-        return tuple(own.on_offer(size) for own, size in zip(self.candidates, relaxed.sizes, strict=True))
+        return tuple(candidate.on_offer(size) for candidate, size in zip(self.candidates, relaxed.sizes, strict=True))
 
     def _with_all_bought(self, sizes: Sizes) -> Sizes:
         """Return `sizes`, with each kind that was turned down at the size on offer nearest to the scenario's."""
-        bought = {own.kind for own, size in zip(self.candidates, sizes, strict=True) if size}
+        bought = {candidate.kind for candidate, size in zip(self.candidates, sizes, strict=True) if size}
         return tuple(
-            size if own.kind in bought else own.on_offer(max(size_of(own.device), own.smallest))
-            for own, size in zip(self.candidates, sizes, strict=True)
+            size if candidate.kind in bought else candidate.on_offer(max(size_of(candidate.device), candidate.smallest))
+            for candidate, size in zip(self.candidates, sizes, strict=True)
         )

@@ -86,7 +86,7 @@ def _with_full_stores(site: Site, time: TimeGrid) -> SiteState:
     """A cyclic program has no past, so the state only decides which bounds it gets. Full stores restrict nothing."""
     states = site.initial_state(time).devices
     return SiteState(
-        {**states, **{name: {**states[name], LEVEL: own.highest_kwh} for name, own in site.stores.items()}}
+        {**states, **{name: {**states[name], LEVEL: store.highest_kwh} for name, store in site.stores.items()}}
     )
 
 
@@ -116,7 +116,7 @@ def relax(case: Case, candidates: Sequence[Candidate], weights: Mapping[int, flo
         ..., -1
     ].clip(0, 1)
     used[share[..., -1] < 1e-6] = 0.5
-    endings = {day: spans.ending(own) for day, own in zip(weights, used, strict=True)}
+    endings = {day: spans.ending(values) for day, values in zip(weights, used, strict=True)}
     tariffs, days = case.scenario.tariffs, sum(weights.values()) * steps / spans.terms.day_steps
     standing_charges = days * sum(tariffs.of(name).fixed_per_day for name in tariffs.connected)
     return Relaxed(sizes.tolist(), bound - _SOLVER_TOLERANCE * abs(bound) + standing_charges, endings)
@@ -133,9 +133,9 @@ def steady_ending(case: Case) -> Ending:
 
 def _solve(milp: Milp, candidates: Sequence[Candidate], money_unit: float) -> tuple[Floats, float]:
     """Branch and bound is needed only for a fixed cost, or for a size that is not on offer."""
-    if not any(own.offer.fixed_cost for own in candidates) and (found := interior_point(milp, money_unit)):
+    if not any(candidate.offer.fixed_cost for candidate in candidates) and (found := interior_point(milp, money_unit)):
         sizes = found[0][-2 * len(candidates) :]
-        if not any(0 < round(size, 2) < own.smallest for own, size in zip(candidates, sizes, strict=False)):
+        if not any(0 < round(size, 2) < candidate.smallest for candidate, size in zip(candidates, sizes, strict=False)):
             return found
     values, bound = branch_and_bound(milp, np.full(len(milp.objective), np.nan), money_unit, _LIMITS)
     if np.isnan(values).any():
@@ -151,8 +151,13 @@ def _with_purchases(dispatch: Milp, owner: np.ndarray, candidates: Sequence[Cand
     (lower, upper), count = dispatch.bounds, len(candidates)
     smallest, largest, per_size, fixed = np.array(
         [
-            (own.smallest, own.largest, own.offer.terms[0] * own.annuity, own.offer.fixed_cost * own.annuity)
-            for own in candidates
+            (
+                candidate.smallest,
+                candidate.largest,
+                candidate.offer.terms[0] * candidate.annuity,
+                candidate.offer.fixed_cost * candidate.annuity,
+            )
+            for candidate in candidates
         ]
     ).T
     size, bought = len(owner) + np.arange(count), len(owner) + count + np.arange(count)
@@ -160,8 +165,8 @@ def _with_purchases(dispatch: Milp, owner: np.ndarray, candidates: Sequence[Cand
     def at_most_zero() -> Iterator[tuple[np.ndarray, np.ndarray, Floats, float]]:
         """Rows of the form `sign * (one - factor * other) <= 0`."""
         for bound, sign in ((upper, 1.0), (lower, -1.0)):
-            own = np.flatnonzero((owner >= 0) & np.isfinite(bound) & (bound != 0))
-            yield own, size[owner[own]], bound[own] / largest[owner[own]], sign
+            sized = np.flatnonzero((owner >= 0) & np.isfinite(bound) & (bound != 0))
+            yield sized, size[owner[sized]], bound[sized] / largest[owner[sized]], sign
         yield size, bought, largest, 1.0
         yield size, bought, smallest, -1.0
 

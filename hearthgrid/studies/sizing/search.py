@@ -47,7 +47,7 @@ class Search:
 
     @property
     def _directions(self) -> list[tuple[str, int]]:
-        kinds = dict.fromkeys(own.kind for own in self.candidates)
+        kinds = dict.fromkeys(candidate.kind for candidate in self.candidates)
         return [(kind, sign) for kind in reversed(kinds) for sign in (1, -1)]
 
     def totals_at(self, sizes: Sizes) -> pd.Series:
@@ -74,7 +74,9 @@ class Search:
 
     def try_without_chp(self) -> None:
         """Try the best sizes without any CHP. Small moves cannot get there, since a CHP has a smallest size."""
-        self.totals_at(tuple(size * (own.kind != "chp") for own, size in zip(self.candidates, self.best, strict=True)))
+        self.totals_at(
+            tuple(size * (candidate.kind != "chp") for candidate, size in zip(self.candidates, self.best, strict=True))
+        )
 
     def find_edges(self, tolerance: float) -> None:
         """Tries sizes on both sides of the best, where they should cost `tolerance` more. It may find better ones."""
@@ -115,18 +117,20 @@ class Search:
         """
         sites = with_sizes(self.case.scenario, self.candidates, sizes).sites
 
-        def moved(own: Candidate, size: float) -> float:
-            chp = next(iter(sites[own.site].of_type(Chp).values()), None)
+        def moved(candidate: Candidate, size: float) -> float:
+            chp = next(iter(sites[candidate.site].of_type(Chp).values()), None)
             hour_kwh = {"tank": chp.most_heat_kw, "battery": chp.max_kw}.get(kind, 0.0) if chp else 0.0
-            scale = max(size, 2 * hour_kwh) or size_of(own.device)
-            return own.on_offer(size + stride * scale) if own.kind == kind else size
+            scale = max(size, 2 * hour_kwh) or size_of(candidate.device)
+            return candidate.on_offer(size + stride * scale) if candidate.kind == kind else size
 
         return tuple(map(moved, self.candidates, sizes))
 
     def _cost(self, sizes: Sizes) -> float:
         """Return the yearly running and capital cost, plus penalties on unmet energy, dumping, overloads and cold."""
         totals, terms = self.totals_at(sizes), self.case.terms
-        capital = sum(own.yearly_capital_cost(size) for own, size in zip(self.candidates, sizes, strict=True))
+        capital = sum(
+            candidate.yearly_capital_cost(size) for candidate, size in zip(self.candidates, sizes, strict=True)
+        )
         penalty = totals[unmet_among(totals.index)].sum() * terms.unmet_penalty_per_kwh
         penalty += totals[trial.DUMPED].sum() * terms.dump_penalty_per_kwh
         penalty += totals["overload_kwh"] * terms.overload_penalty_per_kwh

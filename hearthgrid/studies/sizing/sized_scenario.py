@@ -15,7 +15,7 @@ def sized_keys(year: Year, candidates: Sequence[Candidate], sizes: Sizes) -> tup
     """The keys that give the scenario these sizes, and notes on what else had to change."""
     overrides, notes = dict[str, Any](), []
     sized = with_sizes(year.scenario, candidates, sizes)
-    removed = {own.key for own, size in zip(candidates, sizes, strict=True) if not size}
+    removed = {candidate.key for candidate, size in zip(candidates, sizes, strict=True) if not size}
     for candidate, size in zip(candidates, sizes, strict=True):
         if size:
             keys = {"peak_kw": size} if candidate.key in year.roofs.panels else candidate.keys_at(size)

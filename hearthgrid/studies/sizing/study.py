@@ -60,7 +60,9 @@ def choose_sizes(
         "lower_bound": choice.lower_bound,
         "sizes": rows,
         "if_bought": None,
-        "typical_days": {year.scenario.time.label(day * year.day_steps): own for day, own in choice.weights.items()},
+        "typical_days": {
+            year.scenario.time.label(day * year.day_steps): weight for day, weight in choice.weights.items()
+        },
         "on_typical_days": choice.on_typical_days,
         "orientation": orientation,
         "screening": plain_rows(screen(year)) if settings.tariff.gas_per_kwh else {},
@@ -82,8 +84,8 @@ def choose_sizes(
         controllers = {name: {"controller": site.controller} for name, site in sized.settings.dwellings.items()}
         runs = {"the sized year": sized, "the year without": with_site_keys(baseline, controllers)}
         yearly = (
-            _closed_loop(year.with_a_years_peaks(own), partial(report, name)) * year.to_a_year
-            for name, own in runs.items()
+            _closed_loop(year.with_a_years_peaks(run), partial(report, name)) * year.to_a_year
+            for name, run in runs.items()
         )
         data["check"] = savings(candidates, choice.sizes, *yearly)
         data["checked_under"] = _control_in_words(sized)
@@ -107,10 +109,10 @@ def _kinds(scenario: Scenario, appraise: Sequence[str] | None) -> list[str]:
 
 def _only_in_dwellings(candidates: Sequence[Candidate], scenario: Scenario) -> list[Candidate]:
     """Drop the candidates in hubs, whose devices are idle unless the dwellings share."""
-    own = [candidate for candidate in candidates if candidate.site in scenario.settings.dwellings]
-    if not own:
+    in_dwellings = [candidate for candidate in candidates if candidate.site in scenario.settings.dwellings]
+    if not in_dwellings:
         raise InputError("A hub's battery is used only under central or distributed control. Set control.coordination.")
-    return own
+    return in_dwellings
 
 
 def _closed_loop(scenario: Scenario, report: Callable[[int, int], None]) -> pd.Series:
@@ -133,7 +135,12 @@ def _control_in_words(scenario: Scenario) -> str:
 
 
 def _what_was_judged(candidates: Sequence[Candidate], *, is_appraisal: bool) -> str:
-    devices = first_few([f"the {own.name} of {own.site} ({size_of(own.device):.4g} {own.unit})" for own in candidates])
+    devices = first_few(
+        [
+            f"the {candidate.name} of {candidate.site} ({size_of(candidate.device):.4g} {candidate.unit})"
+            for candidate in candidates
+        ]
+    )
     if is_appraisal:
         return f"Appraised against going without: {devices}. All other devices stay, and count as paid for."
     return (
@@ -143,24 +150,28 @@ def _what_was_judged(candidates: Sequence[Candidate], *, is_appraisal: bool) -> 
 
 
 def _notes_on_the_input(year: Year, candidates: Sequence[Candidate], kinds: Sequence[str]) -> Iterator[str]:
-    offers, sized = year.scenario.settings.sizing, {own.site for own in candidates}
+    offers, sized = year.scenario.settings.sizing, {candidate.site for candidate in candidates}
     for name, hub in year.scenario.settings.hubs.items():
         if hub.of_type(Battery) and name not in sized and "battery" in kinds:
             yield f"hubs.{name}.battery: it is idle unless the dwellings share, so it is not sized."
-    for kind, own in {own.kind: own for own in candidates if getattr(offers, own.kind) is None}.items():
+    unpriced = {candidate.kind: candidate for candidate in candidates if getattr(offers, candidate.kind) is None}
+    for kind, candidate in unpriced.items():
         yield (
-            f"sizing.{kind}: no price is given, so it is taken as {own.offer.terms[0]:g} euros a {own.unit} for "
-            f"{own.offer.life_years:g} years" + f", from {own.smallest:g} {own.unit} on" * bool(own.smallest) + "."
+            f"sizing.{kind}: no price is given, so it is taken as {candidate.offer.terms[0]:g} euros a "
+            f"{candidate.unit} for {candidate.offer.life_years:g} years"
+            + f", from {candidate.smallest:g} {candidate.unit} on" * bool(candidate.smallest)
+            + "."
         )
-    for own in candidates:
-        if isinstance(own.device, Pv) and own.device.rated_kw is None:
-            yield f"{own.key}: without rated_kw, its highest output is taken as its rated power."
+    for candidate in candidates:
+        if isinstance(candidate.device, Pv) and candidate.device.rated_kw is None:
+            yield f"{candidate.key}: without rated_kw, its highest output is taken as its rated power."
 
 
 def _notes_on_the_choice(candidates: Sequence[Candidate], choice: Choice) -> Iterator[str]:
-    for own, size in zip(candidates, choice.sizes, strict=True):
-        if size >= own.largest and own.largest > own.smallest:
-            yield f"{own.key}: it is as large as it may be. sizing.{own.kind}.max_{own.unit.lower()} sets that limit."
+    for candidate, size in zip(candidates, choice.sizes, strict=True):
+        if size >= candidate.largest and candidate.largest > candidate.smallest:
+            limit = f"sizing.{candidate.kind}.max_{candidate.unit.lower()}"
+            yield f"{candidate.key}: it is as large as it may be. {limit} sets that limit."
     if choice.is_cut_short:
         yield (
             "Only a few sizes were tried on the whole year, so others may be a little better, and the range that is "

@@ -44,7 +44,7 @@ def on_days(case: Case, weights: Mapping[int, float], endings: Mapping[int, Endi
     """The weighted sum over some days, each planned on its own."""
     steps = DAY // case.scenario.time.step
     days = (replace(case, scenario=part_of(case.scenario, day * steps, (day + 1) * steps)) for day in weights)
-    totals = pd.DataFrame([_following_itself(own, endings[day]) for own, day in zip(days, weights, strict=True)])
+    totals = pd.DataFrame([_following_itself(of_day, endings[day]) for of_day, day in zip(days, weights, strict=True)])
     return totals.mul(list(weights.values()), axis=0).sum()
 
 
@@ -57,7 +57,7 @@ def on_the_whole_span(case: Case) -> pd.Series:
     scenario, ends = with_control(scenario, terminal="value"), []
     states = {name: site.initial_state(scenario.time) for name, site in scenario.sites.items()}
     for first, stop in pairwise(edges):
-        levels = {name: levels_in(scenario.sites[name], own) for name, own in states.items()}
+        levels = {name: levels_in(scenario.sites[name], state) for name, state in states.items()}
         block = with_levels(part_of(scenario, first, stop), levels)
         ends.append(_plan(replace(case, scenario=block, policy=MPC_STEP), states))
         states = _states_at(ends[-1])
@@ -95,7 +95,7 @@ def _following_itself(case: Case, ending: Ending) -> pd.Series:
     def planned() -> Checkpoint:
         cold = {name: site.initial_state(time) for name, site in case.sites.items()}
         devices = {
-            name: {key: warm.get((name, key), own) for key, own in state.devices.items()}
+            name: {key: warm.get((name, key), values) for key, values in state.devices.items()}
             for name, state in cold.items()
         }
         return _plan(case, {name: replace(state, devices=devices[name]) for name, state in cold.items()})
@@ -110,7 +110,7 @@ def _following_itself(case: Case, ending: Ending) -> pd.Series:
 
 def _plan(case: Case, states: Mapping[str, SiteState]) -> Checkpoint:
     return Simulation(case, {}).finish(
-        Checkpoint(model={"states": {name: own.memory() for name, own in states.items()}})
+        Checkpoint(model={"states": {name: state.memory() for name, state in states.items()}})
     )
 
 
@@ -129,6 +129,6 @@ def _totals_in(case: Case, ends: Sequence[Checkpoint]) -> pd.Series:
     added = added_to_totals(amounts) | {key: amounts[key] for key in ("unmet_heat_kwh", "unmet_electricity_kwh")}
     unmet = sorted(unmet_among(metered[0]), key=lambda key: key != "unmet_heat_kwh")
     keys = [*_TOTALS, *unmet, *DUMPED, "overload_kwh", *(key for key in service_among(metered[0]) if key not in unmet)]
-    totals = pd.Series({key: sum(own[key] for own in metered) + added.get(key, 0.0) for key in keys})
+    totals = pd.Series({key: sum(totals[key] for totals in metered) + added.get(key, 0.0) for key in keys})
     totals[unmet] = totals[unmet].round(9).clip(lower=0.0)
     return totals

@@ -22,17 +22,19 @@ def days_of(year: Year) -> dict[int, float]:
     """Its typical days, and how many days each stands for."""
     settings = year.scenario.settings
     keys = "electricity_kw", "heat_need_kw", "pv_output_kw"
-    own = [[year.by_day(getattr(site, key)) for site in settings.dwellings.values()] for key in keys]
-    joint = [np.sum(kind, axis=0) for kind in own]
+    by_dwelling = [[year.by_day(getattr(site, key)) for site in settings.dwellings.values()] for key in keys]
+    joint = [np.sum(kind, axis=0) for kind in by_dwelling]
     drained_kwh = np.zeros(year.scenario.time.steps)
     for store in (store for site in settings.dwellings.values() for store in site.stores.values()):
         if usage := store.usage(year.scenario.time, np.arange(len(drained_kwh))):
             drained_kwh += usage.drain_kwh
     joint.append(drained_kwh.reshape(year.days, -1))
-    every = [(own.import_per_kwh, own.export_per_kwh, own.gas_per_kwh) for own in year.scenario.tariffs.every]
-    prices = [year.by_day(price) for price in dict.fromkeys(price for own in every for price in own) if price]
+    every = [
+        (tariff.import_per_kwh, tariff.export_per_kwh, tariff.gas_per_kwh) for tariff in year.scenario.tariffs.every
+    ]
+    prices = [year.by_day(price) for price in dict.fromkeys(price for prices in every for price in prices) if price]
     return typical_days(
-        [*joint, *prices], [values for kind in own for values in kind], joint[:2], settings.sizing.typical_days
+        [*joint, *prices], [values for kind in by_dwelling for values in kind], joint[:2], settings.sizing.typical_days
     )
 
 
@@ -54,8 +56,10 @@ def typical_days(
     ):
         features = _features([values[period] for values in shapes], len(period), _TOTAL_IN_A_PERIOD)
         chosen |= set(period[_best_days(features, min(len(places), len(period)))].tolist())
-    own = _shares(np.array([np.abs(values).sum(axis=1) for values in totals]))
-    features = np.vstack([_features(shapes, days, _TOTAL_IN_THE_YEAR), own * _TOTAL_IN_THE_YEAR / max(1, len(own))])
+    shares = _shares(np.array([np.abs(values).sum(axis=1) for values in totals]))
+    features = np.vstack(
+        [_features(shapes, days, _TOTAL_IN_THE_YEAR), shares * _TOTAL_IN_THE_YEAR / max(1, len(shares))]
+    )
     return dict(zip(sorted(chosen), _weights(features, sorted(chosen)).tolist(), strict=True))
 
 
@@ -104,6 +108,6 @@ def _weights(features: Floats, chosen: list[int]) -> Floats:
         ~is_weight,
         A_eq=np.vstack([errors, is_weight]),
         b_eq=np.append(features.sum(axis=1), days),
-        bounds=[(float(own), None) for own in is_weight],
+        bounds=[(float(lowest), None) for lowest in is_weight],
     )
     return np.asarray(found.x[:count])
