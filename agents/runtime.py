@@ -88,7 +88,8 @@ class SiteRuntime:
 
     def observe(self, briefing: SiteBriefing) -> None:
         """Forecast the window. A site that does not run MPC also decides its set-points."""
-        setup, window = self.setup, briefing.window
+        setup = self.setup
+        window = briefing.window
         self._outlook = self._forecast(window, briefing.precautions)
         if self.runs_mpc:
             constraints = {key: briefing.constraints[key] for key in setup.constraints.of_the_site}
@@ -156,9 +157,11 @@ class SiteRuntime:
 
     def _for_planning(self, window: Window) -> dict[str, Any]:
         """The fields of an outlook that only MPC needs: sampled futures, and what the stores' energy is worth."""
-        site, fields = self.site, dict[str, Any]()
+        site = self.site
+        fields = dict[str, Any]()
         if self.setup.uncertainty:
-            generator, count = np.random.default_rng([*self._seed, window.now]), self.setup.uncertainty.futures
+            generator = np.random.default_rng([*self._seed, window.now])
+            count = self.setup.uncertainty.futures
             fields["futures"] = self.setup.forecasters.sampled(window.now, window.steps, count, generator)
         if window.terms.tie_share and site.electric_heating and site.has_only_electric_heating:
             fields["power_per_stored_heat"] = 1 / site.electric_heating.efficiency
@@ -177,7 +180,8 @@ class SiteRuntime:
 
         A rule acts on measurements, which no plan may see. So it is asked what it would do if the forecast came true.
         """
-        outlook, asked = self._outlook, self.setpoints
+        outlook = self._outlook
+        asked = self.setpoints
         if self.runs_mpc:
             return outlook
         site = self._site_as_forecast()
@@ -186,7 +190,9 @@ class SiteRuntime:
         step = SiteStep(site, self.state, asked, outlook.window.now, self._time, keeps_pv_limit=True)
         if site.optional_buses:
             step.balance_own_buses(is_last=False)
-        net_kw, given_kw, taken_kw = outlook.electricity_kw - outlook.pv_kw, 0.0, 0.0
+        net_kw = outlook.electricity_kw - outlook.pv_kw
+        given_kw = 0.0
+        taken_kw = 0.0
         for name, operation in step.operations.items():
             if name in site.generation:
                 net_kw[0] += outlook.series[name][site.generation[name]][0] - operation.supply_kw(POWER)

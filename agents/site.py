@@ -329,7 +329,8 @@ class Site(_HoldsDevices):
         }
 
         def summed(lines: Floats) -> Floats:
-            heat_kw, rest = lines[0], iter(lines[1:])
+            heat_kw = lines[0]
+            rest = iter(lines[1:])
             return self.heat_need_in(
                 heat_kw, {name: {key: next(rest) for key in device.series} for name, device in needy.items()}
             )

@@ -24,7 +24,8 @@ def conventional_site(site: Site, lent_efficiency: float, *, has_gas: bool, has_
     for name, device in kept.items():
         if not isinstance(device, Device | None):
             raise site.devices[name].fault("must return a device or None from `under_conventional`.")
-    boilers, peak_kw = {name: device for name, device in kept.items() if isinstance(device, Boiler)}, site.heat_kw.peak
+    boilers = {name: device for name, device in kept.items() if isinstance(device, Boiler)}
+    peak_kw = site.heat_kw.peak
     if has_pipe or any(device.makes(HEAT) or device.makes(HOT_WATER) for device in site.devices.values()):
         peak_kw = site.heat_need_kw.peak * (_ROOM_TO_WARM_UP if site.of_type(Building) else 1)
     if not boilers and has_gas and peak_kw:

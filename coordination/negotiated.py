@@ -26,7 +26,8 @@ class Messenger:
     """Carries quotes to the sites that can be reached, and counts the messages. For the others it assumes a reply."""
 
     def __init__(self, pool: WorkerPool, assumed: Mapping[str, AssumedTrades]) -> None:
-        self._pool, self.assumed = pool, assumed
+        self._pool = pool
+        self.assumed = assumed
         self.messages = self.bytes_sent = 0
 
     def exchange(self, quotes: Mapping[str, Quote]) -> dict[str, Reply]:
@@ -44,7 +45,9 @@ class Trading(ABC):
     """The members are the sites with a line or a pipe. All others, and members that cannot be reached, plan alone."""
 
     def __init__(self, neighbourhood: Neighbourhood, memory: Memory) -> None:
-        self._street, terms, problems = neighbourhood, neighbourhood.terms, neighbourhood.joint_problems
+        self._street = neighbourhood
+        terms = neighbourhood.terms
+        problems = neighbourhood.joint_problems
         self._members = {name: problem for name, problem in problems.items() if problem.ports}
         loners = {name: problem for name, problem in problems.items() if not problem.ports}
         self._problems_alone = neighbourhood.problems_alone | loners
@@ -74,7 +77,8 @@ class Trading(ABC):
         return is_anyone_present
 
     def decide(self, briefing: Briefing, outlooks: Outlooks, silence: Silence) -> Decision:
-        street, window = self._street, briefing.window
+        street = self._street
+        window = briefing.window
         assumed = self._unreachable.for_step(window, silence.dwellings)
         present = [name for name in self._members if name not in assumed]
         alone = street.plan_alone(
@@ -84,7 +88,8 @@ class Trading(ABC):
             return replace(Decision.of(alone, Flows.none(street.network, window.steps)), unreachable=silence.dwellings)
         street.pool.call(Planner.open_window, {name: outlooks[name] for name in present})
         messenger = Messenger(street.pool, assumed)
-        agreement, row = self._agree(messenger, window), 0
+        agreement = self._agree(messenger, window)
+        row = 0
         for name, problem in self._members.items() if street.can_lose_messages else ():
             if name not in assumed:
                 self._unreachable.agree(name, agreement.trade_kw[row : row + len(problem.ports)])
@@ -101,7 +106,8 @@ class Trading(ABC):
 
 
 def public_prices(window: Window) -> PublicPrices:
-    prices, terms = window.prices, window.terms
+    prices = window.prices
+    terms = window.terms
     return PublicPrices(
         now=window.now,
         opening_price={"power": prices.import_per_kwh * terms.step_h, "heat": prices.gas_per_kwh * terms.step_h},

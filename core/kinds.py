@@ -125,7 +125,8 @@ class HoldsKinds(Settings):
 
     def held(self) -> Iterator[tuple[str, Any]]:
         """Each instance with its dotted key: built-in kinds first, and the others by the alphabet."""
-        extra, order = self.model_extra or {}, list(registry.built_in(self.held_role))
+        extra = self.model_extra or {}
+        order = list(registry.built_in(self.held_role))
         for kind in sorted(extra, key=lambda kind: (order.index(kind) if kind in order else len(order), kind)):
             if isinstance(extra[kind], list):
                 yield from ((f"{kind}.{number}", entry) for number, entry in enumerate(extra[kind]))
@@ -146,7 +147,8 @@ class HoldsKinds(Settings):
 
 def _validated(kind: type[Settings], key: str, given: Any, errors: list[Any]) -> Any:
     """One instance, or a list of several. What is wrong is added to `errors`."""
-    is_list, found = isinstance(given, list), []
+    is_list = isinstance(given, list)
+    found = []
     for number, entry in enumerate([entry for entry in given if entry is not None] if is_list else [given]):
         try:
             found.append(kind.model_validate(entry))

@@ -24,7 +24,8 @@ ENTRY_POINT_GROUP = "hearthgrid.plugins"
 Thing = TypeVar("Thing")
 
 # Kinds become keys and parts of column names. The other names become names of folders.
-_KEY, _NAME = r"[a-z][a-z0-9]*(_[a-z0-9]+)*", r"[A-Za-z][A-Za-z0-9_-]*"
+_KEY = r"[a-z][a-z0-9]*(_[a-z0-9]+)*"
+_NAME = r"[A-Za-z][A-Za-z0-9_-]*"
 _LONGEST_NAME = 60
 
 _built_in: dict[Role, dict[str, Any]] = defaultdict(dict)

@@ -112,8 +112,10 @@ class TimeGrid:
         They are cached, since every step asks for them and calendar arithmetic is slow.
         """
         if block not in self._month_starts:
-            before, found = self.time_at(block * _STEPS_IN_A_BLOCK - 1), []
-            month, stop = 12 * (before.year - 1970) + before.month - 1, (block + 1) * _STEPS_IN_A_BLOCK
+            before = self.time_at(block * _STEPS_IN_A_BLOCK - 1)
+            found = []
+            month = 12 * (before.year - 1970) + before.month - 1
+            stop = (block + 1) * _STEPS_IN_A_BLOCK
             while (step := -((self.start - _start_of(month := month + 1, self.zone)) // self.step)) < stop:
                 found.append(step)
             self._month_starts[block] = found

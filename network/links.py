@@ -13,7 +13,8 @@ class Links:
     """The nodes are the ports first and then the junctions. The links are the lines first and then the pipes."""
 
     def __init__(self, network: Network, ports: list[Port]) -> None:
-        self.network, self.ports = network, ports
+        self.network = network
+        self.ports = ports
         ends: list[tuple[Port, Port]] = [((line.source, "power"), (line.target, "power")) for line in network.lines]
         ends += [((pipe.source, "heat"), (pipe.target, "heat")) for pipe in network.pipes]
         self.nodes = list(dict.fromkeys([*ports, *(node for pair in ends for node in pair)]))

@@ -26,7 +26,9 @@ class Reserve:
     shared: bool = True
 
     def offer(self, site: str, *, up_kw: float = 0.0, down_kw: float = 0.0) -> None:
-        self.up_kw[site], self.down_kw[site], self.used_kw[site] = up_kw, down_kw, 0.0
+        self.up_kw[site] = up_kw
+        self.down_kw[site] = down_kw
+        self.used_kw[site] = 0.0
 
     def room_kw(self, site: str, surplus_kw: float) -> float:
         """Return the most kW that the reserve can take up at a site, of a surplus or (if negative) a shortage."""
@@ -126,7 +128,8 @@ class PowerFlow:
 
     def _reachable(self, start: str, surplus_kw: float) -> Iterator[tuple[str, _Hop]]:
         """Yield the sites reachable over lines with spare capacity, nearest first, each with the last hop to it."""
-        seen, queue = {start}, [start]
+        seen = {start}
+        queue = [start]
         for site in queue:
             for number, end in self._exits[site]:
                 if end not in seen and abs(self._fit(site, number, surplus_kw)) > NEGLIGIBLE_KW / 100:
@@ -142,7 +145,8 @@ class PowerFlow:
             kw = self._far_draw_kw(number, draw_kw) - self._far_draw_kw(number, draw_kw + self._fit(site, number, kw))
         arrived_kw = kw = max(-room_kw, min(room_kw, kw))
         for site, number in reversed(path):
-            line, old_kw = self._lines[number], self._draw_kw(site, number)
+            line = self._lines[number]
+            old_kw = self._draw_kw(site, number)
             far_kw = self._far_draw_kw(number, old_kw) - kw
             new_kw = self._far_draw_kw(number, far_kw)
             away_kw = new_kw if new_kw > 0 else -far_kw
@@ -161,5 +165,6 @@ class PowerFlow:
         return -draw_kw * efficiency if draw_kw > 0 else -draw_kw / efficiency
 
     def _fit(self, site: str, number: int, extra_kw: float) -> float:
-        line, draw_kw = self._lines[number], self._draw_kw(site, number)
+        line = self._lines[number]
+        draw_kw = self._draw_kw(site, number)
         return max(-line.limit_kw * line.efficiency - draw_kw, min(line.limit_kw - draw_kw, extra_kw))

@@ -77,7 +77,8 @@ class NetworkProblem:
             arriving.setdefault((receiver, carrier), []).append(link.efficiency * flow[t])
 
         for block, line in zip(model.line.values(), network.lines, strict=True):
-            block.forward_kw, block.backward_kw = per_step(), per_step()
+            block.forward_kw = per_step()
+            block.backward_kw = per_step()
             never_both(block, block.forward_kw, block.backward_kw)
             add_arc(block.forward_kw, "power", line.source, line.target, line)
             add_arc(block.backward_kw, "power", line.target, line.source, line)

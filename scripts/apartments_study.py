@@ -16,7 +16,8 @@ import pandas as pd
 import hearthgrid
 
 CUSTOMERS = [f"Klant {number}" for number in (19, 39, 45, 60, 67)]
-GAS_PER_KWH, FORTNIGHT_H = 0.07, 14 * 24
+GAS_PER_KWH = 0.07
+FORTNIGHT_H = 14 * 24
 CASES = {"A": "apartments-a", "B": "apartments-b"}
 FLATS = "dwellings.flats"
 KNOWN = {"control.controller": "mpc", "control.forecast": "perfect"}
@@ -73,7 +74,8 @@ def sizes(folder: Path) -> None:
         sizing = hearthgrid.size(loaded, check=True)
         print(f"\nCase {case}, Table 3-{4 if case == 'A' else 5}\n{sizing.sizes.round(2)}")
         print(sizing.table.loc[[*keys, "payback_years", "baseline_yearly_cost"]].round(3).to_string())
-        plain, best = hearthgrid.run(loaded, {"control.coordination": "conventional"}), hearthgrid.plan(loaded)
+        plain = hearthgrid.run(loaded, {"control.coordination": "conventional"})
+        best = hearthgrid.plan(loaded)
         shares = {label: f"{1 - best[key] / plain[key]:.2%}" for label, key in SAVED.items()}
         print(f"The thesis's sizes, in one plan: {shares}; bound {1 - best['lower_bound'] / plain['total_cost']:.2%}")
     print(f"\n{sizing.orientation}\n{sizing.screening.round(3).to_string()}")

@@ -25,7 +25,8 @@ class _Draw:
         self.rng = rng = np.random.default_rng([16, seed])
         self.steps = int(rng.choice([6, 8, 12]))
         drawn = rng.choice([0.05, 1, 1, 30, 700]), rng.choice([0.01, 1, 1, 150])
-        self.power, self.money = power or float(drawn[0]), money or float(drawn[1])
+        self.power = power or float(drawn[0])
+        self.money = money or float(drawn[1])
 
     def chance(self, probability: float) -> bool:
         return bool(self.rng.random() < probability)
@@ -91,9 +92,12 @@ class _Draw:
 
 def awkward_street(seed: int, *, power: float | None = None, money: float | None = None) -> Data:
     """A street of two to six homes. The tariff and the layout take turns with the seed."""
-    draw, kind, layout = _Draw(seed, power, money), TARIFFS[seed % 4], LAYOUTS[seed // 4 % 3]
+    draw = _Draw(seed, power, money)
+    kind = TARIFFS[seed % 4]
+    layout = LAYOUTS[seed // 4 % 3]
     homes = {f"h{number}": draw.home() for number in range(draw.rng.integers(2, 7))}
-    names, hub = list(homes), {"battery": draw.battery(2 * draw.power)} if draw.chance(0.4) else {}
+    names = list(homes)
+    hub = {"battery": draw.battery(2 * draw.power)} if draw.chance(0.4) else {}
     if layout == "feeder":
         homes = {name: home | {"grid": False} for name, home in homes.items()}
         ends = list(zip(["hub", *names], names, strict=False))
@@ -148,7 +152,8 @@ if __name__ == "__main__":
     print("| Tariff | Streets | Within 1% | Mean | Farthest | Dearer than independent | With shortfalls |")
     print("|---" * 7 + "|")
     for label, streets in [*table.groupby("tariff", sort=False), ("all", table)]:
-        excess, dearer = streets["above optimum"], (streets["above independent"] > 1e-6).sum()
+        excess = streets["above optimum"]
+        dearer = (streets["above independent"] > 1e-6).sum()
         print(
             f"| {label} | {len(streets)} | {(excess <= 0.01).sum()} | {excess.mean():+.2%} | {excess.max():+.2%} "
             f"| {dearer} | {(streets['shortfalls'] > 0).sum()} |"

@@ -30,7 +30,9 @@ Row = dict[str, Any]
 SEASONS = {"winter": "01-15", "spring": "04-25", "summer": "07-15"}
 DISTRIBUTED = {"control.coordination": "distributed"}
 EXACT = {"control.effort": "exact"}
-PEER_STEPS, PEER_GAP, PEER_SECONDS = 4, 0.005, 60
+PEER_STEPS = 4
+PEER_GAP = 0.005
+PEER_SECONDS = 60
 REPEATS = 2
 
 
@@ -70,7 +72,9 @@ def our_steps(scenario: Any, overrides: Row) -> Row:
     """Whole steps, with the plant and the audit. The first also builds the problem."""
     load_compiled_loops()
     loaded = hearthgrid.load_scenario(scenario, overrides)
-    clock, costs, gaps = [time.perf_counter()], [], []
+    clock = [time.perf_counter()]
+    costs = []
+    gaps = []
     model = NeighbourhoodModel(Case(loaded, "central"), {}, LocalPool(), {})
     for _ in range(PEER_STEPS):
         model.step()
@@ -185,7 +189,8 @@ def methods(homes: Path | None) -> Iterator[Row]:
     for command, count, layout, season in [*cases, ("run", 8, "star", "spring")]:
         scenario = street(count, layout, None)
         scenario["time"]["step"] = "1h"
-        overrides, rows = closed(scenario, season, "24h"), {}
+        overrides = closed(scenario, season, "24h")
+        rows = {}
         for name in ("central", "distributed", "column-generation"):
             row = rows[name] = apart(negotiated, command, scenario, overrides | {"control.coordination": name})
             yield {
@@ -201,9 +206,11 @@ def methods(homes: Path | None) -> Iterator[Row]:
 
 def negotiated(command: str, scenario: Any, overrides: Row) -> Row:
     load_compiled_loops()
-    started, clock = time.process_time(), time.perf_counter()
+    started = time.process_time()
+    clock = time.perf_counter()
     result = getattr(hearthgrid, command)(scenario, overrides, workers=1)
-    cpu_share, plans = (time.process_time() - started) / (time.perf_counter() - clock), result["plans"]
+    cpu_share = (time.process_time() - started) / (time.perf_counter() - clock)
+    plans = result["plans"]
     return {
         "cost": result["total_cost"],
         "gap": result["relative_gap"],

@@ -18,7 +18,8 @@ from hearthgrid.runner.segments import Checkpoint, Simulation
 from hearthgrid.simulation.case import Case
 
 Row = dict[str, Any]
-DWELLINGS, REPEATS = 200, 3
+DWELLINGS = 200
+REPEATS = 3
 
 
 def _street(coordination: str, duration: str) -> hearthgrid.Scenario:
@@ -62,7 +63,8 @@ def sweep(homes: Path | None) -> Iterator[Row]:
         "tariff.gas_per_kwh": [0.06 + 0.001 * step for step in range(50)],
         "dwellings.*.tank.capacity_kwh": [4, 6, 8, 10],
     }
-    street, memory_mb = hearthgrid.generate(4, seed=1), {}
+    street = hearthgrid.generate(4, seed=1)
+    memory_mb = {}
 
     def look(_: str, done: int, total: int) -> None:
         if done in (20, total):
@@ -101,7 +103,8 @@ class _MeasuringPool(LocalPool):
 
 def messages(homes: Path | None) -> Iterator[Row]:
     """What each dwelling costs in a warm step of distributed control."""
-    pool, marks = _MeasuringPool(), []
+    pool = _MeasuringPool()
+    marks = []
     simulation = Simulation(Case(_street("distributed", "210min"), "distributed"), {})
     before_mb = psutil.Process().memory_info().rss >> 20
 

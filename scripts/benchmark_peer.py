@@ -23,7 +23,9 @@ def rolling_horizon(scenario: hearthgrid.Scenario, steps: int, gap: float, secon
     warnings.simplefilter("ignore")
     horizon = scenario.settings.control.horizon_steps(scenario.time.step_h)
     carried: Carried = {}
-    times, costs, gaps = [], [], []
+    times = []
+    costs = []
+    gaps = []
     for now in range(steps):
         network = _network(scenario, now, now + horizon, carried)
         started = time.perf_counter()
@@ -40,7 +42,9 @@ def rolling_horizon(scenario: hearthgrid.Scenario, steps: int, gap: float, secon
 
 
 def _network(scenario: hearthgrid.Scenario, first: int, stop: int, carried: Carried) -> Any:
-    network, tariff, step_h = pypsa.Network(), scenario.settings.tariff, scenario.time.step_h
+    network = pypsa.Network()
+    tariff = scenario.settings.tariff
+    step_h = scenario.time.step_h
     network.set_snapshots(range(stop - first))
     network.snapshot_weightings = network.snapshot_weightings * step_h
 
@@ -86,7 +90,8 @@ def _network(scenario: hearthgrid.Scenario, first: int, stop: int, carried: Carr
         if tank := devices.get("tank"):
             store(f"{name} tank", heat, tank, tank.loss_per_hour)
         if battery := devices.get("battery"):
-            cells, delivered = f"{name} cells", battery.discharge_efficiency
+            cells = f"{name} cells"
+            delivered = battery.discharge_efficiency
             add("Bus", cells)
             store(f"{name} battery", cells, battery, 0.0)
             link(f"{name} charge", power, cells, battery.max_kw, battery.charge_efficiency)

@@ -75,7 +75,8 @@ def serve() -> None:
     for line in sys.stdin:
         street, overrides = json.loads(line)
         scenario = hearthgrid.load_scenario(street, overrides)
-        started, clock = time.process_time(), time.perf_counter()
+        started = time.process_time()
+        clock = time.perf_counter()
         if overrides:
             results = [hearthgrid.run(scenario, workers=1)]
         else:
@@ -114,7 +115,8 @@ def print_row(labels: list[str], old: Data, new: Data) -> None:
 def main(commit: str, sizes: list[int], hours: int) -> None:
     with tempfile.TemporaryDirectory() as folder:
         unpack(commit, Path(folder))
-        earlier, product = Side(Path(folder)), Side(None)
+        earlier = Side(Path(folder))
+        product = Side(None)
         with earlier.process, product.process:
             print("| Street | Control | A plan every | Earlier, s | Now, s | Times faster | In the steps | Cost |")
             print("|---" * 8 + "|")

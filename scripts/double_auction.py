@@ -29,9 +29,11 @@ class DoubleAuction(hearthgrid.Coordination):
         for part in np.linspace(0, 1, self.levels + 2)[1:-1]:
             answers = market.answer_prices({name: {"power": floor + part * (ceiling - floor)} for name in names})
             curves.append([answers[name].trade_kw["power"] for name in names])
-        offered_kw, wanted_kw = np.maximum(curves, 0), np.maximum(np.negative(curves), 0)  # by price, site and step
+        offered_kw = np.maximum(curves, 0)
+        wanted_kw = np.maximum(np.negative(curves), 0)  # by price, site and step
         volume_kw = np.minimum(offered_kw.sum(axis=1), wanted_kw.sum(axis=1))
-        best, steps = volume_kw.argmax(axis=0), np.arange(market.steps)
+        best = volume_kw.argmax(axis=0)
+        steps = np.arange(market.steps)
 
         def accepted_kw(bids_kw: np.ndarray) -> np.ndarray:
             at_the_price_kw = bids_kw[best, :, steps].T

@@ -28,7 +28,8 @@ class Electrolyser(hearthgrid.Device):
     efficiency: float = Field(0.65, gt=0, le=1)
 
     def equations(self, block: Any, t: int, terms: Any) -> dict[str, Any]:
-        block.kw, block.on = per_step("setpoint"), per_step(integer=True)
+        block.kw = per_step("setpoint")
+        block.on = per_step(integer=True)
         block.lowest = Constraint(expr=block.kw[t] >= self.min_kw * block.on[t])
         block.highest = Constraint(expr=block.kw[t] <= self.max_kw * block.on[t])
         return {"power": -block.kw[t], "hydrogen": self.efficiency * block.kw[t]}

@@ -14,7 +14,8 @@ import pandas as pd
 
 import hearthgrid
 
-YEAR, DAYS = 2024, 366
+YEAR = 2024
+DAYS = 366
 # Of a mean price of 0.18, half is for supply and varies. The rest is transport and tax.
 SUPPLY = {"mean": 0.09, "add": 0.09}
 TARIFFS = {
@@ -23,7 +24,8 @@ TARIFFS = {
     "smoothed": {"synthetic": "smoothed", **SUPPLY},
 }
 DEMAND = {"dwellings.house.electricity_kw.sampling": "exponential", "dwellings.house.heat_kw.sampling": "normal"}
-PRICE, CONTROLLER = "tariff.import_per_kwh", "control.controller"
+PRICE = "tariff.import_per_kwh"
+CONTROLLER = "control.controller"
 PUBLISHED = pd.DataFrame(
     {
         "conventional": [1317, 1350, 1324],
@@ -59,12 +61,14 @@ def year(arguments: argparse.Namespace) -> None:
     tariffs: dict[str, Any] = dict(TARIFFS)
     if arguments.smard:
         tariffs["Dutch 2024"] = {"file": str(arguments.smard.resolve()), "column": "Niederlande", **SUPPLY}
-    span, homes = {"time.start": f"{YEAR}-01-01", "time.duration": f"{arguments.days}d"}, arguments.households
+    span = {"time.start": f"{YEAR}-01-01", "time.duration": f"{arguments.days}d"}
+    homes = arguments.households
     plain = {"control.coordination": "conventional", **span}
     conventional = sweep(arguments, "conventional", {PRICE: tariffs}, homes, plain)
     controllers = ["heat-led", "electricity-led", "mpc"]
     runs = sweep(arguments, "year", {CONTROLLER: controllers, PRICE: tariffs}, homes, span)
-    (heat_led, electricity_led, mpc), cost = map(runs.xs, controllers), "adjusted_cost"
+    (heat_led, electricity_led, mpc) = map(runs.xs, controllers)
+    cost = "adjusted_cost"
     saved = heat_led[cost] - mpc[cost]
     figures = {
         "conventional": conventional[cost],
@@ -88,7 +92,8 @@ def sizes(arguments: argparse.Namespace) -> None:
     """A week from the 8th of each month stands for the year."""
     days = min(7, arguments.days)
     starts = [f"{YEAR}-{month:02}-08" for month in range(1, 13)][: max(1, arguments.days // 30)]
-    weeks, litres = {PRICE: TARIFFS["exchange"], "time.duration": f"{days}d"}, "dwellings.house.tank.litres"
+    weeks = {PRICE: TARIFFS["exchange"], "time.duration": f"{days}d"}
+    litres = "dwellings.house.tank.litres"
     plain = {"control.coordination": "conventional", **weeks}
     to_a_year = DAYS / (days * len(starts))
     conventional = sweep(arguments, "weeks", {"time.start": starts}, 1, plain)["adjusted_cost"].sum() * to_a_year
@@ -115,7 +120,8 @@ if __name__ == "__main__":
     parser.add_argument("--kw", type=float, nargs="+", default=[1, 2, 3])
     parser.add_argument("--litres", type=float, nargs="+", default=[75, 150, 300, 600])
     parser.add_argument("--workers", type=int)
-    given, parts = parser.parse_args(), {"year": year, "sizes": sizes}
+    given = parser.parse_args()
+    parts = {"year": year, "sizes": sizes}
     if unknown := set(given.parts) - set(parts):
         parser.error(f"there is no part {unknown.pop()}")
     for part in given.parts or parts:

@@ -13,7 +13,8 @@ import pandas as pd
 
 import hearthgrid
 
-SHARE, REPEATS = 0.6, 3
+SHARE = 0.6
+REPEATS = 3
 DAY = {"time.start": "2025-01-15 12:00", "time.step": "1h"}
 FIGURES = [
     "adjusted_cost",

@@ -20,11 +20,14 @@ ACTIONS = (0.0, 1.0, -1.0)  # rest, charge, discharge
 
 def learn(episodes: int) -> hearthgrid.Result:
     """Returns the last episode, in which it no longer explores."""
-    env, rng = hearthgrid.make_env(SCENARIO), np.random.default_rng(0)
+    env = hearthgrid.make_env(SCENARIO)
+    rng = np.random.default_rng(0)
     watched = [env.observation_names.index(name) for name in ("home.hour", "home.battery.kwh")]
     worth = np.zeros((24, 4, len(ACTIONS)))  # by hour, level in kWh, and action
     for exploring in np.linspace(0.5, 0.0, episodes):
-        (seen, _), is_over, history = env.reset(), False, []
+        (seen, _) = env.reset()
+        is_over = False
+        history = []
         while not is_over:
             state = tuple(seen[watched].round().astype(int))
             action = rng.integers(len(ACTIONS)) if rng.random() < exploring else worth[state].argmax()

@@ -103,7 +103,8 @@ def plain(value: Any) -> str:
 
 
 def describe(kind: Any) -> str:
-    origin, inner = get_origin(kind), [member for member in get_args(kind) if member is not NoneType]
+    origin = get_origin(kind)
+    inner = [member for member in get_args(kind) if member is not NoneType]
     if origin is Annotated:
         return describe(inner[0])
     if origin is Literal:
@@ -142,7 +143,8 @@ def scenario_keys() -> str:
     def visit(section: type[Settings], prefix: str) -> None:
         for key, field in section.fields_by_key().items():
             for inner in sections_in(field.annotation):
-                path, is_new = prefix + key + ".NAME" * (get_origin(field.annotation) is dict), inner not in places
+                path = prefix + key + ".NAME" * (get_origin(field.annotation) is dict)
+                is_new = inner not in places
                 places.setdefault(inner, []).append(f"`{path}`")
                 if is_new:
                     visit(inner, f"{path}.")

@@ -22,8 +22,10 @@ def cable(steps, *, r_ohm=0.4, line=None, hub=None, voltage=None, tariff=None, c
 
 def busbar(homes, steps, **home):
     """Equal homes at the end of one cable."""
-    made, names = cable(steps, tariff={"export_per_kwh": 0.1}), [f"h{number}" for number in range(homes)]
-    made["hubs"]["busbar"], made["lines"][0]["to"] = {}, "busbar"
+    made = cable(steps, tariff={"export_per_kwh": 0.1})
+    names = [f"h{number}" for number in range(homes)]
+    made["hubs"]["busbar"] = {}
+    made["lines"][0]["to"] = "busbar"
     made["lines"] += [{"from": "busbar", "to": name, "r_ohm": 0} for name in names]
     return made | {"dwellings": {name: {"grid": False, **home} for name in names}}
 
@@ -40,7 +42,8 @@ def closed_form_v(kw, kvar, r_ohm, x_ohm, source_v):
 
 def random_feeder(seed, *, harsh=False):
     """The homes of `random_street` on a weak tree. A harsh one can have limits in kW, an outage and the local rule."""
-    rng, made = np.random.default_rng([seed, 1]), random_street(seed, harsh=harsh)
+    rng = np.random.default_rng([seed, 1])
+    made = random_street(seed, harsh=harsh)
     station = {"grid": True}
     if harsh and rng.random() < 0.5:
         out = [1, 1, 0, 1, 1, 0, 1, 1] if rng.random() < 0.5 else [1] * 8
@@ -51,7 +54,8 @@ def random_feeder(seed, *, harsh=False):
         station["transformer"] = {"kva": float(rng.uniform(3, 20)), "iron_loss_kw": 0.05, "no_load_percent": 2}
     made["hubs"] = {name: hub | {"grid": False} for name, hub in made.get("hubs", {}).items()}
     made["dwellings"] = {name: home | {"grid": False} for name, home in made["dwellings"].items()}
-    placed, made["lines"] = ["station"], []
+    placed = ["station"]
+    made["lines"] = []
     for name in [*made["hubs"], *made["dwellings"]]:
         r_ohm = float(rng.choice([0, 0.3, 1, 2]))
         ends = rng.permutation([name, rng.choice(placed)]).tolist()

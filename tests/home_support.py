@@ -19,8 +19,10 @@ def electric_house(steps, prices=0.3, **options):
 
 def street_of_today(seed, *, harsh=False, has_surprises=True):
     """A `random_street` of eight hours with any mix of those. A harsh one adds outages and too little heating."""
-    made, rng = random_street(seed, harsh=harsh, most_homes=3), np.random.default_rng([seed, 2])
-    made["time"]["start"], steps = "2025-01-31 20:00", 8
+    made = random_street(seed, harsh=harsh, most_homes=3)
+    rng = np.random.default_rng([seed, 2])
+    made["time"]["start"] = "2025-01-31 20:00"
+    steps = 8
 
     def between(lowest, highest, size=None):
         return np.round(rng.uniform(lowest, highest, size), 2).tolist()

@@ -112,7 +112,8 @@ class Cluster:
     """A head with one core. `add_node` adds another."""
 
     def __init__(self, folder):
-        self._folder, self.nodes = folder, []
+        self._folder = folder
+        self.nodes = []
         port = free_port()
         self.address = f"127.0.0.1:{port}"
         quick_to_notice = '{"health_check_initial_delay_ms": 0, "health_check_period_ms": 500}'

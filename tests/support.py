@@ -132,7 +132,8 @@ def random_street(seed, *, harsh=False, steps=8, most_homes=4):
         return made | ({"max_kw": between(0.5, 4) if harsh else between(25, 30)} if chance(0.7) else {})
 
     homes = {f"h{number}": home() for number in range(rng.integers(1, most_homes + 1))}
-    names, is_feeder = list(homes), chance(0.4)
+    names = list(homes)
+    is_feeder = chance(0.4)
     hub = {"grid": grid() if is_feeder else False} | ({"battery": battery()} if chance(0.5) else {})
     for made in homes.values():
         made["grid"] = False if is_feeder else made["grid"]
@@ -156,7 +157,8 @@ seeds = st.integers(0, 2**32 - 1)
 
 def todays_street(seed, **options):
     """A random street with cars, COPs that follow the weather, a peak charge and connections that can overload."""
-    made, rng = random_street(seed, **options), np.random.default_rng([seed, 1])
+    made = random_street(seed, **options)
+    rng = np.random.default_rng([seed, 1])
     made["time"]["start"] = "2025-01-31 20:00"
     made["tariff"]["peak_per_kw_month"] = float(rng.choice([0, 0.3, 4]))
     steps = len(made["tariff"]["import_per_kwh"])

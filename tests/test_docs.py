@@ -170,15 +170,15 @@ def test_the_page_on_a_battery_leads_to_its_answer_which_plain_arithmetic_confir
     printed, quoted = follow_a_question("start/battery", "home.yaml", commands=3)
     assert all(line in printed for line in quoted)
 
-    home, level_kwh, saving = yaml.safe_load(Path("home.yaml").read_text())["dwellings"]["home"], 0.0, 0.0
+    home = yaml.safe_load(Path("home.yaml").read_text())["dwellings"]["home"]
+    level_kwh = 0.0
+    saving = 0.0
     imported, exported = (
         hearthgrid.series(**form).values for form in (home["electricity_kw"], home["pv"]["output_kw"])
     )
     for net_kwh in imported - exported:
-        charged, delivered = (
-            min(max(-net_kwh, 0), 5, (10 - level_kwh) / 0.95),
-            min(max(net_kwh, 0), 5, 0.95 * level_kwh),
-        )
+        charged = min(max(-net_kwh, 0), 5, (10 - level_kwh) / 0.95)
+        delivered = min(max(net_kwh, 0), 5, 0.95 * level_kwh)
         level_kwh += 0.95 * charged - delivered / 0.95
         saving += 0.30 * delivered - 0.05 * charged
     drawn = pd.read_csv("paper/battery/answer.csv").query("series == 'Yearly saving'")

@@ -14,9 +14,16 @@ from pytest import approx
 import hearthgrid
 from support import street
 
-T, H = 8, 0.5
-IMPORT, EXPORT, GAS = np.array([0.21, 0.17, 0.43, 0.38, 0.24, 0.47, 0.33, 0.28]), 0.05, 0.07
-TAX, GRID_CO2, GAS_CO2, PEAK, PEAK_SO_FAR = 0.04, 0.4, 0.2, 0.15, 0.2
+T = 8
+H = 0.5
+IMPORT = np.array([0.21, 0.17, 0.43, 0.38, 0.24, 0.47, 0.33, 0.28])
+EXPORT = 0.05
+GAS = 0.07
+TAX = 0.04
+GRID_CO2 = 0.4
+GAS_CO2 = 0.2
+PEAK = 0.15
+PEAK_SO_FAR = 0.2
 LINE, PIPE = {"max_kw": 1.5, "loss": 0.03}, {"max_kw": 2.5, "loss": 0.08}
 ARCS = [(("a", "el"), ("b", "el"), LINE), (("b", "el"), ("a", "el"), LINE), (("a", "th"), ("b", "th"), PIPE)]
 PORTS = [(name, carrier) for name in "ab" for carrier in ("el", "th")]
@@ -70,9 +77,13 @@ class Problem:
         self.highs = highspy.Highs()
         self.highs.silent()
         self.highs.setOptionValue("mip_rel_gap", 0.0)
-        self.terminal, self.omega, self.is_relaxed = terminal, omega, is_relaxed
+        self.terminal = terminal
+        self.omega = omega
+        self.is_relaxed = is_relaxed
         self.M = max(prices(omega)[0].max(), EXPORT, 3 * prices(omega)[1].max(), PEAK / (5 * H))  # (7)
-        self.J, self.paid, self.x = highspy.highs_linear_expression(), highspy.highs_linear_expression(), {}
+        self.J = highspy.highs_linear_expression()
+        self.paid = highspy.highs_linear_expression()
+        self.x = {}
         for name, home in homes.items():
             self.add_site(name, home)
 
@@ -96,7 +107,9 @@ class Problem:
 
     def opposed(self, upper):
         """Two flows that are never both positive."""
-        one, other, side = self.series(upper), self.series(upper), self.binaries()
+        one = self.series(upper)
+        other = self.series(upper)
+        side = self.binaries()
         if not self.is_relaxed:
             self.require(lambda t: one[t] <= 50 * side[t])
             self.require(lambda t: other[t] <= 50 - 50 * side[t])
@@ -110,7 +123,8 @@ class Problem:
         return [*levels, store["initial_kwh"]]
 
     def add_site(self, name, home):
-        self.supply, self.burned = defaultdict(list), []
+        self.supply = defaultdict(list)
+        self.burned = []
         for kind, keys in home.items():
             if not kind.endswith("_kw"):
                 getattr(self, f"add_{kind}")(keys)
@@ -125,13 +139,15 @@ class Problem:
         self.require(lambda t: peak >= bought[t] - sold[t])
         self.pay(PEAK / T, [peak - PEAK_SO_FAR] * T)
         heat_limits = (PIPE["max_kw"], 0) if name == "a" else (0, -PIPE["max_kw"])
-        self.x[name, "el"], self.x[name, "th"] = self.series(LINE["max_kw"], -LINE["max_kw"]), self.series(*heat_limits)
+        self.x[name, "el"] = self.series(LINE["max_kw"], -LINE["max_kw"])
+        self.x[name, "th"] = self.series(*heat_limits)
         for bus, key in (("el", "electricity_kw"), ("th", "heat_kw"), ("hw", "hot_water_kw")):
             self.add_balance(bus, home.get(key, [0] * T), self.x.get((name, bus), [0] * T))
 
     def add_balance(self, bus, demand, port):
         """(8) to (10)."""
-        unmet, dumped = self.series(demand), self.series()
+        unmet = self.series(demand)
+        dumped = self.series()
         terms = [*self.supply[bus], (1, unmet), (-1, dumped), (-1, port)]
         self.require(lambda t: sum(factor * values[t] for factor, values in terms) == demand[t])
         self.J += self.total(1000 * self.M * H, unmet) + self.total(100 * self.M * H, dumped)
@@ -164,7 +180,9 @@ class Problem:
 
     def add_heat_pump(self, keys):
         """(17)."""
-        q, w, cop = self.series(), self.series(), keys["cop"]
+        q = self.series()
+        w = self.series()
+        cop = keys["cop"]
         p = [q[t] * (1 / cop) + w[t] * (1 / max(1, 0.75 * cop)) for t in range(T)]
         self.require(lambda t: p[t] <= keys["max_kw"])
         for bus, term in (("el", (-1, p)), ("th", (1, q)), ("hw", (1, w))):
@@ -180,7 +198,9 @@ class Problem:
 
     def add_tank(self, keys):
         """(20) and (6)."""
-        level, q, alpha = self.levels(keys), self.series(lower=-math.inf), (1 - keys["loss_per_hour"]) ** H
+        level = self.levels(keys)
+        q = self.series(lower=-math.inf)
+        alpha = (1 - keys["loss_per_hour"]) ** H
         self.require(lambda t: level[t] == alpha * level[t - 1] + H * (alpha - 1) / math.log(alpha) * q[t])
         self.supply["th"].append((-1, q))
         self.pay(H * keys["maintenance_per_kwh_hour"], level[:T])
@@ -189,8 +209,10 @@ class Problem:
 
     def add_battery(self, keys, is_home=1, drained=(0,) * T):
         """(21)."""
-        level, (charge, discharge) = self.levels(keys), self.opposed(keys["max_kw"] * is_home)
-        gain, drain = H * keys["charge_efficiency"], H / keys["discharge_efficiency"]
+        level = self.levels(keys)
+        (charge, discharge) = self.opposed(keys["max_kw"] * is_home)
+        gain = H * keys["charge_efficiency"]
+        drain = H / keys["discharge_efficiency"]
         self.require(lambda t: level[t] == level[t - 1] + gain * charge[t] - drain * discharge[t] - drained[t])
         self.supply["el"] += [(1, discharge), (-1, charge)]
         self.pay(H * keys.get("wear_per_kwh", 0), discharge)
@@ -210,8 +232,11 @@ class Problem:
 
     def add_building(self, keys):
         """(26) and (27), with the default band of 20 to 24 degrees."""
-        loss, capacity = keys["loss_kw_per_k"], keys["capacity_kwh_per_k"]
-        theta, q, cold = [*self.series(24), keys["initial_c"]], self.series(), self.series()
+        loss = keys["loss_kw_per_k"]
+        capacity = keys["capacity_kwh_per_k"]
+        theta = [*self.series(24), keys["initial_c"]]
+        q = self.series()
+        cold = self.series()
         alpha = math.exp(-H * loss / capacity)
         steady = [keys["outdoor_c"] + (q[t] + keys["gains_kw"]) * (1 / loss) for t in range(T)]
         self.require(lambda t: theta[t] == alpha * theta[t - 1] + (1 - alpha) * steady[t])
@@ -239,7 +264,8 @@ class Problem:
         """(33) for a single site, with the square interpolated. Returns its ports, its J and the minimum."""
         objective = self.J + sum(self.total(-H * per_kwh, x) for per_kwh, x in zip(price, self.x.values(), strict=True))
         for n, x in enumerate(self.x.values() if weight is not None else ()):
-            square, ends = self.series(), 0.01 * size[n] * np.array([0, 1, 4, 13, 40, 121, 364])
+            square = self.series()
+            ends = 0.01 * size[n] * np.array([0, 1, 4, 13, 40, 121, 364])
             for low, high, side, t in ((*ends[j : j + 2], s, t) for j in range(6) for s in (-1, 1) for t in range(T)):
                 self.highs.addConstr(square[t] >= float((low + high) * side) * (x[t] - trade[n, t]) - low * high)
             objective += self.total(H * weight[n] / 2, square)
@@ -259,9 +285,12 @@ def answers(homes, *by_port, is_relaxed=True):
 
 def projection(offer, price, weight):
     """(34). With one link for each carrier, it is the best flow on each arc in closed form."""
-    trade, wanted = np.zeros(offer.shape), weight * offer - price
+    trade = np.zeros(offer.shape)
+    wanted = weight * offer - price
     for sender, receiver, link in ARCS:
-        n, m, kept = PORTS.index(sender), PORTS.index(receiver), 1 - link["loss"]
+        n = PORTS.index(sender)
+        m = PORTS.index(receiver)
+        kept = 1 - link["loss"]
         flow = np.clip((wanted[n] - kept * wanted[m]) / (weight[n] + kept**2 * weight[m]), 0, link["max_kw"])
         trade[n] += flow
         trade[m] -= kept * flow
@@ -303,15 +332,24 @@ def test_the_central_plan_costs_what_the_stated_problem_does(second, terminal, o
 def test_admm_has_the_stated_iterates_and_bound():
     homes = {"a": A, "b": B}
     result = planned(homes, coordination="distributed", effort="fast", max_iterations=36)
-    typical, (size, usual_size) = prices()[0].mean(), first_sizes()
-    price, boost, (trade, mismatch, change) = np.array([*prices()] * 2), np.ones((4, T)), np.zeros((3, 4, T))
-    gamma, beta, found = np.array([[0.2], [0.15]] * 2), np.array([[1], [0.3]] * 2), []
+    typical = prices()[0].mean()
+    (size, usual_size) = first_sizes()
+    price = np.array([*prices()] * 2)
+    boost = np.ones((4, T))
+    (trade, mismatch, change) = np.zeros((3, 4, T))
+    gamma = np.array([[0.2], [0.15]] * 2)
+    beta = np.array([[1], [0.3]] * 2)
+    found = []
     for _ in range(36 // 3):  # The relaxed stage gets a third of the iterations.
         weight = gamma * typical / size[:, None] * boost  # (39)
         offer, costs, _ = answers(homes, price, trade, weight, size)
         new = projection(offer, price, weight)
         price = price + weight * (new - offer)  # (35)
-        last_mismatch, last_change, mismatch, change, trade = mismatch, change, offer - new, new - trade, new
+        last_mismatch = mismatch
+        last_change = change
+        mismatch = offer - new
+        change = new - trade
+        trade = new
         sized = H * T * typical * size.sum()
         scale = np.clip(np.abs(costs).sum(), 0.1 * sized, 3 * sized)  # (38)
         in_money = np.maximum(np.abs(price), beta * typical) * mismatch, weight * size[:, None] * change  # (37)
@@ -336,8 +374,12 @@ def test_admm_has_the_stated_iterates_and_bound():
 
 
 def test_column_generation_begins_with_the_stated_master():
-    homes, typical, (size, _) = {"a": A, "b": B}, prices()[0].mean(), first_sizes()
-    price, nothing, weight = np.array([*prices()] * 2), np.zeros((4, T)), 0.15 * typical / np.median(size)
+    homes = {"a": A, "b": B}
+    typical = prices()[0].mean()
+    (size, _) = first_sizes()
+    price = np.array([*prices()] * 2)
+    nothing = np.zeros((4, T))
+    weight = 0.15 * typical / np.median(size)
     alone = []
     for name in homes:
         problem = Problem({name: homes[name]})
@@ -347,7 +389,9 @@ def test_column_generation_begins_with_the_stated_master():
     offer, costs, _ = answers(homes, price, nothing, nothing + weight, size, is_relaxed=False)
 
     master = Problem({}, is_relaxed=True)
-    shares, handed, outside = [master.highs.addVariable(0, 1) for _ in homes], {}, []
+    shares = [master.highs.addVariable(0, 1) for _ in homes]
+    handed = {}
+    outside = []
     objective = sum(alone[i] + float(costs[i] - alone[i]) * share for i, share in enumerate(shares))
     for n, port in enumerate(PORTS):  # (41) and (42)
         net = [0] * T
@@ -369,7 +413,11 @@ def test_column_generation_begins_with_the_stated_master():
 
 
 def test_linearised_distflow_is_near_the_ac_power_flow_at_a_light_load():
-    r, chi, power_factor, source, flows = 0.05, 0.03, 0.9, 1.03, np.array([-3.0, -2.0])
+    r = 0.05
+    chi = 0.03
+    power_factor = 0.9
+    source = 1.03
+    flows = np.array([-3.0, -2.0])
     homes = {"a": {"electricity_kw": 1, "grid": False}, "b": {"electricity_kw": 2, "grid": False}}
     lines = [{"from": near, "to": far, "r_ohm": r, "x_ohm": chi} for near, far in (("hub", "a"), ("a", "b"))]
     voltage = {"power_factor": power_factor, "source_pu": source}

@@ -55,7 +55,8 @@ def battery_level_kwh(site: Site, state: SiteState) -> float:
 
 
 def check_only_state_is_charge(inputs: ControllerInputs) -> None:
-    site, step_h = inputs.site, inputs.time.step_h
+    site = inputs.site
+    step_h = inputs.time.step_h
     battery, chp, boiler, _ = known = Devices.of(site)
     if battery is None or not battery.capacity_kwh:
         raise BadValueError("it needs a battery, and the dwelling has none", "Add one.")
@@ -95,10 +96,13 @@ def moments(electricity_kw: Floats, heat_kw: Floats, pv_kw: Floats, prices: Pric
 
 @compiled
 def _step_back(move_costs: Floats, most_down: int, later: Floats) -> Floats:
-    earlier, levels = np.full(len(later), np.inf), len(later)
+    earlier = np.full(len(later), np.inf)
+    levels = len(later)
     for index in range(len(move_costs)):
-        move, cost = index - most_down, move_costs[index]
-        sources, reached = earlier[max(0, -move) : levels - max(0, move)], later[max(0, move) : levels - max(0, -move)]
+        move = index - most_down
+        cost = move_costs[index]
+        sources = earlier[max(0, -move) : levels - max(0, move)]
+        reached = later[max(0, move) : levels - max(0, -move)]
         for level in range(len(sources)):
             sources[level] = min(sources[level], cost + reached[level])
     return earlier
@@ -114,7 +118,8 @@ class ChargeOptimum:
     def __init__(self, inputs: ControllerInputs, terms: Terms) -> None:
         battery, self._chp, _, _ = Devices.of(inputs.site)
         assert battery
-        self._battery, self._terms = battery, terms
+        self._battery = battery
+        self._terms = terms
         self._equipment = _equipment(inputs, terms)
         count = inputs.tuning.charge_levels
         self._levels_kwh, spacing_kwh = np.linspace(0.0, battery.capacity_kwh, count, retstep=True)
@@ -127,7 +132,9 @@ class ChargeOptimum:
 
     def costs_to_go(self, steps: list[Moment], terminal: Terminal, worth: Worth) -> list[Floats]:
         """Return an array for each step, with the least cost from the end of that step on, by battery level."""
-        battery, terms, levels_kwh = self._battery, self._terms, self._levels_kwh
+        battery = self._battery
+        terms = self._terms
+        levels_kwh = self._levels_kwh
         holding = battery.maintenance_per_kwh_hour * terms.step_h * levels_kwh
         short_kwh = np.maximum(0.0, min(battery.start_kwh, battery.capacity_kwh) - levels_kwh)
         below_kwh = np.minimum(levels_kwh, worth.knee_kwh)
@@ -144,21 +151,24 @@ class ChargeOptimum:
 
     def best_move(self, moment: Moment, level_kwh: float, cost_to_go: Floats) -> Move:
         """Return the cheapest move from `level_kwh`. The cost to go is interpolated between the tabulated levels."""
-        battery, step_h = self._battery, self._terms.step_h
+        battery = self._battery
+        step_h = self._terms.step_h
         lowest_kw, highest_kw = battery.charge_range_kw(level_kwh, step_h)
         to_start_kw = battery.charge_to_reach_kw(level_kwh, battery.start_kwh, step_h)
         further_kw = [lowest_kw, highest_kw, to_start_kw, moment.pv_kw - moment.electricity_kw]
         charges_kw = np.append(self._charges_kw, further_kw)
         moves_kwh = np.append(self._moves_kwh, [battery.stored_kw(kw) * step_h for kw in further_kw])
         is_open = (lowest_kw <= charges_kw) & (charges_kw <= highest_kw)
-        charges_kw, reached_kwh = charges_kw[is_open], level_kwh + moves_kwh[is_open]
+        charges_kw = charges_kw[is_open]
+        reached_kwh = level_kwh + moves_kwh[is_open]
         dispatch = self._dispatch(moment, charges_kw)
         costs = dispatch[COST_PER_H] * step_h + np.interp(reached_kwh, self._levels_kwh, cost_to_go)
         best = np.argmin(costs + _TIE_BREAK * self._terms.money_unit * np.abs(charges_kw))
         return Move(float(charges_kw[best]), float(dispatch[CHP_KW, best]), float(dispatch[PV_KW, best]))
 
     def _dispatch(self, moment: Moment, charges_kw: Floats) -> Floats:
-        equipment, outputs_kw = self._equipment, [0.0, *(self._chp.levels_kw if self._chp else ())]
+        equipment = self._equipment
+        outputs_kw = [0.0, *(self._chp.levels_kw if self._chp else ())]
         if self._chp and equipment.modulates:
             outputs_kw += np.linspace(
                 equipment.min_kw, equipment.max_kw, _OUTPUTS_TRIED if self._chp.part_load else 2

@@ -138,11 +138,14 @@ class Observer:
     """Makes a dwelling's observations. Arrays are copied, since a view would expose the future through its base."""
 
     def __init__(self, name: str, site: Site) -> None:
-        self._name, self._site = name, site
+        self._name = name
+        self._site = site
         self._measured: dict[Series, tuple[Floats, int]] = {}
 
     def observation(self, outlook: Outlook) -> Observation:
-        site, window, now = self._site, outlook.window, outlook.window.now
+        site = self._site
+        window = outlook.window
+        now = outlook.window.now
         devices = {
             name: device.as_known(window.time, now).replaced(
                 **{
@@ -198,7 +201,8 @@ def ask(controller: Controller, observation: Observation, of_plugins: Mapping[st
 
     `of_plugins` has the names of the set-points of plugged-in devices, where they are known.
     """
-    setpoints, devices = controller(observation), observation.dwelling.devices
+    setpoints = controller(observation)
+    devices = observation.dwelling.devices
 
     def refusal(reason: str) -> InputError:
         return InputError(f"The controller of '{observation.name}' at {observation.time:%Y-%m-%d %H:%M} {reason}")

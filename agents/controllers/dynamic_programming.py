@@ -32,7 +32,9 @@ class DynamicProgramming(Strategy):
         check_only_state_is_charge(inputs)
 
     def decide(self, outlook: Outlook, present: Present) -> SiteSetpoints:
-        site, terms, now = self._inputs.site, self._terms, outlook.window.now
+        site = self._inputs.site
+        terms = self._terms
+        now = outlook.window.now
         steps = min(terms.horizon_steps - now % terms.horizon_steps, terms.last_step + 1 - now)
         foreseen = moments(outlook.electricity_kw, outlook.heat_kw, outlook.pv_kw, outlook.window.prices)[:steps]
         if now != self._planned_at:
@@ -41,7 +43,8 @@ class DynamicProgramming(Strategy):
                     next(iter(site.batteries.values())).ratings.usable_kwh
                 )
                 self._costs_to_go = self._optimum.costs_to_go(foreseen, terms.terminal, worth)
-            self._expected, self._planned_at = foreseen[1:], now
+            self._expected = foreseen[1:]
+            self._planned_at = now
         moment = foreseen[0]._replace(
             electricity_kw=present.electricity_kw, heat_kw=present.heat_kw, pv_kw=present.pv_kw
         )

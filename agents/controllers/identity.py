@@ -57,7 +57,8 @@ def _copied(thing: Any, memo: dict[int, Any]) -> Any:
     originals = thing.__closure__ or ()
     cells = tuple(memo.setdefault(id(cell), CellType()) for cell in originals)
     copy = FunctionType(thing.__code__, thing.__globals__, thing.__name__, deepcopy(thing.__defaults__, memo), cells)
-    copy.__kwdefaults__, memo[id(thing)] = deepcopy(thing.__kwdefaults__, memo), copy
+    copy.__kwdefaults__ = deepcopy(thing.__kwdefaults__, memo)
+    memo[id(thing)] = copy
     vars(copy).update(deepcopy(vars(thing), memo))
     for cell, original in zip(cells, originals, strict=True):
         with suppress(ValueError):  # The variable has no value yet.

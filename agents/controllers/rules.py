@@ -72,7 +72,8 @@ def heat_pump_setpoints(site: Site, now: int, heat_kw: float) -> tuple[dict[str,
     for name, pump in site.heat_pumps.items():
         cop = pump.efficiencies.at(now)
         setpoints[name] = {"kw": (kw := clip((heat_kw - made_kw) / cop, 0.0, pump.max_kw))}
-        power_kw, made_kw = power_kw + kw, made_kw + cop * kw
+        power_kw = power_kw + kw
+        made_kw = made_kw + cop * kw
     return setpoints, power_kw, made_kw
 
 
@@ -111,7 +112,9 @@ class Rule(Strategy):
         return -import_kw
 
     def decide(self, outlook: Outlook, present: Present) -> SiteSetpoints:
-        site, states, now = self._inputs.site, outlook.state.devices, self._now(outlook)
+        site = self._inputs.site
+        states = outlook.state.devices
+        now = self._now(outlook)
         electricity_kw, heat_kw, pv_kw, _ = present
         needs_kw = [heat_kw] * len(Marks._fields)
         for name, levels_kwh in self._levels_kwh.items():
@@ -127,18 +130,21 @@ class Rule(Strategy):
         setpoints: dict[str, Values] = {}
         chp_kw = made_kw = 0.0
         for name, chp in self._units.items():
-            need_kw, min_kw = Marks(*(kw - made_kw for kw in needs_kw)), chp.output(now.step_h).min_kw
+            need_kw = Marks(*(kw - made_kw for kw in needs_kw))
+            min_kw = chp.output(now.step_h).min_kw
             seen = Situation(now.step, chp, states[name]["on"], min_kw, need_kw, electricity_kw - pv_kw - chp_kw)
             asked = self._chp_setpoints(seen, outlet_kw - chp_kw)
             setpoints[name] = asked | {"kw": (kw := chp.operate(states[name], asked, now).kw)}
-            chp_kw, made_kw = chp_kw + kw, made_kw + chp.heat_kw(kw)
+            chp_kw = chp_kw + kw
+            made_kw = made_kw + chp.heat_kw(kw)
         need_kw = Marks(*needs_kw)
         backup_kw = need_kw.burner_off - made_kw if need_kw.burner_on > made_kw + _ROUNDING_KW else 0.0
         pumps, pump_kw, pumped_kw = heat_pump_setpoints(site, now.step, backup_kw)
         backup_kw -= pumped_kw
         for name, boiler in site.boilers.items():
             kw = backup_kw if name == next(reversed(site.boilers)) else min(backup_kw, boiler.max_kw)
-            setpoints[name], backup_kw = {"kw": kw}, backup_kw - kw
+            setpoints[name] = {"kw": kw}
+            backup_kw = backup_kw - kw
         import_kw = electricity_kw - pv_kw + pump_kw - chp_kw
         for name, battery in site.batteries.items():
             setpoints[name] = {"charge_kw": (kw := self._battery_charge_kw(battery, states[name][LEVEL], import_kw))}
@@ -146,7 +152,8 @@ class Rule(Strategy):
         return setpoints | pumps
 
     def _chp_setpoints(self, seen: Situation, outlet_kw: float) -> dict[str, float]:
-        site, wanted_kw = self._inputs.site, self._wanted_kw(seen)
+        site = self._inputs.site
+        wanted_kw = self._wanted_kw(seen)
         if seen.chp.heat_kw(seen.min_kw) > seen.need_kw.stop + _ROUNDING_KW or seen.min_kw > outlet_kw:
             wanted_kw = None
         elif wanted_kw is not None:

@@ -32,7 +32,8 @@ class SelfConsumption(Strategy):
         self._units = inputs.site.of_type(Chp)
         self._heat_led = HeatLed(inputs, terms, memory) if self._units else None
         site = inputs.site
-        self._appliances, self._hot_tanks = site.of_type(Appliances), site.of_type(HotWaterTank)
+        self._appliances = site.of_type(Appliances)
+        self._hot_tanks = site.of_type(HotWaterTank)
         if site.generation:
             self.standing_setpoints = {name: {"start": 0.0} for name in self._appliances} | {
                 name: {"thermostat_kwh": max(tank.floor_kwh, _HOT_WATER_SHARE * tank.capacity_kwh)}
@@ -56,7 +57,9 @@ class SelfConsumption(Strategy):
             HeatLed.check_fit(inputs)
 
     def decide(self, outlook: Outlook, present: Present) -> SiteSetpoints:
-        site, now, is_scarce = self._inputs.site, self._now(outlook), self._terms.is_import_scarce
+        site = self._inputs.site
+        now = self._now(outlook)
+        is_scarce = self._terms.is_import_scarce
         if self._heat_led:
             setpoints = dict(self._heat_led.decide(outlook, present))
         else:  # A half-full tank has heat for a peak in demand, and room for a surplus of power.
@@ -76,7 +79,8 @@ class SelfConsumption(Strategy):
             - pump_kw
             - sum([range_kw[1] for range_kw in charges_kw.values()])
         )
-        spare_kw, taken_kw = self._start_appliances(setpoints, now, present, spare_kw), 0.0
+        spare_kw = self._start_appliances(setpoints, now, present, spare_kw)
+        taken_kw = 0.0
         for name, (lowest_kw, due_kw, highest_kw) in charges_kw.items():
             spare_kw += due_kw - taken_kw
             setpoints[name] = {"charge_kw": (taken_kw := clip(spare_kw, lowest_kw, highest_kw))}
@@ -91,7 +95,8 @@ class SelfConsumption(Strategy):
             )
             for name, filling in heat_pump_setpoints(site, now.step, heat_kw)[0].items():
                 before_kw = setpoints[name]["kw"]
-                kw, least_kw = clip(filling["kw"], before_kw, before_kw + spare_kw), self._lowest_kw(name)
+                kw = clip(filling["kw"], before_kw, before_kw + spare_kw)
+                least_kw = self._lowest_kw(name)
                 kw = kw if kw >= least_kw else before_kw
                 setpoints[name] = {**setpoints[name], "kw": kw}
                 spare_kw = max(0.0, spare_kw - (kw - before_kw))
@@ -106,7 +111,8 @@ class SelfConsumption(Strategy):
         for name, appliance in self._appliances.items():
             programme_kw = appliance.programme_kw(now.step_h)
             if present.operations[name].readings["is_waiting"] and spare_kw >= _SURPLUS_TO_START * max(programme_kw):
-                setpoints[name], spare_kw = {"start": 1.0}, spare_kw - programme_kw[0]
+                setpoints[name] = {"start": 1.0}
+                spare_kw = spare_kw - programme_kw[0]
         return spare_kw
 
     def _heat_water(self, setpoints: dict[str, Values], present: Present, spare_kw: float) -> float:
@@ -119,12 +125,14 @@ class SelfConsumption(Strategy):
                     0.0, min(spare_kw, room_kw / mode.per_kw[HOT_WATER], mode.highest_kw - heating_kw - mode.kw)
                 )
                 setpoints[name] = {**setpoints.get(name, {}), "for_hot_water_kw": mode.kw + more_kw}
-                spare_kw, room_kw = spare_kw - more_kw, room_kw - more_kw * mode.per_kw[HOT_WATER]
+                spare_kw = spare_kw - more_kw
+                room_kw = room_kw - more_kw * mode.per_kw[HOT_WATER]
         return spare_kw
 
     def _preheating_kw(self, outlook: Outlook, present: Present, now: Now) -> float:
         """The heat that buildings can store, beyond what their thermostats call for."""
-        states, buildings = outlook.state.devices, self._inputs.site.of_type(Building).items()
+        states = outlook.state.devices
+        buildings = self._inputs.site.of_type(Building).items()
         return sum(
             [
                 max(0.0, building.preheating_kw(states[name], now) - present.operations[name].kw)

@@ -103,7 +103,8 @@ def cheapest_dispatch(equipment: Equipment, now: Moment, outputs_kw: Floats, cha
         demand_kw = now.electricity_kw + charges_kw[charge]
         for output in range(len(outputs_kw) + (6 if equipment.modulates else 0)):
             if output < len(outputs_kw):
-                chp_kw, heat_cost = outputs_kw[output], heat_costs[output]
+                chp_kw = outputs_kw[output]
+                heat_cost = heat_costs[output]
             else:
                 uses_pv, flow = divmod(output - len(outputs_kw), 3)
                 chp_kw = min(max(demand_kw - uses_pv * now.pv_kw - flows_kw[flow], equipment.min_kw), equipment.max_kw)
@@ -113,5 +114,7 @@ def cheapest_dispatch(equipment: Equipment, now: Moment, outputs_kw: Floats, cha
                 pv_kw = min(max(pv_kw, 0.0), now.pv_kw)
                 cost = heat_cost + _power_cost(equipment, now, charges_kw[charge], chp_kw, pv_kw)
                 if cost < best[COST_PER_H, charge]:
-                    best[COST_PER_H, charge], best[CHP_KW, charge], best[PV_KW, charge] = cost, chp_kw, pv_kw
+                    best[COST_PER_H, charge] = cost
+                    best[CHP_KW, charge] = chp_kw
+                    best[PV_KW, charge] = pv_kw
     return best

@@ -61,7 +61,8 @@ class Strategy(ABC):
     """Whether its `present` is the forecast of the step, and not the measurement."""
 
     def __init__(self, inputs: ControllerInputs, terms: Terms, memory: Memory) -> None:
-        self._inputs, self._terms = inputs, terms
+        self._inputs = inputs
+        self._terms = terms
         self.standing_setpoints: SiteSetpoints = {}
         """They hold for the devices to which `decide` gives none."""
 

@@ -62,12 +62,15 @@ def _optimum_of_history(inputs: ControllerInputs, terms: Terms) -> Floats:
 
     The rows are net demand and heat demand in kW, the battery's level in kWh, and its charge and the CHP's power in kW.
     """
-    site, day_steps, optimum = inputs.site, steps_in(DAY, terms.step_h), ChargeOptimum(inputs, terms)
+    site = inputs.site
+    day_steps = steps_in(DAY, terms.step_h)
+    optimum = ChargeOptimum(inputs, terms)
     battery = Devices.of(site).battery
     assert battery
     samples = []
     for first in range(-inputs.history_days * day_steps, 0, day_steps):
-        prices, level_kwh = inputs.prices_between(first, first + day_steps), battery.start_kwh
+        prices = inputs.prices_between(first, first + day_steps)
+        level_kwh = battery.start_kwh
         series = site.electricity_kw, site.heat_kw, site.pv_output_kw
         electricity_kw, heat_kw, pv_kw = (values.between(first, first + day_steps) for values in series)
         day = moments(electricity_kw, heat_kw, pv_kw, prices)
@@ -84,7 +87,8 @@ class Supervisory(Strategy):
         super().__init__(inputs, terms, memory)
         self._devices = Devices.of(inputs.site)
         if memory:
-            self._charge, self._power = Surface(**memory["charge"]), Surface(**memory["power"])
+            self._charge = Surface(**memory["charge"])
+            self._power = Surface(**memory["power"])
             return
         net_kw, heat_kw, level_kwh, charge_kw, chp_kw = _optimum_of_history(inputs, terms)
         self._charge = Surface.fitted(np.array([net_kw, heat_kw, level_kwh]), charge_kw)
@@ -109,7 +113,9 @@ class Supervisory(Strategy):
         return setpoints_for(self._inputs.site, charge_kw=charge_kw, chp_kw=self._chp_kw(net_kw + charge_kw, heat_kw))
 
     def _charge_kw(self, net_kw: float, heat_kw: float, level_kwh: float) -> float:
-        battery, tuning, step_h = self._devices.battery, self._inputs.tuning, self._terms.step_h
+        battery = self._devices.battery
+        tuning = self._inputs.tuning
+        step_h = self._terms.step_h
         assert battery
         share = level_kwh / battery.capacity_kwh
         if tuning.sustain_low - 1e-9 <= share <= tuning.sustain_high + 1e-9:
@@ -122,7 +128,9 @@ class Supervisory(Strategy):
         return clip(charge_kw, *battery.charge_range_kw(level_kwh, step_h))
 
     def _chp_kw(self, wanted_kw: float, heat_kw: float) -> float:
-        chp, boiler, grid = self._devices.chp, self._devices.boiler, self._inputs.grid
+        chp = self._devices.chp
+        boiler = self._devices.boiler
+        grid = self._inputs.grid
         if chp is None:
             return 0.0
 

@@ -43,8 +43,11 @@ class Readiness(NamedTuple):
 
 
 class Appliances(Device):
-    label, summary, colour = "Appliances", "an appliance with a fixed programme", colours.ORANGE
-    setpoint_keys, is_demand_to_rules = ("start",), True
+    label = "Appliances"
+    summary = "an appliance with a fixed programme"
+    colour = colours.ORANGE
+    setpoint_keys = ("start",)
+    is_demand_to_rules = True
     meters = {"kw": Meter(takes=POWER), SHORTFALL: Meter(description="power that its appliances went without")}
 
     kw: Annotated[list[NonNegative], BeforeValidator(one_or_more), Field(min_length=1)] = Field(
@@ -67,7 +70,8 @@ class Appliances(Device):
         return duration
 
     def remarks(self, time: TimeGrid) -> Iterable[Remark]:
-        opens, steps = since_midnight(self.earliest), len(self.programme_kw(time.step_h))
+        opens = since_midnight(self.earliest)
+        steps = len(self.programme_kw(time.step_h))
         length = (since_midnight(self.finish_by) - opens) % DAY or DAY
         if steps * time.step + (since_midnight(f"{time.start:%H:%M}") - opens) % time.step > length:
             raise BadValueError(
@@ -90,7 +94,10 @@ class Appliances(Device):
 
     def equations(self, block: PyomoBlock, t: int, terms: Terms) -> Flows:
         block.start = per_step("commitment", integer=terms.is_on_off_exact)
-        block.waiting, block.opens, block.kw, block.unmet_kwh = per_step(), per_step(), per_step(), per_step("unmet")
+        block.waiting = per_step()
+        block.opens = per_step()
+        block.kw = per_step()
+        block.unmet_kwh = per_step("unmet")
         block.once = Constraint(expr=block.waiting[t] == block.waiting[t - 1] + block.opens[t] - block.start[t])
         running_kw = sum(kw * block.start[t - ago] for ago, kw in enumerate(self.programme_kw(terms.step_h)))
         block.programme = Constraint(expr=block.kw[t] + block.unmet_kwh[t] / terms.step_h == running_kw)
@@ -100,7 +107,9 @@ class Appliances(Device):
         return self.programme_kw(terms.step_h), terms.step_h, terms.is_on_off_exact
 
     def load(self, variables: Variables, outlook: DeviceOutlook) -> None:
-        window, state, programme_kw = outlook.window, outlook.state, self.programme_kw(outlook.step_h)
+        window = outlook.window
+        state = outlook.state
+        programme_kw = self.programme_kw(outlook.step_h)
         steps = window.now + np.arange(window.steps)
         opens, is_open, is_last = self._windows(window.time, int(steps[-1])).at(steps)
         # What is put off until after the window will cost its mean price.
@@ -108,7 +117,8 @@ class Appliances(Device):
         of_starts, of_waiting = np.zeros((2, window.steps))
         if not variables.program.is_cyclic:
             spilling = later_cost[1:][: window.steps]
-            of_starts[window.steps - len(spilling) :], of_waiting[-1] = spilling[::-1], later_cost[0]
+            of_starts[window.steps - len(spilling) :] = spilling[::-1]
+            of_waiting[-1] = later_cost[0]
         variables.fix("opens", 1.0 * opens)
         variables.allow("start", 1.0 * is_open, penalty=of_starts)
         variables.allow("waiting", 1.0 * ~is_last, penalty=of_waiting)
@@ -147,10 +157,12 @@ class Appliances(Device):
 
     def operate(self, state: Values, setpoints: Values, now: Now) -> Operation:
         """Without a set-point it starts as soon as it may. It never starts later than it must."""
-        (may_start, must_start), programme_kw = self.readiness(state, now), self.programme_kw(now.step_h)
+        (may_start, must_start) = self.readiness(state, now)
+        programme_kw = self.programme_kw(now.step_h)
         starts = must_start or (may_start and not state["steps_run"] and setpoints.get("start", 1.0) > 0.5)
         steps_run = 1 if starts else state["steps_run"] and state["steps_run"] + 1
-        kw, is_waiting = programme_kw[steps_run - 1] if steps_run else 0.0, may_start and not starts
+        kw = programme_kw[steps_run - 1] if steps_run else 0.0
+        is_waiting = may_start and not starts
         due_kw = sum(programme_kw) * is_waiting + (sum(programme_kw[steps_run:]) if steps_run else 0.0)
         readings = {
             "is_waiting": is_waiting,
@@ -172,14 +184,13 @@ class Appliances(Device):
 
     def audit(self, state: Values, readings: Values, now: Now) -> Iterable[Check]:
         opens, is_open, is_last = self._windows(now.time_grid, now.step).at(now.step)
-        was_due, starts = state["is_waiting"] + int(opens), readings["starts"]
+        was_due = state["is_waiting"] + int(opens)
+        starts = readings["starts"]
         yield "the appliance's start", starts, was_due * is_last, was_due * is_open
         yield equal("whether the appliance waits", readings["is_waiting"], was_due - starts)
-        began_h, part_h, kwh = (
-            0.0 if starts else state["steps_run"] * now.step_h,
-            self.duration / HOUR / len(self.kw),
-            0.0,
-        )
+        began_h = 0.0 if starts else state["steps_run"] * now.step_h
+        part_h = self.duration / HOUR / len(self.kw)
+        kwh = 0.0
         for part, kw in enumerate(self.kw if starts or state["steps_run"] else ()):
             kwh += kw * max(0.0, min(began_h + now.step_h, (part + 1) * part_h) - max(began_h, part * part_h))
         yield equal("the appliance's programme", readings["kw"] + readings[SHORTFALL], kwh / now.step_h)

@@ -88,7 +88,8 @@ class Device(Kind, ABC):
         flows = [
             MeteredFlow(key, meter.bus, meter.sign) for key, meter in meters if isinstance(meter, Meter) and meter.bus
         ]
-        cls.metered_flows, cls.buses = tuple(flows), tuple(dict.fromkeys(flow.bus for flow in flows))
+        cls.metered_flows = tuple(flows)
+        cls.buses = tuple(dict.fromkeys(flow.bus for flow in flows))
         if "is_exportable" not in vars(cls) and "meters" in vars(cls):
             cls.is_exportable = cls.is_exportable or cls.supplies(POWER)
         if "label" not in vars(cls) and cls.is_plugged_in():
@@ -348,7 +349,8 @@ def not_above_max_kw(min_kw: float, info: ValidationInfo) -> float:
 
 def on_rounding(key: str, duration: timedelta, time: TimeGrid) -> Iterable[Remark]:
     if duration % time.step:
-        given, step = format_duration(duration), format_duration(time.step)
+        given = format_duration(duration)
+        step = format_duration(time.step)
         used = format_duration(steps_in(duration, time.step_h) * time.step)
         yield key, f"{given} is no multiple of the {step} step, and is rounded up to {used}"
 

@@ -42,7 +42,9 @@ _SAMPLES = 257
 
 
 class Battery(Store):
-    label, summary, colour = "Batteries", "a stationary battery", colours.GREEN
+    label = "Batteries"
+    summary = "a stationary battery"
+    colour = colours.GREEN
     fits_hubs = is_behind_inverter = True
     grows_with_size = (
         "capacity_kwh",
@@ -160,7 +162,8 @@ class Battery(Store):
         )
 
     def equations(self, block: PyomoBlock, t: int, terms: Terms) -> Flows:
-        (before_kwh, after_kwh), step_h = self.add_level(block, terms), terms.step_h
+        (before_kwh, after_kwh) = self.add_level(block, terms)
+        step_h = terms.step_h
         block.charge_kw, block.discharge_kw = per_step("setpoint"), per_step("setpoint")
         charge_kw, discharge_kw = block.charge_kw[t], block.discharge_kw[t]
         stored_kwh = step_h * self.charge_efficiency * charge_kw - step_h / self.discharge_efficiency * discharge_kw

@@ -32,8 +32,11 @@ from hearthgrid.core.solving.stencil import PyomoBlock, per_step
 
 
 class Boiler(Device):
-    label, summary, colour = "Boilers", "a gas boiler or burner", colours.ORANGE
-    prices_its_gas, setpoint_keys = True, ("hot_water_kw",)
+    label = "Boilers"
+    summary = "a gas boiler or burner"
+    colour = colours.ORANGE
+    prices_its_gas = True
+    setpoint_keys = ("hot_water_kw",)
     meters = {
         "heat_kw": Meter(supplies=HEAT, total=False),
         "gas_kw": Meter(takes=GAS, total=False),
@@ -121,7 +124,8 @@ class Boiler(Device):
         }
 
     def audit(self, state: Values, readings: Values, now: Now) -> Iterable[Check]:
-        heat_kw, water_kw = readings["heat_kw"], readings["hot_water_kw"]
+        heat_kw = readings["heat_kw"]
+        water_kw = readings["hot_water_kw"]
         if heat_kw and (not self.only_with_chp or any(chp["on"] for chp in now.others("chp"))):
             yield "the boiler's heat", heat_kw, self.min_kw, self.max_kw
         else:

@@ -40,7 +40,8 @@ _ROUNDING_K = 1e-5
 _HOURS_UNTIL_USED = 12.0
 """Heat that is left at a window's end is taken to leak for this long before it replaces other heat."""
 _SHORTEST_TIME_CONSTANT_H = 0.25
-_MARGIN_K_PER_H, _MARGIN_K = 0.15, 0.3
+_MARGIN_K_PER_H = 0.15
+_MARGIN_K = 0.3
 """Where forecasts can be wrong, plans aim above `min_c` by a margin that grows with the time ahead.
 
 It leaves the heat pump in hand for a colder night than expected, which would otherwise fall to the heater.
@@ -48,8 +49,12 @@ It leaves the heat pump in hand for a colder night than expected, which would ot
 
 
 class Building(Storage):
-    label, summary, colour = "Buildings", "a building with thermal mass, in place of heat_kw", colours.RED
-    bus, setpoint_keys, is_demand_to_rules = HEAT, ("heat_kw", "cooling_kw", "thermostat_c"), True
+    label = "Buildings"
+    summary = "a building with thermal mass, in place of heat_kw"
+    colour = colours.RED
+    bus = HEAT
+    setpoint_keys = ("heat_kw", "cooling_kw", "thermostat_c")
+    is_demand_to_rules = True
     meters = {
         "heat_kw": Meter(takes=HEAT),
         "cooling_kw": Meter(takes=COLD, is_optional=True),
@@ -149,13 +154,18 @@ class Building(Storage):
 
     def equations(self, block: PyomoBlock, t: int, terms: Terms) -> Flows:
         mass = self._assumed_mass
-        block.kept_kwh, block.cold_kwh, block.warm_kwh = per_step(), per_step("discomfort"), per_step("discomfort")
-        block.heat_kw, block.ambient_kw = per_step("setpoint"), per_step()
-        flows, ambient_kw = {HEAT: -block.heat_kw[t]}, block.ambient_kw[t]
+        block.kept_kwh = per_step()
+        block.cold_kwh = per_step("discomfort")
+        block.warm_kwh = per_step("discomfort")
+        block.heat_kw = per_step("setpoint")
+        block.ambient_kw = per_step()
+        flows = {HEAT: -block.heat_kw[t]}
+        ambient_kw = block.ambient_kw[t]
         if COLD in terms.buses:
             block.cooling_kw = per_step("setpoint")
             never_both(block, block.heat_kw, block.cooling_kw)
-            flows[COLD], ambient_kw = -block.cooling_kw[t], ambient_kw - block.cooling_kw[t]
+            flows[COLD] = -block.cooling_kw[t]
+            ambient_kw = ambient_kw - block.cooling_kw[t]
         if mass.floor_kwh_per_k:
             block.floor_kwh = per_step()  # What the floor holds beyond the room's temperature.
 
@@ -173,8 +183,11 @@ class Building(Storage):
         return self._assumed_mass, terms.step_h, COLD in terms.buses
 
     def load(self, variables: Variables, outlook: DeviceOutlook) -> None:
-        mass, terms, (room_c, floor_c) = self._assumed_mass, outlook.terms, _nodes_c(outlook.state)
-        ambient_kw, credit = _ambient_kw(mass, outlook.series), np.zeros(outlook.steps)
+        mass = self._assumed_mass
+        terms = outlook.terms
+        (room_c, floor_c) = _nodes_c(outlook.state)
+        ambient_kw = _ambient_kw(mass, outlook.series)
+        credit = np.zeros(outlook.steps)
         min_c, max_c = np.array(outlook.series["min_c"]), outlook.series["max_c"]
         if terms.forecasts_err:
             lead_h = np.maximum(0, np.arange(outlook.steps) + 1 - terms.replan_steps) * terms.step_h
@@ -255,7 +268,8 @@ class Building(Storage):
     def operate(self, state: Values, setpoints: Values, now: Now) -> Operation:
         """Its thermostat keeps any set-point within the band. Without one, it holds the lowest temperature."""
         min_c, max_c = self.min_c.at(now.step), self.max_c.at(now.step)
-        thermostat, setting_c = self._thermostat(state, now), clip(setpoints.get("thermostat_c", min_c), min_c, max_c)
+        thermostat = self._thermostat(state, now)
+        setting_c = clip(setpoints.get("thermostat_c", min_c), min_c, max_c)
         (least_kw, most_kw), cooling_kw = thermostat.range_kw(setting_c, max_c)
         ahead_steps = math.ceil(LOOK_AHEAD_H / now.step_h)
         if "heat_kw" not in setpoints and (self.floor or self._rises_within(now.step, ahead_steps)):
@@ -279,11 +293,14 @@ class Building(Storage):
 
     def audit(self, state: Values, readings: Values, now: Now) -> Iterable[Check]:
         """Each node's distance from its steady state decays, with two nodes as the sum of two exponentials."""
-        loss, heat_kw, indoor_c = self.loss_kw_per_k, readings["heat_kw"], readings["indoor_c"]
+        loss = self.loss_kw_per_k
+        heat_kw = readings["heat_kw"]
+        indoor_c = readings["indoor_c"]
         others_kw = self.gains_kw.at(now.step) + self.sun_kw.at(now.step) - readings["cooling_kw"]
         steady_c = self.outdoor_c.at(now.step) + (heat_kw + others_kw) / loss
         if floor := self.floor:
-            room, transfer = self.capacity_kwh_per_k, floor.transfer_kw_per_k
+            room = self.capacity_kwh_per_k
+            transfer = floor.transfer_kw_per_k
             rates = np.array([[-(loss + transfer) / room, transfer / room], [transfer, -transfer]])
             rates[1] /= floor.capacity_kwh_per_k
             steady = np.array([steady_c, steady_c + heat_kw / transfer])
@@ -329,10 +346,12 @@ def _unavoidable_c(
     mass: ThermalMass, step_h: float, room_c: float, floor_c: float, ambient_kw: Floats, min_c: Floats
 ) -> list[float]:
     """The room's temperatures if it is never heated beyond `min_c`."""
-    steps, rooms_c = stepping(mass, step_h), []
+    steps = stepping(mass, step_h)
+    rooms_c = []
     for kw, least_c in zip(ambient_kw.tolist(), min_c.tolist(), strict=True):
         room_c, floor_c = steps.after_c(room_c, floor_c, kw, 0.0)
         if room_c < least_c:
-            room_c, floor_c = least_c, max(floor_c, least_c)
+            room_c = least_c
+            floor_c = max(floor_c, least_c)
         rooms_c.append(room_c)
     return rooms_c

@@ -109,7 +109,9 @@ class _Engine(Operation):
 
 
 class Chp(Device):
-    label, summary, colour = "CHP", "a micro-CHP unit", colours.RED
+    label = "CHP"
+    summary = "a micro-CHP unit"
+    colour = colours.RED
     prices_its_gas = True
     alternatives = {"electric_efficiency": "part_load", "thermal_efficiency": "part_load"}
     meters = {
@@ -151,7 +153,8 @@ class Chp(Device):
     def _efficiencies_at_full_load(self) -> Self:
         if self.part_load:
             self.curves.check_physical(min(self.levels_kw, default=self.min_kw))
-            heat_kw, gas_kw = self.curves.heat_kw(self.max_kw), self.curves.gas_kw(self.max_kw)
+            heat_kw = self.curves.heat_kw(self.max_kw)
+            gas_kw = self.curves.gas_kw(self.max_kw)
             vars(self).update(electric_efficiency=self.max_kw / gas_kw, thermal_efficiency=heat_kw / gas_kw)
         return self
 
@@ -224,8 +227,11 @@ class Chp(Device):
     # The optimiser
 
     def equations(self, block: PyomoBlock, t: int, terms: Terms) -> Flows:
-        timing, output = self.timing(terms.step_h), self.output(terms.step_h)
-        block.on, block.start, block.power_kw = per_step(integer=True), per_step("commitment"), per_step("setpoint")
+        timing = self.timing(terms.step_h)
+        output = self.output(terms.step_h)
+        block.on = per_step(integer=True)
+        block.start = per_step("commitment")
+        block.power_kw = per_step("setpoint")
         power_kw = block.power_kw
 
         def starts_in_last(steps: int) -> Expression:
@@ -246,7 +252,8 @@ class Chp(Device):
             block.min_load = Constraint(expr=power_kw[t] >= output.min_kw * producing(t))
             block.max_load = Constraint(expr=power_kw[t] <= output.max_kw * producing(t))
         if not self.part_load:
-            heat_kw, gas_kw = self.heat_ratio * power_kw[t], power_kw[t] / self.electric_efficiency
+            heat_kw = self.heat_ratio * power_kw[t]
+            gas_kw = power_kw[t] / self.electric_efficiency
         if output.ramp_kw < output.max_kw:
             for name, high, low in (("ramp_up", t, t - 1), ("ramp_down", t - 1, t)):
                 allowed_kw = output.jump_kw * producing(high) - (output.jump_kw - output.ramp_kw) * producing(low)
@@ -260,7 +267,9 @@ class Chp(Device):
         return self.timing(terms.step_h), self.output(terms.step_h), self.pieces, ratios, self.startup_gas_kw
 
     def load(self, variables: Variables, outlook: DeviceOutlook) -> None:
-        step_h, gas_per_kwh, state = outlook.step_h, outlook.prices.gas_per_kwh, outlook.state
+        step_h = outlook.step_h
+        gas_per_kwh = outlook.prices.gas_per_kwh
+        state = outlook.state
         timing = self.timing(step_h)
         per_kwh = self.maintenance_per_kwh + (0.0 if self.part_load else gas_per_kwh / self.electric_efficiency)
         variables.allow("on", 1.0)
@@ -312,8 +321,11 @@ class Chp(Device):
 
     def operate(self, state: Values, setpoints: Values, now: Now) -> Operation:
         """Unless the set-point `on` says otherwise, it is wanted when the set-point `kw` is positive."""
-        timing, output = self.timing(now.step_h), self.output(now.step_h)
-        was_on, before_kw, asked_kw = state["on"], state["kw"], setpoints.get("kw", 0.0)
+        timing = self.timing(now.step_h)
+        output = self.output(now.step_h)
+        was_on = state["on"]
+        before_kw = state["kw"]
+        asked_kw = setpoints.get("kw", 0.0)
         wanted = bool(setpoints.get("on", asked_kw > 0))
         has_waited = state["steps_since_switch"] >= (timing.up if was_on else timing.down)
         switches = wanted != was_on and has_waited and before_kw <= output.jump_kw + _ROUNDING_KW
@@ -338,7 +350,8 @@ class Chp(Device):
         return operation
 
     def finish(self, state: Values, operation: Operation, now: Now) -> dict[str, Any]:
-        kw, readings = operation.kw, operation.readings
+        kw = operation.kw
+        readings = operation.readings
         if readings["on"] and readings["steps_since_switch"] <= self.timing(now.step_h).startup:
             gas_kw = self.startup_gas_kw
         else:
@@ -349,7 +362,9 @@ class Chp(Device):
         return self.curves.heat_kw(power_kw)
 
     def audit(self, state: Values, readings: Values, now: Now) -> Iterable[Check]:
-        is_on, kw, steps = readings["on"], readings["kw"], state["steps_since_switch"]
+        is_on = readings["on"]
+        kw = readings["kw"]
+        steps = state["steps_since_switch"]
         yield equal("the CHP's start", readings["started"], is_on and not state["on"])
         if is_on != state["on"]:
             least = max(self.min_up, self.startup_time) if state["on"] else self.min_down

@@ -76,7 +76,8 @@ class Grid(Settings):
         """A series at zero is an outage, in which not even an overload can flow."""
         if not self.varies:
             return self._usual
-        limits_kw, carried_kw = list(self._usual[:2]), list(self._usual[2:])
+        limits_kw = list(self._usual[:2])
+        carried_kw = list(self._usual[2:])
         for side, limit in enumerate(self._limits):
             if isinstance(limit, Series):
                 limits_kw[side] = kw = limit.at(step)
@@ -92,7 +93,8 @@ class Grid(Settings):
         return import_kw, export_kw
 
     def _expected_kw(self, limit: Series, usual_kw: float, window: Window) -> Floats:
-        now, expected_kw = window.now, np.full(window.steps, usual_kw)
+        now = window.now
+        expected_kw = np.full(window.steps, usual_kw)
         if self.foreseen:
             return limit.between(now, now + window.steps)
         if (present_kw := limit.at(now)) < usual_kw:

@@ -43,11 +43,14 @@ _SPARE_SHARE = 0.15
 """Under a limit on imports, it aims to be ready this share of the remaining time before it leaves."""
 _EARLY_REWARD = 2.2
 """In holding rewards. It is just above the two that a step's delay in buying earns."""
-_ROUNDING_KWH, _ROUNDING_KW = 1e-4, 1e-6
+_ROUNDING_KWH = 1e-4
+_ROUNDING_KW = 1e-6
 
 
 class Ev(CarUse):
-    label, summary, colour = "Cars", "an electric car", colours.PINK
+    label = "Cars"
+    summary = "an electric car"
+    colour = colours.PINK
     meters = {
         "charge_kw": Meter(takes=POWER),
         LEVEL: Meter(),
@@ -92,7 +95,9 @@ class Ev(CarUse):
 
     def equations(self, block: PyomoBlock, t: int, terms: Terms) -> Flows:
         before_kwh, after_kwh = add_level(block, LevelShape(has_target=True, may_overflow=False))
-        block.charge_kw, block.lacking_kwh, block.trip_kwh = per_step("setpoint"), per_step("unmet"), per_step()
+        block.charge_kw = per_step("setpoint")
+        block.lacking_kwh = per_step("unmet")
+        block.trip_kwh = per_step()
         gain_kwh = terms.step_h * self.charge_efficiency * block.charge_kw[t] + block.lacking_kwh[t] - block.trip_kwh[t]
         discharge_kw = 0
         if self._gives:
@@ -115,16 +120,20 @@ class Ev(CarUse):
         return terms.step_h, self.charge_efficiency, self._gives and self.discharge_efficiency, switching
 
     def load(self, variables: Variables, outlook: DeviceOutlook) -> None:
-        window, terms, level_kwh = outlook.window, outlook.window.terms, outlook.state[LEVEL]
+        window = outlook.window
+        terms = outlook.window.terms
+        level_kwh = outlook.state[LEVEL]
         steps = window.now + np.arange(window.steps)
         trips = self.expected_trips(window, int(steps[-1]) + 1)
-        is_home, leaves = trips.is_home(steps), trips.steps_to_departure(steps) == 0
+        is_home = trips.is_home(steps)
+        leaves = trips.steps_to_departure(steps) == 0
         trip_kwh = trips.latest_trip_kwh(steps)
         variables.allow("charge_kw", self.max_kw * is_home)
         variables.fix("trip_kwh", trip_kwh * leaves)
         variables.allow("lacking_kwh", self.wanted_kwh * leaves, penalty=terms.lacking_penalty_per_kwh)
 
-        least_kwh, step_kwh = np.zeros(window.steps), self.max_kw * self.charge_efficiency * terms.step_h
+        least_kwh = np.zeros(window.steps)
+        step_kwh = self.max_kw * self.charge_efficiency * terms.step_h
         after_trip_kwh = self.wanted_kwh - trip_kwh
         if "on" in variables:
             for name, most in (("on", 1.0), ("fills", 1.0), ("under_kw", self.min_kw)):
@@ -135,23 +144,27 @@ class Ev(CarUse):
             may_supply = is_home & (arrives_kwh >= self.reserve_kwh - 1e-6)
             variables.allow("discharge_kw", self.max_kw * may_supply, cost=self.wear_per_kwh * terms.step_h)
             least_kwh = self.reserve_kwh * may_supply
-        last, credit = int(steps[-1]), np.zeros(window.steps)
+        last = int(steps[-1])
+        credit = np.zeros(window.steps)
         if is_home[-1]:
             least_kwh[-1] = max(least_kwh[-1], self.wanted_kwh - step_kwh * trips.steps_to_departure(last + 1))
         if terms.terminal == "value":
             credit[-1] = outlook.worth.above_per_kwh if outlook.worth else 0.0
         elif terms.terminal == "restore":
-            start_kwh, run_end = self.start_kwh(window.time), terms.last_step - window.now
+            start_kwh = self.start_kwh(window.time)
+            run_end = terms.last_step - window.now
             least_kwh[-1] = max(least_kwh[-1], min(start_kwh, after_trip_kwh[-1]))
             if run_end < window.steps and is_home[run_end]:
                 least_kwh[run_end] = max(least_kwh[run_end], start_kwh)
-        least_kwh[leaves], short_penalty = after_trip_kwh[leaves], np.full(window.steps, terms.target_penalty_per_kwh)
+        least_kwh[leaves] = after_trip_kwh[leaves]
+        short_penalty = np.full(window.steps, terms.target_penalty_per_kwh)
         if terms.follows_meter and terms.has_import_limit:
             # Demand beyond its forecast takes from what the car can draw, so it aims to be ready with time to spare.
             steps_left = trips.steps_to_departure(steps)
             spare_steps = np.ceil(_SPARE_SHARE * np.minimum(steps_left + steps - window.now, terms.day_steps))
             is_due = is_home & (steps_left <= spare_steps + 1) & (steps_left > 1) & (least_kwh < self.wanted_kwh)
-            least_kwh[is_due], short_penalty[is_due] = self.wanted_kwh, window.margin_penalty_per_kwh + credit[is_due]
+            least_kwh[is_due] = self.wanted_kwh
+            short_penalty[is_due] = window.margin_penalty_per_kwh + credit[is_due]
         # Where it may not be able to catch up, charging early is safer, so its reward outweighs that for buying late.
         reward = window.holding_reward_per_kwh * (
             _EARLY_REWARD / self.charge_efficiency if terms.is_import_scarce else 1
@@ -189,10 +202,15 @@ class Ev(CarUse):
 
     def end_worth(self, day: "DayAfter") -> float:
         """The worth at its present level or, if it makes a trip first, at the level that even charging would give."""
-        window, lines, first = day.window, day.with_heating(), day.first_step
-        steps, trips = np.arange(first, first + day.steps), self.expected_trips(window, first + day.steps)
-        is_home, leaves = trips.is_home(steps), trips.steps_to_departure(steps) == 0
-        lines[one_store.MOST_IN_KW], lines[one_store.GAIN] = self.max_kw * is_home, self.charge_efficiency
+        window = day.window
+        lines = day.with_heating()
+        first = day.first_step
+        steps = np.arange(first, first + day.steps)
+        trips = self.expected_trips(window, first + day.steps)
+        is_home = trips.is_home(steps)
+        leaves = trips.steps_to_departure(steps) == 0
+        lines[one_store.MOST_IN_KW] = self.max_kw * is_home
+        lines[one_store.GAIN] = self.charge_efficiency
         if self._gives:
             usable_kw = np.inf if self.to_grid else np.maximum(lines[one_store.NET_KW], 0.0)
             lines[one_store.MOST_OUT_KW] = np.minimum(usable_kw, self.max_kw * is_home)
@@ -206,7 +224,8 @@ class Ev(CarUse):
 
     @cached_property
     def ratings(self) -> Ratings:
-        usable_kwh, out_kw = (self.capacity_kwh - self.reserve_kwh) * self._gives, self.max_kw * self._gives
+        usable_kwh = (self.capacity_kwh - self.reserve_kwh) * self._gives
+        out_kw = self.max_kw * self._gives
         efficiencies = self.charge_efficiency, self.discharge_efficiency
         return Ratings(usable_kwh, self.max_kw, out_kw, *efficiencies, self.wear_per_kwh)
 
@@ -228,7 +247,10 @@ class Ev(CarUse):
 
     def operate(self, state: Values, setpoints: Values, now: Now) -> Operation:
         """Without a set-point, it charges at once to the level at which it has to leave."""
-        level_kwh, asked_kw, lowest_kw, highest_kw = state[LEVEL], setpoints.get("charge_kw"), 0.0, 0.0
+        level_kwh = state[LEVEL]
+        asked_kw = setpoints.get("charge_kw")
+        lowest_kw = 0.0
+        highest_kw = 0.0
         if self.trips(now.time_grid, now.step).is_home(now.step):
             lowest_kw, highest_kw = self._charge_range_kw(level_kwh, now.step_h)
         if asked_kw is None:
@@ -254,7 +276,8 @@ class Ev(CarUse):
         return max(self.min_kw, kw - (self.min_kw - rest_kw) * (_ROUNDING_KW < rest_kw < self.min_kw))
 
     def finish(self, state: Values, operation: Operation, now: Now) -> dict[str, Any]:
-        level_kwh, charge_kw = state[LEVEL], operation.kw + 0.0
+        level_kwh = state[LEVEL]
+        charge_kw = operation.kw + 0.0
         if (
             not operation.highest_kw
             and (trips := self.trips(now.time_grid, now.step)).steps_to_departure(now.step) == 0
@@ -271,7 +294,9 @@ class Ev(CarUse):
 
         Where a limit or a peak charge makes that unsafe, it charges at once.
         """
-        trips, level_kwh, step_h = self.trips(now.time_grid, now.step), state[LEVEL], now.step_h
+        trips = self.trips(now.time_grid, now.step)
+        level_kwh = state[LEVEL]
+        step_h = now.step_h
         if not trips.is_home(now.step):
             return 0.0, 0.0, 0.0
         later_steps = 0 if is_import_scarce else int(trips.steps_to_departure(now.step)) - 1
@@ -285,7 +310,9 @@ class Ev(CarUse):
         return lowest_kw, due_kw, highest_kw
 
     def audit(self, state: Values, readings: Values, now: Now) -> Iterable[Check]:
-        trips, kw, step_h = self.trips(now.time_grid, now.step), readings["charge_kw"], now.step_h
+        trips = self.trips(now.time_grid, now.step)
+        kw = readings["charge_kw"]
+        step_h = now.step_h
         plug_kw = self.max_kw if trips.is_home(now.step) else 0.0
         yield "the car's charge", kw, -plug_kw * self._gives, plug_kw
         level_kwh = state[LEVEL] + step_h * (kw * self.charge_efficiency if kw > 0 else kw / self.discharge_efficiency)

@@ -48,7 +48,8 @@ def write_grid(
         block.over_import_kw, block.over_export_kw = per_step(), per_step()
         net_kw = net_kw + block.over_import_kw[t] - block.over_export_kw[t]
     if has_peak_charge:
-        block.peak_kw, block.forgotten_kw = per_step(), per_step()
+        block.peak_kw = per_step()
+        block.forgotten_kw = per_step()
         if has_peak_hours:
             block.uncounted_kw = per_step()
         block.covers = Constraint(
@@ -65,7 +66,8 @@ def load_peak(variables: Variables, outlook: Outlook) -> None:
     charge is weighted by its share of the window, since its peak will most likely come later.
     """
     window = outlook.window
-    price, is_first = window.terms.peak_per_kw, np.zeros(window.steps + 1, bool)
+    price = window.terms.peak_per_kw
+    is_first = np.zeros(window.steps + 1, bool)
     is_first[[*window.month_starts, -1]] = True
     least_kw, discount = np.zeros((2, window.steps))
     least_kw[-1] = outlook.precautions.expected_peak_kw
@@ -85,7 +87,8 @@ def net_import_kw(variables: Variables, values: Floats) -> Floats:
 
 
 def meter_plan(grid: Grid, variables: Variables, values: Floats, outlook: Outlook, step: int) -> MeterPlan:
-    window, numbers = outlook.window, variables.numbers
+    window = outlook.window
+    numbers = variables.numbers
     net_kw = sum([values.item(number, step) * _sign_at_meter(name) for name, number in numbers.items()])
     sunk_kw = planned_kw = math.inf
     if "peak_kw" in variables and window.counts_for_peak[step]:
@@ -113,7 +116,8 @@ def load_bands(grid: Grid, variables: Variables, outlook: Outlook, errors: NetEr
     Band 0 is fixed at the highest net import at which every future exports. `import_kw` and `export_kw` cover the flows
     beyond the bands.
     """
-    prices, step_h = outlook.window.prices, outlook.window.terms.step_h
+    prices = outlook.window.prices
+    step_h = outlook.window.terms.step_h
     import_limit_kw, export_limit_kw = _limits_kw(grid, outlook)
     turns_kw = np.clip(-errors.kw[::-1], -export_limit_kw, import_limit_kw)
     variables.allow("band[0].kw", turns_kw[0], lower=turns_kw[0], cost=prices.export_per_kwh * step_h)
@@ -160,7 +164,9 @@ def load_grid(
 
     Bounds are as tight as the site allows, since they become the big-M that forbids buying and selling at once.
     """
-    window, prices, step_h = outlook.window, outlook.window.prices, outlook.window.terms.step_h
+    window = outlook.window
+    prices = outlook.window.prices
+    step_h = outlook.window.terms.step_h
     limits_kw = _limits_kw(grid, outlook)
     import_kw = np.minimum(np.maximum(most_used_kw + exchange_limits.power_kw, 0.0), limits_kw[0])
     export_kw = np.minimum(np.maximum(most_spare_kw + exchange_limits.power_kw, 0.0), limits_kw[1])
@@ -196,7 +202,8 @@ def _resale_margins(window: Window, export_per_kwh: Floats, efficiency: float | 
     """
     if efficiency is None:
         return np.zeros(window.steps), np.zeros(window.steps)
-    bought, contracts = window.prices.import_per_kwh, window.contracts
+    bought = window.prices.import_per_kwh
+    contracts = window.contracts
 
     def best_of(price: Floats) -> Floats:
         """A negative price is better for a seller, and a positive one worse, if some power is lost in the lines."""

@@ -51,8 +51,11 @@ USUAL_SHARE_FOR_HOT_WATER = 0.75
 
 
 class HeatPump(ElectricHeating):
-    label, summary, colour = "Heat pumps", "an electric heat pump", colours.BLUE
-    alternatives, setpoint_keys = {"cop": "cop_at_c"}, ("for_hot_water_kw", "for_cooling_kw")
+    label = "Heat pumps"
+    summary = "an electric heat pump"
+    colour = colours.BLUE
+    alternatives = {"cop": "cop_at_c"}
+    setpoint_keys = ("for_hot_water_kw", "for_cooling_kw")
     meters = {
         "kw": Meter(takes=POWER),
         "heat_kw": Meter(supplies=HEAT, total=False),
@@ -146,7 +149,8 @@ class HeatPump(ElectricHeating):
 
     def equations(self, block: PyomoBlock, t: int, terms: Terms) -> Flows:
         block.power_kw = per_step("setpoint")
-        inputs_kw, flows = [block.power_kw[t]], {HEAT: self.cop * block.power_kw[t]}
+        inputs_kw = [block.power_kw[t]]
+        flows = {HEAT: self.cop * block.power_kw[t]}
         if self.cop_at_c and HOT_WATER not in terms.buses:
             block.heat_kw = per_step()
             block.conversion = Constraint(expr=block.power_kw[t] - block.heat_kw[t] == 0)  # `load` puts the COP in.
@@ -176,7 +180,8 @@ class HeatPump(ElectricHeating):
         return None if self.cop_at_c else self.cop, terms.buses and modes, self.min_kw and switching
 
     def load(self, variables: Variables, outlook: DeviceOutlook) -> None:
-        upkeep, most_kw = self.maintenance_per_kwh * outlook.step_h, self.max_kw * self.makes(HEAT)
+        upkeep = self.maintenance_per_kwh * outlook.step_h
+        most_kw = self.max_kw * self.makes(HEAT)
         # With two variables, the limit is put on the heat, which is what the fast search trades off.
         variables.allow("power_kw", np.inf if "heat_kw" in variables else most_kw, cost=upkeep)
         for name in ("for_hot_water_kw", "for_cooling_kw"):
@@ -192,7 +197,8 @@ class HeatPump(ElectricHeating):
             if "for_hot_water_kw" in variables and not self.hot_water_cop:
                 set_supply_per_unit(variables, "for_hot_water_kw", HOT_WATER, self._cop_for_hot_water(cops))
         if "on" in variables:
-            steps_on, terms = outlook.state["steps_on"], outlook.terms
+            steps_on = outlook.state["steps_on"]
+            terms = outlook.terms
             must_run = 1.0 * (np.arange(outlook.steps) < (steps_on and self._up_steps(terms.step_h) - steps_on))
             variables.allow("on", 1.0, lower=must_run)
             # Only demand that would go unmet is reason enough to cut a run short.
@@ -211,7 +217,8 @@ class HeatPump(ElectricHeating):
         power_kw = variables.read("power_kw", values)
         if self.min_kw and has_low_power(power_kw, self.min_kw):
             if outlook.can_store_heat:
-                up_steps, is_on = self._up_steps(outlook.step_h), outlook.state["steps_on"] > 0
+                up_steps = self._up_steps(outlook.step_h)
+                is_on = outlook.state["steps_on"] > 0
                 power_kw = rounded_kw(power_kw, self.min_kw, self.max_kw, up_steps, is_on=is_on)
             else:
                 power_kw = np.where(power_kw < self.min_kw - NOTHING_KW, 0.0, power_kw)
@@ -246,7 +253,8 @@ class HeatPump(ElectricHeating):
         else:
             operation = serving(HEAT, "kw", cop, "converter")
         if now.buses:
-            water_cop, water_rank = self._hot_water_cops.at(now.step), FOR_HOT_WATER[self.kind]
+            water_cop = self._hot_water_cops.at(now.step)
+            water_rank = FOR_HOT_WATER[self.kind]
             water = [serving(HOT_WATER, "for_hot_water_kw", water_cop, water_rank)] if HOT_WATER in now.buses else []
             cooling = [serving(COLD, "for_cooling_kw", self.cooling_cop, "converter")] if self.cooling_cop else []
             operation.share(self.max_kw, before=water, after=cooling)
@@ -261,13 +269,15 @@ class HeatPump(ElectricHeating):
         }
         for mode in operation.modes:
             bus, key = (COLD, "cooling_kw") if COLD in mode.per_kw else (HOT_WATER, "hot_water_kw")
-            readings["kw"], readings[key] = readings["kw"] + mode.kw, mode.supply_kw(bus)
+            readings["kw"] = readings["kw"] + mode.kw
+            readings[key] = mode.supply_kw(bus)
         return readings | {"steps_on": state["steps_on"] + 1 if operation.kw else 0} if self.min_kw else readings
 
     def audit(self, state: Values, readings: Values, now: Now) -> Iterable[Check]:
         cop = self.cop
         if self.cop_at_c and self.outdoor_c is not None:
-            outdoor_c, points = self.outdoor_c.at(now.step), sorted(self.cop_at_c.items())
+            outdoor_c = self.outdoor_c.at(now.step)
+            points = sorted(self.cop_at_c.items())
             cop = points[-1][1]
             for (cold_c, cold), (warm_c, warm) in pairwise(points):
                 if outdoor_c < warm_c:

@@ -20,7 +20,9 @@ from hearthgrid.core.solving.stencil import PyomoBlock, per_step
 
 
 class Heater(ElectricHeating):
-    label, summary, colour = "Heaters", "an electric heater", colours.PINK
+    label = "Heaters"
+    summary = "an electric heater"
+    colour = colours.PINK
     setpoint_keys = ("kw", "for_hot_water_kw")
     meters = {
         "kw": Meter(takes=POWER),

@@ -26,14 +26,16 @@ from hearthgrid.core.series import Floats, Series
 from hearthgrid.core.solving.program import Variables
 from hearthgrid.core.solving.stencil import PyomoBlock, per_step
 
-_HOURS_TO_REHEAT, _SHARE_FOR_REHEATING = 3.0, 0.5
+_HOURS_TO_REHEAT = 3.0
+_SHARE_FOR_REHEATING = 0.5
 _SAFETY_SHARE = 0.5
 
 
 class HotWater(ImpliedDevice):
     """A dwelling's `hot_water_kw`."""
 
-    label, colour = "Hot water", colours.SKY
+    label = "Hot water"
+    colour = colours.SKY
     meters = {"kw": Meter(takes=HOT_WATER)}
 
     kw: Series = series_field("kW", forecast="heat")
@@ -67,7 +69,9 @@ class HotWater(ImpliedDevice):
 class HeatExchanger(ImpliedDevice):
     """It has no loss and no limit. With `goes_first`, as beside a CHP, the plant turns to it before a boiler."""
 
-    label, colour, is_demand_to_rules = "Heat exchangers", colours.PINK, True
+    label = "Heat exchangers"
+    colour = colours.PINK
+    is_demand_to_rules = True
     meters = {"heat_kw": Meter(takes=HEAT, total=False), "hot_water_kw": Meter(supplies=HOT_WATER, total=False)}
 
     goes_first: bool = False
@@ -103,8 +107,11 @@ class HeatExchanger(ImpliedDevice):
 
 
 class HotWaterTank(Tank):
-    label, summary, colour = "Hot-water tanks", "a tank for hot water", colours.GREY
-    bus, setpoint_keys = HOT_WATER, ("thermostat_kwh",)
+    label = "Hot-water tanks"
+    summary = "a tank for hot water"
+    colour = colours.GREY
+    bus = HOT_WATER
+    setpoint_keys = ("thermostat_kwh",)
 
     def safety_kwh(self, terms: Terms) -> float:
         """No forecast knows when a bath is run, so plans keep half of it unless it has a reserve of its own."""
@@ -129,7 +136,8 @@ class HotWaterTank(Tank):
         return operation
 
     def _reheating_kw(self, level_kwh: float, now: Now) -> float:
-        share, heat_kw = _SHARE_FOR_REHEATING, now.usual_output_kw(HEAT)
+        share = _SHARE_FOR_REHEATING
+        heat_kw = now.usual_output_kw(HEAT)
         if heat_kw and level_kwh >= _SAFETY_SHARE * self.capacity_kwh:
             rooms_kw = now.heat_kw + sum([building.lowest_kw for building in now.others(Building.kind)])
             share = clip(1 - rooms_kw / heat_kw, 0.0, share)

@@ -3,9 +3,12 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-POWER, HEAT, GAS = "power", "heat", "gas"
+POWER = "power"
+HEAT = "heat"
+GAS = "gas"
 """Power and heat can be traded, and gas is bought. A bus of any other name is balanced within each site."""
-HOT_WATER, COLD = "hot_water", "cold"
+HOT_WATER = "hot_water"
+COLD = "cold"
 """Built-in devices use these buses only at a site that has hot water, or that can cool."""
 
 LEVEL = "kwh"

@@ -13,14 +13,16 @@ from hearthgrid.agents.signals.terms import Terms
 from hearthgrid.core.series import Floats
 from hearthgrid.core.solving.stencil import Expression, PyomoBlock, per_step, t
 
-NOTHING_KW, _SOLVER_NOISE_KW = 1e-6, 5e-5
+NOTHING_KW = 1e-6
+_SOLVER_NOISE_KW = 5e-5
 
 ROUNDED_UP_FROM = 0.25
 """A planned power of this share of the lowest one, or more, is rounded up where a store can take the excess."""
 
 
 def add_lowest_power(block: PyomoBlock, power_kw: Expression, min_kw: float, max_kw: float, terms: Terms) -> None:
-    block.on, block.under_kw = per_step("commitment", integer=terms.is_on_off_exact), per_step()
+    block.on = per_step("commitment", integer=terms.is_on_off_exact)
+    block.under_kw = per_step()
     block.min_load = Constraint(expr=power_kw + block.under_kw[t] >= min_kw * block.on[t])
     block.max_load = Constraint(expr=power_kw <= max_kw * block.on[t])
 
@@ -34,9 +36,12 @@ def rounded_kw(planned_kw: Floats, min_kw: float, max_kw: float, up_steps: int, 
 
     A low power starts a run only if the plan has use for most of a run of `up_steps`.
     """
-    rounded, owed_kw, powers_kw = [], 0.0, planned_kw.tolist()
+    rounded = []
+    owed_kw = 0.0
+    powers_kw = planned_kw.tolist()
     for step, kw in enumerate(powers_kw):
-        wanted_kw, run_kw = kw + owed_kw, owed_kw + sum(powers_kw[step : step + up_steps])
+        wanted_kw = kw + owed_kw
+        run_kw = owed_kw + sum(powers_kw[step : step + up_steps])
         may_run = is_on or wanted_kw >= min_kw or run_kw >= (up_steps - 1 + ROUNDED_UP_FROM) * min_kw
         is_on = may_run and wanted_kw >= ROUNDED_UP_FROM * min_kw
         rounded.append(min(max(wanted_kw, min_kw), max_kw) if is_on else 0.0)
@@ -51,7 +56,8 @@ def rounded_charges_kw(planned_kw: Floats, min_kw: float, most_kw: Floats) -> Fl
     """
     room_kw = (most_kw - planned_kw) * (planned_kw > NOTHING_KW)
     later_kw, later_room_kw = (kw.sum() - kw.cumsum() for kw in (planned_kw, room_kw))
-    rounded, owed_kw = np.zeros(len(planned_kw)), 0.0
+    rounded = np.zeros(len(planned_kw))
+    owed_kw = 0.0
     for step in np.flatnonzero(most_kw):
         wanted_kw = planned_kw[step] + owed_kw
         can_wait = (

@@ -46,7 +46,9 @@ def _best_meter_kw(steps: Floats, step: int, store: OneStore, per_kwh: float) ->
 @compiled
 def _gain_kwh(steps: Floats, step: int, store: OneStore, worth: float) -> float:
     """How far the level rises in a step, if a stored kWh has this worth."""
-    net_kw, gain, efficiency = steps[NET_KW, step], steps[GAIN, step], store.discharge_efficiency
+    net_kw = steps[NET_KW, step]
+    gain = steps[GAIN, step]
+    efficiency = store.discharge_efficiency
     in_kw = min(max(_best_meter_kw(steps, step, store, worth * gain) - net_kw, 0.0), steps[MOST_IN_KW, step])
     meter_kw = _best_meter_kw(steps, step, store, worth / efficiency + store.wear_per_kwh)
     out_kw = min(max(net_kw - meter_kw, 0.0), steps[MOST_OUT_KW, step])
@@ -56,7 +58,8 @@ def _gain_kwh(steps: Floats, step: int, store: OneStore, worth: float) -> float:
 @compiled
 def _worths(steps: Floats, store: OneStore, last_worth: float) -> Floats:
     """Return the worths per kWh at which some step's best flow changes, highest first, or a sample if many."""
-    found, count = np.zeros(4 * steps.shape[1] + 2), 2
+    found = np.zeros(4 * steps.shape[1] + 2)
+    count = 2
     found[1] = last_worth
     for step in range(steps.shape[1]):
         for line in (IMPORT_PRICE, EXPORT_PRICE):
@@ -69,7 +72,8 @@ def _worths(steps: Floats, store: OneStore, last_worth: float) -> Floats:
     count = 1
     for worth in found:
         if worth > found[count - 1]:
-            found[count], count = worth, count + 1
+            found[count] = worth
+            count = count + 1
     worths = np.zeros(min(count, _MOST_PRICES))
     for number in range(1, len(worths)):
         worths[-1 - number] = found[number * (count - 1) // (len(worths) - 1)]
@@ -115,16 +119,20 @@ def _mean_worth(worths: Floats, levels_kwh: Floats) -> float:
 @compiled
 def _in_two_pieces(worths: Floats, levels_kwh: Floats) -> tuple[float, float, float]:
     """Fit two worths to many by least squares. Return the worth above the knee, the knee in kWh and the worth below."""
-    mean, capacity_kwh = _mean_worth(worths, levels_kwh), levels_kwh[-1]
-    best, best_gain = (mean, 0.0, mean), 0.0
+    mean = _mean_worth(worths, levels_kwh)
+    capacity_kwh = levels_kwh[-1]
+    best = (mean, 0.0, mean)
+    best_gain = 0.0
     for count in range(1, len(levels_kwh)):
-        level_kwh, rest_kwh = levels_kwh[count - 1], capacity_kwh - levels_kwh[count - 1]
+        level_kwh = levels_kwh[count - 1]
+        rest_kwh = capacity_kwh - levels_kwh[count - 1]
         if min(level_kwh, rest_kwh) > 1e-6 * capacity_kwh:
             below = _mean_worth(worths[:count], levels_kwh[:count])
             above = (mean * capacity_kwh - below * level_kwh) / rest_kwh
             gain = level_kwh * rest_kwh * (below - above) * (below - above)
             if gain > best_gain:
-                best, best_gain = (above, level_kwh, below), gain
+                best = (above, level_kwh, below)
+                best_gain = gain
     return best
 
 
@@ -173,7 +181,8 @@ def _cost_of_energy(steps: Floats, store: OneStore, worths: Floats, warm_up_step
     """Return the cost of these steps: the integral, over all worths, of the kWh that cost more than that worth."""
     cost = 0.0
     for number in range(len(worths) - 1):
-        worth, level_kwh = (worths[number] + worths[number + 1]) / 2, 0.0
+        worth = (worths[number] + worths[number + 1]) / 2
+        level_kwh = 0.0
         for step in range(-warm_up_steps, steps.shape[1]):
             level_kwh += _gain_kwh(steps, step, store, worth)
             if step >= 0 and level_kwh < 0:
@@ -195,7 +204,8 @@ def energy_to_hold_kwh(net_kw: Floats, import_kw: float, most_kw: float, step_h:
 @compiled
 def lowest_peak_kw(net_kw: Floats, capacity_kwh: float, most_kw: float, step_h: float) -> float:
     """Return the lowest peak import in kW to which a full store can hold these steps. It is at least their mean."""
-    too_low_kw, enough_kw = max(0.0, net_kw.mean(), net_kw.max() - most_kw), max(0.0, net_kw.max())
+    too_low_kw = max(0.0, net_kw.mean(), net_kw.max() - most_kw)
+    enough_kw = max(0.0, net_kw.max())
     for _ in range(_HALVINGS):
         middle_kw = (too_low_kw + enough_kw) / 2
         if energy_to_hold_kwh(net_kw, middle_kw, most_kw, step_h) > capacity_kwh:
@@ -208,18 +218,22 @@ def lowest_peak_kw(net_kw: Floats, capacity_kwh: float, most_kw: float, step_h: 
 @compiled
 def last_chances_to_fill(net_kw: Floats, capacity_kwh: float, most_kw: float, step_h: float) -> Floats:
     """Return 1 for each day's last step from which the surplus alone would fill an empty store, and 0 for the rest."""
-    marks, gathered_kwh, last_mark = np.zeros(len(net_kw)), 0.0, np.inf
+    marks = np.zeros(len(net_kw))
+    gathered_kwh = 0.0
+    last_mark = np.inf
     for step in range(len(net_kw) - 1, -1, -1):
         gathered_kwh = min(max(0.0, gathered_kwh + min(-net_kw[step], most_kw) * step_h), capacity_kwh)
         if gathered_kwh == capacity_kwh and (last_mark - step) * step_h > _HOURS_BETWEEN_MARKS:
-            marks[step], last_mark = 1.0, step
+            marks[step] = 1.0
+            last_mark = step
     return marks
 
 
 @cache
 def load_machine_code() -> None:
     """Load the compiled functions at start-up, so that the time this takes does not count towards the first step."""
-    steps, store = np.ones((LINES, 1)), OneStore(1.0, 1.0, 1.0, 1.0, 1.0)
+    steps = np.ones((LINES, 1))
+    store = OneStore(1.0, 1.0, 1.0, 1.0, 1.0)
     worth_in_a_battery(steps, store)
     worth_in_a_tank(steps, store)
     worth_at_level(steps, store, 1.0)

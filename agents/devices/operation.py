@@ -133,9 +133,15 @@ class Operation:
         takes from a bus may go below `lowest_kw`, down to `in_need_kw`, rather than leave demand there unmet. A load
         that `is_interruptible` is switched off for lack of power even if its `lowest_kw` is above zero.
         """
-        self.asked_kw, self.per_kw, self.reserves, self.readings = kw, per_kw, reserves, readings
-        self.lowest_kw, self.highest_kw, self.min_load_kw = lowest_kw, highest_kw, min_load_kw
-        self.cost_per_kwh, self.is_interruptible = cost_per_kwh, False
+        self.asked_kw = kw
+        self.per_kw = per_kw
+        self.reserves = reserves
+        self.readings = readings
+        self.lowest_kw = lowest_kw
+        self.highest_kw = highest_kw
+        self.min_load_kw = min_load_kw
+        self.cost_per_kwh = cost_per_kwh
+        self.is_interruptible = False
         self.in_need_kw: float | None = None
         self.modes: Sequence[Operation] = ()
         self._turns: Sequence[tuple[Operation, float]] = ()
@@ -147,7 +153,8 @@ class Operation:
 
     def share(self, capacity_kw: float, before: Sequence["Operation"], after: Sequence["Operation"] = ()) -> None:
         """Add modes that share one capacity with this operating point. Those `before` it have the first claim."""
-        self.modes, self._capacity_kw = (*before, *after), capacity_kw
+        self.modes = (*before, *after)
+        self._capacity_kw = capacity_kw
         self._turns = [(point, point.highest_kw) for point in (*before, self, *after)]
         self.fit_modes()
 
@@ -177,7 +184,9 @@ class Operation:
 
     def room_kw(self, bus: str, *, only_cuts: bool = False) -> tuple[float, float]:
         """How much more, and how much less, it can supply to a bus."""
-        kw, factor, (lowest_kw, highest_kw) = self.kw, self.per_kw[bus], self.range_kw()
+        kw = self.kw
+        factor = self.per_kw[bus]
+        (lowest_kw, highest_kw) = self.range_kw()
         if only_cuts:
             lowest_kw, highest_kw = max(lowest_kw, min(0.0, kw)), min(highest_kw, max(0.0, kw))
         up_kw, down_kw = (highest_kw - kw) * abs(factor), (kw - lowest_kw) * abs(factor)

@@ -67,7 +67,9 @@ class Curves(NamedTuple):
         return ratio * power_kw
 
     def piece(self, lowest_kw: float, highest_kw: float) -> Piece:
-        heat_kw, gas_kw, width_kw = self.heat_kw(lowest_kw), self.gas_kw(lowest_kw), highest_kw - lowest_kw or 1.0
+        heat_kw = self.heat_kw(lowest_kw)
+        gas_kw = self.gas_kw(lowest_kw)
+        width_kw = highest_kw - lowest_kw or 1.0
         slopes = (self.heat_kw(highest_kw) - heat_kw) / width_kw, (self.gas_kw(highest_kw) - gas_kw) / width_kw
         return Piece(lowest_kw, highest_kw, heat_kw, gas_kw, *slopes)
 
@@ -75,7 +77,8 @@ class Curves(NamedTuple):
         """Return sample powers along a piece, and how far its heat and its gas lie above the true curves, all in kW."""
         power_kw = np.linspace(piece.lowest_kw, piece.highest_kw, _SAMPLES)
         extra_kw = power_kw - piece.lowest_kw
-        heat_kw, gas_kw = piece.heat_kw + piece.heat_per_kw * extra_kw, piece.gas_kw + piece.gas_per_kw * extra_kw
+        heat_kw = piece.heat_kw + piece.heat_per_kw * extra_kw
+        gas_kw = piece.gas_kw + piece.gas_per_kw * extra_kw
         return power_kw, heat_kw - self.heat_kw(power_kw), gas_kw - self.gas_kw(power_kw)
 
     def at_its_best(self, piece: Piece) -> Piece:
@@ -102,7 +105,8 @@ class Curves(NamedTuple):
 
     def check_physical(self, min_kw: float) -> None:
         power_kw = np.linspace(max(min_kw, 1e-6 * self.max_kw), self.max_kw, _SAMPLES)
-        heat_kw, gas_kw = self.heat_kw(power_kw), self.gas_kw(power_kw)
+        heat_kw = self.heat_kw(power_kw)
+        gas_kw = self.gas_kw(power_kw)
         faults = {
             "gives no heat": heat_kw <= 0,
             "gives more than the gas holds": power_kw + heat_kw > BEST_GAS_EFFICIENCY * gas_kw,

@@ -109,7 +109,8 @@ class CheckedVariables(Variables):
 
     def __init__(self, plugin: Kind, variables: Variables, stencil: Stencil, block: str, *, only_steers: bool = False):
         super().__init__(variables.program, variables.owner, variables.numbers)
-        self._plugin, self._only_steers = plugin, only_steers
+        self._plugin = plugin
+        self._only_steers = only_steers
         looked_back_on = {stencil.variable_names[number] for number in stencil.variable[stencil.lag > 0]}
         self._with_a_past = {name for name in self.numbers if f"{block}.{name}" in looked_back_on}
         self._bounded: set[str] = set()

@@ -28,8 +28,11 @@ from hearthgrid.core.solving.stencil import PyomoBlock, per_step
 
 
 class Pv(Device):
-    label, summary, colour = "PV", "solar panels", colours.YELLOW
-    generation, is_behind_inverter = "output_kw", True
+    label = "PV"
+    summary = "solar panels"
+    colour = colours.YELLOW
+    generation = "output_kw"
+    is_behind_inverter = True
     meters = {"kw": Meter(supplies=POWER), "curtailed_kw": Meter()}
 
     output_kw: Series = series_field("kW", forecast="pv", description="available PV output, before any curtailment")

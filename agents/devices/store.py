@@ -96,18 +96,17 @@ class Store(Chargeable):
         return add_level(block, level_shape(self, terms))
 
     def equations(self, block: PyomoBlock, t: int, terms: Terms) -> Flows:
-        (before_kwh, after_kwh), (kept, gain_h) = self.add_level(block, terms), self.dynamics(terms.step_h)
+        (before_kwh, after_kwh) = self.add_level(block, terms)
+        (kept, gain_h) = self.dynamics(terms.step_h)
         block.charge_kw = per_step("setpoint" if self.bus == POWER else None)
         block.balance = Constraint(expr=after_kwh == kept * before_kwh + gain_h * block.charge_kw[t])
         return {self.bus: -block.charge_kw[t]}
 
     def load_level(self, variables: Variables, outlook: DeviceOutlook) -> None:
         """Set the bounds, the costs and the past of the variables that `add_level` made."""
-        band, level_kwh, holding = (
-            _band_of(self, outlook),
-            outlook.state[LEVEL],
-            self.maintenance_per_kwh_hour * outlook.step_h,
-        )
+        band = _band_of(self, outlook)
+        level_kwh = outlook.state[LEVEL]
+        holding = self.maintenance_per_kwh_hour * outlook.step_h
         # It is earned in each step by each kWh of stored electricity, and only breaks ties.
         reward = outlook.window.holding_reward_per_kwh
         if self.bus != POWER:
@@ -235,7 +234,8 @@ def level_shape(store: "Store", terms: Terms) -> LevelShape:
 
 
 def _band_of(store: "Store", outlook: DeviceOutlook) -> _Band:
-    window, terms = outlook.window, outlook.window.terms
+    window = outlook.window
+    terms = outlook.window.terms
     usual = store.floor_kwh, store.capacity_kwh, 0.0, terms.target_penalty_per_kwh, terms.money_unit * terms.step_h
     band = _Band(*np.array(usual)[:, None].repeat(window.steps, axis=1))
     if terms.terminal == "restore":
@@ -261,14 +261,20 @@ def _restores_under_the_peak(terms: Terms) -> bool:
 
 
 def _narrow_for_power(band: _Band, store: "Store", outlook: DeviceOutlook) -> None:
-    window, terms, worth, precautions = outlook.window, outlook.window.terms, outlook.worth, outlook.site.precautions
+    window = outlook.window
+    terms = outlook.window.terms
+    worth = outlook.worth
+    precautions = outlook.site.precautions
     if terms.terminal == "value" and worth is not None:
-        band.lowest_kwh[-1], band.short_penalty[-1] = store.floor_kwh + worth.knee_kwh, worth.below_per_kwh
+        band.lowest_kwh[-1] = store.floor_kwh + worth.knee_kwh
+        band.short_penalty[-1] = worth.below_per_kwh
     elif _restores_under_the_peak(terms):
         # What is missing now is worth any price of energy, but no new peak.
-        ends, dearest = window.deadlines, max(window.prices.import_per_kwh.max(), window.typical_price)
+        ends = window.deadlines
+        dearest = max(window.prices.import_per_kwh.max(), window.typical_price)
         band.lowest_kwh[ends] = clip(outlook.state[LEVEL], store.floor_kwh, store.restored_kwh)
-        band.highest_kwh[ends], band.over_penalty[ends] = store.restored_kwh, 0.0
+        band.highest_kwh[ends] = store.restored_kwh
+        band.over_penalty[ends] = 0.0
         band.credit[ends] = 1.05 * dearest / store.ratings.charge_efficiency
     if reserve_kwh := precautions.reserve_share * store.ratings.usable_kwh:
         free = band.lowest_kwh == store.floor_kwh
@@ -285,7 +291,8 @@ def _safety_margins(store: "Store", outlook: DeviceOutlook) -> Margins | None:
 
 
 def _margins_for_heat(store: "Store", outlook: DeviceOutlook) -> Margins | None:
-    margins, reserve_kwh = outlook.site.tank_margins, outlook.site.precautions.heat_reserve_kwh
+    margins = outlook.site.tank_margins
+    reserve_kwh = outlook.site.precautions.heat_reserve_kwh
     if not reserve_kwh:
         return margins
     lowest_kwh = np.full(outlook.steps, min(store.floor_kwh + reserve_kwh, store.capacity_kwh))

@@ -26,7 +26,9 @@ _ROUNDING_KWH = 1e-4
 
 
 class Tank(Water, Store):
-    label, summary, colour = "Tanks", "a tank that stores heat", colours.GREEN
+    label = "Tanks"
+    summary = "a tank that stores heat"
+    colour = colours.GREEN
     bus = HEAT
     alternatives = {"capacity_kwh": "litres", "initial_kwh": "initial_c", "reserve_kwh": "reserve_c"}
     meters = {
@@ -48,7 +50,8 @@ class Tank(Water, Store):
         if not isinstance(data, dict):
             return data
         cls.refuse_both_alternatives(data)
-        water, data = Water.model_validate({key: data.get(key) for key in Water.model_fields}), dict(data)
+        water = Water.model_validate({key: data.get(key) for key in Water.model_fields})
+        data = dict(data)
         if water.litres is not None:
             data["capacity_kwh"] = water.litres * KWH_PER_LITRE_KELVIN * water.range_k
         for key, temperature_c in (("initial_kwh", water.initial_c), ("reserve_kwh", water.reserve_c)):
@@ -102,7 +105,8 @@ class Tank(Water, Store):
         }
 
     def audit(self, state: Values, readings: Values, now: Now) -> Iterable[Check]:
-        kept, charge_kw = (1 - self.loss_per_hour) ** now.step_h, readings["charge_kw"]
+        kept = (1 - self.loss_per_hour) ** now.step_h
+        charge_kw = readings["charge_kw"]
         effective_h = now.step_h * (kept - 1) / math.log(kept) if kept < 1 else now.step_h
         yield equal("the tank's level", readings[LEVEL], kept * state[LEVEL] + effective_h * charge_kw)
         yield "the tank's level", readings[LEVEL], 0.0, max(self.capacity_kwh, state[LEVEL])

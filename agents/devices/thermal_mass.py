@@ -57,7 +57,8 @@ class Stepping:
         """A line for each coming step, with what the inputs add to the room by its end if the powers stay the same."""
         if steps in self._ahead_by_steps:
             return self._ahead_by_steps[steps]
-        lines, line = np.empty((steps, 4)), self.factors[ROOM]
+        lines = np.empty((steps, 4))
+        line = self.factors[ROOM]
         for step in range(steps):
             lines[step] = line
             line = line[:AMBIENT] @ self.factors + np.append([0.0, 0.0], line[AMBIENT:])

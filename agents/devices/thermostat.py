@@ -28,7 +28,8 @@ class Thermostat(NamedTuple):
         """Return the least and the most heat, and likewise cooling, with which the step ends within the band."""
         steps = stepping(self.mass, self.step_h)
         free_c = steps.after_c(self.room_c, self.floor_c, self.ambient_kw, 0.0)[ROOM]
-        by_heat, by_cooling = steps.factors.item(ROOM, HEAT_IN), steps.factors.item(ROOM, AMBIENT)
+        by_heat = steps.factors.item(ROOM, HEAT_IN)
+        by_cooling = steps.factors.item(ROOM, AMBIENT)
         heat_kw = max(0.0, min_c - free_c) / by_heat, max(0.0, max_c - free_c) / by_heat
         return heat_kw, (max(0.0, free_c - max_c) / by_cooling, max(0.0, free_c - min_c) / by_cooling)
 
@@ -44,8 +45,10 @@ class Thermostat(NamedTuple):
         ahead = stepping(self.mass, self.step_h).ahead(math.ceil(LOOK_AHEAD_H / self.step_h))[: len(coming_min_c)]
         free_c = ahead[:, ROOM] * self.room_c + ahead[:, FLOOR] * self.floor_c
         free_c += ahead[:, AMBIENT] * self.ambient_kw - np.append(0.0, ahead[:-1, AMBIENT]) * self.sun_kw
-        lacking_k, by_steady_heat = coming_min_c - free_c, ahead[:, HEAT_IN]
-        by_later_heat, needs_kw = np.append(0.0, by_steady_heat[:-1]), [0.0]
+        lacking_k = coming_min_c - free_c
+        by_steady_heat = ahead[:, HEAT_IN]
+        by_later_heat = np.append(0.0, by_steady_heat[:-1])
+        needs_kw = [0.0]
         if output_kw:
             left_k = lacking_k - _SHARE_FOR_WARMING_UP * output_kw * by_later_heat
             early_kw = left_k[rises] / np.maximum(by_steady_heat - by_later_heat, 1e-12)[rises]

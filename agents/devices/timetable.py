@@ -53,7 +53,8 @@ class Timetable:
         A car that is later than usual is expected in the next step.
         """
         trip = int(self.latest_trip(now)) + bool(self.is_home(now))
-        left_at, soonest = self.leaves[trip], max(now, self.leaves[trip]) + 1
+        left_at = self.leaves[trip]
+        soonest = max(now, self.leaves[trip]) + 1
         stays_from, stays_to = usual.returns[:-1], usual.leaves[1:]
         later = np.flatnonzero((stays_to > soonest) & (stays_from + stays_to > 2 * left_at))
         past = slice(max(0, trip - 1), trip)
@@ -149,7 +150,11 @@ def timetable_of_stays(
     A stay without a whole step is left out, and its kWh go to the next, up to `most_kwh`. The arrivals of those within
     the run are returned too.
     """
-    leaves, returns, trips_kwh, left_out, owed_kwh = [-NEVER], [], [], [], 0.0
+    leaves = [-NEVER]
+    returns = []
+    trips_kwh = []
+    left_out = []
+    owed_kwh = 0.0
     for arrival, departure, kwh in stays:
         first, stop = max(leaves[-1] + 1, -((time.start - arrival) // time.step)), (departure - time.start) // time.step
         owed_kwh = min(most_kwh, owed_kwh + kwh)

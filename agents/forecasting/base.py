@@ -53,7 +53,8 @@ class Method(ABC):
     days_between_fits: ClassVar[int] = 7
 
     def __init__(self, values: Floats, calendar: Calendar, fit_on: Ints) -> None:
-        self._calendar, self._day_steps = calendar, calendar.day_steps
+        self._calendar = calendar
+        self._day_steps = calendar.day_steps
         self._fit(values, fit_on)
 
     def fitted_anew(self, values: Floats, fit_on: Ints) -> Self:
@@ -79,7 +80,8 @@ class Method(ABC):
 
 def running_means(values: Floats, at: Ints, steps: int) -> Floats:
     """Return the mean of the `steps` values before each index in `at`, or of fewer near the start of the series."""
-    sums, first = np.append(0.0, values.cumsum()), np.maximum(0, at - steps)
+    sums = np.append(0.0, values.cumsum())
+    first = np.maximum(0, at - steps)
     return np.asarray((sums[at] - sums[first]) / np.maximum(1, at - first))
 
 

@@ -49,7 +49,8 @@ class ClearSky(Method):
         self._wheel = Wheel(shares[at] - inputs @ self._weights if len(at) else np.zeros(1))
 
     def _paths(self, known: Floats, errors: Floats) -> Floats:
-        day_steps, (count, steps) = self._day_steps, errors.shape
+        day_steps = self._day_steps
+        (count, steps) = errors.shape
         recent = known[-(_DAYS + 1) * day_steps :]
         clear = self._clear(recent)
         ahead = np.resize(clear[-day_steps:], steps)

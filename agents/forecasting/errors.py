@@ -54,13 +54,15 @@ class Errors:
     """Draws one-step errors from a separate histogram for each mode. `modes` gives the mode of each calendar step."""
 
     def __init__(self, values: Floats, at: Ints, errors: Floats, modes: Ints, day_steps: int) -> None:
-        self._scale, self._modes = Scale(values, at, errors, day_steps), modes
+        self._scale = Scale(values, at, errors, day_steps)
+        self._modes = modes
         relative = errors / self._scale.of_history
         pools = (relative[modes[at] == mode] for mode in range(modes.max() + 1))
         self._wheels = [Wheel(pool if len(pool) else relative) for pool in pools]
 
     def drawn(self, known: Floats, steps: int, count: int, generator: np.random.Generator) -> Floats:
-        drawn, modes = generator.random((count, steps)), self._modes[len(known) : len(known) + steps]
+        drawn = generator.random((count, steps))
+        modes = self._modes[len(known) : len(known) + steps]
         for mode in set(modes.tolist()):
             drawn[:, modes == mode] = self._wheels[mode].at(drawn[:, modes == mode])
         return drawn * self._scale.after(known)

@@ -32,7 +32,8 @@ if TYPE_CHECKING:
     BuiltInForecast = str
     ForecastName = str
 else:
-    BuiltInForecast, ForecastName = _BuiltIn, registry.or_plugged_in("forecaster", _BuiltIn)
+    BuiltInForecast = _BuiltIn
+    ForecastName = registry.or_plugged_in("forecaster", _BuiltIn)
 
 _FADING_H = 12.0
 
@@ -71,7 +72,8 @@ class MethodForecaster:
     def __init__(
         self, name: ForecastName, series: Series, calendar: Calendar | None, history_steps: int | None = None
     ) -> None:
-        self._series, self._history_steps = series, history_steps
+        self._series = series
+        self._history_steps = history_steps
         self._method: Method | None = None
         if calendar and name != "perfect" and not series.is_constant:
             self._day_steps = calendar.day_steps
@@ -110,7 +112,9 @@ class WeatherForecaster:
     """
 
     def __init__(self, series: Series, day_steps: int, *, corrects: bool) -> None:
-        self._series, self._day_steps, self._corrects = series, day_steps, corrects
+        self._series = series
+        self._day_steps = day_steps
+        self._corrects = corrects
 
     def expected(self, now: int, steps: int) -> Floats:
         known = self._series.between(now - self._day_steps, now + 1)

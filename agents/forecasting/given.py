@@ -39,10 +39,12 @@ class GivenForecaster:
             self._by_lead = [(steps, forecast[lead]) for steps, lead in sorted(leads_in_steps(forecast, step).items())]
 
     def expected(self, now: int, steps: int) -> Floats:
-        values, first = np.empty(steps), 0
+        values = np.empty(steps)
+        first = 0
         for lead_steps, series in self._by_lead:
             stop = min(steps, lead_steps + 1)
-            values[first:stop], first = series.between(now + first, now + stop), stop
+            values[first:stop] = series.between(now + first, now + stop)
+            first = stop
         return values
 
     def sampled(self, now: int, steps: int, count: int, generator: np.random.Generator) -> Floats:

@@ -26,11 +26,13 @@ class Naive(Method):
         super().__init__(values, calendar, fit_on)
 
     def _fit(self, values: Floats, fit_on: Ints) -> None:
-        self._values, self._fit_on = values, fit_on
+        self._values = values
+        self._fit_on = fit_on
         self._scaled_errors: tuple[Scale, Floats] | None = None
 
     def sampled(self, known: Floats, steps: int, count: int, generator: np.random.Generator) -> Floats:
-        values, fit_on = self._values, self._fit_on
+        values = self._values
+        fit_on = self._fit_on
         if self._scaled_errors is None:
             errors = values[fit_on] - self._one_step_ahead(values, fit_on)
             scale = Scale(values, fit_on, errors, self._day_steps)

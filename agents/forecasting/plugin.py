@@ -54,7 +54,11 @@ class PluginForecaster:
         self, make: Callable[[], Forecaster], key: str, series: Series, times: pd.DatetimeIndex, day_steps: int | None
     ) -> None:
         """Without `day_steps`, it is fitted only once."""
-        self._make, self._key, self._series, self._times, self._day_steps = make, key, series, times, day_steps
+        self._make = make
+        self._key = key
+        self._series = series
+        self._times = times
+        self._day_steps = day_steps
         self._latest: tuple[int, Forecaster] | None = None
 
     def __getstate__(self) -> dict[str, Any]:

@@ -28,7 +28,8 @@ def first_unpublished_step(time: TimeGrid, known_from: str, now: int) -> int:
 
 def expected_prices(true_prices: TruePrices, time: TimeGrid, known_from: str, now: int, stop: int) -> Prices:
     """Return the prices of steps `now` to `stop - 1` as known at `now`: published ones first, then forecasts."""
-    unknown, day_steps = first_unpublished_step(time, known_from, now), round(DAY / time.step)
+    unknown = first_unpublished_step(time, known_from, now)
+    day_steps = round(DAY / time.step)
     if unknown >= stop:
         return true_prices(now, stop)
     known = true_prices(unknown - len(_WEIGHTS) * day_steps, unknown)

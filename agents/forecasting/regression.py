@@ -14,8 +14,10 @@ from hearthgrid.agents.forecasting.errors import Errors
 from hearthgrid.core.jit import compiled
 from hearthgrid.core.series import Floats, Ints
 
-_MOST_MODES, _DAYS_FOR_A_MODE = 10, 7
-_HIDDEN_NEURONS, _MOST_SAMPLES = 10, 10_000
+_MOST_MODES = 10
+_DAYS_FOR_A_MODE = 7
+_HIDDEN_NEURONS = 10
+_MOST_SAMPLES = 10_000
 _RIDGE = 1e-3
 _LEVEL_DAYS = (1, 7)
 _QUARTERS_A_DAY = 96
@@ -40,14 +42,16 @@ def _roll(
     `output` holds the neurons' output weights.
     """
     count, steps = errors.shape
-    paths, sums = np.zeros((count, steps)), np.zeros(len(recent) + steps + 1)
+    paths = np.zeros((count, steps))
+    sums = np.zeros(len(recent) + steps + 1)
     sums[1 : len(recent) + 1] = recent.cumsum()
     inputs = np.zeros(weights.shape[1])
     for path in range(count):
         for step in range(steps):
             now = len(recent) + step
             for lag in range(len(lags)):
-                nearest, farthest = lags[lag, 0], lags[lag, 1]
+                nearest = lags[lag, 0]
+                farthest = lags[lag, 1]
                 inputs[lag] = (sums[now - nearest + 1] - sums[now - farthest]) / (farthest - nearest + 1)
             inputs[len(lags) :] = extras[step]
             value = errors[path, step] + (inputs * weights[step]).sum()
@@ -61,7 +65,8 @@ def _roll(
 def _least_squares(inputs: Floats, targets: Floats) -> tuple[Floats, Floats]:
     """Fit a ridge regression, and return its weights and each sample's leave-one-out error."""
     inverse = np.linalg.inv(inputs.T @ inputs + _RIDGE * np.eye(inputs.shape[1]))
-    weights, leverage = inverse @ (inputs.T @ targets), ((inputs @ inverse) * inputs).sum(axis=1)
+    weights = inverse @ (inputs.T @ targets)
+    leverage = ((inputs @ inverse) * inputs).sum(axis=1)
     return weights, (targets - inputs @ weights) / np.maximum(1 - leverage, 0.2)
 
 
@@ -73,7 +78,8 @@ class Regression(Method):
         self._lags = _lag_ranges(self._calendar.step_h, self._day_steps)
         inputs, targets, fit_on = self._samples(values, fit_on)
         self._modes = np.zeros(len(self._calendar.is_weekend), np.int64)
-        self._hidden, self._output = np.zeros((inputs.shape[1], 0)), np.zeros(0)
+        self._hidden = np.zeros((inputs.shape[1], 0))
+        self._output = np.zeros(0)
         self._weights, errors = self._learn(inputs, targets, fit_on)
         self._errors = Errors(values, fit_on, errors, self._modes, self._day_steps)
 
@@ -82,19 +88,22 @@ class Regression(Method):
         inputs, targets, fit_on = self._samples(values, fit_on)
         if len(self._output):
             weights, errors = _least_squares(np.hstack([inputs, np.tanh(inputs @ self._hidden)]), targets)
-            self._weights, self._output = weights[None, : inputs.shape[1]], weights[inputs.shape[1] :]
+            self._weights = weights[None, : inputs.shape[1]]
+            self._output = weights[inputs.shape[1] :]
         else:
             self._weights, errors = self._weights_by_mode(inputs, targets, fit_on)
         self._errors = Errors(values, fit_on, errors, self._modes, self._day_steps)
 
     def _samples(self, values: Floats, fit_on: Ints) -> tuple[Floats, Floats, Ints]:
         """Return the inputs, the targets and the indices of the steps in `fit_on` that have enough history."""
-        scaled, fit_on = values / self._unit, fit_on[fit_on >= self._lags.max()]
+        scaled = values / self._unit
+        fit_on = fit_on[fit_on >= self._lags.max()]
         lagged = [running_means(scaled, fit_on - near + 1, far - near + 1) for near, far in self._lags]
         return np.column_stack([*lagged, self._extras_to_fit(scaled, fit_on)]), scaled[fit_on], fit_on
 
     def _weights_by_mode(self, inputs: Floats, targets: Floats, fit_on: Ints) -> tuple[Floats, Floats]:
-        weights, errors = np.zeros((self._modes.max() + 1, inputs.shape[1])), np.zeros(len(targets))
+        weights = np.zeros((self._modes.max() + 1, inputs.shape[1]))
+        errors = np.zeros(len(targets))
         for mode in range(len(weights)):
             in_mode = self._modes[fit_on] == mode
             weights[mode], errors[in_mode] = _least_squares(inputs[in_mode], targets[in_mode])
@@ -112,9 +121,11 @@ class Regression(Method):
         """Fit the model, and return a row of weights for each mode and the one-step error of each sample."""
 
     def _paths(self, known: Floats, errors: Floats) -> Floats:
-        steps, recent = errors.shape[1], known[-self._lags.max() :] / self._unit
+        steps = errors.shape[1]
+        recent = known[-self._lags.max() :] / self._unit
         recent = np.pad(recent, (self._lags.max() - len(recent), 0), "mean")
-        weights, extras = self._weights[self._modes[len(known) : len(known) + steps]], self._extras(known, steps)
+        weights = self._weights[self._modes[len(known) : len(known) + steps]]
+        extras = self._extras(known, steps)
         return self._unit * _roll(recent, self._lags, extras, weights, self._hidden, self._output, errors)
 
     def expected(self, known: Floats, steps: int) -> Floats:
@@ -140,7 +151,8 @@ class Periodic(Regression):
     def _extras_to_fit(self, scaled: Floats, fit_on: Ints) -> Floats:
         self._parts, count = self._calendar.parts_of_day(_QUARTERS_A_DAY)
         parts = self._parts[fit_on]
-        self._shape, sizes = group_means(scaled[fit_on], parts, count), np.bincount(parts)[parts]
+        self._shape = group_means(scaled[fit_on], parts, count)
+        sizes = np.bincount(parts)[parts]
         of_other_days = (sizes * self._shape[parts] - scaled[fit_on]) / np.maximum(1, sizes - 1)
         levels = [running_means(scaled, fit_on, days * self._day_steps) for days in _LEVEL_DAYS]
         return np.asarray(of_other_days[:, None] * np.transpose(levels))
@@ -192,6 +204,7 @@ class NeuralNetwork(Regression):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)  # Stopping early guards against overfitting.
             network.fit(inputs[some, :-1], left[some])
-        self._hidden, self._output = np.vstack([network.coefs_[0], network.intercepts_[0]]), network.coefs_[1].ravel()
+        self._hidden = np.vstack([network.coefs_[0], network.intercepts_[0]])
+        self._output = network.coefs_[1].ravel()
         weights[-1] += network.intercepts_[1][0]
         return weights[None], left - network.predict(inputs[:, :-1])

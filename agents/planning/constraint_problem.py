@@ -17,9 +17,11 @@ _OWN = "own"
 
 class ConstraintProblem:
     def __init__(self, key: str, constraint: Constraint, problems: Mapping[str, ConstrainedSite]) -> None:
-        self.name, self._constraint = f"\n{key}", constraint  # No site can have a line break in its name.
+        self.name = f"\n{key}"
+        self._constraint = constraint  # No site can have a line break in its name.
         model = pyomo.ConcreteModel()
-        model.links, model.own = pyomo.Block(), pyomo.Block()
+        model.links = pyomo.Block()
+        model.own = pyomo.Block()
         self._links = links = SharedVariables(model.links)
         sites = {name: SiteVariables(links, problem) for name, problem in problems.items()}
         constraint.equations(model.own, t, sites, next(iter(problems.values())).terms)

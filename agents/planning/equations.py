@@ -29,7 +29,8 @@ from hearthgrid.network.topology import Carrier
 
 def blocks_of(site: Site) -> dict[str, str]:
     """The name of each device's Pyomo block. That of the first built-in device of a kind is the kind itself."""
-    counts, blocks = Counter[str](), {}
+    counts = Counter[str]()
+    blocks = {}
     for name, device in site.devices.items():
         counts[device.kind] += 1
         is_plain = counts[device.kind] == 1 and name not in site.plugins
@@ -112,13 +113,16 @@ def _write(model: ConcreteModel, name: str, device: Device, terms: Terms) -> _Wr
 
 @lru_cache(maxsize=1024)
 def site_equations(shape: SiteShape) -> SiteEquations:
-    model, site = ConcreteModel(), shape.site
+    model = ConcreteModel()
+    site = shape.site
     model.blocks_by_kind = []
     devices = {block: _write(model, block, site.devices[name], shape.terms) for name, block in blocks_of(site).items()}
 
     def add_balance(bus: str, supply_kw: Expression) -> None:
         model.add_component(block_of_bus(bus), block := Block())
-        block.demand_kw, block.unmet_kw, block.dumped_kw = per_step(), per_step(), per_step()
+        block.demand_kw = per_step()
+        block.unmet_kw = per_step()
+        block.dumped_kw = per_step()
         for carrier in (carrier for carrier in shape.ports if carrier == bus):
             model.add_component(port_variable(carrier), per_step())
             supply_kw = supply_kw - model.component(port_variable(carrier))[t]

@@ -51,13 +51,13 @@ class SiteProblem:
         is_hub: bool = False,
         constraints: SiteConstraints = NO_CONSTRAINTS,
     ) -> None:
-        self.name, self.site, self.exchange_limits = name, site.without_series(), exchange_limits
-        self.terms, self._is_hub, self.constraints, self.blocks = (
-            site.own_terms(terms),
-            is_hub,
-            constraints,
-            blocks_of(site),
-        )
+        self.name = name
+        self.site = site.without_series()
+        self.exchange_limits = exchange_limits
+        self.terms = site.own_terms(terms)
+        self._is_hub = is_hub
+        self.constraints = constraints
+        self.blocks = blocks_of(site)
         self._largest_kw = {name: device.largest_flow_kw(terms.step_h) for name, device in site.plugins.items()}
         reached: dict[Carrier, float] = {
             "power": exchange_limits.power_kw,
@@ -67,7 +67,8 @@ class SiteProblem:
 
     @cached_property
     def equations(self) -> SiteEquations:
-        site, terms = self.site, self.terms
+        site = self.site
+        terms = self.terms
         return site_equations(
             SiteShape(
                 tuple(
@@ -110,7 +111,8 @@ class SiteProblem:
         }
 
     def attach(self, program: Program) -> None:
-        self.variables, stencil = program.variables(self.name), self.part.stencil
+        self.variables = program.variables(self.name)
+        stencil = self.part.stencil
         self.device_variables = {name: self.variables.within(block) for name, block in self.blocks.items()}
         for name, device in self.site.plugins.items():
             self.device_variables[name] = CheckedVariables(
@@ -134,11 +136,15 @@ class SiteProblem:
         if outlook.net_errors and "band[0].kw" in self._grid:
             # The bands already price the chance of more sun than was forecast.
             outlook = replace(outlook, precautions=outlook.precautions._replace(waste_per_kwh=0.0))
-        self.outlook, variables, limits, terms = outlook, self.variables, self.exchange_limits, outlook.window.terms
+        self.outlook = outlook
+        variables = self.variables
+        limits = self.exchange_limits
+        terms = outlook.window.terms
         most_spare_kw, most_used_kw = self._load_devices(outlook)
         demands_kw = {POWER: outlook.electricity_kw, HEAT: outlook.heat_kw}
         for bus in (POWER, *(HEAT,) * (not self._is_hub), *self.site.own_buses):
-            block, demand_kw = block_of_bus(bus), demands_kw.get(bus)
+            block = block_of_bus(bus)
+            demand_kw = demands_kw.get(bus)
             unmet_kw: Floats | float = np.inf
             if demand_kw is not None:
                 variables.fix(f"{block}.demand_kw", demand_kw)
@@ -172,14 +178,13 @@ class SiteProblem:
 
     def _load_devices(self, outlook: Outlook) -> tuple[Floats, Floats]:
         """Returns the most power that the site can have to spare, and the most that it can use, by step."""
-        most_spare_kw, most_used_kw = -outlook.electricity_kw, outlook.electricity_kw
+        most_spare_kw = -outlook.electricity_kw
+        most_used_kw = outlook.electricity_kw
         self._seen: dict[str, DeviceOutlook] = {}
         for name, device in self.site.devices.items():
-            variables, state, series = (
-                self.device_variables[name],
-                outlook.state.devices[name],
-                outlook.series.get(name, _NO_SERIES),
-            )
+            variables = self.device_variables[name]
+            state = outlook.state.devices[name]
+            series = outlook.series.get(name, _NO_SERIES)
             is_buffer = name == self.site.buffer_name
             seen = self._seen[name] = DeviceOutlook(
                 outlook.window, state, series, outlook, outlook.worths.get(name), is_buffer, self.site.can_store_heat
@@ -195,7 +200,8 @@ class SiteProblem:
         return most_spare_kw, most_used_kw
 
     def _price_gas(self, device: Device, block: str, outlook: Outlook) -> None:
-        window, program = outlook.window, self.variables.program
+        window = outlook.window
+        program = self.variables.program
         for name, supplied_kw in self.equations.flows[block][GAS].items():
             kwh = -supplied_kw * window.terms.step_h
             if not device.prices_its_gas:
@@ -254,7 +260,8 @@ class SiteProblem:
 
     def _setpoint_variables(self, device: str) -> dict[str, bool]:
         """A device's variables of the role `setpoint`, each with whether it is an integer."""
-        stencil, prefix = self.part.stencil, f"{self.blocks[device]}."
+        stencil = self.part.stencil
+        prefix = f"{self.blocks[device]}."
         named = zip(stencil.variable_names, stencil.roles, stencil.is_integer, strict=True)
         return {
             name.removeprefix(prefix): whole

@@ -61,7 +61,9 @@ class DeviceVariables:
     """A device's Pyomo variables as attributes, under the names that its `equations` gave them."""
 
     def __init__(self, links: SharedVariables, problem: ConstrainedSite, name: str) -> None:
-        self._links, self._site, self._prefix = links, problem.name, f"{problem.blocks[name]}."
+        self._links = links
+        self._site = problem.name
+        self._prefix = f"{problem.blocks[name]}."
         names = problem.equations.stencil.variable_names
         self._names = [name.removeprefix(self._prefix) for name in names if name.startswith(self._prefix)]
 
@@ -79,14 +81,16 @@ class SiteVariables:
     """
 
     def __init__(self, links: SharedVariables, problem: ConstrainedSite) -> None:
-        self._links, self._problem = links, problem
+        self._links = links
+        self._problem = problem
         self.devices = {name: DeviceVariables(links, problem, name) for name in problem.site.devices}
 
     def of_kind(self, kind: str) -> list[DeviceVariables]:
         return [self.devices[name] for name, device in self._problem.site.devices.items() if device.kind == kind]
 
     def _sum(self, factors: Mapping[str, float]) -> pyomo.Var:
-        problem, names = self._problem, self._problem.equations.stencil.variable_names
+        problem = self._problem
+        names = self._problem.equations.stencil.variable_names
         return self._links.sum_of(
             [(factor, self._links.to(problem.name, name)) for name, factor in factors.items() if name in names]
         )

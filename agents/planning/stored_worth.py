@@ -34,7 +34,9 @@ def schedule_with_worths(problem: SiteProblem, solution: LpSolution) -> Schedule
 
 def _worth_in(solution: LpSolution, problem: "SiteProblem", store: str, step: int) -> Worth:
     """Return what a kWh in `store` is worth after `step`. Costs and duals are summed over the branches."""
-    variables, step_h, branches = problem.device_variables[store], problem.terms.step_h, problem.branches
+    variables = problem.device_variables[store]
+    step_h = problem.terms.step_h
+    branches = problem.branches
     program = variables.program
 
     def cost_of(name: str) -> float:
@@ -43,7 +45,8 @@ def _worth_in(solution: LpSolution, problem: "SiteProblem", store: str, step: in
 
     later = -sum([solution.row_price(branch.balance_rows[store], step + 1) for branch in branches])
     later *= problem.site.chargeables[store].dynamics(step_h)[0]
-    above, knee_kwh = later - cost_of("kept_kwh"), float(program.lower[variables.numbers["kept_kwh"], step])
+    above = later - cost_of("kept_kwh")
+    knee_kwh = float(program.lower[variables.numbers["kept_kwh"], step])
     if store in problem.site.batteries:
         has_a_knee = knee_kwh > problem.site.stores[store].floor_kwh
         return Worth(above, knee_kwh, later + cost_of("short_kwh") if has_a_knee else above)
@@ -55,7 +58,8 @@ def _worth_in(solution: LpSolution, problem: "SiteProblem", store: str, step: in
 
 def _unused_kw(problem: "SiteProblem", store: str, values: Floats) -> Floats:
     """Return for each step how much faster than planned the store's level could rise, in kW."""
-    site, variables = problem.site, problem.device_variables[store]
+    site = problem.site
+    variables = problem.device_variables[store]
     unused_kw = variables.read("charge_kw", variables.program.upper) - variables.read("charge_kw", values)
     if site.stores[store].bus == POWER:
         return unused_kw * site.chargeables[store].ratings.charge_efficiency

@@ -49,7 +49,8 @@ def stretches(plan: MeterPlan, step: SiteStep, window: Window, net_kw: float, *,
 
 def _export_prices(step: SiteStep, window: Window) -> list[tuple[float, float]]:
     """Return pairs of a price per kWh and the export in kW up to which it holds. The best-paid power is sold first."""
-    prices, export_kw = window.prices, 0.0
+    prices = window.prices
+    export_kw = 0.0
     sources = [(float(prices.export_per_kwh[0]), math.inf)]
     for name, device in step.site.devices.items():
         if device.may_export and name not in step.site.stores:
@@ -71,9 +72,11 @@ def best_move_kw(way: Iterable[Stretch], offers: Iterable[Offer], *, rises: bool
     """
     moved_kw = gain = best_kw = best_gain = 0.0
     for kw, gain_per_kwh in _paired(way, iter(offers)):
-        moved_kw, gain = moved_kw + kw, gain + kw * (gain_per_kwh if rises else -gain_per_kwh)
+        moved_kw = moved_kw + kw
+        gain = gain + kw * (gain_per_kwh if rises else -gain_per_kwh)
         if gain > best_gain:
-            best_kw, best_gain = moved_kw, gain
+            best_kw = moved_kw
+            best_gain = gain
     return best_kw
 
 
@@ -85,7 +88,9 @@ def _paired(way: Iterable[Stretch], offers: Iterator[Offer]) -> Iterator[tuple[f
             if offered_kw <= 0:
                 if (offer := next(offers, None)) is None:
                     return
-                worth_per_kwh, offered_kw = offer.per_kwh, offer.kw
+                worth_per_kwh = offer.per_kwh
+                offered_kw = offer.kw
             kw = min(width_kw, offered_kw)
             yield kw, worth_per_kwh - price
-            width_kw, offered_kw = width_kw - kw, offered_kw - kw
+            width_kw = width_kw - kw
+            offered_kw = offered_kw - kw

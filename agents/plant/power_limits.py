@@ -53,7 +53,8 @@ def _hold(operation: Operation, sign: int, most_kw: float) -> None:
         operation.kw = min(operation.kw, operation.highest_kw)
         return
     least_kw = min(most_kw / factor, operation.highest_kw)
-    operation.lowest_kw, operation.kw = max(operation.lowest_kw, least_kw), max(operation.kw, least_kw)
+    operation.lowest_kw = max(operation.lowest_kw, least_kw)
+    operation.kw = max(operation.kw, least_kw)
     if operation.in_need_kw is not None:
         operation.in_need_kw = max(operation.in_need_kw, least_kw)
 
@@ -72,7 +73,9 @@ class PowerLimits:
             supplies_kw = [(site.devices[name].may_export, supplied_kw((name,))) for name in site.loads]
             return max(0.0, demand_kw - sum([min(0.0, kw) if may_export else kw for may_export, kw in supplies_kw]))
 
-        self._inverter_kw, self._tries, groups = site.inverter_kw, 0, site.power_groups
+        self._inverter_kw = site.inverter_kw
+        self._tries = 0
+        groups = site.power_groups
         limits = [
             _Limit(of(groups.charged_at_home), -1, lambda: max(0.0, supplied_kw(groups.generators)), is_a_ban=True),
             _Limit(of(groups.discharged_at_home), 1, uncovered_kw, is_a_ban=True),
@@ -102,7 +105,8 @@ class PowerLimits:
         sun_kw = sum(self._ranges_kw[panel][1] for panel in self._panels)
         share = min(1.0, (self._inverter_kw or 0.0) / sun_kw) if sun_kw else 0.0
         for operation, (_, highest_kw) in self._ranges_kw.items():
-            operation.lowest_kw, operation.in_need_kw = 0.0, None
+            operation.lowest_kw = 0.0
+            operation.in_need_kw = None
             operation.highest_kw = share * highest_kw * (operation in self._panels)
         return True
 

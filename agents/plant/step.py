@@ -52,7 +52,10 @@ class SiteStep:
     def __init__(
         self, site: Site, state: SiteState, setpoints: SiteSetpoints, now: int, time: TimeGrid, *, keeps_pv_limit: bool
     ) -> None:
-        self.site, self.state, self.step_h, self.keeps_pv_limit = site, state, time.step_h, keeps_pv_limit
+        self.site = site
+        self.state = state
+        self.step_h = time.step_h
+        self.keeps_pv_limit = keeps_pv_limit
         self.reading = Reading(site.electricity_kw.at(now), site.heat_kw.at(now))
         self.grid_limits = site.grid.limits_at(now) if site.grid else None
         may_lack_power = self.grid_limits is None or self.grid_limits.carried_import_kw < math.inf
@@ -133,7 +136,10 @@ class SiteStep:
 
         Returns the surplus that is left. Devices that are also on a `settled` bus stay as they are.
         """
-        stores, backups, others, spare_kw = [], [], [], 0.0
+        stores = []
+        backups = []
+        others = []
+        spare_kw = 0.0
         for operation in self._points:
             if not operation.per_kw.get(bus):
                 continue
@@ -173,7 +179,8 @@ class SiteStep:
 
     @property
     def spare_power_kw(self) -> float:
-        given_kw, used_kw = 0.0, self.reading.electricity_kw
+        given_kw = 0.0
+        used_kw = self.reading.electricity_kw
         for operation in self.on_power:
             if operation.per_kw[POWER] > 0:
                 given_kw += operation.supply_kw(POWER)
@@ -187,13 +194,16 @@ class SiteStep:
 
     def finish(self, *, begins_month: bool, counts_for_peak: bool) -> SiteState:
         """Fill in what follows from the balanced flows, and return the next state."""
-        site, reading, states = self.site, self.reading, {}
+        site = self.site
+        reading = self.reading
+        states = {}
         for name, device in site.devices.items():
             before = self.state.devices[name]
             readings = device.finish(before, self.operations[name], self._now)
             if name in site.plugins:
                 readings = checked_readings(device, readings, before)
-            reading.devices[name], states[name] = readings, {key: readings[key] for key in before}
+            reading.devices[name] = readings
+            states[name] = {key: readings[key] for key in before}
         # A dwelling behind another's connection keeps a peak too, since on its own it plans as if it had one.
         old_peak_kw = 0.0 if begins_month else self.state.month_peak_kw
         peak_kw = max(old_peak_kw, (reading.import_kw if site.grid else -reading.to_lines_kw) * counts_for_peak)
@@ -217,9 +227,11 @@ def _use_stores_and_backups(
         least_kw, most_kw = least_kw + min(ends_kw), most_kw + max(ends_kw)
     for backup in backups:
         backup.cover(backup.lowest_kw, backup.highest_kw)
-    as_set_kw, made_kw = [backup.supply_kw(bus) for backup in backups], 0.0
+    as_set_kw = [backup.supply_kw(bus) for backup in backups]
+    made_kw = 0.0
     for number, backup in enumerate(backups):
-        without_kw, factor = spare_kw + made_kw + sum(as_set_kw[number + 1 :]), backup.per_kw[bus]
+        without_kw = spare_kw + made_kw + sum(as_set_kw[number + 1 :])
+        factor = backup.per_kw[bus]
         ends_kw = (least_kw - without_kw) / factor, (most_kw - without_kw) / factor
         backup.cover(min(ends_kw), max(ends_kw))
         made_kw += backup.supply_kw(bus)
@@ -235,7 +247,8 @@ def _use_stores_and_backups(
         )
         taken_kw -= store.supply_kw(bus)
     if is_first:
-        called_for_kw, first = spare_kw + sum(as_set_kw), stores[0]
+        called_for_kw = spare_kw + sum(as_set_kw)
+        first = stores[0]
         if len(stores) > 1:  # What none of them could have taken counts against the first.
             called_for_kw -= clip(called_for_kw, least_kw, most_kw) + first.supply_kw(bus)
             for store in stores[1:]:

@@ -119,7 +119,8 @@ TruePrices = Callable[[int, int], Prices]
 def prices_between(tariff: Tariff, factors: Factors, first: int, stop: int) -> Prices:
     """The prices of steps `first` to `stop - 1`. Each leaves out the steps before its first known value."""
     tax = tariff.carbon_tax_per_kg
-    gas, bought = tariff.gas_per_kwh, tariff.import_per_kwh.between(first, stop)
+    gas = tariff.gas_per_kwh
+    bought = tariff.import_per_kwh.between(first, stop)
     if tax:
         co2_kg = factors.grid_co2_kg_per_kwh.between(first, stop)
         count = min(len(bought), len(co2_kg))

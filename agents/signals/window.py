@@ -64,7 +64,8 @@ class Window:
     @cached_property
     def unseen_steps_of_month(self) -> int:
         """The steps after the window in its last month, up to the run's end unless that month begins after it."""
-        stop, run_end = self.now + self.steps, self.terms.last_step + 1
+        stop = self.now + self.steps
+        run_end = self.terms.last_step + 1
         month_end = self.time.month_starts(stop, stop + math.ceil(32 * 24 / self.terms.step_h))[0]
         is_after_the_run = bool(self.month_starts) and self.now + self.month_starts[-1] >= run_end
         return max(0, (month_end if is_after_the_run else min(month_end, run_end)) - stop)

@@ -18,7 +18,8 @@ class Distributed(Trading):
         self, neighbourhood: Neighbourhood, memory: Memory, settings: AdmmSettings, tuning: bool, max_iterations: int
     ) -> None:
         super().__init__(neighbourhood, memory)
-        self._was_down, self._coordinator = bool(memory.get("was_down")), None
+        self._was_down = bool(memory.get("was_down"))
+        self._coordinator = None
         if self._ports:
             self._coordinator = Coordinator(
                 neighbourhood.network,

@@ -23,9 +23,12 @@ from hearthgrid.network.clearing.clearing import Clearing
 from hearthgrid.network.problem import Port
 from hearthgrid.network.topology import Network
 
-_COMMITMENTS, _ITERATIONS_BETWEEN = 5, 5
+_COMMITMENTS = 5
+_ITERATIONS_BETWEEN = 5
 _TRIAL_STEPS_IN_A_HORIZON = 8
-_OTHER_STARTS, _FEW_UNITS, _GOOD_GAP = (3.0, 0.3), 8, 0.01
+_OTHER_STARTS = (3.0, 0.3)
+_FEW_UNITS = 8
+_GOOD_GAP = 0.01
 
 
 class _Patience(NamedTuple):
@@ -37,10 +40,13 @@ class _Patience(NamedTuple):
     warm_relaxed: int
 
 
-_OF_A_SINGLE_PLAN, _OF_MPC = _Patience(1e-3, 100, 100, 0), _Patience(4e-3, 30, 10, 2)
+_OF_A_SINGLE_PLAN = _Patience(1e-3, 100, 100, 0)
+_OF_MPC = _Patience(4e-3, 30, 10, 2)
 # Among few ports a round takes little time, and no errors cancel out.
-_FEW_PORTS, _OF_MPC_AMONG_FEW = 6, _Patience(1e-3, 100, 20, 3)
-_LAST_ATTEMPT, _FINAL_BOOST = 100, 10.0
+_FEW_PORTS = 6
+_OF_MPC_AMONG_FEW = _Patience(1e-3, 100, 20, 3)
+_LAST_ATTEMPT = 100
+_FINAL_BOOST = 10.0
 
 
 class Coordinator:
@@ -57,9 +63,13 @@ class Coordinator:
         max_iterations: int,
         plans_once: bool,
     ) -> None:
-        self._ports, self._clearing, self._trials = ports, clearing, Trials(network, ports, plans_once=plans_once)
-        self._alone, self._settings = alone, settings
-        self._max_iterations, self._plans_once = max_iterations, plans_once
+        self._ports = ports
+        self._clearing = clearing
+        self._trials = Trials(network, ports, plans_once=plans_once)
+        self._alone = alone
+        self._settings = settings
+        self._max_iterations = max_iterations
+        self._plans_once = plans_once
         self._patience = _OF_A_SINGLE_PLAN if plans_once else _OF_MPC if len(ports) > _FEW_PORTS else _OF_MPC_AMONG_FEW
         if not settings.is_self_tuning:
             self._patience = self._patience._replace(cold=max_iterations, warm=max_iterations)
@@ -99,11 +109,14 @@ class Coordinator:
             cheapest.consider(*settle_or_repair(admm, self._improve(admm, alone)))
         if self._plans_once:
             self._try_other_starts(admm, relaxed, cheapest, bound)
-        state, settlement = cheapest.go_back(), cheapest.settlement
+        state = cheapest.go_back()
+        settlement = cheapest.settlement
         is_alone = settlement is own_plans
         if not self._plans_once:
             admm.ask(Ask.ACT, self._alone.holding_to(state, tariff) if is_alone else state)
-        self._relaxed, self._committed, self._planned_at = relaxed, state, tariff.now
+        self._relaxed = relaxed
+        self._committed = state
+        self._planned_at = tariff.now
 
         judged = agreed if is_alone else state
         outcome = admm.has_converged(judged, CONVERGED) and not settlement.mismatch_kw.any(), is_alone
@@ -116,7 +129,8 @@ class Coordinator:
 
     def _go_on(self, admm: Admm, relaxed: Consensus, state: Consensus) -> tuple[Consensus, Consensus]:
         """Start from the last window's relaxed and committed states, and return this window's."""
-        tariff, patience = admm.tariff, self._patience
+        tariff = admm.tariff
+        patience = self._patience
         by = tariff.now - self._planned_at
         most = min(round(patience.warm_relaxed * by**0.5), self._max_iterations // 3) if self._units else 0
         relaxed = admm.converge(Ask.RELAX, relaxed.moved_on(tariff, by), patience.tolerance, most)

@@ -28,7 +28,9 @@ _POWER_WEIGHT, _HEAT_WEIGHT = 0.2, 0.15
 _HEAT_WORTH = 0.3
 # No port counts as smaller than this share of the usual size.
 _SMALLEST_SIZE = 0.05
-_STIFFEN, _SOFTEN, _FORGET = 2.0, 3.0, 0.95
+_STIFFEN = 2.0
+_SOFTEN = 3.0
+_FORGET = 0.95
 _LEAST_BOOST, _MOST_BOOST = 0.2, 1e4
 
 
@@ -44,8 +46,12 @@ class Admm:
         limit: int,
         settings: AdmmSettings,
     ) -> None:
-        self.clearing, self._subproblems, self.tariff, self._limit = clearing, subproblems, tariff, limit
-        self.ports, self.settings = ports, settings
+        self.clearing = clearing
+        self._subproblems = subproblems
+        self.tariff = tariff
+        self._limit = limit
+        self.ports = ports
+        self.settings = settings
         self.usual_price = np.array([tariff.opening_price[carrier] for _, carrier in ports])
         self.is_heat = np.array([[carrier == "heat"] for _, carrier in ports])
         self._rows: dict[str, slice] = {}
@@ -90,7 +96,8 @@ class Admm:
 
         With `only`, just those sites get `ask`, and the others adjust.
         """
-        weight, grain_kw = self.weight(state), state.grain_kw
+        weight = self.weight(state)
+        grain_kw = state.grain_kw
         others = Ask.STAND_BY if ask in (Ask.TRY, Ask.RESTART) else Ask.ADJUST
         is_quadratic = bool(self.settings.penalty_weight)
         quotes = {
@@ -140,7 +147,8 @@ class Admm:
             costs=costs,
             cleared=cleared,
         )
-        errors, dual = self._errors(reached, weight), weight * reached.drift_kw / self.tariff.step_h
+        errors = self._errors(reached, weight)
+        dual = weight * reached.drift_kw / self.tariff.step_h
         mismatch_kw = offer_kw - cleared.trade_kw
         self.history.append(Residuals(dot(mismatch_kw, mismatch_kw) ** 0.5, dot(dual, dual) ** 0.5, max(errors)))
         return replace(
@@ -184,7 +192,8 @@ class Admm:
         return mismatch / money, drift / money
 
     def _boost(self, before: Consensus, after: Consensus) -> Floats:
-        mismatch_kw, drift_kw = after.offer_kw - after.trade_kw, after.drift_kw
+        mismatch_kw = after.offer_kw - after.trade_kw
+        drift_kw = after.drift_kw
         noise_kw = 0.2 * after.grain_kw[:, None]
         is_stuck = np.abs(mismatch_kw) > np.maximum(3 * np.abs(drift_kw), noise_kw)
         is_stuck &= mismatch_kw * (before.offer_kw - before.trade_kw) > 0

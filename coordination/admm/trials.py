@@ -18,7 +18,8 @@ from hearthgrid.network.problem import Port
 from hearthgrid.network.topology import Network
 
 _LEAST_GAIN = 3e-4
-_LEAST_ITERATIONS, _MENDING_ITERATIONS = 4, 3
+_LEAST_ITERATIONS = 4
+_MENDING_ITERATIONS = 3
 _FEW_SITES = 12
 # A trial that still costs this share of the money at stake more after a while is given up, whatever the residuals.
 _HOPELESS = 0.1
@@ -50,7 +51,8 @@ class Trials:
             self._turn += 1
             asked = {sites[self._turn % len(sites)] for sites in by_island.values()}
             least_gain = _LEAST_GAIN * admm.money_at_stake(state) / len(units)
-            before, state = state, admm.iterate(Ask.TRY, state, only=asked, least_gain=least_gain)
+            before = state
+            state = admm.iterate(Ask.TRY, state, only=asked, least_gain=least_gain)
             trying = [site for site in admm.can_try if site in asked]
             idle_turns = 0 if trying else idle_turns + 1
             if trying:

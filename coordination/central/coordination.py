@@ -74,7 +74,8 @@ class Central:
         self._fallbacks = neighbourhood.assign(fallbacks, {}, memory)
 
     def _build(self) -> None:
-        street, terms = self._street, self._street.terms
+        street = self._street
+        terms = self._street.terms
         self._program, self._network = joint_program(
             self._problems, street.network, terms.horizon_steps, self._constraints.values(), feeders=self._feeders
         )
@@ -91,7 +92,9 @@ class Central:
         write_problem(self._program, self._solver.clashes, file)
 
     def decide(self, briefing: Briefing, outlooks: Outlooks, silence: Silence) -> Decision:
-        street, window, silent = self._street, briefing.window, silence.dwellings
+        street = self._street
+        window = briefing.window
+        silent = silence.dwellings
         if silence.coordinator:
             silent = street.dwellings
         alone = street.plan_alone([name for name in self._fallbacks if name in silent], outlooks)
@@ -123,10 +126,8 @@ class Central:
     def _solve(
         self, briefing: Briefing, outlooks: Outlooks, assumed: dict[str, AssumedTrades], alone: Plans
     ) -> Decision:
-        window, present = (
-            briefing.window,
-            {name: problem for name, problem in self._problems.items() if name not in assumed},
-        )
+        window = briefing.window
+        present = {name: problem for name, problem in self._problems.items() if name not in assumed}
         followed_steps = self._street.replan_steps or window.steps
         outlooks = {name: outlooks[name] for name in present}
         self._load(briefing, outlooks, assumed)

@@ -15,7 +15,8 @@ from hearthgrid.network.topology import Network
 from hearthgrid.network.voltages.feeder import feeders_of
 from hearthgrid.network.voltages.feeder_problem import FeederProblem
 
-_MOST_CORRECTIONS, _MORE_AT_ONCE = 8, 3
+_MOST_CORRECTIONS = 8
+_MORE_AT_ONCE = 3
 # In units of the highest price. Where power is worth nothing, a plan still curtails it rather than lose it.
 _LEAST_LOSS_PENALTY = 1e-3
 
@@ -53,7 +54,8 @@ class CentralFeeders:
 
     def load(self, windows: Windows) -> None:
         for connection, problem in self._problems.items():
-            prices, terms = windows.of(connection).prices, windows.street.terms
+            prices = windows.of(connection).prices
+            terms = windows.street.terms
             lowest_per_kwh = np.min([prices.import_per_kwh, *prices.exports_per_kwh], axis=0)
             per_kwh = np.maximum(0.0, -lowest_per_kwh) + _LEAST_LOSS_PENALTY * terms.money_unit
             problem.load(per_kwh * terms.step_h, 2 * terms.unmet_penalty_per_kwh * terms.step_h)
@@ -63,7 +65,8 @@ class CentralFeeders:
 
         Returns None if a plan breaks a limit that has no row. The program then has to be built again.
         """
-        objective, problems = solver.program.cost + solver.program.penalty, self._problems.values()
+        objective = solver.program.cost + solver.program.penalty
+        problems = self._problems.values()
         if any(problem.is_cold for problem in problems):
             if self._lacks_rows(solver.relax(objective).values):
                 return None

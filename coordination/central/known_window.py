@@ -34,7 +34,8 @@ class KnownWindow:
         """Load the window. The series of `sites` have to begin with it."""
         self.program.open_window(0, windows.street.steps)
         for name, problem in self.problems.items():
-            site, window = sites[name], windows.of(name)
+            site = sites[name]
+            window = windows.of(name)
             electricity_kw, heat_kw = (
                 site.electricity_kw.between(0, window.steps),
                 site.heat_kw.between(0, window.steps),

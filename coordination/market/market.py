@@ -67,7 +67,11 @@ class MarketSite:
     """
 
     def __init__(self, market: "Market", name: str, carriers: tuple[str, ...], *, is_hub: bool, has_grid: bool) -> None:
-        self._market, self.name, self.carriers, self.is_hub, self.has_grid = market, name, carriers, is_hub, has_grid
+        self._market = market
+        self.name = name
+        self.carriers = carriers
+        self.is_hub = is_hub
+        self.has_grid = has_grid
 
     @property
     def size_kw(self) -> dict[str, float]:
@@ -107,12 +111,18 @@ class Market:
         window: Window,
         fault: Callable[[str], PluginError],
     ) -> None:
-        self._street, self._ports, self._messenger, self._window, self._fault = street, ports, messenger, window, fault
+        self._street = street
+        self._ports = ports
+        self._messenger = messenger
+        self._window = window
+        self._fault = fault
         self._admm = Admm(ports, clearing, messenger, public_prices(window), 0, AdmmSettings())
-        self._alone, self._state = alone, replace(self._admm.opening(), price=np.zeros((len(ports), window.steps)))
+        self._alone = alone
+        self._state = replace(self._admm.opening(), price=np.zeros((len(ports), window.steps)))
         self._tolerance_kw = _TOLERANCE * max(1.0, self._state.usual_size_kw)
         self._last_price = self._admm.usual_price
-        self._bound, self._has_converged = np.nan, True
+        self._bound = np.nan
+        self._has_converged = True
         self._own_plans: Settlement | None = None
         self._rows: dict[str, dict[str, int]] = {}
         for row, (site, carrier) in enumerate(ports):
@@ -130,7 +140,8 @@ class Market:
             for name, rows in self._rows.items()
             if name not in messenger.assumed
         }
-        self.steps, self.step_h = window.steps, window.terms.step_h
+        self.steps = window.steps
+        self.step_h = window.terms.step_h
         self.prices = replace(
             window.prices, **{key: np.array(getattr(window.prices, key)) for key in window.prices.__match_args__}
         )
@@ -202,11 +213,14 @@ class Market:
         network cannot make an unbounded profit from them. They change least if `near` has the trades in kW that go with
         them. Each call counts as one iteration.
         """
-        admm, state = self._admm, self._state
-        price, near_kw = self._array(prices, "prices")[0] * self.step_h, self._array(near or {}, "trades")[0]
+        admm = self._admm
+        state = self._state
+        price = self._array(prices, "prices")[0] * self.step_h
+        near_kw = self._array(near or {}, "trades")[0]
         admm.iterations += 1
         cleared = admm.clear(state, near_kw, price, _YIELDING * admm.weight(state))
-        self._settled, bound = None, admm.lower_bound(replace(state, cleared=cleared), Ask.PROVE)
+        self._settled = None
+        bound = admm.lower_bound(replace(state, cleared=cleared), Ask.PROVE)
         self._bound = float(np.fmax(self._bound, bound))
         return bound
 
@@ -242,7 +256,8 @@ class Market:
             self._admm.settling_rounds += 1
             self._plan_for(cleared.trade_kw, self.sites)
             settlement = settle_cheaply(self._admm, replace(self._state, cleared=cleared, price=self._last_price))
-            self._settled, cleared = settlement, settlement.cleared
+            self._settled = settlement
+            cleared = settlement.cleared
             if not settlement.mismatch_kw.any():
                 break
         return settlement
@@ -263,7 +278,8 @@ class Market:
         weight: Floats,
         patterns: Mapping[str, int] | None = None,
     ) -> dict[str, Answer]:
-        quotes, self._settled = {}, None
+        quotes = {}
+        self._settled = None
         size_kw = np.maximum(self._state.size_kw, np.sqrt((trade_kw**2).mean(axis=1)))
         grain_kw = replace(self._state, size_kw=size_kw).grain_kw
         for name in names:
@@ -286,7 +302,8 @@ class Market:
 
     def _array(self, given: Any, what: str) -> tuple[Floats, Any]:
         """By port and step, with zero for what is left out; and for each port, whether it is given."""
-        values, is_given = np.zeros((len(self._ports), self.steps)), np.zeros(len(self._ports), bool)
+        values = np.zeros((len(self._ports), self.steps))
+        is_given = np.zeros(len(self._ports), bool)
         form = "Give them by site and carrier, as in {'a': {'power': values}}."
         if not isinstance(given, Mapping) or not all(isinstance(by_carrier, Mapping) for by_carrier in given.values()):
             raise self._fault(f"gives {given!r:.60} as {what}. {form}")
@@ -299,7 +316,8 @@ class Market:
                         f"gives {what} of {carrier!r} for '{name}', which trades {' and '.join(self._rows[name])}."
                     )
                 try:
-                    values[row], is_given[row] = np.asarray(by_step, np.float64), True
+                    values[row] = np.asarray(by_step, np.float64)
+                    is_given[row] = True
                 except (TypeError, ValueError):
                     values[row] = np.nan
                 if not np.isfinite(values[row]).all() or np.shape(by_step) not in ((), (self.steps,)):
@@ -311,16 +329,22 @@ class Market:
 
     def close(self, trades: Any) -> Agreement:
         """Called by hearthgrid with what the coordination returns. Each site is left with its plan for those trades."""
-        admm, trade_kw, settled = self._admm, self._array(trades, "trades")[0], self._settled
+        admm = self._admm
+        trade_kw = self._array(trades, "trades")[0]
+        settled = self._settled
         if settled and np.array_equal(trade_kw, settled.cleared.trade_kw):
-            cleared, cost, is_honoured = settled.cleared, settled.cost, not settled.mismatch_kw.any()
+            cleared = settled.cleared
+            cost = settled.cost
+            is_honoured = not settled.mismatch_kw.any()
         else:
-            cleared, is_honoured = self._balanced(trade_kw), True
+            cleared = self._balanced(trade_kw)
+            is_honoured = True
             self._refuse(cleared.trade_kw - trade_kw, "do not balance over the network, or overload it")
             admm.settling_rounds += 1
             self._plan_for(cleared.trade_kw, self.sites)
             offer_kw, costs = admm.ask(Ask.SETTLE, replace(self._state, trade_kw=cleared.trade_kw))
-            is_present, cost = np.array([[site in self.sites] for site, _ in self._ports]), float(costs.sum())
+            is_present = np.array([[site in self.sites] for site, _ in self._ports])
+            cost = float(costs.sum())
             self._refuse((offer_kw - cleared.trade_kw) * is_present, "a site cannot honour")
         if self._window.terms.follows_meter:
             admm.ask(Ask.ACT, self._alone.holding_to(replace(self._state, trade_kw=cleared.trade_kw), admm.tariff))

@@ -34,7 +34,9 @@ class _Lesson:
 
 class Commitment:
     def __init__(self, solver: Solver, proposers: Sequence[Proposer], money_unit: float, step_h: float) -> None:
-        self._solver, self._proposer, self._step_h = solver, next(iter(proposers), None), step_h
+        self._solver = solver
+        self._proposer = next(iter(proposers), None)
+        self._step_h = step_h
         self._directions = Directions(solver, money_unit)
         self.choices: Choices | None = None
         self._lessons: list[_Lesson] = []
@@ -47,9 +49,12 @@ class Commitment:
 
     def open_window(self) -> None:
         """Carry the choices over to the program's new window."""
-        program, last = self._solver.program, self._solver.last_pattern
+        program = self._solver.program
+        last = self._solver.last_pattern
         self._refused: set[bytes | Move] = set()
-        self._relaxed, self._directions.usual, sides = [], None, self._directions.all_free()
+        self._relaxed = []
+        self._directions.usual = None
+        sides = self._directions.all_free()
         self._turns = np.zeros(sides.shape, np.int64)
         self._lessons = []
         if (carried := self.last_sides.at(program.now, program.steps)) is not None:
@@ -59,7 +64,8 @@ class Commitment:
 
     def close_window(self) -> None:
         if self.choices:
-            (pattern, sides), now = self.choices, self._solver.program.now
+            (pattern, sides) = self.choices
+            now = self._solver.program.now
             self._solver.last_pattern.keep(pattern, now)
             # With the added column, the steps that come into the window start with free directions.
             self.last_sides.keep(np.pad(1.0 * sides, ((0, 0), (0, 1))) if np.count_nonzero(sides) else None, now)
@@ -89,7 +95,8 @@ class Commitment:
     def adopt(self, values: Floats, improve_for: Floats | None = None) -> Floats:
         """Take the pattern and the directions of a solution. With an objective, improve on the directions."""
         self.choices = Choices(self._solver.pattern_of(values), self._directions.all_free())
-        self._directions.usual, self._lessons = values, []
+        self._directions.usual = values
+        self._lessons = []
         self._turns.fill(0)
         if (
             improve_for is not None
@@ -97,7 +104,8 @@ class Commitment:
             and (base := self._directions.follow(improve_for, self.choices))
         ):
             best = self._directions.descend(improve_for, base, self._directions.moves(base), 0.0)
-            self.choices, values = best.choices, best.plan.values
+            self.choices = best.choices
+            values = best.plan.values
         return values
 
     def follow(self, objective: Floats) -> Floats:
@@ -129,12 +137,15 @@ class Commitment:
 
     def stand_by(self) -> None:
         """Note the present choices, to go back to if the trial that now begins fails."""
-        self._before, self._tried = self.choices, set[bytes | Move]()
+        self._before = self.choices
+        self._tried = set[bytes | Move]()
         self._unit: Switchable | None = None
         self._turns.fill(0)
 
     def return_to(self, choices: Choices | None) -> None:
-        self.choices, self._lessons, self._directions.usual = choices, [], None
+        self.choices = choices
+        self._lessons = []
+        self._directions.usual = None
 
     def begin_trial(self, objective: Floats, least_gain: float) -> bool:
         """Switch to choices that look cheaper and have not failed before. Return whether there were any."""
@@ -197,7 +208,8 @@ class Commitment:
 
     def begin_afresh(self, objective: Floats) -> bool:
         """Switch to the choices that the relaxation suggests. Return whether they differ from the present ones."""
-        before, lessons = self.choices, self._lessons
+        before = self.choices
+        lessons = self._lessons
         self.adopt(self._solver.solve(objective, thorough=False).values, objective)
         self._lessons = lessons
         assert before and self.choices
@@ -207,13 +219,16 @@ class Commitment:
     def conclude(self, added_cost: float) -> None:
         """Keep the present choices if the trial lowered the cost, and otherwise go back."""
         assert self.choices and self._before
-        tried, before, unit = self.choices.pattern, self._before.pattern, self._unit
+        tried = self.choices.pattern
+        before = self._before.pattern
+        unit = self._unit
         if unit:
             margins = unit.margins(self._plan)
             self._lessons.append(_Lesson(margins, added_cost - _difference(unit, margins, tried, before)))
         if added_cost >= 0:
             self._refused |= self._tried
-            self.choices, self._directions.usual = self._before, None
+            self.choices = self._before
+            self._directions.usual = None
         elif unit:
             for lesson in self._lessons:
                 lesson.slack += _difference(unit, lesson.margins, tried, before) - added_cost

@@ -37,7 +37,8 @@ class Choices(NamedTuple):
     def turned(self, pair: int, step: int) -> "Choices":
         """With one direction reversed. The site's other directions in that step are freed, to follow it."""
         sides = self.sides.copy()
-        sides[:, step], sides[pair, step] = 0, -self.sides[pair, step]
+        sides[:, step] = 0
+        sides[pair, step] = -self.sides[pair, step]
         return Choices(self.pattern, sides)
 
     def switched(self, row: int, step: int) -> "Choices":
@@ -59,7 +60,9 @@ class Directions:
     """
 
     def __init__(self, solver: Solver, money_unit: float) -> None:
-        self._solver, self._program, self._unit = solver, solver.program, money_unit
+        self._solver = solver
+        self._program = solver.program
+        self._unit = money_unit
         self._first, self._second = solver.program.pairs.T
         self.usual: Floats | None = None
 
@@ -68,7 +71,8 @@ class Directions:
 
     def follow(self, objective: Floats, choices: Choices) -> Planned | None:
         """The best plan with these choices, which gain a direction for each clash. None if they break a rule."""
-        program, (pattern, sides) = self._program, choices
+        program = self._program
+        (pattern, sides) = choices
         while plan := self._solver.with_pattern(objective, pattern, program.upper_with(sides)):
             if not (clashes := program.opposed(plan.values)).size:
                 return Planned(Choices(pattern, sides), plan)
@@ -86,7 +90,8 @@ class Directions:
 
     def tempting(self, planned: Planned, by: Floats | float = 0.0) -> Ints:
         """The sides, where marginal prices favour the flow that is shut `by` so many money units, and elsewhere 0."""
-        sides, costs = planned.choices.sides, planned.plan.reduced_costs[:, : self._program.steps]
+        sides = planned.choices.sides
+        costs = planned.plan.reduced_costs[:, : self._program.steps]
         shut_cost = np.where(sides > 0, costs[self._second], costs[self._first])
         return np.asarray(sides * (shut_cost < -(_LEAST_REDUCED_COST + by) * self._unit))
 

@@ -16,7 +16,9 @@ class OwnPlan:
     """
 
     def __init__(self, alone: Mpc | None, joint: SiteProblem) -> None:
-        self._alone, self._joint, self._program = alone, joint, joint.variables.program
+        self._alone = alone
+        self._joint = joint
+        self._program = joint.variables.program
         numbers = {key: number for number, key in enumerate(alone.program.variable_keys if alone else ())}
         self._in_joint = [number for number, key in enumerate(self._program.variable_keys) if key in numbers]
         self._in_own = [numbers[key] for key in self._program.variable_keys if key in numbers]
@@ -30,7 +32,9 @@ class OwnPlan:
 
         A site with a connection passes the power that is asked of it through that connection.
         """
-        alone, joint, steps = self._alone, self._joint, self._program.steps
+        alone = self._alone
+        joint = self._joint
+        steps = self._program.steps
         values = np.zeros(self._program.cost.shape)
         if alone:
             if self._own_values is None:

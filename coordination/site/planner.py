@@ -26,7 +26,11 @@ class Planner:
     def __init__(
         self, terms: Terms, effort: Effort, alone: SiteProblem | None, joint: SiteProblem | None, memory: Memory
     ) -> None:
-        self._terms, self._effort, self._alone, self._joint, self._memory = terms, effort, alone, joint, memory
+        self._terms = terms
+        self._effort = effort
+        self._alone = alone
+        self._joint = joint
+        self._memory = memory
 
     @property
     def expected_work(self) -> float:

@@ -41,7 +41,8 @@ class Subproblem:
     def __init__(self, problem: SiteProblem, alone: Mpc | None, terms: Terms, effort: Effort) -> None:
         # In a single plan, a site that sees no gain looks again as if the neighbours were more yielding.
         self._daring = (1.0, 0.25, 0.03) if effort.search.cold_tries == 100 else (1.0,)
-        self._problem, self._terms = problem, terms
+        self._problem = problem
+        self._terms = terms
         ports = [(problem.name, carrier) for carrier in problem.ports]
         self._program = Program({**problem.parts, **penalty_parts(ports)}, terms.horizon_steps)
         problem.attach(self._program)
@@ -79,7 +80,8 @@ class Subproblem:
         return _HANDLERS.get(quote.ask, Subproblem._iterate)(self, quote)
 
     def _iterate(self, quote: Quote) -> Reply:
-        ask, commitment = quote.ask, self.commitment
+        ask = quote.ask
+        commitment = self.commitment
         is_trying = self._begin_trial(quote) if ask in (Ask.TRY, Ask.RESTART, Ask.STAND_BY) else None
         decide = _FREE_TO_CHOOSE.get(ask, Commitment.follow)
         if quote.is_quadratic and ask is not Ask.REPAIR:
@@ -104,14 +106,16 @@ class Subproblem:
         return self._numbered(self._settle(replace(quote, trade_kw=trade_kw)))
 
     def _bound(self, quote: Quote) -> Reply:
-        objective, choices = self._objective(quote), self.commitment.choices
+        objective = self._objective(quote)
+        choices = self.commitment.choices
         if quote.ask is Ask.BOUND:
             return Reply(quote.trade_kw, self.solver.relax(objective).objective)
         return Reply(quote.trade_kw, self.solver.bound(objective, choices.pattern if choices else None))
 
     def _size(self, _: Quote) -> Reply:
         """For each port: the size of the demand or the sunshine, or else of what the devices can take."""
-        outlook, devices = self._problem.outlook, self._problem.site.devices.values()
+        outlook = self._problem.outlook
+        devices = self._problem.site.devices.values()
         taken_kw = sum(device.most_power_in_kw() or 0.0 for device in devices)
         sizes_kw = {
             "power": max(*(np.sqrt((kw**2).mean()) for kw in (outlook.electricity_kw, outlook.pv_kw)), taken_kw / 4),
@@ -140,7 +144,8 @@ class Subproblem:
         )
 
     def _answer(self, quote: Quote) -> Reply:
-        commitment, objective = self.commitment, self._objective(quote)
+        commitment = self.commitment
+        objective = self._objective(quote)
         if quote.pattern is None:
             self._values = commitment.choose(objective)
             return self._numbered(self._offer())
@@ -165,15 +170,20 @@ class Subproblem:
 
     def _act(self, quote: Quote) -> Reply:
         objective = self._objective(quote)
-        program, present = self._program, (self._penalty.ports, slice(self._terms.replan_steps))
+        program = self._program
+        present = (self._penalty.ports, slice(self._terms.replan_steps))
         program.lower[present] = program.upper[present] = self._values[present]
         if plan := self.commitment.plan_again(objective):
-            self._values, self._acted = plan.values, plan
+            self._values = plan.values
+            self._acted = plan
         return self._offer()
 
     def _price_and_pull(self, quote: Quote) -> tuple[Floats, Pull]:
         """What each kW at a port costs, and the penalty."""
-        ask, terms, price, weight = quote.ask, self._terms, -quote.price, quote.weight
+        ask = quote.ask
+        terms = self._terms
+        price = -quote.price
+        weight = quote.weight
         steepest = np.empty(price.shape)
         steepest.fill(self._steepest.get(ask, 2 * terms.unmet_penalty_per_kwh * terms.step_h))
         if quote.is_at_a_limit is not None:
@@ -181,7 +191,8 @@ class Subproblem:
         if ask is Ask.PROPOSE:
             steepest = np.minimum(steepest, np.abs(price) + self._problem.outlook.window.typical_price * terms.step_h)
         if ask in (Ask.PROPOSE, Ask.SETTLE, Ask.ALONE):
-            price, weight = np.zeros(price.shape), np.full(weight.shape, np.inf)
+            price = np.zeros(price.shape)
+            weight = np.full(weight.shape, np.inf)
         elif ask is Ask.ACT:
             price = price.clip(-steepest, steepest)
         if self._proposers and isinstance(proposer := self._proposers[0], PathProposer):

@@ -13,9 +13,12 @@ from hearthgrid.core.solving.program import FLOW_TOLERANCE
 from hearthgrid.network.clearing.clearing import Cleared
 
 FIRMER = 1e3
-_MOST_ROUNDS, _ROUNDS_BY_STEP, _LEAST_ROUNDS = 14, 2, 4
+_MOST_ROUNDS = 14
+_ROUNDS_BY_STEP = 2
+_LEAST_ROUNDS = 4
 _ROUNDING = 1e-11
-_REPAIRS, _ITERATIONS_AFTER_A_REPAIR = 3, 33
+_REPAIRS = 3
+_ITERATIONS_AFTER_A_REPAIR = 33
 # Ports that did settle are stiffened too, so that a repair changes no more of a pattern than it has to.
 _REPAIR_BOOST = 20.0
 
@@ -39,14 +42,18 @@ class Cheapest:
     """The cheapest settlement so far, with the state that it came from. The sites remember their plans for it."""
 
     def __init__(self, admm: Admm, state: Consensus, settlement: Settlement) -> None:
-        self._admm, self.state, self.settlement, self.is_latest = admm, state, settlement, True
+        self._admm = admm
+        self.state = state
+        self.settlement = settlement
+        self.is_latest = True
         admm.ask(Ask.KEEP, state)
 
     def consider(self, state: Consensus, settlement: Settlement) -> None:
         """Call it right after a settlement, while the sites still have their plans for that."""
         self.is_latest = settlement.cost < self.settlement.cost - 1e-9 * abs(self.settlement.cost)
         if self.is_latest:
-            self.state, self.settlement = state, settlement
+            self.state = state
+            self.settlement = settlement
             self._admm.ask(Ask.KEEP, state)
 
     def go_back(self) -> Consensus:
@@ -65,8 +72,10 @@ def settle(admm: Admm, state: Consensus, ask: Ask = Ask.SETTLE) -> Settlement:
     Where a feeder's limit keeps the proposal from following, the site is told so, and gives way in other steps.
     """
     assert state.cleared
-    cleared, weight = state.cleared, admm.weight(state)
-    firmest, left_kw = weight * FIRMER**3, np.inf
+    cleared = state.cleared
+    weight = admm.weight(state)
+    firmest = weight * FIRMER**3
+    left_kw = np.inf
     is_at_a_limit = np.zeros(weight.shape, bool)
     for rounds in range(1, _MOST_ROUNDS + 1):
         admm.settling_rounds += 1
@@ -76,7 +85,8 @@ def settle(admm: Admm, state: Consensus, ask: Ask = Ask.SETTLE) -> Settlement:
         if not mismatch_kw.any() or (rounds > _LEAST_ROUNDS and mismatch_kw.sum() > 0.9 * left_kw):
             break
         has_failed = mismatch_kw > 0 if rounds <= _ROUNDS_BY_STEP else mismatch_kw.any(axis=1, keepdims=True)
-        weight, left_kw = np.where(has_failed, np.minimum(weight * FIRMER, firmest), weight), mismatch_kw.sum()
+        weight = np.where(has_failed, np.minimum(weight * FIRMER, firmest), weight)
+        left_kw = mismatch_kw.sum()
         cleared = admm.clear(state, offer_kw, np.zeros(offer_kw.shape), weight)
         is_unmoved = (mismatch_kw > 0) & (np.abs(offer_kw - cleared.trade_kw) > mismatch_kw / 2)
         is_at_a_limit |= is_unmoved & admm.clearing.is_on_a_feeder[:, None]

@@ -54,7 +54,8 @@ class AssumedTrades:
 
 class UnreachableSites:
     def __init__(self, problems: Mapping[str, SiteProblem], unshared: Network, memory: Memory) -> None:
-        self._problems, self._unshared = problems, unshared
+        self._problems = problems
+        self._unshared = unshared
         self._agreed_kw = {name: np.array(kw, np.float64) for name, kw in memory.get("agreed_kw", {}).items()}
         self._silent_steps: dict[str, int] = memory.get("silent_steps", {})
         self._planned_at: int | None = memory.get("planned_at")
@@ -68,16 +69,19 @@ class UnreachableSites:
 
     def for_step(self, window: Window, silent: frozenset[str]) -> dict[str, AssumedTrades]:
         """What is assumed of each silent site. Call it once for every plan."""
-        by, self._planned_at = (1 if self._planned_at is None else window.now - self._planned_at), window.now
+        by = 1 if self._planned_at is None else window.now - self._planned_at
+        self._planned_at = window.now
         self._silent_steps = {name: self._silent_steps.get(name, 0) + by for name in self._problems if name in silent}
         return {name: self._assumed_trades(name, window, by) for name in self._silent_steps}
 
     def _assumed_trades(self, name: str, window: Window, by: int) -> AssumedTrades:
-        problem, terms = self._problems[name], window.terms
+        problem = self._problems[name]
+        terms = window.terms
         last_kw = self._agreed_kw.get(name, np.zeros((len(problem.ports), 1)))
         agreed_kw = self._agreed_kw[name] = moved_on(last_kw, window.steps, by)
         expected_kw = agreed_kw * (np.arange(window.steps) >= self._silent_steps[name])
-        supply_kw, grid = self._unshared.exchange_limits(name).power_kw, problem.site.grid
+        supply_kw = self._unshared.exchange_limits(name).power_kw
+        grid = problem.site.grid
         if supply_kw and not grid:
             expected_kw[0] = agreed_kw[0]
         cost = -np.sign(expected_kw) * _INSISTENCE * terms.money_unit * terms.step_h

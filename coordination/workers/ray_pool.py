@@ -12,12 +12,14 @@ from hearthgrid.coordination.workers.ray_entry import pack
 from hearthgrid.coordination.workers.ray_session import LONGEST_WAIT_S, Session
 from hearthgrid.core.errors import WorkerError, WorkerLostError
 
-_WAIT_FOR_THE_REST_S, _POLL_S = 60, 0.05
+_WAIT_FOR_THE_REST_S = 60
+_POLL_S = 0.05
 
 
 def share_out(work: Mapping[str, float], workers: int) -> dict[str, int]:
     """The worker for each piece of work. The largest piece goes first, each to the worker that has least so far."""
-    loads, place = [(0.0, worker) for worker in range(workers)], {}
+    loads = [(0.0, worker) for worker in range(workers)]
+    place = {}
     for name in sorted(work, key=lambda name: -work[name]):
         load, place[name] = heapq.heappop(loads)
         heapq.heappush(loads, (load + work[name], place[name]))
@@ -28,7 +30,8 @@ class RayPool:
     """With `sends_code`, the classes of a script's plug-ins travel with the planners that use them."""
 
     def __init__(self, session: Session, workers: int, *, sends_code: bool = False) -> None:
-        self._session, self._wanted = session, workers
+        self._session = session
+        self._wanted = workers
         self._pack_planners = session.ray.cloudpickle.dumps if sends_code else pack
         self._actors: list[Any] = []
         self._waiting: list[Any] = []
@@ -46,7 +49,9 @@ class RayPool:
 
         Raises `WorkerLostError` for a death that no call has reported, so that one between two segments counts too.
         """
-        working, was_reported, self._has_reported_loss = self._actors, self._has_reported_loss, False
+        working = self._actors
+        was_reported = self._has_reported_loss
+        self._has_reported_loss = False
         seconds = self._check_actors() if planners else {}
         if not was_reported and any(actor not in (*self._actors, *self._waiting) for actor in working):
             raise WorkerLostError("A worker died between two segments.")
@@ -83,8 +88,10 @@ class RayPool:
 
     def _check_actors(self) -> dict[str, float]:
         """Keeps the actors that answer, adds others where there are cores, and returns what each site took."""
-        session, ray = self._session, self._session.ray
-        working, known = self._actors, [*self._actors, *self._waiting]
+        session = self._session
+        ray = self._session.ray
+        working = self._actors
+        known = [*self._actors, *self._waiting]
         added = [session.new_actor() for _ in range(min(self._wanted, session.room()) - len(known))]
         pending = {actor.run.remote(pack(_seconds)): actor for actor in (*known, *added)}
         present: list[Any] = []
@@ -92,7 +99,8 @@ class RayPool:
         last_news = time.monotonic()
         while pending and len(present) < max(1, session.cpus() - self._cpus_of_others):
             for reference in ray.wait(list(pending), num_returns=len(pending), timeout=_POLL_S)[0]:
-                actor, last_news = pending.pop(reference), time.monotonic()
+                actor = pending.pop(reference)
+                last_news = time.monotonic()
                 try:
                     seconds |= session.outcome(reference)
                     present.append(actor)
@@ -105,7 +113,8 @@ class RayPool:
                 self._cpus_of_others = session.cpus() - len(present)  # So that they are waited for only once.
                 break
         self._cpus_of_others = max(0, min(self._cpus_of_others, session.cpus() - len(present)))
-        self._actors, self._waiting = present, list(pending.values())
+        self._actors = present
+        self._waiting = list(pending.values())
         if not present:
             raise WorkerError("Ray could not start a single worker. Check that the cluster has a free core.")
         return seconds

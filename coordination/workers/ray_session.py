@@ -31,7 +31,8 @@ from hearthgrid.core.interface import option
 LONGEST_WAIT_S = 300
 
 _RETRIES = 2
-_RECOUNT_S, _FEWEST_WAITING = 1.0, 2
+_RECOUNT_S = 1.0
+_FEWEST_WAITING = 2
 _LAN_SWITCH = "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"
 _LOOPBACK_ONLY = {_LAN_SWITCH: "0"}
 # Unless the URL is empty, a head node from `ray start` still sends a report saying that statistics are off.
@@ -46,11 +47,13 @@ class Session:
     """Sends jobs to Ray. `driver` is given if this process has started Ray."""
 
     def __init__(self, ray: Any, driver: ray_entry.LocalDriver | None = None) -> None:
-        self.ray, self._checks = ray, (ray_entry.installed(), driver)
+        self.ray = ray
+        self._checks = (ray_entry.installed(), driver)
         ray.cloudpickle.register_pickle_by_value(ray_entry)
         self._host = ray.remote(num_cpus=1)(ray_entry.Host)
         self._task = ray.remote(num_cpus=1, max_retries=_RETRIES)(ray_entry.run_once)
-        self._room, self._counted_at = 0, -math.inf
+        self._room = 0
+        self._counted_at = -math.inf
 
     def cpus(self) -> int:
         return int(sum(node["Resources"].get("CPU", 0) for node in self.ray.nodes() if node["Alive"]))
@@ -61,7 +64,8 @@ class Session:
         That is more than there are cores, since a cluster scales up only while jobs are waiting.
         """
         if time.monotonic() > self._counted_at + _RECOUNT_S:
-            self._room, self._counted_at = 2 * self.cpus() + _FEWEST_WAITING, time.monotonic()
+            self._room = 2 * self.cpus() + _FEWEST_WAITING
+            self._counted_at = time.monotonic()
         return self._room
 
     def new_actor(self) -> Any:

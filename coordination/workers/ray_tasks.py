@@ -21,7 +21,8 @@ class Tasks(Generic[Key, Outcome]):
     """At most `size` jobs run at once, on the cores that there are by then. Ray repeats a job whose worker dies."""
 
     def __init__(self, session: Session | None, size: int) -> None:
-        self._session, self._size = session, size
+        self._session = session
+        self._size = size
         self._running: dict[Any, Key] = {}
         self._sent: dict[int, Any] = {}
 

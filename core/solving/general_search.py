@@ -22,10 +22,14 @@ class GeneralProposer:
     is_coupled = True
 
     def __init__(self, program: Program, rows: Ints, money_unit: float) -> None:
-        self.rows, self._program, self._unit = rows, program, money_unit
-        self._variables, self._lp = program.integers[rows], WarmLp(program, money_unit)
+        self.rows = rows
+        self._program = program
+        self._unit = money_unit
+        self._variables = program.integers[rows]
+        self._lp = WarmLp(program, money_unit)
         self._proposed: dict[int, Floats] = {}
-        self._now, self._latest = -1, np.zeros((len(rows), 0))
+        self._now = -1
+        self._latest = np.zeros((len(rows), 0))
 
     def switchable(self, objective: Floats) -> None:
         return None
@@ -34,8 +38,10 @@ class GeneralProposer:
         """The proposal follows from the problem alone, so the same question is answered only once."""
         program = self._program
         if program.now != self._now and self._latest.size:
-            self._proposed, self._latest = {}, moved_on(self._latest, program.steps, program.now - self._now)
-        self._now, key = program.now, hash((objective.tobytes(), program.lower.tobytes(), program.upper.tobytes()))
+            self._proposed = {}
+            self._latest = moved_on(self._latest, program.steps, program.now - self._now)
+        self._now = program.now
+        key = hash((objective.tobytes(), program.lower.tobytes(), program.upper.tobytes()))
         if key not in self._proposed:
             found = self._search(objective)
             self._proposed[key] = self._of(solution.values if found is None else found).round()
@@ -60,7 +66,8 @@ class GeneralProposer:
             )
         if best and is_good(best):
             return best.values
-        milp, is_integer = build_milp(program, objective, ()), np.zeros(objective.shape, bool)
+        milp = build_milp(program, objective, ())
+        is_integer = np.zeros(objective.shape, bool)
         is_integer[self._variables, : program.steps] = True
         start = best.values.ravel() if best else np.full(objective.size, np.nan)
         values, _ = branch_and_bound(replace(milp, is_integer=is_integer.ravel()), start, self._unit, _LIMITS)

@@ -64,7 +64,9 @@ def new_highs(
     lp.col_cost_ = objective
     lp.col_lower_, lp.col_upper_ = bounds
     lp.row_lower_, lp.row_upper_ = row_bounds
-    lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
+    lp.a_matrix_.start_ = matrix.indptr
+    lp.a_matrix_.index_ = matrix.indices
+    lp.a_matrix_.value_ = matrix.data
     highs = highspy.Highs()
     set_options(highs, output_flag=False, threads=1)
     require(highs.passModel(lp), "the problem")
@@ -104,7 +106,8 @@ class LpSolution:
 
     def with_prices(self, row_prices: Floats, reduced_costs: Floats) -> "LpSolution":
         changed = replace(self)
-        changed.row_prices, changed.reduced_costs = row_prices, reduced_costs
+        changed.row_prices = row_prices
+        changed.reduced_costs = reduced_costs
         return changed
 
 

@@ -14,7 +14,8 @@ class LastPattern:
         self.recall(None, 0)
 
     def keep(self, pattern: Floats | None, now: int) -> None:
-        self._pattern, self._now = pattern, now
+        self._pattern = pattern
+        self._now = now
 
     def at(self, now: int, steps: int) -> Floats | None:
         """The pattern, shifted to the window that begins at step `now`."""

@@ -39,7 +39,8 @@ class Switchable:
 
         A pattern's cost is the sum over its switches, counting a final switch off if the unit is on at the end.
         """
-        producing_until, warming_until = (np.append(0.0, margins.cumsum()), np.append(0.0, self.warming_cost.cumsum()))
+        producing_until = np.append(0.0, margins.cumsum())
+        warming_until = np.append(0.0, self.warming_cost.cumsum())
         warmed_at = np.minimum(np.arange(len(margins) + 1) + self.startup_steps, len(margins))
         starting = np.append(self.start_cost, 0.0) + warming_until[warmed_at] - warming_until
         return np.array([producing_until, starting - producing_until[warmed_at]])
@@ -94,13 +95,11 @@ def _raise_bounds(bounds: Floats, moves: Ints, costs: Floats, present: Floats) -
     `costs` has each cut's switching costs, and `present` each cut's value before the move.
     """
     for move in range(len(bounds)):
-        state, start, stop, old_start, old_stop = (
-            moves[0, move],
-            moves[1, move],
-            moves[2, move],
-            moves[3, move],
-            moves[4, move],
-        )
+        state = moves[0, move]
+        start = moves[1, move]
+        stop = moves[2, move]
+        old_start = moves[3, move]
+        old_stop = moves[4, move]
         for cut in range(len(present)):
             added = costs[cut, 1 - state, start] + costs[cut, state, stop]
             removed = costs[cut, 1 - state, old_start] + costs[cut, state, old_stop]
@@ -111,7 +110,8 @@ class LocalSearch:
     """The local search in one window. Each solution passed to `learn` adds a cut."""
 
     def __init__(self, units: Sequence[Switchable], price: Callable[[Floats], LpSolution | None]) -> None:
-        self._units, self._price = units, price
+        self._units = units
+        self._price = price
         self._costs: list[Floats] = []
         self._constants: list[float] = []
 
@@ -128,7 +128,8 @@ class LocalSearch:
     def descend(self, pattern: Floats, best: LpSolution, tries: int, least_gain: float) -> LpSolution:
         """Try the most promising small move, keep it if it is cheaper, and repeat until none promises a gain."""
         moves = [unit.moves(pattern[unit.row]) for unit in self._units]
-        bounds, cuts_used = [np.full(of_unit.shape[1], -np.inf) for of_unit in moves], 0
+        bounds = [np.full(of_unit.shape[1], -np.inf) for of_unit in moves]
+        cuts_used = 0
         for _ in range(tries):
             self._tighten(pattern, moves, bounds, cuts_used)
             cuts_used = len(self._constants)
@@ -141,9 +142,11 @@ class LocalSearch:
             if not promise[unit].any():
                 break
             move = promise[unit].argmax()
-            bound, bounds[unit][move] = bounds[unit][move], np.inf
+            bound = bounds[unit][move]
+            bounds[unit][move] = np.inf
             state, start, stop, old_start, old_stop, _ = moves[unit][:, move]
-            moved, row = pattern.copy(), self._units[unit].row
+            moved = pattern.copy()
+            row = self._units[unit].row
             moved[row, old_start:old_stop] = state
             moved[row, start:stop] = 1 - state
             if (solution := self._price(moved)) is None:
@@ -151,15 +154,18 @@ class LocalSearch:
             self.learn(moved, solution)
             if solution.objective < best.objective - 1e-3 * least_gain:
                 # A cut from `add_cut` can show that the true cost is above the linear program's.
-                pattern, best = moved, replace(solution, objective=max(solution.objective, bound))
+                pattern = moved
+                best = replace(solution, objective=max(solution.objective, bound))
                 moves[unit] = self._units[unit].moves(pattern[row])
-                bounds, cuts_used = [np.full(of_unit.shape[1], -np.inf) for of_unit in moves], 0
+                bounds = [np.full(of_unit.shape[1], -np.inf) for of_unit in moves]
+                cuts_used = 0
         return best
 
     def _tighten(self, pattern: Floats, moves: list[Ints], bounds: list[Floats], first_cut: int) -> None:
         if first_cut == len(self._constants):
             return
-        by_unit, present = np.stack(self._costs[first_cut:], axis=1), self._cuts_at(pattern, first_cut)
+        by_unit = np.stack(self._costs[first_cut:], axis=1)
+        present = self._cuts_at(pattern, first_cut)
         for costs, of_unit, bound in zip(by_unit, moves, bounds, strict=True):
             _raise_bounds(bound, of_unit, costs, present)
 

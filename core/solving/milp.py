@@ -45,7 +45,8 @@ def build_milp(program: Program, objective: Floats, clashes: Collection[Clash]) 
     count = len(switched)
     extra = sparse.dok_array((count + len(groups), upper.size + count))
     for row, column in enumerate(switched):
-        extra[row, column], extra[row, switch_of[column]] = 1.0, -upper[column]
+        extra[row, column] = 1.0
+        extra[row, switch_of[column]] = -upper[column]
     for row, group in enumerate(groups, start=count):
         for column in group:
             extra[row, switch_of[column]] = 1.0

@@ -46,7 +46,8 @@ def find_solver(name: str) -> _Interface:
     from pyomo.contrib.solver.common.base import Availability
     from pyomo.contrib.solver.common.factory import SolverFactory
 
-    factory, found = pyomo.SolverFactory if name in _OLDER_OPTIONS else SolverFactory, []
+    factory = pyomo.SolverFactory if name in _OLDER_OPTIONS else SolverFactory
+    found = []
     with _quietly():
         for interface in (candidate for candidate in (f"{name}_direct", name) if candidate in factory):
             solver = factory(interface)
@@ -65,7 +66,8 @@ def solve_through_pyomo(
     name: str, milp: Milp, start: Floats, money_unit: float, limits: Limits
 ) -> tuple[Floats, float]:
     """Return the solver's best solution, or `start` if it found none, and its lower bound on the optimum."""
-    model, interface = _as_pyomo(milp, money_unit), find_solver(name)
+    model = _as_pyomo(milp, money_unit)
+    interface = find_solver(name)
     try:
         with _quietly():
             # Use a new solver object each time: CPLEX prints tracebacks if one still holds a problem when Python exits.
@@ -85,7 +87,8 @@ def _solve(name: str, solver: Any, model: Any, limits: Limits) -> tuple[bool, fl
         options = {gap_option: limits.gap} | ({time_option: int(np.ceil(seconds))} if seconds else {})
         options |= {"threads": threads} if (threads := _threads()) and name != "glpk" else {}
         results = solver.solve(model, options=options, load_solutions=False)
-        bound, found = results.problem.lower_bound, len(results.solution) > 0
+        bound = results.problem.lower_bound
+        found = len(results.solution) > 0
         if found:
             model.solutions.load_from(results)
     else:
@@ -97,7 +100,8 @@ def _solve(name: str, solver: Any, model: Any, limits: Limits) -> tuple[bool, fl
             load_solutions=False,
             raise_exception_on_nonoptimal_result=False,
         )
-        bound, found = results.objective_bound, results.incumbent_objective is not None
+        bound = results.objective_bound
+        found = results.incumbent_objective is not None
         if found:
             results.solution_loader.load_vars()
     return found, bound
@@ -112,7 +116,8 @@ def _threads() -> int | None:
 def _as_pyomo(milp: Milp, money_unit: float) -> Any:
     from pyomo.core import ConcreteModel, Constraint, Integers, Objective, Reals, Var, quicksum
 
-    model, rows = ConcreteModel(), milp.matrix.tocsr()
+    model = ConcreteModel()
+    rows = milp.matrix.tocsr()
     (lower, upper), (row_lower, row_upper) = (
         [ends.tolist() for ends in pair] for pair in (milp.bounds, milp.row_bounds)
     )

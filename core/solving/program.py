@@ -24,11 +24,14 @@ def moved_on(values: Floats, steps: int, by: int) -> Floats:
 
 @compiled
 def _opposed(values: Floats, pairs: Ints, steps: int) -> Ints:
-    found, count = np.empty((len(pairs) * steps, 2), np.int64), 0
+    found = np.empty((len(pairs) * steps, 2), np.int64)
+    count = 0
     for pair in range(len(pairs)):
         for step in range(steps):
             if min(values[pairs[pair, 0], step], values[pairs[pair, 1], step]) > FLOW_TOLERANCE:
-                found[count, 0], found[count, 1], count = pair, step, count + 1
+                found[count, 0] = pair
+                found[count, 1] = step
+                count = count + 1
     return found[:count]
 
 
@@ -78,7 +81,8 @@ class Program:
         self.slots = horizon + self.past
         self.matrix = self._repeat(stencils)
 
-        integers, pairs = [], []
+        integers = []
+        pairs = []
         for owner, stencil in stencils.items():
             number = self._variables[owner]
             integers += [n for n, whole in zip(number.values(), stencil.is_integer, strict=True) if whole]
@@ -100,7 +104,9 @@ class Program:
 
     def _repeat(self, stencils: Mapping[str, Stencil]) -> sparse.csc_array:
         slot = np.arange(self.slots)
-        rows, columns, values = [], [], []
+        rows = []
+        columns = []
+        values = []
         first_row = 0
         self.first_row: dict[str, int] = {}
         for owner, stencil in stencils.items():
@@ -119,7 +125,8 @@ class Program:
 
     def open_window(self, now: int, steps: int) -> None:
         """Forget the last window's numbers, and begin one of `steps` steps at step `now`."""
-        self.now, self.steps = now, steps
+        self.now = now
+        self.steps = steps
         self._numbers.fill(0.0)
         self._is_lifted.fill(False)
 
@@ -129,7 +136,8 @@ class Program:
 
     def weigh(self, variable: int, beside: int, coefficients: Floats) -> None:
         """Set a variable's coefficient for each step of the window, in the one row that it shares with `beside`."""
-        matrix, slots = self.matrix, self.slots
+        matrix = self.matrix
+        slots = self.slots
         if variable not in self.varying:
             rows, others = (set(matrix[:, [number * slots]].indices // slots) for number in (variable, beside))
             (row,) = rows & others
@@ -143,7 +151,8 @@ class Program:
     def row_bounds(self) -> tuple[Floats, Floats]:
         """The rows' bounds by slot. They are cached, since most windows have those of the one before."""
         if (shape := (self.steps, self._is_lifted.tobytes())) != self._shape:
-            in_window, self._shape = (np.arange(self.slots) < self.steps) & ~self._is_lifted[:, None], shape
+            in_window = (np.arange(self.slots) < self.steps) & ~self._is_lifted[:, None]
+            self._shape = shape
             self._row_bounds = (
                 np.where(in_window, self.row_lower[:, None], -np.inf),
                 np.where(in_window, self.row_upper[:, None], np.inf),
@@ -172,7 +181,9 @@ class Variables:
     """The variables of one part of a program, by name."""
 
     def __init__(self, program: Program, owner: str, numbers: Mapping[str, int]) -> None:
-        self.program, self.owner, self.numbers = program, owner, numbers
+        self.program = program
+        self.owner = owner
+        self.numbers = numbers
 
     def __contains__(self, name: str) -> bool:
         return name in self.numbers
@@ -221,7 +232,8 @@ class Variables:
             return
         cells = self.numbers[name], slice(-len(history), None) if isinstance(history, np.ndarray) else -1
         self.program.lower[cells] = self.program.upper[cells] = history
-        self.program.cost[cells], self.program.penalty[cells] = cost, penalty
+        self.program.cost[cells] = cost
+        self.program.penalty[cells] = penalty
 
     def read(self, name: str, values: Floats) -> Floats:
         return values[self.numbers[name], : self.program.steps]

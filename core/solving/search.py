@@ -58,8 +58,11 @@ class Search:
         pattern_of: Callable[[Floats], Floats],
         limits: SearchLimits,
     ) -> None:
-        self._objective, self._proposers, self._limits = objective, proposers, limits
-        self._follow, self._pattern_of = follow, pattern_of
+        self._objective = objective
+        self._proposers = proposers
+        self._limits = limits
+        self._follow = follow
+        self._pattern_of = pattern_of
         self._tried: dict[bytes, LpSolution | None] = {}
 
     def run(self, relaxed: LpSolution, last_pattern: Floats | None, *, thorough: bool) -> LpSolution | None:

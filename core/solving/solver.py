@@ -71,7 +71,9 @@ class Solver:
         lp: type[WarmLp | SmallLp] = WarmLp,
     ) -> None:
         self.program = program
-        self._effort, self._unit, self.proposers = effort, money_unit, proposers
+        self._effort = effort
+        self._unit = money_unit
+        self.proposers = proposers
         self._relaxed = lp(program, money_unit)
         self._fixed = lp(program, money_unit) if len(program.integers) else self._relaxed
         self.last_pattern = LastPattern()
@@ -89,7 +91,8 @@ class Solver:
 
     def solve(self, objective: Floats, known: Floats | None = None, *, thorough: bool = True) -> Solution:
         """Plan the window, starting from the pattern `known`. Without `thorough`, there is no local search."""
-        program, effort = self.program, self._effort
+        program = self.program
+        effort = self._effort
         deadline = time.perf_counter() + effort.seconds
         relaxed = self.relax(objective)
         clashes = program.clashes(relaxed.values)
@@ -118,7 +121,8 @@ class Solver:
 
     def _any_plan(self, objective: Floats) -> LpSolution | None:
         """A plug-in's equations can rule out every pattern that was proposed, so branch and bound looks for one."""
-        milp, limits = build_milp(self.program, objective, self.clashes), Limits(_FALLBACK_GAP, np.inf, None)
+        milp = build_milp(self.program, objective, self.clashes)
+        limits = Limits(_FALLBACK_GAP, np.inf, None)
         flat, _ = branch_and_bound(milp, np.full(len(milp.objective), np.nan), self._unit, limits)
         return None if np.isnan(flat).any() else self._follow_milp(objective, milp, flat)
 
@@ -182,9 +186,11 @@ class Solver:
 
     def with_pattern(self, objective: Floats, pattern: Floats, upper: Floats) -> LpSolution | None:
         """The optimum with the integers fixed, and clashes allowed. The pattern is written into `upper`."""
-        program, lower = self.program, self.program.lower
+        program = self.program
+        lower = self.program.lower
         if len(pattern):
-            lower, cells = lower.copy(), (program.integers, slice(pattern.shape[1]))
+            lower = lower.copy()
+            cells = (program.integers, slice(pattern.shape[1]))
             if (pattern < lower[cells]).any() or (pattern > program.upper[cells]).any():
                 return None  # A pattern from an earlier window may have a unit on that is not available now.
             lower[cells] = upper[cells] = pattern
@@ -205,12 +211,14 @@ class Solver:
         solver: str = HIGHS,
     ) -> Solution:
         """Branch and bound, with a binary for each clash that some optimum has shown."""
-        program, clashes = self.program, self.clashes
+        program = self.program
+        clashes = self.clashes
         while not self._is_proven(best, gap) and (seconds := deadline - time.perf_counter()) > 0:
             milp = build_milp(program, objective, clashes)
             if not milp.is_integer.any():
                 break
-            start, limits = milp.extend(best.values), Limits(gap, seconds, nodes)
+            start = milp.extend(best.values)
+            limits = Limits(gap, seconds, nodes)
             if solver == HIGHS:
                 flat, bound = branch_and_bound(milp, start, self._unit, limits)
             else:

@@ -46,7 +46,8 @@ def check_plugin(
     folder. A device must also cost in the plant what its plan expected, stay within its limits under any set-points,
     and have an `audit` that rejects wrong readings.
     """
-    name, (role, _) = registry.name_of(plugin), registry.identify(plugin)
+    name = registry.name_of(plugin)
+    (role, _) = registry.identify(plugin)
     street = load_scenario(scenario, {}) if scenario is not None else load_scenario(_street())
     adds = settings is not None or scenario is None
     loaded = load_scenario(street, _overrides(role, name, dict(settings or {}), street, adds=adds))
@@ -63,8 +64,10 @@ def check_plugin(
 
 def _street() -> dict[str, Any]:
     """Three homes for half a day, with prices that fall below zero, a forecast that errs, a line and a pipe."""
-    boiler, times = {"max_kw": 30, "efficiency": 0.9}, pd.date_range("2025-03-01", periods=24 * 42, freq="h", tz="UTC")
-    rng, sun = np.random.default_rng(0), np.maximum(0.0, -np.cos(np.asarray(times.hour) * np.pi / 12))
+    boiler = {"max_kw": 30, "efficiency": 0.9}
+    times = pd.date_range("2025-03-01", periods=24 * 42, freq="h", tz="UTC")
+    rng = np.random.default_rng(0)
+    sun = np.maximum(0.0, -np.cos(np.asarray(times.hour) * np.pi / 12))
 
     def series(mean: Any) -> pd.Series:
         return pd.Series(mean * rng.uniform(0.5, 1.5, len(times)), times)
@@ -91,7 +94,8 @@ def _street() -> dict[str, Any]:
 
 
 def _overrides(role: Role, name: str, settings: dict[str, Any], street: Scenario, *, adds: bool) -> dict[str, Any]:
-    first, time = next(iter(street.settings.dwellings)), street.time
+    first = next(iter(street.settings.dwellings))
+    time = street.time
     overrides: dict[str, Any] = {"control.checkpoint_every": max(1, time.steps // 3) * time.step}
     if role in ("device", "constraint"):
         return overrides | (
@@ -109,7 +113,9 @@ class _InterruptedError(Exception):
 
 class _Trial:
     def __init__(self, role: Role, name: str, scenario: Scenario) -> None:
-        self._role, self._name, self._scenario = role, name, scenario
+        self._role = role
+        self._name = name
+        self._scenario = scenario
 
     def _fault(self, what: str) -> PluginError:
         return PluginError(f"The {self._role} '{self._name}' {what}")
@@ -128,7 +134,8 @@ class _Trial:
     def resumes_and_comes_back(self, coordination: str) -> None:
         """A resumed run, and a run of the stored scenario, equal one that was never interrupted."""
         scenario = load_scenario(self._scenario, {"control.coordination": coordination})
-        whole, calls = run(scenario, workers=1), count()
+        whole = run(scenario, workers=1)
+        calls = count()
 
         def interrupt(*_: Any) -> None:
             if next(calls) > scenario.time.steps // 2:
@@ -166,7 +173,8 @@ class _Trial:
         """With everything known in advance, the plant follows the plan and pays the planned cost."""
         scenario = load_scenario(self._scenario, {"control.coordination": CENTRAL.name, "control.effort": "exact"})
         result = plan(scenario, workers=1)
-        planned, paid = result.steps["planned_cost"].iloc[0], result["total_cost"]
+        planned = result.steps["planned_cost"].iloc[0]
+        paid = result["total_cost"]
         if abs(planned - paid) > _SAME_COST * max(1.0, result.sites["total_cost"].abs().sum()):
             raise self._fault(
                 f"is planned at a cost of {planned:.4f} for the whole scenario, but the plant pays {paid:.4f}. Check "
@@ -177,10 +185,12 @@ class _Trial:
     def any_setpoint_is_safe(self) -> None:
         """Whatever a controller asks, the device keeps within its limits, so the audit passes."""
         scenario = load_scenario(self._scenario, {"control.coordination": INDEPENDENT.name})
-        terms, rng = Case(scenario, INDEPENDENT.name).terms, np.random.default_rng(0)
+        terms = Case(scenario, INDEPENDENT.name).terms
+        rng = np.random.default_rng(0)
 
         def at_random(seen: Observation) -> Setpoints:
-            problem, asked = SiteProblem(seen.name, scenario.sites[seen.name], ExchangeLimits(), terms), {}
+            problem = SiteProblem(seen.name, scenario.sites[seen.name], ExchangeLimits(), terms)
+            asked = {}
             for site, name, device in self._owners():
                 if site == seen.name:
                     keys = problem.setpoint_names(name)
@@ -193,8 +203,10 @@ class _Trial:
 
     def audit_can_fail(self, kind: type[Device]) -> None:
         """Each of its flows is checked: a reading that is far too large, or far too small, is refused."""
-        time, (_, _, device) = self._scenario.time, next(self._owners())
-        now, state = Now(0, time.step_h, time, []), device.initial_state(time)
+        time = self._scenario.time
+        (_, _, device) = next(self._owners())
+        now = Now(0, time.step_h, time, [])
+        state = device.initial_state(time)
         with registry.naming_plugins():
             readings = device.finish(state, device.operate(state, {}, now), now)
             for key in (*(flow.key for flow in kind.metered_flows), *{SHORTFALL} & kind.meters.keys()):

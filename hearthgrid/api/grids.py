@@ -81,11 +81,13 @@ def export_grid(
     results = load_results(source) if is_folder and isinstance(source, str | PathLike) else source
     if isinstance(results, Result | Comparison):
         result = Runs(results).named(run)
-        scenario, network = result.scenario, Case(result.scenario, result["coordination"]).network
+        scenario = result.scenario
+        network = Case(result.scenario, result["coordination"]).network
     elif is_folder or at is not None or run is not None:
         raise InputError("Only the results of run, plan or compare have a step's injections to write.")
     else:
-        result, scenario = None, load_scenario(results)  # type: ignore[arg-type]
+        result = None
+        scenario = load_scenario(results)  # type: ignore[arg-type]
         network = scenario.network
     if not network.ac_connections:
         raise InputError("No line of this scenario has an impedance, so there is no grid to write.")
@@ -108,6 +110,7 @@ def _step_of(result: Result, at: str | pd.Timestamp | None) -> int:
 
 def _tightest_step(result: Result) -> int:
     """The step in which a customer's voltage is nearest to a limit or furthest beyond it, or that has no solution."""
-    voltage, pu = result.scenario.settings.voltage, customers_voltages_pu(result)
+    voltage = result.scenario.settings.voltage
+    pu = customers_voltages_pu(result)
     room_pu = np.minimum(pu.min(axis=1) - voltage.min_pu, voltage.max_pu - pu.max(axis=1))
     return int(room_pu.fillna(-np.inf).to_numpy().argmin())

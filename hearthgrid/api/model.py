@@ -52,12 +52,15 @@ class Model(NeighbourhoodModel):
         if not isinstance(overrides, Mapping | None) or not isinstance(rng, Integral | None):
             raise InputError("`overrides` is a dictionary and `rng` a whole number. For batch_run, put each in a list.")
         loaded = load_scenario(scenario, {**(overrides or {}), **keys, **({} if rng is None else {"seed": int(rng)})})
-        case, checked = Case(loaded, loaded.settings.control.coordination), checked_controllers(controllers, loaded)
+        case = Case(loaded, loaded.settings.control.coordination)
+        checked = checked_controllers(controllers, loaded)
         self._undisturbed = Simulation(without_outages(case), copies(checked)) if case.can_lose_messages else None
-        self._simulation, self._journal = Simulation(case, checked), MemoryJournal()
+        self._simulation = Simulation(case, checked)
+        self._journal = MemoryJournal()
         with naming_plugins():
             super().__init__(case, self._simulation.controllers, LocalPool(), {})
-        self._needs_meters, self._seconds = True, 0.0
+        self._needs_meters = True
+        self._seconds = 0.0
         self._recording = Recording(self._simulation, self, self._journal.reached)
         self._result: Result | None = None
         self._so_far = {name: dict.fromkeys(_SO_FAR, 0.0) for name in self.site_agents}
@@ -113,7 +116,8 @@ class Model(NeighbourhoodModel):
 
     def _end_segment(self) -> None:
         """Solvers start afresh at the same steps as in `run`, since that can change which of equal plans they find."""
-        segment, self._seconds = self._recording.segment(time.perf_counter() - self._seconds), 0.0
+        segment = self._recording.segment(time.perf_counter() - self._seconds)
+        self._seconds = 0.0
         if self.running:
             self.restart_control(segment.end.model)
             self._recording = Recording(self._simulation, self, segment.end)

@@ -31,7 +31,8 @@ from hearthgrid.studies.series_report import SeriesReport
 def check(scenario: ScenarioLike, overrides: Overrides = None) -> pd.DataFrame:
     """Validate a scenario, and show what was understood: a row for each dwelling and hub."""
     loaded = load_scenario(scenario, overrides)
-    steps, step_h = loaded.time.steps, loaded.time.step_h
+    steps = loaded.time.steps
+    step_h = loaded.time.step_h
     rows = {
         name: {
             "electricity_kwh": site.electricity_kw.between(0, steps).sum() * step_h,
@@ -75,11 +76,13 @@ def forecast(
     options |= {"interval": interval, "seed": seed}
     if not isinstance(data, pd.Series):
         report = series(data, **keys)
-        values, notes = report.values, report.notes
+        values = report.values
+        notes = report.notes
     elif keys:
         raise InputError(f"{', '.join(keys)} is for a file, and not for a pandas Series.")
     else:
-        values, notes = data, []
+        values = data
+        notes = []
     with showing(progress, "Forecasting"):
         return back_test(values, options, notes)
 
@@ -154,7 +157,8 @@ def from_graph(graph: nx.Graph, sections: Mapping[str, Any] | None = None) -> di
 
 def _of_buildings_and_hot_water(site: Site, scenario: Scenario) -> dict[str, float]:
     """The further columns of `check`, which it has only if the street has such a thing."""
-    sites, columns = scenario.sites.values(), {}
+    sites = scenario.sites.values()
+    columns = {}
     if any(site.hot_water_kw for site in sites):
         columns["hot_water_kwh"] = (site.hot_water_kw or ZERO).between(
             0, scenario.time.steps

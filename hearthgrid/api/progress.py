@@ -21,8 +21,10 @@ from hearthgrid.runner.execution import Progress
 ShowProgress = Progress | bool | None
 """None shows progress once the work has proved long, True at once, and False never. A function receives it instead."""
 
-_QUIET_S, _REDRAW_S = 2.0, 0.25
-_QUIET_IN_A_LOG_S, _LONGEST_SILENCE_IN_A_LOG_S = 30.0, 600.0
+_QUIET_S = 2.0
+_REDRAW_S = 0.25
+_QUIET_IN_A_LOG_S = 30.0
+_LONGEST_SILENCE_IN_A_LOG_S = 600.0
 
 _is_showing = ContextVar("is_showing", default=False)
 
@@ -57,11 +59,15 @@ class _Work:
     """What has been reported so far. The work writes to it, and the thread that draws reads it."""
 
     def __init__(self, activity: str) -> None:
-        self._activity, self._began_s, self._tasks = activity, monotonic(), dict[str, _Task]()
+        self._activity = activity
+        self._began_s = monotonic()
+        self._tasks = dict[str, _Task]()
 
     def report(self, name: str, done: int, total: int) -> None:
         task = self._tasks.get(name) or _Task(printable(name), monotonic(), done)
-        task.done, task.total, task.reported_s = done, total, monotonic()
+        task.done = done
+        task.total = total
+        task.reported_s = monotonic()
         self._tasks[name] = task
 
     @property
@@ -97,7 +103,8 @@ def showing(progress: ShowProgress, activity: str) -> Iterator[Progress | None]:
     elif callable(progress):
         yield progress
     else:
-        work, token = _Work(activity), _is_showing.set(True)
+        work = _Work(activity)
+        token = _is_showing.set(True)
         try:
             with _display(work, is_asked_for=bool(progress)):
                 yield work.report

@@ -54,11 +54,10 @@ def bills(
         billing = _billing(runs.scenario.settings.billing, keys)
     else:
         scenario = load_scenario(source, overrides)
-        billing, coordination = _billing(scenario.settings.billing, keys), run or scenario.settings.control.coordination
-        runs, run = (
-            Runs(compare(scenario, coordinations=[INDEPENDENT.name, coordination], progress=progress)),
-            coordination,
-        )
+        billing = _billing(scenario.settings.billing, keys)
+        coordination = run or scenario.settings.control.coordination
+        runs = Runs(compare(scenario, coordinations=[INDEPENDENT.name, coordination], progress=progress))
+        run = coordination
     result = runs.named(run)
     return bills_of(result, alone_among(runs.by_label, result) or _alone(result, progress), runs.scenario, billing)
 
@@ -101,7 +100,8 @@ def write_report(
     given = {name: value for name, value in for_paper.items() if value is not None}
     if given and not folder:
         raise InputError(f"{option(min(given))} is for a paper's figures. Name their folder with {option('figures')}.")
-    loaded, exported = _loaded(results), []
+    loaded = _loaded(results)
+    exported = []
     file = Path(out) if out else Path(results if isinstance(results, str | PathLike) else ".") / REPORT_FILE
     has_page = bool(out or not folder)
     if has_page:
@@ -140,7 +140,8 @@ def _loaded(results: Results) -> Drawable:
 
 def _billing(written: Billing, keys: dict[str, Any]) -> Billing:
     """Checked before anything is simulated."""
-    given, findings = {key: value for key, value in keys.items() if value is not None}, Findings({})
+    given = {key: value for key, value in keys.items() if value is not None}
+    findings = Findings({})
     kept = written.by_key() | ({"power_per_kwh": None} if given.get("rule", written.rule) != "fixed" else {})
     billing = findings.validate(Billing, kept | given, "billing")
     if billing is None:

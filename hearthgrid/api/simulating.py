@@ -79,7 +79,8 @@ def plan(
     `write_problem` names an `.lp` or `.mps` file for the central problem. The other arguments are those of `run`.
     """
     loaded = load_scenario(scenario, overrides)
-    coordination, file = loaded.settings.control.coordination, Path(write_problem) if write_problem else None
+    coordination = loaded.settings.control.coordination
+    file = Path(write_problem) if write_problem else None
     if file and not coordination_named(coordination).solves_one_problem:
         raise InputError("Only central control has one problem to write. Set control.coordination=central.")
     if file and (file.suffix not in SUFFIXES or not file.parent.is_dir()):
@@ -152,7 +153,8 @@ def sweep(
     """
     loaded = load_scenario(scenario, overrides)
     variants = Variants.of(vary or {}, loaded.settings.seed, seeds)
-    checked, parallel = checked_controllers(controllers, loaded), Parallel(workers, ray_address)
+    checked = checked_controllers(controllers, loaded)
+    parallel = Parallel(workers, ray_address)
     with showing(progress, "Sweeping") as report:
         return Study(loaded, variants, checked, parallel, report, refresh).carry_out(None if out is None else Path(out))
 

@@ -28,7 +28,8 @@ def check(scenario: ScenarioName, assignments: Assignments = None, as_json: AsJs
     loaded = load(scenario, assignments)
     sites = hearthgrid.check(loaded)
     if as_json:
-        steps, notes = loaded.time.steps, list(loaded.notes)
+        steps = loaded.time.steps
+        notes = list(loaded.notes)
         print_json({"scenario": loaded.name, "steps": steps, "sites": sites.to_dict("index"), "notes": notes})
     else:
         runs.show_heading(loaded)

@@ -119,7 +119,8 @@ def sweep(
     from hearthgrid.cli.display import studies, terminal
     from hearthgrid.scenarios.loading.overrides import parse_variations
 
-    variations, loaded = parse_variations(vary or []), load(scenario, assignments)
+    variations = parse_variations(vary or [])
+    loaded = load(scenario, assignments)
     with terminal.stdout_kept_clean():
         result = hearthgrid.sweep(
             loaded,

@@ -23,7 +23,8 @@ Drawable = Result | Comparison | Sweep | Sizing | Capacity
 NAMES = ("answer", "map", "dispatch", "line_loading", "voltage", "feeder", "capacity", "convergence", "bills")
 
 # More cannot be told apart in a column of a page.
-_MOST_POINTS_ON_PAPER, _MOST_BARS_ON_PAPER = 700, 12
+_MOST_POINTS_ON_PAPER = 700
+_MOST_BARS_ON_PAPER = 12
 
 
 class Catalogue:
@@ -33,7 +34,9 @@ class Catalogue:
     """
 
     def __init__(self, results: Drawable, quantities: Sequence[str] = (), *, is_on_paper: bool = False) -> None:
-        self.results, self._keys, self._is_on_paper = results, list(dict.fromkeys(quantities)), is_on_paper
+        self.results = results
+        self._keys = list(dict.fromkeys(quantities))
+        self._is_on_paper = is_on_paper
         if self._keys and isinstance(results, Sizing | Capacity):
             raise InputError(f"{option('quantities')} is for a run, a comparison or a sweep.")
         known = self._known_keys() if self._keys else []
@@ -127,7 +130,8 @@ class Catalogue:
         yield "answer", self.answer
         if isinstance(self.results, Sweep | Sizing):
             return
-        runs, every = self.runs, list(self.runs.by_label)
+        runs = self.runs
+        every = list(self.runs.by_label)
         has_voltages = bool(runs.scenario.network.ac_connections)
         yield "line_loading", self.line_loading
         yield from [("voltage", self.voltage)] * has_voltages

@@ -20,7 +20,8 @@ from hearthgrid.reporting.runs import Runs
 
 MOST_SITES = 120
 
-_MOST_VALUES, _USUAL_CURVES = 2_800_000, 11
+_MOST_VALUES = 2_800_000
+_USUAL_CURVES = 11
 _FULL_SCALE = 32767
 
 
@@ -41,22 +42,27 @@ def _views(runs: Runs, points: int) -> list[tuple[str, slice, int]]:
 
 def dispatch_data(runs: Runs) -> dict[str, Any]:
     """`curves[run][view][site]` lists the number, the scale and the first place in `values` of each curve."""
-    scenario, time = runs.scenario, runs.scenario.time
+    scenario = runs.scenario
+    time = runs.scenario.time
     names = [STREET, *list(scenario.sites)[:MOST_SITES]] if len(scenario.sites) > 1 else [STREET]
     views = _views(runs, min(MOST_POINTS, _MOST_VALUES // (len(runs.by_label) * len(names) * _USUAL_CURVES)))
     listed: list[list[list[list[Any]]]] = [[[[] for _ in names] for _ in views] for _ in runs.by_label]
-    times, packed, place = [list[float]() for _ in views], [], 0
+    times = [list[float]() for _ in views]
+    packed = []
+    place = 0
     for run, result in enumerate(runs.by_label.values()):
         for number, values in flow_values(result, scenario):
             for view, (_, steps, block) in enumerate(views):
                 shown = closed(in_blocks(values.iloc[steps].filter(names), block), time.time_at(steps.stop))
-                times[view], largest = on_the_clock(shown.index).tolist(), shown.abs().max()
+                times[view] = on_the_clock(shown.index).tolist()
+                largest = shown.abs().max()
                 for name in largest.index[largest > 1e-6]:
                     scale = float(f"{1.001 * largest[name] / _FULL_SCALE:.4g}")
                     packed.append((shown[name].to_numpy() / scale).round().astype("<i2"))
                     listed[run][view][names.index(name)].append([number, scale, place])
                     place += len(shown)
-    empty, every = pd.Series([], pd.DatetimeIndex([]), dtype=float), flows_in(scenario)
+    empty = pd.Series([], pd.DatetimeIndex([]), dtype=float)
+    every = flows_in(scenario)
     blank = [(flow, curve_of(flow, flow.label, empty, None)) for flow in every]
     return {
         "runs": list(runs.by_label),

@@ -39,7 +39,8 @@ class PaperOptions(NamedTuple):
 
 def write_figures(results: Drawable, folder: Path, options: PaperOptions, overwrite: bool) -> list[Path]:
     """Write every figure with its data, and the table as LaTeX, Markdown and CSV. Return the files."""
-    kind, width_mm = options.format, options.width_mm
+    kind = options.format
+    width_mm = options.width_mm
     _check(kind, width_mm)
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Name a folder for the figures.")

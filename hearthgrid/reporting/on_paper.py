@@ -24,8 +24,13 @@ from hearthgrid.results.quantities import as_number
 Entries = dict[str, Any]
 """A legend's handles by label."""
 
-_MM_IN_AN_INCH, _DOTS_IN_AN_INCH = 25.4, 600
-_PANEL_MM, _LEAST_PANEL_WIDTH_MM, _BAR_MM, _LINE_OF_TEXT_MM, _LETTER_MM = 30.0, 55.0, 4.0, 3.0, 1.4
+_MM_IN_AN_INCH = 25.4
+_DOTS_IN_AN_INCH = 600
+_PANEL_MM = 30.0
+_LEAST_PANEL_WIDTH_MM = 55.0
+_BAR_MM = 4.0
+_LINE_OF_TEXT_MM = 3.0
+_LETTER_MM = 1.4
 _AXIS_MM = 9.0
 """The room that an axis's ticks and title take."""
 _TALLEST_PANELS_MM = 170.0
@@ -203,9 +208,11 @@ def _curve(axes: Axes, curve: Curve, panel: Panel, stacked: dict[int, Any]) -> A
 
 
 def _bars(axes: Axes, bars: Bars, panel: Panel, decimals: int | None) -> Any:
-    number, thickness = [other is bars for other in panel.bars].index(True), 0.8 / len(panel.bars)
+    number = [other is bars for other in panel.bars].index(True)
+    thickness = 0.8 / len(panel.bars)
     places = np.arange(len(bars.values)) - 0.4 + (number + 0.5) * thickness
-    values, whiskers = bars.values.to_numpy(float), {"linewidth": 0.6, "capsize": 1.5, "capthick": 0.6}
+    values = bars.values.to_numpy(float)
+    whiskers = {"linewidth": 0.6, "capsize": 1.5, "capthick": 0.6}
     if not _is_sideways(panel):
         return axes.bar(places, values, thickness, color=bars.colours)
     drawn = axes.barh(places, values, thickness, color=bars.colours, xerr=bars.margins, error_kw=whiskers)

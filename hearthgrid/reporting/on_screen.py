@@ -16,7 +16,9 @@ from hearthgrid.results.quantities import as_number
 
 Figure = Any
 
-_PANEL_PX, _BAR_PX, _LINE_PX = 280, 30, 1.8
+_PANEL_PX = 280
+_BAR_PX = 30
+_LINE_PX = 1.8
 _LETTERS_IN_A_LINE = 24
 _SHAPES = {"steps": "hv", "steps-before": "vh"}
 _MODES = {"dotted-line": "lines+markers", "crosses": "markers"}
@@ -83,7 +85,8 @@ def plotly_figure(chart: Chart) -> Figure:
         vertical_spacing=gap_px / plot_px if len(rows_px) > 1 else 0,
         horizontal_spacing=0.04 if chart.panels[0].is_sideways else 0.11,
     )
-    described, in_legend = [], set[tuple[str, str]]()
+    described = []
+    in_legend = set[tuple[str, str]]()
     for number, (panel, height_px) in enumerate(zip(chart.panels, heights_px, strict=True)):
         place = {"row": number // columns + 1, "col": number % columns + 1}
         legend = f"legend{number + 2}" if chart.has_legend_per_panel else "legend"

@@ -32,7 +32,8 @@ def _html_of(table: Table) -> str:
 
 class _Page:
     def __init__(self, title: str, subtitle: str) -> None:
-        self.title, self.parts = title, [tag("h1", title), tag("p", subtitle, "aside")]
+        self.title = title
+        self.parts = [tag("h1", title), tag("p", subtitle, "aside")]
         self.data: dict[str, Any] = {"figures": {}}
 
     def say(self, sentences: Iterable[str], kind: str = "") -> None:
@@ -77,7 +78,8 @@ def page_of(results: Drawable) -> str:
 
 
 def _add_runs(page: _Page, charts: Catalogue) -> None:
-    runs, scenario = charts.runs, charts.runs.scenario
+    runs = charts.runs
+    scenario = charts.runs.scenario
     if len(scenario.sites) > 1:
         explanation = "Wider links carried more energy. An arrow shows the main direction."
         page.section("The street", f"{explanation} {on_places(scenario)}")

@@ -50,7 +50,8 @@ class Capacity(HasOverview):
         """The range over the placements, and the limit that binds first in most of them. Without one, all homes fit."""
         rows = {}
         for case, searches in self.searches.groupby(_CASE, sort=False):
-            homes, limited = searches["homes"], searches[searches["limit"].notna()]
+            homes = searches["homes"]
+            limited = searches[searches["limit"].notna()]
             usual = limited[limited["limit"] == next(iter(limited["limit"].mode()), None)]
             rows[case] = {
                 **{"least_homes": homes.min(), "median_homes": homes.median(), "most_homes": homes.max()},

@@ -24,7 +24,8 @@ HALF_A_CENT = 0.005
 # If perfect foresight saves less than this share of the cost, a run's share of that saving would be noise.
 _LEAST_WAY = 1e-3
 # Relative to a metric: the least effect of stored energy that is reported, and the size of rounding errors.
-_LEAST_DOUBT, _ROUNDING = 1e-3, 1e-6
+_LEAST_DOUBT = 1e-3
+_ROUNDING = 1e-6
 
 
 def foresight_shares(runs: Summaries) -> dict[str, float | None]:
@@ -34,7 +35,8 @@ def foresight_shares(runs: Summaries) -> dict[str, float | None]:
     """
     shares: dict[str, float | None] = {}
     for name, run in runs.items() if RULE in runs else ():
-        rule, best = runs[RULE], runs.get(foresight_label(run["coordination"]))
+        rule = runs[RULE]
+        best = runs.get(foresight_label(run["coordination"]))
         if best is None or run is best or run is rule:
             continue
         rule_cost, cost, best_cost = (summary["adjusted_cost"] for summary in (rule, run, best))

@@ -68,7 +68,8 @@ def write_summary(folder: Path, kind: str, summary: dict[str, Any]) -> None:
 def read_summary(folder: Path) -> dict[str, Any]:
     try:
         stored: dict[str, Any] = read_json(folder / SUMMARY_FILE)
-        is_newer, _ = stored["format_version"] > FORMAT_VERSION, stored["versions"]["hearthgrid"]
+        is_newer = stored["format_version"] > FORMAT_VERSION
+        _ = stored["versions"]["hearthgrid"]
     except (OSError, ValueError, KeyError, TypeError):
         if (folder / CHECKPOINT_FOLDER).is_dir():
             raise InputError(
@@ -139,7 +140,8 @@ def _grouped(batches: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
         group.append(rows)
         if (count := count + len(rows) + 1) >= _ROWS_IN_A_GROUP:
             yield pd.concat(group, ignore_index=True)
-            group, count = [], 0
+            group = []
+            count = 0
     if group:
         yield pd.concat(group, ignore_index=True)
 

@@ -42,7 +42,9 @@ class Result(HasOverview):
     _display = "hearthgrid.results.display.runs:run_overview"
 
     def __init__(self, data: dict[str, Any], read_table: ReadTable, read_scenario: Callable[[], Scenario]) -> None:
-        self._data, self._read_table, self._read_scenario = data, read_table, read_scenario
+        self._data = data
+        self._read_table = read_table
+        self._read_scenario = read_scenario
 
     def __getitem__(self, key: str) -> Any:
         if isinstance(key, str) and key not in self.summary:
@@ -93,7 +95,8 @@ class Result(HasOverview):
         It reads only that column, so it suits long runs. Links are numbered, the lines first.
         """
         is_of_links = column in ("sent_kw", "lost_kw", *LINK_COLUMNS)
-        times, sites = pd.DatetimeIndex(self.steps["time"]), self.by_site.index
+        times = pd.DatetimeIndex(self.steps["time"])
+        sites = self.by_site.index
         rows = self._read_table("links" if is_of_links else "sites", [column])
         if column not in rows or column in ("time", "site"):
             known = [*Layout(self.scenario.sites.values()).site_columns, "sent_kw", "lost_kw"]
@@ -133,7 +136,8 @@ class Comparison(HasOverview, Mapping[str, Result]):
     _display = "hearthgrid.results.display.runs:runs_overview"
 
     def __init__(self, results: Mapping[str, Result], *, under_rules: Mapping[str, float] | None = None) -> None:
-        self._results, self._under_rules = dict(results), under_rules
+        self._results = dict(results)
+        self._under_rules = under_rules
 
     def __getitem__(self, coordination: str) -> Result:
         if coordination not in self._results:
@@ -221,7 +225,8 @@ def load_run(folder: Path) -> Result:
     def read_scenario() -> Scenario:
         read_table("steps", [])
         with registered(placeholders_for(stored.get("plugins", []))):
-            scenario, result = load_scenario(folder / SCENARIO_FILE), stored["result"]
+            scenario = load_scenario(folder / SCENARIO_FILE)
+            result = stored["result"]
         is_alike = (scenario.time.steps, [*scenario.sites]) == (
             result["steps"],
             [*result["dwellings"], *result["hubs"]],

@@ -20,7 +20,8 @@ class Sizing(HasOverview):
     _display = "hearthgrid.results.display.sizing:sizing_overview"
 
     def __init__(self, data: dict[str, Any], read_scenario: Callable[[], Scenario]) -> None:
-        self._data, self._read_scenario = data, read_scenario
+        self._data = data
+        self._read_scenario = read_scenario
 
     def __getitem__(self, key: str) -> Any:
         return self.summary[key]

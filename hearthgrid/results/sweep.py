@@ -35,7 +35,8 @@ class Sweep(HasOverview):
     _display = "hearthgrid.results.display.sweeps:sweep_overview"
 
     def __init__(self, data: dict[str, Any]) -> None:
-        self.data, self._runs = data, data["runs"]
+        self.data = data
+        self._runs = data["runs"]
         self.keys: list[str] = data["keys"]
 
     @cached_property
@@ -83,7 +84,8 @@ class Sweep(HasOverview):
         for name, values in self._totals.items():
             # A total that only some seeds have would be a mean over a biased sample.
             groups = values.groupby(variant)
-            mean, margin = groups.mean().where(groups.count() == runs), quantile * groups.sem()
+            mean = groups.mean().where(groups.count() == runs)
+            margin = quantile * groups.sem()
             columns |= {name: mean, f"{name}_ci_low": mean - margin, f"{name}_ci_high": mean + margin}
         firsts = [self._runs[number] for number in np.unique(variant, return_index=True)[1]]
         table = pd.concat([self._labels(firsts), pd.DataFrame(columns)], axis=1)

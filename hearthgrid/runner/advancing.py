@@ -88,7 +88,8 @@ def _some_segments(simulation: Simulation, start: Checkpoint, controllers: bytes
 
     if controllers:
         simulation.controllers = pickle.loads(controllers)
-    until, segments = time.monotonic() + _TASK_S, [simulation.advance(start, LocalPool())]
+    until = time.monotonic() + _TASK_S
+    segments = [simulation.advance(start, LocalPool())]
     while segments[-1].end.summary is None and time.monotonic() < until:
         segments.append(simulation.advance(segments[-1].end, LocalPool()))
     return segments, cloudpickle.dumps(simulation.controllers)

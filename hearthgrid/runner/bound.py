@@ -27,7 +27,8 @@ from hearthgrid.scenarios.schema.objective import Weights
 from hearthgrid.scenarios.schema.scenario import with_control
 from hearthgrid.simulation.case import Case
 
-_SOLVER_TOLERANCE, _NOTABLE_SHARE = 1e-7, 0.002
+_SOLVER_TOLERANCE = 1e-7
+_NOTABLE_SHARE = 0.002
 _WHY_IT_IS_LOWER = (
     "The lower bound also covers runs that do what this plan avoids, such as emptying the stores (unless "
     "control.terminal is restore), dumping heat, overloading a connection or sharing more. The gap in each window says "
@@ -43,7 +44,8 @@ def with_lower_bound(summary: dict[str, Any], case: Case, meters: pd.DataFrame, 
     """
     case = replace(case, scenario=with_control(case.scenario, objective=Weights()))
     equipment = [case.sites] if case.kind.controls else [case.scenario.sites, case.sites]
-    bound, cost = min(_bound_with(sites, case, meters, ends) for sites in equipment), summary["total_cost"]
+    bound = min(_bound_with(sites, case, meters, ends) for sites in equipment)
+    cost = summary["total_cost"]
     bound += summary["cost_fixed"]
     is_far = cost - bound > (_NOTABLE_SHARE + (summary["relative_gap"] or 0.0)) * abs(cost)
     note = _WHY_IT_IS_LOWER + _ON_IMPEDANCES * bool(case.network.ac_connections)
@@ -51,7 +53,9 @@ def with_lower_bound(summary: dict[str, Any], case: Case, meters: pd.DataFrame, 
 
 
 def _bound_with(given: Mapping[str, Site], case: Case, meters: pd.DataFrame, ends: Memory) -> float:
-    scenario, settings, time = case.scenario, case.scenario.settings, case.scenario.time
+    scenario = case.scenario
+    settings = case.scenario.settings
+    time = case.scenario.time
     sites = {name: _at_its_best(site) for name, site in given.items()}
     # The plant can do what integers for lowest powers would forbid, such as topping up a car.
     terms = replace(
@@ -60,7 +64,8 @@ def _bound_with(given: Mapping[str, Site], case: Case, meters: pd.DataFrame, end
     states = {name: site.initial_state(time) for name, site in given.items()}
     joint = KnownWindow(sites, settings.hubs, scenario.network, terms)
     joint.load(foreseen_windows(terms, time, time.steps, scenario.tariffs), sites, states)
-    program, by_site = joint.program, meters.groupby("site")
+    program = joint.program
+    by_site = meters.groupby("site")
     usual_penalty = program.penalty.copy()
     program.penalty.fill(0.0)
     for name, problem in joint.problems.items():
@@ -96,10 +101,8 @@ def _require_demand(problem: SiteProblem, usual_penalty: Floats, meters: pd.Data
     variables = problem.variables
     columns = {"power.unmet_kw": "unmet_electricity_kw", "heat.unmet_kw": "unmet_heat_kw"}
     columns |= {f"{block_of_bus(bus)}.unmet_kw": f"unmet_{bus}_kw" for bus in problem.site.own_buses}
-    devices, stencil = (
-        {problem.blocks[name]: device for name, device in problem.site.devices.items()},
-        problem.part.stencil,
-    )
+    devices = {problem.blocks[name]: device for name, device in problem.site.devices.items()}
+    stencil = problem.part.stencil
     columns |= {name: devices[name.partition(".")[0]].column_of(SHORTFALL) for name in stencil.with_role("unmet")}
     columns |= dict.fromkeys(stencil.with_role("discomfort"), DISCOMFORT)
     for name in (name for name, column in columns.items() if name in variables and column in meters):
@@ -109,7 +112,8 @@ def _require_demand(problem: SiteProblem, usual_penalty: Floats, meters: pd.Data
 
 def _limit_dumping(problem: SiteProblem, usual_penalty: Floats) -> None:
     """Allow only the dumping that the plant can be forced into. At a negative price, dumping more would earn money."""
-    site, variables = problem.site, problem.variables
+    site = problem.site
+    variables = problem.variables
     forced_kw = {bus: sum(device.forced_kw(bus) for device in site.devices.values()) for bus in (POWER, HEAT)}
     may_dump = {
         "heat": forced_kw[HEAT] or problem.exchange_limits.heat_in_kw,
@@ -129,7 +133,8 @@ def _require_levels(problem: SiteProblem, terms: Terms, start: SiteState, end: S
     program = problem.variables.program
     for store in problem.site.chargeables:
         variables = problem.device_variables[store]
-        lowest_kwh, short_kwh = variables.read("kept_kwh", program.lower), variables.read("short_kwh", program.upper)
+        lowest_kwh = variables.read("kept_kwh", program.lower)
+        short_kwh = variables.read("short_kwh", program.upper)
         end_kwh = end.devices[store][LEVEL] if store in end.devices else 0.0
         spared_kwh = max(0.0, lowest_kwh[-1] - min(start.devices[store][LEVEL], end_kwh))
         lowest_kwh[-1] -= min(spared_kwh, short_kwh[-1])

@@ -68,7 +68,8 @@ class Command:
         return {key: plugin for case in self.cases for key, plugin in case.plugins.items()}
 
     def in_memory(self) -> Comparison:
-        runs, results = self._simulate(lambda *_: MemoryJournal()), {}
+        runs = self._simulate(lambda *_: MemoryJournal())
+        results = {}
         for case in self.cases:
             results[case.label] = result_in_memory(case, runs[case.label].journal, self._summary(case, runs))
         return Comparison(results, under_rules=_under_rules(runs))
@@ -121,7 +122,8 @@ class Command:
         )
 
     def _summary(self, case: Case, runs: Mapping[str, Run]) -> dict[str, Any]:
-        summary, twin = runs[case.label].summary, runs.get(_UNDISTURBED.format(case.label))
+        summary = runs[case.label].summary
+        twin = runs.get(_UNDISTURBED.format(case.label))
         assert summary
         if self.parallel.is_asked_for and self.kind != "compare" and not case.kind.is_divisible:
             note = f"{case.coordination} control cannot be divided among workers, so it ran in one process."

@@ -83,7 +83,8 @@ class FolderJournal:
                 file.flush()
                 os.fsync(file.fileno())
         write_json(self._folder / STATE_FILE, {"checkpoint": vars(segment.end), "table_bytes": sizes}, is_strict=False)
-        self.reached, self._bytes = segment.end, sizes
+        self.reached = segment.end
+        self._bytes = sizes
 
     def batches(self, table: str) -> Iterator[pd.DataFrame]:
         if table in self._bytes:

@@ -24,7 +24,9 @@ DWELLINGS_FOR_A_WORKER = 8
 
 # Ray and its workers take about ten seconds to start and to stop.
 _LEAST_GAIN_S = 25.0
-_USUAL_HORIZON_STEPS, _STEPS_FROM_COLD, _WORK_OF_STOCHASTIC_MPC = 48, 6, 5
+_USUAL_HORIZON_STEPS = 48
+_STEPS_FROM_COLD = 6
+_WORK_OF_STOCHASTIC_MPC = 5
 
 
 def expected_seconds(case: Case) -> float:
@@ -62,7 +64,8 @@ class Parallel:
         """
         address = self.address or os.environ.get("RAY_ADDRESS") or None
         address = None if address == "local" else address
-        has_cluster, cores = bool(address or running_ray()), usable_cores()
+        has_cluster = bool(address or running_ray())
+        cores = usable_cores()
         count = int(self.workers or (useful if has_cluster else min(useful, cores)))
         # Each worker needs about 400 MB, so a mistyped number must not start hundreds on this machine.
         count = max(1, min(count, most, most if has_cluster else max(8, 2 * cores)))

@@ -40,7 +40,8 @@ from hearthgrid.simulation.totals import Totals
 Controllers = Mapping[str, Controller | type[Any]]
 
 _MOST_CRASHES_IN_A_SEGMENT = 5
-_MOST_RUNS_TO_SETTLE, _TIME_TO_SETTLE = 3, 14 * DAY
+_MOST_RUNS_TO_SETTLE = 3
+_TIME_TO_SETTLE = 14 * DAY
 
 
 @dataclass(frozen=True)
@@ -65,8 +66,12 @@ class Recording:
     """Gathers a model's steps from one checkpoint to the next."""
 
     def __init__(self, simulation: "Simulation", model: NeighbourhoodModel, start: Checkpoint) -> None:
-        self._simulation, self._case, self._model, self._start = simulation, simulation.case, model, start
-        self._totals, self._recorder = Totals(self._case, start.totals), Recorder(self._case, start.steps_done)
+        self._simulation = simulation
+        self._case = simulation.case
+        self._model = model
+        self._start = start
+        self._totals = Totals(self._case, start.totals)
+        self._recorder = Recorder(self._case, start.steps_done)
 
     @property
     def is_complete(self) -> bool:
@@ -77,7 +82,9 @@ class Recording:
 
     def segment(self, started: float) -> Segment:
         """Return the recorded segment, without a summary. `started` is a reading of `time.perf_counter`."""
-        start, tables, memory = self._start, self._recorder.tables(self._totals), self._model.memory()
+        start = self._start
+        tables = self._recorder.tables(self._totals)
+        memory = self._model.memory()
         seconds = start.simulation_s + time.perf_counter() - started
         return Segment(
             tables,
@@ -85,7 +92,8 @@ class Recording:
         )
 
     def with_summary(self, last: Segment, workers: int) -> Segment:
-        case, end = self._case, last.end
+        case = self._case
+        end = last.end
         summary: dict[str, Any] = {
             "scenario": case.scenario.name,
             "coordination": case.coordination,
@@ -107,7 +115,8 @@ class Simulation:
 
     @naming_plugins()
     def __init__(self, case: Case, controllers: Controllers, problem_file: Path | None = None) -> None:
-        self.case, self._problem_file = case, problem_file
+        self.case = case
+        self._problem_file = problem_file
         case.refuse_what_it_cannot_plan()
         given = controllers if case.kind.controls and not case.is_baseline else {}
         named = {
@@ -159,7 +168,8 @@ class Simulation:
     def _segment(
         self, start: Checkpoint, pool: WorkerPool, transcript: Transcript, report: Callable[[int], None]
     ) -> Segment:
-        case, started = self.case, time.perf_counter()
+        case = self.case
+        started = time.perf_counter()
         with closing(NeighbourhoodModel(case, transcript.controllers, pool, start.model)) as model:
             started = started if start.steps_done else time.perf_counter()
             recording = Recording(self, model, start)

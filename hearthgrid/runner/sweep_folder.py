@@ -22,7 +22,8 @@ from hearthgrid.runner.locks import LOCK_FILE, locked
 
 class SweepFolder:
     def __init__(self, folder: Path) -> None:
-        self._folder, self._runs = folder, folder / "runs"
+        self._folder = folder
+        self._runs = folder / "runs"
 
     @contextmanager
     def claimed(self) -> Iterator[Self]:

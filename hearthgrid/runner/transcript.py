@@ -31,7 +31,8 @@ def _flat(setpoints: Setpoints) -> dict[str, Any]:
 
 class Transcript:
     def __init__(self, controllers: Mapping[str, Controller], time: TimeGrid) -> None:
-        self._controllers, self._time = controllers, time
+        self._controllers = controllers
+        self._time = time
         self._said: dict[tuple[int, str], tuple[SiteState, Setpoints]] = {}
 
     @property

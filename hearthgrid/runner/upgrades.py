@@ -57,7 +57,8 @@ class Identity:
 
     def expected_in(self, start: dict[str, Any]) -> Fingerprint:
         """What a checkpoint's start file has to hold. Series from another weather model are not compared."""
-        expected, stored = self.as_of(start), start["fingerprint"]
+        expected = self.as_of(start)
+        stored = start["fingerprint"]
         if start.get("weather_model") == WEATHER_MODEL or not (keys := keys_from_the_weather(self.cases[0].scenario)):
             return expected
         keys |= {f"the scenario of {case.label}" for case in self.cases}
@@ -102,7 +103,8 @@ def _warm_start(memory: Memory, steps_done: int) -> Memory:
 
 
 def _totals(totals: Memory, case: Case) -> Memory:
-    sums, solving = dict(totals["sums"]), dict(totals["solving"])
+    sums = dict(totals["sums"])
+    solving = dict(totals["solving"])
     if "co2_credit_kg" not in sums:
         # Where the factor varies, the credit for the exports so far is not known.
         factor = case.scenario.settings.factors.grid_co2_kg_per_kwh

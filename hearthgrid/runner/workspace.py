@@ -105,7 +105,8 @@ class Workspace:
                         self._target.rmdir()
 
     def _begin(self) -> None:
-        output, is_interrupted = self._output, has_progress(self._target)
+        output = self._output
+        is_interrupted = has_progress(self._target)
         if output.resume and (self.folder / _START_FILE).exists():
             self._resume()
             (self.folder / _FAILED_FILE).unlink(missing_ok=True)

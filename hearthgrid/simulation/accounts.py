@@ -72,7 +72,9 @@ class Accounts:
     """`sites` are those that are simulated, which under `conventional` differ from the scenario's."""
 
     def __init__(self, scenario: Scenario, sites: Mapping[str, Site]) -> None:
-        self._settings, self._step_h, self._count = scenario.settings, scenario.time.step_h, len(sites)
+        self._settings = scenario.settings
+        self._step_h = scenario.time.step_h
+        self._count = len(sites)
         self._tariffs = [scenario.tariffs.of(name) for name in sites]
         self._has_grid = np.array([site.grid is not None for site in sites.values()])
         self.layout = Layout(scenario.sites.values())
@@ -94,14 +96,18 @@ class Accounts:
 
     def price(self, rows: Sequence[Floats], first: int) -> Metered:
         """Return the meter readings, costs and emissions of consecutive steps, from step `first` on."""
-        table, layout, shape = np.array(rows), self.layout, (len(rows), self._count)
-        stop, used = first + len(rows), self._count * len(SITE_METERS)
+        table = np.array(rows)
+        layout = self.layout
+        shape = (len(rows), self._count)
+        stop = first + len(rows)
+        used = self._count * len(SITE_METERS)
         of_sites = np.moveaxis(table[:, :used].reshape(*shape, len(SITE_METERS)), 2, 0)
         columns = dict(zip(SITE_METERS, of_sites, strict=True))
         columns |= {
             name: np.zeros(shape) for name in (*(column.name for column in layout.meters), *layout.costs, "gas_kw")
         }
-        gas_per_kwh, devices = self._by_site(lambda tariff: tariff.gas_per_kwh or ZERO, first, stop), []
+        gas_per_kwh = self._by_site(lambda tariff: tariff.gas_per_kwh or ZERO, first, stop)
+        devices = []
         for place, name, device in self._devices:
             meters = dict(zip(device.meters, table[:, used : used + len(device.meters)].T, strict=True))
             used += len(meters)
@@ -132,7 +138,8 @@ class Accounts:
 
     def _running_cost(self, device: Device, meters: Mapping[str, Floats], first: int, stop: int) -> Floats:
         series = {key: series.between(first, stop) for key, series in device.series.items()}
-        given, cost = device.running_cost(series | dict(meters), self._step_h), np.zeros(stop - first)
+        given = device.running_cost(series | dict(meters), self._step_h)
+        cost = np.zeros(stop - first)
         if (
             given is not None
             and device.is_plugged_in()
@@ -142,8 +149,11 @@ class Accounts:
         return cost if given is None else cost + given
 
     def _at_the_connections(self, meter: Columns, devices: list[DeviceReadings], first: int, stop: int) -> Columns:
-        tariff, factors, step_h = self._settings.tariff, self._settings.factors, self._step_h
-        gas_kwh, import_kwh = meter["gas_kw"] * step_h, meter["import_kw"] * step_h
+        tariff = self._settings.tariff
+        factors = self._settings.factors
+        step_h = self._step_h
+        gas_kwh = meter["gas_kw"] * step_h
+        import_kwh = meter["import_kw"] * step_h
         grid_co2_kg = import_kwh * factors.grid_co2_kg_per_kwh.between(first, stop)[:, None]
         fixed_per_day = self._has_grid * [tariff.fixed_per_day for tariff in self._tariffs]
         day_shares = (
@@ -176,7 +186,8 @@ class Accounts:
             cells = kinds.index(source.device.kind), slice(None), source.site
             delivered_kw[cells] += np.maximum(0.0, source.supply_kw(POWER))
             price[cells] = self._tariffs[source.site].export_price(source.device.kind).between(first, stop)
-        lowest, best_first = np.minimum(price.min(axis=0), general_price), np.argsort(-price, axis=0)
+        lowest = np.minimum(price.min(axis=0), general_price)
+        best_first = np.argsort(-price, axis=0)
         offered_kw = np.take_along_axis(delivered_kw, best_first, axis=0)
         sold_kw = np.diff(np.minimum(offered_kw.cumsum(axis=0), export_kw), axis=0, prepend=0.0)
         premium = np.take_along_axis(price, best_first, axis=0) - lowest

@@ -42,7 +42,9 @@ class Audit:
         states: Mapping[str, SiteState] | None = None,
         tariffs: Tariffs | None = None,
     ) -> None:
-        self._sites, self._network, self._time = sites, network, time
+        self._sites = sites
+        self._network = network
+        self._time = time
         self._peak_hours = {name: tariffs.of(name).peak_hours if tariffs else [] for name in sites}
         self._month: int | None = None
         states = states or {name: site.initial_state(time) for name, site in sites.items()}
@@ -60,13 +62,12 @@ class Audit:
         losses_kw = ac.losses_kw if ac else {}
         self._require(now, "the network", self._links(readings, line_kw, pipe_kw, losses_kw))
         self._require(now, "the power flow", audit_power_flow(ac, readings) if ac else ())
-        last_month, self._month = self._month or self._time.time_at(now - 1).month, self._time.time_at(now).month
+        last_month = self._month or self._time.time_at(now - 1).month
+        self._month = self._time.time_at(now).month
         for name, site in self._sites.items():
             may_lack_power = site.grid is None or site.grid.max_import_kw is not None
-            reading, moment = (
-                readings[name],
-                Now(now, self._time.step_h, self._time, [], site.optional_buses, may_lack_power),
-            )
+            reading = readings[name]
+            moment = Now(now, self._time.step_h, self._time, [], site.optional_buses, may_lack_power)
             for device_name, device in site.devices.items():
                 checks = device.audit(self._before[name][device_name], reading.devices[device_name], moment)
                 if device_name in site.plugins:
@@ -79,7 +80,8 @@ class Audit:
             counts = not (hours := self._peak_hours[name]) or bool(steps_within(hours, self._time, now, now + 1)[0])
             peak_kw = max(old_peak_kw, reading.import_kw * counts)
             self._require(now, name, _connection(site, reading, now, peak_kw - old_peak_kw))
-            self._before[name], self._peak_kw[name] = reading.devices, peak_kw
+            self._before[name] = reading.devices
+            self._peak_kw[name] = peak_kw
 
     def _require(self, now: int, place: str, checks: Iterable[Check], suspects: Iterable[Device] = ()) -> None:
         for what, value, lowest, highest in checks:
@@ -130,11 +132,9 @@ def _well_formed(device: Device, checks: Any) -> list[Check]:
 
 
 def _balances(site: Site, meter: Reading, now: int, line_loss_kw: float) -> Iterator[Check]:
-    supplied_kw, taken_kw, made_kw = (
-        dict.fromkeys((POWER, HEAT, GAS, HOT_WATER, COLD, *site.own_buses), 0.0),
-        {POWER: 0.0, HEAT: 0.0},
-        0.0,
-    )
+    supplied_kw = dict.fromkeys((POWER, HEAT, GAS, HOT_WATER, COLD, *site.own_buses), 0.0)
+    taken_kw = {POWER: 0.0, HEAT: 0.0}
+    made_kw = 0.0
     for name, device in site.devices.items():
         for key, bus, sign in device.metered_flows:
             supplied_kw[bus] += (kw := sign * meter.devices[name][key])
@@ -179,9 +179,11 @@ def _supply_at_home(site: Site, meter: Reading) -> Check:
 
     Other loads count at their rated power, since a limit may have cut them after this supply was set.
     """
-    given_kw, own_use_kw = 0.0, meter.electricity_kw
+    given_kw = 0.0
+    own_use_kw = meter.electricity_kw
     for name in site.loads:
-        device, kw = site.devices[name], _supplied_power_kw(site, meter, name)
+        device = site.devices[name]
+        kw = _supplied_power_kw(site, meter, name)
         if kw > 0 and not device.may_export:
             given_kw += kw
         else:
@@ -190,7 +192,8 @@ def _supply_at_home(site: Site, meter: Reading) -> Check:
 
 
 def _connection(site: Site, meter: Reading, now: int, peak_rise_kw: float) -> Iterator[Check]:
-    grid, past_kw = site.grid, -math.inf
+    grid = site.grid
+    past_kw = -math.inf
     limits = (grid.max_import_kw, grid.max_export_kw) if grid else (0.0, 0.0)
     for what, kw, limit in zip(("the import", "the export"), (meter.import_kw, meter.export_kw), limits, strict=True):
         limit_kw = math.inf if limit is None else limit.at(now) if isinstance(limit, Series) else limit

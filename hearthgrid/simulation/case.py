@@ -32,10 +32,13 @@ from hearthgrid.simulation.constraints import Applied, applied_in
 from hearthgrid.simulation.effort import MPC_STEP, SINGLE_PLAN, EffortPolicy
 
 # The solvers start from cold after a checkpoint, which takes as long as a few steps.
-_SITE_STEPS_IN_A_SEGMENT, _SHORTEST_SEGMENT, _LONGEST_SEGMENT = 1500, 24, 384
+_SITE_STEPS_IN_A_SEGMENT = 1500
+_SHORTEST_SEGMENT = 24
+_LONGEST_SEGMENT = 384
 # Values of `Terms.tie_share`. With less than the first, ADMM stops before the tie-break has an effect. The second is
 # for runs in which only prices are unknown, where ties matter little.
-_TIE_SHARE, _SLIGHT_TIE_SHARE = 0.02, 5e-4
+_TIE_SHARE = 0.02
+_SLIGHT_TIE_SHARE = 5e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +127,8 @@ class Case:
         if self.kind.controls:
             return {name: site.foreseen() if self.is_open_loop else site for name, site in self.scenario.sites.items()}
         settings = self.scenario.settings
-        efficiency, tariffs = settings.control.conventional_boiler_efficiency, self.scenario.tariffs
+        efficiency = settings.control.conventional_boiler_efficiency
+        tariffs = self.scenario.tariffs
         piped = {pipe.target for pipe in settings.pipes}
         return {
             name: conventional_site(
@@ -147,7 +151,8 @@ class Case:
 
     @cached_property
     def terms(self) -> Terms:
-        settings, time = self.scenario.settings, self.scenario.time
+        settings = self.scenario.settings
+        time = self.scenario.time
         horizon_steps = time.steps if self.is_open_loop else settings.control.horizon_steps(time.step_h)
         terms = terms_under(
             self.steering_tariffs,
@@ -211,7 +216,8 @@ class Case:
 
         A segment ends where a plan is due, so a checkpoint need not hold the plans in force.
         """
-        time, every = self.scenario.time, self.scenario.settings.control.checkpoint_every
+        time = self.scenario.time
+        every = self.scenario.settings.control.checkpoint_every
         if self.is_open_loop:
             return time.steps
         plans = max(_SITE_STEPS_IN_A_SEGMENT // len(self.sites), _SHORTEST_SEGMENT)

@@ -14,7 +14,8 @@ from hearthgrid.agents.plant.step import Reading
 from hearthgrid.agents.site import Site
 
 SITE_METERS = [field.name for field in fields(Reading) if field.type in (float, bool)]
-DISCOMFORT_TOTAL, BUILDING_HOURS = "discomfort_kelvin_hours", "building_hours"
+DISCOMFORT_TOTAL = "discomfort_kelvin_hours"
+BUILDING_HOURS = "building_hours"
 _GRID_COSTS = ("cost_carbon_tax", "cost_import", "cost_peak", "cost_fixed", "cost_export")
 _OTHER_FIGURES = ("gas_kwh", "overload_hours", "peak_import_kw", "stored_energy_change_kwh", "adjusted_cost", "steps")
 

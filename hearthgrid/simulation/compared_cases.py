@@ -97,7 +97,8 @@ def baselines_for(scenario: Scenario, cases: Sequence[Case]) -> list[Case]:
             "The baselines show what a forecast costs, but this scenario already knows the future. "
             "Set control.forecast, for example to yesterday."
         )
-    known, rules = with_foresight(scenario), []
+    known = with_foresight(scenario)
+    rules = []
     if all(case.label != RULE for case in cases):
         rules = [Case(with_controller(scenario, "self-consumption"), INDEPENDENT.name, title=RULE, is_baseline=True)]
     return rules + [

@@ -38,10 +38,8 @@ class RunningConstraints:
     """The constraints of a run and their states, each under a name that is unique in the run."""
 
     def __init__(self, applied: list[Applied], time: TimeGrid, memory: Memory) -> None:
-        self._applied, self._time = (
-            {f"{constraint.key} {number}": constraint for number, constraint in enumerate(applied)},
-            time,
-        )
+        self._applied = {f"{constraint.key} {number}": constraint for number, constraint in enumerate(applied)}
+        self._time = time
         self._states = {
             name: memory[name]
             if name in memory

@@ -32,13 +32,17 @@ class Following:
         windows: Windows,
         network: Network,
     ) -> None:
-        self._sites, self._windows, self._network = sites, windows, network
-        self._schedules, self._together = schedules, together
+        self._sites = sites
+        self._windows = windows
+        self._network = network
+        self._schedules = schedules
+        self._together = together
         self._plans = {name: schedule.meter for name, schedule in self._schedules.items() if schedule.meter}
 
     def follow_own_meters(self) -> None:
         for name in self._plans.keys() - self._together:
-            step, followers = self._sites[name], {name: 1.0}
+            step = self._sites[name]
+            followers = {name: 1.0}
             for plan, held_back_kw in self._passes(name, followers):
                 for offer, kw in self._shares(name, plan, -step.spare_power_kw - held_back_kw, followers):
                     offer.accept(step, kw)
@@ -60,7 +64,8 @@ class Following:
 
         If the plan curtails PV, a first pass lets the stores charge from that power.
         """
-        plan, steps = self._plans[name], (self._sites[site] for site in followers)
+        plan = self._plans[name]
+        steps = (self._sites[site] for site in followers)
         held_back_kw = sum([step.curtailed_kw for step in steps])
         if held_back_kw > NEGLIGIBLE_KW and plan.import_per_kwh > 0:
             return [(plan._replace(net_import_kw=0.0), held_back_kw), (plan, 0.0)]
@@ -101,12 +106,14 @@ class Following:
         by_site: dict[str, list[Share]] = defaultdict(list)
         for share in shares:
             by_site[share[0].site].append(share)
-        reserve, move_kw = Reserve(), sum(kw for _, kw in shares)
+        reserve = Reserve()
+        move_kw = sum(kw for _, kw in shares)
         for site, taken in by_site.items():
             # Dividing by the efficiency leaves room for the loss in the lines.
             most_kw = min(sum(offer.kw for offer, _ in taken), sum(abs(kw) for _, kw in taken) / efficiencies[site])
             reserve.offer(site, up_kw=most_kw * (move_kw < 0), down_kw=most_kw * (move_kw > 0))
-        rest_kw, power.surplus_kw[name] = power.surplus_kw[name] - move_kw, move_kw
+        rest_kw = power.surplus_kw[name] - move_kw
+        power.surplus_kw[name] = move_kw
         power.draw_on(reserve, name)
         power.surplus_kw[name] += rest_kw
         for site, taken in by_site.items():

@@ -54,9 +54,13 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
     """Simulates a case from where the `memory` of an earlier model leaves off, or from step 0 if that is empty."""
 
     def __init__(self, case: Case, controllers: Mapping[str, Controller], pool: WorkerPool, memory: Memory) -> None:
-        settings, grid = case.scenario.settings, case.scenario.time
+        settings = case.scenario.settings
+        grid = case.scenario.time
         super().__init__(rng=settings.seed)
-        self._case, self._controllers, self._pool, self._agent_ids = case, controllers, pool, itertools.count(1)
+        self._case = case
+        self._controllers = controllers
+        self._pool = pool
+        self._agent_ids = itertools.count(1)
         self.now: int = memory.get("now", 0)
         self.briefing: Briefing | None = None
         self._constraints = RunningConstraints(case.constraints, grid, memory.get("constraints", {}))
@@ -100,7 +104,9 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
 
     def _setups(self, memory: Memory) -> dict[str, ControlSetup]:
-        case, given, constraints = self._case, self._controllers, self._constraints.by_site()
+        case = self._case
+        given = self._controllers
+        constraints = self._constraints.by_site()
         setups = {
             name: ControlSetup(forecasters, given.get(name), constraints=constraints.get(name, NO_CONSTRAINTS))
             for name, forecasters in case.forecasters.items()
@@ -177,7 +183,9 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
 
     def _briefing(self) -> Briefing | None:
         """None in a step in which every site follows an earlier plan."""
-        case, now, plans = self._case, self.now, self.plans
+        case = self._case
+        now = self.now
+        plans = self.plans
         if case.is_open_loop and now:
             return None
         due = None if plans.has_expired(now) else plans.left_behind(now)
@@ -191,8 +199,11 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
         return Briefing(windows, precautions, self._constraints.outlooks(windows.street), due)
 
     def windows_at(self, now: int) -> Windows:
-        case, terms, time = self._case, self._case.terms, self._case.scenario.time
-        stop, settings = min(now + terms.horizon_steps, case.data_end), case.scenario.settings
+        case = self._case
+        terms = self._case.terms
+        time = self._case.scenario.time
+        stop = min(now + terms.horizon_steps, case.data_end)
+        settings = case.scenario.settings
         looks_back = stop - now < terms.day_steps or "dynamic-programming" in case.controllers.values()
 
         def known(true_prices: TruePrices) -> tuple[Prices, Prices | None]:
@@ -202,7 +213,8 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
                 prices = true_prices(now, stop)
             return prices, true_prices(now - terms.day_steps, now) if looks_back else None
 
-        (prices, before), emissions = known(case.steering_tariffs.prices_of(None)), None
+        (prices, before) = known(case.steering_tariffs.prices_of(None))
+        emissions = None
         if terms.co2_per_kg or self._constraints:
             factors = settings.factors
             emissions = Emissions(factors.grid_co2_kg_per_kwh.between(now, stop), factors.gas_co2_kg_per_kwh)
@@ -211,7 +223,9 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
 
     def _decide(self, briefing: Briefing) -> tuple[Decision, float]:
         """Returns the decision, and the seconds that it took."""
-        started, silence, settings = time.perf_counter(), Silence(), self._case.scenario.settings
+        started = time.perf_counter()
+        silence = Silence()
+        settings = self._case.scenario.settings
         if self._case.can_lose_messages:
             silence = settings.communication.silence(
                 self.now, settings.time.grid, settings.seed, list(settings.dwellings)
@@ -222,7 +236,9 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
 
     def _act(self) -> Carried:
         """Apply one step of the plans in the plant."""
-        now, plans, following = self.now, self.plans, None
+        now = self.now
+        plans = self.plans
+        following = None
         for name, runtime in self.runtimes.items():
             if runtime.runs_mpc:
                 runtime.follow(*plans.of_site(name, now))

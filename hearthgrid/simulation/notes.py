@@ -21,7 +21,8 @@ from hearthgrid.simulation.case import Case
 from hearthgrid.simulation.constraints import applied_in
 
 _KINDS_OF_MPC = set(CONTROLLERS) - STRATEGIES.keys()
-_NOTABLE_SHARE, _NOTABLE_KWH = 0.1, 0.01
+_NOTABLE_SHARE = 0.1
+_NOTABLE_KWH = 0.01
 
 
 def on_the_use_of_stores(case: Case, summary: Mapping[str, Any]) -> list[str]:
@@ -55,7 +56,8 @@ def on_rounding_at_limits(case: Case, summary: Mapping[str, Any]) -> list[str]:
 
 def on_convergence(case: Case, summary: Mapping[str, Any]) -> list[str]:
     """Notes where the results may show the weakness of the negotiation, and not that of distributed control as such."""
-    notes, of_all = [], f"of {counted(summary['plans'], 'plan')}"
+    notes = []
+    of_all = f"of {counted(summary['plans'], 'plan')}"
     if count := summary["unconverged_plans"]:
         notes.append(
             f"{case.label}: the negotiation did not converge in {count:,} {of_all}. They were settled from where "
@@ -72,9 +74,13 @@ def on_convergence(case: Case, summary: Mapping[str, Any]) -> list[str]:
 
 def notes_on(case: Case, runtimes: Mapping[str, SiteRuntime]) -> list[str]:
     """The notes of a finished run. `runtimes` are as the run has left them."""
-    settings, notes = case.scenario.settings, list(case.scenario.notes)
-    control, kind = settings.control, case.kind
-    lent, enlarged, short = [], [], []
+    settings = case.scenario.settings
+    notes = list(case.scenario.notes)
+    control = settings.control
+    kind = case.kind
+    lent = []
+    enlarged = []
+    short = []
     for name, runtime in runtimes.items():
         kw, written_kw = (
             [boiler.max_kw for boiler in site.of_type(Boiler).values()]

@@ -18,13 +18,15 @@ from hearthgrid.coordination.contract import Decision
 from hearthgrid.core.timegrid import TimeGrid
 
 # Shares of capacity: how far stores may drift from the plan, and by how much a car may be set to miss its target.
-_MOST_DRIFT, _MOST_MISSED = 0.15, 0.01
+_MOST_DRIFT = 0.15
+_MOST_MISSED = 0.01
 _NOTABLE_KW = 1e-4
 
 
 class PlansInForce:
     def __init__(self, runtimes: Mapping[str, SiteRuntime], *, are_shared: bool) -> None:
-        self._runtimes, self._are_shared = runtimes, are_shared
+        self._runtimes = runtimes
+        self._are_shared = are_shared
         self._schedules: dict[str, tuple[Schedule, int]] = {}
         self._windows: Windows | None = None
 
@@ -32,7 +34,9 @@ class PlansInForce:
         """Take the plans of the dwellings that were `due`, or with None those of all sites."""
         made = {name: (schedule, windows.street.now) for name, schedule in decision.schedules.items()}
         if due is None:
-            self.decision, self._windows, self._schedules = decision, windows, made
+            self.decision = decision
+            self._windows = windows
+            self._schedules = made
         else:
             self._schedules |= made
 
@@ -44,7 +48,8 @@ class PlansInForce:
     def flows_kw(self, now: int) -> tuple[list[float], list[float]]:
         """The planned flows on lines and on pipes."""
         assert self._windows
-        flows, offset = self.decision.flows, now - self._windows.street.now
+        flows = self.decision.flows
+        offset = now - self._windows.street.now
         return flows.line_kw[:, offset].tolist(), flows.pipe_kw[:, offset].tolist()
 
     def guidance(self, now: int) -> dict[str, Schedule]:
@@ -87,10 +92,14 @@ class PlansInForce:
 
     def _is_off_course(self, names: list[str], now: int) -> bool:
         assert self._windows
-        drift_kwh, capacity_kwh, time = 0.0, 0.0, self._windows.street.time
+        drift_kwh = 0.0
+        capacity_kwh = 0.0
+        time = self._windows.street.time
         for name in names:
-            runtime, (schedule, made_at) = self._runtimes[name], self._schedules[name]
-            last, states = now - made_at - 1, runtime.state.devices
+            runtime = self._runtimes[name]
+            (schedule, made_at) = self._schedules[name]
+            last = now - made_at - 1
+            states = runtime.state.devices
             if (
                 schedule.breaks_limits
                 or _had_trouble(runtime)
@@ -99,10 +108,12 @@ class PlansInForce:
             ):
                 return True
             for store, (level_kwh, spare_kwh) in schedule.levels.items():
-                missing_kwh, own_kwh = level_kwh[last] - states[store][LEVEL], runtime.site.stores[store].swing_kwh
+                missing_kwh = level_kwh[last] - states[store][LEVEL]
+                own_kwh = runtime.site.stores[store].swing_kwh
                 if store in runtime.site.loads and missing_kwh > spare_kwh[last] + _MOST_MISSED * own_kwh:
                     return True
-                drift_kwh, capacity_kwh = drift_kwh + abs(missing_kwh), capacity_kwh + own_kwh
+                drift_kwh = drift_kwh + abs(missing_kwh)
+                capacity_kwh = capacity_kwh + own_kwh
         return drift_kwh > _MOST_DRIFT * capacity_kwh
 
 

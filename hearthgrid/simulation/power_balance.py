@@ -12,7 +12,8 @@ from hearthgrid.simulation.following import Following
 
 Sites = Mapping[str, SiteStep]
 
-_MORE_PV, _LESS_PV = (Correction("renewable", may_supply_less=False), Correction("renewable", may_supply_more=False))
+_MORE_PV = Correction("renewable", may_supply_less=False)
+_LESS_PV = Correction("renewable", may_supply_more=False)
 
 
 class DeviceReserve(Reserve):
@@ -50,7 +51,8 @@ class DeviceReserve(Reserve):
 
 class PowerBalance:
     def __init__(self, network: Network, tariffs: Tariffs) -> None:
-        self._power, self._tariffs = PowerFlow(network), tariffs
+        self._power = PowerFlow(network)
+        self._tariffs = tariffs
         self._export_prices = [price for tariff in tariffs.every for price in tariff.export_prices]
         self._may_pay_to_export = any(price.values.min() < 0 for price in self._export_prices)
 
@@ -104,7 +106,8 @@ class PowerBalance:
 
     def _meet_limits(self, sites: Sites, grid: Reserve) -> None:
         """Where the nearest connection cannot take the rest, turn to other connections, and then to the devices."""
-        reserves, last_resort = [DeviceReserve(correction) for correction in POWER_CORRECTIONS], Reserve()
+        reserves = [DeviceReserve(correction) for correction in POWER_CORRECTIONS]
+        last_resort = Reserve()
         for name, step in sites.items():
             for reserve, correction in zip(reserves, POWER_CORRECTIONS, strict=True):
                 reserve.offer_devices(name, step.with_rank(correction.rank))
@@ -134,7 +137,8 @@ class PowerBalance:
             if step.renewables and not step.keeps_pv_limit and name not in keeping_limits and step.curtailed_kw > 0
         }
         for is_for_export in (False, True) if limited else ():
-            at_grid, behind = DeviceReserve(_MORE_PV), DeviceReserve(_MORE_PV)
+            at_grid = DeviceReserve(_MORE_PV)
+            behind = DeviceReserve(_MORE_PV)
             for name, step in limited.items():
                 paying = [
                     operation
@@ -176,7 +180,8 @@ class PowerBalance:
 
     def _curtail_at_negative_prices(self, sites: Sites, grid: Reserve, now: int) -> None:
         """Curtail renewable power that would be exported at a negative price."""
-        at_grid, behind = DeviceReserve(_LESS_PV), DeviceReserve(_LESS_PV)
+        at_grid = DeviceReserve(_LESS_PV)
+        behind = DeviceReserve(_LESS_PV)
         for name, step in sites.items():
             tariff = self._tariffs.of(name)
             if name not in grid.used_kw:

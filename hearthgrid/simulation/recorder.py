@@ -17,7 +17,10 @@ from hearthgrid.simulation.voltages.readings import AcReadings
 
 class Recorder:
     def __init__(self, case: Case, first: int) -> None:
-        self._case, self._scenario, self._names, self._first = case, case.scenario, list(case.sites), first
+        self._case = case
+        self._scenario = case.scenario
+        self._names = list(case.sites)
+        self._first = first
         self._accounts = Accounts(case.scenario, case.sites)
         self._meters: list[Floats] = []
         self._unreachable: list[list[bool]] = []
@@ -39,7 +42,8 @@ class Recorder:
 
         `devices` is among them only if it cannot be derived from `sites`.
         """
-        first, layout = self._first, self._accounts.layout
+        first = self._first
+        layout = self._accounts.layout
         times = self._scenario.time.times(first, first + len(self._meters)).as_unit("us")
         columns, devices = self._accounts.price(self._meters, first)
         columns["unreachable"] = np.array(self._unreachable, float)
@@ -48,7 +52,8 @@ class Recorder:
         totals.add(first, columns)
         totals.solving.add(steps, self._negotiations)
         del steps["objective"]
-        sites, ac = self._site_table(times, columns), None
+        sites = self._site_table(times, columns)
+        ac = None
         if totals.ac:
             ac = AcReadings.of(totals.ac.grid, self._ac_steps)
             totals.ac.add(first, ac)

@@ -33,7 +33,8 @@ _HISTORIES = {"residuals": "relative", "primal_residuals_kw": "primal_kw", "dual
 
 def step_row(decision: Decision | None, solve_s: float, *, weighs_co2: bool) -> tuple[float, ...]:
     """The values of `STEP_COLUMNS`. `decision` is None in a step that follows an earlier plan."""
-    planned, how = (np.nan,) * 4, decision.convergence if decision else Convergence()
+    planned = (np.nan,) * 4
+    how = decision.convergence if decision else Convergence()
     if decision and (quality := decision.quality):
         # Where CO2 counts too, the gap is that of the objective, and says nothing of the least cost.
         bound = np.nan if weighs_co2 else quality.cost - quality.gap
@@ -69,7 +70,8 @@ class SolvingTotals:
         self._iterations.update(steps["iterations"][has_objective].tolist())
         for history in (negotiation.history for negotiation in negotiations if negotiation.history):
             for key, field in _HISTORIES.items():
-                kept, values = self._histories[key], [getattr(residuals, field) for residuals in history]
+                kept = self._histories[key]
+                values = [getattr(residuals, field) for residuals in history]
                 if not np.isnan(values).any():
                     kept["last" if kept else "first"] = values
 

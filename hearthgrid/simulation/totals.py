@@ -27,8 +27,11 @@ _NOTHING_KWH = 1e-6
 
 class Totals:
     def __init__(self, case: Case, memory: Memory) -> None:
-        self._case, self._scenario, self._sites = case, case.scenario, case.sites
-        sites, self._layout = case.sites, Layout(case.scenario.sites.values())
+        self._case = case
+        self._scenario = case.scenario
+        self._sites = case.sites
+        sites = case.sites
+        self._layout = Layout(case.scenario.sites.values())
         self._sums: dict[str, Floats] = defaultdict(lambda: np.zeros(len(sites)))
         self._sums.update({name: np.array(sums, np.float64) for name, sums in memory.get("sums", {}).items()})
         self._peak_import_kw = np.zeros(len(sites)) + memory.get("peak_import_kw", 0.0)
@@ -36,7 +39,8 @@ class Totals:
         self._joint_overload_hours: float = memory.get("joint_overload_hours", 0.0)
         self._troubles = {(trouble["site"], trouble["kind"]): dict(trouble) for trouble in memory.get("troubles", [])}
         self.solving = SolvingTotals(memory)
-        network, time = case.network, case.scenario.time
+        network = case.network
+        time = case.scenario.time
         self.ac = AcTotals(AcGrid(network), time, memory.get("ac", {})) if network.ac_connections else None
 
     def memory(self) -> Memory:
@@ -51,7 +55,8 @@ class Totals:
         }
 
     def add(self, first: int, columns: Columns) -> None:
-        step_h, layout = self._scenario.time.step_h, self._layout
+        step_h = self._scenario.time.step_h
+        layout = self._layout
         amounts = {name: columns[name] for name in ("total_cost", *layout.costs, "co2_kg", "primary_energy_kwh")}
         amounts |= {
             f"{name}_kwh": columns[f"{name}_kw"] * step_h for name in ("electricity", "heat", "import", "export")
@@ -90,7 +95,8 @@ class Totals:
             self._note_trouble(kind, first, columns[f"{kind}_kw"])
 
     def _note_trouble(self, kind: str, first: int, sizes: Floats, total: str = "kwh", worst: str = "worst_kw") -> None:
-        time, names = self._scenario.time, list(self._sites)
+        time = self._scenario.time
+        names = list(self._sites)
         for site in np.flatnonzero(sizes.any(axis=0)):
             steps = np.flatnonzero(sizes[:, site])
             blank = {"site": names[site], "kind": kind, "first": time.label(first + steps[0]), "steps": 0}

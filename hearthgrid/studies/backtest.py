@@ -35,7 +35,9 @@ _USUAL_METHODS: tuple[BuiltInForecast, ...] = (
     "periodic",
 )
 _FOR_PV: tuple[BuiltInForecast, ...] = ("clear-sky",)
-_SAMPLES, _MOST_FORECASTS, _MOST_SAMPLED = 199, 6000, 1500
+_SAMPLES = 199
+_MOST_FORECASTS = 6000
+_MOST_SAMPLED = 1500
 _LONGEST_HORIZON_STEPS = 2000
 
 
@@ -110,7 +112,8 @@ def _back_test(data: Intervals, zone: tzinfo, design: Design, notes: Sequence[st
         raise InputError(f"That is more than {MOST_STEPS:,} steps. Give a longer step.")
     times = pd.date_range(pd.Timestamp(data.start_s, unit="s", tz="UTC"), periods=count + 1, freq=step)
     values, times = _checked(data.means(seconds_of(times)) if count else np.zeros(0), times.tz_convert(zone))
-    calendar, steps = Calendar.of(times, step / HOUR), steps_in(design.horizon, step / HOUR)
+    calendar = Calendar.of(times, step / HOUR)
+    steps = steps_in(design.horizon, step / HOUR)
     if not 1 <= steps <= _LONGEST_HORIZON_STEPS or step > DAY:
         raise InputError(f"Give a horizon of 1 to {_LONGEST_HORIZON_STEPS:,} steps, and a step of at most 1d.")
     fit_on, is_scored = _split(len(values), calendar.day_steps, design)
@@ -137,7 +140,8 @@ def _checked(values: Floats, times: pd.DatetimeIndex) -> tuple[Floats, pd.Dateti
     """Trim missing values from both ends of the series, and raise if any of the rest is missing or negative."""
     known = np.flatnonzero(np.isfinite(values))
     kept = slice(known[0], known[-1] + 1) if len(known) else slice(0)
-    values, times = values[kept], times[kept]
+    values = values[kept]
+    times = times[kept]
     if (is_bad := ~np.isfinite(values)).any():
         raise InputError(
             f"Values are missing in {is_bad.sum():,} steps, from {times[is_bad.argmax()]:%Y-%m-%d %H:%M}. "
@@ -153,9 +157,11 @@ def _checked(values: Floats, times: pd.DatetimeIndex) -> tuple[Floats, pd.Dateti
 
 def _split(count: int, day_steps: int, design: Design) -> tuple[Ints, Any]:
     """Return the indices of the steps to fit on, and a mask of the steps to score on."""
-    day, days = np.arange(count) // day_steps, -(-count // day_steps)
+    day = np.arange(count) // day_steps
+    days = -(-count // day_steps)
     rank = np.random.default_rng(design.seed).permutation(days) if design.split == "days" else np.arange(days)
-    is_fitted, has_a_past = rank[day] < round(design.fit_share * days), day >= LOOKBACK_DAYS
+    is_fitted = rank[day] < round(design.fit_share * days)
+    has_a_past = day >= LOOKBACK_DAYS
     return np.flatnonzero(is_fitted & has_a_past), ~is_fitted & has_a_past
 
 
@@ -172,11 +178,13 @@ def _scores(method: Method, values: Floats, origins: Ints, is_scored: Any, steps
 
     actual = actual_after(origins)
     errors = abs(actual - np.array([method.expected(values[:origin], steps) for origin in origins]))
-    sampled, generator = _some(origins, _MOST_SAMPLED, design.seed), np.random.default_rng(design.seed)
+    sampled = _some(origins, _MOST_SAMPLED, design.seed)
+    generator = np.random.default_rng(design.seed)
     shares = (1 - design.interval) / 2, (1 + design.interval) / 2
     futures = (method.sampled(values[:origin], steps, _SAMPLES, generator) for origin in sampled)
     lowest, highest = np.stack([np.quantile(paths, shares, axis=0, method="weibull") for paths in futures], axis=1)
-    outcome, rounding = actual_after(sampled), 1e-9 * values.max()
+    outcome = actual_after(sampled)
+    rounding = 1e-9 * values.max()
     by_name = {
         # MAPE is undefined if any actual value is zero.
         "mape": np.ma.masked_where((actual == 0).any() | np.zeros(steps, bool), (errors / actual).mean(axis=0)),

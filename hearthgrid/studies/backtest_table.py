@@ -8,7 +8,8 @@ from hearthgrid.studies.backtest import Backtest
 
 def backtest_overview(backtest: Backtest) -> Overview:
     """The table has the scores at the first and the last lead time, and at one and six hours."""
-    summary, by_lead = backtest.summary, backtest.by_lead
+    summary = backtest.summary
+    by_lead = backtest.by_lead
     leads_h = by_lead["lead_h"].unique()
     shown_h = {leads_h[0], leads_h[-1], *(leads_h[leads_h <= hours][-1] for hours in (1, 6) if leads_h[0] <= hours)}
     rows = by_lead[by_lead["lead_h"].isin(shown_h)].sort_values("lead_h", kind="stable").reset_index(drop=True)

@@ -63,7 +63,8 @@ def bills_of(result: Result, alone: Result | None, scenario: Scenario, billing: 
     """The bills of a run. `alone` is the same scenario under independent control."""
     prices = [scenario.tariffs.prices_of(name)(0, scenario.time.steps) for name in scenario.sites]
     table, account = _settle(result, scenario, prices, billing)
-    table["equalisation"], notes = 0.0, []
+    table["equalisation"] = 0.0
+    notes = []
     homes = table.index
     table["alone"] = table["gain"] = table["gain_net_of_stores"] = np.nan
     is_comparable = pd.Series(alone is not None, homes)
@@ -127,7 +128,8 @@ def _notes_on_the_comparison(result: Result, alone: Result, unlike: list[str]) -
 def _settle(
     result: Result, scenario: Scenario, prices: Sequence[Prices], billing: Billing
 ) -> tuple[pd.DataFrame, Mapping[str, float]]:
-    step_h, names = scenario.time.step_h, list(scenario.sites)
+    step_h = scenario.time.step_h
+    names = list(scenario.sites)
     is_home = np.arange(len(names)) < len(scenario.settings.dwellings)
     imported, exported, sent, piped = (
         result.wide(f"{flow}_kw")[names].to_numpy() * step_h for flow in ("import", "export", "to_lines", "to_pipes")
@@ -137,7 +139,8 @@ def _settle(
     passed_in = imported - np.minimum(imported, np.maximum(needed, 0.0)) * is_home
     passed_out = exported - np.minimum(exported, np.maximum(-needed, 0.0)) * is_home
     traded = passed_in - passed_out - sent
-    buying, selling = np.maximum(traded, 0.0), np.maximum(-traded, 0.0)
+    buying = np.maximum(traded, 0.0)
+    selling = np.maximum(-traded, 0.0)
 
     import_per_kwh, export_per_kwh, chp_per_kwh, gas_per_kwh = (
         np.transpose([getattr(site_prices, key) for site_prices in prices])
@@ -164,7 +167,8 @@ def _settle(
     else:
         # The share of its need or surplus that a site trades with neighbours goes at their price.
         share = np.minimum(1.0, np.abs(traded) / np.maximum(np.abs(needed), _NOTHING_KWH))
-        buys, sells = share * (traded > 0), share * (traded < 0)
+        buys = share * (traded > 0)
+        sells = share * (traded < 0)
         trade = PowerTrade(
             needed,
             buys * bought_per_kwh + (1 - buys) * import_per_kwh,

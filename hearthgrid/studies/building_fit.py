@@ -25,11 +25,16 @@ from hearthgrid.scenarios.series.sun import Place
 
 IndoorAt = Literal["start", "end", "mean"]
 
-_LONGEST_STRETCH_H, _SHORTEST_STRETCH_H, _LEAST_DATA_H = 168, 12, 48
-_DOUBTFUL_SHARE, _USELESS_SHARE, _POOR_FIT_K = 0.1, 0.5, 0.7
+_LONGEST_STRETCH_H = 168
+_SHORTEST_STRETCH_H = 12
+_LEAST_DATA_H = 48
+_DOUBTFUL_SHARE = 0.1
+_USELESS_SHARE = 0.5
+_POOR_FIT_K = 0.7
 _THERMOMETER_K = 0.02
 """Errors are never taken to be smaller than this, so that exact but uninformative data are found out too."""
-_HOTTEST_C, _MOST_KW = 60.0, 500.0
+_HOTTEST_C = 60.0
+_MOST_KW = 500.0
 _MASS_KEYS = ("loss_kw_per_k", "capacity_kwh_per_k", "floor.capacity_kwh_per_k", "floor.transfer_kw_per_k")
 
 
@@ -59,18 +64,18 @@ class _Measurements(NamedTuple):
     is_mean: bool
 
     def residuals_k(self, mass: ThermalMass, gains_kw: float, windows_m2: float) -> Floats:
-        ahead, residuals = (
-            solve_step(mass, self.step_h).ahead(max(len(stretch.heat_kw) for stretch in self.stretches)),
-            [],
-        )
+        ahead = solve_step(mass, self.step_h).ahead(max(len(stretch.heat_kw) for stretch in self.stretches))
+        residuals = []
         if self.is_mean:
             ahead = (ahead + np.vstack([np.eye(4)[0], ahead[:-1]])) / 2
         pulses = np.diff(ahead, axis=0, prepend=0.0)
         for indoor_c, outdoor_c, heat_kw, sun_kw in self.stretches:
-            count, is_known = len(heat_kw), ~np.isnan(indoor_c)
+            count = len(heat_kw)
+            is_known = ~np.isnan(indoor_c)
             ambient_kw = mass.loss_kw_per_k * outdoor_c + gains_kw + windows_m2 * sun_kw
             driven_c = fftconvolve(ambient_kw, pulses[:count, AMBIENT]) + fftconvolve(heat_kw, pulses[:count, HEAT_IN])
-            rest_k, from_start = (indoor_c - driven_c[:count])[is_known], ahead[:count, :AMBIENT][is_known]
+            rest_k = (indoor_c - driven_c[:count])[is_known]
+            from_start = ahead[:count, :AMBIENT][is_known]
             residuals.append(rest_k - from_start @ np.linalg.lstsq(from_start, rest_k, rcond=1e-9)[0])
         return np.concatenate(residuals)
 
@@ -115,8 +120,10 @@ def fit_building(
     guess = np.log(max(heat, 0.1) / max(indoors - outdoors, 3.0) * np.array([1.0, 30.0, 15.0, 5.0])[:count])
     bounds = np.r_[guess - 7, np.zeros(len(linear))], np.r_[guess + 7, np.full(len(linear), np.inf)]
     found = least_squares(residuals_k, np.r_[guess, np.full(len(linear), 0.1)], bounds=bounds, x_scale="jac")
-    values, errors = np.r_[np.exp(found.x[:count]), found.x[count:]], _standard_errors(found.jac, found.fun)
-    rmse_k, keys = float(np.sqrt(np.mean(found.fun**2))), [*_MASS_KEYS[:count], *linear]
+    values = np.r_[np.exp(found.x[:count]), found.x[count:]]
+    errors = _standard_errors(found.jac, found.fun)
+    rmse_k = float(np.sqrt(np.mean(found.fun**2)))
+    keys = [*_MASS_KEYS[:count], *linear]
     notes = list(_doubts(dict(zip(keys[:count], errors, strict=False)), rmse_k))
     errors[:count] *= values[:count]
     building: dict[str, Any] = {"gains_kw": gains_kw} if gains_kw else {}

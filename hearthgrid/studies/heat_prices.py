@@ -55,12 +55,16 @@ class HeatMarket:
         No receiver pays more than its own heat would have cost. Senders get the mean of what their receivers pay, and
         half of what their own cost differs from the senders' mean.
         """
-        piped_kwh, names = self._kwh("to_pipes"), list(self.scenario.sites)
-        sent, taken = np.maximum(piped_kwh, 0.0), np.maximum(-piped_kwh, 0.0)
-        sent_kwh, taken_kwh = sent.sum(axis=0), taken.sum(axis=0)
+        piped_kwh = self._kwh("to_pipes")
+        names = list(self.scenario.sites)
+        sent = np.maximum(piped_kwh, 0.0)
+        taken = np.maximum(-piped_kwh, 0.0)
+        sent_kwh = sent.sum(axis=0)
+        taken_kwh = taken.sum(axis=0)
         cost = np.maximum(0.0, _ratio(self._cost_of_sending(sent), sent_kwh))
         spared = np.maximum(0.0, _ratio(self._cost_of_making(taken), taken_kwh))
-        payments, place = np.zeros(len(names)), {name: number for number, name in enumerate(names)}
+        payments = np.zeros(len(names))
+        place = {name: number for number, name in enumerate(names)}
         for group in nx.weakly_connected_components(self.scenario.network.pipe_graph):
             members = sorted(place[name] for name in group)
             if min(sent_kwh[members].sum(), taken_kwh[members].sum()) <= _NOTHING_KWH:
@@ -108,10 +112,12 @@ class HeatMarket:
         # Start-up costs are spread over all of a CHP's output, not only over the step of the start.
         chp_cost = self._column("cost_chp") + tax_per_kwh * self._kwh("chp_gas")
         chp_per_kwh = _ratio(chp_cost.sum(axis=0), chp_kwh.sum(axis=0))
-        power, power_to_heat = self.power, _ratio(chp_kwh, chp_heat_kwh)
+        power = self.power
+        power_to_heat = _ratio(chp_kwh, chp_heat_kwh)
         sold_share = _ratio(-power.needed_kwh, chp_kwh).clip(0, 1)
         boiler_cost = self._column("cost_boiler") + tax_per_kwh * self._kwh("boiler_gas")
-        upkeep, pump_power_kwh = self._column("cost_heat_pump"), self._kwh("heat_pump")
+        upkeep = self._column("cost_heat_pump")
+        pump_power_kwh = self._kwh("heat_pump")
         own_share = 1 - _ratio(power.needed_kwh, pump_power_kwh).clip(0, 1)
         own_share = np.minimum(own_share, _ratio(chp_kwh + self._kwh("pv"), pump_power_kwh))
         pumped_kwh = pump_kwh + sum(self._kwh_if_any(f"heat_pump_{use}_kw") for use in ("hot_water", "cooling"))
@@ -153,9 +159,12 @@ class HeatMarket:
         The cheaper of the two goes first, and heat beyond their capacity costs as much as from the dearer. A site with
         neither is priced as if it had a conventional boiler, or as NaN if the tariff has no gas.
         """
-        settings, time, gas_per_kwh = self.scenario.settings, self.scenario.time, self.gas_per_kwh
+        settings = self.scenario.settings
+        time = self.scenario.time
+        gas_per_kwh = self.gas_per_kwh
         power_per_kwh = self._marginal_power_per_kwh
-        most_kw, per_kwh = np.zeros((2, *heat_kwh.shape)), np.full((2, *heat_kwh.shape), -np.inf)
+        most_kw = np.zeros((2, *heat_kwh.shape))
+        per_kwh = np.full((2, *heat_kwh.shape), -np.inf)
         for number, site in enumerate(self.scenario.sites.values()):
             if boiler := site.gas_heating:
                 most_kw[0, :, number] = boiler.max_kw

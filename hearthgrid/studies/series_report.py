@@ -38,7 +38,8 @@ class SeriesReport:
     """
 
     def __init__(self, given: dict[str, Any]) -> None:
-        findings, self._given = Findings({}), plain_copy(given)
+        findings = Findings({})
+        self._given = plain_copy(given)
         form = findings.validate(FromFile, self._given, "")
         if form is None:
             raise ScenarioError("The series", findings.mistakes)
@@ -99,7 +100,8 @@ class SeriesReport:
     @property
     def snippet(self) -> str:
         """The line to paste into a scenario."""
-        column, settings = self._column, {"file": self._given["file"]}
+        column = self._column
+        settings = {"file": self._given["file"]}
         if column.names_its_columns:
             settings["column"] = column.headers[0]
         if len(column.headers) == 1 or self._form.unit:
@@ -111,9 +113,12 @@ class SeriesReport:
 
     @cached_property
     def summary(self) -> pd.Series:
-        column, data = self._column, self._column.measured
-        step_s, is_known = fitting_step_s(data), np.isfinite(data.values)
-        values, hours = self._scaled(data)[is_known], np.diff(data.edges_s)[is_known] / 3600
+        column = self._column
+        data = self._column.measured
+        step_s = fitting_step_s(data)
+        is_known = np.isfinite(data.values)
+        values = self._scaled(data)[is_known]
+        hours = np.diff(data.edges_s)[is_known] / 3600
         start, end = self._times([data.start_s, data.end_s])
         facts: dict[str, Any] = {
             "file": self._form.file,

@@ -62,10 +62,8 @@ class Study:
 
     def _outcomes(self, folder: SweepFolder | None, stack: ExitStack) -> Iterator[tuple[int, dict[str, Any]]]:
         """Each variant's number and outcome. Data are read here, just ahead of the workers, so no node needs files."""
-        variants, described = (
-            self.variants.all,
-            {name: describe_controller(controller) for name, controller in self.controllers.items()},
-        )
+        variants = self.variants.all
+        described = {name: describe_controller(controller) for name, controller in self.controllers.items()}
         tasks: Tasks[tuple[int, str], dict[str, Any]] | None = None
         refused = 0
         for number, variant in enumerate(variants):

@@ -49,7 +49,8 @@ class Clearing:
         self, network: Network, ports: list[Port], horizon_steps: int, money_unit: float, threads: int = 1
     ) -> None:
         self._links = links = Links(network, ports)
-        self._lines, count = len(network.lines), len(links.source)
+        self._lines = len(network.lines)
+        count = len(links.source)
         leaves, arrives = (
             sparse.csr_array((np.ones(count), (end, np.arange(count))), (len(links.nodes), count))[: len(ports)]
             for end in (links.source, links.target)
@@ -86,8 +87,10 @@ class Clearing:
         return Cleared(trade_kw, link_kw, node_price)
 
     def _clear_by_carrier(self, offers: PortOffers, now: int) -> tuple[Floats, Floats]:
-        steps, last_kw = offers.kw.shape[1], offers.last_link_kw
-        link_kw, node_price = np.zeros((len(self._links.source), steps)), np.zeros((len(self._links.nodes), steps))
+        steps = offers.kw.shape[1]
+        last_kw = offers.last_link_kw
+        link_kw = np.zeros((len(self._links.source), steps))
+        node_price = np.zeros((len(self._links.nodes), steps))
         for clearing, ports, nodes, links in self._by_carrier:
             by_port = offers.kw[ports], offers.price[ports], offers.weight[ports], offers.grain_kw[ports]
             part_offers = PortOffers(*by_port, offers.is_quadratic, None if last_kw is None else last_kw[links])
@@ -109,8 +112,11 @@ class Clearing:
 
         A feeder's prices are the multipliers of its own problem, so at those it earns most with the cleared trades.
         """
-        links, node_price = self._links, cleared.node_price
-        at_source, at_target, efficiency = node_price[links.source], node_price[links.target], links.efficiency[:, None]
+        links = self._links
+        node_price = cleared.node_price
+        at_source = node_price[links.source]
+        at_target = node_price[links.target]
+        efficiency = links.efficiency[:, None]
         forward = links.forward_kw[:, None] * (efficiency * at_target - at_source)
         backward = links.backward_kw[:, None] * (efficiency * at_source - at_target)
         on_feeders = -(cleared.price * cleared.trade_kw)[self.is_on_a_feeder].sum()

@@ -16,7 +16,9 @@ class FeederClearing:
         rows = {node: links.number.get((str(site), "power")) for node, site in enumerate(feeder.sites) if site}
         self._nodes = [node for node, row in rows.items() if row is not None and row < len(links.ports)]
         self.ports = [links.number[str(feeder.sites[node]), "power"] for node in self._nodes]
-        self._feeder, self._line_nodes, self.lines = feeder, list(feeder.lines), list(feeder.lines.values())
+        self._feeder = feeder
+        self._line_nodes = list(feeder.lines)
+        self.lines = list(feeder.lines.values())
 
     def size_the_source(self, size_kw: Floats) -> None:
         """Raise the size of the connection's port to that of the ports behind it, which it has to balance."""
@@ -29,7 +31,8 @@ class FeederClearing:
         for at_nodes, by_port in zip(by_node, (offers.kw, offers.price, 1 / offers.weight), strict=True):
             at_nodes[:, self._nodes] = by_port[self.ports].T
         # A site's penalty ends in a straight piece, along which an unlimited connection can offer any amount at all.
-        source_kw, reach_kw = by_node[0, :, 0], _GRAINS_IN_REACH * offers.grain_kw[self.ports[0]]
+        source_kw = by_node[0, :, 0]
+        reach_kw = _GRAINS_IN_REACH * offers.grain_kw[self.ports[0]]
         most_kw = np.abs(by_node[0, :, 1:]).sum(axis=1) + reach_kw
         np.clip(source_kw, -most_kw, most_kw, out=source_kw)
         kw, price, flow_kw = project(self._feeder.tree, *by_node)

@@ -19,7 +19,8 @@ class ForestClearing:
 
     def __init__(self, links: Links, threads: int) -> None:
         self._threads = max(1, min(threads, os.cpu_count() or 1, len(links.ports) // _PORTS_FOR_A_THREAD))
-        self._link_count, graph = len(links.source), links.graph
+        self._link_count = len(links.source)
+        graph = links.graph
         order: list[int] = []
         parent: list[int] = []
         position: dict[int, int] = {}
@@ -31,10 +32,13 @@ class ForestClearing:
                 order.append(far)
                 parent.append(-1 if near is None else position[near])
                 link_of.append(0 if near is None else next(iter(graph[near][far])))
-        self._order, self._link_of = np.array(order, np.int64), np.array(link_of, np.int64)
-        self._is_child, leads_up = np.array(parent) >= 0, links.source[self._link_of] == self._order
+        self._order = np.array(order, np.int64)
+        self._link_of = np.array(link_of, np.int64)
+        self._is_child = np.array(parent) >= 0
+        leads_up = links.source[self._link_of] == self._order
         self._upwards = np.where(leads_up, 1.0, -1.0)[:, None]
-        forward_kw, backward_kw = links.forward_kw[self._link_of], links.backward_kw[self._link_of]
+        forward_kw = links.forward_kw[self._link_of]
+        backward_kw = links.backward_kw[self._link_of]
         self._to_parents = (
             np.array(parent, np.int64),
             links.efficiency[self._link_of],
@@ -44,9 +48,11 @@ class ForestClearing:
 
     def clear(self, offers: PortOffers, now: int) -> tuple[Floats, Floats]:
         """Return the flows by link and the prices by node."""
-        order, (count, steps) = self._order, offers.kw.shape
+        order = self._order
+        (count, steps) = offers.kw.shape
         base_kw, slope, hint, was_kw, node_price = np.zeros((5, len(order), steps))
-        base_kw[:count], slope[:count] = offers.kw - offers.price / offers.weight, 1 / offers.weight
+        base_kw[:count] = offers.kw - offers.price / offers.weight
+        slope[:count] = 1 / offers.weight
         hint[:] = np.sort(offers.price, axis=0)[count // 2]
         if offers.last_link_kw is not None:
             was_kw = offers.last_link_kw[self._link_of] * self._upwards

@@ -16,14 +16,17 @@ from hearthgrid.network.links import Links
 from hearthgrid.network.problem import NETWORK, NetworkProblem
 
 # In units of the highest price: the penalty's steepest slope, and the gain for which a flow that was shut is opened.
-_STEEPEST, _WORTH_OPENING = 1e6, 0.2
+_STEEPEST = 1e6
+_WORTH_OPENING = 0.2
 _MOST_OPENINGS = 6
 
 
 class MeshClearing:
     def __init__(self, links: Links, horizon_steps: int, money_unit: float) -> None:
-        network, ports = links.network, links.ports
-        self._problem, self._money_unit = NetworkProblem(network, ports), money_unit
+        network = links.network
+        ports = links.ports
+        self._problem = NetworkProblem(network, ports)
+        self._money_unit = money_unit
         self._program = Program({NETWORK: self._problem.part, **penalty_parts(ports)}, horizon_steps)
         self._problem.attach(self._program)
         self._penalty = PortPenalty(self._program, ports)
@@ -33,12 +36,14 @@ class MeshClearing:
 
     def clear(self, offers: PortOffers, now: int) -> tuple[Floats, Floats]:
         """Return the flows by link and the prices by node."""
-        program, steps = self._program, offers.kw.shape[1]
+        program = self._program
+        steps = offers.kw.shape[1]
         if program.now != now or self._last is None:
             self._last = None
             program.open_window(now, steps)
             self._problem.load(self._money_unit)
-            program.lower[self._penalty.ports, :steps], program.upper[self._penalty.ports, :steps] = -np.inf, np.inf
+            program.lower[self._penalty.ports, :steps] = -np.inf
+            program.upper[self._penalty.ports, :steps] = np.inf
         pull = Pull(offers.kw, offers.weight, offers.grain_kw, np.full(offers.kw.shape, _STEEPEST * self._money_unit))
         if offers.is_quadratic:
             self._penalty.solve_quadratic(self._solve, program.penalty, offers.price, pull)

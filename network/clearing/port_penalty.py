@@ -22,7 +22,8 @@ _PIECES = 6
 _WIDTHS = 3.0 ** np.arange(_PIECES)
 _MIDDLES = np.cumsum(_WIDTHS) - _WIDTHS / 2
 _WIDTHS[-1] = np.inf
-_MOST_REFINEMENTS, _FINEST = 40, 1e-3
+_MOST_REFINEMENTS = 40
+_FINEST = 1e-3
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,8 @@ class Pull(NamedTuple):
 @cache
 def _stencil() -> Stencil:
     model = ConcreteModel()
-    model.port_kw, model.centre_kw = per_step(), per_step()
+    model.port_kw = per_step()
+    model.centre_kw = per_step()
     model.piece = Block(range(_PIECES))
     for piece in model.piece.values():
         piece.above_kw, piece.below_kw = per_step(), per_step()
@@ -118,7 +120,8 @@ class PortPenalty:
 
 @compiled
 def _read(objective: Floats, values: Floats, ports: Ints, steps: int) -> tuple[Floats, float]:
-    port_kw, total = np.empty((len(ports), steps)), 0.0
+    port_kw = np.empty((len(ports), steps))
+    total = 0.0
     for port in range(len(ports)):
         for step in range(steps):
             port_kw[port, step] = values[ports[port], step]

@@ -17,12 +17,17 @@ from hearthgrid.network.voltages.distflow import Tree, correct, linear_quantitie
 
 _MOST_PROGRAMS = 25
 # One program may pass a bound by this share of it, and the AC flow at the end may use this share of the margin.
-_BOUND_TOLERANCE, _USABLE_MARGINS = 1e-9, 0.5
+_BOUND_TOLERANCE = 1e-9
+_USABLE_MARGINS = 0.5
 # Iteration ends once it moves the powers, and misses the balance, by only these shares of their distance from
 # the offers.
-_LAST_MOVE, _LAST_MISS, _NOTHING_KW = 1e-2, 1e-3, 1e-9
-_FAR_BEYOND, _FAR_BEYOND_MARGINS = 1.5, 100.0
-_DEPENDENT, _HALVINGS = 1e-13, 12
+_LAST_MOVE = 1e-2
+_LAST_MISS = 1e-3
+_NOTHING_KW = 1e-9
+_FAR_BEYOND = 1.5
+_FAR_BEYOND_MARGINS = 100.0
+_DEPENDENT = 1e-13
+_HALVINGS = 12
 
 
 @compiled
@@ -48,10 +53,12 @@ def _through_branches(parent: Ints, by_branch: Floats, kw: Floats) -> Floats:
 @compiled
 def _divided_by_hessian(parent: Ints, give: Floats, curvature: Floats, force: Floats) -> Floats:
     """Solve `moved / give + _through_branches(curvature, moved) = force`, from the leaves to the source and back."""
-    flow, softness = give * force, give.copy()
+    flow = give * force
+    softness = give.copy()
     for node in range(len(give) - 1, 0, -1):
         damping = 1 + softness[node] * curvature[node]
-        flow[node], softness[node] = flow[node] / damping, softness[node] / damping
+        flow[node] = flow[node] / damping
+        softness[node] = softness[node] / damping
         flow[parent[node]] += flow[node]
         softness[parent[node]] += softness[node]
     pushback = np.zeros(len(give))
@@ -75,13 +82,15 @@ def _most_broken(tree: Tree, kw: Floats, bounds: Floats, is_taken: Ints) -> tupl
     """The side and the quantity of the bound that is passed furthest, and by how much. The side is -1 if none is."""
     linear = np.empty(2 * len(kw))
     linear_quantities(tree, kw, linear)
-    found, worst = (-1, 0, 0.0), _BOUND_TOLERANCE
+    found = (-1, 0, 0.0)
+    worst = _BOUND_TOLERANCE
     for side in range(2):
         for quantity in range(len(linear)):
             excess = (linear[quantity] - bounds[side, quantity]) * (2 * side - 1)
             scale = abs(bounds[side, quantity]) + 1e-6
             if excess > worst * scale and not is_taken[side, quantity]:
-                found, worst = (side, quantity, excess), excess / scale
+                found = (side, quantity, excess)
+                worst = excess / scale
     return found
 
 
@@ -94,9 +103,14 @@ def _solve_program(
     `work` holds the active constraints' normals, the powers' responses to them, and their factor. The first normal is
     given. It is that of the balance, whose product with `kw` has to be `total_kw`.
     """
-    count, normals, responses, factor = len(kw), work[0], work[1], work[2]
-    multipliers, shifts = np.zeros(count + 1), np.zeros(count + 1)
-    which, is_taken = np.zeros((count + 1, 2), np.int64), np.zeros((2, 2 * count), np.int64)
+    count = len(kw)
+    normals = work[0]
+    responses = work[1]
+    factor = work[2]
+    multipliers = np.zeros(count + 1)
+    shifts = np.zeros(count + 1)
+    which = np.zeros((count + 1, 2), np.int64)
+    is_taken = np.zeros((2, 2 * count), np.int64)
     responses[0] = _divided_by_hessian(tree.parent, give, curvature, normals[0])
     factor[0, 0] = np.sqrt(_dot(normals[0], responses[0]))
     multipliers[0] = (_dot(normals[0], kw) - total_kw) / factor[0, 0] ** 2
@@ -109,16 +123,21 @@ def _solve_program(
         sensitivities(tree, quantity, normals[active])
         normals[active] *= 2 * side - 1
         responses[active] = _divided_by_hessian(tree.parent, give, curvature, normals[active])
-        which[active, 0], which[active, 1], multipliers[active], is_taken[side, quantity] = side, quantity, 0.0, 1
+        which[active, 0] = side
+        which[active, 1] = quantity
+        multipliers[active] = 0.0
+        is_taken[side, quantity] = 1
         while True:
             freedom = _factor_row(normals, factor, active, responses[active])
             is_free = active < count and freedom > _DEPENDENT * _dot(normals[active], responses[active])
-            length, leaving = excess / freedom if is_free else np.inf, -1
+            length = excess / freedom if is_free else np.inf
+            leaving = -1
             for row in range(active - 1, -1, -1):
                 later = _dot(factor[row + 1 : active, row], shifts[row + 1 : active])
                 shifts[row] = (factor[active, row] - later) / factor[row, row]
                 if row and shifts[row] > 0 and multipliers[row] < length * shifts[row]:
-                    length, leaving = multipliers[row] / shifts[row], row
+                    length = multipliers[row] / shifts[row]
+                    leaving = row
             if length == np.inf:
                 break  # Nothing can move this quantity.
             multipliers[:active] -= length * shifts[:active]
@@ -130,13 +149,16 @@ def _solve_program(
                 kw -= length * direction
                 excess -= length * freedom
             if leaving < 0:
-                factor[active, active], active = np.sqrt(freedom), active + 1
+                factor[active, active] = np.sqrt(freedom)
+                active = active + 1
                 break
             is_taken[which[leaving, 0], which[leaving, 1]] = 0
             active -= 1
             for row in range(leaving, active + 1):
-                normals[row], responses[row] = normals[row + 1], responses[row + 1]
-                which[row], multipliers[row] = which[row + 1], multipliers[row + 1]
+                normals[row] = normals[row + 1]
+                responses[row] = responses[row + 1]
+                which[row] = which[row + 1]
+                multipliers[row] = multipliers[row + 1]
                 factor[row, row] = np.sqrt(max(_factor_row(normals, factor, row, responses[row]), 1e-300))
     price = np.zeros(count)
     for row in range(active):
@@ -179,14 +201,17 @@ def _shrink_to_fit(tree: Tree, kw: Floats, phasor: Complexes, linear: Floats, ac
 
     It is the last resort for offers on which the programs do not settle, such as large flows that oppose each other.
     """
-    fitting, failing, fitting_loss_kw = 0.0, 1.0, correct(tree, 0 * kw, phasor, linear, actual, bounds)
+    fitting = 0.0
+    failing = 1.0
+    fitting_loss_kw = correct(tree, 0 * kw, phasor, linear, actual, bounds)
     for _ in range(_HALVINGS):
         share = (fitting + failing) / 2
         loss_kw = correct(tree, share * kw, phasor, linear, actual, bounds)
         if np.isnan(loss_kw) or _most_of_a_limit(tree, actual, _USABLE_MARGINS) > 1:
             failing = share
         else:
-            fitting, fitting_loss_kw = share, loss_kw
+            fitting = share
+            fitting_loss_kw = loss_kw
     kw *= fitting
     linear_quantities(tree, kw, linear)
     return fitting_loss_kw
@@ -199,12 +224,19 @@ def project(tree: Tree, offer_kw: Floats, price: Floats, give: Floats) -> tuple[
     The arguments are by step and node too. `give` is the inverse of a port's weight, and zero without a port.
     """
     steps, count = offer_kw.shape
-    powers_kw, prices, flows_kw = offer_kw.copy(), price.copy(), np.zeros((steps, count))
-    linear, actual, bounds = np.empty(2 * count), np.empty(2 * count), np.empty((2, 2 * count))
-    phasor, work = np.full(count, complex(tree.source_pu)), np.empty((3, count + 1, count))
+    powers_kw = offer_kw.copy()
+    prices = price.copy()
+    flows_kw = np.zeros((steps, count))
+    linear = np.empty(2 * count)
+    actual = np.empty(2 * count)
+    bounds = np.empty((2, 2 * count))
+    phasor = np.full(count, complex(tree.source_pu))
+    work = np.empty((3, count + 1, count))
     for step in range(steps):
-        kw, offered_kw = powers_kw[step], offer_kw[step]
-        centre_kw, moved_kw = offered_kw - price[step] * give[step], np.inf
+        kw = powers_kw[step]
+        offered_kw = offer_kw[step]
+        centre_kw = offered_kw - price[step] * give[step]
+        moved_kw = np.inf
         for programs in range(_MOST_PROGRAMS + 1):
             _bring_within_reach(tree, kw, linear)
             loss_kw = correct(tree, kw, phasor, linear, actual, bounds)

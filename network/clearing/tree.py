@@ -47,10 +47,12 @@ def _add(first: Floats, second: Floats, total: Floats) -> None:
     i = j = 0
     for point in range(len(first) + len(second)):
         if j == len(second) or (i < len(first) and first[i, 0] <= second[j, 0]):
-            total[point, 0], total[point, 1] = first[i, 0], first[i, 1] + _kw_at(second, first[i, 0], j)
+            total[point, 0] = first[i, 0]
+            total[point, 1] = first[i, 1] + _kw_at(second, first[i, 0], j)
             i += 1
         else:
-            total[point, 0], total[point, 1] = second[j, 0], second[j, 1] + _kw_at(first, second[j, 0], i)
+            total[point, 0] = second[j, 0]
+            total[point, 1] = second[j, 1] + _kw_at(first, second[j, 0], i)
             j += 1
 
 
@@ -66,19 +68,23 @@ def _one_way(
     if start == np.inf or stop == -np.inf:
         return count
     first = count
-    seen[count, 0], seen[count, 1] = start, lowest_kw
+    seen[count, 0] = start
+    seen[count, 1] = lowest_kw
     count += 1
     for point in range(len(curve) + 1):
         price = min(curve[point, 0], stop) if point < len(curve) else stop
         if seen[count - 1, 0] < 0.0 < price:
-            seen[count, 0], seen[count, 1] = 0.0, min(max(_kw_at(curve, 0.0, point), lowest_kw), highest_kw)
+            seen[count, 0] = 0.0
+            seen[count, 1] = min(max(_kw_at(curve, 0.0, point), lowest_kw), highest_kw)
             count += 1
         if price >= stop:
             break
         if price > start:
-            seen[count, 0], seen[count, 1] = price, min(max(curve[point, 1], lowest_kw), highest_kw)
+            seen[count, 0] = price
+            seen[count, 1] = min(max(curve[point, 1], lowest_kw), highest_kw)
             count += 1
-    seen[count, 0], seen[count, 1] = stop, highest_kw
+    seen[count, 0] = stop
+    seen[count, 1] = highest_kw
     for point in range(first, count + 1):
         seen[point, 0] /= gain if seen[point, 0] > 0 else gain_below_zero
         seen[point, 1] *= gain
@@ -122,9 +128,11 @@ def clear_forest(
     `was_kw` are the last flows towards the root.
     """
     sites, steps = base_kw.shape
-    price, flow_kw = np.zeros((sites, steps)), np.zeros((sites, steps))
+    price = np.zeros((sites, steps))
+    flow_kw = np.zeros((sites, steps))
     reach_kw = np.ones(sites)
-    first_child, children = np.zeros(sites, np.int64), np.zeros(sites, np.int64)
+    first_child = np.zeros(sites, np.int64)
+    children = np.zeros(sites, np.int64)
     for site in range(sites - 1, -1, -1):
         if parent[site] >= 0:
             reach_kw[site] += up_kw[site] + down_kw[site]
@@ -133,22 +141,28 @@ def clear_forest(
             children[parent[site]] += 1
     # All curves of a step lie in `points`, each between a start and a stop. The first point is the curve of nothing.
     points = np.zeros((16 * sites, 2))
-    at_site, at_parent = np.zeros((sites, 2), np.int64), np.zeros((sites, 2), np.int64)
+    at_site = np.zeros((sites, 2), np.int64)
+    at_parent = np.zeros((sites, 2), np.int64)
     queue = np.zeros((2 * sites + 2, 2), np.int64)
 
     for step in range(steps):
         end = 1
         for site in range(sites - 1, -1, -1):
             queued = children[site]
-            queue[0, 0], queue[0, 1] = 0, 1
+            queue[0, 0] = 0
+            queue[0, 1] = 1
             for child in range(queued):
                 queue[child, 0], queue[child, 1] = at_parent[first_child[site] + child]
             if slope[site, step] > 0:
                 if end + 2 > len(points):
                     points = _with_room(points, end + 2)
-                queue[queued, 0], queue[queued, 1], queued = end, end + 2, queued + 1
+                queue[queued, 0] = end
+                queue[queued, 1] = end + 2
+                queued = queued + 1
                 for kw in (-reach_kw[site], reach_kw[site]):
-                    points[end, 0], points[end, 1], end = (kw - base_kw[site, step]) / slope[site, step], kw, end + 1
+                    points[end, 0] = (kw - base_kw[site, step]) / slope[site, step]
+                    points[end, 1] = kw
+                    end = end + 1
             # Adding in pairs keeps a hub with a thousand lines from taking quadratic time.
             for pair in range(queued - 1):
                 first, second = queue[2 * pair], queue[2 * pair + 1]
@@ -156,7 +170,9 @@ def clear_forest(
                 if stop > len(points):
                     points = _with_room(points, stop)
                 _add(points[first[0] : first[1]], points[second[0] : second[1]], points[end:stop])
-                queue[queued + pair, 0], queue[queued + pair, 1], end = end, stop, stop
+                queue[queued + pair, 0] = end
+                queue[queued + pair, 1] = stop
+                end = stop
             start, stop = at_site[site, 0], at_site[site, 1] = queue[max(0, 2 * queued - 2)]
             if parent[site] >= 0:
                 if end + stop - start + 6 > len(points):
@@ -165,12 +181,16 @@ def clear_forest(
                 count = _across_link(
                     points[start:stop], efficiency[site], up_kw[site], down_kw[site], last_gain, points[end:]
                 )
-                at_parent[site, 0], at_parent[site, 1], end = end, end + count, end + count
+                at_parent[site, 0] = end
+                at_parent[site, 1] = end + count
+                end = end + count
 
         for site in range(sites):
-            supplied_kw, near = 0.0, hint[site, step]
+            supplied_kw = 0.0
+            near = hint[site, step]
             if parent[site] >= 0:
-                near, curve = price[parent[site], step], points[at_parent[site, 0] : at_parent[site, 1]]
+                near = price[parent[site], step]
+                curve = points[at_parent[site, 0] : at_parent[site, 1]]
                 after = 0
                 while after < len(curve) and curve[after, 0] < near:
                     after += 1

@@ -13,7 +13,8 @@ Complexes = NDArray[np.complex128]
 
 # The short-circuit power of a source that holds its voltage whatever the load.
 _STIFF_VA = 1e20
-_PRECISION_PU, _MOST_ITERATIONS = 1e-9, 30
+_PRECISION_PU = 1e-9
+_MOST_ITERATIONS = 30
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,9 @@ class AcFlow:
         import power_grid_model as pgm  # Only scenarios with impedances pay for the import.
         from power_grid_model import errors
 
-        self.grid, self._kvar_per_kw, self._first_id = grid, grid.voltage.kvar_per_kw, 0
+        self.grid = grid
+        self._kvar_per_kw = grid.voltage.kvar_per_kw
+        self._first_id = 0
         self._failures = errors.IterationDiverge, errors.MaxIterationReached, errors.SparseMatrixError
 
         def table(kind: Any, count: int, **columns: Any) -> Any:
@@ -52,8 +55,13 @@ class AcFlow:
             self._first_id += count
             return rows
 
-        kinds, sites, impedance, shunt = pgm.ComponentType, len(grid.sites), grid.impedance_ohm, grid.shunt_siemens
-        self._node, self._branch, self._load = kinds.node, kinds.generic_branch, kinds.sym_load
+        kinds = pgm.ComponentType
+        sites = len(grid.sites)
+        impedance = grid.impedance_ohm
+        shunt = grid.shunt_siemens
+        self._node = kinds.node
+        self._branch = kinds.generic_branch
+        self._load = kinds.sym_load
         ends = {"from_node": grid.source, "to_node": grid.target, "from_status": 1, "to_status": 1}
         values = {"r1": impedance.real, "x1": impedance.imag, "g1": shunt.real, "b1": shunt.imag, "k": 1, "theta": 0}
         sources = {"node": grid.source_nodes, "status": 1, "u_ref": grid.source_pu, "sk": _STIFF_VA}
@@ -89,7 +97,8 @@ class AcFlow:
         nodes = output[self._node]
         if not np.isfinite(nodes["u_pu"]).all():
             return None
-        phasor_pu, nothing = nodes["u_pu"] * np.exp(1j * nodes["u_angle"]), np.zeros(0)
+        phasor_pu = nodes["u_pu"] * np.exp(1j * nodes["u_angle"])
+        nothing = np.zeros(0)
         if not len(grid.source):
             return AcState(grid, phasor_pu, nothing, nothing, nothing, np.zeros(len(grid.connections)))
         branches = output[self._branch]

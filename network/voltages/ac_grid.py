@@ -35,7 +35,9 @@ class AcGrid:
     """
 
     def __init__(self, network: Network, switched_off: Collection[str] = ()) -> None:
-        self.network, self.voltage, self.connections = network, network.voltage, network.ac_connections
+        self.network = network
+        self.voltage = network.voltage
+        self.connections = network.ac_connections
         in_use = {number: line for number, line in enumerate(network.lines) if line.has_impedance and line.limit_kw}
         graph = nx.MultiGraph((line.source, line.target) for line in in_use.values())
         graph.add_nodes_from(self.connections)
@@ -93,7 +95,8 @@ def _if_several(island: Collection[str], connections: list[str]) -> list[str]:
 
 
 def _of_transformer(transformer: Transformer, voltage: Voltage, high_side: int, low_side: int) -> _Branch:
-    rated_v, kva = transformer.secondary_v or voltage.nominal_v, transformer.kva
+    rated_v = transformer.secondary_v or voltage.nominal_v
+    kva = transformer.kva
     base_ohm = rated_v**2 / (1000 * kva)
     reactive_percent = math.sqrt(transformer.vk_percent**2 - transformer.vkr_percent**2)
     iron = transformer.iron_loss_kw / kva

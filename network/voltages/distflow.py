@@ -20,7 +20,8 @@ from hearthgrid.core.jit import compiled
 from hearthgrid.core.series import Floats, Ints
 from hearthgrid.network.voltages.ac_flow import Complexes
 
-_PRECISION_PU, _MOST_SWEEPS = 1e-12, 80
+_PRECISION_PU = 1e-12
+_MOST_SWEEPS = 80
 # A plan that gets less than this share of the way to a limit says little about the error there.
 _NEAR_ENOUGH = 0.3
 _LEAST_RATIO, _MOST_RATIO = 0.2, 3.0
@@ -53,11 +54,13 @@ def sweep(tree: Tree, kw: Floats, phasor: Complexes, current: Complexes) -> floa
 
     `phasor` is the starting point. It receives the voltages, and `current` those that flow away from the source.
     """
-    parent, count = tree.parent, len(kw)
+    parent = tree.parent
+    count = len(kw)
     for _ in range(_MOST_SWEEPS):
         current[:] = 0.0
         for node in range(count - 1, 0, -1):
-            voltage, up = phasor[node], parent[node]
+            voltage = phasor[node]
+            up = parent[node]
             taken = complex(-kw[node], min(kw[node], 0.0) * tree.kvar_per_kw)
             current[node] += (taken / (voltage.real**2 + voltage.imag**2) + tree.half_shunt[node]) * voltage
             current[up] += current[node] + tree.half_shunt[node] * phasor[up]
@@ -77,7 +80,8 @@ def sweep(tree: Tree, kw: Floats, phasor: Complexes, current: Complexes) -> floa
 @compiled
 def linear_quantities(tree: Tree, kw: Floats, linear: Floats) -> None:
     count = len(kw)
-    linear[0], linear[count:] = 0.0, kw
+    linear[0] = 0.0
+    linear[count:] = kw
     for node in range(count - 1, 0, -1):
         linear[count + tree.parent[node]] += linear[count + node]
     for node in range(1, count):
@@ -93,7 +97,8 @@ def straightened_rise(pu: float, no_load_pu: float) -> float:
 @compiled
 def correct(tree: Tree, kw: Floats, phasor: Complexes, linear: Floats, actual: Floats, bounds: Floats) -> float:
     """Fill in the linear and the AC quantities at `kw`, and the bounds on the linear ones. Return the loss, or NaN."""
-    count, current = len(kw), np.empty(len(kw), np.complex128)
+    count = len(kw)
+    current = np.empty(len(kw), np.complex128)
     loss_kw = sweep(tree, kw, phasor, current)
     linear_quantities(tree, kw, linear)
     actual[:] = 0.0
@@ -104,7 +109,9 @@ def correct(tree: Tree, kw: Floats, phasor: Complexes, linear: Floats, actual: F
         actual[count + node] = kva if linear[count + node] > 0 else -kva
     for side in range(2):
         for quantity in range(2 * count):
-            limit, value, estimate = tree.limits[side, quantity], actual[quantity], linear[quantity]
+            limit = tree.limits[side, quantity]
+            value = actual[quantity]
+            estimate = linear[quantity]
             bound = limit / tree.usual_ratio[side, quantity]
             if value / limit > _NEAR_ENOUGH:
                 ratio = min(max(value / estimate, _LEAST_RATIO), _MOST_RATIO) if value * estimate > 0 else 1.0
@@ -120,8 +127,10 @@ def correct(tree: Tree, kw: Floats, phasor: Complexes, linear: Floats, actual: F
 def correct_steps(tree: Tree, kw: Floats) -> tuple[Floats, Floats, Floats, Floats]:
     """Apply `correct` to powers by step and node. Return the losses, the linear and AC quantities, and the bounds."""
     steps, count = kw.shape
-    loss_kw, bounds = np.empty(steps), np.empty((steps, 2, 2 * count))
-    linear, actual = np.empty((steps, 2 * count)), np.empty((steps, 2 * count))
+    loss_kw = np.empty(steps)
+    bounds = np.empty((steps, 2, 2 * count))
+    linear = np.empty((steps, 2 * count))
+    actual = np.empty((steps, 2 * count))
     phasor = np.full(count, complex(tree.source_pu))
     for step in range(steps):
         loss_kw[step] = correct(tree, kw[step], phasor, linear[step], actual[step], bounds[step])
@@ -137,6 +146,7 @@ def sensitivities(tree: Tree, quantity: int, per_kw: Floats) -> None:
     if quantity >= count:
         per_kw[node] = 1.0
     while quantity < count and node > 0:
-        per_kw[node], node = tree.rise_per_kw[node], tree.parent[node]
+        per_kw[node] = tree.rise_per_kw[node]
+        node = tree.parent[node]
     for node in range(1, count):
         per_kw[node] += per_kw[tree.parent[node]]

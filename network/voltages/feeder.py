@@ -12,12 +12,14 @@ from hearthgrid.network.topology import Network
 from hearthgrid.network.voltages.ac_grid import AcGrid
 from hearthgrid.network.voltages.distflow import Tree, correct_steps, sensitivities, straightened_rise, sweep
 
-MARGIN_PU, MARGIN_OF_CURRENT = 1e-4, 1e-3
+MARGIN_PU = 1e-4
+MARGIN_OF_CURRENT = 1e-3
 """Plans aim this far inside the limits, so that the little error that correction leaves does not break them."""
 
 # Whatever the limits, plans stay this far from a collapse of the voltage, which comes at about half.
 _LOWEST_SHARE = 0.6
-_LEAST_ROOM, _ALL_BUT = 1e-9, 0.95
+_LEAST_ROOM = 1e-9
+_ALL_BUT = 0.95
 
 
 class Feeder:
@@ -29,8 +31,10 @@ class Feeder:
     """
 
     def __init__(self, grid: AcGrid, connection: str, graph: nx.MultiGraph) -> None:
-        self.connection, place = connection, grid.connections.index(connection)
-        root, source_pu = int(grid.source_nodes[place]), float(grid.source_pu[place])
+        self.connection = connection
+        place = grid.connections.index(connection)
+        root = int(grid.source_nodes[place])
+        source_pu = float(grid.source_pu[place])
         edges = list(nx.bfs_edges(graph, root))
         self.nodes = np.array([root, *(far for _, far in edges)], np.int64)
         self.branches = np.array([next(iter(graph[near][far])) for near, far in edges], np.int64)
@@ -41,7 +45,8 @@ class Feeder:
         }
         self.upwards = np.append(1.0, np.where(grid.source[self.branches] == self.nodes[1:], 1.0, -1.0))
 
-        position, count = {node: number for number, node in enumerate(self.nodes.tolist())}, len(self.nodes)
+        position = {node: number for number, node in enumerate(self.nodes.tolist())}
+        count = len(self.nodes)
         impedance = np.append(0.0, grid.impedance_ohm[self.branches] / grid.ohm_per_unit)
         kvar_per_kw = grid.voltage.kvar_per_kw
         self.tree = Tree(
@@ -65,7 +70,9 @@ class Feeder:
         self._set_limits(grid)
 
     def _set_limits(self, grid: AcGrid) -> None:
-        tree, voltage, count = self.tree, grid.voltage, len(self.nodes)
+        tree = self.tree
+        voltage = grid.voltage
+        count = len(self.nodes)
         limits_pu = max(voltage.min_pu, _LOWEST_SHARE * tree.source_pu) + MARGIN_PU, voltage.max_pu - MARGIN_PU
         for node in np.flatnonzero(grid.is_customer[self.nodes[1:]]) + 1:
             tree.limits[:, node] = [straightened_rise(pu, tree.no_load_pu[node]) for pu in limits_pu]

@@ -22,11 +22,16 @@ from hearthgrid.network.voltages.distflow import correct_steps
 from hearthgrid.network.voltages.feeder import Feeder
 
 # Each component slows the solver. They are taken until they hold this share of the loss of an even load.
-_SHARE_OF_LOSS, _MOST_COMPONENTS = 0.85, 6
-_PIECES, _GROWTH = 5, 1.9
-_USUAL_RISE_PU, _NEGLIGIBLE, _LEAST_SIZE = 0.1, 1e-7, 1e-4
+_SHARE_OF_LOSS = 0.85
+_MOST_COMPONENTS = 6
+_PIECES = 5
+_GROWTH = 1.9
+_USUAL_RISE_PU = 0.1
+_NEGLIGIBLE = 1e-7
+_LEAST_SIZE = 1e-4
 # A plan is good enough if it stays within this many margins of a limit that holds it back.
-_MOST_MARGINS, _LOSS_TOLERANCE = 3.0, 2e-3
+_MOST_MARGINS = 3.0
+_LOSS_TOLERANCE = 2e-3
 _SIDES = np.array([[-1.0], [1.0]])
 
 
@@ -36,9 +41,12 @@ class FeederProblem:
     def __init__(
         self, feeder: Feeder, ports: Collection[Port], watched: Collection[int], *, needs_exact_loss: bool
     ) -> None:
-        self.name, self.feeder, self._needs_exact_loss = f"{feeder.connection}\nfeeder", feeder, needs_exact_loss
+        self.name = f"{feeder.connection}\nfeeder"
+        self.feeder = feeder
+        self._needs_exact_loss = needs_exact_loss
         self._nodes = [node for node, site in enumerate(feeder.sites) if node and (site, "power") in ports]
-        self._has_source, count = (feeder.connection, "power") in ports, len(feeder.nodes)
+        self._has_source = (feeder.connection, "power") in ports
+        count = len(feeder.nodes)
         self._weights = np.array([feeder.per_kw(quantity)[self._nodes] for quantity in range(2 * count)])
         """By quantity and port."""
         self._components, self._ends = self._loss_model()
@@ -51,7 +59,8 @@ class FeederProblem:
 
     def _loss_model(self) -> tuple[Floats, Floats]:
         """Return the components by port, whose squares are kW of loss, and the ends of their pieces."""
-        tree, count = self.feeder.tree, len(self.feeder.nodes)
+        tree = self.feeder.tree
+        count = len(self.feeder.nodes)
         per_kw = np.sqrt(tree.impedance.real * (1 + tree.kvar_per_kw**2)) / tree.source_pu
         weighted = self._weights[count:] * per_kw[:, None]
         _, sizes, directions = np.linalg.svd(weighted, full_matrices=False)
@@ -66,7 +75,8 @@ class FeederProblem:
 
     def _watch_worst(self, shares: Floats, least_share: float, most: int) -> bool:
         """On each main branch, watch the `most` tightest voltages and flows. Return whether any is new."""
-        count, before = len(self.feeder.nodes), len(self.watched)
+        count = len(self.feeder.nodes)
+        before = len(self.watched)
         groups = np.append(self.feeder.main_branch, self.feeder.main_branch + count)
         taken = Counter[int]()
         for quantity in np.argsort(-shares, kind="stable")[: np.count_nonzero(shares > least_share)].tolist():
@@ -76,10 +86,14 @@ class FeederProblem:
         return len(self.watched) > before
 
     def part(self) -> Part:
-        model, sites = ConcreteModel(), self.feeder.sites
-        model.port, model.loss = Block(range(len(self._nodes))), Block(range(len(self._components)))
+        model = ConcreteModel()
+        sites = self.feeder.sites
+        model.port = Block(range(len(self._nodes)))
+        model.loss = Block(range(len(self._components)))
         model.watched = Block(self.watched)
-        model.source_kw, model.known_kw, model.uncovered_kw = per_step(), per_step(), per_step()
+        model.source_kw = per_step()
+        model.known_kw = per_step()
+        model.uncovered_kw = per_step()
         shared = {"source_kw": (self.feeder.connection, port_variable("power"))} if self._has_source else {}
         for block, node in zip(model.port.values(), self._nodes, strict=True):
             block.kw = per_step()
@@ -106,7 +120,8 @@ class FeederProblem:
         return Part(compile_stencil(model), shared)
 
     def attach(self, program: Program) -> None:
-        self._program, self._variables = program, program.variables(self.name)
+        self._program = program
+        self._variables = program.variables(self.name)
         numbers = self._variables.numbers
         self._ports = np.array([numbers[f"port[{place}].kw"] for place in range(len(self._nodes))], np.int64)
         self._watched = np.array([numbers[f"watched[{quantity}].kw"] for quantity in self.watched], np.int64)
@@ -127,7 +142,8 @@ class FeederProblem:
         The first keeps a plan from wasting power where that would pay, since it could then fill the pieces out of
         order. The second is for a loss that nothing can supply, as in an outage.
         """
-        program, steps = self._program, self._program.steps
+        program = self._program
+        steps = self._program.steps
         program.upper[self._pieces, :steps] = np.append(np.diff(self._ends[:-1]), np.inf)[:, None]
         program.penalty[self._pieces, :steps] = np.outer(self._slopes, loss_penalty)
         self._variables.allow("uncovered_kw", np.inf, penalty=uncovered_penalty)
@@ -150,10 +166,8 @@ class FeederProblem:
         """Keep the plan for the next window, and return whether the steps that will be followed are good enough."""
         self._last = self._program.now, self._port_kw
         loss_kw, linear, actual = (values[:followed_steps] for values in (self._loss_kw, self._linear, self._actual))
-        margins, (old_bounds, old_known_kw) = (
-            self.feeder.tree.margins,
-            (values[:followed_steps] for values in self._applied),
-        )
+        margins = self.feeder.tree.margins
+        (old_bounds, old_known_kw) = (values[:followed_steps] for values in self._applied)
         excess = _SIDES * (actual[:, None] - self.feeder.tree.limits)
         is_held = _SIDES * (old_bounds - linear[:, None]) <= 1e-3 * margins
         could_go_further = _SIDES * self._bounds[:followed_steps] > _SIDES * old_bounds + _MOST_MARGINS * margins
@@ -166,7 +180,8 @@ class FeederProblem:
         kw = np.zeros((port_kw.shape[1], len(self.feeder.nodes)))
         kw[:, self._nodes] = port_kw.T
         loss_kw, self._linear, self._actual, self._bounds = correct_steps(self.feeder.tree, kw)
-        self._port_kw, self._loss_kw = port_kw, loss_kw
+        self._port_kw = port_kw
+        self._loss_kw = loss_kw
         sizes = np.abs(self._components @ port_kw)
         beyond_kw = self._slopes[-1] * np.maximum(0.0, sizes - self._ends[-1])
         in_pieces_kw = (np.interp(sizes, self._ends, self._ends**2) + beyond_kw).sum(axis=0)
@@ -174,7 +189,8 @@ class FeederProblem:
 
     def apply_correction(self) -> None:
         """Put what the last AC power flow has shown into the program."""
-        program, cells = self._program, (self._watched, slice(self._program.steps))
+        program = self._program
+        cells = (self._watched, slice(self._program.steps))
         program.lower[cells], program.upper[cells] = np.moveaxis(self._bounds[..., self.watched] / self._scales, 0, 2)
         self._variables.fix("known_kw", self._known_kw)
         self._variables.allow("uncovered_kw", np.maximum(self._known_kw, 0.0))
@@ -182,6 +198,7 @@ class FeederProblem:
 
     def line_kw(self, values: Floats) -> Floats:
         """The planned flows, without losses, by line of the feeder and by step."""
-        feeder, nodes = self.feeder, list(self.feeder.lines)
+        feeder = self.feeder
+        nodes = list(self.feeder.lines)
         flows_kw = self._weights[len(feeder.nodes) :][nodes] @ values[self._ports, : self._program.steps]
         return np.asarray(flows_kw * feeder.upwards[nodes, None])

@@ -31,8 +31,10 @@ def blocks_in(cells: pd.DataFrame, is_data: pd.Series) -> list[Block]:
     A new block begins after a line of text, or after empty lines if the times start over. Its title is the text above
     it, less any lines that all blocks have.
     """
-    lines, others = cells.index[is_data].to_numpy(), cells.index[~is_data].to_numpy()
-    breaks, firsts = np.flatnonzero(np.diff(lines) > 1) + 1, [0]
+    lines = cells.index[is_data].to_numpy()
+    others = cells.index[~is_data].to_numpy()
+    breaks = np.flatnonzero(np.diff(lines) > 1) + 1
+    firsts = [0]
     for row in breaks if len(breaks) <= _MOST_BLOCKS else ():
         follows_text = np.searchsorted(others, lines[row - 1]) < np.searchsorted(others, lines[row])
         if follows_text or _time_on(cells, lines[row]) == _time_on(cells, lines[firsts[-1]]):

@@ -84,13 +84,15 @@ def place(clock_s: Ints, zone: tzinfo, *, are_ends: bool = False) -> Placed:
 
 def _place(clock_s: Ints, zone: tzinfo) -> Placed:
     summer_s, winter_s = (_localised(clock_s, zone, is_summer=summer) for summer in (True, False))
-    instant_s, is_single = instants_of(clock_s, zone).copy(), np.zeros(len(clock_s), bool)
+    instant_s = instants_of(clock_s, zone).copy()
+    is_single = np.zeros(len(clock_s), bool)
     repeated = np.flatnonzero(summer_s != winter_s)
     is_newest_first = np.sign(np.diff(clock_s)).sum() < 0
     for day in np.unique(clock_s[repeated] // DAY_S):
         rows = repeated[clock_s[repeated] // DAY_S == day][:: -1 if is_newest_first else 1]
         is_later = np.append(False, clock_s[rows][1:] <= np.maximum.accumulate(clock_s[rows])[:-1])
-        earlier_s, later_s = np.minimum(summer_s, winter_s)[rows], np.maximum(summer_s, winter_s)[rows]
+        earlier_s = np.minimum(summer_s, winter_s)[rows]
+        later_s = np.maximum(summer_s, winter_s)[rows]
         if not is_later.any() and clock_s.min() == clock_s[rows[0]] and clock_s.max() > clock_s[rows[-1]]:
             is_later[:] = True  # The data begin in the second occurrence of the repeated hour.
         instant_s[rows] = np.where(is_later, later_s, earlier_s)

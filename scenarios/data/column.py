@@ -72,11 +72,13 @@ def read_column(table: Table, form: FromFile, quantity: Quantity | None, zone: t
 
 
 def _read(table: Table, form: FromFile, quantity: Quantity | None, zone: tzinfo | None) -> Column:
-    timing, notes = TableTimes.of(table, form, form.stamps), list(table.notes)
+    timing = TableTimes.of(table, form, form.stamps)
+    notes = list(table.notes)
     places = value_columns(table, timing.times, form.column or [])
     check_later_headers(table, places, notes)
     parts = [read_part(table, timing.times, rows, places, form, notes) for rows in registers(table, form.where)]
-    headers, all_rows = [table.name(place) for place in places], np.concatenate([part.rows for part in parts])
+    headers = [table.name(place) for place in places]
+    all_rows = np.concatenate([part.rows for part in parts])
     units = [unit_of(table, place, all_rows, form, quantity, notes) for place in places]
     unit = _common_unit(units, form, notes)
     if len(parts) > 1 and unit.quantity != "power":
@@ -84,7 +86,9 @@ def _read(table: Table, form: FromFile, quantity: Quantity | None, zone: tzinfo 
     if unit.is_amount and (counter := counter_beside(table, timing.times, parts[0], places, form)):
         notes.append(Note(f"times are read as ends, since '{counter}' rises by each value; `stamps` says otherwise"))
         timing, parts = TableTimes.of(table, form, "end"), [without_empty_opening(timing.times, part) for part in parts]
-    times, scenarios_zone, zone = timing.times, zone, timing.zone(form.timezone, zone, parts[0].rows, notes)
+    times = timing.times
+    scenarios_zone = zone
+    zone = timing.zone(form.timezone, zone, parts[0].rows, notes)
     if unit.name == "kWh/day" and usual_step_s(times.stamps.clock_s) == DAY_S:  # Also on a day of 23 or 25 hours.
         units = [unit := replace(unit, factor=1.0, is_amount=True)] * len(units)
     series = [
@@ -92,7 +96,8 @@ def _read(table: Table, form: FromFile, quantity: Quantity | None, zone: tzinfo 
         for part in parts
         for values, unit in zip(part.values, units, strict=True)
     ]
-    is_on_the_clock, may_be_uneven = times.stamps.offset_s is None, form.stamps is not None
+    is_on_the_clock = times.stamps.offset_s is None
+    may_be_uneven = form.stamps is not None
     assembler = Assembler(zone, unit.is_amount, times.are_ends, is_on_the_clock, notes, form.duplicates, may_be_uneven)
     is_cumulative = _is_cumulative(series, unit, form, " ".join(headers), notes)
     longest_s = form.fill_gaps.total_seconds()

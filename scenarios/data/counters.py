@@ -10,9 +10,11 @@ from hearthgrid.scenarios.data.stamps import HOUR_S
 from hearthgrid.scenarios.data.table import Note, has_word
 from hearthgrid.scenarios.series.intervals import Intervals
 
-_LONGEST_SPIKE, _LONGEST_DIP = 12, 5_000
+_LONGEST_SPIKE = 12
+_LONGEST_DIP = 5_000
 _SETBACK = 0.01
-_HIGH, _MANY_RISES = 20, 24
+_HIGH = 20
+_MANY_RISES = 24
 _READING_WORDS = "readings?|\\w*stand|index|counter|cumul\\w*"
 # A rise is impossible above this multiple of the median rise. A large charger on a quiet meter reaches about 500.
 _IMPOSSIBLE_RISE = 2_000
@@ -20,7 +22,8 @@ _IMPOSSIBLE_RISE = 2_000
 
 def mostly_rises(readings: Floats) -> bool:
     rises = np.diff(readings)
-    ups, downs = (rises > 0).sum(), (rises < 0).sum()
+    ups = (rises > 0).sum()
+    downs = (rises < 0).sum()
     return bool(ups >= 3 and ups >= 4 * downs)
 
 
@@ -30,7 +33,8 @@ def counts_up(readings: Floats, header: str) -> bool:
     Raises if that is unclear.
     """
     rises = np.diff(readings)
-    ups, downs = rises[rises > 0], (rises < 0).sum()
+    ups = rises[rises > 0]
+    downs = (rises < 0).sum()
     if not len(ups) or len(readings) < 3:
         return False
     height = np.sort(readings)[-3] / np.median(ups)
@@ -49,9 +53,11 @@ def counts_up(readings: Floats, header: str) -> bool:
 
 def rises_by(readings: Floats, amounts: Floats) -> bool:
     """Return whether the amounts match the rise of `readings` since the row before, give or take a factor of 1000."""
-    rises, later = np.diff(readings), amounts[1:]
+    rises = np.diff(readings)
+    later = amounts[1:]
     is_known = np.isfinite(rises) & np.isfinite(later)
-    rises, later = rises[is_known], later[is_known]
+    rises = rises[is_known]
+    later = later[is_known]
     # A sum that a spreadsheet has added begins with the first amount, and says nothing about the times.
     if len(np.unique(later)) < 4 or (amounts[0] and np.isclose(readings[0], amounts[0])):
         return False
@@ -73,7 +79,8 @@ def rates(instant_s: Ints, readings: Floats, label: Callable[[int], str], notes:
 
     is_glitch = _glitches(readings)
     note(np.flatnonzero(is_glitch), "readings that were left out as glitches")
-    instant_s, readings = instant_s[~is_glitch], readings[~is_glitch]
+    instant_s = instant_s[~is_glitch]
+    readings = readings[~is_glitch]
     rises = np.diff(readings)
     # A meter that has stood still may catch up all at once.
     last_change = np.maximum.accumulate(np.where(np.append(True, rises != 0), np.arange(len(readings)), 0))[:-1]
@@ -99,7 +106,8 @@ def _glitches(readings: Floats) -> np.ndarray:
     Each fall in the count is explained as a spike before it, a dip after it, or else a reset. Spikes and dips are
     glitches.
     """
-    is_glitch, rises = np.zeros(len(readings), bool), np.diff(readings)
+    is_glitch = np.zeros(len(readings), bool)
+    rises = np.diff(readings)
     usual_rise = np.median(rises[rises > 0]) if (rises > 0).any() else 0.0
     for after in np.flatnonzero(np.diff(readings) < 0) + 1:
         if is_glitch[after]:
@@ -108,12 +116,14 @@ def _glitches(readings: Floats) -> np.ndarray:
         before = before + max(0, int(after) - _LONGEST_DIP)
         if not len(before) or (fall := readings[before[-1]] - readings[after]) <= 0:
             continue
-        high, is_slight = readings[before[-1]], fall <= _SETBACK * readings[before[-1]]
+        high = readings[before[-1]]
+        is_slight = fall <= _SETBACK * readings[before[-1]]
         if readings[after] < high / 2 and fall < _HIGH * usual_rise:
             continue  # This is a counter that is reset frequently: it falls by no more than it could rise.
         choices = []
         if len(lower := np.flatnonzero(readings[before] <= readings[after])):
-            base, first = before[lower[-1]], before[lower[-1] + 1]
+            base = before[lower[-1]]
+            first = before[lower[-1] + 1]
             if readings[first] - readings[base] >= fall * 0.9 and readings[base] > 0:
                 choices.append(before[lower[-1] + 1 :])
         if len(regained := np.flatnonzero(readings[after : after + _LONGEST_DIP] >= high)):

@@ -38,7 +38,8 @@ def unfolded(table: Table) -> Table:
     )
     if len(intervals) < _FEWEST_INTERVALS or has_times:
         return table
-    places, names = list(intervals), list(intervals.values())
+    places = list(intervals)
+    names = list(intervals.values())
     if re.fullmatch("0?0:00(:00)?", names[-1]):
         names[-1] = "24:00"
     cells = np.column_stack([table.text(place).to_numpy(object) for place in places]).ravel()

@@ -9,7 +9,8 @@ from hearthgrid.scenarios.data.spacing import usual_step_s
 from hearthgrid.scenarios.data.stamps import DAY_S
 
 # Relative tolerances, needed because totals and the rows that they add up are both rounded.
-_CLOSE, _EXACT = 1e-2, 1e-3
+_CLOSE = 1e-2
+_EXACT = 1e-3
 _FEWEST_TO_RULE_OUT_CHANCE = 8
 
 
@@ -41,7 +42,9 @@ def _spanning(moment_s: Ints, length_s: Floats, values: Floats, is_twin: Flags) 
     sums = np.append(0.0, np.nancumsum(values[order]))
     known_s = np.append(0.0, np.nancumsum((length_s * np.isfinite(values))[order]))
     first, stop = (np.searchsorted(moment_s[order], edge_s[is_long]) for edge_s in (moment_s, moment_s + length_s))
-    total, count, long_values = sums[stop] - sums[first], stop - first, values[is_long]
+    total = sums[stop] - sums[first]
+    count = stop - first
+    long_values = values[is_long]
     fits = np.isclose(total, long_values, _CLOSE) | (is_twin[is_long] & np.isclose(total, long_values * count, _CLOSE))
     # A total may include what is missing from the rows.
     fits |= (known_s[stop] - known_s[first] < length_s[is_long]) & (np.abs(long_values) > np.abs(total)) & (total != 0)

@@ -12,7 +12,8 @@ from hearthgrid.scenarios.series.intervals import Intervals
 
 LongGaps = Literal["refuse", "zero", "interpolate", "week"]
 
-_FEW_CELLS, _MOST_CELLS = 50_000, 5_000_000
+_FEW_CELLS = 50_000
+_MOST_CELLS = 5_000_000
 _QUARTER_S = 900
 _DAYS_AWAY = [sign * days for days in (7, 14, 21, 28, 35, 42, 49, 56, 1, 2, 3, 4, 5, 6) for sign in (-1, 1)]
 
@@ -37,7 +38,9 @@ def fill(data: Intervals, longest_s: float, rule: LongGaps) -> tuple[Intervals, 
     if not np.isnan(data.values).any():
         return data, []
     data = _in_usual_steps(data)
-    edges_s, values, is_unknown = data.edges_s, data.values.copy(), np.isnan(data.values)
+    edges_s = data.edges_s
+    values = data.values.copy()
+    is_unknown = np.isnan(data.values)
     firsts, stops = open_stretches(data)
     is_inside = (firsts > 0) & (stops < len(values))
     is_bridged = is_inside & ((edges_s[stops] - edges_s[firsts] <= longest_s) | (rule == "interpolate"))

@@ -52,12 +52,14 @@ def read_green_button(text: str, name: str) -> Table:
                 (number for number, usage_point in enumerate(points, start=1) if usage_point.leads_to(meter)), 1
             )
             kind = _kind_of(meter, kinds, name)
-            code, flow = _text(kind, "uom"), _text(kind, "flowDirection")
+            code = _text(kind, "uom")
+            flow = _text(kind, "flowDirection")
             unit, factor = _UNITS.get(code, (f"code {code}", 1.0))
             factor *= 10.0 ** int(_text(kind, "powerOfTenMultiplier") or 0)
             labels = str(point), _FLOWS.get(flow, flow), _text(kind, "intervalLength")
             for reading in block.element.iterfind(".//{*}IntervalReading"):
-                start_s, length_s = int(_text(reading, "start")), int(_text(reading, "duration") or labels[2])
+                start_s = int(_text(reading, "start"))
+                length_s = int(_text(reading, "duration") or labels[2])
                 rows.append(
                     (start_s, start_s + length_s, *labels, float(_text(reading, "value") or "nan") * factor, unit)
                 )

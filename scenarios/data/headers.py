@@ -107,7 +107,8 @@ def with_long_rows(
 def _rejoined(body: pd.DataFrame, width: int, date_place: int, decimal: str | None) -> pd.DataFrame:
     """Return the rows after rejoining the numbers that an unquoted comma has split into two cells."""
     before, after = (re.compile(half) for half in _HALVES[decimal or ","])
-    long_rows, mended = body[(body.iloc[:, width:] != "").any(axis=1)], {}
+    long_rows = body[(body.iloc[:, width:] != "").any(axis=1)]
+    mended = {}
     for line, row in zip(long_rows.index, long_rows.to_numpy().tolist(), strict=True):
         last = max(place for place, cell in enumerate(row) if cell)
         cuts: list[int] = []

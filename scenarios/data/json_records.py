@@ -19,7 +19,8 @@ from hearthgrid.scenarios.data.table import TEXT, Table
 
 Record = dict[str, Any]
 
-_MOST_REMARKS, _DEEPEST = 500, 20
+_MOST_REMARKS = 500
+_DEEPEST = 20
 
 
 def parse_json(text: str, path: Path) -> Any:

@@ -41,7 +41,8 @@ def find_table(
 
 def _lines_of_block(cells: pd.DataFrame, blocks: list[Block], number: int, date_place: int) -> list[int]:
     """Return the line numbers of one block, with the file's banner and, if it has no header, the first block's."""
-    block, opening = blocks[number], blocks[0].above
+    block = blocks[number]
+    opening = blocks[0].above
     if number == 0:
         return [*opening, *block.rows]
     above = [line for line in block.above if not _is_a_total(_row(cells, line), date_place)]
@@ -62,11 +63,13 @@ def _may_be_a_header(row: list[str], date_place: int) -> bool:
 def _one_table(
     cells: pd.DataFrame, is_data: pd.Series, first: int, place: int, delimiter: str, decimal: str | None
 ) -> Table:
-    dated, others = cells[is_data], cells[~is_data]
+    dated = cells[is_data]
+    others = cells[~is_data]
     above = [int(line) for line in others.index if line < first]
     headers, header_lines = find_headers(cells, above, place)
     start = header_lines[-1] if header_lines else above[-1] if above else 0
-    body, skipped = dated[dated.index > start], others[others.index > start]
+    body = dated[dated.index > start]
+    skipped = others[others.index > start]
     if (is_total := _labelled_as_totals(body)).any():
         body, skipped = body[~is_total], pd.concat([skipped, body[is_total]])
     is_a_whole_day = _without_a_time_of_day(body, place)

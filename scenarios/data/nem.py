@@ -68,7 +68,8 @@ def _value(reading: Any, name: str) -> float | None:
 
     Raises if the quality field holds no quality flag, which shows that the record has too many or too few values.
     """
-    quality, value = reading.quality_method.strip(), reading.read_value
+    quality = reading.quality_method.strip()
+    value = reading.read_value
     if not _QUALITY.fullmatch(quality) and (quality or value is None):
         raise BadValueError(
             f"in {name}, the values of {reading.t_start:%Y-%m-%d} do not fit the length of their interval",

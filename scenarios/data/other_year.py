@@ -32,7 +32,8 @@ def lay_onto(
     known = np.flatnonzero(np.isfinite(data.values))
     start_s, end_s = (data.edges_s[known[0]], data.edges_s[known[-1] + 1]) if len(known) else (0, 0)
 
-    source_s, is_placed = blocks_s.copy(), np.zeros(len(blocks_s), bool)
+    source_s = blocks_s.copy()
+    is_placed = np.zeros(len(blocks_s), bool)
     for extra_days in (0, -7, 7) if keeps_weekdays else (0,):
         for years in years_back:
             if is_placed.all():
@@ -41,7 +42,8 @@ def lay_onto(
             shift = (7 * np.round(shift / 7).astype(np.int64) if keeps_weekdays else shift)[day_of] + extra_days
             found_s = np.where(shift == 0, blocks_s, instants_of(clock_s + shift * DAY_S, own_zone))
             fits = ~is_placed & (found_s >= start_s) & (found_s + BLOCK_S <= end_s)
-            source_s[fits], is_placed[fits] = found_s[fits], True
+            source_s[fits] = found_s[fits]
+            is_placed[fits] = True
     if not is_placed.any():
         raise BadValueError(
             f"the data cover {label(data.start_s, zone)} to {label(data.end_s, zone)}, and not the run's time of year",
@@ -56,7 +58,8 @@ def lay_onto(
 def moved_alike(data: Intervals, first_s: int, moved_s: Ints) -> Intervals:
     blocks_s = first_s // BLOCK_S * BLOCK_S + BLOCK_S * np.arange(len(moved_s) + 1)
     firsts = np.flatnonzero(np.append(True, np.diff(moved_s) != 0))
-    edges_s, values = [], []
+    edges_s = []
+    values = []
     for first, stop in zip(firsts, np.append(firsts[1:], len(moved_s)), strict=True):
         own_s = data.edges_within(blocks_s[first] - moved_s[first], blocks_s[stop] - moved_s[first])
         edges_s.append(own_s[:-1] + moved_s[first])

@@ -23,7 +23,8 @@ from hearthgrid.scenarios.data.time_columns import Times, names_starts
 from hearthgrid.scenarios.series.forms import FromFile
 
 _MARKS_FOR_MISSING = (-999.0, -999.9, -9999.0, -99999.0)
-_MOST_COLUMNS_TO_SEARCH, _ROWS_TO_COMPARE = 20, 500
+_MOST_COLUMNS_TO_SEARCH = 20
+_ROWS_TO_COMPARE = 500
 
 
 class Part(NamedTuple):
@@ -44,7 +45,8 @@ def read_part(table: Table, times: Times, rows: Ints, places: list[int], form: F
         times.stamps.clock_s[rows], times.stamps.moment_s[rows], _lengths_s(times, rows), _summed(values)
     )
     if count := int(is_total.sum()):
-        line, more = table.cells.index[rows[is_total.argmax()]], f" and {count - 1:,} more" * (count > 1)
+        line = table.cells.index[rows[is_total.argmax()]]
+        more = f" and {count - 1:,} more" * (count > 1)
         notes.append(Note(f"line {line}{more}, which holds the total of other rows, was left out"))
     if form.duplicates == "refuse":
         refuse_mixed_registers(table, times, rows[~is_total], places)
@@ -99,7 +101,8 @@ def without_empty_opening(times: Times, part: Part) -> Part:
 
 
 def placed_rows(timing: TableTimes, zone: tzinfo, rows: Ints, values: Floats, notes: list[Note]) -> Rows:
-    clock_s, length_s = timing.times.stamps.clock_s[rows], _lengths_s(timing.times, rows)
+    clock_s = timing.times.stamps.clock_s[rows]
+    length_s = _lengths_s(timing.times, rows)
     placed = timing.placed(rows, zone)
     is_empty = empty_twins(clock_s, placed.instant_s, length_s, values)
     if is_empty.any():
@@ -114,7 +117,8 @@ def without_padding(rows: Rows, notes: list[Note]) -> Rows:
 
     Interpolating them would count each amount several times.
     """
-    placed, kept = rows.placed, np.isfinite(rows.values)
+    placed = rows.placed
+    kept = np.isfinite(rows.values)
     if not is_padded(placed.instant_s, rows.values):
         return rows
     step = in_words(usual_step_s(placed.instant_s[kept]))

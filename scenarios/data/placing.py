@@ -51,7 +51,8 @@ class TableTimes:
 
         If there is none, it is inferred from the rows' UTC offsets or clock changes.
         """
-        stated, stamps = self.times.zone.stated, self.times.stamps
+        stated = self.times.zone.stated
+        stamps = self.times.stamps
         files, doubt = self._files_zone(scenarios, rows)
         if given:
             if files and (self.placed(rows, files).instant_s != self.placed(rows, ZoneInfo(given)).instant_s).any():
@@ -74,9 +75,11 @@ class TableTimes:
 
     def _files_zone(self, scenarios: tzinfo | None, rows: Ints) -> tuple[tzinfo | None, str]:
         """Return the zone that the file states, if any, and the text of a warning if that is in doubt."""
-        stated, stamps = self.times.zone.stated, self.times.stamps
+        stated = self.times.zone.stated
+        stamps = self.times.stamps
         year = int(str(np.datetime64(int(stamps.clock_s[0]), "s"))[:4])
-        files, doubt = self._likeliest(stated.zones, rows) if stated.zones else None, stated.doubt
+        files = self._likeliest(stated.zones, rows) if stated.zones else None
+        doubt = stated.doubt
         if stated.is_standard_time and (local := files or scenarios):
             files = in_winter(local, year)
         elif files and stated.has_summer_time and not has_summer_time(files, year):

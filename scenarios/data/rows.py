@@ -52,7 +52,8 @@ class Assembler:
         mended = [self._distinct(rows) if is_coarse else self._through_clock_changes(rows) for rows in parts]
         instant_s, values, length_s = (np.concatenate(pieces) for pieces in zip(*mended, strict=True))
         instant_s, first, group = np.unique(instant_s, return_index=True, return_inverse=True)
-        known, is_blank = np.bincount(group, np.isfinite(values)), np.isnan(values)
+        known = np.bincount(group, np.isfinite(values))
+        is_blank = np.isnan(values)
         if len(partly := group[is_blank & (known[group] > 0)]):
             self.notes.append(Note(f"{len(partly):,} blank cells count as 0, since what they are added to has a value"))
         values = np.where(known > 0, np.bincount(group, np.nan_to_num(values)), np.nan)
@@ -90,7 +91,8 @@ class Assembler:
         """
         order = np.arange(len(rows.values))[kept]
         order = order[np.argsort(rows.placed.instant_s[order], kind="stable")]
-        instant_s, values = rows.placed.instant_s[order], rows.values[order]
+        instant_s = rows.placed.instant_s[order]
+        values = rows.values[order]
         again = np.flatnonzero(np.diff(instant_s) == 0) + 1
         differs = ~np.isclose(values[again], values[again - 1], rtol=0, atol=0, equal_nan=True)
         if len(again) and self.duplicates != "refuse":

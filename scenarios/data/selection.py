@@ -54,7 +54,8 @@ def registers(table: Table, where: Mapping[str, Sequence[str]]) -> list[Ints]:
 
     A `*` in a value matches any text.
     """
-    is_picked, group = np.ones(len(table.cells), bool), np.zeros(len(table.cells), np.int64)
+    is_picked = np.ones(len(table.cells), bool)
+    group = np.zeros(len(table.cells), np.int64)
     for name, wanted in where.items():
         place = table.position(name)
         if ("codes", place) not in table.worked_out:

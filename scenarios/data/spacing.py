@@ -33,7 +33,8 @@ def fitting_step_s(data: Intervals) -> int:
     That is the most common one, unless it covers little of the time, as with bursts of rows. Then it is a round step
     near the mean.
     """
-    step_s, lengths_s = usual_step_s(data.edges_s), np.diff(data.edges_s)
+    step_s = usual_step_s(data.edges_s)
+    lengths_s = np.diff(data.edges_s)
     known_s = lengths_s[np.isfinite(data.values)]
     if not len(known_s) or known_s.mean() <= _MOST_STEPS_FOR_A_ROW * step_s:
         return step_s

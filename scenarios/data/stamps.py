@@ -11,7 +11,8 @@ from hearthgrid.core.errors import BadValueError
 from hearthgrid.core.series import Floats, Ints
 
 DateOrder = Literal["day-first", "month-first", "year-first"]
-DAY_S, HOUR_S = 86_400, 3_600
+DAY_S = 86_400
+HOUR_S = 3_600
 
 _MONTHS = (
     "jan|ene|gen", "feb|fév|fev", "mar|mär|mrz|mrt|maa", "apr|avr|abr", "may|mai|mei|mag|maj", "jun|juin|giu",
@@ -122,7 +123,8 @@ def parse_stamps(cells: pd.Series, order: DateOrder | None) -> Stamps:
     names = list(form.groupindex)
     parts = pd.DataFrame([match.group(*names) for match in found if match], columns=names, dtype=object)
     if _offsets_are_ends(parts):
-        parts["end"], parts["offset"] = parts["offset"].str[1:], None
+        parts["end"] = parts["offset"].str[1:]
+        parts["offset"] = None
     day_s, order = _days(parts, order, cells)
     hour, minute, second = (_whole(parts[name]) for name in ("hour", "minute", "second"))
     half = parts["half"].fillna("").str.lower().to_numpy()

@@ -70,7 +70,8 @@ class Times:
         clock_s = self.stamps.clock_s
         if self.period_s is None or self.day_s is None:
             return clock_s
-        begins_s, since_s = instants_of(self.day_s, zone), clock_s - self.day_s
+        begins_s = instants_of(self.day_s, zone)
+        since_s = clock_s - self.day_s
         last_s = pd.Series(since_s).groupby(self.day_s).transform("max").to_numpy()
         is_elapsed = begins_s + last_s + self.period_s == instants_of(self.day_s + DAY_S, zone)
         return np.where(is_elapsed, clock_of(begins_s + since_s, zone), clock_s)
@@ -130,7 +131,8 @@ def _twins(table: Table, times: Times, dates: list[int], order: DateOrder | None
 
     They are shifted to mark the same end of each interval as `times` does.
     """
-    twins, is_an_end = {}, times.period_s is None and times.are_ends
+    twins = {}
+    is_an_end = times.period_s is None and times.are_ends
     for place in (column for column in dates if column not in times.columns):
         is_like_ours = times.period_s is None and _is_an_end(table, place) == _is_an_end(table, times.columns[-1])
         later_s = 0 if is_like_ours else (_is_an_end(table, place) - is_an_end) * usual_step_s(times.stamps.clock_s)
@@ -209,7 +211,8 @@ def _is_shifted_from_utc(table: Table, place: int) -> bool:
 def _from_columns(table: Table, date: int, clock: int | None, order: DateOrder | None, at: StampsAt | None) -> Times:
     if not _is_text(table, date):
         return _with_time_of_day(table, _typed(table.column(date)), [date], clock, order, at)
-    cells, columns = table.text(date), [date]
+    cells = table.text(date)
+    columns = [date]
     if mostly(YEAR, table.sample(date)):
         cells, columns = _from_parts(table, date)
     return _with_time_of_day(table, parse_stamps(cells, order), columns, clock, order, at)
@@ -236,7 +239,8 @@ def _typed(cells: pd.Series) -> Stamps:
     times = pd.DatetimeIndex(cells)
     if times.hasnans:
         raise BadValueError("a row has no time", "Drop it, or give it one.")
-    clock_s, instant_s = seconds_of(times.tz_localize(None)), seconds_of(times)
+    clock_s = seconds_of(times.tz_localize(None))
+    instant_s = seconds_of(times)
     return Stamps(clock_s, clock_s - instant_s if times.tz else None, has_time=bool((clock_s % DAY_S).any()))
 
 
@@ -282,7 +286,8 @@ def _numbered(table: Table, days: Stamps, columns: list[int], numbers: Floats, a
 
     The numbers count hours, half hours, quarters of an hour or periods of five minutes.
     """
-    place, header = columns[-1], table.headers[columns[-1]]
+    place = columns[-1]
+    header = table.headers[columns[-1]]
     if (is_bad := ~np.isin(numbers, np.arange(301))).any():
         raise unreadable(table.text(place).iloc[is_bad.argmax()], table.cells.index[is_bad.argmax()])
     most = int(numbers.max())
@@ -310,7 +315,8 @@ def _numbered(table: Table, days: Stamps, columns: list[int], numbers: Floats, a
         if column not in columns and has_word(PERIOD_WORDS, name) and table.text(column).str.fullmatch(r"\d\d?").all():
             within = table.text(column).astype(int).to_numpy()
             if within.min() == 1 and within.max() in (2, 4, 12) and period_s == HOUR_S:
-                period_s, columns = HOUR_S // int(within.max()), [column, *columns]
+                period_s = HOUR_S // int(within.max())
+                columns = [column, *columns]
                 clock_s = clock_s + (within - 1) * period_s
     stamps = replace(days, clock_s=clock_s, length_s=np.full(len(clock_s), float(period_s)))
     return Times(stamps, columns, period_s=period_s, day_s=days.clock_s)

@@ -82,5 +82,6 @@ def _through_pvlib(text: str, kind: str) -> tuple[pd.DataFrame, float, float]:
             found = iotools.read_pvgis_tmy(io.BytesIO(text.encode()), pvgis_format=form, map_variables=False)
         else:
             found = iotools.read_pvgis_hourly(io.StringIO(text), pvgis_format=form, map_variables=False)
-        hours, place = found[0], found[1]["inputs"].get("location", found[1]["inputs"])
+        hours = found[0]
+        place = found[1]["inputs"].get("location", found[1]["inputs"])
     return hours, float(place["latitude"]), float(place["longitude"])

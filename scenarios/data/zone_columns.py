@@ -40,7 +40,8 @@ def zone_columns(table: Table) -> list[int]:
     found = []
     for place, header in enumerate(table.headers):
         if has_word(f"{_ZONE_WORDS}|offset|zone", header):
-            cells, is_clear = set(table.sample(place)), has_word(_ZONE_WORDS, header)
+            cells = set(table.sample(place))
+            is_clear = has_word(_ZONE_WORDS, header)
             is_a_zone = (
                 (offset_in(cell) is not None and (is_clear or ":" in cell)) or (len(cell) < 40 and zones_in(cell))
                 for cell in cells

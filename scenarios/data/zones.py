@@ -115,7 +115,8 @@ def _mentions(text: str, *, is_a_name: bool) -> Iterator[tuple[int, tuple[tzinfo
 
     Unless `is_a_name`, case matters, since `wet` and `est` are also ordinary words.
     """
-    spaced, flags = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text), re.IGNORECASE if is_a_name else re.NOFLAG
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)
+    flags = re.IGNORECASE if is_a_name else re.NOFLAG
     spaced = re.sub(r"(?i)(?<=date|time)(?=utc|gmt)|(?<=utc|gmt)(?=date|time)", " ", spaced)
 
     def find(names: str) -> re.Match[str] | None:
@@ -182,7 +183,8 @@ def offset_in(text: str) -> int | None:
 def stated_in(text: str, source: str, remarks: Sequence[str], *, is_a_name: bool = False) -> Stated:
     text = re.sub("[_ ]minus[_ ]", "-", re.sub("[_ ]plus[_ ]", "+", text))
     text = re.sub(r"(?i)\b(?:not|nicht|niet)(?: in)? (?:utc|gmt)\b", "", text)
-    zones, region = zones_in(text, is_a_name=is_a_name), _A_REGIONS_STANDARD_TIME.search(text)
+    zones = zones_in(text, is_a_name=is_a_name)
+    region = _A_REGIONS_STANDARD_TIME.search(text)
     if not zones and has_word("lst|local solar time", text) and not has_word("standard time", text):
         # Satellite data use the solar time of the nearest multiple of 15 degrees, and state their longitude.
         longitude = re.search(r"(?i)\blon(?:gitude)?[ :=;]+(-?\d+(?:\.\d+)?)", " ".join(remarks))
@@ -202,7 +204,9 @@ def stated_in(text: str, source: str, remarks: Sequence[str], *, is_a_name: bool
 
 def stated_in_banner(remarks: Sequence[str], other_headers: Sequence[str]) -> Stated:
     """Return the zone that the lines around a table state, under a key such as "time zone" or else in a sentence."""
-    doubt, offsets, settings = "", [], []
+    doubt = ""
+    offsets = []
+    settings = []
     for key, value in facts(remarks):
         seconds = offset_in(value)
         if _OFFSET_KEY.fullmatch(key):
@@ -225,12 +229,14 @@ def _in_sentences(remarks: Sequence[str], other_headers: Sequence[str], doubts: 
 
     If there is none, the result carries the first doubt, with those in `doubts` coming first.
     """
-    used, unused = [], list(doubts)
+    used = []
+    unused = list(doubts)
     for line in (" ".join(filter(None, remark.split(BETWEEN_CELLS))).lstrip("# ") for remark in remarks):
         line = re.sub(r"(?i)^(time[ _]?zone) (?=[-+]?\d)", r"\1 UTC+", line).replace("+-", "-").replace("++", "+")
         if has_word(CREATION_WORDS, line) and re.search(r"\d:\d\d", line):
             continue
-        said, opening = stated_in(line, _BANNER, remarks), re.split(r"[\s:=]", line)[0]
+        said = stated_in(line, _BANNER, remarks)
+        opening = re.split(r"[\s:=]", line)[0]
         is_on_one_moment = re.search(r"(?<![-+\d])(?<![-+] )\d?\d:\d\d|\d ?[ap]m\b", line)
         is_on_the_rows = has_word(_TIME_WORDS, line) or len(line.split()) == 1
         if (

@@ -43,7 +43,8 @@ def check_size(data: dict[str, Any], span: Span | None, findings: Findings) -> b
 
 
 def check_structure(data: dict[str, Any], findings: Findings) -> None:
-    dwellings, hubs = mapping_at(data, "dwellings"), mapping_at(data, "hubs")
+    dwellings = mapping_at(data, "dwellings")
+    hubs = mapping_at(data, "hubs")
     for section, sites in (("dwellings", dwellings), ("hubs", hubs)):
         for name in sites:
             if not name.strip() or not name.isprintable():
@@ -83,7 +84,8 @@ def check_structure(data: dict[str, Any], findings: Findings) -> None:
     powered = _downstream(lines.to_undirected(), connected | having(lambda kind: kind.is_exportable))
     needs_power = having(lambda kind: kind.is_load() and SHORTFALL in kind.meters)
     for name in dwellings:
-        dwelling, key = mapping_at(dwellings, name), f"dwellings.{name}"
+        dwelling = mapping_at(dwellings, name)
+        key = f"dwellings.{name}"
         if name not in heated and _has_demand(dwelling.get("heat_kw")):
             hint = "Add a boiler, a heat_pump or a chp, or a pipe from a dwelling that has one."
             findings.mistake(key, "it has heat demand and no way to get heat", hint)
@@ -207,7 +209,8 @@ def check_plugins(settings: ScenarioSettings, findings: Findings) -> None:
 
 def remarks(settings: ScenarioSettings) -> Iterator[tuple[str, str]]:
     """Yield a key and a note for each setting that is accepted, but is rounded, reinterpreted or has no effect."""
-    time, control = settings.time, settings.control
+    time = settings.time
+    control = settings.control
 
     if isinstance(control.horizon, int):
         yield ("control.horizon", f"{control.horizon} is read as steps: {format_duration(control.horizon * time.step)}")

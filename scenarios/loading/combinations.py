@@ -11,7 +11,8 @@ from hearthgrid.scenarios.loading.findings import Findings
 
 def check_devices_together(site: Site, key: str, findings: Findings, *, has_pipe: bool) -> None:
     keys = {name: f"{key}.{device_key}" for name, device_key in site.device_keys.items()}
-    buildings, has_hot_water = site.of_type(Building), HOT_WATER in site.optional_buses
+    buildings = site.of_type(Building)
+    has_hot_water = HOT_WATER in site.optional_buses
     for name in buildings:
         if not has_pipe and not any(device.makes(HEAT) for device in site.devices.values()):
             findings.note(keys[name], "nothing heats it")

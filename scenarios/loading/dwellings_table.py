@@ -74,7 +74,8 @@ def _rows(grid: pd.DataFrame, delimiter: str, form: DwellingsTable) -> list[tupl
     is_header = (grid.head(100).map(str.casefold) == form.name_column.casefold()).any(axis=1)
     if not is_header.any():
         raise BadValueError(f"the table has no column '{form.name_column}'", "Add one, or set `name_column`.")
-    headers, body = list(grid.loc[is_header.idxmax()]), grid[grid.index > is_header.idxmax()]
+    headers = list(grid.loc[is_header.idxmax()])
+    body = grid[grid.index > is_header.idxmax()]
     if not 0 < len(body) <= MOST_DWELLINGS:
         raise BadValueError(f"the table has {len(body):,} dwellings", f"Give 1 to {MOST_DWELLINGS:,}.")
     names = body.iloc[:, [header.casefold() for header in headers].index(form.name_column.casefold())]
@@ -88,7 +89,8 @@ def _rows(grid: pd.DataFrame, delimiter: str, form: DwellingsTable) -> list[tupl
             f"'{names[line]:.60}' on line {line} looks like a remark or a total, not a dwelling",
             "Remove the row. If it is a dwelling, fill in one of its cells, or rename it.",
         )
-    columns, known = {}, [*Site.fields_by_key(), *_LINKS]
+    columns = {}
+    known = [*Site.fields_by_key(), *_LINKS]
     passed_over = {name.strip().casefold() for name in (form.name_column, *form.ignore)}
     for place, header in enumerate(headers):
         cells = body.iloc[:, place][body.iloc[:, place] != ""]

@@ -40,7 +40,8 @@ class Findings:
     """A scenario's mistakes, which stop it, and its notes, which go with its results. `overrides` are dotted keys."""
 
     def __init__(self, lines: Mapping[str, int], overrides: Iterable[str] = ()) -> None:
-        self._lines, self._overriding = lines, {part for key in overrides for part in key.split(".")}
+        self._lines = lines
+        self._overriding = {part for key in overrides for part in key.split(".")}
         self._mistakes: list[Mistake] = []
         self._notes: dict[str, list[str]] = {}
         self._warnings: dict[str, list[str]] = {}
@@ -126,7 +127,9 @@ def _explain(schema: type[Settings], errors: Sequence[Any], prefix: str, keys_be
 
 
 def _words(schema: type[Settings], error: Any, keys_beside: _KeysBeside) -> tuple[str, str]:
-    kind, location, context = error["type"], error["loc"], error.get("ctx", {})
+    kind = error["type"]
+    location = error["loc"]
+    context = error.get("ctx", {})
     given = "an empty value" if error["input"] is None else f"{error['input']!r:.60}"
     if isinstance(context.get("error"), BadValueError):
         return context["error"].message, context["error"].suggestion

@@ -72,7 +72,8 @@ def _by_lead(table: pd.DataFrame, span: Span) -> dict[str, Series]:
             "a `time` is not the start of a step", f"Give the mean of each {format_duration(grid.step)} step."
         )
     rows = pd.DataFrame({"step": step.astype(int), "issued": issued, "kw": table[values[0]]}).sort_values("issued")
-    by_lead, steps = {}, np.arange(grid.steps + span.ahead - 1)
+    by_lead = {}
+    steps = np.arange(grid.steps + span.ahead - 1)
     for lead in range(span.ahead):
         kw = (
             rows[rows["issued"] <= rows["step"] - lead]
@@ -81,7 +82,8 @@ def _by_lead(table: pd.DataFrame, span: Span) -> dict[str, Series]:
             .reindex(steps)
             .to_numpy(float, copy=True)
         )
-        kw[:lead], kw[grid.steps + lead :] = 0.0, 0.0  # No plan of the run sees these steps at this lead time.
+        kw[:lead] = 0.0
+        kw[grid.steps + lead :] = 0.0  # No plan of the run sees these steps at this lead time.
         if np.isnan(kw[: grid.steps]).any():
             missing = int(np.isnan(kw).argmax())
             raise BadValueError(

@@ -13,7 +13,8 @@ from hearthgrid.scenarios.loading.overrides import plain_copy
 from hearthgrid.scenarios.schema.plain_data import as_plain_data
 from hearthgrid.scenarios.schema.settings import ScenarioSettings
 
-_NODES, _EDGES = {"dwelling": "dwellings", "hub": "hubs"}, {"line": "lines", "pipe": "pipes"}
+_NODES = {"dwelling": "dwellings", "hub": "hubs"}
+_EDGES = {"line": "lines", "pipe": "pipes"}
 _FOR_DRAWING = ("pos", "x", "y", "label", "color", "weight", "id", "number")
 _SECTIONS = "scenario"
 """The attribute of a graph that holds the scenario's other sections."""

@@ -10,7 +10,9 @@ from hearthgrid.network.voltages.settings import VOLT_WATT, Voltage
 from hearthgrid.scenarios.loading.findings import Findings
 from hearthgrid.scenarios.schema.scenario import Scenario
 
-_HIGHEST_USUAL_OHM, _LEAST_USUAL_KVA, _LEAST_USUAL_PERCENT = 5.0, 3.0, 0.2
+_HIGHEST_USUAL_OHM = 5.0
+_LEAST_USUAL_KVA = 3.0
+_LEAST_USUAL_PERCENT = 0.2
 
 
 def check_grid(scenario: Scenario, findings: Findings) -> None:
@@ -36,7 +38,8 @@ def _check_map(scenario: Scenario, findings: Findings) -> None:
 
 def _check_transformers(scenario: Scenario, findings: Findings) -> None:
     for name, transformer in scenario.network.transformers.items():
-        hub, key = scenario.settings.hubs[name], f"hubs.{name}.transformer"
+        hub = scenario.settings.hubs[name]
+        key = f"hubs.{name}.transformer"
         if not hub.grid:
             findings.mistake(key, "the hub has no connection to feed it", "Add `grid: true`.")
         elif name not in scenario.network.ac_connections:
@@ -51,7 +54,8 @@ def _check_transformers(scenario: Scenario, findings: Findings) -> None:
 
 
 def _check_lines(scenario: Scenario, findings: Findings) -> None:
-    network, lines = scenario.network, scenario.settings.lines
+    network = scenario.network
+    lines = scenario.settings.lines
     for island in nx.connected_components(network.line_graph):
         numbers = sorted(number for _, _, number in network.line_graph.edges(island, keys=True))
         if with_impedance := [number for number in numbers if lines[number].has_impedance]:
@@ -102,7 +106,8 @@ def _check_rings(scenario: Scenario, findings: Findings) -> None:
 
 
 def _check_voltages(scenario: Scenario, findings: Findings) -> None:
-    network, voltage = scenario.network, scenario.settings.voltage
+    network = scenario.network
+    voltage = scenario.settings.voltage
     for name in network.ac_connections:
         if not voltage.min_pu < (pu := no_load_pu(network, name)) < voltage.max_pu:
             findings.warn("voltage", f"without any load {name} feeds at {pu:.4g} pu, which is not inside the limits")

@@ -144,13 +144,15 @@ def _build(source: _Source, overrides: Mapping[str, Any], files: DataFiles | Non
                     apply_override(data, key, value)
 
     override(of_the_table=True)
-    has_table, mistakes_before = bool(data.get(TABLE_KEY)), len(findings.mistakes)
+    has_table = bool(data.get(TABLE_KEY))
+    mistakes_before = len(findings.mistakes)
     expand_table(data, source.folder, findings)
     if has_table and len(findings.mistakes) > mistakes_before:
         raise ScenarioError(source.label, findings.mistakes)  # Going on would report each use of a dwelling's name.
     override(of_the_table=False)
 
-    seed, span = data.get("seed"), _span(data, findings)
+    seed = data.get("seed")
+    span = _span(data, findings)
     if not check_size(data, span, findings):
         raise ScenarioError(source.label, findings.mistakes)
     reader = SeriesReader(span, source.folder, abs(seed) if type(seed) is int else 0, findings, files or DataFiles())

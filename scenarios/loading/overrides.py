@@ -65,7 +65,8 @@ def apply_override(data: dict[str, Any], key: str, value: Any) -> None:
     if key == "tariff.currency":  # It is another name for `currency`, and the two may not differ.
         data.pop("currency", None)
     parts = key.split(".")
-    section, sites = parts[0], data.get(parts[0])
+    section = parts[0]
+    sites = data.get(parts[0])
     if section in ("dwellings", "hubs") and parts[1:2] == ["*"] and isinstance(sites, dict) and "*" not in sites:
         mappings = [site for site in sites.values() if isinstance(site, dict) and len(parts) > 2]
         owners = [site for site in mappings if len(parts) == 3 or _has_keys(site.get(parts[2]), parts[3])]

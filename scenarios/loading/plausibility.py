@@ -13,7 +13,8 @@ from hearthgrid.core.series import Floats, Series
 Doubts = Iterator[tuple[str, str]]
 """Warnings, each with the key that it is about."""
 
-_COLDEST_C, _HOTTEST_C = -70.0, 60.0
+_COLDEST_C = -70.0
+_HOTTEST_C = 60.0
 # A mean demand above these is that of a hundred homes or more, or that of one home given in watts.
 _LARGE_KW = {"electricity_kw": 100.0, "heat_kw": 250.0}
 _MOST_WARMING_BY_GAINS_K = 100.0
@@ -21,7 +22,8 @@ _ON_LARGE_DEMAND = (
     "If it is in W or Wh, set `unit` or `scale`, and if it is a year's kWh, write {annual_kwh: ...}. "
     "For a large building, set grid.max_import_kw"
 )
-_LARGEST_IN_A_HOME_KW, _LARGE_DEVICE = 50.0, 500.0
+_LARGEST_IN_A_HOME_KW = 50.0
+_LARGE_DEVICE = 500.0
 _HIGHEST_BARE_PRICE = 3.0
 # Plausible ranges, as multiples of the highest import price. Gas is cheaper than power, and the best feed-in tariffs
 # paid five times the import price.
@@ -36,7 +38,9 @@ def can_only_be_celsius(values: Floats) -> bool:
 
 
 def doubt_on_temperature(values: Floats) -> str | None:
-    lowest, highest, usual = values.min(), values.max(), np.median(values)
+    lowest = values.min()
+    highest = values.max()
+    usual = np.median(values)
     if lowest >= _COLDEST_C and highest <= _HOTTEST_C:
         return None
     if lowest > 220 and highest < 330:

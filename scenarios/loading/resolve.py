@@ -64,7 +64,8 @@ def resolve_series(data: dict[str, Any], reader: SeriesReader, findings: Finding
     weather = Weather()
     with findings.at("weather"):
         weather = read_weather(data.get("weather"), reader, findings)
-    reader.climate, reader.remark_on_heat = weather.climate, weather.remark
+    reader.climate = weather.climate
+    reader.remark_on_heat = weather.remark
     tariff = mapping_at(data, "tariff")
     written = dict(tariff)
     following = {name: value for name, value in written.items() if "follows" in mapping_at(written, name)}
@@ -75,7 +76,8 @@ def resolve_series(data: dict[str, Any], reader: SeriesReader, findings: Finding
     of_kinds = _KindResolver(reader, findings, weather.sky, has_weather=data.get("weather") is not None)
     for section, holder in (("dwellings", Site), ("hubs", Hub)):
         for name in mapping_at(data, section):
-            site, key = mapping_at(data[section], name), f"{section}.{name}"
+            site = mapping_at(data[section], name)
+            key = f"{section}.{name}"
             resolve_in(site, key, holder.model_fields)
             grid = mapping_at(site, "grid")
             resolve_in(
@@ -112,7 +114,10 @@ class _KindResolver:
     """Reads the series of devices and constraints, and works out those that follow from the weather."""
 
     def __init__(self, reader: SeriesReader, findings: Findings, sky: Sky | None, *, has_weather: bool) -> None:
-        self._reader, self._findings, self._sky, self._has_weather = reader, findings, sky, has_weather
+        self._reader = reader
+        self._findings = findings
+        self._sky = sky
+        self._has_weather = has_weather
         self._outdoor_c: Series | None = None
         self.panels: dict[str, Panels] = {}
 
@@ -152,19 +157,22 @@ class _KindResolver:
         given[field] = self._outdoor_c or ZERO
 
     def _resolve_panels(self, pv: dict[str, Any], key: str) -> None:
-        findings, sky = self._findings, self._sky
+        findings = self._findings
+        sky = self._sky
         if not (panel_data := _panel_data(pv, key, findings)):
             return
         if "output_kw" in pv:
             findings.mistake(key, "it has both output_kw and panel data", "Keep one of the two.")
             return
-        pv["output_kw"], panels = ZERO, findings.validate(Panels, panel_data, key)
+        pv["output_kw"] = ZERO
+        panels = findings.validate(Panels, panel_data, key)
         if not self._has_weather:
             findings.mistake(key, "panels need weather", "Add `weather: {reference: essen}`, or an EPW file.")
         elif panels and sky:
             origin = f"{panels.peak_kw:g} kW of panels and the weather"
             pv["output_kw"] = self._reader.on_steps(sky.output_kw(panels), origin)
-            pv["rated_kw"], self.panels[key] = panels.peak_kw or None, panels
+            pv["rated_kw"] = panels.peak_kw or None
+            self.panels[key] = panels
             if sky.faces_the_pole(panels):
                 findings.note(key, f"the panels face away from the equator, which lies at azimuth {sky.equator_deg:g}")
 
@@ -217,17 +225,20 @@ def _panel_data(pv: dict[str, Any], key: str, findings: Findings) -> dict[str, A
 
 
 def resolve_outages(data: dict[str, Any], span: Span | None, findings: Findings) -> None:
-    outages, dwellings = mapping_at(data, "communication").get("outages"), mapping_at(data, "dwellings")
+    outages = mapping_at(data, "communication").get("outages")
+    dwellings = mapping_at(data, "dwellings")
     for index, outage in enumerate(outages if isinstance(outages, list) else []):
         if not isinstance(outage, dict):
             continue
-        key, named = f"communication.outages.{index}", outage.get("dwellings")
+        key = f"communication.outages.{index}"
+        named = outage.get("dwellings")
         if isinstance(named, str | int):
             named = outage["dwellings"] = list(dwellings) if named == "all" and "all" not in dwellings else [named]
         for name in map(str, named if isinstance(named, list) else []):
             if name not in dwellings:
                 findings.mistake(f"{key}.dwellings", f"there is no dwelling '{name}'", suggest(name, dwellings))
         if "start" in outage:
-            given, outage["start"] = outage["start"], pd.Timestamp(0, tz="UTC")
+            given = outage["start"]
+            outage["start"] = pd.Timestamp(0, tz="UTC")
             with findings.at(f"{key}.start"):
                 outage["start"] = parse_moment(given, str(span.time.start.tz) if span else "UTC")

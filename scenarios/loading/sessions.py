@@ -22,7 +22,8 @@ from hearthgrid.scenarios.series.intervals import Span
 from hearthgrid.scenarios.series.reader import SeriesReader
 
 _HINT = "Give `random`, {file: ...}, or a list of {arrival: ..., departure: ..., kwh: ...}."
-_SHORTEST, _MOST_DEVIATIONS = timedelta(minutes=15), 2.5
+_SHORTEST = timedelta(minutes=15)
+_MOST_DEVIATIONS = 2.5
 _DAYS_AROUND = 9 * DAY
 _PLACEHOLDERS = {"arrival": "18:00", "departure": "06:00", "trip_kwh": 0.0}
 
@@ -40,7 +41,9 @@ class _Habits(Settings):
 
 def resolve_sessions(car: dict[str, Any], key: str, reader: SeriesReader, findings: Findings) -> None:
     """Where the car has no timetable, its controller expects what is usual among the sessions."""
-    given, key, stays = car.pop("sessions", None), f"{key}.sessions", list[Any]()
+    given = car.pop("sessions", None)
+    key = f"{key}.sessions"
+    stays = list[Any]()
     if given is None:
         return
     is_random = given == "random" or (isinstance(given, dict) and "file" not in given)
@@ -101,7 +104,8 @@ def _drawn(habits: _Habits, form: RandomSessions, span: Span, seed: list[int]) -
     sigma = np.sqrt(np.log1p(form.trip_spread**2))
     most_kwh = habits.capacity_kwh if habits.departure_kwh is None else habits.departure_kwh
     trips_kwh = np.minimum(most_kwh, (habits.trip_kwh * np.exp(sigma * far - sigma**2 / 2)).round(3))
-    stays, left_at = [], departures[0]
+    stays = []
+    left_at = departures[0]
     for arrival, kwh, departure in zip(arrivals, trips_kwh.tolist(), departures[1:], strict=False):
         back_at = max(arrival, left_at + _SHORTEST)
         stays.append(Stay(back_at, left_at := max(departure, back_at + _SHORTEST), kwh))

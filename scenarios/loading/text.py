@@ -45,7 +45,8 @@ def decode_file(
         raise BadValueError(f"{path} cannot be read ({error.strerror})", "Check its permissions.") from None
     marked = [encoding for mark, encoding in _MARKS.items() if content.startswith(mark)]
     sure = encoding or next(iter(marked), None) or _wide_without_a_mark(content)
-    text, guessed = _decoded(content, sure or "utf-8"), None
+    text = _decoded(content, sure or "utf-8")
+    guessed = None
     if text is None and not sure:
         guessed = _code_page(content) if may_guess else _WESTERN
         text = _decoded(content, guessed)
@@ -63,7 +64,8 @@ def _decoded(content: bytes, encoding: str) -> str | None:
 
 def _wide_without_a_mark(content: bytes) -> str | None:
     opening = content[:400]
-    even, odd = opening[::2].count(0), opening[1::2].count(0)
+    even = opening[::2].count(0)
+    odd = opening[1::2].count(0)
     return None if 4 * abs(even - odd) <= len(opening) else "utf-16-be" if even > odd else "utf-16-le"
 
 

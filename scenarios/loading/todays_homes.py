@@ -8,7 +8,8 @@ from hearthgrid.core.errors import InputError
 from hearthgrid.scenarios.series.building_estimates import BuildingFacts
 
 _COP_AT_C = {-15: 2.0, -7: 2.5, 2: 3.1, 7: 3.8, 15: 4.6}
-_DESIGN_DIFFERENCE_K, _COP_IN_THE_COLD = 32, 2.3
+_DESIGN_DIFFERENCE_K = 32
+_COP_IN_THE_COLD = 2.3
 _FIRST_YEAR_WELL_INSULATED = 1995
 
 

@@ -79,7 +79,8 @@ class _Reader:
             line = key_node.start_mark.line + 1
             if not isinstance(key_node, yaml.ScalarNode):
                 raise BadValueError(f"the key on line {line} is not plain text", "Check the braces.")
-            name, key = key_node.value, join_key(parent, key_node.value)
+            name = key_node.value
+            key = join_key(parent, key_node.value)
             if name == "<<":
                 bases = self.read(value_node, parent, depth + 1)
                 for base in bases if isinstance(bases, list) else [bases]:

@@ -19,7 +19,8 @@ def rounded(value: float) -> float:
 
 
 def line_keys(line: Row, hz: float) -> dict[str, float]:
-    km, parallel = line.number("length_km", lowest=0), line.number("parallel", 1, lowest=1)
+    km = line.number("length_km", lowest=0)
+    parallel = line.number("parallel", 1, lowest=1)
     keys = {
         "r_ohm": line.number("r_ohm_per_km", lowest=0) * km / parallel,
         "x_ohm": line.number("x_ohm_per_km", lowest=0) * km / parallel,
@@ -41,7 +42,8 @@ def _usable_share(branch: Row) -> float:
 
 def transformer_keys(trafo: Row, high_side_kv: float, nominal_v: float, source_share: float) -> dict[str, float]:
     """`source_share` is the voltage of its source per the scenario's `source_pu`."""
-    parallel, tap = trafo.number("parallel", 1, lowest=1), _tap_factor(trafo)
+    parallel = trafo.number("parallel", 1, lowest=1)
+    tap = _tap_factor(trafo)
     on_low_side = tap if trafo.get("tap_side") == "lv" else 1.0
     ratio = source_share * high_side_kv / trafo.number("vn_hv_kv", lowest=1e-3) * (tap if on_low_side != 1 else 1 / tap)
     # A tap on the low side changes the impedance as that side sees it.
@@ -67,7 +69,8 @@ def _tap_factor(trafo: Row) -> float:
     if not is_off_its_neutral_tap(trafo) or not has_a_ratio_tap(trafo):
         return 1.0
     steps = trafo.number("tap_pos") - trafo.number("tap_neutral", 0)
-    change, angle = steps * trafo.number("tap_step_percent", 0) / 100, math.radians(trafo.number("tap_step_degree", 0))
+    change = steps * trafo.number("tap_step_percent", 0) / 100
+    angle = math.radians(trafo.number("tap_step_degree", 0))
     if not 0.5 < (factor := math.hypot(1 + change * math.cos(angle), change * math.sin(angle))) < 1.5:
         raise BadValueError(f"the tap of {trafo.label} changes its voltage by over half", "Check its tap_pos.")
     return factor

@@ -20,10 +20,12 @@ _Row = dict[str, Any]
 
 def pandapower_json(scenario: Scenario, network: Network, handed_kw: Mapping[str, float]) -> str:
     """`network` says which lines are in use, and `handed_kw` what sites hand to them. All others take nothing."""
-    voltage, lines = network.voltage, [line for line in network.lines if line.has_impedance]
+    voltage = network.voltage
+    lines = [line for line in network.lines if line.has_impedance]
     ends = {end for line in lines for end in (line.source, line.target)}
     bus_of = {name: bus for bus, name in enumerate(name for name in network.sites if name in ends)}
-    kv, limits = voltage.nominal_v / 1000, {"min_vm_pu": voltage.min_pu, "max_vm_pu": voltage.max_pu}
+    kv = voltage.nominal_v / 1000
+    limits = {"min_vm_pu": voltage.min_pu, "max_vm_pu": voltage.max_pu}
     tables: dict[str, list[_Row]] = {name: [] for name in ("ext_grid", "trafo", "line", "switch", "load", "sgen")}
     tables["bus"] = [_bus(name, kv, scenario.settings.map.sites.get(name)) | limits for name in bus_of]
     for name in network.ac_connections:
@@ -37,7 +39,9 @@ def pandapower_json(scenario: Scenario, network: Network, handed_kw: Mapping[str
         source = {"vm_pu": voltage.source_pu, "va_degree": 0.0, "slack_weight": 1.0, "in_service": True}
         tables["ext_grid"].append({"name": name, "bus": bus, **source})
     for line in lines:
-        name, source_bus, target_bus = f"{line.source} to {line.target}", bus_of[line.source], bus_of[line.target]
+        name = f"{line.source} to {line.target}"
+        source_bus = bus_of[line.source]
+        target_bus = bus_of[line.target]
         if abs(line.impedance_ohm) <= LEAST_OHM:
             switch = {"et": "b", "type": "LS", "closed": bool(line.limit_kw), "z_ohm": 0.0, "in_ka": _rating_ka(line)}
             tables["switch"].append({"name": name, "bus": source_bus, "element": target_bus, **switch})

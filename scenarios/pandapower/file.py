@@ -22,7 +22,10 @@ class Row:
     """An element of a grid. Its values are checked as they are read."""
 
     def __init__(self, table: str, index: int, values: Mapping[str, Any]) -> None:
-        self.table, self.index, self.label, self._values = table, index, f"{table} {index}", values
+        self.table = table
+        self.index = index
+        self.label = f"{table} {index}"
+        self._values = values
 
     def has(self, column: str) -> bool:
         return column in self._values

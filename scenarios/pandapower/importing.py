@@ -28,7 +28,8 @@ class ImportedGrid:
         self._lines: list[dict[str, Any]] = []
         self._site_at: dict[int, str] = {}
         self._bus_of: dict[str, int] = {}
-        self._omissions, self.notes = Omissions(), list[str]()
+        self._omissions = Omissions()
+        self.notes = list[str]()
         unread = []
         try:
             tables, hz = read_tables(path)
@@ -66,7 +67,8 @@ class ImportedGrid:
         self.notes += self._omissions.sentences()
 
     def _voltage(self) -> dict[str, float]:
-        supply, loads = self._supply, self._supply.loads
+        supply = self._supply
+        loads = self._supply.loads
         buses = [supply.buses[load.reference("bus")] for load in loads]
         kw, kvar = (
             sum(_scaled(load, key) for load in loads if _scaled(load, "p_mw") > 0) for key in ("p_mw", "q_mvar")
@@ -88,13 +90,15 @@ class ImportedGrid:
 
     def _place(self, sites: dict[str, dict[str, Any]], name: str, bus: int, keys: dict[str, Any]) -> None:
         """The first site at a bus stands for it. Further ones are joined to that by a line without impedance."""
-        sites[name], self._bus_of[name] = keys, bus
+        sites[name] = keys
+        self._bus_of[name] = bus
         if self._site_at.setdefault(bus, name) != name:
             self._lines.append({"from": self._site_at[bus], "to": name, "r_ohm": 0})
 
     def _add_connections(self, voltage: dict[str, float]) -> None:
         for bus, source, trafo in self._supply.feeds:
-            share, keys = source.number("vm_pu", 1, lowest=0.5) / voltage["source_pu"], dict[str, Any](grid=True)
+            share = source.number("vm_pu", 1, lowest=0.5) / voltage["source_pu"]
+            keys = dict[str, Any](grid=True)
             if trafo:
                 high_kv = self._supply.kv(trafo.reference("hv_bus"))
                 keys["transformer"] = elements.transformer_keys(trafo, high_kv, voltage["nominal_v"], share)

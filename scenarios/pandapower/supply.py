@@ -54,7 +54,8 @@ class Supply:
     """The street is at the voltage that most loads have, and holds all buses there that an external grid supplies."""
 
     def __init__(self, tables: Tables, omissions: Omissions) -> None:
-        self._tables, self._omissions = tables, omissions
+        self._tables = tables
+        self._omissions = omissions
         self.buses = {bus.index: bus for bus in tables.get("bus", [])}
         self._open = {
             (str(switch.get("et")), switch.reference("element"))

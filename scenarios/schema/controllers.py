@@ -21,7 +21,8 @@ def controllers_other_than_mpc(settings: ScenarioSettings) -> dict[str, Controll
 
 
 def inputs_for(settings: ScenarioSettings, name: str) -> ControllerInputs:
-    site, time = settings.dwellings[name], settings.time.grid
+    site = settings.dwellings[name]
+    time = settings.time.grid
     every_series = series_in({"site": site, "tariff": settings.tariff, "factors": settings.factors})
     known_steps = [series.past for _, series in every_series if not series.is_constant]
     day_steps = steps_in(DAY, time.step_h)
@@ -54,7 +55,8 @@ def unfit_dwellings(settings: ScenarioSettings) -> dict[str, ControllerName]:
 
 def check_controllers(settings: ScenarioSettings, findings: Findings) -> None:
     for name, controller in controllers_other_than_mpc(settings).items():
-        inputs, key = inputs_for(settings, name), f"dwellings.{name}.controller"
+        inputs = inputs_for(settings, name)
+        key = f"dwellings.{name}.controller"
         if error := misfit_of(settings, name, controller):
             hint = f"{error.suggestion} Or give this dwelling `controller: mpc`, which fits any."
             findings.mistake(key, f"{controller} does not fit: {error.message}", hint)
@@ -66,7 +68,8 @@ def check_controllers(settings: ScenarioSettings, findings: Findings) -> None:
 
 def with_controller(scenario: Scenario, controller: ControllerName) -> Scenario:
     """The scenario with this controller in each dwelling that it fits."""
-    settings, notes = scenario.settings, []
+    settings = scenario.settings
+    notes = []
     errors = {name: misfit_of(settings, name, controller) for name in settings.dwellings}
     unfit = {name: error for name, error in errors.items() if error}
     if unfit:
@@ -78,6 +81,7 @@ def with_controller(scenario: Scenario, controller: ControllerName) -> Scenario:
         name: site if name in unfit else site.replaced(controller=controller)
         for name, site in settings.dwellings.items()
     }
-    settings, findings = settings.model_copy(update={"dwellings": dwellings}), Findings({})
+    settings = settings.model_copy(update={"dwellings": dwellings})
+    findings = Findings({})
     check_controllers(settings, findings)
     return replace(scenario, settings=settings, notes=tuple(dict.fromkeys((*scenario.notes, *notes, *findings.notes))))

@@ -25,7 +25,8 @@ from hearthgrid.scenarios.schema.plugins import maker_of
 from hearthgrid.scenarios.schema.scenario import Scenario
 from hearthgrid.scenarios.schema.settings import ScenarioSettings
 
-_WEATHER, _GIVEN = "the weather's", "ready-made"
+_WEATHER = "the weather's"
+_GIVEN = "ready-made"
 """Stand-ins for a method's name: for a weather series, and for a forecast that the user supplies."""
 
 
@@ -92,7 +93,8 @@ def short_histories(control: Control, site: Site, time: TimeGrid, *, samples: bo
 
 
 def check_forecasts(settings: ScenarioSettings, findings: Findings) -> None:
-    control, time = settings.control, settings.time.grid
+    control = settings.control
+    time = settings.time.grid
     for name, site in settings.dwellings.items():
         for key, error in short_histories(control, site, time, samples=False).items():
             findings.mistake(f"dwellings.{name}.{key}", error.message, error.suggestion)
@@ -123,7 +125,9 @@ def _check_given(key: str, site: Site, control: Control, time: TimeGrid, finding
 
 
 def forecasters_of(scenario: Scenario, *, are_perfect: bool) -> dict[str, Forecasters]:
-    settings, control, time = scenario.settings, scenario.settings.control, scenario.time
+    settings = scenario.settings
+    control = scenario.settings.control
+    time = scenario.time
     methods = ("perfect", "perfect", "perfect") if are_perfect else control.forecasts
     sites = {
         name: site.replaced(forecasts=None) if are_perfect and site.forecasts else site
@@ -147,10 +151,8 @@ def forecasters_of(scenario: Scenario, *, are_perfect: bool) -> dict[str, Foreca
             )
         if registry.find("forecaster", foreseen.method):
             key = f"{'hubs' if site in settings.hubs else 'dwellings'}.{site}.{foreseen.key}"
-            make, day_steps = (
-                maker_of("forecaster", foreseen.method, settings),
-                calendar.day_steps if control.keep_learning else None,
-            )
+            make = maker_of("forecaster", foreseen.method, settings)
+            day_steps = calendar.day_steps if control.keep_learning else None
             return PluginForecaster(make, key, foreseen.series, times[past - foreseen.series.past :], day_steps)
         return MethodForecaster(
             foreseen.method, foreseen.series, calendar.skipping(past - foreseen.series.past), history_steps

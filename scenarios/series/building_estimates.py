@@ -41,11 +41,14 @@ _EXAMPLES = {
 }
 
 # These are round figures for a house of medium weight, whose floor is a screed of 6 cm.
-_CAPACITY_KWH_PER_K_M2, _GAINS_KW_PER_M2 = 0.045, 0.003
+_CAPACITY_KWH_PER_K_M2 = 0.045
+_GAINS_KW_PER_M2 = 0.003
 # What is left of the sun after the glass, the frame, shading and a slanting angle.
 _SHARE_THROUGH_WINDOWS = 0.6 * 0.7 * 0.6 * 0.9
-USUAL_AREA_M2, _WINDOWS_PER_M2 = 120.0, 0.18
-_FLOOR_KWH_PER_K_M2, _FLOOR_KW_PER_K_M2 = 0.03, 0.008
+USUAL_AREA_M2 = 120.0
+_WINDOWS_PER_M2 = 0.18
+_FLOOR_KWH_PER_K_M2 = 0.03
+_FLOOR_KW_PER_K_M2 = 0.008
 _WINDOWS_BY_TURN_FROM_EQUATOR = {0.0: 0.45, 90.0: 0.2, 180.0: 0.15, 270.0: 0.2}
 _KWH_PER_M3 = 10.57
 _LEAST_LOSS_KW_PER_K_KWH = 1e-8
@@ -140,7 +143,8 @@ class Household(NamedTuple):
 def loss_from_heat_kw_per_k(heat_kwh: float, home: Household, climate: Climate, time: TimeGrid) -> float:
     """The loss with which a thermostat needs this heat in the run's calendar year, simulated hour by hour."""
     outdoor_c, sun_kw_per_m2 = _hourly_weather(climate, time.start.year, time.zone)
-    free_kw, min_c = home.gains_kw + home.windows_m2 * sun_kw_per_m2, np.resize(home.min_c, len(outdoor_c))
+    free_kw = home.gains_kw + home.windows_m2 * sun_kw_per_m2
+    min_c = np.resize(home.min_c, len(outdoor_c))
 
     def excess_kwh(loss_kw_per_k: float) -> float:
         return _heat_needed_kwh(loss_kw_per_k, home.capacity_kwh_per_k, min_c, outdoor_c, free_kw) - heat_kwh
@@ -155,11 +159,14 @@ def loss_from_heat_kw_per_k(heat_kwh: float, home: Household, climate: Climate, 
 def _heat_needed_kwh(
     loss_kw_per_k: float, capacity_kwh_per_k: float, min_c: Floats, outdoor_c: Floats, free_kw: Floats
 ) -> float:
-    kept, indoor_c, heat_kwh = np.exp(-loss_kw_per_k / capacity_kwh_per_k), min_c[0], 0.0
+    kept = np.exp(-loss_kw_per_k / capacity_kwh_per_k)
+    indoor_c = min_c[0]
+    heat_kwh = 0.0
     for hour in range(len(min_c)):
         indoor_c = kept * indoor_c + (1 - kept) * (outdoor_c[hour] + free_kw[hour] / loss_kw_per_k)
         if indoor_c < min_c[hour]:
-            heat_kwh, indoor_c = heat_kwh + (min_c[hour] - indoor_c) * loss_kw_per_k / (1 - kept), min_c[hour]
+            heat_kwh = heat_kwh + (min_c[hour] - indoor_c) * loss_kw_per_k / (1 - kept)
+            indoor_c = min_c[hour]
     return float(heat_kwh)
 
 

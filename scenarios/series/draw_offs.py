@@ -13,7 +13,9 @@ from hearthgrid.core.series import Floats
 from hearthgrid.scenarios.series.intervals import Intervals, Span
 
 _MINUTES_A_DAY = 1440
-_HABIT_MIN, _DAILY_SHIFT_MIN, _DAILY_SPREAD = 45.0, 30.0, 0.3
+_HABIT_MIN = 45.0
+_DAILY_SHIFT_MIN = 30.0
+_DAILY_SPREAD = 0.3
 # The guideline's codes for a season: winter, transition and summer.
 _SEASON_BY_MONTH = "WWUUUSSSUUWW"
 
@@ -24,10 +26,13 @@ def generate_draw_offs(annual_kwh: float, span: Span, variation: float, seed: li
     A home has a habit of being early or late. Each day is shifted and scaled again, and is any of the typical working
     days, or of the Sundays. Without `variation`, it is the first typical day of its season.
     """
-    zone, days, parts = span.time.start.tz, _typical_days(), []
+    zone = span.time.start.tz
+    days = _typical_days()
+    parts = []
     habit_min = np.random.default_rng(seed).normal(0.0, _HABIT_MIN)
     for year in span.years:
-        generator, by_clock = np.random.default_rng([*seed, year]), []
+        generator = np.random.default_rng([*seed, year])
+        by_clock = []
         for date in pd.date_range(str(year), str(year + 1), inclusive="left"):
             codes = [code for code in days if code[1] == ("S" if date.day_of_week == 6 else "W")]
             in_season = next(code for code in codes if code[0] == _SEASON_BY_MONTH[date.month - 1])

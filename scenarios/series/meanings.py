@@ -15,7 +15,8 @@ from hearthgrid.scenarios.series.profiles import Demand
 
 _LARGEST = 1e9
 # At night a sensor reads a little below zero, and an inverter draws a little.
-_SENSOR_OFFSET_W_PER_M2, _STANDBY_SHARE = 30.0, 0.03
+_SENSOR_OFFSET_W_PER_M2 = 30.0
+_STANDBY_SHARE = 0.03
 
 
 @dataclass(frozen=True)

@@ -48,11 +48,13 @@ def generate_demand(
 
     A day's values do not depend on the span asked for.
     """
-    zone, years = span.time.start.tz, span.years
+    zone = span.time.start.tz
+    years = span.years
     early_or_late = round(variation * np.random.default_rng(seed).normal(0.0, _HABIT_QUARTERS))
     parts = []
     for year in years:
-        shape, generator = _standard_shape(year, str(zone), climate), np.random.default_rng([*seed, year])
+        shape = _standard_shape(year, str(zone), climate)
+        generator = np.random.default_rng([*seed, year])
         if sampling == "lognormal":
             varied = np.roll(shape, early_or_late) * _noise(len(shape), _SPREAD[demand], variation, generator)
         else:

@@ -52,7 +52,10 @@ class SeriesReader:
     """
 
     def __init__(self, span: Span | None, folder: Path, seed: int, findings: Findings, files: DataFiles) -> None:
-        self.span, self.folder, self.seed, self._findings = span, folder, seed, findings
+        self.span = span
+        self.folder = folder
+        self.seed = seed
+        self._findings = findings
         self.climate = Climate()
         self.remark_on_heat = ""
         self.as_given: dict[str, Intervals] = {}
@@ -110,7 +113,8 @@ class SeriesReader:
         if isinstance(form, FromFile):
             return self._from_file(form, key, meaning)
         if isinstance(form, Daily):
-            data, factor = daily(form, self.span), form.factor(float(np.mean(form.daily)))
+            data = daily(form, self.span)
+            factor = form.factor(float(np.mean(form.daily)))
             self._keep(_scaled_intervals(data, form, factor), key, meaning)
             return _scaled(self.on_steps(data, "a daily pattern"), form, factor)
         if isinstance(form, ByPeriod):
@@ -186,10 +190,13 @@ class SeriesReader:
 
     def _from_file(self, form: FromFile, key: str, meaning: Meaning) -> Series:
         assert self.span
-        path, zone = self.folder / Path(form.file).expanduser(), self.span.time.start.tz
+        path = self.folder / Path(form.file).expanduser()
+        zone = self.span.time.start.tz
         column = read_column(self._files.table(path, form), form, meaning.quantity, zone)
         self._pass_on(column.notes, key, all_of_them=bool(form.align))
-        filled, measured, factor = column.filled, column.measured, form.factor(column.filled.mean)
+        filled = column.filled
+        measured = column.measured
+        factor = form.factor(column.filled.mean)
         if column.unit.is_assumed and form.mean is None and meaning.quantity != "co2":
             self.without_a_unit[key] = " + ".join(column.headers), meaning.quantity
         whole = filled
@@ -227,7 +234,8 @@ class SeriesReader:
         is scored on.
         """
         assert self.span
-        time, start_s = self.span.time, self._edges_s[self.span.past]
+        time = self.span.time
+        start_s = self._edges_s[self.span.past]
         blocks_s = self._edges_s[0] // BLOCK_S * BLOCK_S + BLOCK_S * np.arange(len(moved_s))
         is_scored = (blocks_s + BLOCK_S > start_s) & (blocks_s < self._edges_s[self.span.past + time.steps])
         comes_again = np.isin(blocks_s - moved_s, (blocks_s - moved_s)[is_scored]) & (blocks_s + BLOCK_S <= start_s)
@@ -260,7 +268,8 @@ class SeriesReader:
         Raises if any step of the run itself is unknown.
         """
         assert self.span
-        past, time = self.span.past, self.span.time
+        past = self.span.past
+        time = self.span.time
         if data.start_s > self._edges_s[past] or data.end_s < self._edges_s[past + time.steps]:
             first, last = (pd.Timestamp(s, unit="s", tz=time.start.tz) for s in (data.start_s, data.end_s))
             raise BadValueError(
@@ -272,7 +281,8 @@ class SeriesReader:
         unknown = np.flatnonzero(np.isnan(values)) - past
         if len(in_run := unknown[(unknown >= 0) & (unknown < time.steps)]):
             breaks = np.flatnonzero(np.diff(in_run) > 1)
-            firsts, lasts = in_run[np.append(0, breaks + 1)], in_run[np.append(breaks, -1)]
+            firsts = in_run[np.append(0, breaks + 1)]
+            lasts = in_run[np.append(breaks, -1)]
             stretches = [
                 f"{time.label(first)} to {time.label(last + 1)}" for first, last in zip(firsts[:3], lasts, strict=False)
             ]

@@ -95,7 +95,8 @@ class Sky:
         sun = self.irradiance_w_per_m2
         middles = pd.to_datetime((sun.edges_s[:-1] + sun.edges_s[1:]) / 2, unit="s", utc=True)
         position = solarposition.get_solarposition(middles, *self.place)
-        zenith, day = position["zenith"].to_numpy(), middles.day_of_year.to_numpy()
+        zenith = position["zenith"].to_numpy()
+        day = middles.day_of_year.to_numpy()
         parts = irradiance.erbs(sun.values, zenith, day)
         return {
             "solar_zenith": zenith,

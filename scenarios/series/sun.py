@@ -65,7 +65,8 @@ def at_its_resolution(sunshine: Intervals, place: Place, step_s: int) -> Interva
 
 def _without_repeats(sunshine: Intervals) -> Intervals:
     """Join consecutive equal values into intervals of up to an hour, since they are one coarser value repeated."""
-    starts_s, is_new = sunshine.edges_s[:-1], np.append(True, np.diff(sunshine.values) != 0)
+    starts_s = sunshine.edges_s[:-1]
+    is_new = np.append(True, np.diff(sunshine.values) != 0)
     since_s = starts_s - np.maximum.accumulate(np.where(is_new, starts_s, starts_s[0]))
     is_new |= (np.diff(since_s // HOUR_S, prepend=0) != 0) | (np.diff(sunshine.edges_s) >= HOUR_S)
     return Intervals(np.append(starts_s[is_new], sunshine.end_s), sunshine.values[is_new])

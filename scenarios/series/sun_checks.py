@@ -10,11 +10,15 @@ from hearthgrid.scenarios.series.intervals import Intervals
 from hearthgrid.scenarios.series.sun import Place
 
 # The share of extraterrestrial irradiance that the clearest sky lets through, and an allowance for twilight.
-_CLEAREST, _TWILIGHT_W_PER_M2 = 0.9, 20.0
+_CLEAREST = 0.9
+_TWILIGHT_W_PER_M2 = 20.0
 _MOST_EXCESS = 0.02
 # Two weeks of data should hold a clear hour, and have about as much cloud before noon as after.
-_DAYS_TO_AVERAGE, _CLEAR, _MOST_OFF_NOON_H = 14, 0.45, 0.75
-_DARKEST, _LOW_SUN_W_PER_M2 = 0.02, 100.0
+_DAYS_TO_AVERAGE = 14
+_CLEAR = 0.45
+_MOST_OFF_NOON_H = 0.75
+_DARKEST = 0.02
+_LOW_SUN_W_PER_M2 = 100.0
 _LONGEST_S = 366 * DAY_S
 _CHECK_TIMES = "check `timezone` and `stamps`"
 
@@ -28,7 +32,8 @@ class _Fit(NamedTuple):
 
     @classmethod
     def of(cls, data: Intervals, place: Place, later_s: int = 0) -> "_Fit":
-        known, lengths_s = np.isfinite(data.values), np.diff(data.edges_s).astype(np.float64)
+        known = np.isfinite(data.values)
+        lengths_s = np.diff(data.edges_s).astype(np.float64)
         possible = place.extraterrestrial_w_per_m2(data.edges_s + later_s)
         return cls((data.values * lengths_s)[known], (possible * lengths_s)[known], lengths_s[known])
 
@@ -93,7 +98,8 @@ def doubt_on_sunshine(sunshine: Intervals, place: Place) -> str | None:
     data = _prepared(sunshine)
     if data is None:
         return None
-    fit, off_h = _Fit.of(data, place), _after_noon_h(data, place)
+    fit = _Fit.of(data, place)
+    off_h = _after_noon_h(data, place)
     is_long = fit.lengths_s.sum() >= _DAYS_TO_AVERAGE * DAY_S
     is_too_bright = fit.excess > _MOST_EXCESS
     if off_h is not None and abs(off_h) > (0.4 if is_too_bright else _MOST_OFF_NOON_H if is_long else 12):

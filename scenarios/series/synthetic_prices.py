@@ -23,9 +23,13 @@ _WORKING_DAY = np.array([
 ])  # fmt: skip
 _WEEKEND = 0.7 * _WORKING_DAY**0.6
 # Standard deviations of the logarithm, and how much of a day's deviation is left the next day.
-_DAY_SPREAD, _HOUR_SPREAD, _DAY_MEMORY = 0.2, 0.12, 0.7
-_SPIKE_CHANCE, _SPIKE_FACTORS = 0.02, (2.0, 5.0)
-_SMOOTHED_SHARE, _SMOOTHED_QUARTERS = 0.2, 13
+_DAY_SPREAD = 0.2
+_HOUR_SPREAD = 0.12
+_DAY_MEMORY = 0.7
+_SPIKE_CHANCE = 0.02
+_SPIKE_FACTORS = (2.0, 5.0)
+_SMOOTHED_SHARE = 0.2
+_SMOOTHED_QUARTERS = 13
 
 
 def relative_prices(market: Market, span: Span, seed: int) -> Intervals:
@@ -33,7 +37,8 @@ def relative_prices(market: Market, span: Span, seed: int) -> Intervals:
 
     A day's values do not depend on the span asked for.
     """
-    years, zone = span.years, span.time.start.tz
+    years = span.years
+    zone = span.time.start.tz
     parts = []
     for year in years:
         clock = pd.date_range(str(year), str(year + 1), freq="15min", inclusive="left", tz=zone)
@@ -46,7 +51,8 @@ def relative_prices(market: Market, span: Span, seed: int) -> Intervals:
 
 
 def _exchange(clock: pd.DatetimeIndex, generator: np.random.Generator) -> Floats:
-    day, hour = clock.day_of_year.to_numpy() - 1, clock.hour.to_numpy()
+    day = clock.day_of_year.to_numpy() - 1
+    hour = clock.hour.to_numpy()
     shape = np.where(clock.day_of_week < 5, _WORKING_DAY[hour], _WEEKEND[hour])
     spells = lfilter([(1 - _DAY_MEMORY**2) ** 0.5], [1, -_DAY_MEMORY], generator.normal(0.0, _DAY_SPREAD, 366))
     noise = generator.normal(0.0, _HOUR_SPREAD, (366, 24))

@@ -50,7 +50,8 @@ class TypicalYear:
         offset = pd.Timedelta(hours=self.utc_offset_h)
         first, last = span.edges()[[0, -1]].tz_convert("UTC").tz_localize(None) + offset
         clock = pd.date_range(first.floor("h") - _MOST_DELAY, last.ceil("h") + _MOST_DELAY, freq="h")
-        hours, edges_s = self.hours_of(clock), seconds_of(clock - offset)
+        hours = self.hours_of(clock)
+        edges_s = seconds_of(clock - offset)
         delay_s = np.round(3600 * self.sun_delay_h[hours // 24]).astype(np.int64)
         sunshine = Intervals(edges_s + delay_s, self.irradiance_w_per_m2[hours[:-1]])
         return sunshine, Intervals(edges_s, self.temperature_c[hours[:-1]])

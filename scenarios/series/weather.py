@@ -21,7 +21,8 @@ from hearthgrid.scenarios.series.sun import Place, at_its_resolution
 from hearthgrid.scenarios.series.sun_checks import doubt_on_sunshine, shows_its_unit
 from hearthgrid.scenarios.series.typical_year import DEFAULT_REFERENCE, reference_year, typical_year_in
 
-_SUN, _AIR = "weather.irradiance_w_per_m2", "weather.temperature_c"
+_SUN = "weather.irradiance_w_per_m2"
+_AIR = "weather.temperature_c"
 # Nearer the equator there is no winter to reverse.
 _TROPICS_DEG = 10
 
@@ -66,7 +67,8 @@ def read_weather(given: Any, reader: SeriesReader, findings: Findings) -> Weathe
         climate = _reference(reference.reference) if reference else None
     if climate is None or climate.typical is None or reader.span is None:
         return Weather()
-    year, zone = climate.typical, reader.span.time.zone
+    year = climate.typical
+    zone = reader.span.time.zone
     if city and city.latitude * year.latitude < 0 and min(abs(city.latitude), abs(year.latitude)) > _TROPICS_DEG:
         findings.warn("weather", f"it is from across the equator from {zone}, so its seasons are reversed")
     return Weather(Sky(Place(year.latitude, year.longitude), *year.over(reader.span)), climate)
@@ -75,7 +77,8 @@ def read_weather(given: Any, reader: SeriesReader, findings: Findings) -> Weathe
 def _measured(weather: MeasuredWeather, reader: SeriesReader, findings: Findings) -> Weather:
     sun = reader.read(weather.irradiance_w_per_m2, _SUN, Meaning("irradiance"))
     air = reader.read(weather.temperature_c, _AIR, Meaning("temperature", may_be_negative=True))
-    span, place = reader.span, Place(weather.latitude, weather.longitude)
+    span = reader.span
+    place = Place(weather.latitude, weather.longitude)
     if span is None or sun is None:
         return Weather()
     sunshine = _as_given(sun, _SUN, reader, span)
@@ -87,7 +90,8 @@ def _measured(weather: MeasuredWeather, reader: SeriesReader, findings: Findings
     if air is None:
         return Weather()
     outdoor_c = _as_given(air, _AIR, reader, span)
-    (sun_first, sun_stop), (air_first, air_stop) = _known_steps(sun, span), _known_steps(air, span)
+    (sun_first, sun_stop) = _known_steps(sun, span)
+    (air_first, air_stop) = _known_steps(air, span)
     first_s, stop_s = (
         int(span.time.time_at(step).timestamp()) for step in (max(sun_first, air_first), min(sun_stop, air_stop))
     )

@@ -37,7 +37,8 @@ def test_it_equals_brute_force_on_curves_and_resistance(seed):
 
     def step_cost(step, move_kwh):
         amperes = move_kwh / 0.9 if move_kwh > 0 else move_kwh
-        charge_kw, power_kw = amperes + 0.02 * amperes**2, np.linspace(0, 2, 20001)
+        charge_kw = amperes + 0.02 * amperes**2
+        power_kw = np.linspace(0, 2, 20001)
         boiler_kw = heat_kw[step] - power_kw * (4 - power_kw)
         costs = 0.06 * (power_kw * (6 - power_kw) + boiler_kw / 0.8)
         costs += price[step] * np.maximum(0, electricity_kw[step] + charge_kw - power_kw)
@@ -88,7 +89,8 @@ def hourly(values):
 
 def test_supervisory_learns_a_rule_that_its_surface_can_hold():
     """The optimum follows the heat here, so the CHP's power is half of it, also at demands not seen before."""
-    yesterday_kw, today_kw = np.linspace(2, 4, 24), [2.5, 3.7, 3.1]
+    yesterday_kw = np.linspace(2, 4, 24)
+    today_kw = [2.5, 3.7, 3.1]
     scenario = house(
         3, controller="supervisory", electricity_kw=5, heat_kw=hourly([*yesterday_kw, *today_kw]),
         chp=CHP, boiler=BOILER, battery=BATTERY,
@@ -110,7 +112,8 @@ def test_supervisory_knows_nothing_of_the_future():
 
 @pytest.mark.parametrize(("initial_kwh", "sustained_kwh"), [(0, 0.4), (2, 1.6)])
 def test_the_charge_is_steered_back_into_its_band(initial_kwh, sustained_kwh):
-    tuning, battery = {"sustain_low": 0.2, "sustain_high": 0.8}, BATTERY | {"initial_kwh": initial_kwh}
+    tuning = {"sustain_low": 0.2, "sustain_high": 0.8}
+    battery = BATTERY | {"initial_kwh": initial_kwh}
     result = hearthgrid.run(house(1, controller="supervisory", tuning=tuning, electricity_kw=3, battery=battery))
     assert column(result, "battery_kwh") == approx([sustained_kwh])
 

@@ -101,14 +101,16 @@ def test_each_window_remembers_the_start_up_phase():
 @given(seeds)
 def test_both_efforts_find_the_optimum_of_brute_force(seed):
     rng = np.random.default_rng(seed)
-    prices, start_cost = rng.uniform(0, 0.2, 8).tolist(), float(rng.uniform(0, 0.1))
+    prices = rng.uniform(0, 0.2, 8).tolist()
+    start_cost = float(rng.uniform(0, 0.1))
     up, down, warm = (int(rng.integers(*limits)) for limits in ((1, 4), (1, 4), (0, 3)))
 
     def cost(pattern):
         runs = [(on, len(list(run))) for on, run in itertools.groupby([0] * 9 + list(pattern))]
         if any(length < (max(up, warm) if on else down) for on, length in runs[:-1]):
             return np.inf
-        total, age = sum(2 * price + 5 * 0.075 for price in prices), 0
+        total = sum(2 * price + 5 * 0.075 for price in prices)
+        age = 0
         for on, price in zip(pattern, prices, strict=True):
             age = age + 1 if on else 0
             total += start_cost * (age == 1) + 0.5 * 0.06 * (0 < age <= warm)

@@ -75,7 +75,8 @@ def test_the_plant_follows_the_curves():
 @pytest.mark.parametrize("heat_kw", [0.5, 1.75, 3.3, 6])
 def test_mpc_finds_the_best_load_on_the_curves(effort, heat_kw):
     power_kw = np.linspace(0, 2, 20001)
-    made_kw, gas_kw = power_kw * (4 - power_kw), power_kw * (6 - power_kw)
+    made_kw = power_kw * (4 - power_kw)
+    gas_kw = power_kw * (6 - power_kw)
     costs = 0.06 * (gas_kw + (heat_kw - made_kw) / 0.8) + 0.3 * (2 - power_kw)
     scenario = house(1, electricity_kw=2, heat_kw=heat_kw, chp=ENGINE, boiler=BOILER, control={"effort": effort})
     result = hearthgrid.run(scenario)

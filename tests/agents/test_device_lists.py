@@ -35,7 +35,8 @@ def in_halves(scenario, kinds=KINDS):
 def test_two_halves_of_a_linear_device_have_the_optimum_of_the_whole(seed):
     scenario = todays_street(seed, most_homes=2)
     scenario["control"] |= {"effort": "exact", "terminal": "restore"}
-    whole, halves = hearthgrid.plan(scenario), hearthgrid.plan(in_halves(scenario))
+    whole = hearthgrid.plan(scenario)
+    halves = hearthgrid.plan(in_halves(scenario))
     assert halves["total_cost"] == approx(whole["total_cost"], abs=1e-5)
 
 

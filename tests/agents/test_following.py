@@ -60,7 +60,8 @@ def test_a_surplus_is_sold_where_that_pays_more_than_storing_it():
 @pytest.mark.parametrize("hour", [1, 2, 3, 4])
 def test_an_unforeseen_hour_does_not_set_the_months_peak(terminal, hour):
     home = {"electricity_kw": [5 if step == hour else 1 for step in range(6)], "grid": {"initial_peak_kw": 1}}
-    control, full = UNSURE | {"terminal": terminal}, BATTERY | {"initial_kwh": 10}
+    control = UNSURE | {"terminal": terminal}
+    full = BATTERY | {"initial_kwh": 10}
     result = hearthgrid.run(house(6, tariff=SOLD | {"peak_per_kw_month": 4.5}, control=control, battery=full, **home))
     assert result["cost_peak"] == approx(0, abs=1e-6)
 
@@ -108,19 +109,22 @@ def test_sunshine_that_a_distributed_plan_holds_back_is_stored_before_it_is_sold
     rng = np.random.default_rng(1)
     homes = {name: {"electricity_kw": rng.random(30), "pv": {"output_kw": 2 * rng.random(30)}} for name in "ac"}
     homes["b"] = {"battery": LOSSY | {"capacity_kwh": 100, "initial_kwh": 0}}
-    hub, control = {"grid": {"max_export_kw": export_kw}}, {"coordination": "distributed"}
+    hub = {"grid": {"max_export_kw": export_kw}}
+    control = {"coordination": "distributed"}
     result = hearthgrid.run(behind_a_hub(30, homes, hub=hub, control=control))
     assert result["export_kwh"] + result["pv_curtailed_kwh"] == approx(0, abs=0.05)
 
 
 def test_a_car_at_home_takes_a_surplus_and_one_that_is_away_does_not():
-    sun, car = {"output_kw": surprise(0, [2, 0, 0, 2])}, CAR | {"departure": "03:00", "initial_kwh": 35}
+    sun = {"output_kw": surprise(0, [2, 0, 0, 2])}
+    car = CAR | {"departure": "03:00", "initial_kwh": 35}
     result = hearthgrid.run(house(4, tariff=SOLD, control=UNSURE, ev=car, pv=sun))
     assert column(result, "ev_charge_kw") == approx([2, 0, 3, 0])
 
 
 def test_a_car_is_ready_in_time_though_the_sun_stays_away():
-    sun, car = {"output_kw": surprise(4, [0, 0, 0, 0])}, CAR | {"departure": "03:00", "initial_kwh": 28}
+    sun = {"output_kw": surprise(4, [0, 0, 0, 0])}
+    car = CAR | {"departure": "03:00", "initial_kwh": 28}
     result = hearthgrid.run(house(4, tariff=SOLD, control=UNSURE, ev=car, pv=sun))
     assert column(result, "ev_charge_kw") == approx([2, 5, 5, 0])
 
@@ -141,7 +145,8 @@ def test_a_heat_pump_puts_a_surplus_into_its_tank_until_that_is_full():
 def test_a_surplus_is_stored_at_once_though_the_forecast_promises_more_later():
     sun_kw = [0] * 8 + [3] * 8 + [0] * 16 + [3] * 4 + [0] * 12
     home = {"electricity_kw": {"daily": [0, 0, 0, 1]}, "pv": {"output_kw": sun_kw}}
-    battery, control = {"capacity_kwh": 6, "max_kw": 3, "initial_kwh": 0}, UNSURE | {"horizon": "24h"}
+    battery = {"capacity_kwh": 6, "max_kw": 3, "initial_kwh": 0}
+    control = UNSURE | {"horizon": "24h"}
     result = hearthgrid.run(house(48, tariff={"export_per_kwh": 0.08}, control=control, battery=battery, **home))
     assert (result["total_cost"], result["import_kwh"]) == approx((-(36 - 12) * 0.08, 0))
 
@@ -163,7 +168,8 @@ def test_plans_commitments_and_trades_do_not_see_the_present_step(coordination, 
 @settings(max_examples=8)
 @given(seed=seeds)
 def test_at_flat_prices_mpc_is_as_good_as_self_consumption_which_is_optimal_there(seed):
-    rng, hours = np.random.default_rng(seed), np.arange(72)
+    rng = np.random.default_rng(seed)
+    hours = np.arange(72)
     sun_kw = np.maximum(0, np.sin((hours - 6) * np.pi / 12)) * rng.uniform(0, 5, 3).repeat(24) * rng.random(72)
     home = {"electricity_kw": rng.exponential(0.7, 72), "pv": {"output_kw": sun_kw}}
     battery = (LOSSY if seed % 2 else BATTERY) | {"capacity_kwh": float(rng.uniform(5, 15))}

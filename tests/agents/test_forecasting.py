@@ -44,7 +44,8 @@ def test_time_of_day_is_the_mean_of_the_history():
 @settings(max_examples=4)
 @given(now=st.integers(0, 60))
 def test_changing_the_future_changes_no_forecast(name, now):
-    values, past = daily_wave(20, noise=0.2), 15 * 24
+    values = daily_wave(20, noise=0.2)
+    past = 15 * 24
     one, other = (
         forecaster(name, series, past) for series in (values, values + (np.arange(len(values)) >= past + now))
     )
@@ -55,7 +56,9 @@ def test_changing_the_future_changes_no_forecast(name, now):
 @EVERY_METHOD
 @pytest.mark.parametrize("step_h", [1 / 12, 50 / 60, 3, 24])
 def test_a_day_that_repeats_is_foreseen_at_any_step_length(name, step_h):
-    values, past, steps = daily_wave(20, step_h), round(16 * 24 / step_h), round(48 / step_h)
+    values = daily_wave(20, step_h)
+    past = round(16 * 24 / step_h)
+    steps = round(48 / step_h)
     assert forecaster(name, values, past, step_h).expected(0, steps) == approx(values[past:][:steps], abs=0.25)
 
 
@@ -68,7 +71,8 @@ def test_a_flat_history_gives_a_flat_forecast(name, kw):
 
 @pytest.mark.parametrize("name", ["linear-regression", "periodic", "neural-network"])
 def test_an_autoregression_is_recovered(name):
-    values, shocks = [10.0], np.random.default_rng(1).normal(size=6000)
+    values = [10.0]
+    shocks = np.random.default_rng(1).normal(size=6000)
     for shock in shocks:
         values.append(10 + 0.8 * (values[-1] - 10) + shock)
     values[5899] = 13.0

@@ -77,7 +77,8 @@ def test_unforeseen_sun_is_curtailed_at_a_negative_price_too(behind_hub):
 def test_the_carbon_tax_is_charged_and_changes_the_plan():
     scenario = house(1, tariff={"import_per_kwh": 0.08}, electricity_kw=2, heat_kw=4, chp=CHP, boiler=BOILER)
     scenario["factors"] = {"grid_co2_kg_per_kwh": 0.8, "gas_co2_kg_per_kwh": 0.2, "grid_primary_energy": 2.5}
-    untaxed, taxed = hearthgrid.plan(scenario), hearthgrid.plan(scenario, {"tariff.carbon_tax_per_kg": 0.1})
+    untaxed = hearthgrid.plan(scenario)
+    taxed = hearthgrid.plan(scenario, {"tariff.carbon_tax_per_kg": 0.1})
     assert (untaxed["co2_kg"], untaxed["primary_energy_kwh"]) == approx((1.6 + 1.0, 5 + 5))
     assert (taxed["co2_kg"], taxed["cost_carbon_tax"], taxed["total_cost"]) == approx((1.6, 0.16, 0.64))
 
@@ -85,7 +86,8 @@ def test_the_carbon_tax_is_charged_and_changes_the_plan():
 @pytest.mark.parametrize("behind_hub", [False, True])
 @pytest.mark.parametrize(("export_price", "max_export_kw", "pv_kw"), [(-0.05, 9, 0), (0.05, 0, 0), (0.0, 0.5, 0.5)])
 def test_pv_is_not_curtailed_while_importing_or_while_export_is_free(behind_hub, export_price, max_export_kw, pv_kw):
-    demand, grid = [0.5, 1, 1.5, 2], {"max_export_kw": max_export_kw}
+    demand = [0.5, 1, 1.5, 2]
+    grid = {"max_export_kw": max_export_kw}
     home = {"electricity_kw": demand, "pv": {"output_kw": 3}, "grid": False if behind_hub else grid}
     scenario = street(4, {"a": home}, tariff={"export_per_kwh": export_price}, control={"forecast": "yesterday"})
     if behind_hub:

@@ -33,7 +33,9 @@ def the_papers_heat_led(demand_kwh):
     per_kelvin = 150 * 4.18 / 3600
     low_aux, high_aux, low, average, high = (per_kelvin * (degrees - 20) for degrees in (53, 58, 60, 70, 80))
     least, most, ramp = (kw * 0.7 / 0.3 / 4 for kw in (0.3, 3, 2.25))
-    store, cell, starting = average, 0.0, 0
+    store = average
+    cell = 0.0
+    starting = 0
     for demand in demand_kwh:
         runs = starting == 1 or (cell > 0 and store - demand + least < high)
         starting = starting - 1 if starting else 3 * (cell == 0 and store - demand < low)

@@ -48,7 +48,8 @@ def plan_against(electricity_kw, heat_kw, branches, tank):
     count, steps = heat_kw.shape
     tariff = {"import_per_kwh": [0.3, 0.1, 0.4, 0.2][:steps], "export_per_kwh": 0.05}
     scenario = hearthgrid.load_scenario(house(steps, tariff=tariff, chp=CHP | {"min_kw": 0}, boiler=BOILER, tank=tank))
-    case, site = Case(scenario, "independent"), scenario.sites["a"]
+    case = Case(scenario, "independent")
+    site = scenario.sites["a"]
     prices = prices_between(scenario.settings.tariff, scenario.settings.factors, 0, steps)
     problem = StochasticProblem(
         "a", site, ExchangeLimits(), case.terms, UncertaintySettings(1 / (count + 1), branches, True)
@@ -70,7 +71,8 @@ def written_out(electricity_kw, heat_kw, together, capacity_kwh, initial_kwh):
     unit = np.eye(sold.max() + 1)
     cost = (0.24 * unit[chp] + 0.075 * unit[boiler]).sum(axis=(0, 1)) / count
     cost += (np.array([0.3, 0.1, 0.4, 0.2])[:, None] * unit[bought] - 0.05 * unit[sold]).sum(axis=(0, 1, 2)) / count**2
-    made, drained = (2 * unit[chp] + unit[boiler]).cumsum(axis=1).reshape(-1, len(unit)), heat_kw.cumsum(axis=1).ravel()
+    made = (2 * unit[chp] + unit[boiler]).cumsum(axis=1).reshape(-1, len(unit))
+    drained = heat_kw.cumsum(axis=1).ravel()
     power = (unit[chp][:, None] + unit[bought] - unit[sold]).reshape(-1, len(unit))
     ties = [
         unit[values[i, step]] - unit[values[j, step]]
@@ -92,7 +94,8 @@ def written_out(electricity_kw, heat_kw, together, capacity_kwh, initial_kwh):
 def test_the_plan_is_that_of_the_problem_written_out_in_full(seed, branches):
     rng = np.random.default_rng(seed)
     electricity_kw, heat_kw = rng.uniform(0, 3, (4, 4)), rng.uniform(3, 6, (4, 4))
-    tree, together = grow_tree(heat_kw.cumsum(axis=1), 3, branches), np.zeros((4, 4, 4), bool)
+    tree = grow_tree(heat_kw.cumsum(axis=1), 3, branches)
+    together = np.zeros((4, 4, 4), bool)
     for branch, members in enumerate(tree.members):
         together[members] = tree.together_with(branch, 4)
     reference = written_out(electricity_kw, heat_kw, together, 3, 1)

@@ -78,7 +78,8 @@ def idle_stores(terminal):
 
 
 def test_emptying_the_stores_shows_in_the_adjusted_cost():
-    free, restored = hearthgrid.run(idle_stores("free")), hearthgrid.run(idle_stores("restore"))
+    free = hearthgrid.run(idle_stores("free"))
+    restored = hearthgrid.run(idle_stores("restore"))
     assert free["stored_energy_change_kwh"] == approx(-4)
     assert free["total_cost"] == approx(restored["total_cost"] - 1.6 * 0.3 - 2 * 0.075)
     assert free["adjusted_cost"] == approx(restored["total_cost"])

@@ -164,7 +164,8 @@ def test_winter_street_overloads_only_without_coordination():
 @given(seeds)
 @example(107)  # A car comes home under its reserve.
 def test_the_plant_pays_what_the_plan_expects_and_the_written_problem_agrees(tmp_path_factory, seed):
-    scenario, file = todays_street(seed, most_homes=3), tmp_path_factory.mktemp("lp") / "street.mps"
+    scenario = todays_street(seed, most_homes=3)
+    file = tmp_path_factory.mktemp("lp") / "street.mps"
     result = hearthgrid.plan(scenario, {"control.terminal": "free", "control.effort": "exact"}, write_problem=file)
     assert result.steps["planned_cost"][0] == approx(result["total_cost"], abs=1e-5)
     if result.shortfalls.empty:

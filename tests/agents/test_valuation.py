@@ -17,17 +17,21 @@ PEAK = {"peak_per_kw_month": 4.5}
 
 
 def random_day(seed, steps=12):
-    rng, day = np.random.default_rng(seed), np.zeros((one_store.LINES, steps))
+    rng = np.random.default_rng(seed)
+    day = np.zeros((one_store.LINES, steps))
     day[one_store.NET_KW] = rng.uniform(-2, 2, steps)
     day[one_store.IMPORT_PRICE] = rng.choice([0.1, 0.2, 0.4], steps)
     day[one_store.EXPORT_PRICE] = rng.choice([0.0, 0.05], steps)
-    day[one_store.MOST_IN_KW], day[one_store.MOST_OUT_KW], day[one_store.GAIN] = 2, 1.5, 0.9
+    day[one_store.MOST_IN_KW] = 2
+    day[one_store.MOST_OUT_KW] = 1.5
+    day[one_store.GAIN] = 0.9
     return day, one_store.OneStore(float(rng.uniform(1, 8)), 0.8, 3.0, np.inf, 0.5)
 
 
 def least_cost(day, store, start_kwh, last_worth):
     """The same problem as a linear program, over charge, discharge, import and export."""
-    steps, step_h = day.shape[1], store.step_h
+    steps = day.shape[1]
+    step_h = store.step_h
     charge, discharge, bought, sold = np.split(np.eye(4 * steps), 4)
     gained = (0.9 * charge - discharge / 0.8).cumsum(axis=0) * step_h
     cost = (day[one_store.IMPORT_PRICE] @ bought - day[one_store.EXPORT_PRICE] @ sold) * step_h - last_worth * gained[
@@ -101,7 +105,8 @@ def test_a_short_horizon_fills_a_tank_and_a_car_at_night():
 @pytest.mark.parametrize("horizon", ["6h", "24h", "36h"])
 @pytest.mark.parametrize("coordination", ["independent", "central", "distributed"])
 def test_a_battery_does_not_raise_the_bill_across_a_months_end(coordination, horizon):
-    connection, home = {"grid": {"initial_peak_kw": 1}}, {"electricity_kw": 1, "battery": BATTERY}
+    connection = {"grid": {"initial_peak_kw": 1}}
+    home = {"electricity_kw": 1, "battery": BATTERY}
     scenario = street(72, {"a": home | connection}, tariff=PEAK, control=VALUED)
     if coordination != "independent":
         scenario["dwellings"]["a"]["grid"] = False
@@ -135,7 +140,8 @@ def test_a_battery_keeps_a_reserve_for_peaks_that_the_forecast_does_not_show(tar
 
 def test_energy_is_not_saved_for_the_evening_if_the_sun_often_fills_the_battery_anyway():
     """The mean day's sun gives 3 kWh, so a plan that trusted it would keep its 3 kWh for the dear evening."""
-    sun_kw, demand_kw = surprise(0, [0] * 48), {"daily": [0.5, 0, 0, 1]}
+    sun_kw = surprise(0, [0] * 48)
+    demand_kw = {"daily": [0.5, 0, 0, 1]}
     sun_kw[(sun_kw.index.hour == 12) & (sun_kw.index.day % 2 == 1)] = 6
     battery = {"capacity_kwh": 5, "max_kw": 6, "initial_kwh": 1.5, "charge_efficiency": 0.95}
     tariff = {"import_per_kwh": {"daily": [0.2, 0.2, 0.2, 0.5]}, "export_per_kwh": 0.05}
@@ -148,10 +154,12 @@ def test_energy_is_not_saved_for_the_evening_if_the_sun_often_fills_the_battery_
 
 
 def test_no_reserve_is_kept_that_costs_more_sunshine_than_the_peak_would():
-    demand_kw, battery = surprise(0.5, [0.5] * 48), BATTERY | {"capacity_kwh": 4}
+    demand_kw = surprise(0.5, [0.5] * 48)
+    battery = BATTERY | {"capacity_kwh": 4}
     demand_kw.iloc[100] = 5
     home = {"electricity_kw": demand_kw, "pv": {"output_kw": {"daily": [0, 0, 2, 0]}}, "grid": {"initial_peak_kw": 1}}
-    control, tariff = VALUED | {"forecast": "time-of-day", "history": "14d"}, {"peak_per_kw_month": 2}
+    control = VALUED | {"forecast": "time-of-day", "history": "14d"}
+    tariff = {"peak_per_kw_month": 2}
     runs = hearthgrid.compare(
         house(48, tariff=tariff, control=control, battery=battery, **home), controllers=["self-consumption", "mpc"]
     )

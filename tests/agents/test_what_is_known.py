@@ -46,9 +46,11 @@ def test_a_forecast_that_keeps_learning_catches_up_with_new_habits(name):
 
 @FITTED
 def test_it_learns_from_the_past_alone_and_in_whatever_order_it_is_asked(name):
-    values, now = shifting_peak(42, 21), 14 * 24
+    values = shifting_peak(42, 21)
+    now = 14 * 24
     other = np.where(np.arange(len(values)) < 504 + now, values, 99)
-    stepped, fresh = forecaster(name, values, 504), forecaster(name, other, 504)
+    stepped = forecaster(name, values, 504)
+    fresh = forecaster(name, other, 504)
     for earlier in (0, 200, now + 168 - 24, 30):
         stepped.sampled(earlier, 6, 2, np.random.default_rng(0))
     assert stepped.expected(now, 24).tolist() == fresh.expected(now, 24).tolist()
@@ -57,7 +59,8 @@ def test_it_learns_from_the_past_alone_and_in_whatever_order_it_is_asked(name):
 
 @pytest.mark.parametrize(("keep_learning", "expected_kw"), [(True, (12 + 2 * 8) / 14), (False, 1)])
 def test_the_mean_day_moves_with_the_run_unless_it_is_frozen(keep_learning, expected_kw):
-    seen, control = [], {"forecast": "time-of-day", "history": "14d", "keep_learning": keep_learning}
+    seen = []
+    control = {"forecast": "time-of-day", "history": "14d", "keep_learning": keep_learning}
     scenario = house(49, control=control, electricity_kw=surprise(1, [8] * 49))
     hearthgrid.run(scenario, controllers={"a": lambda observation: seen.append(observation) or hearthgrid.Setpoints()})
     assert seen[48].electricity_kw[0] == approx(expected_kw)
@@ -143,7 +146,9 @@ def test_the_time_of_publication_is_a_time_of_day():
 
 def numbers_within_reach(start):
     """Through attributes, containers, and the arrays that views were cut from."""
-    waiting, seen, numbers = [start], {}, []
+    waiting = [start]
+    seen = {}
+    numbers = []
     while waiting:
         thing = waiting.pop()
         if id(thing) in seen or isinstance(thing, type | types.ModuleType):

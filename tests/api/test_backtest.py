@@ -54,7 +54,8 @@ def test_what_cannot_be_tested_is_refused(data, options, words):
 
 @needs_shared
 def test_the_periodic_model_beats_the_naive_ones_on_measured_gas():
-    file, flats = next((SHARED / "data" / "homes").glob("*Slimme meter.csv")), [19, 39, 45, 60, 67]
+    file = next((SHARED / "data" / "homes").glob("*Slimme meter.csv"))
+    flats = [19, 39, 45, 60, 67]
     keys = {"column": [f"Klant {number}" for number in flats], "unit": "m3", "horizon": "1h", "split": "days"}
     rmse = hearthgrid.forecast(file, methods=["periodic", "persistence", "time-of-day"], **keys).table["rmse"]
     assert rmse["persistence"] == approx(5.99, rel=0.05)

@@ -57,7 +57,8 @@ def test_behind_one_connection_buyers_pay_a_blend_of_the_grid_and_their_neighbou
 
 def test_the_shared_battery_earns_for_the_street():
     hubs = {"h": {"battery": {"capacity_kwh": 2, "initial_kwh": 0, "max_kw": 2}}}
-    tariff, lines = {"import_per_kwh": [0.1, 0.5]}, [{"from": "a", "to": "h"}]
+    tariff = {"import_per_kwh": [0.1, 0.5]}
+    lines = [{"from": "a", "to": "h"}]
     bills = hearthgrid.bills(street(2, {"a": {"electricity_kw": [0, 2]}}, tariff=tariff, hubs=hubs, lines=lines))
     assert bills["cost_of_hubs"] == approx(2 * 0.1 - 2 * 0.25)
     assert bills.table.loc["a", ["own", "power", "bill", "alone"]].tolist() == approx([0, 0.5, 0.2, 1])
@@ -126,7 +127,8 @@ def test_mistakes_are_named(keys, message):
 
 
 def test_emptying_the_shared_battery_is_no_gain_net_of_stores():
-    homes, hubs = {name: {"electricity_kw": 1} for name in "ab"}, {"h": {"battery": {"capacity_kwh": 4, "max_kw": 5}}}
+    homes = {name: {"electricity_kw": 1} for name in "ab"}
+    hubs = {"h": {"battery": {"capacity_kwh": 4, "max_kw": 5}}}
     lines = [{"from": name, "to": "h"} for name in homes]
     table = hearthgrid.bills(street(1, homes, tariff={"import_per_kwh": [0.3]}, hubs=hubs, lines=lines)).table
     assert table["gain"].tolist() == approx([0.3, 0.3])
@@ -149,7 +151,8 @@ def heat_prices(scenario):
 
 def heat_street(seller, **buyers):
     engine = {"max_kw": 2, "electric_efficiency": 0.25, "thermal_efficiency": 0.65}
-    tariff, pipes = {"gas_per_kwh": 0.08, "export_per_kwh": 0.2}, [{"from": "a", "to": name} for name in buyers]
+    tariff = {"gas_per_kwh": 0.08, "export_per_kwh": 0.2}
+    pipes = [{"from": "a", "to": name} for name in buyers]
     return street(2, {"a": {"chp": engine} | seller, **buyers}, tariff=tariff, pipes=pipes)
 
 
@@ -162,7 +165,8 @@ def test_heat_is_priced_between_the_senders_real_cost_and_the_receivers(own_use_
 
 
 def test_each_receiver_of_heat_pays_less_than_its_own_would_cost():
-    boiler, pump = {"max_kw": 9, "efficiency": 0.5}, {"max_kw": 2, "cop": 6}
+    boiler = {"max_kw": 9, "efficiency": 0.5}
+    pump = {"max_kw": 2, "cop": 6}
     scenario = heat_street({}, b={"heat_kw": 2, "boiler": boiler}, c={"heat_kw": 2, "heat_pump": pump})
     paid = [(0.12 / 2.6 + price) / 2 for price in (0.16, 0.05)]
     assert heat_prices(scenario) == approx([sum(paid) / 2, *paid])

@@ -58,7 +58,8 @@ def test_each_figure_is_a_file_with_its_data_beside_it(exported):
 
 
 def test_the_data_are_those_of_the_results(compared, exported):
-    results, distributed = compared[0], compared[0]["distributed"]
+    results = compared[0]
+    distributed = compared[0]["distributed"]
     costs = pd.read_csv(exported / "answer.csv").query("quantity == 'Cost net of stores, US$'")
     assert costs.set_index("Run")["value"].to_dict() == approx(results.table.loc["adjusted_cost"].to_dict())
     assert pd.read_csv(exported / "table.csv", index_col="key").to_numpy() == approx(
@@ -157,7 +158,8 @@ def test_durations_are_numbers_and_failed_variants_are_left_out(vary, axis, plac
 
 
 def test_quantities_can_be_chosen_and_a_share_is_drawn_as_a_percentage(compared, tmp_path):
-    results, keys = compared[0], ["saving", "import_kwh"]
+    results = compared[0]
+    keys = ["saving", "import_kwh"]
     chart = Catalogue(results, keys).answer().data().set_index(["quantity", "Run"])["value"]
     assert chart["Saving, %", "distributed"] == approx(100 * results.table.loc["saving", "distributed"])
     assert [row.key for row in Catalogue(results, keys).overview.table.rows] == keys

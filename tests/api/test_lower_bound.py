@@ -12,7 +12,8 @@ TERMINALS = ["value", "restore", "free"]
 
 
 def restores_its_stores(result):
-    last, scenario = result.sites.groupby("site").last(), result.scenario
+    last = result.sites.groupby("site").last()
+    scenario = result.scenario
     return all(
         last.loc[name, f"{store.kind}_kwh"] >= store.initial_state(scenario.time)["kwh"] - 1e-7
         for name, site in scenario.sites.items()
@@ -55,7 +56,8 @@ def test_the_bound_covers_a_controller_that_dumps_heat():
 
 
 def test_the_bound_covers_a_controller_that_overloads_and_one_that_ignores_a_reserve():
-    grid, battery = {"max_import_kw": 1, "may_overload": True}, {"capacity_kwh": 2, "max_kw": 2, "initial_kwh": 0}
+    grid = {"max_import_kw": 1, "may_overload": True}
+    battery = {"capacity_kwh": 2, "max_kw": 2, "initial_kwh": 0}
     scenario = house(2, tariff={"import_per_kwh": [0.1, 0.3]}, electricity_kw=1, grid=grid, battery=battery)
     plan = hearthgrid.plan(scenario)
     assert (plan["total_cost"], plan["lower_bound"]) == approx((0.4, 0.2))

@@ -31,7 +31,8 @@ def users_own_solve(threads):
 
 
 def test_highs_may_be_used_with_other_threads_before_during_and_after_a_run():
-    alone, seen = hearthgrid.run(WITH_SWITCHES), []
+    alone = hearthgrid.run(WITH_SWITCHES)
+    seen = []
     assert users_own_solve(3) == 2
     assert_same_run(hearthgrid.run(WITH_SWITCHES, progress=lambda *_: seen.append(users_own_solve(3))), alone)
     assert set(seen) == {2}

@@ -18,14 +18,13 @@ HOME = house(
 @pytest.mark.parametrize("coordination", ["conventional", "independent", "central", "distributed"])
 def test_a_model_gives_the_numbers_of_run_across_checkpoints(coordination):
     scenario = small_street(coordination, homes=3, hours=5)
-    model, expected = (
-        hearthgrid.Model(scenario, {"control.forecast": "yesterday"}),
-        hearthgrid.run(scenario, {"control.forecast": "yesterday"}),
-    )
+    model = hearthgrid.Model(scenario, {"control.forecast": "yesterday"})
+    expected = hearthgrid.run(scenario, {"control.forecast": "yesterday"})
     while model.running:
         model.step()
     assert_same_run(model.result(), expected)
-    street, agents = model.datacollector.get_model_vars_dataframe(), model.datacollector.get_agent_vars_dataframe()
+    street = model.datacollector.get_model_vars_dataframe()
+    agents = model.datacollector.get_agent_vars_dataframe()
     assert street["total_cost"].tolist() == approx(expected.wide("total_cost").sum(axis=1).cumsum().tolist())
     assert street["time"].tolist() == expected.wide("total_cost").index.tolist()
     assert agents.groupby("site")["site_total_cost"].last().to_dict() == approx(
@@ -46,7 +45,9 @@ def test_a_subclass_can_add_agents_of_its_own():
     class Watched(hearthgrid.Model):
         def __init__(self):
             super().__init__(HOME)
-            self.hours, self.levels_kwh, self.watcher = [], [], Watcher(self)
+            self.hours = []
+            self.levels_kwh = []
+            self.watcher = Watcher(self)
 
         def step(self):
             super().step()

@@ -26,7 +26,8 @@ def interrupt(function, scenario, out, at_step, of=None, **options):
 def test_a_resumed_run_is_the_same_to_the_last_digit(tmp_path_factory, seed, coordination, at_step):
     scenario = random_street(seed, harsh=seed % 2) | {"communication": {"loss_rate": 0.2 * (seed % 3)}}
     scenario["control"] |= {"coordination": coordination, "checkpoint_every": "3h"}
-    out, done = tmp_path_factory.mktemp("out"), []
+    out = tmp_path_factory.mktemp("out")
+    done = []
     interrupt(hearthgrid.run, scenario, out, at_step)
     result = hearthgrid.run(scenario, out=out, resume=True, progress=lambda name, step, _: done.append(step))
     assert done[0] == (at_step - 1) // 3 * 3
@@ -53,7 +54,8 @@ def test_rows_that_a_crash_left_beyond_the_checkpoint_are_not_doubled(tmp_path):
 
 
 def test_a_full_disk_loses_nothing(tmp_path):
-    scenario, out = tmp_path / "street.yaml", tmp_path / "out"
+    scenario = tmp_path / "street.yaml"
+    out = tmp_path / "out"
     scenario.write_text(yaml.safe_dump(small_street("conventional", hours=48), sort_keys=False))
     driver = command(
         "run", scenario, "--out", out, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (60_000,) * 2)
@@ -157,7 +159,8 @@ class Dice:
 
 
 def test_a_controller_gets_its_state_back_and_one_that_has_changed_is_refused(tmp_path, monkeypatch):
-    scenario, options = small_street("central"), {"controllers": {"h1": Dice}}
+    scenario = small_street("central")
+    options = {"controllers": {"h1": Dice}}
     interrupt(hearthgrid.run, scenario, tmp_path, 8, **options)
     with monkeypatch.context() as patch, pytest.raises(hearthgrid.InputError, match="controller of 'h1' set battery"):
         patch.setattr(Dice, "seed", 2)

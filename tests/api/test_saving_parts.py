@@ -40,7 +40,8 @@ def test_without_the_independent_run_only_the_equipments_part_is_known():
 
 @pytest.mark.parametrize("days", [1, 20])
 def test_a_battery_that_no_rule_would_refill_saves_by_control_alone(days):
-    tariff, battery = {"import_per_kwh": {"daily": [0.1, 0.3]}}, {"capacity_kwh": 20, "max_kw": 5}
+    tariff = {"import_per_kwh": {"daily": [0.1, 0.3]}}
+    battery = {"capacity_kwh": 20, "max_kw": 5}
     scenario = house(24 * days, tariff=tariff, control={"terminal": "value"}, electricity_kw=1, battery=battery)
     table = hearthgrid.compare(scenario, coordinations=["conventional", "central"]).table
     assert table["central"][PARTS].tolist() == approx([0, 0.5, 0], abs=0.01)

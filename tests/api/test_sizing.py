@@ -45,7 +45,8 @@ def test_pv_grows_until_a_further_kw_earns_less_than_it_costs(cost_per_kw, kw):
 
 def test_a_battery_carries_the_cheap_night_over_midnight():
     offer = {"battery": {"cost_per_kwh": 100, "life_years": 10}, "interest": 0.05}
-    battery, tariff = {"capacity_kwh": 1, "max_kw": 1}, {"import_per_kwh": [0.3, 0.3, 0.3, 0.1]}
+    battery = {"capacity_kwh": 1, "max_kw": 1}
+    tariff = {"import_per_kwh": [0.3, 0.3, 0.3, 0.1]}
     sizing = hearthgrid.size(day(offer, tariff, electricity_kw=[1, 0, 0, 0], battery=battery))
     assert sizes_of(sizing) == [6]
     assert sizing["yearly_saving"] == approx(6 * 0.2 * 365)
@@ -121,7 +122,8 @@ def test_the_command_writes_a_scenario_that_keeps_the_promise(tmp_path):
     short = ["--set", "time.duration=4d", "--set", "sizing.repeat=true", "--set", "sizing.typical_days=4"]
     short += ["--set", "sizing.year_trials=8", "--set", "control={forecast: perfect}"]
     done = CliRunner().invoke(app, ["size", "apartments-b", *short, "--check", "--json", "--out", str(tmp_path)])
-    data, stored = json.loads(done.stdout), hearthgrid.load_results(tmp_path)
+    data = json.loads(done.stdout)
+    stored = hearthgrid.load_results(tmp_path)
     assert stored.to_dict() == data
     assert data["check"]["yearly_saving"] == approx(data["yearly_saving"], rel=0.03)
     rerun = hearthgrid.run(tmp_path / "scenario.yaml")
@@ -191,10 +193,12 @@ def test_the_best_panels_face_south_so_the_weather_keeps_time_with_the_sun(weath
 
 def test_the_check_credits_equipment_with_neither_a_better_controller_nor_its_first_charge():
     car = {"capacity_kwh": 50, "max_kw": 7, "arrival": "18:00", "departure": "06:00", "trip_kwh": 20}
-    offers, tariff = {"pv": {"cost_per_kw": 1e6}, "keep": ["chp"]}, {"import_per_kwh": [0.1, 0.3, 0.2, 0.4]}
+    offers = {"pv": {"cost_per_kw": 1e6}, "keep": ["chp"]}
+    tariff = {"import_per_kwh": [0.1, 0.3, 0.2, 0.4]}
     ruled = day(offers, tariff, heat_kw=3, boiler=BOILER, chp=CHP, ev=car, pv={"output_kw": 1}, controller="heat-led")
     assert hearthgrid.size(ruled, check=True).table["closed loop"]["yearly_saving"] == approx(0)
-    offers, battery = {"battery": {"cost_per_kwh": 10}}, {"capacity_kwh": 5, "max_kw": 5}
+    offers = {"battery": {"cost_per_kwh": 10}}
+    battery = {"capacity_kwh": 5, "max_kw": 5}
     table = hearthgrid.size(day(offers, tariff, electricity_kw=1, battery=battery), check=True).table
     assert table.loc["co2_saving"].tolist() == approx([0, 0, 0], abs=1e-9)
 
@@ -204,9 +208,11 @@ def test_independent_dwellings_behind_one_connection_are_sized_for_what_it_meter
     homes["b"] = {"electricity_kw": 1, "pv": {"output_kw": [0, 4, 4, 0]}, "grid": False}
     links = {"hubs": {"t": {"grid": True}}, "lines": [{"from": "t", "to": name} for name in homes]}
     offers = PLAIN | {"battery": {"cost_per_kwh": 300}, "keep": ["pv"]}
-    control, tariff = {"coordination": "independent"}, {"import_per_kwh": [0.1, 0.3, 0.2, 0.4]}
+    control = {"coordination": "independent"}
+    tariff = {"import_per_kwh": [0.1, 0.3, 0.2, 0.4]}
     scenario = street(4, homes, step_min=360, control=control, tariff=tariff, sizing=offers, **links)
-    free, capped = hearthgrid.size(scenario), hearthgrid.size(scenario, {"sizing.battery.max_kwh": 6})
+    free = hearthgrid.size(scenario)
+    capped = hearthgrid.size(scenario, {"sizing.battery.max_kwh": 6})
     assert free["net_yearly_saving"] >= 0.98 * capped["net_yearly_saving"]
     assert free["lower_bound"] <= capped["yearly_cost"] + capped["yearly_capital_cost"]
 

@@ -39,7 +39,8 @@ def test_a_sizing_folder_opens_with_its_promise_labelled_as_that_of_typical_days
 
 @pytest.mark.parametrize("coordination", ["central", "distributed"])
 def test_a_checkpoint_resumes(tmp_path, coordination):
-    overrides, done = {"control.coordination": coordination, "control.checkpoint_every": "2h"}, []
+    overrides = {"control.coordination": coordination, "control.checkpoint_every": "2h"}
+    done = []
     shutil.copytree(STORED / f"interrupted-{coordination}", tmp_path / "out")
     result = hearthgrid.run(
         SCENARIO, overrides, out=tmp_path / "out", resume=True, progress=lambda *at: done.append(at[1])
@@ -58,7 +59,8 @@ def test_a_checkpoint_resumes_under_the_keys_that_keep_what_its_release_did(tmp_
 
 def test_a_checkpoint_resumes_although_its_release_worked_out_the_panels_output_differently(tmp_path):
     shutil.copytree(STORED / "interrupted-with-panels", tmp_path / "out")
-    scenario, options = STORED / "with-panels.yaml", {"out": tmp_path / "out", "resume": True}
+    scenario = STORED / "with-panels.yaml"
+    options = {"out": tmp_path / "out", "resume": True}
     with pytest.raises(hearthgrid.InputError, match="electricity_kw"):
         hearthgrid.run(scenario, {"dwellings.a.electricity_kw": 2}, **options)
     result = hearthgrid.run(scenario, **options)
@@ -72,7 +74,8 @@ def half_power(seen):
 
 def test_a_checkpoint_of_format_1_gives_each_device_its_state_back(tmp_path):
     shutil.copytree(STORED / "interrupted-with-cars", tmp_path / "out")
-    scenario, controllers = STORED / "with-cars.yaml", {"b": half_power}
+    scenario = STORED / "with-cars.yaml"
+    controllers = {"b": half_power}
     resumed = hearthgrid.run(scenario, controllers=controllers, out=tmp_path / "out", resume=True)
     whole = hearthgrid.run(scenario, controllers=controllers)
     for column in ("ev_kwh", "battery_kwh", "tank_kwh", "chp_kw", "cost_peak"):
@@ -84,7 +87,8 @@ FORMAT_2 = STORED.with_name("format-2")
 
 def test_a_checkpoint_of_format_2_resumes(tmp_path):
     shutil.copytree(FORMAT_2 / "interrupted-with-lists", tmp_path / "out")
-    scenario, done = FORMAT_2 / "with-lists.yaml", []
+    scenario = FORMAT_2 / "with-lists.yaml"
+    done = []
     result = hearthgrid.run(scenario, out=tmp_path / "out", resume=True, progress=lambda *at: done.append(at[1]))
     assert done == [2, 3, 4]
     assert result.devices["kwh"].dropna().tolist() == approx(hearthgrid.run(scenario).devices["kwh"].dropna().tolist())

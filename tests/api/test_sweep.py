@@ -14,7 +14,8 @@ from support import BOILER, house
 
 HOME = house(2, electricity_kw=[1, 3], heat_kw=4, boiler=BOILER)
 RANDOM = house(4, electricity_kw={"annual_kwh": 3000})
-PRICE, EFFICIENCY = "tariff.import_per_kwh", "dwellings.*.boiler.efficiency"
+PRICE = "tariff.import_per_kwh"
+EFFICIENCY = "dwellings.*.boiler.efficiency"
 
 
 def test_the_table_has_a_row_for_each_combination():

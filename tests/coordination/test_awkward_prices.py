@@ -13,7 +13,8 @@ EMPTY = {"capacity_kwh": 5, "max_kw": 5, "initial_kwh": 0, "charge_efficiency": 
 
 
 def two_homes(a, coordination, **tariff):
-    homes, control = {"a": a, "b": {"electricity_kw": 1}}, {"coordination": coordination, "effort": "fast"}
+    homes = {"a": a, "b": {"electricity_kw": 1}}
+    control = {"coordination": coordination, "effort": "fast"}
     return street(2, homes, tariff=tariff, control=control, lines=[{"from": "a", "to": "b"}])
 
 

@@ -14,7 +14,8 @@ def test_its_bound_closes_the_gap_that_the_relaxation_leaves():
     homes["b"] = {"electricity_kw": 1, "heat_kw": 0.5, "boiler": BOILER}
     links = {"lines": [{"from": "a", "to": "b"}], "pipes": [{"from": "a", "to": "b", "max_kw": 0.5}]}
     scenario = street(3, homes, control={"effort": "fast"}, **links)
-    columns, relaxed = hearthgrid.plan(scenario, COLUMNS), hearthgrid.plan(scenario)
+    columns = hearthgrid.plan(scenario, COLUMNS)
+    relaxed = hearthgrid.plan(scenario)
     assert columns["total_cost"] == approx(3 * (2 * 0.3 + 0.075))
     assert columns.steps["lower_bound"][0] == approx(columns["total_cost"], rel=2e-3)
     assert relaxed.steps["lower_bound"][0] < 0.95 * columns["total_cost"]
@@ -25,7 +26,8 @@ def test_its_bound_closes_the_gap_that_the_relaxation_leaves():
 @given(seeds)
 def test_every_site_honours_the_plan_and_the_optimum_lies_between_its_bound_and_its_cost(seed):
     scenario = hearthgrid.load_scenario(random_street(seed), {"control.terminal": "free"})
-    found, optimum = hearthgrid.plan(scenario, COLUMNS), hearthgrid.plan(scenario, {"control.effort": "exact"})
+    found = hearthgrid.plan(scenario, COLUMNS)
+    optimum = hearthgrid.plan(scenario, {"control.effort": "exact"})
     assert found.shortfalls.empty
     assert found["total_cost"] <= found.steps["planned_cost"][0] + 1e-4  # The plant undoes needless curtailment.
     assert found.steps["lower_bound"][0] - 1e-4 <= optimum["total_cost"] <= found["total_cost"] + 1e-4

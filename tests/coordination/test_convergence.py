@@ -21,10 +21,14 @@ def seller_and_buyer(links, **control):
 
 def textbook_residuals(weight, count):
     """The same street by the formulas. A site's cost has the slope 0.1 up to its surplus, and 0.3 beyond."""
-    price, trade_kw, surplus_kw, found = 0.3, np.zeros(2), np.array([4.0, -3.0]), []
+    price = 0.3
+    trade_kw = np.zeros(2)
+    surplus_kw = np.array([4.0, -3.0])
+    found = []
     for _ in range(count):
         offer_kw = np.clip(surplus_kw, trade_kw + (price - 0.3) / weight, trade_kw + (price - 0.1) / weight)
-        balanced_kw, price = offer_kw - offer_kw.mean(), price - weight * offer_kw.mean()
+        balanced_kw = offer_kw - offer_kw.mean()
+        price = price - weight * offer_kw.mean()
         found.append((np.linalg.norm(offer_kw - balanced_kw), weight * np.linalg.norm(balanced_kw - trade_kw)))
         trade_kw = balanced_kw
     return np.array(found).T

@@ -113,7 +113,8 @@ def test_the_same_seed_gives_the_same_result(seed, layout):
 def test_the_currency_does_not_matter(coordination):
     def cost(scale):
         street = hearthgrid.generate(4, seed=3)
-        tariff, chp = street["tariff"], street["dwellings"]["h0"]["chp"]
+        tariff = street["tariff"]
+        chp = street["dwellings"]["h0"]["chp"]
         tariff["import_per_kwh"]["scale"] = scale
         for settings_, key in (
             (tariff, "export_per_kwh"),

@@ -31,7 +31,8 @@ def test_a_plan_is_followed_step_by_step_until_the_next_is_due(coordination):
 
 
 def test_one_plan_for_the_whole_run_costs_what_plan_does():
-    scenario, whole = small_street("central", hours=6), {"control.replan_every": "6h", "control.terminal": "restore"}
+    scenario = small_street("central", hours=6)
+    whole = {"control.replan_every": "6h", "control.terminal": "restore"}
     scenario["tariff"]["import_per_kwh"] = [0.2, 0.2, 0.3, 0.4, 0.3, 0.2]
     overrides = whole | {"control.effort": "exact"}
     once = hearthgrid.plan(scenario, overrides)
@@ -41,7 +42,8 @@ def test_one_plan_for_the_whole_run_costs_what_plan_does():
 
 def test_stores_follow_the_meter_between_plans():
     """The forecast is 1 kW. In the dear third hour the battery also covers the half kW that nobody foresaw."""
-    battery, tariff = BATTERY | {"initial_kwh": 10}, {"import_per_kwh": [0.2, 0.2, 0.5, 0.2, 0.2, 0.2]}
+    battery = BATTERY | {"initial_kwh": 10}
+    tariff = {"import_per_kwh": [0.2, 0.2, 0.5, 0.2, 0.2, 0.2]}
     demand = surprise(1, [1, 1, 1.5, 1, 1, 1])
     result = hearthgrid.run(house(6, electricity_kw=demand, battery=battery, tariff=tariff, control=UNFORESEEN))
     assert planned_steps(result) == [0]
@@ -72,7 +74,8 @@ def test_rules_still_decide_in_every_step():
 
 @pytest.mark.parametrize("coordination", PLANNING[1:])
 def test_checkpoints_fall_on_plans_and_a_resumed_run_is_the_same(tmp_path, coordination):
-    scenario, done = small_street(coordination, homes=3), []
+    scenario = small_street(coordination, homes=3)
+    done = []
     scenario["control"] |= {"replan_every": "2h", "forecast": "yesterday"}
 
     def stop_in_the_sixth_step(_, steps, __):

@@ -10,12 +10,17 @@ from hearthgrid.core.solving.stencil import compile_stencil, per_step, t
 
 def test_a_turning_and_shrinking_window_solves_what_a_fresh_dense_program_does():
     model = ConcreteModel()
-    model.stock, model.bought, model.demand = per_step(), per_step(), per_step()
+    model.stock = per_step()
+    model.bought = per_step()
+    model.demand = per_step()
     model.balance = Constraint(expr=model.stock[t] == 0.9 * model.stock[t - 1] + model.bought[t] - model.demand[t])
     program = Program({"shop": Part(compile_stencil(model))}, horizon=6)
-    shop, lp = program.variables("shop"), WarmLp(program, money_unit=3.0)
+    shop = program.variables("shop")
+    lp = WarmLp(program, money_unit=3.0)
     rng = np.random.default_rng(1)
-    price, demand, stock = rng.uniform(1, 3, 20), rng.uniform(0, 2, 20), 1.0
+    price = rng.uniform(1, 3, 20)
+    demand = rng.uniform(0, 2, 20)
+    stock = 1.0
 
     for now in range(20):
         window = slice(now, now + 6)

@@ -10,14 +10,17 @@ from hearthgrid.core.solving.simplex.small_lp import SmallLp
 from hearthgrid.core.solving.stencil import Stencil
 from support import seeds
 
-VARIABLES, ROWS, STEPS = 7, 3, 6
+VARIABLES = 7
+ROWS = 3
+STEPS = 6
 
 
 def random_program(rng):
     """Each row has two variables of its own with opposite signs, as a site's balances have their slacks."""
     entries = [(row, 2 * row + side, 0, 1.0 - 2 * side) for row in range(ROWS) for side in (0, 1)]
     entries += [(rng.integers(ROWS), rng.integers(VARIABLES), lag, rng.uniform(0.2, 0.8)) for lag in (0, 0, 1, 1, 2)]
-    totals, is_equation = rng.integers(-2, 3, ROWS).astype(float), rng.random(ROWS) < 0.7
+    totals = rng.integers(-2, 3, ROWS).astype(float)
+    is_equation = rng.random(ROWS) < 0.7
     names = tuple(map(str, range(VARIABLES))), tuple(map(str, range(ROWS)))
     kinds = (False,) * VARIABLES, (None,) * VARIABLES, ()
     stencil = Stencil(
@@ -31,14 +34,18 @@ def random_program(rng):
 def test_it_finds_the_optimum_of_highs_in_window_after_window(seed):
     """Whole numbers make the programs degenerate, and some have no solution."""
     rng = np.random.default_rng(seed)
-    program, now = random_program(rng), 0
-    ours, highs = SmallLp(program, 0.3), WarmLp(program, 0.3)
+    program = random_program(rng)
+    now = 0
+    ours = SmallLp(program, 0.3)
+    highs = WarmLp(program, 0.3)
     for _ in range(8):
         now += int(rng.integers(0, 3))
         program.open_window(now, int(rng.integers(STEPS - 2, STEPS + 1)))
-        shape, ours.purpose = program.cost.shape, rng.integers(2)
+        shape = program.cost.shape
+        ours.purpose = rng.integers(2)
         upper = rng.choice([0.0, 1.0, 4.0, np.inf], shape, p=[0.03, 0.07, 0.5, 0.4])
-        lower, cost = rng.choice([0.0, -1.0], shape), rng.integers(-3, 4, shape).astype(float)
+        lower = rng.choice([0.0, -1.0], shape)
+        cost = rng.integers(-3, 4, shape).astype(float)
         cost[upper == np.inf] = np.abs(cost[upper == np.inf])
         found, expected = (lp.solve(cost, lower, upper) for lp in (ours, highs))
         assert (found is None) == (expected is None)

@@ -103,10 +103,8 @@ def test_dynamic_programming_says_what_it_cannot_allow_for():
 
 @pytest.mark.parametrize("overrides", [{}, {"control.forecast": "yesterday"}, RULE])
 def test_the_reserve_is_refilled_between_two_outages(overrides):
-    battery, grid = (
-        EMPTY | {"initial_kwh": 2, "reserve_kwh": 2},
-        {"max_import_kw": [0, 0, 9, 9, 0, 0], "foreseen": False},
-    )
+    battery = EMPTY | {"initial_kwh": 2, "reserve_kwh": 2}
+    grid = {"max_import_kw": [0, 0, 9, 9, 0, 0], "foreseen": False}
     result = hearthgrid.run(electric_house(6, electricity_kw=1, battery=battery, grid=grid), overrides)
     assert column(result, "battery_kwh") == approx([1, 0, 2, 2, 1, 0]) and result.shortfalls.empty
 

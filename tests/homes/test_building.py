@@ -49,9 +49,11 @@ def preheating_optimum():
     """It heats as late as reaches 22 degrees at 06:00, coasts down to 20, and holds that."""
     kept = math.exp(-0.02)
     per_kw = (1 - kept) / 0.2
-    before_c, night_kwh = 22.0, 0.0
+    before_c = 22.0
+    night_kwh = 0.0
     while (earlier_c := (before_c - 9 * per_kw) / kept) > 20:
-        before_c, night_kwh = earlier_c, night_kwh + 9
+        before_c = earlier_c
+        night_kwh = night_kwh + 9
     night_kwh += (before_c - 20 * kept) / per_kw + 4 * (5 - night_kwh / 9)
     coasting = math.floor(math.log(20 / 22) / math.log(kept))
     day_kwh = (20 - 22 * kept ** (coasting + 1)) / per_kw + 4 * (17 - coasting)

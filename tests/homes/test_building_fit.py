@@ -14,7 +14,9 @@ TIMES = pd.date_range("2025-01-01", periods=21 * 24, freq="h", tz="Europe/Amster
 def measured(*, has_floor=False, noise_k=0.1):
     rng = np.random.default_rng(1)
     outdoor_c = 4 + 5 * np.sin(np.arange(len(TIMES)) / 40) + 3 * np.sin((TIMES.hour.to_numpy() - 9) * np.pi / 12)
-    room_c, floor_c, rows = 19.0, 21.0, []
+    room_c = 19.0
+    floor_c = 21.0
+    rows = []
     for hour, air_c in zip(TIMES.hour, outdoor_c, strict=True):
         heat_kw = 7.0 * (room_c < (20.5 if 6 <= hour < 22 else 17))
         rows.append((room_c + rng.normal(0, noise_k), air_c, heat_kw))
@@ -45,10 +47,8 @@ def test_a_floor_is_found_and_the_result_goes_into_a_scenario():
 
 def test_windows_are_found_from_the_sunshine():
     times = pd.date_range("2025-03-01", periods=10 * 24, freq="h", tz="UTC")
-    rng, day = (
-        np.random.default_rng(0),
-        np.maximum(0, np.cos((times.hour.to_numpy() - 11.5) * np.pi / 10)) * (times.hour > 3),
-    )
+    rng = np.random.default_rng(0)
+    day = np.maximum(0, np.cos((times.hour.to_numpy() - 11.5) * np.pi / 10)) * (times.hour > 3)
     sun = pd.Series(450 * day * (times.hour < 20) * rng.uniform(0.2, 1, 10).repeat(24), times)
     air = pd.Series(rng.uniform(-2, 9, 10).repeat(24), times)
     building = {"loss_kw_per_k": 0.15, "capacity_kwh_per_k": 6, "windows_m2": 25, "min_c": {"daily": [17, 20, 20]}}
@@ -56,7 +56,8 @@ def test_windows_are_found_from_the_sunshine():
     scenario["time"]["start"] = "2025-03-01"
     scenario["weather"] = {"latitude": 52, "longitude": 5, "irradiance_w_per_m2": sun, "temperature_c": air}
     run = hearthgrid.run(scenario, {"control.coordination": "conventional"})
-    indoor_c, heat_kw = run.wide("indoor_c")["a"], run.wide("building_heat_kw")["a"]
+    indoor_c = run.wide("indoor_c")["a"]
+    heat_kw = run.wide("building_heat_kw")["a"]
     fit = hearthgrid.fit_building(
         indoor_c, air, heat_kw, indoor_at="end", gains_kw=0, irradiance_w_per_m2=sun, location=(52, 5)
     )

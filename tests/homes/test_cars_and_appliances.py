@@ -10,7 +10,8 @@ import hearthgrid
 from support import column, mistakes_in, street
 
 CAR = {"capacity_kwh": 20, "max_kw": 4, "arrival": "18:00", "departure": "04:00", "trip_kwh": 5, "initial_kwh": 15}
-RULE, FAST = {"control.controller": "self-consumption"}, {"control.effort": "fast"}
+RULE = {"control.controller": "self-consumption"}
+FAST = {"control.effort": "fast"}
 CONVENTIONAL = {"control.coordination": "conventional"}
 
 
@@ -85,7 +86,8 @@ def test_the_rule_leaves_a_surplus_that_is_too_small_for_the_charger():
 @pytest.mark.parametrize("coordination", COORDINATIONS[1:])
 @pytest.mark.parametrize(("keys", "sold_kwh"), [({"to_grid": True}, 4), ({"to_home": True}, 0)])
 def test_a_car_feeds_the_grid_only_if_it_may(coordination, keys, sold_kwh):
-    tariff, car = {"export_per_kwh": [0.5, 0, 0, 0, 0]}, CAR | keys | {"wear_per_kwh": 0.05}
+    tariff = {"export_per_kwh": [0.5, 0, 0, 0, 0]}
+    car = CAR | keys | {"wear_per_kwh": 0.05}
     scenario = electric_house(5, [0.6, 0.1, 0.1, 0.1, 0.1], ev=car, tariff=tariff)
     result = hearthgrid.run(scenario, {"control.coordination": coordination})
     assert result["total_cost"] == approx(5 * 0.1 - sold_kwh * (0.5 - 0.1 - 0.05))

@@ -101,7 +101,8 @@ SLOW_PUMP = {"max_kw": 2, "cop": 3, "min_kw": 1, "min_up": "3h"}
 
 
 def test_lowest_output_and_shortest_run_agree_with_brute_force():
-    prices, home = [0.3, 0.1, 0.35, 0.12, 0.4, 0.2], {"heat_kw": 1.5, "tank": {"capacity_kwh": 8, "initial_kwh": 2}}
+    prices = [0.3, 0.1, 0.35, 0.12, 0.4, 0.2]
+    home = {"heat_kw": 1.5, "tank": {"capacity_kwh": 8, "initial_kwh": 2}}
     best = np.inf
     for powers_kw in itertools.product([0, 1, 4 / 3, 2], repeat=6):
         levels_kwh = 2 + np.cumsum(3 * np.array(powers_kw) - 1.5)

@@ -75,7 +75,8 @@ def test_a_run_resumes_and_runs_again_from_its_results(tmp_path_factory, seed, c
         if step == 5:
             raise Interrupted
 
-    scenario, out = street_of_today(seed, harsh=True), tmp_path_factory.mktemp("runs") / "out"
+    scenario = street_of_today(seed, harsh=True)
+    out = tmp_path_factory.mktemp("runs") / "out"
     scenario["control"] |= {"coordination": coordination, "checkpoint_every": "2h"}
     whole = hearthgrid.run(scenario)
     with pytest.raises(Interrupted):

@@ -94,7 +94,8 @@ def test_the_best_profit_is_what_a_linear_program_finds(rings, seed):
 
 def test_threads_change_no_digit():
     network = hearthgrid.load_scenario(hearthgrid.generate(120), {"time.duration": "1h"}).network
-    ports, rng = [(site, "power") for site in network.sites], np.random.default_rng(0)
+    ports = [(site, "power") for site in network.sites]
+    rng = np.random.default_rng(0)
     offers = PortOffers(*rng.uniform(0.1, 1, (3, len(ports), 5)), np.ones(len(ports)))
     one, two = (Clearing(network, ports, 5, 1.0, threads).clear(offers, 0) for threads in (1, 2))
     assert (one.trade_kw == two.trade_kw).all()

@@ -68,7 +68,8 @@ def test_a_feeder_brings_grid_power_with_its_losses(coordination):
 
 def test_an_overloaded_connection_cuts_all_homes_in_proportion():
     homes = {"a": {"electricity_kw": 2, "grid": False}, "b": {"electricity_kw": 6, "grid": False}}
-    hubs, lines = {"hub": {"grid": {"max_import_kw": 6}}}, [link("hub", "a"), link("a", "b")]
+    hubs = {"hub": {"grid": {"max_import_kw": 6}}}
+    lines = [link("hub", "a"), link("a", "b")]
     result = hearthgrid.run(street(1, homes, hubs=hubs, lines=lines, control={"coordination": "conventional"}))
     assert result.by_site["unmet_electricity_kwh"].tolist() == approx([0.5, 1.5, 0])
 

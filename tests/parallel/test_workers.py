@@ -33,7 +33,8 @@ def addresses_of(processes):
 
 
 def test_column_generation_and_planning_less_often_give_the_same_digits_on_workers():
-    scenario, overrides = small_street("column-generation", homes=4, hours=6), {"control.replan_every": "2h"}
+    scenario = small_street("column-generation", homes=4, hours=6)
+    overrides = {"control.replan_every": "2h"}
     result = hearthgrid.run(scenario, overrides, workers=2)
     assert result["workers"] == 2
     assert_same_run(result, hearthgrid.run(scenario, overrides, workers=1))
@@ -41,7 +42,10 @@ def test_column_generation_and_planning_less_often_give_the_same_digits_on_worke
 
 def test_three_workers_agree_with_one_stay_on_loopback_and_leave_nothing_behind():
     scenario = small_street(homes=16, hours=4, layout="star") | {"communication": {"loss_rate": 0.2}}
-    before, environment, started, addresses = set(psutil.Process().children(True)), dict(os.environ), set(), set()
+    before = set(psutil.Process().children(True))
+    environment = dict(os.environ)
+    started = set()
+    addresses = set()
 
     def look(*_):
         started.update(set(psutil.Process().children(True)) - before)
@@ -60,7 +64,8 @@ def test_three_workers_agree_with_one_stay_on_loopback_and_leave_nothing_behind(
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
 def test_a_driver_that_is_killed_takes_ray_with_it_and_resumes(tmp_path, how):
-    scenario, out = tmp_path / "street.yaml", tmp_path / "out"
+    scenario = tmp_path / "street.yaml"
+    out = tmp_path / "out"
     scenario.write_text(yaml.safe_dump(small_street(hours=24), sort_keys=False))
     driver = command("run", scenario, "--out", out, "--workers", 2)
     wait_until(lambda: any(out.glob("*/*/state.json")))

@@ -66,7 +66,8 @@ def test_an_instance_in_place_of_the_class_is_explained():
 def test_settling_makes_up_for_losses():
     settled = []
     run_with(lambda market: settled.append(market.settle({"a": {"power": 1}, "b": {"power": -1}})) or settled[-1])
-    sent_kw, arrived_kw = settled[0]["a"]["power"][0], -settled[0]["b"]["power"][0]
+    sent_kw = settled[0]["a"]["power"][0]
+    arrived_kw = -settled[0]["b"]["power"][0]
     assert 1 < sent_kw < 1.25 and arrived_kw == approx(0.8 * sent_kw)
 
 

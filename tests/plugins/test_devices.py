@@ -123,7 +123,8 @@ def test_a_plugin_with_a_price_is_sized():
 
 
 def hydrogen_street(seed):
-    rng, steps = np.random.default_rng(seed), 8
+    rng = np.random.default_rng(seed)
+    steps = 8
 
     def home():
         return {

@@ -88,7 +88,8 @@ def test_a_temperature_is_never_summed_and_has_its_own_axis():
 
 
 def test_cooling_that_is_put_off_is_no_saving_if_the_device_says_what_its_state_stands_for():
-    home, options = house(2, cooler={}), {"coordinations": ["conventional", "independent"]}
+    home = house(2, cooler={})
+    options = {"coordinations": ["conventional", "independent"]}
     hearthgrid.register(Cooler)
     assert any("`inside_c` ends at another value" in note for note in hearthgrid.run(home).notes)
     members = {"__module__": __name__, "stored_electricity_kwh": lambda self, state: -state["inside_c"] / 2}

@@ -229,7 +229,8 @@ def test_a_counter_that_starts_from_zero_each_day(file):
 @pytest.mark.parametrize(("rule", "expected"), [("zero", 0), ("week", 5), ("interpolate", 3 + 4 * 2 / 6)])
 def test_a_long_gap_is_refused_with_its_dates_unless_a_rule_is_picked(file, rule, expected):
     values = [(hour % 24 or 1) if hour != 8 else 7 for hour in range(24 * 8)]
-    values[4:9], values[9] = [None] * 5, 7
+    values[4:9] = [None] * 5
+    values[9] = 7
     mistake = mistakes_in(house(12, electricity_kw=file(hourly(values, "t,kW"))))[KEY]
     assert "2025-01-15 04:00 UTC to 2025-01-15 09:00 UTC" in mistake
     assert "`long_gaps`" in mistake
@@ -260,7 +261,8 @@ def test_another_year_keeps_weekdays_for_demand_and_dates_for_the_sun(tmp_path):
     home = {"electricity_kw": clock | {"align": True}, "pv": {"output_kw": sun | {"align": True}}}
     scenario = house(24 * 366, tariff={"import_per_kwh": day | {"align": True, "unit": "per kWh"}}, **home)
     loaded = hearthgrid.load_scenario(scenario, {"time.start": "2024-06-01", "time.timezone": "Europe/Amsterdam"})
-    steps, site = loaded.time.times(0, 24 * 366), loaded.sites["a"]
+    steps = loaded.time.times(0, 24 * 366)
+    site = loaded.sites["a"]
     # Only 02:00 of the source's own spring change has no counterpart.
     assert (site.electricity_kw.between(0, len(steps)) != 100 * steps.day_of_week + steps.hour).sum() <= 1
     apart = np.abs(loaded.settings.tariff.import_per_kwh.between(0, len(steps)) - steps.day_of_year)
@@ -347,7 +349,9 @@ def test_a_unit_that_the_scenario_converts_itself_is_not_converted_twice(file):
 
 
 def test_a_wide_file_is_parsed_once_for_all_dwellings_and_variants(file, monkeypatch):
-    given, opened, real = file(hourly(["1,2,3", "4,5,6"], "t,a,b,c"), unit="kW"), [], files._open
+    given = file(hourly(["1,2,3", "4,5,6"], "t,a,b,c"), unit="kW")
+    opened = []
+    real = files._open
     monkeypatch.setattr(files, "_open", lambda *key: opened.append(key) or real(*key))
     homes = {name: {"electricity_kw": given | {"column": name}} for name in "abc"}
     scenario = hearthgrid.load_scenario(house(2) | {"dwellings": homes})

@@ -26,13 +26,15 @@ def hourly(dwellings, start="2024-01-01", days=366, **rest):
 def test_a_year_adds_up_and_has_seasons_and_days():
     home = hourly({"a": HOME})["a"]
     assert home[["electricity_kw", "heat_kw"]].sum().tolist() == approx([3400, 12000])
-    by_month, by_hour = home.groupby(home.index.month).mean(), home.groupby(home.index.hour).mean()
+    by_month = home.groupby(home.index.month).mean()
+    by_hour = home.groupby(home.index.hour).mean()
     assert by_month["heat_kw"][1] > 4 * by_month["heat_kw"][7] > 0
     assert by_hour["electricity_kw"][19] > 1.8 * by_hour["electricity_kw"][3]
 
 
 def test_a_home_keeps_its_profile_whatever_the_span_and_the_neighbours():
-    alone, among = hourly({"a": HOME}, "2024-12-31", 2), hourly({"b": HOME, "a": HOME}, "2024-12-25", 14)
+    alone = hourly({"a": HOME}, "2024-12-31", 2)
+    among = hourly({"b": HOME, "a": HOME}, "2024-12-25", 14)
     assert among.loc[alone.index, "a"].to_numpy() == approx(alone["a"].to_numpy())
     assert not np.allclose(among["a"], among["b"])
     assert not np.allclose(alone, hourly({"a": HOME}, "2024-12-31", 2, seed=1))

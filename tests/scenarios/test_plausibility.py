@@ -15,7 +15,8 @@ from file_support import hourly, warnings_of
 from support import BOILER, house, mistakes_in
 
 HOURS = pd.date_range("2025-06-01", periods=24 * 20, freq="h", tz="UTC")
-SUN, AIR = "weather.irradiance_w_per_m2", "weather.temperature_c"
+SUN = "weather.irradiance_w_per_m2"
+AIR = "weather.temperature_c"
 
 
 def clear_sky(latitude=52, longitude=5):

@@ -86,7 +86,8 @@ def test_nem12_readings_that_are_null_are_gaps_and_a_day_of_another_length_is_re
 
 def green_button(*meters):
     """The kinds of reading come last, so only their links tell which is whose."""
-    entries, kinds = [], []
+    entries = []
+    kinds = []
     for number, (flow, unit, power_of_ten, values) in enumerate(meters):
         address = f"/UsagePoint/1/MeterReading/{number}"
         readings = "".join(

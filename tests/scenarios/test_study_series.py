@@ -34,7 +34,8 @@ def test_synthetic_prices_share_a_mean_and_differ_in_swing():
         tariff(QUARTERS, YEAR, import_per_kwh={"synthetic": name, "mean": 0.09, "add": 0.09}).import_per_kwh
         for name in ("exchange", "smoothed")
     )
-    exchange, smoothed = exchange.between(0, QUARTERS), smoothed.between(0, QUARTERS)
+    exchange = exchange.between(0, QUARTERS)
+    smoothed = smoothed.between(0, QUARTERS)
     assert (exchange.mean(), smoothed.mean()) == approx((0.18, 0.18))
     assert 0 < smoothed.std() < 0.2 * exchange.std()
     later = tariff(

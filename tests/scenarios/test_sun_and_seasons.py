@@ -38,7 +38,8 @@ def output_kw(sun, step_min):
     ("given", "step_min"), [("1h", 15), ("1h", 60), ("1h", 1440), ("1min", 1440), ("3h", 15), ("1D", 60), ("1D", 1440)]
 )
 def test_any_data_on_any_steps_give_what_minutes_do(sunshine, given, step_min):
-    by_minutes, output = output_kw(sunshine, 1), output_kw(sunshine.resample(given).mean(), step_min)
+    by_minutes = output_kw(sunshine, 1)
+    output = output_kw(sunshine.resample(given).mean(), step_min)
     assert output.mean().tolist() == approx(by_minutes.mean().tolist(), rel=0.08)
     assert (output.max() <= 1.1 * by_minutes.max()).all()
 

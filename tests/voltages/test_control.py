@@ -83,7 +83,8 @@ def test_a_load_is_spread_where_its_loss_outweighs_a_lower_price(coordination):
 def test_the_safeguard_corrects_what_a_forecast_missed_and_demand_is_never_cut(coordination):
     control = {"coordination": coordination, "forecast": "yesterday", "horizon": "1h"}
     sunny = cable(1, pv={"output_kw": surprise(5, [60])}, tariff={"export_per_kwh": 0.1}, control=control)
-    guarded, unguarded = hearthgrid.run(sunny), hearthgrid.run(sunny, BY_PLAN_ALONE)
+    guarded = hearthgrid.run(sunny)
+    unguarded = hearthgrid.run(sunny, BY_PLAN_ALONE)
     assert [guarded["voltage_violation_hours"], unguarded["voltage_violation_hours"]] == [0, 1]
     assert [guarded["pv_kwh"], guarded["safeguard_kwh"]] == approx([-kw_at(1.1), 60 + kw_at(1.1)], abs=0.2)
     hungry = hearthgrid.run(cable(1, electricity_kw=surprise(5, [kw_at(0.85)]), control=control))
@@ -126,11 +127,15 @@ def test_both_coordinations_keep_the_limits_wherever_the_demand_allows(seed):
 @settings(max_examples=10)
 @given(seeds)
 def test_the_clearing_is_near_what_a_general_optimiser_finds_with_the_plants_power_flow(seed):
-    rng, network = np.random.default_rng(seed), hearthgrid.load_scenario(random_feeder(seed)).network
-    (feeder,), grid = feeders_of(network), AcGrid(network)
-    flow, ports = AcFlow(grid), [node for node, site in enumerate(feeder.sites) if node and site in network.customers]
+    rng = np.random.default_rng(seed)
+    network = hearthgrid.load_scenario(random_feeder(seed)).network
+    (feeder,) = feeders_of(network)
+    grid = AcGrid(network)
+    flow = AcFlow(grid)
+    ports = [node for node, site in enumerate(feeder.sites) if node and site in network.customers]
     offer_kw, give = np.zeros((2, 1, len(feeder.nodes)))
-    offer_kw[0, ports], give[0, [0, *ports]] = rng.choice([-1, 1]) * rng.uniform(1, 6, len(ports)), 1.0
+    offer_kw[0, ports] = rng.choice([-1, 1]) * rng.uniform(1, 6, len(ports))
+    give[0, [0, *ports]] = 1.0
     offer_kw[0, 0] = -offer_kw.sum()
 
     def state(kw):
@@ -146,7 +151,8 @@ def test_the_clearing_is_near_what_a_general_optimiser_finds_with_the_plants_pow
         return np.concatenate([10 * (pu - 0.95), 10 * (1.02 - pu), 1 - flow.current_a / grid.rated_a])
 
     found_kw = project(feeder.tree, offer_kw, 0 * give, give)[0][0]
-    limits, bounds = {"type": "ineq", "fun": rooms}, [(-6, 6)] * len(ports)
+    limits = {"type": "ineq", "fun": rooms}
+    bounds = [(-6, 6)] * len(ports)
     best = minimize(
         distance, 0.9 * found_kw[ports], bounds=bounds, constraints=limits, options={"eps": 1e-4, "ftol": 1e-9}
     )

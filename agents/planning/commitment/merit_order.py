@@ -24,9 +24,12 @@ def cut_into_pieces(offers: Floats, step: int, size_kw: float, pieces: Floats) -
 
     If a source's price is known only at its present output, it changes by `STIFFNESS` for each kW away from there.
     """
-    count, base_kw, base_cost = 0, 0.0, 0.0
+    count = 0
+    base_kw = 0.0
+    base_cost = 0.0
     for source in range(offers.shape[1]):
-        price, present_kw = offers[PRICE, source, step], offers[PRESENT_KW, source, step]
+        price = offers[PRICE, source, step]
+        present_kw = offers[PRESENT_KW, source, step]
         stiffness = offers[STIFFNESS, source, step]
         start_kw = max(offers[LOWEST_KW, source, step], -_ENDLESS_KW)
         highest_kw = min(offers[HIGHEST_KW, source, step], _ENDLESS_KW)
@@ -35,10 +38,13 @@ def cut_into_pieces(offers: Floats, step: int, size_kw: float, pieces: Floats) -
         for bend in range(0 if stiffness > 0 else len(_BENDS), len(_BENDS) + 1):
             stop_kw = min(highest_kw, present_kw + _BENDS[bend] * size_kw) if bend < len(_BENDS) else highest_kw
             if stop_kw > start_kw:
-                near_kw, far_kw = (max(start_kw - present_kw, -1.5 * size_kw), min(stop_kw - present_kw, 1.5 * size_kw))
+                near_kw = max(start_kw - present_kw, -1.5 * size_kw)
+                far_kw = min(stop_kw - present_kw, 1.5 * size_kw)
                 pieces[count, PIECE_PRICE] = price + stiffness * (near_kw + far_kw) / 2
-                pieces[count, WIDTH_KW], pieces[count, CHP_KW_PER_KW] = stop_kw - start_kw, 0.0
-                count, start_kw = count + 1, stop_kw
+                pieces[count, WIDTH_KW] = stop_kw - start_kw
+                pieces[count, CHP_KW_PER_KW] = 0.0
+                count = count + 1
+                start_kw = stop_kw
     return count, base_kw, base_cost
 
 

@@ -82,7 +82,9 @@ def _heat_curves(unit: Equipment, costs: Costs, step: int, scratch: Floats, curv
 
     The cost curve of electricity is left in `scratch[0]`, and its number of points is returned.
     """
-    power, pieces, order = scratch[0], scratch[1], scratch[2, :, 0]
+    power = scratch[0]
+    pieces = scratch[1]
+    order = scratch[2, :, 0]
     count, base_kw, base_cost = cut_into_pieces(costs.power_offers, step, unit.size_kw, pieces)
     power_points = stack(pieces, count, (base_kw, base_cost, 0.0), order, power)
     others, base_kw, base_cost = cut_into_pieces(costs.heat_offers, step, unit.size_kw, pieces)
@@ -96,12 +98,14 @@ def _heat_curves(unit: Equipment, costs: Costs, step: int, scratch: Floats, curv
             if width_kw > 1e-9:
                 worth = (power[point, COST] - power[point - 1, COST]) / (power[point, KW] - power[point - 1, KW])
                 pieces[count, PIECE_PRICE] = (costs.chp[output, step] - worth) / heat_per_kw
-                pieces[count, WIDTH_KW], pieces[count, CHP_KW_PER_KW] = width_kw * heat_per_kw, 1 / heat_per_kw
+                pieces[count, WIDTH_KW] = width_kw * heat_per_kw
+                pieces[count, CHP_KW_PER_KW] = 1 / heat_per_kw
                 count += 1
         kw = base_kw + unit.outputs[output, HEAT_KW]
         cost = base_cost + costs.chp_base[output, step] + point_at(power, power_points, -lowest_kw)[0]
         points[output, 0] = stack(pieces, count, (kw, cost, lowest_kw), order, curves[output, 0])
-        pieces[count, PIECE_PRICE], pieces[count, CHP_KW_PER_KW] = costs.burner[step], 0.0
+        pieces[count, PIECE_PRICE] = costs.burner[step]
+        pieces[count, CHP_KW_PER_KW] = 0.0
         pieces[count, WIDTH_KW] = unit.burner_max_kw - unit.burner_min_kw
         lit = kw + unit.burner_min_kw, cost + costs.burner[step] * unit.burner_min_kw, lowest_kw
         points[output, 1] = stack(pieces, count + 1, lit, order, curves[output, 1])
@@ -113,31 +117,35 @@ def cheapest_path(
     unit: Equipment, costs: Costs, is_on: bool, steps_since_switch: int, level_kwh: float, chp_kw: float
 ) -> Ints:
     """Return three rows with a column for each step: CHP on or off, its output range, and burner on or off."""
-    steps, outputs = len(costs.start), len(unit.outputs)
+    steps = len(costs.start)
+    outputs = len(unit.outputs)
     # A mode says for how many steps the CHP has been off or on. Counting stops where more steps make no difference.
     modes = unit.down + max(unit.up, unit.startup + 1) if outputs > 1 else 1
     bands = _BANDS if unit.capacity_kwh > 0 else 1
     bands_per_kwh = (bands - 1) / max(unit.capacity_kwh, level_kwh, 1e-9)
     room = PIECES_PER_OFFER * (costs.power_offers.shape[1] + costs.heat_offers.shape[1]) + 4
-    scratch, curves, points = (
-        np.zeros((3, room, 3)),
-        np.zeros((outputs, 2, room, 3)),
-        np.zeros((outputs, 2), np.int64),
-    )
-    came_from, choice = np.zeros((steps, modes * bands), np.int32), np.zeros((steps, modes * bands), np.int16)
-    paths, grown = np.full((modes * bands, 4), np.inf), np.full((modes * bands, 4), np.inf)
+    scratch = np.zeros((3, room, 3))
+    curves = np.zeros((outputs, 2, room, 3))
+    points = np.zeros((outputs, 2), np.int64)
+    came_from = np.zeros((steps, modes * bands), np.int32)
+    choice = np.zeros((steps, modes * bands), np.int16)
+    paths = np.full((modes * bands, 4), np.inf)
+    grown = np.full((modes * bands, 4), np.inf)
     first = min(unit.down + steps_since_switch, modes) - 1 if is_on else min(steps_since_switch, unit.down) - 1
     paths[first * bands, :] = 0.0, 0.0, level_kwh, chp_kw
 
     for step in range(steps):
         power_points = _heat_curves(unit, costs, step, scratch, curves, points)
-        target_kwh, ceiling_kwh = costs.target_kwh[step], costs.ceiling_kwh[step]
+        target_kwh = costs.target_kwh[step]
+        ceiling_kwh = costs.ceiling_kwh[step]
         first_point = -4 if ceiling_kwh < unit.capacity_kwh else -3 if target_kwh > 0 else -2
         grown[:, _SCORE] = np.inf
         for path in range(len(paths)):
             if paths[path, _SCORE] == np.inf:
                 continue
-            mode, before_kw, left_kwh = path // bands, paths[path, _POWER], unit.kept * paths[path, _LEVEL]
+            mode = path // bands
+            before_kw = paths[path, _POWER]
+            left_kwh = unit.kept * paths[path, _LEVEL]
             lowest_kw = max(unit.lowest_charge_kw, -left_kwh / unit.gain_h)
             highest_kw = min(unit.highest_charge_kw, max(0.0, unit.capacity_kwh - left_kwh) / unit.gain_h)
             was_on = mode >= unit.down
@@ -157,11 +165,14 @@ def cheapest_path(
                     ):
                         continue
                     for lit in range(1 if may_burn and unit.burner_min_kw == 0 else 0, 2 if may_burn else 1):
-                        curve, count = curves[output, lit], points[output, lit]
+                        curve = curves[output, lit]
+                        count = points[output, lit]
                         # The candidates are each breakpoint of the curve, an empty or full tank, and its soft limits.
                         for point in range(first_point, count):
                             if point >= 0:
-                                kw, cost, power_kw = (curve[point, KW], curve[point, COST], curve[point, CHP_KW])
+                                kw = curve[point, KW]
+                                cost = curve[point, COST]
+                                power_kw = curve[point, CHP_KW]
                             else:
                                 kw = lowest_kw if point == -2 else highest_kw
                                 if point < -2:
@@ -188,9 +199,12 @@ def cheapest_path(
                             score = cost - costs.heat_worth[step] * level
                             place = next_mode * bands + min(bands - 1, int(level * bands_per_kwh + 0.5))
                             if score < grown[place, _SCORE]:
-                                grown[place, _SCORE], grown[place, _COST] = score, cost
-                                grown[place, _LEVEL], grown[place, _POWER] = (level, power_kw if output else 0.0)
-                                came_from[step, place], choice[step, place] = path, 2 * output + lit
+                                grown[place, _SCORE] = score
+                                grown[place, _COST] = cost
+                                grown[place, _LEVEL] = level
+                                grown[place, _POWER] = power_kw if output else 0.0
+                                came_from[step, place] = path
+                                choice[step, place] = 2 * output + lit
         paths, grown = grown, paths
 
     result = np.zeros((3, steps), np.int64)

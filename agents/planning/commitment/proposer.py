@@ -34,14 +34,16 @@ _LEAST_HEAT_PER_KW = 1e-3
 
 
 def _equipment(site: Site, step_h: float) -> Equipment:
-    chp, boiler = next(iter(site.of_type(Chp).values()), None), next(iter(site.of_type(Boiler).values()), None)
+    chp = next(iter(site.of_type(Chp).values()), None)
+    boiler = next(iter(site.of_type(Boiler).values()), None)
     tank = site.buffer or _NO_TANK
     timing, output = (chp.timing(step_h), chp.output(step_h)) if chp else (Timing(1, 1, 0), Output(0.0, 0.0, (), 0.0))
     outputs = [
         (piece.lowest_kw, piece.highest_kw, piece.heat_kw, max(piece.heat_per_kw, _LEAST_HEAT_PER_KW))
         for piece in (chp.pieces if chp else ())
     ]
-    (kept, gain_h), (lowest_charge_kw, highest_charge_kw) = tank.dynamics(step_h), tank.rate_limits_kw
+    (kept, gain_h) = tank.dynamics(step_h)
+    (lowest_charge_kw, highest_charge_kw) = tank.rate_limits_kw
     burner_min_kw = boiler.min_kw if boiler else 0.0
     return Equipment(
         up=timing.up,
@@ -66,7 +68,8 @@ class _Balance:
     """The sources in a site's power or heat balance, other than the CHP, the burner and the tank."""
 
     def __init__(self, problem: SiteProblem, carrier: Carrier) -> None:
-        stencil, numbers = problem.part.stencil, problem.variables.numbers
+        stencil = problem.part.stencil
+        numbers = problem.variables.numbers
         row = stencil.row_names.index(f"{carrier}.balance")
         self.row = problem.variables.program.first_row[problem.name] + row
         share = stencil.variables_in(row)
@@ -103,11 +106,13 @@ class _Balance:
         cells = self._numbers, slice(program.steps)
         price = objective[cells] / self._share
         ends_kw = program.lower[cells] * self._share, program.upper[cells] * self._share
-        present_kw, stiff = solution.values[cells] * self._share, np.zeros(price.shape)
+        present_kw = solution.values[cells] * self._share
+        stiff = np.zeros(price.shape)
         lowest_kw, highest_kw = np.minimum(*ends_kw), np.maximum(*ends_kw)
         if self._coupled:
             marginal = solution.row_prices[self.row, : program.steps] + solution.reduced_costs[cells] / self._share
-            price[self._coupled], stiff[self._coupled] = marginal[self._coupled], stiffness
+            price[self._coupled] = marginal[self._coupled]
+            stiff[self._coupled] = stiffness
             stiff[self._port] = port_stiffness
             lowest_kw[self._given] = highest_kw[self._given] = present_kw[self._given]
         if self._premium:
@@ -123,12 +128,15 @@ class PathProposer:
     """
 
     def __init__(self, problem: SiteProblem, step_h: float) -> None:
-        self._problem, self._program = problem, problem.variables.program
-        self._unit, self._chp = _equipment(problem.site, step_h), next(iter(problem.site.of_type(Chp)), None)
+        self._problem = problem
+        self._program = problem.variables.program
+        self._unit = _equipment(problem.site, step_h)
+        self._chp = next(iter(problem.site.of_type(Chp)), None)
         self.site = problem.name
         self._power, self._heat = _Balance(problem, "power"), _Balance(problem, "heat")
         self.is_coupled = self._power.is_coupled or self._heat.is_coupled
-        stencil, self._switches = problem.part.stencil, _switches_of(problem)
+        stencil = problem.part.stencil
+        self._switches = _switches_of(problem)
         self.rows = np.searchsorted(
             self._program.integers, [problem.variables.numbers[name] for name in self._switches]
         )
@@ -143,9 +151,13 @@ class PathProposer:
 
         With more `caution`, the pattern relies less on changes by the battery, the heat pump and the neighbours.
         """
-        program, outlook = self._program, self._problem.outlook
-        objective, solution = self._problem.expected_objective(objective), self._problem.expected_prices(solution)
-        terms, state, steps = outlook.window.terms, self._chp_state(), program.steps
+        program = self._program
+        outlook = self._problem.outlook
+        objective = self._problem.expected_objective(objective)
+        solution = self._problem.expected_prices(solution)
+        terms = outlook.window.terms
+        state = self._chp_state()
+        steps = program.steps
         stiffness = caution * outlook.window.typical_price * terms.step_h / self._unit.size_kw
 
         heat_worth = solution.row_prices[self._heat.row, :steps] / terms.step_h
@@ -173,7 +185,8 @@ class PathProposer:
             slack=terms.target_penalty_per_kwh,
             heat_worth=heat_worth,
         )
-        since_switch, tank = int(min(state["steps_since_switch"], program.slots)), self._problem.site.buffer_name
+        since_switch = int(min(state["steps_since_switch"], program.slots))
+        tank = self._problem.site.buffer_name
         level_kwh = 0.0 if tank is None else float(outlook.state.devices[tank][LEVEL])
         on, output, lit = cheapest_path(self._unit, costs, state["on"], since_switch, level_kwh, float(state["kw"]))
         levels = {f"chp.level[{level}].chosen": output == level + 1 for level in range(len(self._switches))}
@@ -183,7 +196,9 @@ class PathProposer:
     def switchable(self, objective: Floats) -> Switchable | None:
         if self._switches != ["chp.on"]:
             return None
-        unit, state, steps = self._unit, self._chp_state(), self._program.steps
+        unit = self._unit
+        state = self._chp_state()
+        steps = self._program.steps
         objective = self._problem.expected_objective(objective)
         power, start, warming = (self._line(objective, f"chp.{name}") for name in ("power_kw", "start", "warming"))
 
@@ -216,7 +231,8 @@ def _switches_of(problem: SiteProblem) -> list[str]:
 
 
 def _is_covered(problem: SiteProblem) -> bool:
-    site, switches = problem.site, _switches_of(problem)
+    site = problem.site
+    switches = _switches_of(problem)
     modelled: list[Mapping[str, object]] = [site.of_type(Chp), site.of_type(Boiler), site.heat_stores]
     return (
         bool(switches)

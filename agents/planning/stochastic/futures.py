@@ -63,7 +63,8 @@ def branches_of(outlook: Outlook, site: Site, uncertainty: UncertaintySettings, 
     mean = replace(
         outlook, electricity_kw=electricity_kw.mean(axis=0), pv_kw=pv_kw.mean(axis=0), series=means, net_errors=errors
     )
-    tank, terms = site.buffer, outlook.window.terms
+    tank = site.buffer
+    terms = outlook.window.terms
     if tank is None or not tank.capacity_kwh:
         # Without a tank, plan for the lowest demand if a boiler can add the rest: nothing can take surplus heat.
         planned_kw = heat_kw.min(axis=0) if site.boilers and not site.heat_pumps else heat_kw.mean(axis=0)
@@ -71,7 +72,9 @@ def branches_of(outlook: Outlook, site: Site, uncertainty: UncertaintySettings, 
 
     kept, gain_h = tank.dynamics(terms.step_h)
     drained_kwh = lfilter([gain_h], [1, -kept], heat_kw)
-    tree, outlooks, fits = grow_tree(drained_kwh, tank.capacity_kwh - tank.floor_kwh, most_branches), [], True
+    tree = grow_tree(drained_kwh, tank.capacity_kwh - tank.floor_kwh, most_branches)
+    outlooks = []
+    fits = True
     penalty = terms.target_penalty_per_kwh if uncertainty.has_hard_limits else outlook.window.margin_penalty_per_kwh
     for branch in range(len(tree.members)):
         is_along = tree.together_with(branch, outlook.window.steps)

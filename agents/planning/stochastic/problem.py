@@ -31,7 +31,9 @@ def _ties(count: int) -> Stencil:
     model = ConcreteModel()
     model.tie = Block(range(count))
     for tie in model.tie.values():
-        tie.one, tie.other, tie.apart = per_step(), per_step(), per_step()
+        tie.one = per_step()
+        tie.other = per_step()
+        tie.apart = per_step()
         tie.same = Constraint(expr=tie.one[t] - tie.other[t] == tie.apart[t])
     return compile_stencil(model)
 
@@ -68,7 +70,8 @@ class StochasticProblem(SiteProblem):
 
     @cached_property
     def parts(self) -> dict[str, Part]:
-        stencil, parts = self.part.stencil, dict(super().parts)
+        stencil = self.part.stencil
+        parts = dict(super().parts)
         tied = [name for name in stencil.with_role("setpoint") if name not in self._common]
         for before, branch in zip([self, *self._others], self._others, strict=False):
             parts[branch.name] = Part(stencil, {name: (self.name, name) for name in self._common})
@@ -89,7 +92,8 @@ class StochasticProblem(SiteProblem):
         self._rows = first_rows[:, None] + np.arange(len(self.part.stencil.row_names))
 
     def load(self, outlook: Outlook) -> None:
-        program, count = self.variables.program, self._uncertainty.futures
+        program = self.variables.program
+        count = self._uncertainty.futures
         tree, outlooks, self._fits = branches_of(outlook, self.site, self._uncertainty, 1 + len(self._others))
         self._in_use = len(outlooks)
         for branch, numbers, members, seen in zip(
@@ -115,7 +119,8 @@ class StochasticProblem(SiteProblem):
         return [self, *self._others][: self._in_use]
 
     def schedule(self, values: Floats) -> Schedule:
-        schedule, tank = super().schedule(values), self.site.buffer_name
+        schedule = super().schedule(values)
+        tank = self.site.buffer_name
         if not self._uncertainty.has_hard_limits or tank is None:
             return schedule
         slacks = (

@@ -46,7 +46,8 @@ def grow_tree(drained_kwh: Floats, range_kwh: float, most_branches: int) -> Tree
     is_apart = np.abs(drained_kwh[one] - drained_kwh[other])[:, 1:] >= range_kwh
     steps_apart = np.maximum.accumulate(is_apart, axis=1).sum(axis=1)
     joins = linkage(steps_apart.astype(np.float64), "complete")
-    order, shared = leaves_list(joins), steps - squareform(cophenet(joins)).round().astype(np.int64)
+    order = leaves_list(joins)
+    shared = steps - squareform(cophenet(joins)).round().astype(np.int64)
     between = shared[order[:-1], order[1:]]
     earliest = np.argsort(between, kind="stable")[: most_branches - 1]
     members = np.split(order.astype(np.int64), np.sort(earliest[between[earliest] < steps]) + 1)

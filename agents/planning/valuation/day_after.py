@@ -34,9 +34,13 @@ class RepeatedDay:
     """The day that follows the first `seen_steps` steps of an outlook. It has `steps` steps, from `first_step` on."""
 
     def __init__(self, site: Site, outlook: Outlook, seen_steps: int, *, is_at_hub: bool = False) -> None:
-        self._site, self._outlook, self._seen_steps, self._is_at_hub = site, outlook, seen_steps, is_at_hub
+        self._site = site
+        self._outlook = outlook
+        self._seen_steps = seen_steps
+        self._is_at_hub = is_at_hub
         self.window = window = outlook.window
-        self.steps, self.first_step = window.terms.day_steps, window.now + seen_steps
+        self.steps = window.terms.day_steps
+        self.first_step = window.now + seen_steps
 
     @property
     def import_per_kwh(self) -> Floats:
@@ -52,7 +56,9 @@ class RepeatedDay:
 
     def one_store(self, capacity_kwh: float, discharge_efficiency: float, wear_per_kwh: float = 0.0) -> OneStore:
         """A store behind the site's connection. Under a peak charge, imports stay under the month's peak."""
-        outlook, terms, grid = self._outlook, self.window.terms, self._site.grid or _ANY_GRID
+        outlook = self._outlook
+        terms = self.window.terms
+        grid = self._site.grid or _ANY_GRID
         import_kw = grid.import_limit_kw
         if terms.peak_per_kw and not terms.peak_hours:
             import_kw = min(import_kw, max(outlook.state.month_peak_kw, outlook.precautions.expected_peak_kw))
@@ -62,11 +68,14 @@ class RepeatedDay:
     @cached_property
     def _lines(self) -> Floats:
         """The day's demand less generation, and its prices, as `one_store` takes them."""
-        site, outlook, lines = self._site, self._outlook, np.zeros((one_store.LINES, self.steps))
+        site = self._site
+        outlook = self._outlook
+        lines = np.zeros((one_store.LINES, self.steps))
         lines[one_store.NET_KW] = self._repeated(site.electricity_kw, outlook.electricity_kw)
         if site.generation:
             lines[one_store.NET_KW] -= self._repeated(site.pv_output_kw, outlook.pv_kw)
-        prices, before = self.window.prices, self.window.prices_before or self.window.prices
+        prices = self.window.prices
+        before = self.window.prices_before or self.window.prices
         sold = next((site.devices[name].kind for name in site.generation), "")
         lines[one_store.IMPORT_PRICE] = self._last_day(before.import_per_kwh, prices.import_per_kwh)
         export_per_kwh = self._last_day(before.export_price(sold), prices.export_price(sold))
@@ -75,7 +84,8 @@ class RepeatedDay:
 
     @cached_property
     def _heat_kw(self) -> Floats:
-        site, outlook = self._site, self._outlook
+        site = self._site
+        outlook = self._outlook
         return self._repeated(site.heat_need_kw, site.heat_need_in(outlook.heat_kw, outlook.series))
 
     @property
@@ -84,7 +94,8 @@ class RepeatedDay:
 
     @cached_property
     def _heat_kw_and_cops(self) -> tuple[Floats, Floats]:
-        site, outlook = self._site, self._outlook
+        site = self._site
+        outlook = self._outlook
         assert site.electric_heating
         cops = self._repeated(site.electric_heating.efficiencies, site.expected_cops(outlook.series, self.window.steps))
         return self._heat_kw, cops
@@ -124,7 +135,8 @@ class RepeatedDay:
         ratings = [store.ratings for store in self._site.batteries.values()]
         if not (total_kwh := sum([rating.usable_kwh for rating in ratings])):
             return 0.0, Worth()
-        lines, out_kw = self.with_heating(), sum([rating.most_out_kw for rating in ratings])
+        lines = self.with_heating()
+        out_kw = sum([rating.most_out_kw for rating in ratings])
         lines[one_store.MOST_IN_KW], lines[one_store.MOST_OUT_KW] = (
             sum([rating.most_in_kw for rating in ratings]),
             out_kw,
@@ -140,7 +152,8 @@ class RepeatedDay:
         if not any(battery.may_export for battery in batteries):
             lines[one_store.MOST_OUT_KW] = np.clip(lines[one_store.NET_KW], 0.0, out_kw)
         if self._is_at_hub:
-            lines[one_store.NET_KW], store = out_kw, store._replace(import_limit_kw=np.inf)
+            lines[one_store.NET_KW] = out_kw
+            store = store._replace(import_limit_kw=np.inf)
         return total_kwh, Worth(*worth_in_a_battery(lines, store))
 
     @cached_property
@@ -153,12 +166,15 @@ class RepeatedDay:
 
         Heat from gas is valued just below its cost, so that no boiler fills a tank only to earn this credit.
         """
-        site, worths = self._site, []
+        site = self._site
+        worths = []
         if gas_per_kwh := self.window.prices.mean_gas_per_kwh:
             worths.append(_GAS_SHARE * gas_per_kwh / max(1.0, site.gas_heating.efficiency if site.gas_heating else 1.0))
         if (pump := site.electric_heating) and capacity_kwh:
-            lines, (heat_kw, cops) = self._lines.copy(), self._heat_kw_and_cops
-            lines[one_store.MOST_IN_KW], lines[one_store.GAIN] = pump.max_kw, cops
+            lines = self._lines.copy()
+            (heat_kw, cops) = self._heat_kw_and_cops
+            lines[one_store.MOST_IN_KW] = pump.max_kw
+            lines[one_store.GAIN] = cops
             lines[one_store.DRAIN_KWH] = heat_kw * self.window.terms.step_h
             worths.append(worth_in_a_tank(lines, self.one_store(capacity_kwh, 1.0)))
         return max(0.0, min(worths, default=0.0))

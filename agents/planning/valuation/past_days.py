@@ -20,16 +20,23 @@ DAYS = 28
 
 _DAYS_OF_SUN = 14
 _CHANCE_OF_A_LOWER_PEAK = 0.1
-_PEAKS_TRIED, _RESERVES_TRIED = 16, 7
-_HEAT_STRESS, _DAYS_TO_KNOW_HEAT = 1.25, 7
+_PEAKS_TRIED = 16
+_RESERVES_TRIED = 7
+_HEAT_STRESS = 1.25
+_DAYS_TO_KNOW_HEAT = 7
 
 
 class PastDays:
     """The whole days that are known before step `stop`."""
 
     def __init__(self, sites: Sequence[Site], grid: Grid, window: Window, true_prices: TruePrices, stop: int) -> None:
-        self._sites, self._grid, self._true_prices, self.stop = sites, grid, true_prices, stop
-        self._terms, self._time, day_steps = window.terms, window.time, window.terms.day_steps
+        self._sites = sites
+        self._grid = grid
+        self._true_prices = true_prices
+        self.stop = stop
+        self._terms = window.terms
+        self._time = window.time
+        day_steps = window.terms.day_steps
         parts_kw = [kw for site in sites for kw in _parts_of_net_demand_kw(site, stop - DAYS * day_steps, stop)]
         self.count = min(map(len, parts_kw)) // day_steps
         self._net_kw: Floats = np.sum([kw[len(kw) - self.count * day_steps :] for kw in parts_kw], axis=0)
@@ -51,7 +58,8 @@ class PastDays:
 
         Each step adds the share of recent days on which that moment fell at its time of day.
         """
-        terms, days = self._terms, min(self.count, _DAYS_OF_SUN)
+        terms = self._terms
+        days = min(self.count, _DAYS_OF_SUN)
         room_kwh = float(sum(battery.usable_kwh / battery.charge_efficiency for battery in self._batteries))
         marks = one_store.last_chances_to_fill(self._net_kw, room_kwh, self._battery_kw, terms.step_h)
         shares = marks.reshape(self.count, terms.day_steps)[-days:].mean(axis=0)
@@ -126,14 +134,18 @@ class PastDays:
     @cached_property
     def _priced(self) -> tuple[Floats, OneStore] | None:
         """The `steps` array of the past days with known prices, and all stores of power merged into one."""
-        terms, prices = self._terms, self._true_prices(self.stop - len(self._net_kw), self.stop)
+        terms = self._terms
+        prices = self._true_prices(self.stop - len(self._net_kw), self.stop)
         days = min(len(prices.import_per_kwh), len(prices.export_per_kwh)) // terms.day_steps
         mobile = [store for site in self._sites for store in _mobile_stores(site)]
         if not days or not (self.battery_kwh or mobile):
             return None
-        count, capacity_kwh = days * terms.day_steps, self.battery_kwh
-        steps, bought = np.zeros((one_store.LINES, count)), prices.import_per_kwh[-count:]
-        steps[one_store.NET_KW], steps[one_store.IMPORT_PRICE] = self._least_import_kw[-count:], bought
+        count = days * terms.day_steps
+        capacity_kwh = self.battery_kwh
+        steps = np.zeros((one_store.LINES, count))
+        bought = prices.import_per_kwh[-count:]
+        steps[one_store.NET_KW] = self._least_import_kw[-count:]
+        steps[one_store.IMPORT_PRICE] = bought
         steps[one_store.EXPORT_PRICE] = np.minimum(prices.export_per_kwh[-count:], bought)
         steps[one_store.MOST_IN_KW] = steps[one_store.MOST_OUT_KW] = self._battery_kw
         every = [*self._batteries, *(store.ratings for store in mobile)]
@@ -141,7 +153,8 @@ class PastDays:
         # Timetables do not reach far back, but they repeat every week.
         times = self.stop + DAYS * terms.day_steps + np.arange(-count, 0)
         for store in mobile:
-            usage, ratings = store.usage(self._time, times), store.ratings
+            usage = store.usage(self._time, times)
+            ratings = store.ratings
             assert usage
             steps[one_store.MOST_IN_KW] += ratings.most_in_kw * usage.is_connected
             steps[one_store.MOST_OUT_KW] += ratings.most_out_kw * usage.is_connected
@@ -156,12 +169,17 @@ def heat_reserve_kwh(site: Site, terms: Terms, stop: int) -> float:
 
     Without a boiler, the reserve is at least half the tank's usable range until a week of data is known.
     """
-    pump, tank, boiler, first = site.electric_heating, site.buffer, site.gas_heating, stop - DAYS * terms.day_steps
+    pump = site.electric_heating
+    tank = site.buffer
+    boiler = site.gas_heating
+    first = stop - DAYS * terms.day_steps
     assert pump and tank
     if site.heat_kw.is_constant:
         return 0.0
-    heat_kw, cops = site.heat_kw.between(first, stop), pump.efficiencies.between(first, stop)
-    count, backup_kw = min(len(heat_kw), len(cops)), boiler.max_kw if boiler else 0.0
+    heat_kw = site.heat_kw.between(first, stop)
+    cops = pump.efficiencies.between(first, stop)
+    count = min(len(heat_kw), len(cops))
+    backup_kw = boiler.max_kw if boiler else 0.0
     excess_kw = _HEAT_STRESS * heat_kw[len(heat_kw) - count :] - pump.max_kw * cops[len(cops) - count :] - backup_kw
     needed_kwh = one_store.energy_to_hold_kwh(excess_kw, 0.0, np.inf, terms.step_h)
     is_unknown = count < _DAYS_TO_KNOW_HEAT * terms.day_steps and not boiler

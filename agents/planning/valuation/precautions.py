@@ -24,14 +24,21 @@ from hearthgrid.core.series import Floats
 
 class _Connection:
     def __init__(self, sites: Sequence[Site], grid: Grid, terms: Terms, true_prices: TruePrices) -> None:
-        self._sites, self._grid, self._terms, self._true_prices = sites, grid, terms, true_prices
+        self._sites = sites
+        self._grid = grid
+        self._terms = terms
+        self._true_prices = true_prices
         self._past: PastDays | None = None
 
     def precautions(self, window: Window, month_peak_kw: float) -> Precautions:
-        terms, grid, stop = self._terms, self._grid, _start_of_day(window)
+        terms = self._terms
+        grid = self._grid
+        stop = _start_of_day(window)
         if self._past is None or self._past.stop != stop:
             self._past = PastDays(self._sites, grid, window, self._true_prices, stop)
-        past, peak_kw, reserves = self._past, 0.0, [(0.0, 0.0)]
+        past = self._past
+        peak_kw = 0.0
+        reserves = [(0.0, 0.0)]
         if not past.count:
             return Precautions()
         if terms.peak_per_kw:

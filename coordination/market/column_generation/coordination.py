@@ -34,7 +34,8 @@ class ColumnGeneration(Coordination):
 
     def decide(self, market: Market) -> BySite:
         now_h = market.times[0].timestamp() / 3600
-        by, self.planned_at_h = round((now_h - self.planned_at_h) / market.step_h), now_h
+        by = round((now_h - self.planned_at_h) / market.step_h)
+        self.planned_at_h = now_h
         limits = self._warm if self.prices else self._cold
         rounds = Rounds(market, self._most_rounds, _after(by, self.prices), _after(by, self.trades))
         self.prices = rounds.find_bound(limits.free)

@@ -21,7 +21,8 @@ from hearthgrid.core.series import Floats, dot
 from hearthgrid.core.solving.highs import new_highs, require, run_warm, set_options
 
 # The pieces of an outside trade: their widths in a port's size, and their distances from the price in typical prices.
-_WIDTHS, _SPREADS = np.array([0.03, 0.2, np.inf]), np.array([0.004, 0.04, 0.3])
+_WIDTHS = np.array([0.03, 0.2, np.inf])
+_SPREADS = np.array([0.004, 0.04, 0.3])
 # An unlimited link needs a number. No flow comes near this multiple of the sum of all ports' sizes.
 _NO_LIMIT = 100.0
 _LEAST_GAIN = 1e-7
@@ -51,8 +52,11 @@ class Master:
     """HiGHS gets powers in the usual port's size and prices in typical prices, so that scale does not matter."""
 
     def __init__(self, market: Market, ports: list[tuple[str, str]], size_kw: Floats, typical_price: float) -> None:
-        self._ports, self._steps, self._step_h = ports, market.steps, market.step_h
-        self._kw, self._price = float(np.median(size_kw)), typical_price
+        self._ports = ports
+        self._steps = market.steps
+        self._step_h = market.step_h
+        self._kw = float(np.median(size_kw))
+        self._price = typical_price
         self._money = self._kw * typical_price * market.step_h
         self._site_rows = {site: number for number, site in enumerate(market.sites)}
         self._columns: list[_Column] = []
@@ -66,7 +70,8 @@ class Master:
         balances = sparse.kron(one_step, sparse.eye_array(self._steps))
         matrix = sparse.vstack([balances, sparse.csc_array((len(market.sites), balances.shape[1]))], format="csc")
         upper_kw = np.concatenate([capacities_kw, *2 * [np.outer(_WIDTHS, size_kw).ravel()]]).repeat(self._steps)
-        self._fixed, self._balances = balances.shape[1], balances.shape[0]
+        self._fixed = balances.shape[1]
+        self._balances = balances.shape[0]
         totals = np.append(np.zeros(self._balances), np.ones(len(market.sites)))
         nothing = np.zeros(self._fixed)
         self._highs = new_highs(matrix, nothing, (nothing, upper_kw / self._kw), (totals, totals))
@@ -74,7 +79,9 @@ class Master:
 
     def _arcs(self, market: Market, most_kw: float) -> tuple[sparse.csc_array, Floats]:
         """Return what each arc takes from and brings to each node, and its capacity. A line is two arcs."""
-        entries, capacities_kw, carriers = [], [], []
+        entries = []
+        capacities_kw = []
+        carriers = []
         losses: list[float] = []
         for source, target, link in market.graph.edges(data=True):
             carrier = "power" if link["kind"] == "line" else "heat"
@@ -95,7 +102,8 @@ class Master:
             first_rows = [self._nodes[site, carrier] * self._steps for carrier in answer.trade_kw]
             rows = np.append(np.add.outer(first_rows, np.arange(self._steps)), self._balances + self._site_rows[site])
             values = np.append(np.concatenate(list(answer.trade_kw.values())) / self._kw, 1.0)
-            cost, used = answer.cost / self._money, np.abs(values) > 1e-8
+            cost = answer.cost / self._money
+            used = np.abs(values) > 1e-8
             if even_without_gain or self._duals is None or cost - dot(self._duals[rows], values) < -_LEAST_GAIN:
                 column = int(used.sum()), rows[used].astype(np.int32), values[used]
                 require(self._highs.addCol(cost, 0.0, np.inf, *column), "a schedule")
@@ -110,7 +118,8 @@ class Master:
 
     def solve(self, last_price: Floats, freedom: Floats) -> Mix:
         """`freedom` scales, by port and step, how far the prices may move from the last ones."""
-        highs, centre = self._highs, last_price / self._price
+        highs = self._highs
+        centre = last_price / self._price
         spreads = _SPREADS[:, None, None] * freedom
         arcs = self._charges_for_losses(centre, centre - spreads[-1])
         costs = np.concatenate([arcs.ravel(), (centre + spreads).ravel(), (spreads - centre).ravel()])
@@ -120,7 +129,8 @@ class Master:
 
     def _charges_for_losses(self, price: Floats, lowest_price: Floats) -> Floats:
         """By arc and step. Without them, a negative price would pay for sending energy back and forth to lose it."""
-        is_heat, charges = np.array([[carrier == "heat"] for _, carrier in self._ports]), []
+        is_heat = np.array([[carrier == "heat"] for _, carrier in self._ports])
+        charges = []
         for of_carrier in (is_heat, ~is_heat):
             charges.append(
                 -np.where(of_carrier, lowest_price, 0.0).min(axis=0) * (of_carrier & (price < 0)).any(axis=0)
@@ -129,9 +139,11 @@ class Master:
 
     def _mix(self, arc_columns: int, shape: tuple[int, ...]) -> Mix:
         solution = self._highs.getSolution()
-        values, self._duals = np.array(solution.col_value), np.array(solution.row_dual)
+        values = np.array(solution.col_value)
+        self._duals = np.array(solution.row_dual)
         bought, sold = values[arc_columns : self._fixed].reshape(2, len(_WIDTHS), *shape).sum(axis=1) * self._kw
-        price, mixed = self._duals[: bought.size].reshape(shape) * self._price, values[self._fixed :]
+        price = self._duals[: bought.size].reshape(shape) * self._price
+        mixed = values[self._fixed :]
         shares: dict[str, dict[int, float]] = {site: {} for site in self._site_rows}
         for number in np.flatnonzero(mixed > 1e-6):
             site, pattern = self._columns[number]

@@ -19,20 +19,27 @@ ByPort = dict[str, dict[str, Floats]]
 
 # The rounds stop once the imbalance, and what new schedules could gain, are worth this share of the money at stake.
 _TOLERANCE = 1e-3
-_DIVES, _ROUNDS_BETWEEN_DIVES = 3, 4
+_DIVES = 3
+_ROUNDS_BETWEEN_DIVES = 4
 # Other patterns are tried while the cost is more than this share of that money above the bound.
-_NEAR, _ROUNDS_OF_A_TRIAL = 5e-3, 15
+_NEAR = 5e-3
+_ROUNDS_OF_A_TRIAL = 15
 # A trade that is off by the usual port's size moves the price by this share of a typical price.
-_STIFFNESS, _STIFFNESS_TO_CHOOSE = 0.15, 0.045
+_STIFFNESS = 0.15
+_STIFFNESS_TO_CHOOSE = 0.045
 # A price gets more freedom to move while its imbalance keeps its sign, and less once it does not.
-_MORE_FREEDOM, _LESS_FREEDOM, _FREEDOM_RANGE, _NOISE = 1.6, 0.8, (0.3, 1e3), 0.002
+_MORE_FREEDOM = 1.6
+_LESS_FREEDOM = 0.8
+_FREEDOM_RANGE = (0.3, 1e3)
+_NOISE = 0.002
 
 
 class Rounds:
     """It starts from the sites' own plans, and from `prices` and `trades` for as many steps as those cover."""
 
     def __init__(self, market: Market, most_rounds: int, prices: ByPort, trades: ByPort) -> None:
-        self._market, self._left = market, most_rounds
+        self._market = market
+        self._left = most_rounds
         self._ports = [(name, carrier) for name, site in market.sites.items() for carrier in site.carriers]
         self._patterns: dict[str, int] = {}
         tariff = {"power": market.prices.import_per_kwh, "heat": market.prices.gas_per_kwh}
@@ -45,7 +52,8 @@ class Rounds:
         sized = self._typical_price * self._size_kw.sum() * market.steps * market.step_h
         self._money_at_stake = money_at_stake(sum(abs(answer.cost) for answer in alone.values()), sized)
         self._price = self._overlaid(np.array([tariff[carrier] for _, carrier in self._ports]), prices)
-        self._freedom, self._outside_kw = np.ones(self._price.shape), np.zeros(self._price.shape)
+        self._freedom = np.ones(self._price.shape)
+        self._outside_kw = np.zeros(self._price.shape)
         self._master = Master(market, self._ports, self._size_kw, self._typical_price)
         self._master.add(alone)
         self._master.add(self._ask(self._overlaid(self._trades_in(alone), trades), _STIFFNESS))
@@ -53,18 +61,21 @@ class Rounds:
 
     def find_bound(self, rounds: int) -> ByPort:
         """Generate schedules with free patterns, have the best prices prove a bound, and return the last prices."""
-        best, highest = self._mix, -np.inf
+        best = self._mix
+        highest = -np.inf
         for _ in range(min(rounds, self._left // 4)):
             answers = self._ask(self._mix.trade_kw, 0.0)
             if (bound := self._value_of(answers)) > highest:
-                best, highest = self._mix, bound
+                best = self._mix
+                highest = bound
             if self._is_done(highest):
                 break
             self._master.add(answers)
             # Answers to prices alone go to extremes. One that is held near the mix is of more use in it.
             self._master.add(self._ask(self._mix.trade_kw, _STIFFNESS))
             self._solve()
-        self._highest, self._price_of_bound = highest, best.price
+        self._highest = highest
+        self._price_of_bound = best.price
         if self._left:
             self._left -= 1
             self._market.lower_bound(self._by_site(best.price), self._by_site(best.trade_kw))
@@ -103,7 +114,8 @@ class Rounds:
             self._try({site: free[site]})
 
     def _try(self, answers: Mapping[str, Answer]) -> None:
-        cost, before = self._full_cost(), vars(self).copy()
+        cost = self._full_cost()
+        before = vars(self).copy()
         self._master.add(answers, even_without_gain=True)
         # Prices that a poor pattern has driven far off would take long to come back.
         self._price, self._freedom = self._price_of_bound, np.ones(self._price.shape)
@@ -143,14 +155,17 @@ class Rounds:
     def _ask(self, near_kw: Floats, stiffness: float, *, is_free: bool = False) -> dict[str, Answer]:
         self._left -= 1
         per_kw = float(stiffness * self._typical_price / np.median(self._size_kw))
-        prices, near = self._by_site(self._price), self._by_site(near_kw)
+        prices = self._by_site(self._price)
+        near = self._by_site(near_kw)
         return self._market.answer_prices(prices, near, per_kw, patterns=None if is_free else self._patterns)
 
     def _solve(self) -> None:
         self._mix = mix = self._master.solve(self._price, self._freedom)
         is_stuck = (mix.outside_kw * self._outside_kw > 0) & (np.abs(mix.outside_kw) > _NOISE * self._size_kw[:, None])
         self._freedom = np.clip(self._freedom * np.where(is_stuck, _MORE_FREEDOM, _LESS_FREEDOM), *_FREEDOM_RANGE)
-        self._price_change, self._price, self._outside_kw = mix.price - self._price, mix.price, mix.outside_kw
+        self._price_change = mix.price - self._price
+        self._price = mix.price
+        self._outside_kw = mix.outside_kw
 
     def _value_of(self, answers: Mapping[str, Answer]) -> float:
         """The cost of these schedules, if what they leave unbalanced could be traded at the present prices."""

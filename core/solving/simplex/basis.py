@@ -14,7 +14,8 @@ from hearthgrid.core.series import Flags, Floats
 # With unsigned indices, the compiled code need not check for negative ones.
 Indices = NDArray[np.uint32]
 
-NEGLIGIBLE, SMALLEST_PIVOT = 1e-13, 1e-9
+NEGLIGIBLE = 1e-13
+SMALLEST_PIVOT = 1e-9
 
 
 class Matrix(NamedTuple):
@@ -87,12 +88,15 @@ def append_eta(etas: Etas, count: int, pivot_row: int, vector: Floats) -> None:
     """Append a column as eta number `count`, and clear the vector."""
     start, row, value = etas
     end = start[count]
-    row[end], value[end], vector[pivot_row] = pivot_row, vector[pivot_row], 0.0
+    row[end] = pivot_row
+    value[end] = vector[pivot_row]
+    vector[pivot_row] = 0.0
     for other in range(len(vector)):
         if vector[other] != 0.0:
             if abs(vector[other]) > NEGLIGIBLE:
                 end += 1
-                row[end], value[end] = other, vector[other]
+                row[end] = other
+                value[end] = vector[other]
             vector[other] = 0.0
     start[count + 1] = end + 1
 
@@ -104,7 +108,8 @@ def _append_column(matrix: Matrix, etas: Etas, count: int, column: int, pivot_ro
     for entry in range(matrix.column_start[column], matrix.column_start[column + 1]):
         end += matrix.row[entry] != pivot_row
         place = start[count] if matrix.row[entry] == pivot_row else end
-        row[place], value[place] = matrix.row[entry], matrix.value[entry]
+        row[place] = matrix.row[entry]
+        value[place] = matrix.value[entry]
     start[count + 1] = end + 1
 
 
@@ -117,47 +122,64 @@ def invert(matrix: Matrix, is_basic: Flags, head: Indices, etas: Etas) -> int:
     """
     column_start, row_of, value, row_start, column_of, place = matrix
     rows, columns = len(head), len(column_start) - 1
-    left, ready, waiting = np.zeros(rows, np.uint32), np.empty(rows, np.uint32), np.empty(rows, np.uint32)
-    is_waiting, count, queued, waits = np.zeros(columns, np.bool_), 0, 0, 0
+    left = np.zeros(rows, np.uint32)
+    ready = np.empty(rows, np.uint32)
+    waiting = np.empty(rows, np.uint32)
+    is_waiting = np.zeros(columns, np.bool_)
+    count = 0
+    queued = 0
+    waits = 0
     is_open = np.empty(rows, np.bool_)
     for column in range(columns):
         if is_basic[column]:
-            is_waiting[column], waiting[waits], waits = True, column, waits + 1
+            is_waiting[column] = True
+            waiting[waits] = column
+            waits = waits + 1
             for entry in range(column_start[column], column_start[column + 1]):
                 left[row_of[entry]] += 1
     for row in range(rows):
-        head[row], is_open[row] = columns + row, not is_basic[columns + row]
+        head[row] = columns + row
+        is_open[row] = not is_basic[columns + row]
         if is_open[row] and left[row] == 1:
-            ready[queued], queued = row, queued + 1
+            ready[queued] = row
+            queued = queued + 1
     while queued:
         queued -= 1
         row = ready[queued]
         for spot in range(row_start[row], row_start[row + 1]):
             column = column_of[spot]
             if is_waiting[column] and abs(value[place[spot]]) > SMALLEST_PIVOT:
-                head[row], is_open[row], is_waiting[column] = column, False, False
+                head[row] = column
+                is_open[row] = False
+                is_waiting[column] = False
                 if column_start[column + 1] > column_start[column] + 1 or value[place[spot]] != 1.0:
                     _append_column(matrix, etas, count, column, row)
                     count += 1
                 for entry in range(column_start[column], column_start[column + 1]):
                     left[row_of[entry]] -= 1
                     if left[row_of[entry]] == 1 and is_open[row_of[entry]]:
-                        ready[queued], queued = row_of[entry], queued + 1
-    triangular, vector = count, np.zeros(rows)
+                        ready[queued] = row_of[entry]
+                        queued = queued + 1
+    triangular = count
+    vector = np.zeros(rows)
     for column in waiting[:waits]:
         if is_waiting[column]:
             add_column(matrix, int(column), 1.0, vector)
             solve_forward(etas, triangular, count, vector)
-            best, largest = -1, SMALLEST_PIVOT
+            best = -1
+            largest = SMALLEST_PIVOT
             for row in range(rows):
                 if abs(vector[row]) > largest and is_open[row]:
-                    best, largest = row, abs(vector[row])
+                    best = row
+                    largest = abs(vector[row])
             if best < 0 or etas.start[count] + 2 * rows > len(etas.row):
                 is_basic[column] = False
                 vector.fill(0.0)
             else:
                 append_eta(etas, count, best, vector)
-                head[best], is_open[best], count = column, False, count + 1
+                head[best] = column
+                is_open[best] = False
+                count = count + 1
     for row in range(rows):
         is_basic[columns + row] |= is_open[row]
     return count

@@ -28,7 +28,8 @@ from hearthgrid.core.solving.simplex.basis import (
 
 _PRIMAL_TOLERANCE, _DUAL_TOLERANCE = 1e-8, 1e-9
 _PROOF_TOLERANCE = 4e-8
-_PIVOTS_BETWEEN_INVERSIONS, _PIVOTS_FOR_A_ROW = 40, 10
+_PIVOTS_BETWEEN_INVERSIONS = 40
+_PIVOTS_FOR_A_ROW = 10
 # A variable whose cost pulls it towards an infinite bound waits this far out, until it enters the basis.
 _FAR = 1e6
 _FEASIBLE, _UNFINISHED, _STUCK = range(3)
@@ -45,7 +46,8 @@ class Point(NamedTuple):
 
 @compiled
 def _price(matrix: Matrix, cost: Floats, head: Indices, etas: Etas, count: int, reduced_cost: Floats) -> None:
-    columns, duals = len(cost), np.empty(len(head))
+    columns = len(cost)
+    duals = np.empty(len(head))
     for row in range(len(head)):
         duals[row] = cost[head[row]] if head[row] < columns else 0.0
     solve_backward(etas, count, duals)
@@ -92,14 +94,17 @@ def _entering(point: Point, slopes: Floats, moving: Indices, candidates: int, ex
         reach = np.inf
         for variable in moving[flips:candidates]:
             reach = min(reach, reduced_cost[variable] / slopes[variable] + _DUAL_TOLERANCE / abs(slopes[variable]))
-        end, best = flips, -1
+        end = flips
+        best = -1
         for spot in range(flips, candidates):
             variable = moving[spot]
             slope = slopes[variable]
             if reduced_cost[variable] / slope <= reach:
                 excess -= slope * ((upper[variable] if slope > 0 else lower[variable]) - value[variable])
                 best = variable if best < 0 or abs(slope) > abs(slopes[best]) else best
-                moving[spot], moving[end], end = moving[end], variable, end + 1
+                moving[spot] = moving[end]
+                moving[end] = variable
+                end = end + 1
         if not excess > _PRIMAL_TOLERANCE or best < 0:
             return best, flips
         flips = end
@@ -121,16 +126,21 @@ def _pivot(matrix: Matrix, point: Point, is_basic: Flags, head: Indices, etas: E
     """Pivot until the basic variables are within their bounds. Return the outcome and the number of etas then."""
     lower, upper, value, reduced_cost = point
     rows, columns = len(head), len(value) - len(head)
-    vector, slopes, is_touched = np.zeros(rows), np.zeros(len(value)), np.zeros(len(value), np.bool_)
-    touched, moving = np.empty(len(value), np.uint32), np.empty(len(value), np.uint32)
+    vector = np.zeros(rows)
+    slopes = np.zeros(len(value))
+    is_touched = np.zeros(len(value), np.bool_)
+    touched = np.empty(len(value), np.uint32)
+    moving = np.empty(len(value), np.uint32)
     beyond = np.empty(rows)
     for row, variable in enumerate(head):
         beyond[row] = max(lower[variable] - value[variable], value[variable] - upper[variable])
     for count in range(inverted, inverted + _PIVOTS_BETWEEN_INVERSIONS):
-        pivot_row, excess = -1, _PRIMAL_TOLERANCE
+        pivot_row = -1
+        excess = _PRIMAL_TOLERANCE
         for row in range(rows):
             if beyond[row] > excess:
-                pivot_row, excess = row, beyond[row]
+                pivot_row = row
+                excess = beyond[row]
         if pivot_row < 0:
             return _FEASIBLE, count
         if etas.start[count] + rows > len(etas.row):
@@ -139,25 +149,32 @@ def _pivot(matrix: Matrix, point: Point, is_basic: Flags, head: Indices, etas: E
         is_above = value[leaving] > upper[leaving]
 
         # The slopes say how much each variable's rise reduces the excess.
-        vector[pivot_row], touches, candidates = 1.0 if is_above else -1.0, 0, 0
+        vector[pivot_row] = 1.0 if is_above else -1.0
+        touches = 0
+        candidates = 0
         solve_backward(etas, count, vector)
         for row in range(rows):
             if abs(vector[row]) > NEGLIGIBLE:
-                slopes[columns + row], touched[touches], touches = vector[row], columns + row, touches + 1
+                slopes[columns + row] = vector[row]
+                touched[touches] = columns + row
+                touches = touches + 1
                 for spot in range(matrix.row_start[row], matrix.row_start[row + 1]):
                     column = matrix.column[spot]
                     if lower[column] == upper[column] or (is_basic[column] and column != leaving):
                         continue
                     slopes[column] += vector[row] * matrix.value[matrix.place[spot]]
                     if not is_touched[column]:
-                        is_touched[column], touched[touches], touches = True, column, touches + 1
+                        is_touched[column] = True
+                        touched[touches] = column
+                        touches = touches + 1
             vector[row] = 0.0
         for variable in touched[:touches]:
             slope = slopes[variable]
             can_move = value[variable] < upper[variable] if slope > 0 else value[variable] > lower[variable]
             is_waiting_far_out = slope * reduced_cost[variable] < -abs(slope) * _PROOF_TOLERANCE
             if can_move and not is_basic[variable] and abs(slope) > SMALLEST_PIVOT and not is_waiting_far_out:
-                moving[candidates], candidates = variable, candidates + 1
+                moving[candidates] = variable
+                candidates = candidates + 1
         entering, flips = _entering(point, slopes, moving, candidates, excess)
         if entering < 0:
             return _STUCK, count
@@ -173,7 +190,8 @@ def _pivot(matrix: Matrix, point: Point, is_basic: Flags, head: Indices, etas: E
         dual_step = max(0.0, reduced_cost[entering] / slopes[entering])
         for variable in touched[:touches]:
             reduced_cost[variable] -= dual_step * slopes[variable]
-            slopes[variable], is_touched[variable] = 0.0, False
+            slopes[variable] = 0.0
+            is_touched[variable] = False
 
         add_column(matrix, entering, 1.0, vector)
         solve_forward(etas, 0, count, vector)
@@ -183,8 +201,12 @@ def _pivot(matrix: Matrix, point: Point, is_basic: Flags, head: Indices, etas: E
         primal_step = (value[leaving] - bound) / vector[pivot_row]
         append_eta(etas, count, pivot_row, vector)
         _move(point, head, etas, count, primal_step, beyond)
-        value[entering], value[leaving], reduced_cost[entering] = value[entering] + primal_step, bound, 0.0
-        head[pivot_row], is_basic[entering], is_basic[leaving] = entering, True, False
+        value[entering] = value[entering] + primal_step
+        value[leaving] = bound
+        reduced_cost[entering] = 0.0
+        head[pivot_row] = entering
+        is_basic[entering] = True
+        is_basic[leaving] = False
         beyond[pivot_row] = max(lower[entering] - value[entering], value[entering] - upper[entering])
     return _UNFINISHED, count
 
@@ -208,7 +230,8 @@ def _is_optimal(matrix: Matrix, point: Point) -> bool:
 def optimise(matrix: Matrix, cost: Floats, point: Point, is_basic: Flags) -> bool:
     """Move `point` and the basis to an optimum, and return whether that succeeded."""
     rows = len(point.value) - len(cost)
-    head, room = np.empty(rows, np.uint32), len(matrix.value) + 2 * _PIVOTS_BETWEEN_INVERSIONS * rows
+    head = np.empty(rows, np.uint32)
+    room = len(matrix.value) + 2 * _PIVOTS_BETWEEN_INVERSIONS * rows
     etas = Etas(np.zeros(rows + _PIVOTS_BETWEEN_INVERSIONS + 1, np.uint32), np.empty(room, np.uint32), np.empty(room))
     for _ in range(5 + _PIVOTS_FOR_A_ROW * rows // _PIVOTS_BETWEEN_INVERSIONS):
         inverted = invert(matrix, is_basic, head, etas)

@@ -56,14 +56,20 @@ def _solve(
     reduced_cost: Floats,
 ) -> float:
     """Return the least objective, or NaN. Plain tuples are passed in, since numba is slow to recognise named ones."""
-    objective, lower, upper = numbers[0].ravel(), numbers[1].ravel(), numbers[2].ravel()
+    objective = numbers[0].ravel()
+    lower = numbers[1].ravel()
+    upper = numbers[2].ravel()
     row_lower, row_upper = numbers[3].ravel(), numbers[4].ravel()
-    columns, cost = len(objective), np.empty(len(objective))
+    columns = len(objective)
+    cost = np.empty(len(objective))
     point = Point(np.empty(value.size), np.empty(value.size), value.ravel(), reduced_cost.ravel())
     for column in range(columns):
-        cost[column], point.lower[column], point.upper[column] = objective[column] / unit, lower[column], upper[column]
+        cost[column] = objective[column] / unit
+        point.lower[column] = lower[column]
+        point.upper[column] = upper[column]
     for row in range(len(row_lower)):
-        point.lower[columns + row], point.upper[columns + row] = -row_upper[row], -row_lower[row]
+        point.lower[columns + row] = -row_upper[row]
+        point.upper[columns + row] = -row_lower[row]
     if not optimise(Matrix(*arrays), cost, point, is_basic.ravel()):
         return np.nan
     total = 0.0
@@ -80,8 +86,10 @@ class SmallLp:
     """
 
     def __init__(self, program: Program, money_unit: float) -> None:
-        self._program, self._unit = program, money_unit
-        self._variables, self._is_small = len(program.lower), program.matrix.shape[0] <= _MOST_ROWS
+        self._program = program
+        self._unit = money_unit
+        self._variables = len(program.lower)
+        self._is_small = program.matrix.shape[0] <= _MOST_ROWS
         is_basic = np.zeros((self._variables + len(program.row_keys), program.slots), bool)
         is_basic[self._variables :] = True
         self._latest = _Start(program.now, is_basic, np.zeros(is_basic.shape))
@@ -110,12 +118,15 @@ class SmallLp:
         program = self._program
         now, is_basic, value = self._starts.get(self.purpose, self._latest)
         if program.now == now:
-            is_basic, value = is_basic.copy(), value.copy()
+            is_basic = is_basic.copy()
+            value = value.copy()
         else:
             # The slots form a ring, so a basis is still a basis once it has turned with them.
             order = (np.arange(program.slots) + program.now - now) % program.slots
-            is_basic, value = is_basic.take(order, 1), value.take(order, 1)
-        numbers, reduced_cost = (objective, lower, upper, *program.row_bounds()), np.empty(value.shape)
+            is_basic = is_basic.take(order, 1)
+            value = value.take(order, 1)
+        numbers = (objective, lower, upper, *program.row_bounds())
+        reduced_cost = np.empty(value.shape)
         least = _solve(self._arrays, numbers, self._unit, is_basic, value, reduced_cost)
         if math.isnan(least):
             return self._highs.solve(objective, lower, upper)

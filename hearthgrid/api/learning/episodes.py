@@ -41,7 +41,8 @@ class Episodes:
     """An episode is the scenario from its first step to its last."""
 
     def __init__(self, scenario: Scenario, dwellings: Sequence[str] | str | None) -> None:
-        self.scenario, homes = scenario, scenario.settings.dwellings
+        self.scenario = scenario
+        homes = scenario.settings.dwellings
         named = [dwellings] if isinstance(dwellings, str) else dwellings
         self.dwellings = list(
             dict.fromkeys([name for name in homes if _controls(scenario, name)] if named is None else named)
@@ -66,8 +67,10 @@ class Episodes:
                 raise InputError(
                     f"'{name}' has no device that takes an action, such as a battery or a plug-in with `action_ranges`."
                 )
-        self._played, self._controls = scenario, {name: _controls(scenario, name) for name in self.dwellings}
-        self._horizon_steps, self._learner = settings.control.horizon_steps(scenario.time.step_h), _Learner()
+        self._played = scenario
+        self._controls = {name: _controls(scenario, name) for name in self.dwellings}
+        self._horizon_steps = settings.control.horizon_steps(scenario.time.step_h)
+        self._learner = _Learner()
         self.model = Model(scenario, controllers=dict.fromkeys(self.dwellings, self._learner))
 
     def reset(self, options: Mapping[str, Any] | None) -> dict[str, Vector]:
@@ -89,7 +92,8 @@ class Episodes:
         return {name: self._outcome(name) for name in self.dwellings}
 
     def _setpoints(self, name: str, action: Any) -> Setpoints:
-        controls, shares = self._controls[name], np.asarray(action, np.float64)
+        controls = self._controls[name]
+        shares = np.asarray(action, np.float64)
         if shares.shape != (len(controls),) or np.isnan(shares).any():
             raise InputError(f"The action of '{name}' is {action!r:.60}. Give {len(controls)} numbers from -1 to 1.")
         devices: dict[str, dict[str, float]] = {}
@@ -101,14 +105,19 @@ class Episodes:
 
     def _outcome(self, name: str) -> Outcome:
         """A dwelling without a connection of its own pays the tariff for what its lines bring, and is paid likewise."""
-        settings, time, step = self._played.settings, self._played.time, self.model.now - 1
-        meters, tariff = self.model.site_agents[name].meters, settings.tariff
-        cost, co2_kg = meters["total_cost"], meters["co2_kg"]
+        settings = self._played.settings
+        time = self._played.time
+        step = self.model.now - 1
+        meters = self.model.site_agents[name].meters
+        tariff = settings.tariff
+        cost = meters["total_cost"]
+        co2_kg = meters["co2_kg"]
         if not settings.dwellings[name].grid:
             bought_kwh, sold_kwh = (max(0.0, sign * meters["to_lines_kw"]) * time.step_h for sign in (-1, 1))
             bought_kg = bought_kwh * settings.factors.grid_co2_kg_per_kwh.at(step)
             cost += bought_kwh * tariff.import_per_kwh.at(step) + bought_kg * tariff.carbon_tax_per_kg
-            cost, co2_kg = cost - sold_kwh * tariff.export_per_kwh.at(step), co2_kg + bought_kg
+            cost = cost - sold_kwh * tariff.export_per_kwh.at(step)
+            co2_kg = co2_kg + bought_kg
         troubles = {
             f"{word}_kwh": sum(kw for key, kw in meters.items() if key.startswith(f"{word}_")) * time.step_h
             for word in ("unmet", "dumped")

@@ -20,8 +20,10 @@ class ParallelEnv(pettingzoo.ParallelEnv):  # type: ignore[misc]
 
     def __init__(self, episodes: Episodes) -> None:
         self._episodes = episodes
-        self.possible_agents, self.agents = list(episodes.dwellings), list(episodes.dwellings)
-        self.action_names, self.observation_names = episodes.action_names, episodes.observation_names
+        self.possible_agents = list(episodes.dwellings)
+        self.agents = list(episodes.dwellings)
+        self.action_names = episodes.action_names
+        self.observation_names = episodes.observation_names
         self.action_spaces: dict[str, Box] = {name: box(len(names), 1) for name, names in self.action_names.items()}
         self.observation_spaces: dict[str, Box] = {
             name: box(len(names), LARGEST) for name, names in self.observation_names.items()

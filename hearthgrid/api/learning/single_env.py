@@ -20,15 +20,14 @@ class Env(gymnasium.Env[Vector, Vector]):
     """Its vectors join those of the dwellings. `action_names` and `observation_names` say what they hold."""
 
     def __init__(self, episodes: Episodes) -> None:
-        self._episodes, self.dwellings = episodes, list(episodes.dwellings)
+        self._episodes = episodes
+        self.dwellings = list(episodes.dwellings)
         self.action_names, self.observation_names = (
             [f"{dwelling}.{name}" for dwelling, names in by_dwelling.items() for name in names]
             for by_dwelling in (episodes.action_names, episodes.observation_names)
         )
-        self.action_space, self.observation_space = (
-            box(len(self.action_names), 1),
-            box(len(self.observation_names), LARGEST),
-        )
+        self.action_space = box(len(self.action_names), 1)
+        self.observation_space = box(len(self.observation_names), LARGEST)
         self.spec = EnvSpec("hearthgrid-v0", entry_point=partial(_another, episodes.scenario, self.dwellings))
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Vector, dict[str, Any]]:

@@ -40,7 +40,8 @@ def show_descriptions(descriptions: pd.Series) -> None:
 
 def show_series(report: SeriesReport) -> None:
     table = _pairs(report.summary.map(lambda value: f"{value:,.7g}" if isinstance(value, float) else str(value)))
-    console, gaps = new_console(), report.gaps
+    console = new_console()
+    gaps = report.gaps
     console.print(table)
     longest = gaps.loc[(gaps["end"] - gaps["start"]).nlargest(_MOST_GAPS).index].sort_index()
     for start, end, filled in longest.itertuples(index=False):

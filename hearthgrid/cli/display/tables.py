@@ -12,7 +12,8 @@ from hearthgrid.results.display.table import Table
 Column = list[str]
 """The header and the cells."""
 
-_GAP, _LONGEST_WORD = 2, 24
+_GAP = 2
+_LONGEST_WORD = 24
 
 
 def fitted(table: Table, width: int) -> Iterator[rich.table.Table]:
@@ -24,7 +25,8 @@ def fitted(table: Table, width: int) -> Iterator[rich.table.Table]:
     if sum(_full_width(column) + _GAP for column in with_keys) <= width:
         yield _drawn(table, with_keys, width)
         return
-    columns, part = _columns(table, with_keys=False), list[Column]()
+    columns = _columns(table, with_keys=False)
+    part = list[Column]()
     naming = columns[: 1 + table.naming_columns]
     for column in columns[len(naming) :]:
         if part and sum(_least_width(shown) + _GAP for shown in (*naming, *part, column)) > width:

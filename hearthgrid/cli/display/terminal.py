@@ -11,7 +11,8 @@ from hearthgrid.core.errors import WARNING, printable
 from hearthgrid.results.display.overview import Overview
 from hearthgrid.results.display.table import Table
 
-MOST_SITES, MOST_ROWS = 30, 100
+MOST_SITES = 30
+MOST_ROWS = 100
 
 
 def new_console(*, stderr: bool = False) -> Console:
@@ -19,7 +20,8 @@ def new_console(*, stderr: bool = False) -> Console:
 
 
 def print_table(table: Table, most_rows: int = MOST_ROWS) -> None:
-    console, table = new_console(), table.head(most_rows, "the output of --json")
+    console = new_console()
+    table = table.head(most_rows, "the output of --json")
     for part in fitted(table, console.width):
         console.print(part)
     say([table.caption] * bool(table.caption))

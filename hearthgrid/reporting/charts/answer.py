@@ -62,7 +62,8 @@ def runs_chart(results: Comparison, scenario: Scenario, keys: Sequence[str]) -> 
 
 def sizing_chart(sizing: Sizing) -> Chart:
     """The yearly saving beside the yearly capital cost, and the net present value that follows from the two."""
-    rows, names = evaluations(sizing).T, Axis("Evaluation", "names")
+    rows = evaluations(sizing).T
+    names = Axis("Evaluation", "names")
     yearly = [
         Bars(quantity(key).name, rows[key], [colour] * len(rows))
         for key, colour in (("yearly_saving", BLUE), ("yearly_capital_cost", GREY))
@@ -79,9 +80,11 @@ def sizing_chart(sizing: Sizing) -> Chart:
 def bills_chart(bills: Bills) -> Chart:
     """Each dwelling's gain over independent control, or its bill if that is not known."""
     key = "gain" if bills.table["gain"].notna().any() else "bill"
-    values, title = bills.table[key].dropna(), "Dwelling"
+    values = bills.table[key].dropna()
+    title = "Dwelling"
     if len(values) > MOST_BARS:
-        values, title = values.nsmallest(MOST_BARS), f"The {MOST_BARS} dwellings with the lowest {key}"
+        values = values.nsmallest(MOST_BARS)
+        title = f"The {MOST_BARS} dwellings with the lowest {key}"
     bars = Bars("", values, [RED if key == "gain" and value < 0 else BLUE for value in values])
     panel = Panel(Axis(title, "names"), Axis(quantity(key).label(bills.currency)), [bars])
     return Chart([panel], decimals=2 if len(values) <= _MOST_LABELLED_BARS else None)

@@ -8,8 +8,10 @@ from hearthgrid.results.display.capacity import DEVICE_NAMES
 
 def capacity_chart(capacity: Capacity) -> Chart:
     fitting = (100 * capacity.curve).set_axis(100 * capacity.curve.index / capacity.dwellings)
-    styles, panels = run_styles(fitting.columns.unique("coordination")), []
-    homes, placements = Axis("Homes with the device, %"), Axis("Placements that fit, %", from_zero=True)
+    styles = run_styles(fitting.columns.unique("coordination"))
+    panels = []
+    homes = Axis("Homes with the device, %")
+    placements = Axis("Placements that fit, %", from_zero=True)
     for device in fitting.columns.unique("device"):
         curves = [
             Curve(label, shares, styles[label][0], "steps-before", styles[label][1], width=1.4)

@@ -24,7 +24,8 @@ def has_negotiated(result: Result) -> bool:
 
 
 def convergence_chart(result: Result, scenario: Scenario) -> Chart:
-    summary, panels = result.to_dict(), []
+    summary = result.to_dict()
+    panels = []
     for key, label in (
         {key: label for key, label in _RESIDUALS.items() if summary.get(key)} or _RELATIVE_RESIDUAL
     ).items():
@@ -35,7 +36,8 @@ def convergence_chart(result: Result, scenario: Scenario) -> Chart:
         residual = Axis(with_unit(*label, scenario.currency), "log")
         panels.append(Panel(Axis("Iteration", is_whole=True), residual, curves))
 
-    steps, step = result.steps.set_index("time"), scenario.time.step
+    steps = result.steps.set_index("time")
+    step = scenario.time.step
     steps = steps[steps["iterations"] > 0]
     iterations, gaps = (
         [Curve("", extremes(steps[key], step, "max"), BLACK, width=0.7)] for key in ("iterations", "gap")

@@ -18,7 +18,8 @@ from hearthgrid.results.runs import Result
 from hearthgrid.scenarios.schema.scenario import Scenario
 from hearthgrid.simulation.columns import Layout
 
-STORES, PRICES = "levels of stores", "prices of the tariff"
+STORES = "levels of stores"
+PRICES = "prices of the tariff"
 """The names of the two panels that are drawn besides one for each bus."""
 _AXES = {STORES: ("Stored energy", "kWh"), PRICES: ("Price", f"{MONEY}/kWh"), "indoor_c": ("Indoors", "°C")}
 
@@ -66,7 +67,8 @@ def flows_in(scenario: Scenario) -> list[Flow]:
 
     def of_devices(panel: str, side: int) -> Iterator[Flow]:
         for column in layout.meters:
-            label, colour = column.kind.label, column.meter.colour or column.kind.colour or colours[column.kind]
+            label = column.kind.label
+            colour = column.meter.colour or column.kind.colour or colours[column.kind]
             if column.meter.bus == panel:
                 within = within_a_sentence(label)
                 label = f"To {within}" if side < 0 else label if column.meter.supplies else f"From {within}"
@@ -151,14 +153,19 @@ def dispatch_chart(
     result: Result, scenario: Scenario, site: str | None, span: slice, most_points: int | None = None
 ) -> Chart:
     """Draw the street or one site, for a `span` of local times. Steps beyond `most_points` are merged."""
-    step, flows, curves, block = scenario.time.step, flows_in(scenario), [], 1
+    step = scenario.time.step
+    flows = flows_in(scenario)
+    curves = []
+    block = 1
     for number, by_site in flow_values(result, scenario):
-        flow, values = flows[number], by_site[site if site in by_site else STREET].loc[span]
+        flow = flows[number]
+        values = by_site[site if site in by_site else STREET].loc[span]
         if values.empty:
             raise InputError(f"No step lies between {span.start} and {span.stop}.")
         if np.abs(values.to_numpy()).max() > 1e-6:
             block = steps_in_a_block(len(values), step, most_points or len(values))
-            shown, end = in_blocks(values, block, "last" if flow.is_level else "mean"), values.index[-1] + step
+            shown = in_blocks(values, block, "last" if flow.is_level else "mean")
+            end = values.index[-1] + step
             name = (site is None and flow.street_label) or flow.label
             curves.append((flow, curve_of(flow, name, shown, end)))
     return chart_of(curves, time_title(block, step, "means"), scenario.currency)
@@ -172,7 +179,8 @@ def curve_of(flow: Flow, name: str, values: pd.Series, end: pd.Timestamp | None)
 
 def chart_of(curves: Sequence[tuple[Flow, Curve]], time_axis: str, currency: str | None) -> Chart:
     """Sort curves into panels: a tall one for each bus, and low ones for levels and prices."""
-    panels, over_time = [], Axis(time_axis, "time")
+    panels = []
+    over_time = Axis(time_axis, "time")
     for name in dict.fromkeys(flow.panel for flow, _ in curves):
         flow = next(flow for flow, _ in curves if flow.panel == name)
         is_bus = flow.adds_up and name not in _AXES

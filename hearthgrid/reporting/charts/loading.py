@@ -39,7 +39,8 @@ def _loads(result: Result, scenario: Scenario) -> pd.DataFrame:
 
 
 def loading_chart(results: Mapping[str, Result], scenario: Scenario) -> Chart:
-    time, styles = scenario.time, run_styles(results)
+    time = scenario.time
+    styles = run_styles(results)
     imports = [
         Curve(
             label,
@@ -55,10 +56,8 @@ def loading_chart(results: Mapping[str, Result], scenario: Scenario) -> Chart:
     panels = [Panel(over_time, Axis("Import, kW", from_zero=True), imports, limits_of(scenario).get("peak_import_kw"))]
 
     loads = {label: _loads(result, scenario) for label, result in results.items()}
-    links, peaks_kw = (
-        next(iter(loads.values())),
-        pd.DataFrame({label: load["peak_kw"] for label, load in loads.items()}),
-    )
+    links = next(iter(loads.values()))
+    peaks_kw = pd.DataFrame({label: load["peak_kw"] for label, load in loads.items()})
     has_limit = (links["limit_kw"] > 0) & (links["limit_kw"] < np.inf)
     values = 100 * peaks_kw[has_limit].div(links["limit_kw"][has_limit], axis=0) if has_limit.any() else peaks_kw
     if len(values):

@@ -13,7 +13,8 @@ from hearthgrid.core.series import Floats
 Dash = Literal["solid", "dash", "dot", "dashdot"]
 
 # A limit that is further from the values than this many times their range would flatten them.
-_FARTHEST_LIMIT, _LEAST_RANGE = 4.0, 0.0125
+_FARTHEST_LIMIT = 4.0
+_LEAST_RANGE = 0.0125
 
 
 @dataclass(frozen=True)
@@ -142,7 +143,8 @@ class Chart:
 
 
 def _rows_of(panel: Panel) -> list[pd.DataFrame]:
-    about, parts = {"quantity": ", ".join(filter(None, [panel.title, panel.y.title]))}, []
+    about = {"quantity": ", ".join(filter(None, [panel.title, panel.y.title]))}
+    parts = []
     for mark in (mark for mark in panel.marks if not isinstance(mark, Points)):
         values = mark.values
         x = [moment.isoformat() for moment in values.index] if panel.x.scale == "time" else list(values.index)

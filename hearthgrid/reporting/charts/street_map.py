@@ -18,7 +18,8 @@ from hearthgrid.scenarios.schema.street_map import StreetMap
 _WIDTHS = (0.6, 1.4, 2.5, 3.8)
 _POINTS_ON_A_LINK = 9
 _METRES_IN_A_DEGREE = 111_200
-_MOST_LABELS, _MOST_IN_A_FINE_LAYOUT = 60, 300
+_MOST_LABELS = 60
+_MOST_IN_A_FINE_LAYOUT = 300
 
 Places = Mapping[str, Any]
 
@@ -32,7 +33,8 @@ def on_places(scenario: Scenario) -> str:
 
 def places_in(scenario: Scenario) -> Places:
     """Return a position for each site. A hidden node links unconnected parts, to keep them together in the layout."""
-    settings, graph = scenario.settings, nx.Graph()
+    settings = scenario.settings
+    graph = nx.Graph()
     graph.add_nodes_from(scenario.sites)
     graph.add_edges_from((link.source, link.target) for link in (*settings.pipes, *settings.lines))
     islands = list(nx.connected_components(graph))
@@ -60,7 +62,8 @@ def _true_places(street_map: StreetMap, graph: nx.Graph) -> Places:
 
 
 def map_chart(result: Result, scenario: Scenario, places: Places) -> Chart:
-    settings, step_h = scenario.settings, scenario.time.step_h
+    settings = scenario.settings
+    step_h = scenario.time.step_h
     on_lines, on_pipes = np.split(result.wide("sent_kw").to_numpy(), [len(settings.lines)], axis=1)
     marks: list[Mark] = []
     tables = []
@@ -87,7 +90,8 @@ def _flows(kind: str, links: Sequence[Link], sent_kw: Floats, step_h: float) -> 
 
 def _links(kind: str, flows: pd.DataFrame, places: Places) -> Iterator[Mark]:
     """Yield a curve for the links of each width, and their arrows."""
-    is_pipe, carried_kwh = kind == "Heat pipe", (flows["forward_kwh"] + flows["back_kwh"]).to_numpy()
+    is_pipe = kind == "Heat pipe"
+    carried_kwh = (flows["forward_kwh"] + flows["back_kwh"]).to_numpy()
     colour = RED if is_pipe else BLUE
     starts, ends = (np.array([places[site] for site in flows[end]]) for end in ("from", "to"))
     # Pipes bend aside, so that one beside a line, or beside a pipe the other way, can be seen.
@@ -119,7 +123,9 @@ def _links(kind: str, flows: pd.DataFrame, places: Places) -> Iterator[Mark]:
 
 def _sites(result: Result, scenario: Scenario, places: Places) -> Iterator[Points]:
     """A site's label stands above it if its links run nearly level, and beside it otherwise."""
-    settings, is_labelled, steepness = scenario.settings, len(places) <= _MOST_LABELS, dict.fromkeys(places, 0.0)
+    settings = scenario.settings
+    is_labelled = len(places) <= _MOST_LABELS
+    steepness = dict.fromkeys(places, 0.0)
     for link in (*settings.lines, *settings.pipes):
         across, up = np.abs(places[link.source] - places[link.target])
         steepness[link.source] += 2 * up - across

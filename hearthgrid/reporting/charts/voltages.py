@@ -18,11 +18,15 @@ from hearthgrid.scenarios.schema.scenario import Scenario, limits_of
 
 def voltage_chart(results: Mapping[str, Result], scenario: Scenario) -> Chart:
     """For each run, the highest and the lowest voltage of any customer in each step."""
-    time, styles, panels = scenario.time, run_styles(results), []
+    time = scenario.time
+    styles = run_styles(results)
+    panels = []
     voltages_pu = {label: customers_voltages_pu(result) for label, result in results.items()}
-    over_time, end = Axis(title_for_extremes(time.steps, time.step), "time"), time.time_at(time.steps)
+    over_time = Axis(title_for_extremes(time.steps, time.step), "time")
+    end = time.time_at(time.steps)
     for how in ("max", "min"):
-        key, curves = f"{how}_voltage_pu", []
+        key = f"{how}_voltage_pu"
+        curves = []
         for label, pu in voltages_pu.items():
             colour, dash = styles[label]
             curves.append(
@@ -46,12 +50,15 @@ def _distances(scenario: Scenario) -> tuple[dict[str, float], str]:
 
 def feeder_chart(result: Result, scenario: Scenario) -> Chart:
     """The voltage along the lines, in the steps of the run's highest and of its lowest voltage."""
-    pu, customers, panels = result.wide("voltage_pu"), customers_voltages_pu(result), []
+    pu = result.wide("voltage_pu")
+    customers = customers_voltages_pu(result)
+    panels = []
     distances, title = _distances(scenario)
     # The empty name after each line breaks the curve there.
     path = [end for line in scenario.settings.lines if line.has_impedance for end in (line.source, line.target, "")]
     for how, word, colour in (("max", "Highest", RED), ("min", "Lowest", BLUE)):
-        by_step, curves = getattr(customers, how)(axis=1), []
+        by_step = getattr(customers, how)(axis=1)
+        curves = []
         if by_step.notna().any():
             step = int(getattr(np, f"nanarg{how}")(by_step.to_numpy()))
             values = pd.Series(pu.iloc[step].reindex(path).to_numpy(), [distances.get(end, np.nan) for end in path])

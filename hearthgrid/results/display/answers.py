@@ -27,10 +27,8 @@ def _soundest(rows: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     sound = rows[trouble <= trouble.min() + 1e-3]
     troubles = "overload and unmet demand"
     if "voltage_violation_hours" in sound:
-        troubles, hours = (
-            "violations, overload and unmet demand",
-            sound["voltage_violation_hours"] + sound["overcurrent_hours"],
-        )
+        troubles = "violations, overload and unmet demand"
+        hours = sound["voltage_violation_hours"] + sound["overcurrent_hours"]
         sound = sound[hours.fillna(0.0) <= hours.fillna(0.0).min()]
     if DISCOMFORT_TOTAL in sound:
         troubles = troubles.replace(" and", ",") + " and discomfort"

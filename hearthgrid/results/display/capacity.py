@@ -64,7 +64,8 @@ def _on_margins(capacity: Capacity) -> Iterator[str]:
 
 def _footnotes(capacity: Capacity) -> list[str]:
     rows = capacity.table
-    has_pv, has_range = "pv" in rows.index.unique("device"), bool((rows["least_homes"] < rows["most_homes"]).any())
+    has_pv = "pv" in rows.index.unique("device")
+    has_range = bool((rows["least_homes"] < rows["most_homes"]).any())
     return [_HOW_IT_IS_JUDGED, *[_ON_CURTAILMENT] * has_pv, *[_ON_RANGES] * has_range, *_on_margins(capacity)]
 
 

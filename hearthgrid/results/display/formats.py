@@ -37,7 +37,8 @@ def _aligned(grid: list[list[str]]) -> Iterator[list[str]]:
 
 
 def as_text(table: Table) -> str:
-    grid, keys = _grid(table, "  "), ["", *(row.key for row in table.rows)]
+    grid = _grid(table, "  ")
+    keys = ["", *(row.key for row in table.rows)]
     if any(column.key for column in table.columns):
         grid.insert(1, [heading.key for heading in (table.corner, *table.columns)])
         keys.insert(1, "")

@@ -8,7 +8,8 @@ from hearthgrid.results.display import formats
 from hearthgrid.results.display.table import Table
 from hearthgrid.results.printing import HasOverview
 
-_MOST_ROWS, _MOST_REMARKS = 20, 5
+_MOST_ROWS = 20
+_MOST_REMARKS = 5
 
 
 @dataclass(frozen=True)

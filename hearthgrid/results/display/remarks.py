@@ -14,7 +14,8 @@ from hearthgrid.results.display.table import DOUBT_MARK
 from hearthgrid.results.quantities import quantity, within_a_sentence
 from hearthgrid.results.runs import Comparison, Result
 
-_MOST_SHORTFALLS, _MOST_PAIRS = 8, 3
+_MOST_SHORTFALLS = 8
+_MOST_PAIRS = 3
 
 
 def _trouble_in_words(trouble: str) -> str:
@@ -37,9 +38,11 @@ def warnings_on(label: str, result: Result) -> Iterator[str]:
     shortfalls = result.shortfalls
     for row in shortfalls.head(_MOST_SHORTFALLS).itertuples():
         if row.kind == "discomfort":
-            total, worst = f"{row.kelvin_hours:.4g} kelvin-hours", f"{row.worst_k:.3g} K"
+            total = f"{row.kelvin_hours:.4g} kelvin-hours"
+            worst = f"{row.worst_k:.3g} K"
         else:
-            total, worst = f"{row.kwh:.4g} kWh", f"{row.worst_kw:.3g} kW"
+            total = f"{row.kwh:.4g} kWh"
+            worst = f"{row.worst_kw:.3g} kW"
         yield (
             f"Warning ({label}): {row.site} has {total} of {_trouble_in_words(row.kind)} "
             f"in {counted(row.steps, 'step')}, first at {row.first}, at worst {worst}."

@@ -27,7 +27,8 @@ _OF_SITES = ("total_cost", "co2_kg", "import_kwh", "export_kwh", "gas_kwh", "chp
 
 
 def heading(scenario: Scenario) -> str:
-    time, dwellings = scenario.time, counted(len(scenario.settings.dwellings), "dwelling")
+    time = scenario.time
+    dwellings = counted(len(scenario.settings.dwellings), "dwelling")
     return f"{dwellings}, {counted(time.steps, 'step')} of {format_duration(time.step)} from {time.label(0)}"
 
 
@@ -91,11 +92,15 @@ def footnotes_of(results: Comparison, shown: Table) -> list[str]:
 
 def runs_overview(results: Comparison, keys: Sequence[str] = (), more: str = ".table") -> Overview:
     """`keys` replace the usual quantities of the short table."""
-    first, totals, doubtful = next(iter(results.values())), results.table, remarks.doubtful_cells(results)
+    first = next(iter(results.values()))
+    totals = results.table
+    doubtful = remarks.doubtful_cells(results)
     try:
-        about, currency = heading(first.scenario), first.scenario.currency
+        about = heading(first.scenario)
+        currency = first.scenario.currency
     except InputError:  # The totals are still good if the scenario's file was lost or changed.
-        about, currency = counted(first["steps"], "step"), None
+        about = counted(first["steps"], "step")
+        currency = None
     real = totals[[label for label in totals if not has_foresight(label)] or list(totals)]
     answer = [
         answers.on_the_cheapest(real.T, doubtful, currency),

@@ -60,7 +60,8 @@ def _verdict(totals: pd.Series, currency: str | None) -> str:
 
 
 def _answer(sizing: Sizing) -> Iterator[str]:
-    data, totals = sizing.to_dict(), evaluations(sizing)
+    data = sizing.to_dict()
+    totals = evaluations(sizing)
     if bought := [row for row in data["sizes"] if row["size"]]:
         yield f"The equipment is {_listed(bought)}."
         yield f"With perfect foresight {_verdict(totals.iloc[:, 0], sizing.currency)}"
@@ -78,7 +79,8 @@ def _answer(sizing: Sizing) -> Iterator[str]:
 
 
 def sizing_overview(sizing: Sizing) -> Overview:
-    data, totals = sizing.to_dict(), evaluations(sizing)
+    data = sizing.to_dict()
+    totals = evaluations(sizing)
     troubles = [*shortfalls_in(totals), *not_zero(totals, ["overload_kwh", "baseline_overload_kwh", "dumped_heat_kwh"])]
     meanings = {
         "typical days": "Typical days: an estimate from some days of the year, with perfect foresight.",
@@ -98,7 +100,9 @@ def sizing_overview(sizing: Sizing) -> Overview:
 
 
 def sizes_table(sizing: Sizing) -> Table:
-    sizes, investment, rows = sizing.sizes, quantity("investment"), []
+    sizes = sizing.sizes
+    investment = quantity("investment")
+    rows = []
     has_ranges = "nearly_as_good_from" in sizes
     for (_, device), row in sizes.iterrows():
         litres = f" ({row['litres']:,.0f} l)" if pd.notna(row["litres"]) else ""

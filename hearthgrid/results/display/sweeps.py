@@ -45,7 +45,8 @@ def limits_by_variant(sweep: Sweep) -> pd.DataFrame:
 def keys_to_show(sweep: Sweep) -> list[str]:
     """Return the quantities that decide between variants: cost, CO2, peak, tight voltages and any shortfall."""
     totals = sweep.table.drop(columns=sweep.keys).T
-    usual, limits = ["adjusted_cost", "co2_kg", "peak_import_kw"], limits_by_variant(sweep)
+    usual = ["adjusted_cost", "co2_kg", "peak_import_kw"]
+    limits = limits_by_variant(sweep)
     for key, side in (("min_voltage_pu", -1), ("max_voltage_pu", 1)):
         if key in limits and key in totals.index and (side * (limits[key] - totals.loc[key]) < _TIGHT_PU).any():
             usual.append(key)
@@ -53,9 +54,11 @@ def keys_to_show(sweep: Sweep) -> list[str]:
 
 
 def sweep_table(sweep: Sweep, keys: Sequence[str]) -> Table:
-    variants, named = sweep.table, names_and_units(sweep.keys)
+    variants = sweep.table
+    named = names_and_units(sweep.keys)
     shown = [quantity(key) for key in keys]
-    has_failures, seeds = bool(variants["failed"].any()), int((variants["runs"] + variants["failed"]).max())
+    has_failures = bool(variants["failed"].any())
+    seeds = int((variants["runs"] + variants["failed"]).max())
     headings = [Heading(with_unit(*named[key], sweep.currency), key) for key in sweep.keys] or [Heading("")]
     headings += [
         Heading(shown_quantity.label(sweep.currency), shown_quantity.key)
@@ -74,7 +77,8 @@ def sweep_table(sweep: Sweep, keys: Sequence[str]) -> Table:
             )
         lines.append(cells + [str(row["runs"])] * has_failures)
     caption = f"± is the 95% confidence interval of the mean over {seeds:,} seeds." * bool((variants["runs"] > 1).any())
-    rows, cells_by_row = [Heading(line[0]) for line in lines], [line[1:] for line in lines]
+    rows = [Heading(line[0]) for line in lines]
+    cells_by_row = [line[1:] for line in lines]
     return Table(headings[0], headings[1:], rows, cells_by_row, caption=caption, naming_columns=len(sweep.keys[1:]))
 
 

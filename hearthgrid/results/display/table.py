@@ -60,7 +60,8 @@ def quantity_table(
     `doubtful` lists the (key, column) cells that get the `DOUBT_MARK`.
     """
     rows: list[Heading] = []
-    cells, breaks = [], set()
+    cells = []
+    breaks = set()
     for section in sections:
         for shown in (quantity(key) for key in section if key in values.index):
             is_part = any(row.key == shown.part_of for row in rows)

@@ -50,7 +50,8 @@ _OWNERS = {"dwellings": "{}", "hubs": "{}", "lines": "line {}", "pipes": "pipe {
 
 def _name_and_unit(key: str) -> tuple[str, str]:
     """`dwellings.h1.battery.capacity_kwh` becomes `Battery capacity of h1`, in `kWh`."""
-    parts, owner = key.split("."), ""
+    parts = key.split(".")
+    owner = ""
     if parts[0] in _OWNERS and len(parts) > 2:
         owner = "" if parts[1] == "*" else f" of {_OWNERS[parts[0]].format(parts[1])}"
         parts = parts[2:]
@@ -60,7 +61,8 @@ def _name_and_unit(key: str) -> tuple[str, str]:
     if parts[-1] in _DEMANDS:
         field = _DEMANDS[parts[-1]]
     elif field == "annual":
-        field, unit = "", "kWh a year"
+        field = ""
+        unit = "kWh a year"
     elif MONEY in unit:
         field = _PRICES.get(field, field)
     elif unit == "pu":

@@ -34,7 +34,8 @@ class Amounts(NamedTuple):
 
 def added_to_totals(amounts: Mapping[str, float]) -> dict[str, float]:
     """Return what `amounts`, keyed by the fields of `Amounts`, add to each of a run's totals."""
-    co2_kg, primary_energy_kwh = amounts["co2_kg"], amounts["primary_energy_kwh"]
+    co2_kg = amounts["co2_kg"]
+    primary_energy_kwh = amounts["primary_energy_kwh"]
     return {
         "adjusted_cost": amounts["cost"],
         "co2_kg": co2_kg,
@@ -60,12 +61,15 @@ class PlainSupply:
     """Power from the grid, and heat from a boiler or else a heat pump, at a scenario's mean or highest prices."""
 
     def __init__(self, scenario: Scenario, *, at_highest_prices: bool = False) -> None:
-        self._settings, self._steps = scenario.settings, scenario.time.steps
-        factors, pick = self._settings.factors, np.max if at_highest_prices else np.mean
+        self._settings = scenario.settings
+        self._steps = scenario.time.steps
+        factors = self._settings.factors
+        pick = np.max if at_highest_prices else np.mean
         self._tariffs = tariffs = scenario.tariffs
         prices = {name: tariffs.prices_of(name)(0, self._steps) for name in (None, *tariffs.by_site)}
         self._on_the_grid = {name for reached in scenario.network.behind.values() for name in reached}
-        self._sites, self._piped = scenario.sites, {pipe.target for pipe in self._settings.pipes}
+        self._sites = scenario.sites
+        self._piped = {pipe.target for pipe in self._settings.pipes}
         self._gas_per_kwh = {name: float(pick(site_prices.gas_per_kwh)) for name, site_prices in prices.items()}
         self._import_per_kwh = {
             name: max(0.0, float(pick(site_prices.import_per_kwh))) for name, site_prices in prices.items()
@@ -79,8 +83,12 @@ class PlainSupply:
 
     def of(self, name: str, *, power_kwh: float = 0.0, charged_kwh: float = 0.0, heat_kwh: float = 0.0) -> Floats:
         """The `Amounts` of supplying a site with this, as an array. Heat from a CHP or a pipe counts as a boiler's."""
-        site, gas_kwh, pump_kwh, unmet_kwh = self._sites[name], 0.0, 0.0, 0.0
-        pump, boiler = site.electric_heating, site.gas_heating
+        site = self._sites[name]
+        gas_kwh = 0.0
+        pump_kwh = 0.0
+        unmet_kwh = 0.0
+        pump = site.electric_heating
+        boiler = site.gas_heating
         if pump and not boiler:
             pump_kwh = heat_kwh / float(pump.efficiencies.between(0, self._steps).mean())
         elif self._tariffs.of(name).gas_per_kwh and (boiler or site.other_heat_sources or name in self._piped):

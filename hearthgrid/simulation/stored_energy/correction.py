@@ -25,7 +25,8 @@ from hearthgrid.simulation.stored_energy.refill import Refill, levels_in
 # One problem for more sites than this would take longer than a short run, and more memory than distributed control.
 MOST_SITES_TOGETHER = 150
 
-_UNCHANGED_KWH, _NOTABLE_KWH = 1e-6, 0.005
+_UNCHANGED_KWH = 1e-6
+_NOTABLE_KWH = 0.005
 
 
 class Correction(NamedTuple):
@@ -48,10 +49,12 @@ def correction_of(case: Case, states: Mapping[str, SiteState], lacking_kwh: Floa
     `lacking_kwh` is the energy that each site's stores had to charge elsewhere. All three tables value it at the mean
     import price.
     """
-    sites, time = case.sites, case.scenario.time
+    sites = case.sites
+    time = case.scenario.time
     start = {name: levels_in(site, site.initial_state(time)) for name, site in sites.items()}
     end = {name: levels_in(site, states[name]) for name, site in sites.items()}
-    plain, dearest = PlainSupply(case.scenario), PlainSupply(case.scenario, at_highest_prices=True)
+    plain = PlainSupply(case.scenario)
+    dearest = PlainSupply(case.scenario, at_highest_prices=True)
 
     def table(amounts: Mapping[str, Floats]) -> pd.DataFrame:
         return pd.DataFrame([amounts.get(name, Amounts()) for name in sites], list(sites), Amounts._fields)
@@ -117,7 +120,8 @@ def _groups(case: Case, changed: set[str]) -> Iterator[Refill]:
         return
     after = replace(case, scenario=days_after(case.scenario))
     refill = partial(Refill, after.scenario, PlainSupply(after.scenario))
-    hubs, sites = after.scenario.settings.hubs, dict(after.sites)
+    hubs = after.scenario.settings.hubs
+    sites = dict(after.sites)
     if not case.kind.shares:
         sites |= {name: sites[name].with_devices(dict.fromkeys(sites[name].devices)) for name in hubs}
     for part in after.network.parts():
@@ -131,7 +135,8 @@ def _groups(case: Case, changed: set[str]) -> Iterator[Refill]:
 
 def _each_alone(after: Case, part: Network) -> dict[str, Site]:
     """The sites as if each dwelling had the grid to itself, and each hub served the demand and the PV of all."""
-    sites, steps = sites_on_their_own(after.sites, after.unshared), after.scenario.time.steps
+    sites = sites_on_their_own(after.sites, after.unshared)
+    steps = after.scenario.time.steps
     demand_kw, pv_kw = (
         Series(np.sum([getattr(sites[name], key).between(0, steps) for name in part.sites], axis=0))
         for key in ("electricity_kw", "pv_output_kw")

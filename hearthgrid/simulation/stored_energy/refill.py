@@ -51,8 +51,11 @@ class Refill:
     def __init__(
         self, after: Scenario, plain: PlainSupply, sites: Mapping[str, Site], hubs: Collection[str], network: Network
     ) -> None:
-        settings, time = after.settings, after.time
-        self._sites, self._factors, self._plain = sites, settings.factors, plain
+        settings = after.settings
+        time = after.time
+        self._sites = sites
+        self._factors = settings.factors
+        self._plain = plain
         terms = terms_under(after.tariffs, time, time.steps, horizon_steps=time.steps, terminal="free")
         self._windows = foreseen_windows(terms, time, time.steps, after.tariffs)
         self._window = self._windows.street
@@ -66,7 +69,8 @@ class Refill:
 
         The cost goes to the sites that own the stores, and all other amounts to the sites where they would be metered.
         """
-        program, windows = self._joint.program, self._windows
+        program = self._joint.program
+        windows = self._windows
         # Costs are linear in the prices, so raising that of gas by one shows how much gas each variable burns.
         self._load(
             start,
@@ -79,7 +83,8 @@ class Refill:
         self._load(start, windows)
         gas_kwh = raised - program.cost
         lp = WarmLp(_with_a_drifting_last_day(program, self._last_day), self._window.terms.money_unit)
-        tie_break, plans = self._tie_break(gas_kwh), []
+        tie_break = self._tie_break(gas_kwh)
+        plans = []
         for levels in (start, end):
             self._load(levels, windows)
             objective = (program.cost + program.penalty + tie_break) * self._weights
@@ -103,7 +108,8 @@ class Refill:
 
     def _load(self, levels: Levels, windows: Windows) -> None:
         """Each unit begins as if it had long been on, so that it is free to go on or to stop."""
-        states, time = {}, windows.street.time
+        states = {}
+        time = windows.street.time
         for name, site in self._sites.items():
             devices = {
                 key: device.running_state(time) or device.initial_state(time) for key, device in site.devices.items()
@@ -119,7 +125,8 @@ class Refill:
         Before the last day, they favour using stored energy and storing a surplus early, as controllers do. The last
         day is cyclic and has no "early", so there they favour importing when the grid is cleanest.
         """
-        steps, terms = self._window.steps, self._window.terms
+        steps = self._window.steps
+        terms = self._window.terms
         co2 = np.abs(self._factors.grid_co2_kg_per_kwh.between(0, steps))
         imports = 1 + co2 / max(co2.max(), 1e-9)
         exports = 0.5 + (imports - 1) / 3
@@ -134,8 +141,11 @@ class Refill:
 
     def _amounts_of(self, problem: SiteProblem, values: Floats, gas_kwh: Floats) -> Floats:
         """Return a site's `Amounts` in a plan. Demand that the plan leaves unmet counts as bought, where possible."""
-        variables, steps, step_h = problem.variables, self._window.steps, self._window.terms.step_h
-        weighted, numbers = values * self._weights, list(variables.numbers.values())
+        variables = problem.variables
+        steps = self._window.steps
+        step_h = self._window.terms.step_h
+        weighted = values * self._weights
+        numbers = list(variables.numbers.values())
 
         def by_step(*names: str) -> Floats:
             return sum((variables.read(name, weighted) for name in names if name in variables), np.zeros(steps))
@@ -191,13 +201,16 @@ def _with_a_drifting_last_day(program: Program, first: int) -> Program:
 
     That day begins almost as it ends, and gets only one day's share of what the day before has left in store.
     """
-    entries, slots = program.matrix.tocoo(), program.slots
+    entries = program.matrix.tocoo()
+    slots = program.slots
     row_step, column_step = entries.row % slots, entries.col % slots
     looks_back = (row_step >= first) & (row_step < program.steps) & (column_step < first)
-    share, day_steps = 1 / _LAST_DAY_WEIGHT, program.steps - first
+    share = 1 / _LAST_DAY_WEIGHT
+    day_steps = program.steps - first
     data = np.append(entries.data * np.where(looks_back, share, 1.0), entries.data[looks_back] * (1 - share))
     rows = np.append(entries.row, entries.row[looks_back])
     columns = np.append(entries.col, entries.col[looks_back] + day_steps)
     changed = copy(program)
-    changed.matrix, changed.varying = sparse.csc_array((data, (rows, columns)), shape=entries.shape), {}
+    changed.matrix = sparse.csc_array((data, (rows, columns)), shape=entries.shape)
+    changed.varying = {}
     return changed

@@ -22,9 +22,11 @@ from hearthgrid.simulation.power_balance import PowerBalance, Sites, start_again
 from hearthgrid.simulation.voltages.safeguard import Safeguard
 from hearthgrid.simulation.voltages.volt_watt import Inverters
 
-_MOST_TURNS, _MOST_TURNS_TO_REACT = 100, 40
+_MOST_TURNS = 100
+_MOST_TURNS_TO_REACT = 40
 # Stores and curtailment that hold a meter at zero are told of a loss to within this, and at most this often.
-_UNNOTICED_KW, _MOST_TURNS_TO_NOTICE = 1e-4, 6
+_UNNOTICED_KW = 1e-4
+_MOST_TURNS_TO_NOTICE = 6
 
 
 class AcStep(NamedTuple):
@@ -40,7 +42,9 @@ class AcStep(NamedTuple):
 
 class AcBalance:
     def __init__(self, case: Case, power: PowerBalance) -> None:
-        self._power, self._grid, voltage = power, AcGrid(case.network), case.network.voltage
+        self._power = power
+        self._grid = AcGrid(case.network)
+        voltage = case.network.voltage
         self._flows = {frozenset[str](): AcFlow(self._grid)}
         self._inverters = Inverters(self._grid, case.sites) if voltage.local_rule == VOLT_WATT else None
         self._feeders = feeders_of(case.network) if case.kind.shares else []
@@ -52,21 +56,29 @@ class AcBalance:
         self, sites: Sites, now: int, line_kw: Sequence[float], following: Following | None, together: Collection[str]
     ) -> bool:
         """As `PowerBalance.balance`. The outcome on the grid is left in `last`."""
-        grid, inverters, flow = self._grid, self._inverters, self._flow_of(sites)
-        steps, joint = [sites[name] for name in grid.sites], {name for name in grid.sites if name in together}
+        grid = self._grid
+        inverters = self._inverters
+        flow = self._flow_of(sites)
+        steps = [sites[name] for name in grid.sites]
+        joint = {name for name in grid.sites if name in together}
         before_kw = {operation: operation.kw for step in sites.values() for operation in step.on_power}
-        losses_kw, moved_kw = dict.fromkeys(grid.connections, 0.0), np.zeros(len(steps))
+        losses_kw = dict.fromkeys(grid.connections, 0.0)
+        moved_kw = np.zeros(len(steps))
         keeping_pv_limits = self._keeping_pv_limits(joint, line_kw)
-        state, solved_for_kw, was_limited = None, None, False
+        state = None
+        solved_for_kw = None
+        was_limited = False
         if inverters:
             inverters.begin(sites)
         for turn in range(_MOST_TURNS):
             is_limited = self._power.balance(sites, now, line_kw, following, losses_kw, keeping_pv_limits)
             was_limited |= is_limited
             handed_kw = np.array([step.reading.to_lines_kw for step in steps])
-            metered_kw, handed_kw[self._connections] = handed_kw[self._connections], 0.0
+            metered_kw = handed_kw[self._connections]
+            handed_kw[self._connections] = 0.0
             if solved_for_kw is None or np.abs(handed_kw - solved_for_kw).max() > NEGLIGIBLE_KW / 100:
-                state, solved_for_kw = flow.solve(handed_kw), handed_kw
+                state = flow.solve(handed_kw)
+                solved_for_kw = handed_kw
             lacking_kw = state.supplied_kw - metered_kw if state else -np.array([*losses_kw.values()])
             lacking = dict(zip(grid.connections, lacking_kw.tolist(), strict=True))
             losses_kw = {name: kw + lacking[name] for name, kw in losses_kw.items()}
@@ -78,8 +90,10 @@ class AcBalance:
                 if not (may_react and self._safeguard and self._safeguard.act(state, sites, joint, line_kw, moved_kw)):
                     break
                 # What has followed the meter stays where it is, or it would undo the correction.
-                before_kw, following = {operation: operation.kw for operation in before_kw}, None
-                keeping_pv_limits, was_limited = joint, True
+                before_kw = {operation: operation.kw for operation in before_kw}
+                following = None
+                keeping_pv_limits = joint
+                was_limited = True
             if turn < _MOST_TURNS - 1:
                 start_again(sites, before_kw)
         _supply(sites, lacking)
@@ -109,7 +123,8 @@ class AcBalance:
 def _fits(sites: Sites, lacking_kw: dict[str, float], *, is_limited: bool) -> bool:
     """Whether the connections can supply this much more, with no need to balance again."""
     for name, kw in lacking_kw.items():
-        reading, limits = sites[name].reading, sites[name].grid_limits
+        reading = sites[name].reading
+        limits = sites[name].grid_limits
         assert limits
         has_room = -limits.carried_export_kw <= reading.import_kw - reading.export_kw + kw <= limits.carried_import_kw
         if abs(kw) > NEGLIGIBLE_KW and (is_limited or not has_room):
@@ -120,7 +135,8 @@ def _fits(sites: Sites, lacking_kw: dict[str, float], *, is_limited: bool) -> bo
 def _supply(sites: Sites, lacking_kw: dict[str, float]) -> None:
     """Put the rest of the losses on the meters. What a connection cannot carry of them goes unmet."""
     for name, kw in lacking_kw.items():
-        reading, limits = sites[name].reading, sites[name].grid_limits
+        reading = sites[name].reading
+        limits = sites[name].grid_limits
         assert limits
         net_kw = reading.import_kw - reading.export_kw + kw
         reading.import_kw, reading.export_kw = max(0.0, min(net_kw, limits.carried_import_kw)), max(0.0, -net_kw)

@@ -16,8 +16,11 @@ def audit_power_flow(step: AcStep, readings: Mapping[str, Reading]) -> Iterator[
     if (state := step.state) is None:
         yield "the loss without a power flow", max(map(abs, step.losses_kw.values())), 0.0, 0.0
         return
-    grid, pu = state.grid, state.phasor_pu
-    near, far, half_shunt = pu[grid.source], pu[grid.target], grid.shunt_siemens * (grid.ohm_per_unit / 2)
+    grid = state.grid
+    pu = state.phasor_pu
+    near = pu[grid.source]
+    far = pu[grid.target]
+    half_shunt = grid.shunt_siemens * (grid.ohm_per_unit / 2)
     through = (near - far) * grid.ohm_per_unit / grid.impedance_ohm
     currents = through + half_shunt * near, half_shunt * far - through
     from_kva, to_kva = near * currents[0].conj(), far * currents[1].conj()

@@ -43,18 +43,15 @@ class AcReadings(NamedTuple):
         return np.nan_to_num(self.from_kw + self.to_kw)
 
     def site_columns(self, names: Sequence[str]) -> dict[str, Floats]:
-        grid, place, shape = (
-            self.grid,
-            {name: number for number, name in enumerate(names)},
-            (len(self.voltage_pu), len(names)),
-        )
-        voltage_pu, loading, (loss_kw, safeguard_kw) = (
-            np.full(shape, np.nan),
-            np.full(shape, np.nan),
-            np.zeros((2, *shape)),
-        )
+        grid = self.grid
+        place = {name: number for number, name in enumerate(names)}
+        shape = (len(self.voltage_pu), len(names))
+        voltage_pu = np.full(shape, np.nan)
+        loading = np.full(shape, np.nan)
+        (loss_kw, safeguard_kw) = np.zeros((2, *shape))
         sites, stations = ([place[name] for name in members] for members in (grid.sites, grid.stations))
-        voltage_pu[:, sites], safeguard_kw[:, sites] = self.voltage_pu, self.safeguard_kw
+        voltage_pu[:, sites] = self.voltage_pu
+        safeguard_kw[:, sites] = self.safeguard_kw
         loading[:, stations], loss_kw[:, stations] = (
             by_branch[:, len(grid.lines) :] for by_branch in (self.loading, self.loss_kw)
         )
@@ -62,7 +59,8 @@ class AcReadings(NamedTuple):
 
     def link_columns(self, sent_kw: Floats, lost_kw: Floats) -> dict[str, Floats]:
         """All columns of the links, given the lossless flows. Those stand in a step without a solution."""
-        lines, of_lines = self.grid.lines, slice(len(self.grid.lines))
+        lines = self.grid.lines
+        of_lines = slice(len(self.grid.lines))
         columns = {"sent_kw": sent_kw.copy(), "lost_kw": lost_kw.copy()}
         columns |= {name: np.full(sent_kw.shape, np.nan) for name in LINK_COLUMNS}
         flow_kw = np.where(self.from_kw >= self.to_kw, self.from_kw, -self.to_kw)[:, of_lines]

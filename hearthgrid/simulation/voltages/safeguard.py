@@ -28,7 +28,8 @@ _ALIKE_DIGITS = 2
 
 class Safeguard:
     def __init__(self, grid: AcGrid, feeders: Sequence[Feeder]) -> None:
-        self._grid, self._feeders = grid, feeders
+        self._grid = grid
+        self._feeders = feeders
 
     def act(
         self, state: AcState | None, sites: Sites, joint: Collection[str], planned_kw: Sequence[float], moved_kw: Floats
@@ -50,9 +51,14 @@ class Safeguard:
 
     def _broken(self, feeder: Feeder, state: AcState) -> Iterator[tuple[dict[str, float], float]]:
         """For each broken limit, the worst first: the effect of each kW that a site hands on, and the excess."""
-        grid, tree, count = self._grid, feeder.tree, len(feeder.nodes)
-        voltage, pu, is_customer = grid.voltage, state.voltage_pu[feeder.nodes[1:]], grid.is_customer[feeder.nodes[1:]]
-        most_a, current_a = (grid.rated_a * grid.max_loading)[feeder.branches], state.current_a[feeder.branches]
+        grid = self._grid
+        tree = feeder.tree
+        count = len(feeder.nodes)
+        voltage = grid.voltage
+        pu = state.voltage_pu[feeder.nodes[1:]]
+        is_customer = grid.is_customer[feeder.nodes[1:]]
+        most_a = (grid.rated_a * grid.max_loading)[feeder.branches]
+        current_a = state.current_a[feeder.branches]
         too_low, too_high = (voltage.min_pu - pu) * is_customer, (pu - voltage.max_pu) * is_customer
         shares = np.array([10 * too_low, 10 * too_high, current_a / most_a - 1])  # A tenth of a pu is about the band.
         for kind, place in sorted(np.argwhere(shares > 0).tolist(), key=lambda limit: -shares[limit[0], limit[1]]):
@@ -61,7 +67,8 @@ class Safeguard:
                 per_kw = -feeder.per_kw(node) * tree.source_pu / max(2 * pu[place] - tree.source_pu, 0.1)
                 excess = too_low[place] + MARGIN_PU / 2
             elif kind == 1:
-                per_kw, excess = feeder.per_kw(node) * tree.usual_ratio[1, node], too_high[place] + MARGIN_PU / 2
+                per_kw = feeder.per_kw(node) * tree.usual_ratio[1, node]
+                excess = too_high[place] + MARGIN_PU / 2
             else:
                 is_upwards = state.from_kw[feeder.branches[place]] * feeder.upwards[node] > 0
                 per_kw = feeder.per_kw(count + node) / pu[place] * (1 if is_upwards else -1 / voltage.power_factor)
@@ -99,7 +106,8 @@ class _Relief:
     """Removes the `excess` of one limit. `effects` is how much each kW that a site hands to the network adds to it."""
 
     def __init__(self, sites: Sites, effects: dict[str, float], excess: float) -> None:
-        self._sites, self._left = sites, excess
+        self._sites = sites
+        self._left = excess
         self._sign = 1.0 if sum(effects.values()) < 0 else -1.0
         """1 if the sites have to supply more, and -1 if less."""
         self._effects = dict(
@@ -138,7 +146,8 @@ class _Relief:
         )
 
     def _turn_down(self, correction: Correction, most_kw: dict[str, float], *, is_last_resort: bool = False) -> None:
-        reserve, greatest = DeviceReserve(correction), max(self._effects.values(), default=1.0)
+        reserve = DeviceReserve(correction)
+        greatest = max(self._effects.values(), default=1.0)
         for name in self._effects if self._left > 0 else ():
             ranked = self._sites[name].with_rank(correction.rank)
             reserve.offer_devices(name, [entry for entry in ranked if _cannot_catch_up(entry) == is_last_resort])

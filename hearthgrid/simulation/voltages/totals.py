@@ -26,7 +26,8 @@ class AcTotals:
     """A step without a solution counts as a violation of the voltage limits, at every customer."""
 
     def __init__(self, grid: AcGrid, time: TimeGrid, memory: Memory) -> None:
-        self.grid, self._time = grid, time
+        self.grid = grid
+        self._time = time
         self._customers = [name for name, is_customer in zip(grid.sites, grid.is_customer, strict=True) if is_customer]
         self._sums: dict[str, float] = dict(memory.get("sums", dict.fromkeys(_SUMS, 0.0)))
         self._limits: dict[str, dict[str, Any]] = {key: dict(limit) for key, limit in memory.get("limits", {}).items()}
@@ -39,8 +40,12 @@ class AcTotals:
         return {"sums": self._sums, "limits": self._limits, "unsolved": self._unsolved, "by_site": by_site}
 
     def add(self, first: int, readings: AcReadings) -> None:
-        grid, voltage, step_h, lines = self.grid, self.grid.voltage, self._time.step_h, len(self.grid.lines)
-        pu, loading = readings.voltage_pu[:, grid.is_customer], readings.loading
+        grid = self.grid
+        voltage = self.grid.voltage
+        step_h = self._time.step_h
+        lines = len(self.grid.lines)
+        pu = readings.voltage_pu[:, grid.is_customer]
+        loading = readings.loading
         is_unsolved = np.isnan(readings.voltage_pu[:, 0])
         ends = [grid.network.lines[number] for number in grid.lines]
         line_names = [f"{line.source} to {line.target}" for line in ends]
@@ -92,7 +97,8 @@ class AcTotals:
 
     def of_sites(self, names: Iterable[str]) -> dict[str, dict[str, float | None]]:
         """They are None for a site that is no customer on this grid."""
-        keys, found = ("min_voltage_pu", "max_voltage_pu", "voltage_violation_hours"), {}
+        keys = ("min_voltage_pu", "max_voltage_pu", "voltage_violation_hours")
+        found = {}
         for name, *values in zip(self._customers, self._lowest_pu, self._highest_pu, self._hours, strict=True):
             found[name] = {
                 key: float(value) if np.isfinite(value) else None for key, value in zip(keys, values, strict=True)

@@ -21,7 +21,8 @@ from hearthgrid.network.voltages.ac_flow import AcState
 from hearthgrid.network.voltages.ac_grid import AcGrid
 from hearthgrid.simulation.power_balance import Sites
 
-_PRECISION_KW, _MOST_SWEEPS = 1e-5, 5000
+_PRECISION_KW = 1e-5
+_MOST_SWEEPS = 5000
 
 
 class Inverters:
@@ -41,7 +42,8 @@ class Inverters:
         """Set new limits, in `before_kw` too, unless the present ones agree with the voltages. Return which."""
         if state is None or not self._panels:
             return False
-        curve, pu = self._curve, state.voltage_pu[self._nodes]
+        curve = self._curve
+        pu = state.voltage_pu[self._nodes]
         kw, highest_kw = np.array([(operation.kw, operation.highest_kw) for operation in self._operations]).T.copy()
         # Panels below their limit are held back by something else.
         wanted_kw = np.where(kw < highest_kw - _PRECISION_KW, kw, self._free_kw)
@@ -55,7 +57,8 @@ class Inverters:
         kw = _agreeing_kw(kw, on_the_slope_kw, slopes[:, None] * self._rise_per_kw / pu, lowest_kw, wanted_kw)
         limits_kw = np.where(kw < wanted_kw, kw, self._free_kw)
         for operation, limit_kw, asked_kw in zip(self._operations, limits_kw.tolist(), self._asked_kw, strict=True):
-            operation.highest_kw, before_kw[operation] = limit_kw, min(asked_kw, limit_kw)
+            operation.highest_kw = limit_kw
+            before_kw[operation] = min(asked_kw, limit_kw)
         return True
 
     def end(self) -> None:
@@ -74,7 +77,8 @@ def _rated_kw(site: Site) -> dict[str, float]:
 
 def _rise_per_kw(grid: AcGrid, nodes: Ints) -> Floats:
     """Roughly, the pu by which each of these nodes rises for a kW that is fed in at each of them."""
-    count, branches = grid.node_count, np.arange(len(grid.source))
+    count = grid.node_count
+    branches = np.arange(len(grid.source))
     ends = np.append(branches, branches), np.append(grid.source, grid.target)
     incidence = sparse.csc_array((np.repeat([1.0, -1.0], len(branches)), ends), (len(branches), count))
     is_free = np.isin(np.arange(count), grid.source_nodes, invert=True)
@@ -91,7 +95,8 @@ def _rise_per_kw(grid: AcGrid, nodes: Ints) -> Floats:
 @compiled
 def _agreeing_kw(kw: Floats, allowed_kw: Floats, feedback: Floats, lowest_kw: Floats, highest_kw: Floats) -> Floats:
     """Solve `new = clip(allowed_kw - feedback @ (new - kw))`, by letting one inverter after another settle."""
-    new_kw, allowed_kw = kw.copy(), allowed_kw.copy()
+    new_kw = kw.copy()
+    allowed_kw = allowed_kw.copy()
     for _ in range(_MOST_SWEEPS):
         largest_kw = 0.0
         for inverter in range(len(kw)):

@@ -30,7 +30,9 @@ _USUAL_CAR = {
     "departure": "07:30",
     "trip_kwh": 10,
 }
-_USUAL_COP, _USUAL_HEAT_KWH, _ROOM_TO_WARM_UP = 2.8, 12_000, 1.5
+_USUAL_COP = 2.8
+_USUAL_HEAT_KWH = 12_000
+_ROOM_TO_WARM_UP = 1.5
 _USUAL = {
     Pv.kind: "10 kW of panels that face south",
     Ev.kind: "a car that charges at 11 kW between 18:00 and 07:30, and uses 10 kWh a day",
@@ -55,7 +57,8 @@ class Homes:
 
 def homes_for(scenario: Scenario, device: str) -> Homes:
     """A home gets the device that `capacity` describes, or else its own, or else a usual one."""
-    kind, dwellings = KINDS[device], scenario.settings.dwellings
+    kind = KINDS[device]
+    dwellings = scenario.settings.dwellings
     given = getattr(scenario.settings.capacity, kind)
     lacking = [
         name for name, site in dwellings.items() if not any(device.kind == kind for device in site.devices.values())
@@ -101,7 +104,8 @@ def homes_for(scenario: Scenario, device: str) -> Homes:
 
 
 def _sees_a_departure(scenario: Scenario) -> bool:
-    time, cars = scenario.time, (car for site in scenario.sites.values() for car in site.of_type(Ev).values())
+    time = scenario.time
+    cars = (car for site in scenario.sites.values() for car in site.of_type(Ev).values())
     homes = (car.trips(time, 0).is_home(np.arange(time.steps)) for car in cars)
     return any((is_home[:-1] & ~is_home[1:]).any() for is_home in homes)
 

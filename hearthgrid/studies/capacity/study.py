@@ -28,7 +28,8 @@ from hearthgrid.simulation.compared_cases import case_named, cases_to_compare
 from hearthgrid.studies.capacity.homes import KINDS, Homes, homes_for
 from hearthgrid.studies.capacity.verdict import Obstacle, has_limits, lacks_in, obstacle_in, without_limits
 
-_STREAM, _MOST_PLACEMENTS = 0xCA9, 1000
+_STREAM = 0xCA9
+_MOST_PLACEMENTS = 1000
 _KEPT_OF_A_RUN = ("min_voltage_pu", "max_voltage_pu", "max_line_loading", "max_transformer_loading", "pv_curtailed_kwh")
 
 
@@ -125,7 +126,8 @@ def _on_what_any_grid_would_lack(searches: Sequence[Mapping[str, Any]]) -> Itera
 
 def _homes_by_device(scenario: Scenario, devices: Sequence[str] | None) -> tuple[dict[str, Homes], list[str]]:
     """Also returns the notes. A device that cannot be tried is left out, unless it was asked for."""
-    homes, notes = {}, list(scenario.notes)
+    homes = {}
+    notes = list(scenario.notes)
     for device in devices or KINDS:
         try:
             homes[device] = homes_for(scenario, device)
@@ -165,7 +167,8 @@ def _search(homes: Homes, label: str, placement: int, with_all: dict[str, Any] |
 
     def trial(count: int) -> dict[str, Any]:
         case = case_named(homes.with_device_in(order[:count]), label)
-        run, free = Simulation(case, {}).summary(), Case(without_limits(case.scenario), case.coordination)
+        run = Simulation(case, {}).summary()
+        free = Case(without_limits(case.scenario), case.coordination)
         obstacle = obstacle_in(run, case.scenario, cache(lambda: Simulation(free, {}).summary()))
         totals = {key: run.get(key) for key in _KEPT_OF_A_RUN} | {"lacks": lacks_in(run)}
         return {"homes": count, **totals, **(obstacle._asdict() if obstacle else dict.fromkeys(Obstacle._fields))}

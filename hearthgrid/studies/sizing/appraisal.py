@@ -18,7 +18,9 @@ _ALIKE_KWH = 0.01
 def without_candidates(scenario: Scenario, candidates: Sequence[Candidate]) -> tuple[Scenario, list[str]]:
     """The scenario without the candidates, and notes. A dwelling left without heating gets a conventional boiler."""
     bare = with_sizes(scenario, candidates, [0.0] * len(candidates))
-    settings, boilers, notes = scenario.settings, {}, []
+    settings = scenario.settings
+    boilers = {}
+    notes = []
     if not any(candidate.kind in ("chp", "tank") for candidate in candidates):
         return bare, []
     efficiency = settings.control.conventional_boiler_efficiency

@@ -71,8 +71,10 @@ def size_of(device: Device) -> float:
 
 
 def candidates_in(year: Year, kinds: Collection[str]) -> list[Candidate]:
-    settings, found = year.scenario.settings, []
-    offers, sites = settings.sizing, year.scenario.sites
+    settings = year.scenario.settings
+    found = []
+    offers = settings.sizing
+    sites = year.scenario.sites
     uses = [store.usage(year.scenario.time, np.arange(1)) for site in sites.values() for store in site.stores.values()]
     electricity_kw = sum(use.largest_drain_kwh for use in uses if use) / 24 + sum(
         year.by_day(site.electricity_kw) for site in sites.values()
@@ -88,7 +90,8 @@ def candidates_in(year: Year, kinds: Collection[str]) -> list[Candidate]:
         ]
         for device_name, device in on_offer:
             key = f"{'hubs' if name in settings.hubs else 'dwellings'}.{name}.{site.device_keys[device_name]}"
-            kind, offer = device.kind, offers.of(device.kind)
+            kind = device.kind
+            offer = offers.of(device.kind)
             if not size_of(device):
                 raise InputError(f"{key} has a size of zero, so it cannot be scaled. Give it any other size.")
             ample = _ample_size(year, kind, device, np.asarray(electricity_kw), np.asarray(heat_kw))

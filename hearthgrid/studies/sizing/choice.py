@@ -27,7 +27,9 @@ from hearthgrid.studies.sizing.typical_days import days_of
 from hearthgrid.studies.sizing.year import Year
 
 _MOST_TRIALS_ON_DAYS = 40
-_SITE_STEPS_OF_ALL_TRIALS, _LEAST_TRIALS, _MOST_TRIALS = 200_000, 5, 60
+_SITE_STEPS_OF_ALL_TRIALS = 200_000
+_LEAST_TRIALS = 5
+_MOST_TRIALS = 60
 # Under a peak charge typical days are a poorer guide, so more sizes are tried on the whole year.
 _LEAST_TRIALS_UNDER_A_PEAK_CHARGE = 14
 
@@ -100,7 +102,8 @@ class Chooser:
             search.find_edges(tolerance())
         while (bought := self._with_all_bought(search.best)) not in search.tried:
             search.totals_at(bought)
-        sizes, estimate = search.best, None
+        sizes = search.best
+        estimate = None
         if not self.case.scenario.tariffs.charge_for_peaks:
             without = self._baseline(on_days.yearly_totals, on_days)
             estimate = savings(self.candidates, sizes, on_days.totals_at(sizes), without)
@@ -126,10 +129,8 @@ class Chooser:
         """
         case = replace(self.case, scenario=self.year.with_a_days_peak(self.case.scenario))
         relaxed = self._relax(case, weights, self.year.day_steps)
-        judge, report = (
-            partial(trial.on_days, weights=weights, endings=relaxed.endings),
-            partial(self.report, "sizes tried"),
-        )
+        judge = partial(trial.on_days, weights=weights, endings=relaxed.endings)
+        report = partial(self.report, "sizes tried")
         search = Search(case, self.candidates, judge, relaxed.bound, _MOST_TRIALS_ON_DAYS, report)
         if not self._is_small:
             search.improve(self._on_offer(relaxed))
@@ -143,9 +144,11 @@ class Chooser:
         """
         if self._is_small:
             relaxed = self._relax(self.case, {0: self.year.to_a_year}, self.case.scenario.time.steps)
-            start, bound = self._on_offer(relaxed), relaxed.bound
+            start = self._on_offer(relaxed)
+            bound = relaxed.bound
         else:
-            start, bound = on_days.best, -math.inf
+            start = on_days.best
+            bound = -math.inf
         report = partial(self.report, "years planned")
         search = Search(self.case, self.candidates, self._on_the_year, bound, self._most_trials, report)
         baseline = self._baseline(self._on_the_year, search)
@@ -171,7 +174,8 @@ class Chooser:
         return judge(replace(self.case, scenario=bare))
 
     def _relax(self, case: Case, weights: dict[int, float], steps: int) -> Relaxed:
-        relaxed, scenario = relax(case, self.candidates, weights, steps), case.scenario
+        relaxed = relax(case, self.candidates, weights, steps)
+        scenario = case.scenario
         if case.kind.shares or not scenario.network.supply_lines(scenario.settings.dwellings):
             return relaxed
         # Dwellings behind one connection net against each other, which their own bounds do not allow for.

@@ -13,7 +13,8 @@ _LEAST_DAYS = 350
 
 
 def oriented(year: Year, *, may_turn: bool = True) -> tuple[Year, dict[str, float] | None]:
-    (sky, panels), time = year.roofs, year.scenario.time
+    (sky, panels) = year.roofs
+    time = year.scenario.time
     if sky is None:
         return year, None
     if year.days < _LEAST_DAYS:

@@ -49,7 +49,8 @@ class _Spans:
     """One program, loaded with one span after the other."""
 
     def __init__(self, case: Case, steps: int) -> None:
-        self._scenario, self.terms = case.scenario, replace(case.terms, horizon_steps=steps, terminal="free")
+        self._scenario = case.scenario
+        self.terms = replace(case.terms, horizon_steps=steps, terminal="free")
         self._unshared = None if case.kind.shares else case.network
         sites = case.sites if case.kind.shares else sites_on_their_own(case.sites, case.network)
         network = case.network if case.kind.shares else Network(list(sites), [], [], set(), 0.0)
@@ -57,7 +58,8 @@ class _Spans:
         self.program = self._joint.program
 
     def load(self, day: int) -> None:
-        first, steps = day * self.terms.day_steps, self.program.slots
+        first = day * self.terms.day_steps
+        steps = self.program.slots
         span = part_of(self._scenario, first, first + steps)
         states = {name: _with_full_stores(site, span.time) for name, site in span.sites.items()}
         self._joint.load(foreseen_windows(self.terms, span.time, steps, span.tariffs), self._planned(span), states)
@@ -70,7 +72,8 @@ class _Spans:
 
     def ending(self, used: Floats) -> Ending:
         """`used` has, for each variable, the share of its upper bound that it takes in the last step."""
-        time, found = self._scenario.time, {}
+        time = self._scenario.time
+        found = {}
         for site, problem in self._joint.problems.items():
             for name, device in problem.site.devices.items():
                 if name in problem.site.stores or device.running_state(time):
@@ -95,7 +98,9 @@ def relax(case: Case, candidates: Sequence[Candidate], weights: Mapping[int, flo
     largest = with_sizes(case.scenario, candidates, [candidate.largest for candidate in candidates])
     largest = with_devices(largest, {name: free_boilers(site) for name, site in largest.settings.dwellings.items()})
     spans = _Spans(replace(case, scenario=largest), steps)
-    program, loaded, matrices = spans.program, [], []
+    program = spans.program
+    loaded = []
+    matrices = []
     for day, weight in weights.items():
         spans.load(day)
         matrices.append(program.matrix.copy())
@@ -117,7 +122,8 @@ def relax(case: Case, candidates: Sequence[Candidate], weights: Mapping[int, flo
     ].clip(0, 1)
     used[share[..., -1] < 1e-6] = 0.5
     endings = {day: spans.ending(values) for day, values in zip(weights, used, strict=True)}
-    tariffs, days = case.scenario.tariffs, sum(weights.values()) * steps / spans.terms.day_steps
+    tariffs = case.scenario.tariffs
+    days = sum(weights.values()) * steps / spans.terms.day_steps
     standing_charges = days * sum(tariffs.of(name).fixed_per_day for name in tariffs.connected)
     return Relaxed(sizes.tolist(), bound - _SOLVER_TOLERANCE * abs(bound) + standing_charges, endings)
 
@@ -148,7 +154,8 @@ def _with_purchases(dispatch: Milp, owner: np.ndarray, candidates: Sequence[Cand
 
     `owner` gives the index of the candidate that each existing column belongs to, or -1.
     """
-    (lower, upper), count = dispatch.bounds, len(candidates)
+    (lower, upper) = dispatch.bounds
+    count = len(candidates)
     smallest, largest, per_size, fixed = np.array(
         [
             (
@@ -160,7 +167,8 @@ def _with_purchases(dispatch: Milp, owner: np.ndarray, candidates: Sequence[Cand
             for candidate in candidates
         ]
     ).T
-    size, bought = len(owner) + np.arange(count), len(owner) + count + np.arange(count)
+    size = len(owner) + np.arange(count)
+    bought = len(owner) + count + np.arange(count)
 
     def at_most_zero() -> Iterator[tuple[np.ndarray, np.ndarray, Floats, float]]:
         """Rows of the form `sign * (one - factor * other) <= 0`."""
@@ -170,7 +178,8 @@ def _with_purchases(dispatch: Milp, owner: np.ndarray, candidates: Sequence[Cand
         yield size, bought, largest, 1.0
         yield size, bought, smallest, -1.0
 
-    columns, blocks = len(owner) + 2 * count, []
+    columns = len(owner) + 2 * count
+    blocks = []
     for one, other, factor, sign in at_most_zero():
         entries = np.r_[np.ones(len(one)), -factor] * sign, (np.tile(np.arange(len(one)), 2), np.r_[one, other])
         blocks.append(sparse.csc_array(entries, shape=(len(one), columns)))

@@ -20,8 +20,10 @@ from hearthgrid.studies.sizing import trial
 from hearthgrid.studies.sizing.candidates import Candidate, Sizes, size_of, with_sizes
 
 _STRIDES = (0.5, 0.2, 0.07)
-_CLOSE_ENOUGH, _LEAST_GAIN = 3e-4, 2e-5
-_FIRST_STRIDE_TO_AN_EDGE, _TRIALS_FOR_AN_EDGE = 0.25, 3
+_CLOSE_ENOUGH = 3e-4
+_LEAST_GAIN = 2e-5
+_FIRST_STRIDE_TO_AN_EDGE = 0.25
+_TRIALS_FOR_AN_EDGE = 3
 
 
 @dataclass
@@ -59,7 +61,8 @@ class Search:
 
     def improve(self, start: Sizes, *, leaving: int = 0) -> None:
         """Search from `start`, leaving `leaving` trials unused. Buying nothing is always tried too."""
-        best, scale = start, abs(self._cost(start))
+        best = start
+        scale = abs(self._cost(start))
         for stride in _STRIDES:
             for kind, sign in self._directions:
                 while (
@@ -98,7 +101,8 @@ class Search:
 
         Between the best and a trial that buys the same devices, the cost is taken to lie under the straight line.
         """
-        best, points = np.array(self.best), []
+        best = np.array(self.best)
+        points = []
         for sizes in self.tried:
             excess = self._cost(sizes) - self._cost(self.best)
             if excess <= tolerance:
@@ -127,7 +131,8 @@ class Search:
 
     def _cost(self, sizes: Sizes) -> float:
         """Return the yearly running and capital cost, plus penalties on unmet energy, dumping, overloads and cold."""
-        totals, terms = self.totals_at(sizes), self.case.terms
+        totals = self.totals_at(sizes)
+        terms = self.case.terms
         capital = sum(
             candidate.yearly_capital_cost(size) for candidate, size in zip(self.candidates, sizes, strict=True)
         )

@@ -13,14 +13,16 @@ from hearthgrid.studies.sizing.year import Year
 
 def sized_keys(year: Year, candidates: Sequence[Candidate], sizes: Sizes) -> tuple[dict[str, Any], list[str]]:
     """The keys that give the scenario these sizes, and notes on what else had to change."""
-    overrides, notes = dict[str, Any](), []
+    overrides = dict[str, Any]()
+    notes = []
     sized = with_sizes(year.scenario, candidates, sizes)
     removed = {candidate.key for candidate, size in zip(candidates, sizes, strict=True) if not size}
     for candidate, size in zip(candidates, sizes, strict=True):
         if size:
             keys = {"peak_kw": size} if candidate.key in year.roofs.panels else candidate.keys_at(size)
             overrides |= {f"{candidate.key}.{key}": _as_given(value, year) for key, value in keys.items()}
-        site, home = year.scenario.sites[candidate.site], candidate.home
+        site = year.scenario.sites[candidate.site]
+        home = candidate.home
         for name in free_boilers(site).keys() - free_boilers(sized.sites[candidate.site]).keys():
             if (key := f"{home}.{site.device_keys[name]}") + ".only_with_chp" not in overrides:
                 overrides[f"{key}.only_with_chp"] = False

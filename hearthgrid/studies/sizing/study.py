@@ -39,9 +39,11 @@ def choose_sizes(
     scenario: Scenario, *, appraise: Sequence[str] | None, check: bool, progress: Progress | None
 ) -> Sizing:
     """With `appraise`, the devices of those kinds keep their sizes and are judged against going without."""
-    report, kinds = progress or (lambda *_: None), _kinds(scenario, appraise)
+    report = progress or (lambda *_: None)
+    kinds = _kinds(scenario, appraise)
     year, orientation = oriented(Year.of(scenario), may_turn=appraise is None)
-    settings, candidates = year.scenario.settings, candidates_in(year, kinds)
+    settings = year.scenario.settings
+    candidates = candidates_in(year, kinds)
     if not coordination_named(settings.control.coordination).shares:
         candidates = _only_in_dwellings(candidates, year.scenario)
     chooser = Chooser(year, candidates, report)
@@ -120,7 +122,8 @@ def _closed_loop(scenario: Scenario, report: Callable[[int, int], None]) -> pd.S
     unfit = unfit_dwellings(scenario.settings)
     scenario = with_site_keys(scenario, {name: {"controller": "mpc"} for name in unfit})
     idle = {name: lambda _: Setpoints() for name, controller in unfit.items() if controller in STRATEGIES}
-    coordination, time = scenario.settings.control.coordination, scenario.time
+    coordination = scenario.settings.control.coordination
+    time = scenario.time
     case = Case(scenario, coordination if coordination_named(coordination).controls else INDEPENDENT.name)
     return totals_of(Simulation(case, idle), lambda done: report(done, time.steps))
 
@@ -150,7 +153,8 @@ def _what_was_judged(candidates: Sequence[Candidate], *, is_appraisal: bool) -> 
 
 
 def _notes_on_the_input(year: Year, candidates: Sequence[Candidate], kinds: Sequence[str]) -> Iterator[str]:
-    offers, sized = year.scenario.settings.sizing, {candidate.site for candidate in candidates}
+    offers = year.scenario.settings.sizing
+    sized = {candidate.site for candidate in candidates}
     for name, hub in year.scenario.settings.hubs.items():
         if hub.of_type(Battery) and name not in sized and "battery" in kinds:
             yield f"hubs.{name}.battery: it is idle unless the dwellings share, so it is not sized."

@@ -31,7 +31,8 @@ _TOTALS = [
 SITE_STEPS_IN_ONE_PLAN = 9000
 """The most sites times steps to plan at once: one building's year in hours. Solve time grows faster than size."""
 
-_SITE_STEPS_IN_A_BLOCK, _LEAST_DAYS_IN_A_BLOCK = 1500, 4
+_SITE_STEPS_IN_A_BLOCK = 1500
+_LEAST_DAYS_IN_A_BLOCK = 4
 # In a longer span it hardly matters how full the stores are as it begins.
 _LONGEST_SPAN_THAT_FEELS_ITS_START = 60 * DAY
 
@@ -54,7 +55,8 @@ def on_the_whole_span(case: Case) -> pd.Series:
     if len(scenario.sites) * scenario.time.steps <= SITE_STEPS_IN_ONE_PLAN or len(edges := _block_edges(case)) == 2:
         is_short = scenario.settings.time.duration <= _LONGEST_SPAN_THAT_FEELS_ITS_START
         return _following_itself(case, steady_ending(case) if is_short else {})
-    scenario, ends = with_control(scenario, terminal="value"), []
+    scenario = with_control(scenario, terminal="value")
+    ends = []
     states = {name: site.initial_state(scenario.time) for name, site in scenario.sites.items()}
     for first, stop in pairwise(edges):
         levels = {name: levels_in(scenario.sites[name], state) for name, state in states.items()}

@@ -15,7 +15,8 @@ from hearthgrid.studies.sizing.year import Year
 _DAYS_IN_A_PERIOD = 4
 _BINS = 10
 # How much an error in a total counts, against one in a bin.
-_TOTAL_IN_A_PERIOD, _TOTAL_IN_THE_YEAR = 3.0, 100.0
+_TOTAL_IN_A_PERIOD = 3.0
+_TOTAL_IN_THE_YEAR = 100.0
 
 
 def days_of(year: Year) -> dict[int, float]:
@@ -82,7 +83,8 @@ def _features(shapes: Sequence[Floats], days: int, stress_on_totals: float) -> F
 
 def _best_days(features: Floats, count: int) -> list[int]:
     """Choose `count` days greedily, and then swap one day at a time while that lowers the error of the fit."""
-    target, chosen = features.sum(axis=1), list[int]()
+    target = features.sum(axis=1)
+    chosen = list[int]()
 
     def error(days: list[int]) -> float:
         return round(float(nnls(features[:, days], target)[1]), 9)
@@ -101,7 +103,8 @@ def _best_days(features: Floats, count: int) -> list[int]:
 
 def _weights(features: Floats, chosen: list[int]) -> Floats:
     """Return the weights of the chosen days, each at least 1, that minimise the sum of absolute errors."""
-    (lines, days), count = features.shape, len(chosen)
+    (lines, days) = features.shape
+    count = len(chosen)
     errors = np.hstack([features[:, chosen], np.eye(lines), -np.eye(lines)])
     is_weight = np.arange(errors.shape[1]) < count
     found = linprog(
