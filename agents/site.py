@@ -321,7 +321,7 @@ class Site(_HoldsDevices):
 
     @cached_property
     def heat_need_kw(self) -> Series:
-        """Likewise for its real series."""
+        """Its real heat demand, together with what its buildings and its hot water need."""
         needy = {
             name: device
             for name, device in self.devices.items()

@@ -21,6 +21,7 @@ from hearthgrid.coordination.outages import Silence
 from hearthgrid.coordination.site.planner import WARM_STARTS, Planner
 from hearthgrid.coordination.trading.agreement import Convergence
 from hearthgrid.coordination.workers.pool import WorkerPool
+from hearthgrid.core.errors import counted
 from hearthgrid.core.series import Memory
 from hearthgrid.core.solving.solver import Effort
 from hearthgrid.network.problem import Flows
@@ -118,6 +119,17 @@ class Decision:
     bytes_sent: int = 0
     unreachable: frozenset[str] = frozenset()
     together: frozenset[str] = frozenset()
+
+    def __str__(self) -> str:
+        """A summary for the log."""
+        parts = [f"planned for {counted(len(self.schedules), 'site')}"]
+        if self.quality:
+            parts.append(f"cost {self.quality.cost:.6g}, gap {self.quality.gap:.3g}")
+        if self.convergence.iterations:
+            parts.append(counted(self.convergence.iterations, "iteration"))
+        if not self.convergence.has_converged:
+            parts.append("not converged")
+        return ", ".join(parts)
 
     @classmethod
     def of(cls, plans: Plans, flows: Flows, joint: Quality = Quality()) -> "Decision":  # noqa: B008

@@ -15,10 +15,10 @@ _ROOM_TO_WARM_UP = 2.0
 
 
 def conventional_site(site: Site, lent_efficiency: float, *, has_gas: bool, has_pipe: bool) -> Site:
-    """A site with what each of its devices leaves of itself in the baseline.
+    """The site as it is in the baseline, with each device replaced by its `under_conventional`.
 
-    One that needs heat and has no boiler is lent one, and a backup boiler is enlarged to the peak. With a building
-    that is twice the peak, so that it can warm up after a cool night.
+    A site that needs heat and has no boiler is lent one, and a backup boiler is enlarged to the peak demand. With a
+    building it gets twice the peak, so that the building can warm up after a cool night.
     """
     kept = {name: device.under_conventional(has_gas=has_gas) for name, device in site.devices.items()}
     for name, device in kept.items():

@@ -34,6 +34,12 @@ def series_field(unit: Unit, *, forecast: Foresight, description: str = "", defa
 
     A number as `default` becomes a constant series. Without a default the setting is required, except that a
     temperature with `forecast="weather"` is then the outdoor temperature of the scenario's weather.
+
+    Examples:
+        >>> class Sauna(hearthgrid.Device):
+        ...     demand_kw: hearthgrid.Series = hearthgrid.series_field("kW", forecast="electricity")
+        >>> Sauna.series_fields["demand_kw"].unit
+        'kW'
     """
     for value, choices in ((unit, get_args(Unit)), (forecast, get_args(Foresight))):
         if value not in choices:

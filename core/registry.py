@@ -86,6 +86,14 @@ def register(plugin: Thing, name: str | None = None) -> Thing:
     Returns the plug-in, so it works as a decorator. Scenarios name a class of those four by its `kind`, and a
     controller by `name` or else by its Python name. A later plug-in replaces an earlier one of the same name. Raises
     `PluginError` if the name is not allowed or the class is declared wrongly.
+
+    Examples:
+        >>> @hearthgrid.register
+        ... def hold_21(seen):
+        ...     return hearthgrid.Setpoints(devices={"building": {"thermostat_c": 21}})
+        >>> result = hearthgrid.run("preheating", {"control.controller": "hold_21"})
+        >>> round(float(result.sites["indoor_c"].iloc[-1]), 2)
+        21.0
     """
     role, own_name = identify(plugin)
     if name is not None and role != "controller":

@@ -67,7 +67,7 @@ def year(arguments: argparse.Namespace) -> None:
     conventional = sweep(arguments, "conventional", {PRICE: tariffs}, homes, plain)
     controllers = ["heat-led", "electricity-led", "mpc"]
     runs = sweep(arguments, "year", {CONTROLLER: controllers, PRICE: tariffs}, homes, span)
-    (heat_led, electricity_led, mpc) = map(runs.xs, controllers)
+    heat_led, electricity_led, mpc = map(runs.xs, controllers)
     cost = "adjusted_cost"
     saved = heat_led[cost] - mpc[cost]
     figures = {

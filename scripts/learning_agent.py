@@ -25,7 +25,7 @@ def learn(episodes: int) -> hearthgrid.Result:
     watched = [env.observation_names.index(name) for name in ("home.hour", "home.battery.kwh")]
     worth = np.zeros((24, 4, len(ACTIONS)))  # by hour, level in kWh, and action
     for exploring in np.linspace(0.5, 0.0, episodes):
-        (seen, _) = env.reset()
+        seen, _ = env.reset()
         is_over = False
         history = []
         while not is_over:

@@ -210,7 +210,7 @@ class Problem:
     def add_battery(self, keys, is_home=1, drained=(0,) * T):
         """(21)."""
         level = self.levels(keys)
-        (charge, discharge) = self.opposed(keys["max_kw"] * is_home)
+        charge, discharge = self.opposed(keys["max_kw"] * is_home)
         gain = H * keys["charge_efficiency"]
         drain = H / keys["discharge_efficiency"]
         self.require(lambda t: level[t] == level[t - 1] + gain * charge[t] - drain * discharge[t] - drained[t])
@@ -333,15 +333,15 @@ def test_admm_has_the_stated_iterates_and_bound():
     homes = {"a": A, "b": B}
     result = planned(homes, coordination="distributed", effort="fast", max_iterations=36)
     typical = prices()[0].mean()
-    (size, usual_size) = first_sizes()
+    size, usual_size = first_sizes()
     price = np.array([*prices()] * 2)
-    boost = np.ones((4, T))
-    (trade, mismatch, change) = np.zeros((3, 4, T))
+    weight_factor = np.ones((4, T))
+    trade, mismatch, change = np.zeros((3, 4, T))
     gamma = np.array([[0.2], [0.15]] * 2)
     beta = np.array([[1], [0.3]] * 2)
     found = []
     for _ in range(36 // 3):  # The relaxed stage gets a third of the iterations.
-        weight = gamma * typical / size[:, None] * boost  # (39)
+        weight = gamma * typical / size[:, None] * weight_factor  # (39)
         offer, costs, _ = answers(homes, price, trade, weight, size)
         new = projection(offer, price, weight)
         price = price + weight * (new - offer)  # (35)
@@ -358,7 +358,9 @@ def test_admm_has_the_stated_iterates_and_bound():
         noise = 0.002 * size[:, None]
         persists = (mismatch * last_mismatch > 0) & (np.abs(mismatch) > np.maximum(3 * np.abs(change), noise))
         drifts = (change * last_change > 0) & (np.abs(change) > np.maximum(3 * np.abs(mismatch), noise))
-        boost = np.select([persists, drifts], [2 * boost, boost / 3], boost**0.95).clip(0.2, 1e4)
+        weight_factor = np.select([persists, drifts], [2 * weight_factor, weight_factor / 3], weight_factor**0.95).clip(
+            0.2, 1e4
+        )
         medians = np.tile(np.median(rms(trade).reshape(2, 2), axis=0), 2)
         size = size**0.7 * np.maximum(np.maximum(rms(trade), medians), 0.05 * usual_size) ** 0.3
     keys = "primal_residuals_kw", "dual_residuals_per_kwh", "residuals"
@@ -376,7 +378,7 @@ def test_admm_has_the_stated_iterates_and_bound():
 def test_column_generation_begins_with_the_stated_master():
     homes = {"a": A, "b": B}
     typical = prices()[0].mean()
-    (size, _) = first_sizes()
+    size, _ = first_sizes()
     price = np.array([*prices()] * 2)
     nothing = np.zeros((4, T))
     weight = 0.15 * typical / np.median(size)

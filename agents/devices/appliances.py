@@ -133,7 +133,7 @@ class Appliances(Device):
         return True
 
     def schedule(self, variables: Variables, values: Floats, outlook: DeviceOutlook) -> dict[str, Floats]:
-        """A start that is spread over several steps takes place once half of it has."""
+        """If the plan spreads a start over several steps, the appliance starts in the step in which half is reached."""
         return {"start": np.diff(np.floor(variables.read("start", values).cumsum() + 0.5), prepend=0.0)}
 
     def largest_flow_kw(self, step_h: float) -> float:
@@ -157,7 +157,7 @@ class Appliances(Device):
 
     def operate(self, state: Values, setpoints: Values, now: Now) -> Operation:
         """Without a set-point it starts as soon as it may. It never starts later than it must."""
-        (may_start, must_start) = self.readiness(state, now)
+        may_start, must_start = self.readiness(state, now)
         programme_kw = self.programme_kw(now.step_h)
         starts = must_start or (may_start and not state["steps_run"] and setpoints.get("start", 1.0) > 0.5)
         steps_run = 1 if starts else state["steps_run"] and state["steps_run"] + 1
@@ -197,7 +197,7 @@ class Appliances(Device):
         yield "what the appliance went without", readings[SHORTFALL], 0.0, max(self.kw) * now.may_lack_power
 
     def stored_electricity_kwh(self, state: Values) -> float:
-        """A programme that is still due is a debt."""
+        """The energy of a programme that has yet to run counts as negative stored electricity."""
         return float(-state["due_kwh"])
 
     def action_ranges(self) -> dict[str, tuple[float, float]]:

@@ -127,7 +127,7 @@ class Battery(Store):
 
     @cached_property
     def _loss_per_kw(self) -> float:
-        """The resistance takes this times the square of the power in the cells."""
+        """The factor that turns the square of the power in the cells into the loss in the internal resistance."""
         return 1000 * self.resistance_ohm / self.voltage_v**2 if self.resistance_ohm and self.voltage_v else 0.0
 
     @cached_property
@@ -162,7 +162,7 @@ class Battery(Store):
         )
 
     def equations(self, block: PyomoBlock, t: int, terms: Terms) -> Flows:
-        (before_kwh, after_kwh) = self.add_level(block, terms)
+        before_kwh, after_kwh = self.add_level(block, terms)
         step_h = terms.step_h
         block.charge_kw, block.discharge_kw = per_step("setpoint"), per_step("setpoint")
         charge_kw, discharge_kw = block.charge_kw[t], block.discharge_kw[t]
@@ -265,7 +265,7 @@ class Battery(Store):
 
 
 class _BatteryAtItsBest(Battery):
-    """Its chords are lowered until none lies above the true loss."""
+    """The battery for a lower bound: the chords that approximate its loss are lowered below the true curve."""
 
     kind: ClassVar[str] = Battery.kind
 

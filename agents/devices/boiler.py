@@ -137,7 +137,7 @@ class Boiler(Device):
         return (readings["heat_kw"] + readings["hot_water_kw"]) * self.maintenance_per_kwh * step_h
 
     def under_conventional(self, *, has_gas: bool) -> "Boiler":
-        """It modulates freely, having no tank or engine left."""
+        """The baseline has no tank and no CHP, so the boiler loses its minimum output and its tie to the CHP."""
         return self.replaced(min_kw=0.0, only_with_chp=False)
 
     @property

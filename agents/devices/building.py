@@ -122,7 +122,7 @@ class Building(Storage):
             loss_kw_per_k=loss_kw_per_k, capacity_kwh_per_k=capacity_kwh_per_k, floor=assumed_floor, assumed=None
         )
 
-    # As a store. Its level is counted from 0 degrees.
+    # The building as a store, whose level is its heat above 0 °C.
 
     @property
     def highest_kwh(self) -> float:
@@ -144,7 +144,7 @@ class Building(Storage):
         return self.replaced(initial_c=level_kwh / self.mass.total_kwh_per_k)
 
     def end_worth(self, day: "DayAfter") -> float:
-        """What heat costs on the next day, less its leak. It is worth less if that day needs little."""
+        """The terminal value of stored heat: the next day's cost of heat, reduced by the losses until it is needed."""
         mass = self._assumed_mass
         used_share = min(1.0, day.heat_need_kwh / self.swing_kwh) if self.swing_kwh else 0.0
         kept_share = math.exp(-_HOURS_UNTIL_USED * mass.loss_kw_per_k / mass.total_kwh_per_k)
@@ -185,7 +185,7 @@ class Building(Storage):
     def load(self, variables: Variables, outlook: DeviceOutlook) -> None:
         mass = self._assumed_mass
         terms = outlook.terms
-        (room_c, floor_c) = _nodes_c(outlook.state)
+        room_c, floor_c = _nodes_c(outlook.state)
         ambient_kw = _ambient_kw(mass, outlook.series)
         credit = np.zeros(outlook.steps)
         min_c, max_c = np.array(outlook.series["min_c"]), outlook.series["max_c"]
@@ -214,7 +214,7 @@ class Building(Storage):
             variables.recall("floor_kwh", mass.floor_kwh_per_k * (floor_c - room_c), penalty=credit[-1])
 
     def _most_flow_kw(self, step_h: float) -> float:
-        """Enough to change it by 20 degrees in a step, or to hold it 100 degrees from outdoors."""
+        """An upper bound on its heat flow: enough for a change of 20 K in a step, or for 100 K against outdoors."""
         return 20 * self._assumed_mass.total_kwh_per_k / step_h + 100 * self._assumed_mass.loss_kw_per_k
 
     def planned_levels(self, variables: Variables, values: Floats, steps: int) -> PlannedLevels:

@@ -142,14 +142,14 @@ class CarUse(Chargeable):
         return self.replaced(sessions_foreseen=True) if self.holds_surprises else self
 
     def surprises_at(self, time: TimeGrid, step: int) -> bool:
-        """A return tells the controller the car's level, and when it will leave."""
+        """The car's return calls for a new plan, since only then are its level and its next departure known."""
         if not self.holds_surprises:
             return False
         trips = self.trips(time, step)
         return bool(trips.returns[trips.latest_trip(step)] == step)
 
     def known_state(self, state: Values, time: TimeGrid, step: int) -> Values:
-        """While it is away, nobody at home knows how far it is driven."""
+        """While the car is away, its controller does not see how much energy the trip has taken."""
         if not self.holds_surprises:
             return state
         trips = self.trips(time, step)
@@ -175,6 +175,8 @@ class CarUse(Chargeable):
         return Usage(trips.is_home(steps), self.trip_kwh * (trips.steps_to_departure(steps) == 0), self.trip_kwh)
 
     def on_a_day_that_repeats(self, begins: pd.Timestamp) -> Self:
-        """It leaves on that day, as it usually does. Were it a day of rest, its charge would never be used."""
+        """The car makes its usual trip on the repeated day, even at a weekend. Otherwise its charge would have no
+        value.
+        """
         weekday = WEEKDAYS[(begins.day_of_week + (self.departure < f"{begins:%H:%M}")) % len(WEEKDAYS)]
         return self.replaced(days=list(dict.fromkeys([*self.days, weekday])), sessions=None)

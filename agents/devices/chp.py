@@ -412,7 +412,7 @@ class Chp(Device):
 
 
 class _ChpAtItsBest(Chp):
-    """Its pieces are shifted until none gives less heat than the curves, or burns more gas."""
+    """The unit for a lower bound: its linear pieces give at least the true heat, and burn at most the true gas."""
 
     kind: ClassVar[str] = Chp.kind
 

@@ -107,7 +107,7 @@ class Grid(Settings):
         return self.varies and not self.foreseen
 
     def surprises_at(self, step: int) -> bool:
-        """Whether an earlier plan may not know this step's limits."""
+        """Whether this step has limits that an earlier plan could not foresee."""
         return self.can_surprise and not self.limits_at(step) == self.limits_at(step - 1) == self._usual
 
     def at_its_usual_limits(self) -> Self:
@@ -118,7 +118,7 @@ class Grid(Settings):
 
     @classmethod
     def reached_over(cls, line_kw: float, grids: Sequence["Grid"]) -> Self:
-        """Some connections together, as a site finds them that reaches them over lines of this capacity."""
+        """Combine connections into the one that a site sees when it reaches them over lines of this capacity."""
 
         def together(limits: list[float | Series | None]) -> float | Series:
             series = [limit for limit in limits if isinstance(limit, Series)]

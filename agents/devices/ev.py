@@ -181,7 +181,9 @@ class Ev(CarUse):
     def schedule(self, variables: Variables, values: Floats, outlook: DeviceOutlook) -> dict[str, Floats]:
         charge_kw = variables.read("charge_kw", values)
         discharge_kw = variables.read("discharge_kw", values) if self._gives else np.zeros(len(charge_kw))
-        if "on" in variables:  # A low power is a last step, which the plant cuts short as the battery becomes full.
+        if (
+            "on" in variables
+        ):  # A power under the charger's lowest ends a charge: the plant stops once the battery is full.
             charge_kw = np.maximum(charge_kw, self.min_kw) * (charge_kw > NOTHING_KW)
         elif self.min_kw and has_low_power(charge_kw, self.min_kw):
             most_kw = variables.read("charge_kw", variables.program.upper)
@@ -268,7 +270,9 @@ class Ev(CarUse):
         )
 
     def _towards_kw(self, level_kwh: float, aim_kwh: float, step_h: float) -> float:
-        """The charge that reaches a level soonest, and leaves no rest that is too small to be charged."""
+        """The charging power that reaches a level soonest, without leaving a remainder below the charger's lowest
+        power.
+        """
         kw = self._room_kw(level_kwh, aim_kwh, step_h)
         if not self.min_kw or aim_kwh - level_kwh < _ROUNDING_KWH / 2:
             return kw

@@ -114,7 +114,7 @@ class HotWaterTank(Tank):
     setpoint_keys = ("thermostat_kwh",)
 
     def safety_kwh(self, terms: Terms) -> float:
-        """No forecast knows when a bath is run, so plans keep half of it unless it has a reserve of its own."""
+        """Plans keep the tank half full unless the user sets a reserve, because large draw-offs cannot be forecast."""
         return _SAFETY_SHARE * self.capacity_kwh if terms.forecasts_err and not self.reserve_kwh else 0.0
 
     def end_worth(self, day: "DayAfter") -> float:

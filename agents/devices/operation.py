@@ -20,9 +20,10 @@ FOR_HOT_WATER: Mapping[str, Rank] = {"heat_pump": "backup", "boiler": "generator
 
 
 class Correction(NamedTuple):
-    """One turn in the plant's order of correction. With `only_cuts`, a device's flow may only move towards zero.
+    """One stage in the order in which the plant adjusts devices to restore a balance.
 
-    `in_need` draws on what devices keep for when nothing else is left.
+    With `only_cuts`, a device's flow may only move towards zero. With `in_need`, devices may go below their usual
+    range.
     """
 
     rank: Rank
@@ -186,7 +187,7 @@ class Operation:
         """How much more, and how much less, it can supply to a bus."""
         kw = self.kw
         factor = self.per_kw[bus]
-        (lowest_kw, highest_kw) = self.range_kw()
+        lowest_kw, highest_kw = self.range_kw()
         if only_cuts:
             lowest_kw, highest_kw = max(lowest_kw, min(0.0, kw)), min(highest_kw, max(0.0, kw))
         up_kw, down_kw = (highest_kw - kw) * abs(factor), (kw - lowest_kw) * abs(factor)
@@ -203,7 +204,7 @@ class Operation:
             self.kw += kw / self.per_kw[bus]
 
     def cover(self, needed_kw: float, usable_kw: float) -> None:
-        """Run as near to the set-point as covers what is needed and, if possible, makes no more than is usable."""
+        """Move the operating point as little as meets the demand and, if possible, makes no surplus."""
         kw = clip(self.asked_kw, needed_kw, usable_kw)
         is_too_much = usable_kw < self.min_load_kw - FLOW_TOLERANCE and needed_kw <= FLOW_TOLERANCE
         if kw <= FLOW_TOLERANCE or is_too_much or self.highest_kw < self.min_load_kw:

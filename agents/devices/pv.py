@@ -52,7 +52,7 @@ class Pv(Device):
         variables.allow("power_kw", outlook.series["output_kw"], cost=self.maintenance_per_kwh * outlook.step_h)
 
     def schedule(self, variables: Variables, values: Floats, outlook: DeviceOutlook) -> dict[str, Floats]:
-        # Only a plan that curtails sets a limit. Sun that the forecast missed is welcome.
+        # Only a plan that curtails sets a limit. Otherwise output above the forecast is used too.
         power_kw = variables.read("power_kw", values)
         return {"limit_kw": np.where(power_kw < outlook.series["output_kw"] - FLOW_TOLERANCE, power_kw, np.inf)}
 

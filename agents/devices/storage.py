@@ -95,14 +95,14 @@ def add_level(block: PyomoBlock, shape: LevelShape) -> tuple[Expression, Express
 
 
 class Storage(Device):
-    """Its state has the level `kwh`. Plans give that a worth at their end, and results allow for its change."""
+    """A device with the level `kwh` in its state. Plans give it a terminal value, and results allow for its change."""
 
     bus: ClassVar[str] = POWER
     """The bus that charges and discharges the store: `power`, `heat` or any other name."""
 
     @property
     def floor_kwh(self) -> float:
-        """What every plan leaves in it."""
+        """The level below which no plan takes it."""
         return 0.0
 
     @property

@@ -96,8 +96,8 @@ class Store(Chargeable):
         return add_level(block, level_shape(self, terms))
 
     def equations(self, block: PyomoBlock, t: int, terms: Terms) -> Flows:
-        (before_kwh, after_kwh) = self.add_level(block, terms)
-        (kept, gain_h) = self.dynamics(terms.step_h)
+        before_kwh, after_kwh = self.add_level(block, terms)
+        kept, gain_h = self.dynamics(terms.step_h)
         block.charge_kw = per_step("setpoint" if self.bus == POWER else None)
         block.balance = Constraint(expr=after_kwh == kept * before_kwh + gain_h * block.charge_kw[t])
         return {self.bus: -block.charge_kw[t]}
@@ -256,7 +256,7 @@ def _band_of(store: "Store", outlook: DeviceOutlook) -> _Band:
 
 
 def _restores_under_the_peak(terms: Terms) -> bool:
-    """Refilling at any cost would bring back the peak that following the meter has just avoided."""
+    """Whether restoring the level must not raise the month's peak, which would undo what following the meter saved."""
     return terms.terminal == "restore" and terms.follows_meter and terms.peak_per_kw > 0
 
 
@@ -269,7 +269,7 @@ def _narrow_for_power(band: _Band, store: "Store", outlook: DeviceOutlook) -> No
         band.lowest_kwh[-1] = store.floor_kwh + worth.knee_kwh
         band.short_penalty[-1] = worth.below_per_kwh
     elif _restores_under_the_peak(terms):
-        # What is missing now is worth any price of energy, but no new peak.
+        # The penalty on a missing kWh is above any price of energy, and below the cost of a new peak.
         ends = window.deadlines
         dearest = max(window.prices.import_per_kwh.max(), window.typical_price)
         band.lowest_kwh[ends] = clip(outlook.state[LEVEL], store.floor_kwh, store.restored_kwh)
@@ -283,7 +283,10 @@ def _narrow_for_power(band: _Band, store: "Store", outlook: DeviceOutlook) -> No
 
 
 def _safety_margins(store: "Store", outlook: DeviceOutlook) -> Margins | None:
-    """An hour without a kWh of the margin costs half the highest price: more than a heat pump's kWh, as a rule."""
+    """The margins of a store against unforeseen demand.
+
+    Each missing kWh costs half the highest price per hour, which is usually more than a heat pump needs to refill it.
+    """
     if not (safety_kwh := store.safety_kwh(outlook.terms)):
         return None
     penalty = outlook.window.margin_penalty_per_kwh * outlook.step_h / 2

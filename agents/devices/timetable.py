@@ -105,7 +105,7 @@ class _Weekly(NamedTuple):
 
 
 def in_zone(clock: pd.DatetimeIndex, zone: str) -> pd.DatetimeIndex:
-    """A time that comes twice counts the first time, and one that is skipped as the end of the skipped hour."""
+    """Localise clock times. An ambiguous time takes its first occurrence, and a skipped one the end of the gap."""
     return clock.tz_localize(zone, ambiguous=np.ones(len(clock), bool), nonexistent="shift_forward")
 
 

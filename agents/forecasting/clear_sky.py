@@ -50,7 +50,7 @@ class ClearSky(Method):
 
     def _paths(self, known: Floats, errors: Floats) -> Floats:
         day_steps = self._day_steps
-        (count, steps) = errors.shape
+        count, steps = errors.shape
         recent = known[-(_DAYS + 1) * day_steps :]
         clear = self._clear(recent)
         ahead = np.resize(clear[-day_steps:], steps)

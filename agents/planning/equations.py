@@ -71,8 +71,8 @@ class SiteEquations(NamedTuple):
         return {name: kw for by_bus in self.flows.values() for name, kw in by_bus.get(bus, {}).items()}
 
 
-class _Written(NamedTuple):
-    """A device in a model. Its power is split into what it gives and what it takes."""
+class _DeviceFlows(NamedTuple):
+    """The flows of a device in a Pyomo model. Its power is split into what it supplies and what it takes."""
 
     device: Device
     block: PyomoBlock
@@ -82,7 +82,7 @@ class _Written(NamedTuple):
     power_in: list[Expression]
 
 
-def _write(model: ConcreteModel, name: str, device: Device, terms: Terms) -> _Written:
+def _write(model: ConcreteModel, name: str, device: Device, terms: Terms) -> _DeviceFlows:
     model.add_component(name, block := Block())
     try:
         flows = device.equations(block, t, terms)
@@ -94,7 +94,7 @@ def _write(model: ConcreteModel, name: str, device: Device, terms: Terms) -> _Wr
         check_block(device, block)
         check_flows(device, flows)
     model.blocks_by_kind.append((device.kind, block))
-    written = _Written(device, block, flows, {}, [], [])
+    written = _DeviceFlows(device, block, flows, {}, [], [])
     for bus, flow in flows.items():
         linear = generate_standard_repn(flow, quadratic=False)
         if (
@@ -153,7 +153,7 @@ def site_equations(shape: SiteShape) -> SiteEquations:
     return SiteEquations(compile_stencil(model), {block: device.coefficients for block, device in devices.items()})
 
 
-def _keep_supply_at_home(devices: list[_Written], demand_kw: Expression) -> None:
+def _keep_supply_at_home(devices: list[_DeviceFlows], demand_kw: Expression) -> None:
     """Devices that may not export give no more than the site uses."""
     if givers := [device for device in devices if device.power_out and not device.device.may_export]:
         loads = [device for device in devices if device.device.is_load()]
@@ -164,7 +164,7 @@ def _keep_supply_at_home(devices: list[_Written], demand_kw: Expression) -> None
         )
 
 
-def _add_power_limits(model: ConcreteModel, site: Site, devices: Mapping[str, _Written]) -> None:
+def _add_power_limits(model: ConcreteModel, site: Site, devices: Mapping[str, _DeviceFlows]) -> None:
     """The inverter and the ban on charging from the grid, as `power_limits` describes them."""
     groups = site.power_groups
 

@@ -149,7 +149,7 @@ class SiteProblem:
             if demand_kw is not None:
                 variables.fix(f"{block}.demand_kw", demand_kw)
                 unmet_kw = np.maximum(demand_kw, 0.0)
-                for name, kw in self._largest_kw.items():  # A plug-in may take what it cannot do without.
+                for name, kw in self._largest_kw.items():  # A plug-in may have a demand that it cannot reduce.
                     unmet_kw += kw * (bus in self.site.devices[name].buses)
             variables.allow(f"{block}.unmet_kw", unmet_kw, penalty=terms.unmet_penalty_per_kwh * terms.step_h)
             variables.allow(f"{block}.dumped_kw", np.inf, penalty=terms.dump_penalty_per_kwh * terms.step_h)

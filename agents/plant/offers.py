@@ -43,7 +43,7 @@ def _given_at_home_kw(step: SiteStep) -> dict[str, float]:
 
 def _store_itself(step: SiteStep, name: str, knee_kwh: float) -> _Charger:
     store = step.site.chargeables[name]
-    (lowest_kw, highest_kw) = step.operations[name].range_kw()
+    lowest_kw, highest_kw = step.operations[name].range_kw()
     if name in step.site.kept_at_home:  # Such stores share the demand that they may still cover.
         given_kw = _given_at_home_kw(step)
         others_kw = sum([kw for other, kw in given_kw.items() if other != name])
@@ -63,7 +63,7 @@ def _heat_pump(step: SiteStep, name: str, knee_kwh: float) -> _Charger:
     charging = step.operations[name]
     to_the_knee_kw = store.charge_to_reach_kw(step.state.devices[name][LEVEL], knee_kwh, step.step_h)
     cop = pump.per_kw[HEAT]
-    (least_kw, most_kw) = pump.range_kw()
+    least_kw, most_kw = pump.range_kw()
     lowest_kw, highest_kw, knee_kw = (
         pump.kw + (kw - charging.kw) / cop for kw in (*charging.range_kw(), to_the_knee_kw)
     )

@@ -91,7 +91,10 @@ class SiteStep:
         return [operation for operation in self.on_power if operation.reserves.get(POWER) == rank]
 
     def balance_own_buses(self, *, is_last: bool) -> None:
-        """The last time, it moves no device that is also on a bus which is already in balance."""
+        """Balance the buses that stay within the site, such as hot water.
+
+        With `is_last`, devices that are also on a bus which is already in balance are not moved.
+        """
         if is_last and not self.site.plugins and self._on_own_buses_kw() == self._as_balanced_kw:
             return
         settled = [POWER, HEAT] if is_last else []

@@ -92,7 +92,9 @@ class Window:
 
     @cached_property
     def least_loss_on_resale_per_kwh(self) -> float:
-        """What is lost on a kWh that is bought at the lowest price, and then displaces sunshine from a store."""
+        """The least that is lost on a kWh which is bought and stored, if PV power must then be exported for lack of
+        room.
+        """
         sold_per_kwh = max(0.0, float(self.prices.export_pv_per_kwh.sum()) / self.steps)
         return max(0.0, float(self.prices.import_per_kwh.min()) - sold_per_kwh)
 

@@ -176,7 +176,7 @@ class Coordinator:
         if admm.has_converged(state, patience.tolerance):
             return state
         # What is left of the mismatch would be settled without regard to cost, so a higher penalty removes it first.
-        stiff = replace(state, boost=state.boost * _FINAL_BOOST)
+        stiff = replace(state, weight_factor=state.weight_factor * _FINAL_BOOST)
         return admm.converge(Ask.ADJUST, stiff, patience.tolerance, patience.warm // 2)
 
     def _try_other_starts(self, admm: Admm, relaxed: Consensus, cheapest: Cheapest, bound: float) -> None:
@@ -185,10 +185,12 @@ class Coordinator:
         This is done only with few units, where one poor pattern costs a large share. Each start is settled first, since
         only settled costs are exact enough to compare.
         """
-        for boost in _OTHER_STARTS if 0 < len(self._units) <= _FEW_UNITS and self._settings.is_self_tuning else ():
+        for weight_factor in (
+            _OTHER_STARTS if 0 < len(self._units) <= _FEW_UNITS and self._settings.is_self_tuning else ()
+        ):
             if _is_near(cheapest, bound) or admm.iterations_left < 2 * self._patience.cold:
                 break
-            start = replace(relaxed, boost=np.full(relaxed.boost.shape, boost))
+            start = replace(relaxed, weight_factor=np.full(relaxed.weight_factor.shape, weight_factor))
             fresh = admm.iterate(Ask.RESTART, start, only=set(self._units))
             cheapest.consider(*settle_or_repair(admm, self._commit(admm, fresh)))
 

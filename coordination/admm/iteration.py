@@ -79,9 +79,9 @@ class Admm:
 
     def weight(self, state: Consensus) -> Floats:
         if self.settings.penalty_weight:
-            return self.settings.penalty_weight * self.tariff.step_h * state.boost
+            return self.settings.penalty_weight * self.tariff.step_h * state.weight_factor
         share = np.where(self.is_heat, _HEAT_WEIGHT, _POWER_WEIGHT)
-        return np.asarray(share * self.tariff.typical_price / state.size_kw[:, None] * state.boost)
+        return np.asarray(share * self.tariff.typical_price / state.size_kw[:, None] * state.weight_factor)
 
     def ask(
         self,
@@ -97,7 +97,7 @@ class Admm:
         With `only`, just those sites get `ask`, and the others adjust.
         """
         weight = self.weight(state)
-        grain_kw = state.grain_kw
+        piece_kw = state.piece_kw
         others = Ask.STAND_BY if ask in (Ask.TRY, Ask.RESTART) else Ask.ADJUST
         is_quadratic = bool(self.settings.penalty_weight)
         quotes = {
@@ -106,8 +106,8 @@ class Admm:
                 state.price[rows],
                 state.trade_kw[rows],
                 weight[rows],
-                state.boost[rows],
-                grain_kw[rows],
+                state.weight_factor[rows],
+                piece_kw[rows],
                 least_gain,
                 self.trial_costs.pop(site, None),
                 is_quadratic,
@@ -125,7 +125,7 @@ class Admm:
             offer_kw,
             price,
             weight,
-            state.grain_kw,
+            state.piece_kw,
             bool(self.settings.penalty_weight),
             state.cleared.link_kw if state.cleared else None,
         )
@@ -155,7 +155,7 @@ class Admm:
             reached,
             residuals=self.history[-1],
             errors=errors,
-            boost=state.boost if self.settings.penalty_weight else self._boost(state, reached),
+            weight_factor=state.weight_factor if self.settings.penalty_weight else self._boost(state, reached),
             size_kw=self._size_kw(reached),
         )
 
@@ -194,13 +194,13 @@ class Admm:
     def _boost(self, before: Consensus, after: Consensus) -> Floats:
         mismatch_kw = after.offer_kw - after.trade_kw
         drift_kw = after.drift_kw
-        noise_kw = 0.2 * after.grain_kw[:, None]
+        noise_kw = 0.2 * after.piece_kw[:, None]
         is_stuck = np.abs(mismatch_kw) > np.maximum(3 * np.abs(drift_kw), noise_kw)
         is_stuck &= mismatch_kw * (before.offer_kw - before.trade_kw) > 0
         is_drifting = np.abs(drift_kw) > np.maximum(3 * np.abs(mismatch_kw), noise_kw)
         is_drifting &= drift_kw * before.drift_kw > 0
-        boost = np.where(is_drifting, before.boost / _SOFTEN, before.boost**_FORGET)
-        return np.clip(np.where(is_stuck, before.boost * _STIFFEN, boost), _LEAST_BOOST, _MOST_BOOST)
+        weight_factor = np.where(is_drifting, before.weight_factor / _SOFTEN, before.weight_factor**_FORGET)
+        return np.clip(np.where(is_stuck, before.weight_factor * _STIFFEN, weight_factor), _LEAST_BOOST, _MOST_BOOST)
 
     def _size_kw(self, state: Consensus) -> Floats:
         size_kw = np.sqrt((state.trade_kw**2).mean(axis=1))

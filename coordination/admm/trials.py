@@ -108,7 +108,7 @@ class Trials:
             after,
             trade_kw=np.where(goes_back, before.trade_kw, after.trade_kw),
             offer_kw=np.where(goes_back, before.offer_kw, after.offer_kw),
-            boost=np.where(goes_back, before.boost, after.boost),
+            weight_factor=np.where(goes_back, before.weight_factor, after.weight_factor),
             price=np.where(goes_back & admm.is_heat, before.price, after.price),
         )
         return admm.converge(Ask.ADJUST, mixed, self._tolerance, _MENDING_ITERATIONS)

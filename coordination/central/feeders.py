@@ -84,7 +84,10 @@ class CentralFeeders:
         return solution
 
     def _lacks_rows(self, values: Floats) -> bool:
-        """A plan that one limit holds back often breaks the next, so each time in a window more are watched at once."""
+        """Add rows for the limits that a plan breaks, and return whether there were any.
+
+        A plan that one limit holds back often breaks the next, so each further call in a window adds more rows at once.
+        """
         for problem in self._problems.values():
             problem.examine(values)
         lacks_rows = sum(problem.watch_more(self._at_once) for problem in self._problems.values()) > 0

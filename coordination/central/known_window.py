@@ -12,7 +12,7 @@ from hearthgrid.network.topology import Network
 
 
 class KnownWindow:
-    """It serves to judge runs and sizes, and controls nothing."""
+    """A joint program with perfect foresight, for lower bounds, sizing and the valuation of stored energy."""
 
     def __init__(
         self,

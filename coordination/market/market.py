@@ -281,12 +281,12 @@ class Market:
         quotes = {}
         self._settled = None
         size_kw = np.maximum(self._state.size_kw, np.sqrt((trade_kw**2).mean(axis=1)))
-        grain_kw = replace(self._state, size_kw=size_kw).grain_kw
+        piece_kw = replace(self._state, size_kw=size_kw).piece_kw
         for name in names:
             if name not in self.sites:
                 raise self._fault(f"asks '{name}', which cannot be reached in this step. Ask only `market.sites`.")
             rows = list(self._rows[name].values())
-            quote = price[rows], trade_kw[rows], weight[rows], self._state.boost[rows], grain_kw[rows]
+            quote = price[rows], trade_kw[rows], weight[rows], self._state.weight_factor[rows], piece_kw[rows]
             quotes[name] = Quote(ask, *quote, 0.0, None, pattern=(patterns or {}).get(name))
         return self._answers(self._messenger.exchange(quotes))
 

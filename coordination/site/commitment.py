@@ -16,7 +16,7 @@ from hearthgrid.core.series import Floats
 from hearthgrid.core.solving.highs import LpSolution
 from hearthgrid.core.solving.last_pattern import LastPattern
 from hearthgrid.core.solving.local_search import LocalSearch, Switchable
-from hearthgrid.core.solving.search import CAUTIONS, Proposer
+from hearthgrid.core.solving.search import PRICE_SLOPES, Proposer
 from hearthgrid.core.solving.solver import Solver
 
 _TRIES = 15
@@ -64,7 +64,7 @@ class Commitment:
 
     def close_window(self) -> None:
         if self.choices:
-            (pattern, sides) = self.choices
+            pattern, sides = self.choices
             now = self._solver.program.now
             self._solver.last_pattern.keep(pattern, now)
             # With the added column, the steps that come into the window start with free directions.
@@ -176,8 +176,8 @@ class Commitment:
         for lesson in self._lessons:
             search.add_cut(present, best.objective + lesson.slack, [lesson.margins])
         starts = [(objective, base.plan), *self._relaxed]
-        for (seen, solution), caution in product(starts, CAUTIONS[: 1 if unit else None]):
-            if plan := follow(pattern := proposer.propose(seen, solution, caution)):
+        for (seen, solution), price_slope in product(starts, PRICE_SLOPES[: 1 if unit else None]):
+            if plan := follow(pattern := proposer.propose(seen, solution, price_slope)):
                 if unit:
                     search.learn(pattern, plan)
                     plan = replace(plan, objective=search.bound(pattern))

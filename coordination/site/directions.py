@@ -72,7 +72,7 @@ class Directions:
     def follow(self, objective: Floats, choices: Choices) -> Planned | None:
         """The best plan with these choices, which gain a direction for each clash. None if they break a rule."""
         program = self._program
-        (pattern, sides) = choices
+        pattern, sides = choices
         while plan := self._solver.with_pattern(objective, pattern, program.upper_with(sides)):
             if not (clashes := program.opposed(plan.values)).size:
                 return Planned(Choices(pattern, sides), plan)

@@ -21,7 +21,7 @@ from hearthgrid.core.solving.highs import LpSolution
 from hearthgrid.core.solving.program import FLOW_TOLERANCE, Program
 from hearthgrid.core.solving.simplex.small_lp import SmallLp
 from hearthgrid.core.solving.solver import Effort, Solver
-from hearthgrid.network.clearing.port_penalty import PortPenalty, Pull, penalty_parts
+from hearthgrid.network.clearing.port_penalty import Penalty, PortPenalty, penalty_parts
 
 _FREE_TO_CHOOSE = {Ask.RELAX: Commitment.relax, Ask.COMMIT: Commitment.choose, Ask.REPAIR: Commitment.repair}
 # A plan for one of these is nearer to the last one of its kind than to the last one made.
@@ -135,10 +135,11 @@ class Subproblem:
         commitment.stand_by()
         if quote.ask is Ask.RESTART:
             return commitment.begin_afresh(self._objective(quote))
-        # A boost shows where the last trades were tight, which says less about quite different ones.
+        # A weight_factor shows where the last trades were tight, which says less about quite different ones.
         return quote.ask is Ask.TRY and any(
             commitment.begin_trial(
-                self._objective(replace(quote, weight=share * quote.weight / np.sqrt(quote.boost))), quote.least_gain
+                self._objective(replace(quote, weight=share * quote.weight / np.sqrt(quote.weight_factor))),
+                quote.least_gain,
             )
             for share in self._daring
         )
@@ -178,7 +179,7 @@ class Subproblem:
             self._acted = plan
         return self._offer()
 
-    def _price_and_pull(self, quote: Quote) -> tuple[Floats, Pull]:
+    def _price_and_pull(self, quote: Quote) -> tuple[Floats, Penalty]:
         """What each kW at a port costs, and the penalty."""
         ask = quote.ask
         terms = self._terms
@@ -197,10 +198,10 @@ class Subproblem:
             price = price.clip(-steepest, steepest)
         if self._proposers and isinstance(proposer := self._proposers[0], PathProposer):
             proposer.port_stiffness = weight
-        return price, Pull(np.ascontiguousarray(quote.trade_kw), weight, quote.grain_kw, steepest)
+        return price, Penalty(np.ascontiguousarray(quote.trade_kw), weight, quote.piece_kw, steepest)
 
     def _objective(self, quote: Quote) -> Floats:
-        return self._penalty.pull(self._own_objective, *self._price_and_pull(quote))
+        return self._penalty.added_to(self._own_objective, *self._price_and_pull(quote))
 
     def close_window(self) -> tuple[Schedule, Quality]:
         """The schedule to follow, and what the settled plan costs."""

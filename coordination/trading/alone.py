@@ -28,7 +28,7 @@ class SitesAlone:
         offer_kw, costs = admm.ask(Ask.ALONE, state)
         admm.settling_rounds += 1
         weight = admm.weight(state) * np.where(self._has_grid, 1.0, FIRMER**4)
-        offers = PortOffers(offer_kw, np.zeros(offer_kw.shape), weight, state.grain_kw)
+        offers = PortOffers(offer_kw, np.zeros(offer_kw.shape), weight, state.piece_kw)
         cleared = self._clearing.clear(offers, admm.tariff.now)
         state = replace(state, trade_kw=cleared.trade_kw, cleared=cleared)
         if cleared.trade_kw.any():
@@ -44,4 +44,4 @@ class SitesAlone:
         is_flexible = self._is_power & ~self._has_grid
         is_selling = state.trade_kw > 1e-6 * state.usual_size_kw
         price = np.where(is_selling, tariff.export_price, tariff.opening_price["power"]) * is_flexible
-        return replace(state, price=price, boost=np.where(is_flexible, 1.0, FIRMER**2) * np.ones(tariff.steps))
+        return replace(state, price=price, weight_factor=np.where(is_flexible, 1.0, FIRMER**2) * np.ones(tariff.steps))

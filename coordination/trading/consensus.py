@@ -14,7 +14,7 @@ from hearthgrid.network.topology import Carrier
 _GRAIN = 0.01
 # A new window starts with its boosts raised to this power, since some of their causes have passed.
 _KEPT_BOOST = 0.7
-_REMEMBERED = ("trade_kw", "price", "boost", "size_kw")
+_REMEMBERED = ("trade_kw", "price", "weight_factor", "size_kw")
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Consensus:
 
     trade_kw: Floats
     price: Floats
-    boost: Floats
+    weight_factor: Floats
     size_kw: Floats
     offer_kw: Floats
     drift_kw: Floats
@@ -62,7 +62,7 @@ class Consensus:
         return cls(nothing, price, np.ones(price.shape), np.maximum(stated_kw, usual_kw), nothing, nothing, usual_kw)
 
     @property
-    def grain_kw(self) -> Floats:
+    def piece_kw(self) -> Floats:
         """The width of the first linear piece of each port's penalty."""
         return _GRAIN * self.size_kw
 
@@ -71,8 +71,8 @@ class Consensus:
 
     @classmethod
     def recalled(cls, memory: Memory) -> "Consensus":
-        trade_kw, price, boost, size_kw = (np.array(memory[name], np.float64) for name in _REMEMBERED)
-        return cls(trade_kw, price, boost, size_kw, trade_kw, 0 * trade_kw, memory.get("usual_size_kw", 1.0))
+        trade_kw, price, weight_factor, size_kw = (np.array(memory[name], np.float64) for name in _REMEMBERED)
+        return cls(trade_kw, price, weight_factor, size_kw, trade_kw, 0 * trade_kw, memory.get("usual_size_kw", 1.0))
 
     def moved_on(self, tariff: PublicPrices, by: int) -> "Consensus":
         """Return this state as a warm start for a window that begins `by` steps later.
@@ -85,5 +85,5 @@ class Consensus:
             np.roll(values, -by, 1) if is_whole_days else moved_on(values, steps, by)
             for values in (self.trade_kw, self.price)
         )
-        boost = moved_on(self.boost, steps, by) ** _KEPT_BOOST
-        return Consensus(trade_kw, price, boost, self.size_kw, trade_kw, 0 * trade_kw, self.usual_size_kw)
+        weight_factor = moved_on(self.weight_factor, steps, by) ** _KEPT_BOOST
+        return Consensus(trade_kw, price, weight_factor, self.size_kw, trade_kw, 0 * trade_kw, self.usual_size_kw)

@@ -72,9 +72,9 @@ class Quote:
     price: Floats
     trade_kw: Floats
     weight: Floats
-    boost: Floats
+    weight_factor: Floats
     """The adaptive factor that `weight` includes."""
-    grain_kw: Floats
+    piece_kw: Floats
     least_gain: float
     """The smallest gain that is worth a trial."""
     trial_cost: float | None
@@ -90,7 +90,7 @@ class Quote:
     def numbers(self) -> int:
         """How many numbers the site needs of it. Scalars and flags count as one each."""
         return (
-            1 + (_ARRAYS.get(self.ask, 3) + (self.is_at_a_limit is not None)) * self.price.size + len(self.grain_kw) + 2
+            1 + (_ARRAYS.get(self.ask, 3) + (self.is_at_a_limit is not None)) * self.price.size + len(self.piece_kw) + 2
         )
 
 

@@ -116,12 +116,16 @@ def settle_cheaply(admm: Admm, state: Consensus) -> Settlement:
 
 def _repair(admm: Admm, state: Consensus, settlement: Settlement, stuck: set[str]) -> Consensus:
     """While the `stuck` units choose, a high penalty holds them to the trades that they failed to honour."""
-    has_failed = np.broadcast_to(settlement.mismatch_kw.any(axis=1, keepdims=True), state.boost.shape)
-    firm = replace(state, trade_kw=settlement.cleared.trade_kw, boost=np.where(has_failed, FIRMER**2, _REPAIR_BOOST))
+    has_failed = np.broadcast_to(settlement.mismatch_kw.any(axis=1, keepdims=True), state.weight_factor.shape)
+    firm = replace(
+        state, trade_kw=settlement.cleared.trade_kw, weight_factor=np.where(has_failed, FIRMER**2, _REPAIR_BOOST)
+    )
     offer_kw, costs = admm.ask(Ask.REPAIR, firm, only=stuck)
     admm.settling_rounds += 1
     calm = replace(
-        state, boost=np.where(has_failed, 1.0, state.boost), price=np.where(has_failed, admm.usual_price, state.price)
+        state,
+        weight_factor=np.where(has_failed, 1.0, state.weight_factor),
+        price=np.where(has_failed, admm.usual_price, state.price),
     )
     cleared = admm.clear(calm, offer_kw, calm.price, admm.weight(calm))
     calm = replace(calm, offer_kw=offer_kw, trade_kw=cleared.trade_kw, costs=costs, cleared=cleared)

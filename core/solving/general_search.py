@@ -34,7 +34,7 @@ class GeneralProposer:
     def switchable(self, objective: Floats) -> None:
         return None
 
-    def propose(self, objective: Floats, solution: LpSolution, caution: float) -> Floats:
+    def propose(self, objective: Floats, solution: LpSolution, price_slope: float) -> Floats:
         """The proposal follows from the problem alone, so the same question is answered only once."""
         program = self._program
         if program.now != self._now and self._latest.size:

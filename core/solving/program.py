@@ -37,7 +37,7 @@ def _opposed(values: Floats, pairs: Ints, steps: int) -> Ints:
 
 @dataclass(frozen=True)
 class Part:
-    """A stencil in a program. `shared` maps its variables to the (part, variable) that they are one with."""
+    """A stencil in a program. `shared` maps some of its variables to the (part, variable) whose column they share."""
 
     stencil: Stencil
     shared: Mapping[str, tuple[str, str]] = field(default_factory=dict)

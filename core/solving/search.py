@@ -9,7 +9,7 @@ from hearthgrid.core.series import Floats, Ints
 from hearthgrid.core.solving.highs import LpSolution
 from hearthgrid.core.solving.local_search import LocalSearch, Switchable
 
-CAUTIONS = (0.6, 0.05, 3.0)
+PRICE_SLOPES = (0.6, 0.05, 3.0)
 """How little proposals rely on stores and neighbours to absorb a change. The first is the usual one."""
 
 _LEAST_GAIN = 1e-4
@@ -40,7 +40,7 @@ class Proposer(Protocol):
     def is_coupled(self) -> bool:
         """Whether its proposals depend on marginal prices, and so can be improved on."""
 
-    def propose(self, objective: Floats, solution: LpSolution, caution: float) -> Floats:
+    def propose(self, objective: Floats, solution: LpSolution, price_slope: float) -> Floats:
         """A pattern that obeys the site's rules."""
 
     def switchable(self, objective: Floats) -> Switchable | None:
@@ -70,7 +70,7 @@ class Search:
         kept = self._price(last_pattern) if last_pattern is not None and self._limits.trusts_last_pattern else None
         if self._is_good(kept, relaxed):
             return kept
-        proposal = self._price(self._proposal(relaxed, CAUTIONS[0]))
+        proposal = self._price(self._proposal(relaxed, PRICE_SLOPES[0]))
         if self._is_good(proposal, relaxed):
             return proposal
         if not any(proposer.is_coupled for proposer in self._proposers):
@@ -78,7 +78,7 @@ class Search:
             last = None if last_pattern is None else self._price(last_pattern)
             return min(filter(None, (proposal, last)), key=_objective, default=None)
         if last_pattern is None and thorough:
-            others = [self._proposal(relaxed, caution) for caution in CAUTIONS[1:]]
+            others = [self._proposal(relaxed, price_slope) for price_slope in PRICE_SLOPES[1:]]
         else:
             others = [] if last_pattern is None else [last_pattern]
         starts = sorted(filter(None, [proposal, *map(self._price, others)]), key=lambda plan: plan.objective)
@@ -103,18 +103,18 @@ class Search:
                     best = min(best, found, key=_objective)
         return best
 
-    def _proposal(self, solution: LpSolution, caution: float) -> Floats:
+    def _proposal(self, solution: LpSolution, price_slope: float) -> Floats:
         pattern = self._pattern_of(solution.values)
         for proposer in self._proposers:
-            pattern[proposer.rows] = proposer.propose(self._objective, solution, caution)
+            pattern[proposer.rows] = proposer.propose(self._objective, solution, price_slope)
         return pattern
 
     def _propose_again(self, best: LpSolution) -> LpSolution:
         """Let each proposer try to improve the best plan so far, at that plan's marginal prices."""
-        for caution in CAUTIONS:
+        for price_slope in PRICE_SLOPES:
             for proposer in self._proposers:
                 pattern = self._pattern_of(best.values)
-                pattern[proposer.rows] = proposer.propose(self._objective, best, caution)
+                pattern[proposer.rows] = proposer.propose(self._objective, best, price_slope)
                 best = min(best, self._price(pattern) or best, key=_objective)
         return best
 

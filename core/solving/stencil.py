@@ -36,6 +36,14 @@ def per_step(role: VariableRole | None = None, *, integer: bool = False) -> Var:
     In a scenario tree, a `setpoint` is the same in all branches until they part. A `commitment` is the same in all
     branches throughout, as is every integer variable. The role `unmet` marks energy in kWh that a device goes without,
     and `discomfort` marks how far a building is outside its comfort band.
+
+    Examples:
+        >>> def equations(self, block, t, terms):
+        ...     block.kw = hearthgrid.per_step("setpoint")
+        ...     return {"power": -block.kw[t], "heat": block.kw[t]}
+        >>> import pyomo.environ as pyomo
+        >>> print(equations(None, pyomo.ConcreteModel(), 0, None)["power"])
+        - kw[0]
     """
     if role is not None and role not in get_args(VariableRole):
         raise ValueError(f"{role!r} is not the role of a variable. {suggest(str(role), get_args(VariableRole))}")
@@ -46,6 +54,12 @@ def never_both(block: PyomoBlock, first: Var, second: Var) -> None:
     """Forbid two variables of a block, such as charge and discharge, to be positive in the same step.
 
     The solver adds a binary variable only where it needs one.
+
+    Examples:
+        >>> import pyomo.environ as pyomo
+        >>> block = pyomo.ConcreteModel()
+        >>> block.in_kw, block.out_kw = hearthgrid.per_step(), hearthgrid.per_step()
+        >>> hearthgrid.never_both(block, block.in_kw, block.out_kw)
     """
     block.exclusive = [*getattr(block, "exclusive", []), (first, second)]
 

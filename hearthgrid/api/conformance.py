@@ -45,9 +45,15 @@ def check_plugin(
     Every plug-in must pass the audit, and give the same results when its run is resumed or repeated from the result
     folder. A device must also cost in the plant what its plan expected, stay within its limits under any set-points,
     and have an `audit` that rejects wrong readings.
+
+    Examples:
+        >>> class LastValue(hearthgrid.Forecaster):
+        ...     def predict(self, past, times):
+        ...         return [past.iloc[-1]] * len(times)
+        >>> hearthgrid.check_plugin(LastValue)
     """
     name = registry.name_of(plugin)
-    (role, _) = registry.identify(plugin)
+    role, _ = registry.identify(plugin)
     street = load_scenario(scenario, {}) if scenario is not None else load_scenario(_street())
     adds = settings is not None or scenario is None
     loaded = load_scenario(street, _overrides(role, name, dict(settings or {}), street, adds=adds))
@@ -204,7 +210,7 @@ class _Trial:
     def audit_can_fail(self, kind: type[Device]) -> None:
         """Each of its flows is checked: a reading that is far too large, or far too small, is refused."""
         time = self._scenario.time
-        (_, _, device) = next(self._owners())
+        _, _, device = next(self._owners())
         now = Now(0, time.step_h, time, [])
         state = device.initial_state(time)
         with registry.naming_plugins():

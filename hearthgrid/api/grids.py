@@ -49,6 +49,14 @@ def capacity(
         devices: Some of `heat-pumps`, `cars` and `pv`; by default all three. Each is studied on its own.
         coordinations: By default `independent`, `central` and `distributed`, and for PV also `volt-watt`.
         placements: The number of random orders in which homes get the device. They depend on the scenario's `seed`.
+
+    Examples:
+        A connection of 1.5 kW is enough for the heat pump of this house, but not for a car as well.
+
+        >>> limit = {"dwellings.house.grid": {"max_import_kw": 1.5}}
+        >>> found = hearthgrid.capacity("preheating", limit, devices=["cars"], coordinations=["independent"], workers=1)
+        >>> found.table["most_homes"].tolist()
+        [0]
     """
     loaded = load_scenario(scenario, overrides)
     with showing(progress, "Searching") as report:
@@ -76,6 +84,10 @@ def export_grid(
 
     `source` is a scenario, whose loads are then zero, or results. Of those it writes what each site took or fed in
     during the step that holds the local time `at`, by default the step whose voltage came nearest to a limit.
+
+    Examples:
+        >>> hearthgrid.export_grid("rural-feeder", "rural.json").name
+        'rural.json'
     """
     is_folder = isinstance(source, str | PathLike) and Path(source).is_dir()
     results = load_results(source) if is_folder and isinstance(source, str | PathLike) else source

@@ -38,6 +38,12 @@ class Model(NeighbourhoodModel):
 
     Call `step` while `running` is true, and then `result`. `site_agents` has the sites' agents by name, and
     `datacollector` has the cost, the CO2 in kg and the flows in kW of the street and of each site.
+
+    Examples:
+        >>> model = hearthgrid.Model("preheating")
+        >>> model.step()
+        >>> round(model.site_agents["house"].meters["import_kw"], 1)
+        1.3
     """
 
     def __init__(

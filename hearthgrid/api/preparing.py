@@ -29,7 +29,12 @@ from hearthgrid.studies.series_report import SeriesReport
 
 
 def check(scenario: ScenarioLike, overrides: Overrides = None) -> pd.DataFrame:
-    """Validate a scenario, and show what was understood: a row for each dwelling and hub."""
+    """Validate a scenario, and show what was understood: a row for each dwelling and hub.
+
+    Examples:
+        >>> hearthgrid.check("preheating")["devices"].to_dict()
+        {'house': 'heat_pump, building'}
+    """
     loaded = load_scenario(scenario, overrides)
     steps = loaded.time.steps
     step_h = loaded.time.step_h
@@ -50,7 +55,14 @@ def check(scenario: ScenarioLike, overrides: Overrides = None) -> pd.DataFrame:
 
 
 def series(file: str | PathLike[str], **keys: Any) -> SeriesReport:
-    """Read a data file as a scenario would, and show what was understood. `keys` are those of a series from a file."""
+    """Read a data file as a scenario would, and show what was understood. `keys` are those of a series from a file.
+
+    Examples:
+        >>> with open("meter.csv", "w") as file:
+        ...     print("time,Wh", "2025-01-15 00:00,100", "2025-01-15 00:30,250", sep="\\n", file=file)
+        >>> hearthgrid.series("meter.csv", unit="Wh").values.tolist()
+        [0.2, 0.5]
+    """
     return SeriesReport({"file": file, **{key: value for key, value in keys.items() if value is not None}})
 
 
@@ -71,6 +83,15 @@ def forecast(
 
     `data` is a pandas Series of mean values, or a file with `keys` as for `series`. `split` scores the `later` days,
     or random `days` drawn from `seed`. `interval` is the share of outcomes that a forecast's range should cover.
+
+    Examples:
+        Demand that repeats every day is forecast without error by the day before.
+
+        >>> import pandas as pd
+        >>> times = pd.date_range("2025-01-01", periods=40 * 24, freq="h", tz="UTC")
+        >>> backtest = hearthgrid.forecast(pd.Series(1.0 + times.hour, times), methods=["yesterday"])
+        >>> float(backtest.table["rmse"].max())
+        0.0
     """
     options = {"methods": names_in(methods), "step": step, "horizon": horizon, "split": split, "fit_share": fit_share}
     options |= {"interval": interval, "seed": seed}
@@ -88,13 +109,23 @@ def forecast(
 
 
 def list_scenarios() -> pd.Series:
-    """Return the descriptions of the bundled scenarios, by name."""
+    """Return the descriptions of the bundled scenarios, by name.
+
+    Examples:
+        >>> hearthgrid.list_scenarios()["preheating"]
+        'One house with a heat pump, which stores cheap night power as warmth in its walls.'
+    """
     texts = {name: bundled.path_of(name).read_text(encoding="utf-8") for name in bundled.names()}
     return pd.Series({name: parse_yaml(text).data["description"] for name, text in texts.items()}, name="description")
 
 
 def init(name: str, out: Place = None, *, overwrite: bool = False) -> Path:
-    """Copy a bundled scenario, to `NAME.yaml` unless `out` names a file."""
+    """Copy a bundled scenario, to `NAME.yaml` unless `out` names a file.
+
+    Examples:
+        >>> hearthgrid.init("preheating").name
+        'preheating.yaml'
+    """
     text = bundled.path_of(name).read_text(encoding="utf-8")
     return write_new(Path(out or f"{name}.yaml"), text, overwrite)
 
@@ -119,6 +150,11 @@ def generate(
 
     `grid` is a pandapower JSON file, in place of `dwellings` and `layout`. Each of its loads gets a dwelling, and the
     scenario's `description` says what was assumed and what was left out.
+
+    Examples:
+        >>> street = hearthgrid.generate(3, layout="feeder", seed=1)
+        >>> list(street["dwellings"]), list(street["hubs"])
+        (['h0', 'h1', 'h2'], ['substation'])
     """
     given = heat_pumps, cars, pv, batteries
     shares = (
@@ -151,6 +187,13 @@ def from_graph(graph: nx.Graph, sections: Mapping[str, Any] | None = None) -> di
 
     Attributes are the keys of sites and links. A node's `kind` is `dwelling` or `hub`, and an edge's is `line` or
     `pipe`; the first is the default. `sections` has the other keys, such as `time` and `tariff`.
+
+    Examples:
+        >>> import networkx as nx
+        >>> graph = nx.path_graph(["a", "b"])
+        >>> nx.set_node_attributes(graph, 0.5, "electricity_kw")
+        >>> hearthgrid.from_graph(graph)["lines"]
+        [{'from': 'a', 'to': 'b'}]
     """
     return data_from(graph, sections or {})
 

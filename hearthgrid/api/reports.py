@@ -44,6 +44,18 @@ def bills(
 
     `source` is a scenario, a result, a comparison or a result folder. Any run that it lacks is simulated.
     `rule` and the prices replace those under the scenario's `billing`. `run` is the label of one run of a comparison.
+
+    Examples:
+        The neighbour pays the mean of the import and the export price for the 2 kWh that are shared.
+
+        >>> street = {
+        ...     "time": {"start": "2025-06-01 12:00", "duration": "1h", "step": "1h"},
+        ...     "tariff": {"import_per_kwh": 0.3, "export_per_kwh": 0.1},
+        ...     "dwellings": {"sunny": {"pv": {"output_kw": 2}}, "neighbour": {"electricity_kw": 2}},
+        ...     "lines": [{"from": "sunny", "to": "neighbour"}],
+        ... }
+        >>> hearthgrid.bills(street, rule="mid-market").table["bill"].round(2).to_dict()
+        {'sunny': -0.4, 'neighbour': 0.4}
     """
     keys = {"rule": rule, "power_per_kwh": power_per_kwh, "heat_per_kwh": heat_per_kwh}
     if isinstance(source, Result | Comparison) or (isinstance(source, str | PathLike) and Path(source).is_dir()):
@@ -63,7 +75,13 @@ def bills(
 
 
 def figures(results: Results) -> Figures:
-    """Return the figures of a run, a comparison or a study, or of a folder that holds one."""
+    """Return the figures of a run, a comparison or a study, or of a folder that holds one.
+
+    Examples:
+        >>> figures = hearthgrid.figures(hearthgrid.plan("preheating"))
+        >>> figures.dispatch().data[0].type
+        'scatter'
+    """
     return Figures(_loaded(results))
 
 
@@ -88,6 +106,10 @@ def report(
         width_mm: The width at which the figures will be printed. The default is 88, a journal's column.
         quantities: The keys that the figure `answer` and the table show, in place of the usual ones.
         overwrite: Replace other files that are in the way.
+
+    Examples:
+        >>> hearthgrid.report(hearthgrid.plan("preheating"), "preheating.html").name
+        'preheating.html'
     """
     for_paper = {"format": format, "width_mm": width_mm, "quantities": names_in(quantities)}
     return write_report(results, out, figures, for_paper, overwrite)[0]

@@ -55,6 +55,11 @@ def run(
         ray_address: The `host:port` of a Ray cluster to work on.
         progress: By default, progress appears once the work has proved long. True shows it at once, and False never.
             A function is called after each step instead, as `progress(name, done, total)`.
+
+    Examples:
+        >>> result = hearthgrid.run("preheating", {"control.horizon": "12h"})
+        >>> result.wide("indoor_c")["house"].round(1).agg(["min", "max"]).tolist()
+        [20.0, 22.0]
     """
     loaded = load_scenario(scenario, overrides)
     case = Case(loaded, loaded.settings.control.coordination)
@@ -77,6 +82,19 @@ def plan(
     """Optimise the whole time span at once, with perfect foresight, and replay the plan through the plant.
 
     `write_problem` names an `.lp` or `.mps` file for the central problem. The other arguments are those of `run`.
+
+    Examples:
+        A battery moves the second hour's demand into the cheap first hour.
+
+        >>> battery = {"capacity_kwh": 2, "max_kw": 2, "initial_kwh": 0}
+        >>> home = {
+        ...     "time": {"start": "2025-01-15", "duration": "2h", "step": "1h"},
+        ...     "tariff": {"import_per_kwh": [0.1, 0.4]},
+        ...     "control": {"terminal": "free"},
+        ...     "dwellings": {"home": {"electricity_kw": 1, "battery": battery}},
+        ... }
+        >>> hearthgrid.plan(home).sites["import_kw"].round().tolist()
+        [2.0, 0.0]
     """
     loaded = load_scenario(scenario, overrides)
     coordination = loaded.settings.control.coordination
@@ -119,6 +137,11 @@ def compare(
             gives single dwellings your own controller in every run.
         baselines: Add a run under the self-consumption rule, and one with perfect foresight for each coordination.
             The table then has each run's `foresight_share`.
+
+    Examples:
+        >>> results = hearthgrid.compare("preheating", coordinations=["conventional", "independent"])
+        >>> [f"{label}: {result['total_cost']:.2f}" for label, result in results.items()]
+        ['conventional: 8.00', 'independent: 6.79']
     """
     loaded = load_scenario(scenario, overrides)
     names, by_dwelling = (controllers, None) if isinstance(controllers, Sequence) else (None, controllers)
@@ -150,6 +173,11 @@ def sweep(
         seeds: How often each variant is run, with seeds from the scenario's `seed` upwards.
         out: A folder that keeps each run. Runs that it already holds are not made again.
         refresh: Repeat the runs in `out` that another version of hearthgrid made.
+
+    Examples:
+        >>> sweep = hearthgrid.sweep("preheating", {"dwellings.house.building.max_c": [20.5, 22]}, workers=1)
+        >>> sweep.table["total_cost"].round(2).tolist()
+        [7.68, 6.79]
     """
     loaded = load_scenario(scenario, overrides)
     variants = Variants.of(vary or {}, loaded.settings.seed, seeds)

@@ -39,6 +39,19 @@ def size(
             judged against going without them. All other devices stay.
         check: Also simulate the year in closed loop, under the scenario's own control and forecasts.
         out: A folder for the results and for the scenario with the chosen sizes.
+
+    Examples:
+        Each day, the battery moves 2 kWh from a price of 0.1 to one of 0.4.
+
+        >>> losses = {"charge_efficiency": 1, "discharge_efficiency": 1}
+        >>> home = {
+        ...     "time": {"start": "2025-01-15", "duration": "1d", "step": "1h"},
+        ...     "tariff": {"import_per_kwh": {"daily": [0.1, 0.4]}},
+        ...     "dwellings": {"home": {"electricity_kw": 1, "battery": {"capacity_kwh": 2, "max_kw": 2, **losses}}},
+        ...     "sizing": {"repeat": True},
+        ... }
+        >>> round(hearthgrid.size(home, appraise=["battery"])["yearly_saving"] / 365, 2)
+        0.6
     """
     loaded = load_scenario(scenario, overrides)
     with showing(progress, "Sizing") as report:
@@ -55,5 +68,10 @@ def size(
 
 
 def screen_chp(scenario: ScenarioLike, overrides: Overrides = None) -> pd.DataFrame:
-    """Estimate quickly whether a CHP unit can pay. The table has a row for each dwelling, and one for all together."""
+    """Estimate quickly whether a CHP unit can pay. The table has a row for each dwelling, and one for all together.
+
+    Examples:
+        >>> hearthgrid.screen_chp("stirling-house", {"sizing.repeat": True})["can_pay"].to_dict()
+        {'house': True}
+    """
     return screen(Year.of(load_scenario(scenario, overrides)))

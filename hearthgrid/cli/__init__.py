@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs when it runs, so that `--help` answers at once."""
 
+import logging
 import sys
 from typing import Annotated
 
@@ -23,12 +24,26 @@ def _print_version(wanted: bool) -> None:
 def _options(
     context: typer.Context,
     version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
+    verbose: Annotated[
+        int,
+        typer.Option(
+            "--verbose",
+            "-v",
+            count=True,
+            show_default=False,
+            metavar="",
+            help="Log each plan on stderr, and with -vv its stages.",
+        ),
+    ] = 0,
 ) -> None:
     """Simulate neighbourhood microgrids under central and distributed control.
 
     Start with: hearthgrid compare athens-5
     """
     context.with_resource(on_the_command_line())
+    if verbose:
+        logging.basicConfig(format="%(asctime)s %(message)s")
+        logging.getLogger("hearthgrid").setLevel(logging.INFO if verbose == 1 else logging.DEBUG)
 
 
 for _command in (simulating.run, simulating.compare, simulating.plan, simulating.sweep):

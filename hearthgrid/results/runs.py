@@ -252,7 +252,13 @@ def load_comparison(folder: Path) -> Comparison:
 
 
 def load_results(folder: str | PathLike[str]) -> Result | Comparison | Sweep | Sizing | Capacity:
-    """Open a folder that `run`, `plan`, `compare`, `sweep`, `size` or `capacity` wrote."""
+    """Open a folder that `run`, `plan`, `compare`, `sweep`, `size` or `capacity` wrote.
+
+    Examples:
+        >>> result = hearthgrid.plan("preheating", out="stored-plan")
+        >>> hearthgrid.load_results("stored-plan")["total_cost"] == result["total_cost"]
+        True
+    """
     stored = read_summary(Path(folder))
     if stored["kind"] == "sweep":
         if "sweep" not in stored:

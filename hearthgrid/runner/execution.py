@@ -1,5 +1,6 @@
 """Carries out the runs of one command: here or on Ray, into memory or into a folder."""
 
+import logging
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
@@ -43,6 +44,8 @@ from hearthgrid.simulation.compared_cases import equipment_under_rules
 
 Progress = Callable[[str, int, int], None]
 """Takes what is being run, the steps that are done, and the steps in all."""
+
+_log = logging.getLogger(__name__)
 
 _UNDISTURBED = "{} without outages"
 _UNDER_RULES = "equipment under rules"
@@ -111,6 +114,7 @@ class Command:
         }
 
     def _write(self, case: Case, runs: Mapping[str, Run], folder: Path, csv: bool, entries: Mapping[str, Any]) -> None:
+        _log.info("%s: writing the results", case.label)
         folder.mkdir(exist_ok=True)
         save_scenario(with_control(case.scenario, coordination=case.coordination), folder)
         for name in TABLES:

@@ -19,6 +19,8 @@ from hearthgrid.core.cores import usable_cores
 from hearthgrid.core.errors import InputError, WorkerError
 from hearthgrid.simulation.case import Case
 
+_log = logging.getLogger(__name__)
+
 DWELLINGS_FOR_A_WORKER = 8
 """With fewer dwellings for each worker, the messages take as long as the work."""
 
@@ -75,9 +77,10 @@ class Parallel:
             session = None
             if most and (self.address or (count > 1 and (self.workers or gains))):
                 try:
+                    _log.info("Starting Ray for %d workers", count)
                     session = stack.enter_context(ray_session(address, count))
                 except (WorkerError, InputError) as error:
                     if self.is_asked_for:
                         raise
-                    logging.getLogger("hearthgrid").warning("%s Going on in one process.", error)
+                    _log.warning("%s Going on in one process.", error)
             yield (session, count) if session else (None, 1)

@@ -4,6 +4,7 @@ Each segment has a new model, made from the checkpoint at which the last one end
 another worker or repeated after a crash therefore gives the same numbers as one that is left alone.
 """
 
+import logging
 import time
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing, suppress
@@ -38,6 +39,8 @@ from hearthgrid.simulation.recorder import Recorder
 from hearthgrid.simulation.totals import Totals
 
 Controllers = Mapping[str, Controller | type[Any]]
+
+_log = logging.getLogger(__name__)
 
 _MOST_CRASHES_IN_A_SEGMENT = 5
 _MOST_RUNS_TO_SETTLE = 3
@@ -137,6 +140,7 @@ class Simulation:
         """Simulate up to the next checkpoint. `report` is told the number of steps that are done."""
         transcript = Transcript(self.controllers, self.case.scenario.time)
         for crashes in range(_MOST_CRASHES_IN_A_SEGMENT):
+            _log.info("%s: building the solvers at step %d", self.case.label, start.steps_done)
             with suppress(WorkerLostError):
                 return self._segment(replace(start, crashes=start.crashes + crashes), pool, transcript, report)
         raise WorkerLostError(
@@ -184,6 +188,7 @@ class Simulation:
                 return segment
             if self._problem_file and isinstance(model.coordination, Central):
                 model.coordination.write_problem(self._problem_file)
+        _log.info("%s: working out the totals of %d steps", case.label, segment.end.steps_done)
         return recording.with_summary(segment, pool.size)
 
 

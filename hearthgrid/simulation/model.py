@@ -1,6 +1,7 @@
 """The Mesa model of a neighbourhood."""
 
 import itertools
+import logging
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -35,6 +36,8 @@ from hearthgrid.simulation.following import Following
 from hearthgrid.simulation.plans_in_force import PlansInForce
 from hearthgrid.simulation.plant import Carried, Plant
 from hearthgrid.simulation.voltages.ac_balance import AcStep
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -151,20 +154,26 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
 
     def step(self) -> None:
         self.briefing = self._briefing()
+        self._log_stage("forecast")
         self._brief_agents(self.briefing)
         self.agents.do("step")
         decision, solve_s = (
             self._decide(self.briefing) if self.briefing and self.briefing.calls_for_plans else (None, 0.0)
         )
+        self._log_stage("plant")
         carried = self._act()
         self.agents.do("advance")
         readings = {name: runtime.reading for name, runtime in self.runtimes.items()}
+        self._log_stage("audit")
         self._audit.check(self.now, readings, *carried)
         self.record = StepRecord(list(readings.values()), *carried, decision, solve_s, self.plans.decision.unreachable)
         if self._needs_meters:
             self._read_meters()
         self.now += 1
         self.running = self.now < self._case.scenario.time.steps
+
+    def _log_stage(self, stage: str) -> None:
+        _log.debug("%s, step %d: %s", self._case.label, self.now, stage)
 
     def _brief_agents(self, briefing: Briefing | None) -> None:
         """A site under MPC observes only when its plan is due. Under a rule it observes in every step."""
@@ -213,7 +222,7 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
                 prices = true_prices(now, stop)
             return prices, true_prices(now - terms.day_steps, now) if looks_back else None
 
-        (prices, before) = known(case.steering_tariffs.prices_of(None))
+        prices, before = known(case.steering_tariffs.prices_of(None))
         emissions = None
         if terms.co2_per_kg or self._constraints:
             factors = settings.factors
@@ -230,9 +239,15 @@ class NeighbourhoodModel(mesa.Model):  # type: ignore[misc]
             silence = settings.communication.silence(
                 self.now, settings.time.grid, settings.seed, list(settings.dwellings)
             )
+        self._log_stage("plan")
         decision = self.coordination.decide(briefing, self._outlooks(), silence)
         self.plans.adopt(decision, briefing.windows, briefing.due)
-        return decision, time.perf_counter() - started
+        seconds = time.perf_counter() - started
+        if decision.schedules and _log.isEnabledFor(logging.INFO):
+            _log.info(
+                "%s, %s: %s, in %.3f s", self._case.label, briefing.window.time.label(self.now), decision, seconds
+            )
+        return decision, seconds
 
     def _act(self) -> Carried:
         """Apply one step of the plans in the plant."""

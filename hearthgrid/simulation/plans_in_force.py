@@ -85,7 +85,7 @@ class PlansInForce:
         return not all(_has_the_same_prices(planned, present) for planned, present in pairs)
 
     def left_behind(self, now: int) -> frozenset[str] | None:
-        """The dwellings whose plans reality has left too far. None stands for all sites."""
+        """The dwellings that have drifted too far from their plans, or None if all sites have to plan again."""
         groups = [list(self._schedules)] if self._are_shared else [[name] for name in self._schedules]
         due = frozenset(name for group in groups if self._is_off_course(group, now) for name in group)
         return None if due and self._are_shared else due
@@ -97,7 +97,7 @@ class PlansInForce:
         time = self._windows.street.time
         for name in names:
             runtime = self._runtimes[name]
-            (schedule, made_at) = self._schedules[name]
+            schedule, made_at = self._schedules[name]
             last = now - made_at - 1
             states = runtime.state.devices
             if (

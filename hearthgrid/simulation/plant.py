@@ -61,10 +61,9 @@ class Plant:
     def _balance_power_with_switching(
         self, sites: Sites, now: int, line_kw: Sequence[float], following: Following | None, together: Collection[str]
     ) -> bool:
-        """Balance the power, again and again if need be.
+        """Balance the power, and repeat that until no site breaks a joint limit on its devices.
 
-        That is so while a site breaks a limit on its devices together. And since a load with a lowest power cannot be
-        cut in part, one more is switched off while demand goes unmet.
+        A load with a lowest power cannot be cut in part, so each repetition with unmet demand switches one more off.
         """
         limits = [step.power_limits() for step in sites.values() if step.site.has_power_limits]
         for limit in limits:

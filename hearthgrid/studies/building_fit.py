@@ -97,6 +97,14 @@ def fit_building(
     temperature was read at the start of that interval or at its end, or is a mean too. Constant gains are fitted
     unless `gains_kw` is given. With global horizontal irradiance, and the `location` as latitude and longitude, the
     area of the windows is fitted too.
+
+    Examples:
+        >>> weather = {"dwellings.house.building.outdoor_c": {"daily": [-2, 5]}}
+        >>> run = hearthgrid.plan("preheating", {"time.duration": "4d", **weather})
+        >>> indoor_c, heat_kw = run.wide("indoor_c")["house"], run.wide("building_heat_kw")["house"]
+        >>> outdoor_c = 0 * heat_kw + [-2 if hour < 12 else 5 for hour in heat_kw.index.hour]
+        >>> hearthgrid.fit_building(indoor_c, outdoor_c, heat_kw, indoor_at="end", gains_kw=0).building
+        {'loss_kw_per_k': 0.2, 'capacity_kwh_per_k': 10.0}
     """
     if (irradiance_w_per_m2 is None) != (location is None):
         raise InputError("irradiance_w_per_m2 and location go together. Give both, or neither.")

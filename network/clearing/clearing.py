@@ -92,7 +92,7 @@ class Clearing:
         link_kw = np.zeros((len(self._links.source), steps))
         node_price = np.zeros((len(self._links.nodes), steps))
         for clearing, ports, nodes, links in self._by_carrier:
-            by_port = offers.kw[ports], offers.price[ports], offers.weight[ports], offers.grain_kw[ports]
+            by_port = offers.kw[ports], offers.price[ports], offers.weight[ports], offers.piece_kw[ports]
             part_offers = PortOffers(*by_port, offers.is_quadratic, None if last_kw is None else last_kw[links])
             link_kw[links], node_price[nodes] = clearing.clear(part_offers, now)
         return link_kw, node_price

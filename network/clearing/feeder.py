@@ -8,7 +8,7 @@ from hearthgrid.network.clearing.projection import project
 from hearthgrid.network.links import Links
 from hearthgrid.network.voltages.feeder import Feeder
 
-_GRAINS_IN_REACH = 400
+_PIECES_IN_REACH = 400
 
 
 class FeederClearing:
@@ -32,7 +32,7 @@ class FeederClearing:
             at_nodes[:, self._nodes] = by_port[self.ports].T
         # A site's penalty ends in a straight piece, along which an unlimited connection can offer any amount at all.
         source_kw = by_node[0, :, 0]
-        reach_kw = _GRAINS_IN_REACH * offers.grain_kw[self.ports[0]]
+        reach_kw = _PIECES_IN_REACH * offers.piece_kw[self.ports[0]]
         most_kw = np.abs(by_node[0, :, 1:]).sum(axis=1) + reach_kw
         np.clip(source_kw, -most_kw, most_kw, out=source_kw)
         kw, price, flow_kw = project(self._feeder.tree, *by_node)

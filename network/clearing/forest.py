@@ -49,7 +49,7 @@ class ForestClearing:
     def clear(self, offers: PortOffers, now: int) -> tuple[Floats, Floats]:
         """Return the flows by link and the prices by node."""
         order = self._order
-        (count, steps) = offers.kw.shape
+        count, steps = offers.kw.shape
         base_kw, slope, hint, was_kw, node_price = np.zeros((5, len(order), steps))
         base_kw[:count] = offers.kw - offers.price / offers.weight
         slope[:count] = 1 / offers.weight

@@ -11,7 +11,7 @@ from hearthgrid.core.solving.highs import LpSolution
 from hearthgrid.core.solving.program import FLOW_TOLERANCE, Program
 from hearthgrid.core.solving.simplex.small_lp import SmallLp
 from hearthgrid.core.solving.solver import Effort, Solver
-from hearthgrid.network.clearing.port_penalty import PortOffers, PortPenalty, Pull, penalty_parts
+from hearthgrid.network.clearing.port_penalty import Penalty, PortOffers, PortPenalty, penalty_parts
 from hearthgrid.network.links import Links
 from hearthgrid.network.problem import NETWORK, NetworkProblem
 
@@ -44,11 +44,13 @@ class MeshClearing:
             self._problem.load(self._money_unit)
             program.lower[self._penalty.ports, :steps] = -np.inf
             program.upper[self._penalty.ports, :steps] = np.inf
-        pull = Pull(offers.kw, offers.weight, offers.grain_kw, np.full(offers.kw.shape, _STEEPEST * self._money_unit))
+        penalty = Penalty(
+            offers.kw, offers.weight, offers.piece_kw, np.full(offers.kw.shape, _STEEPEST * self._money_unit)
+        )
         if offers.is_quadratic:
-            self._penalty.solve_quadratic(self._solve, program.penalty, offers.price, pull)
+            self._penalty.solve_quadratic(self._solve, program.penalty, offers.price, penalty)
         else:
-            self._solve(self._penalty.pull(program.penalty, offers.price, pull))
+            self._solve(self._penalty.added_to(program.penalty, offers.price, penalty))
         assert self._last
         flows = self._problem.flows(self._last.values)
         return np.vstack([flows.line_kw, flows.pipe_kw]), self._last.row_prices[self._rows, :steps]

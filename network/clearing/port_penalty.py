@@ -30,7 +30,7 @@ _FINEST = 1e-3
 class PortOffers:
     """The sites' offers, by port and step.
 
-    `price` is money per kW held for a step. `grain_kw` has one value for each port: the width of the first linear piece
+    `price` is money per kW held for a step. `piece_kw` has one value for each port: the width of the first linear piece
     of its penalty. Only a network with rings needs such pieces, and refines them if the penalty `is_quadratic`.
     `last_link_kw` are the flows of the last iteration, which decide the directions at negative prices.
     """
@@ -38,17 +38,17 @@ class PortOffers:
     kw: Floats
     price: Floats
     weight: Floats
-    grain_kw: Floats
+    piece_kw: Floats
     is_quadratic: bool = False
     last_link_kw: Floats | None = None
 
 
-class Pull(NamedTuple):
-    """A penalty, by port and step. `grain_kw` is the width of each port's first piece. No slope exceeds `steepest`."""
+class Penalty(NamedTuple):
+    """A penalty, by port and step. `piece_kw` is the width of each port's first piece. No slope exceeds `steepest`."""
 
     centre_kw: Floats
     weight: Floats
-    grain_kw: Floats
+    piece_kw: Floats
     steepest: Floats
 
 
@@ -87,34 +87,38 @@ class PortPenalty:
         self._pieces = np.array([[[part[name] for name in side] for side in names] for part in numbers], np.int64)
         self._pieces = self._pieces.reshape(len(ports), 2, _PIECES)
 
-    def pull(self, objective: Floats, price: Floats, pull: Pull) -> Floats:
+    def added_to(self, objective: Floats, price: Floats, penalty: Penalty) -> Floats:
         """Return the objective with a cost of `price` on each kW at the ports, and with the penalty."""
         program = self._program
-        assert price.shape == pull.centre_kw.shape == pull.weight.shape == pull.steepest.shape, (
+        assert price.shape == penalty.centre_kw.shape == penalty.weight.shape == penalty.steepest.shape, (
             "compiled code does not check its indices"
         )
-        return _pulled(objective, program.lower, program.upper, self.ports, self._centres, self._pieces, price, *pull)
+        return _with_penalty(
+            objective, program.lower, program.upper, self.ports, self._centres, self._pieces, price, *penalty
+        )
 
     def read(self, objective: Floats, values: Floats) -> tuple[Floats, float]:
         """Return a solution's flows by port and step, and its value under an objective."""
         return _read(objective, values, self.ports, self._program.steps)
 
     def solve_quadratic(
-        self, solve: Callable[[Floats], Floats], objective: Floats, price: Floats, pull: Pull
+        self, solve: Callable[[Floats], Floats], objective: Floats, price: Floats, penalty: Penalty
     ) -> Floats:
         """Return the values that `solve` gives for a penalty that is truly quadratic.
 
         The pieces are centred on the last solution again and again, and shrink with the distance that it moved.
         """
-        near = pull
+        near = penalty
         for _ in range(_MOST_REFINEMENTS):
-            values = solve(self.pull(objective, price + pull.weight * (near.centre_kw - pull.centre_kw), near))
+            values = solve(
+                self.added_to(objective, price + penalty.weight * (near.centre_kw - penalty.centre_kw), near)
+            )
             port_kw = values[self.ports, : self._program.steps]
             moved_kw = np.abs(port_kw - near.centre_kw).max()
-            if max(moved_kw, near.grain_kw.max()) <= _FINEST * pull.grain_kw.max():
+            if max(moved_kw, near.piece_kw.max()) <= _FINEST * penalty.piece_kw.max():
                 break
-            grain_kw = max(moved_kw / _MIDDLES[-2], near.grain_kw.max() / _MIDDLES[-2])
-            near = near._replace(centre_kw=port_kw, grain_kw=np.full(len(port_kw), grain_kw))
+            piece_kw = max(moved_kw / _MIDDLES[-2], near.piece_kw.max() / _MIDDLES[-2])
+            near = near._replace(centre_kw=port_kw, piece_kw=np.full(len(port_kw), piece_kw))
         return values
 
 
@@ -132,7 +136,7 @@ def _read(objective: Floats, values: Floats, ports: Ints, steps: int) -> tuple[F
 
 
 @compiled
-def _pulled(
+def _with_penalty(
     plain: Floats,
     lower: Floats,
     upper: Floats,
@@ -142,7 +146,7 @@ def _pulled(
     price: Floats,
     centre_kw: Floats,
     weight: Floats,
-    grain_kw: Floats,
+    piece_kw: Floats,
     steepest: Floats,
 ) -> Floats:
     objective = plain.copy()
@@ -151,10 +155,10 @@ def _pulled(
             objective[ports[port], step] = price[port, step]
             lower[centres[port], step] = upper[centres[port], step] = centre_kw[port, step]
             for piece in range(_PIECES):
-                slope = min(weight[port, step] * grain_kw[port] * _MIDDLES[piece], steepest[port, step])
+                slope = min(weight[port, step] * piece_kw[port] * _MIDDLES[piece], steepest[port, step])
                 # A piece with the slope of the last one is left out, since ties cost the simplex method time.
                 is_needless = piece < _PIECES - 1 and slope in (0.0, steepest[port, step])
                 for side in range(2):
-                    upper[pieces[port, side, piece], step] = 0.0 if is_needless else grain_kw[port] * _WIDTHS[piece]
+                    upper[pieces[port, side, piece], step] = 0.0 if is_needless else piece_kw[port] * _WIDTHS[piece]
                     objective[pieces[port, side, piece], step] = slope
     return objective

@@ -1,6 +1,6 @@
 """The powers nearest to the sites' offers that a radial feeder can carry, within its limits and with its losses.
 
-    minimise    sum of (kw - centre) ** 2 / (2 * give)
+    minimise    sum of (kw - centre) ** 2 / (2 * inverse_weight)
     subject to  sum of kw = the AC loss,   and each voltage and current within its limits
 
 This is solved by sequential quadratic programming. Each quadratic program has the corrected bounds of `distflow`, and
@@ -51,21 +51,24 @@ def _through_branches(parent: Ints, by_branch: Floats, kw: Floats) -> Floats:
 
 
 @compiled
-def _divided_by_hessian(parent: Ints, give: Floats, curvature: Floats, force: Floats) -> Floats:
-    """Solve `moved / give + _through_branches(curvature, moved) = force`, from the leaves to the source and back."""
-    flow = give * force
-    softness = give.copy()
-    for node in range(len(give) - 1, 0, -1):
+def _divided_by_hessian(parent: Ints, inverse_weight: Floats, curvature: Floats, force: Floats) -> Floats:
+    """Solve the Hessian's equations in one pass from the leaves to the source and back.
+
+    They are `moved / inverse_weight + _through_branches(curvature, moved) = force`.
+    """
+    flow = inverse_weight * force
+    softness = inverse_weight.copy()
+    for node in range(len(inverse_weight) - 1, 0, -1):
         damping = 1 + softness[node] * curvature[node]
         flow[node] = flow[node] / damping
         softness[node] = softness[node] / damping
         flow[parent[node]] += flow[node]
         softness[parent[node]] += softness[node]
-    pushback = np.zeros(len(give))
-    for node in range(1, len(give)):
+    pushback = np.zeros(len(inverse_weight))
+    for node in range(1, len(inverse_weight)):
         above = pushback[parent[node]]
         pushback[node] = above + curvature[node] * (flow[node] - softness[node] * above)
-    return give * (force - pushback)
+    return inverse_weight * (force - pushback)
 
 
 @compiled
@@ -96,7 +99,7 @@ def _most_broken(tree: Tree, kw: Floats, bounds: Floats, is_taken: Ints) -> tupl
 
 @compiled
 def _solve_program(
-    tree: Tree, give: Floats, curvature: Floats, bounds: Floats, total_kw: float, kw: Floats, work: Floats
+    tree: Tree, inverse_weight: Floats, curvature: Floats, bounds: Floats, total_kw: float, kw: Floats, work: Floats
 ) -> Floats:
     """Move `kw` from the optimum without constraints to that with them, and return the prices that they cause.
 
@@ -111,7 +114,7 @@ def _solve_program(
     shifts = np.zeros(count + 1)
     which = np.zeros((count + 1, 2), np.int64)
     is_taken = np.zeros((2, 2 * count), np.int64)
-    responses[0] = _divided_by_hessian(tree.parent, give, curvature, normals[0])
+    responses[0] = _divided_by_hessian(tree.parent, inverse_weight, curvature, normals[0])
     factor[0, 0] = np.sqrt(_dot(normals[0], responses[0]))
     multipliers[0] = (_dot(normals[0], kw) - total_kw) / factor[0, 0] ** 2
     kw -= multipliers[0] * responses[0]
@@ -122,7 +125,7 @@ def _solve_program(
             break
         sensitivities(tree, quantity, normals[active])
         normals[active] *= 2 * side - 1
-        responses[active] = _divided_by_hessian(tree.parent, give, curvature, normals[active])
+        responses[active] = _divided_by_hessian(tree.parent, inverse_weight, curvature, normals[active])
         which[active, 0] = side
         which[active, 1] = quantity
         multipliers[active] = 0.0
@@ -218,10 +221,10 @@ def _shrink_to_fit(tree: Tree, kw: Floats, phasor: Complexes, linear: Floats, ac
 
 
 @compiled
-def project(tree: Tree, offer_kw: Floats, price: Floats, give: Floats) -> tuple[Floats, Floats, Floats]:
+def project(tree: Tree, offer_kw: Floats, price: Floats, inverse_weight: Floats) -> tuple[Floats, Floats, Floats]:
     """Return the powers, the prices and the flows towards the source, by step and node.
 
-    The arguments are by step and node too. `give` is the inverse of a port's weight, and zero without a port.
+    The arguments are by step and node too. `inverse_weight` is the inverse of a port's weight, and zero without a port.
     """
     steps, count = offer_kw.shape
     powers_kw = offer_kw.copy()
@@ -235,7 +238,7 @@ def project(tree: Tree, offer_kw: Floats, price: Floats, give: Floats) -> tuple[
     for step in range(steps):
         kw = powers_kw[step]
         offered_kw = offer_kw[step]
-        centre_kw = offered_kw - price[step] * give[step]
+        centre_kw = offered_kw - price[step] * inverse_weight[step]
         moved_kw = np.inf
         for programs in range(_MOST_PROGRAMS + 1):
             _bring_within_reach(tree, kw, linear)
@@ -247,14 +250,14 @@ def project(tree: Tree, offer_kw: Floats, price: Floats, give: Floats) -> tuple[
                 loss_kw = _dot(marginal_loss, kw) / 2
             is_still = moved_kw <= _LAST_MOVE * np.abs(kw - offered_kw).max() + _NOTHING_KW
             is_balanced = abs(kw.sum() - loss_kw) <= _LAST_MISS * abs(kw[0] - offered_kw[0]) + _NOTHING_KW
-            if (is_still and is_balanced and is_within) or programs == _MOST_PROGRAMS or not give[step].any():
+            if (is_still and is_balanced and is_within) or programs == _MOST_PROGRAMS or not inverse_weight[step].any():
                 break
             curvature = 2 * max(prices[step, 0], 0.0) * per_square_kw
             pull = _through_branches(tree.parent, curvature, kw - centre_kw)
-            new_kw = centre_kw + _divided_by_hessian(tree.parent, give[step], curvature, pull)
+            new_kw = centre_kw + _divided_by_hessian(tree.parent, inverse_weight[step], curvature, pull)
             work[0, 0] = 1 - marginal_loss
             total_kw = loss_kw - _dot(marginal_loss, kw)
-            prices[step] = _solve_program(tree, give[step], curvature, bounds, total_kw, new_kw, work)
+            prices[step] = _solve_program(tree, inverse_weight[step], curvature, bounds, total_kw, new_kw, work)
             prices[step] -= _through_branches(tree.parent, curvature, new_kw - kw)
             moved_kw = np.abs(new_kw - kw).max()
             if not np.isfinite(moved_kw + prices[step].sum()):

@@ -90,7 +90,7 @@ def linear_quantities(tree: Tree, kw: Floats, linear: Floats) -> None:
 
 @compiled
 def straightened_rise(pu: float, no_load_pu: float) -> float:
-    """A measure of a voltage's rise that is in proportion to the power, exactly so for one load on a resistance."""
+    """Transform a voltage's rise so that it is proportional to the power, exactly so for one load on a resistance."""
     return pu * (pu - no_load_pu) / no_load_pu
 
 

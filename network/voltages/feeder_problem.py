@@ -163,11 +163,13 @@ class FeederProblem:
         return self._watch_worst(shares, 1.0, most)
 
     def judge(self, followed_steps: int) -> bool:
-        """Keep the plan for the next window, and return whether the steps that will be followed are good enough."""
+        """Return whether the steps that will be followed keep the limits. The plan is kept to warm-start the next
+        window.
+        """
         self._last = self._program.now, self._port_kw
         loss_kw, linear, actual = (values[:followed_steps] for values in (self._loss_kw, self._linear, self._actual))
         margins = self.feeder.tree.margins
-        (old_bounds, old_known_kw) = (values[:followed_steps] for values in self._applied)
+        old_bounds, old_known_kw = (values[:followed_steps] for values in self._applied)
         excess = _SIDES * (actual[:, None] - self.feeder.tree.limits)
         is_held = _SIDES * (old_bounds - linear[:, None]) <= 1e-3 * margins
         could_go_further = _SIDES * self._bounds[:followed_steps] > _SIDES * old_bounds + _MOST_MARGINS * margins

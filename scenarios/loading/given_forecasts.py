@@ -82,8 +82,7 @@ def _by_lead(table: pd.DataFrame, span: Span) -> dict[str, Series]:
             .reindex(steps)
             .to_numpy(float, copy=True)
         )
-        kw[:lead] = 0.0
-        kw[grid.steps + lead :] = 0.0  # No plan of the run sees these steps at this lead time.
+        kw[:lead] = kw[grid.steps + lead :] = 0.0  # No plan of the run sees these steps at this lead time.
         if np.isnan(kw[: grid.steps]).any():
             missing = int(np.isnan(kw).argmax())
             raise BadValueError(

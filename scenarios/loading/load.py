@@ -63,6 +63,10 @@ def load_scenario(scenario: ScenarioLike, overrides: Mapping[str, Any] | None = 
     `scenario` is a YAML file, a bundled name, a dictionary with the same keys, or a scenario loaded before.
     In a dictionary any series may be a pandas Series. `overrides` maps dotted keys to new values.
     Raises `ScenarioError`, which lists every mistake.
+
+    Examples:
+        >>> hearthgrid.load_scenario("preheating", {"time.step": "30min"}).time.steps
+        48
     """
     if isinstance(scenario, Scenario):
         return _telling_of_warnings(_build(scenario.source, overrides)[0], scenario.notes) if overrides else scenario

@@ -90,8 +90,8 @@ def _measured(weather: MeasuredWeather, reader: SeriesReader, findings: Findings
     if air is None:
         return Weather()
     outdoor_c = _as_given(air, _AIR, reader, span)
-    (sun_first, sun_stop) = _known_steps(sun, span)
-    (air_first, air_stop) = _known_steps(air, span)
+    sun_first, sun_stop = _known_steps(sun, span)
+    air_first, air_stop = _known_steps(air, span)
     first_s, stop_s = (
         int(span.time.time_at(step).timestamp()) for step in (max(sun_first, air_first), min(sun_stop, air_stop))
     )

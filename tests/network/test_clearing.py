@@ -71,7 +71,7 @@ def test_trades_balance_at_any_prices_and_weights(rings, seed):
     clearing, offers, ports, junctions, bounds = random_market(seed, rings=rings)
     rng = np.random.default_rng(seed)
     wild = PortOffers(
-        offers.kw, rng.normal(0, 1, offers.kw.shape), 10.0 ** rng.uniform(-2, 6, offers.kw.shape), offers.grain_kw
+        offers.kw, rng.normal(0, 1, offers.kw.shape), 10.0 ** rng.uniform(-2, 6, offers.kw.shape), offers.piece_kw
     )
     cleared = clearing.clear(wild, 0)
     link_kw = cleared.link_kw[:, 0]

@@ -42,8 +42,8 @@ def _equipment(site: Site, step_h: float) -> Equipment:
         (piece.lowest_kw, piece.highest_kw, piece.heat_kw, max(piece.heat_per_kw, _LEAST_HEAT_PER_KW))
         for piece in (chp.pieces if chp else ())
     ]
-    (kept, gain_h) = tank.dynamics(step_h)
-    (lowest_charge_kw, highest_charge_kw) = tank.rate_limits_kw
+    kept, gain_h = tank.dynamics(step_h)
+    lowest_charge_kw, highest_charge_kw = tank.rate_limits_kw
     burner_min_kw = boiler.min_kw if boiler else 0.0
     return Equipment(
         up=timing.up,
@@ -146,10 +146,11 @@ class PathProposer:
         self._power_shares = np.array(list(outside.values()))
         self.port_stiffness: Floats | None = None
 
-    def propose(self, objective: Floats, solution: LpSolution, caution: float) -> Floats:
+    def propose(self, objective: Floats, solution: LpSolution, price_slope: float) -> Floats:
         """Return a row of on/off values for each integer variable, with a column for each step.
 
-        With more `caution`, the pattern relies less on changes by the battery, the heat pump and the neighbours.
+        The marginal prices of other sources are taken to change by `price_slope` typical prices over the unit's size.
+        With a steeper slope, the pattern relies less on the battery, the heat pump and the neighbours.
         """
         program = self._program
         outlook = self._problem.outlook
@@ -158,7 +159,7 @@ class PathProposer:
         terms = outlook.window.terms
         state = self._chp_state()
         steps = program.steps
-        stiffness = caution * outlook.window.typical_price * terms.step_h / self._unit.size_kw
+        stiffness = price_slope * outlook.window.typical_price * terms.step_h / self._unit.size_kw
 
         heat_worth = solution.row_prices[self._heat.row, :steps] / terms.step_h
         heat_worth[-1] = 0.0

@@ -172,7 +172,7 @@ class RepeatedDay:
             worths.append(_GAS_SHARE * gas_per_kwh / max(1.0, site.gas_heating.efficiency if site.gas_heating else 1.0))
         if (pump := site.electric_heating) and capacity_kwh:
             lines = self._lines.copy()
-            (heat_kw, cops) = self._heat_kw_and_cops
+            heat_kw, cops = self._heat_kw_and_cops
             lines[one_store.MOST_IN_KW] = pump.max_kw
             lines[one_store.GAIN] = cops
             lines[one_store.DRAIN_KWH] = heat_kw * self.window.terms.step_h

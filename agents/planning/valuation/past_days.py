@@ -95,7 +95,7 @@ class PastDays:
         return 0.0
 
     def paying_peak_kw(self, days_left: float) -> float:
-        """A peak that pays for itself in the days to come, by letting the stores charge when power is cheap."""
+        """The peak whose charge the coming days earn back, because it lets the stores charge when power is cheap."""
         if self._terms.peak_hours:  # They can charge in the other hours.
             return 0.0
         peaks_kw, costs = self._daily_costs_of_peaks

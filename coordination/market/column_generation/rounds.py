@@ -71,7 +71,7 @@ class Rounds:
             if self._is_done(highest):
                 break
             self._master.add(answers)
-            # Answers to prices alone go to extremes. One that is held near the mix is of more use in it.
+            # Answers to prices alone are extreme points. A proximal answer, near the mix, converges faster.
             self._master.add(self._ask(self._mix.trade_kw, _STIFFNESS))
             self._solve()
         self._highest = highest
@@ -99,7 +99,9 @@ class Rounds:
         self._improve(rounds)
 
     def revise(self, trials: int) -> None:
-        """While the mix is far from the bound, the site that gains most tries another pattern. It stays if it pays."""
+        """While the cost is far above the bound, the site that would gain most tries another pattern, and keeps it if
+        it pays.
+        """
         tried = set(self._patterns.items())
         for _ in range(trials):
             if self._left < 2 * _ROUNDS_OF_A_TRIAL or self._full_cost() - self._highest <= _NEAR * self._money_at_stake:

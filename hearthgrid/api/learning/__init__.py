@@ -24,6 +24,13 @@ def make_env(
     An action has a number from -1 to 1 for each set-point in the environment's `action_names`. An observation has the
     unscaled values in `observation_names`. The reward is minus the dwellings' cost in the step, in the scenario's
     currency. An episode is the whole scenario, after which `result()` returns the run as a `Result`.
+
+    Examples:
+        >>> environment = hearthgrid.make_env("preheating")
+        >>> observation, info = environment.reset(seed=1)
+        >>> observation, reward, terminated, truncated, info = environment.step(environment.action_space.sample())
+        >>> reward == -info["cost"]
+        True
     """
     _require("gymnasium")
     from hearthgrid.api.learning.single_env import Env
@@ -37,6 +44,10 @@ def make_parallel_env(
     """Return a PettingZoo parallel environment with an agent for each of `dwellings`. It needs the extra `rl`.
 
     Each agent has the actions, observations and reward that `make_env` describes, for its dwelling alone.
+
+    Examples:
+        >>> hearthgrid.make_parallel_env("preheating").possible_agents
+        ['house']
     """
     _require("pettingzoo")
     from hearthgrid.api.learning.parallel_env import ParallelEnv

@@ -32,7 +32,7 @@ def sweep_chart(sweep: Sweep, keys: Sequence[str], most_bars: int) -> Chart:
     numbers = {key: found for key in sweep.keys if (found := _as_numbers(variants[key]))}
     if varied := max(numbers, key=lambda key: numbers[key][0].nunique(), default=None):
         others = [key for key in sweep.keys if key != varied]
-        (x, duration_unit) = numbers[varied]
+        x, duration_unit = numbers[varied]
         rows = variants.assign(_x=x, _name=labels_of(sweep, variants, others) if others else "")
         rows = rows.join(limits.drop(columns=list(common)).add_suffix("_limit"))
         costs = rows.groupby("_name")["adjusted_cost"].mean()
@@ -77,7 +77,7 @@ def _curves(rows: pd.DataFrame, key: str) -> Iterator[Curve]:
     limits = list[pd.Series]()
     for name, group in rows.groupby("_name", sort=False):
         variants = group.set_index("_x").sort_index()
-        (colour, dash) = styles[name]
+        colour, dash = styles[name]
         low, high = (variants[f"{key}_ci_{end}"].to_numpy(float) for end in ("low", "high"))
         band = (low, high) if variants[f"{key}_ci_low"].notna().any() else None
         yield Curve(

@@ -197,9 +197,9 @@ def _shared_out(cost: float, margins: Floats, changes_kwh: Floats) -> Floats:
 
 
 def _with_a_drifting_last_day(program: Program, first: int) -> Program:
-    """The program with a last day, from step `first` on, that stands for many days.
+    """Make the program's last day, from step `first` on, stand for many repetitions of that day.
 
-    That day begins almost as it ends, and gets only one day's share of what the day before has left in store.
+    Its stores are cyclic, except that they may use one repetition's share of the energy that the day before has left.
     """
     entries = program.matrix.tocoo()
     slots = program.slots

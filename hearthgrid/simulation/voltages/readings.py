@@ -48,7 +48,7 @@ class AcReadings(NamedTuple):
         shape = (len(self.voltage_pu), len(names))
         voltage_pu = np.full(shape, np.nan)
         loading = np.full(shape, np.nan)
-        (loss_kw, safeguard_kw) = np.zeros((2, *shape))
+        loss_kw, safeguard_kw = np.zeros((2, *shape))
         sites, stations = ([place[name] for name in members] for members in (grid.sites, grid.stations))
         voltage_pu[:, sites] = self.voltage_pu
         safeguard_kw[:, sites] = self.safeguard_kw

@@ -98,7 +98,7 @@ def _notable(feeder: Feeder, per_kw: Floats) -> dict[str, float]:
 
 
 def _cannot_catch_up(operation: Operation) -> bool:
-    """Whether it uses power for nothing that can be stored, as a running appliance does."""
+    """Whether a device cannot make up later for power that is cut now, as with a running appliance."""
     return operation.reserves.get(POWER) == "converter" and len(operation.per_kw) == 1
 
 

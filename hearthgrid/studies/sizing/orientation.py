@@ -13,7 +13,7 @@ _LEAST_DAYS = 350
 
 
 def oriented(year: Year, *, may_turn: bool = True) -> tuple[Year, dict[str, float] | None]:
-    (sky, panels) = year.roofs
+    sky, panels = year.roofs
     time = year.scenario.time
     if sky is None:
         return year, None

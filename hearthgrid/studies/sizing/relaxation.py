@@ -154,7 +154,7 @@ def _with_purchases(dispatch: Milp, owner: np.ndarray, candidates: Sequence[Cand
 
     `owner` gives the index of the candidate that each existing column belongs to, or -1.
     """
-    (lower, upper) = dispatch.bounds
+    lower, upper = dispatch.bounds
     count = len(candidates)
     smallest, largest, per_size, fixed = np.array(
         [

@@ -50,7 +50,7 @@ def _screen(year: Year, sites: list[Site], tariff: Tariff) -> dict[str, float | 
     margin_per_kwh = bought_per_kwh - own_per_kwh
 
     offer = settings.sizing.of("chp")
-    (per_kw, smallest_kw, largest_kw) = offer.terms
+    per_kw, smallest_kw, largest_kw = offer.terms
     annuity = offer.annuity(settings.sizing.interest)
     sizes_kw = np.linspace(max(smallest_kw, 0.01), largest_kw or max(smallest_kw, demand_kw.max(), 0.01), _SIZES_TRIED)
     made_kwh = np.minimum([year.annual_kwh(np.minimum(demand_kw, kw)) for kw in sizes_kw], heat_kwh / chp.heat_ratio)

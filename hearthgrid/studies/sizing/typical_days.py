@@ -103,7 +103,7 @@ def _best_days(features: Floats, count: int) -> list[int]:
 
 def _weights(features: Floats, chosen: list[int]) -> Floats:
     """Return the weights of the chosen days, each at least 1, that minimise the sum of absolute errors."""
-    (lines, days) = features.shape
+    lines, days = features.shape
     count = len(chosen)
     errors = np.hstack([features[:, chosen], np.eye(lines), -np.eye(lines)])
     is_weight = np.arange(errors.shape[1]) < count
