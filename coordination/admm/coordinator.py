@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from hearthgrid.coordination.admm.iteration import Admm
+from hearthgrid.coordination.admm.repair import Cheapest, settle_or_repair
 from hearthgrid.coordination.admm.settings import AdmmSettings
 from hearthgrid.coordination.admm.trials import Trials
 from hearthgrid.coordination.trading.agreement import CONVERGED, Agreement, Convergence
 from hearthgrid.coordination.trading.alone import SitesAlone
 from hearthgrid.coordination.trading.consensus import Consensus, PublicPrices
 from hearthgrid.coordination.trading.messages import Ask, Subproblems
-from hearthgrid.coordination.trading.settlement import Cheapest, settle_or_repair
 from hearthgrid.core.series import Memory
 from hearthgrid.network.clearing.clearing import Clearing
 from hearthgrid.network.problem import Port

@@ -9,7 +9,7 @@ each port and step. It rises where a mismatch persists, and falls where a trade 
 """
 
 import statistics
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -17,14 +17,12 @@ import numpy as np
 from hearthgrid.coordination.admm.settings import AdmmSettings
 from hearthgrid.coordination.trading.agreement import Residuals, money_at_stake
 from hearthgrid.coordination.trading.consensus import Consensus, PublicPrices
-from hearthgrid.coordination.trading.messages import Ask, Quote, Reply, Subproblems
-from hearthgrid.core.series import Flags, Floats, dot
-from hearthgrid.network.clearing.clearing import Cleared, Clearing
-from hearthgrid.network.clearing.port_penalty import PortOffers
+from hearthgrid.coordination.trading.exchange import Exchange
+from hearthgrid.coordination.trading.messages import Ask, Subproblems
+from hearthgrid.core.series import Floats, dot
+from hearthgrid.network.clearing.clearing import Clearing
 from hearthgrid.network.problem import Port
 
-# A trade that is off by its port's usual size moves the price by this share of a typical price.
-_POWER_WEIGHT, _HEAT_WEIGHT = 0.2, 0.15
 _HEAT_WORTH = 0.3
 # No port counts as smaller than this share of the usual size.
 _SMALLEST_SIZE = 0.05
@@ -34,8 +32,8 @@ _FORGET = 0.95
 _LEAST_BOOST, _MOST_BOOST = 0.2, 1e4
 
 
-class Admm:
-    """Runs the ADMM rounds between the coordinator and the sites in one window, and counts them."""
+class Admm(Exchange):
+    """An exchange that also runs ADMM iterations, at most `limit` of them."""
 
     def __init__(
         self,
@@ -46,90 +44,13 @@ class Admm:
         limit: int,
         settings: AdmmSettings,
     ) -> None:
-        self.clearing = clearing
-        self._subproblems = subproblems
-        self.tariff = tariff
+        super().__init__(ports, clearing, subproblems, tariff, settings.penalty_weight)
         self._limit = limit
-        self.ports = ports
         self.settings = settings
-        self.usual_price = np.array([tariff.opening_price[carrier] for _, carrier in ports])
-        self.is_heat = np.array([[carrier == "heat"] for _, carrier in ports])
-        self._rows: dict[str, slice] = {}
-        for row, (site, _) in enumerate(ports):
-            self._rows[site] = slice(self._rows[site].start if site in self._rows else row, row + 1)
-        self.iterations = self.settling_rounds = 0
-        self.trial_costs: dict[str, float] = {}
-        self.can_try: list[str] = []
-        self.replies: Mapping[str, Reply] = {}
-        self.history: list[Residuals] = []
 
     @property
     def iterations_left(self) -> int:
         return self._limit - self.iterations
-
-    @property
-    def sites(self) -> Collection[str]:
-        return self._rows.keys()
-
-    def opening(self) -> Consensus:
-        """The state to start from cold, at the scale that the sites state."""
-        stated_kw, _ = self.ask(Ask.SIZE, Consensus.opening(self.usual_price, np.ones(len(self.ports))))
-        state = Consensus.opening(self.usual_price, stated_kw[:, 0])
-        return replace(state, size_kw=self.clearing.with_sized_sources(state.size_kw))
-
-    def weight(self, state: Consensus) -> Floats:
-        if self.settings.penalty_weight:
-            return self.settings.penalty_weight * self.tariff.step_h * state.weight_factor
-        share = np.where(self.is_heat, _HEAT_WEIGHT, _POWER_WEIGHT)
-        return np.asarray(share * self.tariff.typical_price / state.size_kw[:, None] * state.weight_factor)
-
-    def ask(
-        self,
-        ask: Ask,
-        state: Consensus,
-        *,
-        only: Collection[str] | None = None,
-        least_gain: float = 0.0,
-        is_at_a_limit: Flags | None = None,
-    ) -> tuple[Floats, Floats]:
-        """Send each site a quote, and return the offers in kW by port and step, and the costs by site.
-
-        With `only`, just those sites get `ask`, and the others adjust.
-        """
-        weight = self.weight(state)
-        piece_kw = state.piece_kw
-        others = Ask.STAND_BY if ask in (Ask.TRY, Ask.RESTART) else Ask.ADJUST
-        is_quadratic = bool(self.settings.penalty_weight)
-        quotes = {
-            site: Quote(
-                ask if only is None or site in only else others,
-                state.price[rows],
-                state.trade_kw[rows],
-                weight[rows],
-                state.weight_factor[rows],
-                piece_kw[rows],
-                least_gain,
-                self.trial_costs.pop(site, None),
-                is_quadratic,
-                is_at_a_limit=is_at_a_limit[rows] if is_at_a_limit is not None and is_at_a_limit[rows].any() else None,
-            )
-            for site, rows in self._rows.items()
-        }
-        self.replies = replies = self._subproblems.exchange(quotes)
-        self.can_try = [site for site in quotes if replies[site].can_try]
-        costs = np.array([replies[site].cost for site in quotes])
-        return np.concatenate([replies[site].port_kw for site in quotes]), costs
-
-    def clear(self, state: Consensus, offer_kw: Floats, price: Floats, weight: Floats) -> Cleared:
-        offers = PortOffers(
-            offer_kw,
-            price,
-            weight,
-            state.piece_kw,
-            bool(self.settings.penalty_weight),
-            state.cleared.link_kw if state.cleared else None,
-        )
-        return self.clearing.clear(offers, self.tariff.now)
 
     def iterate(
         self, ask: Ask, state: Consensus, *, only: Collection[str] | None = None, least_gain: float = 0.0
@@ -165,12 +86,6 @@ class Admm:
             if self.has_converged(state, tolerance):
                 break
         return state
-
-    def lower_bound(self, state: Consensus, ask: Ask = Ask.BOUND) -> float:
-        """Return the Lagrangian lower bound on the total cost, which is valid at any prices."""
-        assert state.cleared
-        _, costs = self.ask(ask, replace(state, price=state.cleared.price))
-        return float(costs.sum()) - self.clearing.best_profit(state.cleared)
 
     def has_converged(self, state: Consensus, tolerance: float) -> bool:
         """A tolerance that the user has set takes the place of the relative one."""

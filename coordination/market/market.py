@@ -16,12 +16,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from hearthgrid.agents.signals.window import Window
-from hearthgrid.coordination.admm.iteration import Admm
-from hearthgrid.coordination.admm.settings import AdmmSettings
 from hearthgrid.coordination.contract import Neighbourhood
 from hearthgrid.coordination.negotiated import Messenger, public_prices
 from hearthgrid.coordination.trading.agreement import Agreement, Convergence, Residuals
 from hearthgrid.coordination.trading.alone import SitesAlone
+from hearthgrid.coordination.trading.exchange import Exchange
 from hearthgrid.coordination.trading.messages import Ask, Quote, Reply
 from hearthgrid.coordination.trading.settlement import Settlement, settle_cheaply
 from hearthgrid.core.errors import PluginError, suggest
@@ -116,11 +115,11 @@ class Market:
         self._messenger = messenger
         self._window = window
         self._fault = fault
-        self._admm = Admm(ports, clearing, messenger, public_prices(window), 0, AdmmSettings())
+        self._exchange = Exchange(ports, clearing, messenger, public_prices(window))
         self._alone = alone
-        self._state = replace(self._admm.opening(), price=np.zeros((len(ports), window.steps)))
+        self._state = replace(self._exchange.opening(), price=np.zeros((len(ports), window.steps)))
         self._tolerance_kw = _TOLERANCE * max(1.0, self._state.usual_size_kw)
-        self._last_price = self._admm.usual_price
+        self._last_price = self._exchange.usual_price
         self._bound = np.nan
         self._has_converged = True
         self._own_plans: Settlement | None = None
@@ -186,7 +185,7 @@ class Market:
                 raise self._fault(
                     f"holds {name!r} to the pattern {pattern!r}, which none of its answers in this window had."
                 )
-        self._admm.iterations += 1
+        self._exchange.iterations += 1
         self._last_price = np.where(is_priced[:, None], price * self.step_h, self._last_price)
         return self._ask(
             Ask.PRICE, prices, price * self.step_h, self._array(near or {}, "trades")[0], weight * self.step_h, patterns
@@ -197,14 +196,14 @@ class Market:
 
         An answer has the nearest feasible trades if those given are infeasible. Each call counts as one iteration.
         """
-        self._admm.iterations += 1
+        self._exchange.iterations += 1
         return self._plan_for(self._array(trades, "trades")[0], trades)
 
     def answer_alone(self) -> dict[str, Answer]:
         """Return each site's answer under independent control, where the only trades are those that reach the grid."""
-        _, self._own_plans = self._alone.settle(self._admm, self._state)
+        _, self._own_plans = self._alone.settle(self._exchange, self._state)
         self._settled = None
-        return self._answers({name: self._admm.replies[name] for name in self.sites})
+        return self._answers({name: self._exchange.replies[name] for name in self.sites})
 
     def lower_bound(self, prices: BySite, near: BySite | None = None) -> float:
         """Return a proven lower bound on the sum of the sites' `cost`. The highest in a window gives the plan's gap.
@@ -213,14 +212,14 @@ class Market:
         network cannot make an unbounded profit from them. They change least if `near` has the trades in kW that go with
         them. Each call counts as one iteration.
         """
-        admm = self._admm
+        exchange = self._exchange
         state = self._state
         price = self._array(prices, "prices")[0] * self.step_h
         near_kw = self._array(near or {}, "trades")[0]
-        admm.iterations += 1
-        cleared = admm.clear(state, near_kw, price, _YIELDING * admm.weight(state))
+        exchange.iterations += 1
+        cleared = exchange.clear(state, near_kw, price, _YIELDING * exchange.weight(state))
         self._settled = None
-        bound = admm.lower_bound(replace(state, cleared=cleared), Ask.PROVE)
+        bound = exchange.lower_bound(replace(state, cleared=cleared), Ask.PROVE)
         self._bound = float(np.fmax(self._bound, bound))
         return bound
 
@@ -232,7 +231,7 @@ class Market:
         if not all(isinstance(residual, Real) for residual in (primal_kw, dual_per_kwh)):
             raise self._fault("records a residual that is not a number. Give one number for all sites and steps.")
         if not (np.isnan(primal_kw) and np.isnan(dual_per_kwh)):
-            self._admm.history.append(Residuals(float(primal_kw), float(dual_per_kwh), np.nan))
+            self._exchange.history.append(Residuals(float(primal_kw), float(dual_per_kwh), np.nan))
         self._has_converged = bool(converged)
 
     def _sizes_kw(self, site: str) -> dict[str, float]:
@@ -246,16 +245,16 @@ class Market:
         """
         settlement = self._settle(self._balanced(self._array(trades, "trades")[0]))
         if self._own_plans and self._own_plans.cost < settlement.cost:
-            _, settlement = self._alone.settle(self._admm, self._state)
+            _, settlement = self._alone.settle(self._exchange, self._state)
             self._settled = self._own_plans = settlement
         return {name: self._by_carrier(name, settlement.cleared.trade_kw) for name in self._rows}
 
     def _settle(self, cleared: Cleared) -> Settlement:
         """Sites fix when their units run while the trades move, and choose anew if no balance is found."""
         for _ in range(_SETTLING_ATTEMPTS):
-            self._admm.settling_rounds += 1
+            self._exchange.settling_rounds += 1
             self._plan_for(cleared.trade_kw, self.sites)
-            settlement = settle_cheaply(self._admm, replace(self._state, cleared=cleared, price=self._last_price))
+            settlement = settle_cheaply(self._exchange, replace(self._state, cleared=cleared, price=self._last_price))
             self._settled = settlement
             cleared = settlement.cleared
             if not settlement.mismatch_kw.any():
@@ -263,7 +262,7 @@ class Market:
         return settlement
 
     def _balanced(self, trade_kw: Floats) -> Cleared:
-        return self._admm.clear(self._state, trade_kw, self._state.price, self._admm.weight(self._state))
+        return self._exchange.clear(self._state, trade_kw, self._state.price, self._exchange.weight(self._state))
 
     def _plan_for(self, trade_kw: Floats, names: Mapping[str, Any]) -> dict[str, Answer]:
         weight = np.full(trade_kw.shape, _FIRM * self._window.typical_price * self.step_h)
@@ -329,7 +328,7 @@ class Market:
 
     def close(self, trades: Any) -> Agreement:
         """Called by hearthgrid with what the coordination returns. Each site is left with its plan for those trades."""
-        admm = self._admm
+        exchange = self._exchange
         trade_kw = self._array(trades, "trades")[0]
         settled = self._settled
         if settled and np.array_equal(trade_kw, settled.cleared.trade_kw):
@@ -340,20 +339,26 @@ class Market:
             cleared = self._balanced(trade_kw)
             is_honoured = True
             self._refuse(cleared.trade_kw - trade_kw, "do not balance over the network, or overload it")
-            admm.settling_rounds += 1
+            exchange.settling_rounds += 1
             self._plan_for(cleared.trade_kw, self.sites)
-            offer_kw, costs = admm.ask(Ask.SETTLE, replace(self._state, trade_kw=cleared.trade_kw))
+            offer_kw, costs = exchange.ask(Ask.SETTLE, replace(self._state, trade_kw=cleared.trade_kw))
             is_present = np.array([[site in self.sites] for site, _ in self._ports])
             cost = float(costs.sum())
             self._refuse((offer_kw - cleared.trade_kw) * is_present, "a site cannot honour")
         if self._window.terms.follows_meter:
-            admm.ask(Ask.ACT, self._alone.holding_to(replace(self._state, trade_kw=cleared.trade_kw), admm.tariff))
+            exchange.ask(
+                Ask.ACT, self._alone.holding_to(replace(self._state, trade_kw=cleared.trade_kw), exchange.tariff)
+            )
         outcome = self._has_converged and is_honoured, self._own_plans is not None and settled is self._own_plans
         convergence = Convergence(
-            admm.iterations, admm.settling_rounds, admm.history, next(reversed(admm.history), None), *outcome
+            exchange.iterations,
+            exchange.settling_rounds,
+            exchange.history,
+            next(reversed(exchange.history), None),
+            *outcome,
         )
         return Agreement(
-            admm.clearing.flows(cleared), cleared.trade_kw, float(np.maximum(0.0, cost - self._bound)), convergence
+            exchange.clearing.flows(cleared), cleared.trade_kw, float(np.maximum(0.0, cost - self._bound)), convergence
         )
 
     def _refuse(self, error_kw: Floats, reason: str) -> None:

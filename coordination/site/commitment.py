@@ -53,7 +53,7 @@ class Commitment:
         last = self._solver.last_pattern
         self._refused: set[bytes | Move] = set()
         self._relaxed = []
-        self._directions.usual = None
+        self._directions.preferred = None
         sides = self._directions.all_free()
         self._turns = np.zeros(sides.shape, np.int64)
         self._lessons = []
@@ -95,7 +95,7 @@ class Commitment:
     def adopt(self, values: Floats, improve_for: Floats | None = None) -> Floats:
         """Take the pattern and the directions of a solution. With an objective, improve on the directions."""
         self.choices = Choices(self._solver.pattern_of(values), self._directions.all_free())
-        self._directions.usual = values
+        self._directions.preferred = values
         self._lessons = []
         self._turns.fill(0)
         if (
@@ -123,7 +123,7 @@ class Commitment:
                 self._directions.follow(objective, Choices(planned.choices.pattern, sides - 2 * turning)) or planned
             )
         self.choices, self._plan = planned
-        self._directions.usual = self._plan.values
+        self._directions.preferred = self._plan.values
         return self._plan.values
 
     def plan_again(self, objective: Floats) -> LpSolution | None:
@@ -145,7 +145,7 @@ class Commitment:
     def return_to(self, choices: Choices | None) -> None:
         self.choices = choices
         self._lessons = []
-        self._directions.usual = None
+        self._directions.preferred = None
 
     def begin_trial(self, objective: Floats, least_gain: float) -> bool:
         """Switch to choices that look cheaper and have not failed before. Return whether there were any."""
@@ -228,7 +228,7 @@ class Commitment:
         if added_cost >= 0:
             self._refused |= self._tried
             self.choices = self._before
-            self._directions.usual = None
+            self._directions.preferred = None
         elif unit:
             for lesson in self._lessons:
                 lesson.slack += _difference(unit, lesson.margins, tried, before) - added_cost

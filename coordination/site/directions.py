@@ -56,7 +56,7 @@ class Planned(NamedTuple):
 class Directions:
     """Solves a site's problem with its choices fixed, and finds single changes of them that gain.
 
-    Where two flows clash, the one that is larger in the solution `usual` runs.
+    Where two flows clash, the one that is larger in the solution `preferred` runs.
     """
 
     def __init__(self, solver: Solver, money_unit: float) -> None:
@@ -64,26 +64,24 @@ class Directions:
         self._program = solver.program
         self._unit = money_unit
         self._first, self._second = solver.program.pairs.T
-        self.usual: Floats | None = None
+        self.preferred: Floats | None = None
 
     def all_free(self) -> Ints:
         return np.zeros((len(self._first), self._program.steps), np.int64)
 
     def follow(self, objective: Floats, choices: Choices) -> Planned | None:
         """The best plan with these choices, which gain a direction for each clash. None if they break a rule."""
-        program = self._program
         pattern, sides = choices
-        while plan := self._solver.with_pattern(objective, pattern, program.upper_with(sides)):
-            if not (clashes := program.opposed(plan.values)).size:
-                return Planned(Choices(pattern, sides), plan)
-            pairs, steps = clashes.T
-            lead_kw = self._lead_kw(plan.values)[pairs, steps]
-            if self.usual is not None:
-                usual_kw = self._lead_kw(self.usual)[pairs, steps]
-                lead_kw = np.where(np.abs(usual_kw) > FLOW_TOLERANCE, usual_kw, lead_kw)
+        shut: list[tuple[int, int]] = []
+        plan = self._solver.follow(objective, pattern, self._program.upper_with(sides), self.preferred, shut)
+        if plan is None:
+            return None
+        if shut:
             sides = sides.copy()
-            sides[pairs, steps] = np.where(lead_kw >= 0, 1, -1)
-        return None
+            for variable, step in shut:
+                sides[self._first == variable, step] = -1
+                sides[self._second == variable, step] = 1
+        return Planned(Choices(pattern, sides), plan)
 
     def _lead_kw(self, values: Floats) -> Floats:
         return (values[self._first] - values[self._second])[:, : self._program.steps]

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from hearthgrid.coordination.admm.iteration import Admm
 from hearthgrid.coordination.trading.consensus import Consensus, PublicPrices
+from hearthgrid.coordination.trading.exchange import Exchange
 from hearthgrid.coordination.trading.messages import Ask
 from hearthgrid.coordination.trading.settlement import FIRMER, Settlement
 from hearthgrid.network.clearing.clearing import Clearing
@@ -22,19 +22,19 @@ class SitesAlone:
         self._has_grid = np.array([[site in unshared.connected] for site, _ in ports])
         self._is_power = np.array([[carrier == "power"] for _, carrier in ports])
 
-    def settle(self, admm: Admm, sized: Consensus) -> tuple[Consensus, Settlement]:
+    def settle(self, exchange: Exchange, sized: Consensus) -> tuple[Consensus, Settlement]:
         """Return a state from which ADMM can go on, with the port sizes of `sized`, and the settlement."""
-        state = replace(Consensus.opening(admm.usual_price, sized.size_kw), usual_size_kw=sized.usual_size_kw)
-        offer_kw, costs = admm.ask(Ask.ALONE, state)
-        admm.settling_rounds += 1
-        weight = admm.weight(state) * np.where(self._has_grid, 1.0, FIRMER**4)
+        state = replace(Consensus.opening(exchange.usual_price, sized.size_kw), usual_size_kw=sized.usual_size_kw)
+        offer_kw, costs = exchange.ask(Ask.ALONE, state)
+        exchange.settling_rounds += 1
+        weight = exchange.weight(state) * np.where(self._has_grid, 1.0, FIRMER**4)
         offers = PortOffers(offer_kw, np.zeros(offer_kw.shape), weight, state.piece_kw)
-        cleared = self._clearing.clear(offers, admm.tariff.now)
+        cleared = self._clearing.clear(offers, exchange.tariff.now)
         state = replace(state, trade_kw=cleared.trade_kw, cleared=cleared)
         if cleared.trade_kw.any():
-            offer_kw, costs = admm.ask(Ask.ALONE, state)
-            admm.settling_rounds += 1
-        return replace(state, offer_kw=offer_kw, costs=costs), Settlement.of(admm, cleared, offer_kw, costs)
+            offer_kw, costs = exchange.ask(Ask.ALONE, state)
+            exchange.settling_rounds += 1
+        return replace(state, offer_kw=offer_kw, costs=costs), Settlement.of(exchange, cleared, offer_kw, costs)
 
     def holding_to(self, state: Consensus, tariff: PublicPrices) -> Consensus:
         """The terms on which sites act and value their stores, where no negotiated prices go with the trades.

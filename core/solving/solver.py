@@ -158,7 +158,7 @@ class Solver:
 
     def solve_again(self, objective: Floats, last: Solution) -> Solution:
         """Solve after a slight change of the bounds, with the same pattern unless that now needs a slack."""
-        plan = self.follow(objective, self.pattern_of(last.values), usual=last.values)
+        plan = self.follow(objective, self.pattern_of(last.values), preferred=last.values)
         if plan is None or (len(self.program.integers) and self._slack(plan) > self._slack(last.plan) + self._unit):
             return self.solve_next(objective)
         return Solution(plan, last.bound + plan.objective - last.objective)
@@ -168,23 +168,31 @@ class Solver:
         return values[self.program.integers, : self.program.steps].round()
 
     def follow(
-        self, objective: Floats, pattern: Floats, upper: Floats | None = None, usual: Floats | None = None
+        self,
+        objective: Floats,
+        pattern: Floats,
+        upper: Floats | None = None,
+        preferred: Floats | None = None,
+        shut: list[tuple[int, int]] | None = None,
     ) -> LpSolution | None:
-        """The best plan that keeps to a pattern, or None if the pattern breaks a rule.
+        """The best plan that keeps to a pattern and has no opposed flows, or None if the pattern breaks a rule.
 
-        Of the flows in a clash, the smallest is shut. Those that run in the solution `usual` are spared.
+        Of the flows that clash, the one that is smallest in the solution `preferred` is shut, or on a tie the one that
+        is smallest now. It is set to zero in `upper`, and its variable and step are appended to `shut`.
         """
-        upper = (self.program.upper if upper is None else upper).copy()
-        while solution := self.with_pattern(objective, pattern, upper):
-            clashes = self.program.clashes(solution.values)
-            if not clashes:
+        upper = self.program.upper.copy() if upper is None else upper
+        while solution := self._with_pattern(objective, pattern, upper):
+            if not (clashes := self.program.clashes(solution.values)):
                 break
             for group, step in clashes:
-                is_spared = np.zeros(len(group)) if usual is None else usual[group, step] > FLOW_TOLERANCE
-                upper[group[np.lexsort((solution.values[group, step], is_spared))[0]], step] = 0.0
+                preference = np.zeros(len(group)) if preferred is None else preferred[group, step]
+                order = np.lexsort((solution.values[group, step], preference * (preference > FLOW_TOLERANCE)))
+                upper[group[order[0]], step] = 0.0
+                if shut is not None:
+                    shut.append((group[order[0]], step))
         return solution
 
-    def with_pattern(self, objective: Floats, pattern: Floats, upper: Floats) -> LpSolution | None:
+    def _with_pattern(self, objective: Floats, pattern: Floats, upper: Floats) -> LpSolution | None:
         """The optimum with the integers fixed, and clashes allowed. The pattern is written into `upper`."""
         program = self.program
         lower = self.program.lower

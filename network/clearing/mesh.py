@@ -69,7 +69,7 @@ class MeshClearing:
         self._last = best
         return best.values
 
-    def _without_loops(self, objective: Floats, usual: Floats | None) -> LpSolution:
-        solution = self._solver.follow(objective, np.empty((0, self._program.steps)), usual=usual)
+    def _without_loops(self, objective: Floats, preferred: Floats | None) -> LpSolution:
+        solution = self._solver.follow(objective, np.empty((0, self._program.steps)), preferred=preferred)
         assert solution, "no flow at all is always possible"
         return solution
