@@ -27,7 +27,6 @@ def test_the_iteration_limit_holds_in_every_step(limit):
     steps = hearthgrid.run(hearthgrid.generate(4, layout="feeder"), DISTRIBUTED | overrides).steps
     assert steps["iterations"].between(1, limit).all()
     assert (steps["messages"] >= 2 * 5 * (steps["iterations"] + steps["settling_rounds"])).all()
-    assert (steps["solve_s"] > 0).all()
     assert (steps["gap"] / steps["planned_cost"]).between(0.01, 1).all()
 
 

@@ -76,15 +76,14 @@ def test_the_central_plan_is_the_cheapest_and_every_bound_lies_below_it(seed):
 @settings(max_examples=40)
 @given(seeds, st.sampled_from(["fast", "exact"]))
 def test_the_plant_pays_what_the_optimiser_planned(seed, effort):
-    """The two share no code, so this checks one against the other."""
+    """The two share no code, so this checks one against the other, also where energy is unmet or dumped."""
     scenario = random_street(seed, harsh=True)
     for home in scenario["dwellings"].values():
         home["boiler"]["max_kw"] = 10
         home["grid"] = bool(home["grid"])
     scenario["hubs"]["hub"]["grid"] = bool(scenario["hubs"]["hub"]["grid"])
     result = hearthgrid.plan(scenario, {"control.effort": effort})
-    if result.shortfalls.empty:
-        assert result["total_cost"] == approx(result.steps["planned_cost"][0], abs=1e-5)
+    assert result["total_cost"] == approx(result.steps["planned_cost"][0], abs=1e-5)
 
 
 @settings(max_examples=10)

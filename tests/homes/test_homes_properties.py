@@ -55,8 +55,7 @@ def test_balances_close_under_wrong_forecasts_and_outages(control, seed, horizon
 def test_the_plant_pays_what_was_planned_and_no_run_beats_the_bound(seed):
     scenario = hearthgrid.load_scenario(street_of_today(seed, has_surprises=False), {"control.terminal": "free"})
     plan = hearthgrid.plan(scenario)
-    if plan.shortfalls.empty:
-        assert plan["total_cost"] - plan["cost_fixed"] == approx(plan.steps["planned_cost"][0], abs=1e-4)
+    assert plan["total_cost"] - plan["cost_fixed"] == approx(plan.steps["planned_cost"][0], abs=1e-4)
     run = hearthgrid.run(scenario, {"control.coordination": "independent", "control.forecast": "yesterday"})
     assert plan["lower_bound"] <= min(
         result["total_cost"] for result in (plan, run) if result is plan or result.shortfalls.empty
