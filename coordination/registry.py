@@ -11,6 +11,7 @@ from hearthgrid.coordination.conventional import Conventional
 from hearthgrid.coordination.independent import Independent
 from hearthgrid.coordination.market.column_generation.coordination import ColumnGeneration, RoundLimits
 from hearthgrid.coordination.market.plugin import Coordination, PluginCoordination
+from hearthgrid.coordination.trading.tuning import IterationLimits
 from hearthgrid.core import colours, registry
 from hearthgrid.core.series import Memory
 
@@ -21,7 +22,7 @@ class MethodOptions:
 
     max_iterations: int
     admm: AdmmSettings
-    admm_tuning: bool
+    admm_limits: IterationLimits
     cold_columns: RoundLimits
     warm_columns: RoundLimits
     make_plugin: Callable[[], Coordination]
@@ -60,7 +61,7 @@ class CoordinationKind:
 
 
 def _distributed(street: Neighbourhood, memory: Memory, options: MethodOptions) -> Distributed:
-    return Distributed(street, memory, options.admm, options.admm_tuning, options.max_iterations)
+    return Distributed(street, memory, options.admm, options.admm_limits, options.max_iterations)
 
 
 def _column_generation(street: Neighbourhood, memory: Memory, options: MethodOptions) -> PluginCoordination:

@@ -1,79 +1,46 @@
 """The coordinator of distributed control. It knows the network and the public tariff, but no site's own data.
 
-In each window it converges on the relaxation, whose prices give a lower bound; converges with the sites' choices
-fixed; improves those by trials; and settles on trades that every site can honour. It takes the sites' own plans
-instead if they are cheaper.
+In each window it converges on the relaxation, whose prices give a lower bound; converges with the sites' discrete
+decisions fixed; improves those by trials; and settles on trades that every site can deliver. It takes the sites'
+independent plans instead if they are cheaper.
 """
 
-from dataclasses import replace
-from typing import NamedTuple
-
-import numpy as np
+import logging
 
 from hearthgrid.coordination.admm.iteration import Admm
-from hearthgrid.coordination.admm.repair import Cheapest, settle_or_repair
+from hearthgrid.coordination.admm.repair import Candidate, settle_or_repair
 from hearthgrid.coordination.admm.settings import AdmmSettings
 from hearthgrid.coordination.admm.trials import Trials
-from hearthgrid.coordination.trading.agreement import CONVERGED, Agreement, Convergence
+from hearthgrid.coordination.trading import tuning
+from hearthgrid.coordination.trading.agreement import Agreement, Convergence
 from hearthgrid.coordination.trading.alone import SitesAlone
-from hearthgrid.coordination.trading.consensus import Consensus, PublicPrices
-from hearthgrid.coordination.trading.messages import Ask, Subproblems
+from hearthgrid.coordination.trading.consensus import Consensus
+from hearthgrid.coordination.trading.exchange import Exchange
+from hearthgrid.coordination.trading.messages import Ask
 from hearthgrid.core.series import Memory
-from hearthgrid.network.clearing.clearing import Clearing
-from hearthgrid.network.problem import Port
-from hearthgrid.network.topology import Network
 
-_COMMITMENTS = 5
-_ITERATIONS_BETWEEN = 5
-_TRIAL_STEPS_IN_A_HORIZON = 8
-_OTHER_STARTS = (3.0, 0.3)
-_FEW_UNITS = 8
-_GOOD_GAP = 0.01
-
-
-class _Patience(NamedTuple):
-    """The tolerance at which a stage stops, and its most iterations from cold, from warm, and relaxed from warm."""
-
-    tolerance: float
-    cold: int
-    warm: int
-    warm_relaxed: int
-
-
-_OF_A_SINGLE_PLAN = _Patience(1e-3, 100, 100, 0)
-_OF_MPC = _Patience(4e-3, 30, 10, 2)
-# Among few ports a round takes little time, and no errors cancel out.
-_FEW_PORTS = 6
-_OF_MPC_AMONG_FEW = _Patience(1e-3, 100, 20, 3)
-_LAST_ATTEMPT = 100
-_FINAL_BOOST = 10.0
+_log = logging.getLogger(__name__)
 
 
 class Coordinator:
-    """A site that has choices to try is called a unit. It has a CHP or the like, or flows that prices would oppose."""
+    """A unit is a site that has discrete decisions: a CHP or the like, or flows that prices would oppose."""
 
     def __init__(
         self,
-        network: Network,
-        ports: list[Port],
-        clearing: Clearing,
+        trials: Trials,
         alone: SitesAlone,
         settings: AdmmSettings,
-        *,
+        tolerance: float,
         max_iterations: int,
-        plans_once: bool,
     ) -> None:
-        self._ports = ports
-        self._clearing = clearing
-        self._trials = Trials(network, ports, plans_once=plans_once)
+        self._trials = trials
         self._alone = alone
         self._settings = settings
+        self._tolerance = tolerance
         self._max_iterations = max_iterations
-        self._plans_once = plans_once
-        self._patience = _OF_A_SINGLE_PLAN if plans_once else _OF_MPC if len(ports) > _FEW_PORTS else _OF_MPC_AMONG_FEW
-        if not settings.is_self_tuning:
-            self._patience = self._patience._replace(cold=max_iterations, warm=max_iterations)
-        self.recall({}, 0)
+        self._stage_iterations = tuning.STAGE_ITERATIONS if settings.is_self_tuning else max_iterations
+        self._warm_iterations = tuning.WARM_ITERATIONS if settings.is_self_tuning else max_iterations
+        self.recall({})
 
     def memory(self) -> Memory:
         if self._relaxed is None or self._committed is None:
@@ -81,119 +48,99 @@ class Coordinator:
         states = {"relaxed": self._relaxed.memory(), "committed": self._committed.memory()}
         return states | {"units": self._units, "planned_at": self._planned_at}
 
-    def recall(self, memory: Memory, now: int) -> None:
+    def recall(self, memory: Memory) -> None:
         """Restore the state that `memory` saved. If it is empty, the next window has a cold start."""
-        self._relaxed, self._committed = (
-            Consensus.recalled(memory[name]) if memory else None for name in ("relaxed", "committed")
-        )
+        self._relaxed = Consensus.recalled(memory["relaxed"]) if memory else None
+        self._committed = Consensus.recalled(memory["committed"]) if memory else None
         self._units: list[str] = memory.get("units", [])
-        self._planned_at: int = memory.get("planned_at", now - 1)
+        self._planned_at: int = memory.get("planned_at", 0)
 
-    def negotiate(self, subproblems: Subproblems, tariff: PublicPrices) -> Agreement:
-        admm = Admm(self._ports, self._clearing, subproblems, tariff, self._max_iterations, self._settings)
+    def negotiate(self, exchange: Exchange, *, is_final: bool) -> Agreement:
+        """Agree on one window's trades. A plan that `is_final` is followed to its end, and never negotiated again."""
+        admm = Admm(exchange, self._settings, self._max_iterations)
         if self._relaxed is None or self._committed is None:
-            most = min(self._patience.cold, self._max_iterations // 3)
-            relaxed = admm.converge(Ask.RELAX, admm.opening(), self._patience.tolerance, most)
-            state = self._commit(admm, relaxed)
+            relaxed, state = self._from_cold(admm)
         else:
-            relaxed, state = self._go_on(admm, self._relaxed, self._committed)
-        if not admm.has_converged(state, CONVERGED):
-            state = admm.converge(Ask.ADJUST, state, CONVERGED, _LAST_ATTEMPT)
-        bound = admm.lower_bound(relaxed if relaxed.cleared else state)
+            relaxed, state = self._from_last_window(admm, self._relaxed, self._committed)
+        if not admm.has_converged(state, tuning.CONVERGED):
+            state = admm.converge(Ask.ADJUST, state, tuning.CONVERGED, self._stage_iterations)
+        bound = exchange.lower_bound(relaxed if relaxed.cleared else state)
 
-        cheapest = Cheapest(admm, *settle_or_repair(admm, state))
-        agreed = cheapest.state
-        alone, own_plans = self._alone.settle(admm, agreed)
-        cheapest.consider(alone, own_plans)
-        if admm.iterations_left and (cheapest.is_latest or (self._plans_once and not _is_near(cheapest, bound))):
-            cheapest.consider(*settle_or_repair(admm, self._improve(admm, alone)))
-        if self._plans_once:
-            self._try_other_starts(admm, relaxed, cheapest, bound)
-        state = cheapest.go_back()
-        settlement = cheapest.settlement
-        is_alone = settlement is own_plans
-        if not self._plans_once:
-            admm.ask(Ask.ACT, self._alone.holding_to(state, tariff) if is_alone else state)
+        agreed = settle_or_repair(admm, state)
+        alone = Candidate(*self._alone.settle(exchange, state))
+        best = agreed.or_cheaper(alone)
+        is_near_bound = best.settlement.cost - bound <= self._tolerance * admm.money_at_stake(state)
+        if admm.iterations_left and (best is alone or is_final) and not is_near_bound:
+            # The sites now hold the decisions of their independent plans, which make a second starting point.
+            best = best.or_cheaper(settle_or_repair(admm, self._improve(admm, alone.state)))
+        state, settlement = best
+        is_alone = best is alone
+        if settlement.label != exchange.settling_rounds:
+            exchange.ask(Ask.RETURN, state, label=settlement.label)
+        if not is_final:
+            exchange.ask(Ask.ACT, self._alone.holding_to(state, exchange.tariff) if is_alone else state)
         self._relaxed = relaxed
         self._committed = state
-        self._planned_at = tariff.now
+        self._planned_at = exchange.tariff.now
 
-        judged = agreed if is_alone else state
-        outcome = admm.has_converged(judged, CONVERGED) and not settlement.mismatch_kw.any(), is_alone
+        judged = agreed.state if is_alone else state
+        has_converged = admm.has_converged(judged, tuning.CONVERGED) and not settlement.mismatch_kw.any()
+        rounds = exchange.iterations, exchange.settling_rounds
         return Agreement(
-            self._clearing.flows(settlement.cleared),
+            exchange.clearing.flows(settlement.cleared),
             settlement.cleared.trade_kw,
             max(0.0, settlement.cost - bound),
-            Convergence(admm.iterations, admm.settling_rounds, admm.history, judged.residuals, *outcome),
+            Convergence(*rounds, exchange.history, judged.residuals, has_converged, left_alone=is_alone),
         )
 
-    def _go_on(self, admm: Admm, relaxed: Consensus, state: Consensus) -> tuple[Consensus, Consensus]:
-        """Start from the last window's relaxed and committed states, and return this window's."""
-        tariff = admm.tariff
-        patience = self._patience
-        by = tariff.now - self._planned_at
-        most = min(round(patience.warm_relaxed * by**0.5), self._max_iterations // 3) if self._units else 0
-        relaxed = admm.converge(Ask.RELAX, relaxed.moved_on(tariff, by), patience.tolerance, most)
-        state = admm.converge(
-            Ask.ADJUST, state.moved_on(tariff, by), patience.tolerance, round(patience.warm * by**0.5)
+    def _from_cold(self, admm: Admm) -> tuple[Consensus, Consensus]:
+        """Return the relaxed and the committed state of a window that has none before it."""
+        relaxed = self._relax(admm, admm.exchange.opening(), self._stage_iterations)
+        state = admm.converge(Ask.COMMIT, relaxed, self._tolerance, 1)
+        self._units = admm.exchange.can_try
+        if not self._units and admm.has_converged(state, self._tolerance):
+            return relaxed, state
+        return relaxed, self._improve(admm, state)
+
+    def _from_last_window(self, admm: Admm, relaxed: Consensus, state: Consensus) -> tuple[Consensus, Consensus]:
+        """Return this window's relaxed and committed states. The more steps have passed, the more is iterated."""
+        tariff = admm.exchange.tariff
+        steps_passed = tariff.now - self._planned_at
+        relaxed_iterations = round(tuning.RELAXED_ITERATIONS * steps_passed**0.5) if self._units else 0
+        relaxed = self._relax(admm, relaxed.moved_on(tariff, steps_passed), relaxed_iterations)
+        state = self._adjust(
+            admm, state.moved_on(tariff, steps_passed), round(self._warm_iterations * steps_passed**0.5)
         )
-        self._units = admm.can_try
-        between_trials = min(3, max(1, tariff.steps // _TRIAL_STEPS_IN_A_HORIZON))
-        if tariff.now % (2 * between_trials) < by:
-            state = self._trials.restart(admm, state, relaxed, self._units)
-        if tariff.now % between_trials < by:
-            state = self._trials.hold(admm, state, self._units)
+        period = max(1, tariff.steps // tuning.TRIALS_PER_HORIZON)
+        if tariff.now % period < steps_passed:
+            state = self._try(admm, state)
         return relaxed, state
 
-    def _commit(self, admm: Admm, state: Consensus) -> Consensus:
-        """Let the sites make their choices after a cold start, several times, because prices respond to them."""
-        tolerance = self._patience.tolerance
-        for _ in range(_COMMITMENTS):
-            state = admm.iterate(Ask.COMMIT, state)
-            self._units = admm.can_try
-            if not self._units and admm.has_converged(state, tolerance):
-                return state
-            state = admm.converge(Ask.ADJUST, state, tolerance, _ITERATIONS_BETWEEN)
-            if (
-                not self._units
-                or admm.has_converged(state, tolerance)
-                or admm.iterations_left < 2 * _ITERATIONS_BETWEEN
-            ):
-                break
-        return self._improve(admm, state, self._patience.cold // 3)
+    def _improve(self, admm: Admm, state: Consensus) -> Consensus:
+        """Converge with the sites' present decisions, hold trials, and converge again if those have left a mismatch."""
+        state = self._try(admm, self._adjust(admm, state, self._stage_iterations))
+        return (
+            state if admm.has_converged(state, self._tolerance) else self._adjust(admm, state, self._stage_iterations)
+        )
 
-    def _improve(self, admm: Admm, state: Consensus, first_iterations: int | None = None) -> Consensus:
-        """Converge roughly with the present choices, hold trials, and converge."""
-        patience = self._patience
-        state = admm.converge(Ask.ADJUST, state, 2 * patience.tolerance, first_iterations or patience.cold)
-        self._units = admm.can_try
+    def _relax(self, admm: Admm, state: Consensus, most_iterations: int) -> Consensus:
+        """The relaxation gets at most a third of all iterations, since its plans cannot be carried out."""
+        state = admm.converge(Ask.RELAX, state, self._tolerance, min(most_iterations, self._max_iterations // 3))
+        _log_stage("relax", admm.exchange, state)
+        return state
+
+    def _adjust(self, admm: Admm, state: Consensus, most_iterations: int) -> Consensus:
+        if admm.iterations_left:
+            state = admm.converge(Ask.ADJUST, state, self._tolerance, most_iterations)
+            self._units = admm.exchange.can_try
+            _log_stage("commit", admm.exchange, state)
+        return state
+
+    def _try(self, admm: Admm, state: Consensus) -> Consensus:
         state = self._trials.hold(admm, state, self._units)
-        if admm.has_converged(state, patience.tolerance):
-            return state
-        if not (self._plans_once and self._settings.is_self_tuning):
-            return admm.converge(Ask.ADJUST, state, patience.tolerance, patience.warm)
-        state = admm.converge(Ask.ADJUST, state, patience.tolerance, min(patience.warm, admm.iterations_left) // 2)
-        if admm.has_converged(state, patience.tolerance):
-            return state
-        # What is left of the mismatch would be settled without regard to cost, so a higher penalty removes it first.
-        stiff = replace(state, weight_factor=state.weight_factor * _FINAL_BOOST)
-        return admm.converge(Ask.ADJUST, stiff, patience.tolerance, patience.warm // 2)
-
-    def _try_other_starts(self, admm: Admm, relaxed: Consensus, cheapest: Cheapest, bound: float) -> None:
-        """Restart ADMM with other penalty weights.
-
-        This is done only with few units, where one poor pattern costs a large share. Each start is settled first, since
-        only settled costs are exact enough to compare.
-        """
-        for weight_factor in (
-            _OTHER_STARTS if 0 < len(self._units) <= _FEW_UNITS and self._settings.is_self_tuning else ()
-        ):
-            if _is_near(cheapest, bound) or admm.iterations_left < 2 * self._patience.cold:
-                break
-            start = replace(relaxed, weight_factor=np.full(relaxed.weight_factor.shape, weight_factor))
-            fresh = admm.iterate(Ask.RESTART, start, only=set(self._units))
-            cheapest.consider(*settle_or_repair(admm, self._commit(admm, fresh)))
+        _log_stage("try", admm.exchange, state)
+        return state
 
 
-def _is_near(cheapest: Cheapest, bound: float) -> bool:
-    return cheapest.settlement.cost - bound <= _GOOD_GAP * abs(cheapest.settlement.cost)
+def _log_stage(stage: str, exchange: Exchange, state: Consensus) -> None:
+    _log.debug("ADMM, %s: residual %.2g after %d iterations", stage, state.residuals.relative, exchange.iterations)

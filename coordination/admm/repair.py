@@ -1,72 +1,60 @@
-"""Settling with repairs."""
+"""Settles the outcome of the iteration, and repairs discrete decisions under which the trades cannot be delivered."""
 
+import logging
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from hearthgrid.coordination.admm.iteration import Admm
-from hearthgrid.coordination.trading.agreement import CONVERGED
+from hearthgrid.coordination.trading import tuning
 from hearthgrid.coordination.trading.consensus import Consensus
 from hearthgrid.coordination.trading.messages import Ask
-from hearthgrid.coordination.trading.settlement import FIRMER, Settlement, settle_cheaply
+from hearthgrid.coordination.trading.settlement import Settlement, settle
 
-_REPAIRS = 3
-_ITERATIONS_AFTER_A_REPAIR = 33
-# Ports that did settle are stiffened too, so that a repair changes no more of a pattern than it has to.
-_REPAIR_BOOST = 20.0
+_log = logging.getLogger(__name__)
 
 
-class Cheapest:
-    """The cheapest settlement so far, with the state that it came from. The sites remember their plans for it."""
+class Candidate(NamedTuple):
+    """A settled plan, and the state of the iteration from which it was settled."""
 
-    def __init__(self, admm: Admm, state: Consensus, settlement: Settlement) -> None:
-        self._admm = admm
-        self.state = state
-        self.settlement = settlement
-        self.is_latest = True
-        admm.ask(Ask.KEEP, state)
+    state: Consensus
+    settlement: Settlement
 
-    def consider(self, state: Consensus, settlement: Settlement) -> None:
-        """Call it right after a settlement, while the sites still have their plans for that."""
-        self.is_latest = settlement.cost < self.settlement.cost - 1e-9 * abs(self.settlement.cost)
-        if self.is_latest:
-            self.state = state
-            self.settlement = settlement
-            self._admm.ask(Ask.KEEP, state)
-
-    def go_back(self) -> Consensus:
-        """Have the sites return to their plans for it."""
-        if not self.is_latest:
-            self._admm.ask(Ask.RETURN, self.state)
-        self.is_latest = True
-        return self.state
+    def or_cheaper(self, other: "Candidate") -> "Candidate":
+        return other if other.settlement.is_cheaper_than(self.settlement) else self
 
 
-def settle_or_repair(admm: Admm, state: Consensus) -> tuple[Consensus, Settlement]:
-    """Settle, and let units whose output the neighbours cannot absorb choose again. Returns the state it ends with."""
-    settlement = settle_cheaply(admm, state)
-    for _ in range(_REPAIRS):
-        stuck = {admm.ports[row][0] for row in settlement.mismatch_kw.nonzero()[0]}.intersection(admm.can_try)
-        if not stuck:
+def settle_or_repair(admm: Admm, state: Consensus) -> Candidate:
+    """Settle. Units that cannot deliver then decide anew, for as long as that lowers the cost."""
+    exchange = admm.exchange
+    best = Candidate(state, settle(exchange, state))
+    while stuck := [site for site in exchange.can_try if best.settlement.mismatch_kw[exchange.rows[site]].any()]:
+        state = _repair(admm, best, stuck)
+        repaired = Candidate(state, settle(exchange, state))
+        if (best := best.or_cheaper(repaired)) is not repaired:
             break
-        state = _repair(admm, state, settlement, stuck)
-        settlement = settle_cheaply(admm, state)
-    return state, settlement
+    _log.debug("ADMM, settle: objective %.6g after %d settling rounds", best.settlement.cost, exchange.settling_rounds)
+    return best
 
 
-def _repair(admm: Admm, state: Consensus, settlement: Settlement, stuck: set[str]) -> Consensus:
-    """While the `stuck` units choose, a high penalty holds them to the trades that they failed to honour."""
-    has_failed = np.broadcast_to(settlement.mismatch_kw.any(axis=1, keepdims=True), state.weight_factor.shape)
-    firm = replace(
-        state, trade_kw=settlement.cleared.trade_kw, weight_factor=np.where(has_failed, FIRMER**2, _REPAIR_BOOST)
-    )
-    offer_kw, costs = admm.ask(Ask.REPAIR, firm, only=stuck)
-    admm.settling_rounds += 1
-    calm = replace(
+def _repair(admm: Admm, failed: Candidate, stuck: list[str]) -> Consensus:
+    """The `stuck` units decide under a high penalty on the failed trades. Their ports then start from cold."""
+    exchange = admm.exchange
+    state, settlement = failed
+    has_failed = settlement.mismatch_kw.any(axis=1, keepdims=True)
+    high_factor = np.full(state.price.shape, tuning.SETTLING_FACTOR**2)
+    firm = replace(state, trade_kw=settlement.cleared.trade_kw, weight_factor=high_factor)
+    quotes = exchange.settling_round(Ask.ADJUST, firm)
+    for site in stuck:
+        quotes[site].ask = Ask.HONOUR
+        quotes[site].price = np.zeros(quotes[site].price.shape)
+    offer_kw, costs = exchange.send(quotes)
+    state = replace(
         state,
         weight_factor=np.where(has_failed, 1.0, state.weight_factor),
-        price=np.where(has_failed, admm.usual_price, state.price),
+        price=np.where(has_failed, exchange.usual_price, state.price),
     )
-    cleared = admm.clear(calm, offer_kw, calm.price, admm.weight(calm))
-    calm = replace(calm, offer_kw=offer_kw, trade_kw=cleared.trade_kw, costs=costs, cleared=cleared)
-    return admm.converge(Ask.ADJUST, calm, CONVERGED, _ITERATIONS_AFTER_A_REPAIR)
+    cleared = exchange.clear(state, offer_kw, state.price, exchange.weight(state))
+    state = replace(state, offer_kw=offer_kw, trade_kw=cleared.trade_kw, costs=costs, cleared=cleared)
+    return admm.converge(Ask.ADJUST, state, tuning.CONVERGED, tuning.SHORT_STAGE_ROUNDS)

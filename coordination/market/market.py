@@ -22,7 +22,7 @@ from hearthgrid.coordination.trading.agreement import Agreement, Convergence, Re
 from hearthgrid.coordination.trading.alone import SitesAlone
 from hearthgrid.coordination.trading.exchange import Exchange
 from hearthgrid.coordination.trading.messages import Ask, Quote, Reply
-from hearthgrid.coordination.trading.settlement import Settlement, settle_cheaply
+from hearthgrid.coordination.trading.settlement import Settlement, settle
 from hearthgrid.core.errors import PluginError, suggest
 from hearthgrid.core.series import Floats
 from hearthgrid.network.clearing.clearing import Cleared, Clearing
@@ -254,7 +254,7 @@ class Market:
         for _ in range(_SETTLING_ATTEMPTS):
             self._exchange.settling_rounds += 1
             self._plan_for(cleared.trade_kw, self.sites)
-            settlement = settle_cheaply(self._exchange, replace(self._state, cleared=cleared, price=self._last_price))
+            settlement = settle(self._exchange, replace(self._state, cleared=cleared, price=self._last_price))
             self._settled = settlement
             cleared = settlement.cleared
             if not settlement.mismatch_kw.any():
@@ -285,8 +285,8 @@ class Market:
             if name not in self.sites:
                 raise self._fault(f"asks '{name}', which cannot be reached in this step. Ask only `market.sites`.")
             rows = list(self._rows[name].values())
-            quote = price[rows], trade_kw[rows], weight[rows], self._state.weight_factor[rows], piece_kw[rows]
-            quotes[name] = Quote(ask, *quote, 0.0, None, pattern=(patterns or {}).get(name))
+            quote = price[rows], trade_kw[rows], weight[rows], piece_kw[rows]
+            quotes[name] = Quote(ask, *quote, label=(patterns or {}).get(name))
         return self._answers(self._messenger.exchange(quotes))
 
     def _answers(self, replies: Mapping[str, Reply]) -> dict[str, Answer]:

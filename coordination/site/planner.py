@@ -11,9 +11,7 @@ from hearthgrid.coordination.site.subproblem import Subproblem
 from hearthgrid.coordination.trading.messages import Quote, Reply
 from hearthgrid.core.jit import start_numba
 from hearthgrid.core.series import Memory
-from hearthgrid.core.solving.highs import WarmLp
 from hearthgrid.core.solving.last_pattern import LastPattern
-from hearthgrid.core.solving.simplex.small_lp import SmallLp
 from hearthgrid.core.solving.solver import Effort
 
 WARM_STARTS = ("patterns", "directions", "own_patterns")
@@ -41,10 +39,7 @@ class Planner:
     @cached_property
     def _mpc(self) -> Mpc:
         assert self._alone
-        # The two solvers choose differently among equal plans. HiGHS stays where results depend on its choice: in
-        # independent control with a plan in every step, and in a single plan, which has to match that control's.
-        keeps_highs = self._effort.search.cold_tries == 100 or (not self._joint and self._terms.replan_steps == 1)
-        return Mpc(self._alone, self._terms, self._effort, WarmLp if keeps_highs else SmallLp)
+        return Mpc(self._alone, self._terms, self._effort)
 
     @cached_property
     def _subproblem(self) -> Subproblem:

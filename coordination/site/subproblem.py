@@ -1,4 +1,4 @@
-"""A site's side of ADMM. Its demand, devices and state stay here."""
+"""A site's side of a negotiation. Its demand, devices and state stay here."""
 
 from dataclasses import replace
 from functools import partial
@@ -15,6 +15,7 @@ from hearthgrid.agents.signals.terms import Terms
 from hearthgrid.coordination.site.commitment import Commitment
 from hearthgrid.coordination.site.directions import Choices
 from hearthgrid.coordination.site.own_plan import OwnPlan
+from hearthgrid.coordination.trading import tuning
 from hearthgrid.coordination.trading.messages import Ask, Quote, Reply
 from hearthgrid.core.series import Floats
 from hearthgrid.core.solving.highs import LpSolution
@@ -23,24 +24,18 @@ from hearthgrid.core.solving.simplex.small_lp import SmallLp
 from hearthgrid.core.solving.solver import Effort, Solver
 from hearthgrid.network.clearing.port_penalty import Penalty, PortPenalty, penalty_parts
 
-_FREE_TO_CHOOSE = {Ask.RELAX: Commitment.relax, Ask.COMMIT: Commitment.choose, Ask.REPAIR: Commitment.repair}
-# A plan for one of these is nearer to the last one of its kind than to the last one made.
-_FAR_APART = {Ask.RELAX, Ask.BOUND, Ask.ALONE, Ask.PROPOSE, Ask.SETTLE}
-# The steepest slope of the penalty, in units of the highest price. Honouring a trade is worth any price of energy but
-# no slack, and neither may prices that have not converged tempt a site to use one.
-_STEEPEST = {Ask.BOUND: 0.0, Ask.PROVE: 0.0, Ask.ACT: 5.0} | dict.fromkeys(
-    (Ask.PROPOSE, Ask.SETTLE, Ask.ALONE, Ask.PRICE, Ask.HONOUR), 10.0
-)
-# Where some steps are at a limit of the grid, leaving a trade in the others costs only this share.
-_AWAY_FROM_A_LIMIT = 0.3
+_DECISIONS = {Ask.RELAX: Commitment.relax, Ask.COMMIT: Commitment.choose}
+"""How a request treats the discrete decisions, where it does not keep the present ones."""
+# Each of these kinds of request keeps its own basis, because that is the better warm start.
+_WITH_OWN_BASIS = {Ask.RELAX, Ask.BOUND, Ask.ALONE, Ask.SETTLE}
+# These requests must not drive a site to use a slack, so their penalty is no steeper than the value of a delivery.
+_WITH_CAPPED_PENALTY = {Ask.SETTLE, Ask.ALONE, Ask.ACT, Ask.PRICE, Ask.HONOUR}
 
 
 class Subproblem:
     """`alone` is the site's controller under independent control, if it has one."""
 
     def __init__(self, problem: SiteProblem, alone: Mpc | None, terms: Terms, effort: Effort) -> None:
-        # In a single plan, a site that sees no gain looks again as if the neighbours were more yielding.
-        self._daring = (1.0, 0.25, 0.03) if effort.search.cold_tries == 100 else (1.0,)
         self._problem = problem
         self._terms = terms
         ports = [(problem.name, carrier) for carrier in problem.ports]
@@ -49,12 +44,11 @@ class Subproblem:
         self._penalty = PortPenalty(self._program, ports)
         self._proposers = proposers_for(self._program, [problem], terms)
         self.solver = Solver(self._program, effort, terms.money_unit, self._proposers, lp=SmallLp)
-        self.commitment = Commitment(self.solver, self._proposers, terms.money_unit, terms.step_h)
+        self.commitment = Commitment(self.solver, terms.money_unit, terms.step_h)
         self._values = self._settled = np.zeros(self._program.cost.shape)
-        self._steepest = {ask: units * terms.money_unit * terms.step_h for ask, units in _STEEPEST.items()}
         self._own_plan = OwnPlan(alone, problem)
-        if alone:
-            del self._steepest[Ask.ALONE]  # It has to keep to its own plan even where that uses a slack.
+        # A site has to keep to its independent plan even where that uses a slack.
+        self._with_capped_penalty = _WITH_CAPPED_PENALTY - {Ask.ALONE} if alone else _WITH_CAPPED_PENALTY
 
     def open_window(self, outlook: Outlook) -> None:
         program = self._program
@@ -65,39 +59,51 @@ class Subproblem:
         self._acted: LpSolution | None = None
         self._answered: list[Choices] = []
         self._numbers: dict[bytes, int] = {}
-        self._honoured: tuple[Ask, Reply] | None = None
+        self._settlements: dict[int | None, tuple[Floats, Choices | None]] = {}
+        self._last_settled: tuple[Quote, Reply] | None = None
         self._own_plan.open_window(outlook)
 
     def reply(self, quote: Quote) -> Reply:
         if quote.trial_cost is not None:
             self.commitment.conclude(quote.trial_cost)
-        if last := self._honoured:
-            # A site that has just settled on these very trades would find the same plan again.
-            if quote.ask is last[0] and np.abs(last[1].port_kw - quote.trade_kw).max() < FLOW_TOLERANCE / 100:
-                return last[1]
-            self._honoured = None
-        self.solver.solve_for(quote.ask if quote.ask in _FAR_APART else None)
-        return _HANDLERS.get(quote.ask, Subproblem._iterate)(self, quote)
+        if (reply := self._repeated_reply(quote)) is None:
+            kind = quote.ask, quote.may_refuse
+            self.solver.solve_for(kind if quote.ask in _WITH_OWN_BASIS else None)
+            reply = _HANDLERS.get(quote.ask, Subproblem._iterate)(self, quote)
+        self._last_settled = (quote, reply) if quote.ask is Ask.SETTLE else None
+        if quote.ask in (Ask.SETTLE, Ask.ALONE):
+            self._settlements[quote.label] = self._settled, self.commitment.choices
+        return reply
+
+    def _repeated_reply(self, quote: Quote) -> Reply | None:
+        """The last reply, if the site has just settled on these very trades and would find the same plan again."""
+        if self._last_settled is None or quote.ask is not Ask.SETTLE:
+            return None
+        last_quote, reply = self._last_settled
+        has_same_trades = np.abs(reply.port_kw - quote.trade_kw).max() < FLOW_TOLERANCE / 100
+        return reply if has_same_trades and quote.may_refuse == last_quote.may_refuse else None
 
     def _iterate(self, quote: Quote) -> Reply:
-        ask = quote.ask
-        commitment = self.commitment
-        is_trying = self._begin_trial(quote) if ask in (Ask.TRY, Ask.RESTART, Ask.STAND_BY) else None
-        decide = _FREE_TO_CHOOSE.get(ask, Commitment.follow)
-        if quote.is_quadratic and ask is not Ask.REPAIR:
-            price, pull = self._price_and_pull(quote)
-            self._values = self._penalty.solve_quadratic(partial(decide, commitment), self._own_objective, price, pull)
+        decide = partial(_DECISIONS.get(quote.ask, Commitment.follow), self.commitment)
+        if quote.is_quadratic:
+            self._values = self._penalty.solve_quadratic(decide, self._own_objective, *self._price_and_penalty(quote))
         else:
-            self._values = decide(commitment, self._objective(quote))
-        return self._offer(commitment.can_try if is_trying is None else is_trying)
+            self._values = decide(self._objective(quote))
+        return self._offer(self.commitment.can_try)
 
-    def _keep(self, _: Quote) -> Reply:
-        self._kept = self._settled, self.commitment.choices
-        return self._offer()
+    def _try(self, quote: Quote) -> Reply:
+        self.commitment.note_choices()
+        # A lower weight assumes more flexible neighbours, and so finds larger changes.
+        is_trying = quote.least_gain is not None and any(
+            self.commitment.begin_trial(self._objective(replace(quote, weight=share * quote.weight)), quote.least_gain)
+            for share in (1.0, tuning.WEIGHT_RANGE[0])
+        )
+        return replace(self._iterate(quote), can_try=is_trying)
 
-    def _return(self, _: Quote) -> Reply:
-        self._values = self._settled = self._kept[0]
-        self.commitment.return_to(self._kept[1])
+    def _return(self, quote: Quote) -> Reply:
+        self._settled, choices = self._settlements[quote.label]
+        self._values = self._settled
+        self.commitment.return_to(choices)
         return self._offer()
 
     def _alone(self, quote: Quote) -> Reply:
@@ -124,35 +130,19 @@ class Subproblem:
         return Reply(np.array([[sizes_kw[carrier]] for carrier in self._problem.ports]), 0.0)
 
     def _settle(self, quote: Quote) -> Reply:
-        self.commitment.allow_turns()
+        self.commitment.allow_reversals()
         self._values = self._settled = self.commitment.follow(self._objective(quote))
-        reply = self._offer(self.commitment.can_try)
-        self._honoured = quote.ask, reply
-        return reply
-
-    def _begin_trial(self, quote: Quote) -> bool:
-        commitment = self.commitment
-        commitment.stand_by()
-        if quote.ask is Ask.RESTART:
-            return commitment.begin_afresh(self._objective(quote))
-        # A weight_factor shows where the last trades were tight, which says less about quite different ones.
-        return quote.ask is Ask.TRY and any(
-            commitment.begin_trial(
-                self._objective(replace(quote, weight=share * quote.weight / np.sqrt(quote.weight_factor))),
-                quote.least_gain,
-            )
-            for share in self._daring
-        )
+        return self._offer(self.commitment.can_try)
 
     def _answer(self, quote: Quote) -> Reply:
         commitment = self.commitment
         objective = self._objective(quote)
-        if quote.pattern is None:
+        if quote.label is None:
             self._values = commitment.choose(objective)
             return self._numbered(self._offer())
-        commitment.return_to(self._answered[quote.pattern])
+        commitment.return_to(self._answered[quote.label])
         self._values = commitment.follow(objective)
-        return replace(self._offer(), pattern=quote.pattern)
+        return replace(self._offer(), pattern=quote.label)
 
     def _honour(self, quote: Quote) -> Reply:
         """The choices of its earlier answers are tried too, so that it can always honour what it has offered."""
@@ -179,29 +169,37 @@ class Subproblem:
             self._acted = plan
         return self._offer()
 
-    def _price_and_pull(self, quote: Quote) -> tuple[Floats, Penalty]:
-        """What each kW at a port costs, and the penalty."""
+    def _price_and_penalty(self, quote: Quote) -> tuple[Floats, Penalty]:
+        """What each kW at a port costs, and the penalty for leaving the proposed trades."""
         ask = quote.ask
         terms = self._terms
         price = -quote.price
         weight = quote.weight
+        if ask in (Ask.BOUND, Ask.PROVE):
+            steepest_per_kwh = 0.0
+        elif ask in self._with_capped_penalty:
+            steepest_per_kwh = tuning.DELIVERY_VALUE * terms.money_unit
+        else:
+            steepest_per_kwh = 2 * terms.unmet_penalty_per_kwh
         steepest = np.empty(price.shape)
-        steepest.fill(self._steepest.get(ask, 2 * terms.unmet_penalty_per_kwh * terms.step_h))
+        steepest.fill(steepest_per_kwh * terms.step_h)
         if quote.is_at_a_limit is not None:
-            steepest[~quote.is_at_a_limit] *= _AWAY_FROM_A_LIMIT
-        if ask is Ask.PROPOSE:
+            steepest[~quote.is_at_a_limit] *= tuning.AWAY_FROM_A_LIMIT
+        if quote.may_refuse:
             steepest = np.minimum(steepest, np.abs(price) + self._problem.outlook.window.typical_price * terms.step_h)
-        if ask in (Ask.PROPOSE, Ask.SETTLE, Ask.ALONE):
+        if ask in (Ask.SETTLE, Ask.ALONE):
             price = np.zeros(price.shape)
             weight = np.full(weight.shape, np.inf)
         elif ask is Ask.ACT:
+            # Price and penalty together stay within the value of a delivery.
+            steepest /= 2
             price = price.clip(-steepest, steepest)
         if self._proposers and isinstance(proposer := self._proposers[0], PathProposer):
             proposer.port_stiffness = weight
         return price, Penalty(np.ascontiguousarray(quote.trade_kw), weight, quote.piece_kw, steepest)
 
     def _objective(self, quote: Quote) -> Floats:
-        return self._penalty.added_to(self._own_objective, *self._price_and_pull(quote))
+        return self._penalty.added_to(self._own_objective, *self._price_and_penalty(quote))
 
     def close_window(self) -> tuple[Schedule, Quality]:
         """The schedule to follow, and what the settled plan costs."""
@@ -215,10 +213,9 @@ class Subproblem:
 _HANDLERS = {
     Ask.SIZE: Subproblem._size,
     Ask.ALONE: Subproblem._alone,
-    Ask.PROPOSE: Subproblem._settle,
     Ask.SETTLE: Subproblem._settle,
     Ask.ACT: Subproblem._act,
-    Ask.KEEP: Subproblem._keep,
+    Ask.TRY: Subproblem._try,
     Ask.RETURN: Subproblem._return,
     Ask.BOUND: Subproblem._bound,
     Ask.PROVE: Subproblem._bound,

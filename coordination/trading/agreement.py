@@ -4,11 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from hearthgrid.coordination.trading import tuning
 from hearthgrid.core.series import Floats
 from hearthgrid.network.problem import Flows
-
-CONVERGED = 0.02
-"""A negotiation has converged if its residuals are worth at most this share of the money at stake."""
 
 
 def money_at_stake(absolute_costs: float, worth_of_sizes: float) -> float:
@@ -16,7 +14,9 @@ def money_at_stake(absolute_costs: float, worth_of_sizes: float) -> float:
 
     Otherwise penalties, or costs near zero, would distort it.
     """
-    return float(min(max(absolute_costs, 0.1 * worth_of_sizes), 3 * worth_of_sizes))
+    return float(
+        min(max(absolute_costs, tuning.MONEY_RANGE[0] * worth_of_sizes), tuning.MONEY_RANGE[1] * worth_of_sizes)
+    )
 
 
 class Residuals(NamedTuple):

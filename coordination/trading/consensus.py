@@ -1,19 +1,17 @@
-"""The state of the ADMM iteration, and the public prices from which it starts."""
+"""The state of a negotiation, and the public prices from which it starts."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from hearthgrid.coordination.trading import tuning
 from hearthgrid.coordination.trading.agreement import Residuals
 from hearthgrid.core.series import Floats, Memory
 from hearthgrid.core.solving.program import moved_on
 from hearthgrid.network.clearing.clearing import Cleared
 from hearthgrid.network.topology import Carrier
 
-_GRAIN = 0.01
-# A new window starts with its boosts raised to this power, since some of their causes have passed.
-_KEPT_BOOST = 0.7
 _REMEMBERED = ("trade_kw", "price", "weight_factor", "size_kw")
 
 
@@ -38,6 +36,7 @@ class PublicPrices:
 class Consensus:
     """Arrays are by port and step, except `size_kw` by port and `costs` by site.
 
+    `weight_factor` is the adaptive part of the penalty weight, and `drift_kw` the last change in the trades.
     `usual_size_kw` is the median of the sizes that the sites first stated. `errors` are the primal and the dual
     residual in money, as shares of the money at stake.
     """
@@ -64,7 +63,7 @@ class Consensus:
     @property
     def piece_kw(self) -> Floats:
         """The width of the first linear piece of each port's penalty."""
-        return _GRAIN * self.size_kw
+        return tuning.PIECE_WIDTH * self.size_kw
 
     def memory(self) -> Memory:
         return {name: getattr(self, name).tolist() for name in _REMEMBERED} | {"usual_size_kw": self.usual_size_kw}
@@ -72,7 +71,7 @@ class Consensus:
     @classmethod
     def recalled(cls, memory: Memory) -> "Consensus":
         trade_kw, price, weight_factor, size_kw = (np.array(memory[name], np.float64) for name in _REMEMBERED)
-        return cls(trade_kw, price, weight_factor, size_kw, trade_kw, 0 * trade_kw, memory.get("usual_size_kw", 1.0))
+        return cls(trade_kw, price, weight_factor, size_kw, trade_kw, 0 * trade_kw, memory["usual_size_kw"])
 
     def moved_on(self, tariff: PublicPrices, by: int) -> "Consensus":
         """Return this state as a warm start for a window that begins `by` steps later.
@@ -85,5 +84,5 @@ class Consensus:
             np.roll(values, -by, 1) if is_whole_days else moved_on(values, steps, by)
             for values in (self.trade_kw, self.price)
         )
-        weight_factor = moved_on(self.weight_factor, steps, by) ** _KEPT_BOOST
+        weight_factor = moved_on(self.weight_factor, steps, by) ** tuning.WEIGHT_DECAY
         return Consensus(trade_kw, price, weight_factor, self.size_kw, trade_kw, 0 * trade_kw, self.usual_size_kw)

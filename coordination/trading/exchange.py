@@ -1,19 +1,19 @@
 """The rounds of messages in one window, between a coordinator that holds only the network and the sites."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from hearthgrid.coordination.trading import tuning
 from hearthgrid.coordination.trading.agreement import Residuals
 from hearthgrid.coordination.trading.consensus import Consensus, PublicPrices
 from hearthgrid.coordination.trading.messages import Ask, Quote, Reply, Subproblems
-from hearthgrid.core.series import Flags, Floats
+from hearthgrid.core.series import Floats
 from hearthgrid.network.clearing.clearing import Cleared, Clearing
 from hearthgrid.network.clearing.port_penalty import PortOffers
 from hearthgrid.network.problem import Port
-
-_POWER_WEIGHT, _HEAT_WEIGHT = 0.2, 0.15
 
 
 class Exchange:
@@ -37,18 +37,19 @@ class Exchange:
         self._subproblems = subproblems
         self.usual_price = np.array([tariff.opening_price[carrier] for _, carrier in ports])
         self.is_heat = np.array([[carrier == "heat"] for _, carrier in ports])
-        self._rows: dict[str, slice] = {}
+        self.rows: dict[str, slice] = {}
         for row, (site, _) in enumerate(ports):
-            self._rows[site] = slice(self._rows[site].start if site in self._rows else row, row + 1)
+            self.rows[site] = slice(self.rows[site].start if site in self.rows else row, row + 1)
         self.iterations = self.settling_rounds = 0
         self.trial_costs: dict[str, float] = {}
-        self.can_try: list[str] = []
+        """The outcome of the last trial, which goes out with the next quotes."""
         self.replies: Mapping[str, Reply] = {}
         self.history: list[Residuals] = []
 
     @property
-    def sites(self) -> Collection[str]:
-        return self._rows.keys()
+    def can_try(self) -> list[str]:
+        """The sites that have set this flag in their last reply."""
+        return [site for site in self.rows if self.replies[site].can_try]
 
     def opening(self) -> Consensus:
         """The state to start from cold, at the scale that the sites state."""
@@ -59,45 +60,37 @@ class Exchange:
     def weight(self, state: Consensus) -> Floats:
         if self.fixed_weight:
             return self.fixed_weight * self.tariff.step_h * state.weight_factor
-        share = np.where(self.is_heat, _HEAT_WEIGHT, _POWER_WEIGHT)
-        return np.asarray(share * self.tariff.typical_price / state.size_kw[:, None] * state.weight_factor)
+        usual = tuning.PENALTY_WEIGHT * self.tariff.typical_price / state.size_kw[:, None]
+        return np.asarray(usual * state.weight_factor)
 
-    def ask(
-        self,
-        ask: Ask,
-        state: Consensus,
-        *,
-        only: Collection[str] | None = None,
-        least_gain: float = 0.0,
-        is_at_a_limit: Flags | None = None,
-    ) -> tuple[Floats, Floats]:
-        """Send each site a quote, and return the offers in kW by port and step, and the costs by site.
-
-        With `only`, just those sites get `ask`, and the others adjust.
-        """
+    def quotes(self, ask: Ask, state: Consensus, **details: Any) -> dict[str, Quote]:
+        """Each site's part of a state, as a request. `details` are further fields of `Quote`."""
+        price = state.price
+        trade_kw = state.trade_kw
         weight = self.weight(state)
         piece_kw = state.piece_kw
-        others = Ask.STAND_BY if ask in (Ask.TRY, Ask.RESTART) else Ask.ADJUST
-        is_quadratic = bool(self.fixed_weight)
-        quotes = {
-            site: Quote(
-                ask if only is None or site in only else others,
-                state.price[rows],
-                state.trade_kw[rows],
-                weight[rows],
-                state.weight_factor[rows],
-                piece_kw[rows],
-                least_gain,
-                self.trial_costs.pop(site, None),
-                is_quadratic,
-                is_at_a_limit=is_at_a_limit[rows] if is_at_a_limit is not None and is_at_a_limit[rows].any() else None,
-            )
-            for site, rows in self._rows.items()
+        details["is_quadratic"] = bool(self.fixed_weight)
+        return {
+            site: Quote(ask, price[rows], trade_kw[rows], weight[rows], piece_kw[rows], **details)
+            for site, rows in self.rows.items()
         }
+
+    def send(self, quotes: Mapping[str, Quote]) -> tuple[Floats, Floats]:
+        """Send a quote to every site, and return the offers in kW by port and step, and the costs by site."""
+        for site, added_cost in self.trial_costs.items():
+            quotes[site].trial_cost = added_cost
+        self.trial_costs = {}
         self.replies = replies = self._subproblems.exchange(quotes)
-        self.can_try = [site for site in quotes if replies[site].can_try]
         costs = np.array([replies[site].cost for site in quotes])
         return np.concatenate([replies[site].port_kw for site in quotes]), costs
+
+    def ask(self, ask: Ask, state: Consensus, **details: Any) -> tuple[Floats, Floats]:
+        return self.send(self.quotes(ask, state, **details))
+
+    def settling_round(self, ask: Ask, state: Consensus, **details: Any) -> dict[str, Quote]:
+        """Count a round of a settlement, and return its quotes. They have its number as their label."""
+        self.settling_rounds += 1
+        return self.quotes(ask, state, label=self.settling_rounds, **details)
 
     def clear(self, state: Consensus, offer_kw: Floats, price: Floats, weight: Floats) -> Cleared:
         offers = PortOffers(

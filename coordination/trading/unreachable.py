@@ -43,11 +43,7 @@ class AssumedTrades:
             return Reply(quote.trade_kw, -float(np.maximum(gain * self.lowest_kw, gain * self.highest_kw).sum()))
         if quote.ask is Ask.SIZE:
             return Reply(-self.lowest_kw.min(axis=1, keepdims=True), 0.0)
-        wanted_kw = (
-            quote.trade_kw
-            if quote.ask in (Ask.PROPOSE, Ask.SETTLE, Ask.ALONE)
-            else quote.trade_kw + gain / quote.weight
-        )
+        wanted_kw = quote.trade_kw if quote.ask in (Ask.SETTLE, Ask.ALONE) else quote.trade_kw + gain / quote.weight
         port_kw = np.clip(wanted_kw, self.lowest_kw, self.highest_kw)
         return Reply(port_kw, dot(self.cost, port_kw))
 

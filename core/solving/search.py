@@ -1,6 +1,8 @@
 """`effort: fast`: pick on/off patterns cheaply, and price each with a linear program."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -9,9 +11,8 @@ from hearthgrid.core.series import Floats, Ints
 from hearthgrid.core.solving.highs import LpSolution
 from hearthgrid.core.solving.local_search import LocalSearch, Switchable
 
-PRICE_SLOPES = (0.6, 0.05, 3.0)
-"""How little proposals rely on stores and neighbours to absorb a change. The first is the usual one."""
-
+_PRICE_SLOPES = (0.6, 0.05, 3.0)
+"""How steeply a proposer expects marginal prices to change away from a plan. The first is the usual value."""
 _LEAST_GAIN = 1e-4
 _LEAST_TRIES = 4
 
@@ -27,8 +28,15 @@ class SearchLimits(NamedTuple):
     """Whether that pattern is priced first, and kept if it is within the gap."""
 
 
-def pattern_key(pattern: Floats) -> bytes:
-    return pattern.astype(np.int32).tobytes()
+@dataclass
+class BendersCut:
+    """A lower bound on the cost of a single unit's patterns, from outside its program.
+
+    At the present pattern it equals that pattern's cost plus `offset`. Differences from it are valued at `margins`.
+    """
+
+    margins: Floats
+    offset: float
 
 
 class Proposer(Protocol):
@@ -48,7 +56,7 @@ class Proposer(Protocol):
 
 
 class Search:
-    """The search in one window."""
+    """The search for one objective. `follow` prices a pattern, and returns None for one that is not allowed."""
 
     def __init__(
         self,
@@ -56,52 +64,77 @@ class Search:
         proposers: Sequence[Proposer],
         follow: Callable[[Floats], LpSolution | None],
         pattern_of: Callable[[Floats], Floats],
-        limits: SearchLimits,
     ) -> None:
         self._objective = objective
         self._proposers = proposers
-        self._limits = limits
         self._follow = follow
         self._pattern_of = pattern_of
         self._tried: dict[bytes, LpSolution | None] = {}
 
-    def run(self, relaxed: LpSolution, last_pattern: Floats | None, *, thorough: bool) -> LpSolution | None:
+    @cached_property
+    def units(self) -> list[Switchable]:
+        """The units that the local search can switch."""
+        return [unit for proposer in self._proposers if (unit := proposer.switchable(self._objective))]
+
+    def run(
+        self, relaxed: LpSolution, last_pattern: Floats | None, limits: SearchLimits, *, thorough: bool
+    ) -> LpSolution | None:
         """The best plan found. `last_pattern` is the last window's, shifted; without one, there are more starts."""
-        kept = self._price(last_pattern) if last_pattern is not None and self._limits.trusts_last_pattern else None
-        if self._is_good(kept, relaxed):
+
+        def is_good(plan: LpSolution | None) -> bool:
+            return plan is not None and plan.objective - relaxed.objective <= limits.gap * abs(plan.objective)
+
+        if last_pattern is not None and limits.trusts_last_pattern and is_good(kept := self._price(last_pattern)):
             return kept
-        proposal = self._price(self._proposal(relaxed, PRICE_SLOPES[0]))
-        if self._is_good(proposal, relaxed):
+        proposal = self._price(self._proposal(relaxed, _PRICE_SLOPES[0]))
+        if is_good(proposal):
             return proposal
         if not any(proposer.is_coupled for proposer in self._proposers):
             # Such a proposal is nearly exact, but it rounds the tank's level, and can lose a pattern that it once had.
             last = None if last_pattern is None else self._price(last_pattern)
             return min(filter(None, (proposal, last)), key=_objective, default=None)
         if last_pattern is None and thorough:
-            others = [self._proposal(relaxed, price_slope) for price_slope in PRICE_SLOPES[1:]]
+            others = [self._proposal(relaxed, price_slope) for price_slope in _PRICE_SLOPES[1:]]
         else:
             others = [] if last_pattern is None else [last_pattern]
-        starts = sorted(filter(None, [proposal, *map(self._price, others)]), key=lambda plan: plan.objective)
+        starts = sorted(filter(None, [proposal, *map(self._price, others)]), key=_objective)
         if not starts or not thorough:
             return next(iter(starts), None)
         best = starts[0]
-        units = [unit for proposer in self._proposers if (unit := proposer.switchable(self._objective))]
-        if len(units) < len(self._proposers):
+        if len(self.units) < len(self._proposers):
             best = self._propose_again(best)
             starts = [best]
-        if units:
-            local = LocalSearch(units, self._price)
-            for plan in filter(None, self._tried.values()):
-                local.learn(self._pattern_of(plan.values), plan)
-            each = self._limits.cold_tries if last_pattern is None else self._limits.warm_tries
-            tries = max(_LEAST_TRIES, len(units) * each)
+        if self.units:
+            local = self._local_search()
+            tries_of_a_unit = limits.cold_tries if last_pattern is None else limits.warm_tries
+            tries = max(_LEAST_TRIES, len(self.units) * tries_of_a_unit)
             for start in starts if last_pattern is None else starts[:1]:
-                if not self._is_good(best, relaxed):
-                    found = local.descend(
-                        self._pattern_of(start.values), start, tries, _LEAST_GAIN * abs(best.objective)
-                    )
+                if not is_good(best):
+                    least_gain = _LEAST_GAIN * abs(best.objective)
+                    found = local.descend(self._pattern_of(start.values), start, tries, least_gain)
                     best = min(best, found, key=_objective)
         return best
+
+    def improve(self, plan: LpSolution, cuts: Sequence[BendersCut], tries: int, least_gain: float) -> LpSolution:
+        """The best plan found near a given one. `cuts` may show that a pattern costs more than its linear program."""
+        pattern = self._pattern_of(plan.values)
+        self._tried[_key(pattern)] = plan
+        if len(self.units) < len(self._proposers):
+            return self._propose_again(plan)
+        proposal = self._price(proposed := self._proposal(plan, _PRICE_SLOPES[0]))
+        local = self._local_search()
+        for cut in cuts:
+            local.add_cut(pattern, plan.objective + cut.offset, [cut.margins])
+        if proposal and (bound := local.bound(proposed)) < plan.objective:
+            pattern, plan = proposed, replace(proposal, objective=bound)
+        return local.descend(pattern, plan, tries, least_gain)
+
+    def _local_search(self) -> LocalSearch:
+        """A local search that has a cut from each pattern priced so far."""
+        local = LocalSearch(self.units, self._price)
+        for plan in filter(None, self._tried.values()):
+            local.learn(self._pattern_of(plan.values), plan)
+        return local
 
     def _proposal(self, solution: LpSolution, price_slope: float) -> Floats:
         pattern = self._pattern_of(solution.values)
@@ -111,7 +144,7 @@ class Search:
 
     def _propose_again(self, best: LpSolution) -> LpSolution:
         """Let each proposer try to improve the best plan so far, at that plan's marginal prices."""
-        for price_slope in PRICE_SLOPES:
+        for price_slope in _PRICE_SLOPES:
             for proposer in self._proposers:
                 pattern = self._pattern_of(best.values)
                 pattern[proposer.rows] = proposer.propose(self._objective, best, price_slope)
@@ -119,13 +152,13 @@ class Search:
         return best
 
     def _price(self, pattern: Floats) -> LpSolution | None:
-        key = pattern_key(pattern)
-        if key not in self._tried:
+        if (key := _key(pattern)) not in self._tried:
             self._tried[key] = self._follow(pattern)
         return self._tried[key]
 
-    def _is_good(self, plan: LpSolution | None, relaxed: LpSolution) -> bool:
-        return plan is not None and plan.objective - relaxed.objective <= self._limits.gap * abs(plan.objective)
+
+def _key(pattern: Floats) -> bytes:
+    return pattern.astype(np.int32).tobytes()
 
 
 def _objective(plan: LpSolution) -> float:

@@ -71,7 +71,7 @@ class Solver:
         lp: type[WarmLp | SmallLp] = WarmLp,
     ) -> None:
         self.program = program
-        self._effort = effort
+        self.effort = effort
         self._unit = money_unit
         self.proposers = proposers
         self._relaxed = lp(program, money_unit)
@@ -92,7 +92,7 @@ class Solver:
     def solve(self, objective: Floats, known: Floats | None = None, *, thorough: bool = True) -> Solution:
         """Plan the window, starting from the pattern `known`. Without `thorough`, there is no local search."""
         program = self.program
-        effort = self._effort
+        effort = self.effort
         deadline = time.perf_counter() + effort.seconds
         relaxed = self.relax(objective)
         clashes = program.clashes(relaxed.values)
@@ -102,8 +102,8 @@ class Solver:
         found: LpSolution | None = relaxed
         if not self._is_whole(relaxed.values):
             limits = effort.search if len(self.proposers) < _MANY_UNITS else effort.search_among_many
-            search = Search(objective, self.proposers, partial(self.follow, objective), self.pattern_of, limits)
-            found = search.run(relaxed, known, thorough=thorough)
+            search = Search(objective, self.proposers, partial(self.follow, objective), self.pattern_of)
+            found = search.run(relaxed, known, limits, thorough=thorough)
         elif clashes:
             found = self.follow(objective, self.pattern_of(relaxed.values))
         plan = found or self._solved(self._any_plan(objective))
@@ -117,7 +117,7 @@ class Solver:
 
     def bound(self, objective: Floats, known: Floats | None) -> float:
         """A lower bound on the optimum, from a short branch and bound."""
-        return self._prove(objective, self.solve(objective, known, thorough=False), self._effort.gap, np.inf).bound
+        return self._prove(objective, self.solve(objective, known, thorough=False), self.effort.gap, np.inf).bound
 
     def _any_plan(self, objective: Floats) -> LpSolution | None:
         """A plug-in's equations can rule out every pattern that was proposed, so branch and bound looks for one."""

@@ -99,7 +99,14 @@ def _site_state(state: Memory, case: Case, site: str) -> Memory:
 
 
 def _warm_start(memory: Memory, steps_done: int) -> Memory:
-    return memory
+    """Formats 1 and 2 have other names for parts of ADMM's state, and may lack its scale and its step."""
+    if not (coordinator := memory.get("coordinator")) or "boost" not in coordinator["relaxed"]:
+        return memory
+    states = {
+        name: {"usual_size_kw": 1.0, **coordinator[name], "weight_factor": coordinator[name]["boost"]}
+        for name in ("relaxed", "committed")
+    }
+    return memory | {"coordinator": {"planned_at": steps_done - 1, **coordinator, **states}}
 
 
 def _totals(totals: Memory, case: Case) -> Memory:

@@ -204,7 +204,7 @@ class Case:
         return MethodOptions(
             max_iterations=settings.control.max_iterations,
             admm=settings.control.admm,
-            admm_tuning=self.policy.admm,
+            admm_limits=self.policy.admm,
             cold_columns=self.policy.cold_columns,
             warm_columns=self.policy.warm_columns,
             make_plugin=lambda: maker_of("coordination", self.coordination, settings)(),

@@ -6,6 +6,7 @@ A single plan searches longest, since nothing can improve it later. Under MPC, t
 from dataclasses import dataclass
 
 from hearthgrid.coordination.market.column_generation.coordination import RoundLimits
+from hearthgrid.coordination.trading import tuning
 from hearthgrid.core.solving.search import SearchLimits
 
 
@@ -13,7 +14,7 @@ from hearthgrid.core.solving.search import SearchLimits
 class EffortPolicy:
     search: SearchLimits
     search_among_many: SearchLimits
-    admm: bool
+    admm: tuning.IterationLimits
     cold_columns: RoundLimits
     warm_columns: RoundLimits
     exact_dwelling_steps: int
@@ -23,7 +24,7 @@ class EffortPolicy:
 SINGLE_PLAN = EffortPolicy(
     search=SearchLimits(gap=5e-4, cold_tries=100, warm_tries=4),
     search_among_many=SearchLimits(gap=5e-4, cold_tries=100, warm_tries=4),
-    admm=True,
+    admm=tuning.SINGLE_PLAN,
     cold_columns=RoundLimits(free=80, fixed=40, revisions=12),
     warm_columns=RoundLimits(free=80, fixed=40, revisions=12),
     exact_dwelling_steps=100,
@@ -31,7 +32,7 @@ SINGLE_PLAN = EffortPolicy(
 MPC_STEP = EffortPolicy(
     search=SearchLimits(gap=2e-3, cold_tries=15, warm_tries=1),
     search_among_many=SearchLimits(gap=4e-3, cold_tries=6, warm_tries=1, trusts_last_pattern=True),
-    admm=False,
+    admm=tuning.MPC_STEP,
     cold_columns=RoundLimits(free=30, fixed=20, revisions=6),
     warm_columns=RoundLimits(free=12, fixed=10, revisions=1),
     exact_dwelling_steps=0,

@@ -12,7 +12,8 @@ import numpy as np
 
 from hearthgrid.coordination.market.column_generation.master import Master
 from hearthgrid.coordination.market.market import Answer, Market
-from hearthgrid.coordination.trading.agreement import CONVERGED, money_at_stake
+from hearthgrid.coordination.trading.agreement import money_at_stake
+from hearthgrid.coordination.trading.tuning import CONVERGED
 from hearthgrid.core.series import Floats, dot
 
 ByPort = dict[str, dict[str, Floats]]
