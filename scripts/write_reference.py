@@ -1,10 +1,13 @@
-"""Write the manual's pages on scenario keys and on quantities. A test fails when they are out of date.
+"""Write the manual's generated reference pages. A test fails when they are out of date.
 
 python scripts/write_reference.py
 """
 
+import ast
+import inspect
 from collections.abc import Iterator
 from datetime import timedelta
+from itertools import pairwise
 from pathlib import Path
 from types import NoneType
 from typing import Annotated, Any, Literal, get_args, get_origin
@@ -12,6 +15,7 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 import pandas as pd
 from pydantic.fields import FieldInfo
 
+from hearthgrid.coordination.trading import tuning
 from hearthgrid.core.series import Series
 from hearthgrid.core.settings import Settings
 from hearthgrid.core.timegrid import format_duration
@@ -47,6 +51,12 @@ type in Python, as in `result["adjusted_cost"]`, and what you find in JSON and C
   `cost_battery`, `cost_pv`, `cost_ev`, and so on. It holds the gas, maintenance, starts and wear of those devices.
 - In sizing, CO2, primary energy and each shortfall also have a key that begins with `baseline_`, for the year without
   the devices.
+"""
+ADMM_OPENING = """# Constants of ADMM
+
+These are the tuned constants of [distributed control](../method/distributed.md#admm). They are not scenario keys.
+[The formulation](../method/formulation.md#admm) shows where they enter, and calls the money at stake $\\Phi$.
+This page is generated from `coordination/trading/tuning.py` by `python scripts/write_reference.py`.
 """
 OTHER_KINDS = {
     "weather": "one of the three forms of `weather` below",
@@ -171,7 +181,21 @@ def quantities() -> str:
     return "\n".join(lines)
 
 
-PAGES = {"scenario-keys.md": scenario_keys, "quantities.md": quantities}
+def admm_constants() -> str:
+    lines = [ADMM_OPENING, "| Name | Value | Meaning |", "|---|---|---|"]
+    for statement, following in pairwise(ast.parse(inspect.getsource(tuning)).body):
+        match statement, following:
+            case ast.Assign([ast.Name(name)]), ast.Expr(ast.Constant(str(meaning))):
+                value = getattr(tuning, name)
+                if isinstance(value, tuning.IterationLimits):
+                    shown = f"{value.tolerance:g}, {value.trials}"
+                else:
+                    shown = " to ".join(f"{number:g}" for number in (value if isinstance(value, tuple) else [value]))
+                lines.append(f"| `{name}` | {shown} | {meaning} |")
+    return "\n".join([*lines, ""])
+
+
+PAGES = {"scenario-keys.md": scenario_keys, "quantities.md": quantities, "admm-constants.md": admm_constants}
 
 if __name__ == "__main__":
     for name, write in PAGES.items():

@@ -337,11 +337,10 @@ def test_admm_has_the_stated_iterates_and_bound():
     price = np.array([*prices()] * 2)
     weight_factor = np.ones((4, T))
     trade, mismatch, change = np.zeros((3, 4, T))
-    gamma = np.array([[0.2], [0.15]] * 2)
     beta = np.array([[1], [0.3]] * 2)
     found = []
     for _ in range(36 // 3):  # The relaxed stage gets a third of the iterations.
-        weight = gamma * typical / size[:, None] * weight_factor  # (39)
+        weight = 0.2 * typical / size[:, None] * weight_factor  # (39)
         offer, costs, _ = answers(homes, price, trade, weight, size)
         new = projection(offer, price, weight)
         price = price + weight * (new - offer)  # (35)
@@ -356,13 +355,13 @@ def test_admm_has_the_stated_iterates_and_bound():
         error = max(H / scale * np.abs(residual).sum() for residual in in_money)
         found.append((np.linalg.norm(mismatch), np.linalg.norm(weight * change), error))  # (36)
         noise = 0.002 * size[:, None]
-        persists = (mismatch * last_mismatch > 0) & (np.abs(mismatch) > np.maximum(3 * np.abs(change), noise))
-        drifts = (change * last_change > 0) & (np.abs(change) > np.maximum(3 * np.abs(mismatch), noise))
-        weight_factor = np.select([persists, drifts], [2 * weight_factor, weight_factor / 3], weight_factor**0.95).clip(
+        persists = (mismatch * last_mismatch > 0) & (np.abs(mismatch) > np.maximum(2 * np.abs(change), noise))
+        drifts = (change * last_change > 0) & (np.abs(change) > np.maximum(2 * np.abs(mismatch), noise))
+        weight_factor = np.select([persists, drifts], [2 * weight_factor, weight_factor / 2], weight_factor**0.95).clip(
             0.2, 1e4
         )
         medians = np.tile(np.median(rms(trade).reshape(2, 2), axis=0), 2)
-        size = size**0.7 * np.maximum(np.maximum(rms(trade), medians), 0.05 * usual_size) ** 0.3
+        size = np.sqrt(size * np.maximum(np.maximum(rms(trade), medians), 0.01 * usual_size))
     keys = "primal_residuals_kw", "dual_residuals_per_kwh", "residuals"
     for key, expected in zip(keys, np.array(found).T, strict=True):
         assert result.to_dict()[key]["first"][: len(found)] == approx(expected, rel=1e-4)

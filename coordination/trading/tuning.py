@@ -11,9 +11,9 @@ BALANCING_FACTOR = 2.0
 DEAD_BAND = 0.2
 """A weight does not change for a residual under this share of the first piece."""
 WEIGHT_DECAY = 0.95
-"""Elsewhere, and in each new window, the weight's adaptive factor is raised to this power."""
+"""Where no residual dominates, and in each new window, a weight's adaptive factor is raised to this power."""
 WEIGHT_RANGE = (0.2, 1e4)
-"""The lowest and the highest value of that factor. A site also looks for trials at the lowest share of its weight."""
+"""The range of that factor. A site looks for trials at its present weight, and at that weight times the lower end."""
 HEAT_VALUE = 0.3
 """A mismatch in heat is valued at no less than this share of a typical price."""
 MONEY_RANGE = (0.1, 3.0)
@@ -50,4 +50,6 @@ class IterationLimits(NamedTuple):
 
 
 SINGLE_PLAN = IterationLimits(tolerance=1e-3, trials=15)
+"""In a single plan: the tolerance at which a stage stops, and the most trials of one site in a row."""
 MPC_STEP = IterationLimits(tolerance=4e-3, trials=3)
+"""The same in closed loop."""

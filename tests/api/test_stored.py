@@ -82,16 +82,17 @@ def test_a_checkpoint_of_format_1_gives_each_device_its_state_back(tmp_path):
         assert resumed.sites[column].tolist() == approx(whole.sites[column].tolist())
 
 
-FORMAT_2 = STORED.with_name("format-2")
-
-
-def test_a_checkpoint_of_format_2_resumes(tmp_path):
-    shutil.copytree(FORMAT_2 / "interrupted-with-lists", tmp_path / "out")
-    scenario = FORMAT_2 / "with-lists.yaml"
+@pytest.mark.parametrize(("version", "name"), [(2, "with-lists"), (3, "with-chp")])
+def test_a_checkpoint_of_a_later_format_resumes(tmp_path, version, name):
+    folder = STORED.with_name(f"format-{version}")
+    shutil.copytree(folder / f"interrupted-{name}", tmp_path / "out")
+    scenario = folder / f"{name}.yaml"
     done = []
     result = hearthgrid.run(scenario, out=tmp_path / "out", resume=True, progress=lambda *at: done.append(at[1]))
+    whole = hearthgrid.run(scenario)
     assert done == [2, 3, 4]
-    assert result.devices["kwh"].dropna().tolist() == approx(hearthgrid.run(scenario).devices["kwh"].dropna().tolist())
+    assert result["total_cost"] == approx(whole["total_cost"], rel=0.01)
+    assert result.devices["kwh"].dropna().tolist() == approx(whole.devices["kwh"].dropna().tolist())
 
 
 def test_a_result_folder_with_plugins_opens_without_them(tmp_path):
