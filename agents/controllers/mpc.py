@@ -10,7 +10,6 @@ from hearthgrid.agents.signals.schedule import Schedule
 from hearthgrid.agents.signals.terms import Terms
 from hearthgrid.core.series import Floats, dot
 from hearthgrid.core.solving.program import Program
-from hearthgrid.core.solving.simplex.small_lp import SmallLp
 from hearthgrid.core.solving.solver import Effort, Solution, Solver
 
 
@@ -42,9 +41,7 @@ class Mpc:
         self.problem = problem
         self.program = Program(problem.parts, terms.horizon_steps)
         problem.attach(self.program)
-        self.solver = Solver(
-            self.program, effort, terms.money_unit, proposers_for(self.program, [problem], terms), lp=SmallLp
-        )
+        self.solver = Solver(self.program, effort, terms.money_unit, proposers_for(self.program, [problem], terms))
 
     def solve(self, outlook: Outlook) -> Solution:
         program = self.program

@@ -94,9 +94,12 @@ class Coordinator:
         )
 
     def _from_cold(self, admm: Admm) -> tuple[Consensus, Consensus]:
-        """Return the relaxed and the committed state of a window that has none before it."""
+        """Return the relaxed and the committed state of a window that has none before it.
+
+        The sites decide anew in several iterations, because the prices respond to their decisions.
+        """
         relaxed = self._relax(admm, admm.exchange.opening(), self._stage_iterations)
-        state = admm.converge(Ask.COMMIT, relaxed, self._tolerance, 1)
+        state = admm.converge(Ask.COMMIT, relaxed, self._tolerance, tuning.SHORT_STAGE_ROUNDS)
         self._units = admm.exchange.can_try
         if not self._units and admm.has_converged(state, self._tolerance):
             return relaxed, state

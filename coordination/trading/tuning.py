@@ -27,7 +27,7 @@ WARM_ITERATIONS = 10
 RELAXED_ITERATIONS = 2
 """The iterations that refine the last window's relaxation."""
 SHORT_STAGE_ROUNDS = 15
-"""The most rounds of a trial, of the iteration after a repair, and of a settlement."""
+"""The most rounds of the first commitment, of a trial, of the iteration after a repair, and of a settlement."""
 LEAST_GAIN = 3e-4
 """Trials are held only if together they promise this share of the money at stake."""
 TRIALS_PER_HORIZON = 8
