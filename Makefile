@@ -7,7 +7,7 @@ AT_LOWEST := tests/core tests/plugins tests/scenarios tests/voltages/test_power_
 	tests/agents/test_forecasting.py tests/coordination/test_known_optima.py \
 	$(addprefix tests/api/test_,bills.py cli.py export.py machines.py mesa.py report.py overviews.py progress.py results.py stored.py sweep.py)
 
-.PHONY: demo docs test test-slow test-parallel test-lowest lint wheel
+.PHONY: demo docs test test-slow test-lowest test-readme lint
 
 demo: .venv/installed
 	$(BIN)/hearthgrid compare athens-5 --out results/demo --overwrite
@@ -19,18 +19,18 @@ docs: .venv/installed
 	@echo "Open the manual in a browser: build/docs/index.html"
 
 test: .venv/installed
-	$(BIN)/pytest -q -n 2 --dist loadgroup --ignore tests/parallel -m "not slow"
+	$(BIN)/pytest -q -n 2 --dist loadgroup -m "not slow"
 
 test-slow: .venv/installed
-	$(BIN)/pytest -q -n 2 --dist loadgroup --ignore tests/parallel -m slow
-
-# These start Ray workers and clusters, which takes minutes.
-test-parallel: .venv/installed
-	$(BIN)/pytest -q -n 2 --dist loadgroup tests/parallel
+	$(BIN)/pytest -q -n 2 --dist loadgroup -m slow
 
 # The oldest release of each dependency that pyproject.toml allows. Ray is left out, as it is on an Intel Mac.
+# Two releases of numba would overwrite each other's machine code, so this one keeps its own.
 test-lowest: build/lowest/installed
-	build/lowest/bin/pytest -q -n 2 --dist loadgroup -m "not slow" -W ignore::DeprecationWarning $(AT_LOWEST)
+	NUMBA_CACHE_DIR=build/lowest/numba build/lowest/bin/pytest -q -m "not slow" -W ignore::DeprecationWarning $(AT_LOWEST)
+
+test-readme:
+	$(PYTHON) scripts/follow_readme.py
 
 # mypy and import-linter need the package as one tree, so its folders are linked under build/.
 lint: .venv/installed
@@ -41,14 +41,6 @@ lint: .venv/installed
 	cd $(TREE) && ../../$(BIN)/mypy --config-file ../../pyproject.toml hearthgrid ../../scripts
 	cd $(TREE) && ../../$(BIN)/lint-imports ../../pyproject.toml --no-cache
 	cd $(TREE) && ../../$(BIN)/python ../../scripts/import_circles.py hearthgrid
-
-# The wheel must work in a new environment, away from the checkout.
-wheel: .venv/installed
-	rm -rf build/lib dist && $(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir dist .
-	away=$$(mktemp -d) && trap 'rm -rf "$$away"' EXIT && $(BIN)/python -m venv "$$away/env" \
-		&& "$$away/env/bin/python" -m pip install --quiet dist/*.whl && cd "$$away" \
-		&& env/bin/hearthgrid compare athens-5 --out results && env/bin/hearthgrid report results \
-		&& env/bin/hearthgrid report results --figures paper
 
 .venv/installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "hearthgrid needs Python 3.11 or later: try make PYTHON=python3.11")'

@@ -66,7 +66,7 @@ def with_wide_limits(street: dict[str, Any]) -> dict[str, Any]:
     return with_limits(street, 10, min_pu=0.5, max_pu=1.5) | {"lines": lines}
 
 
-def speed(street: dict[str, Any]) -> pd.DataFrame:
+def speed(street: dict[str, Any], repeats: int = REPEATS) -> pd.DataFrame:
     """The mean time of a step, per that without impedances. The models take turns, since machines are noisy."""
     variants = {
         "no impedances": without_impedances(street),
@@ -76,8 +76,8 @@ def speed(street: dict[str, Any]) -> pd.DataFrame:
     }
     rows = {}
     for coordination in ("conventional", "independent", "central", "distributed"):
-        repeats = [seconds_for_a_step(variants, DAY | {"control.coordination": coordination}) for _ in range(REPEATS)]
-        rows[coordination] = {name: median(repeat[name] for repeat in repeats) for name in variants}
+        timings = [seconds_for_a_step(variants, DAY | {"control.coordination": coordination}) for _ in range(repeats)]
+        rows[coordination] = {name: median(timing[name] for timing in timings) for name in variants}
     table = pd.DataFrame(rows).T
     return table.div(table["no impedances"], axis=0).assign(seconds=table["no impedances"])
 

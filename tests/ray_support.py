@@ -17,6 +17,7 @@ from hearthgrid.coordination.workers.ray_session import private_home
 TOKEN = "a-token-for-tests"
 # Ray does not close all that it opens.
 on_ray = [
+    pytest.mark.slow,
     pytest.mark.xdist_group("ray"),
     pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"),
 ]

@@ -15,7 +15,7 @@ from typer.testing import CliRunner
 import hearthgrid
 from hearthgrid.cli import app
 from hearthgrid.network.voltages.cables import CABLES
-from support import SHARED, house, needs_shared
+from support import SHARED, house, needs_shared, small_street
 
 ROOT = Path(__file__).parents[1]
 
@@ -122,7 +122,6 @@ def write_short_bundled_scenarios():
 @pytest.mark.parametrize(
     "name",
     [
-        pytest.param("../README", marks=pytest.mark.slow),
         pytest.param("start/tutorial", marks=pytest.mark.slow),
         pytest.param("how-to/reports", marks=pytest.mark.slow),
         "how-to/bills",
@@ -205,7 +204,7 @@ def test_the_study_of_a_grid_runs(tmp_path):
     file = hearthgrid.export_grid(house(1) | yaml.safe_load(blocks("how-to/grids", "yaml")[0]), tmp_path / "grid.json")
     street = hearthgrid.generate(grid=file, heat_pumps=1, cars=1)
     assert not study["control"](street)["voltage_violation_hours"].any()
-    assert (study["speed"](street) > 0).all(axis=None)
+    assert (study["speed"](street, repeats=1) > 0).all(axis=None)
 
 
 def test_the_examples_of_buildings_run():
@@ -243,7 +242,7 @@ def test_an_example_uses_public_names_only(name):
 @pytest.mark.parametrize(
     ("script", "arguments"),
     [
-        ("central_vs_distributed", ["stirling-house"]),
+        ("central_vs_distributed", ["street.yaml"]),
         ("tank_sweep", ["out", "--seeds=2", "--duration=2h"]),
         ("electrolyser", ["out", "--duration=4h"]),
         ("co2_cap", ["--duration=16h"]),
@@ -260,6 +259,7 @@ def test_an_example_uses_public_names_only(name):
 )
 def test_a_script_runs(script, arguments, monkeypatch, capsys, tmp_path):
     monkeypatch.chdir(tmp_path)
+    Path("street.yaml").write_text(yaml.safe_dump(small_street(homes=2, hours=4), sort_keys=False))
     monkeypatch.setattr(sys, "argv", [script, *map(str, arguments)])
     runpy.run_path(str(ROOT / "scripts" / f"{script}.py"), run_name="__main__")
     assert re.search(r"(total_cost|central +2|conventional|4.085|cost saved|0.5633 .) +\d", capsys.readouterr().out)

@@ -115,6 +115,7 @@ def test_a_controller_that_does_not_fit_is_refused(dwelling, words):
     assert words in message
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(seeds)
 def test_a_rule_does_the_same_among_any_neighbours_and_serves_its_house(seed):

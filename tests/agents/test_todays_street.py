@@ -176,6 +176,7 @@ def test_the_plant_pays_what_the_plan_expects_and_the_written_problem_agrees(tmp
         assert highs.getObjectiveValue() == approx(result["total_cost"], rel=2e-3, abs=1e-3)
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(seeds)
 def test_energy_is_conserved_under_every_coordination_with_wrong_forecasts(seed):

@@ -21,6 +21,7 @@ def restores_its_stores(result):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("terminal", TERMINALS)
 @settings(max_examples=10)
 @given(seed=seeds, make=st.sampled_from([random_street, todays_street]))

@@ -106,12 +106,14 @@ def planned_by(solver, scenario, folder):
     return done
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["gurobi", "cplex"])
 def test_a_commercial_solver_finds_the_same_optimum_and_leaves_the_json_whole(solver, tmp_path):
     printed = json.loads(planned_by(solver, WITH_SWITCHES, tmp_path).stdout)
     assert printed["total_cost"] == approx(hearthgrid.plan(WITH_SWITCHES)["total_cost"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["gurobi", "cplex"])
 def test_a_problem_too_large_for_the_free_licence_is_a_plain_error(solver, tmp_path):
     street = hearthgrid.generate(8, layout="feeder", seed=7)

@@ -84,6 +84,7 @@ def test_names_stay_text(compared, open_page, tmp_path):
     assert page.evaluate("window.hit") is None
 
 
+@pytest.mark.slow
 def test_sweeps_single_runs_and_stored_folders_have_reports(open_page, tmp_path):
     sweep = hearthgrid.sweep(house(2, electricity_kw=1), {"tariff.import_per_kwh": [0.3, 0.2, "x"]}, workers=1)
     page = open_page(hearthgrid.report(sweep, tmp_path / "sweep.html"))
@@ -111,10 +112,11 @@ CUT_OFF_OR_COVERED = """() => [...document.querySelectorAll(".js-plotly-plot")].
     panels.some((b) => a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom);
   const texts = [...boxes(".main-svg text").filter(isCut), ...boxes(".legendtext").filter(covers)];
   const tooSmall = panels.filter((box) => box.width < 130 || box.height < 25).map(() => `${plot.id}: a panel`);
-  return [...texts.map(([own]) => `${plot.id}: ${own.textContent}`), ...tooSmall];
+  return [...texts.map(([text]) => `${plot.id}: ${text.textContent}`), ...tooSmall];
 })"""
 
 
+@pytest.mark.slow
 def test_on_a_phone_nothing_scrolls_sideways_or_is_cut_off(compared, open_page, tmp_path):
     vary = {"control.terminal": ["free", "value"], "control.coordination": ["independent", "central"]}
     sweep = hearthgrid.sweep(house(2, electricity_kw=1), vary, workers=1)

@@ -66,6 +66,7 @@ def test_a_chp_keeps_to_the_sizes_on_offer(offer, kw):
     assert any("as large as it may be" in note for note in sizing.notes) == ("max_kw" in offer)
 
 
+@pytest.mark.slow
 @settings(max_examples=4)
 @given(seeds)
 def test_no_sizes_on_a_grid_do_much_better(seed):

@@ -11,6 +11,7 @@ from support import random_street, seeds
 DISTRIBUTED = {"control.coordination": "distributed"}
 
 
+@pytest.mark.slow
 @given(seeds)
 def test_after_one_iteration_nothing_is_unmet_or_dumped_and_the_gap_is_real(seed):
     scenario = hearthgrid.load_scenario(random_street(seed), {"control.terminal": "free"})

@@ -89,6 +89,7 @@ def test_checkpoints_fall_on_plans_and_a_resumed_run_is_the_same(tmp_path, coord
     assert_same_run(resumed, hearthgrid.run(scenario))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("coordination", PLANNING)
 @settings(max_examples=5)
 @given(seed=seeds, forecast=st.sampled_from(["perfect", "yesterday"]), hours=st.integers(2, 4))

@@ -11,6 +11,7 @@ from support import house, mistakes_in, random_street, seeds
 EXACT = {"control.effort": "exact", "control.terminal": "free"}
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(seeds)
 def test_scip_finds_the_same_optimum(seed):
@@ -40,6 +41,7 @@ def test_a_written_problem_has_the_plans_optimum(tmp_path, scenario, suffix):
         hearthgrid.plan(scenario, write_problem=file)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["highs", "scip"])
 def test_a_time_limit_returns_a_feasible_plan_with_its_gap(solver):
     street = hearthgrid.generate(8, layout="feeder", seed=7)

@@ -32,6 +32,7 @@ def assert_energy_is_conserved(result):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("control", [*COORDINATIONS, "self-consumption"])
 @settings(max_examples=12)
 @given(seed=seeds, horizon=st.integers(2, 6), replan_every=st.sampled_from([None, "2h"]))

@@ -88,6 +88,7 @@ def test_a_driver_that_is_killed_takes_ray_with_it_and_resumes(tmp_path, how):
 
 def test_json_stays_clean_when_an_actor_is_killed(tmp_path):
     overrides = ["--set", "control.coordination=distributed", "--set", "control.checkpoint_every=2h"]
+    overrides += ["--set", "time.duration=16h"]
     driver = command("run", "athens-5", *overrides, "--out", tmp_path, "--workers", 2, "--json")
     wait_until(lambda: any(tmp_path.glob("*/*/state.json")))
     with paused(driver):

@@ -107,6 +107,7 @@ def test_a_start_inside_a_clock_change_needs_an_offset(start):
     assert "offset" in mistakes_in(house(1), {"time.start": start, "time.timezone": "Europe/Amsterdam"})["time.start"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("junk", [None, 3, "text", [], [3], {"x": 1}, {}, True])
 def test_junk_under_any_key_is_refused_or_accepted_but_never_crashes(junk):
     scenario = hearthgrid.generate(4) | {"factors": {"grid_co2_kg_per_kwh": 0.3}}

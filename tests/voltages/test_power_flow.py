@@ -126,6 +126,7 @@ def test_every_inverter_of_a_feeder_is_on_its_curve():
     assert (curtailed_kw > 0.1).any().sum() > 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("coordination", ["independent", "central", "distributed"])
 @settings(max_examples=20)
 @given(seed=seeds, forecast=st.sampled_from(["perfect", "yesterday"]))
