@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import strategies as st
+from pytest import approx
 
 import hearthgrid
 
@@ -47,6 +48,30 @@ def surprise(usual, values):
 
 def column(result, name, site="a"):
     return result.sites.loc[result.sites["site"] == site, name].tolist()
+
+
+BALANCES = {
+    "line": "import_kw + chp_kw + pv_kw + unmet_electricity_kw - electricity_kw - export_kw - heat_pump_kw - heater_kw"
+    " - battery_charge_kw - ev_charge_kw - appliances_kw - dumped_electricity_kw",
+    "pipe": "chp_heat_kw + boiler_heat_kw + heat_pump_heat_kw + heater_heat_kw + unmet_heat_kw - heat_kw"
+    " - tank_charge_kw - building_heat_kw - heat_exchanger_heat_kw - dumped_heat_kw",
+    "hot water": "boiler_hot_water_kw + heat_pump_hot_water_kw + heater_hot_water_kw + heat_exchanger_hot_water_kw"
+    " + unmet_hot_water_kw - hot_water_kw - hot_water_tank_charge_kw - dumped_hot_water_kw",
+    "cooling": "heat_pump_cooling_kw - building_cooling_kw",
+}
+
+
+def assert_energy_is_conserved(result):
+    """Over the whole neighbourhood in each step, from the tables alone."""
+    steps = result.sites.drop(columns="site").groupby("time").sum()
+    for kind, balance in BALANCES.items():
+        columns = [word for word in balance.split() if word not in "+-"]
+        lost_kw = (
+            result.links.query(f"kind == '{kind}'").groupby("time")["lost_kw"].sum().reindex(steps.index, fill_value=0)
+        )
+        assert steps.reindex(columns=columns, fill_value=0).eval(balance).to_numpy() == approx(
+            lost_kw.to_numpy(), abs=1e-5
+        )
 
 
 def assert_same_run(result, reference):

@@ -238,6 +238,12 @@ def test_an_example_uses_public_names_only(name):
     assert {*re.findall(r"hearthgrid\.(\w+)", text), *filter(None, imported)} <= set(hearthgrid.__all__)
 
 
+def copy_months(name, *months):
+    """Each of a study's runs reads its whole file, so a short one saves most of the time."""
+    header, *rows = (SHARED / "data" / "benchmarks" / name).read_text().splitlines(keepends=True)
+    Path(name).write_text("".join([header, *(row for row in rows if row.startswith(months))]))
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("script", "arguments"),
@@ -253,13 +259,16 @@ def test_an_example_uses_public_names_only(name):
         ("engine_study", ["--households=1", "--days=1", "--controllers", "supervisory"]),
         ("fuel_cell_study", ["out", "--households=1", "--days=1", "--kw=1", "--litres=75", "--workers=1"]),
         pytest.param("apartments_study", [SHARED / "data", "control", "--days=1"], marks=needs_shared),
-        pytest.param("battery_study", [SHARED / "data" / "benchmarks", "table", "--days=1"], marks=needs_shared),
+        pytest.param("battery_study", [".", "table", "--days=1"], marks=needs_shared),
         pytest.param("zonnedael_street", [SHARED / "data" / "homes", "--homes=4", "--duration=4h"], marks=needs_shared),
     ],
 )
 def test_a_script_runs(script, arguments, monkeypatch, capsys, tmp_path):
     monkeypatch.chdir(tmp_path)
     Path("street.yaml").write_text(yaml.safe_dump(small_street(homes=2, hours=4), sort_keys=False))
+    if script == "battery_study":
+        copy_months("ausgrid_customer_12.csv", "2011-10", "2011-11", "2011-12")
+        copy_months("citylearn_2022.csv", "2017-01", "2017-02", "2017-03")
     monkeypatch.setattr(sys, "argv", [script, *map(str, arguments)])
     runpy.run_path(str(ROOT / "scripts" / f"{script}.py"), run_name="__main__")
     assert re.search(r"(total_cost|central +2|conventional|4.085|cost saved|0.5633 .) +\d", capsys.readouterr().out)

@@ -215,9 +215,9 @@ def load_run(folder: Path) -> Result:
         if name == "devices" and not file.exists() and not _needs_devices(read_scenario()):
             return None
         try:
-            rows = pd.read_parquet(
-                file, columns=columns and [column for column in columns if column in pq.read_schema(file).names]
-            )
+            # At least one column is read, or pandas 2 would return no rows.
+            present = columns and ([column for column in columns if column in pq.read_schema(file).names] or ["time"])
+            rows = pd.read_parquet(file, columns=present)
         except (OSError, ValueError) as error:
             raise InputError(f"{file} is missing or damaged ({error!s:.100}). Repeat the run.") from None
         return with_later_meters(rows, columns) if name == "sites" and columns else rows

@@ -176,18 +176,6 @@ def test_the_plant_pays_what_the_plan_expects_and_the_written_problem_agrees(tmp
         assert highs.getObjectiveValue() == approx(result["total_cost"], rel=2e-3, abs=1e-3)
 
 
-@pytest.mark.slow
-@settings(max_examples=8)
-@given(seeds)
-def test_energy_is_conserved_under_every_coordination_with_wrong_forecasts(seed):
-    scenario = todays_street(seed, harsh=True, most_homes=3)
-    for result in hearthgrid.compare(scenario, {"control.forecast": "yesterday"}, workers=1).values():
-        kwh = result.sites.select_dtypes("number").sum()
-        supplied = kwh[["import_kw", "chp_kw", "pv_kw", "unmet_electricity_kw"]].sum()
-        used = kwh.filter(regex="^(electricity|export|heat_pump|battery_charge|ev_charge|dumped_electricity)_kw$").sum()
-        assert supplied - used == approx(result.links.query("kind == 'line'")["lost_kw"].sum(), abs=1e-5)
-
-
 def test_a_resumed_run_remembers_its_cars_and_its_peak(tmp_path):
     def stop(name, done, steps):
         if done == 3:

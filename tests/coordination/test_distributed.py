@@ -1,25 +1,12 @@
 import dataclasses
 
 import pytest
-from hypothesis import given
 from pytest import approx
 
 import hearthgrid
 from hearthgrid.coordination.trading.messages import Reply
-from support import random_street, seeds
 
 DISTRIBUTED = {"control.coordination": "distributed"}
-
-
-@pytest.mark.slow
-@given(seeds)
-def test_after_one_iteration_nothing_is_unmet_or_dumped_and_the_gap_is_real(seed):
-    scenario = hearthgrid.load_scenario(random_street(seed), {"control.terminal": "free"})
-    result = hearthgrid.plan(scenario, DISTRIBUTED | {"control.max_iterations": 1})
-    optimum = hearthgrid.plan(scenario, {"control.effort": "exact"})["total_cost"]
-    assert result.steps["iterations"][0] == 1
-    assert result.shortfalls.empty
-    assert result.steps["lower_bound"][0] <= optimum + 1e-4
 
 
 @pytest.mark.parametrize("limit", [1, 2, 7])

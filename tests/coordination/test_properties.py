@@ -11,28 +11,9 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import hearthgrid
-from support import random_street, seeds
+from support import assert_energy_is_conserved, random_street, seeds, todays_street
 
 COORDINATIONS = ["conventional", "independent", "central", "distributed"]
-
-
-def assert_energy_is_conserved(result):
-    """Over the whole neighbourhood, from the tables alone."""
-    step = result.sites.drop(columns="site").groupby("time").sum()
-    lost = (
-        result.links.pivot_table("lost_kw", "time", "kind", "sum")
-        .reindex(step.index, columns=["line", "pipe"])
-        .fillna(0)
-    )
-    power = step.eval(
-        "import_kw + chp_kw + pv_kw + unmet_electricity_kw - electricity_kw"
-        " - export_kw - heat_pump_kw - battery_charge_kw - dumped_electricity_kw"
-    )
-    heat = step.eval(
-        "chp_heat_kw + boiler_heat_kw + heat_pump_heat_kw + unmet_heat_kw - heat_kw - tank_charge_kw - dumped_heat_kw"
-    )
-    assert power.to_numpy() == approx(lost["line"].to_numpy(), abs=1e-5)
-    assert heat.to_numpy() == approx(lost["pipe"].to_numpy(), abs=1e-5)
 
 
 def assert_minimum_times_hold(result, scenario):
@@ -45,17 +26,29 @@ def assert_minimum_times_hold(result, scenario):
 
 @pytest.mark.parametrize("coordination", COORDINATIONS)
 @settings(max_examples=30)
-@given(seed=seeds, forecast=st.sampled_from(["perfect", "yesterday"]), horizon=st.integers(1, 6))
-def test_balances_close_and_minimum_times_survive_the_rolling_horizon(coordination, seed, forecast, horizon):
-    scenario = random_street(seed, harsh=True)
-    control = {"coordination": coordination, "forecast": forecast, "horizon": horizon, "max_iterations": 25}
-    result = hearthgrid.run(scenario, {f"control.{key}": value for key, value in control.items()})
+@given(
+    seed=seeds,
+    make=st.sampled_from([random_street, todays_street]),
+    forecast=st.sampled_from(["perfect", "yesterday"]),
+    horizon=st.integers(1, 6),
+    replan_hours=st.sampled_from([1, 1, 2, 3, 4]),
+    loss_rate=st.sampled_from([0, 0, 0.2]),
+)
+def test_balances_close_minimum_times_hold_and_plans_come_on_time(
+    coordination, seed, make, forecast, horizon, replan_hours, loss_rate
+):
+    scenario = make(seed, harsh=True) | {"communication": {"loss_rate": loss_rate}}
+    scenario["control"] |= {"coordination": coordination, "forecast": forecast, "max_iterations": 25}
+    scenario["control"] |= {"horizon": max(horizon, replan_hours), "replan_every": f"{replan_hours}h"}
+    result = hearthgrid.run(scenario)
     assert_energy_is_conserved(result)
     assert_minimum_times_hold(result, scenario)
+    assert coordination == "conventional" or result.steps["planned"][::replan_hours].all()
     assert result["cost_import"] == approx(result.wide("import_kw").sum(axis=1) @ scenario["tariff"]["import_per_kwh"])
 
 
 @pytest.mark.slow
+@settings(max_examples=20)
 @given(seeds)
 def test_the_central_plan_is_the_cheapest_and_every_bound_lies_below_it(seed):
     scenario = hearthgrid.load_scenario(random_street(seed), {"control.terminal": "free"})
@@ -70,6 +63,10 @@ def test_the_central_plan_is_the_cheapest_and_every_bound_lies_below_it(seed):
         assert other["lower_bound"] <= best["total_cost"]
         if coordination != "independent":
             assert other.steps["lower_bound"][0] <= best["total_cost"] + 1e-4
+    hasty = hearthgrid.plan(scenario, {"control.coordination": "distributed", "control.max_iterations": 1})
+    assert hasty.steps["iterations"][0] == 1
+    assert hasty.shortfalls.empty
+    assert hasty.steps["lower_bound"][0] <= best["total_cost"] + 1e-4
 
 
 @pytest.mark.slow

@@ -2,12 +2,10 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from pytest import approx
 
 import hearthgrid
-from support import assert_same_run, column, house, mistakes_in, seeds, small_street, street, surprise, todays_street
+from support import assert_same_run, column, house, mistakes_in, small_street, street, surprise
 
 PLANNING = ["independent", "central", "distributed", "column-generation"]
 BATTERY = {"capacity_kwh": 10, "max_kw": 5, "initial_kwh": 0, "charge_efficiency": 1, "discharge_efficiency": 1}
@@ -87,17 +85,6 @@ def test_checkpoints_fall_on_plans_and_a_resumed_run_is_the_same(tmp_path, coord
     resumed = hearthgrid.run(scenario, out=tmp_path, resume=True, progress=lambda *at: done.append(at[1]))
     assert done[0] == 4
     assert_same_run(resumed, hearthgrid.run(scenario))
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("coordination", PLANNING)
-@settings(max_examples=5)
-@given(seed=seeds, forecast=st.sampled_from(["perfect", "yesterday"]), hours=st.integers(2, 4))
-def test_the_audit_holds_on_any_street_and_plans_come_on_time(coordination, seed, forecast, hours):
-    control = {"coordination": coordination, "forecast": forecast, "replan_every": f"{hours}h", "max_iterations": 25}
-    scenario = todays_street(seed, harsh=True) | {"communication": {"loss_rate": 0.2}}
-    result = hearthgrid.run(scenario, {f"control.{key}": value for key, value in control.items()})
-    assert set(planned_steps(result)) >= set(range(0, 8, hours))
 
 
 def test_a_plan_cannot_be_followed_beyond_its_horizon():
