@@ -360,8 +360,8 @@ def test_admm_has_the_stated_iterates_and_bound():
         weight_factor = np.select([persists, drifts], [2 * weight_factor, weight_factor / 2], weight_factor**0.95).clip(
             0.2, 1e4
         )
-        medians = np.tile(np.median(rms(trade).reshape(2, 2), axis=0), 2)
-        size = np.sqrt(size * np.maximum(np.maximum(rms(trade), medians), 0.01 * usual_size))
+        medians = np.tile(np.median(rms(offer).reshape(2, 2), axis=0), 2)
+        size = np.sqrt(size * np.maximum(np.maximum(rms(offer), medians), 0.01 * usual_size))
     keys = "primal_residuals_kw", "dual_residuals_per_kwh", "residuals"
     for key, expected in zip(keys, np.array(found).T, strict=True):
         assert result.to_dict()[key]["first"][: len(found)] == approx(expected, rel=1e-4)

@@ -9,7 +9,9 @@ from hearthgrid.agents.signals.outlook import Outlook
 from hearthgrid.agents.signals.schedule import Schedule
 from hearthgrid.agents.signals.terms import Terms
 from hearthgrid.core.series import Floats, dot
+from hearthgrid.core.solving.highs import WarmLp
 from hearthgrid.core.solving.program import Program
+from hearthgrid.core.solving.simplex.small_lp import SmallLp
 from hearthgrid.core.solving.solver import Effort, Solution, Solver
 
 
@@ -37,11 +39,13 @@ class Quality:
 
 
 class Mpc:
-    def __init__(self, problem: SiteProblem, terms: Terms, effort: Effort) -> None:
+    def __init__(self, problem: SiteProblem, terms: Terms, effort: Effort, lp: type[WarmLp | SmallLp] = WarmLp) -> None:
         self.problem = problem
         self.program = Program(problem.parts, terms.horizon_steps)
         problem.attach(self.program)
-        self.solver = Solver(self.program, effort, terms.money_unit, proposers_for(self.program, [problem], terms))
+        self.solver = Solver(
+            self.program, effort, terms.money_unit, proposers_for(self.program, [problem], terms), lp=lp
+        )
 
     def solve(self, outlook: Outlook) -> Solution:
         program = self.program

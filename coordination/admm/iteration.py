@@ -91,11 +91,12 @@ class Admm:
         return mismatch / money, drift / money
 
     def _size_kw(self, state: Consensus) -> Floats:
-        """Return the geometric mean of each port's size and that of its new trades.
+        """Return the geometric mean of each port's size and that of its new offers.
 
-        The trades count as at least the median among the carrier's ports, and as at least one piece of a usual port.
+        The offers count as at least the median among the carrier's ports, and as at least one piece of a usual port.
+        Trades would not do: where none are possible, the penalty would become too narrow to hold the offers back.
         """
-        size_kw = np.sqrt((state.trade_kw**2).mean(axis=1))
+        size_kw = np.sqrt((state.offer_kw**2).mean(axis=1))
         is_heat = self.exchange.is_heat[:, 0]
         for of_carrier in (is_heat, ~is_heat):
             if of_carrier.any():

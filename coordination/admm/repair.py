@@ -39,16 +39,16 @@ def settle_or_repair(admm: Admm, state: Consensus) -> Candidate:
 
 
 def _repair(admm: Admm, failed: Candidate, stuck: list[str]) -> Consensus:
-    """The `stuck` units decide under a high penalty on the failed trades. Their ports then start from cold."""
+    """The `stuck` units decide under a high penalty on the failed ports alone. Those ports then start from cold."""
     exchange = admm.exchange
     state, settlement = failed
     has_failed = settlement.mismatch_kw.any(axis=1, keepdims=True)
-    high_factor = np.full(state.price.shape, tuning.SETTLING_FACTOR**2)
-    firm = replace(state, trade_kw=settlement.cleared.trade_kw, weight_factor=high_factor)
-    quotes = exchange.settling_round(Ask.ADJUST, firm)
+    factor = np.where(has_failed, tuning.SETTLING_FACTOR**2, state.weight_factor)
+    quotes = exchange.settling_round(
+        Ask.ADJUST, replace(state, trade_kw=settlement.cleared.trade_kw, weight_factor=factor)
+    )
     for site in stuck:
-        quotes[site].ask = Ask.HONOUR
-        quotes[site].price = np.zeros(quotes[site].price.shape)
+        quotes[site] = replace(quotes[site], ask=Ask.COMMIT, is_quadratic=False)
     offer_kw, costs = exchange.send(quotes)
     state = replace(
         state,

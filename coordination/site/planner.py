@@ -11,7 +11,9 @@ from hearthgrid.coordination.site.subproblem import Subproblem
 from hearthgrid.coordination.trading.messages import Quote, Reply
 from hearthgrid.core.jit import start_numba
 from hearthgrid.core.series import Memory
+from hearthgrid.core.solving.highs import WarmLp
 from hearthgrid.core.solving.last_pattern import LastPattern
+from hearthgrid.core.solving.simplex.small_lp import SmallLp
 from hearthgrid.core.solving.solver import Effort
 
 WARM_STARTS = ("patterns", "directions", "own_patterns")
@@ -39,7 +41,8 @@ class Planner:
     @cached_property
     def _mpc(self) -> Mpc:
         assert self._alone
-        return Mpc(self._alone, self._terms, self._effort)
+        # A site that negotiates solves all its programs with the small simplex, and so needs no instance of HiGHS.
+        return Mpc(self._alone, self._terms, self._effort, SmallLp if self._joint else WarmLp)
 
     @cached_property
     def _subproblem(self) -> Subproblem:

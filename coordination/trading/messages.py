@@ -25,8 +25,6 @@ class Ask(IntEnum):
     """Change the decisions on trial, if that promises at least the quote's `least_gain`."""
     SETTLE = auto()
     """Accept the trades, or name the nearest that the site can deliver."""
-    HONOUR = auto()
-    """Decide anew for these trades with a full search, so as to deliver as much of them as possible."""
     ALONE = auto()
     """Settle on the plan of independent control. A site with a connection also passes the given trades through it."""
     RETURN = auto()
@@ -38,6 +36,8 @@ class Ask(IntEnum):
 
     PROVE = auto()
     """For a plug-in coordination: state a bound on the least cost at these prices, by branch and bound."""
+    HONOUR = auto()
+    """For a plug-in coordination: decide anew with a full search, to deliver as much of these trades as possible."""
     PRICE = auto()
     """For a plug-in coordination: plan at these prices, with new decisions or with those of an earlier answer."""
 

@@ -70,7 +70,7 @@ def _rounds(exchange: Exchange, state: Consensus, *, may_refuse: bool) -> Settle
         if not (mismatch_kw := settlement.mismatch_kw).any():
             break
         has_failed = mismatch_kw.any(axis=1, keepdims=True) if done else mismatch_kw > 0
-        if mismatch_kw.sum() >= last_mismatch_kw and (weight >= highest_weight)[mismatch_kw > 0].all():
+        if mismatch_kw.sum() > last_mismatch_kw - FLOW_TOLERANCE and (weight >= highest_weight)[mismatch_kw > 0].all():
             break
         last_mismatch_kw = mismatch_kw.sum()
         weight = np.where(has_failed, np.minimum(weight * tuning.SETTLING_FACTOR, highest_weight), weight)

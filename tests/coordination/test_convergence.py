@@ -6,7 +6,7 @@ from pytest import approx
 
 import hearthgrid
 from hearthgrid.cli import app
-from support import mistakes_in, small_street, street
+from support import mistakes_in, random_street, small_street, street
 
 TEXTBOOK = {"penalty_weight": 0.05, "primal_tolerance_kw": 1e-3, "dual_tolerance_per_kwh": 1e-4}
 
@@ -84,3 +84,18 @@ def test_bytes_are_eight_for_each_number_that_is_sent():
     )
     # A further round has, for each site, a price, a trade and a weight with four scalars, and an offer with three.
     assert long["bytes_sent"] - short["bytes_sent"] == 8 * 2 * (3 + 4 + 1 + 3)
+
+
+@pytest.mark.parametrize("command", [hearthgrid.plan, hearthgrid.run])
+@pytest.mark.parametrize("seed", [4006, 5001])
+def test_admm_converges_where_the_best_trade_is_none(command, seed):
+    """A penalty that is scaled to the trades would vanish here."""
+    assert not command(random_street(seed), {"control.coordination": "distributed"}).steps["unconverged"].any()
+
+
+def test_a_chp_whose_heat_nobody_can_take_is_repaired_before_it_costs_a_peak():
+    street = hearthgrid.generate(3, layout="star", seed=5010)
+    overrides = {"time.step": "1h", "time.duration": "5h", "tariff.peak_per_kw_month": 2}
+    central, distributed = hearthgrid.compare(street, overrides, coordinations=["central", "distributed"]).values()
+    assert not distributed.steps["left_alone"].any()
+    assert distributed["peak_import_kw"] <= central["peak_import_kw"] + 0.1
