@@ -1,8 +1,9 @@
 """Random streets on which distributed control is hard, and how its plans compare with the optimum.
 
-python scripts/awkward_streets.py [COUNT] [--first SEED] [--coordination NAME]
+python scripts/awkward_streets.py [COUNT] [--first SEED] [--coordination NAME] [--closed-loop]
 
 The streets mix tariffs that reward selling or wasting power, peak charges, layouts, and scales of power and money.
+In closed loop, the reference is central control with its default effort.
 """
 
 import argparse
@@ -124,18 +125,21 @@ def money_changing_hands(result: hearthgrid.Result) -> float:
     return float(result.sites.filter(regex="^(cost|revenue)_").abs().to_numpy().sum())
 
 
-def excess_costs(seed: int, coordination: str = "distributed") -> Data:
-    """What a coordination's plan costs above the optimum and above independent control, as shares of that money."""
+def excess_costs(seed: int, coordination: str = "distributed", *, is_closed_loop: bool = False) -> Data:
+    """What a coordination costs above the optimum and above independent control, as shares of that money."""
     street = awkward_street(seed)
-    best = hearthgrid.plan(street, {"control.effort": "exact", "control.time_limit": "20s"})
+    command = hearthgrid.run if is_closed_loop else hearthgrid.plan
+    cost = "adjusted_cost" if is_closed_loop else "total_cost"
+    keys: Data = {"control.horizon": "6h"} if is_closed_loop else {}
+    best = command(street, keys or {"control.effort": "exact", "control.time_limit": "20s"})
     alone, found = (
-        hearthgrid.plan(street, {"control.coordination": name}, workers=1) for name in ("independent", coordination)
+        command(street, keys | {"control.coordination": name}, workers=1) for name in ("independent", coordination)
     )
     money = money_changing_hands(best)
     return {
         "tariff": TARIFFS[seed % 4],
-        "above optimum": (found["total_cost"] - best["total_cost"]) / money,
-        "above independent": (found["total_cost"] - alone["total_cost"]) / money,
+        "above optimum": (found[cost] - best[cost]) / money,
+        "above independent": (found[cost] - alone[cost]) / money,
         "shortfalls": len(found.shortfalls),
     }
 
@@ -145,10 +149,10 @@ if __name__ == "__main__":
     parser.add_argument("count", nargs="?", type=int, default=300)
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--coordination", default="distributed")
+    parser.add_argument("--closed-loop", action="store_true")
     given = parser.parse_args()
-    table = pd.DataFrame(
-        [excess_costs(seed, given.coordination) for seed in range(given.first, given.first + given.count)]
-    )
+    seeds = range(given.first, given.first + given.count)
+    table = pd.DataFrame([excess_costs(seed, given.coordination, is_closed_loop=given.closed_loop) for seed in seeds])
     print("| Tariff | Streets | Within 1% | Mean | Farthest | Dearer than independent | With shortfalls |")
     print("|---" * 7 + "|")
     for label, streets in [*table.groupby("tariff", sort=False), ("all", table)]:

@@ -36,7 +36,7 @@ def test_pv_is_sold_at_its_premium_and_not_shared(coordination, command):
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_a_plan_is_near_the_optimum_and_never_dearer_than_independent_control(seed):
-    """Each tariff meets each layout. The script has the figures of 300 such streets."""
+    """Each tariff meets each layout. The script has the figures of 100 such streets."""
     found = STREETS["excess_costs"](seed)
     assert found["above independent"] <= 1e-6
     assert found["above optimum"] <= (0.03 if seed == 4 else 0.01)  # Street 4 has a peak charge and a ring of pipes.
