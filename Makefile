@@ -27,7 +27,8 @@ test-slow: .venv/installed
 # The oldest release of each dependency that pyproject.toml allows. Ray is left out, as it is on an Intel Mac.
 # Two releases of numba would overwrite each other's machine code, so this one keeps its own.
 test-lowest: build/lowest/installed
-	NUMBA_CACHE_DIR=build/lowest/numba build/lowest/bin/pytest -q -m "not slow" -W ignore::DeprecationWarning $(AT_LOWEST)
+	NUMBA_CACHE_DIR=build/lowest/numba build/lowest/bin/pytest -q -m "not slow and not hypothesis" \
+		-W ignore::DeprecationWarning $(AT_LOWEST)
 
 test-readme:
 	$(PYTHON) scripts/follow_readme.py

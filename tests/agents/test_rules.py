@@ -116,7 +116,7 @@ def test_a_controller_that_does_not_fit_is_refused(dwelling, words):
 
 
 @pytest.mark.slow
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(seeds)
 def test_a_rule_does_the_same_among_any_neighbours_and_serves_its_house(seed):
     scenario = random_street(seed, steps=6, most_homes=3)

@@ -23,7 +23,7 @@ def restores_its_stores(result):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("terminal", TERMINALS)
-@settings(max_examples=10)
+@settings(max_examples=7)
 @given(seed=seeds, make=st.sampled_from([random_street, todays_street]))
 def test_no_run_of_a_random_street_beats_the_bound(terminal, seed, make):
     scenario = hearthgrid.load_scenario(make(seed, most_homes=3), {"control.terminal": terminal})

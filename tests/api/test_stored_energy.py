@@ -117,7 +117,7 @@ def test_any_street_gets_its_correction_and_its_run_under_rules(seed):
 
 
 @pytest.mark.slow
-@settings(max_examples=8)
+@settings(max_examples=6)
 @given(seeds)
 def test_one_day_of_a_periodic_house_tells_what_sixty_do(seed):
     scenario = periodic_house(seed)

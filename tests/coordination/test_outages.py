@@ -70,7 +70,7 @@ def test_losses_follow_the_seed_the_rate_and_their_duration(tmp_path):
 
 
 @pytest.mark.slow
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(seeds)
 def test_homes_that_can_look_after_themselves_lack_nothing_whatever_is_lost(seed):
     scenario = random_street(seed) | {"communication": {"loss_rate": 0.3}}

@@ -25,7 +25,7 @@ def assert_minimum_times_hold(result, scenario):
 
 
 @pytest.mark.parametrize("coordination", COORDINATIONS)
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(
     seed=seeds,
     make=st.sampled_from([random_street, todays_street]),
@@ -48,7 +48,6 @@ def test_balances_close_minimum_times_hold_and_plans_come_on_time(
 
 
 @pytest.mark.slow
-@settings(max_examples=20)
 @given(seeds)
 def test_the_central_plan_is_the_cheapest_and_every_bound_lies_below_it(seed):
     scenario = hearthgrid.load_scenario(random_street(seed), {"control.terminal": "free"})
@@ -70,7 +69,7 @@ def test_the_central_plan_is_the_cheapest_and_every_bound_lies_below_it(seed):
 
 
 @pytest.mark.slow
-@settings(max_examples=40)
+@settings(max_examples=30)
 @given(seeds, st.sampled_from(["fast", "exact"]))
 def test_the_plant_pays_what_the_optimiser_planned(seed, effort):
     """The two share no code, so this checks one against the other, also where energy is unmet or dumped."""

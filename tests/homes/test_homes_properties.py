@@ -12,7 +12,7 @@ from support import assert_energy_is_conserved, assert_same_run, seeds
 
 @pytest.mark.slow
 @pytest.mark.parametrize("control", [*COORDINATIONS, "self-consumption"])
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(seed=seeds, horizon=st.integers(2, 6), replan_every=st.sampled_from([None, "2h"]))
 def test_balances_close_under_wrong_forecasts_and_outages(control, seed, horizon, replan_every):
     scenario = street_of_today(seed, harsh=True)

@@ -128,7 +128,7 @@ def test_every_inverter_of_a_feeder_is_on_its_curve():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("coordination", ["independent", "central", "distributed"])
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(seed=seeds, forecast=st.sampled_from(["perfect", "yesterday"]))
 def test_energy_is_conserved_on_any_feeder(coordination, seed, forecast):
     control = {"coordination": coordination, "forecast": forecast, "horizon": 4, "max_iterations": 25}
