@@ -4,7 +4,7 @@
     the network:  trade = the balanced trades nearest to the offers
                   price += weight * (trade - offer)
 
-Unless the user fixes it, the penalty weight starts from the tariff and the size of a port's trades, and then adapts by
+Unless the user fixes it, the penalty weight starts from the tariff and the size of a port's offers, and then adapts by
 residual balancing for each port and step: it rises where a mismatch persists, and falls where a trade keeps drifting.
 """
 

@@ -95,7 +95,5 @@ class Trials:
     def _cost(self, admm: Admm, state: Consensus) -> Floats:
         """Each island's cost. Heat that is still mismatched counts at its price, and is penalised on top of that."""
         missing_kw = admm.exchange.is_heat * (state.trade_kw - state.offer_kw)
-        by_port = (
-            state.price * missing_kw + tuning.HEAT_VALUE * admm.exchange.tariff.typical_price * np.abs(missing_kw)
-        ).sum(axis=1)
+        by_port = (state.price * missing_kw + admm.least_worth * np.abs(missing_kw)).sum(axis=1)
         return np.asarray(np.bincount(self._island_of_site, state.costs) + np.bincount(self._island_of_port, by_port))

@@ -23,7 +23,7 @@ CONVERGED = 0.02
 STAGE_ITERATIONS = 100
 """The most iterations of a stage from a cold start, or of one that has not converged."""
 WARM_ITERATIONS = 10
-"""The iterations with fixed decisions that refine the last window's solution."""
+"""The iterations with fixed decisions that refine the last window's solution, or follow a partly failed trial."""
 RELAXED_ITERATIONS = 2
 """The iterations that refine the last window's relaxation."""
 SHORT_STAGE_ROUNDS = 15
